@@ -1,0 +1,25 @@
+"""Array types, and the walk through a large array in pieces that stay in cache."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Region = tuple[slice, ...]
+
+AXIS_NAMES = "xyz"
+
+
+def slabs(shape: Sequence[int], points: int = 2**14) -> Iterator[slice]:
+    """Ranges of the first axis that hold about `points` points each."""
+    rows = max(1, points // max(1, math.prod(shape[1:])))
+    for start in range(0, shape[0], rows):
+        yield slice(start, min(start + rows, shape[0]))
+
+
+def open_mesh(axes: Sequence[Real]) -> tuple[Real, ...]:
+    """The 1-D axes, shaped to broadcast against each other."""
+    return np.ix_(*axes)

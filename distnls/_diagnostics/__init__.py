@@ -1,0 +1,1 @@
+"""Integrals of the field. Each is a local sum and an allreduce."""

@@ -1,0 +1,45 @@
+"""Ground states placed on the grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._diagnostics.survey import with_three_axes
+from distnls._kernels.fields import Triple, Waves, add_bump, bump_overlap
+from distnls._model.profile import Profile
+from distnls._parallel.grid import Grid
+
+
+@dataclass(frozen=True)
+class Bump:
+    """r((ξ − position)/ε) exp(i ξ·velocity/ε), in the grid's own coordinates ξ."""
+
+    grid: Grid
+    profile: Profile
+    epsilon: float
+    position: Real
+    velocity: Real
+
+    def add_to(self, field: Complex, weight: complex) -> None:
+        add_bump(with_three_axes(field), self._offsets(), self._waves(weight), self.profile.table)
+
+    def overlap(self, field: Complex, frame_velocity: Real) -> complex:
+        """This rank's share of the product in the paper's norm, with the frame's carrier wave."""
+        grid, profile = self.grid, self.profile
+        velocity = np.append(np.zeros(3 - grid.dim), self.velocity + frame_velocity)
+        bump = (self._offsets(), self._waves(1), profile.table)
+        total = bump_overlap(with_three_axes(field), *bump, velocity, profile.spacing, grid.dim)
+        return total * grid.mesh.cell / self.epsilon**grid.dim
+
+    def _offsets(self) -> Triple:
+        unit = self.epsilon * self.profile.spacing
+        offsets = [(x - q) / unit for x, q in zip(self.grid.axes, self.position, strict=True)]
+        first, second, third = [np.zeros(1)] * (3 - self.grid.dim) + offsets
+        return first, second, third
+
+    def _waves(self, weight: complex) -> Waves:
+        placed = zip(self.grid.axes, self.velocity, strict=True)
+        waves = [np.exp(1j * x * (v / self.epsilon)) for x, v in placed]
+        first, second, third = [np.ones(1, complex)] * (3 - self.grid.dim) + waves
+        return first * weight, second, third

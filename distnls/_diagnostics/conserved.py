@@ -1,0 +1,60 @@
+"""Mass, energy, centre and momentum of φ, in any frame."""
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, open_mesh, slabs
+from distnls._diagnostics.survey import Survey
+from distnls._kernels.fields import weighted_mass
+from distnls._kernels.rotation import density_power
+from distnls._model.case import Equation
+from distnls._model.frame import Frame
+from distnls._parallel.grid import Grid
+
+
+def interaction_energy(grid: Grid, equation: Equation, field: Complex) -> float:
+    """∫g|φ|^(2p+2)/(p+1)."""
+    flat, total = field.ravel(), 0.0
+    for part in slabs(flat.shape) if equation.g else ():
+        power = np.empty(part.stop - part.start)
+        density_power(flat[part], equation.p, power)
+        total += weighted_mass(flat[part], power)
+    return equation.g / (equation.p + 1) * float(grid.team.sum(total)) * grid.mesh.cell
+
+
+def conserved(
+    grid: Grid, equation: Equation, frame: Frame, field: Complex, survey: Survey, t: float
+) -> tuple[dict[str, float | Real], float]:
+    """The four figures, and the energy with each term taken positive: a scale for its drift."""
+    epsilon, (origin, velocity, _) = equation.epsilon, frame.placement(t)
+    axes = [grid.mesh.coordinates(axis) + origin[axis] for axis in range(grid.dim)]
+    with grid.team.agreed():
+        pieces = [frame.potential.piece(axis, x, t) for axis, x in enumerate(axes)]
+        rest = _rest_energy(grid, frame, field, origin, t)
+    terms = np.array(
+        [
+            epsilon**2 / 2 * survey.wavenumber_moments(2, velocity / epsilon).sum(),
+            _moments(pieces, survey).sum() + float(grid.team.sum(rest)),
+            interaction_energy(grid, equation, field),
+        ]
+    )
+    unit = epsilon**-grid.dim
+    figures: dict[str, float | Real] = {
+        "mass": unit * survey.total,
+        "energy": unit * float(terms.sum()),
+        "center": _moments(axes, survey) / survey.total,
+        "momentum": unit * epsilon * survey.wavenumber_moments(1, velocity / epsilon),
+    }
+    return figures, unit * float(np.abs(terms).sum())
+
+
+def _moments(values: list[Real], survey: Survey) -> Real:
+    return np.array([np.sum(v * m) for v, m in zip(values, survey.marginals, strict=True)])
+
+
+def _rest_energy(grid: Grid, frame: Frame, field: Complex, origin: Real, t: float) -> float:
+    first, *others = [x + q for x, q in zip(grid.axes, origin, strict=True)]
+    total = 0.0
+    for rows in slabs(field.shape) if frame.potential.has_rest else ():
+        values = frame.potential.rest(open_mesh([first[rows], *others]), t)
+        total += weighted_mass(field[rows].ravel(), values.flatten())
+    return total * grid.mesh.cell

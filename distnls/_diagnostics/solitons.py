@@ -1,0 +1,113 @@
+"""How far φ is from solitons that follow Newton's law."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, open_mesh, slabs
+from distnls._diagnostics.bumps import Bump
+from distnls._diagnostics.survey import Survey
+from distnls._kernels.fields import modulus
+from distnls._model.frame import Placement
+from distnls._model.orbit import Motion
+from distnls._model.profile import Profile
+from distnls._parallel.sweeps import Fourier
+
+_CORE_LEVEL = 0.07  # two solitons are apart while their cores, to this level, do not meet
+
+
+class SolitonErrors:
+    """`work` is a field that each call overwrites."""
+
+    def __init__(self, fourier: Fourier, epsilon: float, profiles: list[Profile]) -> None:
+        self._fourier, self._grid = fourier, fourier.grid
+        self._epsilon, self._profiles = epsilon, profiles
+        self._cores = np.array([epsilon * profile.reach(_CORE_LEVEL) for profile in profiles])
+
+    def __call__(
+        self, field: Complex, work: Complex, motion: Motion, frame: Placement, center: Real
+    ) -> dict[str, float | Real]:
+        bumps = [
+            Bump(self._grid, profile, self._epsilon, q - frame.origin, v - frame.velocity)
+            for profile, q, v in zip(self._profiles, motion.position, motion.velocity, strict=True)
+        ]
+        at_rest = np.zeros(self._grid.dim)
+        modulus(field.ravel(), work.ravel())
+        for bump in bumps:
+            replace(bump, velocity=at_rest).add_to(work, -1)
+        error = self._norm(work, at_rest)
+
+        # Subtract on the grid: expanding the square would lose half the digits.
+        phases = self._best_phases(field, work, bumps, frame.velocity)
+        np.copyto(work, field)
+        for bump, phase in zip(bumps, phases, strict=True):
+            bump.add_to(work, -phase)
+        centers = center[None] if len(bumps) == 1 else self._centers(field, motion.position)
+        return {
+            "newton": motion.position,
+            "soliton_center": centers,
+            "error": error,
+            "error_full": self._norm(work, frame.velocity),
+        }
+
+    def _norm(self, field: Complex, carrier_velocity: Real) -> float:
+        """The paper's norm, ε^−N ∫ |u|² + ε²|∇u|², of u = field·exp(i x·velocity/ε)."""
+        grid, epsilon = self._grid, self._epsilon
+        spectra = self._fourier.local_spectra(field)
+        gradient = Survey(grid.mesh, [], spectra).wavenumber_moments(2, carrier_velocity / epsilon)
+        square = grid.team.sum(spectra[0].sum() + epsilon**2 * gradient.sum())
+        return math.sqrt(square / epsilon**grid.dim)
+
+    def _best_phases(
+        self, field: Complex, work: Complex, bumps: list[Bump], frame_velocity: Real
+    ) -> Complex:
+        """The unit z_j that minimise ‖φ − Σ z_j R_j‖, improved one at a time."""
+        count = len(bumps)
+        products = np.zeros((count + 1, count), dtype=complex)  # rows: each R_k, then φ
+        products[-1] = [bump.overlap(field, frame_velocity) for bump in bumps]
+        for k in range(1, count):
+            work[...] = 0
+            bumps[k].add_to(work, 1)
+            products[k, :k] = [bump.overlap(work, frame_velocity) for bump in bumps[:k]]
+        products = self._grid.team.sum(products.view(float)).view(complex)
+        gram = products[:-1] + products[:-1].conj().T
+        return _unit_minimiser(gram, products[-1])
+
+    def _centers(self, field: Complex, positions: Real) -> Real:
+        """The centre of the mass that is nearest to each orbit, or NaN while two overlap."""
+        grid, count = self._grid, len(positions)
+        moments = np.zeros((grid.dim + 1, count))
+        for rows in slabs(field.shape):
+            point = open_mesh([grid.axes[0][rows], *grid.axes[1:]])
+            distances = np.array(
+                [
+                    sum((x - c) ** 2 for x, c in zip(point, q, strict=True)) / core**2
+                    for q, core in zip(positions, self._cores, strict=True)
+                ]
+            )
+            # A point on the border is shared, so that round-off cannot tip it.
+            nearest = distances <= distances.min(axis=0) * (1 + 1e-9)
+            shares = nearest * (np.abs(field[rows]) ** 2 / nearest.sum(axis=0))
+            moments += [(shares * x).reshape(count, -1).sum(axis=1) for x in (1, *point)]
+        mass, *first = grid.team.sum(moments)
+        gaps = np.linalg.norm(positions[:, None] - positions, axis=-1)
+        touching = np.sum(gaps < self._cores[:, None] + self._cores, axis=1) > 1
+        return np.asarray(np.transpose(first / np.where(touching | (mass == 0), np.nan, mass)))
+
+
+def _unit_minimiser(gram: Complex, overlaps: Complex) -> Complex:
+    """Minimise Σ z_k z̄_j gram[k, j] − 2 Re Σ z̄_j overlaps[j]; gram's diagonal is left out.
+
+    Overlapping solitons give several local minima, so the descent starts from a few places.
+    """
+    turns = np.exp(2j * np.pi * np.arange(8)[:, None] / 8 * np.arange(len(overlaps)))
+    z = np.exp(1j * np.angle(overlaps)) * turns
+    for _ in range(2000):
+        before = z.copy()
+        for j, overlap in enumerate(overlaps):
+            z[:, j] = np.exp(1j * np.angle(overlap - np.sum(z * gram[:, j], axis=1)))
+        if not np.abs(z - before).max() > 1e-14:
+            break
+    values = np.einsum("sk,sj,kj->s", z, z.conj(), gram) - 2 * np.sum(z.conj() * overlaps, axis=1)
+    return np.asarray(z[np.argmin(values.real)])

@@ -1,0 +1,76 @@
+"""Where the mass is, along each axis and in each axis's wavenumbers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._kernels.fields import add_marginals
+from distnls._mesh import Mesh
+from distnls._parallel.sweeps import Fourier
+
+INTERIOR = 0.9  # the share of each axis, in x and in k, that does not count as its edge
+
+
+def with_three_axes(field: Complex) -> Complex:
+    return field.reshape((1,) * (3 - field.ndim) + field.shape)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Each marginal and each spectrum sums to ∫|ψ|². Most diagnostics are moments of them."""
+
+    mesh: Mesh
+    marginals: list[Real]
+    spectra: list[Real]
+
+    @property
+    def total(self) -> float:
+        return float(self.marginals[0].sum())
+
+    def edges(self, reference: float) -> Real:
+        """For each axis, the L² norm near the box's faces, relative to √reference."""
+        places = [np.abs(2 * np.arange(n) / n - 1) for n in self.mesh.points]
+        return _outer_norms(self.marginals, places, reference)
+
+    def tails(self, reference: float) -> Real:
+        """For each axis, the L² norm in the highest wavenumbers, relative to √reference."""
+        places = [np.abs(2 * np.fft.fftfreq(n)) for n in self.mesh.points]
+        return _outer_norms(self.spectra, places, reference)
+
+    def wavenumber_moments(self, power: int, shift: Real | None = None) -> Real:
+        """For each axis, ∫(k + shift)^power |ψ̂|²."""
+        shifts = np.zeros(self.mesh.dim) if shift is None else shift
+        return np.array(
+            [
+                np.sum((self.mesh.wavenumbers(axis) + shifts[axis]) ** power * spectrum)
+                for axis, spectrum in enumerate(self.spectra)
+            ]
+        )
+
+    def wavenumber_spread(self) -> float:
+        """The variance of k, summed over the axes. It grows as the field narrows."""
+        mean = self.wavenumber_moments(1) / self.total
+        return float(self.wavenumber_moments(2, -mean).sum() / self.total)
+
+
+def survey(fourier: Fourier, field: Complex) -> Survey:
+    grid = fourier.grid
+    marginals = [np.zeros(n) for n in grid.mesh.points]
+    own = [np.zeros(1) for _ in range(3 - grid.dim)]
+    own += [marginal[part] for marginal, part in zip(marginals, grid.region, strict=True)]
+    add_marginals(with_three_axes(field), (own[0], own[1], own[2]))
+    totals = grid.team.sum_each(
+        [m * grid.mesh.cell for m in marginals] + fourier.local_spectra(field)
+    )
+    return Survey(grid.mesh, totals[: grid.dim], totals[grid.dim :])
+
+
+def _outer_norms(weights: list[Real], places: list[Real], reference: float) -> Real:
+    return np.array(
+        [
+            math.sqrt(weight[place >= min(INTERIOR, place.max())].sum() / reference)
+            for weight, place in zip(weights, places, strict=True)
+        ]
+    )

@@ -1,0 +1,106 @@
+"""A periodic box with its points, and the ways to share it among ranks."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._errors import InputError
+
+Box = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The points x_j = a + j (b − a)/n on each axis of a periodic box."""
+
+    box: Box
+    points: tuple[int, ...]
+
+    @classmethod
+    def of(cls, box: Iterable[Iterable[float]], points: Iterable[int]) -> "Mesh":
+        """From any sequences of numbers, such as those read from a file."""
+        return cls(tuple((float(a), float(b)) for a, b in box), tuple(int(n) for n in points))
+
+    @property
+    def dim(self) -> int:
+        return len(self.points)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.points)
+
+    @property
+    def lengths(self) -> Real:
+        return np.array([b - a for a, b in self.box])
+
+    @property
+    def spacing(self) -> Real:
+        return self.lengths / np.array(self.points, dtype=float)
+
+    @property
+    def cell(self) -> float:
+        return float(np.prod(self.spacing))
+
+    @property
+    def top_wavenumbers(self) -> Real:
+        return np.pi / self.spacing
+
+    def coordinates(self, axis: int) -> Real:
+        (a, b), n = self.box[axis], self.points[axis]
+        return a + np.arange(n) * (b - a) / n
+
+    def wavenumbers(self, axis: int) -> Real:
+        """In the order of an FFT's output."""
+        n = self.points[axis]
+        return np.asarray(2 * np.pi * np.fft.fftfreq(n, self.lengths[axis] / n), dtype=float)
+
+
+def fast_size(least: float) -> int:
+    """The next size of the form {4, 5, 6, 7}·2^k, for which FFTW is at its fastest."""
+    least = max(least, 16)
+    unit = 2 ** (math.floor(math.log2(least)) - 2)
+    return int(math.ceil(least / unit - 1e-9) * unit)
+
+
+def process_grid(points: Sequence[int], ranks: int) -> tuple[int, ...] | None:
+    """Ranks along each axis but the last: slabs in 2-D, the squarest pencils that fit in 3-D.
+
+    A transpose moves a split to the next axis, so each count must fit on two axes.
+    """
+    if len(points) == 1:
+        return ()
+    limits = [min(points[axis : axis + 2]) for axis in range(len(points) - 1)]
+    if len(points) == 2:
+        return (ranks,) if ranks <= limits[0] else None
+    for small in range(math.isqrt(ranks), 0, -1):
+        for pair in ((ranks // small, small), (small, ranks // small)):
+            if math.prod(pair) == ranks and pair[0] <= limits[0] and pair[1] <= limits[1]:
+                return pair
+    return None
+
+
+def most_ranks(points: Sequence[int]) -> int:
+    return math.prod(min(points[axis : axis + 2]) for axis in range(len(points) - 1))
+
+
+def fitting_ranks(points: Sequence[int]) -> str:
+    """The rank counts that fit, in words."""
+    if len(points) == 1:
+        return "1 (a 1-D case computes on one rank)"
+    if len(points) == 2:
+        return f"1 to {min(points)}"
+    first, second = min(points[:2]), min(points[1:])
+    return f"any product a·b with a ≤ {first} and b ≤ {second}, so at most {most_ranks(points)}"
+
+
+def require_process_grid(points: Sequence[int], ranks: int) -> tuple[int, ...]:
+    counts = process_grid(points, ranks)
+    if counts is None:
+        raise InputError(
+            f"grid.points = {list(points)} cannot be shared among {ranks} ranks. "
+            f"Use more points, or a rank count that fits: {fitting_ranks(points)}."
+        )
+    return counts

@@ -1,0 +1,252 @@
+"""Potentials from formulas, Python functions and arrays, behind one interface.
+
+V(x, t) = Σ_a piece_a(x_a, t) + rest(x, t). The 1-D pieces cost the stepper next to nothing.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Real
+from distnls._errors import InputError
+from distnls._mesh import Mesh
+from distnls._model import formula
+from distnls._model.arrays import StoredArray
+from distnls._model.case import FUNCTION_MARK, ArrayFile, Case, Trap
+from distnls._model.dual import Dual
+
+Point = Sequence[Any]  # one array of coordinates for each axis; they broadcast together
+
+_DIFFERENCE_WEIGHTS = (4 / 5, -1 / 5, 4 / 105, -1 / 280)  # central, order 8
+
+
+class Potential:
+    """What all potentials share. A subclass gives `_evaluate`."""
+
+    time_dependent = False
+    smooth = True
+    has_rest = True
+    orbit_tolerance = 2.5e-14
+
+    def __init__(self, key: str, dim: int, difference_step: float) -> None:
+        self.key, self.dim, self._difference_step = key, dim, difference_step
+
+    def __call__(self, point: Point, t: Any) -> Real:
+        return self._checked(self._evaluate, point, t)
+
+    def piece(self, axis: int, x: Real, t: Any) -> Real:
+        return np.zeros(np.broadcast_shapes(np.shape(x), np.shape(t)))
+
+    def rest(self, point: Point, t: Any) -> Real:
+        return self(point, t)
+
+    def along(self, points: Real, t: Any) -> Real:
+        """V at scattered points of shape (N, m)."""
+        return self(list(points), t)
+
+    def gradient(self, points: Real, t: Any) -> Real:
+        """∇V at points of shape (N, m): by dual numbers, or by differences where those fail."""
+        seeds = np.eye(self.dim)[:, :, None]
+        try:
+            with np.errstate(all="ignore"):
+                result = self._evaluate(list(map(Dual, points, seeds)), t)
+        except Exception:  # a function that dual numbers cannot pass through
+            return self._differences(points, t)
+        gradient = np.zeros_like(points) + (result.gradient if isinstance(result, Dual) else 0)
+        return gradient if np.isfinite(gradient).all() else self._differences(points, t)
+
+    def _evaluate(self, point: Point, t: Any) -> Any:
+        raise NotImplementedError
+
+    def _differences(self, points: Real, t: Any) -> Real:
+        steps = self._difference_step * np.arange(1, len(_DIFFERENCE_WEIGHTS) + 1)
+        shifts = np.eye(self.dim)[:, :, None, None] * steps[:, None]  # (N, N, steps, 1)
+        centre = points[:, None, None, :]
+        change = self(list(centre + shifts), t) - self(list(centre - shifts), t)
+        return np.asarray(np.einsum("s,asm->am", _DIFFERENCE_WEIGHTS, change) / steps[0])
+
+    def _checked(self, evaluate: Callable[[Point, Any], Any], point: Point, t: Any) -> Real:
+        values = checked_values(self.key, lambda: evaluate(point, t), point, t, real=True)
+        return np.asarray(values, dtype=float)
+
+
+class FormulaPotential(Potential):
+    def __init__(self, key: str, dim: int, epsilon: float, text: str) -> None:
+        super().__init__(key, dim, epsilon / 32)
+        self._epsilon, self._names = epsilon, AXIS_NAMES[:dim]
+        self._whole = formula.parse(text, [*self._names, "t", "epsilon"])
+        self.time_dependent, self.smooth = "t" in self._whole.names, self._whole.smooth
+        groups: list[list[formula.Formula]] = [[] for _ in range(dim + 1)]
+        for term in self._whole.terms(frozenset(self._names)):
+            axes = [axis for axis, name in enumerate(self._names) if name in term.names] or [0]
+            groups[axes[0] if len(axes) == 1 else dim].append(term)
+        *self._pieces, self._rest = map(formula.total, groups)
+        self.has_rest = bool(groups[dim])
+
+    def piece(self, axis: int, x: Real, t: Any) -> Real:
+        point = [x if a == axis else 0.0 for a in range(self.dim)]
+        return self._checked(lambda *at: self._pieces[axis](self._variables(*at)), point, t)
+
+    def rest(self, point: Point, t: Any) -> Real:
+        return self._checked(lambda *at: self._rest(self._variables(*at)), point, t)
+
+    def _evaluate(self, point: Point, t: Any) -> Any:
+        return self._whole(self._variables(point, t))
+
+    def _variables(self, point: Point, t: Any) -> dict[str, Any]:
+        return dict(zip(self._names, point, strict=True), t=t, epsilon=self._epsilon)
+
+
+class FunctionPotential(Potential):
+    """V(x, y) or V(x, y, t) in 2-D. The function gets arrays of coordinates, and one time."""
+
+    def __init__(self, key: str, dim: int, epsilon: float, function: Callable[..., Any]) -> None:
+        super().__init__(key, dim, min(epsilon, 1.0) / 32)
+        self._function = function
+        self.time_dependent = _takes_time(function, dim)
+
+    def _evaluate(self, point: Point, t: Any) -> Any:
+        if not self.time_dependent:
+            return self._function(*point)
+        if np.ndim(t) == 0:
+            return self._function(*point, float(t))
+        columns = [self([x[..., j] for x in point], time) for j, time in enumerate(t)]
+        return np.stack(columns, axis=-1)
+
+    def gradient(self, points: Real, t: Any) -> Real:
+        if not self.time_dependent or np.ndim(t) == 0:
+            return super().gradient(points, t)
+        return np.hstack([self.gradient(points[:, [j]], time) for j, time in enumerate(t)])
+
+
+class ArrayPotential(Potential):
+    """Values on a mesh; between them, the polynomial through the 8 nearest on each axis."""
+
+    smooth = False
+    orbit_tolerance = 1e-10  # the interpolant's gradient has small jumps
+    _STENCIL = 8
+
+    def __init__(self, key: str, case: Case, source: ArrayFile) -> None:
+        self._array = StoredArray(key, source.file, source.dataset, case.dim, real=True)
+        self.mesh = array_mesh(self._array, source.box, case)
+        super().__init__(key, case.dim, float(self.mesh.spacing.min()) / 64)
+        self._cached: tuple[tuple[slice, ...], Real] = ((), np.empty(0))
+
+    # One point at a time, so that scattered points never read the whole array.
+    def along(self, points: Real, t: Any) -> Real:
+        return np.array([self(list(point), 0.0) for point in points.T])
+
+    def gradient(self, points: Real, t: Any) -> Real:
+        return np.hstack([self._differences(point[:, None], 0.0) for point in points.T])
+
+    def _evaluate(self, point: Point, t: Any) -> Any:
+        stencils = [self._stencil(axis, np.asarray(x)) for axis, x in enumerate(point)]
+        region = tuple(slice(first.min(), first.max() + len(w)) for first, w in stencils)
+        if region != self._cached[0]:
+            self._cached = region, self._array.read(region)
+
+        def contract(index: tuple[Any, ...]) -> Any:
+            if len(index) == self.dim:
+                return self._cached[1][index]
+            first, weights = stencils[len(index)]
+            first = first - region[len(index)].start
+            return sum(w * contract((*index, first + j)) for j, w in enumerate(weights))
+
+        return contract(())
+
+    def _stencil(self, axis: int, x: Real) -> tuple[Any, list[Any]]:
+        """The first node for each x, and Lagrange's weights from there on."""
+        n = self.mesh.points[axis]
+        place = np.clip((x - self.mesh.box[axis][0]) / self.mesh.spacing[axis], -1, n)
+        nearest = np.clip(np.rint(place), 0, n - 1)
+        if np.abs(place - nearest).max() < 1e-9:
+            return nearest.astype(int), [1.0]
+        nodes = range(min(self._STENCIL, n))
+        first = np.clip(np.floor(place).astype(int) - len(nodes) // 2 + 1, 0, n - len(nodes))
+        s = place - first
+        return first, [np.prod([(s - m) / (j - m) for m in nodes if m != j], axis=0) for j in nodes]
+
+
+def potential_of(case: Case, trap: Trap | None = None, table: str = "equation") -> Potential:
+    """The equation's potential, or that of another table that has one."""
+    trap, key, epsilon = trap or case.equation, f"{table}.potential", case.equation.epsilon
+    if isinstance(trap.potential, ArrayFile):
+        return ArrayPotential(key, case, trap.potential)
+    if callable(trap.potential):
+        return FunctionPotential(key, case.dim, epsilon, trap.potential)
+    harmonic = " + ".join(f"({w!r}*{x})^2" for w, x in zip(trap.omega or (), "xyz", strict=False))
+    text = trap.potential or harmonic or "0"
+    refuse_stored_function(key, text)
+    return FormulaPotential(key, case.dim, epsilon, text)
+
+
+def array_mesh(array: StoredArray, box: Any, case: Case) -> Mesh:
+    """The mesh of a bare array: its own `box`, or else the grid's, which it must then match."""
+    if box is None and case.grid.box is None:
+        raise array.error("holds no coordinates. Give the box that it covers as grid.box")
+    if box is None and case.grid.points not in (None, array.shape):
+        raise array.error(
+            f"has shape {array.shape}, but grid.points is {case.grid.points}. Make them equal, "
+            "or give the array's own box beside its file to have it interpolated"
+        )
+    return Mesh.of(box or case.grid.box or (), array.shape)
+
+
+def checked_values(key: str, evaluate: Callable[[], Any], point: Point, t: Any, real: bool) -> Any:
+    """What a user's formula or function gives at `point`, in full shape, if that is usable."""
+    shape = np.broadcast_shapes(*map(np.shape, point), np.shape(t))
+    try:
+        with np.errstate(all="ignore"):
+            values = np.broadcast_to(evaluate(), shape)
+        bad = ~np.isfinite(values)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{key}: cannot be evaluated ({error}). It must take one NumPy array for each "
+            "coordinate, and give numbers of their broadcast shape."
+        ) from error
+    if real and values.dtype.kind == "c":
+        bad |= np.abs(values.imag) > 1e-14 * np.abs(values.real)
+    if bad.any():
+        index = tuple(np.argwhere(bad)[0])
+        named = [*zip(AXIS_NAMES, point, strict=False), ("t", t)]
+        place = ", ".join(f"{name} = {np.broadcast_to(x, shape)[index]:.6g}" for name, x in named)
+        raise InputError(
+            f"{key}: is {values[index]} at {place}, but must be {'real and ' * real}finite on the "
+            "whole grid. Change it, or choose a box that avoids the point."
+        )
+    return values.real if real else values
+
+
+def describe_function(function: Callable[..., Any], dim: int) -> str:
+    """A name, and a digest of some values by which a resumed run knows the function again."""
+    point = np.random.default_rng(0).uniform(-1, 1, (dim, 64)) * np.geomspace(0.01, 30, 64)
+    try:
+        with np.errstate(all="ignore"):
+            times = [(0.0,), (0.37,), (11.3,)] if _takes_time(function, dim) else [()]
+            values = np.ravel([function(*point, *t) for t in times])
+    except Exception:  # it need not be defined at these points
+        return f"{FUNCTION_MARK}>"
+    digest = hashlib.sha256(" ".join(f"{value:.8e}" for value in values).encode())
+    return f"{FUNCTION_MARK} {digest.hexdigest()[:12]}>"
+
+
+def refuse_stored_function(key: str, text: str) -> None:
+    if text.startswith(FUNCTION_MARK):
+        raise InputError(
+            f"{key}: was a Python function, which a file cannot hold. Pass it again from Python: "
+            f'load_case(path, {{"{key}": function}}).'
+        )
+
+
+def _takes_time(function: Callable[..., Any], dim: int) -> bool:
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:  # a compiled function
+        return False
+    extra = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][dim:]
+    return bool(extra) and (extra[0].name in ("t", "time") or extra[0].default is extra[0].empty)

@@ -1,0 +1,126 @@
+"""A free ground state as a function of the radius."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distnls._arrays import Real
+from distnls._errors import InputError
+
+_NODES = np.arange(-3, 5)  # between two values, r is the polynomial through these eight
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The positive solution r of −½Δr + λr + g r^(2p+1) = 0. Call it with a radius.
+
+    `eigenvalue` is λ, `mass` is ∫r², `energy` is ½∫|∇r|² + g∫r^(2p+2)/(p+1), and `residual` is
+    the L² norm of the equation's left side over that of λr. `history` holds the flow's `energy`,
+    `lambda`, `mass`, `step` and `residual` after each step; Newton's method leaves it empty.
+    """
+
+    dim: int
+    p: float
+    g: float
+    eigenvalue: float
+    mass: float
+    energy: float
+    residual: float
+    spacing: float = field(repr=False)
+    values: Real = field(repr=False)  # at the radii j·spacing; beyond them r is 0
+    history: Mapping[str, Real] = field(default_factory=dict, repr=False)
+
+    @property
+    def peak(self) -> float:
+        return float(self.values[0])
+
+    @property
+    def radii(self) -> Real:
+        return self.spacing * np.arange(len(self.values), dtype=float)
+
+    def __call__(self, radius: ArrayLike) -> Any:
+        place = np.minimum(np.abs(radius) / self.spacing, len(self.table))
+        row = np.minimum(np.nan_to_num(place).astype(int), len(self.table) - 1)
+        value = np.zeros_like(place)
+        for coefficients in self.table.T:
+            value = value * (place - row) + coefficients[row]
+        return np.where(place >= len(self.table), 0.0, value)[()]
+
+    @functools.cached_property
+    def table(self) -> Real:
+        """Row j: the polynomial in s, highest power first, that is r((j + s)·spacing)."""
+        padded = np.append(self.values, np.zeros(len(_NODES)))
+        stencils = padded[np.abs(np.arange(len(self.values))[:, None] + _NODES)]
+        others = [np.delete(_NODES, j) for j in range(len(_NODES))]
+        lagrange = [
+            np.poly(rest) / np.prod(j - rest) for j, rest in zip(_NODES, others, strict=True)
+        ]
+        return np.ascontiguousarray(np.einsum("jn,nd->jd", stencils, np.array(lagrange)))
+
+    def integral(self, power: float) -> float:
+        """∫r^power over all space, by Gauss's rule between the values."""
+        nodes, weights = np.polynomial.legendre.leggauss(5)
+        radius = self.radii[:, None] + self.spacing * (nodes + 1) / 2
+        sphere = (2, 2 * np.pi, 4 * np.pi)[self.dim - 1] * radius ** (self.dim - 1)
+        return float(np.sum(np.abs(self(radius)) ** power * sphere * weights) * self.spacing / 2)
+
+    def reach(self, level: float) -> float:
+        """The distance along an axis beyond which lies the share `level` of the L² norm."""
+        return _cutoff(self.values, level) * self.spacing
+
+    def bandwidth(self, level: float) -> float:
+        """The wavenumber along an axis beyond which lies the share `level` of the L² norm."""
+        n = 8 * len(self.values)
+        spectrum = 2 * np.fft.rfft(self.values, n).real - self.values[0]
+        return _cutoff(spectrum, max(level, 1e-12)) * 2 * np.pi / (n * self.spacing)
+
+    def with_eigenvalue(self, eigenvalue: float, g: float) -> "Profile":
+        return self._scaled(math.log(eigenvalue / self.eigenvalue), g)
+
+    def with_mass(self, mass: float, g: float) -> "Profile":
+        growth = self.p * math.log(mass / self.mass) + math.log(g / self.g)
+        return replace(self._scaled(growth / (1 - self.dim * self.p / 2), g), mass=mass)
+
+    def _scaled(self, log_ratio: float, g: float) -> "Profile":
+        """r_λ(y) = (λ/|g|)^(1/2p) r_1(√λ y), in logarithms because the powers can be huge."""
+        log_height = (log_ratio - math.log(g / self.g)) / (2 * self.p)
+        if max(abs(log_ratio), abs(log_height)) > 100:
+            raise InputError(
+                f"mass: at p = {self.p:g} this ground state has λ near "
+                f"1e{log_ratio / math.log(10):.0f} and a peak near 1e{log_height / math.log(10):.0f}"
+                f", too extreme to compute with. Choose a mass nearer {self.mass:.4g}, or another p."
+            )
+        ratio = math.exp(log_ratio)
+        mass_ratio = math.exp(2 * log_height - self.dim * log_ratio / 2)
+        units = {
+            "energy": ratio * mass_ratio,
+            "lambda": ratio,
+            "mass": mass_ratio,
+            "step": 1 / ratio,
+        }
+        return replace(
+            self,
+            g=g,
+            eigenvalue=self.eigenvalue * ratio,
+            mass=self.mass * mass_ratio,
+            energy=self.energy * units["energy"],
+            spacing=self.spacing / math.sqrt(ratio),
+            values=self.values * math.exp(log_height),
+            history={name: row * units.get(name, 1) for name, row in self.history.items()},
+        )
+
+
+def _cutoff(values: Real, level: float) -> int:
+    beyond = np.cumsum(values[::-1] ** 2)[::-1]
+    return int(np.count_nonzero(beyond > level**2 * beyond[0]))
+
+
+def sech_reach(p: float, level: float) -> float:
+    """Where the 1-D ground state of λ = 1, sech^(1/p)(p√2 y), has fallen by the factor `level`."""
+    fall = -p * math.log(level)
+    return (fall + math.log1p(math.sqrt(-math.expm1(-2 * fall)))) / (p * math.sqrt(2))

@@ -1,0 +1,1 @@
+"""Ranks, pencils, transforms and reductions. Only this floor talks to MPI."""

@@ -1,0 +1,137 @@
+"""A mesh shared among ranks.
+
+A field is a plain array: this rank's block of the home layout, in which the last axis is whole.
+`turn` carries it to the layouts in which the other axes are whole, through the grid's own
+buffers, so only one field can be away from home at a time.
+"""
+
+import math
+from contextlib import ExitStack
+from typing import NamedTuple, Self
+
+import numpy as np
+from mpi4py import MPI
+from mpi4py_fft.pencil import Pencil, Subcomm
+
+from distnls._arrays import Complex, Real, Region
+from distnls._kernels.fields import squared_distance
+from distnls._kernels.jit import compile_kernels
+from distnls._mesh import Mesh, require_process_grid
+from distnls._parallel.team import Team
+from distnls._parallel.transpose import Transpose
+from distnls._stopwatch import Stopwatch
+
+_CACHE_LINE = 64
+
+
+class Segment(NamedTuple):
+    """Where a stretch of every line lies in memory, as the gather kernel wants it."""
+
+    flat: Complex
+    geometry: tuple[int, int, int, int, int]
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Complex:
+    """An array that starts on a cache line. Its pages take no memory until they are touched."""
+    size = 16 * math.prod(shape)
+    raw = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(np.complex128).reshape(shape)
+
+
+class Grid:
+    """Slabs in 2-D, pencils in 3-D. In 1-D rank 0 holds the line, and the others nothing."""
+
+    def __init__(self, team: Team, mesh: Mesh, stopwatch: Stopwatch | None = None) -> None:
+        self.mesh, self.dim, self.home = mesh, mesh.dim, mesh.dim - 1
+        self.stopwatch = stopwatch or Stopwatch()
+        self.process_grid = require_process_grid(mesh.points, team.size)
+        team.on_root(compile_kernels)  # one rank fills the cache, then the others read it
+        compile_kernels()
+        self._resources = ExitStack()
+        self.team = self._resources.enter_context(team.first_ranks(team.size)) or team
+        self.transposes: dict[int, Transpose] = {}  # between layout a + 1 and layout a
+        self.subcomms: tuple[MPI.Comm, ...] = ()
+        self._buffers: dict[int, Complex] = {}
+        self.regions: list[Region] = [(slice(0, mesh.size if team.is_root else 0),)]
+        if self.dim > 1:
+            self._decompose()
+        self.region = self.regions[self.home]
+        self.shape = self.layout_shape(self.home)
+        self.axes = self.layout_axes(self.home)
+        self.turn = self.stopwatch.timed("transposes", self._turn)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._buffers.clear()
+        if not MPI.Is_finalized():
+            self._resources.close()
+
+    def new_field(self) -> Complex:
+        return aligned_zeros(self.shape)
+
+    def region_of(self, rows: slice) -> Region:
+        """Where some rows of this rank's block lie in the whole field."""
+        first = self.region[0].start
+        return (slice(first + rows.start, first + rows.stop), *self.region[1:])
+
+    def layout_shape(self, axis: int) -> tuple[int, ...]:
+        """This rank's block in the layout in which `axis` is whole."""
+        return tuple(part.stop - part.start for part in self.regions[axis])
+
+    def layout_axes(self, axis: int) -> list[Real]:
+        return [self.mesh.coordinates(a)[part] for a, part in enumerate(self.regions[axis])]
+
+    def distance(self, first: Complex, second: Complex) -> float:
+        """The L² norm of the difference."""
+        total = self.team.sum(squared_distance(first.ravel(), second.ravel()))
+        return math.sqrt(total * self.mesh.cell)
+
+    def segments(self, field: Complex, axis: int) -> list[Segment]:
+        """The lines along `axis`, for a field that has been turned to that layout."""
+        shape = self.layout_shape(axis)
+        n, inner = shape[axis], math.prod(shape[axis + 1 :])
+        flat = self._array(field, axis).ravel()
+        if axis > 0 or 0 not in self.transposes:
+            return [Segment(flat, (0, n, inner, n * inner, inner))]
+        # This rank's own rows never left layout 1.
+        own, before = self.regions[1][0], self._array(field, 1)
+        corner = self.regions[0][1].start * math.prod(shape[2:])
+        return [
+            Segment(flat, (0, own.start, inner, 0, inner)),
+            Segment(before.ravel()[corner:], (own.start, len(before), inner, 0, before[0].size)),
+            Segment(flat[own.stop * inner :], (own.stop, n - own.stop, inner, 0, inner)),
+        ]
+
+    def _turn(self, field: Complex, source: int, target: int) -> None:
+        """Carry a field between the layouts of two neighbouring axes."""
+        transpose = self.transposes.get(min(source, target))
+        if transpose is not None and source != target:
+            move = transpose.forward if target < source else transpose.backward
+            move(self._array(field, source), self._array(field, target))
+
+    def _array(self, field: Complex, axis: int) -> Complex:
+        """A layout that needs no exchange shares the array of the one before it."""
+        return next((self._buffers[a] for a in range(axis, self.home) if a in self._buffers), field)
+
+    def _decompose(self) -> None:
+        self.subcomms = subcomm = Subcomm(self.team.comm, [*self.process_grid, 1], reorder=False)
+        self._resources.callback(subcomm.destroy)
+        pencils = [Pencil(subcomm, self.mesh.points, self.home)]
+        for axis in reversed(range(self.home)):
+            pencils.insert(0, pencils[0].pencil(axis))
+        self.regions = [
+            tuple(slice(a, a + n) for a, n in zip(pencil.substart, pencil.subshape, strict=True))
+            for pencil in pencils
+        ]
+        for axis, ranks in enumerate(self.process_grid):
+            if ranks > 1:
+                transpose = Transpose(pencils[axis + 1], pencils[axis], leave_own=axis == 0)
+                self._resources.callback(transpose.close)
+                self.transposes[axis] = transpose
+                self._buffers[axis] = aligned_zeros(self.layout_shape(axis))

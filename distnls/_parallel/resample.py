@@ -1,0 +1,97 @@
+"""Carry a distributed field to another mesh through its Fourier series."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from mpi4py.util import pkl5
+from scipy import fft
+
+from distnls._arrays import Complex, Region, slabs
+from distnls._mesh import Mesh, fast_size
+from distnls._parallel.grid import Grid
+
+
+def share_of(n: int, parts: int, index: int) -> slice:
+    """Part `index` of n items, split as mpi4py-fft does. It may be empty."""
+    size, extra = divmod(n, parts)
+    start = index * size + min(index, extra)
+    return slice(start, start + size + (index < extra))
+
+
+def resample(
+    source: Mesh, read: Callable[[Region], Complex], grid: Grid, carrier: Sequence[float] = ()
+) -> tuple[Complex, float]:
+    """The field on `grid`, zero outside its old box, and the share of its mass that did not fit.
+
+    `read` gives a block of the source. The values there are a resolved envelope times
+    exp(i carrier·x); the carrier itself need not be resolved.
+    """
+    ranks = [*grid.process_grid, 1]
+    place = np.unravel_index(grid.team.rank, ranks) if grid.dim > 1 else (0,)
+    region = tuple(map(share_of, source.points, ranks, map(int, place)))
+    with grid.team.agreed():
+        block = read(region if grid.dim > 1 or grid.team.is_root else (slice(0, 0),))
+    lost = np.zeros((grid.dim, 2))
+    for axis in reversed(range(grid.dim)):
+        if axis < grid.home:
+            block = _exchange(grid.subcomms[axis], block, split=axis + 1, join=axis)
+        if block.shape[axis]:
+            wavenumber = carrier[axis] if len(carrier) else 0.0
+            block, lost[axis] = _along_axis(block, axis, source, grid.mesh, wavenumber)
+    for axis in range(grid.home):
+        block = _exchange(grid.subcomms[axis], block, split=axis, join=axis + 1)
+    field = grid.new_field()
+    field[...] = block
+    missed, total = grid.team.sum(lost).T
+    return field, float(np.sum(missed / np.maximum(total, np.finfo(float).tiny)))
+
+
+def _exchange(comm: Any, block: Complex, split: int, join: int) -> Complex:
+    """A transpose for blocks of any size, even empty or over 2 GiB."""
+    if comm.size == 1:
+        return block
+    parts = [np.ascontiguousarray(part) for part in np.array_split(block, comm.size, axis=split)]
+    return np.concatenate(pkl5.Intracomm(comm).alltoall(parts), axis=join)
+
+
+def _along_axis(
+    block: Complex, axis: int, source: Mesh, target: Mesh, carrier: float
+) -> tuple[Complex, tuple[float, float]]:
+    """Sum each line's Fourier series at the new points, by Bluestein's chirp transform.
+
+    Also returns the mass that is outside the new box or beyond its wavenumbers, and all the mass.
+    """
+    old, new = source.coordinates(axis), target.coordinates(axis)
+    n, m = len(old), len(new)
+    modes = np.arange(-(n // 2), n // 2 + 1)  # an even n has half its Nyquist mode at each end
+    k = 2 * np.pi * modes / source.lengths[axis]
+    slack = 1e-9 * source.spacing[axis]
+    (old_low, old_high), (new_low, new_high) = source.box[axis], target.box[axis]
+    outside = (old < new_low - slack) | (old >= new_high - slack)
+    too_fast = np.abs(k + carrier) > target.top_wavenumbers[axis] * (1 + 1e-9)
+
+    def chirp(j: Any) -> Complex:
+        turns = np.longdouble(target.spacing[axis]) / source.lengths[axis] * j**2 / 2
+        return np.asarray(np.exp(2j * np.pi * (turns % 1).astype(float)))
+
+    # mode·j = (mode² + j² − (j − mode)²)/2 turns the sum into a convolution.
+    before = np.where(2 * np.abs(modes) == n, 0.5, 1) * np.exp(1j * k * (new[0] - old[0])) / n
+    before *= chirp(modes)
+    after = chirp(np.arange(m)) * np.exp(1j * carrier * new)
+    after[(new < old_low - slack) | (new >= old_high - slack)] = 0
+    size = fast_size(m + len(modes))
+    response = fft.fft(chirp(np.arange(-modes[-1], m - modes[0])).conj(), size)
+
+    lines = np.moveaxis(block, axis, -1)
+    rows = lines.reshape(-1, n)
+    result = np.empty((len(rows), m), dtype=complex)
+    missed = total = 0.0
+    for part in slabs(rows.shape):
+        spectrum = fft.fft(rows[part] * np.exp(-1j * carrier * old))[:, modes] * before
+        density = np.abs(rows[part]) ** 2
+        missed += density[:, outside].sum() + n * np.sum(np.abs(spectrum[:, too_fast]) ** 2)
+        total += density.sum()
+        summed = fft.ifft(fft.fft(spectrum, size) * response)
+        result[part] = summed[:, len(modes) - 1 : len(modes) - 1 + m] * after
+    return np.moveaxis(result.reshape(*lines.shape[:-1], m), -1, axis), (missed, total)

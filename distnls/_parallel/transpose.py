@@ -1,0 +1,49 @@
+"""The exchange between two pencil layouts."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+from distnls._arrays import Complex
+
+
+class Transpose:
+    """One Alltoallw from layout `near` to layout `far` (mpi4py-fft pencils), or back.
+
+    It differs from mpi4py-fft's `Transfer` in one way: with `leave_own`, the tile that a rank
+    would send to itself stays where it is, which saves a pass over memory.
+    """
+
+    def __init__(self, near: Any, far: Any, leave_own: bool) -> None:
+        self._comm = near.subcomm[far.axis]
+        self._near_tiles = self._tiles(near, far)
+        self._far_tiles = self._tiles(far, near)
+        counts = [0 if leave_own and r == self._comm.rank else 1 for r in range(self._comm.size)]
+        self._placement = (counts, [0] * self._comm.size)
+        sent = [tile.size for r, tile in enumerate(self._near_tiles) if r != self._comm.rank]
+        self.messages, self.bytes = len(sent), sum(sent)
+
+    def forward(self, near: Complex, far: Complex) -> None:
+        self._comm.Alltoallw(
+            [near, self._placement, self._near_tiles], [far, self._placement, self._far_tiles]
+        )
+
+    def backward(self, far: Complex, near: Complex) -> None:
+        self._comm.Alltoallw(
+            [far, self._placement, self._far_tiles], [near, self._placement, self._near_tiles]
+        )
+
+    def close(self) -> None:
+        for tile in self._near_tiles + self._far_tiles:
+            tile.free()
+
+    def _tiles(self, own: Any, other: Any) -> list[MPI.Datatype]:
+        """The part of layout `own` that each rank holds in layout `other`."""
+        tiles = []
+        for start, length in self._comm.allgather(
+            (other.substart[own.axis], other.subshape[own.axis])
+        ):
+            shape, corner = list(own.subshape), [0] * len(own.shape)
+            shape[own.axis], corner[own.axis] = length, start
+            tiles.append(MPI.C_DOUBLE_COMPLEX.Create_subarray(own.subshape, shape, corner).Commit())
+        return tiles

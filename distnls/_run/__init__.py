@@ -1,0 +1,1 @@
+"""From a case to its results: planning, the loop, guards, output and restart."""

@@ -1,0 +1,63 @@
+"""What a run would take, without running it."""
+
+from typing import Any
+
+from distnls._mesh import fitting_ranks, most_ranks, require_process_grid
+from distnls._model.case import Case
+from distnls._model.case_file import storable
+from distnls._parallel.team import Team
+from distnls._run.plan import make_plan
+from distnls._run.reporter import Reporter
+from distnls._run.resources import INTERPRETER_BYTES, disk_needed, memory_needed, require_room
+from distnls._run.schedule import Schedule
+from distnls._run.simulation import Simulation
+from distnls._solvers.adaptive import AdaptiveMarcher
+from distnls._solvers.marching import steps_across
+from distnls._solvers.splitting import resonant_step
+from distnls._stopwatch import Stopwatch
+from distnls._version import FORMAT_VERSION
+
+_MOST_PROBED_POINTS = 2**21  # a larger grid is not for a login node
+
+
+def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) -> dict[str, Any]:
+    """Size the run for `ranks` elsewhere; or, if that is None, for this team on this machine."""
+    plan = make_plan(case, team)
+    case, mesh = plan.case, plan.mesh
+    if ranks is None:
+        require_room(case, mesh, team)
+    ranks = ranks or team.size
+    require_process_grid(mesh.points, ranks)
+    for note in plan.notes:
+        reporter.note(note)
+    step, warnings = case.time.step, list(plan.warnings.values())
+    probed = mesh.size <= _MOST_PROBED_POINTS
+    if probed:
+        with Simulation(plan, team, reporter, Stopwatch()) as simulation:
+            if isinstance(simulation.marcher, AdaptiveMarcher):
+                simulation.marcher.settle_step()
+            case, step = simulation.case, simulation.clock.step
+            warnings = list(simulation.guards.watch.warnings.values())
+    step = step or resonant_step(mesh, case.equation.epsilon)
+
+    schedule, t, steps = Schedule(case.output, plan.end), 0.0, 0
+    multiple = 1 if case.time.step else 2
+    while t < plan.end:
+        steps += multiple * steps_across(schedule.next_after(t) - t, multiple * step)
+        t = schedule.next_after(t)
+    return {
+        "format_version": FORMAT_VERSION,
+        "frame": case.grid.frame,
+        "box": [list(ends) for ends in case.grid.box or ()],
+        "points": list(mesh.points),
+        "method": case.time.method,
+        "steps": steps,
+        "steps_are": "exact" if case.time.step else "probed" if probed else "a guess",
+        "ranks": ranks,
+        "memory_per_rank": memory_needed(case, mesh, ranks) + INTERPRETER_BYTES,
+        "disk": disk_needed(case, mesh),
+        "max_ranks": most_ranks(mesh.points),
+        "fitting_ranks": fitting_ranks(mesh.points),
+        "warnings": warnings,
+        "case": storable(case),
+    }

@@ -1,0 +1,201 @@
+"""One run from start to stop."""
+
+import shutil
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from distnls._errors import InputError, RunStopped, StorageError
+from distnls._model.case import Case
+from distnls._parallel.team import Team
+from distnls._run.plan import Plan, make_plan
+from distnls._run.recorder import Recorder
+from distnls._run.reporter import Reporter
+from distnls._run.resources import bytes_text, disk_needed
+from distnls._run.resume import continued_case, potential_digest, require_usable, stored_run
+from distnls._run.simulation import Simulation
+from distnls._run.stopping import Stopper
+from distnls._stopwatch import Stopwatch
+from distnls._storage.checkpoint import Checkpoint, DamagedCheckpoint, read_checkpoint
+from distnls._storage.fields import parallel_hdf5
+from distnls._storage.files import writing
+from distnls._storage.folder import RunFolder
+from distnls._storage.lock import FolderLock
+from distnls._storage.reader import Run, open_run
+
+_PUBLISH_SECONDS = 30.0  # how stale a running folder's summary and diagnostics may be
+_ASSUMED_BYTES_PER_SECOND = 1e8  # until a checkpoint has been timed
+
+
+@dataclass(frozen=True)
+class Context:
+    """Who runs, whom they tell, and when they must stop."""
+
+    team: Team
+    reporter: Reporter
+    stopper: Stopper
+    profile: bool = False
+
+    def reason_to_stop(self, needed: float) -> str | None:
+        """The same on every rank. `needed` is the seconds that going on would take."""
+        number, late = self.team.max([self.stopper.signal, self.stopper.out_of_time(needed)])
+        return signal.Signals(int(number)).name if number else "the time limit" if late else None
+
+
+@contextmanager
+def locked(team: Team, folder: RunFolder) -> Iterator[None]:
+    with team.agreed():
+        lock = FolderLock(folder.path) if team.is_root else None
+    try:
+        yield
+    finally:
+        if lock:
+            lock.release()
+
+
+@contextmanager
+def claimed(
+    team: Team, folder: RunFolder, case: Case, resume: bool, overwrite: bool
+) -> Iterator[None]:
+    """Hold a folder that the case may use."""
+
+    def check() -> None:
+        with writing(folder.path):
+            require_usable(folder, case, resume, overwrite)
+
+    team.on_root(check)  # before locking, which would leave a file in someone else's folder
+    with locked(team, folder):
+        team.on_root(check)
+        yield
+
+
+def execute(case: Case, folder: RunFolder | None, context: Context, resume: bool = False) -> Run:
+    """Run the case to its end, in a folder that has been claimed."""
+    team, started = context.team, time.monotonic()
+    stored = team.on_root(lambda: stored_run(folder)) if folder and resume else None
+    finished = stored is not None and stored[1]["status"] == "finished"
+    if folder and stored:
+        case = continued_case(case, stored[0])
+        if finished and case.time.end == stored[0].time.end:
+            context.reporter.note("The run is already finished.")
+            return team.on_root(lambda: open_run(folder.path))
+        if (case.time.end or 0) < stored[1]["t"]:
+            raise InputError(
+                f"time.end: is {case.time.end}, but the run has reached t = {stored[1]['t']:.6g}. "
+                "Raise it, or use another folder or --overwrite."
+            )
+    plan, stopwatch = make_plan(case, team), Stopwatch(context.profile)
+    found = _from_checkpoint(plan, folder, context, stopwatch) if folder and stored else None
+    if found is None and finished:
+        raise StorageError(
+            "the run cannot be extended: it has no intact checkpoint. Use --overwrite."
+        )
+    simulation, checkpoint = found or (Simulation(plan, team, context.reporter, stopwatch), None)
+    with simulation:
+        _introduce(simulation, folder, context)
+        recorder = Recorder(simulation, folder, checkpoint, started)
+        recorder.open()
+        try:
+            if checkpoint is None:
+                recorder.output(simulation.schedule.due(0.0))
+            recorder.publish("running")
+            reason = _loop(simulation, recorder, context)
+            recorder.checkpoint()
+        except BaseException as error:
+            recorder.fail(error)
+            raise
+        run = recorder.publish("stopped" if reason else "finished")
+    if reason:
+        raise RunStopped(
+            f"stopped by {reason} at t = {simulation.clock.t:.6g} of {plan.end:.6g}."
+            + " Go on with --resume." * (folder is not None)
+        )
+    return run
+
+
+def _loop(simulation: Simulation, recorder: Recorder, context: Context) -> str | None:
+    """Returns the reason for stopping early. Every job takes at least one leg, so a chain ends."""
+    checkpointed = published = time.monotonic()
+    slowest_leg = 0.0
+    saving = 32 * simulation.grid.mesh.size / _ASSUMED_BYTES_PER_SECOND
+    interval = simulation.case.output.checkpoint_interval
+    while not simulation.finished:
+        began = time.monotonic()
+        recorder.output(simulation.advance())
+        context.reporter.progress(simulation.clock.t, simulation.plan.end)
+        if simulation.finished:
+            break
+        now = time.monotonic()
+        slowest_leg = max(slowest_leg, now - began)
+        if reason := context.reason_to_stop(1.5 * slowest_leg + 2 * saving + 0.2):
+            return reason
+        save, show = context.team.share(
+            (now - checkpointed >= interval, now - published > _PUBLISH_SECONDS)
+        )
+        if save:
+            recorder.checkpoint()
+            checkpointed = time.monotonic()
+            saving = checkpointed - now
+        if save or show:
+            recorder.publish("running")
+            published = time.monotonic()
+    return None
+
+
+def _from_checkpoint(
+    plan: Plan, folder: RunFolder, context: Context, stopwatch: Stopwatch
+) -> tuple[Simulation, Checkpoint] | None:
+    team, reporter = context.team, context.reporter
+    for path in (folder.checkpoint, folder.previous_checkpoint):
+        if not team.on_root(path.exists):
+            continue
+        try:
+            checkpoint = team.on_root(partial(read_checkpoint, path))
+            if checkpoint.record["potential"] != team.on_root(lambda: potential_digest(plan.case)):
+                raise InputError(
+                    "equation.potential: its file has changed since the run began. Restore it, "
+                    "or use another folder or --overwrite."
+                )
+            simulation = Simulation(plan, team, reporter, stopwatch, checkpoint)
+        except DamagedCheckpoint as damage:
+            # Out of the way, or the next checkpoint would keep it in place of a good one.
+            team.on_root(partial(_set_aside, path))
+            reporter.warn(f"{damage}. The run goes on from an earlier state.")
+        else:
+            reporter.note(f"Resuming from {path.name} at t = {simulation.clock.t:.6g}.")
+            return simulation, checkpoint
+    return None
+
+
+def _set_aside(path: Path) -> None:
+    with writing(path):
+        path.replace(path.with_suffix(".damaged"))
+
+
+def _introduce(simulation: Simulation, folder: RunFolder | None, context: Context) -> None:
+    case, mesh, ranks = simulation.case, simulation.grid.mesh, context.team.size
+    note = context.reporter.note
+    for text in simulation.plan.notes:
+        note(text)
+    control = f"step {case.time.step:g}" if case.time.step else f"tolerance {case.time.tolerance:g}"
+    note(
+        f"{' × '.join(map(str, mesh.points))} points, {case.grid.frame} frame, {case.time.method}, "
+        f"{control}, {ranks} rank{'s' * (ranks > 1)}."
+    )
+    if mesh.dim == 1 and ranks > 1:
+        note("A 1-D case computes on one rank; the others wait.")
+    if folder is None:
+        return
+    if not parallel_hdf5():
+        note("h5py is serial, so fields are written through rank 0, a block at a time.")
+    needed = disk_needed(case, mesh)
+    free = context.team.on_root(lambda: shutil.disk_usage(folder.path).free)
+    if needed > free and simulation.clock.t == 0:
+        context.reporter.warn(
+            f"The run will write about {bytes_text(needed)}, but {bytes_text(free)} is free. "
+            "Free some space, or lower output.snapshots."
+        )

@@ -1,0 +1,150 @@
+"""Keep a run's results, and write them into its folder."""
+
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import slabs
+from distnls._errors import StorageError
+from distnls._model.case_file import case_text
+from distnls._model.pictures import close_up_radius, views
+from distnls._run.resume import potential_digest
+from distnls._run.simulation import Row, Simulation
+from distnls._run.summary import summarise
+from distnls._storage.checkpoint import Checkpoint, write_checkpoint
+from distnls._storage.fields import write_fields
+from distnls._storage.files import write_bytes, write_json
+from distnls._storage.folder import RunFolder, write_diagnostics, write_frame
+from distnls._storage.reader import Diagnostics, Run
+
+
+class Recorder:
+    """Without a folder it keeps the diagnostics alone. Every method but `fail` is collective."""
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        folder: RunFolder | None,
+        checkpoint: Checkpoint | None,
+        started: float,
+    ) -> None:
+        self._simulation, self._team, self._folder = simulation, simulation.team, folder
+        self._started, self._resumed = started, checkpoint is not None
+        self._rows: list[Row] = []
+        self._written = {"snapshots": 0, "frames": 0}
+        self._earlier_seconds: dict[str, float] = {}
+        if checkpoint:
+            columns = checkpoint.diagnostics
+            self._rows = [
+                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+            ]
+            self._written = checkpoint.record["written"]
+            self._earlier_seconds = checkpoint.record["seconds"]
+        self._digest = self._team.on_root(lambda: folder and potential_digest(simulation.case))
+
+    def open(self) -> None:
+        """Make the folder this run's. The summary goes first: it marks the folder as a run's."""
+        folder = self._folder
+
+        def claim() -> None:
+            if folder is None:
+                return
+            write_json(folder.summary, self._summary("running"))
+            if self._resumed:
+                folder.rewind(**self._written)
+            else:
+                folder.clear()
+            write_bytes(folder.case, case_text(self._simulation.case).encode())
+
+        self._team.on_root(claim)
+
+    def output(self, kinds: set[str]) -> None:
+        if "samples" in kinds:
+            self._rows.append(self._simulation.sample())
+        with self._simulation.stopwatch.section("io"):
+            if self._folder and "snapshots" in kinds:
+                self._snapshot(self._folder)
+            if self._folder and "frames" in kinds:
+                self._frame(self._folder)
+
+    def checkpoint(self) -> None:
+        simulation, folder = self._simulation, self._folder
+        if folder is None:
+            return
+        with simulation.stopwatch.section("io"):
+            own = {"written": self._written, "seconds": self._seconds(), "potential": self._digest}
+            write_checkpoint(
+                simulation.grid,
+                folder.checkpoint,
+                folder.previous_checkpoint,
+                simulation.marcher.fields,
+                simulation.record() | own,
+                self._diagnostics(),
+            )
+
+    def publish(self, status: str) -> Run:
+        """Bring diagnostics.h5 and summary.json up to date."""
+        summary = self._team.on_root(lambda: self._write_results(status))
+        path = self._folder.path if self._folder else None
+        return Run(path, self._simulation.case, summary, self._diagnostics())
+
+    def fail(self, error: BaseException) -> None:
+        """Record a failure. Not collective, as the other ranks may not know of it."""
+        if self._team.is_root:
+            with suppress(StorageError):
+                self._write_results("failed", message=str(error) or type(error).__name__)
+
+    def _write_results(self, status: str, **more: str) -> dict[str, Any]:
+        summary = self._summary(status) | more
+        if self._folder:
+            if self._rows:
+                write_diagnostics(self._folder.diagnostics, self._diagnostics())
+            write_json(self._folder.summary, summary)
+        return summary
+
+    def _diagnostics(self) -> Diagnostics:
+        names = self._rows[0] if self._rows else ()
+        return Diagnostics({name: np.array([row[name] for row in self._rows]) for name in names})
+
+    def _seconds(self) -> dict[str, float]:
+        seconds: Any = Counter(self._earlier_seconds)
+        seconds.update(self._simulation.stopwatch.seconds, wall=time.monotonic() - self._started)
+        return dict(seconds)
+
+    def _summary(self, status: str) -> dict[str, Any]:
+        return summarise(self._simulation, self._diagnostics(), status, self._seconds())
+
+    def _snapshot(self, folder: RunFolder) -> None:
+        simulation, t = self._simulation, self._simulation.clock.t
+        epsilon = simulation.case.equation.epsilon
+        carrier = simulation.plan.frame.placement(t).velocity / epsilon
+        write_fields(
+            simulation.grid,
+            folder.snapshots.path(self._written["snapshots"]),
+            {"phi": simulation.phi()},
+            {"t": t, "epsilon": epsilon, "carrier": carrier},
+            mesh=simulation.lab_mesh(),
+        )
+        self._written["snapshots"] += 1
+
+    def _frame(self, folder: RunFolder) -> None:
+        simulation, t = self._simulation, self._simulation.clock.t
+        grid, solitons = simulation.grid, simulation.plan.solitons
+        spots = []
+        if solitons:
+            radii = [close_up_radius(profile, solitons.epsilon) for profile in solitons.profiles]
+            spots = list(zip(solitons.orbits(t).position, radii, strict=True))
+        blocks = (
+            (grid.region_of(rows), simulation.field[rows]) for rows in slabs(grid.shape, 2**18)
+        )
+        own = views(simulation.lab_mesh(), blocks, spots)
+        totals = self._team.sum_each([view.density for view in own])
+        whole = [replace(view, density=total) for view, total in zip(own, totals, strict=True)]
+        self._team.on_root(
+            lambda: write_frame(folder.frames.path(self._written["frames"]), t, whole)
+        )
+        self._written["frames"] += 1

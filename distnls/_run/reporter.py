@@ -1,0 +1,26 @@
+"""What a run says while it works."""
+
+import logging
+
+_log = logging.getLogger("distnls")
+
+
+class Reporter:
+    """Says nothing. Every rank but the first gets this one."""
+
+    def note(self, text: str) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        pass
+
+    def progress(self, t: float, end: float) -> None:
+        pass
+
+
+class LogReporter(Reporter):
+    def note(self, text: str) -> None:
+        _log.info(text)
+
+    def warn(self, text: str) -> None:
+        _log.warning("distnls: %s", text)

@@ -1,0 +1,89 @@
+"""Whether a run may use a folder, and what it finds there to go on from."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from distnls._errors import InputError
+from distnls._model.case import ArrayFile, Case, flattened
+from distnls._model.case_file import changed, load_case, storable
+from distnls._model.formula import plain_spelling
+from distnls._run.plan import with_time_defaults
+from distnls._storage.files import read_json
+from distnls._storage.folder import RunFolder
+
+_FREE_TO_CHANGE = ("time.end", "output.", "grid.force", "format_version")
+_OURS_TO_CHOOSE = (
+    "grid.frame",
+    "grid.box",
+    "grid.points",
+    "grid.enlarge",
+    "time.method",
+    "absorber.width",
+)
+
+
+def require_usable(folder: RunFolder, case: Case, resume: bool, overwrite: bool) -> None:
+    """Refuse a folder in which running would lose something unasked."""
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite exclude each other. Give one of them.")
+    if folder.path.exists() and not folder.path.is_dir():
+        raise InputError(f"{folder.path} is a file. Give a folder for the output.")
+    if not (resume or overwrite or folder.is_empty()):
+        raise InputError(
+            f"{folder.path} already exists. Pass --resume to go on with it, --overwrite to "
+            "replace it, or choose another folder."
+        )
+    results = folder.results()
+    if results and not folder.summary.exists() and (resume or folder.case in results):
+        raise InputError(
+            f"{folder.path} is not a run's folder, but holds {results[0].name}, which a run would "
+            "replace. Choose another folder."
+        )
+    inputs = [Path(path) for key, path in flattened(case.tables()).items() if key.endswith(".file")]
+    doomed = {path.resolve() for path in results}.intersection(path.resolve() for path in inputs)
+    if doomed:
+        raise InputError(
+            f"the case reads {min(doomed)}, which this run would replace. Choose another folder."
+        )
+
+
+def stored_run(folder: RunFolder) -> tuple[Case, dict[str, Any]] | None:
+    """The case and the summary of the run in the folder, if one got as far as starting."""
+    if not (folder.summary.exists() and folder.case.exists()):
+        return None
+    summary = read_json(folder.summary)
+    return load_case(folder.case), summary
+
+
+def continued_case(case: Case, stored: Case) -> Case:
+    """`case` with the stored run's choices. Refuses any other difference, and names its key."""
+    asked = changed(case, with_time_defaults(case)) if not case.time.step else case
+    new, old = flattened(storable(asked)), flattened(storable(stored))
+    if new["grid.frame"] == "auto":
+        new["grid.frame"] = "lab" if case.grid.box else old["grid.frame"]
+    if case.time.step:
+        new.setdefault("time.method", "strang")
+    for key in {**new, **old}:
+        if key.startswith(_FREE_TO_CHANGE) or (key in _OURS_TO_CHOOSE and key not in new):
+            continue
+        if _comparable(key, new.get(key)) != _comparable(key, old.get(key)):
+            raise InputError(
+                f"{key}: is {new.get(key, 'absent')}, but {old.get(key, 'absent')} in the run to be "
+                "resumed. Restore it, or use another folder or --overwrite."
+            )
+    return changed(asked, {key: old[key] for key in _OURS_TO_CHOOSE if key in old})
+
+
+def potential_digest(case: Case) -> str | None:
+    """Tells whether a potential's file has changed under its name."""
+    if not isinstance(case.equation.potential, ArrayFile):
+        return None
+    with Path(case.equation.potential.file).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _comparable(key: str, value: Any) -> Any:
+    if key.endswith((".potential", ".formula")) and isinstance(value, str):
+        return plain_spelling(value).replace(" ", "")
+    return value

@@ -1,0 +1,115 @@
+"""The box and the wavenumbers that solitons need, from their orbits and their tails."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Real
+from distnls._diagnostics.survey import INTERIOR
+from distnls._errors import InputError
+from distnls._mesh import Box, Mesh, fast_size
+from distnls._model.orbit import Orbits
+from distnls._model.potential import Potential
+from distnls._model.profile import Profile
+
+UNUSABLE = 0.05  # a grid that misses this share of the L² norm is refused
+_ORBIT_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class Needs:
+    """For each axis: where the field is, and its top wavenumber."""
+
+    low: Real
+    high: Real
+    wavenumber: Real
+
+    def box(self) -> Box:
+        """A box whose interior holds it, with ends of few digits."""
+        half = (self.high - self.low) / 2 / INTERIOR
+        middle = (self.high + self.low) / 2
+        ends = []
+        for centre, reach in zip(middle.tolist(), half.tolist(), strict=True):
+            digits = 2 - math.floor(math.log10(reach))
+            unit = 10.0**-digits
+            ends.append(
+                (round(centre - reach - unit / 2, digits), round(centre + reach + unit / 2, digits))
+            )
+        return tuple(ends)
+
+    def points(self, box: Box) -> tuple[int, ...]:
+        lengths = [b - a for a, b in box]
+        return tuple(map(fast_size, lengths * self.wavenumber / INTERIOR / np.pi))
+
+
+@dataclass(frozen=True)
+class Solitons:
+    """What sizing needs to know of a case."""
+
+    epsilon: float
+    profiles: list[Profile]
+    orbits: Orbits
+    potential: Potential
+
+    def needs(self, comoving: bool, level: float, breathing: bool = True) -> Needs:
+        """What holds all but the share `level` of the L² norm, in the frame's own x and k."""
+        track, moving = self.orbits.track, 0.0 if comoving else 1.0
+        lows, highs, tops = [], [], []
+        for index, profile in enumerate(self.profiles):
+            reach = np.full(self.potential.dim, profile.reach(level))
+            band = np.full(self.potential.dim, profile.bandwidth(level))
+            if breathing:
+                # A tail that falls through the trap gains ½Δ(k²) of the potential's rise.
+                band = np.sqrt(band**2 + 2 * self._rise(index, self.epsilon * reach[0]))
+                reach *= 1.15
+            position, velocity = moving * track.position[index], moving * track.velocity[index]
+            lows.append(position.min(axis=1) - self.epsilon * reach)
+            highs.append(position.max(axis=1) + self.epsilon * reach)
+            tops.append((np.abs(velocity).max(axis=1) + band) / self.epsilon)
+        return Needs(np.min(lows, axis=0), np.max(highs, axis=0), np.max(tops, axis=0))
+
+    def require_fit(self, mesh: Mesh, comoving: bool, level: float) -> None:
+        """Refuse a grid that cannot hold the solitons, their orbits or their speeds."""
+        least = self.needs(comoving, UNUSABLE, breathing=False)
+        low, high = np.transpose(mesh.box)
+        cramped = (least.low < low) | (least.high > high)
+        coarse = least.wavenumber > mesh.top_wavenumbers
+        if not cramped.any() and not coarse.any():
+            return
+        enough, unit = self.needs(comoving, level), self.epsilon if comoving else 1.0
+        box = enough.box() if cramped.any() else mesh.box
+        remedy = f"points = {list(enough.points(box))}"
+        axis = int(np.argmax(cramped if cramped.any() else coarse))
+        if cramped.any():
+            shown = [[float(f"{end / unit:.6g}") for end in ends] for ends in box]
+            remedy = f"box = {shown} with {remedy}"
+            cause = (
+                f"grid.box: too small for the soliton and its orbit, which span "
+                f"[{least.low[axis] / unit:.4g}, {least.high[axis] / unit:.4g}]"
+            )
+        else:
+            cause = (
+                f"grid.points: too few for the soliton's width and top speed, which need "
+                f"wavenumbers to {least.wavenumber[axis]:.4g}, not {mesh.top_wavenumbers[axis]:.4g},"
+            )
+        raise InputError(
+            f"{cause} along {AXIS_NAMES[axis]}. Use {remedy}, leave them out, or pass --force."
+        )
+
+    def _rise(self, index: int, distance: float) -> Real:
+        """For each axis, the most that V departs from its tangent at `distance` from the orbit."""
+        stride = max(1, len(self.orbits.times) // _ORBIT_SAMPLES)
+        times, points = self.orbits.times[::stride], self.orbits.track.position[index][:, ::stride]
+        heights = self.potential.along(points, times)
+        slopes = self.potential.gradient(points, times)
+        rise = np.zeros(len(points))
+        for axis, direction in enumerate(np.eye(len(points))):
+            for step in (-distance, distance):
+                try:
+                    aside = self.potential.along(points + step * direction[:, None], times)
+                except InputError:  # if the grid reaches there, it is refused in its turn
+                    continue
+                rise[axis] = max(rise[axis], np.abs(aside - heights - step * slopes[axis]).max())
+        # A steep wall reflects the tail, and does not speed it up.
+        return np.minimum(rise, self.profiles[index].bandwidth(1e-6) ** 2)

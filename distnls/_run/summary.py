@@ -1,0 +1,97 @@
+"""The contents of summary.json."""
+
+import platform
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import h5py
+import mpi4py
+import mpi4py_fft
+import numba
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._parallel.job import library_version
+from distnls._run.plan import box_unit
+from distnls._run.simulation import Simulation
+from distnls._storage.fields import parallel_hdf5
+from distnls._version import FORMAT_VERSION, VERSION
+
+_STEP_PARTS = ("ffts", "kernels", "potential", "copies", "transposes")
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {
+        "distnls": VERSION,
+        "python": platform.python_version(),
+        **{m.__name__: m.__version__ for m in (np, numba, mpi4py, mpi4py_fft, h5py)},
+        "mpi": library_version(),
+        "hdf5": h5py.version.hdf5_version,
+    }
+
+
+def summarise(
+    simulation: Simulation,
+    diagnostics: Mapping[str, Real],
+    status: str,
+    seconds: Mapping[str, float],
+) -> dict[str, Any]:
+    """`seconds` holds the stopwatch's sections and "wall", over all of the run's jobs."""
+    case, clock, watch = simulation.case, simulation.clock, simulation.guards.watch
+    mesh = simulation.grid.mesh
+    summary: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "status": status,
+        "t": clock.t,
+        "end": simulation.plan.end,
+        "epsilon": case.equation.epsilon,
+        "frame": case.grid.frame,
+        "box": (np.array(mesh.box) / box_unit(case)).tolist(),
+        "points": list(mesh.points),
+        "method": case.time.method,
+        "steps": clock.steps,
+        "stepping_seconds": seconds.get("stepping", 0.0),
+        "wall_seconds": seconds["wall"],
+        **(_figures(diagnostics, watch.energy_scale) if diagnostics else {}),
+        "conserves_energy": simulation.conserves_energy,
+        "boundary_level": watch.worst_edge,
+        "spectral_tail": watch.worst_tail,
+        "warnings": list(watch.warnings.values()),
+        "ranks": simulation.team.size,
+        "process_grid": list(simulation.grid.process_grid),
+        "parallel_hdf5": parallel_hdf5(),
+        "versions": versions(),
+    }
+    if case.time.tolerance and np.isfinite(clock.error):
+        summary["time_error"] = clock.error
+    if simulation.plan.solitons:
+        summary["lambda"] = [profile.eigenvalue for profile in simulation.plan.solitons.profiles]
+    if "ffts" in seconds:
+        parts = {name: seconds.get(name, 0.0) for name in (*_STEP_PARTS, "diagnostics", "io")}
+        summary["profile"] = parts | {"other": seconds["wall"] - sum(parts.values())}
+    return summary
+
+
+def newton_distances(diagnostics: Mapping[str, Real]) -> Real:
+    """At each sample, the farthest that a tracked soliton is from its orbit; NaN if none is."""
+    distances = np.linalg.norm(diagnostics["soliton_center"] - diagnostics["newton"], axis=-1)
+    return np.asarray(np.fmax.reduce(distances, axis=1))
+
+
+def _figures(rows: Mapping[str, Real], energy_scale: float) -> dict[str, float | None]:
+    mass, energy = rows["mass"] + rows.get("absorbed_mass", 0), rows["energy"]
+    # Where the energy's terms cancel, their size is the only scale there is.
+    scale = abs(energy[0]) if abs(energy[0]) > 1e-6 * energy_scale else energy_scale or 1
+    figures = {
+        "mass_drift": np.abs(mass / mass[0] - 1).max(),
+        "energy_drift": np.abs(energy - energy[0]).max() / scale,
+    }
+    if "error" in rows:
+        figures["max_error"] = rows["error"].max()
+        figures["max_error_full"] = rows["error_full"].max()
+        figures["max_newton_distance"] = np.fmax.reduce(newton_distances(rows))
+    if "absorbed_mass" in rows:
+        figures["absorbed_mass"] = rows["absorbed_mass"][-1]
+    return {name: float(x) if np.isfinite(x) else None for name, x in figures.items()}

@@ -1,0 +1,133 @@
+"""Measure a run's numerical error, by repeating it with a finer step and a finer, larger grid."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distnls._errors import InputError
+from distnls._mesh import fast_size
+from distnls._model.case import MAX_OUTPUTS, ArrayFile, Case
+from distnls._model.case_file import changed
+from distnls._parallel.grid import Grid
+from distnls._parallel.resample import resample
+from distnls._run.driver import Context, execute
+from distnls._run.initial import is_bare_array
+from distnls._run.reporter import Reporter
+from distnls._run.summary import newton_distances
+from distnls._solvers.marching import steps_across
+from distnls._solvers.schemes import SCHEMES
+from distnls._storage.checkpoint import FIELD_NAMES, read_checkpoint
+from distnls._storage.files import write_json
+from distnls._storage.folder import RunFolder
+from distnls._storage.reader import Run, Snapshot
+
+_GROWTH = 1.25  # of the box, and of the top wavenumber
+_TIGHTENING = 30
+
+
+class _ProgressOnly(Reporter):
+    """The repeat's own warnings are about a tolerance that nobody asked for."""
+
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter = reporter
+
+    def progress(self, t: float, end: float) -> None:
+        self._reporter.progress(t, end)
+
+
+def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
+    """The finished run, with "verification" in its summary. `case` supplies Python functions."""
+    if "verification" in run.summary:
+        return run
+    team = context.team
+    coarse = team.on_root(lambda: read_checkpoint(folder.checkpoint))
+    periodic = coarse.record["watch"]["periodic"]
+    finer = _finer_case(changed(case, _choices(run.case)), run, periodic)
+    context.reporter.note(f"Verifying on {list(finer.grid.points or ())} points with finer steps.")
+    quiet = replace(context, reporter=_ProgressOnly(context.reporter), profile=False)
+    try:
+        repeat = execute(finer, folder.verification, quiet, resume=True)
+    except InputError as error:
+        raise InputError(
+            f"the run is finished, but its finer repeat cannot start: {error}"
+        ) from None
+
+    fine = team.on_root(lambda: read_checkpoint(folder.verification.checkpoint))
+    with Grid(team, fine.mesh) as grid:
+        exact = fine.read_fields(grid)[0]
+        stored = team.on_root(lambda: Snapshot(folder.checkpoint, FIELD_NAMES[0]))
+        field, _ = resample(coarse.mesh, stored.read, grid)
+        errors = {"field": grid.distance(field, exact) / math.sqrt(fine.record["watch"]["total"])}
+    errors |= _figure_errors(run, repeat)
+    # The repeat has an error of its own: Richardson's factor for a halved step allows for it.
+    factor = 1 / (1 - 0.5 ** SCHEMES[run.summary["method"]].order)
+    errors = {name: factor * error for name, error in errors.items() if math.isfinite(error)}
+    summary = {**run.summary, "verification": errors}
+    tolerance = run.case.time.tolerance
+    if tolerance and errors["field"] > 10 * tolerance:
+        warning = (
+            f"Verification finds an error of {errors['field']:.1e} in the field, above "
+            "time.tolerance. Lower the tolerance, or use a larger, finer grid."
+        )
+        context.reporter.warn(warning)
+        summary["warnings"] = [*summary["warnings"], warning]
+    team.on_root(lambda: write_json(folder.summary, summary))
+    return replace(run, summary=summary)
+
+
+def _choices(filled: Case) -> dict[str, Any]:
+    tables = filled.tables()
+    return {name: tables[name] for name in ("grid", "time", "output", "absorber") if name in tables}
+
+
+def _finer_case(case: Case, run: Run, periodic: list[bool]) -> Case:
+    equation, initial = case.equation, case.initial
+    changes: dict[str, Any] = {}
+    if isinstance(equation.potential, ArrayFile):
+        changes["equation.potential.box"] = equation.potential.box or case.grid.box
+        periodic = [True] * case.dim  # the potential is unknown outside its box
+    trap = initial and initial.ground_state and initial.ground_state.potential
+    if isinstance(trap, ArrayFile):
+        changes["initial.ground_state.potential.box"] = trap.box or case.grid.box
+        periodic = [True] * case.dim
+    if initial and initial.file and is_bare_array(case):
+        changes["initial.box"] = initial.box or case.grid.box
+    box, points = [], []
+    for (a, b), n, fixed in zip(run.summary["box"], run.summary["points"], periodic, strict=True):
+        margin = 0 if fixed else (_GROWTH - 1) / 2 * (b - a)
+        box.append([a - margin, b + margin])
+        points.append(fast_size(n * _GROWTH * (1 if fixed else _GROWTH) - 0.03 * n))
+    samples = case.output.samples
+    changes |= {"grid": {"frame": case.grid.frame, "box": box, "points": points, "force": True}}
+    changes |= {"output.snapshots": 0, "output.frames": 0}
+    if case.time.step:
+        interval = run.summary["end"] / samples
+        changes["time.step"] = interval / steps_across(interval, case.time.step) / 2
+    else:  # twice the samples halve the step where it is the samples that limit it
+        changes["time.tolerance"] = max((case.time.tolerance or 0) / _TIGHTENING, 1e-13)
+        changes["output.samples"] = min(2 * samples, MAX_OUTPUTS)
+    return changed(case, changes)
+
+
+def _figure_errors(run: Run, repeat: Run) -> dict[str, float]:
+    """How much each figure moves, over the samples that both runs have."""
+    end = run.summary["end"]
+    times = [np.rint(r.diagnostics.t / end * 1e10) for r in (run, repeat)]
+    _, *shared = np.intersect1d(*times, return_indices=True)
+    coarse, fine = (
+        {name: rows[index] for name, rows in r.diagnostics.items()}
+        for r, index in zip((run, repeat), shared, strict=True)
+    )
+    errors = {
+        name: float(np.abs(coarse[name] - fine[name]).max())
+        for name in ("mass", "energy", "center", "momentum", "absorbed_mass")
+        if name in coarse
+    }
+    if "error" in coarse:
+        for name in ("error", "error_full"):
+            errors[f"max_{name}"] = float(abs(coarse[name].max() - fine[name].max()))
+        first, second = (np.fmax.reduce(newton_distances(rows)) for rows in (coarse, fine))
+        errors["max_newton_distance"] = float(abs(first - second))
+    return errors

@@ -1,0 +1,125 @@
+"""Steps that meet a tolerance on the relative L² error at the end.
+
+A probe compares two steps with one of twice the length, and sets the step from that local error.
+A shadow of φ takes double steps through the whole run. Its distance from φ measures the global
+error, which corrects the probes' aim, and exposes an event that fell between two probes.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distnls._arrays import Complex
+from distnls._errors import NumericalError
+from distnls._solvers.marching import Clock, Marcher, steps_across
+from distnls._solvers.schemes import SCHEMES, Scheme
+from distnls._solvers.splitting import Splitting, resonant_step
+
+_AIM = 0.5  # of the tolerance
+_STEPS_BETWEEN_PROBES = 48
+_ROUND_OFF = 2e-14  # a smaller difference between two fields says nothing about the step
+_MOST_CORRECTION = 30.0  # of the probes' aim, either way
+_RUNGS_PER_OCTAVE = 4  # steps lie on a ladder, so that round-off does not change them
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float
+    end: float
+    interval: float  # between outputs
+    norm: float  # of φ at the start
+
+
+class AdaptiveMarcher(Marcher):
+    """Marches φ and its shadow."""
+
+    def __init__(
+        self, splitting: Splitting, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
+    ) -> None:
+        super().__init__(splitting, scheme, clock, fields, undoable=True)
+        self._goal = goal
+        # Richardson's divisor. |φ|^2p is not smooth at 0, so an order above 4 is not trusted.
+        self._divisor = 2 ** min(scheme.order, 4) - 1
+        self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
+        self._resonant = resonant_step(splitting.grid.mesh, splitting.epsilon)
+        if scheme.order == 2:  # the higher orders' resonances are too weak to grow
+            self._longest = min(self._longest, self._resonant / 2)
+
+    def leg(self, target: float, most_steps: float = math.inf, most_time: float = math.inf) -> None:
+        probed_at = self.clock.probed_at
+        if probed_at is None or self.clock.steps >= probed_at + _STEPS_BETWEEN_PROBES:
+            self.settle_step()
+        while True:
+            start = self.clock
+            self._remember()
+            step, count = self._walk(target, most_steps, most_time, multiple=2)
+            self.splitting.advance(self.fields[1], self.scheme, start.t, 2 * step, count // 2)
+            error = self._difference(*self.fields) / self._divisor
+            share = 0.1 + 3 * step * count / self._goal.end
+            if not error > 1.5 * start.error + share * self._goal.tolerance + _ROUND_OFF:
+                break  # NaN too, which the run reports
+            self.undo()
+            self._set_step(step / 2, self._rate_at(step / 2))
+        local_errors = start.local_errors + self._rate_at(step) * step * count
+        self.clock = replace(self.clock, error=error, local_errors=local_errors)
+
+    def settle_step(self) -> None:
+        """Probe until the step suits the tolerance. Only the first may grow by much."""
+        clock, goal = self.clock, self._goal
+        ceiling = min(self._longest, 2 * clock.step or math.inf, (goal.end - clock.t) / 2)
+        step = min(clock.step or self._resonant, ceiling)
+        floor = 0.01 * goal.tolerance  # of the errors that are worth learning from
+        correction = (clock.local_errors + floor) / (clock.error + floor)
+        correction = min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
+        allowed_rate = _AIM * correction * goal.tolerance / goal.end
+        for _ in range(40):
+            difference = self._probe(step)
+            if not math.isfinite(difference):
+                self._set_step(step, 0.0)
+                return
+            rate = difference / self._divisor / (2 * step)
+            factor = (
+                2.0 if difference < _ROUND_OFF else (allowed_rate / rate) ** (1 / self.scheme.order)
+            )
+            if factor < 1:
+                ceiling = step
+            wanted = min(step * min(max(factor, 0.1), 4), ceiling)
+            if 0.8 * step <= wanted <= (2 if clock.step else 1.25) * step:
+                break
+            step = wanted
+        self._set_step(wanted, rate * (wanted / step) ** self.scheme.order)
+
+    def _set_step(self, step: float, rate: float) -> None:
+        if step < 1e-13 * self._goal.end:
+            raise NumericalError(
+                f"at t = {self.clock.t:.6g} the step has fallen to {step:.1e} without meeting "
+                "time.tolerance: the solution is singular there, or the tolerance is too tight."
+            )
+        rungs = math.floor(_RUNGS_PER_OCTAVE * math.log2(step / self._longest) + 1e-6)
+        rung = self._longest * 2 ** (rungs / _RUNGS_PER_OCTAVE)
+        rate *= (rung / step) ** self.scheme.order
+        self.clock = replace(self.clock, step=rung, error_rate=rate, probed_at=self.clock.steps)
+
+    def _rate_at(self, step: float) -> float:
+        return self.clock.error_rate * (step / self.clock.step) ** self.scheme.order
+
+    def _probe(self, step: float) -> float:
+        for count, spare in enumerate(self.spares, start=1):
+            np.copyto(spare, self.fields[0])
+            self.splitting.advance(spare, self.scheme, self.clock.t, 2 * step / count, count)
+        return self._difference(*self.spares)
+
+    def _difference(self, first: Complex, second: Complex) -> float:
+        return self.splitting.grid.distance(first, second) / self._goal.norm
+
+
+def cheapest_scheme(splitting: Splitting, fields: list[Complex], goal: Goal) -> Scheme:
+    """The scheme that probes of the initial data say needs the fewest stages."""
+
+    def stages(scheme: Scheme) -> int:
+        marcher = AdaptiveMarcher(splitting, scheme, Clock(), fields, goal)
+        marcher.settle_step()
+        return scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)
+
+    return min(SCHEMES.values(), key=stages)

@@ -1,0 +1,87 @@
+"""March in legs: short runs of equal steps that can be judged, and undone.
+
+A leg's length depends on nothing but the case, so a resumed run on other ranks takes the same.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distnls._arrays import Complex
+from distnls._solvers.schemes import Scheme
+from distnls._solvers.splitting import Splitting
+
+
+@dataclass(frozen=True)
+class Clock:
+    """All that a marcher knows besides its fields."""
+
+    t: float = 0.0
+    steps: int = 0
+    absorbed: float = 0.0  # ∫|φ|² taken by the absorbing layer
+    step: float = 0.0  # the longest step allowed just now
+    # The rest belongs to adaptive steps.
+    probed_at: int | None = None  # `steps` at the last probe
+    error_rate: float = 0.0  # local error per unit time at `step`
+    local_errors: float = 0.0  # their sum so far
+    error: float = 0.0  # the estimate of the global error
+
+
+def steps_across(duration: float, step: float) -> int:
+    """The fewest equal steps, none longer than `step` but for round-off."""
+    return max(1, math.ceil(duration / step - 1e-6))
+
+
+class Marcher:
+    """Fixed steps. `fields` are marched, φ first; `spares` are as many more, for scratch."""
+
+    def __init__(
+        self,
+        splitting: Splitting,
+        scheme: Scheme,
+        clock: Clock,
+        fields: list[Complex],
+        undoable: bool,
+    ) -> None:
+        self.splitting, self.scheme, self.clock, self.fields = splitting, scheme, clock, fields
+        self.spares = [splitting.grid.new_field() for _ in fields]
+        self._undoable, self._before = undoable, clock
+        # Long enough to hide a leg's overhead, short enough to answer a signal soon.
+        stages = min(max(2**28 // splitting.grid.mesh.size, 64), 512)
+        self._leg_steps = max(stages // scheme.stages, 8)
+
+    def leg(self, target: float, most_steps: float = math.inf, most_time: float = math.inf) -> None:
+        """Go towards `target`, landing on it exactly if it is in reach."""
+        self._remember()
+        self._walk(target, most_steps, most_time, multiple=1)
+
+    def undo(self) -> None:
+        """Return to the start of the last leg. The spares must not have been used since."""
+        self.clock = self._before
+        for field, spare in zip(self.fields, self.spares, strict=True):
+            np.copyto(field, spare)
+
+    def _remember(self) -> None:
+        self._before = self.clock
+        for field, spare in zip(self.fields, self.spares, strict=True) if self._undoable else ():
+            np.copyto(spare, field)
+
+    def _walk(
+        self, target: float, most_steps: float, most_time: float, multiple: int
+    ) -> tuple[float, int]:
+        """Advance φ by a multiple of `multiple` steps. Returns their length and number."""
+        clock = self.clock
+        longest = min(clock.step, self.splitting.stable_step(self.scheme) / multiple)
+        needed = multiple * steps_across(target - clock.t, multiple * longest)
+        step = (target - clock.t) / needed
+        allowed = min(needed, self._leg_steps, most_steps, most_time / step + 1e-6)
+        count = multiple * max(1, int(allowed / multiple))
+        absorbed = self.splitting.advance(self.fields[0], self.scheme, clock.t, step, count)
+        self.clock = replace(
+            clock,
+            t=target if count == needed else clock.t + count * step,
+            steps=clock.steps + count,
+            absorbed=clock.absorbed + absorbed,
+        )
+        return step, count

@@ -1,0 +1,104 @@
+"""The free ground state from its radial equation, −½(r'' + (N − 1) r'/ρ) + r = r^(2p+1).
+
+Differences of order 12 make the operator banded. Petviashvili's iteration comes near the
+solution and Newton's method finishes, in milliseconds, for any p that has a ground state.
+"""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from distnls._arrays import Real
+from distnls._errors import InputError, NumericalError
+from distnls._model.profile import Profile, sech_reach
+
+_HALF_WIDTH = 6
+_MOST_POINTS = 200_000
+
+
+@functools.lru_cache(maxsize=32)
+def unit_profile(dim: int, p: float) -> Profile:
+    """The ground state with λ = 1 and g = −1. Scaling gives every other."""
+    if dim == 3 and p >= 2:
+        raise InputError(f"p: in 3-D a ground state needs p < 2, not {p:g}. Lower p.")
+    length = 1.2 * sech_reach(p, 1e-16)
+    spacing = _spacing_for(1, p, 1 + p) / math.sqrt(dim)
+    spacing = max(spacing, length / _MOST_POINTS)
+    radii = np.arange(0, length, spacing)
+    decay = p * math.sqrt(2) * radii
+    values = np.exp((math.log(2) - np.logaddexp(decay, -decay)) / p)  # the 1-D shape
+    while True:
+        values, residual = _solve(_Operator(dim, len(radii), spacing), p, values)
+        wanted = _spacing_for(dim, p, values[0] ** (2 * p))
+        if spacing < 1.2 * wanted:
+            break
+        if length > _MOST_POINTS * wanted:
+            raise NumericalError(f"at p = {p:g} the ground state is too sharp to resolve. Lower p.")
+        finer = np.arange(0, length, wanted)
+        spacing, radii, values = wanted, finer, np.interp(finer, radii, values)
+    profile = Profile(dim, p, -1.0, 1.0, math.nan, math.nan, residual, spacing, values)
+    mass, moment = profile.integral(2), profile.integral(2 * p + 2)
+    # Testing the equation with r gives ½∫|∇r|² = ∫r^(2p+2) − ∫r².
+    return replace(profile, mass=mass, energy=moment * p / (p + 1) - mass)
+
+
+def _spacing_for(dim: int, p: float, peak_power: float) -> float:
+    """A spacing that interpolates to 1e-12, from the core's width √(−r/r'') at the centre."""
+    return 0.03 * math.sqrt(dim / (2 * (peak_power - 1)) / max(p, 1))
+
+
+class _Operator:
+    """−½Δ on even functions that vanish beyond the last point."""
+
+    def __init__(self, dim: int, n: int, spacing: float) -> None:
+        m = _HALF_WIDTH
+        offsets = np.array([j for j in range(-m, m + 1) if j])
+        binomials = np.array([math.comb(2 * m, m + j) for j in offsets]) / math.comb(2 * m, m)
+        slope = -((-1.0) ** offsets) * binomials / offsets
+        rows = np.arange(n)[:, None]
+        self._weights = 2 * slope / offsets + (dim - 1) * slope / np.maximum(rows, 1)
+        self._weights[0] = dim * 2 * slope / offsets  # Δr = N r'' at the centre
+        self._weights *= -0.5 / spacing**2
+        self._columns = np.abs(rows + offsets)
+        self.volume = np.arange(n, dtype=float) ** (dim - 1)
+        self._bands = np.zeros((2 * m + 1, n + m))
+        np.add.at(self._bands, (m + rows - self._columns, self._columns), self._weights)
+        self._bands[m, :n] -= self._weights.sum(axis=1)
+
+    def __call__(self, values: Real) -> Real:
+        neighbours = np.append(values, np.zeros(_HALF_WIDTH))[self._columns]
+        return np.asarray(np.sum(self._weights * (neighbours - values[:, None]), axis=1))
+
+    def solve(self, diagonal: Real | float, right: Real) -> Real:
+        bands = self._bands[:, : len(right)].copy()
+        bands[_HALF_WIDTH] += diagonal
+        return np.asarray(solve_banded((_HALF_WIDTH, _HALF_WIDTH), bands, right))
+
+
+def _solve(kinetic: _Operator, p: float, values: Real) -> tuple[Real, float]:
+    def inner(a: Real, b: Real) -> float:
+        return float(np.sum(kinetic.volume * a * b))
+
+    for _ in range(2000):
+        # Petviashvili: scale r so that the equation holds when tested with r, then invert.
+        shape = values / values[0]
+        power = np.abs(shape) ** (2 * p)
+        peak_power = inner(shape, kinetic(shape) + shape) / inner(shape, power * shape)
+        height = peak_power ** (0.5 / p)
+        values = height * kinetic.solve(1.0, peak_power * power * shape)
+        if np.max(np.abs(values / height - shape)) < 1e-3 * min(p, 1 / p):
+            break
+    for _ in range(30):
+        power = np.abs(values) ** (2 * p)
+        defect = kinetic(values) + (1 - power) * values
+        change = kinetic.solve(1 - (2 * p + 1) * power, defect)
+        values = values - change
+        if np.max(np.abs(change)) < 1e-10 * values[0] and values.min() > -1e-12 and values[0] > 1:
+            defect = kinetic(values) + (1 - np.abs(values) ** (2 * p)) * values
+            return values, math.sqrt(inner(defect, defect) / inner(values, values))
+    raise NumericalError(
+        f"Newton's method found no ground state at p = {p:g}. Try a less extreme p."
+    )

@@ -1,0 +1,97 @@
+"""The fast step.
+
+The kinetic propagator is a product of commuting 1-D factors, and the rotation is pointwise. So
+a sweep along one axis can finish a kinetic stage, rotate, and begin the next kinetic stage, all
+while a block of lines is in cache. The sweeps go back and forth over the axes, and a stage
+costs N − 1 transposes.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from distnls._arrays import Complex
+from distnls._mesh import Mesh
+from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._solvers.pointwise import BlockUpdate, Pointwise
+from distnls._solvers.schemes import Scheme
+
+_CACHED_FACTORS = 48
+
+
+def resonant_step(mesh: Mesh, epsilon: float) -> float:
+    """The step at which ε Δt k_max²/2 = π. Longer ones can excite the highest modes."""
+    return float(2 * math.pi / (epsilon * np.sum(mesh.top_wavenumbers**2)))
+
+
+class Splitting:
+    """Advances fields on one grid, with any scheme and any step."""
+
+    def __init__(self, fourier: Fourier, epsilon: float, pointwise: Pointwise) -> None:
+        self.grid, self.epsilon = fourier.grid, epsilon
+        self._sweeps, self._pointwise = fourier.sweeps, pointwise
+        self._factors: dict[tuple[int, float], Complex] = {}
+        home = self.grid.home
+        self._round_trip = [*range(home, 0, -1), *range(home)] or [0]
+
+    def stable_step(self, scheme: Scheme) -> float:
+        """The longest step whose backward stages amplify the absorbing layer by at most e."""
+        damping, backward = self._pointwise.damping, -min(scheme.rotation)
+        if damping is None or backward < 0:
+            return math.inf
+        return 1 / (backward * sum(float(rate.max()) for rate in damping))
+
+    def advance(self, field: Complex, scheme: Scheme, t: float, step: float, count: int) -> float:
+        """Take `count` steps from time t, in place. Returns the ∫|field|² absorbed."""
+        first, *middle, last = scheme.kinetic
+        kinetic = [first, *([*middle, last + first] * count)]  # neighbouring steps share a stage
+        kinetic[-1] = last
+        rotation = scheme.rotation * count
+        # The clock advances with the kinetic stages.
+        nodes = np.arange(count)[:, None] + np.cumsum(scheme.kinetic[:-1])
+        self._pointwise.begin(t + step * nodes.ravel())
+
+        stage, here = 0, self.grid.home
+        owing = set(range(self.grid.dim))  # the axes that still lack their factor of this stage
+        for axis in itertools.cycle(self._round_trip):
+            self.grid.turn(field, here, axis)
+            here, sweep = axis, self._sweeps[axis]
+            before = self._factor(axis, step * kinetic[stage]) if axis in owing else None
+            owing.discard(axis)
+            update = after = None
+            if not owing and stage < len(rotation):
+                update = self._pointwise.stage(sweep, stage, step * rotation[stage])
+                stage += 1
+                after = self._factor(axis, step * kinetic[stage])
+                owing = set(range(self.grid.dim)) - {axis}
+            _fused_sweep(sweep, field, before, update, after)
+            if stage == len(rotation) and not owing and axis == self.grid.home:
+                break
+        return self._pointwise.finish()
+
+    def _factor(self, axis: int, duration: float) -> Complex:
+        """exp(−iε k² duration/2) along one axis, with the 1/n of the inverse FFT."""
+        if (axis, duration) not in self._factors:
+            if len(self._factors) >= _CACHED_FACTORS:
+                self._factors.clear()
+            k = self.grid.mesh.wavenumbers(axis)
+            self._factors[axis, duration] = np.exp(-0.5j * self.epsilon * duration * k**2) / len(k)
+        return self._factors[axis, duration]
+
+
+def _fused_sweep(
+    sweep: Sweep,
+    field: Complex,
+    before: Complex | None,
+    update: BlockUpdate | None,
+    after: Complex | None,
+) -> None:
+    if before is None and update is None:
+        return
+    for lines, block in sweep.blocks(field):
+        if before is not None:
+            sweep.convolve(before)
+        if update is not None and after is not None:
+            update(lines, block)
+            sweep.convolve(after)

@@ -1,0 +1,1 @@
+"""Files. Only `fields` and `checkpoint` need MPI."""

@@ -1,0 +1,93 @@
+"""Tables for spreadsheets, and fields for ParaView."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import h5py
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, slabs
+from distnls._storage.files import publish, reserve, temporary_name, write_bytes, writing
+from distnls._storage.reader import Run, Snapshot
+from distnls._version import FORMAT_VERSION
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """The last column is the format version. Text that could pass for a formula gets a quote."""
+
+    def cell(value: Any) -> Any:
+        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if is_formula else value
+
+    text = io.StringIO()
+    table = csv.writer(text)
+    table.writerow([*map(cell, header), "format_version"])
+    table.writerows([*map(cell, row), FORMAT_VERSION] for row in rows)
+    write_bytes(path, text.getvalue().encode())
+
+
+def export_diagnostics(run: Run, path: Path) -> None:
+    """One row for each sample, with columns such as center_x and newton_0_y."""
+    columns = {"t": run.diagnostics["t"]}
+    for name, rows in run.diagnostics.items():
+        for index in np.ndindex(rows.shape[1:]):
+            labels = [*map(str, index[:-1]), *(AXIS_NAMES[axis] for axis in index[-1:])]
+            columns["_".join([name, *labels])] = rows[(slice(None), *index)]
+    write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+
+
+def export_xdmf(run: Run, path: Path) -> None:
+    """The snapshots' density and phase, as a time series. The numbers go in a .h5 beside it."""
+    heavy = path.with_suffix(".h5")
+    snapshots = [run.snapshot(index) for index in range(run.snapshot_count)]
+    root = ElementTree.Element("Xdmf", Version="2.0")
+    domain = ElementTree.SubElement(root, "Domain")
+    ElementTree.SubElement(domain, "Information", Name="format_version", Value=str(FORMAT_VERSION))
+    series = ElementTree.SubElement(
+        domain, "Grid", GridType="Collection", CollectionType="Temporal"
+    )
+    with writing(heavy):
+        reserve(temporary_name(heavy), sum(16 * s.mesh.size + 2**14 for s in snapshots))
+        with h5py.File(temporary_name(heavy), "w", locking=False) as file:
+            file.attrs["format_version"] = FORMAT_VERSION
+            for snapshot in snapshots:
+                _add_snapshot(series, file.create_group(snapshot.path.stem), heavy.name, snapshot)
+        publish(heavy)
+    ElementTree.indent(root)
+    write_bytes(path, ElementTree.tostring(root, xml_declaration=True, encoding="utf-8"))
+
+
+def _add_snapshot(
+    series: ElementTree.Element, group: h5py.Group, heavy: str, snapshot: Snapshot
+) -> None:
+    """XDMF lists axes slowest first, and x is the fastest. Every dimension is written as 3-D."""
+    padding = 3 - snapshot.mesh.dim
+    shape = (1,) * padding + snapshot.mesh.points[::-1]
+    density, phase = (group.create_dataset(name, shape, float) for name in ("density", "phase"))
+    for rows in slabs(snapshot.mesh.points[::-1], 2**21):
+        phi = snapshot.read((slice(None),) * (2 - padding) + (rows,)).T
+        density[(0,) * padding + (rows,)] = np.abs(phi) ** 2
+        phase[(0,) * padding + (rows,)] = np.angle(phi)
+    for name, axis in zip(AXIS_NAMES, [*snapshot.axes, *[np.zeros(1)] * padding], strict=True):
+        group[name] = axis
+
+    def refer(parent: ElementTree.Element, dataset: h5py.Dataset) -> None:
+        sizes = " ".join(map(str, dataset.shape))
+        item = ElementTree.SubElement(
+            parent, "DataItem", Dimensions=sizes, NumberType="Float", Precision="8", Format="HDF"
+        )
+        item.text = f"{heavy}:{dataset.name}"
+
+    grid = ElementTree.SubElement(series, "Grid", Name=snapshot.path.stem, GridType="Uniform")
+    ElementTree.SubElement(grid, "Time", Value=repr(snapshot.t))
+    sizes = " ".join(map(str, shape))
+    ElementTree.SubElement(grid, "Topology", TopologyType="3DRectMesh", Dimensions=sizes)
+    geometry = ElementTree.SubElement(grid, "Geometry", GeometryType="VXVYVZ")
+    for name in AXIS_NAMES:
+        refer(geometry, group[name])
+    for name in ("density", "phase"):
+        refer(ElementTree.SubElement(grid, "Attribute", Name=name, Center="Node"), group[name])

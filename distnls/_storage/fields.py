@@ -1,0 +1,116 @@
+"""HDF5 files of distributed fields."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Complex, Region, slabs
+from distnls._mesh import Mesh
+from distnls._parallel.grid import Grid
+from distnls._storage.files import publish, reserve, temporary_name, writing
+from distnls._version import FORMAT_VERSION
+
+Rows = Callable[[slice], Complex]  # some rows of this rank's block
+
+_BLOCK_POINTS = 2**18  # 4 MB a call: little memory, and far below MPI-IO's limit of 2 GiB
+_HEADER_BYTES = 2**16
+
+
+def parallel_hdf5() -> bool:
+    return bool(h5py.get_config().mpi)
+
+
+def write_fields(
+    grid: Grid,
+    path: Path,
+    fields: Mapping[str, Rows],
+    attributes: Mapping[str, Any],
+    tables: Mapping[str, Any] | None = None,
+    mesh: Mesh | None = None,
+    keep_as: Path | None = None,
+) -> None:
+    """Write fields, and small `tables` beside them. `mesh` gives other coordinates than the grid's.
+
+    Rank 0 lays the file out and claims its space; then the ranks fill it together.
+    """
+    team = grid.team
+
+    def lay_out() -> None:
+        with writing(path):
+            _lay_out(path, mesh or grid.mesh, list(fields), attributes, tables or {})
+
+    def finish() -> None:
+        with writing(path):
+            publish(path, keep_as)
+
+    team.on_root(lay_out)
+    fill = _fill_collectively if parallel_hdf5() else _fill_through_root
+    with writing(path):
+        fill(grid, temporary_name(path), fields)
+    team.on_root(finish)
+
+
+def _lay_out(
+    path: Path,
+    mesh: Mesh,
+    names: Sequence[str],
+    attributes: Mapping[str, Any],
+    tables: Mapping[str, Any],
+) -> None:
+    temporary = temporary_name(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    small = sum(np.asarray(table).nbytes for table in tables.values()) + 8 * sum(mesh.points)
+    reserve(temporary, 16 * mesh.size * len(names) + small + _HEADER_BYTES)
+    with h5py.File(temporary, "w", locking=False) as file:
+        file.attrs.update({"format_version": FORMAT_VERSION, "box": mesh.box, **attributes})
+        file.update(tables)
+        for axis, name in enumerate(AXIS_NAMES[: mesh.dim]):
+            file.create_dataset(name, data=mesh.coordinates(axis)).make_scale(name)
+        for name in names:
+            creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            dataset = file.create_dataset(name, mesh.points, complex, dcpl=creation)
+            for dimension, axis_name in zip(dataset.dims, AXIS_NAMES, strict=False):
+                dimension.attach_scale(file[axis_name])
+    reserve(temporary, temporary.stat().st_size)  # opening with "w" gave the space back
+
+
+def _blocks(grid: Grid, rows_of: Rows) -> Iterator[tuple[Region, Complex]]:
+    for rows in slabs(grid.shape, _BLOCK_POINTS):
+        yield grid.region_of(rows), np.ascontiguousarray(rows_of(rows))
+
+
+def _fill_collectively(grid: Grid, path: Path, fields: Mapping[str, Rows]) -> None:
+    team = grid.team
+    rounds = int(team.max(len(list(slabs(grid.shape, _BLOCK_POINTS)))))
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
+        for name, rows_of in fields.items():
+            dataset, blocks = file[name].id, _blocks(grid, rows_of)
+            for _ in range(rounds):
+                with team.agreed():
+                    region, block = next(blocks, ((), np.zeros(1, complex)))
+                # h5py's slicing skips an empty write, which would hang the other ranks.
+                in_memory, in_file = h5py.h5s.create_simple(block.shape), dataset.get_space()
+                if region:
+                    in_file.select_hyperslab(tuple(part.start for part in region), block.shape)
+                else:
+                    in_memory.select_none()
+                    in_file.select_none()
+                with team.agreed():
+                    dataset.write(in_memory, in_file, block, dxpl=transfer)
+
+
+def _fill_through_root(grid: Grid, path: Path, fields: Mapping[str, Rows]) -> None:
+    def store(item: tuple[str, tuple[Region, Complex]]) -> None:
+        name, (region, block) = item
+        with h5py.File(path, "r+", locking=False) as file:
+            file[name][region] = block
+
+    named = (zip(itertools.repeat(name), _blocks(grid, rows)) for name, rows in fields.items())
+    grid.team.funnel(itertools.chain.from_iterable(named), store)

@@ -1,0 +1,112 @@
+"""Small files that appear whole or not at all, each with a format version."""
+
+import ctypes
+import errno
+import io
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from distnls._errors import InputError, StorageError
+from distnls._version import FORMAT_VERSION
+
+
+def temporary_name(path: Path) -> Path:
+    return path.with_name(f".{path.name}.tmp")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal into one clear message, and leave no half-written file."""
+    try:
+        yield
+    except OSError as error:
+        with suppress(OSError):
+            temporary_name(path).unlink()
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise StorageError(
+            f"cannot write {path}: {cause}. What was written before is whole. Free some space or "
+            "mend the folder's permissions; a run then goes on with --resume."
+        ) from None
+
+
+def publish(path: Path, keep_as: Path | None = None) -> None:
+    """Put the temporary file on disk, then give it its name. `keep_as` gets the file it replaces."""
+    with temporary_name(path).open("r+b") as file:
+        os.fsync(file.fileno())
+    if keep_as is not None and path.exists():
+        path.replace(keep_as)
+    temporary_name(path).replace(path)
+
+
+def reserve(path: Path, size: int) -> None:
+    """Claim the file's space, because HDF5 does not recover from running out of it."""
+    with path.open("ab") as file:
+        # Not posix_fallocate: where a file system lacks the call, that writes to every block.
+        libc = ctypes.CDLL(None, use_errno=True)
+        zero, length = ctypes.c_int64(0), ctypes.c_int64(size)
+        if hasattr(libc, "fallocate") and libc.fallocate(file.fileno(), 0, zero, length) == 0:
+            return
+    code = ctypes.get_errno()
+    if code not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        code = errno.ENOSPC if shutil.disk_usage(path).free < size else 0
+    if code:
+        raise OSError(code, os.strerror(code))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        temporary_name(path).write_bytes(content)
+        publish(path)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_bytes(path, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError) as error:
+        raise StorageError(f"cannot read {path}: {error}.") from None
+    require_known_format(content, path)
+    return content
+
+
+@contextmanager
+def new_hdf5(path: Path) -> Iterator[h5py.File]:
+    """A small HDF5 file. It is built in memory, so that a full disk is a plain error."""
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        yield file
+    write_bytes(path, image.getvalue())
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """For reading. No lock is needed, as a file never changes once it has its name."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            require_known_format(file.attrs, path)
+            yield file
+    except (OSError, KeyError) as error:
+        raise StorageError(f"cannot read {path}: {error}.") from None
+
+
+def require_known_format(content: Mapping[str, Any], path: Path) -> None:
+    version = content.get("format_version")
+    if version is None:
+        raise StorageError(f"{path} has no format_version, so distnls did not write it.")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{path} has format_version {version}, and this distnls reads up to "
+            f"{FORMAT_VERSION}. Install a newer distnls."
+        )

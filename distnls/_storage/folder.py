@@ -1,0 +1,106 @@
+"""A run's folder: the names in it, and its small files."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._model.pictures import View
+from distnls._storage.files import new_hdf5, open_hdf5, temporary_name, writing
+from distnls._storage.lock import LOCK_NAME
+
+# What plot, movie and export make of a run. They go stale with it.
+_DERIVED = re.compile(
+    r"(overview|density|errors|movie)\.(png|pdf|mp4|gif)|diagnostics\.csv|fields\.(xdmf|h5)"
+)
+
+
+class Series:
+    """The files 000000.h5, 000001.h5, … of one subfolder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def path(self, index: int) -> Path:
+        return self.folder / f"{index:06}.h5"
+
+    def paths(self) -> list[Path]:
+        return sorted(self.folder.glob("[0-9]" * 6 + ".h5"))
+
+    def keep_first(self, count: int) -> None:
+        for path in [*self.paths(), *self.folder.glob(".*.h5.tmp")]:
+            if not path.stem.isdigit() or int(path.stem) >= count:
+                path.unlink()
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.case = path / "case.toml"
+        self.summary = path / "summary.json"
+        self.diagnostics = path / "diagnostics.h5"
+        self.checkpoint = path / "checkpoint.h5"
+        self.previous_checkpoint = path / "checkpoint.previous.h5"
+        self.snapshots = Series(path / "snapshots")
+        self.frames = Series(path / "frames")
+
+    @property
+    def verification(self) -> "RunFolder":
+        return RunFolder(self.path / "verify")
+
+    def is_empty(self) -> bool:
+        ours = (LOCK_NAME, temporary_name(self.summary).name)
+        return not self.path.exists() or all(p.name in ours for p in self.path.iterdir())
+
+    def results(self) -> list[Path]:
+        """The files here that a new run would replace, checkpoints first, but for the summary."""
+        named = [self.previous_checkpoint, self.checkpoint, self.case, self.diagnostics]
+        return [p for p in named if p.exists()] + self.snapshots.paths() + self.frames.paths()
+
+    def clear(self) -> None:
+        """Remove a run's results, and nothing else that the user keeps here."""
+        with writing(self.path):
+            for path in self.results():
+                path.unlink()
+        self.rewind(0, 0)
+
+    def rewind(self, snapshots: int, frames: int) -> None:
+        """Drop what was written after a checkpoint, or made from that."""
+        with writing(self.path):
+            self.snapshots.keep_first(snapshots)
+            self.frames.keep_first(frames)
+            for path in self.path.iterdir():
+                if _DERIVED.fullmatch(path.name):
+                    path.unlink()
+            if self.verification.summary.exists():
+                self.verification.clear()
+                self.verification.summary.unlink()
+
+
+def write_diagnostics(path: Path, diagnostics: Mapping[str, Real]) -> None:
+    with new_hdf5(path) as file:
+        file.update(diagnostics)
+        file["t"].make_scale("t")
+        for name in diagnostics.keys() - {"t"}:
+            file[name].dims[0].attach_scale(file["t"])
+
+
+def write_frame(path: Path, t: float, views: list[View]) -> None:
+    with new_hdf5(path) as file:
+        file.attrs["t"] = t
+        for index, view in enumerate(views):
+            dataset = file.create_dataset(str(index), data=view.density.astype(np.float32))
+            dataset.attrs.update(axes=view.axes, extent=view.extent, close_up=int(view.close_up))
+
+
+def read_frame(path: Path) -> tuple[float, list[View]]:
+    with open_hdf5(path) as file:
+        stored = [file[str(index)] for index in range(len(file))]
+        return float(file.attrs["t"]), [
+            View(
+                tuple(d.attrs["axes"].tolist()), d.attrs["extent"], d[:], bool(d.attrs["close_up"])
+            )
+            for d in stored
+        ]

@@ -1,0 +1,112 @@
+"""A run's results, read without MPI."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from distnls._arrays import AXIS_NAMES, Complex, Real, Region, slabs
+from distnls._errors import InputError
+from distnls._mesh import Mesh
+from distnls._model.case import Case
+from distnls._model.case_file import load_case
+from distnls._storage.files import open_hdf5, read_json
+from distnls._storage.folder import RunFolder
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Diagnostics(dict[str, Real]):
+    """The arrays of diagnostics.h5, by key or as attributes."""
+
+    def __getattr__(self, name: str) -> Real:
+        if name not in self:
+            raise AttributeError(f"this run has no '{name}'; it has {', '.join(self)}")
+        return self[name]
+
+
+class Snapshot:
+    """φ at time `t`, at the points `x`, `y`, `z`. `phi` is read when it is first used."""
+
+    def __init__(self, path: Path, dataset: str = "phi") -> None:
+        self.path, self._dataset = path, dataset
+        with open_hdf5(path) as file:
+            self.t = float(file.attrs["t"])
+            self.mesh = Mesh.of(file.attrs["box"], file[dataset].shape)
+            self.axes: list[Real] = [file[name][:] for name in AXIS_NAMES[: self.mesh.dim]]
+        vars(self).update(zip(AXIS_NAMES, self.axes, strict=False))
+
+    @functools.cached_property
+    def phi(self) -> Complex:
+        return self.read(())
+
+    def read(self, region: Region) -> Complex:
+        """A part of φ, for a field too large to read whole."""
+        with open_hdf5(self.path) as file:
+            block: Complex = file[self._dataset][region]
+        return block
+
+    def blocks(self) -> Iterator[tuple[Region, Complex]]:
+        for rows in slabs(self.mesh.points, 2**21):
+            region = (rows, *(slice(0, n) for n in self.mesh.points[1:]))
+            yield region, self.read(region)
+
+
+@dataclass(frozen=True, repr=False)
+class Run:
+    """A run, finished or not. `path` is None if it was made without a folder."""
+
+    path: Path | None
+    case: Case
+    summary: Mapping[str, Any]
+    diagnostics: Diagnostics
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path or 'in memory'}: {self.summary['status']}>"
+
+    @property
+    def snapshot_count(self) -> int:
+        return len(self._snapshot_paths())
+
+    def snapshot(self, index: int) -> Snapshot:
+        paths = self._snapshot_paths()
+        if not -len(paths) <= index < len(paths):
+            raise IndexError(
+                f"no snapshot {index}: the run has {len(paths)}. Snapshots need a folder, "
+                "and output.snapshots above 0."
+            )
+        return Snapshot(paths[index])
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The diagnostics, with the dimensions t, soliton and axis."""
+        import xarray
+
+        dimensions = {1: ("t",), 2: ("t", "axis"), 3: ("t", "soliton", "axis")}
+        variables = {name: (dimensions[rows.ndim], rows) for name, rows in self.diagnostics.items()}
+        labels: dict[str, Any] = {"axis": list(AXIS_NAMES[: self.case.dim])}
+        if self.case.soliton:
+            labels["soliton"] = list(range(len(self.case.soliton)))
+        equation = self.case.equation
+        attributes = {"epsilon": equation.epsilon, "p": equation.p, "g": equation.g}
+        return xarray.Dataset(variables, labels, attributes)
+
+    def _snapshot_paths(self) -> list[Path]:
+        return RunFolder(self.path).snapshots.paths() if self.path else []
+
+
+def open_run(path: str | PathLike[str]) -> Run:
+    """Open a run's folder. This needs no MPI."""
+    folder = RunFolder(Path(path))
+    if not (folder.summary.is_file() and folder.case.is_file()):
+        raise InputError(
+            f"{path} holds no run: summary.json or case.toml is missing. Give a folder "
+            "that `distnls run` wrote."
+        )
+    summary, diagnostics = read_json(folder.summary), Diagnostics()
+    if folder.diagnostics.exists():
+        with open_hdf5(folder.diagnostics) as file:
+            diagnostics.update({name: rows[:] for name, rows in file.items()})
+    return Run(folder.path, load_case(folder.case), summary, diagnostics)
