@@ -15,7 +15,7 @@ from distnls._parallel.team import Team
 from distnls._run.plan import Plan, make_plan
 from distnls._run.recorder import Recorder
 from distnls._run.reporter import Reporter
-from distnls._run.resources import bytes_text, disk_needed
+from distnls._run.resources import disk_needed
 from distnls._run.resume import continued_case, potential_digest, require_usable, stored_run
 from distnls._run.simulation import Simulation
 from distnls._run.stopping import Stopper
@@ -26,6 +26,7 @@ from distnls._storage.files import writing
 from distnls._storage.folder import RunFolder
 from distnls._storage.lock import FolderLock
 from distnls._storage.reader import Run, open_run
+from distnls._units import bytes_text
 
 _PUBLISH_SECONDS = 30.0  # how stale a running folder's summary and diagnostics may be
 _ASSUMED_BYTES_PER_SECOND = 1e8  # until a checkpoint has been timed
@@ -79,15 +80,10 @@ def execute(case: Case, folder: RunFolder | None, context: Context, resume: bool
     stored = team.on_root(lambda: stored_run(folder)) if folder and resume else None
     finished = stored is not None and stored[1]["status"] == "finished"
     if folder and stored:
-        case = continued_case(case, stored[0])
+        case = continued_case(case, *stored)
         if finished and case.time.end == stored[0].time.end:
             context.reporter.note("The run is already finished.")
             return team.on_root(lambda: open_run(folder.path))
-        if (case.time.end or 0) < stored[1]["t"]:
-            raise InputError(
-                f"time.end: is {case.time.end}, but the run has reached t = {stored[1]['t']:.6g}. "
-                "Raise it, or use another folder or --overwrite."
-            )
     plan, stopwatch = make_plan(case, team), Stopwatch(context.profile)
     found = _from_checkpoint(plan, folder, context, stopwatch) if folder and stored else None
     if found is None and finished:

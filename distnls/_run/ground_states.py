@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from distnls._diagnostics.survey import survey
 from distnls._errors import InputError, suggestion
 from distnls._mesh import Mesh
 from distnls._model.case import Case
@@ -10,7 +11,6 @@ from distnls._model.profile import Profile
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._diagnostics.survey import survey
 from distnls._run.guards import Guards, first_watch
 from distnls._run.initial import initial_data, points_for
 from distnls._run.reporter import Reporter

@@ -17,6 +17,9 @@ class Reporter:
     def progress(self, t: float, end: float) -> None:
         pass
 
+    def pause(self) -> None:
+        """No progress follows for now."""
+
 
 class LogReporter(Reporter):
     def note(self, text: str) -> None:

@@ -8,6 +8,7 @@ from distnls._model.case import DEFAULT_TOLERANCE, Case
 from distnls._model.potential import potential_of
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.team import Team
+from distnls._units import bytes_text
 
 INTERPRETER_BYTES = 300e6  # Python and the libraries, on each rank
 _MINIMISER_FIELDS = 12
@@ -54,8 +55,3 @@ def require_room(case: Case, mesh: Mesh, team: Team) -> None:
             f"{bytes_text(memory_per_rank(team))}. Use more nodes or fewer points; for one "
             'soliton, frame = "comoving" needs far fewer.'
         )
-
-
-def bytes_text(size: float) -> str:
-    power = min(max(int(math.log10(max(size, 1)) // 3), 1), 5)
-    return f"{size / 1000**power:.3g} {' kMGTP'[power]}B"

@@ -56,7 +56,7 @@ def stored_run(folder: RunFolder) -> tuple[Case, dict[str, Any]] | None:
     return load_case(folder.case), summary
 
 
-def continued_case(case: Case, stored: Case) -> Case:
+def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     """`case` with the stored run's choices. Refuses any other difference, and names its key."""
     asked = changed(case, with_time_defaults(case)) if not case.time.step else case
     new, old = flattened(storable(asked)), flattened(storable(stored))
@@ -72,6 +72,11 @@ def continued_case(case: Case, stored: Case) -> Case:
                 f"{key}: is {new.get(key, 'absent')}, but {old.get(key, 'absent')} in the run to be "
                 "resumed. Restore it, or use another folder or --overwrite."
             )
+    if (case.time.end or 0) < summary["t"]:
+        raise InputError(
+            f"time.end: is {case.time.end}, but the run has reached t = {summary['t']:.6g}. "
+            "Raise it, or use another folder or --overwrite."
+        )
     return changed(asked, {key: old[key] for key in _OURS_TO_CHOOSE if key in old})
 
 

@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._model.drifts import drifts, newton_distances
 from distnls._parallel.job import library_version
 from distnls._run.plan import box_unit
 from distnls._run.simulation import Simulation
@@ -74,20 +75,9 @@ def summarise(
     return summary
 
 
-def newton_distances(diagnostics: Mapping[str, Real]) -> Real:
-    """At each sample, the farthest that a tracked soliton is from its orbit; NaN if none is."""
-    distances = np.linalg.norm(diagnostics["soliton_center"] - diagnostics["newton"], axis=-1)
-    return np.asarray(np.fmax.reduce(distances, axis=1))
-
-
 def _figures(rows: Mapping[str, Real], energy_scale: float) -> dict[str, float | None]:
-    mass, energy = rows["mass"] + rows.get("absorbed_mass", 0), rows["energy"]
-    # Where the energy's terms cancel, their size is the only scale there is.
-    scale = abs(energy[0]) if abs(energy[0]) > 1e-6 * energy_scale else energy_scale or 1
-    figures = {
-        "mass_drift": np.abs(mass / mass[0] - 1).max(),
-        "energy_drift": np.abs(energy - energy[0]).max() / scale,
-    }
+    mass, energy = drifts(rows, energy_scale)
+    figures = {"mass_drift": mass.max(), "energy_drift": energy.max(), "energy_scale": energy_scale}
     if "error" in rows:
         figures["max_error"] = rows["error"].max()
         figures["max_error_full"] = rows["error_full"].max()

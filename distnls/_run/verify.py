@@ -10,12 +10,12 @@ from distnls._errors import InputError
 from distnls._mesh import fast_size
 from distnls._model.case import MAX_OUTPUTS, ArrayFile, Case
 from distnls._model.case_file import changed
+from distnls._model.drifts import newton_distances
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
 from distnls._run.driver import Context, execute
 from distnls._run.initial import is_bare_array
 from distnls._run.reporter import Reporter
-from distnls._run.summary import newton_distances
 from distnls._solvers.marching import steps_across
 from distnls._solvers.schemes import SCHEMES
 from distnls._storage.checkpoint import FIELD_NAMES, read_checkpoint

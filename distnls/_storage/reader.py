@@ -50,7 +50,7 @@ class Snapshot:
         return block
 
     def blocks(self) -> Iterator[tuple[Region, Complex]]:
-        for rows in slabs(self.mesh.points, 2**21):
+        for rows in slabs(self.mesh.points, 2**18):
             region = (rows, *(slice(0, n) for n in self.mesh.points[1:]))
             yield region, self.read(region)
 

@@ -1,0 +1,56 @@
+"""Options that several commands share."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from distnls._errors import InputError
+
+if TYPE_CHECKING:
+    from distnls._model.case import Case
+
+PATH = click.Path(path_type=Path)
+
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object, and no more."
+)
+settings = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a key of the case, as in time.end=2. May repeat.",
+)
+force = click.option("--force", is_flag=True, help="Use a grid that would be refused as too small.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace the results that are there.")
+max_walltime = click.option(
+    "--max-walltime", metavar="H:MM:SS", help="Write a checkpoint and stop before this time is up."
+)
+
+
+def launcher_rank() -> int:
+    """This process's rank, as far as can be told without starting MPI."""
+    names = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+    return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdigit()), 0)
+
+
+def assignment(flag: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise InputError(f"{flag}: {text!r} is not KEY=VALUE. Write it like time.end=2.")
+    return key.strip(), value
+
+
+def case_from(source: str, settings: tuple[str, ...], force: bool = False) -> "Case":
+    from distnls._model.case_file import load_case, parse_value
+
+    overrides = {key: parse_value(text) for key, text in (assignment("--set", s) for s in settings)}
+    return load_case(source, overrides | ({"grid.force": True} if force else {}))
+
+
+def show(content: Mapping[str, Any], text: str, as_json: bool) -> None:
+    click.echo(json.dumps(content, indent=2) if as_json else text)

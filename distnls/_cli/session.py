@@ -1,0 +1,56 @@
+"""A command that runs on every rank."""
+
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from distnls._cli.progress import ConsoleReporter
+from distnls._errors import DistnlsError, RunStopped
+from distnls._run.reporter import Reporter
+
+if TYPE_CHECKING:
+    from distnls._parallel.team import Team
+
+
+@contextmanager
+def session() -> Iterator[tuple["Team", Reporter]]:
+    """An error that all ranks share is printed once. Any other aborts the job."""
+    try:
+        from distnls._parallel.job import Job, abort, check_launcher
+        from distnls._parallel.team import Team
+    except (ImportError, RuntimeError) as error:
+        raise DistnlsError(f"MPI cannot be loaded ({error}). Run `distnls doctor`.") from None
+
+    check_launcher()
+    job, team = Job(), Team()
+    reporter = ConsoleReporter() if team.is_root else Reporter()
+    try:
+        try:
+            yield team, reporter
+        finally:
+            reporter.pause()
+    except (Exception, KeyboardInterrupt) as error:
+        status = 130 if isinstance(error, KeyboardInterrupt) else getattr(error, "exit_status", 1)
+        shared = job.all_ranks_failed()
+        if team.is_root or not shared:
+            click.echo(
+                _message(error) if shared else f"rank {team.rank}: {_message(error)}", err=True
+            )
+        if not shared:
+            abort(status)
+        job.wait_for_all()  # mpirun kills the rest when the first rank exits
+        sys.exit(status)
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, RunStopped):
+        return str(error)
+    if isinstance(error, DistnlsError):
+        return f"error: {error}"
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    return "".join(traceback.format_exception(error)).rstrip()

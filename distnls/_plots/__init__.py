@@ -1,0 +1,1 @@
+"""Pictures and movies. They need neither a display nor MPI."""

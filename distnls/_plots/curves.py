@@ -1,0 +1,96 @@
+"""Errors against time, studies, and ground states."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from distnls._arrays import Real
+from distnls._errors import InputError
+from distnls._model.drifts import drifts, newton_distances
+from distnls._storage.reader import Run
+
+_LABELS = {
+    "error": r"error of $|\phi|$ in $H_\varepsilon$",
+    "error_full": r"error of $\phi$ in $H_\varepsilon$",
+    "newton_distance": "distance from Newton's orbit",
+}
+_FLOOR = 1e-16
+
+
+def draw_errors(figure: FigureBase, run: Run) -> None:
+    rows = run.diagnostics
+    upper, lower = figure.subplots(2, sharex=True)
+    if "error" in rows:
+        upper.plot(rows.t, rows.error, label=_LABELS["error"])
+        upper.plot(rows.t, rows.error_full, label=_LABELS["error_full"])
+        upper.plot(rows.t, newton_distances(rows), label=_LABELS["newton_distance"])
+    else:
+        upper.plot(rows.t, rows.center, label=[f"centre, ${x}$" for x in "xyz"[: run.case.dim]])
+        if "absorbed_mass" in rows:
+            upper.plot(rows.t, rows.absorbed_mass, label="absorbed mass")
+    mass, energy = drifts(rows, run.summary["energy_scale"])
+    name = "energy drift" if run.summary["conserves_energy"] else "energy change"
+    lower.semilogy(rows.t[1:], np.maximum(energy[1:], _FLOOR), color="C3", label=name)
+    lower.semilogy(rows.t[1:], np.maximum(mass[1:], _FLOOR), color="C4", label="mass drift")
+    lower.set(xlabel="$t$", ylabel="relative to the start", xlim=(0, run.summary["end"]))
+    for axes in (upper, lower):
+        _finish(axes)
+
+
+def draw_study(figure: FigureBase, study: Mapping[str, Any]) -> None:
+    axes = figure.subplots()
+    scales = np.array(study["scales"], dtype=float)
+    numeric = bool(np.all(scales > 0))
+    x = scales if numeric else np.arange(len(scales), dtype=float)
+    series = {label: study[f"max_{name}"] for name, label in _LABELS.items()}
+    if study["key"] != "epsilon" or not any(study["max_error"]):
+        series[r"numerical error of $\phi$ in $L^2$"] = study["field_error"]
+    drawn: list[Real] = []
+    for label, values in series.items():
+        y = np.array(values, dtype=float)
+        # In a harmonic potential the distance is zero but for numerical error.
+        if np.any(y > (1e-6 if drawn and label == _LABELS["newton_distance"] else 0)):
+            drawn.append(y)
+            axes.semilogy(x, y, "o-", markersize=4, label=label)
+    if not drawn:
+        raise InputError("the study has no finished member to draw yet. See `distnls report`.")
+    if numeric:
+        axes.set_xscale("log")
+        anchor = np.nanargmin(np.where(drawn[0] > 0, x, np.nan))
+        for slope, style in ((1, "--"), (2, ":")):
+            guide = 0.6 * drawn[0][anchor] * (x / x[anchor]) ** slope
+            axes.plot(x, guide, style, color="gray", linewidth=1, label=f"slope {slope}")
+    axes.set_xticks(x, [str(value).replace("$", r"\$") for value in study["values"]])
+    axes.set_xticks([], minor=True)
+    axes.set_xlabel(r"$\varepsilon$" if study["key"] == "epsilon" else study["key"])
+    axes.set_ylabel("largest over the run")
+    _finish(axes)
+
+
+def draw_ground_state(
+    figure: FigureBase,
+    curves: Mapping[str, tuple[Real, Real]],
+    history: Mapping[str, Real],
+    title: str,
+) -> None:
+    panels = figure.subplots(1, 2 if history else 1, squeeze=False)[0]
+    for label, (x, values) in curves.items():
+        panels[0].plot(x, values, label=label)
+    panels[0].set(xlabel="distance", title=title)
+    if history:
+        excess = (history["energy"] - history["energy"][-1]) / abs(history["energy"][-1])
+        panels[1].semilogy(
+            np.where(excess > _FLOOR, excess, np.nan), label="relative excess energy"
+        )
+        panels[1].semilogy(history["residual"], label="residual")
+        panels[1].set(xlabel="step", title="convergence")
+    for axes in panels:
+        _finish(axes)
+
+
+def _finish(axes: Axes) -> None:
+    axes.legend(fontsize="small", framealpha=0.85)
+    axes.grid(alpha=0.25)

@@ -1,0 +1,72 @@
+"""Movies of the density."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
+
+from distnls._errors import DistnlsError, InputError
+from distnls._plots.density import draw_density
+from distnls._plots.figures import new_figure
+from distnls._plots.scene import Scene
+from distnls._storage.files import publish, temporary_name, writing
+from distnls._storage.reader import Run
+
+_SIZE = (8.0, 6.08)  # inches; at 100 dpi both sides are multiples of 16, as H.264 likes
+
+
+def film(run: Run, path: Path, fps: int | None) -> Path:
+    """Write an MP4 or a GIF, by the path's ending."""
+    scene = Scene(run)
+    if len(scene) < 2 or not run.diagnostics:
+        raise InputError(
+            f"{run.path} has too few pictures for a movie. Run it with --set output.frames=100."
+        )
+    rate = fps or min(max(len(scene) // 5, 2), 20)
+    write = _write_gif if path.suffix == ".gif" else _write_mp4
+    with writing(path):
+        write(_images(scene), temporary_name(path), rate)
+        publish(path)
+    return path
+
+
+def _images(scene: Scene) -> Iterator[Image.Image]:
+    """The first frame's layout and one colour scale serve all, so that nothing jumps."""
+    peaks = [max(view.density.max() for view in scene.picture(j)[1]) for j in range(len(scene))]
+    top = float(min(max(peaks), 4 * peaks[0]))  # a collapse would leave the rest blank
+    places = []
+    for index in range(len(scene)):
+        figure = new_figure(*_SIZE)
+        draw_density(figure, scene, index, top)
+        if places:
+            figure.set_layout_engine("none")
+            for axes, place in zip(figure.axes, places, strict=False):
+                axes.set_position(place)
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+        places = places or [axes.get_position(original=True) for axes in figure.axes]
+        yield Image.frombytes("RGBA", size, pixels).convert("RGB")
+
+
+def _write_gif(images: Iterator[Image.Image], path: Path, fps: int) -> None:
+    next(images).save(path, "GIF", save_all=True, append_images=images, duration=1000 / fps, loop=0)
+
+
+def _write_mp4(images: Iterator[Image.Image], path: Path, fps: int) -> None:
+    try:
+        import imageio_ffmpeg
+    except ImportError:
+        raise DistnlsError(
+            "MP4 needs FFmpeg: pip install imageio-ffmpeg, or use --format gif."
+        ) from None
+    first = next(images)
+    writer = imageio_ffmpeg.write_frames(
+        str(path.absolute()), first.size, fps=fps, quality=7, output_params=["-f", "mp4"]
+    )
+    writer.send(None)
+    try:
+        for image in itertools.chain([first], images):
+            writer.send(image.tobytes())
+    finally:
+        writer.close()

@@ -1,0 +1,91 @@
+"""What there is to see of a run: its pictures, its orbits and its potential."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._errors import InputError
+from distnls._model.orbit import Orbits
+from distnls._model.pictures import View, close_up_radius, views
+from distnls._model.potential import ArrayPotential, Potential, potential_of
+from distnls._solvers.radial import unit_profile
+from distnls._storage.folder import RunFolder, read_frame
+from distnls._storage.reader import Run, Snapshot
+
+_QUICK_POINTS = 2**26  # a larger snapshot takes too long to read while other ranks wait
+
+
+class Scene:
+    """The pictures come from the run's frames, or from its snapshots if there are more of those."""
+
+    def __init__(self, run: Run, quick: bool = False) -> None:
+        self.run, self.case, self.dim = run, run.case, run.case.dim
+        folder = RunFolder(run.path or Path())
+        frames, snapshots = folder.frames.paths(), folder.snapshots.paths()
+        if quick and np.prod(run.summary["points"], dtype=float) > _QUICK_POINTS:
+            snapshots = []
+        self._from_frames = len(frames) >= len(snapshots)
+        self._paths = frames if self._from_frames else snapshots
+        equation = self.case.equation
+        self._radii = [
+            close_up_radius(
+                unit_profile(self.dim, equation.p).with_mass(s.mass, equation.g), equation.epsilon
+            )
+            for s in self.case.soliton
+        ]
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+    def picture(self, index: int) -> tuple[float, list[View]]:
+        if self._from_frames:
+            return read_frame(self._paths[index])
+        snapshot = Snapshot(self._paths[index])
+        spots = zip(self.newton_at(snapshot.t), self._radii, strict=True) if self._radii else ()
+        return snapshot.t, views(snapshot.mesh, snapshot.blocks(), spots)
+
+    @functools.cached_property
+    def potential(self) -> Potential | None:
+        """None if it was a Python function, or a file that has gone."""
+        try:
+            return potential_of(self.case)
+        except InputError:
+            return None
+
+    @functools.cached_property
+    def orbit(self) -> tuple[Real, Real]:
+        """Times, and Newton's positions (times, solitons, N) to the end of the case."""
+        if not self.case.soliton:
+            return np.empty(0), np.empty((0, 0, self.dim))
+        if self.potential is None or isinstance(self.potential, ArrayPotential):
+            return self.run.diagnostics.t, self.run.diagnostics.newton
+        orbits = Orbits(self.case, self.potential, self.run.summary["end"])
+        return orbits.times, np.moveaxis(orbits.track.position, -1, 0)
+
+    def newton_at(self, t: float) -> Real:
+        times, positions = self.orbit
+        return np.asarray(np.apply_along_axis(lambda path: np.interp(t, times, path), 0, positions))
+
+    @functools.cached_property
+    def limits(self) -> Real:
+        """The part of space to show, (N, 2)."""
+        if self.run.summary["frame"] == "lab":
+            return np.array(self.run.summary["box"])
+        path = self.orbit[1][:, 0]
+        low, high = path.min(axis=0), path.max(axis=0)
+        margin = 0.12 * (high - low).max() + self._radii[0]
+        return np.transpose([low - margin, high + margin])
+
+    def heights(self, axes: tuple[int, ...], t: float) -> tuple[list[Real], Real] | None:
+        """The potential along `axes`, through the middle of any other; None if it is flat."""
+        lines = [np.linspace(*self.limits[axis], 600 // len(axes) ** 2) for axis in axes]
+        point = list(self.limits.mean(axis=1))
+        for axis, line in zip(axes, np.ix_(*lines), strict=True):
+            point[axis] = line
+        try:
+            values = self.potential(point, t) if self.potential else np.zeros(1)
+        except InputError:  # singular between the grid's points
+            return None
+        return (lines, values) if np.ptp(values) > 0 else None

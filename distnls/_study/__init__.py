@@ -1,0 +1,1 @@
+"""Studies: one case over a list of values."""

@@ -1,0 +1,150 @@
+"""A study's table, gathered from its members' folders. This needs no MPI."""
+
+import json
+import math
+import os
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from distnls._errors import DistnlsError, StorageError
+from distnls._storage.export import write_csv
+from distnls._storage.files import read_json, write_json
+from distnls._storage.folder import RunFolder
+from distnls._study.members import Sweep
+from distnls._version import FORMAT_VERSION
+
+_TRUSTED_ORDER = 0.05  # an order that the numerical errors could move by more is doubtful
+
+# Each figure, with the names of its numerical error and of its order.
+FIGURES = {
+    "max_error": ("numerical_error", "order"),
+    "max_error_full": ("numerical_error_full", "order_full"),
+    "max_newton_distance": ("numerical_error_newton", "order_newton"),
+}
+_COSTS = ("frame", "points", "steps", "ranks", "wall_seconds")
+_PLAN = ("key", "values", "members", "epsilon", "end", "refusals")
+
+
+def study_file(folder: Path) -> Path:
+    return folder / "study.json"
+
+
+def case_file(folder: Path, member: str) -> Path:
+    return folder / "cases" / f"{member}.toml"
+
+
+def is_study(folder: Path) -> bool:
+    return study_file(folder).is_file()
+
+
+def begin(folder: Path, sweep: Sweep) -> None:
+    plan = {
+        "key": sweep.key,
+        "values": sweep.values,
+        "members": list(sweep.cases),
+        "epsilon": [case.equation.epsilon for case in sweep.cases.values()],
+        "end": [case.time.end for case in sweep.cases.values()],
+        "refusals": {},
+    }
+    write_json(study_file(folder), _tabulate(folder, plan))
+
+
+def record_refusal(folder: Path, member: str, message: str) -> None:
+    """Keep the cause of a failure that the member's own folder may not hold."""
+    study = read_json(study_file(folder))
+    study["refusals"][member] = message
+    write_json(study_file(folder), study)
+
+
+def refresh(folder: Path) -> dict[str, Any]:
+    """The table as it stands. study.json and study.csv are rewritten, where that is allowed."""
+    stored = read_json(study_file(folder))
+    study = _tabulate(folder, {name: stored[name] for name in _PLAN})
+    try:
+        write_json(study_file(folder), study)
+        _write_table(folder / "study.csv", study)
+    except StorageError:
+        if os.access(folder, os.W_OK):
+            raise
+    return study
+
+
+def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
+    summaries = [
+        _summary(folder / name, end, plan["refusals"].get(name))
+        for name, end in zip(plan["members"], plan["end"], strict=True)
+    ]
+    # The largest error so far is not the member's result.
+    finished = [s if s["status"] == "finished" else {} for s in summaries]
+    checks = [s.get("verification", {}) for s in finished]
+    study = {"format_version": FORMAT_VERSION, **plan, "status": [s["status"] for s in summaries]}
+    scales = study["scales"] = [_scale(value) for value in plan["values"]]
+    for figure, (margin, order) in FIGURES.items():
+        study[figure] = [s.get(figure) for s in finished]
+        study[margin] = [check.get(figure) for check in checks]
+        study[order] = _orders(scales, study[figure])
+        study[f"{order}_doubtful"] = [
+            observed is not None
+            and _doubtful(scales[j : j + 2], study[figure][j : j + 2], study[margin][j : j + 2])
+            for j, observed in enumerate(study[order])
+        ]
+    study["field_error"] = [check.get("field") for check in checks]
+    study["order_field"] = _orders(scales, study["field_error"])
+    study |= {name: [s.get(name) for s in summaries] for name in _COSTS}
+    study["messages"] = [
+        [*s.get("warnings", []), *filter(None, [s.get("message")])] for s in summaries
+    ]
+    return study
+
+
+def _summary(path: Path, end: float, refusal: str | None) -> dict[str, Any]:
+    file = RunFolder(path).summary
+    try:
+        summary = read_json(file) if file.is_file() else {"status": "pending"}
+    except DistnlsError as error:
+        return {"status": "failed", "message": str(error)}
+    if summary["status"] == "finished" and summary["end"] != end:  # yet to be extended
+        summary["status"] = "stopped"
+    if refusal and summary["status"] == "pending":
+        return {"status": "failed", "message": refusal}
+    return summary | ({"message": refusal} if refusal and "verification" not in summary else {})
+
+
+def _scale(value: Any) -> float | None:
+    """The number against which an order is measured."""
+    value = value[0] if isinstance(value, list) and value else value
+    return abs(value) if isinstance(value, int | float) else None
+
+
+def _orders(scales: list[Any], errors: list[Any]) -> list[float | None]:
+    return [
+        math.log(e / f) / math.log(a / b) if a and b and e and f and a != b else None
+        for (a, e), (b, f) in pairwise(zip(scales, errors, strict=True))
+    ]
+
+
+def _doubtful(scales: list[Any], errors: list[Any], margins: list[Any]) -> bool:
+    if None in margins:
+        return True
+    relative = sum(margin / error for margin, error in zip(margins, errors, strict=True))
+    # Below 1e-10 a figure is round-off, however well it repeats.
+    return bool(
+        min(errors) < 1e-10 or relative > _TRUSTED_ORDER * abs(math.log(scales[0] / scales[1]))
+    )
+
+
+def _write_table(path: Path, study: dict[str, Any]) -> None:
+    """An order stands in the row of the second member of its pair."""
+    columns = {study["key"]: study["values"], "epsilon": study["epsilon"]}
+    for figure, (margin, order) in FIGURES.items():
+        columns |= {figure: study[figure], margin: study[margin]}
+        columns |= {name: [None, *study[name]] for name in (order, f"{order}_doubtful")}
+    columns |= {"field_error": study["field_error"], "order_field": [None, *study["order_field"]]}
+    columns |= {name: study[name] for name in (*_COSTS, "status", "members")}
+    rows = zip(*columns.values(), strict=True)
+    write_csv(
+        path,
+        list(columns),
+        ([json.dumps(c) if isinstance(c, list | dict) else c for c in r] for r in rows),
+    )
