@@ -1,5 +1,6 @@
 """The `distnls` command."""
 
+import gc
 import os
 import time
 
@@ -8,6 +9,8 @@ def main() -> None:
     started = time.monotonic()
     # The ranks already fill the cores, and nothing here gains from threaded linear algebra.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # one rank needs no daemon
+    gc.set_threshold(200_000)  # collecting during the imports would add a fifth to the start
     from distnls._cli.main import dispatch
 
     dispatch(started)

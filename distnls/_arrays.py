@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,6 @@ def slabs(shape: Sequence[int], points: int = 2**14) -> Iterator[slice]:
         yield slice(start, min(start + rows, shape[0]))
 
 
-def open_mesh(axes: Sequence[Real]) -> tuple[Real, ...]:
+def open_mesh(axes: Sequence[NDArray[Any]]) -> tuple[Any, ...]:
     """The 1-D axes, shaped to broadcast against each other."""
     return np.ix_(*axes)

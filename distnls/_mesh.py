@@ -46,7 +46,7 @@ class Mesh:
 
     @property
     def top_wavenumbers(self) -> Real:
-        return np.pi / self.spacing
+        return np.asarray(np.pi / self.spacing)
 
     def coordinates(self, axis: int) -> Real:
         (a, b), n = self.box[axis], self.points[axis]

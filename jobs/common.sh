@@ -7,12 +7,12 @@ if ((${#MODULES[@]})); then module load "${MODULES[@]}" || exit; fi
 
 # Run distnls on the job's ranks. When SLURM warns of the time limit, checkpoint and requeue.
 run_and_requeue() {
-    local launcher="" warned="" interrupted status
+    local child="" warned="" interrupted status
     # The warning reaches only this shell, which can act on it only while it waits.
-    trap 'warned=yes; interrupted=yes; kill -USR1 "$launcher" 2>/dev/null' USR1
+    trap 'warned=yes; interrupted=yes; kill -USR1 "$child" 2>/dev/null' USR1
     "${LAUNCHER[@]}" "$PYTHON" -m distnls "$@" &
-    launcher=$!
-    while interrupted=""; wait "$launcher"; status=$?; [[ $interrupted ]]; do :; done
+    child=$!
+    while interrupted=""; wait "$child"; status=$?; [[ $interrupted ]]; do :; done
 
     # Finished, bad input and numerical failure are final. So is scancel, which does not warn.
     if [[ $warned && $status != [023] ]] && ((${SLURM_RESTART_COUNT:-0} < MOST_REQUEUES)); then

@@ -1,11 +1,11 @@
-"""Mass, energy, centre and momentum of φ, in any frame."""
+"""Mass, energy, centre, width and momentum of φ, in any frame."""
 
 import numpy as np
 
 from distnls._arrays import Complex, Real, open_mesh, slabs
 from distnls._diagnostics.survey import Survey
 from distnls._kernels.fields import weighted_mass
-from distnls._kernels.rotation import density_power
+from distnls._kernels.rotation import density_moment
 from distnls._model.case import Equation
 from distnls._model.frame import Frame
 from distnls._parallel.grid import Grid
@@ -13,18 +13,14 @@ from distnls._parallel.grid import Grid
 
 def interaction_energy(grid: Grid, equation: Equation, field: Complex) -> float:
     """∫g|φ|^(2p+2)/(p+1)."""
-    flat, total = field.ravel(), 0.0
-    for part in slabs(flat.shape) if equation.g else ():
-        power = np.empty(part.stop - part.start)
-        density_power(flat[part], equation.p, power)
-        total += weighted_mass(flat[part], power)
+    total = density_moment(field.ravel(), equation.p) if equation.g else 0.0
     return equation.g / (equation.p + 1) * float(grid.team.sum(total)) * grid.mesh.cell
 
 
 def conserved(
     grid: Grid, equation: Equation, frame: Frame, field: Complex, survey: Survey, t: float
 ) -> tuple[dict[str, float | Real], float]:
-    """The four figures, and the energy with each term taken positive: a scale for its drift."""
+    """The figures, and the energy with each term taken positive: a scale for its drift."""
     epsilon, (origin, velocity, _) = equation.epsilon, frame.placement(t)
     axes = [grid.mesh.coordinates(axis) + origin[axis] for axis in range(grid.dim)]
     with grid.team.agreed():
@@ -38,10 +34,13 @@ def conserved(
         ]
     )
     unit = epsilon**-grid.dim
+    center = _moments(axes, survey) / survey.total
+    squares = [(x - c) ** 2 for x, c in zip(axes, center, strict=True)]
     figures: dict[str, float | Real] = {
         "mass": unit * survey.total,
         "energy": unit * float(terms.sum()),
-        "center": _moments(axes, survey) / survey.total,
+        "center": center,
+        "width": np.sqrt(_moments(squares, survey) / survey.total),
         "momentum": unit * epsilon * survey.wavenumber_moments(1, velocity / epsilon),
     }
     return figures, unit * float(np.abs(terms).sum())

@@ -1,6 +1,8 @@
 """Compile kernels with Numba, each for one signature, cached on disk where possible."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,6 +11,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken: full fastmath would lose NaN.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+# Numba's cache watches only a kernel's own file, so the kernel's name carries all of them.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
 _uncompiled: list[tuple[Any, str]] = []
 
 
@@ -17,6 +22,7 @@ def kernel(signature: str, *, reorder_sums: bool = False) -> Callable[[Function]
     options = (_OPTIONS | {"fastmath": {"contract", "reassoc"}}) if reorder_sums else _OPTIONS
 
     def declare(function: Function) -> Function:
+        function.__qualname__ += f"_{_DIGEST}"
         try:
             dispatcher = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # neither the package's folder nor the user's cache is writable
@@ -28,7 +34,7 @@ def kernel(signature: str, *, reorder_sums: bool = False) -> Callable[[Function]
 
 
 def inlined(function: Function) -> Function:
-    """Declare a helper. Keep it in its kernel's file: Numba's cache watches no other."""
+    """Declare a helper of kernels."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 

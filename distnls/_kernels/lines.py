@@ -3,33 +3,38 @@
 A field is seen as (outer, along, inner), and line number l is [l // inner, :, l % inner].
 """
 
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
 from distnls._arrays import Complex, Real
 from distnls._kernels.jit import inlined, kernel
+from distnls._kernels.simd import Place, vector_code
 
-_ROWS_AHEAD = 16  # strided rows defeat the hardware's prefetcher
-_PER_CACHE_LINE = 4
-
-
-def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    byte_pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
-    prototype = ir.FunctionType(ir.VoidType(), [byte_pointer, integer, integer, integer])
-    function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    address = builder.bitcast(builder.gep(array.data, [arguments[1]]), byte_pointer)
-    builder.call(function, [address, integer(0), integer(3), integer(1)])
-    return context.get_dummy_value()
+_ROWS = 4  # at a time: that fills one cache line of the block
+_ROWS_AHEAD = 12  # strided rows defeat the hardware's prefetcher
 
 
-_prefetch = intrinsic(
-    lambda _context, array, _index: (types.void(array, types.intp), _emit_prefetch)
-)
+@vector_code
+def _prefetch(place: Place) -> None:
+    place.prefetch()
+
+
+@vector_code
+def _copy_point(source: Place, target: Place) -> None:
+    target.store(source.load(2))
+
+
+@vector_code
+def _transpose_pairs(first: Place, second: Place, left: Place, right: Place) -> None:
+    """Two points from each of two rows become two points in each of two columns."""
+    upper, lower = first.load(4), second.load(4)
+    left.store(upper.shuffle([0, 1, 4, 5], lower))
+    right.store(upper.shuffle([2, 3, 6, 7], lower))
+
+
+@vector_code
+def _multiply_four(points: Place, factors: Place) -> None:
+    z, w = points.load(8), factors.load(8)
+    straight = z * w.shuffle([0, 0, 2, 2, 4, 4, 6, 6])
+    crossed = z.shuffle([1, 0, 3, 2, 5, 4, 7, 6]) * w.shuffle([1, 1, 3, 3, 5, 5, 7, 7])
+    points.store((straight - crossed).shuffle([0, 9, 2, 11, 4, 13, 6, 15], straight + crossed))
 
 
 @inlined
@@ -41,21 +46,28 @@ def _exchange(
     into_block: bool,
 ) -> None:
     start, length, inner, outer_stride, stride = geometry
-    done = 0
+    n, done = block.shape[1], 0
     while done < len(block):
         outer, column = divmod(first + done, inner)
         count = min(inner - column, len(block) - done)
-        for j in range(length):
-            at = outer * outer_stride + j * stride + column
-            for line in range(0, count + _PER_CACHE_LINE - 1, _PER_CACHE_LINE):
-                _prefetch(flat, at + _ROWS_AHEAD * stride + min(line, count - 1))
-            row = flat[at : at + count]
-            lines = block[done : done + count, start + j]
-            for line in range(count):
+        corner, home = outer * outer_stride + column, done * n + start
+        tiled_rows, tiled_lines = length - length % _ROWS, count - count % 2
+        for top in range(0, tiled_rows, _ROWS):
+            for line in range(0, tiled_lines, 2):
+                for j in range(top, top + _ROWS, 2):
+                    a, b = corner + j * stride + line, home + line * n + j
+                    _prefetch((flat, a + (_ROWS_AHEAD + line // 2 % 2) * stride))
+                    if into_block:
+                        _transpose_pairs((flat, a), (flat, a + stride), (block, b), (block, b + n))
+                    else:
+                        _transpose_pairs((block, b), (block, b + n), (flat, a), (flat, a + stride))
+        for line in range(count):
+            for j in range(tiled_rows if line < tiled_lines else 0, length):
+                a, b = corner + j * stride + line, home + line * n + j
                 if into_block:
-                    lines[line] = row[line]
+                    _copy_point((flat, a), (block, b))
                 else:
-                    row[line] = lines[line]
+                    _copy_point((block, b), (flat, a))
         done += count
 
 
@@ -81,8 +93,11 @@ def scatter(
 
 @kernel("void(c16[:, ::1], c16[::1])")
 def multiply(block: Complex, factor: Complex) -> None:
+    n = factor.size
     for line in range(block.shape[0]):
-        for j in range(factor.size):
+        for j in range(0, n - 3, 4):
+            _multiply_four((block, line * n + j), (factor, j))
+        for j in range(n - n % 4, n):
             block[line, j] *= factor[j]
 
 

@@ -1,6 +1,5 @@
 """A case: its tables and keys, and the rules that each and all of them must meet."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from os import PathLike, fspath
 from pathlib import Path
@@ -32,7 +31,7 @@ MAX_OUTPUTS = 999_999
 def _real(value: Any) -> float:
     if isinstance(value, str):
         return formula.constant(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError(f"expected a number, or a formula in quotes, not {value!r}.")
     if not abs(value) < 1e308:
         raise ValueError(f"must be finite, not {value}.")
@@ -355,8 +354,14 @@ def _listed(value: Any) -> Any:
 
 
 def _placement(key: str, table: type[Table]) -> str:
-    homes = {"equation": Equation, "[soliton]": Soliton, "grid": GridTable, "time": Time}
-    for name, home in (homes | {"output": Output}).items():
+    homes: dict[str, type[Table]] = {
+        "equation": Equation,
+        "[soliton]": Soliton,
+        "grid": GridTable,
+        "time": Time,
+        "output": Output,
+    }
+    for name, home in homes.items():
         if key in home.model_fields:
             return f"It belongs in [{name}]."
     return suggestion(key, table.model_fields)

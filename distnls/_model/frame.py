@@ -56,11 +56,11 @@ class ComovingFrame(Frame):
 
     def pieces(self, axes: list[Real], times: Real) -> tuple[list[Real], Real]:
         origins = self._orbits(times).position[0]
-        slopes = self.potential.gradient(origins, times)
+        heights, slopes = self.potential.tangent(origins, times)
         pieces = [
             self.potential.piece(a, origins[a, :, None] + xi, times[:, None])
             - slopes[a, :, None] * xi
             for a, xi in enumerate(axes)
         ]
-        pieces[0] -= self.potential.along(origins, times)[:, None]
+        pieces[0] -= heights[:, None]
         return pieces, origins.T

@@ -37,7 +37,8 @@ class Orbits:
             atol=potential.orbit_tolerance / 10,
             max_step=end / _LEAST_STEPS,
         )
-        times, pieces = [0.0], []
+        times = [0.0]
+        pieces: list[Any] = []
         while solver.status == "running":
             solver.step()
             if solver.status == "failed" or len(pieces) > _MOST_STEPS:
@@ -65,7 +66,9 @@ class Orbits:
         return float(np.ptp(kinetic + heights, axis=1).max() / scale)
 
     def _rates(self, t: float, flat: Real) -> Real:
-        state = flat.reshape(-1, 2 * self._dim + 1).T
-        position, velocity = state[: self._dim], state[self._dim : -1]
-        lagrangian = np.sum(velocity**2, axis=0) / 2 - self._potential.along(position, t)
-        return np.vstack([velocity, -self._potential.gradient(position, t), lagrangian]).T.ravel()
+        state, dim = flat.reshape(-1, 2 * self._dim + 1).T, self._dim
+        height, slope = self._potential.tangent(state[:dim], t)
+        rates = np.empty_like(state)
+        rates[:dim], rates[dim:-1] = state[dim:-1], -slope
+        rates[-1] = (state[dim:-1] ** 2).sum(axis=0) / 2 - height
+        return rates.T.ravel()

@@ -33,6 +33,7 @@ class Potential:
 
     def __init__(self, key: str, dim: int, difference_step: float) -> None:
         self.key, self.dim, self._difference_step = key, dim, difference_step
+        self._seeds = np.eye(dim)[:, :, None]
 
     def __call__(self, point: Point, t: Any) -> Real:
         return self._checked(self._evaluate, point, t)
@@ -47,16 +48,20 @@ class Potential:
         """V at scattered points of shape (N, m)."""
         return self(list(points), t)
 
-    def gradient(self, points: Real, t: Any) -> Real:
-        """∇V at points of shape (N, m): by dual numbers, or by differences where those fail."""
-        seeds = np.eye(self.dim)[:, :, None]
+    def tangent(self, points: Real, t: Any) -> tuple[Real, Real]:
+        """V and ∇V at points of shape (N, m): by dual numbers, or differences where those fail."""
         try:
             with np.errstate(all="ignore"):
-                result = self._evaluate(list(map(Dual, points, seeds)), t)
+                result = self._evaluate(list(map(Dual, points, self._seeds)), t)
+            both = np.empty((1 + self.dim, points.shape[1]))
+            both[0], both[1:] = (
+                (result.value, result.gradient) if type(result) is Dual else (result, 0)
+            )
+            if np.isfinite(both).all():
+                return both[0], both[1:]
         except Exception:  # a function that dual numbers cannot pass through
-            return self._differences(points, t)
-        gradient = np.zeros_like(points) + (result.gradient if isinstance(result, Dual) else 0)
-        return gradient if np.isfinite(gradient).all() else self._differences(points, t)
+            pass
+        return self.along(points, t), self._differences(points, t)
 
     def _evaluate(self, point: Point, t: Any) -> Any:
         raise NotImplementedError
@@ -116,10 +121,11 @@ class FunctionPotential(Potential):
         columns = [self([x[..., j] for x in point], time) for j, time in enumerate(t)]
         return np.stack(columns, axis=-1)
 
-    def gradient(self, points: Real, t: Any) -> Real:
+    def tangent(self, points: Real, t: Any) -> tuple[Real, Real]:
         if not self.time_dependent or np.ndim(t) == 0:
-            return super().gradient(points, t)
-        return np.hstack([self.gradient(points[:, [j]], time) for j, time in enumerate(t)])
+            return super().tangent(points, t)
+        pairs = [self.tangent(points[:, [j]], time) for j, time in enumerate(t)]
+        return np.hstack([v for v, _ in pairs]), np.hstack([slope for _, slope in pairs])
 
 
 class ArrayPotential(Potential):
@@ -139,8 +145,9 @@ class ArrayPotential(Potential):
     def along(self, points: Real, t: Any) -> Real:
         return np.array([self(list(point), 0.0) for point in points.T])
 
-    def gradient(self, points: Real, t: Any) -> Real:
-        return np.hstack([self._differences(point[:, None], 0.0) for point in points.T])
+    def tangent(self, points: Real, t: Any) -> tuple[Real, Real]:
+        slopes = [self._differences(point[:, None], 0.0) for point in points.T]
+        return self.along(points, t), np.hstack(slopes)
 
     def _evaluate(self, point: Point, t: Any) -> Any:
         stencils = [self._stencil(axis, np.asarray(x)) for axis, x in enumerate(point)]

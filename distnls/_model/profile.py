@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from distnls._arrays import Real
 from distnls._errors import InputError
 
+_LOG_10 = math.log(10)
 _NODES = np.arange(-3, 5)  # between two values, r is the polynomial through these eight
 
 
@@ -91,9 +92,9 @@ class Profile:
         log_height = (log_ratio - math.log(g / self.g)) / (2 * self.p)
         if max(abs(log_ratio), abs(log_height)) > 100:
             raise InputError(
-                f"mass: at p = {self.p:g} this ground state has λ near "
-                f"1e{log_ratio / math.log(10):.0f} and a peak near 1e{log_height / math.log(10):.0f}"
-                f", too extreme to compute with. Choose a mass nearer {self.mass:.4g}, or another p."
+                f"mass: at p = {self.p:g} this ground state has λ near 1e{log_ratio / _LOG_10:.0f} "
+                f"and a peak near 1e{log_height / _LOG_10:.0f}, too extreme to compute with. "
+                f"Choose g nearer −1 and a mass nearer {self.mass:.4g}, or another p."
             )
         ratio = math.exp(log_ratio)
         mass_ratio = math.exp(2 * log_height - self.dim * log_ratio / 2)

@@ -37,8 +37,12 @@ class CosineGrid:
         )
         points = (np.arange(n) + 0.5) * half_length / n
         self.wavenumbers = np.pi * np.arange(n) / half_length
-        self.squared_radius: Real = sum(x**2 for x in open_mesh([points[p] for p in self._region]))
-        self.squared_wavenumber: Real = sum(self.wavenumbers[m] ** 2 for m in self._modes)
+        self.squared_radius: Real = np.asarray(
+            sum(x**2 for x in open_mesh([points[p] for p in self._region]))
+        )
+        self.squared_wavenumber: Real = np.asarray(
+            sum(self.wavenumbers[m] ** 2 for m in self._modes)
+        )
         # Mode 0 stands for itself, any other for ±k.
         self._multiplicity = functools.reduce(np.multiply, [2.0 - (m == 0) for m in self._modes])
         self.cell = (2 * half_length / n) ** dim

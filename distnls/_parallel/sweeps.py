@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from mpi4py_fft import fftw
@@ -12,63 +13,76 @@ from distnls._kernels import lines as kernels
 from distnls._parallel.grid import Grid, aligned_zeros
 
 _BLOCK_POINTS = 2**13  # a block and its spectrum take 256 kB
-_LEAST_STRIDED_LINES = 8  # two cache lines from each row
+_LEAST_GATHERED_LINES = 16  # four cache lines from each row
 
 
 class Sweep:
-    """The lines along one axis, with FFT plans for one block of them."""
+    """The lines along one axis, with FFT plans for blocks of them."""
 
     def __init__(self, grid: Grid, axis: int) -> None:
         self._grid, self.axis = grid, axis
         self.n = grid.mesh.points[axis]
         self.count = math.prod(grid.layout_shape(axis)) // self.n
-        most = max(_BLOCK_POINTS // self.n, 1 if axis == grid.home else _LEAST_STRIDED_LINES)
-        self.block_lines = min(most, max(self.count, 1))
-        if self.count and self.count % self.block_lines:  # even out a short last block
-            self.block_lines = math.ceil(self.count / math.ceil(self.count / most))
-        self._values = aligned_zeros((self.block_lines, self.n))
-        self.spectrum = aligned_zeros((self.block_lines, self.n))
-        options = {"axes": (1,), "flags": (fftw.FFTW_MEASURE,)}
-        forward = fftw.fftn(self._values, output_array=self.spectrum, **options)
-        backward = fftw.ifftn(self.spectrum, output_array=self._values, **options)
-        self._values[:] = 0  # planning overwrites its arrays
+        # Powers of two keep gathered rows on whole cache lines, and blocks aligned for FFTW.
+        self._block_lines = 1 << max(_BLOCK_POINTS // self.n, 2).bit_length() - 1
+        self._tile_lines = max(self._block_lines, _LEAST_GATHERED_LINES)
+        self._tile = aligned_zeros(
+            (min(self._tile_lines, self.count) * (axis != grid.home), self.n)
+        )
+        self._spectrum = aligned_zeros((min(self._block_lines, self.count), self.n))
         timed = grid.stopwatch.timed
-        self.forward, self.backward = timed("ffts", forward), timed("ffts", backward)
         self._multiply = timed("kernels", kernels.multiply)
-        self._copy = timed("copies", np.copyto)
         self._gather = timed("copies", kernels.gather)
         self._scatter = timed("copies", kernels.scatter)
+        sizes = {lines.stop - lines.start for lines in self.ranges()}
+        self._plans = {size: self._plan(size) for size in sizes}
 
     def ranges(self) -> Iterator[slice]:
         """The line numbers of each block."""
-        for first in range(0, self.count, self.block_lines):
-            yield slice(first, min(first + self.block_lines, self.count))
+        return _cut(slice(0, self.count), self._block_lines)
 
     def blocks(self, field: Complex, store: bool = True) -> Iterator[tuple[slice, Complex]]:
-        """Load each block in turn, and with `store`, put it back after the loop's body."""
+        """Each block of lines, contiguous. Without `store`, the loop must not change them."""
         if self.axis == self._grid.home:
             rows = field.reshape(self.count, self.n)
             for lines in self.ranges():
-                block = self._values[: lines.stop - lines.start]
-                self._copy(block, rows[lines])
-                yield lines, block
-                if store:
-                    self._copy(rows[lines], block)
+                yield lines, rows[lines]
             return
         segments = self._grid.segments(field, self.axis)
-        for lines in self.ranges():
-            block = self._values[: lines.stop - lines.start]
+        for gathered in _cut(slice(0, self.count), self._tile_lines):
+            first, tile = gathered.start, self._tile[: gathered.stop - gathered.start]
             for flat, geometry in segments:
-                self._gather(flat, geometry, lines.start, block)
-            yield lines, block
+                self._gather(flat, geometry, first, tile)
+            for lines in _cut(gathered, self._block_lines):
+                yield lines, tile[lines.start - first : lines.stop - first]
             for flat, geometry in segments if store else ():
-                self._scatter(flat, geometry, lines.start, block)
+                self._scatter(flat, geometry, first, tile)
 
-    def convolve(self, factor: Complex) -> None:
-        """Multiply the loaded block's spectrum by `factor`, which includes the FFT's 1/n."""
-        self.forward()
-        self._multiply(self.spectrum, factor)
-        self.backward()
+    def forward(self, block: Complex) -> Complex:
+        """The block's FFT, in a buffer that the next call reuses."""
+        spectrum: Complex = self._plans[len(block)][0](block)
+        return spectrum
+
+    def backward(self, block: Complex) -> None:
+        """Fill the block with the inverse FFT of that buffer, times n."""
+        self._plans[len(block)][1](None, block)
+
+    def buffer(self, block: Complex) -> Complex:
+        return self._spectrum[: len(block)]
+
+    def convolve(self, block: Complex, factor: Complex) -> None:
+        """Multiply the block's spectrum by `factor`, which includes the FFT's 1/n."""
+        self._multiply(self.forward(block), factor)
+        self.backward(block)
+
+    def _plan(self, lines: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
+        values, spectrum = aligned_zeros((lines, self.n)), self._spectrum[:lines]
+        options = {"axes": (1,), "flags": (fftw.FFTW_MEASURE,)}
+        forward = fftw.fftn(values, output_array=spectrum, **options)
+        backward = fftw.ifftn(spectrum, output_array=values, **options)
+        return self._grid.stopwatch.timed("ffts", forward), self._grid.stopwatch.timed(
+            "ffts", backward
+        )
 
     def across(self, values: list[Real], combine: np.ufunc) -> Real:
         """For each line, the other axes' `values` (whole axes) at that line, combined."""
@@ -91,6 +105,11 @@ class Sweep:
         return tuple(points)
 
 
+def _cut(lines: slice, size: int) -> Iterator[slice]:
+    for first in range(lines.start, lines.stop, size):
+        yield slice(first, min(first + size, lines.stop))
+
+
 class Fourier:
     """A grid's sweeps, and the spectral operations made of them."""
 
@@ -110,8 +129,7 @@ class Fourier:
         spectra = [np.zeros(n) for n in self.grid.mesh.points]
         for sweep in self.outward(field):
             for _, block in sweep.blocks(field, store=False):
-                sweep.forward()
-                kernels.add_power(sweep.spectrum[: len(block)], spectra[sweep.axis])
+                kernels.add_power(sweep.forward(block), spectra[sweep.axis])
             spectra[sweep.axis] *= self.grid.mesh.cell / sweep.n
         return spectra
 
@@ -120,8 +138,9 @@ class Fourier:
         sweep, k = self.sweeps[axis], self.grid.mesh.wavenumbers(axis)
         for before in range(self.grid.home, axis, -1):
             self.grid.turn(field, before, before - 1)
-        for _ in sweep.blocks(field):
-            sweep.convolve(np.exp(1j * k * shift) / sweep.n)
+        factor = np.asarray(np.exp(1j * k * shift) / sweep.n, dtype=complex)
+        for _, block in sweep.blocks(field):
+            sweep.convolve(block, factor)
         for before in range(axis, self.grid.home):
             self.grid.turn(field, before, before + 1)
 
@@ -132,16 +151,14 @@ class Fourier:
         for sweep in self.outward(field):
             across = sweep.across(squares, np.add)
             for lines, block in sweep.blocks(field):
-                sweep.forward()
-                spectrum = sweep.spectrum[: len(block)]
+                spectrum = sweep.forward(block)
                 if sweep.axis == 0:
                     spectrum *= symbol(across[lines, None] + squares[0]) / mesh.size
-                    sweep.spectrum[len(block) :] = 0
-                    sweep.backward()
+                    sweep.backward(block)
                 else:
                     block[:] = spectrum
         for sweep in self.sweeps[1:]:
             self.grid.turn(field, sweep.axis - 1, sweep.axis)
             for _, block in sweep.blocks(field):
-                sweep.spectrum[: len(block)] = block
-                sweep.backward()
+                sweep.buffer(block)[:] = block
+                sweep.backward(block)

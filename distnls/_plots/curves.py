@@ -28,7 +28,9 @@ def draw_errors(figure: FigureBase, run: Run) -> None:
         upper.plot(rows.t, rows.error_full, label=_LABELS["error_full"])
         upper.plot(rows.t, newton_distances(rows), label=_LABELS["newton_distance"])
     else:
-        upper.plot(rows.t, rows.center, label=[f"centre, ${x}$" for x in "xyz"[: run.case.dim]])
+        for x, center, width in zip("xyz", rows.center.T, rows.width.T, strict=False):
+            (line,) = upper.plot(rows.t, width, label=f"width in ${x}$")
+            upper.plot(rows.t, center, "--", color=line.get_color(), label=f"centre in ${x}$")
         if "absorbed_mass" in rows:
             upper.plot(rows.t, rows.absorbed_mass, label="absorbed mass")
     mass, energy = drifts(rows, run.summary["energy_scale"])
@@ -37,7 +39,7 @@ def draw_errors(figure: FigureBase, run: Run) -> None:
     lower.semilogy(rows.t[1:], np.maximum(mass[1:], _FLOOR), color="C4", label="mass drift")
     lower.set(xlabel="$t$", ylabel="relative to the start", xlim=(0, run.summary["end"]))
     for axes in (upper, lower):
-        _finish(axes)
+        _finish(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
 
 
 def draw_study(figure: FigureBase, study: Mapping[str, Any]) -> None:
@@ -91,6 +93,6 @@ def draw_ground_state(
         _finish(axes)
 
 
-def _finish(axes: Axes) -> None:
-    axes.legend(fontsize="small", framealpha=0.85)
+def _finish(axes: Axes, **legend: Any) -> None:
+    axes.legend(fontsize="small", **legend)
     axes.grid(alpha=0.25)

@@ -1,6 +1,7 @@
 """The density over the potential, with Newton's orbit and the computed centre."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -38,18 +39,24 @@ def draw_space_time(figure: FigureBase, scene: Scene) -> None:
     axes = figure.subplots()
     if len(scene) > 1:
         pictures = [scene.picture(index) for index in range(len(scene))]
-        x = np.linspace(*scene.limits[0], 1200)
-        rows = [np.interp(x, bin_centres(v[0]), v[0].density, left=0, right=0) for _, v in pictures]
+        x = np.linspace(scene.limits[0, 0], scene.limits[0, 1], 1200)
+        lines = [
+            np.interp(x, bin_centres(v[0]), v[0].density, left=0, right=0) for _, v in pictures
+        ]
         times = [t for t, _ in pictures]
         mesh = axes.pcolormesh(
-            x, times, rows, cmap=DENSITY, norm=PowerNorm(0.6, vmin=0), rasterized=True
+            x, times, lines, cmap=DENSITY, norm=PowerNorm(0.6, vmin=0), rasterized=True
         )
         figure.colorbar(mesh, label=r"$|\phi|^2$")
         axes.set_ylim(0, times[-1])
-    times, orbit = scene.orbit
+    orbit_times, orbit = scene.orbit
     for j in range(orbit.shape[1]):
         axes.plot(
-            orbit[:, j, 0], times, color=NEWTON, linewidth=1, label="Newton's orbit" * (j == 0)
+            orbit[:, j, 0],
+            orbit_times,
+            color=NEWTON,
+            linewidth=1,
+            label="Newton's orbit" * (j == 0),
         )
     rows = scene.run.diagnostics
     if "soliton_center" in rows:
@@ -61,7 +68,7 @@ def draw_space_time(figure: FigureBase, scene: Scene) -> None:
 
 
 def bin_centres(view: View) -> Real:
-    edges = np.linspace(*view.extent[0], len(view.density) + 1)
+    edges = np.linspace(view.extent[0, 0], view.extent[0, 1], len(view.density) + 1)
     return np.asarray((edges[1:] + edges[:-1]) / 2)
 
 
@@ -81,6 +88,7 @@ def _draw_planes(
 ) -> None:
     planes = list(itertools.combinations(range(scene.dim), 2))
     close_ups = [view for view in views if view.close_up][:3]
+    mosaic: Any
     if scene.dim == 2:
         side = [f"close {j}" for j in range(len(close_ups))]
         mosaic = (
@@ -110,7 +118,7 @@ def _draw_planes(
         inset.set(xlim=view.extent[0], ylim=view.extent[1], xticks=[], yticks=[])
         inset.set_title(f"{np.ptp(view.extent[0]):.2g} across", fontsize="small")
         frame = Rectangle(
-            view.extent[:, 0], *np.ptp(view.extent, axis=1), fill=False, linewidth=0.6
+            tuple(view.extent[:, 0]), *np.ptp(view.extent, axis=1), fill=False, linewidth=0.6
         )
         panels["plane 0"].add_patch(frame)
     if image is not None:

@@ -30,7 +30,7 @@ def save(figure: Figure, path: Path) -> Path:
 
 def overview(run: Run, quick: bool = False) -> Figure:
     figure = new_figure(11.5, 5.2)
-    left, right = figure.subfigures(1, 2, width_ratios=[1.5, 1])
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1.5, 1])[0]
     _draw_field(left, Scene(run, quick))
     draw_errors(right, run)
     return figure

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.transforms import Bbox
 from PIL import Image
 
 from distnls._errors import DistnlsError, InputError
@@ -36,7 +37,7 @@ def _images(scene: Scene) -> Iterator[Image.Image]:
     """The first frame's layout and one colour scale serve all, so that nothing jumps."""
     peaks = [max(view.density.max() for view in scene.picture(j)[1]) for j in range(len(scene))]
     top = float(min(max(peaks), 4 * peaks[0]))  # a collapse would leave the rest blank
-    places = []
+    places: list[Bbox] = []
     for index in range(len(scene)):
         figure = new_figure(*_SIZE)
         draw_density(figure, scene, index, top)

@@ -80,7 +80,9 @@ class Scene:
 
     def heights(self, axes: tuple[int, ...], t: float) -> tuple[list[Real], Real] | None:
         """The potential along `axes`, through the middle of any other; None if it is flat."""
-        lines = [np.linspace(*self.limits[axis], 600 // len(axes) ** 2) for axis in axes]
+        lines = [
+            np.linspace(low, high, 600 // len(axes) ** 2) for low, high in self.limits[list(axes)]
+        ]
         point = list(self.limits.mean(axis=1))
         for axis, line in zip(axes, np.ix_(*lines), strict=True):
             point[axis] = line

@@ -49,8 +49,8 @@ def free_ground_state(
         raise InputError(f"method: unknown value {method!r}. {suggestion(method, _METHODS)}")
     if (eigenvalue is None or method == "flow") and dim * p >= 2 - 1e-12:
         raise InputError(
-            f"p: at a given mass, or by the flow, a ground state needs p < 2/N = {2 / dim:.4g}, not "
-            f"{p:g}. Lower p, or ask for a given λ with --lambda."
+            f"p: at a given mass, or by the flow, a ground state needs p < 2/N = {2 / dim:.4g}, "
+            f"not {p:g}. Lower p, or ask for a given λ with --lambda."
         )
     if method == "flow":
         profile = flow_profile(team, int(dim), p)
@@ -65,6 +65,11 @@ def trapped_ground_state(
     case: Case, team: Team, reporter: Reporter, path: Path | None
 ) -> dict[str, object]:
     """The figures of the case's `initial.ground_state`, which is written to `path` if given."""
+    if case.initial is None or case.initial.ground_state is None:
+        raise InputError(
+            "initial.ground_state: is missing, so the case has no ground state. Add "
+            "ground_state = { mass = 1 } under [initial]."
+        )
     mesh = Mesh(case.grid.box or (), case.grid.points or points_for(case, team))
     require_room(case, mesh, team)
     with Grid(team, mesh) as grid:

@@ -40,7 +40,8 @@ def first_watch(case: Case, found: Survey, missed: Real) -> Watch:
     """Refuse initial data that the grid cannot hold."""
     if not 1e-200 < found.total < 1e200:
         raise InputError(
-            f"initial: the data have ∫|φ|² = {found.total:g} on the grid. Check them against grid.box."
+            f"grid.box: the initial data have ∫|φ|² = {found.total:g} on the grid. Check that the "
+            "box holds them."
         )
     edges, tails = found.edges(found.total), found.tails(found.total)
     if case.initial and not case.grid.force:
@@ -102,7 +103,7 @@ class Guards:
         return larger if larger != mesh and within else None
 
     def check_field(self, found: Survey, t: float, interaction: Callable[[], float]) -> None:
-        """Raise on a collapse or on values that are not finite; warn of a grid that is too small."""
+        """Raise on a collapse or on non-finite values; warn of a grid that is too small."""
         if not math.isfinite(found.total):
             raise NumericalError(
                 f"the field is no longer finite at t = {t:.6g}. Check the potential and the "
@@ -163,8 +164,9 @@ class Guards:
             for n, x in zip(mesh.points, tails, strict=True)
         ]
         text = (
-            f"At t = {t:.4g} the grid does not resolve the field along {AXIS_NAMES[tails.argmax()]}: "
-            f"{tails.max():.1e} of its L² norm is in the spectral tail. Try grid.points = {finer}."
+            f"At t = {t:.4g} the grid does not resolve the field: {tails.max():.1e} of its L² norm "
+            f"is in the spectral tail along {AXIS_NAMES[tails.argmax()]}. "
+            f"Try grid.points = {finer}."
         )
         resonant = resonant_step(mesh, self._case.equation.epsilon)
         if t > 0 and (self._case.time.step or 0) > resonant:

@@ -61,7 +61,8 @@ def make_plan(case: Case, team: Team) -> Plan:
             solitons = Solitons(case.equation.epsilon, profiles, orbits, potential)
         warnings = _warnings(case, solitons)
 
-    choices, notes = with_time_defaults(case), []
+    choices = with_time_defaults(case)
+    notes: list[str] = []
     if case.absorber:
         choices["absorber.width"] = absorber.layer_width(case)
     if case.grid.enlarge is None:

@@ -44,7 +44,7 @@ def require_usable(folder: RunFolder, case: Case, resume: bool, overwrite: bool)
     doomed = {path.resolve() for path in results}.intersection(path.resolve() for path in inputs)
     if doomed:
         raise InputError(
-            f"the case reads {min(doomed)}, which this run would replace. Choose another folder."
+            f"the case reads {min(doomed)}, which this run would replace. Use another folder."
         )
 
 

@@ -4,11 +4,12 @@ import cmath
 import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Complex, Real, Region
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.conserved import conserved, interaction_energy
 from distnls._diagnostics.solitons import SolitonErrors
@@ -39,8 +40,15 @@ Row = dict[str, float | Real]
 _STEPS_NEAR_COLLAPSE = 16
 
 
+def _own_block(field: Complex, _region: Region) -> Complex:
+    return field
+
+
 class Simulation:
     """Starts at t = 0, or from a checkpoint. Every method is collective."""
+
+    guards: Guards
+    marcher: Marcher
 
     def __init__(
         self,
@@ -224,7 +232,7 @@ class Simulation:
         old.close()
         self.grid = Grid(self.team, mesh, self.stopwatch)
         for index, field in enumerate(fields):
-            fields[index], _ = resample(old.mesh, lambda _region, own=field: own, self.grid)
+            fields[index], _ = resample(old.mesh, partial(_own_block, field), self.grid)
         self._prepare_grid()
         self._march(replace(clock, probed_at=None), fields)
         self._survey = survey(self._fourier, self.field)

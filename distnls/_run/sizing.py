@@ -90,8 +90,8 @@ class Solitons:
             )
         else:
             cause = (
-                f"grid.points: too few for the soliton's width and top speed, which need "
-                f"wavenumbers to {least.wavenumber[axis]:.4g}, not {mesh.top_wavenumbers[axis]:.4g},"
+                f"grid.points: too few for the soliton's width and top speed: wavenumbers reach "
+                f"{mesh.top_wavenumbers[axis]:.4g} and must reach {least.wavenumber[axis]:.4g}"
             )
         raise InputError(
             f"{cause} along {AXIS_NAMES[axis]}. Use {remedy}, leave them out, or pass --force."
@@ -101,8 +101,7 @@ class Solitons:
         """For each axis, the most that V departs from its tangent at `distance` from the orbit."""
         stride = max(1, len(self.orbits.times) // _ORBIT_SAMPLES)
         times, points = self.orbits.times[::stride], self.orbits.track.position[index][:, ::stride]
-        heights = self.potential.along(points, times)
-        slopes = self.potential.gradient(points, times)
+        heights, slopes = self.potential.tangent(points, times)
         rise = np.zeros(len(points))
         for axis, direction in enumerate(np.eye(len(points))):
             for step in (-distance, distance):

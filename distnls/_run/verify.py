@@ -120,9 +120,9 @@ def _figure_errors(run: Run, repeat: Run) -> dict[str, float]:
         {name: rows[index] for name, rows in r.diagnostics.items()}
         for r, index in zip((run, repeat), shared, strict=True)
     )
-    errors = {
+    errors: dict[str, float] = {
         name: float(np.abs(coarse[name] - fine[name]).max())
-        for name in ("mass", "energy", "center", "momentum", "absorbed_mass")
+        for name in ("mass", "energy", "center", "width", "momentum", "absorbed_mass")
         if name in coarse
     }
     if "error" in coarse:

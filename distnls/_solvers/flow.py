@@ -106,7 +106,7 @@ class Flow:
             length = min(length, 1.2 / (eigenvalue - gamma * 1e-20 ** (2 * self.p)))
             state, taken, length = self._accepted_step(state, gamma, length)
         raise NumericalError(
-            f"the flow has not settled in {_MOST_STEPS} steps. Use Newton's method (--method newton)."
+            f"the flow has not settled in {_MOST_STEPS} steps. Use --method newton."
         )
 
     def _accepted_step(

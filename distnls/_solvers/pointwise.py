@@ -55,7 +55,7 @@ class Pointwise:
     def stage(self, sweep: Sweep, index: int, duration: float) -> BlockUpdate:
         """The function that takes each block of `sweep` through stage `index`."""
         row = 0 if self._frame.static else self._row_for(index)
-        pieces = [np.ascontiguousarray(piece[row]) for piece in self._pieces]
+        pieces = [np.array(piece[row]) for piece in self._pieces]
         along, across = pieces[sweep.axis], sweep.across(pieces, np.add)
         rest_of = self._rest(sweep, row, self._times[index])
         g, p, rate = self._equation.g, self._equation.p, -duration / self._equation.epsilon

@@ -91,7 +91,7 @@ def _fused_sweep(
         return
     for lines, block in sweep.blocks(field):
         if before is not None:
-            sweep.convolve(before)
+            sweep.convolve(block, before)
         if update is not None and after is not None:
             update(lines, block)
-            sweep.convolve(after)
+            sweep.convolve(block, after)

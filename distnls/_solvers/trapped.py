@@ -134,7 +134,7 @@ def minimise(fourier: Fourier, equation: Equation, potential: Potential, mass: f
 def _line_search(
     energy: _Functional, u: Real, moving: Real, direction: Real, mass: float, mu: float
 ) -> Real:
-    """The first minimum on the great circle through u, from slopes: energies lose half the digits."""
+    """The first minimum on a great circle, by slopes: energies lose half the digits."""
     direction = direction * math.sqrt(mass / energy.products((direction, direction))[0])
     linear_u = moving + (energy.potential - mu) * u
     linear_d = energy.kinetic(direction) + (energy.potential - mu) * direction

@@ -37,7 +37,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def publish(path: Path, keep_as: Path | None = None) -> None:
-    """Put the temporary file on disk, then give it its name. `keep_as` gets the file it replaces."""
+    """Flush the temporary file, then give it its name. `keep_as` gets the file it replaces."""
     with temporary_name(path).open("r+b") as file:
         os.fsync(file.fileno())
     if keep_as is not None and path.exists():

@@ -84,8 +84,8 @@ def submit(script: Path) -> list[str]:
     if done.returncode:
         queued = f" Jobs {done.stdout.split()} are queued." if done.stdout.split() else ""
         raise DistnlsError(
-            f"the submission failed: {done.stderr.strip()}\nCheck {script.parent / 'jobs/site.sh'}, "
-            f"then run {script} where sbatch works.{queued}"
+            f"the submission failed: {done.stderr.strip()}\n"
+            f"Check {script.parent / 'jobs/site.sh'}, then run {script} where sbatch works.{queued}"
         )
     return done.stdout.split()
 

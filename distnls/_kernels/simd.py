@@ -1,0 +1,146 @@
+"""Arithmetic on vectors of doubles, written straight into LLVM's portable vector instructions.
+
+LLVM's own vectoriser pays dearly to separate real and imaginary parts, and keeps one register
+in flight. A wide vector here becomes several independent registers on AVX2, AVX-512 and NEON.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_INDEX = ir.IntType(32)
+
+
+class Lanes:
+    """A vector of doubles, or of their bits as 64-bit integers."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self._builder, self.value, self.count = builder, value, value.type.count
+        self._is_float = isinstance(value.type.element, ir.DoubleType)
+
+    def __add__(self, other: Any) -> "Lanes":
+        return self._apply("fadd" if self._is_float else "add", other)
+
+    def __sub__(self, other: Any) -> "Lanes":
+        return self._apply("fsub" if self._is_float else "sub", other)
+
+    def __mul__(self, other: Any) -> "Lanes":
+        return self._apply("fmul", other)
+
+    def __truediv__(self, other: Any) -> "Lanes":
+        return self._apply("fdiv", other)
+
+    def __and__(self, other: Any) -> "Lanes":
+        return self._apply("and_", other)
+
+    def __or__(self, other: Any) -> "Lanes":
+        return self._apply("or_", other)
+
+    def __xor__(self, other: Any) -> "Lanes":
+        return self._apply("xor", other)
+
+    def __lshift__(self, other: int) -> "Lanes":
+        return self._apply("shl", other)
+
+    def __rshift__(self, other: int) -> "Lanes":
+        return self._apply("lshr", other)
+
+    def like(self, other: Any) -> "Lanes":
+        """A Python number or a scalar of the kernel, in every lane."""
+        if isinstance(other, Lanes):
+            return other
+        if not isinstance(other, ir.Value):
+            return self._new(ir.Constant(self.value.type, [other] * self.count))
+        first = self._builder.insert_element(self.value, other, _INDEX(0))
+        return self._new(first).shuffle([0] * self.count)
+
+    def reinterpreted(self) -> "Lanes":
+        """Doubles as bits, or bits as doubles."""
+        element = ir.IntType(64) if self._is_float else ir.DoubleType()
+        return self._new(self._builder.bitcast(self.value, ir.VectorType(element, self.count)))
+
+    def shuffle(self, lanes: Sequence[int], other: "Lanes | None" = None) -> "Lanes":
+        """Lane numbers from `count` on refer to `other`."""
+        mask = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
+        return self._new(self._builder.shuffle_vector(self.value, (other or self).value, mask))
+
+    def choose(self, comparison: str, bound: Any, yes: Any, no: "Lanes") -> "Lanes":
+        """`yes` where `self comparison bound`, and otherwise `no`. NaN compares false."""
+        compare = self._builder.fcmp_ordered if self._is_float else self._builder.icmp_signed
+        condition = compare(comparison, self.value, self.like(bound).value)
+        return self._new(self._builder.select(condition, no.like(yes).value, no.value))
+
+    def call(self, name: str) -> "Lanes":
+        """An LLVM intrinsic of one argument, such as sqrt or rint."""
+        prototype = ir.FunctionType(self.value.type, [self.value.type])
+        function = cgutils.get_or_insert_function(
+            self._builder.module, prototype, f"llvm.{name}.v{self.count}f64"
+        )
+        return self._new(self._builder.call(function, [self.value]))
+
+    def _apply(self, instruction: str, other: Any) -> "Lanes":
+        flags = ("contract",) if self._is_float else ()
+        emit = getattr(self._builder, instruction)
+        return self._new(emit(self.value, self.like(other).value, flags=flags))
+
+    def _new(self, value: Any) -> "Lanes":
+        return Lanes(self._builder, value)
+
+
+class Place:
+    """An address in an array, from which doubles are counted."""
+
+    def __init__(self, builder: Any, address: Any) -> None:
+        self._builder = builder
+        self._address = builder.bitcast(address, ir.DoubleType().as_pointer())
+
+    def load(self, count: int, offset: int = 0) -> Lanes:
+        return Lanes(self._builder, self._builder.load(self._vector(count, offset), align=8))
+
+    def store(self, lanes: Lanes, offset: int = 0) -> None:
+        self._builder.store(lanes.value, self._vector(lanes.count, offset), align=8)
+
+    def prefetch(self) -> None:
+        """Ask for the cache line. An address outside the array is harmless."""
+        bytes_at = ir.IntType(8).as_pointer()
+        prototype = ir.FunctionType(ir.VoidType(), [bytes_at, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(
+            self._builder.module, prototype, "llvm.prefetch.p0"
+        )
+        to_read, into_l2, as_data = _INDEX(0), _INDEX(2), _INDEX(1)
+        self._builder.call(
+            function, [self._builder.bitcast(self._address, bytes_at), to_read, into_l2, as_data]
+        )
+
+    def _vector(self, count: int, offset: int) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), count).as_pointer()
+        return self._builder.bitcast(self._builder.gep(self._address, [_INDEX(offset)]), vector)
+
+
+def vector_code(body: Callable[..., None]) -> Callable[..., None]:
+    """Let kernels call `body`, which runs once, at compile time, to emit the instructions.
+
+    The kernel passes (contiguous array, flat index) where `body` takes a Place. Nothing checks
+    the bounds. Scalars pass as they are.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def convert(kind: Any, value: Any) -> Any:
+            if not isinstance(kind, types.BaseTuple):
+                return value
+            array, index = cgutils.unpack_tuple(builder, value)
+            data = context.make_array(kind[0])(context, builder, array).data
+            return Place(builder, builder.gep(data, [index]))
+
+        body(*map(convert, signature.args[0], cgutils.unpack_tuple(builder, arguments[0])))
+        return context.get_dummy_value()
+
+    def typed(_context: Any, *arguments: Any) -> Any:
+        return types.void(types.StarArgTuple.from_types(arguments)), emit
+
+    compiled: Callable[..., None] = intrinsic(typed)
+    return compiled
