@@ -38,7 +38,7 @@ class Mesh:
 
     @property
     def spacing(self) -> Real:
-        return self.lengths / np.array(self.points, dtype=float)
+        return np.asarray(self.lengths / self.points)
 
     @property
     def cell(self) -> float:

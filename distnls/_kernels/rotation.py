@@ -19,7 +19,8 @@ def _economised(taylor: Callable[[int], float], low: float, high: float, terms: 
     """The first `terms` of a Taylor series, with the rest folded in through Chebyshev's."""
     series = [taylor(j) for j in range(terms + 8)]
     tail = Polynomial([0] * terms + series[terms:]).convert(domain=[low, high], kind=Chebyshev)
-    return [float(c) for c in series[:terms] + tail.truncate(terms).convert(kind=Polynomial).coef]
+    folded = tail.truncate(terms).convert(kind=Polynomial).coef
+    return [term + float(extra) for term, extra in zip(series, folded, strict=False)]
 
 
 def _circular(power: int) -> float:

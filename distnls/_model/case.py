@@ -33,7 +33,7 @@ def _real(value: Any) -> float:
         return formula.constant(value)
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError(f"expected a number, or a formula in quotes, not {value!r}.")
-    if not abs(value) < 1e308:
+    if not -1e308 < value < 1e308:
         raise ValueError(f"must be finite, not {value}.")
     return float(value)
 

@@ -37,8 +37,8 @@ def require_usable(folder: RunFolder, case: Case, resume: bool, overwrite: bool)
     results = folder.results()
     if results and not folder.summary.exists() and (resume or folder.case in results):
         raise InputError(
-            f"{folder.path} is not a run's folder, but holds {results[0].name}, which a run would "
-            "replace. Choose another folder."
+            f"{folder.path} is not a run's folder, but holds {results[0].name}, which a run "
+            "would replace. Choose another folder."
         )
     inputs = [Path(path) for key, path in flattened(case.tables()).items() if key.endswith(".file")]
     doomed = {path.resolve() for path in results}.intersection(path.resolve() for path in inputs)

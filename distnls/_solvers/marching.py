@@ -48,7 +48,7 @@ class Marcher:
         self.spares = [splitting.grid.new_field() for _ in fields]
         self._undoable, self._before = undoable, clock
         # Long enough to hide a leg's overhead, short enough to answer a signal soon.
-        stages = min(max(2**28 // splitting.grid.mesh.size, 64), 512)
+        stages = min(max(2**25 // splitting.grid.mesh.size, 48), 512)
         self._leg_steps = max(stages // scheme.stages, 8)
 
     def leg(self, target: float, most_steps: float = math.inf, most_time: float = math.inf) -> None:

@@ -1,0 +1,1 @@
+"""Long checks of correctness. The tests run a small part of each."""
