@@ -37,9 +37,14 @@ def load_case(source: str | PathLike[str], overrides: Mapping[str, Any] | None =
     path, built_in = Path(source), built_in_cases()
     if str(source) in built_in and not path.is_file():
         path = built_in[str(source)]
-    tables = _parse(_read(path), path)
+    text = _read(path)
+    tables = _parse(text, path)
     _anchor_files(tables, path.parent)
-    return Case(**_overridden(tables, overrides or {}))
+    try:
+        return Case(**_overridden(tables, overrides or {}))
+    except InputError as error:
+        line = None if overrides else _line_of(str(error), text)
+        raise (InputError(f"{path}, line {line}: {error}") if line else error) from None
 
 
 def changed(case: Case, overrides: Mapping[str, Any]) -> Case:
@@ -140,6 +145,13 @@ def _plain_spaces(line: str) -> str:
 def _parse(text: str, path: Path) -> dict[str, Any]:
     if re.search(r"(?:\.\s*[\w\"'-]+\s*){50}", text):  # tomllib takes quadratic time over these
         raise InputError(f"{path}: a dotted key has more than 50 parts. No case has such a key.")
+    for number, line in enumerate(text.split("\n"), start=1):
+        vector = re.match(r"\s*(?:position|velocity|omega)\s*=\s*\[([^\]#\"']*)\]", line)
+        if vector and re.search(r"\d,\d", vector[1]) and ", " in vector[1] and "." not in vector[1]:
+            raise InputError(
+                f"{path}, line {number}: {line.strip()!r} seems to hold a decimal comma. Write "
+                "decimals with a point, and a space after each comma."
+            )
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -151,6 +163,17 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         line = lines[number - 1].strip()[:100]
         cause = str(error).split(" (at ")[0]
         raise InputError(f"{path}, line {number}: {cause}: {line!r}. {_advice(line)}") from None
+
+
+def _line_of(message: str, text: str) -> int | None:
+    """The line of the key that a message is about, if only one line sets that key."""
+    named = re.search(r"unknown key '(\w+)'", message) or re.match(r"\S*?(\w+)(\[\d\])*: ", message)
+    lines = [
+        number
+        for number, line in enumerate(text.split("\n"), start=1)
+        if named and line.partition("=")[0].strip() == named[1]
+    ]
+    return lines[0] if len(lines) == 1 else None
 
 
 def _advice(line: str) -> str:

@@ -92,9 +92,9 @@ def execute(case: Case, folder: RunFolder | None, context: Context, resume: bool
         )
     simulation, checkpoint = found or (Simulation(plan, team, context.reporter, stopwatch), None)
     with simulation:
-        _introduce(simulation, folder, context)
         recorder = Recorder(simulation, folder, checkpoint, started)
         recorder.open()
+        _introduce(simulation, folder, context)
         try:
             if checkpoint is None:
                 recorder.output(simulation.schedule.due(0.0))

@@ -70,7 +70,7 @@ class Guards:
     def __init__(self, case: Case, watch: Watch, warn: Callable[[str], None]) -> None:
         self._case, self.watch, self._say = case, watch, warn
         tolerance = case.time.tolerance
-        self.level = min(5 * tolerance, UNUSABLE) if tolerance else _FIXED_STEP_LEVEL
+        self.level = min(3 * tolerance, UNUSABLE) if tolerance else _FIXED_STEP_LEVEL
         equation = case.equation
         self.can_collapse = equation.g < 0 and equation.p * case.dim >= 2 - 1e-12
 

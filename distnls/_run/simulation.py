@@ -14,6 +14,7 @@ from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.conserved import conserved, interaction_energy
 from distnls._diagnostics.solitons import SolitonErrors
 from distnls._diagnostics.survey import survey
+from distnls._errors import NumericalError
 from distnls._mesh import Mesh
 from distnls._model.absorber import damping_rates
 from distnls._model.case_file import changed
@@ -130,6 +131,8 @@ class Simulation:
                 row |= errors(
                     self.field, work, motion, frame.placement(t), np.asarray(row["center"])
                 )
+        if not math.isfinite(row["energy"]):
+            raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
         unit = equation.epsilon**self.case.dim
         if self.case.absorber:
             row["absorbed_mass"] = self.clock.absorbed / unit

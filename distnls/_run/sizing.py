@@ -78,12 +78,11 @@ class Solitons:
         if not cramped.any() and not coarse.any():
             return
         enough, unit = self.needs(comoving, level), self.epsilon if comoving else 1.0
-        box = enough.box() if cramped.any() else mesh.box
-        remedy = f"points = {list(enough.points(box))}"
+        box = enough.box()
+        shown = [[float(f"{end / unit:.12g}") for end in ends] for ends in box]
+        remedy = f"box = {shown} with points = {list(enough.points(box))}"
         axis = int(np.argmax(cramped if cramped.any() else coarse))
         if cramped.any():
-            shown = [[float(f"{end / unit:.6g}") for end in ends] for ends in box]
-            remedy = f"box = {shown} with {remedy}"
             cause = (
                 f"grid.box: too small for the soliton and its orbit, which span "
                 f"[{least.low[axis] / unit:.4g}, {least.high[axis] / unit:.4g}]"

@@ -23,7 +23,7 @@ from distnls._parallel.cosine import CosineGrid
 from distnls._parallel.team import Team
 
 _RESIDUAL = 2e-11  # with p, because the equation's terms cancel to O(p)
-_TAILS = 2e-9  # of the peak, at the box's edge and at the top wavenumber
+_EDGE, _TOP = 2e-9, 3e-10  # of the peak, at the box's edge and at the top wavenumber
 _STEP_TOLERANCE = 1e-2
 _MOST_STEPS = 5000
 
@@ -149,10 +149,10 @@ def flow_profile(team: Team, dim: int, p: float) -> Profile:
             if failure:
                 raise failure
         profile, edge, top = team.share(outcome) or (None, 0, 0)
-        if profile is not None and max(edge, top) < _TAILS:
+        if profile is not None and edge < _EDGE and top < _TOP:
             return profile
-        half_length *= 1.25 if edge >= _TAILS else 1
-        bandwidth *= 1.25 if top >= _TAILS else 1
+        half_length *= 1.25 if edge >= _EDGE else 1
+        bandwidth *= 1.25 if top >= _TOP else 1
     raise NumericalError("no box holds the flow's state. Use Newton's method (--method newton).")
 
 
@@ -163,13 +163,13 @@ def _first_box(dim: int, p: float) -> tuple[float, float]:
     """
     eigenvalue = (2 + 2 * p - dim * p) / (4 * p)
     half_length = (
-        (1.05 - 0.1 * (dim - 1) * min(1, 2 * p)) * sech_reach(p, _TAILS / 4) / math.sqrt(eigenvalue)
+        (1.05 - 0.1 * (dim - 1) * min(1, 2 * p)) * sech_reach(p, _EDGE / 4) / math.sqrt(eigenvalue)
     )
     # sech^(1/p)(p√(2Λ) x) has the transform |Γ(1/2p + ik/(2p√(2Λ)))|².
     k = np.arange(1, 400, 0.25)
     log_spectrum = 2 * special.loggamma((1 + 1j * k / math.sqrt(2 * eigenvalue)) / (2 * p)).real
-    top = k[np.argmax(log_spectrum - 2 * special.gammaln(0.5 / p) < math.log(_TAILS / 4))]
-    return half_length, float(top) * (1.02 + 0.3 * (dim - 1) * p * dim / 2)
+    top = k[np.argmax(log_spectrum - 2 * special.gammaln(0.5 / p) < math.log(_TOP / 3))]
+    return half_length, float(top) * (1.04 + 0.38 * (dim - 1) * p * dim / 2)
 
 
 def _run(flow: Flow) -> tuple[Profile, float, float]:

@@ -56,7 +56,9 @@ def main(count: int) -> int:
             during_writes += kill_and_resume(seed, folder, seconds)
             differences.append(difference(reference, folder))
             print(f"{seed:3} difference {differences[-1]:.1e}", flush=True)
-    print(f"{count} kills, {during_writes} during a write. Largest difference {max(differences):.1e}.")
+    print(
+        f"{count} kills, {during_writes} during a write. Largest difference {max(differences):.1e}."
+    )
     return int(max(differences) > 1e-11)
 
 

@@ -33,10 +33,14 @@ def main() -> int:
         snapshot = distnls.open_run(f"{folder}/out").snapshot(-1)
         x, y = snapshot.axes
         worst = max(
-            np.abs(block - np.outer(np.exp(1j * (x[rows] - 2.5 * snapshot.t)), np.exp(2j * y))).max()
+            np.abs(
+                block - np.outer(np.exp(1j * (x[rows] - 2.5 * snapshot.t)), np.exp(2j * y))
+            ).max()
             for (rows, _), block in snapshot.blocks()
         )
-    print(f"{8 * snapshot.mesh.size / 2**30:.2f} GiB a rank. Error against the plane wave: {worst:.1e}")
+    print(
+        f"{8 * snapshot.mesh.size / 2**30:.2f} GiB a rank. Error against the plane wave: {worst:.1e}"
+    )
     return int(not worst < 1e-11)
 
 

@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 # os.environ does not see what a running MPI has added, which would break a new mpirun.
@@ -29,10 +29,11 @@ def python(
     ranks: int = 1,
     seconds: int = 200,
     environment: Mapping[str, str] | None = None,
+    prefix: Sequence[str] = (),
     **options: Any,
 ) -> subprocess.CompletedProcess[str]:
     return subprocess.run(
-        command_line(*arguments, ranks=ranks, seconds=seconds),
+        [*prefix, *command_line(*arguments, ranks=ranks, seconds=seconds)],
         env={**ENVIRONMENT, **(environment or {})},
         capture_output=True,
         text=True,

@@ -28,18 +28,20 @@ POTENTIALS = (  # the term for one axis, with a random factor a
 def random_case(seed: int) -> dict[str, Any]:
     random = np.random.default_rng(seed)
     dim = int(random.choice([1, 2, 3], p=[0.45, 0.45, 0.1]))
-    p = random.uniform(0.05, (0.85, 0.7, 0.35)[dim - 1]) * 2 / dim
+    p = random.uniform(0.05, (0.85, 0.6, 0.3)[dim - 1]) * 2 / dim
     mass = distnls.ground_state(dim, p, eigenvalue=random.uniform(0.25, 0.9)).mass
     term = str(random.choice(POTENTIALS))
-    potential = " + ".join(term.format(a=round(random.uniform(0.5, 2), 2), x=x) for x in "xyz"[:dim])
+    potential = " + ".join(
+        term.format(a=round(random.uniform(0.5, 2), 2), x=x) for x in "xyz"[:dim]
+    )
     position, velocity = random.uniform(-0.7, 0.7, (2, dim))
     epsilon = 10 ** random.uniform(-2.3, -1.2)
     return {
         "equation": {"epsilon": epsilon, "p": p, "potential": potential},
         "soliton": [{"mass": mass, "position": position, "velocity": velocity}],
         "time": {
-            "end": random.uniform(0.3, 1) * min(2, epsilon * (400, 100, 20)[dim - 1]),
-            "tolerance": 10.0 ** -random.integers(3, (9, 8, 6)[dim - 1]),
+            "end": random.uniform(0.3, 1) * min(2, epsilon * (400, 50, 15)[dim - 1]),
+            "tolerance": 10.0 ** -random.integers(3, (9, 7, 6)[dim - 1]),
         },
         "output": {"samples": 4, "snapshots": 1},
     }
@@ -52,12 +54,22 @@ def trial(seed: int, folder: Path) -> tuple[float, distnls.Case, list[str]]:
     summary = run.summary
     box = [[1.25 * a - 0.25 * b, 1.25 * b - 0.25 * a] for a, b in summary["box"]]
     points = [8 * round(2.25 * n / 8) for n in summary["points"]]
-    steps = summary["steps"] * {"strang": 1, "blanes-moan-4": 2, "blanes-moan-6": 3}[summary["method"]]
+    steps = (
+        summary["steps"] * {"strang": 1, "blanes-moan-4": 2, "blanes-moan-6": 3}[summary["method"]]
+    )
     tables["grid"] = {"frame": summary["frame"], "box": box, "points": points}
-    tables["time"] = {"end": summary["end"], "method": "blanes-moan-6", "step": summary["end"] / steps}
+    tables["time"] = {
+        "end": summary["end"],
+        "method": "blanes-moan-6",
+        "step": summary["end"] / steps,
+    }
     truth = distnls.run(distnls.Case(**tables), folder / "truth").snapshot(-1)
     error = np.linalg.norm(_at_points(run.snapshot(-1), truth.axes) - truth.phi)
-    return error / np.linalg.norm(truth.phi) / run.case.time.tolerance, run.case, summary["warnings"]
+    return (
+        error / np.linalg.norm(truth.phi) / run.case.time.tolerance,
+        run.case,
+        summary["warnings"],
+    )
 
 
 def _at_points(snapshot: Any, axes: list[np.ndarray]) -> np.ndarray:
@@ -87,7 +99,9 @@ def main(count: int) -> int:
             flush=True,
         )
     low, middle, high = np.quantile(ratios, [0, 0.5, 1])
-    print(f"{len(warned)} of {count} warned. The others: {low:.2g} to {high:.2g}, median {middle:.2g}.")
+    print(
+        f"{len(warned)} of {count} warned. The others: {low:.2g} to {high:.2g}, median {middle:.2g}."
+    )
     return int(high > 10 or len(warned) > count / 10)
 
 

@@ -1,0 +1,81 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import command, command_json
+from slurm import running_cluster, wait_until
+from trials.compare import difference
+
+import distnls
+
+JOBS = Path(__file__).parents[1] / "jobs"
+AWKWARD = """a b'c"d $(touch injected) `e` %j"""
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with running_cluster() as slurm:
+        slurm.environment["DISTNLS_PYTHON"] = sys.executable
+        yield slurm
+
+
+def test_a_dry_run_sizes_each_member_and_keeps_text_as_text(tmp_path):
+    folder = tmp_path / AWKWARD
+    options = ["--set=grid.frame=lab", "--slurm", "--dry-run", "--time=90m", "-o", folder]
+    assert command_json("study", "quartic", "--epsilon=0.04,0.03,0.0005", *options)["jobs"] == []
+    subprocess.run(["shellcheck", folder / "submit.sh"], check=True)
+
+    recorder = tmp_path / "sbatch"
+    recorder.write_text('#!/bin/sh\necho "$*" >>submitted\necho "7;cluster"\n')
+    recorder.chmod(0o755)
+    subprocess.run([folder / "submit.sh"], env={"PATH": f"{tmp_path}:/usr/bin:/bin"}, check=True)
+    small, large, report = (folder / "submitted").read_text().splitlines()
+    assert "--array=0,1 --ntasks=1 " in small and "--time=1:30:00" in small
+    assert "--array=2 " in large and "--ntasks=1 " not in large
+    assert "--dependency=afterany:7:7" in report
+    assert not list(tmp_path.rglob("injected"))
+
+
+@pytest.mark.system
+def test_an_array_study_and_its_report(cluster, tmp_path):
+    folder = tmp_path / AWKWARD
+    study = ("study", "quartic", "--epsilon=0.02,0.01", "--set=time.tolerance=1e-4", "-o", folder)
+    assert len(command_json(*study, "--slurm", "--ranks=2", environment=cluster.environment)["jobs"]) == 2
+    cluster.drain()
+    table = json.loads((folder / "study.json").read_text())
+    logs = [path.read_text() for path in tmp_path.rglob("*.out")]
+    assert table["status"] == ["finished"] * 2 and table["ranks"] == [2, 2], logs
+    assert table["max_error"] == pytest.approx([0.110890, 0.055527], rel=1e-3)
+    assert None not in table["numerical_error"] and (folder / "study.png").exists()
+    assert len(logs) == 3 and not list(tmp_path.rglob("injected"))
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("launcher", ["mpirun", "srun --mpi=pmix"])
+def test_a_job_is_warned_requeued_and_finished(cluster, tmp_path, launcher):
+    jobs, folder = shutil.copytree(JOBS, tmp_path / "jobs"), tmp_path / AWKWARD
+    with (jobs / "site.sh").open("a") as site:
+        site.write(f"LAUNCHER=({launcher})\nPARTITION=main\n")
+    flags = ["--set=equation.epsilon=1e-3", "--set=time.tolerance=1e-4", "--no-plot"]
+    job = cluster(jobs / "submit", "--ntasks=2", jobs / "run.sbatch", "quartic", folder, *flags, cwd=tmp_path)
+    wait_until((folder / "diagnostics.h5").exists)
+    cluster("scancel", "--batch", "--signal=USR1", job)  # as --signal=B:USR1 does at the limit
+    cluster.drain()
+    log = (tmp_path / f"slurm-{job}.out").read_text()
+    assert "stopped by SIGUSR1" in log and "Requeueing" in log and "Resuming from" in log
+    assert distnls.open_run(folder).summary["status"] == "finished"
+    assert command("run", "quartic", *flags, "-o", tmp_path / "whole").returncode == 0
+    assert difference(folder, tmp_path / "whole") < 1e-11
+
+
+@pytest.mark.system
+def test_the_scaling_jobs(cluster, tmp_path):
+    for kind in ("strong", "weak"):
+        cluster(JOBS / "scaling", kind, 24, tmp_path / kind, 1, 2, cwd=tmp_path)
+    cluster.drain()
+    strong, weak = (distnls.open_run(tmp_path / kind / "2").summary for kind in ("strong", "weak"))
+    assert (strong["points"], weak["points"]) == ([24, 24, 24], [48, 24, 24])
+    assert weak["ranks"] == 2 and weak["profile"]["transposes"] > 0

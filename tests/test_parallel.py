@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from helpers import noise, scattered
+
+from distnls import InputError
+from distnls._mesh import Mesh, process_grid
+from distnls._parallel.grid import Grid
+from distnls._parallel.resample import resample
+from distnls._parallel.sweeps import Fourier
+
+pytestmark = pytest.mark.mpi
+
+
+def mesh_of(shape):
+    return Mesh(((0, 1), (-1, 1), (2, 5))[: len(shape)], shape)
+
+
+@pytest.mark.parametrize(
+    "shape", [(13,), (12, 13), (4, 5), (13, 12, 7), (4, 4, 5), (301, 67), (9, 4099)]
+)
+def test_transforms_equal_numpy(team, shape):
+    whole, mesh = noise(shape), mesh_of(shape)
+    squares = sum(k**2 for k in np.ix_(*map(mesh.wavenumbers, range(mesh.dim))))
+    with Grid(team, mesh) as grid:
+        fourier, field = Fourier(grid), scattered(grid, whole)
+        for axis, spectrum in enumerate(team.sum_each(fourier.local_spectra(field))):
+            power = np.moveaxis(np.abs(np.fft.fft(whole, axis=axis)) ** 2, axis, 0)
+            expected = power.reshape(shape[axis], -1).sum(axis=1) * mesh.cell / shape[axis]
+            np.testing.assert_allclose(spectrum, expected, rtol=1e-12)
+        fourier.filter(field, lambda k2: 1 / (1 + k2))
+        expected = np.fft.ifftn(np.fft.fftn(whole) / (1 + squares))
+        np.testing.assert_allclose(field, expected[grid.region], atol=1e-14)
+
+
+@pytest.mark.parametrize("shape", [(12, 13), (12, 13, 14)])
+def test_no_rank_holds_more_than_its_share(team, shape):
+    with Grid(team, mesh_of(shape)) as grid:
+        for axis in range(len(shape)):
+            sizes = team.collect(np.prod(grid.layout_shape(axis)))
+            assert sum(sizes) == np.prod(shape) and max(sizes) < 1.3 * np.prod(shape) / team.size
+        if team.size == 4 and len(shape) == 3:
+            assert grid.process_grid == (2, 2)
+
+
+def test_process_grid_finds_what_fits():
+    assert process_grid((2, 50, 50), 12) == (2, 6)
+    assert process_grid((8, 8, 8), 64) == (8, 8)
+    assert process_grid((8, 8, 8), 11) is None
+    assert process_grid((8, 3), 4) is None
+
+
+def test_too_many_ranks_are_refused(team):
+    if team.size < 3:
+        pytest.skip("two points take two ranks")
+    with pytest.raises(InputError, match=r"grid\.points.*1 to 2"):
+        Grid(team, mesh_of((2, 9)))
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_resampling_is_spectral_and_keeps_an_unresolved_carrier(team, dim):
+    carrier = [3.0, -2.0, 1.0][:dim]
+
+    def packet(mesh):
+        point = np.ix_(*map(mesh.coordinates, range(dim)))
+        return np.exp(sum(-(x**2) / 2 + 1j * k * x for x, k in zip(point, carrier, strict=True)))
+
+    source = Mesh(((-8, 8.5),) * dim, (42, 43, 44)[:dim])
+    target = Mesh(((-9.1, 7.7),) * dim, (61, 56, 50)[:dim])
+    with Grid(team, target) as grid:
+        field, lost = resample(source, packet(source).__getitem__, grid, carrier)
+        np.testing.assert_allclose(field, packet(target)[grid.region], atol=1e-12)
+    assert lost < 1e-20
+
+
+def test_resampling_reports_the_mass_that_does_not_fit(team):
+    source = mesh_of((2, 40))  # fewer rows than ranks
+    with Grid(team, Mesh(((0, 1), (-1, 0)), (8, 20))) as grid:
+        field, lost = resample(source, np.ones((2, 40), complex).__getitem__, grid)
+    np.testing.assert_allclose(field, 1, atol=1e-13)
+    assert lost == pytest.approx(0.5)
+
+
+def test_an_error_on_one_rank_is_raised_on_all(team):
+    with pytest.raises(KeyError, match="last"), team.agreed():
+        if team.rank == team.size - 1:
+            raise KeyError("last")
