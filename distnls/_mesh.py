@@ -59,10 +59,11 @@ class Mesh:
 
 
 def fast_size(least: float) -> int:
-    """The next size of the form {4, 5, 6, 7}·2^k, for which FFTW is at its fastest."""
+    """The next of the sizes for which FFTW is at its fastest: {4, 5, 7}·2^k, 24, 48 and 96."""
     least = max(least, 16)
-    unit = 2 ** (math.floor(math.log2(least)) - 2)
-    return int(math.ceil(least / unit - 1e-9) * unit)
+    unit: int = 2 ** (math.floor(math.log2(least)) - 2)
+    size = int(math.ceil(least / unit - 1e-9) * unit)
+    return size + unit if size > 128 and size % 3 == 0 else size
 
 
 def process_grid(points: Sequence[int], ranks: int) -> tuple[int, ...] | None:

@@ -52,7 +52,12 @@ class Cluster:
 
     def __call__(self, *arguments, check=True, **options):
         done = subprocess.run(
-            list(map(str, arguments)), env=ENVIRONMENT | self.environment, capture_output=True, text=True, timeout=60, **options
+            list(map(str, arguments)),
+            env=ENVIRONMENT | self.environment,
+            capture_output=True,
+            text=True,
+            timeout=60,
+            **options,
         )
         assert done.returncode == 0 or not check, done.stderr
         return done.stdout.strip()
@@ -81,7 +86,9 @@ def running_cluster():
         def start(program, *arguments):
             quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
             line = [f"/usr/sbin/{program}", *arguments]
-            daemon = stack.enter_context(subprocess.Popen(line, env=ENVIRONMENT | cluster.environment, **quiet))
+            daemon = stack.enter_context(
+                subprocess.Popen(line, env=ENVIRONMENT | cluster.environment, **quiet)
+            )
             stack.callback(daemon.terminate)
 
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]

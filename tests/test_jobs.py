@@ -43,7 +43,10 @@ def test_a_dry_run_sizes_each_member_and_keeps_text_as_text(tmp_path):
 def test_an_array_study_and_its_report(cluster, tmp_path):
     folder = tmp_path / AWKWARD
     study = ("study", "quartic", "--epsilon=0.02,0.01", "--set=time.tolerance=1e-4", "-o", folder)
-    assert len(command_json(*study, "--slurm", "--ranks=2", environment=cluster.environment)["jobs"]) == 2
+    assert (
+        len(command_json(*study, "--slurm", "--ranks=2", environment=cluster.environment)["jobs"])
+        == 2
+    )
     cluster.drain()
     table = json.loads((folder / "study.json").read_text())
     logs = [path.read_text() for path in tmp_path.rglob("*.out")]
@@ -60,7 +63,9 @@ def test_a_job_is_warned_requeued_and_finished(cluster, tmp_path, launcher):
     with (jobs / "site.sh").open("a") as site:
         site.write(f"LAUNCHER=({launcher})\nPARTITION=main\n")
     flags = ["--set=equation.epsilon=1e-3", "--set=time.tolerance=1e-4", "--no-plot"]
-    job = cluster(jobs / "submit", "--ntasks=2", jobs / "run.sbatch", "quartic", folder, *flags, cwd=tmp_path)
+    job = cluster(
+        jobs / "submit", "--ntasks=2", jobs / "run.sbatch", "quartic", folder, *flags, cwd=tmp_path
+    )
     wait_until((folder / "diagnostics.h5").exists)
     cluster("scancel", "--batch", "--signal=USR1", job)  # as --signal=B:USR1 does at the limit
     cluster.drain()

@@ -46,7 +46,12 @@ def test_arrays_and_functions_equal_the_formulas(team, shared, ending):
     expected = distnls.run(PACKET).diagnostics
     assert not {"error", "error_full", "newton", "soliton_center"} & expected.keys()
     for changes in (
-        {"initial.file": phi, "equation.potential": {"file": potential}, "grid.points": None, "grid.enlarge": []},
+        {
+            "initial.file": phi,
+            "equation.potential": {"file": potential},
+            "grid.points": None,
+            "grid.enlarge": [],
+        },
         {"initial.formula": lambda x, y: np.exp(-(x**2) - y**2 / 2 + 1j * x)},
     ):
         run = distnls.run(changed(PACKET, changes), shared / "run", overwrite=True, verify=True)

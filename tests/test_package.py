@@ -18,7 +18,9 @@ UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 
 def test_an_installed_read_only_copy_runs(tmp_path, source):
     tree, site = tmp_path / "tree", tmp_path / "site"
     for name in ("distnls", "jobs"):
-        shutil.copytree(ROOT / name, tree / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / name, tree / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__")
+        )
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, tree)
     build = ("--no-deps", "--no-build-isolation", "--no-index")
@@ -34,9 +36,22 @@ def test_an_installed_read_only_copy_runs(tmp_path, source):
     shutil.rmtree(tree)
     subprocess.run(["chmod", "-R", "a-w", site], check=True)
 
-    installed = {"environment": {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}, "cwd": tmp_path}
-    assert python("-c", "import distnls; print(distnls.__file__)", **installed).stdout.startswith(str(site))
-    summary = json_from(site / "bin/distnls", "run", "paper-error", "--json", ranks=2, prefix=UNPRIVILEGED, **installed)
+    installed = {
+        "environment": {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")},
+        "cwd": tmp_path,
+    }
+    assert python("-c", "import distnls; print(distnls.__file__)", **installed).stdout.startswith(
+        str(site)
+    )
+    summary = json_from(
+        site / "bin/distnls",
+        "run",
+        "paper-error",
+        "--json",
+        ranks=2,
+        prefix=UNPRIVILEGED,
+        **installed,
+    )
     assert summary["max_error"] == pytest.approx(0.282071, rel=1e-4)
     assert list((tmp_path / "cache").rglob("*.nbc")) and not list(site.rglob("*.nbc"))
     study = ("study", "quartic", "--epsilon=0.1", "--slurm", "--dry-run", "--json")

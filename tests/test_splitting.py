@@ -101,7 +101,7 @@ def test_order_on_a_pair_of_dark_solitons(method):
         )
         return np.exp(-1j * t) * above / (np.cosh(both) + nu * np.cosh(2 * mu * x))
 
-    case = wave_case(lambda x: exact(x, -1.5), [-22, 22], 320, end=3, g=1)
+    case = wave_case(lambda x: exact(x, -1.5), [-26, 26], 512, end=3, g=1)
     assert abs(order_of(method, case, lambda x: exact(x, 1.5))) < 0.4
 
 

@@ -34,6 +34,7 @@ def conserved(
         ]
     )
     unit = epsilon**-grid.dim
+    slowest = (epsilon / grid.mesh.lengths.max()) ** 2  # keeps the scale positive for a constant φ
     center = _moments(axes, survey) / survey.total
     squares = [(x - c) ** 2 for x, c in zip(axes, center, strict=True)]
     figures: dict[str, float | Real] = {
@@ -43,7 +44,7 @@ def conserved(
         "width": np.sqrt(_moments(squares, survey) / survey.total),
         "momentum": unit * epsilon * survey.wavenumber_moments(1, velocity / epsilon),
     }
-    return figures, unit * float(np.abs(terms).sum())
+    return figures, unit * float(np.abs(terms).sum() + slowest * survey.total)
 
 
 def _moments(values: list[Real], survey: Survey) -> Real:

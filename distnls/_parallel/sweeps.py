@@ -77,7 +77,10 @@ class Sweep:
 
     def _plan(self, lines: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
         values, spectrum = aligned_zeros((lines, self.n)), self._spectrum[:lines]
-        options = {"axes": (1,), "flags": (fftw.FFTW_MEASURE,)}
+        # Measured plans differ from job to job, and so does their round-off, which a long run
+        # amplifies. Small grids, whose runs are the long ones, lose little by estimated plans.
+        estimate = self.n <= 128 or (self.n <= 1024 and self.n % 3)
+        options = {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE if estimate else fftw.FFTW_MEASURE,)}
         forward = fftw.fftn(values, output_array=spectrum, **options)
         backward = fftw.ifftn(spectrum, output_array=values, **options)
         return self._grid.stopwatch.timed("ffts", forward), self._grid.stopwatch.timed(

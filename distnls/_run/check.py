@@ -38,7 +38,10 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
                 simulation.marcher.settle_step()
             case, step = simulation.case, simulation.clock.step
             warnings = list(simulation.guards.watch.warnings.values())
-    step = step or resonant_step(mesh, case.equation.epsilon)
+    epsilon = case.equation.epsilon
+    if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
+        high_order = case.soliton and case.time.method != "strang"
+        step = epsilon / 2 if high_order else resonant_step(mesh, epsilon)
 
     schedule, t, steps = Schedule(case.output, plan.end), 0.0, 0
     multiple = 1 if case.time.step else 2

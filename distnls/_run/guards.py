@@ -17,6 +17,9 @@ from distnls._solvers.splitting import resonant_step
 
 _FIXED_STEP_LEVEL = 1e-3  # with no tolerance to go by, the share of the L² norm that is warned of
 _FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
+# A grid grows at these multiples of the wanted accuracy. The error that follows is about twice
+# the level at the edges, but up to ten times that in the tail, where aliasing adds up.
+_EDGE_SHARE, _TAIL_SHARE = 2.0, 0.4
 _COLLAPSE_TAIL = 3e-3
 _MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
 _MOST_GROWTH = {1: 64, 2: 32, 3: 16}  # of the number of points, by dimension
@@ -82,11 +85,11 @@ class Guards:
     def larger_mesh(self, found: Survey, first: Mesh) -> Mesh | None:
         """A mesh with more room on the axes that need it, within what the case allows."""
         mesh, allowed = found.mesh, self._case.grid.enlarge or ()
-        level = 2 * accuracy(self._case)
+        level = accuracy(self._case)
         edges, tails = self._edges(found), found.tails(self.watch.total)
         # An unresolved field sprays the whole box, so the spacing is mended first.
-        widen = (edges > level) & (edges > tails) & ("box" in allowed)
-        refine = (tails > level) & ("points" in allowed)
+        widen = (edges > _EDGE_SHARE * level) & (edges > tails) & ("box" in allowed)
+        refine = (tails > _TAIL_SHARE * level) & ("points" in allowed)
         if self.can_collapse and found.wavenumber_spread() > 30 * self.watch.spread:
             return None
         box, points = list(mesh.box), list(mesh.points)
@@ -138,12 +141,12 @@ class Guards:
                 f"At t = {t:.4g} the mass has drifted by {mass_drift:.1e}, though the scheme "
                 "conserves it. Check the result with --verify.",
             )
-        limit = max(_ENERGY_DRIFT, 10 * (self._case.time.tolerance or 0))
-        if energy_change is not None and energy_change > limit * self.watch.energy_scale + 1e-13:
+        limit = max(self._case.time.tolerance or _ENERGY_DRIFT, 1e-10)
+        if energy_change is not None and energy_change > limit * self.watch.energy_scale:
             self.warn(
                 "energy",
                 f"At t = {t:.4g} the energy has drifted by {energy_change:.1e}. Lower time.step or "
-                "time.tolerance, and check with --verify.",
+                "time.tolerance, or use more grid.points, and check with --verify.",
             )
 
     def check_time_error(self, t: float, estimate: float) -> None:

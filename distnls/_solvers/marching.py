@@ -12,6 +12,9 @@ from distnls._arrays import Complex
 from distnls._solvers.schemes import Scheme
 from distnls._solvers.splitting import Splitting
 
+# Enough to hide a leg's overhead. With more, the field could leave the grid and return unseen.
+_LEG_STAGES = 100
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -47,9 +50,6 @@ class Marcher:
         self.splitting, self.scheme, self.clock, self.fields = splitting, scheme, clock, fields
         self.spares = [splitting.grid.new_field() for _ in fields]
         self._undoable, self._before = undoable, clock
-        # Long enough to hide a leg's overhead, short enough to answer a signal soon.
-        stages = min(max(2**25 // splitting.grid.mesh.size, 48), 512)
-        self._leg_steps = max(stages // scheme.stages, 8)
 
     def leg(self, target: float, most_steps: float = math.inf, most_time: float = math.inf) -> None:
         """Go towards `target`, landing on it exactly if it is in reach."""
@@ -75,7 +75,9 @@ class Marcher:
         longest = min(clock.step, self.splitting.stable_step(self.scheme) / multiple)
         needed = multiple * steps_across(target - clock.t, multiple * longest)
         step = (target - clock.t) / needed
-        allowed = min(needed, self._leg_steps, most_steps, most_time / step + 1e-6)
+        allowed = min(
+            needed, _LEG_STAGES // self.scheme.stages, most_steps, most_time / step + 1e-6
+        )
         count = multiple * max(1, int(allowed / multiple))
         absorbed = self.splitting.advance(self.fields[0], self.scheme, clock.t, step, count)
         self.clock = replace(
