@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pytest
+from benchmarks import xmds
 from helpers import distance, ends, orders, small_case, wave_case
 
 import distnls
@@ -196,3 +197,9 @@ def test_a_thin_layer_is_warned_of():
     run = distnls.run(changed(absorbed(step=0.01), {"absorber.width": 1.5}))
     assert "Raise absorber.width" in run.summary["warnings"][0]
     assert run.diagnostics.mass[-1] > 1e-6 * run.diagnostics.mass[0]
+
+
+@pytest.mark.system
+def test_against_xmds2(tmp_path):
+    theirs = xmds.xmds('algorithm="RK4" steps="1000"', tmp_path / "xmds")()[1]
+    assert distance(xmds.ours(method="blanes-moan-4", step=2e-3)()[1], theirs) < 1e-6

@@ -39,8 +39,8 @@ class AdaptiveMarcher(Marcher):
     ) -> None:
         super().__init__(splitting, scheme, clock, fields, undoable=True)
         self._goal = goal
-        # Richardson's divisor. |φ|^2p is not smooth at 0, so an order above 4 is not trusted.
-        self._divisor = 2 ** min(scheme.order, 4) - 1
+        # Richardson's divisor. |φ|^2p is not smooth at 0, so an order above 3 is not trusted.
+        self._divisor = 2 ** min(scheme.order, 3) - 1
         self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
         self._resonant = resonant_step(splitting.grid.mesh, splitting.epsilon)
         if scheme.order == 2:  # the higher orders' resonances are too weak to grow

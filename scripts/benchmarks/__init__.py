@@ -1,0 +1,1 @@
+"""The races behind docs/performance.md. `scripts/benchmark` runs them."""

@@ -1,0 +1,201 @@
+"""Run the races, and print Markdown tables. Every ratio is the median over interleaved rounds."""
+
+import math
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from trials.launch import ENVIRONMENT, command_line, json_from
+
+Row = tuple[Any, ...]
+
+
+def ratio(slow: list[float], fast: list[float]) -> str:
+    low, middle, high = np.quantile(np.divide(slow, fast), [0.25, 0.5, 0.75])
+    return f"{middle:.2f} ({low:.2f} to {high:.2f})"
+
+
+def milliseconds(*times: list[float]) -> str:
+    return " / ".join(f"{1e3 * np.median(seconds):.4g}" for seconds in times)
+
+
+def race(name: str) -> dict[str, list[float]]:
+    return json_from("-m", "benchmarks.steps", name, ranks=2, seconds=900)
+
+
+def footprint(n: int, dim: int, measure: str, ranks: int = 1) -> dict[str, Any]:
+    return json_from("-m", "benchmarks.footprint", n, dim, measure, ranks=ranks, seconds=1200)
+
+
+def steps() -> Iterator[Row]:
+    yield "ratio of times", "target", "median (quartiles)", "ms"
+    comparisons = [
+        ("plain script / distnls, 1 rank", "≥ 5", "plain 1", "ours 1"),
+        ("plain script / distnls, 2 ranks", "≥ 8", "plain 2", "ours 2"),
+        ("distnls / floor", "≤ 2", "ours 1", "floor"),
+        ("1 rank / 2 ranks", "≥ 1.7", "ours 1", "ours 2"),
+        ("diagnostics sample / step", "≤ 4", "sample", "ours 1"),
+    ]
+    races = dict.fromkeys(("2048²", "256³"), comparisons)
+    races["cubic"] = [("PyGPE / distnls at 1024²", "≥ 8", "pygpe", "ours")]
+    races["small"] = [("co-moving / lab step at 128²", "≤ 1.3", "comoving", "lab")]
+    for name, wanted in races.items():
+        times = race(name)
+        for label, target, slow, fast in wanted:
+            pair = times[slow], times[fast]
+            yield f"{name}: {label}", target, ratio(*pair), milliseconds(*pair)
+
+
+def xmds() -> Iterator[Row]:
+    from benchmarks.xmds import INTEGRATORS, ours, xmds
+
+    exact = ours(method="blanes-moan-6", step=0.5 / 1000)()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        solvers = {
+            f"XMDS2 {name}": xmds(text, Path(folder, name)) for name, text in INTEGRATORS.items()
+        }
+        solvers["distnls, tolerance 1e-6"] = ours(tolerance=1e-6)
+        solvers["distnls, fixed steps"] = ours(method="blanes-moan-4", step=0.5 / 100)
+        rounds = [{name: solve() for name, solve in solvers.items()} for _ in range(5)]
+    yield "solver", "error against distnls, converged", "ms", "time / distnls with fixed steps"
+    best = [results["distnls, fixed steps"][0] for results in rounds]
+    for name, (_, phi) in rounds[0].items():
+        error = np.linalg.norm(phi - exact) / np.linalg.norm(exact)
+        if not error < 3e-6:
+            raise RuntimeError(f"{name} disagrees with the converged field by {error:.1e}")
+        seconds = [results[name][0] for results in rounds]
+        yield name, f"{error:.1e}", milliseconds(seconds), ratio(seconds, best)
+
+
+def start() -> Iterator[Row]:
+    """The line that names the grid is the last thing that a run does before it steps."""
+
+    def seconds(*arguments: object, until: str) -> float:
+        began, line = time.perf_counter(), command_line(*arguments)
+        with subprocess.Popen(line, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as job:
+            next(text for text in job.stderr if until in text)
+            job.kill()
+            return time.perf_counter() - began
+
+    libraries = "import sys, h5py, mpi4py_fft, numba, pydantic, scipy.integrate; sys.exit('loaded')"
+    with tempfile.TemporaryDirectory() as folder:
+        times = [
+            (
+                seconds(
+                    "-m", "distnls", "run", "soliton", "-o", Path(folder, str(j)), until="frame, "
+                ),
+                seconds("-c", libraries, until="loaded"),
+            )
+            for j in range(7)
+        ]
+    yield "", "target", "seconds"
+    for label, target, column in zip(
+        ("start to first step", "importing the libraries alone"),
+        ("< 2", ""),
+        np.transpose(times),
+        strict=True,
+    ):
+        yield label, target, f"{np.median(column):.2f}"
+
+
+def memory() -> Iterator[Row]:
+    yield "grid", "ranks", "complex fields, fixed step", "with a tolerance"
+    for n, dim, ranks in ((2048, 2, 1), (2048, 2, 2), (256, 3, 2), (192, 3, 4)):
+        fields = [footprint(n, dim, kind, ranks)["fields"] for kind in ("fixed", "adaptive")]
+        yield f"{n}{' ¹²³'[dim]}", ranks, *(f"{count:.1f}" for count in fields)
+
+
+def scale() -> Iterator[Row]:
+    parts = ("ffts", "kernels", "copies")
+    yield "grid", "ns a point", "over log₂ points", *parts, "step / floor", "bytes a point"
+    for n, dim in [(2**j, 2) for j in range(9, 14)] + [(2**j, 3) for j in range(6, 10)]:
+        found = footprint(n, dim, "stepping")
+        times = found["nanoseconds"]
+        figures = [
+            times["stepping"],
+            times["stepping"] / math.log2(n**dim),
+            *(times[p] for p in parts),
+        ]
+        yield (
+            f"{n}{' ¹²³'[dim]}",
+            *(f"{x:.3g}" for x in (*figures, found["floors"], found["bytes"])),
+        )
+
+
+def ranks() -> Iterator[Row]:
+    yield (
+        "grid",
+        "ranks",
+        "difference from 1 rank",
+        "most points",
+        "messages a stage",
+        "bytes a stage",
+    )
+    for n, count in ((32, 16), (32, 64), (40, 16), (64, 64)):
+        found = footprint(n, 3, "sharing", count)
+        yield (
+            f"{n}³",
+            count,
+            f"{found['difference']:.1e}",
+            found["points"],
+            found["messages"],
+            found["bytes"],
+        )
+
+
+def limit() -> Iterator[Row]:
+    """Small ε on 2 ranks, with nothing tuned, and the lab frame beside it."""
+    runs = [("quartic", epsilon, "auto") for epsilon in (1e-3, 1e-4)]
+    runs += [("soliton", epsilon, "auto") for epsilon in (1e-3, 1e-4)]
+    runs += [("quartic", 2.5e-3, frame) for frame in ("auto", "lab")]
+    yield "case", "ε", "frame", "points", "steps", "seconds", "max_error", "order", "warnings"
+    before: dict[str, Any] = {}
+    for case, epsilon, frame in runs:
+        settings = (
+            f"equation.epsilon={epsilon}",
+            f"grid.frame={frame}",
+            "output.frames=0",
+            "output.snapshots=0",
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            flags = ("-o", folder, "--json", "--no-plot", *(f"--set={s}" for s in settings))
+            found = json_from("-m", "distnls", "run", case, *flags, ranks=2, seconds=1800)
+        order = (
+            f"{math.log10(before['max_error'] / found['max_error']):.3f}" if epsilon == 1e-4 else ""
+        )
+        figures = [found[key] for key in ("frame", "points", "steps")]
+        yield (
+            case,
+            epsilon,
+            *figures,
+            f"{found['wall_seconds']:.0f}",
+            f"{found['max_error']:.5e}",
+            order,
+            len(found["warnings"]),
+        )
+        before = found
+
+
+SECTIONS = {f.__name__: f for f in (steps, xmds, start, memory, scale, ranks, limit)}
+
+
+def main(names: list[str]) -> None:
+    if not set(names) <= SECTIONS.keys():
+        sys.exit(f"usage: scripts/benchmark [{' | '.join(SECTIONS)}] ...")
+    print(platform.platform(), platform.python_version())
+    for name in names or SECTIONS:
+        print(f"\n## {name}\n")
+        for index, row in enumerate(SECTIONS[name]()):
+            print("|", " | ".join(map(str, row)), "|", flush=True)
+            if index == 0:
+                print("|---" * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,67 @@
+"""A Gaussian packet, solved by XMDS2 and by distnls."""
+
+import re
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import h5py
+import numpy as np
+from trials.launch import ENVIRONMENT
+
+import distnls
+
+Solver = Callable[[], tuple[float, np.ndarray]]  # gives the seconds, and φ at the end
+
+# The cheapest setting of each integrator that reaches an error of 1e-6.
+INTEGRATORS = {
+    "RK4": 'algorithm="RK4" steps="900"',
+    "RK9": 'algorithm="RK9" steps="250"',
+    "ARK45": 'algorithm="ARK45" tolerance="1e-6"',
+    "ARK89": 'algorithm="ARK89" tolerance="1e-5"',
+}
+
+
+def xmds(integrator: str, folder: Path) -> Solver:
+    """Compile the script. The time is XMDS2's own, without its FFT planning."""
+    folder.mkdir(parents=True)
+    script = Template(Path(__file__).with_suffix(".xmds").with_stem("packet").read_text())
+    (folder / "packet.xmds").write_text(script.substitute(integrator=integrator))
+
+    def call(*line: str) -> str:
+        environment = ENVIRONMENT | {"PATH": "/usr/bin:/bin"}  # it needs the system's Python
+        done = subprocess.run(
+            line, cwd=folder, env=environment, capture_output=True, text=True, timeout=600
+        )
+        if done.returncode:
+            raise RuntimeError(done.stdout + done.stderr)
+        return done.stdout
+
+    def solve() -> tuple[float, np.ndarray]:
+        (seconds,) = re.findall(r"Time elapsed for simulation is: ([\d.]+)", call("./packet"))
+        with h5py.File(folder / "final.h5") as file:
+            return float(seconds), file["1/phiR"][:] + 1j * file["1/phiI"][:]
+
+    call("xmds2", "packet.xmds")
+    return solve
+
+
+def ours(**control: Any) -> Solver:
+    """The time covers the set-up and the diagnostics too."""
+    case = distnls.Case(
+        equation={"epsilon": 0.01, "p": 0.2, "omega": [2, 1]},
+        initial={"formula": "0.23*exp(-((x + 0.5)^2 + (y + 0.5)^2)/(12*epsilon^2))"},
+        grid={"box": [[-0.8, 0.8]] * 2, "points": [256, 256]},
+        time={"end": 0.5, **control},
+        output={"samples": 1, "snapshots": 0},
+    )
+
+    def solve() -> tuple[float, np.ndarray]:
+        start = time.perf_counter()
+        *_, state = distnls.evolve(case)
+        return time.perf_counter() - start, state.phi
+
+    return solve

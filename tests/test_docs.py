@@ -1,0 +1,72 @@
+"""The manual's toml, sh and python examples run, in the order of each page."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+from helpers import command, command_json
+from trials.launch import ENVIRONMENT, python
+
+import distnls
+from distnls._model.case import Table
+from distnls._model.formula import _FUNCTIONS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(toml|sh|python)\n(.*?)```", re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda page: page.name
+)
+def test_examples(page, tmp_path):
+    program = ""
+    for name, language, text in EXAMPLE.findall(page.read_text()):
+        if language == "toml":
+            path = tmp_path / (name or "example.toml")
+            path.write_text(text)
+            assert next(distnls.evolve(path)).mass() == pytest.approx(1)
+        elif language == "python":
+            program += text
+        else:
+            for line in text.splitlines():
+                done = command(*shlex.split(line.removeprefix("distnls ")), cwd=tmp_path)
+                assert done.returncode == 0 and "warning" not in done.stderr, (line, done.stderr)
+    if program:
+        done = python("-c", program, cwd=tmp_path)
+        assert done.returncode == 0 and not done.stderr, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_key_and_function_is_documented():
+    def tables(table):
+        return [table, *(t for child in table.__subclasses__() for t in tables(child))]
+
+    words = set(re.findall(r"\w+", (ROOT / "docs/cases.md").read_text()))
+    assert {
+        key for table in tables(Table) for key in table.model_fields
+    } | _FUNCTIONS.keys() <= words
+
+
+def test_images_are_small():
+    assert 0 < sum(path.stat().st_size for path in ROOT.glob("docs/images/*")) < 3e6
+
+
+@pytest.mark.system
+@pytest.mark.timeout(600)
+def test_the_papers_figures_in_quick_mode(tmp_path):
+    subprocess.run(
+        [ROOT / "scripts/paper", "--quick", tmp_path], env=ENVIRONMENT, timeout=590, check=True
+    )
+    assert len(list(tmp_path.glob("*/movie.mp4"))) == 4
+    assert (tmp_path / "ground-state.pdf").exists() and (tmp_path / "error/study.pdf").exists()
+    assert command_json("report", tmp_path / "error")["max_error"] == pytest.approx(
+        [0.282071, 0.100865], rel=1e-4
+    )
