@@ -73,7 +73,8 @@ def test_any_communicator(team, shared):
 def test_the_folder_has_its_documented_form(tmp_path):
     distnls.run(small_case(), tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    keys = "status frame points steps stepping_seconds wall_seconds mass_drift energy_drift max_error warnings ranks versions"
+    keys = "status frame points steps stepping_seconds wall_seconds mass_drift energy_drift"
+    keys += " max_error warnings ranks versions"
     assert set(keys.split()) < summary.keys() and summary["format_version"] == 1
     assert "format_version = 1" in (tmp_path / "case.toml").read_text()
     for path in tmp_path.rglob("*.h5"):
@@ -112,11 +113,13 @@ def test_nothing_is_lost_unasked(team, shared):
     assert (shared / "notes.txt").exists()
 
 
-def test_a_users_case_file_is_not_replaced(tmp_path):
-    (tmp_path / "case.toml").write_text("mine")
-    for flag in ("resume", "overwrite"):
-        with pytest.raises(InputError, match="not a run's folder"):
-            distnls.run(small_case(1), tmp_path, **{flag: True})
+@pytest.mark.parametrize(
+    ("name", "flag"), [("case.toml", "resume"), ("case.toml", "overwrite"), ("fields.h5", "resume")]
+)
+def test_a_users_file_is_not_replaced(tmp_path, name, flag):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match="not a run's folder"):
+        distnls.run(small_case(1), tmp_path, **{flag: True})
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 

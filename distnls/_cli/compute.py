@@ -161,6 +161,8 @@ def ground_state(
                     )
             if dim is None or p is None:
                 raise InputError("give a CASE, or --dim and -p, as in --dim 2 -p 0.2 --mass 1.")
+            if dim == 1 and team.size > 1:
+                reporter.note("A 1-D ground state is computed on one rank; the others wait.")
             profile = free_ground_state(
                 team, dim, p, mass, eigenvalue, -1.0 if g is None else g, method
             )

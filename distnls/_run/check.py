@@ -8,7 +8,7 @@ from distnls._model.case_file import storable
 from distnls._parallel.team import Team
 from distnls._run.plan import make_plan
 from distnls._run.reporter import Reporter
-from distnls._run.resources import INTERPRETER_BYTES, disk_needed, memory_needed, require_room
+from distnls._run.resources import INTERPRETER_BYTES, disk_needed, fits_in_memory, memory_needed
 from distnls._run.schedule import Schedule
 from distnls._run.simulation import Simulation
 from distnls._solvers.adaptive import AdaptiveMarcher
@@ -24,10 +24,10 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     """Size the run for `ranks` elsewhere; or, if that is None, for this team on this machine."""
     plan = make_plan(case, team)
     case, mesh = plan.case, plan.mesh
-    if ranks is None:
-        require_room(case, mesh, team)
+    require_process_grid(mesh.points, ranks or team.size)
+    if ranks is None and not fits_in_memory(case, mesh, team):
+        reporter.warn("The grid will not fit in this machine's memory. Size a larger job with -n.")
     ranks = ranks or team.size
-    require_process_grid(mesh.points, ranks)
     for note in plan.notes:
         reporter.note(note)
     step, warnings = case.time.step, list(plan.warnings.values())

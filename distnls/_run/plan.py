@@ -110,8 +110,10 @@ def _soliton_grid(
         points = needs.points(physical)
         while process_grid(points, ranks) is None:
             points = tuple(fast_size(n + 1) if n == min(points) else n for n in points)
-    if not case.grid.force and case.grid.enlarge != ("box", "points"):
-        solitons.require_fit(Mesh(physical, points), comoving, level)
+    may_grow = case.grid.enlarge or ()
+    if not case.grid.force and "box" not in may_grow:
+        judged = needs.points(physical) if "points" in may_grow else points
+        solitons.require_fit(Mesh(physical, judged), comoving, level)
     return {"grid.frame": frame, "grid.box": box, "grid.points": points}, notes
 
 

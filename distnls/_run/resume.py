@@ -69,8 +69,8 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
             continue
         if _comparable(key, new.get(key)) != _comparable(key, old.get(key)):
             raise InputError(
-                f"{key}: is {new.get(key, 'absent')}, but {old.get(key, 'absent')} in the run to be "
-                "resumed. Restore it, or use another folder or --overwrite."
+                f"{key}: is {new.get(key, 'absent')}, but {old.get(key, 'absent')} in the run "
+                "to be resumed. Restore it, or use another folder or --overwrite."
             )
     if (case.time.end or 0) < summary["t"]:
         raise InputError(

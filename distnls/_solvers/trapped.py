@@ -1,7 +1,7 @@
 """The state of least energy in a potential at a given mass.
 
-Preconditioned conjugate gradients on the sphere, after Antoine, Levitt and Tang,
-J. Comput. Phys. 343 (2017) 92–109. The state is real.
+Conjugate gradients on the sphere, preconditioned by the kinetic and the potential term in turn.
+The state is real.
 """
 
 import math

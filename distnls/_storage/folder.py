@@ -57,7 +57,8 @@ class RunFolder:
     def results(self) -> list[Path]:
         """The files here that a new run would replace, checkpoints first, but for the summary."""
         named = [self.previous_checkpoint, self.checkpoint, self.case, self.diagnostics]
-        return [p for p in named if p.exists()] + self.snapshots.paths() + self.frames.paths()
+        series = self.snapshots.paths() + self.frames.paths()
+        return [path for path in named if path.exists()] + series + self._derived()
 
     def clear(self) -> None:
         """Remove a run's results, and nothing else that the user keeps here."""
@@ -71,12 +72,14 @@ class RunFolder:
         with writing(self.path):
             self.snapshots.keep_first(snapshots)
             self.frames.keep_first(frames)
-            for path in self.path.iterdir():
-                if _DERIVED.fullmatch(path.name):
-                    path.unlink()
+            for path in self._derived():
+                path.unlink()
             if self.verification.summary.exists():
                 self.verification.clear()
                 self.verification.summary.unlink()
+
+    def _derived(self) -> list[Path]:
+        return [path for path in self.path.glob("*") if _DERIVED.fullmatch(path.name)]
 
 
 def write_diagnostics(path: Path, diagnostics: Mapping[str, Real]) -> None:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from distnls._errors import DistnlsError, StorageError
+from distnls._errors import DistnlsError
 from distnls._storage.export import write_csv
 from distnls._storage.files import read_json, write_json
 from distnls._storage.folder import RunFolder
@@ -47,7 +47,7 @@ def begin(folder: Path, sweep: Sweep) -> None:
         "end": [case.time.end for case in sweep.cases.values()],
         "refusals": {},
     }
-    write_json(study_file(folder), _tabulate(folder, plan))
+    _write(folder, _tabulate(folder, plan))
 
 
 def record_refusal(folder: Path, member: str, message: str) -> None:
@@ -61,12 +61,9 @@ def refresh(folder: Path) -> dict[str, Any]:
     """The table as it stands. study.json and study.csv are rewritten, where that is allowed."""
     stored = read_json(study_file(folder))
     study = _tabulate(folder, {name: stored[name] for name in _PLAN})
-    try:
-        write_json(study_file(folder), study)
-        _write_table(folder / "study.csv", study)
-    except StorageError:
-        if os.access(folder, os.W_OK):
-            raise
+    stale = study != stored or not (folder / "study.csv").exists()
+    if stale and os.access(folder, os.W_OK):
+        _write(folder, study)
     return study
 
 
@@ -134,8 +131,8 @@ def _doubtful(scales: list[Any], errors: list[Any], margins: list[Any]) -> bool:
     )
 
 
-def _write_table(path: Path, study: dict[str, Any]) -> None:
-    """An order stands in the row of the second member of its pair."""
+def _write(folder: Path, study: dict[str, Any]) -> None:
+    """In the CSV, an order stands in the row of the second member of its pair."""
     columns = {study["key"]: study["values"], "epsilon": study["epsilon"]}
     for figure, (margin, order) in FIGURES.items():
         columns |= {figure: study[figure], margin: study[margin]}
@@ -144,7 +141,8 @@ def _write_table(path: Path, study: dict[str, Any]) -> None:
     columns |= {name: study[name] for name in (*_COSTS, "status", "members")}
     rows = zip(*columns.values(), strict=True)
     write_csv(
-        path,
+        folder / "study.csv",
         list(columns),
         ([json.dumps(c) if isinstance(c, list | dict) else c for c in r] for r in rows),
     )
+    write_json(study_file(folder), study)

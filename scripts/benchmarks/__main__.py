@@ -61,8 +61,8 @@ def xmds() -> Iterator[Row]:
             f"XMDS2 {name}": xmds(text, Path(folder, name)) for name, text in INTEGRATORS.items()
         }
         solvers["distnls, tolerance 1e-6"] = ours(tolerance=1e-6)
-        solvers["distnls, fixed steps"] = ours(method="blanes-moan-4", step=0.5 / 100)
-        rounds = [{name: solve() for name, solve in solvers.items()} for _ in range(5)]
+        solvers["distnls, fixed steps"] = ours(method="blanes-moan-4", step=0.5 / 90)
+        rounds = [{name: solve() for name, solve in solvers.items()} for _ in range(3)]
     yield "solver", "error against distnls, converged", "ms", "time / distnls with fixed steps"
     best = [results["distnls, fixed steps"][0] for results in rounds]
     for name, (_, phi) in rounds[0].items():
@@ -150,16 +150,28 @@ def ranks() -> Iterator[Row]:
 
 
 def limit() -> Iterator[Row]:
-    """Small ε on 2 ranks, with nothing tuned, and the lab frame beside it."""
-    runs = [("quartic", epsilon, "auto") for epsilon in (1e-3, 1e-4)]
-    runs += [("soliton", epsilon, "auto") for epsilon in (1e-3, 1e-4)]
-    runs += [("quartic", 2.5e-3, frame) for frame in ("auto", "lab")]
-    yield "case", "ε", "frame", "points", "steps", "seconds", "max_error", "order", "warnings"
+    """Small ε on 2 ranks, on grids that the solver chooses, and the lab frame beside it."""
+    runs = [("quartic", epsilon, "auto", 1e-6) for epsilon in (1e-3, 1e-4)]
+    runs += [("soliton", epsilon, "auto", 1e-5) for epsilon in (1e-3, 1e-4)]
+    runs += [("quartic", 2e-3, frame, 1e-4) for frame in ("auto", "lab")]
+    yield (
+        "case",
+        "ε",
+        "tolerance",
+        "frame",
+        "points",
+        "steps",
+        "seconds",
+        "max_error",
+        "order",
+        "warnings",
+    )
     before: dict[str, Any] = {}
-    for case, epsilon, frame in runs:
+    for case, epsilon, frame, tolerance in runs:
         settings = (
             f"equation.epsilon={epsilon}",
             f"grid.frame={frame}",
+            f"time.tolerance={tolerance}",
             "output.frames=0",
             "output.snapshots=0",
         )
@@ -173,6 +185,7 @@ def limit() -> Iterator[Row]:
         yield (
             case,
             epsilon,
+            tolerance,
             *figures,
             f"{found['wall_seconds']:.0f}",
             f"{found['max_error']:.5e}",

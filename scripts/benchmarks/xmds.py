@@ -16,12 +16,12 @@ import distnls
 
 Solver = Callable[[], tuple[float, np.ndarray]]  # gives the seconds, and φ at the end
 
-# The cheapest setting of each integrator that reaches an error of 1e-6.
+# Each integrator, set for an error of about 1e-6.
 INTEGRATORS = {
     "RK4": 'algorithm="RK4" steps="900"',
-    "RK9": 'algorithm="RK9" steps="250"',
-    "ARK45": 'algorithm="ARK45" tolerance="1e-6"',
-    "ARK89": 'algorithm="ARK89" tolerance="1e-5"',
+    "RK9": 'algorithm="RK9" steps="90"',
+    "ARK45": 'algorithm="ARK45" tolerance="3e-6"',
+    "ARK89": 'algorithm="ARK89" tolerance="2e-3"',
 }
 
 

@@ -38,9 +38,7 @@ def main() -> int:
             ).max()
             for (rows, _), block in snapshot.blocks()
         )
-    print(
-        f"{8 * snapshot.mesh.size / 2**30:.2f} GiB a rank. Error against the plane wave: {worst:.1e}"
-    )
+    print(f"{8 * snapshot.mesh.size / 2**30:.2f} GiB a rank. Error of the wave: {worst:.1e}")
     return int(not worst < 1e-11)
 
 

@@ -99,9 +99,7 @@ def main(count: int) -> int:
             flush=True,
         )
     low, middle, high = np.quantile(ratios, [0, 0.5, 1])
-    print(
-        f"{len(warned)} of {count} warned. The others: {low:.2g} to {high:.2g}, median {middle:.2g}."
-    )
+    print(f"{len(warned)} of {count} warned. Others: {low:.2g} to {high:.2g}, median {middle:.2g}.")
     return int(high > 10 or len(warned) > count / 10)
 
 
