@@ -182,3 +182,16 @@ def test_verify_measures_the_true_error(shared, frame):
     for figure in ("max_error", "max_error_full"):
         assert summary["verification"][figure] == pytest.approx(summary[figure], rel=0.05)
     assert summary["max_error_full"] / 3 < summary["verification"]["field"] < 1e-3
+
+
+def test_a_barrier_narrower_than_the_soliton_is_resolved_in_the_lab_frame():
+    """A thin barrier of area A passes the share 1/(1 + (A/εv)²) of a fast soliton."""
+    case = distnls.Case(
+        equation={"epsilon": 0.1, "p": 1, "potential": "25*exp(-(x/0.008)^2)"},
+        soliton={"mass": 1, "position": [-1.2], "velocity": [4]},
+        time={"end": 0.6, "step": 2e-4},
+    )
+    run = distnls.run(case)
+    passed = (run.diagnostics.center[-1, 0] / 1.2 + 1) / 2
+    assert run.summary["frame"] == "lab"
+    assert passed == pytest.approx(1 / (1 + (0.2 * np.sqrt(np.pi) / 0.4) ** 2), abs=0.1)

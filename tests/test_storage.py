@@ -23,11 +23,8 @@ CASES = {
     "2-D": small_case(2, output__frames=2),
     "3-D": small_case(3, output__frames=1),
     "two solitons": small_case(soliton=TWO, equation__epsilon=0.1, grid__points=[77, 70]),
-    "growing": small_case(
-        equation__p=0.3,
-        equation__epsilon=0.05,
-        grid={"frame": "comoving"},
-        time={"end": 1, "tolerance": 1e-5},
+    "growing": distnls.load_case(
+        "soliton", {"time.end": 0.3, "output": {"samples": 4, "snapshots": 2}}
     ),
     "trapped": small_case(soliton=[], initial={"ground_state": {"omega": [1, 1.3]}}, equation__g=1),
 }

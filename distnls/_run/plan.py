@@ -99,7 +99,9 @@ def _soliton_grid(
             sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
             lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
             # A potential that is not a sum of 1-D pieces is evaluated anew at each moving stage.
-            if lab > moving * (2 if solitons.potential.has_rest else 1.2):
+            cheaper = lab > moving * (2 if solitons.potential.has_rest else 1.2)
+            # A narrow barrier would rush through a moving window, and take very short steps.
+            if cheaper and np.all(solitons.potential_wavenumbers() < sizes[1].wavenumber):
                 frame = "comoving"
                 notes = [f"The co-moving frame is cheaper: {moving:,} points against {lab:,}."]
     comoving = frame == "comoving"

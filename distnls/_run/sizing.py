@@ -67,7 +67,20 @@ class Solitons:
             lows.append(position.min(axis=1) - self.epsilon * reach)
             highs.append(position.max(axis=1) + self.epsilon * reach)
             tops.append((np.abs(velocity).max(axis=1) + band) / self.epsilon)
+        if breathing and not comoving:
+            tops.append(self.potential_wavenumbers())
         return Needs(np.min(lows, axis=0), np.max(highs, axis=0), np.max(tops, axis=0))
+
+    def potential_wavenumbers(self) -> Real:
+        """For each axis, what resolves the steepest barrier that an orbit meets.
+
+        A barrier's width is about the height that the orbit climbs over the force there.
+        """
+        tops = []
+        for path, profile in zip(self.orbits.track.position, self.profiles, strict=True):
+            heights, slopes = self.potential.tangent(path, self.orbits.times)
+            tops.append(8 * np.abs(slopes).max(axis=1) / (np.ptp(heights) + profile.eigenvalue))
+        return np.asarray(np.max(tops, axis=0))
 
     def require_fit(self, mesh: Mesh, comoving: bool, level: float) -> None:
         """Refuse a grid that cannot hold the solitons, their orbits or their speeds."""
