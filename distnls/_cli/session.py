@@ -9,11 +9,21 @@ from typing import TYPE_CHECKING
 import click
 
 from distnls._cli.progress import ConsoleReporter
-from distnls._errors import DistnlsError, RunStopped
+from distnls._errors import DistnlsError, InputError, RunStopped
+from distnls._model.durations import parse_duration
 from distnls._run.reporter import Reporter
+from distnls._run.stopping import Stopper
 
 if TYPE_CHECKING:
     from distnls._parallel.team import Team
+
+
+def stopper_for(max_walltime: str | None) -> Stopper:
+    try:
+        limit = None if max_walltime is None else parse_duration(max_walltime)
+    except InputError as error:
+        raise click.BadParameter(str(error), param_hint="--max-walltime") from None
+    return Stopper(limit, started=click.get_current_context().obj)
 
 
 @contextmanager

@@ -1,13 +1,10 @@
 """A case: its tables and keys, and the rules that each and all of them must meet."""
 
-from collections.abc import Callable, Mapping
-from os import PathLike, fspath
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -21,6 +18,18 @@ from distnls._arrays import AXIS_NAMES
 from distnls._errors import InputError, suggestion
 from distnls._model import formula
 from distnls._model.durations import parse_duration
+from distnls._model.values import (
+    Expression,
+    FilePath,
+    Intervals,
+    Number,
+    Points,
+    Positive,
+    Vector,
+    dumped,
+    expression,
+    whole_number,
+)
 from distnls._version import FORMAT_VERSION
 
 DEFAULT_TOLERANCE = 1e-6
@@ -28,81 +37,10 @@ FUNCTION_MARK = "<python function"  # how a stored case names a function that it
 MAX_OUTPUTS = 999_999
 
 
-def _real(value: Any) -> float:
-    if isinstance(value, str):
-        return formula.constant(value)
-    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
-        raise ValueError(f"expected a number, or a formula in quotes, not {value!r}.")
-    if not -1e308 < value < 1e308:
-        raise ValueError(f"must be finite, not {value}.")
-    return float(value)
-
-
-def _positive(value: float) -> float:
-    if value <= 0:
-        raise ValueError(f"must be positive, not {value:g}. Give a value above 0.")
-    return value
-
-
-def _whole(low: int, high: int) -> BeforeValidator:
-    def check(value: Any) -> int:
-        number = _real(value)
-        if number != int(number) or not low <= number <= high:
-            raise ValueError(f"must be a whole number from {low} to {high:,}, not {value}.")
-        return int(number)
-
-    return BeforeValidator(check)
-
-
-def _per_axis(value: Any) -> Any:
-    items = value.tolist() if isinstance(value, np.ndarray) else value
-    items = items if isinstance(items, list | tuple) else [items]
-    if not 1 <= len(items) <= 3:
-        raise ValueError(
-            f"has {len(items)} entries, but the dimension is 1, 2 or 3. Give one for each axis, "
-            "and write decimals with a point, not a decimal comma."
-        )
-    return items
-
-
-def _intervals(value: Any) -> Any:
-    items = _per_axis(value)
-    items = items if isinstance(items[0], list | tuple | np.ndarray) else [items]
-    for interval in items:
-        if np.shape(interval) != (2,) or not _real(interval[0]) < _real(interval[1]):
-            raise ValueError(f"each axis needs [low, high] with low < high, not {interval}.")
-    return items
-
-
-def _path(value: Any) -> str:
-    if not isinstance(value, str | PathLike):
-        raise ValueError(f"expected a file's path in quotes, not {value!r}.")
-    return str(Path(fspath(value)).expanduser().absolute())
-
-
-def _expression(value: Any) -> Any:
-    return value if callable(value) or isinstance(value, str) else repr(_real(value))
-
-
 def _potential(value: Any) -> Any:
     if isinstance(value, Mapping | ArrayFile):
         return ArrayFile.model_validate(value)
-    return _expression(value)
-
-
-def _dumped(value: Any) -> Any:
-    return value.model_dump(exclude_none=True) if isinstance(value, BaseModel) else value
-
-
-Number = Annotated[float, BeforeValidator(_real)]
-Positive = Annotated[Number, AfterValidator(_positive)]
-Vector = Annotated[tuple[Number, ...], BeforeValidator(_per_axis)]
-Intervals = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_intervals)]
-Points = Annotated[tuple[Annotated[int, _whole(2, 2**31 - 1)], ...], BeforeValidator(_per_axis)]
-FilePath = Annotated[str, BeforeValidator(_path)]
-Expression = Annotated[
-    str | Callable[..., Any], PlainValidator(_expression), PlainSerializer(_dumped)
-]
+    return expression(value)
 
 
 class Table(BaseModel):
@@ -131,7 +69,7 @@ class ArrayFile(Table):
 class Trap(Table):
     """The two ways to give a potential."""
 
-    potential: Annotated[Any, PlainValidator(_potential), PlainSerializer(_dumped)] | None = None
+    potential: Annotated[Any, PlainValidator(_potential), PlainSerializer(dumped)] | None = None
     omega: Vector | None = None
 
     @model_validator(mode="after")
@@ -215,9 +153,9 @@ class Time(Table):
 
 
 class Output(Table):
-    samples: Annotated[int, _whole(1, MAX_OUTPUTS)] = 100
-    snapshots: Annotated[int, _whole(0, MAX_OUTPUTS)] = 10
-    frames: Annotated[int, _whole(0, MAX_OUTPUTS)] = 0
+    samples: Annotated[int, whole_number(1, MAX_OUTPUTS)] = 100
+    snapshots: Annotated[int, whole_number(0, MAX_OUTPUTS)] = 10
+    frames: Annotated[int, whole_number(0, MAX_OUTPUTS)] = 0
     checkpoint_interval: Annotated[float, BeforeValidator(parse_duration)] = 900.0
 
 

@@ -12,7 +12,7 @@ import tomli_w
 
 from distnls._errors import InputError, suggestion
 from distnls._model.case import Case
-from distnls._model.potential import describe_function
+from distnls._model.functions import describe_function
 
 MAX_BYTES = 1_000_000
 BUILT_IN = Path(__file__).parents[1] / "cases"

@@ -17,12 +17,8 @@ from distnls._mesh import Mesh, fast_size, process_grid
 from distnls._model import formula
 from distnls._model.arrays import StoredArray
 from distnls._model.case import Case, Initial
-from distnls._model.potential import (
-    array_mesh,
-    checked_values,
-    potential_of,
-    refuse_stored_function,
-)
+from distnls._model.functions import checked_values, refuse_stored_function
+from distnls._model.potential import array_mesh, potential_of
 from distnls._model.profile import Profile
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample

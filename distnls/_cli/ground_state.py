@@ -1,0 +1,88 @@
+"""The `ground-state` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from distnls._cli import options, text
+from distnls._cli.options import PATH, case_from, show
+from distnls._cli.session import session
+from distnls._errors import InputError
+
+if TYPE_CHECKING:
+    pass
+
+
+@click.command("ground-state")
+@click.argument("case", required=False)
+@click.option("--dim", type=int, help="The dimension: 1, 2 or 3.")
+@click.option("-p", type=float, help="The power in |φ|^(2p).")
+@click.option("--mass", type=float, help="∫r².  [default: 1]")
+@click.option("--lambda", "eigenvalue", type=float, help="λ, in place of the mass; allows p ≥ 2/N.")
+@click.option("-g", type=float, help="The nonlinearity's factor.  [default: -1]")
+@click.option("--method", help="flow (the default for a mass) or newton (for λ).")
+@click.option("-o", "--output", type=PATH, help="Write the state to this HDF5 file.")
+@options.settings
+@options.overwrite
+@options.force
+@options.as_json
+def ground_state(
+    case: str | None,
+    dim: int | None,
+    p: float | None,
+    mass: float | None,
+    eigenvalue: float | None,
+    g: float | None,
+    method: str | None,
+    output: Path | None,
+    settings: tuple[str, ...],
+    overwrite: bool,
+    force: bool,
+    as_json: bool,
+) -> None:
+    """Compute a free ground state, or that of a case."""
+    with session() as (team, reporter):
+        from distnls._run.ground_states import free_ground_state, trapped_ground_state
+        from distnls._storage.profiles import profile_figures, write_profile
+
+        if output and team.on_root(lambda: output.is_dir() or (output.exists() and not overwrite)):
+            raise InputError(f"{output} already exists. Pass --overwrite, or name another file.")
+        if case is None and settings:
+            raise InputError("--set changes a case. Give a CASE, or leave it out.")
+        if case is not None and {dim, p, mass, eigenvalue, g} != {None}:
+            raise InputError(
+                "a CASE gives the dimension, p, g and the mass. Change them with --set."
+            )
+        loaded = None if case is None else team.on_root(lambda: case_from(case, settings, force))
+        figures: dict[str, Any]
+        if loaded and loaded.initial:
+            figures = trapped_ground_state(loaded, team, reporter, output)
+        else:
+            if loaded:
+                dim, p, g, mass = (
+                    loaded.dim,
+                    loaded.equation.p,
+                    loaded.equation.g,
+                    loaded.soliton[0].mass,
+                )
+                if any(soliton.mass != mass for soliton in loaded.soliton):
+                    reporter.note(
+                        "The solitons differ in mass; this is the first one's ground state."
+                    )
+            if dim is None or p is None:
+                raise InputError("give a CASE, or --dim and -p, as in --dim 2 -p 0.2 --mass 1.")
+            if dim == 1 and team.size > 1:
+                reporter.note("A 1-D ground state is computed on one rank; the others wait.")
+            profile = free_ground_state(
+                team, dim, p, mass, eigenvalue, -1.0 if g is None else g, method
+            )
+            figures = profile_figures(profile)
+            if output:
+                team.on_root(lambda: write_profile(output, profile))
+        if team.is_root:
+            show(
+                figures,
+                text.aligned(item for item in figures.items() if item[0] != "warnings"),
+                as_json,
+            )

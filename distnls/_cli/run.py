@@ -1,0 +1,113 @@
+"""The `run` and `check` commands."""
+
+import itertools
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from distnls._cli import options, text
+from distnls._cli.options import PATH, case_from, show
+from distnls._cli.session import session, stopper_for
+from distnls._errors import NumericalError, RunStopped
+
+if TYPE_CHECKING:
+    from distnls._run.reporter import Reporter
+    from distnls._storage.reader import Run
+
+
+def _default_folder(name: str, reuse: bool) -> Path:
+    """The first of runs/NAME, runs/NAME-2, … that is free; with `reuse`, the one before it."""
+
+    def numbered(n: int) -> Path:
+        return Path("runs", f"{name}-{n}" if n > 1 else name)
+
+    free = next(n for n in itertools.count(1) if not os.path.lexists(numbered(n)))
+    return numbered(free - reuse)
+
+
+@click.command()
+@click.argument("case")
+@click.option("-o", "--output", type=PATH, help="The run's folder.  [default: a new runs/NAME]")
+@options.settings
+@click.option(
+    "--resume", is_flag=True, help="Go on from the checkpoint, or start if there is none."
+)
+@options.overwrite
+@options.max_walltime
+@click.option("--verify", is_flag=True, help="Repeat on a finer grid and step; report the errors.")
+@options.force
+@click.option(
+    "--profile", is_flag=True, help="Split the time among FFTs, kernels, transposes, I/O."
+)
+@click.option("--plot/--no-plot", default=True, help="Draw overview.png at the end.")
+@options.as_json
+def run(
+    case: str,
+    output: Path | None,
+    settings: tuple[str, ...],
+    resume: bool,
+    overwrite: bool,
+    max_walltime: str | None,
+    verify: bool,
+    force: bool,
+    profile: bool,
+    plot: bool,
+    as_json: bool,
+) -> None:
+    """Evolve a case."""
+    with stopper_for(max_walltime) as stopper, session() as (team, reporter):
+        from distnls._run.api import run_in_folder
+        from distnls._run.driver import Context
+        from distnls._storage.files import read_json
+        from distnls._storage.folder import RunFolder
+
+        loaded = team.on_root(lambda: case_from(case, settings, force))
+        path = output or team.on_root(lambda: _default_folder(Path(case).stem, resume or overwrite))
+        context = Context(team, reporter, stopper, profile)
+        try:
+            result = run_in_folder(loaded, path, context, resume, overwrite, verify)
+        except (RunStopped, NumericalError):
+            if as_json and team.is_root and RunFolder(path).summary.exists():
+                show(read_json(RunFolder(path).summary) | {"folder": str(path)}, "", as_json)
+            raise
+        if team.is_root:
+            if plot and find_spec("matplotlib"):
+                _draw_overview(result, path / "overview.png", reporter)
+            show(
+                {**result.summary, "folder": str(path)},
+                text.run_text(result.summary, path),
+                as_json,
+            )
+
+
+def _draw_overview(result: "Run", path: Path, reporter: "Reporter") -> None:
+    try:
+        if not path.exists():
+            from distnls._plots.figures import overview, save
+
+            reporter.note(f"Drew {save(overview(result, quick=True), path)}.")
+    except Exception as error:  # the results stand without their picture
+        reporter.warn(f"The overview could not be drawn: {error}")
+
+
+@click.command()
+@click.argument("case")
+@options.settings
+@click.option(
+    "-n", "--ranks", type=click.IntRange(1), help="Size it for this many ranks elsewhere."
+)
+@options.force
+@options.as_json
+def check(
+    case: str, settings: tuple[str, ...], ranks: int | None, force: bool, as_json: bool
+) -> None:
+    """Validate a case, and print what running it would take."""
+    with session() as (team, reporter):
+        from distnls._run.check import check
+
+        sizes = check(team.on_root(lambda: case_from(case, settings, force)), team, reporter, ranks)
+        if team.is_root:
+            show(sizes, text.check_text(sizes), as_json)
