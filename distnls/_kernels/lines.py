@@ -5,15 +5,10 @@ A field is seen as (outer, along, inner), and line number l is [l // inner, :, l
 
 from distnls._arrays import Complex, Real
 from distnls._kernels.jit import inlined, kernel
-from distnls._kernels.simd import Place, vector_code
+from distnls._kernels.simd import Place, prefetch, vector_code
 
 _ROWS = 4  # at a time: that fills one cache line of the block
 _ROWS_AHEAD = 12  # strided rows defeat the hardware's prefetcher
-
-
-@vector_code
-def _prefetch(place: Place) -> None:
-    place.prefetch()
 
 
 @vector_code
@@ -56,7 +51,7 @@ def _exchange(
             for line in range(0, tiled_lines, 2):
                 for j in range(top, top + _ROWS, 2):
                     a, b = corner + j * stride + line, home + line * n + j
-                    _prefetch((flat, a + (_ROWS_AHEAD + line // 2 % 2) * stride))
+                    prefetch((flat, a + (_ROWS_AHEAD + line // 2 % 2) * stride))
                     if into_block:
                         _transpose_pairs((flat, a), (flat, a + stride), (block, b), (block, b + n))
                     else:

@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from distnls._arrays import Complex, Real
 from distnls._kernels.jit import inlined, kernel
-from distnls._kernels.simd import Lanes, Place, vector_code
+from distnls._kernels.simd import Lanes, Place, prefetch, vector_code
 
 _WIDTH = 16
 _CHUNK = 1024  # points whose potential is summed at a time, in L1
@@ -183,6 +183,8 @@ def rotate(
         if g:
             _density_power(points, p, power)
         for j in range(0, points.size, _WIDTH):
+            for line in range(0, _WIDTH, 4):  # the next block arrives while this one computes
+                prefetch((flat, flat.size + start + j + line))
             _turn((points, j), (potential, j), (power, j), g, rate / (math.pi / 2))
         for j in range(own.size if own.size < points.size else 0):
             own[j] = points[j]

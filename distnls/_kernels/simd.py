@@ -144,3 +144,6 @@ def vector_code(body: Callable[..., None]) -> Callable[..., None]:
 
     compiled: Callable[..., None] = intrinsic(typed)
     return compiled
+
+
+prefetch = vector_code(Place.prefetch)

@@ -81,9 +81,7 @@ Number = Annotated[float, BeforeValidator(_real)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Vector = Annotated[tuple[Number, ...], BeforeValidator(_per_axis)]
 Intervals = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_intervals)]
-Points = Annotated[
-    tuple[Annotated[int, whole_number(2, 2**31 - 1)], ...], BeforeValidator(_per_axis)
-]
+Points = Annotated[tuple[Annotated[int, whole_number(2, 10**9)], ...], BeforeValidator(_per_axis)]
 FilePath = Annotated[str, BeforeValidator(_path)]
 Expression = Annotated[
     str | Callable[..., Any], PlainValidator(expression), PlainSerializer(dumped)

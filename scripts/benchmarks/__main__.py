@@ -1,5 +1,6 @@
 """Run the races, and print Markdown tables. Every ratio is the median over interleaved rounds."""
 
+import logging
 import math
 import platform
 import subprocess
@@ -55,6 +56,7 @@ def steps() -> Iterator[Row]:
 def xmds() -> Iterator[Row]:
     from benchmarks.xmds import INTEGRATORS, ours, xmds
 
+    logging.disable(logging.WARNING)  # the packet's tail touches the boundary, for both solvers
     exact = ours(method="blanes-moan-6", step=0.5 / 1000)()[1]
     with tempfile.TemporaryDirectory() as folder:
         solvers = {
@@ -137,7 +139,7 @@ def ranks() -> Iterator[Row]:
         "messages a stage",
         "bytes a stage",
     )
-    for n, count in ((32, 16), (32, 64), (40, 16), (64, 64)):
+    for n, count in ((32, 8), (32, 16), (64, 64)):
         found = footprint(n, 3, "sharing", count)
         yield (
             f"{n}³",
