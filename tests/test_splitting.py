@@ -48,10 +48,10 @@ def test_the_fast_step_equals_the_literal_one(team, dim, method, count, text):
     np.testing.assert_allclose(state.phi, expected[own], rtol=0, atol=1e-13)
 
 
-def order_of(method, case, exact):
+def order_of(method, case, exact, steps=STEPS):
     """The measured order, less the nominal one."""
     errors = []
-    for count in (STEPS[method], 2 * STEPS[method]):
+    for count in (steps[method], 2 * steps[method]):
         point, _, phi = ends(
             changed(case, {"time.method": method, "time.step": case.time.end / count})
         )
@@ -70,7 +70,12 @@ def test_order_on_a_spreading_gaussian_in_a_trap(method):
     t, case = 4, wave_case("exp(-x^2)", [-12, 12], 128, end=4, potential="x^2/2")
     q = np.cos(t) + 2j * np.sin(t)  # it has passed the negative axis, so √q changes sign
     width = (2 * np.cos(t) + 1j * np.sin(t)) / q
-    assert abs(order_of(method, case, lambda x: -np.exp(-width * x**2 / 2) / np.sqrt(q))) < 0.25
+
+    def exact(x):
+        return -np.exp(-width * x**2 / 2) / np.sqrt(q)
+
+    steps = STEPS | {"blanes-moan-6": 16}  # it meets round-off at 96
+    assert abs(order_of(method, case, exact, steps)) < 0.25
 
 
 @pytest.mark.parametrize("frame", ["lab", "comoving"])
@@ -102,7 +107,8 @@ def test_order_on_a_pair_of_dark_solitons(method):
         return np.exp(-1j * t) * above / (np.cosh(both) + nu * np.cosh(2 * mu * x))
 
     case = wave_case(lambda x: exact(x, -1.5), [-26, 26], 512, end=3, g=1)
-    assert abs(order_of(method, case, lambda x: exact(x, 1.5))) < 0.4
+    steps = STEPS | {"blanes-moan-6": 48}  # it meets round-off at 128
+    assert abs(order_of(method, case, lambda x: exact(x, 1.5), steps)) < 0.4
 
 
 def test_space_converges_spectrally():
