@@ -1,35 +1,41 @@
+"""MPI starts late here: pytest-xdist's workers must not inherit its environment."""
+
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 import pytest
-from mpi4py import MPI
 
-from distnls._parallel.team import Team
 
-WORLD = MPI.COMM_WORLD
+def world():
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
 
 
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
-    if WORLD.rank:  # one rank's report is enough; a failure elsewhere is printed below
+    """One rank's report is enough; a failure elsewhere is printed below."""
+    if not config.getoption("numprocesses", None) and world().rank:
         config.pluginmanager.get_plugin("terminalreporter")._tw._file = tempfile.TemporaryFile("w")  # noqa: SIM115
 
 
 def pytest_runtest_logreport(report):
     """A failure on one rank would leave the others waiting."""
-    if report.failed and WORLD.size > 1:
+    if report.failed and world().size > 1:
         print(
-            f"\nrank {WORLD.rank}: {report.nodeid}\n{report.longreprtext}",
+            f"\nrank {world().rank}: {report.nodeid}\n{report.longreprtext}",
             file=sys.stderr,
             flush=True,
         )
-        WORLD.Abort(1)
+        world().Abort(1)
 
 
 @pytest.fixture
 def team():
+    from distnls._parallel.team import Team
+
     return Team()
 
 
@@ -38,5 +44,5 @@ def shared(team):
     """A temporary folder that is the same on every rank."""
     folder = Path(team.on_root(tempfile.mkdtemp))
     yield folder
-    WORLD.Barrier()
+    world().Barrier()
     team.on_root(lambda: shutil.rmtree(folder))
