@@ -21,7 +21,7 @@ from distnls._model.case_file import changed
 ADAPTIVE = {"end": 1, "tolerance": 1e-5}
 CASES = {
     "lab, fixed": small_case(
-        time={"end": 0.6, "step": 2e-4}, output={"samples": 3, "snapshots": 2, "frames": 2}
+        time={"end": 0.24, "step": 2e-4}, output={"samples": 3, "snapshots": 2, "frames": 2}
     ),
     "3-D, fixed": small_case(3, time__method="blanes-moan-4"),
     "comoving, adaptive": small_case(

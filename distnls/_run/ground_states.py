@@ -12,7 +12,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._run.guards import Guards, first_watch
-from distnls._run.initial import initial_data, points_for
+from distnls._run.initial import initial_data, refine_until_resolved
 from distnls._run.reporter import Reporter
 from distnls._run.resources import require_room
 from distnls._solvers.flow import flow_profile
@@ -70,11 +70,14 @@ def trapped_ground_state(
             "initial.ground_state: is missing, so the case has no ground state. Add "
             "ground_state = { mass = 1 } under [initial]."
         )
-    mesh = Mesh(case.grid.box or (), case.grid.points or points_for(case, team))
+    points, start = (
+        (case.grid.points, None) if case.grid.points else refine_until_resolved(case, team)
+    )
+    mesh = Mesh(case.grid.box or (), points)
     require_room(case, mesh, team)
     with Grid(team, mesh) as grid:
         fourier = Fourier(grid)
-        start = initial_data(case, fourier)
+        start = start or initial_data(case, fourier)
         assert start.minimiser is not None
         found = survey(fourier, start.field)
         guards = Guards(case, first_watch(case, found, start.missed), reporter.warn)

@@ -71,16 +71,22 @@ def initial_data(case: Case, fourier: Fourier) -> Start:
 
 def points_for(case: Case, team: Team) -> tuple[int, ...]:
     """The fewest points that resolve the initial data in the case's box."""
-    box, level = case.grid.box or (), accuracy(case) / 10
     if _table(case).file:
-        return team.on_root(lambda: _points_for_file(case, level))
+        return team.on_root(lambda: _points_for_file(case, accuracy(case) / 10))
+    return refine_until_resolved(case, team)[0]
+
+
+def refine_until_resolved(case: Case, team: Team) -> tuple[tuple[int, ...], Start]:
+    """The points that a formula or a ground state needs, and the data on them."""
+    box, level = case.grid.box or (), accuracy(case) / 10
     points, before = (32,) * case.dim, np.full(case.dim, np.inf)
     while process_grid(points, team.size) is None:
         points = (fast_size(points[0] + 1),) * case.dim
     require_room(case, Mesh(box, points), team)
     while True:
         with Grid(team, Mesh(box, points)) as grid:
-            missed = initial_data(case, Fourier(grid)).missed
+            start = initial_data(case, Fourier(grid))
+        missed = start.missed
         # Data with a kink or a jump converge too slowly to be worth following.
         refine = (missed > level) & ((missed > UNUSABLE / 2) | (missed < before / 2.5))
         finer = tuple(fast_size(1.5 * n) if r else n for n, r in zip(points, refine, strict=True))
@@ -90,7 +96,7 @@ def points_for(case: Case, team: Team) -> tuple[int, ...]:
             or mesh.size > _MOST_SEARCHED_POINTS
             or not fits_in_memory(case, mesh, team)
         ):
-            return points
+            return points, start
         points, before = finer, np.where(refine, missed, before)
 
 

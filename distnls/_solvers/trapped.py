@@ -90,10 +90,11 @@ def minimise(fourier: Fourier, equation: Equation, potential: Potential, mass: f
     energy = _Functional(fourier, equation, potential)
     top = equation.epsilon**2 * float(np.sum(fourier.grid.mesh.top_wavenumbers**2)) / 2
     u = energy.first_guess(mass)
+    moving = energy.kinetic(u)
     direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
     rows = []
     for _ in range(_MOST_ITERATIONS):
-        own, moving = energy.self_potential(u), energy.kinetic(u)
+        own = energy.self_potential(u)
         kinetic, trap, interaction = energy.products(
             (u, moving), (u, energy.potential * u), (u, own * u)
         )
@@ -113,7 +114,7 @@ def minimise(fourier: Fourier, equation: Equation, potential: Potential, mass: f
         if slope >= 0:
             direction, radial = -descent, -energy.products((u, descent))[0]
         direction = direction - radial / mass * u
-        u = _line_search(energy, u, moving, direction, mass, mu)
+        u, moving = _line_search(energy, u, moving, direction, mass, mu)
         last_gradient, last_size = gradient, size
     else:
         raise NumericalError(
@@ -133,11 +134,15 @@ def minimise(fourier: Fourier, equation: Equation, potential: Potential, mass: f
 
 def _line_search(
     energy: _Functional, u: Real, moving: Real, direction: Real, mass: float, mu: float
-) -> Real:
-    """The first minimum on a great circle, by slopes: energies lose half the digits."""
+) -> tuple[Real, Real]:
+    """The first minimum on a great circle, by slopes: energies lose half the digits.
+
+    `moving` is the kinetic term of u, and the new point's is returned beside it.
+    """
     direction = direction * math.sqrt(mass / energy.products((direction, direction))[0])
+    moving_d = energy.kinetic(direction)
     linear_u = moving + (energy.potential - mu) * u
-    linear_d = energy.kinetic(direction) + (energy.potential - mu) * direction
+    linear_d = moving_d + (energy.potential - mu) * direction
     low, high, angle = 0.0, math.inf, 0.0
     for attempt in range(20):
         cosine, sine = math.cos(angle), math.sin(angle)
@@ -156,4 +161,5 @@ def _line_search(
         newton = angle - slope / (stiffness - pull) if stiffness > pull else math.inf
         newton = min(newton, angle + 0.25)
         angle = newton if low < newton < high else (low + high) / 2
-    return np.asarray(point * math.sqrt(mass / energy.products((point, point))[0]))
+    norm = math.sqrt(mass / energy.products((point, point))[0])
+    return norm * point, norm * cosine * moving + norm * sine * moving_d
