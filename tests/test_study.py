@@ -31,6 +31,7 @@ def test_the_quartic_orders_after_a_stop(tmp_path):
     np.testing.assert_allclose(table["max_error"], expected, rtol=1e-3)
     np.testing.assert_allclose(table["order"], np.log2(expected[:-1] / expected[1:]), atol=2e-3)
     assert table["order_doubtful"] == [False, False] and max(table["numerical_error"]) < 1e-4
+    assert table["order_field"] == [None, None]
     assert table == json.loads((tmp_path / "study.json").read_text())
     with (tmp_path / "study.csv").open() as file:
         assert [float(row["max_error"]) for row in csv.DictReader(file)] == table["max_error"]

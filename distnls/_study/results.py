@@ -87,7 +87,11 @@ def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
             for j, observed in enumerate(study[order])
         ]
     study["field_error"] = [check.get("field") for check in checks]
-    study["order_field"] = _orders(scales, study["field_error"])
+    # Against ε or a mass, the numerical error follows the solver's choices, and has no order.
+    numerical = plan["key"].startswith(("time.", "grid."))
+    study["order_field"] = _orders(
+        scales if numerical else [None] * len(scales), study["field_error"]
+    )
     study |= {name: [s.get(name) for s in summaries] for name in _COSTS}
     study["messages"] = [
         [*s.get("warnings", []), *filter(None, [s.get("message")])] for s in summaries
