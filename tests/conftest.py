@@ -46,3 +46,12 @@ def shared(team):
     yield folder
     world().Barrier()
     team.on_root(lambda: shutil.rmtree(folder))
+
+
+@pytest.fixture
+def node_local(team, shared, monkeypatch):
+    """A relative path that is `shared / "0/out"` on rank 0, and another folder on each other."""
+    (shared / str(team.rank)).mkdir()
+    monkeypatch.chdir(shared / str(team.rank))
+    yield Path("out")
+    monkeypatch.undo()

@@ -1,4 +1,5 @@
 import contextlib
+import errno
 import os
 import shutil
 import signal
@@ -149,6 +150,47 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(team, shared, damage, 
     assert not team.is_root or (
         "damaged" in caplog.text and "from checkpoint.previous.h5" in caplog.text
     )
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("[a-z0-9]*.*")}
+
+
+@pytest.mark.mpi(min_size=2)
+@pytest.mark.parametrize("there", ["nothing", "an older checkpoint"])
+def test_a_checkpoint_that_one_rank_does_not_see_is_kept(team, shared, node_local, there):
+    folder = shared / "0/out"
+    stop_once(small_case(), folder)
+    if there != "nothing" and not team.is_root:
+        shutil.copytree(folder, node_local)
+    stop_once(small_case(), folder)
+    before = contents(folder)
+    with pytest.raises(StorageError, match=r"^rank 1 on .* cannot read out/checkpoint\.h5"):
+        distnls.run(small_case(), node_local, resume=True)
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("code", [errno.EIO, errno.EACCES, errno.ESHUTDOWN])
+def test_a_failing_file_system_is_not_taken_for_damage(tmp_path, monkeypatch, code):
+    def refuse(*_arguments, **_options):
+        raise OSError(code, "Unable to open file")
+
+    stop_once(small_case(1), tmp_path)
+    before = contents(tmp_path)
+    monkeypatch.setattr(h5py, "File", refuse)
+    with pytest.raises(StorageError, match=f"cannot read .*: {os.strerror(code)}"):
+        distnls.run(small_case(1), tmp_path, resume=True)
+    assert contents(tmp_path) == before
+
+
+def test_a_checkpoint_whose_case_was_moved_away_is_kept(tmp_path):
+    stop_once(small_case(1), tmp_path / "out")
+    case = (tmp_path / "out/case.toml").rename(tmp_path / "mine.toml")
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=r"case\.toml is missing"):
+        distnls.run(case, tmp_path / "out", resume=True)
+    assert contents(tmp_path) == before
+    assert distnls.run(case, tmp_path / "out", overwrite=True).summary["status"] == "finished"
 
 
 def test_a_finished_run_without_a_checkpoint_is_not_restarted(tmp_path):

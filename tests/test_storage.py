@@ -55,6 +55,21 @@ def test_a_serial_h5py_and_small_blocks_write_the_same(team, shared, monkeypatch
 
 
 @pytest.mark.mpi(min_size=2)
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_a_folder_that_only_rank_0_sees(team, shared, node_local, caplog, dim):
+    if not team.is_root:  # as a job that was killed on this node leaves them
+        (node_local / "snapshots").mkdir(parents=True)
+        for name in (".checkpoint.h5.tmp", "snapshots/.000001.h5.tmp"):
+            (node_local / name).write_bytes(bytes(100))
+    distnls.run(small_case(dim), shared / "seen")
+    assert "out of reach" not in caplog.text
+    distnls.run(small_case(dim), node_local)
+    assert difference(shared / "seen", shared / "0/out") < 1e-13
+    assert not list(shared.glob("0/**/*.tmp"))
+    assert not team.is_root or "out is out of reach of rank 1 on" in caplog.text
+
+
+@pytest.mark.mpi(min_size=2)
 def test_any_communicator(team, shared):
     half = team.comm.Split(team.rank % 2, -team.rank)
     ring = half.Create_cart([half.size])

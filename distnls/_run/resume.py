@@ -50,7 +50,14 @@ def require_usable(folder: RunFolder, case: Case, resume: bool, overwrite: bool)
 
 def stored_run(folder: RunFolder) -> tuple[Case, dict[str, Any]] | None:
     """The case and the summary of the run in the folder, if one got as far as starting."""
-    if not (folder.summary.exists() and folder.case.exists()):
+    if not folder.summary.exists():
+        return None
+    if not folder.case.exists():
+        if folder.checkpoint.exists() or folder.previous_checkpoint.exists():
+            raise InputError(
+                f"{folder.case} is missing, so the checkpoint beside it cannot be resumed. Put "
+                "the file back, or use another folder or --overwrite."
+            )
         return None
     summary = read_json(folder.summary)
     return load_case(folder.case), summary

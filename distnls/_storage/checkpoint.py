@@ -1,12 +1,16 @@
 """Checkpoints: the marched fields, the diagnostics so far, and a JSON record of the rest."""
 
+import errno
 import hashlib
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from distnls._arrays import Complex, Real, slabs
@@ -14,9 +18,12 @@ from distnls._errors import InputError, StorageError
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._storage.fields import write_fields
-from distnls._storage.files import open_hdf5
+from distnls._storage.files import require_known_format
+from distnls._storage.sharing import rank_name
 
 FIELD_NAMES = ("psi", "shadow")
+
+_BAD_ADDRESS = (errno.EINVAL, errno.EOVERFLOW, errno.EFBIG, errno.EFAULT)
 
 
 class DamagedCheckpoint(StorageError):
@@ -32,17 +39,16 @@ class Checkpoint:
     record: dict[str, Any]
     diagnostics: dict[str, Real]
     checksums: list[int]
+    digest: str
 
     def read_fields(self, grid: Grid) -> list[Complex]:
         fields = [grid.new_field() for _ in self.checksums]
-        with grid.team.agreed():
-            try:
-                with open_hdf5(self.path) as file:
-                    for name, field in zip(FIELD_NAMES, fields, strict=False):
-                        for rows in slabs(field.shape, 2**20):
-                            field[rows] = file[name][grid.region_of(rows)]
-            except Exception as error:  # damage can surface as any error
-                raise DamagedCheckpoint(f"{self.path} is damaged ({error})") from None
+        with grid.team.agreed(), _opened(self.path, rank_name(grid.team)) as file:
+            if file.attrs["digest"].decode() != self.digest:  # not the file that rank 0 read
+                raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
+            for name, field in zip(FIELD_NAMES, fields, strict=False):
+                for rows in slabs(field.shape, 2**20):
+                    field[rows] = file[name][grid.region_of(rows)]
         if [checksum(grid, field) for field in fields] != self.checksums:
             raise DamagedCheckpoint(f"{self.path} is damaged (a field fails its checksum)")
         return fields
@@ -67,21 +73,37 @@ def write_checkpoint(
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
-    try:
-        with open_hdf5(path) as file:
-            text = file["state"][:].tobytes()
-            diagnostics = {name: rows[:] for name, rows in file["diagnostics"].items()}
-            intact = file.attrs["digest"].decode() == _digest(text, diagnostics)
-    except InputError:  # a newer format is not damage
-        raise
-    except Exception as error:
-        raise DamagedCheckpoint(f"{path} is damaged ({error})") from None
+    with _opened(path, "rank 0") as file:
+        text = file["state"][:].tobytes()
+        diagnostics = {name: rows[:] for name, rows in file["diagnostics"].items()}
+        digest = file.attrs["digest"].decode()
+        intact = digest == _digest(text, diagnostics)
     if not intact:
         raise DamagedCheckpoint(f"{path} is damaged (its record fails its checksum)")
     state = json.loads(text)
     return Checkpoint(
-        path, Mesh.of(**state["mesh"]), state["record"], diagnostics, state["checksums"]
+        path, Mesh.of(**state["mesh"]), state["record"], diagnostics, state["checksums"], digest
     )
+
+
+@contextmanager
+def _opened(path: Path, reader: str) -> Iterator[h5py.File]:
+    """Tells a damaged file from a system's refusal, for which no progress may be given up."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            require_known_format(file.attrs, path)
+            yield file
+    except InputError:  # a newer format is not damage
+        raise
+    except Exception as error:  # damage can surface as any error
+        code = error.errno if isinstance(error, OSError) else None
+        if not code or code in _BAD_ADDRESS:
+            raise DamagedCheckpoint(f"{path} is damaged ({error})") from None
+        raise StorageError(
+            f"{reader} cannot read {path}: {os.strerror(code)}. See that every node can read "
+            "this same file, and repeat the command. If it is lost, remove it to go on from an "
+            "earlier state."
+        ) from None
 
 
 def checksum(grid: Grid, field: Complex) -> int:

@@ -12,6 +12,7 @@ from distnls._arrays import AXIS_NAMES, Complex, Region, slabs
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._storage.files import publish, reserve, temporary_name, writing
+from distnls._storage.sharing import first_rank_cut_off
 from distnls._version import FORMAT_VERSION
 
 Rows = Callable[[slice], Complex]  # some rows of this rank's block
@@ -47,8 +48,10 @@ def write_fields(
         with writing(path):
             publish(path, keep_as)
 
+    # MPI-IO hangs on a file that only some of the ranks can open.
+    together = parallel_hdf5() and not first_rank_cut_off(team, path)
+    fill = _fill_collectively if together else _fill_through_root
     team.on_root(lay_out)
-    fill = _fill_collectively if parallel_hdf5() else _fill_through_root
     with writing(path):
         fill(grid, temporary_name(path), fields)
     team.on_root(finish)
