@@ -6,6 +6,7 @@ PARTITION=""
 MODULES=()        # as at set-up, for example (python openmpi fftw hdf5-parallel)
 LAUNCHER=(mpirun) # or (srun --mpi=pmix); it must pass SIGUSR1 on to the ranks
 MOST_REQUEUES=100
+MOST_RETRIES=2    # of those, how many may follow a crash
 
 # The Python that has distnls. `distnls study --slurm` names its own.
 PYTHON=${DISTNLS_PYTHON:-$DISTNLS_JOBS/../.venv/bin/python}

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from helpers import command, command_json
 from slurm import running_cluster, wait_until
@@ -34,9 +35,16 @@ def test_a_dry_run_sizes_each_member_and_keeps_text_as_text(tmp_path):
     subprocess.run([folder / "submit.sh"], env={"PATH": f"{tmp_path}:/usr/bin:/bin"}, check=True)
     small, large, report = (folder / "submitted").read_text().splitlines()
     assert "--array=0,1 --ntasks=1 " in small and "--time=1:30:00" in small
+    assert "--signal" not in small
     assert "--array=2 " in large and "--ntasks=1 " not in large
     assert "--dependency=afterany:7:7" in report
     assert not list(tmp_path.rglob("injected"))
+
+
+def test_a_short_job_is_not_warned_as_it_starts(tmp_path):
+    options = ("--slurm", "--dry-run", "--time=5m", "-o", tmp_path)
+    command_json("study", "quartic", "--epsilon=0.04", *options)
+    assert "--time=0:05:00 --signal=B:USR1@100 " in (tmp_path / "submit.sh").read_text()
 
 
 @pytest.mark.system
@@ -69,11 +77,65 @@ def test_a_job_is_warned_requeued_and_finished(cluster, tmp_path, launcher):
     wait_until((folder / "diagnostics.h5").exists)
     cluster("scancel", "--batch", "--signal=USR1", job)  # as --signal=B:USR1 does at the limit
     cluster.drain()
-    log = (tmp_path / f"slurm-{job}.out").read_text()
+    log = log_of(tmp_path, job)
     assert "stopped by SIGUSR1" in log and "Requeueing" in log and "Resuming from" in log
     assert distnls.open_run(folder).summary["status"] == "finished"
     assert command("run", "quartic", *flags, "-o", tmp_path / "whole").returncode == 0
     assert difference(folder, tmp_path / "whole") < 1e-11
+
+
+def log_of(folder, job):
+    log = folder / f"slurm-{job}.out"
+    return log.read_text() if log.exists() else ""
+
+
+@pytest.mark.system
+def test_a_study_outlives_a_warning_a_crash_and_a_dead_node(cluster, tmp_path):
+    folder, member = tmp_path / "study", tmp_path / "study/epsilon-0.002"
+    study = ("study", "quartic", "--epsilon=0.002", "--set=time.tolerance=1e-4", "--no-verify")
+    study += ("--set=output.checkpoint_interval=0.2",)
+    array, report = command_json(
+        *study, "-o", folder, "--slurm", "--ranks=2", environment=cluster.environment
+    )["jobs"]
+    task = f"{array}_0"
+
+    def crash():
+        psutil.Process(int((member / ".lock").read_text().split()[2])).kill()
+
+    def lose_the_node():
+        cluster("scontrol", "update", "nodename=ALL", "state=down", "reason=test")
+        cluster("scontrol", "update", "nodename=ALL", "state=resume")
+
+    wait_until((member / "checkpoint.h5").exists)
+    mishaps = (lambda: cluster("scancel", "--batch", "--signal=USR1", task), crash, lose_the_node)
+    for count, mishap in enumerate(mishaps, 1):
+        mishap()
+        wait_until(lambda n=count: log_of(folder, task).count("Resuming from") == n, 120)
+        assert cluster("squeue", "--noheader", "--format=%T", "--job", report) == "PENDING"
+    cluster.drain()
+    assert json.loads((folder / "study.json").read_text())["status"] == ["finished"]
+    command_json(*study, "-o", tmp_path / "calm")
+    assert difference(member, tmp_path / "calm" / member.name) < 1e-11
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(
+    ("ending", "starts"),
+    [
+        ("exit 1", 2),
+        ("exit 3", 1),
+        ('scancel "$SLURM_JOB_ID"; exit 143', 1),
+    ],
+    ids=["crash", "numerical failure", "scancel"],
+)
+def test_which_endings_are_tried_again(cluster, tmp_path, ending, starts):
+    jobs = shutil.copytree(JOBS, tmp_path / "jobs")
+    with (jobs / "site.sh").open("a") as site:
+        # The job's shell outlasts scancel's signal here, as it does when the launcher dies first.
+        site.write(f"trap '' TERM\nLAUNCHER=(bash -c 'echo started; {ending}')\nMOST_RETRIES=1\n")
+    job = cluster(jobs / "submit", jobs / "run.sbatch", "quartic", "out", cwd=tmp_path)
+    cluster.drain()
+    assert log_of(tmp_path, job).count("started") == starts
 
 
 @pytest.mark.system

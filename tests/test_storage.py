@@ -70,6 +70,14 @@ def test_a_folder_that_only_rank_0_sees(team, shared, node_local, caplog, dim):
 
 
 @pytest.mark.mpi(min_size=2)
+def test_an_input_that_only_rank_0_sees(team, shared):
+    team.on_root(lambda: np.save(shared / "v.npy", np.zeros(97)))
+    name = "v.npy" if team.is_root else "unseen.npy"
+    with pytest.raises(InputError, match=r"No such file.* that every node can read"):
+        distnls.run(small_case(1, equation__potential={"file": shared / name}))
+
+
+@pytest.mark.mpi(min_size=2)
 def test_any_communicator(team, shared):
     half = team.comm.Split(team.rank % 2, -team.rank)
     ring = half.Create_cart([half.size])

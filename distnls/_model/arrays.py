@@ -1,5 +1,6 @@
 """Arrays in users' .npy and HDF5 files, read a block at a time."""
 
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -61,6 +62,11 @@ class StoredArray:
                 raise self.error("is neither .npy nor HDF5. Save the array with numpy.save or h5py")
         except InputError:
             raise
+        except (FileNotFoundError, PermissionError) as error:
+            raise self.error(
+                f"cannot be read ({error.strerror}) on {socket.gethostname()}. Name a file that "
+                "every node can read"
+            ) from None
         except (OSError, ValueError, EOFError) as error:
             cause = getattr(error, "strerror", None) or error
             raise self.error(

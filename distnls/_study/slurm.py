@@ -24,6 +24,7 @@ from distnls._version import FORMAT_VERSION
 _TEMPLATES = Path(__file__).parents[1] / "jobs"
 _POINTS_PER_RANK = 2**16  # with fewer, the transposes' latency eats the gain
 _MOST_RANKS = 256
+_WARNING_SECONDS = 300  # as in study.sbatch
 _GROWTH_ALLOWANCE = 8  # of the memory, for a grid that may grow
 
 
@@ -48,9 +49,7 @@ def write_jobs(sweep: Sweep, path: Path, options: JobOptions, reporter: Reporter
             raise InputError(f"{name}: {error}") from None
         reporter.note(f"{name}: {ranks} rank{'s' * (ranks > 1)}, {megabytes} MB each.")
         arrays[ranks, megabytes].append(str(index))
-    limit = (
-        [f"--time={clock_text(parse_duration(options.time_limit))}"] if options.time_limit else []
-    )
+    limit = _limit_flags(parse_duration(options.time_limit)) if options.time_limit else []
     _copy_templates(path / "jobs", options.site)
     lines = [
         "#!/usr/bin/env bash",
@@ -88,6 +87,14 @@ def submit(script: Path) -> list[str]:
             f"Check {script.parent / 'jobs/site.sh'}, then run {script} where sbatch works.{queued}"
         )
     return done.stdout.split()
+
+
+def _limit_flags(seconds: float) -> list[str]:
+    """In a short job, the script's own warning would come before any work is done."""
+    lead = math.ceil(seconds / 3)
+    return [f"--time={clock_text(seconds)}"] + [f"--signal=B:USR1@{lead}"] * (
+        lead < _WARNING_SECONDS
+    )
 
 
 def _size(case: Case, options: JobOptions) -> tuple[int, int]:

@@ -32,12 +32,12 @@ def main() -> int:
         json_from(*run, "--json", ranks=2, seconds=1500)
         snapshot = distnls.open_run(f"{folder}/out").snapshot(-1)
         x, y = snapshot.axes
-        worst = max(
-            np.abs(
-                block - np.outer(np.exp(1j * (x[rows] - 2.5 * snapshot.t)), np.exp(2j * y))
-            ).max()
+        along_x, along_y = np.exp(1j * (x - 2.5 * snapshot.t)), np.exp(2j * y)
+        errors = [
+            np.abs(block - np.outer(along_x[rows], along_y)).max()
             for (rows, _), block in snapshot.blocks()
-        )
+        ]
+    worst = np.max(errors)  # unlike max, it keeps a NaN
     print(f"{8 * snapshot.mesh.size / 2**30:.2f} GiB a rank. Error of the wave: {worst:.1e}")
     return int(not worst < 1e-11)
 
