@@ -91,8 +91,8 @@ def log_of(folder, job):
 
 @pytest.mark.system
 def test_a_study_outlives_a_warning_a_crash_and_a_dead_node(cluster, tmp_path):
-    folder, member = tmp_path / "study", tmp_path / "study/epsilon-0.002"
-    study = ("study", "quartic", "--epsilon=0.002", "--set=time.tolerance=1e-4", "--no-verify")
+    folder, member = tmp_path / "study", tmp_path / "study/epsilon-0.001"
+    study = ("study", "quartic", "--epsilon=0.001", "--set=time.tolerance=1e-4", "--no-verify")
     study += ("--set=output.checkpoint_interval=0.2",)
     array, report = command_json(
         *study, "-o", folder, "--slurm", "--ranks=2", environment=cluster.environment
