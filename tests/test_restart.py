@@ -210,6 +210,7 @@ def undisturbed(tmp_path_factory):
 def test_sigkill(undisturbed, tmp_path, seed):
     kills.kill_and_resume(seed, tmp_path, undisturbed[1])
     assert difference(undisturbed[0], tmp_path) < 1e-11
+    assert not list(tmp_path.rglob("*.tmp*"))
 
 
 @pytest.mark.parametrize(

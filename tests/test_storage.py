@@ -57,16 +57,37 @@ def test_a_serial_h5py_and_small_blocks_write_the_same(team, shared, monkeypatch
 @pytest.mark.mpi(min_size=2)
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_a_folder_that_only_rank_0_sees(team, shared, node_local, caplog, dim):
-    if not team.is_root:  # as a job that was killed on this node leaves them
+    if not team.is_root:  # as an earlier job on this node leaves it
         (node_local / "snapshots").mkdir(parents=True)
-        for name in (".checkpoint.h5.tmp", "snapshots/.000001.h5.tmp"):
-            (node_local / name).write_bytes(bytes(100))
     distnls.run(small_case(dim), shared / "seen")
     assert "out of reach" not in caplog.text
     distnls.run(small_case(dim), node_local)
     assert difference(shared / "seen", shared / "0/out") < 1e-13
     assert not list(shared.glob("0/**/*.tmp"))
     assert not team.is_root or "out is out of reach of rank 1 on" in caplog.text
+
+
+@pytest.mark.mpi(min_size=2)
+@pytest.mark.skipif(not fields.parallel_hdf5(), reason="h5py is serial")
+def test_mpi_io_never_gets_the_same_name_twice(shared, monkeypatch):
+    """Open MPI would wait for ever for the semaphore of that name, had a killed job held it."""
+    names, fill = [], fields._fill_collectively
+    monkeypatch.setattr(
+        fields, "_fill_collectively", lambda *a: (names.append(a[1].name), fill(*a))
+    )
+    for folder in ("first", "second"):
+        distnls.run(small_case(), shared / folder)
+    assert len(names) == len(set(names)) == 8
+
+
+def test_what_a_killed_write_left_is_removed(tmp_path):
+    distnls.run(small_case(1), tmp_path)
+    left = [".checkpoint.h5.tmp", ".0123456789ab.checkpoint.h5.tmp"]
+    left += ["snapshots/.0123456789ab.000001.h5.tmp", ".0123456789ab.checkpoint.h5.tmp-7-8.lock"]
+    for name in (*left, ".my.checkpoint.h5.tmp"):
+        (tmp_path / name).touch()
+    distnls.run(small_case(1, time__end=0.4), tmp_path, resume=True)
+    assert [path.name for path in tmp_path.rglob("*.tmp*")] == [".my.checkpoint.h5.tmp"]
 
 
 @pytest.mark.mpi(min_size=2)

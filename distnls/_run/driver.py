@@ -26,7 +26,7 @@ from distnls._storage.files import writing
 from distnls._storage.folder import RunFolder
 from distnls._storage.lock import FolderLock
 from distnls._storage.reader import Run, open_run
-from distnls._storage.sharing import first_rank_cut_off
+from distnls._storage.staging import first_rank_cut_off, staged
 from distnls._units import bytes_text
 
 _PUBLISH_SECONDS = 30.0  # how stale a running folder's summary and diagnostics may be
@@ -187,7 +187,9 @@ def _introduce(simulation: Simulation, folder: RunFolder | None, context: Contex
         note("A 1-D case computes on one rank; the others wait.")
     if folder is None:
         return
-    if rank := first_rank_cut_off(context.team, folder.checkpoint):
+    with staged(context.team, folder.checkpoint) as probe:
+        rank = first_rank_cut_off(context.team, probe)
+    if rank:
         context.reporter.warn(
             f"{folder.path} is out of reach of {rank}, so fields are written through rank 0, and "
             "these ranks can neither resume nor verify the run. Use a file system that all share."

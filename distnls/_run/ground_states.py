@@ -18,6 +18,7 @@ from distnls._run.resources import require_room
 from distnls._solvers.flow import flow_profile
 from distnls._solvers.radial import unit_profile
 from distnls._storage.fields import write_fields
+from distnls._storage.files import remove_leftovers
 from distnls._storage.profiles import TRAPPED
 
 _METHODS = ("flow", "newton")
@@ -86,6 +87,7 @@ def trapped_ground_state(
         if path:
             attributes = {"kind": TRAPPED, "t": 0.0, "epsilon": case.equation.epsilon, **figures}
             history = {f"history/{name}": rows for name, rows in start.minimiser.history.items()}
+            team.on_root(lambda: remove_leftovers(path))
             write_fields(grid, path, {"phi": start.field.__getitem__}, attributes, history)
     warnings = list(guards.watch.warnings.values())
     return {**figures, "dim": case.dim, "points": list(mesh.points), "warnings": warnings}

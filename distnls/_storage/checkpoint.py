@@ -19,7 +19,7 @@ from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._storage.fields import write_fields
 from distnls._storage.files import require_known_format
-from distnls._storage.sharing import rank_name
+from distnls._storage.staging import rank_name
 
 FIELD_NAMES = ("psi", "shadow")
 

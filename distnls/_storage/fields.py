@@ -12,7 +12,7 @@ from distnls._arrays import AXIS_NAMES, Complex, Region, slabs
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._storage.files import publish, reserve, temporary_name, writing
-from distnls._storage.sharing import first_rank_cut_off
+from distnls._storage.staging import first_rank_cut_off, staged
 from distnls._version import FORMAT_VERSION
 
 Rows = Callable[[slice], Complex]  # some rows of this rank's block
@@ -42,30 +42,29 @@ def write_fields(
 
     def lay_out() -> None:
         with writing(path):
-            _lay_out(path, mesh or grid.mesh, list(fields), attributes, tables or {})
+            _lay_out(temporary, mesh or grid.mesh, list(fields), attributes, tables or {})
 
     def finish() -> None:
         with writing(path):
+            temporary.replace(temporary_name(path))
             publish(path, keep_as)
 
-    # MPI-IO hangs on a file that only some of the ranks can open.
-    together = parallel_hdf5() and not first_rank_cut_off(team, path)
-    fill = _fill_collectively if together else _fill_through_root
-    team.on_root(lay_out)
-    with writing(path):
-        fill(grid, temporary_name(path), fields)
-    team.on_root(finish)
+    with staged(team, path) as temporary:
+        team.on_root(lay_out)
+        # MPI-IO hangs on a file that only some of the ranks can open.
+        together = team.size > 1 and parallel_hdf5() and not first_rank_cut_off(team, temporary)
+        with writing(path):
+            (_fill_collectively if together else _fill_through_root)(grid, temporary, fields)
+        team.on_root(finish)
 
 
 def _lay_out(
-    path: Path,
+    temporary: Path,
     mesh: Mesh,
     names: Sequence[str],
     attributes: Mapping[str, Any],
     tables: Mapping[str, Any],
 ) -> None:
-    temporary = temporary_name(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
     small = sum(np.asarray(table).nbytes for table in tables.values()) + 8 * sum(mesh.points)
     reserve(temporary, 16 * mesh.size * len(names) + small + _HEADER_BYTES)
     with h5py.File(temporary, "w", locking=False) as file:

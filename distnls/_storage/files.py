@@ -2,9 +2,11 @@
 
 import ctypes
 import errno
+import glob
 import io
 import json
 import os
+import secrets
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,9 +18,24 @@ import h5py
 from distnls._errors import InputError, StorageError
 from distnls._version import FORMAT_VERSION
 
+_TOKEN_BYTES = 6
+
 
 def temporary_name(path: Path) -> Path:
     return path.with_name(f".{path.name}.tmp")
+
+
+def unique_temporary_name(path: Path) -> Path:
+    """Open MPI names a semaphore after a file. A job killed while holding it blocks that name."""
+    return path.with_name(f".{secrets.token_hex(_TOKEN_BYTES)}.{path.name}.tmp")
+
+
+def remove_leftovers(path: Path) -> None:
+    """What killed writers of `path` left, with the lock files that MPI-IO names after it."""
+    pattern = f".{'[0-9a-f]' * 2 * _TOKEN_BYTES}.{glob.escape(path.name)}.tmp*"
+    with writing(path):
+        for leftover in [temporary_name(path), *path.parent.glob(pattern)]:
+            leftover.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 
 from distnls._arrays import Real
 from distnls._model.pictures import View
-from distnls._storage.files import new_hdf5, open_hdf5, temporary_name, writing
+from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, temporary_name, writing
 from distnls._storage.lock import LOCK_NAME
 
 # What plot, movie and export make of a run. They go stale with it.
@@ -30,7 +30,7 @@ class Series:
         return sorted(self.folder.glob("[0-9]" * 6 + ".h5"))
 
     def keep_first(self, count: int) -> None:
-        for path in [*self.paths(), *self.folder.glob(".*.h5.tmp")]:
+        for path in [*self.paths(), *self.folder.glob(".*.h5.tmp*")]:
             if not path.stem.isdigit() or int(path.stem) >= count:
                 path.unlink()
 
@@ -69,6 +69,7 @@ class RunFolder:
 
     def rewind(self, snapshots: int, frames: int) -> None:
         """Drop what was written after a checkpoint, or made from that."""
+        remove_leftovers(self.checkpoint)
         with writing(self.path):
             self.snapshots.keep_first(snapshots)
             self.frames.keep_first(frames)
