@@ -1,6 +1,7 @@
 """Small cases, whole fields, and the command."""
 
 import numpy as np
+import pytest
 from mpi4py import MPI
 from trials.launch import json_from, python
 
@@ -26,6 +27,11 @@ def small_case(dim=2, **changes):
         output={"samples": 4, "snapshots": 2},
     )
     return changed(case, {key.replace("__", "."): value for key, value in changes.items()})
+
+
+def stop_once(case, folder):
+    with pytest.raises(distnls.RunStopped):
+        distnls.run(case, folder, resume=True, max_walltime=0)
 
 
 def wave_case(formula, box, points, end, g=0, p=1, potential="0", epsilon=1, **time):

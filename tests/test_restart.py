@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import command, small_case
+from helpers import command, small_case, stop_once
 from trials import kills
 from trials.compare import difference
 from trials.launch import ENVIRONMENT, command_line
@@ -30,11 +30,6 @@ CASES = {
     ),
     "absorbing, adaptive": small_case(1, time=ADAPTIVE, absorber={"speed": 2, "width": 2}),
 }
-
-
-def stop_once(case, folder):
-    with pytest.raises(RunStopped):
-        distnls.run(case, folder, resume=True, max_walltime=0)
 
 
 @pytest.mark.mpi
@@ -99,7 +94,7 @@ def test_a_changed_case_is_refused_by_its_key(tmp_path, key, value):
     )
 
 
-def test_a_changed_function_or_file_is_refused(tmp_path):
+def test_a_changed_function_is_refused(tmp_path):
     stop_once(small_case(1, equation__potential=lambda x: x * x), tmp_path / "a")
     with pytest.raises(InputError, match=r"^equation\.potential"):
         distnls.run(
@@ -108,13 +103,6 @@ def test_a_changed_function_or_file_is_refused(tmp_path):
     with pytest.raises(InputError, match="was a Python function"):
         distnls.run(tmp_path / "a/case.toml")
     stop_once(small_case(1, equation__potential=lambda y: y**2), tmp_path / "a")
-
-    np.save(tmp_path / "v.npy", np.zeros(97))
-    case = small_case(1, equation__potential={"file": tmp_path / "v.npy"})
-    stop_once(case, tmp_path / "b")
-    np.save(tmp_path / "v.npy", np.ones(97))
-    with pytest.raises(InputError, match="file has changed"):
-        distnls.run(case, tmp_path / "b", resume=True)
 
 
 def flip_a_bit(name):

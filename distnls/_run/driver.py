@@ -9,14 +9,20 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from distnls._errors import InputError, RunStopped, StorageError
+from distnls._errors import RunStopped, StorageError
 from distnls._model.case import Case
 from distnls._parallel.team import Team
 from distnls._run.plan import Plan, make_plan
 from distnls._run.recorder import Recorder
 from distnls._run.reporter import Reporter
 from distnls._run.resources import disk_needed
-from distnls._run.resume import continued_case, potential_digest, require_usable, stored_run
+from distnls._run.resume import (
+    continued_case,
+    continued_inputs,
+    require_same_inputs,
+    require_usable,
+    stored_run,
+)
 from distnls._run.simulation import Simulation
 from distnls._run.stopping import Stopper
 from distnls._stopwatch import Stopwatch
@@ -24,6 +30,7 @@ from distnls._storage.checkpoint import Checkpoint, DamagedCheckpoint, read_chec
 from distnls._storage.fields import parallel_hdf5
 from distnls._storage.files import writing
 from distnls._storage.folder import RunFolder
+from distnls._storage.inputs import POTENTIAL, Fingerprints
 from distnls._storage.lock import FolderLock
 from distnls._storage.reader import Run, open_run
 from distnls._storage.staging import first_rank_cut_off, staged
@@ -79,21 +86,25 @@ def execute(case: Case, folder: RunFolder | None, context: Context, resume: bool
     """Run the case to its end, in a folder that has been claimed."""
     team, started = context.team, time.monotonic()
     stored = team.on_root(lambda: stored_run(folder)) if folder and resume else None
-    finished = stored is not None and stored[1]["status"] == "finished"
-    if folder and stored:
+    summary = stored[1] if stored else {}
+    finished = summary.get("status") == "finished"
+    if stored:
         case = continued_case(case, *stored)
-        if finished and case.time.end == stored[0].time.end:
-            context.reporter.note("The run is already finished.")
-            return team.on_root(lambda: open_run(folder.path))
+    inputs = team.on_root(lambda: continued_inputs(case, folder, summary)) if folder else {}
+    if folder and stored and finished and case.time.end == stored[0].time.end:
+        context.reporter.note("The run is already finished.")
+        return team.on_root(lambda: open_run(folder.path))
     plan, stopwatch = make_plan(case, team), Stopwatch(context.profile)
-    found = _from_checkpoint(plan, folder, context, stopwatch) if folder and stored else None
+    found = (
+        _from_checkpoint(plan, inputs, folder, context, stopwatch) if folder and stored else None
+    )
     if found is None and finished:
         raise StorageError(
             "the run cannot be extended: it has no intact checkpoint. Use --overwrite."
         )
     simulation, checkpoint = found or (Simulation(plan, team, context.reporter, stopwatch), None)
     with simulation:
-        recorder = Recorder(simulation, folder, checkpoint, started)
+        recorder = Recorder(simulation, folder, inputs, checkpoint, started)
         recorder.open()
         _introduce(simulation, folder, context)
         try:
@@ -144,7 +155,7 @@ def _loop(simulation: Simulation, recorder: Recorder, context: Context) -> str |
 
 
 def _from_checkpoint(
-    plan: Plan, folder: RunFolder, context: Context, stopwatch: Stopwatch
+    plan: Plan, inputs: Fingerprints, folder: RunFolder, context: Context, stopwatch: Stopwatch
 ) -> tuple[Simulation, Checkpoint] | None:
     team, reporter = context.team, context.reporter
     for path in (folder.checkpoint, folder.previous_checkpoint):
@@ -152,11 +163,8 @@ def _from_checkpoint(
             continue
         try:
             checkpoint = team.on_root(partial(read_checkpoint, path))
-            if checkpoint.record["potential"] != team.on_root(lambda: potential_digest(plan.case)):
-                raise InputError(
-                    "equation.potential: its file has changed since the run began. Restore it, "
-                    "or use another folder or --overwrite."
-                )
+            # A summary need not have "inputs", but every checkpoint has the potential's.
+            require_same_inputs(inputs, {POTENTIAL: checkpoint.record["potential"]})
             simulation = Simulation(plan, team, reporter, stopwatch, checkpoint)
         except DamagedCheckpoint as damage:
             # Out of the way, or the next checkpoint would keep it in place of a good one.

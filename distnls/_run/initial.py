@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, open_mesh, slabs
@@ -28,7 +27,7 @@ from distnls._run.resources import accuracy, fits_in_memory, require_room
 from distnls._run.sizing import UNUSABLE
 from distnls._solvers.trapped import Minimiser, minimise, require_bounded_energy
 from distnls._storage.files import require_known_format
-from distnls._storage.profiles import FREE, read_profile
+from distnls._storage.profiles import is_free_ground_state, read_profile
 
 _SHIFT = 0.381966  # of a cell; irrational, so that no aliased wave agrees with its alias there
 _MOST_SEARCHED_POINTS = 2**25
@@ -165,7 +164,7 @@ def _open_file(case: Case) -> Profile | tuple[StoredArray, Mesh, Real]:
     """A free ground state; or an array with its mesh and the wavenumber of its carrier."""
     initial = _table(case)
     path = Path(initial.file or "")
-    if _is_free_ground_state(path):
+    if is_free_ground_state(path):
         profile = read_profile(path)
         if profile.dim != case.dim:
             raise InputError(
@@ -191,14 +190,6 @@ def is_bare_array(case: Case) -> bool:
 
 def _is_ours(array: StoredArray) -> bool:
     return {"format_version", "box"} <= array.attributes.keys()
-
-
-def _is_free_ground_state(path: Path) -> bool:
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            return str(file.attrs.get("kind")) == FREE
-    except OSError:  # StoredArray names the cause
-        return False
 
 
 def _points_for_file(case: Case, level: float) -> tuple[int, ...]:

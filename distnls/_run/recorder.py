@@ -12,13 +12,13 @@ from distnls._arrays import slabs
 from distnls._errors import StorageError
 from distnls._model.case_file import case_text
 from distnls._model.pictures import close_up_radius, views
-from distnls._run.resume import potential_digest
 from distnls._run.simulation import Row, Simulation
 from distnls._run.summary import summarise
 from distnls._storage.checkpoint import Checkpoint, write_checkpoint
 from distnls._storage.fields import write_fields
 from distnls._storage.files import write_bytes, write_json
 from distnls._storage.folder import RunFolder, write_diagnostics, write_frame
+from distnls._storage.inputs import POTENTIAL, Fingerprints
 from distnls._storage.reader import Diagnostics, Run
 
 
@@ -29,11 +29,13 @@ class Recorder:
         self,
         simulation: Simulation,
         folder: RunFolder | None,
+        inputs: Fingerprints,
         checkpoint: Checkpoint | None,
         started: float,
     ) -> None:
         self._simulation, self._team, self._folder = simulation, simulation.team, folder
         self._started, self._resumed = started, checkpoint is not None
+        self._inputs = inputs
         self._rows: list[Row] = []
         self._written = {"snapshots": 0, "frames": 0}
         self._earlier_seconds: dict[str, float] = {}
@@ -44,7 +46,6 @@ class Recorder:
             ]
             self._written = checkpoint.record["written"]
             self._earlier_seconds = checkpoint.record["seconds"]
-        self._digest = self._team.on_root(lambda: folder and potential_digest(simulation.case))
 
     def open(self) -> None:
         """Make the folder this run's. The summary goes first: it marks the folder as a run's."""
@@ -76,7 +77,11 @@ class Recorder:
         if folder is None:
             return
         with simulation.stopwatch.section("io"):
-            own = {"written": self._written, "seconds": self._seconds(), "potential": self._digest}
+            own = {
+                "written": self._written,
+                "seconds": self._seconds(),
+                "potential": self._inputs.get(POTENTIAL),
+            }
             write_checkpoint(
                 simulation.grid,
                 folder.checkpoint,
@@ -116,7 +121,8 @@ class Recorder:
         return dict(seconds)
 
     def _summary(self, status: str) -> dict[str, Any]:
-        return summarise(self._simulation, self._diagnostics(), status, self._seconds())
+        summary = summarise(self._simulation, self._diagnostics(), status, self._seconds())
+        return summary | {"inputs": self._inputs}
 
     def _snapshot(self, folder: RunFolder) -> None:
         simulation, t = self._simulation, self._simulation.clock.t

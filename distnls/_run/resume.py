@@ -1,16 +1,17 @@
 """Whether a run may use a folder, and what it finds there to go on from."""
 
-import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from distnls._errors import InputError
-from distnls._model.case import ArrayFile, Case, flattened
+from distnls._model.case import Case, flattened
 from distnls._model.case_file import changed, load_case, storable
 from distnls._model.formula import plain_spelling
 from distnls._run.plan import with_time_defaults
 from distnls._storage.files import read_json
 from distnls._storage.folder import RunFolder
+from distnls._storage.inputs import Fingerprints, changed_inputs, fingerprints
 
 _FREE_TO_CHANGE = ("time.end", "output.", "grid.force", "format_version")
 _OURS_TO_CHOOSE = (
@@ -53,7 +54,7 @@ def stored_run(folder: RunFolder) -> tuple[Case, dict[str, Any]] | None:
     if not folder.summary.exists():
         return None
     if not folder.case.exists():
-        if folder.checkpoint.exists() or folder.previous_checkpoint.exists():
+        if folder.has_checkpoint():
             raise InputError(
                 f"{folder.case} is missing, so the checkpoint beside it cannot be resumed. Put "
                 "the file back, or use another folder or --overwrite."
@@ -87,12 +88,22 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     return changed(asked, {key: old[key] for key in _OURS_TO_CHOOSE if key in old})
 
 
-def potential_digest(case: Case) -> str | None:
-    """Tells whether a potential's file has changed under its name."""
-    if not isinstance(case.equation.potential, ArrayFile):
-        return None
-    with Path(case.equation.potential.file).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def continued_inputs(case: Case, folder: RunFolder, summary: Mapping[str, Any]) -> Fingerprints:
+    """The case's files, which must be those from which the folder's results came."""
+    now = fingerprints(case)
+    if not (summary.get("status") == "finished" or folder.has_checkpoint()):
+        return now
+    before: Fingerprints = summary.get("inputs", {})
+    require_same_inputs(now, before)
+    return now | before
+
+
+def require_same_inputs(now: Fingerprints, before: Mapping[str, Any]) -> None:
+    if keys := changed_inputs(now, before):
+        raise InputError(
+            f"{keys[0]}: its file has changed since the run began. Restore it, or use another "
+            "folder or --overwrite."
+        )
 
 
 def _comparable(key: str, value: Any) -> Any:

@@ -67,6 +67,9 @@ class RunFolder:
                 path.unlink()
         self.rewind(0, 0)
 
+    def has_checkpoint(self) -> bool:
+        return self.checkpoint.exists() or self.previous_checkpoint.exists()
+
     def rewind(self, snapshots: int, frames: int) -> None:
         """Drop what was written after a checkpoint, or made from that."""
         remove_leftovers(self.checkpoint)

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import h5py
+
 from distnls._model.profile import Profile
 from distnls._storage.files import new_hdf5, open_hdf5
 
@@ -28,6 +30,14 @@ def write_profile(path: Path, profile: Profile) -> None:
         file.create_dataset("radius", data=profile.radii).make_scale("radius")
         file.create_dataset("r", data=profile.values).dims[0].attach_scale(file["radius"])
         file.create_group("history").update(profile.history)
+
+
+def is_free_ground_state(path: Path) -> bool:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return str(file.attrs.get("kind")) == FREE
+    except OSError:  # StoredArray names the cause
+        return False
 
 
 def read_profile(path: Path) -> Profile:

@@ -11,6 +11,7 @@ from distnls._errors import DistnlsError
 from distnls._storage.export import write_csv
 from distnls._storage.files import read_json, write_json
 from distnls._storage.folder import RunFolder
+from distnls._storage.inputs import changed_inputs
 from distnls._study.members import Sweep
 from distnls._version import FORMAT_VERSION
 
@@ -76,7 +77,9 @@ def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
     finished = [s if s["status"] == "finished" else {} for s in summaries]
     checks = [s.get("verification", {}) for s in finished]
     study = {"format_version": FORMAT_VERSION, **plan, "status": [s["status"] for s in summaries]}
-    scales = study["scales"] = [_scale(value) for value in plan["values"]]
+    study["scales"] = [_scale(value) for value in plan["values"]]
+    strays = _other_problems(plan, finished)
+    scales = [None if stray else s for s, stray in zip(study["scales"], strays, strict=True)]
     for figure, (margin, order) in FIGURES.items():
         study[figure] = [s.get(figure) for s in finished]
         study[margin] = [check.get(figure) for check in checks]
@@ -94,9 +97,29 @@ def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
     )
     study |= {name: [s.get(name) for s in summaries] for name in _COSTS}
     study["messages"] = [
-        [*s.get("warnings", []), *filter(None, [s.get("message")])] for s in summaries
+        [*s.get("warnings", []), *filter(None, [s.get("message"), stray])]
+        for s, stray in zip(summaries, strays, strict=True)
     ]
     return study
+
+
+def _other_problems(plan: dict[str, Any], summaries: list[dict[str, Any]]) -> list[str | None]:
+    """A message for each member whose input file is not the one that the first member read."""
+    swept, inputs = plan["key"], [summary.get("inputs", {}) for summary in summaries]
+    first = next((j for j, files in enumerate(inputs) if files), 0)
+    shared = {
+        key: fingerprint
+        for key, fingerprint in inputs[first].items()
+        if not (key.startswith(swept) or swept.startswith(key.removesuffix(".file")))
+    }
+    return [
+        f"{keys[0]}: its file is not the one that {plan['members'][first]} read, so no order is "
+        "given. Restore the file, remove the folder of each member that read another, and repeat "
+        "the command."
+        if keys
+        else None
+        for keys in (changed_inputs(shared, files) for files in inputs)
+    ]
 
 
 def _summary(path: Path, end: float, refusal: str | None) -> dict[str, Any]:

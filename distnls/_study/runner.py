@@ -10,7 +10,7 @@ from distnls._model.case_file import case_text
 from distnls._parallel.team import Team
 from distnls._run.api import run_in_folder
 from distnls._run.driver import Context, locked
-from distnls._run.resume import continued_case, stored_run
+from distnls._run.resume import continued_case, continued_inputs, stored_run
 from distnls._storage.files import write_bytes, writing
 from distnls._storage.folder import RunFolder
 from distnls._study import results
@@ -67,6 +67,7 @@ def _lay_out(sweep: Sweep, path: Path, overwrite: bool) -> None:
             # Checked for all before any runs, or the table would mix two problems.
             try:
                 continued_case(case, *stored)
+                continued_inputs(case, folder, stored[1])
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
     results.begin(path, sweep)

@@ -1,0 +1,77 @@
+"""Fingerprints of the files that a case reads, which tell when one changes under its name."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import slabs
+from distnls._model.arrays import StoredArray
+from distnls._model.case import ArrayFile, Case
+from distnls._storage.profiles import is_free_ground_state, read_profile
+
+POTENTIAL = "equation.potential"
+
+Fingerprints = dict[str, str | list[float]]
+
+# A requeued job may compute its initial data anew, and they then differ by the solver's residual.
+_SAME_DATA = 1e-7
+_CHIRP_RATES = np.sqrt([[2, 3, 5], [7, 11, 13], [17, 19, 23]])  # for each axis, and each sum
+
+
+def fingerprints(case: Case) -> Fingerprints:
+    """By the case's key. A file that is gone has none: a resumed run may not need it."""
+    initial = case.initial
+    trap = initial and initial.ground_state and initial.ground_state.potential
+    potentials = {POTENTIAL: case.equation.potential, "initial.ground_state.potential": trap}
+    found: Fingerprints = {}
+    for key, source in potentials.items():
+        if isinstance(source, ArrayFile) and Path(source.file).exists():
+            StoredArray(key, source.file, source.dataset, case.dim, real=True)  # names any fault
+            with Path(source.file).open("rb") as file:
+                found[key] = hashlib.file_digest(file, "sha256").hexdigest()
+    if initial and initial.file and Path(initial.file).exists():
+        found["initial.file"] = _of_initial_data(Path(initial.file), initial.dataset, case.dim)
+    return found
+
+
+def changed_inputs(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
+    return [key for key in first if key in second and not _same(first[key], second[key])]
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, list) and len(first) == len(second):
+        return np.allclose(first, second, rtol=_SAME_DATA, atol=_SAME_DATA)
+    return bool(first == second)
+
+
+def _of_initial_data(path: Path, dataset: str | None, dim: int) -> list[float]:
+    if is_free_ground_state(path):
+        profile = read_profile(path)
+        return [profile.dim, profile.p, math.log(-profile.g), math.log(profile.eigenvalue)]
+    array = StoredArray("initial.file", str(path), dataset, dim, real=False)
+    ours = array.attributes if "format_version" in array.attributes else {}
+    placement = [float(x) for name in ("box", "carrier") for x in np.ravel(ours.get(name, ()))]
+    return [*array.shape, *placement, *_sketch(array)]
+
+
+def _sketch(array: StoredArray) -> list[float]:
+    """log ‖u‖, and sums Σ u_j exp(2πi a j²)/‖u‖. A change δu moves these by about ‖δu‖/‖u‖."""
+    first, *others = (
+        np.exp(2j * np.pi * (np.outer(np.arange(n) ** 2, rates) % 1))
+        for n, rates in zip(array.shape, _CHIRP_RATES, strict=False)
+    )
+    whole = [slice(0, n) for n in array.shape[1:]]
+    sums, norm = np.zeros(first.shape[1], complex), 0.0
+    for rows in slabs(array.shape, 2**18):
+        block = array.read((rows, *whole))
+        norm = math.hypot(norm, float(np.linalg.norm(block)))
+        for k in range(len(sums)):
+            reduced = block
+            for chirps in reversed([first[rows], *others]):
+                reduced = reduced @ chirps[:, k]
+            sums[k] += reduced
+    return [math.log(norm), *(sums / norm).view(float).tolist()] if 0 < norm < math.inf else []
