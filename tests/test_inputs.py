@@ -152,3 +152,19 @@ def test_a_study_may_sweep_the_file_itself(tmp_path):
     sweep = f"--vary=initial.file={paths[0]},{paths[1]}"
     table = command_json("study", tmp_path / "my.toml", sweep, "--no-verify", "-o", tmp_path / "s")
     assert table["status"] == ["finished"] * 2 and table["messages"] == [[], []]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("slope", [20, 21])
+def test_a_growing_grid_reads_the_potential_that_the_run_began_with(team, shared, slope):
+    path = shared / "v.npy"
+    team.on_root(lambda: np.save(path, 20 * X))
+    case = changed(reading(KEYS[0], path), {"grid": {"box": [[-8, 8]]}, "time.end": 0.5})
+    states = distnls.evolve(case)
+    next(states)
+    team.on_root(lambda: np.save(path, slope * X))
+    if slope == 20:
+        assert list(states)[-1].t == 0.5
+    else:
+        with pytest.raises(InputError, match=r"^equation\.potential: its file has changed"):
+            list(states)

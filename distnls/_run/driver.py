@@ -16,13 +16,7 @@ from distnls._run.plan import Plan, make_plan
 from distnls._run.recorder import Recorder
 from distnls._run.reporter import Reporter
 from distnls._run.resources import disk_needed
-from distnls._run.resume import (
-    continued_case,
-    continued_inputs,
-    require_same_inputs,
-    require_usable,
-    stored_run,
-)
+from distnls._run.resume import continued_case, continued_inputs, require_usable, stored_run
 from distnls._run.simulation import Simulation
 from distnls._run.stopping import Stopper
 from distnls._stopwatch import Stopwatch
@@ -30,7 +24,7 @@ from distnls._storage.checkpoint import Checkpoint, DamagedCheckpoint, read_chec
 from distnls._storage.fields import parallel_hdf5
 from distnls._storage.files import writing
 from distnls._storage.folder import RunFolder
-from distnls._storage.inputs import POTENTIAL, Fingerprints
+from distnls._storage.inputs import POTENTIAL, Fingerprints, require_same_inputs
 from distnls._storage.lock import FolderLock
 from distnls._storage.reader import Run, open_run
 from distnls._storage.staging import first_rank_cut_off, staged

@@ -11,7 +11,7 @@ from distnls._model.formula import plain_spelling
 from distnls._run.plan import with_time_defaults
 from distnls._storage.files import read_json
 from distnls._storage.folder import RunFolder
-from distnls._storage.inputs import Fingerprints, changed_inputs, fingerprints
+from distnls._storage.inputs import Fingerprints, fingerprints, require_same_inputs
 
 _FREE_TO_CHANGE = ("time.end", "output.", "grid.force", "format_version")
 _OURS_TO_CHOOSE = (
@@ -96,14 +96,6 @@ def continued_inputs(case: Case, folder: RunFolder, summary: Mapping[str, Any]) 
     before: Fingerprints = summary.get("inputs", {})
     require_same_inputs(now, before)
     return now | before
-
-
-def require_same_inputs(now: Fingerprints, before: Mapping[str, Any]) -> None:
-    if keys := changed_inputs(now, before):
-        raise InputError(
-            f"{keys[0]}: its file has changed since the run began. Restore it, or use another "
-            "folder or --overwrite."
-        )
 
 
 def _comparable(key: str, value: Any) -> Any:

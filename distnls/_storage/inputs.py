@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import slabs
+from distnls._errors import InputError
 from distnls._model.arrays import StoredArray
 from distnls._model.case import ArrayFile, Case
 from distnls._storage.profiles import is_free_ground_state, read_profile
@@ -26,26 +27,40 @@ def fingerprints(case: Case) -> Fingerprints:
     """By the case's key. A file that is gone has none: a resumed run may not need it."""
     initial = case.initial
     trap = initial and initial.ground_state and initial.ground_state.potential
-    potentials = {POTENTIAL: case.equation.potential, "initial.ground_state.potential": trap}
-    found: Fingerprints = {}
-    for key, source in potentials.items():
-        if isinstance(source, ArrayFile) and Path(source.file).exists():
-            StoredArray(key, source.file, source.dataset, case.dim, real=True)  # names any fault
-            with Path(source.file).open("rb") as file:
-                found[key] = hashlib.file_digest(file, "sha256").hexdigest()
+    found = potential_fingerprint(case) | _digest("initial.ground_state.potential", trap, case.dim)
     if initial and initial.file and Path(initial.file).exists():
         found["initial.file"] = _of_initial_data(Path(initial.file), initial.dataset, case.dim)
     return found
+
+
+def potential_fingerprint(case: Case) -> Fingerprints:
+    return _digest(POTENTIAL, case.equation.potential, case.dim)
 
 
 def changed_inputs(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
     return [key for key in first if key in second and not _same(first[key], second[key])]
 
 
+def require_same_inputs(now: Fingerprints, before: Mapping[str, Any]) -> None:
+    if keys := changed_inputs(now, before):
+        raise InputError(
+            f"{keys[0]}: its file has changed since the run began. Restore it, or use another "
+            "folder or --overwrite."
+        )
+
+
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, list) and len(first) == len(second):
         return np.allclose(first, second, rtol=_SAME_DATA, atol=_SAME_DATA)
     return bool(first == second)
+
+
+def _digest(key: str, source: object, dim: int) -> Fingerprints:
+    if not (isinstance(source, ArrayFile) and Path(source.file).exists()):
+        return {}
+    StoredArray(key, source.file, source.dataset, dim, real=True)  # names any fault
+    with Path(source.file).open("rb") as file:
+        return {key: hashlib.file_digest(file, "sha256").hexdigest()}
 
 
 def _of_initial_data(path: Path, dataset: str | None, dim: int) -> list[float]:
