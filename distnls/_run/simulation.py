@@ -35,7 +35,7 @@ from distnls._solvers.schemes import SCHEMES
 from distnls._solvers.splitting import Splitting
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint
-from distnls._storage.inputs import potential_fingerprint, require_same_inputs
+from distnls._storage.inputs import Fingerprints, potential_fingerprint, require_same_inputs
 
 Row = dict[str, float | Real]
 
@@ -65,7 +65,7 @@ class Simulation:
         self.schedule = Schedule(self.case.output, plan.end)
         mesh = checkpoint.mesh if checkpoint else plan.mesh
         require_room(self.case, mesh, team)
-        self._potential_file = team.on_root(partial(potential_fingerprint, self.case))
+        self._potential_file = self._fingerprint() if self.case.grid.enlarge else {}
         self.grid = Grid(team, mesh, stopwatch)
         try:
             self._prepare_grid()
@@ -230,10 +230,12 @@ class Simulation:
             else Marcher(*parts, undoable=bool(self.case.grid.enlarge))
         )
 
+    def _fingerprint(self) -> Fingerprints:
+        """Of the potential's file, which each larger grid reads again."""
+        return self.team.on_root(partial(potential_fingerprint, self.case))
+
     def _move_to(self, mesh: Mesh) -> None:
-        # The new grid reads the potential again.
-        now = self.team.on_root(partial(potential_fingerprint, self.case))
-        require_same_inputs(now, self._potential_file)
+        require_same_inputs(self._fingerprint(), self._potential_file)
         old, clock, fields = self.grid, self.clock, self.marcher.fields
         self.marcher.spares.clear()
         self.reporter.note(f"At t = {clock.t:.4g} the grid grows to {list(mesh.points)} points.")
