@@ -34,6 +34,11 @@ class StoredArray:
                 "the case's, in the order x, y, z"
             )
 
+    @property
+    def is_ours(self) -> bool:
+        """Whether distnls wrote the file, so that its attributes place the array."""
+        return {"format_version", "box"} <= self.attributes.keys()
+
     def read(self, region: Region) -> NDArray[Any]:
         with self._opened() as array:
             block = np.array(array[region], dtype=self._type, order="C")

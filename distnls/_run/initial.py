@@ -173,7 +173,7 @@ def _open_file(case: Case) -> Profile | tuple[StoredArray, Mesh, Real]:
             )
         return profile
     array = StoredArray("initial.file", str(path), initial.dataset, case.dim, real=False)
-    if not _is_ours(array):
+    if not array.is_ours:
         return array, array_mesh(array, initial.box, case), np.zeros(case.dim)
     require_known_format(array.attributes, path)
     if "digest" in array.attributes:
@@ -185,11 +185,7 @@ def _open_file(case: Case) -> Profile | tuple[StoredArray, Mesh, Real]:
 def is_bare_array(case: Case) -> bool:
     """Whether `initial.file` is an array without coordinates."""
     source = _open_file(case)
-    return not isinstance(source, Profile) and not _is_ours(source[0])
-
-
-def _is_ours(array: StoredArray) -> bool:
-    return {"format_version", "box"} <= array.attributes.keys()
+    return not isinstance(source, Profile) and not source[0].is_ours
 
 
 def _points_for_file(case: Case, level: float) -> tuple[int, ...]:

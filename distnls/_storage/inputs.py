@@ -68,7 +68,7 @@ def _of_initial_data(path: Path, dataset: str | None, dim: int) -> list[float]:
         profile = read_profile(path)
         return [profile.dim, profile.p, math.log(-profile.g), math.log(profile.eigenvalue)]
     array = StoredArray("initial.file", str(path), dataset, dim, real=False)
-    ours = array.attributes if "format_version" in array.attributes else {}
+    ours = array.attributes if array.is_ours else {}
     placement = [float(x) for name in ("box", "carrier") for x in np.ravel(ours.get(name, ()))]
     return [*array.shape, *placement, *_sketch(array)]
 
