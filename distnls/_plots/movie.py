@@ -29,7 +29,7 @@ def film(run: Run, path: Path, fps: int | None) -> Path:
     write = _write_gif if path.suffix == ".gif" else _write_mp4
     with writing(path):
         write(_images(scene), temporary_name(path), rate)
-        publish(path)
+        publish(temporary_name(path), path)
     return path
 
 

@@ -56,7 +56,7 @@ def export_xdmf(run: Run, path: Path) -> None:
             file.attrs["format_version"] = FORMAT_VERSION
             for snapshot in snapshots:
                 _add_snapshot(series, file.create_group(snapshot.path.stem), heavy.name, snapshot)
-        publish(heavy)
+        publish(temporary_name(heavy), heavy)
     ElementTree.indent(root)
     write_bytes(path, ElementTree.tostring(root, xml_declaration=True, encoding="utf-8"))
 

@@ -11,7 +11,7 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Complex, Region, slabs
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
-from distnls._storage.files import publish, reserve, temporary_name, writing
+from distnls._storage.files import publish, reserve, writing
 from distnls._storage.staging import first_rank_cut_off, staged
 from distnls._version import FORMAT_VERSION
 
@@ -46,8 +46,7 @@ def write_fields(
 
     def finish() -> None:
         with writing(path):
-            temporary.replace(temporary_name(path))
-            publish(path, keep_as)
+            publish(temporary, path, keep_as)
 
     with staged(team, path) as temporary:
         team.on_root(lay_out)

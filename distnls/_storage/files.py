@@ -53,13 +53,13 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
-def publish(path: Path, keep_as: Path | None = None) -> None:
+def publish(temporary: Path, path: Path, keep_as: Path | None = None) -> None:
     """Flush the temporary file, then give it its name. `keep_as` gets the file it replaces."""
-    with temporary_name(path).open("r+b") as file:
+    with temporary.open("r+b") as file:
         os.fsync(file.fileno())
     if keep_as is not None and path.exists():
         path.replace(keep_as)
-    temporary_name(path).replace(path)
+    temporary.replace(path)
 
 
 def reserve(path: Path, size: int) -> None:
@@ -81,7 +81,7 @@ def write_bytes(path: Path, content: bytes) -> None:
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary_name(path).write_bytes(content)
-        publish(path)
+        publish(temporary_name(path), path)
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
