@@ -91,10 +91,8 @@ def submit(script: Path) -> list[str]:
 
 def _limit_flags(seconds: float) -> list[str]:
     """In a short job, the script's own warning would come before any work is done."""
-    lead = math.ceil(seconds / 3)
-    return [f"--time={clock_text(seconds)}"] + [f"--signal=B:USR1@{lead}"] * (
-        lead < _WARNING_SECONDS
-    )
+    limit, lead = f"--time={clock_text(seconds)}", math.ceil(seconds / 3)
+    return [limit, f"--signal=B:USR1@{lead}"] if lead < _WARNING_SECONDS else [limit]
 
 
 def _size(case: Case, options: JobOptions) -> tuple[int, int]:

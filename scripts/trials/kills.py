@@ -28,6 +28,12 @@ def undisturbed(folder: Path) -> float:
     return (folder / "summary.json").stat().st_mtime - (folder / "case.toml").stat().st_mtime
 
 
+def kill_all(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
 def kill_and_resume(seed: int, folder: Path, seconds: float) -> bool:
     """Returns whether the kill fell in the middle of a write."""
     chance = random.Random(seed)
@@ -38,9 +44,7 @@ def kill_and_resume(seed: int, folder: Path, seconds: float) -> bool:
             time.sleep(0.002)
         processes = [*job.children(recursive=True), job]
         time.sleep(chance.uniform(0, 0.9 * seconds))
-        for process in processes:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
+        kill_all(processes)
     writing = any(folder.rglob("*.tmp"))
     json_from(*RUN, "-o", folder, ranks=chance.choice([1, 2, 3]))
     return writing

@@ -3,7 +3,6 @@
 Usage, as root, from scripts/: python -m trials.nodes
 """
 
-import contextlib
 import sys
 import tempfile
 import time
@@ -12,6 +11,7 @@ from pathlib import Path
 import psutil
 
 from trials.compare import difference
+from trials.kills import kill_all
 from trials.network import LOCAL_MEGABYTES, Network, Node, two_nodes
 
 RUN = ("-m", "distnls", "run", "--resume", "--no-plot", "--set=output.frames=2")
@@ -44,9 +44,7 @@ def node_dies(network: Network, a: Node, b: Node) -> float:
     """The node that dies holds the lock, and the other goes on alone."""
     job = network.start({b: 1, a: 1}, *FLAT, "-o", "died")
     await_file(network.shared / "died/checkpoint.previous.h5", job)
-    for process in [*job.children(recursive=True), job]:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process.kill()
+    kill_all([*job.children(recursive=True), job])
     job.communicate()
     ends(network.start({a: 2}, *FLAT, "-o", "died"), saying="Resuming from")
     return difference(network.shared / "flat", network.shared / "died")
