@@ -1,7 +1,7 @@
 """The `ground-state` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -9,9 +9,6 @@ from distnls._cli import options, text
 from distnls._cli.options import PATH, case_from, show
 from distnls._cli.session import session
 from distnls._errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 
 @click.command("ground-state")
@@ -23,6 +20,7 @@ if TYPE_CHECKING:
 @click.option("-g", type=float, help="The nonlinearity's factor.  [default: -1]")
 @click.option("--method", help="flow (the default for a mass) or newton (for λ).")
 @click.option("-o", "--output", type=PATH, help="Write the state to this HDF5 file.")
+@click.option("--verify", is_flag=True, help="Repeat on other points; report the errors.")
 @options.settings
 @options.overwrite
 @options.force
@@ -36,6 +34,7 @@ def ground_state(
     g: float | None,
     method: str | None,
     output: Path | None,
+    verify: bool,
     settings: tuple[str, ...],
     overwrite: bool,
     force: bool,
@@ -43,7 +42,11 @@ def ground_state(
 ) -> None:
     """Compute a free ground state, or that of a case."""
     with session() as (team, reporter):
-        from distnls._run.ground_states import free_ground_state, trapped_ground_state
+        from distnls._run.ground_states import (
+            free_ground_state,
+            free_state_errors,
+            trapped_ground_state,
+        )
         from distnls._storage.profiles import profile_figures, write_profile
 
         if output and team.on_root(lambda: output.is_dir() or (output.exists() and not overwrite)):
@@ -57,7 +60,7 @@ def ground_state(
         loaded = None if case is None else team.on_root(lambda: case_from(case, settings, force))
         figures: dict[str, Any]
         if loaded and loaded.initial:
-            figures = trapped_ground_state(loaded, team, reporter, output)
+            figures = trapped_ground_state(loaded, team, reporter, output, verify)
         else:
             if loaded:
                 dim, p, g, mass = (
@@ -77,12 +80,10 @@ def ground_state(
             profile = free_ground_state(
                 team, dim, p, mass, eigenvalue, -1.0 if g is None else g, method
             )
-            figures = profile_figures(profile)
+            figures = {**profile_figures(profile)}
+            if verify:
+                figures["verification"] = free_state_errors(team, profile)
             if output:
                 team.on_root(lambda: write_profile(output, profile))
         if team.is_root:
-            show(
-                figures,
-                text.aligned(item for item in figures.items() if item[0] != "warnings"),
-                as_json,
-            )
+            show(figures, text.state_text(figures), as_json)

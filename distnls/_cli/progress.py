@@ -44,6 +44,9 @@ class ConsoleReporter(Reporter):
     def warn(self, text: str) -> None:
         self.note(f"warning: {text}")
 
+    def advise(self, text: str) -> None:
+        self.note(f"slow: {text}")
+
     def progress(self, t: float, end: float) -> None:
         now = time.monotonic()
         if self._first is None:

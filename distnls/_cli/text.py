@@ -49,6 +49,7 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> str:
     figures = {
         "mass drift": summary.get("mass_drift"),
         energy: summary.get("energy_drift"),
+        "energy's change against the work done": summary.get("energy_imbalance"),
         "error of φ from the steps (estimate)": summary.get("time_error"),
         "numerical error of φ (verified)": verification.get("field"),
     }
@@ -62,6 +63,18 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> str:
     driver = "parallel HDF5" if summary["parallel_hdf5"] else "serial HDF5"
     rows += [("ranks", f"{summary['ranks']}, {driver}"), ("files", str(path))]
     return "\n".join([aligned(rows), *(f"warning: {text}" for text in summary["warnings"])])
+
+
+def state_text(figures: Mapping[str, Any]) -> str:
+    errors = figures.get("verification") or figures.get("error") or {}
+    rows = [
+        (name, _cell(value) + (f" ± {errors[name]:.1e}" if name in errors else ""))
+        for name, value in figures.items()
+        if name not in ("warnings", "minima", "error", "verification")
+    ]
+    if len(figures.get("minima", ())) > 1:
+        rows.append(("local minima", ", ".join(f"{energy:.9g}" for energy in figures["minima"])))
+    return aligned(rows)
 
 
 def check_text(sizes: Mapping[str, Any]) -> str:

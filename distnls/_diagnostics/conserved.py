@@ -8,6 +8,7 @@ from distnls._kernels.fields import weighted_mass
 from distnls._kernels.rotation import density_moment
 from distnls._model.case import Equation
 from distnls._model.frame import Frame
+from distnls._model.potential import Potential
 from distnls._parallel.grid import Grid
 
 
@@ -17,44 +18,48 @@ def interaction_energy(grid: Grid, equation: Equation, field: Complex) -> float:
     return equation.g / (equation.p + 1) * float(grid.team.sum(total)) * grid.mesh.cell
 
 
+def potential_energy(
+    grid: Grid, potential: Potential, field: Complex, survey: Survey, origin: Real, t: float
+) -> float:
+    """∫V|φ|², for a grid whose coordinates start from `origin`."""
+    with grid.team.agreed():
+        pieces = [
+            potential.piece(axis, grid.mesh.coordinates(axis) + origin[axis], t)
+            for axis in range(grid.dim)
+        ]
+        rest = _rest_energy(grid, potential, field, origin, t)
+    return float(survey.moments(pieces).sum() + grid.team.sum(rest))
+
+
 def conserved(
     grid: Grid, equation: Equation, frame: Frame, field: Complex, survey: Survey, t: float
 ) -> tuple[dict[str, float | Real], float]:
     """The figures, and the energy with each term taken positive: a scale for its drift."""
     epsilon, (origin, velocity, _) = equation.epsilon, frame.placement(t)
-    axes = [grid.mesh.coordinates(axis) + origin[axis] for axis in range(grid.dim)]
-    with grid.team.agreed():
-        pieces = [frame.potential.piece(axis, x, t) for axis, x in enumerate(axes)]
-        rest = _rest_energy(grid, frame, field, origin, t)
     terms = np.array(
         [
             epsilon**2 / 2 * survey.wavenumber_moments(2, velocity / epsilon).sum(),
-            _moments(pieces, survey).sum() + float(grid.team.sum(rest)),
+            potential_energy(grid, frame.potential, field, survey, origin, t),
             interaction_energy(grid, equation, field),
         ]
     )
     unit = epsilon**-grid.dim
     slowest = (epsilon / grid.mesh.lengths.max()) ** 2  # keeps the scale positive for a constant φ
-    center = _moments(axes, survey) / survey.total
-    squares = [(x - c) ** 2 for x, c in zip(axes, center, strict=True)]
+    center, width = survey.centre_and_widths()
     figures: dict[str, float | Real] = {
         "mass": unit * survey.total,
         "energy": unit * float(terms.sum()),
-        "center": center,
-        "width": np.sqrt(_moments(squares, survey) / survey.total),
+        "center": center + origin,
+        "width": width,
         "momentum": unit * epsilon * survey.wavenumber_moments(1, velocity / epsilon),
     }
     return figures, unit * float(np.abs(terms).sum() + slowest * survey.total)
 
 
-def _moments(values: list[Real], survey: Survey) -> Real:
-    return np.array([np.sum(v * m) for v, m in zip(values, survey.marginals, strict=True)])
-
-
-def _rest_energy(grid: Grid, frame: Frame, field: Complex, origin: Real, t: float) -> float:
+def _rest_energy(grid: Grid, potential: Potential, field: Complex, origin: Real, t: float) -> float:
     first, *others = [x + q for x, q in zip(grid.axes, origin, strict=True)]
     total = 0.0
-    for rows in slabs(field.shape) if frame.potential.has_rest else ():
-        values = frame.potential.rest(open_mesh([first[rows], *others]), t)
+    for rows in slabs(field.shape) if potential.has_rest else ():
+        values = potential.rest(open_mesh([first[rows], *others]), t)
         total += weighted_mass(field[rows].ravel(), values.flatten())
     return total * grid.mesh.cell

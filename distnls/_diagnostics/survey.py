@@ -49,6 +49,27 @@ class Survey:
             ]
         )
 
+    def bandwidths(self, level: float) -> Real:
+        """For each axis, the |k| beyond which lies the share `level` of the L² norm."""
+        tops = []
+        for axis, spectrum in enumerate(self.spectra):
+            k = np.abs(self.mesh.wavenumbers(axis))
+            order = np.argsort(-k, kind="stable")
+            outside = np.searchsorted(np.cumsum(spectrum[order]), level**2 * self.total)
+            tops.append(k[order[min(int(outside), len(k) - 1)]])
+        return np.array(tops)
+
+    def centre_and_widths(self) -> tuple[Real, Real]:
+        """The mean and the standard deviation of each coordinate."""
+        axes = [self.mesh.coordinates(axis) for axis in range(self.mesh.dim)]
+        centre = self.moments(axes) / self.total
+        squares = [(x - c) ** 2 for x, c in zip(axes, centre, strict=True)]
+        return centre, np.sqrt(self.moments(squares) / self.total)
+
+    def moments(self, values: list[Real]) -> Real:
+        """For each axis, ∫ values·|ψ|²."""
+        return np.array([np.sum(v * m) for v, m in zip(values, self.marginals, strict=True)])
+
     def wavenumber_spread(self) -> float:
         """The variance of k, summed over the axes. It grows as the field narrows."""
         mean = self.wavenumber_moments(1) / self.total

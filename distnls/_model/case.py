@@ -141,6 +141,7 @@ class Time(Table):
     method: Literal["strang", "blanes-moan-4", "blanes-moan-6"] | None = None
     step: Positive | None = None
     tolerance: Positive | None = None
+    stagger: bool | None = None
 
     @model_validator(mode="after")
     def _one_control(self) -> Self:

@@ -18,6 +18,8 @@ MAX_DEPTH = 100
 
 
 def _sech(x: Any) -> Any:
+    if hasattr(x, "sech"):  # a bound, for which the sign below would be a jump
+        return x.sech()
     decay = np.exp(-x * np.sign(getattr(x, "real", x)))  # cosh would overflow in the tails
     return 2 * decay / (1 + decay * decay)
 
@@ -89,6 +91,19 @@ class Formula:
             yield from Formula(self.head, self.arguments[::-1]).terms(space)
         else:
             yield self
+
+    def factors(self, space: frozenset[str]) -> tuple["Formula", "Formula"]:
+        """Two factors whose product it is. The first holds no name in `space`."""
+        one = Formula(np.float64(1))
+        if not self.names & space:
+            return self, one
+        if self.head is np.negative:
+            outer, inner = self.arguments[0].factors(space)
+            return Formula(self.head, (outer,)), inner
+        if self.head not in (np.multiply, np.divide):
+            return one, self
+        outers, inners = zip(*(argument.factors(space) for argument in self.arguments), strict=True)
+        return Formula(self.head, outers), Formula(self.head, inners)
 
 
 def total(terms: list[Formula]) -> Formula:

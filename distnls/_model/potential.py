@@ -3,7 +3,8 @@
 V(x, t) = Σ_a piece_a(x_a, t) + rest(x, t). The 1-D pieces cost the stepper next to nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,19 @@ from distnls._model.arrays import StoredArray
 from distnls._model.case import ArrayFile, Case, Trap
 from distnls._model.dual import Dual
 from distnls._model.functions import Point, checked_values, refuse_stored_function, takes_time
+from distnls._model.terrain import ArrayTerrain, Terrain, formula_terrain, function_terrain
 
 _DIFFERENCE_WEIGHTS = (4 / 5, -1 / 5, 4 / 105, -1 / 280)  # central, order 8
 
 
 class Potential:
-    """What all potentials share. A subclass gives `_evaluate`."""
+    """What all potentials share. A subclass gives `_evaluate` and `terrain`."""
 
     time_dependent = False
     smooth = True
     has_rest = True
+    moving_axes: Sequence[int] = ()  # those whose pieces depend on t
+    moving_rest = False
     orbit_tolerance = 2.5e-14
 
     def __init__(self, key: str, dim: int, difference_step: float) -> None:
@@ -33,6 +37,10 @@ class Potential:
 
     def __call__(self, point: Point, t: Any) -> Real:
         return self._checked(self._evaluate, point, t)
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        raise NotImplementedError
 
     def piece(self, axis: int, x: Real, t: Any) -> Real:
         return np.zeros(np.broadcast_shapes(np.shape(x), np.shape(t)))
@@ -86,6 +94,12 @@ class FormulaPotential(Potential):
             groups[axes[0] if len(axes) == 1 else dim].append(term)
         *self._pieces, self._rest = map(formula.total, groups)
         self.has_rest = bool(groups[dim])
+        self.moving_axes = [axis for axis, piece in enumerate(self._pieces) if "t" in piece.names]
+        self.moving_rest = "t" in self._rest.names
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        return formula_terrain(self._whole, self.dim, {"epsilon": self._epsilon})
 
     def piece(self, axis: int, x: Real, t: Any) -> Real:
         point = [x if a == axis else 0.0 for a in range(self.dim)]
@@ -107,7 +121,11 @@ class FunctionPotential(Potential):
     def __init__(self, key: str, dim: int, epsilon: float, function: Callable[..., Any]) -> None:
         super().__init__(key, dim, min(epsilon, 1.0) / 32)
         self._function = function
-        self.time_dependent = takes_time(function, dim)
+        self.time_dependent = self.moving_rest = takes_time(function, dim)
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        return function_terrain(self._function, self.dim, self.time_dependent)
 
     def _evaluate(self, point: Point, t: Any) -> Any:
         if not self.time_dependent:
@@ -136,6 +154,14 @@ class ArrayPotential(Potential):
         self.mesh = array_mesh(self._array, source.box, case)
         super().__init__(key, case.dim, float(self.mesh.spacing.min()) / 64)
         self._cached: tuple[tuple[slice, ...], Real] = ((), np.empty(0))
+
+    @cached_property
+    def terrain(self) -> ArrayTerrain:
+        return ArrayTerrain(lambda point: self._evaluate(point, 0.0), self.mesh, self._array.read)
+
+    def has_nodes(self, mesh: Mesh, axis: int) -> bool:
+        """Whether the mesh's points along an axis are among the array's own."""
+        return len(self._stencil(axis, mesh.coordinates(axis))[1]) == 1
 
     # One point at a time, so that scattered points never read the whole array.
     def along(self, points: Real, t: Any) -> Real:

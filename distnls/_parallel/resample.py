@@ -47,6 +47,11 @@ def resample(
     return field, float(np.sum(missed / np.maximum(total, np.finfo(float).tiny)))
 
 
+def carried(source: Mesh, block: Complex, grid: Grid) -> Complex:
+    """The field on `grid`, from this rank's own block of it on another mesh."""
+    return resample(source, lambda _region: block, grid)[0]
+
+
 def _exchange(comm: Any, block: Complex, split: int, join: int) -> Complex:
     """A transpose for blocks of any size, even empty or over 2 GiB."""
     if comm.size == 1:

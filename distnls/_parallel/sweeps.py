@@ -70,6 +70,10 @@ class Sweep:
     def buffer(self, block: Complex) -> Complex:
         return self._spectrum[: len(block)]
 
+    def scratch(self, block: Complex) -> Complex:
+        """Room for another block of that size, on which the plans can run."""
+        return aligned_zeros(block.shape)
+
     def convolve(self, block: Complex, factor: Complex) -> None:
         """Multiply the block's spectrum by `factor`, which includes the FFT's 1/n."""
         self._multiply(self.forward(block), factor)
@@ -79,7 +83,8 @@ class Sweep:
         values, spectrum = aligned_zeros((lines, self.n)), self._spectrum[:lines]
         # Measured plans differ from job to job, and so does their round-off, which a long run
         # amplifies. Small grids, whose runs are the long ones, lose little by estimated plans.
-        estimate = self.n <= 128 or (self.n <= 1024 and self.n % 3)
+        # Measuring a single long line takes longer than most runs on it.
+        estimate = self.n <= 128 or (self.n <= 1024 and self.n % 3) or self._grid.dim == 1
         options = {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE if estimate else fftw.FFTW_MEASURE,)}
         forward = fftw.fftn(values, output_array=spectrum, **options)
         backward = fftw.ifftn(spectrum, output_array=values, **options)
@@ -126,6 +131,12 @@ class Fourier:
         for before, sweep in pairwise(reversed(self.sweeps)):
             self.grid.turn(field, before.axis, sweep.axis)
             yield sweep
+
+    def there_and_back(self, field: Complex) -> Iterator[Sweep]:
+        """As `outward`, for a loop that changes the field, which is then carried home."""
+        yield from self.outward(field)
+        for axis in range(self.grid.home):
+            self.grid.turn(field, axis, axis + 1)
 
     def local_spectra(self, field: Complex) -> list[Real]:
         """This rank's share of ∫|field|², by wavenumber along each axis."""

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from distnls._mesh import fitting_ranks, most_ranks, require_process_grid
 from distnls._model.case import Case
 from distnls._model.case_file import storable
 from distnls._parallel.team import Team
 from distnls._run.plan import make_plan
 from distnls._run.reporter import Reporter
+from distnls._run.resolution import place_of, place_text, points_to_see
 from distnls._run.resources import INTERPRETER_BYTES, disk_needed, fits_in_memory, memory_needed
 from distnls._run.schedule import Schedule
 from distnls._run.simulation import Simulation
@@ -32,11 +35,15 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         reporter.note(note)
     step, warnings = case.time.step, list(plan.warnings.values())
     probed = mesh.size <= _MOST_PROBED_POINTS
+    least_steps = 0.0
     if probed:
         with Simulation(plan, team, reporter, Stopwatch()) as simulation:
             if isinstance(simulation.marcher, AdaptiveMarcher):
-                simulation.marcher.settle_step()
+                simulation.marcher.settle_step(simulation.way())
             case, step = simulation.case, simulation.clock.step
+            mesh, course = simulation.grid.mesh, simulation.course
+            least_steps = course.timeline.least_steps if course.timeline.eventful else 0
+            _foresee(simulation)
             warnings = list(simulation.guards.watch.warnings.values())
     epsilon = case.equation.epsilon
     if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
@@ -54,8 +61,12 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         "box": [list(ends) for ends in case.grid.box or ()],
         "points": list(mesh.points),
         "method": case.time.method,
-        "steps": steps,
-        "steps_are": "exact" if case.time.step else "probed" if probed else "a guess",
+        "steps": steps + round(least_steps),
+        "steps_are": "exact"
+        if case.time.step and not least_steps
+        else "probed"
+        if probed
+        else "a guess",
         "ranks": ranks,
         "memory_per_rank": memory_needed(case, mesh, ranks) + INTERPRETER_BYTES,
         "disk": disk_needed(case, mesh),
@@ -64,3 +75,21 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         "warnings": warnings,
         "case": storable(case),
     }
+
+
+def _foresee(simulation: Simulation) -> None:
+    """Say what the potential would ask of the grid, should the field go everywhere."""
+    mesh, unseen = simulation.grid.mesh, simulation.resolution.unseen
+    tall = unseen[unseen.height > 1e-3 * unseen.height.max(initial=0)]
+    harm = tall.height * simulation.plan.end / simulation.case.equation.epsilon
+    if harm.max(initial=0) < simulation.guards.level:
+        return
+    where = place_text(place_of(tall[[np.argmax(tall.height)]], mesh))
+    wanted = np.maximum(points_to_see(tall, harm**2, 0.0, mesh), mesh.points).astype(int)
+    outcome = (
+        "no grid resolves it" if unseen.rough.any() else f"it needs over {wanted.tolist()} points"
+    )
+    simulation.reporter.note(
+        f"The potential has a feature narrower than a cell{where}. "
+        f"If the field gets there, {outcome}."
+    )

@@ -2,8 +2,10 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
-from distnls._diagnostics.survey import survey
+import numpy as np
+
 from distnls._errors import InputError, suggestion
 from distnls._mesh import Mesh
 from distnls._model.case import Case
@@ -11,15 +13,19 @@ from distnls._model.profile import Profile
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._run.guards import Guards, first_watch
-from distnls._run.initial import initial_data, refine_until_resolved
+from distnls._run.admission import first_watch
+from distnls._run.guards import COARSE_ARRAY, Guards
+from distnls._run.initial import Start
+from distnls._run.remedies import smoothing_advice
 from distnls._run.reporter import Reporter
-from distnls._run.resources import require_room
+from distnls._run.resources import accuracy, require_room
+from distnls._run.state_errors import differences, figures_of, rough_errors, verified_errors
+from distnls._run.trapped_states import TrappedState, refined_state, state_on
 from distnls._solvers.flow import flow_profile
 from distnls._solvers.radial import unit_profile
 from distnls._storage.fields import write_fields
 from distnls._storage.files import remove_leftovers
-from distnls._storage.profiles import TRAPPED
+from distnls._storage.profiles import TRAPPED, profile_figures
 
 _METHODS = ("flow", "newton")
 
@@ -62,8 +68,26 @@ def free_ground_state(
     )
 
 
+def free_state_errors(team: Team, profile: Profile) -> dict[str, float]:
+    """Against the other method; or where the flow has no state, Newton's on other points."""
+    dim, p = profile.dim, profile.p
+    if not profile.history and dim * p < 2 - 1e-12:
+        other = flow_profile(team, dim, p)
+    else:
+        other = team.on_root(lambda: unit_profile(dim, p, fineness=1.37))
+    # Either the mass or λ was given, so each is compared at the other's value.
+    at_its_eigenvalue = profile_figures(other.with_eigenvalue(profile.eigenvalue, profile.g))
+    ours, sides = profile_figures(profile), [at_its_eigenvalue]
+    if dim * p < 2 - 1e-12:
+        sides.append(profile_figures(other.with_mass(profile.mass, profile.g)))
+    return {
+        name: max(abs(side[name] - ours[name]) for side in sides)
+        for name in ("lambda", "energy", "mass", "peak")
+    }
+
+
 def trapped_ground_state(
-    case: Case, team: Team, reporter: Reporter, path: Path | None
+    case: Case, team: Team, reporter: Reporter, path: Path | None, verify: bool = False
 ) -> dict[str, object]:
     """The figures of the case's `initial.ground_state`, which is written to `path` if given."""
     if case.initial is None or case.initial.ground_state is None:
@@ -71,23 +95,74 @@ def trapped_ground_state(
             "initial.ground_state: is missing, so the case has no ground state. Add "
             "ground_state = { mass = 1 } under [initial]."
         )
-    points, start = (
-        (case.grid.points, None) if case.grid.points else refine_until_resolved(case, team)
-    )
-    mesh = Mesh(case.grid.box or (), points)
+    state = None if case.grid.points else refined_state(case, team)
+    mesh = state.mesh if state else Mesh(case.grid.box or (), case.grid.points or ())
     require_room(case, mesh, team)
     with Grid(team, mesh) as grid:
-        fourier = Fourier(grid)
-        start = start or initial_data(case, fourier)
-        assert start.minimiser is not None
-        found = survey(fourier, start.field)
-        guards = Guards(case, first_watch(case, found, start.missed), reporter.warn)
-        guards.check_field(found, 0.0, lambda: 0.0)
-        figures = start.minimiser.figures
+        state = state or state_on(case, Fourier(grid))
+        zeros = np.zeros(case.dim)
+        watch = first_watch(case, state.found, Start(state.field, state.tails, zeros), team)
+        guards, figures = Guards(case, watch, reporter), figures_of(state, grid)
+        for note in state.notes:
+            reporter.note(note)
+        for kind, text in state.warnings.items():
+            guards.warn(kind, text)
+        guards.check_field(state.found, 0.0, lambda: 0.0)
+        more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}
+        errors = _unresolved_errors(case, team, state, figures, guards)
+        if errors:
+            more["error"] = errors
+        if verify:
+            found = verified_errors(case, team, state, figures, watch.wanted_points)
+            more["verification"] = {name: max(x, errors.get(name, 0)) for name, x in found.items()}
+            if _matters(case, state, found, margin=10) and not watch.warnings:
+                guards.warn(
+                    "verify",
+                    f"Verification finds an error of {found['energy']:.1e} in the energy. Use a "
+                    "larger, finer grid.",
+                )
         if path:
             attributes = {"kind": TRAPPED, "t": 0.0, "epsilon": case.equation.epsilon, **figures}
-            history = {f"history/{name}": rows for name, rows in start.minimiser.history.items()}
+            history = {f"history/{name}": rows for name, rows in state.search.best.history.items()}
             team.on_root(lambda: remove_leftovers(path))
-            write_fields(grid, path, {"phi": start.field.__getitem__}, attributes, history)
-    warnings = list(guards.watch.warnings.values())
-    return {**figures, "dim": case.dim, "points": list(mesh.points), "warnings": warnings}
+            write_fields(grid, path, {"phi": state.field.__getitem__}, attributes, history)
+    warnings = list(watch.warnings.values())
+    return {**figures, "dim": case.dim, "points": list(mesh.points), **more, "warnings": warnings}
+
+
+def _matters(case: Case, state: TrappedState, errors: dict[str, float], margin: float) -> bool:
+    best = state.search.best
+    worst = max(errors["energy"] / best.figures["mass"], errors["chemical_potential"])
+    return worst > margin * accuracy(case) * best.scale
+
+
+def _unresolved_errors(
+    case: Case, team: Team, state: TrappedState, figures: dict[str, float], guards: Guards
+) -> dict[str, float]:
+    """The figures' errors if the grid may not resolve the state, with a warning if they matter."""
+    shortfall = state.shortfall
+    if shortfall.doubt > guards.level:
+        guards.warn("array", f"The state lies {COARSE_ARRAY}")
+    if state.missed.max() <= 3 * accuracy(case):
+        return {}
+    if shortfall.stuck.any():
+        cause = f"the potential jumps, or has a kink or a pole{shortfall.where}"
+        errors = rough_errors(case, team, state, figures)
+        remedy = smoothing_advice(state.mesh, shortfall)
+    else:
+        cause, finer = "the grid does not resolve the state", None
+        if case.grid.points:
+            finer = refined_state(case, team)
+        if finer and finer.missed.max() < state.missed.max() / 10:
+            errors = differences(state, figures, finer, team)
+            guards.watch.wanted_points = list(finer.mesh.points)
+            remedy = f"Try grid.points = {guards.watch.wanted_points}."
+        else:
+            errors, remedy = rough_errors(case, team, state, figures), "Use a larger, finer grid."
+    if _matters(case, state, errors, margin=1) or errors["field"] > guards.level:
+        guards.warn(
+            "tail",
+            f"The energy has an error of about {errors['energy']:.1e}, and the chemical potential "
+            f"of {errors['chemical_potential']:.1e}: {cause}. {remedy}",
+        )
+    return errors

@@ -1,118 +1,75 @@
-"""Watch a run for the signs of a wrong answer."""
+"""Watch a run for the signs of a wrong answer, and of a needlessly slow one."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Real
+from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._diagnostics.survey import Survey
-from distnls._errors import InputError, NumericalError
-from distnls._mesh import Mesh, fast_size
+from distnls._errors import NumericalError
+from distnls._mesh import Mesh
 from distnls._model.case import Case
-from distnls._run.resources import accuracy
-from distnls._run.sizing import UNUSABLE
+from distnls._run.course import Course
+from distnls._run.growth import can_collapse, edge_levels
+from distnls._run.remedies import smoothing_advice
+from distnls._run.reporter import Reporter
+from distnls._run.resolution import Shortfall
+from distnls._run.resources import COARSEST_ACCURACY, accuracy, warning_level
+from distnls._run.watch import Watch
 from distnls._solvers.splitting import resonant_step
 
-_FIXED_STEP_LEVEL = 1e-3  # with no tolerance to go by, the share of the L² norm that is warned of
-_FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
-# A grid grows at these multiples of the wanted accuracy. The error that follows is about twice
-# the level at the edges, but up to ten times that in the tail, where aliasing adds up.
-_EDGE_SHARE, _TAIL_SHARE = 2.0, 0.4
+COARSE_ARRAY = (
+    "where the potential's array is too coarse to be interpolated: its spectrum has not decayed. "
+    "Save it on more points, or smooth it."
+)
 _COLLAPSE_TAIL = 3e-3
 _MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
-_MOST_GROWTH = {1: 64, 2: 32, 3: 16}  # of the number of points, by dimension
-
-
-@dataclass
-class Watch:
-    """What the guards remember, as plain values for the checkpoint."""
-
-    total: float  # ∫|φ|² at the start
-    spread: float  # of the wavenumbers at the start
-    periodic: list[bool]  # the axes along which the field may cross the boundary
-    energy: float = 0.0  # at the start
-    energy_scale: float = 0.0
-    worst_edge: float = 0.0
-    worst_tail: float = 0.0
-    warnings: dict[str, str] = field(default_factory=dict)
-
-
-def first_watch(case: Case, found: Survey, missed: Real) -> Watch:
-    """Refuse initial data that the grid cannot hold."""
-    if not 1e-200 < found.total < 1e200:
-        raise InputError(
-            f"grid.box: the initial data have ∫|φ|² = {found.total:g} on the grid. Check that the "
-            "box holds them."
-        )
-    edges, tails = found.edges(found.total), found.tails(found.total)
-    if case.initial and not case.grid.force:
-        cut = (edges > UNUSABLE) & (tails > 1e-3) & (tails < edges / 3)
-        bad = np.maximum(missed, tails)
-        if cut.any() or bad.max() > UNUSABLE:
-            axis = int(np.argmax(cut if cut.any() else bad))
-            wider = [[a - (b - a) / 2, b + (b - a) / 2] for a, b in found.mesh.box]
-            doubled = [2 * n for n in found.mesh.points]
-            cause = (
-                f"grid.box: cuts the initial data off along {AXIS_NAMES[axis]}. Try box = {wider} "
-                f"with points = {doubled}"
-                if cut.any()
-                else f"grid.points: the grid misses {min(bad[axis], 1):.0%} of the initial data "
-                f"along {AXIS_NAMES[axis]}. Check that grid.box holds them, and leave points out "
-                f"or try {doubled}"
-            )
-            raise InputError(f"{cause}, or pass --force.")
-    periodic = (edges > _FILLS_THE_BOX) & (case.initial is not None) | (case.absorber is not None)
-    return Watch(found.total, found.wavenumber_spread(), periodic.tolist())
+_WORK_ROUND_OFF = 1e-7  # ∂tV is a difference
+_ROUGH_TOLERANCE = 1e-2
+_MUCH_GROWTH, _MANY_POINTS, _MANY_STEPS = 2, 2**16, 1e6
 
 
 class Guards:
-    """`warn` is called once for each kind of trouble."""
+    """Each kind of trouble is reported once."""
 
-    def __init__(self, case: Case, watch: Watch, warn: Callable[[str], None]) -> None:
-        self._case, self.watch, self._say = case, watch, warn
-        tolerance = case.time.tolerance
-        self.level = min(3 * tolerance, UNUSABLE) if tolerance else _FIXED_STEP_LEVEL
-        equation = case.equation
-        self.can_collapse = equation.g < 0 and equation.p * case.dim >= 2 - 1e-12
+    def __init__(self, case: Case, watch: Watch, reporter: Reporter) -> None:
+        self._case, self.watch, self._reporter = case, watch, reporter
+        self.can_collapse = can_collapse(case)
 
-    def warn(self, kind: str, text: str) -> None:
+    @property
+    def tolerance(self) -> float | None:
+        asked = self._case.time.tolerance
+        return asked and max(asked, self.watch.attainable)
+
+    @property
+    def level(self) -> float:
+        return warning_level(self.tolerance)
+
+    def warn(self, kind: str, text: str, update: bool = False) -> None:
+        """With `update`, the summary gets the later text."""
         if kind not in self.watch.warnings:
+            self._reporter.warn(text)
+        if update or kind not in self.watch.warnings:
             self.watch.warnings[kind] = text
-            self._say(text)
 
-    def larger_mesh(self, found: Survey, first: Mesh) -> Mesh | None:
-        """A mesh with more room on the axes that need it, within what the case allows."""
-        mesh, allowed = found.mesh, self._case.grid.enlarge or ()
-        level = accuracy(self._case)
-        edges, tails = self._edges(found), found.tails(self.watch.total)
-        # An unresolved field sprays the whole box, so the spacing is mended first.
-        widen = (edges > _EDGE_SHARE * level) & (edges > tails) & ("box" in allowed)
-        refine = (tails > _TAIL_SHARE * level) & ("points" in allowed)
-        if self.can_collapse and found.wavenumber_spread() > 30 * self.watch.spread:
-            return None
-        box, points = list(mesh.box), list(mesh.points)
-        for axis in range(mesh.dim):
-            if widen[axis]:  # by whole cells, so that the old points stay points
-                added = fast_size(1.25 * points[axis]) - points[axis]
-                (a, b), cell = box[axis], float(mesh.spacing[axis])
-                box[axis] = (a - added // 2 * cell, b + (added - added // 2) * cell)
-                points[axis] += added
-            if refine[axis]:
-                points[axis] = fast_size(1.25 * points[axis])
-        larger = Mesh(tuple(box), tuple(points))
-        within = larger.size <= max(_MOST_GROWTH[mesh.dim] * first.size, 2**16)
-        return larger if larger != mesh and within else None
+    def advise(self, kind: str, text: str) -> None:
+        if kind not in self.watch.advice:
+            self.watch.advice[kind] = text
+            self._reporter.advise(text)
 
     def check_field(self, found: Survey, t: float, interaction: Callable[[], float]) -> None:
-        """Raise on a collapse or on non-finite values; warn of a grid that is too small."""
+        """Raise on a collapse or on non-finite values; warn of a box that is too small."""
         if not math.isfinite(found.total):
             raise NumericalError(
                 f"the field is no longer finite at t = {t:.6g}. Check the potential and the "
                 "initial data, or shorten the step."
             )
-        edges, tails, watch = self._edges(found), found.tails(self.watch.total), self.watch
+        edges, tails, watch = (
+            edge_levels(found, self.watch),
+            found.tails(self.watch.total),
+            self.watch,
+        )
         watch.worst_edge = max(watch.worst_edge, float(edges.max()))
         watch.worst_tail = max(watch.worst_tail, float(tails.max()))
         if self.can_collapse and tails.max() > _COLLAPSE_TAIL:
@@ -124,8 +81,6 @@ class Guards:
                     "spacing, as it can for g < 0 and p ≥ 2/N. More grid.points follow it a little "
                     "further; less mass avoids it."
                 )
-        if tails.max() > self.level:
-            self.warn("tail", self._tail_warning(found.mesh, t, tails))
         if edges.max() > self.level:
             self.warn(
                 "edge",
@@ -134,42 +89,127 @@ class Guards:
                 "an [absorber].",
             )
 
-    def check_drifts(self, t: float, mass_drift: float, energy_change: float | None) -> None:
-        if mass_drift > _MASS_DRIFT + self.watch.worst_edge**2 + self.watch.worst_tail**2:
+    def check_resolution(
+        self, found: Survey, shortfall: Shortfall, t: float, remedy: Callable[[Flags], list[int]]
+    ) -> None:
+        """`remedy` gives the points that would do, from the axes that are in trouble."""
+        watch, tails = self.watch, found.tails(self.watch.total)
+        levels = np.maximum(tails, shortfall.levels)
+        if shortfall.doubt > self.level:
+            self.warn(
+                "array",
+                f"At t = {t:.4g} the field is {COARSE_ARRAY}",
+            )
+        if shortfall.stuck.any() and levels.max() > self.level:
+            self._give_way(found.mesh, shortfall, t)
+        elif (
+            levels.max() > max(self.level, 3 * watch.worst_shortfall)
+            and "rough" not in watch.warnings
+        ):
+            watch.worst_shortfall = float(levels.max())
+            wanted = remedy(levels > self.level / 30)
+            watch.wanted_points = np.maximum(wanted, watch.wanted_points or wanted).tolist()
+            self.warn(
+                "tail", self._resolution_warning(found.mesh, shortfall, t, tails), update=True
+            )
+
+    def check_growth(self, first: Mesh, mesh: Mesh, shortfall: Shortfall, t: float) -> None:
+        """Say what a grid that has grown much is following."""
+        wider, level = np.prod(mesh.lengths / first.lengths), accuracy(self._case)
+        if wider > _MUCH_GROWTH and level < COARSEST_ACCURACY and self._case.time.tolerance:
+            self.advise(
+                "radiation",
+                f"At t = {t:.4g} the box has grown {wider:.2g}-fold, to follow faint radiation "
+                f"down to {level:g} of the L² norm. If four digits will do, try time.tolerance = "
+                f"{COARSEST_ACCURACY:g}.",
+            )
+        if shortfall.points.any() and mesh.size >= _MANY_POINTS and not shortfall.stuck.any():
+            self.advise(
+                "narrow",
+                f"At t = {t:.4g} the grid needs {list(mesh.points)} points for a narrow feature of "
+                f"the potential{shortfall.where}. Widen the feature, or make grid.box smaller.",
+            )
+
+    def check_course(self, course: Course) -> None:
+        if course.too_sudden is not None:
+            self.warn(
+                "sudden",
+                f"Near t = {course.too_sudden:.6g} the potential has a pole, or a pulse too short "
+                "for the digits of t. Lengthen it, or shorten time.end.",
+            )
+        if course.timeline.least_steps > _MANY_STEPS:
+            self.advise(
+                "quick",
+                f"The potential changes so quickly that it takes {course.timeline.least_steps:.0e} "
+                "steps or more to follow. Slow its changes, or shorten time.end.",
+            )
+
+    def check_mass(self, t: float, drift: float) -> None:
+        if drift > _MASS_DRIFT + self.watch.worst_edge**2 + self.watch.worst_tail**2:
             self.warn(
                 "mass",
-                f"At t = {t:.4g} the mass has drifted by {mass_drift:.1e}, though the scheme "
+                f"At t = {t:.4g} the mass has drifted by {drift:.1e}, though the scheme "
                 "conserves it. Check the result with --verify.",
             )
-        limit = max(self._case.time.tolerance or _ENERGY_DRIFT, 1e-10)
-        if energy_change is not None and energy_change > limit * self.watch.energy_scale:
+
+    def check_energy(self, t: float, imbalance: float, driven: float | None) -> None:
+        """The energy's change, less the work. `driven` is the size of a moving potential's part."""
+        limit, scale = max(self.tolerance or _ENERGY_DRIFT, 1e-10), self.watch.energy_scale
+        if driven is not None:
+            limit, scale = max(limit, _WORK_ROUND_OFF), scale + driven
+        self.watch.worst_imbalance = max(self.watch.worst_imbalance, imbalance / scale)
+        if imbalance > limit * scale:
+            against = "" if driven is None else " from the work that the potential has done"
             self.warn(
                 "energy",
-                f"At t = {t:.4g} the energy has drifted by {energy_change:.1e}. Lower time.step or "
-                "time.tolerance, or use more grid.points, and check with --verify.",
+                f"At t = {t:.4g} the energy has drifted by {imbalance:.1e}{against}. Lower "
+                "time.step or time.tolerance, or use more grid.points, and check with --verify.",
             )
 
     def check_time_error(self, t: float, estimate: float) -> None:
-        tolerance = self._case.time.tolerance
-        if tolerance and estimate > 3 * tolerance:
+        if self.tolerance and estimate > 3 * self.tolerance:
             self.warn(
                 "tolerance",
                 f"At t = {t:.4g} the estimated error, {estimate:.1e}, has passed time.tolerance: "
                 "the motion amplifies small errors, or round-off dominates. Check with --verify.",
             )
 
-    def _edges(self, found: Survey) -> Real:
-        return np.where(self.watch.periodic, 0.0, found.edges(self.watch.total))
+    def _give_way(self, mesh: Mesh, shortfall: Shortfall, t: float) -> None:
+        """Short steps would buy nothing on a grid of ours that cannot follow the potential."""
+        asked, loosened = self._case.time.tolerance, ""
+        if asked and "points" in (self._case.grid.enlarge or ()):
+            attainable = min(
+                _ROUGH_TOLERANCE, 10.0 ** math.floor(math.log10(shortfall.levels.max()) - 1)
+            )
+            self.watch.attainable = max(self.watch.attainable, attainable, asked)
+            if asked < _ROUGH_TOLERANCE:
+                loosened = f" The run goes on at a looser tolerance, of up to {_ROUGH_TOLERANCE:g}."
+        self.warn(
+            "rough",
+            f"At t = {t:.4g} the field meets a jump, a kink or a pole of the potential"
+            f"{shortfall.where}. No grid resolves that to the tolerance, and trying is slow."
+            f"{loosened} {smoothing_advice(mesh, shortfall)}",
+        )
 
-    def _tail_warning(self, mesh: Mesh, t: float, tails: Real) -> str:
-        finer = [
-            fast_size(1.5 * n) if x > self.level else n
-            for n, x in zip(mesh.points, tails, strict=True)
-        ]
+    def _resolution_warning(self, mesh: Mesh, shortfall: Shortfall, t: float, tails: Real) -> str:
+        if tails.max() > self.level and shortfall.unseen.max() <= self.level:
+            cause = (
+                f"the field: {tails.max():.1e} of its L² norm is in the spectral tail along "
+                f"{AXIS_NAMES[tails.argmax()]}"
+            )
+        else:
+            term = (
+                f"the potential{shortfall.where}"
+                if shortfall.points.any()
+                else "the potential or the nonlinear term"
+            )
+            cause = (
+                f"{term} along {AXIS_NAMES[shortfall.levels.argmax()]}, which may cost "
+                f"{min(shortfall.levels.max(), 1):.1e} of the field's L² norm"
+            )
         text = (
-            f"At t = {t:.4g} the grid does not resolve the field: {tails.max():.1e} of its L² norm "
-            f"is in the spectral tail along {AXIS_NAMES[tails.argmax()]}. "
-            f"Try grid.points = {finer}."
+            f"At t = {t:.4g} the grid does not resolve {cause}. "
+            f"Try grid.points = {self.watch.wanted_points}."
         )
         resonant = resonant_step(mesh, self._case.equation.epsilon)
         if t > 0 and (self._case.time.step or 0) > resonant:

@@ -15,7 +15,7 @@ from distnls._model.frame import ComovingFrame, Frame
 from distnls._model.orbit import Orbits
 from distnls._model.potential import ArrayPotential, potential_of
 from distnls._parallel.team import Team
-from distnls._run.initial import points_for
+from distnls._run.points import points_for
 from distnls._run.resources import accuracy
 from distnls._run.sizing import Solitons
 from distnls._solvers.radial import unit_profile

@@ -14,6 +14,9 @@ class Reporter:
     def warn(self, text: str) -> None:
         pass
 
+    def advise(self, text: str) -> None:
+        """Why the run is slow. Its results are not in doubt."""
+
     def progress(self, t: float, end: float) -> None:
         pass
 
@@ -27,3 +30,6 @@ class LogReporter(Reporter):
 
     def warn(self, text: str) -> None:
         _log.warning("distnls: %s", text)
+
+    def advise(self, text: str) -> None:
+        _log.warning("distnls is slow: %s", text)

@@ -3,14 +3,18 @@
 import math
 
 from distnls._errors import InputError
-from distnls._mesh import Mesh, process_grid, require_process_grid
+from distnls._mesh import Mesh, fast_size, process_grid, require_process_grid
 from distnls._model.case import DEFAULT_TOLERANCE, Case
 from distnls._model.potential import potential_of
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.team import Team
+from distnls._run.sizing import UNUSABLE
 from distnls._units import bytes_text
 
 INTERPRETER_BYTES = 300e6  # Python and the libraries, on each rank
+COARSEST_ACCURACY = 1e-4
+_FIXED_STEP_LEVEL = 1e-3
+_MOST_SEARCHED_POINTS = 2**25
 _MINIMISER_FIELDS = 12
 _RESAMPLING_FIELDS = 3
 _LINE_FIELDS = 12  # in 1-D the FFT's blocks, factors and coordinates are as long as the field
@@ -18,7 +22,12 @@ _LINE_FIELDS = 12  # in 1-D the FFT's blocks, factors and coordinates are as lon
 
 def accuracy(case: Case) -> float:
     """The share of the L² norm that a grid of our own choice may miss."""
-    return min(case.time.tolerance or DEFAULT_TOLERANCE, 1e-4)
+    return min(case.time.tolerance or DEFAULT_TOLERANCE, COARSEST_ACCURACY)
+
+
+def warning_level(tolerance: float | None) -> float:
+    """The share of the L² norm that is warned of."""
+    return min(3 * tolerance, UNUSABLE) if tolerance else _FIXED_STEP_LEVEL
 
 
 def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
@@ -55,3 +64,18 @@ def require_room(case: Case, mesh: Mesh, team: Team) -> None:
             f"{bytes_text(memory_per_rank(team))}. Use more nodes or fewer points; for one "
             'soliton, frame = "comoving" needs far fewer.'
         )
+
+
+def first_mesh(case: Case, team: Team) -> Mesh:
+    """The coarse mesh on the case's box from which a search for points starts."""
+    points = (32,) * case.dim
+    while process_grid(points, team.size) is None:
+        points = (fast_size(points[0] + 1),) * case.dim
+    mesh = Mesh(case.grid.box or (), points)
+    require_room(case, mesh, team)
+    return mesh
+
+
+def affordable(case: Case, mesh: Mesh, team: Team) -> bool:
+    """Whether a search for points may go on to this mesh."""
+    return mesh.size <= _MOST_SEARCHED_POINTS and fits_in_memory(case, mesh, team)

@@ -9,27 +9,34 @@ from typing import Any, Self
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, Region
+from distnls._arrays import Complex, Flags, Real
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.conserved import conserved, interaction_energy
 from distnls._diagnostics.solitons import SolitonErrors
-from distnls._diagnostics.survey import survey
+from distnls._diagnostics.survey import Survey, survey
 from distnls._errors import NumericalError
-from distnls._mesh import Mesh
+from distnls._mesh import Box, Mesh
 from distnls._model.absorber import damping_rates
 from distnls._model.case_file import changed
 from distnls._parallel.grid import Grid
-from distnls._parallel.resample import resample
+from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._run.guards import Guards, Watch, first_watch
+from distnls._run.admission import first_watch, missed_data_warning
+from distnls._run.balance import Balance
+from distnls._run.course import Course, landscape_for
+from distnls._run.growth import larger_mesh
+from distnls._run.guards import Guards
 from distnls._run.initial import Start, initial_data
 from distnls._run.plan import Plan
+from distnls._run.remedies import enough_points
 from distnls._run.reporter import Reporter
-from distnls._run.resources import fits_in_memory, require_room
+from distnls._run.resolution import Resolution, Shortfall
+from distnls._run.resources import accuracy, fits_in_memory, require_room
 from distnls._run.schedule import Schedule
+from distnls._run.watch import Watch
 from distnls._solvers.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
-from distnls._solvers.marching import Clock, Marcher
+from distnls._solvers.marching import Clock, Marcher, Way
 from distnls._solvers.pointwise import Pointwise
 from distnls._solvers.schemes import SCHEMES
 from distnls._solvers.splitting import Splitting
@@ -39,11 +46,7 @@ from distnls._storage.inputs import Fingerprints, potential_fingerprint, require
 
 Row = dict[str, float | Real]
 
-_STEPS_NEAR_COLLAPSE = 16
-
-
-def _own_block(field: Complex, _region: Region) -> Complex:
-    return field
+_ROUND_OFF = 1e-12  # of the energy's scale
 
 
 class Simulation:
@@ -51,6 +54,7 @@ class Simulation:
 
     guards: Guards
     marcher: Marcher
+    _survey: Survey  # of the field as it now is
 
     def __init__(
         self,
@@ -63,6 +67,7 @@ class Simulation:
         self.plan, self.case, self.team = plan, plan.case, team
         self.reporter, self.stopwatch = reporter, stopwatch
         self.schedule = Schedule(self.case.output, plan.end)
+        self._box: Box | None = None  # for which the landscape is known
         mesh = checkpoint.mesh if checkpoint else plan.mesh
         require_room(self.case, mesh, team)
         self._potential_file = self._fingerprint() if self.case.grid.enlarge else {}
@@ -104,22 +109,36 @@ class Simulation:
         """What a checkpoint holds besides the fields."""
         return {"clock": asdict(self.clock), "watch": asdict(self.guards.watch)}
 
+    def way(self) -> Way:
+        return self.course.way(self.clock.t, self._survey, self.guards.can_collapse)
+
     def advance(self) -> set[str]:
-        """Take one leg. Returns the kinds of output that are due at its end."""
+        """Take one leg. Returns the kinds of output that are due at its end.
+
+        If the steps so far turn out to be tainted, the clock is back at 0 instead.
+        """
         target = self.schedule.next_after(self.clock.t)
-        most_steps = _STEPS_NEAR_COLLAPSE if self.guards.can_collapse else math.inf
         while True:
+            before, way = self.clock, self.way()
             with self.stopwatch.section("stepping"):
-                self.marcher.leg(target, most_steps, self._crossing_time())
+                self.marcher.clock = self._balance.past_switch(before, self.field, self._survey)
+                leaving = self.clock.work
+                self.marcher.leg(way)
             with self.stopwatch.section("diagnostics"):
                 found = survey(self._fourier, self.field)
-            larger = self.guards.larger_mesh(found, self.plan.mesh)
-            if larger is None or not fits_in_memory(self.case, larger, self.team):
+                times = before.t, self.clock.t
+                shortfall = self._shortfall(self.field, found, times)
+            larger = self._larger_mesh(found, shortfall)
+            if larger is None:
                 break
             self.marcher.undo()
-            self._move_to(larger)
+            self.marcher.clock = replace(self.clock, work=before.work)
+            if not self._grow(larger, shortfall):
+                self._start_again()
+                return self.schedule.due(0.0)
         self._survey = found
-        self._check()
+        self.guards.watch.turnover += abs(leaving - before.work) + abs(self.clock.work - leaving)
+        self._check(shortfall, times)
         return self.schedule.due(target) if self.clock.t == target else set()
 
     def sample(self) -> Row:
@@ -141,9 +160,14 @@ class Simulation:
         watch = self.guards.watch
         if t == 0:
             watch.energy, watch.energy_scale = float(row["energy"]), scale
-        mass_drift = abs((self._survey.total + self.clock.absorbed) / watch.total - 1)
-        change = abs(float(row["energy"]) - watch.energy) if self.conserves_energy else None
-        self.guards.check_drifts(t, mass_drift, change)
+        self.guards.check_mass(t, abs((self._survey.total + self.clock.absorbed) / watch.total - 1))
+        if self.case.absorber is None:
+            driven = None
+            if frame.potential.time_dependent:
+                # A phase error δ, made in a time τ, is an energy of εδ/τ.
+                quickest = min(self.course.quickest, self.plan.end)
+                driven = scale + (watch.turnover + equation.epsilon / quickest * watch.total) / unit
+            self.guards.check_energy(t, abs(self._imbalance(float(row["energy"]))), driven)
         return {"t": t, **row}
 
     def lab_mesh(self) -> Mesh:
@@ -164,32 +188,64 @@ class Simulation:
         return lambda rows: math.prod(np.ix_(first[rows], *waves[1:]), start=field[rows])
 
     def _begin(self) -> None:
+        start = self._start()
+        watch = first_watch(self.case, self._survey, start, self.team)
+        self.guards = Guards(self.case, watch, self.reporter)
+        self._warn_of_the_start(start)
+        fields = [start.field]
+        del start
+        while True:  # the potential may need more points than the data
+            times = 0.0, self.course.landing(0.0) * 1e-3
+            shortfall = self._shortfall(fields[0], self._survey, times)
+            larger = self._larger_mesh(self._survey, shortfall) if shortfall.levels.any() else None
+            if larger is None or "initial" in watch.warnings:
+                break
+            self._move_to(larger, fields)
+            self.guards.check_growth(self.plan.mesh, larger, shortfall, 0.0)
+        self._set_out(fields[0])
+        self._check(shortfall, times)
+
+    def _start(self) -> Start:
         start = self._solitons() if self.plan.solitons else initial_data(self.case, self._fourier)
         self._survey = survey(self._fourier, start.field)
-        watch = first_watch(self.case, self._survey, start.missed)
-        self.guards = Guards(self.case, watch, self.reporter.warn)
-        for kind, text in self.plan.warnings.items():
+        return start
+
+    def _warn_of_the_start(self, start: Start) -> None:
+        for note in start.notes:
+            self.reporter.note(note)
+        for kind, text in (*self.plan.warnings.items(), *start.warnings):
             self.guards.warn(kind, text)
         if start.missed.max() > self.guards.level:
-            self.guards.warn(
-                "initial",
-                f"The grid misses {start.missed.max():.1e} of the initial data's L² norm. Use more "
-                "grid.points or a larger grid.box.",
-            )
-        if any(watch.periodic) and not self.case.absorber:
+            self.guards.warn("initial", missed_data_warning(self.case, start, self.team))
+        if any(self.guards.watch.periodic) and not self.case.absorber:
             self.reporter.note(
                 "The initial data fill the box, so the problem is taken as periodic."
             )
-        fields = [start.field]
+
+    def _set_out(self, field: Complex) -> None:
+        fields = [field]
         if self.case.time.tolerance:
             fields.append(self.grid.new_field())
-            np.copyto(fields[1], start.field)
+            np.copyto(fields[1], field)
         if self.case.time.method is None:
+            way = self.course.way(0.0, self._survey, self.guards.can_collapse)
             with self.stopwatch.section("stepping"):
-                scheme = cheapest_scheme(self._splitting, fields, self._goal())
+                scheme = cheapest_scheme(
+                    self._splitting, fields, self._goal(), way, self.course.calm
+                )
             self.case = changed(self.case, {"time.method": scheme.name})
         self._march(Clock(step=self.case.time.step or 0.0), fields)
-        self._check()
+
+    def _start_again(self) -> None:
+        self.reporter.note("The steps so far were aliased, so the run starts again on this grid.")
+        self.marcher.fields.clear()
+        self.marcher.spares.clear()
+        start = self._start()
+        self.guards = Guards(
+            self.case, first_watch(self.case, self._survey, start, self.team), self.reporter
+        )
+        self._warn_of_the_start(start)
+        self._set_out(start.field)
 
     def _solitons(self) -> Start:
         """Σ r((x − x_j)/ε) exp(i x·ξ_j/ε + i phase_j), as the frame sees it."""
@@ -202,25 +258,56 @@ class Simulation:
             )
             phase = soliton.phase + (np.dot(origin, soliton.velocity) - action) / epsilon
             bump.add_to(field, cmath.exp(1j * phase))
-        return Start(field, np.zeros(self.case.dim))
+        return Start(field, *np.zeros((2, self.case.dim)))
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         fields = checkpoint.read_fields(self.grid)
-        self.guards = Guards(self.case, Watch(**checkpoint.record["watch"]), self.reporter.warn)
+        self.guards = Guards(self.case, Watch(**checkpoint.record["watch"]), self.reporter)
         for kind, text in self.plan.warnings.items():
             self.guards.warn(kind, text)
         self._march(Clock(**checkpoint.record["clock"]), fields)
         self._survey = survey(self._fourier, self.field)
+        if not self.guards.watch.searched:
+            self._adopt_unsearched_steps()
+
+    def _adopt_unsearched_steps(self) -> None:
+        """For a checkpoint whose steps neither looked for features nor metered the work."""
+        t, equation = self.clock.t, self.case.equation
+        if self.plan.frame.potential.time_dependent:
+            row, _ = conserved(self.grid, equation, self.plan.frame, self.field, self._survey, t)
+            work = self._imbalance(float(row["energy"])) * equation.epsilon**self.case.dim
+            self.marcher.clock = replace(self.clock, work=work)
+        first = self.course.timeline.stretch(0.0)
+        if first.end < t or first.scale < self.clock.step or len(self.resolution.unseen):
+            self.guards.warn(
+                "unsearched",
+                f"The steps up to t = {t:.4g} were taken by a distnls that could miss this "
+                "potential's switches, pulses or narrow features. Run again with --overwrite.",
+            )
+        self.guards.watch.searched = True
+
+    def _imbalance(self, energy: float) -> float:
+        """The energy's change since the start, less the work done."""
+        t, unit = self.clock.t, self.case.equation.epsilon**self.case.dim
+        work = self.clock.work + self._balance.rise(self.field, self._survey, t, until=t)
+        return energy - self.guards.watch.energy - work / unit
 
     def _prepare_grid(self) -> None:
         equation, self._fourier = self.case.equation, Fourier(self.grid)
         damping = damping_rates(self.case, self.grid.mesh)
         pointwise = Pointwise(self._fourier, equation, self.plan.frame, damping)
         self._splitting = Splitting(self._fourier, equation.epsilon, pointwise)
+        mesh, frame = self.grid.mesh, self.plan.frame
+        if mesh.box != self._box:
+            self._landscape = self.team.on_root(partial(landscape_for, self.plan, mesh))
+            self._box = mesh.box
+        self.course = Course(self.plan, mesh, self._landscape)
+        self.resolution = Resolution(self._fourier, equation, frame.potential, self._landscape)
+        self._balance = Balance(self.grid, frame, self.course.timeline)
 
     def _goal(self) -> Goal:
         norm = math.sqrt(self.guards.watch.total)
-        return Goal(self.case.time.tolerance or 0, self.plan.end, self.schedule.interval, norm)
+        return Goal(self.guards.tolerance or 0, self.plan.end, self.schedule.interval, norm)
 
     def _march(self, clock: Clock, fields: list[Complex]) -> None:
         parts = (self._splitting, SCHEMES[self.case.time.method or ""], clock, fields)
@@ -234,29 +321,69 @@ class Simulation:
         """Of the potential's file, which each larger grid reads again."""
         return self.team.on_root(partial(potential_fingerprint, self.case))
 
-    def _move_to(self, mesh: Mesh) -> None:
-        require_same_inputs(self._fingerprint(), self._potential_file)
-        old, clock, fields = self.grid, self.clock, self.marcher.fields
+    def _shortfall(self, field: Complex, found: Survey, times: tuple[float, float]) -> Shortfall:
+        origin = self.plan.frame.placement(times[1]).origin
+        horizon = self.course.timeline.stretch(times[0]).horizon
+        return self.resolution.measure(field, found, origin, times, horizon, accuracy(self.case))
+
+    def _larger_mesh(self, found: Survey, shortfall: Shortfall) -> Mesh | None:
+        judged = self.case, self.guards.watch, found, shortfall
+        larger = larger_mesh(*judged, self.plan.mesh, featured=len(self.resolution.fine) > 0)
+        return larger if larger and fits_in_memory(self.case, larger, self.team) else None
+
+    def _grow(self, mesh: Mesh, shortfall: Shortfall) -> bool:
+        """Returns whether the steps so far stand.
+
+        They do not if the finer grid finds another potential energy in the same field.
+        """
+        clock, fields, watch = self.clock, self.marcher.fields, self.guards.watch
+        same_box = mesh.box == self.grid.mesh.box
+
+        def energy() -> float:
+            before = self._balance.before(clock.t)
+            return self._balance.potential_energy(fields[0], self._survey, clock.t, before)
+
+        judged = same_box and clock.t > 0 and not watch.warnings and not shortfall.stuck.any()
+        old = energy() if judged else 0.0
         self.marcher.spares.clear()
         self.reporter.note(f"At t = {clock.t:.4g} the grid grows to {list(mesh.points)} points.")
+        self._move_to(mesh, fields)
+        self.guards.check_growth(self.plan.mesh, mesh, shortfall, clock.t)
+        self._march(replace(clock, probed_at=None), fields)
+        epsilon = self.case.equation.epsilon
+        noise = _ROUND_OFF * (watch.energy_scale * epsilon**self.case.dim + abs(old))
+        change = abs(energy() - old) - noise if judged else 0.0
+        duration = min(clock.t, self.course.timeline.stretch(self._balance.before(clock.t)).horizon)
+        return change / watch.total * duration / epsilon < self.guards.level
+
+    def _move_to(self, mesh: Mesh, fields: list[Complex]) -> None:
+        require_same_inputs(self._fingerprint(), self._potential_file)
+        old = self.grid
         old.close()
         self.grid = Grid(self.team, mesh, self.stopwatch)
         for index, field in enumerate(fields):
-            fields[index], _ = resample(old.mesh, partial(_own_block, field), self.grid)
+            fields[index] = carried(old.mesh, field, self.grid)
         self._prepare_grid()
-        self._march(replace(clock, probed_at=None), fields)
-        self._survey = survey(self._fourier, self.field)
+        self._survey = survey(self._fourier, fields[0])
 
-    def _crossing_time(self) -> float:
-        """A time too short for the field to pass through the box's edge unseen."""
-        found = self._survey
-        speeds = self.case.equation.epsilon * np.abs(found.wavenumber_moments(1)) / found.total
-        rate = float(np.max(speeds / found.mesh.lengths))
-        return 0.1 / rate if rate else math.inf
+    def _check(self, shortfall: Shortfall, times: tuple[float, float]) -> None:
+        t, guards, frame, equation = self.clock.t, self.guards, self.plan.frame, self.case.equation
 
-    def _check(self) -> None:
         def interaction() -> float:
-            return interaction_energy(self.grid, self.case.equation, self.field)
+            return interaction_energy(self.grid, equation, self.field)
 
-        self.guards.check_field(self._survey, self.clock.t, interaction)
-        self.guards.check_time_error(self.clock.t, self.clock.error)
+        def remedy(troubled: Flags) -> list[int]:
+            scene = frame.potential.terrain, frame.placement(t).origin
+            span, level = (sum(times) / 2, self.plan.end), guards.level / 30
+            return self.team.on_root(
+                lambda: enough_points(
+                    self._survey, shortfall, troubled, *scene, span, equation.epsilon, level
+                )
+            )
+
+        guards.check_field(self._survey, t, interaction)
+        guards.check_resolution(self._survey, shortfall, t, remedy)
+        guards.check_time_error(t, self.clock.error)
+        guards.check_course(self.course)
+        if isinstance(self.marcher, AdaptiveMarcher):
+            self.marcher.goal = self._goal()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -80,7 +81,19 @@ class Solitons:
         for path, profile in zip(self.orbits.track.position, self.profiles, strict=True):
             heights, slopes = self.potential.tangent(path, self.orbits.times)
             tops.append(8 * np.abs(slopes).max(axis=1) / (np.ptp(heights) + profile.eigenvalue))
-        return np.asarray(np.max(tops, axis=0))
+        return np.asarray(np.minimum(np.max(tops, axis=0), self._finest_wavenumbers))
+
+    @cached_property
+    def _finest_wavenumbers(self) -> Real:
+        """A kick is steep too, but only a feature in space asks anything of the grid."""
+        tops, track = np.zeros(self.potential.dim + 1), self.orbits.track.position
+        if not self.potential.time_dependent:
+            return tops[:-1] + np.inf
+        low = np.append(track.min(axis=(0, 2)) - self.epsilon, 0)
+        high = np.append(track.max(axis=(0, 2)) + self.epsilon, self.orbits.times[-1])
+        features = self.potential.terrain.landscape(low, high).features
+        np.maximum.at(tops, features.axis, 8 / features.spacing)
+        return tops[:-1]
 
     def require_fit(self, mesh: Mesh, comoving: bool, level: float) -> None:
         """Refuse a grid that cannot hold the solitons, their orbits or their speeds."""

@@ -53,10 +53,17 @@ class State:
 
 
 def states(simulation: Simulation) -> Iterator[State]:
-    due = {"samples"}
+    due, shown = {"samples"}, -1.0
     while True:
-        if "samples" in due:
-            state = State(simulation)
+        if "samples" in due and simulation.clock.t <= shown:
+            simulation.sample()
+            simulation.guards.warn(
+                "restarted",
+                f"The states up to t = {shown:.4g} were aliased; those from there on are not. Run "
+                f"again with grid.points = {list(simulation.grid.mesh.points)}.",
+            )
+        elif "samples" in due:
+            state, shown = State(simulation), simulation.clock.t
             yield state
             if not simulation.finished:
                 state._expire()

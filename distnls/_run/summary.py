@@ -60,6 +60,7 @@ def summarise(
         "boundary_level": watch.worst_edge,
         "spectral_tail": watch.worst_tail,
         "warnings": list(watch.warnings.values()),
+        "advice": list(watch.advice.values()),
         "ranks": simulation.team.size,
         "process_grid": list(simulation.grid.process_grid),
         "parallel_hdf5": parallel_hdf5(),
@@ -67,6 +68,9 @@ def summarise(
     }
     if case.time.tolerance and np.isfinite(clock.error):
         summary["time_error"] = clock.error
+    if simulation.plan.frame.potential.time_dependent and case.absorber is None:
+        summary["work"] = clock.work / case.equation.epsilon**case.dim
+        summary["energy_imbalance"] = watch.worst_imbalance
     if simulation.plan.solitons:
         summary["lambda"] = [profile.eigenvalue for profile in simulation.plan.solitons.profiles]
     if "ffts" in seconds:

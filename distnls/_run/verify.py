@@ -1,4 +1,4 @@
-"""Measure a run's numerical error, by repeating it with a finer step and a finer, larger grid."""
+"""Measure a run's numerical error, by repeating it with finer steps on a finer, larger grid."""
 
 import math
 from dataclasses import replace
@@ -7,23 +7,26 @@ from typing import Any
 import numpy as np
 
 from distnls._errors import InputError
-from distnls._mesh import fast_size
-from distnls._model.case import MAX_OUTPUTS, ArrayFile, Case
+from distnls._mesh import Mesh
+from distnls._model.case import MAX_OUTPUTS, Case
 from distnls._model.case_file import changed
 from distnls._model.drifts import newton_distances
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
 from distnls._run.driver import Context, execute
-from distnls._run.initial import is_bare_array
+from distnls._run.other_points import other_mesh
+from distnls._run.plan import mesh_of
 from distnls._run.reporter import Reporter
+from distnls._run.resources import affordable
+from distnls._run.resume import stored_run
+from distnls._run.watch import Watch
 from distnls._solvers.marching import steps_across
 from distnls._solvers.schemes import SCHEMES
 from distnls._storage.checkpoint import FIELD_NAMES, read_checkpoint
-from distnls._storage.files import write_json
+from distnls._storage.files import write_json, writing
 from distnls._storage.folder import RunFolder
 from distnls._storage.reader import Run, Snapshot
 
-_GROWTH = 1.25  # of the box, and of the top wavenumber
 _TIGHTENING = 30
 
 
@@ -43,8 +46,11 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
         return run
     team = context.team
     coarse = team.on_root(lambda: read_checkpoint(folder.checkpoint))
-    periodic = coarse.record["watch"]["periodic"]
-    finer = _finer_case(changed(case, _choices(run.case)), run, periodic)
+    watch = Watch(**coarse.record["watch"])
+    finer = _finer_case(changed(case, _choices(run.case)), run, watch, watch.wanted_points)
+    if not affordable(finer, mesh_of(finer), team):
+        finer = _finer_case(changed(case, _choices(run.case)), run, watch, [])
+    team.on_root(lambda: _clear_another_repeat(folder.verification, finer))
     context.reporter.note(f"Verifying on {list(finer.grid.points or ())} points with finer steps.")
     quiet = replace(context, reporter=_ProgressOnly(context.reporter), profile=False)
     try:
@@ -61,8 +67,9 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
         field, _ = resample(coarse.mesh, stored.read, grid)
         errors = {"field": grid.distance(field, exact) / math.sqrt(fine.record["watch"]["total"])}
     errors |= _figure_errors(run, repeat)
-    # The repeat has an error of its own: Richardson's factor for a halved step allows for it.
-    factor = 1 / (1 - 0.5 ** SCHEMES[run.summary["method"]].order)
+    # The repeat has an error of its own, for which Richardson's factor allows.
+    ratio = min(run.summary["steps"] / repeat.summary["steps"], 0.5)
+    factor = 1 / (1 - ratio ** SCHEMES[run.summary["method"]].order)
     errors = {name: factor * error for name, error in errors.items() if math.isfinite(error)}
     summary = {**run.summary, "verification": errors}
     tolerance = run.case.time.tolerance
@@ -82,31 +89,29 @@ def _choices(filled: Case) -> dict[str, Any]:
     return {name: tables[name] for name in ("grid", "time", "output", "absorber") if name in tables}
 
 
-def _finer_case(case: Case, run: Run, periodic: list[bool]) -> Case:
-    equation, initial = case.equation, case.initial
-    changes: dict[str, Any] = {}
-    if isinstance(equation.potential, ArrayFile):
-        changes["equation.potential.box"] = equation.potential.box or case.grid.box
-        periodic = [True] * case.dim  # the potential is unknown outside its box
-    trap = initial and initial.ground_state and initial.ground_state.potential
-    if isinstance(trap, ArrayFile):
-        changes["initial.ground_state.potential.box"] = trap.box or case.grid.box
-        periodic = [True] * case.dim
-    if initial and initial.file and is_bare_array(case):
-        changes["initial.box"] = initial.box or case.grid.box
-    box, points = [], []
-    for (a, b), n, fixed in zip(run.summary["box"], run.summary["points"], periodic, strict=True):
-        margin = 0 if fixed else (_GROWTH - 1) / 2 * (b - a)
-        box.append([a - margin, b + margin])
-        points.append(fast_size(n * _GROWTH * (1 if fixed else _GROWTH) - 0.03 * n))
+def _clear_another_repeat(folder: RunFolder, finer: Case) -> None:
+    """A repeat with other settings, as an earlier distnls chose them, cannot go on."""
+    stored = stored_run(folder)
+    if stored and (stored[0].grid.points, stored[0].time.stagger) != (finer.grid.points, True):
+        with writing(folder.path):
+            folder.summary.unlink()
+        folder.clear()
+
+
+def _finer_case(case: Case, run: Run, watch: Watch, least: list[int]) -> Case:
+    """Its points are not the run's, and its steps do not nest in the run's."""
+    used = Mesh.of(run.summary["box"], run.summary["points"])
+    case, mesh = other_mesh(case, used, watch.periodic, least)
     samples = case.output.samples
-    changes |= {"grid": {"frame": case.grid.frame, "box": box, "points": points, "force": True}}
-    changes |= {"output.snapshots": 0, "output.frames": 0}
+    grid = {"frame": case.grid.frame, "box": mesh.box, "points": mesh.points, "force": True}
+    changes: dict[str, Any] = {"grid": grid, "output.snapshots": 0, "output.frames": 0}
+    changes["time.stagger"] = True
     if case.time.step:
         interval = run.summary["end"] / samples
         changes["time.step"] = interval / steps_across(interval, case.time.step) / 2
     else:  # twice the samples halve the step where it is the samples that limit it
-        changes["time.tolerance"] = max((case.time.tolerance or 0) / _TIGHTENING, 1e-13)
+        tolerance = max(case.time.tolerance or 0, watch.attainable)
+        changes["time.tolerance"] = max(tolerance / _TIGHTENING, 1e-13)
         changes["output.samples"] = min(2 * samples, MAX_OUTPUTS)
     return changed(case, changes)
 

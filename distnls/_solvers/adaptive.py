@@ -12,7 +12,8 @@ import numpy as np
 
 from distnls._arrays import Complex
 from distnls._errors import NumericalError
-from distnls._solvers.marching import Clock, Marcher, steps_across
+from distnls._features.switches import SAME_TIME
+from distnls._solvers.marching import Clock, Marcher, Way, steps_across
 from distnls._solvers.schemes import SCHEMES, Scheme
 from distnls._solvers.splitting import Splitting, resonant_step
 
@@ -38,7 +39,7 @@ class AdaptiveMarcher(Marcher):
         self, splitting: Splitting, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
     ) -> None:
         super().__init__(splitting, scheme, clock, fields, undoable=True)
-        self._goal = goal
+        self.goal = goal
         # Richardson's divisor. |φ|^2p is not smooth at 0, so an order above 3 is not trusted.
         self._divisor = 2 ** min(scheme.order, 3) - 1
         self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
@@ -46,33 +47,36 @@ class AdaptiveMarcher(Marcher):
         if scheme.order == 2:  # the higher orders' resonances are too weak to grow
             self._longest = min(self._longest, self._resonant / 2)
 
-    def leg(self, target: float, most_steps: float = math.inf, most_time: float = math.inf) -> None:
+    def leg(self, way: Way) -> None:
         probed_at = self.clock.probed_at
-        if probed_at is None or self.clock.steps >= probed_at + _STEPS_BETWEEN_PROBES:
-            self.settle_step()
+        due = probed_at is None or self.clock.steps >= probed_at + _STEPS_BETWEEN_PROBES
+        if due or self._enters(way):
+            self.settle_step(way)
         while True:
             start = self.clock
             self._remember()
-            step, count = self._walk(target, most_steps, most_time, multiple=2)
+            step, count = self._walk(way, multiple=2)
             self.splitting.advance(self.fields[1], self.scheme, start.t, 2 * step, count // 2)
             error = self._difference(*self.fields) / self._divisor
-            share = 0.1 + 3 * step * count / self._goal.end
-            if not error > 1.5 * start.error + share * self._goal.tolerance + _ROUND_OFF:
+            share = 0.1 + 3 * step * count / way.stretch.horizon
+            if not error > 1.5 * start.error + share * self.goal.tolerance + _ROUND_OFF:
                 break  # NaN too, which the run reports
             self.undo()
             self._set_step(step / 2, self._rate_at(step / 2))
         local_errors = start.local_errors + self._rate_at(step) * step * count
         self.clock = replace(self.clock, error=error, local_errors=local_errors)
 
-    def settle_step(self) -> None:
-        """Probe until the step suits the tolerance. Only the first may grow by much."""
-        clock, goal = self.clock, self._goal
-        ceiling = min(self._longest, 2 * clock.step or math.inf, (goal.end - clock.t) / 2)
+    def settle_step(self, way: Way) -> None:
+        """Probe until the step suits the tolerance. Only a stretch's first may grow by much."""
+        clock, goal = self.clock, self.goal
+        settled = 0.0 if self._enters(way) else clock.step
+        remaining = way.stretch.end - clock.t
+        ceiling = min(self._longest, way.longest_step, 2 * settled or math.inf, remaining / 2)
         step = min(clock.step or self._resonant, ceiling)
         floor = 0.01 * goal.tolerance  # of the errors that are worth learning from
         correction = (clock.local_errors + floor) / (clock.error + floor)
         correction = min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
-        allowed_rate = _AIM * correction * goal.tolerance / goal.end
+        allowed_rate = _AIM * correction * goal.tolerance / way.stretch.horizon
         for _ in range(40):
             difference = self._probe(step)
             if not math.isfinite(difference):
@@ -85,13 +89,18 @@ class AdaptiveMarcher(Marcher):
             if factor < 1:
                 ceiling = step
             wanted = min(step * min(max(factor, 0.1), 4), ceiling)
-            if 0.8 * step <= wanted <= (2 if clock.step else 1.25) * step:
+            if 0.8 * step <= wanted <= (2 if settled else 1.25) * step:
                 break
             step = wanted
         self._set_step(wanted, rate * (wanted / step) ** self.scheme.order)
 
+    def _enters(self, way: Way) -> bool:
+        return (
+            self.clock.t > 0 and abs(self.clock.t - way.stretch.start) < SAME_TIME * self.goal.end
+        )
+
     def _set_step(self, step: float, rate: float) -> None:
-        if step < 1e-13 * self._goal.end:
+        if step < 1e-13 * self.goal.end:
             raise NumericalError(
                 f"at t = {self.clock.t:.6g} the step has fallen to {step:.1e} without meeting "
                 "time.tolerance: the solution is singular there, or the tolerance is too tight."
@@ -111,15 +120,21 @@ class AdaptiveMarcher(Marcher):
         return self._difference(*self.spares)
 
     def _difference(self, first: Complex, second: Complex) -> float:
-        return self.splitting.grid.distance(first, second) / self._goal.norm
+        return self.splitting.grid.distance(first, second) / self.goal.norm
 
 
-def cheapest_scheme(splitting: Splitting, fields: list[Complex], goal: Goal) -> Scheme:
-    """The scheme that probes of the initial data say needs the fewest stages."""
+def cheapest_scheme(
+    splitting: Splitting, fields: list[Complex], goal: Goal, way: Way, calm: bool
+) -> Scheme:
+    """The scheme that probes of the initial data say needs the fewest stages.
+
+    Unless the run is `calm`, the hard part is yet to come, where order 2 would be dear.
+    """
 
     def stages(scheme: Scheme) -> int:
         marcher = AdaptiveMarcher(splitting, scheme, Clock(), fields, goal)
-        marcher.settle_step()
+        marcher.settle_step(way)
         return scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)
 
-    return min(SCHEMES.values(), key=stages)
+    least_order = 2 if calm or goal.tolerance >= 1e-3 else 4
+    return min((s for s in SCHEMES.values() if s.order >= least_order), key=stages)

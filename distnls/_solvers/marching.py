@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distnls._arrays import Complex
+from distnls._features.timeline import Stretch
 from distnls._solvers.schemes import Scheme
 from distnls._solvers.splitting import Splitting
 
@@ -24,11 +25,23 @@ class Clock:
     steps: int = 0
     absorbed: float = 0.0  # ∫|φ|² taken by the absorbing layer
     step: float = 0.0  # the longest step allowed just now
+    work: float = 0.0  # ∫∫ ∂tV |φ|² so far, with the jumps of V
     # The rest belongs to adaptive steps.
     probed_at: int | None = None  # `steps` at the last probe
     error_rate: float = 0.0  # local error per unit time at `step`
     local_errors: float = 0.0  # their sum so far
     error: float = 0.0  # the estimate of the global error
+
+
+@dataclass(frozen=True)
+class Way:
+    """Where a leg is heading, and what limits it."""
+
+    target: float  # it lands exactly here, if that is in reach
+    stretch: Stretch
+    longest_step: float = math.inf
+    most_steps: float = math.inf
+    most_time: float = math.inf
 
 
 def steps_across(duration: float, step: float) -> int:
@@ -51,10 +64,9 @@ class Marcher:
         self.spares = [splitting.grid.new_field() for _ in fields]
         self._undoable, self._before = undoable, clock
 
-    def leg(self, target: float, most_steps: float = math.inf, most_time: float = math.inf) -> None:
-        """Go towards `target`, landing on it exactly if it is in reach."""
+    def leg(self, way: Way) -> None:
         self._remember()
-        self._walk(target, most_steps, most_time, multiple=1)
+        self._walk(way, multiple=1)
 
     def undo(self) -> None:
         """Return to the start of the last leg. The spares must not have been used since."""
@@ -67,23 +79,26 @@ class Marcher:
         for field, spare in zip(self.fields, self.spares, strict=True) if self._undoable else ():
             np.copyto(spare, field)
 
-    def _walk(
-        self, target: float, most_steps: float, most_time: float, multiple: int
-    ) -> tuple[float, int]:
+    def _walk(self, way: Way, multiple: int) -> tuple[float, int]:
         """Advance φ by a multiple of `multiple` steps. Returns their length and number."""
-        clock = self.clock
-        longest = min(clock.step, self.splitting.stable_step(self.scheme) / multiple)
+        clock, target = self.clock, way.target
+        longest = min(
+            clock.step, way.longest_step, self.splitting.stable_step(self.scheme) / multiple
+        )
         needed = multiple * steps_across(target - clock.t, multiple * longest)
         step = (target - clock.t) / needed
         allowed = min(
-            needed, _LEG_STAGES // self.scheme.stages, most_steps, most_time / step + 1e-6
+            needed, _LEG_STAGES // self.scheme.stages, way.most_steps, way.most_time / step + 1e-6
         )
         count = multiple * max(1, int(allowed / multiple))
-        absorbed = self.splitting.advance(self.fields[0], self.scheme, clock.t, step, count)
+        tally = self.splitting.advance(
+            self.fields[0], self.scheme, clock.t, step, count, metered=True
+        )
         self.clock = replace(
             clock,
             t=target if count == needed else clock.t + count * step,
             steps=clock.steps + count,
-            absorbed=clock.absorbed + absorbed,
+            absorbed=clock.absorbed + tally.absorbed,
+            work=clock.work + tally.work,
         )
         return step, count

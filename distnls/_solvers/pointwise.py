@@ -1,6 +1,7 @@
 """The pointwise stage of a splitting scheme: iε ψ_t = (V + g|ψ|^2p − iεσ) ψ, solved exactly."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,17 @@ from distnls._kernels.rotation import rotate
 from distnls._model.case import Equation
 from distnls._model.frame import Frame
 from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._solvers.work import WorkMeter
 
 BlockUpdate = Callable[[slice, Complex], None]
 
 _NO_REST = np.zeros((0, 0))
 _BATCH_POINTS = 2**15  # a moving potential's pieces are evaluated for many stages at once
+
+
+class Tally(NamedTuple):
+    absorbed: float  # of ∫|ψ|²
+    work: float  # ∫∫ ∂tV |ψ|², if it was metered
 
 
 class Pointwise:
@@ -33,6 +40,7 @@ class Pointwise:
         self._times = np.zeros(1)
         self._batch, self._absorbed = range(1), 0.0
         self._failure: Exception | None = None
+        self._meter: WorkMeter | None = None
         with grid.team.agreed():
             self._pieces, self._origins = frame.pieces(self._axes, self._times)
             # Rotations happen along the first and the last axis.
@@ -46,9 +54,12 @@ class Pointwise:
                 if frame.static:
                     self._static_rest[sweep.axis] = table
 
-    def begin(self, times: Real) -> None:
-        """Announce the time of each coming stage."""
-        self._times, self._absorbed = times, 0.0
+    def begin(self, times: Real, step: float, metered: bool) -> None:
+        """Announce the time of each coming stage, with a row for each step."""
+        self._times, self._absorbed = times.ravel(), 0.0
+        potential = self._frame.potential
+        metered = metered and potential.time_dependent and self.damping is None
+        self._meter = WorkMeter(potential, self._axes, times, step) if metered else None
         if not self._frame.static:
             self._batch = range(0)
 
@@ -59,25 +70,32 @@ class Pointwise:
         along, across = pieces[sweep.axis], sweep.across(pieces, np.add)
         rest_of = self._rest(sweep, row, self._times[index])
         g, p, rate = self._equation.g, self._equation.p, -duration / self._equation.epsilon
+        meter = None
+        if self._meter and not self._failure:
+            later_rest = self._rest(sweep, row, self._meter.nudged[index])
+            meter = self._meter.stage(sweep, index, row, duration, later_rest)
 
         def update(lines: slice, block: Complex) -> None:
             try:
                 rest = rest_of(lines)
+                if meter:
+                    meter(lines, block, rest)
             except Exception as error:
                 self._failure, rest = self._failure or error, _NO_REST
             self._rotate(block, along, across[lines], rest, g, p, rate)
 
         return update if self.damping is None else self._damped(update, sweep, duration)
 
-    def finish(self) -> float:
-        """The ∫|ψ|² absorbed. A potential's failure waits until here, so that no rank hangs."""
+    def finish(self) -> Tally:
+        """A potential's failure waits until here, so that no rank hangs."""
         failure, self._failure = self._failure, None
         with self._grid.team.agreed():
             if failure is not None:
                 raise failure
-        if self.damping is None:
-            return 0.0
-        return float(self._grid.team.sum(self._absorbed)) * self._grid.mesh.cell
+        if self.damping is None and self._meter is None:
+            return Tally(0.0, 0.0)
+        sums = self._grid.team.sum([self._absorbed, self._meter.total if self._meter else 0.0])
+        return Tally(*(sums * self._grid.mesh.cell).tolist())
 
     def _row_for(self, index: int) -> int:
         if index not in self._batch:
@@ -86,6 +104,8 @@ class Pointwise:
             ]
             try:
                 self._pieces, self._origins = self._pieces_at(self._axes, times)
+                if self._meter:
+                    self._meter.prepare(index, self._origins)
             except Exception as error:
                 self._failure = self._failure or error
                 return 0

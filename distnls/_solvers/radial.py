@@ -20,19 +20,19 @@ _MOST_POINTS = 200_000
 
 
 @functools.lru_cache(maxsize=32)
-def unit_profile(dim: int, p: float) -> Profile:
+def unit_profile(dim: int, p: float, fineness: float = 1.0) -> Profile:
     """The ground state with λ = 1 and g = −1. Scaling gives every other."""
     if dim == 3 and p >= 2:
         raise InputError(f"p: in 3-D a ground state needs p < 2, not {p:g}. Lower p.")
     length = 1.2 * sech_reach(p, 1e-16)
-    spacing = _spacing_for(1, p, 1 + p) / math.sqrt(dim)
+    spacing = _spacing_for(1, p, 1 + p) / math.sqrt(dim) / fineness
     spacing = max(spacing, length / _MOST_POINTS)
     radii = np.arange(0, length, spacing)
     decay = p * math.sqrt(2) * radii
     values = np.exp((math.log(2) - np.logaddexp(decay, -decay)) / p)  # the 1-D shape
     while True:
         values, residual = _solve(_Operator(dim, len(radii), spacing), p, values)
-        wanted = _spacing_for(dim, p, values[0] ** (2 * p))
+        wanted = _spacing_for(dim, p, values[0] ** (2 * p)) / fineness
         if spacing < 1.2 * wanted:
             break
         if length > _MOST_POINTS * wanted:

@@ -14,7 +14,7 @@ import numpy as np
 from distnls._arrays import Complex
 from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier, Sweep
-from distnls._solvers.pointwise import BlockUpdate, Pointwise
+from distnls._solvers.pointwise import BlockUpdate, Pointwise, Tally
 from distnls._solvers.schemes import Scheme
 
 _CACHED_FACTORS = 48
@@ -42,15 +42,23 @@ class Splitting:
             return math.inf
         return 1 / (backward * sum(float(rate.max()) for rate in damping))
 
-    def advance(self, field: Complex, scheme: Scheme, t: float, step: float, count: int) -> float:
-        """Take `count` steps from time t, in place. Returns the ∫|field|² absorbed."""
+    def advance(
+        self,
+        field: Complex,
+        scheme: Scheme,
+        t: float,
+        step: float,
+        count: int,
+        metered: bool = False,
+    ) -> Tally:
+        """Take `count` steps from time t, in place. If `metered`, sum the potential's work."""
         first, *middle, last = scheme.kinetic
         kinetic = [first, *([*middle, last + first] * count)]  # neighbouring steps share a stage
         kinetic[-1] = last
         rotation = scheme.rotation * count
         # The clock advances with the kinetic stages.
         nodes = np.arange(count)[:, None] + np.cumsum(scheme.kinetic[:-1])
-        self._pointwise.begin(t + step * nodes.ravel())
+        self._pointwise.begin(t + step * nodes, step, metered)
 
         stage, here = 0, self.grid.home
         owing = set(range(self.grid.dim))  # the axes that still lack their factor of this stage

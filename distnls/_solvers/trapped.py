@@ -9,11 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, open_mesh
+from distnls._arrays import Complex, Real
 from distnls._errors import InputError, NumericalError
-from distnls._model.case import Equation
-from distnls._model.potential import Potential
-from distnls._parallel.sweeps import Fourier
+from distnls._solvers.functional import Functional
 from distnls._solvers.radial import unit_profile
 
 _RESIDUAL = 1e-13  # relative to the operator's norm
@@ -27,6 +25,12 @@ class Minimiser:
     field: Complex
     figures: dict[str, float]
     history: dict[str, Real]
+    scale: float  # the kinetic and the nonlinear energy's sizes, per unit mass
+    settled: bool
+
+    @property
+    def energy(self) -> float:
+        return self.figures["energy"]
 
 
 def require_bounded_energy(dim: int, p: float, g: float, mass: float) -> None:
@@ -41,55 +45,17 @@ def require_bounded_energy(dim: int, p: float, g: float, mass: float) -> None:
         raise InputError(f"{refusal} from the critical mass {critical:.8g} on. Lower mass or |g|.")
 
 
-class _Functional:
-    """E(u) = ε^−N ∫ (ε²/2)|∇u|² + V u² + g|u|^(2p+2)/(p+1), and its derivatives."""
-
-    def __init__(self, fourier: Fourier, equation: Equation, potential: Potential) -> None:
-        self.fourier, self.grid = fourier, fourier.grid
-        self.epsilon, self.p, self.g = equation.epsilon, equation.p, equation.g
-        with self.grid.team.agreed():
-            empty = 0 in self.grid.shape
-            values = np.zeros(0) if empty else potential(open_mesh(self.grid.axes), 0.0)
-        self.lowest = -float(self.grid.team.max(-values.min(initial=np.inf)))
-        self.potential = values - self.lowest
-        self._work = self.grid.new_field()
-
-    def products(self, *pairs: tuple[Real, Real]) -> list[float]:
-        weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
-        return [float(x) * weight for x in self.grid.team.sum([np.sum(a * b) for a, b in pairs])]
-
-    def kinetic(self, u: Real, shift: float | None = None) -> Real:
-        """−(ε²/2)Δu, or with `shift`, the inverse of shift − (ε²/2)Δ applied to u."""
-        self._work[...] = u
-        half = self.epsilon**2 / 2
-        self.fourier.filter(
-            self._work, lambda k2: half * k2 if shift is None else 1 / (shift + half * k2)
-        )
-        return self._work.real.copy()
-
-    def self_potential(self, u: Real) -> Real:
-        return np.asarray(self.g * np.abs(u) ** (2 * self.p))
-
-    def first_guess(self, mass: float) -> Real:
-        """A bump at the deepest point. It has no symmetry that could hold it on a saddle."""
-        mesh, points = self.grid.mesh, open_mesh(self.grid.axes)
-        spread = float(self.grid.team.max(self.potential.max(initial=0)))
-        deepest = np.argwhere(self.potential <= 1e-12 * spread)
-        places = np.transpose([x[i] for x, i in zip(self.grid.axes, deepest.T, strict=True)])
-        offsets = np.round(np.sum((places - np.mean(mesh.box, axis=1)) ** 2, axis=1), 12)
-        own = [(offsets.min(), *places[offsets.argmin()])] if len(places) else []
-        _, *centre = min(entry for entries in self.grid.team.collect(own) for entry in entries)
-        scaled = zip(points, centre, mesh.lengths / 16, strict=True)
-        u = np.exp(-sum(((x - c) / width) ** 2 for x, c, width in scaled) / 2)
-        u = u / (1 + self.potential / (0.01 * spread or 1))
-        return np.asarray(u * math.sqrt(mass / self.products((u, u))[0]))
-
-
-def minimise(fourier: Fourier, equation: Equation, potential: Potential, mass: float) -> Minimiser:
-    """`equation` gives ε, p and g."""
-    energy = _Functional(fourier, equation, potential)
-    top = equation.epsilon**2 * float(np.sum(fourier.grid.mesh.top_wavenumbers**2)) / 2
-    u = energy.first_guess(mass)
+def minimise(
+    energy: Functional,
+    mass: float,
+    start: Real,
+    wanted_residual: float = _RESIDUAL,
+    patience: int | None = None,
+) -> Minimiser:
+    """The local minimum that `start` leads to. Past `patience` iterations it ends unsettled."""
+    fourier = energy.fourier
+    top = energy.epsilon**2 * float(np.sum(fourier.grid.mesh.top_wavenumbers**2)) / 2
+    u = energy.normalised(start, mass)
     moving = energy.kinetic(u)
     direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
     rows = []
@@ -102,9 +68,10 @@ def minimise(fourier: Fourier, equation: Equation, potential: Potential, mass: f
         gradient = moving + (energy.potential + own - mu) * u
         scale = (kinetic + trap + abs(interaction)) / mass + 1e-6 * top
         residual = math.sqrt(energy.products((gradient, gradient))[0] / mass)
-        total = kinetic + trap + interaction / (equation.p + 1) + energy.lowest * mass
+        total = kinetic + trap + interaction / (energy.p + 1) + energy.lowest * mass
         rows.append((total, mu + energy.lowest, residual / scale))
-        if residual < _RESIDUAL * (scale + 0.03 * top):
+        settled = residual < wanted_residual * scale + _RESIDUAL * 0.03 * top
+        if settled or len(rows) == patience:
             break
         root = np.sqrt(scale / (scale + energy.potential + np.maximum(own, 0)))
         descent = root * energy.kinetic(root * gradient, shift=scale)
@@ -128,12 +95,13 @@ def minimise(fourier: Fourier, equation: Equation, potential: Potential, mass: f
     field[...] = u * math.copysign(1, float(fourier.grid.team.sum(u.sum())))
     figures = {name: float(column[-1]) for name, column in history.items()}
     figures["mass"] = energy.products((u, u))[0]
-    figures["peak"] = float(fourier.grid.team.max(field.real.max(initial=0)))
-    return Minimiser(field, figures, history)
+    return Minimiser(
+        field, figures, history, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled
+    )
 
 
 def _line_search(
-    energy: _Functional, u: Real, moving: Real, direction: Real, mass: float, mu: float
+    energy: Functional, u: Real, moving: Real, direction: Real, mass: float, mu: float
 ) -> tuple[Real, Real]:
     """The first minimum on a great circle, by slopes: energies lose half the digits.
 

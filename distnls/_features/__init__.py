@@ -1,0 +1,1 @@
+"""Find a function's features: the places that samples at some spacing could miss."""

@@ -1,0 +1,127 @@
+"""Find features by halving boxes for as long as something could hide in them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Real, slabs
+from distnls._features.bounds import Bound
+from distnls._features.boxes import Boxes
+from distnls._features.features import Features
+
+# Takes a coordinate for each axis. It may add a last dimension, for several values at a point.
+Function = Callable[[Sequence[Any]], Any]
+
+_FINEST = 2.0**-40  # of the region's side
+_ROUGH, _ROUGH_SURFACE = 2.0**-26, 2.0**-15  # of it too: what is finer is taken to have no width
+_NEGLIGIBLE = 1e-13  # of the largest value
+_NOISE = 1e-11  # the same for differences of samples, in which round-off adds up
+_LARGE = 1e3  # a pole or a steep wall does not make the rest negligible
+_OFF_CENTRE = 0.381966
+_SIXTH_DIFFERENCE = 10.0  # the most that a unit jump gives
+_MOST_BOXES = {1: 2**16, 2: 2**12, 3: 2**11, 4: 2**10}  # by the number of axes
+_FIRST_CUT = 0.487123  # so that a kink at a round number does not lie between two boxes
+
+
+class Found(NamedTuple):
+    features: Features
+    largest: float  # of the moduli that were sampled
+
+
+class _Lines(NamedTuple):
+    """Samples along one axis of each box."""
+
+    values: Any  # (m, samples, values at a point)
+    lowest: Real  # (A, m) the point of the least one
+
+
+def _sample(function: Function, boxes: Boxes, axis: int, count: int) -> _Lines:
+    sides = boxes.high - boxes.low
+    anchor = boxes.low + _OFF_CENTRE * sides
+    line = boxes.low[axis, :, None] + sides[axis, :, None] * np.linspace(0, 1, count)
+    point = [line if a == axis else x[:, None] for a, x in enumerate(anchor)]
+    values = np.asarray(function(point))
+    if values.ndim < 3:
+        values = np.broadcast_to(values, line.shape)[..., None]
+    values = np.where(np.isfinite(values), values, np.nan)
+    least = np.argmin(np.nan_to_num(values.real, nan=np.inf).min(axis=2), axis=1)
+    anchor[axis] = line[np.arange(len(line)), least]
+    return _Lines(values, anchor)
+
+
+def _departure(values: Any, order: int = 6) -> Real:
+    """How far each line of samples is from a polynomial, in units of a jump's height."""
+    differences = np.nan_to_num(np.abs(np.diff(values, order, axis=1)))
+    return np.asarray(differences.max(axis=(1, 2)) / _SIXTH_DIFFERENCE)
+
+
+class _Verdict(NamedTuple):
+    suspected: Real  # (A, m) the height of what could hide along each axis
+    seen: Real  # (A, m) as much of that as samples confirm
+    points: Real  # (A, A, m)
+    sizes: Real  # (m,) the largest modulus sampled
+
+
+def _examine(function: Function, boxes: Boxes, by_bounds: bool) -> _Verdict:
+    suspected, seen = np.zeros((2, *boxes.low.shape))
+    points, sizes = np.zeros((len(seen), *seen.shape)), np.zeros(len(boxes))
+    if by_bounds:
+        for part in Bound.of(function(Bound.coordinates(boxes.low, boxes.high))).enclosures:
+            suspected += part.hidden
+    for axis in range(len(seen)):
+        # The first axis is sampled throughout, for the function's size.
+        wanted = np.flatnonzero((suspected[axis] > 0) | (axis == 0) | (not by_bounds))
+        for batch in slabs(wanted.shape, 2**11):
+            chosen = wanted[batch]
+            values, points[axis][:, chosen] = _sample(
+                function, boxes[chosen], axis, 7 if by_bounds else 13
+            )
+            sizes[chosen] = np.fmax(sizes[chosen], np.fmax.reduce(np.abs(values), axis=(1, 2)))
+            seen[axis, chosen] = fine = _departure(values)
+            if not by_bounds:  # where a function is resolved, halving divides this by 64
+                coarse = np.maximum(_departure(values[:, ::2]), _departure(values[:, ::2], 5) / 8)
+                suspected[axis, chosen] = np.where(8 * fine > coarse, fine, 0.0)
+    return _Verdict(suspected, np.minimum(seen, suspected), points, sizes)
+
+
+def search(function: Function, low: Real, high: Real, scan: float | None = None) -> Found:
+    """The features in the boxes whose corners are the columns of `low` and `high`.
+
+    The function is bounded by interval arithmetic. With `scan`, it is only sampled: in every
+    box down to that share of the region's side, and from there on where the samples show cause.
+    Where too many boxes are suspect, as along a surface, the strongest of each family is followed.
+    """
+    region = (high.max(axis=1) - low.min(axis=1))[:, None]
+    round_off = 64 * np.spacing(np.abs([low, high]).max(axis=(0, 2)))[:, None]
+    finest = np.maximum(_FINEST * region, round_off)
+    most = max(_MOST_BOXES[len(low)], 8 * low.shape[1])
+    boxes, tables, largest = Boxes.of(low, high), [], 0.0
+    thinned, cut = False, _FIRST_CUT
+    while len(boxes):
+        with np.errstate(all="ignore"):
+            verdict = _examine(function, boxes, by_bounds=scan is None)
+        largest = max(largest, float(verdict.sizes.max()))
+        sides, size = boxes.high - boxes.low, np.maximum(verdict.sizes, min(largest, _LARGE))
+        floor = (_NOISE if scan else _NEGLIGIBLE) * size
+        suspect = verdict.suspected > floor
+        unscanned = sides > 1.1 * (scan or np.inf) * region
+        thinned |= suspect.any(axis=0).sum() > most and not unscanned.any()
+        if thinned:
+            suspect &= boxes.strongest((verdict.suspected + verdict.seen).sum(axis=0))
+        seen = suspect & (verdict.seen > floor)
+        rough = sides <= (_ROUGH_SURFACE if thinned else _ROUGH) * region
+        axis, box = np.nonzero(seen)
+        extent = boxes[box].reach() if thinned else (boxes.low[:, box], boxes.high[:, box])
+        spacing = sides[axis, box] / (4 if scan else 2)
+        points, heights = verdict.points[axis, :, box].T, verdict.seen[axis, box]
+        tables.append(
+            Features(*extent, sides[:, box], points, axis, spacing, heights, rough[axis, box])
+        )
+        ended = suspect & (sides <= finest) | seen & rough & thinned
+        along = suspect | unscanned
+        going = along.any(axis=0) & ~ended.any(axis=0)
+        boxes = boxes[going] if thinned else Boxes.of(boxes.low[:, going], boxes.high[:, going])
+        boxes, cut = boxes.divided(along[:, going], cut), 0.5
+    features = Features.joined(tables, len(low))
+    return Found(features[features.height > _NEGLIGIBLE * min(largest, _LARGE)], largest)

@@ -1,0 +1,38 @@
+"""The energy's balance: it changes by the work that the potential does, and by nothing else."""
+
+from dataclasses import replace
+
+from distnls._arrays import Complex
+from distnls._diagnostics.conserved import potential_energy
+from distnls._diagnostics.survey import Survey
+from distnls._features.timeline import Timeline
+from distnls._model.frame import Frame
+from distnls._parallel.grid import Grid
+from distnls._solvers.marching import Clock
+
+
+class Balance:
+    """The steps meter the work between switches. This adds the jumps at them."""
+
+    def __init__(self, grid: Grid, frame: Frame, timeline: Timeline) -> None:
+        self._grid, self._frame, self._timeline = grid, frame, timeline
+
+    def before(self, t: float) -> float:
+        """A time at which V is as the steps up to t have had it."""
+        return t - 2 * self._timeline.gap if t > 0 and self._timeline.is_switch(t) else t
+
+    def potential_energy(self, field: Complex, found: Survey, t: float, of: float) -> float:
+        """Of the field at time t, in the potential of the time `of`."""
+        origin = self._frame.placement(t).origin
+        return potential_energy(self._grid, self._frame.potential, field, found, origin, of)
+
+    def rise(self, field: Complex, found: Survey, t: float, until: float) -> float:
+        """What the potential's jump at t adds to the energy, up to a time just beside it."""
+        if not self._timeline.is_switch(t):
+            return 0.0
+        after = self.potential_energy(field, found, t, until)
+        return after - self.potential_energy(field, found, t, self.before(t))
+
+    def past_switch(self, clock: Clock, field: Complex, found: Survey) -> Clock:
+        jump = self.rise(field, found, clock.t, clock.t + 2 * self._timeline.gap)
+        return replace(clock, work=clock.work + jump)

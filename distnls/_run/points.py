@@ -1,0 +1,69 @@
+"""The points that the data of an [initial] table need."""
+
+import numpy as np
+
+from distnls._diagnostics.survey import INTERIOR
+from distnls._mesh import Mesh, fast_size
+from distnls._model.case import Case
+from distnls._model.profile import Profile
+from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._run.initial import data_features, open_file, sampled
+from distnls._run.resolution import ROUGH_POINTS
+from distnls._run.resources import accuracy, affordable, first_mesh
+from distnls._run.sizing import UNUSABLE
+from distnls._run.trapped_states import refined_state
+
+_ROUND_OFF = 1e-11
+
+
+def points_for(case: Case, team: Team) -> tuple[int, ...]:
+    """The fewest points that resolve the initial data in the case's box."""
+    assert case.initial is not None
+    if case.initial.file:
+        return team.on_root(lambda: _points_for_file(case, accuracy(case) / 10))
+    if case.initial.ground_state:
+        return refined_state(case, team).mesh.points
+    return _points_for_formula(case, team)
+
+
+def points_that_would_do(case: Case, team: Team) -> list[int]:
+    """For a message. They leave the field some room to narrow."""
+    return [fast_size(1.25 * n) for n in points_for(case, team)]
+
+
+def _points_for_formula(case: Case, team: Team) -> tuple[int, ...]:
+    level, mesh = accuracy(case) / 10, first_mesh(case, team)
+    features = team.on_root(lambda: data_features(case))
+    rough = np.isin(range(case.dim), features[features.rough].axis)
+    before = np.full(case.dim, np.inf)
+    while True:
+        with Grid(team, mesh) as grid:
+            start = sampled(case, Fourier(grid), features)
+        missed, wanted = start.missed, start.points
+        # A kink, a jump or a seam at the boundary converges too slowly to be worth following.
+        stuck = rough & (wanted > ROUGH_POINTS[case.dim])
+        at_the_seam = start.seam is not None and start.seam.misfit > missed / 3
+        slow = (missed > before / 2.5) & (stuck | at_the_seam | (missed < _ROUND_OFF))
+        refine = (missed > level) & ((missed > UNUSABLE / 2) | ~slow)
+        least = np.where(stuck, 0, wanted)
+        finer = tuple(
+            fast_size(max(1.5 * n, most)) if more or most > n else n
+            for n, more, most in zip(mesh.points, refine, least, strict=True)
+        )
+        if finer == mesh.points or not affordable(case, Mesh(mesh.box, finer), team):
+            return mesh.points
+        mesh, before = Mesh(mesh.box, finer), np.where(refine, missed, before)
+
+
+def _points_for_file(case: Case, level: float) -> tuple[int, ...]:
+    source, lengths = open_file(case), np.ptp(case.grid.box or (), axis=1)
+    if isinstance(source, Profile):
+        top = np.full(case.dim, source.bandwidth(level) / case.equation.epsilon / INTERIOR)
+    else:
+        _, mesh, carrier = source
+        if mesh.box == case.grid.box and not carrier.any():
+            return mesh.points
+        top = mesh.top_wavenumbers + np.abs(carrier)
+    return tuple(map(fast_size, lengths * top / np.pi))

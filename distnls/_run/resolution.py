@@ -1,0 +1,173 @@
+"""Whether a grid resolves the potential, and the product with it, where the field is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from distnls._arrays import AXIS_NAMES, Complex, Flags, Real
+from distnls._diagnostics.aliasing import SHIFT, aliasing_errors
+from distnls._diagnostics.exposure import mass_nearby, squared_effects
+from distnls._diagnostics.survey import Survey
+from distnls._features.features import Features
+from distnls._mesh import Mesh
+from distnls._model.case import Equation
+from distnls._model.potential import ArrayPotential, Potential
+from distnls._model.terrain import Landscape
+from distnls._parallel.sweeps import Fourier, Sweep
+
+ROUGH_POINTS = {1: 4096, 2: 384, 3: 96}  # on an axis: a jump or a kink is not followed further
+_NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to pass its tail
+_MOST_KEPT_POINTS = 2**18
+_NODES = np.arange(-15, 17)  # of the polynomial that shifts an array along its own points
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Estimates of the relative L² error, each for every axis."""
+
+    aliased: Real
+    unseen: Real  # from features that can lie between the points
+    points: Real  # with which `unseen` would be small enough, or 0
+    stuck: Flags  # whether the field is on a jump or a kink that no grid will resolve
+    place: Real | None  # of the feature that matters most, with NaN on the axes that it fills
+    doubt: float = 0.0  # from interpolating an array
+
+    @property
+    def levels(self) -> Real:
+        return np.asarray(np.maximum(self.aliased, self.unseen))
+
+    @property
+    def where(self) -> str:
+        return place_text(self.place)
+
+
+def place_text(place: Real | None) -> str:
+    known = [] if place is None else list(zip(AXIS_NAMES, place.tolist(), strict=False))
+    named = [f"{name} = {round(x, 5) + 0:.4g}" for name, x in known if np.isfinite(x)]
+    return f" near {', '.join(named)}" if named else ""
+
+
+def place_of(feature: Features, mesh: Mesh) -> Real:
+    """Of a table's first feature."""
+    fills = feature.sides[:-1, 0] > mesh.lengths / 4
+    return np.where(fills, np.nan, feature.point[:-1, 0])
+
+
+def points_to_see(features: Features, squares: Real, level: float, mesh: Mesh) -> Real:
+    """For each axis, the points at which the features still unseen have √Σ squares ≤ level."""
+    points = np.zeros(mesh.dim)
+    for axis in range(mesh.dim):
+        own = np.flatnonzero(features.axis == axis)
+        own = own[np.argsort(features.spacing[own], kind="stable")]
+        over = own[np.cumsum(squares[own]) > level**2]
+        if len(over):
+            points[axis] = np.floor(mesh.lengths[axis] / features.spacing[over[0]]) + 1
+    return points
+
+
+def unseen_on(mesh: Mesh, features: Features, cells: float = 1) -> Features:
+    """Those in space that are no wider than some cells."""
+    return features[features.spacing <= cells * np.append(mesh.spacing, -1)[features.axis]]
+
+
+class Resolution:
+    """Judges fields on one grid. `measure` is collective."""
+
+    def __init__(
+        self, fourier: Fourier, equation: Equation, potential: Potential, landscape: Landscape
+    ) -> None:
+        self._fourier, self._equation, self._potential = fourier, equation, potential
+        self._mesh = mesh = fourier.grid.mesh
+        self.unseen = unseen_on(mesh, landscape.features)
+        self.fine = unseen_on(mesh, landscape.features, _NEAR_THE_GRID)
+        self._kept: dict[tuple[int, int], tuple[Real, Real]] = {}
+        self._on_nodes = [
+            isinstance(potential, ArrayPotential) and potential.has_nodes(mesh, axis)
+            for axis in range(mesh.dim)
+        ]
+        between_nodes = np.append(np.logical_not(self._on_nodes), False)
+        self._doubts = landscape.doubts[between_nodes[landscape.doubts.axis]]
+
+    def measure(
+        self,
+        field: Complex,
+        found: Survey,
+        origin: Real,
+        times: tuple[float, float],
+        horizon: float,
+        level: float,
+    ) -> Shortfall:
+        """For the potential between two `times`, were it to act for `horizon`."""
+        mesh, gain = self._mesh, horizon / self._equation.epsilon
+        aliased = np.zeros(mesh.dim)
+        if self._equation.g or len(self.fine):
+            t = times[0] + (1 - SHIFT) * (times[1] - times[0])
+
+            def heights(sweep: Sweep, lines: slice) -> tuple[Real, Real]:
+                return self._heights(sweep, lines, origin, t)
+
+            judged = (self._fourier, field, found, self._equation)
+            aliased = aliasing_errors(*judged, heights if len(self.fine) else None, horizon)
+        doubt = 0.0
+        if len(self._doubts):
+            doubt = gain * float(np.sqrt(squared_effects(self._doubts, found, origin).sum()))
+        zeros = np.zeros(mesh.dim)
+        if not len(self.unseen):
+            return Shortfall(aliased, zeros, zeros, zeros > 0, None, doubt)
+        unseen = self.unseen[(self.unseen.low[-1] <= times[1]) & (self.unseen.high[-1] >= times[0])]
+        squares = gain**2 * squared_effects(unseen, found, origin)
+        points = points_to_see(unseen, squares, level, mesh)
+        worst = unseen[[np.argmax(squares)]] if points.any() else None
+        stuck, rough = points < 0, unseen[unseen.rough]
+        touched = rough[mass_nearby(rough, found, origin)[0] > (1e-6 * level) ** 2 * found.total]
+        if worst is not None and len(touched):
+            stuck = np.isin(range(mesh.dim), touched.axis) & (points > mesh.points)
+            # A jump that only the field's fringe has reached is judged by what its bulk will do.
+            cell = mesh.lengths / ROUGH_POINTS[mesh.dim]
+            phases = gain * touched.height * (cell * found.bandwidths(0.1))[touched.axis]
+            reach = 2 * worst.sides[:-1] + worst.high[:-1] - worst.low[:-1]
+            at_fault = np.all(np.abs(touched.point - worst.point)[:-1] <= reach, axis=0)
+            stuck &= (points > ROUGH_POINTS[mesh.dim]) | np.any(at_fault & (phases > 30 * level))
+        if stuck.any():  # the jump or the pole itself, to its last digit
+            weights = squared_effects(touched, found, origin) / touched.spacing**2
+            worst = touched[[np.argmax(weights)]]
+        return Shortfall(
+            aliased,
+            np.sqrt(np.bincount(unseen.axis, squares, minlength=mesh.dim)),
+            points,
+            stuck,
+            None if worst is None else place_of(worst, mesh),
+            doubt,
+        )
+
+    def _heights(self, sweep: Sweep, lines: slice, origin: Real, t: float) -> tuple[Real, Real]:
+        key, grid = (sweep.axis, lines.start), self._fourier.grid
+        if key in self._kept:
+            return self._kept[key]
+        axes = [x + q for x, q in zip(grid.layout_axes(sweep.axis), origin, strict=True)]
+
+        def on(axes: list[Real]) -> Real:
+            values = np.real(self._potential.terrain([*sweep.coordinates(lines, axes), t]))
+            return np.where(np.isfinite(values), values, 0.0)
+
+        here = on(axes)
+        if self._on_nodes[sweep.axis] and self._potential_mesh_is_ours(sweep.axis):
+            there = ndimage.correlate1d(here, _shift_weights(), mode="wrap", origin=-1)
+        else:
+            axes[sweep.axis] = axes[sweep.axis] + SHIFT * self._mesh.spacing[sweep.axis]
+            there = on(axes)
+        static = not self._potential.time_dependent and not origin.any() and t > 0
+        if static and here.size * sweep.count <= _MOST_KEPT_POINTS * (lines.stop - lines.start):
+            self._kept[key] = here, there
+        return here, there
+
+    def _potential_mesh_is_ours(self, axis: int) -> bool:
+        assert isinstance(self._potential, ArrayPotential)
+        return bool(np.isclose(self._potential.mesh.spacing[axis], self._mesh.spacing[axis]))
+
+
+def _shift_weights() -> Real:
+    """Lagrange's, of a degree so high that it adds no error of its own to a resolved array."""
+    others = [np.delete(_NODES, j).astype(float) for j in range(len(_NODES))]
+    return np.array([np.prod((SHIFT - m) / (j - m)) for j, m in zip(_NODES, others, strict=True)])

@@ -1,0 +1,96 @@
+"""The figures of a trapped state, and their numerical errors."""
+
+import numpy as np
+
+from distnls._arrays import Complex
+from distnls._mesh import Mesh, process_grid
+from distnls._model.case import Case
+from distnls._parallel.grid import Grid
+from distnls._parallel.resample import carried
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._run.other_points import other_mesh
+from distnls._run.resources import require_room
+from distnls._run.trapped_states import Trap, TrappedState
+
+_COMPARED = ("energy", "chemical_potential", "peak")
+_COARSER = (0.83, 0.71, 0.6)
+_ZOOMS = 12
+
+
+def figures_of(state: TrappedState, grid: Grid) -> dict[str, float]:
+    return {**state.search.best.figures, "peak": _peak(grid, state.field)}
+
+
+def _peak(grid: Grid, field: Complex) -> float:
+    """The maximum of the Fourier series, which lies between the points."""
+    mesh, own = grid.mesh, []
+    if field.size:
+        index = np.unravel_index(np.argmax(field.real), field.shape)
+        own = [(field.real[index], *(x[j] for x, j in zip(grid.axes, index, strict=True)))]
+    peak, *centre = max(entry for entries in grid.team.collect(own) for entry in entries)
+    for zoom in range(_ZOOMS):
+        offsets = np.linspace(-1, 1, 7) / 3**zoom
+        places = [c + cell * offsets for c, cell in zip(centre, mesh.spacing, strict=True)]
+        values = field.real
+        for axis, x in enumerate(places):
+            waves = np.exp(1j * np.outer(x - mesh.box[axis][0], mesh.wavenumbers(axis)))
+            weights = np.fft.fft(waves).real[:, grid.region[axis]] / mesh.points[axis]
+            values = np.tensordot(values, weights, axes=(0, 1))
+        values = grid.team.sum(values)
+        best = np.unravel_index(np.argmax(values), values.shape)
+        peak, centre = values[best], [x[j] for x, j in zip(places, best, strict=True)]
+    return float(peak)
+
+
+def differences(
+    state: TrappedState, figures: dict[str, float], other: TrappedState, team: Team
+) -> dict[str, float]:
+    """How far the figures and the field are from those of a state on another mesh."""
+    with Grid(team, other.mesh) as grid:
+        moved = grid.distance(carried(state.mesh, state.field, grid), other.field)
+        theirs = figures_of(other, grid)
+    changes = {name: abs(theirs[name] - figures[name]) for name in _COMPARED}
+    return changes | {"field": moved / other.found.total**0.5}
+
+
+def _solved_on(
+    mesh: Mesh, case: Case, team: Team, state: TrappedState, search: bool
+) -> TrappedState:
+    with Grid(team, mesh) as grid:
+        return Trap(case, team, mesh.box).solve(Fourier(grid), state, search)
+
+
+def rough_errors(
+    case: Case, team: Team, state: TrappedState, figures: dict[str, float]
+) -> dict[str, float]:
+    """On a jump or a pole, from coarser grids, as if the error were twice that of first order.
+
+    Each has the worst place at the same spot in its cell. A jump elsewhere falls anywhere in its
+    own, and one grid could agree by luck; so the largest of several is taken.
+    """
+    mesh, errors = state.mesh, dict.fromkeys((*_COMPARED, "field"), 0.0)
+    low = np.array(mesh.box)[:, 0]
+    place = low if state.shortfall.place is None else state.shortfall.place
+    place = np.where(np.isnan(place), low, place)
+    for share in _COARSER:
+        points = tuple(max(round(n * share), 2) for n in mesh.points)
+        if process_grid(points, team.size) is None:
+            points, share = tuple(round(n / share) for n in mesh.points), 1 / share
+        cell = mesh.lengths / points
+        shift = ((place - low) / cell - (place - low) / mesh.spacing + 0.5) % 1 - 0.5
+        other = Mesh.of(np.array(mesh.box) + (shift * cell)[:, None], points)
+        coarser = _solved_on(other, case, team, state, search=False)
+        for name, change in differences(state, figures, coarser, team).items():
+            errors[name] = max(errors[name], 2 * change / abs(1 / share - 1))
+    return errors
+
+
+def verified_errors(
+    case: Case, team: Team, state: TrappedState, figures: dict[str, float], least: list[int]
+) -> dict[str, float]:
+    """From a new search on other points, in a larger box, at least as fine as `least` points."""
+    periodic = state.found.edges(state.found.total) > 0.1
+    repeat, mesh = other_mesh(case, state.mesh, periodic.tolist(), least)
+    require_room(repeat, mesh, team)
+    return differences(state, figures, _solved_on(mesh, repeat, team, state, search=True), team)

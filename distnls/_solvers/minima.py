@@ -1,0 +1,102 @@
+"""The state of least energy on one grid, among those that different starts reach."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._solvers.functional import Functional
+from distnls._solvers.trapped import Minimiser, minimise
+from distnls._solvers.wells import Well, bump_in, wells_of
+
+_SURE_STARTS, _MOST_STARTS = 8, 64  # between these, only wells that could still win are tried
+_SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS = 1e-7, 400
+_EVERYWHERE = 1e-4  # the weight that a start from a coarser grid's state gets in every well
+
+
+@dataclass(frozen=True)
+class Minimum:
+    energy: float
+    centre: Real
+    widths: Real
+    roughness: float  # the share of its kinetic energy that is in the top wavenumbers
+
+    def holds(self, centre: Real, width: float) -> bool:
+        """Whether a state of that centre and width is in the same place, at the same size."""
+        own = float(np.exp(np.log(self.widths).mean()))
+        near = np.all(np.abs(centre - self.centre) < np.minimum(self.widths, width) / 2)
+        return bool(near and own / 1.6 < width < 1.6 * own)
+
+
+@dataclass(frozen=True)
+class Search:
+    best: Minimiser
+    minima: list[Minimum]  # the lowest first
+    complete: bool = True  # whether every well that could win was tried
+
+
+def refined_from(energy: Functional, mass: float, coarse: Real) -> Minimiser:
+    """From a coarser grid's state. For g ≥ 0 a well that it lacks may yet win."""
+    start = energy.normalised(coarse, mass)
+    if energy.g >= 0:
+        start = np.abs(start) + _EVERYWHERE * energy.normalised(energy.spread_guess(), mass)
+    return minimise(energy, mass, start)
+
+
+def least_energy(energy: Functional, mass: float, known: Minimiser | None = None) -> Search:
+    """For g ≥ 0 there is one minimum, which any start that is positive everywhere reaches."""
+    if energy.g >= 0:
+        only = known or minimise(energy, mass, energy.spread_guess())
+        return Search(only, [_described(energy, only)])
+    best, minima = known, [_described(energy, known)] if known else []
+    tried: list[Well] = []
+    gain, complete = 0.0, True  # the most by which a state has undercut its Gaussian
+    for well in wells_of(energy, mass):
+        centre = np.array(well.centre)
+        held = [minimum for minimum in minima if minimum.holds(centre, well.width)]
+        if held and not gain:
+            gain = max(0.0, well.energy - held[0].energy / mass)
+        if held or any(
+            np.linalg.norm(centre - other.centre) < well.width < 1.6 * other.width
+            for other in tried
+        ):
+            continue
+        hopeless = best and well.energy - 1.5 * gain > best.energy / mass
+        if hopeless and (len(tried) >= _SURE_STARTS or not well.walled):
+            continue
+        if not well.walled and any(
+            abs(well.energy - other.energy) <= gain / 100 for other in tried
+        ):
+            continue  # the same plain
+        if len(tried) == _MOST_STARTS:
+            complete = False
+            break
+        tried.append(well)
+        state = minimise(
+            energy, mass, bump_in(energy, well), _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS
+        )
+        if best is None or state.energy < best.energy - 1e-9 * mass * state.scale:
+            best = state = _polished(energy, mass, state)
+        found = _described(energy, state)
+        width = float(np.exp(np.log(found.widths).mean()))
+        if found.holds(centre, width):
+            gain = max(gain, well.energy - state.energy / mass)
+        twins = [minimum.holds(found.centre, width) for minimum in minima]
+        if state is best:
+            minima = [found, *(old for old, twin in zip(minima, twins, strict=True) if not twin)]
+        elif state.settled and well.walled and not any(twins):
+            minima.append(found)
+    assert best is not None
+    return Search(best, [minima[0], *sorted(minima[1:], key=lambda m: m.energy)], complete)
+
+
+def _polished(energy: Functional, mass: float, rough: Minimiser) -> Minimiser:
+    fine = minimise(energy, mass, rough.field.real)
+    history = {
+        name: np.append(rough.history[name], rows[1:]) for name, rows in fine.history.items()
+    }
+    return replace(fine, history=history)
+
+
+def _described(energy: Functional, state: Minimiser) -> Minimum:
+    return Minimum(state.energy, *energy.shape_of(state.field.real))

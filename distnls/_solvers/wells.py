@@ -1,0 +1,97 @@
+"""Where a focusing state could settle: the local minima of a Gaussian's energy.
+
+A Gaussian of width σ at x has the energy (V ∗ G_σ)(x), plus kinetic and nonlinear terms in σ alone.
+So one convolution for each σ ranks every place at once, be it a well, a site or a whole lattice.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Flags, Real, open_mesh
+from distnls._solvers.functional import Functional
+
+_WIDTHS_PER_OCTAVE = 2
+_MOST_KEPT = 256  # on each rank, for each width
+_DIGITS = 1e9  # energies that agree this far are equal, whatever the round-off
+
+
+class Well(NamedTuple):
+    energy: float  # of the Gaussian, per unit mass
+    offset: float  # from the middle of the box; it settles ties
+    centre: tuple[float, ...]
+    width: float  # the standard deviation of |u|²
+    walled: bool  # whether the energy rises all round it, and not only fails to fall
+
+
+def wells_of(energy: Functional, mass: float) -> list[Well]:
+    """The most promising first. Collective."""
+    mesh = energy.grid.mesh
+    octaves = math.log2(mesh.lengths.max() / 4 / mesh.spacing.min())
+    rungs = np.arange(-_WIDTHS_PER_OCTAVE, _WIDTHS_PER_OCTAVE * octaves)
+    widths = mesh.spacing.min() * 2 ** (rungs / _WIDTHS_PER_OCTAVE)
+    unit = (energy.typical or (energy.epsilon / mesh.lengths.max()) ** 2) / _DIGITS
+    narrower: Real | float = math.inf
+    wells, here = [], _gaussian_energies(energy, mass, widths[0])
+    for width, following in zip(widths, [*widths[1:], None], strict=True):
+        wider = _gaussian_energies(energy, mass, following) if following else here + math.inf
+        rounded = np.round(here / unit) * unit
+        undercut, open_sided = _neighbours(energy, rounded, width)
+        lowest = ~undercut & (here <= narrower) & (here < wider)
+        indices = np.nonzero(lowest)
+        places = np.transpose([x[i] for x, i in zip(energy.grid.axes, indices, strict=True)])
+        offsets = np.round(np.sum((places - np.mean(mesh.box, axis=1)) ** 2, axis=1), 12)
+        best = np.lexsort((offsets, rounded[lowest]))
+        heights = rounded[lowest] + energy.lowest
+        walled = ~open_sided[lowest]
+        # A plain has a candidate at every point, which must not crowd the true wells out.
+        best = np.append(best[walled[best]][:_MOST_KEPT], best[~walled[best]][:_MOST_KEPT])
+        wells += [
+            Well(heights[j], offsets[j], tuple(places[j].tolist()), width, walled[j]) for j in best
+        ]
+        narrower, here = here, wider
+    return sorted(well for own in energy.grid.team.collect(wells) for well in own)
+
+
+def bump_in(energy: Functional, well: Well) -> Real:
+    """It is a little lopsided, so that no symmetry can hold it on a saddle."""
+    mesh = energy.grid.mesh
+    widths = np.maximum(well.width, mesh.spacing / 2)
+    scaled = zip(open_mesh(energy.grid.axes), well.centre, widths, strict=True)
+    tilts = (0.031, 0.043, 0.057)
+    exponent = sum(
+        ((x - c) / w - tilt) ** 2 for (x, c, w), tilt in zip(scaled, tilts, strict=False)
+    )
+    return np.asarray(np.exp(-exponent / 4) * energy.spread_guess() ** 0.25)
+
+
+def _gaussian_energies(energy: Functional, mass: float, width: float) -> Real:
+    dim, epsilon, p = energy.grid.dim, energy.epsilon, energy.p
+    peak = mass * (epsilon / (math.sqrt(2 * math.pi) * width)) ** dim
+    own = dim * (epsilon / width) ** 2 / 8 + energy.g * peak**p / (p + 1) ** (1 + dim / 2)
+    # Walls are capped: a state bends away from them, as a Gaussian cannot.
+    capped = np.minimum(energy.potential, 10 * (energy.typical + (epsilon / width) ** 2))
+    return np.asarray(energy.filtered(capped, lambda k2: _blur(k2, width, energy)) + own)
+
+
+def _blur(k2: Real, width: float, energy: Functional) -> Real:
+    """The Gaussian's transform. Under a cell wide, it would ring."""
+    narrow = width < energy.grid.mesh.spacing.min()
+    return np.ones_like(k2) if narrow else np.asarray(np.exp(-k2 * width**2 / 2))
+
+
+def _neighbours(energy: Functional, values: Real, width: float) -> tuple[Flags, Flags]:
+    """Which points have a lower one next to them, and which have no higher one a width away."""
+    marked = energy.grid.new_field()
+    marked[...] = values
+    for sweep in energy.fourier.there_and_back(marked):
+        cells = math.ceil(min(width / energy.grid.mesh.spacing[sweep.axis], sweep.n / 4))
+        for _, block in sweep.blocks(marked):
+            line = block.real
+            near, far = (
+                np.minimum(np.roll(line, shift, axis=1), np.roll(line, -shift, axis=1))
+                for shift in (1, cells + 1)
+            )
+            block.imag = np.maximum(block.imag, np.where(near < line, 2, far <= line))
+    return marked.imag == 2, marked.imag == 1
