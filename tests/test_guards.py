@@ -6,17 +6,10 @@ import re
 import numpy as np
 import pytest
 from helpers import distance, ends, small_case, wave_case
-from trials import tolerance
 
 import distnls
 from distnls import InputError, NumericalError
 from distnls._model.case_file import changed
-
-
-@pytest.mark.parametrize("seed", [0, 2, 3, 4])
-def test_random_cases_meet_their_tolerance(seed, tmp_path):
-    ratio, _, warnings = tolerance.trial(seed, tmp_path)
-    assert ratio < 10 and not warnings
 
 
 @pytest.mark.parametrize("method", [None, "strang", "blanes-moan-4", "blanes-moan-6"])

@@ -1,6 +1,6 @@
-"""What collocation gets wrong in the product Wψ, where W = V + g|ψ|^2p.
+"""What collocation gets wrong in the products Vψ and g|ψ|^2p ψ.
 
-The product is formed on the grid, and on a copy of it that is shifted by part of a cell. Waves
+Each is formed on the grid, and on a copy of it that is shifted by part of a cell. Waves
 that the grid resolves are the same in both. Aliased ones are not, wherever they have landed.
 """
 
@@ -12,31 +12,39 @@ from distnls._arrays import Complex, Real
 from distnls._diagnostics.survey import Survey
 from distnls._kernels.lines import add_power
 from distnls._model.case import Equation
+from distnls._parallel.grid import aligned_zeros
 from distnls._parallel.sweeps import Fourier, Sweep
 
 SHIFT = 0.381966  # of a cell; irrational, so that no aliased wave agrees with its alias there
 _ROUND_OFF = 4e-15  # of the product's norm
 _OCCUPIED = 0.03  # the wavenumbers that hold all but this share of the L² norm
 
-# V on a block of a sweep's lines, and on those lines shifted along the sweep's axis.
-Heights = Callable[[Sweep, slice], tuple[Real, Real]]
+# The factor of a block of a sweep's lines, which are shifted along its axis if the flag is set.
+Factor = Callable[[Sweep, slice, Complex, bool], Real]
+
+
+def nonlinear_aliasing(
+    fourier: Fourier, field: Complex, found: Survey, equation: Equation, horizon: float
+) -> Real:
+    """A wave that the field makes of itself keeps in step only until the field disperses."""
+
+    def factor(_sweep: Sweep, _lines: slice, block: Complex, _shifted: bool) -> Real:
+        return np.asarray(equation.g * (block.real**2 + block.imag**2) ** equation.p)
+
+    rate = max(1 / horizon, 4 * equation.epsilon * found.wavenumber_spread())
+    return aliasing_errors(fourier, field, found, factor, equation.epsilon, 1 / rate)
 
 
 def aliasing_errors(
-    fourier: Fourier,
-    field: Complex,
-    found: Survey,
-    equation: Equation,
-    heights: Heights | None,
-    horizon: float,
+    fourier: Fourier, field: Complex, found: Survey, factor: Factor, epsilon: float, horizon: float
 ) -> Real:
     """For each axis, the relative L² error that aliasing causes if it goes on for `horizon`.
 
     A defect at a wavenumber that the field occupies adds up in time. One beyond them only
     oscillates, with an amplitude of the defect over its kinetic energy.
     """
-    epsilon, errors = equation.epsilon, []
-    *defects, sizes = _defect_spectra(fourier, field, equation, heights)
+    errors = []
+    *defects, sizes = _defect_spectra(fourier, field, factor)
     for axis, occupied in enumerate(found.bandwidths(_OCCUPIED)):
         defect = defects[axis] * (defects[axis].sum() > _ROUND_OFF**2 * sizes[axis])
         k = found.mesh.wavenumbers(axis)
@@ -45,30 +53,21 @@ def aliasing_errors(
     return np.asarray(np.sqrt(errors) / 2)  # the two grids' defects are near opposite phases
 
 
-def _defect_spectra(
-    fourier: Fourier, field: Complex, equation: Equation, heights: Heights | None
-) -> list[Real]:
+def _defect_spectra(fourier: Fourier, field: Complex, factor: Factor) -> list[Real]:
     """The difference's ∫|·|² by wavenumber for each axis; and last, the product's for each axis."""
     mesh, team = fourier.grid.mesh, fourier.grid.team
-
-    def product(block: Complex, height: Real | float) -> Complex:
-        if equation.g:
-            height = height + equation.g * (block.real**2 + block.imag**2) ** equation.p
-        return block * height
-
     spectra, sizes = [np.zeros(n) for n in mesh.points], np.zeros(mesh.dim)
     for sweep in fourier.outward(field):
         axis = sweep.axis
         phase = np.exp(1j * SHIFT * mesh.spacing[axis] * mesh.wavenumbers(axis))
         with team.agreed(), np.errstate(all="ignore"):
             for lines, block in sweep.blocks(field, store=False):
-                here, there = heights(sweep, lines) if heights else (0.0, 0.0)
-                work = sweep.scratch(block)
+                work = aligned_zeros(block.shape)
                 work[:] = block
                 sweep.convolve(work, phase / sweep.n)
-                work[:] = product(work, there)
+                work *= factor(sweep, lines, work, True)
                 defect = sweep.forward(work) * phase.conj()
-                work[:] = product(block, here)
+                np.multiply(block, factor(sweep, lines, block, False), out=work)
                 spectrum = sweep.forward(work)
                 sizes[axis] += np.vdot(spectrum, spectrum).real
                 add_power(defect - spectrum, spectra[axis])

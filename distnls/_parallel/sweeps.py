@@ -70,10 +70,6 @@ class Sweep:
     def buffer(self, block: Complex) -> Complex:
         return self._spectrum[: len(block)]
 
-    def scratch(self, block: Complex) -> Complex:
-        """Room for another block of that size, on which the plans can run."""
-        return aligned_zeros(block.shape)
-
     def convolve(self, block: Complex, factor: Complex) -> None:
         """Multiply the block's spectrum by `factor`, which includes the FFT's 1/n."""
         self._multiply(self.forward(block), factor)

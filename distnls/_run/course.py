@@ -44,7 +44,7 @@ class Course:
         self.too_sudden = float(too_short.low[-1].min()) if len(too_short) else None
         longest = min(4 * (case.time.step or math.inf), 2 * self.schedule.interval)
         self.timeline = Timeline(plan.end, landscape.switches, pulses, longest)
-        self.quickest = float(pulses.spacing.min(initial=math.inf))
+        self.quickest = float(pulses.spacing.min(initial=plan.end))
         shapes = features[(features.axis < mesh.dim) & (features.height * plan.end > phase)]
         self._narrowest = np.full(mesh.dim, math.inf)
         np.minimum.at(self._narrowest, shapes.axis, shapes.spacing)

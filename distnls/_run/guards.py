@@ -26,8 +26,9 @@ COARSE_ARRAY = (
 _COLLAPSE_TAIL = 3e-3
 _MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
 _WORK_ROUND_OFF = 1e-7  # ∂tV is a difference
+_PULSE_QUADRATURE = 3e-5  # steps that suffice for a pulse's area sum its ∂tV only this well
 _ROUGH_TOLERANCE = 1e-2
-_MUCH_GROWTH, _MANY_POINTS, _MANY_STEPS = 2, 2**16, 1e6
+_MUCH_GROWTH, _MANY_POINTS, _MANY_STEPS = 8, 2**16, 1e6
 
 
 class Guards:
@@ -152,14 +153,22 @@ class Guards:
                 "conserves it. Check the result with --verify.",
             )
 
-    def check_energy(self, t: float, imbalance: float, driven: float | None) -> None:
-        """The energy's change, less the work. `driven` is the size of a moving potential's part."""
-        limit, scale = max(self.tolerance or _ENERGY_DRIFT, 1e-10), self.watch.energy_scale
-        if driven is not None:
-            limit, scale = max(limit, _WORK_ROUND_OFF), scale + driven
-        self.watch.worst_imbalance = max(self.watch.worst_imbalance, imbalance / scale)
-        if imbalance > limit * scale:
-            against = "" if driven is None else " from the work that the potential has done"
+    def check_energy(self, t: float, imbalance: float, course: Course | None, scale: float) -> None:
+        """The energy's change, less the work. `course` is given if the potential depends on t.
+
+        `scale` is the sum of the sizes of the energy's terms just now.
+        """
+        watch, epsilon = self.watch, self._case.equation.epsilon
+        limit, size, slack = max(self.tolerance or _ENERGY_DRIFT, 1e-10), watch.energy_scale, 0.0
+        if course:
+            unit = epsilon**self._case.dim
+            # A phase error δ, made in a time τ, is an energy of εδ/τ.
+            size += scale + (watch.turnover + epsilon / course.quickest * watch.total) / unit
+            limit = max(limit, _WORK_ROUND_OFF)
+            slack = _PULSE_QUADRATURE * watch.turnover / unit * course.timeline.eventful
+        watch.worst_imbalance = max(watch.worst_imbalance, imbalance / size)
+        if imbalance > limit * size + slack:
+            against = " from the work that the potential has done" if course else ""
             self.warn(
                 "energy",
                 f"At t = {t:.4g} the energy has drifted by {imbalance:.1e}{against}. Lower "

@@ -1,12 +1,13 @@
 """Whether a grid resolves the potential, and the product with it, where the field is."""
 
+import math
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
-from scipy import ndimage
 
 from distnls._arrays import AXIS_NAMES, Complex, Flags, Real
-from distnls._diagnostics.aliasing import SHIFT, aliasing_errors
+from distnls._diagnostics.aliasing import SHIFT, aliasing_errors, nonlinear_aliasing
 from distnls._diagnostics.exposure import mass_nearby, squared_effects
 from distnls._diagnostics.survey import Survey
 from distnls._features.features import Features
@@ -19,7 +20,7 @@ from distnls._parallel.sweeps import Fourier, Sweep
 ROUGH_POINTS = {1: 4096, 2: 384, 3: 96}  # on an axis: a jump or a kink is not followed further
 _NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to pass its tail
 _MOST_KEPT_POINTS = 2**18
-_NODES = np.arange(-15, 17)  # of the polynomial that shifts an array along its own points
+_NODES = range(-15, 17)  # of the polynomial that shifts an array along its own points
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,19 @@ class Resolution:
         self._mesh = mesh = fourier.grid.mesh
         self.unseen = unseen_on(mesh, landscape.features)
         self.fine = unseen_on(mesh, landscape.features, _NEAR_THE_GRID)
-        self._kept: dict[tuple[int, int], tuple[Real, Real]] = {}
-        self._on_nodes = [
-            isinstance(potential, ArrayPotential) and potential.has_nodes(mesh, axis)
-            for axis in range(mesh.dim)
-        ]
-        between_nodes = np.append(np.logical_not(self._on_nodes), False)
+        on_nodes, self._at_array_spacing, self._keeps = (
+            [False] * mesh.dim,
+            [False] * mesh.dim,
+            False,
+        )
+        self._kept: dict[tuple[int, int, bool], Real] = {}
+        if isinstance(potential, ArrayPotential):
+            on_nodes = [potential.has_nodes(mesh, axis) for axis in range(mesh.dim)]
+            self._at_array_spacing = (
+                on_nodes & np.isclose(potential.mesh.spacing, mesh.spacing)
+            ).tolist()
+            self._keeps = math.prod(fourier.grid.shape) <= _MOST_KEPT_POINTS  # reading it is slow
+        between_nodes = np.append(np.logical_not(on_nodes), False)
         self._doubts = landscape.doubts[between_nodes[landscape.doubts.axis]]
 
     def measure(
@@ -100,15 +108,12 @@ class Resolution:
     ) -> Shortfall:
         """For the potential between two `times`, were it to act for `horizon`."""
         mesh, gain = self._mesh, horizon / self._equation.epsilon
-        aliased = np.zeros(mesh.dim)
-        if self._equation.g or len(self.fine):
-            t = times[0] + (1 - SHIFT) * (times[1] - times[0])
-
-            def heights(sweep: Sweep, lines: slice) -> tuple[Real, Real]:
-                return self._heights(sweep, lines, origin, t)
-
-            judged = (self._fourier, field, found, self._equation)
-            aliased = aliasing_errors(*judged, heights if len(self.fine) else None, horizon)
+        aliased, judged = np.zeros(mesh.dim), (self._fourier, field, found)
+        if self._equation.g:
+            aliased += nonlinear_aliasing(*judged, self._equation, horizon)
+        if len(self.fine):
+            heights = partial(self._heights, origin, times[1] - SHIFT * (times[1] - times[0]))
+            aliased += aliasing_errors(*judged, heights, self._equation.epsilon, horizon)
         doubt = 0.0
         if len(self._doubts):
             doubt = gain * float(np.sqrt(squared_effects(self._doubts, found, origin).sum()))
@@ -141,33 +146,25 @@ class Resolution:
             doubt,
         )
 
-    def _heights(self, sweep: Sweep, lines: slice, origin: Real, t: float) -> tuple[Real, Real]:
-        key, grid = (sweep.axis, lines.start), self._fourier.grid
+    def _heights(
+        self, origin: Real, t: float, sweep: Sweep, lines: slice, _block: Complex, shifted: bool
+    ) -> Real:
+        key, grid, axis = (sweep.axis, lines.start, shifted), self._fourier.grid, sweep.axis
         if key in self._kept:
             return self._kept[key]
-        axes = [x + q for x, q in zip(grid.layout_axes(sweep.axis), origin, strict=True)]
-
-        def on(axes: list[Real]) -> Real:
-            values = np.real(self._potential.terrain([*sweep.coordinates(lines, axes), t]))
-            return np.where(np.isfinite(values), values, 0.0)
-
-        here = on(axes)
-        if self._on_nodes[sweep.axis] and self._potential_mesh_is_ours(sweep.axis):
-            there = ndimage.correlate1d(here, _shift_weights(), mode="wrap", origin=-1)
-        else:
-            axes[sweep.axis] = axes[sweep.axis] + SHIFT * self._mesh.spacing[sweep.axis]
-            there = on(axes)
-        static = not self._potential.time_dependent and not origin.any() and t > 0
-        if static and here.size * sweep.count <= _MOST_KEPT_POINTS * (lines.stop - lines.start):
-            self._kept[key] = here, there
-        return here, there
-
-    def _potential_mesh_is_ours(self, axis: int) -> bool:
-        assert isinstance(self._potential, ArrayPotential)
-        return bool(np.isclose(self._potential.mesh.spacing[axis], self._mesh.spacing[axis]))
+        axes = [x + q for x, q in zip(grid.layout_axes(axis), origin, strict=True)]
+        if shifted and not self._at_array_spacing[axis]:
+            axes[axis] = axes[axis] + SHIFT * self._mesh.spacing[axis]
+        values: Real = np.real(self._potential.terrain([*sweep.coordinates(lines, axes), t]))
+        values = np.where(np.isfinite(values), values, 0.0)
+        if shifted and self._at_array_spacing[axis]:
+            values = np.sum([w * np.roll(values, -j, axis=1) for j, w in _shift_weights()], axis=0)
+        if self._keeps:
+            self._kept[key] = values
+        return values
 
 
-def _shift_weights() -> Real:
+@cache
+def _shift_weights() -> list[tuple[int, float]]:
     """Lagrange's, of a degree so high that it adds no error of its own to a resolved array."""
-    others = [np.delete(_NODES, j).astype(float) for j in range(len(_NODES))]
-    return np.array([np.prod((SHIFT - m) / (j - m)) for j, m in zip(_NODES, others, strict=True)])
+    return [(j, math.prod((SHIFT - m) / (j - m) for m in _NODES if m != j)) for j in _NODES]

@@ -162,12 +162,8 @@ class Simulation:
             watch.energy, watch.energy_scale = float(row["energy"]), scale
         self.guards.check_mass(t, abs((self._survey.total + self.clock.absorbed) / watch.total - 1))
         if self.case.absorber is None:
-            driven = None
-            if frame.potential.time_dependent:
-                # A phase error δ, made in a time τ, is an energy of εδ/τ.
-                quickest = min(self.course.quickest, self.plan.end)
-                driven = scale + (watch.turnover + equation.epsilon / quickest * watch.total) / unit
-            self.guards.check_energy(t, abs(self._imbalance(float(row["energy"]))), driven)
+            driven = self.course if frame.potential.time_dependent else None
+            self.guards.check_energy(t, abs(self._imbalance(float(row["energy"]))), driven, scale)
         return {"t": t, **row}
 
     def lab_mesh(self) -> Mesh:

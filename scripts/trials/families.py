@@ -103,7 +103,11 @@ def bump(random: Random, centre: float, width: float, area: float) -> tuple[str,
         (f"{h / 2}*exp(-{u}^2)", lambda u: h / 2 * np.exp(-u * u), 10),
         (f"{h / 2}*sech({u})^2", lambda u: h / 2 * (1 - np.tanh(u) ** 2), 14),
         (f"{h / 2}/cosh({u})^2", lambda u: h / 2 * (1 - np.tanh(u) ** 2), 14),
-        (f"{h / 4}*(tanh({u} + 1) - tanh({u} - 1))", lambda u: h / 4 * (np.tanh(u + 1) - np.tanh(u - 1)), 14),
+        (
+            f"{h / 4}*(tanh({u} + 1) - tanh({u} - 1))",
+            lambda u: h / 4 * (np.tanh(u + 1) - np.tanh(u - 1)),
+            14,
+        ),
         (f"{h / 1.5}/(1 + {u}^2)^2", lambda u: h / 1.5 / (1 + u * u) ** 2, 20),
     ]
     text, shape, top = choices[random.integers(len(choices))]
@@ -113,7 +117,10 @@ def bump(random: Random, centre: float, width: float, area: float) -> tuple[str,
 def settings(random: Random, dim: int, end: float, tightest: int = 8) -> dict[str, Any]:
     tolerance = 10.0 ** -random.integers(3, min(tightest, (8, 7, 5)[dim - 1]) + 1)
     samples = int(random.choice([1, 7, 20, 100] if dim == 1 else [1, 7]))
-    return {"time": {"end": end, "tolerance": tolerance}, "output": {"samples": samples, "snapshots": 1}}
+    return {
+        "time": {"end": end, "tolerance": tolerance},
+        "output": {"samples": samples, "snapshots": 1},
+    }
 
 
 def product(lines: Sequence[Line]) -> Truth:
@@ -156,7 +163,10 @@ def extruded(
     def moved(text: str) -> str:
         return text.replace("exp", "EXP").replace("max", "MAX").replace("x", "xyz"[axis]).lower()
 
-    potential, data = moved(tables["equation"]["potential"]), f"({moved(tables['initial']['formula'])})"
+    potential, data = (
+        moved(tables["equation"]["potential"]),
+        f"({moved(tables['initial']['formula'])})",
+    )
     others, box = [name for name in "xyz"[:dim] if name != "xyz"[axis]], [[-7.5, 7.5]] * dim
     box[axis] = tables["grid"]["box"][0]
     tables["equation"]["potential"] = " + ".join([potential, *(f"{y}^2/2" for y in others)])
@@ -189,16 +199,25 @@ def pulsed_trap(random: Random, dim: int) -> Problem:
     spans = plain.spans_of(squeeze.marks + kick.marks, end, 0.1)
     start = (1j, -1j * offset, 0.5j * offset**2)
     return extruded(
-        random, dim, tables, lambda: plain.gaussian(lambda t: 1 + squeeze.value(t), kick.value, start, 1, spans)
+        random,
+        dim,
+        tables,
+        lambda: plain.gaussian(lambda t: 1 + squeeze.value(t), kick.value, start, 1, spans),
     )
 
 
 def kicked_soliton(random: Random, dim: int) -> Problem:
     """A uniform force carries a soliton unchanged, in either frame."""
     epsilon = decades(random, 0.003, 0.3)
-    end, frame = decades(random, 5 * epsilon, min(3, 100 * epsilon)), random.choice(["auto", "lab", "comoving"])
+    end, frame = (
+        decades(random, 5 * epsilon, min(3, 100 * epsilon)),
+        random.choice(["auto", "lab", "comoving"]),
+    )
     kick = signal(random, end, between(random, -1, 1))
-    q, v = between(random, -1, 1) * random.integers(2), between(random, -0.5, 0.5) * random.integers(2)
+    q, v = (
+        between(random, -1, 1) * random.integers(2),
+        between(random, -0.5, 0.5) * random.integers(2),
+    )
     tables = {
         "equation": {"epsilon": epsilon, "p": 1, "potential": f"-x*({kick.text})"},
         "soliton": [{"mass": 2, "position": [q], "velocity": [v]}],
@@ -210,13 +229,23 @@ def kicked_soliton(random: Random, dim: int) -> Problem:
         state = np.array([q, v, 0.0])
         for first, last, _ in plain.spans_of(kick.marks, end, end):
 
-            def rates(s: float, y: Array, first: float = first, length: float = last - first) -> Array:
+            def rates(
+                s: float, y: Array, first: float = first, length: float = last - first
+            ) -> Array:
                 force = kick.value(first + length * min(max(s, 1e-9), 1 - 1e-9))
-                return length * np.array([y[1], force, -y[1] ** 2 / 2])
+                return length * np.array([y[1], force, -(y[1] ** 2) / 2])
 
-            state = plain.solve_ivp(rates, (0, 1), state, "DOP853", rtol=1e-13, atol=1e-14, max_step=0.1).y[:, -1]
+            state = plain.solve_ivp(
+                rates, (0, 1), state, "DOP853", rtol=1e-13, atol=1e-14, max_step=0.1
+            ).y[:, -1]
         place, b, c = state
-        return product([lambda x: np.exp(1j * (b * x + c + end / 2) / epsilon) / np.cosh((x - place) / epsilon)])
+        return product(
+            [
+                lambda x: (
+                    np.exp(1j * (b * x + c + end / 2) / epsilon) / np.cosh((x - place) / epsilon)
+                )
+            ]
+        )
 
     return Problem(tables, truth)
 
@@ -256,7 +285,10 @@ def barrier(random: Random, dim: int) -> Problem:
         return np.exp(-((x + 5) ** 2) / 2 + 1j * speed * x)
 
     return extruded(
-        random, dim, tables, lambda: on_a_line(data, lambda x, _: shape(x), g, 28, top + 20, [], tables)
+        random,
+        dim,
+        tables,
+        lambda: on_a_line(data, lambda x, _: shape(x), g, 28, top + 20, [], tables),
     )
 
 
@@ -278,7 +310,15 @@ def lattice(random: Random, dim: int) -> Problem:
         def height(x: Array, t: float) -> Array:
             return np.cos(k / 2 * x) ** 2 * clock.value(t)
 
-        return on_a_line(lambda x: np.exp(-x * x / (2 * wide**2)), height, g, half, 10 * k + 20, clock.marks, tables)
+        return on_a_line(
+            lambda x: np.exp(-x * x / (2 * wide**2)),
+            height,
+            g,
+            half,
+            10 * k + 20,
+            clock.marks,
+            tables,
+        )
 
     return extruded(random, dim, tables, line)
 
@@ -296,7 +336,9 @@ def stirrer(random: Random, dim: int) -> Problem:
         return x * x / 2 + height * np.exp(-(((x + 7 - speed * t) / width) ** 2))
 
     def line() -> Line:
-        return on_a_line(lambda x: np.exp(-x * x / 2), height_at, g, half, 10 / width + 15, [], tables)
+        return on_a_line(
+            lambda x: np.exp(-x * x / 2), height_at, g, half, 10 / width + 15, [], tables
+        )
 
     return extruded(random, dim, tables, line)
 
@@ -316,7 +358,8 @@ def soliton_and_barrier(random: Random, dim: int) -> Problem:
         return np.exp(1j * speed * x) / np.cosh(x + 7)
 
     return Problem(
-        tables, lambda: product([on_a_line(data, lambda x, _: shape(x), -1, 90, top + 18, [], tables)])
+        tables,
+        lambda: product([on_a_line(data, lambda x, _: shape(x), -1, 90, top + 18, [], tables)]),
     )
 
 
@@ -333,7 +376,9 @@ def background(random: Random, dim: int) -> Problem:
         return level * (1 + ripple * np.cos(k * x)) + depth * np.exp(-((x / width) ** 2))
 
     top = 12 / width + 7 * k + 20
-    return Problem(tables, lambda: product([on_a_line(data, lambda x, _: 0 * x, g, half, top, [], tables)]))
+    return Problem(
+        tables, lambda: product([on_a_line(data, lambda x, _: 0 * x, g, half, top, [], tables)])
+    )
 
 
 def step_in_space(random: Random, dim: int) -> Problem:
@@ -350,7 +395,9 @@ def step_in_space(random: Random, dim: int) -> Problem:
         return x * x / 2 + height * wall  # the jump as its mean over each cell
 
     def line() -> Line:
-        return on_a_line(lambda x: np.exp(-((x - 1) ** 2) / 2), height_at, 0, 14, np.pi / cell + 0.01, [], tables)
+        return on_a_line(
+            lambda x: np.exp(-((x - 1) ** 2) / 2), height_at, 0, 14, np.pi / cell + 0.01, [], tables
+        )
 
     return extruded(random, dim, tables, line, smooth=False)
 
@@ -369,10 +416,14 @@ def trapped_soliton(random: Random, dim: int) -> Problem:
     end = between(random, 0.3, 1) * 20 * epsilon
     x, k = plain.periodic_axis(-0.8 - 70 * epsilon, 0.8 + 70 * epsilon, 3072)
     decay = p * np.sqrt(2 * eigenvalue) * np.abs(x - q) / epsilon
-    shape = ((p + 1) * eigenvalue) ** (0.5 / p) * (2 * np.exp(-decay) / (1 + np.exp(-2 * decay))) ** (1 / p)
+    shape = ((p + 1) * eigenvalue) ** (0.5 / p) * (
+        2 * np.exp(-decay) / (1 + np.exp(-2 * decay))
+    ) ** (1 / p)
     tables = {
         "equation": {"epsilon": epsilon, "p": p, "potential": text},
-        "soliton": [{"mass": np.sum(shape**2) * (x[1] - x[0]) / epsilon, "position": [q], "velocity": [v]}],
+        "soliton": [
+            {"mass": np.sum(shape**2) * (x[1] - x[0]) / epsilon, "position": [q], "velocity": [v]}
+        ],
     } | settings(random, dim, end, tightest=7)
 
     def truth() -> Truth:
@@ -395,10 +446,22 @@ def oblique(random: Random, dim: int) -> Problem:
     width, height = decades(random, 0.2, 0.8), between(random, -4, 4)
     a, b = np.round(random.uniform(-1.5, 1.5, 2), 3)
     text, landscape = [
-        (f"exp(-((x - {a})^2 + (y - {b})^2)/{width**2})", lambda x, y: np.exp(-((x - a) ** 2 + (y - b) ** 2) / width**2)),
-        (f"exp(-((x^2 + y^2 - 2)/{6 * width})^2)", lambda x, y: np.exp(-(((x * x + y * y - 2) / (6 * width)) ** 2))),
-        (f"exp(-((0.6*x + 0.8*y - {a})/{width})^2)", lambda x, y: np.exp(-(((0.6 * x + 0.8 * y - a) / width) ** 2))),
-        (f"cos(x/{width})*cos(y/{width} + {b})", lambda x, y: np.cos(x / width) * np.cos(y / width + b)),
+        (
+            f"exp(-((x - {a})^2 + (y - {b})^2)/{width**2})",
+            lambda x, y: np.exp(-((x - a) ** 2 + (y - b) ** 2) / width**2),
+        ),
+        (
+            f"exp(-((x^2 + y^2 - 2)/{6 * width})^2)",
+            lambda x, y: np.exp(-(((x * x + y * y - 2) / (6 * width)) ** 2)),
+        ),
+        (
+            f"exp(-((0.6*x + 0.8*y - {a})/{width})^2)",
+            lambda x, y: np.exp(-(((0.6 * x + 0.8 * y - a) / width) ** 2)),
+        ),
+        (
+            f"cos(x/{width})*cos(y/{width} + {b})",
+            lambda x, y: np.cos(x / width) * np.cos(y / width + b),
+        ),
     ][random.integers(4)]
     g, end = between(random, -1, 2), between(random, 0.05, 0.15)
     tables = wave_tables(f"{height}*{text}", "exp(-(x^2 + y^2)/2 + i*x)", 9, g)

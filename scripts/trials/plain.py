@@ -120,6 +120,10 @@ def descended_energy(start: Array, heights: Array, squares: Array, cell: float, 
     flat = filtered(start, 1 / damping).ravel()
     options = {"maxiter": 6000, "maxfun": 12000, "ftol": 1e-16, "gtol": 1e-12, "maxcor": 20}
     found = optimize.minimize(
-        energy_and_gradient, flat / np.linalg.norm(flat), jac=True, method="L-BFGS-B", options=options
+        energy_and_gradient,
+        flat / np.linalg.norm(flat),
+        jac=True,
+        method="L-BFGS-B",
+        options=options,
     )
     return float(found.fun)

@@ -45,8 +45,8 @@ def main(count: int = 1000, first: int = 0, stride: int = 1) -> int:
         summary = found.summary
         print(
             f"{seed:4} {found.family:19} {found.run.grid.frame:8} {summary['points']!s:15} "
-            f"{summary['method']:13} {summary['steps']:6} steps {summary['wall_seconds']:5.1f} s of "
-            f"{time.monotonic() - began:5.1f} tolerance {found.run.time.tolerance:.0e} "
+            f"{summary['method']:13} {summary['steps']:6} steps {summary['wall_seconds']:5.1f} s "
+            f"of {time.monotonic() - began:5.1f} tolerance {found.run.time.tolerance:.0e} "
             f"error/tolerance {found.ratio:7.3f} {' '.join(summary['warnings'])}",
             flush=True,
         )
