@@ -1,5 +1,8 @@
 """Small cases, whole fields, and the command."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -7,6 +10,9 @@ from trials.launch import json_from, python
 
 import distnls
 from distnls._model.case_file import changed
+from distnls._parallel.team import Team
+from distnls._run.ground_states import trapped_ground_state
+from distnls._run.reporter import Reporter
 
 SHAPES = [(97,), (45, 38), (27, 26, 29)]  # odd and even, and uneven on 2, 3 and 4 ranks
 
@@ -78,3 +84,33 @@ def command(*arguments, **options):
 
 def command_json(*arguments, **options):
     return json_from("-m", "distnls", *arguments, "--json", **options)
+
+
+def open_case(potential, formula, half, end, g=0, epsilon=1, points=None, **time):
+    """On [−half, half] along each axis that the formula names, with the default output."""
+    dim = 1 + sum(name in formula for name in "yz") if isinstance(formula, str) else 1
+    return distnls.Case(
+        equation={"epsilon": epsilon, "g": g, "p": 1, "potential": potential},
+        initial={"formula": formula},
+        grid={"box": [[-half, half]] * dim, "points": points},
+        time={"end": end, **time},
+    )
+
+
+def trap_case(potential, half, g=0, dim=1, points=None):
+    return distnls.Case(
+        equation={"epsilon": 1, "g": g, "p": 1, "potential": potential},
+        initial={"ground_state": {"mass": 1}},
+        grid={"box": [[-half, half]] * dim, "points": points},
+    )
+
+
+def state_figures(case, verify=False):
+    return trapped_ground_state(case, Team(), Reporter(), None, verify)
+
+
+def following(case, *messages):
+    """The case with the box and the points that the messages propose."""
+    proposed = re.findall(r"(box|points) = (\[[-\d., \[\]]+\])", " ".join(messages))
+    assert proposed
+    return changed(case, {f"grid.{name}": json.loads(value) for name, value in proposed})

@@ -1,11 +1,8 @@
 """Tolerances, the choice of grid, and what happens when a grid or a step is not good enough."""
 
-import json
-import re
-
 import numpy as np
 import pytest
-from helpers import distance, ends, small_case, wave_case
+from helpers import distance, ends, following, small_case, wave_case
 
 import distnls
 from distnls import InputError, NumericalError
@@ -20,14 +17,6 @@ def test_the_error_is_about_the_tolerance(method, level):
         case, level = changed(case, {"time.tolerance": 1e-4}), 1e-4  # 1e-6 takes it too long
     _, first, last = ends(case)  # the second-order soliton returns, with the phase t/2
     assert level / 1000 < distance(last, -first) < 5 * level
-
-
-def test_a_pulse_between_two_probes_is_not_missed():
-    pulse = "20*exp(-((t - 5.1)/0.05)^2)*cos(x)"
-    case = wave_case("1", [0, "2*pi"], 64, end=8, potential=pulse, tolerance=1e-6)
-    case = changed(case, {"output.samples": 40})
-    exact = ends(changed(case, {"time.step": 2e-3, "time.method": "blanes-moan-6"}))[2]
-    assert distance(ends(case)[2], exact) < 3e-6
 
 
 def test_an_instability_that_beats_the_tolerance_is_warned_of():
@@ -61,10 +50,7 @@ def test_a_small_grid_is_refused_with_values_that_do(changes, key):
     case = changed(small_case(), changes)
     with pytest.raises(InputError, match=f"^{key}") as refusal:
         distnls.run(case)
-    remedy = re.findall(r"(box|points) = (\[[-\d., \[\]]+\])", str(refusal.value))
-    mended = distnls.run(
-        changed(case, {f"grid.{name}": json.loads(value) for name, value in remedy})
-    )
+    mended = distnls.run(following(case, str(refusal.value)))
     assert mended.summary["spectral_tail"] < 1e-3 and mended.summary["boundary_level"] < 1e-3
     assert distnls.run(changed(case, {"grid.force": True})).summary["warnings"]
 

@@ -71,20 +71,28 @@ def power(base: Interval, exponent: float) -> Interval:
     return moduli.through(lambda x: x**exponent)
 
 
-def sine(angle: Interval) -> Interval:
-    ends = angle.through(np.sin)
+def _wave(function: np.ufunc, crest: float, angle: Interval) -> Interval:
+    ends = angle.through(function)
     return Interval(
-        np.where(angle.meets(-np.pi / 2, 2 * np.pi), -1.0, ends.low),
-        np.where(angle.meets(np.pi / 2, 2 * np.pi), 1.0, ends.high),
+        np.where(angle.meets(crest + np.pi, 2 * np.pi), -1.0, ends.low),
+        np.where(angle.meets(crest, 2 * np.pi), 1.0, ends.high),
     )
 
 
+def sine(angle: Interval) -> Interval:
+    return _wave(np.sin, np.pi / 2, angle)
+
+
 def cosine(angle: Interval) -> Interval:
-    return sine(angle.shifted(np.pi / 2))
+    return _wave(np.cos, 0.0, angle)
 
 
 def tangent(angle: Interval) -> Interval:
     return angle.through(np.tan).unbounded_where(angle.meets(np.pi / 2, np.pi))
+
+
+def tangent_slope(angle: Interval) -> Interval:
+    return power(tangent(angle), 2).shifted(1.0).unbounded_where(angle.meets(np.pi / 2, np.pi))
 
 
 def hyperbolic_cosine(x: Interval) -> Interval:

@@ -59,9 +59,11 @@ def power_rule(exponent: float) -> Rule:
             return np.inf if exponent <= _PLAIN_DEGREE else steepness * u.largest
         return STRIDE * steepness * u.least
 
-    return Rule(
-        lambda u: power(u, exponent), lambda u: power(u, exponent - 1).scaled(exponent), stride
-    )
+    def slopes(u: Interval) -> Interval:
+        across_a_pole = (u.least == 0) & (exponent < 0)
+        return power(u, exponent - 1).scaled(exponent).unbounded_where(across_a_pole)
+
+    return Rule(lambda u: power(u, exponent), slopes, stride)
 
 
 SECH = Rule(_sech, lambda u: _sech(u).times(u.through(np.tanh)).scaled(-1.0), _plain)
@@ -80,7 +82,7 @@ RULES: dict[np.ufunc, Rule] = {
     np.cos: Rule(intervals.cosine, lambda u: intervals.sine(u).scaled(-1.0), _plain),
     np.tan: Rule(
         intervals.tangent,
-        lambda u: power(intervals.tangent(u), 2).shifted(1.0),
+        intervals.tangent_slope,
         lambda u: STRIDE * intervals.cosine(u).least,
     ),
     np.tanh: Rule(_monotone(np.tanh), lambda u: power(_sech(u), 2), _plain),

@@ -41,6 +41,15 @@ class Frame:
         pieces = [self.potential.piece(a, x, times[:, None]) for a, x in enumerate(axes)]
         return pieces, np.zeros((len(times), len(axes)))
 
+    def ground_level(self, origins: Real, times: Real) -> Real:
+        """What ψ's potential leaves out of V at the origins, which are (times, N)."""
+        return np.zeros(len(times))
+
+    def orbit_energy(self, t: float) -> float:
+        """Of a unit mass at rest in the frame."""
+        origin, velocity, _ = self.placement(t)
+        return float(velocity @ velocity / 2 + self.ground_level(origin[None], np.array([t]))[0])
+
 
 class ComovingFrame(Frame):
     """The frame that rides on the first orbit."""
@@ -64,3 +73,6 @@ class ComovingFrame(Frame):
         ]
         pieces[0] -= heights[:, None]
         return pieces, origins.T
+
+    def ground_level(self, origins: Real, times: Real) -> Real:
+        return self.potential.along(origins.T, times)

@@ -19,6 +19,7 @@ _LEAST_STEPS = 64
 _MOST_STEPS = 200_000
 _FIRST_BATCH, _LONGEST_BATCH = 32, 1024  # steps between two looks for what they passed over
 _NEGLIGIBLE = 1e-11  # of the action
+_FINEST = 1e-4  # of ε: shorter differences would be round-off
 _MOST_LANDINGS = 64  # added at a time
 
 
@@ -40,8 +41,6 @@ class Orbits:
         self._potential, self._dim, self._end = potential, case.dim, end
         self._epsilon = case.equation.epsilon
         start = [(*s.position, *s.velocity, np.dot(s.position, s.velocity)) for s in case.soliton]
-        self._times, self._states = [0.0], [np.ravel(start)]
-        self._pieces: list[Any] = []
         positions = np.array([soliton.position for soliton in case.soliton])
         near = (
             positions.min(axis=0) - 10 * self._epsilon,
@@ -49,9 +48,15 @@ class Orbits:
         )
         switches = potential.terrain.switches(np.append(near[0], 0), np.append(near[1], end))
         margin = SAME_TIME * end
-        for first, last in zip(*between(switches, 0.0, end, margin), strict=True):
-            self._smooth = first, last
-            self._follow(end if last >= end - 2 * margin else last + margin)
+        while True:
+            self._times, self._states = [0.0], [np.ravel(start)]
+            self._pieces: list[Any] = []
+            self._narrowest = np.inf  # of the smooth features on the way
+            for first, last in zip(*between(switches, 0.0, end, margin), strict=True):
+                self._smooth = first, last
+                self._follow(end if last >= end - 2 * margin else last + margin)
+            if not potential.sharpen(self._narrowest):
+                break
         self._solution = OdeSolution(self._times, self._pieces)
         quarters = np.arange(4 * len(self._pieces) + 1) / 4
         self.times = np.interp(quarters, range(len(self._times)), self._times)
@@ -132,6 +137,10 @@ class Orbits:
         unsampled = np.minimum(middle - times[after - 1], times[after] - middle)
         action = self._end * (np.max(motion.velocity**2) + self._epsilon)
         matters = found.height * found.spacing > _NEGLIGIBLE * action
+        if not found.rough.any():
+            widths = found.spacing * np.linalg.norm(motion.velocity, axis=1).max(axis=0)[after]
+            widths = widths[matters & (widths > _FINEST * self._epsilon)]
+            self._narrowest = min(self._narrowest, widths.min(initial=np.inf))
         return np.unique(middle[matters & (unsampled > 2 * found.spacing + SAME_TIME * self._end)])
 
     def _rates(self, t: float, flat: Real) -> Real:

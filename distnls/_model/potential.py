@@ -33,6 +33,7 @@ class Potential:
 
     def __init__(self, key: str, dim: int, difference_step: float) -> None:
         self.key, self.dim, self._difference_step = key, dim, difference_step
+        self._differenced = False
         self._seeds = np.eye(dim)[:, :, None]
 
     def __call__(self, point: Point, t: Any) -> Real:
@@ -65,7 +66,15 @@ class Potential:
                 return both[0], both[1:]
         except Exception:  # a function that dual numbers cannot pass through
             pass
+        self._differenced = True
         return self.along(points, t), self._differences(points, t)
+
+    def sharpen(self, width: float) -> bool:
+        """Make differences fit a feature this wide. Returns whether that changes a gradient."""
+        too_long = self._differenced and self._difference_step > width / 8
+        if too_long:
+            self._difference_step, self.orbit_tolerance = width / 16, 1e-10
+        return too_long
 
     def _evaluate(self, point: Point, t: Any) -> Any:
         raise NotImplementedError

@@ -160,10 +160,10 @@ class SampledTerrain(Terrain):
         return Features.joined([shapes, pulses.placed([dim], low, high)], dim + 1)
 
     def _at(self, space: Sequence[Any], t: float) -> Any:
-        zeros = np.zeros(np.broadcast(*space).shape)
+        zeros, time = np.zeros(np.broadcast(*space).shape), [float(t)] if self._takes_time else []
         try:
             with np.errstate(all="ignore"):
-                return zeros + self._function(*space, *[float(t)][: self._takes_time])
+                return zeros + self._function(*space, *time)
         except Exception:  # if the run comes here too, it names the cause
             return zeros + np.nan
 

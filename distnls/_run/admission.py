@@ -56,8 +56,10 @@ def missed_data_warning(case: Case, start: Start, team: Team) -> str:
             f"{text}: they do not join smoothly across the periodic boundary along "
             f"{AXIS_NAMES[axis]}. Enlarge grid.box, or make the data periodic."
         )
+    if start.rough:
+        return f"{text}: they jump or have a kink, which no grid resolves. Smooth them."
     if "points" in (case.grid.enlarge or ()) or case.grid.force:
-        return f"{text}. If they jump or have a kink, smooth them; or else use more grid.points."
+        return f"{text}. Use more grid.points or a larger grid.box."
     return f"{text}. Try grid.points = {points_that_would_do(case, team)}, or a larger grid.box."
 
 

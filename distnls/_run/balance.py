@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from distnls._arrays import Complex
 from distnls._diagnostics.conserved import potential_energy
 from distnls._diagnostics.survey import Survey
@@ -26,13 +28,22 @@ class Balance:
         origin = self._frame.placement(t).origin
         return potential_energy(self._grid, self._frame.potential, field, found, origin, of)
 
-    def rise(self, field: Complex, found: Survey, t: float, until: float) -> float:
+    def past_switch(self, clock: Clock, field: Complex, found: Survey) -> Clock:
+        jump = self._rise(field, found, clock.t, clock.t + 2 * self._timeline.gap)
+        return replace(clock, work=clock.work + jump)
+
+    def work(self, clock: Clock, field: Complex, found: Survey) -> float:
+        """All of it so far, not divided by ε^N."""
+        if not self._frame.potential.time_dependent:
+            return 0.0
+        on_the_orbit = self._frame.orbit_energy(clock.t) - self._frame.orbit_energy(0.0)
+        return clock.work + self._rise(field, found, clock.t, clock.t) + on_the_orbit * found.total
+
+    def _rise(self, field: Complex, found: Survey, t: float, until: float) -> float:
         """What the potential's jump at t adds to the energy, up to a time just beside it."""
         if not self._timeline.is_switch(t):
             return 0.0
-        after = self.potential_energy(field, found, t, until)
-        return after - self.potential_energy(field, found, t, self.before(t))
-
-    def past_switch(self, clock: Clock, field: Complex, found: Survey) -> Clock:
-        jump = self.rise(field, found, clock.t, clock.t + 2 * self._timeline.gap)
-        return replace(clock, work=clock.work + jump)
+        origin, times = self._frame.placement(t).origin, np.array([self.before(t), until])
+        levels = self._frame.ground_level(np.array([origin, origin]), times) * found.total
+        before, after = [self.potential_energy(field, found, t, of) for of in times] - levels
+        return float(after - before)

@@ -41,7 +41,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
             if isinstance(simulation.marcher, AdaptiveMarcher):
                 simulation.marcher.settle_step(simulation.way())
             case, step = simulation.case, simulation.clock.step
-            mesh, course = simulation.grid.mesh, simulation.course
+            mesh, course = simulation.grid.mesh, simulation.space.course
             least_steps = course.timeline.least_steps if course.timeline.eventful else 0
             _foresee(simulation)
             warnings = list(simulation.guards.watch.warnings.values())
@@ -79,7 +79,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
 
 def _foresee(simulation: Simulation) -> None:
     """Say what the potential would ask of the grid, should the field go everywhere."""
-    mesh, unseen = simulation.grid.mesh, simulation.resolution.unseen
+    mesh, unseen = simulation.grid.mesh, simulation.space.resolution.unseen
     tall = unseen[unseen.height > 1e-3 * unseen.height.max(initial=0)]
     harm = tall.height * simulation.plan.end / simulation.case.equation.epsilon
     if harm.max(initial=0) < simulation.guards.level:

@@ -16,7 +16,7 @@ from distnls._solvers.marching import Way
 
 _STEPS_NEAR_COLLAPSE = 16
 # Of a pulse's scale. A fixed step has no control that would shorten it further.
-_ADAPTIVE_SHARE, _FIXED_SHARE = 1 / 2, 1 / 16
+_ADAPTIVE_SHARE, _FIXED_SHARE = 1 / 2, 1 / 32
 _NEGLIGIBLE = 0.03  # of the accuracy: the phase that all the features left out could add up to
 _STAGGER = 0.381966
 _RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
@@ -42,12 +42,14 @@ class Course:
         pulses = significant(features[(features.axis == mesh.dim) & on_the_grid], phase)
         too_short = pulses[pulses.spacing < SHORTEST * plan.end]
         self.too_sudden = float(too_short.low[-1].min()) if len(too_short) else None
-        longest = min(4 * (case.time.step or math.inf), 2 * self.schedule.interval)
+        longest = min(case.time.step or math.inf, 2 * self.schedule.interval)
         self.timeline = Timeline(plan.end, landscape.switches, pulses, longest)
         self.quickest = float(pulses.spacing.min(initial=plan.end))
         shapes = features[(features.axis < mesh.dim) & (features.height * plan.end > phase)]
         self._narrowest = np.full(mesh.dim, math.inf)
         np.minimum.at(self._narrowest, shapes.axis, shapes.spacing)
+        # In this time, a wave as short as the narrowest feature turns once.
+        self._blunt_step = math.pi * float(self._narrowest.min()) ** 2 / case.equation.epsilon
 
     @property
     def calm(self) -> bool:
@@ -68,18 +70,20 @@ class Course:
             self.landing(t),
             stretch,
             longest / (2.2 if time.stagger else 1),
+            self._blunt_step,
             _STEPS_NEAR_COLLAPSE if can_collapse else math.inf,
             min(self._crossing_time(found), passage),
         )
 
     def landing(self, t: float) -> float:
         """The next time on which a step must end."""
-        target = self.schedule.next_after(t)
-        if self._plan.case.time.stagger:
-            start = self.schedule.last_before(target)
-            between = start + _STAGGER * (target - start)
-            target = between if t < between - self.timeline.gap else target
-        return self.timeline.landing(t, target)
+        output = self.schedule.next_after(t)
+        landing = self.timeline.landing(t, output)
+        if not self._plan.case.time.stagger:
+            return landing
+        start = max(self.schedule.last_before(output), self.timeline.stretch(t).start)
+        between = start + _STAGGER * (landing - start)
+        return between if t < between - 4 * self.timeline.gap else landing
 
     def _crossing_time(self, found: Survey) -> float:
         """A time too short for the field to pass through the box's edge unseen."""

@@ -143,7 +143,7 @@ def _unresolved_errors(
     shortfall = state.shortfall
     if shortfall.doubt > guards.level:
         guards.warn("array", f"The state lies {COARSE_ARRAY}")
-    if state.missed.max() <= 3 * accuracy(case):
+    if state.missed.max() <= 3 * accuracy(case) and "wells" not in state.warnings:
         return {}
     if shortfall.stuck.any():
         cause = f"the potential jumps, or has a kink or a pole{shortfall.where}"
@@ -153,7 +153,7 @@ def _unresolved_errors(
         cause, finer = "the grid does not resolve the state", None
         if case.grid.points:
             finer = refined_state(case, team)
-        if finer and finer.missed.max() < state.missed.max() / 10:
+        if finer and finer.missed.max() < max(state.missed.max() / 10, accuracy(case)):
             errors = differences(state, figures, finer, team)
             guards.watch.wanted_points = list(finer.mesh.points)
             remedy = f"Try grid.points = {guards.watch.wanted_points}."

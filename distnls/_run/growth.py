@@ -36,15 +36,21 @@ def larger_mesh(
 
     `featured` says that the potential has features near the size of a cell.
     """
-    mesh, allowed, level = found.mesh, case.grid.enlarge or (), accuracy(case)
+    mesh, allowed, level = (
+        found.mesh,
+        case.grid.enlarge or (),
+        max(accuracy(case), watch.attainable),
+    )
     edges, tails = edge_levels(found, watch), found.tails(watch.total)
     spread = found.wavenumber_spread()
     if not allowed or (can_collapse(case) and spread > 30 * watch.spread and not featured):
         return None
     # An unresolved field sprays the whole box, so the spacing is mended first.
-    widen = (edges > _EDGE_SHARE * max(level, watch.attainable)) & (edges > tails)
-    unresolved = (tails > _TAIL_SHARE * level) | (shortfall.aliased > _ALIASING_SHARE * level)
-    rough = shortfall.stuck | (watch.attainable > 0)
+    widen = (edges > _EDGE_SHARE * level) & (edges > tails)
+    unresolved = (tails > max(_TAIL_SHARE * level, 3 * watch.attainable)) | (
+        shortfall.aliased > _ALIASING_SHARE * level
+    )
+    rough = shortfall.stuck
     refine = np.where(rough, tails > _ROUGH_TAIL, unresolved)
     modest = np.multiply(first.points, _ROUGH_GROWTH[mesh.dim])
     wanted = np.where(rough, np.minimum(shortfall.points, modest), shortfall.points)

@@ -28,7 +28,8 @@ _MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
 _WORK_ROUND_OFF = 1e-7  # ∂tV is a difference
 _PULSE_QUADRATURE = 3e-5  # steps that suffice for a pulse's area sum its ∂tV only this well
 _ROUGH_TOLERANCE = 1e-2
-_MUCH_GROWTH, _MANY_POINTS, _MANY_STEPS = 8, 2**16, 1e6
+_MUCH_GROWTH, _MUCH_EARLY_GROWTH = 8, 5  # of the box's volume; early is in the run's first fifth
+_MANY_POINTS, _MANY_STEPS = {1: 2**15, 2: 2**19, 3: 2**22}, 1e6
 
 
 class Guards:
@@ -117,19 +118,29 @@ class Guards:
     def check_growth(self, first: Mesh, mesh: Mesh, shortfall: Shortfall, t: float) -> None:
         """Say what a grid that has grown much is following."""
         wider, level = np.prod(mesh.lengths / first.lengths), accuracy(self._case)
-        if wider > _MUCH_GROWTH and level < COARSEST_ACCURACY and self._case.time.tolerance:
+        much = _MUCH_EARLY_GROWTH if 5 * t < (self._case.time.end or 0) else _MUCH_GROWTH
+        if wider > much and level < COARSEST_ACCURACY and self._case.time.tolerance:
             self.advise(
                 "radiation",
                 f"At t = {t:.4g} the box has grown {wider:.2g}-fold, to follow faint radiation "
                 f"down to {level:g} of the L² norm. If four digits will do, try time.tolerance = "
                 f"{COARSEST_ACCURACY:g}.",
             )
-        if shortfall.points.any() and mesh.size >= _MANY_POINTS and not shortfall.stuck.any():
+        if (
+            shortfall.points.any()
+            and mesh.size >= _MANY_POINTS[mesh.dim]
+            and not shortfall.stuck.any()
+        ):
             self.advise(
                 "narrow",
                 f"At t = {t:.4g} the grid needs {list(mesh.points)} points for a narrow feature of "
                 f"the potential{shortfall.where}. Widen the feature, or make grid.box smaller.",
             )
+
+    def accept_missed_data(self, missed: float, text: str) -> None:
+        """Neither a finer grid nor shorter steps would bring back what the start has missed."""
+        self.watch.worst_shortfall = missed
+        self.warn("initial", text + self._loosen(missed))
 
     def check_course(self, course: Course) -> None:
         if course.too_sudden is not None:
@@ -167,7 +178,7 @@ class Guards:
             limit = max(limit, _WORK_ROUND_OFF)
             slack = _PULSE_QUADRATURE * watch.turnover / unit * course.timeline.eventful
         watch.worst_imbalance = max(watch.worst_imbalance, imbalance / size)
-        if imbalance > limit * size + slack:
+        if imbalance > limit * size + slack and "rough" not in watch.warnings:
             against = " from the work that the potential has done" if course else ""
             self.warn(
                 "energy",
@@ -183,16 +194,18 @@ class Guards:
                 "the motion amplifies small errors, or round-off dominates. Check with --verify.",
             )
 
+    def _loosen(self, attainable: float) -> str:
+        """On a grid of our own choice, ask no more than is attainable. Returns the words for it."""
+        asked = self._case.time.tolerance
+        if "points" not in (self._case.grid.enlarge or ()):
+            return ""
+        rung = min(10.0 ** math.floor(math.log10(attainable)), _ROUGH_TOLERANCE)
+        self.watch.attainable = max(self.watch.attainable, rung)
+        loosened = asked and asked < _ROUGH_TOLERANCE
+        return " The tolerance is loosened to what is attainable." if loosened else ""
+
     def _give_way(self, mesh: Mesh, shortfall: Shortfall, t: float) -> None:
-        """Short steps would buy nothing on a grid of ours that cannot follow the potential."""
-        asked, loosened = self._case.time.tolerance, ""
-        if asked and "points" in (self._case.grid.enlarge or ()):
-            attainable = min(
-                _ROUGH_TOLERANCE, 10.0 ** math.floor(math.log10(shortfall.levels.max()) - 1)
-            )
-            self.watch.attainable = max(self.watch.attainable, attainable, asked)
-            if asked < _ROUGH_TOLERANCE:
-                loosened = f" The run goes on at a looser tolerance, of up to {_ROUGH_TOLERANCE:g}."
+        loosened = self._loosen(max(shortfall.levels.max() / 10, 1e-16))
         self.warn(
             "rough",
             f"At t = {t:.4g} the field meets a jump, a kink or a pole of the potential"

@@ -26,7 +26,7 @@ from distnls._model.profile import Profile
 from distnls._model.terrain import Terrain, formula_terrain, function_terrain
 from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier
-from distnls._run.resolution import points_to_see, unseen_on
+from distnls._run.resolution import ROUGH_POINTS, points_to_see, unseen_on
 from distnls._run.resources import accuracy, warning_level
 from distnls._run.trapped_states import state_on
 from distnls._storage.files import require_known_format
@@ -43,6 +43,7 @@ class Start:
     seam: Seam | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[tuple[str, str], ...] = ()  # each with its kind
+    rough: bool = False  # whether the grid misses a jump or a kink of a formula
 
 
 def initial_data(case: Case, fourier: Fourier) -> Start:
@@ -122,12 +123,15 @@ def sampled(case: Case, fourier: Fourier, features: Features) -> Start:
     own = unseen.axis, np.arange(len(unseen))
     extent = (unseen.high - unseen.low)[:-1]
     extent[own] = unseen.spacing
-    squares = unseen.height**2 * extent.prod(axis=0)
+    squares = (unseen.height / 3) ** 2 * extent.prod(axis=0)
     hidden = np.bincount(unseen.axis, squares, minlength=case.dim)
     size = math.sqrt(norm**2 + hidden.max()) or 1.0
     points = points_to_see(unseen, squares, accuracy(case) / 10 * size, grid.mesh)
+    rough = bool(np.any(points[unseen[unseen.rough].axis] > ROUGH_POINTS[case.dim]))
     seam = seam_of(fourier, field, norm**2) if 0 < norm**2 < np.inf else None
-    return Start(field, np.maximum(missed * bool(norm), np.sqrt(hidden) / size), points, seam)
+    return Start(
+        field, np.maximum(missed * bool(norm), np.sqrt(hidden) / size), points, seam, rough=rough
+    )
 
 
 def data_terrain(case: Case) -> Terrain:

@@ -36,18 +36,18 @@ def points_that_would_do(case: Case, team: Team) -> list[int]:
 def _points_for_formula(case: Case, team: Team) -> tuple[int, ...]:
     level, mesh = accuracy(case) / 10, first_mesh(case, team)
     features = team.on_root(lambda: data_features(case))
-    rough = np.isin(range(case.dim), features[features.rough].axis)
     before = np.full(case.dim, np.inf)
     while True:
         with Grid(team, mesh) as grid:
             start = sampled(case, Fourier(grid), features)
         missed, wanted = start.missed, start.points
-        # A kink, a jump or a seam at the boundary converges too slowly to be worth following.
-        stuck = rough & (wanted > ROUGH_POINTS[case.dim])
         at_the_seam = start.seam is not None and start.seam.misfit > missed / 3
-        slow = (missed > before / 2.5) & (stuck | at_the_seam | (missed < _ROUND_OFF))
-        refine = (missed > level) & ((missed > UNUSABLE / 2) | ~slow)
-        least = np.where(stuck, 0, wanted)
+        slow = (missed > before / 2.5) & (start.rough | at_the_seam | (missed < _ROUND_OFF))
+        # At a kink, what is missed goes as h^1.5. That is followed only if it ends in time.
+        ends = missed * (np.divide(mesh.points, ROUGH_POINTS[case.dim])) ** 1.5 < 3 * level
+        worth = (missed > UNUSABLE / 2) | (ends & (missed > max(3 * level, _ROUND_OFF)))
+        refine = np.where(slow, worth, missed > level)
+        least = wanted * (not start.rough)
         finer = tuple(
             fast_size(max(1.5 * n, most)) if more or most > n else n
             for n, more, most in zip(mesh.points, refine, least, strict=True)

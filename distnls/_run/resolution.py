@@ -17,7 +17,7 @@ from distnls._model.potential import ArrayPotential, Potential
 from distnls._model.terrain import Landscape
 from distnls._parallel.sweeps import Fourier, Sweep
 
-ROUGH_POINTS = {1: 4096, 2: 384, 3: 96}  # on an axis: a jump or a kink is not followed further
+ROUGH_POINTS = {1: 4096, 2: 320, 3: 96}  # on an axis: a jump or a kink is not followed further
 _NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to pass its tail
 _MOST_KEPT_POINTS = 2**18
 _NODES = range(-15, 17)  # of the polynomial that shifts an array along its own points

@@ -9,37 +9,31 @@ from typing import Any, Self
 
 import numpy as np
 
-from distnls._arrays import Complex, Flags, Real
-from distnls._diagnostics.bumps import Bump
+from distnls._arrays import Complex, Real
 from distnls._diagnostics.conserved import conserved, interaction_energy
 from distnls._diagnostics.solitons import SolitonErrors
 from distnls._diagnostics.survey import Survey, survey
 from distnls._errors import NumericalError
-from distnls._mesh import Box, Mesh
-from distnls._model.absorber import damping_rates
+from distnls._mesh import Mesh
 from distnls._model.case_file import changed
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
-from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._run.admission import first_watch, missed_data_warning
-from distnls._run.balance import Balance
-from distnls._run.course import Course, landscape_for
+from distnls._run.first_field import first_field
 from distnls._run.growth import larger_mesh
 from distnls._run.guards import Guards
-from distnls._run.initial import Start, initial_data
+from distnls._run.initial import Start
 from distnls._run.plan import Plan
-from distnls._run.remedies import enough_points
 from distnls._run.reporter import Reporter
-from distnls._run.resolution import Resolution, Shortfall
-from distnls._run.resources import accuracy, fits_in_memory, require_room
+from distnls._run.resolution import Shortfall
+from distnls._run.resources import fits_in_memory, require_room
 from distnls._run.schedule import Schedule
 from distnls._run.watch import Watch
+from distnls._run.workspace import Workspace
 from distnls._solvers.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
 from distnls._solvers.marching import Clock, Marcher, Way
-from distnls._solvers.pointwise import Pointwise
 from distnls._solvers.schemes import SCHEMES
-from distnls._solvers.splitting import Splitting
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint
 from distnls._storage.inputs import Fingerprints, potential_fingerprint, require_same_inputs
@@ -67,13 +61,11 @@ class Simulation:
         self.plan, self.case, self.team = plan, plan.case, team
         self.reporter, self.stopwatch = reporter, stopwatch
         self.schedule = Schedule(self.case.output, plan.end)
-        self._box: Box | None = None  # for which the landscape is known
         mesh = checkpoint.mesh if checkpoint else plan.mesh
         require_room(self.case, mesh, team)
         self._potential_file = self._fingerprint() if self.case.grid.enlarge else {}
-        self.grid = Grid(team, mesh, stopwatch)
+        self.space = Workspace(plan, mesh, team, stopwatch)
         try:
-            self._prepare_grid()
             if checkpoint:
                 self._restore(checkpoint)
             else:
@@ -87,6 +79,10 @@ class Simulation:
 
     def __exit__(self, *_error: object) -> None:
         self.grid.close()
+
+    @property
+    def grid(self) -> Grid:
+        return self.space.grid
 
     @property
     def clock(self) -> Clock:
@@ -110,7 +106,7 @@ class Simulation:
         return {"clock": asdict(self.clock), "watch": asdict(self.guards.watch)}
 
     def way(self) -> Way:
-        return self.course.way(self.clock.t, self._survey, self.guards.can_collapse)
+        return self.space.course.way(self.clock.t, self._survey, self.guards.can_collapse)
 
     def advance(self) -> set[str]:
         """Take one leg. Returns the kinds of output that are due at its end.
@@ -121,13 +117,15 @@ class Simulation:
         while True:
             before, way = self.clock, self.way()
             with self.stopwatch.section("stepping"):
-                self.marcher.clock = self._balance.past_switch(before, self.field, self._survey)
+                self.marcher.clock = self.space.balance.past_switch(
+                    before, self.field, self._survey
+                )
                 leaving = self.clock.work
                 self.marcher.leg(way)
             with self.stopwatch.section("diagnostics"):
-                found = survey(self._fourier, self.field)
+                found = survey(self.space.fourier, self.field)
                 times = before.t, self.clock.t
-                shortfall = self._shortfall(self.field, found, times)
+                shortfall = self.space.shortfall(self.guards.watch, self.field, found, times)
             larger = self._larger_mesh(found, shortfall)
             if larger is None:
                 break
@@ -148,7 +146,9 @@ class Simulation:
             row, scale = conserved(self.grid, equation, frame, self.field, self._survey, t)
             if self.plan.solitons:
                 motion, work = self.plan.solitons.orbits(t), self.marcher.spares[0]
-                errors = SolitonErrors(self._fourier, equation.epsilon, self.plan.solitons.profiles)
+                errors = SolitonErrors(
+                    self.space.fourier, equation.epsilon, self.plan.solitons.profiles
+                )
                 row |= errors(
                     self.field, work, motion, frame.placement(t), np.asarray(row["center"])
                 )
@@ -162,8 +162,10 @@ class Simulation:
             watch.energy, watch.energy_scale = float(row["energy"]), scale
         self.guards.check_mass(t, abs((self._survey.total + self.clock.absorbed) / watch.total - 1))
         if self.case.absorber is None:
-            driven = self.course if frame.potential.time_dependent else None
-            self.guards.check_energy(t, abs(self._imbalance(float(row["energy"]))), driven, scale)
+            driven = self.space.course if frame.potential.time_dependent else None
+            watch.work = self.space.balance.work(self.clock, self.field, self._survey) / unit
+            imbalance = abs(float(row["energy"]) - watch.energy - watch.work)
+            self.guards.check_energy(t, imbalance, driven, scale)
         return {"t": t, **row}
 
     def lab_mesh(self) -> Mesh:
@@ -188,13 +190,16 @@ class Simulation:
         watch = first_watch(self.case, self._survey, start, self.team)
         self.guards = Guards(self.case, watch, self.reporter)
         self._warn_of_the_start(start)
-        fields = [start.field]
+        fields, frame = [start.field], self.plan.frame
         del start
+        watch.energy_scale = conserved(
+            self.grid, self.case.equation, frame, fields[0], self._survey, 0.0
+        )[1]
         while True:  # the potential may need more points than the data
-            times = 0.0, self.course.landing(0.0) * 1e-3
-            shortfall = self._shortfall(fields[0], self._survey, times)
+            times = 0.0, self.space.course.landing(0.0) * 1e-3
+            shortfall = self.space.shortfall(watch, fields[0], self._survey, times)
             larger = self._larger_mesh(self._survey, shortfall) if shortfall.levels.any() else None
-            if larger is None or "initial" in watch.warnings:
+            if larger is None:
                 break
             self._move_to(larger, fields)
             self.guards.check_growth(self.plan.mesh, larger, shortfall, 0.0)
@@ -202,8 +207,8 @@ class Simulation:
         self._check(shortfall, times)
 
     def _start(self) -> Start:
-        start = self._solitons() if self.plan.solitons else initial_data(self.case, self._fourier)
-        self._survey = survey(self._fourier, start.field)
+        start = first_field(self.plan, self.space.fourier)
+        self._survey = survey(self.space.fourier, start.field)
         return start
 
     def _warn_of_the_start(self, start: Start) -> None:
@@ -212,7 +217,8 @@ class Simulation:
         for kind, text in (*self.plan.warnings.items(), *start.warnings):
             self.guards.warn(kind, text)
         if start.missed.max() > self.guards.level:
-            self.guards.warn("initial", missed_data_warning(self.case, start, self.team))
+            text = missed_data_warning(self.case, start, self.team)
+            self.guards.accept_missed_data(float(start.missed.max()), text)
         if any(self.guards.watch.periodic) and not self.case.absorber:
             self.reporter.note(
                 "The initial data fill the box, so the problem is taken as periodic."
@@ -224,10 +230,10 @@ class Simulation:
             fields.append(self.grid.new_field())
             np.copyto(fields[1], field)
         if self.case.time.method is None:
-            way = self.course.way(0.0, self._survey, self.guards.can_collapse)
+            way = self.space.course.way(0.0, self._survey, self.guards.can_collapse)
             with self.stopwatch.section("stepping"):
                 scheme = cheapest_scheme(
-                    self._splitting, fields, self._goal(), way, self.course.calm
+                    self.space.splitting, fields, self._goal(), way, self.space.course.calm
                 )
             self.case = changed(self.case, {"time.method": scheme.name})
         self._march(Clock(step=self.case.time.step or 0.0), fields)
@@ -243,26 +249,13 @@ class Simulation:
         self._warn_of_the_start(start)
         self._set_out(start.field)
 
-    def _solitons(self) -> Start:
-        """Σ r((x − x_j)/ε) exp(i x·ξ_j/ε + i phase_j), as the frame sees it."""
-        assert self.plan.solitons is not None
-        field, epsilon = self.grid.new_field(), self.case.equation.epsilon
-        origin, velocity, action = self.plan.frame.placement(0.0)
-        for soliton, profile in zip(self.case.soliton, self.plan.solitons.profiles, strict=True):
-            bump = Bump(
-                self.grid, profile, epsilon, soliton.position - origin, soliton.velocity - velocity
-            )
-            phase = soliton.phase + (np.dot(origin, soliton.velocity) - action) / epsilon
-            bump.add_to(field, cmath.exp(1j * phase))
-        return Start(field, *np.zeros((2, self.case.dim)))
-
     def _restore(self, checkpoint: Checkpoint) -> None:
         fields = checkpoint.read_fields(self.grid)
         self.guards = Guards(self.case, Watch(**checkpoint.record["watch"]), self.reporter)
         for kind, text in self.plan.warnings.items():
             self.guards.warn(kind, text)
         self._march(Clock(**checkpoint.record["clock"]), fields)
-        self._survey = survey(self._fourier, self.field)
+        self._survey = survey(self.space.fourier, self.field)
         if not self.guards.watch.searched:
             self._adopt_unsearched_steps()
 
@@ -271,10 +264,11 @@ class Simulation:
         t, equation = self.clock.t, self.case.equation
         if self.plan.frame.potential.time_dependent:
             row, _ = conserved(self.grid, equation, self.plan.frame, self.field, self._survey, t)
-            work = self._imbalance(float(row["energy"])) * equation.epsilon**self.case.dim
+            work = float(row["energy"] - self.guards.watch.energy) * equation.epsilon**self.case.dim
+            work -= self.space.balance.work(self.clock, self.field, self._survey)
             self.marcher.clock = replace(self.clock, work=work)
-        first = self.course.timeline.stretch(0.0)
-        if first.end < t or first.scale < self.clock.step or len(self.resolution.unseen):
+        first = self.space.course.timeline.stretch(0.0)
+        if first.end < t or first.scale < self.clock.step or len(self.space.resolution.unseen):
             self.guards.warn(
                 "unsearched",
                 f"The steps up to t = {t:.4g} were taken by a distnls that could miss this "
@@ -282,31 +276,12 @@ class Simulation:
             )
         self.guards.watch.searched = True
 
-    def _imbalance(self, energy: float) -> float:
-        """The energy's change since the start, less the work done."""
-        t, unit = self.clock.t, self.case.equation.epsilon**self.case.dim
-        work = self.clock.work + self._balance.rise(self.field, self._survey, t, until=t)
-        return energy - self.guards.watch.energy - work / unit
-
-    def _prepare_grid(self) -> None:
-        equation, self._fourier = self.case.equation, Fourier(self.grid)
-        damping = damping_rates(self.case, self.grid.mesh)
-        pointwise = Pointwise(self._fourier, equation, self.plan.frame, damping)
-        self._splitting = Splitting(self._fourier, equation.epsilon, pointwise)
-        mesh, frame = self.grid.mesh, self.plan.frame
-        if mesh.box != self._box:
-            self._landscape = self.team.on_root(partial(landscape_for, self.plan, mesh))
-            self._box = mesh.box
-        self.course = Course(self.plan, mesh, self._landscape)
-        self.resolution = Resolution(self._fourier, equation, frame.potential, self._landscape)
-        self._balance = Balance(self.grid, frame, self.course.timeline)
-
     def _goal(self) -> Goal:
         norm = math.sqrt(self.guards.watch.total)
         return Goal(self.guards.tolerance or 0, self.plan.end, self.schedule.interval, norm)
 
     def _march(self, clock: Clock, fields: list[Complex]) -> None:
-        parts = (self._splitting, SCHEMES[self.case.time.method or ""], clock, fields)
+        parts = (self.space.splitting, SCHEMES[self.case.time.method or ""], clock, fields)
         self.marcher = (
             AdaptiveMarcher(*parts, self._goal())
             if self.case.time.tolerance
@@ -317,14 +292,9 @@ class Simulation:
         """Of the potential's file, which each larger grid reads again."""
         return self.team.on_root(partial(potential_fingerprint, self.case))
 
-    def _shortfall(self, field: Complex, found: Survey, times: tuple[float, float]) -> Shortfall:
-        origin = self.plan.frame.placement(times[1]).origin
-        horizon = self.course.timeline.stretch(times[0]).horizon
-        return self.resolution.measure(field, found, origin, times, horizon, accuracy(self.case))
-
     def _larger_mesh(self, found: Survey, shortfall: Shortfall) -> Mesh | None:
         judged = self.case, self.guards.watch, found, shortfall
-        larger = larger_mesh(*judged, self.plan.mesh, featured=len(self.resolution.fine) > 0)
+        larger = larger_mesh(*judged, self.plan.mesh, featured=len(self.space.resolution.fine) > 0)
         return larger if larger and fits_in_memory(self.case, larger, self.team) else None
 
     def _grow(self, mesh: Mesh, shortfall: Shortfall) -> bool:
@@ -336,10 +306,10 @@ class Simulation:
         same_box = mesh.box == self.grid.mesh.box
 
         def energy() -> float:
-            before = self._balance.before(clock.t)
-            return self._balance.potential_energy(fields[0], self._survey, clock.t, before)
+            before = self.space.balance.before(clock.t)
+            return self.space.balance.potential_energy(fields[0], self._survey, clock.t, before)
 
-        judged = same_box and clock.t > 0 and not watch.warnings and not shortfall.stuck.any()
+        judged = same_box and not watch.warnings and not shortfall.stuck.any()
         old = energy() if judged else 0.0
         self.marcher.spares.clear()
         self.reporter.note(f"At t = {clock.t:.4g} the grid grows to {list(mesh.points)} points.")
@@ -349,37 +319,30 @@ class Simulation:
         epsilon = self.case.equation.epsilon
         noise = _ROUND_OFF * (watch.energy_scale * epsilon**self.case.dim + abs(old))
         change = abs(energy() - old) - noise if judged else 0.0
-        duration = min(clock.t, self.course.timeline.stretch(self._balance.before(clock.t)).horizon)
+        duration = self.space.horizon(watch, self.space.balance.before(clock.t), most=clock.t)
         return change / watch.total * duration / epsilon < self.guards.level
 
     def _move_to(self, mesh: Mesh, fields: list[Complex]) -> None:
         require_same_inputs(self._fingerprint(), self._potential_file)
-        old = self.grid
-        old.close()
-        self.grid = Grid(self.team, mesh, self.stopwatch)
+        old = self.space
+        old.grid.close()
+        self.space = Workspace(self.plan, mesh, self.team, self.stopwatch, old)
         for index, field in enumerate(fields):
-            fields[index] = carried(old.mesh, field, self.grid)
-        self._prepare_grid()
-        self._survey = survey(self._fourier, fields[0])
+            fields[index] = carried(old.grid.mesh, field, self.grid)
+        self._survey = survey(self.space.fourier, fields[0])
 
     def _check(self, shortfall: Shortfall, times: tuple[float, float]) -> None:
-        t, guards, frame, equation = self.clock.t, self.guards, self.plan.frame, self.case.equation
+        t, guards, equation = self.clock.t, self.guards, self.case.equation
 
         def interaction() -> float:
             return interaction_energy(self.grid, equation, self.field)
 
-        def remedy(troubled: Flags) -> list[int]:
-            scene = frame.potential.terrain, frame.placement(t).origin
-            span, level = (sum(times) / 2, self.plan.end), guards.level / 30
-            return self.team.on_root(
-                lambda: enough_points(
-                    self._survey, shortfall, troubled, *scene, span, equation.epsilon, level
-                )
-            )
-
+        remedy = partial(
+            self.space.enough_points, self._survey, shortfall, times, guards.level / 30
+        )
         guards.check_field(self._survey, t, interaction)
         guards.check_resolution(self._survey, shortfall, t, remedy)
         guards.check_time_error(t, self.clock.error)
-        guards.check_course(self.course)
+        guards.check_course(self.space.course)
         if isinstance(self.marcher, AdaptiveMarcher):
             self.marcher.goal = self._goal()

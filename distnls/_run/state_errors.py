@@ -5,6 +5,7 @@ import numpy as np
 from distnls._arrays import Complex
 from distnls._mesh import Mesh, process_grid
 from distnls._model.case import Case
+from distnls._model.terrain import Terrain
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
@@ -61,6 +62,28 @@ def _solved_on(
         return Trap(case, team, mesh.box).solve(Fourier(grid), state, search)
 
 
+def _is_sliver(terrain: Terrain, state: TrappedState) -> bool:
+    """Whether V comes back from its worst jump within a cell. A pole is no sliver: it is felt."""
+    if state.shortfall.place is None:
+        return False
+    centre = state.found.centre_and_widths()[0]
+    place = np.where(np.isnan(state.shortfall.place), centre, state.shortfall.place)
+    offsets = np.outer([-1, 1], 0.5 ** np.arange(24))
+    for shift in np.diag(state.mesh.spacing):
+        with np.errstate(all="ignore"):
+            values = np.real(
+                terrain([*(x + h * offsets for x, h in zip(place, shift, strict=True)), 0.0])
+            )
+        values = np.nan_to_num(values + 0 * offsets)
+        excess = np.maximum(values - values[:, 0].max(), values[:, 0].min() - values).max(axis=0)
+        if (
+            excess[:12].max() * 2 > excess.max() > np.ptp(values) / 2
+            or excess[-1] == excess[-2] > 0
+        ):
+            return True
+    return False
+
+
 def rough_errors(
     case: Case, team: Team, state: TrappedState, figures: dict[str, float]
 ) -> dict[str, float]:
@@ -69,7 +92,12 @@ def rough_errors(
     Each has the worst place at the same spot in its cell. A jump elsewhere falls anywhere in its
     own, and one grid could agree by luck; so the largest of several is taken.
     """
-    mesh, errors = state.mesh, dict.fromkeys((*_COMPARED, "field"), 0.0)
+    mesh, best = state.mesh, state.search.best
+    # What may lie between the points of all these grids is known from its size alone.
+    terrain = Trap(case, team, mesh.box).potential.terrain
+    unseen = float(state.shortfall.unseen.max()) * team.on_root(lambda: _is_sliver(terrain, state))
+    sizes = best.scale * best.figures["mass"], best.scale, figures["peak"], 1.0
+    errors = {name: unseen * size for name, size in zip((*_COMPARED, "field"), sizes, strict=True)}
     low = np.array(mesh.box)[:, 0]
     place = low if state.shortfall.place is None else state.shortfall.place
     place = np.where(np.isnan(place), low, place)

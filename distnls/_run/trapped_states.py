@@ -85,11 +85,9 @@ class TrappedState:
         warnings = {}
         if len(self.unseen_wells) and not self.shortfall.stuck.any():
             deepest = self.unseen_wells[[np.argmax(self.unseen_wells.height)]]
-            points = [fast_size(n) for n in np.maximum(3 * self.points_for_wells, self.mesh.points)]
             warnings["wells"] = (
                 f"The grid does not resolve the potential{place_text(place_of(deepest, self.mesh))}"
-                f", which could hold a lower state. Leave grid.points out, or try "
-                f"points = {points}."
+                ", which could hold a lower state. Leave grid.points out."
             )
         elif self.has_blurred_rival and not self.shortfall.stuck.any():
             warnings["wells"] = (
@@ -127,7 +125,7 @@ class Trap:
         energy, known = Functional(fourier, self.equation, self.potential), None
         if coarse:
             start = carried(coarse.mesh, coarse.field, fourier.grid).real
-            known = refined_from(energy, self.mass, start)
+            known = refined_from(energy, self.mass, start, bool(coarse.shortfall.stuck.any()))
         result = (
             Search(known, []) if known and not search else least_energy(energy, self.mass, known)
         )

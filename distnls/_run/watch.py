@@ -17,6 +17,7 @@ class Watch:
     warnings: dict[str, str] = field(default_factory=dict)
     advice: dict[str, str] = field(default_factory=dict)  # on why the run is slow
     searched: bool = False  # whether the steps so far knew of the potential's features
+    work: float = 0.0  # that the potential had done by the last sample
     turnover: float = 0.0  # the energy that the potential has given and taken, both as positive
     worst_imbalance: float = 0.0  # of the energy against the work
     worst_shortfall: float = 0.0  # the level for which `wanted_points` were estimated

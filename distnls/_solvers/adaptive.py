@@ -57,14 +57,19 @@ class AdaptiveMarcher(Marcher):
             self._remember()
             step, count = self._walk(way, multiple=2)
             self.splitting.advance(self.fields[1], self.scheme, start.t, 2 * step, count // 2)
-            error = self._difference(*self.fields) / self._divisor
-            share = 0.1 + 3 * step * count / way.stretch.horizon
+            richardson, excess = self._difference(*self.fields) / self._divisor, start.excess
+            if (
+                step > way.blunt_step
+            ):  # the error may be of first order, and so the whole difference
+                excess += (self._divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
+            error = richardson + excess
+            share = 0.1 + 1.5 * step * count / way.stretch.horizon
             if not error > 1.5 * start.error + share * self.goal.tolerance + _ROUND_OFF:
                 break  # NaN too, which the run reports
             self.undo()
             self._set_step(step / 2, self._rate_at(step / 2))
         local_errors = start.local_errors + self._rate_at(step) * step * count
-        self.clock = replace(self.clock, error=error, local_errors=local_errors)
+        self.clock = replace(self.clock, error=error, excess=excess, local_errors=local_errors)
 
     def settle_step(self, way: Way) -> None:
         """Probe until the step suits the tolerance. Only a stretch's first may grow by much."""
@@ -82,7 +87,7 @@ class AdaptiveMarcher(Marcher):
             if not math.isfinite(difference):
                 self._set_step(step, 0.0)
                 return
-            rate = difference / self._divisor / (2 * step)
+            rate = difference / (1 if step > way.blunt_step else self._divisor) / (2 * step)
             factor = (
                 2.0 if difference < _ROUND_OFF else (allowed_rate / rate) ** (1 / self.scheme.order)
             )

@@ -31,6 +31,7 @@ class Clock:
     error_rate: float = 0.0  # local error per unit time at `step`
     local_errors: float = 0.0  # their sum so far
     error: float = 0.0  # the estimate of the global error
+    excess: float = 0.0  # what blunt steps have added to that, beyond Richardson's estimate
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Way:
     target: float  # it lands exactly here, if that is in reach
     stretch: Stretch
     longest_step: float = math.inf
+    blunt_step: float = math.inf  # a longer one is far from its order, on a narrow feature
     most_steps: float = math.inf
     most_time: float = math.inf
 

@@ -35,12 +35,19 @@ class Search:
     complete: bool = True  # whether every well that could win was tried
 
 
-def refined_from(energy: Functional, mass: float, coarse: Real) -> Minimiser:
-    """From a coarser grid's state. For g ≥ 0 a well that it lacks may yet win."""
+def refined_from(energy: Functional, mass: float, coarse: Real, rough: bool) -> Minimiser:
+    """From a coarser grid's state. For g ≥ 0 a well that it lacks may yet win.
+
+    On a `rough` potential the iteration is slow, and its last digits would mean nothing.
+    """
     start = energy.normalised(coarse, mass)
     if energy.g >= 0:
         start = np.abs(start) + _EVERYWHERE * energy.normalised(energy.spread_guess(), mass)
-    return minimise(energy, mass, start)
+    return (
+        minimise(energy, mass, start, _SCOUTING_RESIDUAL)
+        if rough
+        else minimise(energy, mass, start)
+    )
 
 
 def least_energy(energy: Functional, mass: float, known: Minimiser | None = None) -> Search:

@@ -59,7 +59,7 @@ class Pointwise:
         self._times, self._absorbed = times.ravel(), 0.0
         potential = self._frame.potential
         metered = metered and potential.time_dependent and self.damping is None
-        self._meter = WorkMeter(potential, self._axes, times, step) if metered else None
+        self._meter = WorkMeter(self._frame, self._axes, times, step) if metered else None
         if not self._frame.static:
             self._batch = range(0)
 

@@ -1,6 +1,7 @@
 """The work that a potential does through its change in time, ∫∫ ∂tV |ψ|² dx dt.
 
-It is summed at the scheme's own stages, with their weights, so it has the scheme's order.
+It is summed at the scheme's own stages, with their weights, so it has the scheme's order. The work
+on a moving frame's own orbit is left out: the steps are not chosen for it, and the orbit has it.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._kernels.fields import weighted_mass
 from distnls._kernels.lines import separable_moment
-from distnls._model.potential import Potential
+from distnls._model.frame import Frame
 from distnls._parallel.sweeps import Sweep
 
 _NUDGE = 3e-5  # of a step
@@ -22,8 +23,9 @@ class WorkMeter:
     The nudge is forward and backward in turn, so that the first-order errors cancel.
     """
 
-    def __init__(self, potential: Potential, axes: list[Real], times: Real, step: float) -> None:
-        self._potential, self._axes, self._times = potential, axes, times.ravel()
+    def __init__(self, frame: Frame, axes: list[Real], times: Real, step: float) -> None:
+        self._frame, self._potential = frame, frame.potential
+        self._axes, self._times = axes, times.ravel()
         nudge = max(_NUDGE * step, 4 * np.spacing(times.max()))
         self.nudged = (times + nudge * (-1.0) ** np.arange(len(times))[:, None]).ravel()
         self._changes: list[Real] = []
@@ -39,6 +41,10 @@ class WorkMeter:
                 self._potential.piece(axis, x, t[batch, None]) for t in (self._times, self.nudged)
             )
             self._changes[axis] += then - now
+        now, then = (
+            self._frame.ground_level(origins, t[batch]) for t in (self._times, self.nudged)
+        )
+        self._changes[0] -= (then - now)[:, None]
 
     def stage(
         self,
@@ -54,8 +60,7 @@ class WorkMeter:
         along, across = changes[sweep.axis], sweep.across(changes, np.add)
 
         def meter(lines: slice, block: Complex, rest: Real) -> None:
-            if self._potential.moving_axes:
-                self.total += weight * separable_moment(block, along, across[lines])
+            self.total += weight * separable_moment(block, along, across[lines])
             if self._potential.moving_rest:
                 change = nudged_rest(lines) - rest
                 self.total += weight * weighted_mass(block.ravel(), change.ravel())

@@ -197,7 +197,15 @@ def limit() -> Iterator[Row]:
         before = found
 
 
-SECTIONS = {f.__name__: f for f in (steps, xmds, start, memory, scale, ranks, limit)}
+def cases() -> Iterator[Row]:
+    from benchmarks.cases import RELEASE, timings
+
+    yield "case", f"ms at {RELEASE} / now", "now / then (quartiles)"
+    for name, before, now in timings():
+        yield name, milliseconds(before, now), ratio(now, before)
+
+
+SECTIONS = {f.__name__: f for f in (steps, xmds, cases, start, memory, scale, ranks, limit)}
 
 
 def main(names: list[str]) -> None:

@@ -1,192 +1,13 @@
 """Seeded problems with a known truth: each family draws its sizes over several decades."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from trials import plain
+from trials.draws import Line, Random, Signal, between, bump, decades, signal
 from trials.plain import Array
-
-Random = np.random.Generator
-Truth = Callable[[Sequence[Array]], Array]  # φ at the end, on a tensor grid
-Line = Callable[[Array], Array]
-
-
-@dataclass(frozen=True)
-class Problem:
-    tables: dict[str, Any]
-    truth: Callable[[], Truth]
-    smooth: bool = True  # in space
-
-
-@dataclass(frozen=True)
-class Signal:
-    """A function of t, as a formula and as code, with the times that a solver must land on."""
-
-    text: str
-    value: Callable[[float], float]
-    marks: list[float]
-
-
-def decades(random: Random, low: float, high: float) -> float:
-    return float(f"{np.exp(random.uniform(np.log(low), np.log(high))):.4g}")
-
-
-def between(random: Random, low: float, high: float) -> float:
-    return round(random.uniform(low, high), 4)
-
-
-def signal(random: Random, end: float, area: float) -> Signal:
-    """A switch, a pulse or a train of them, in one of many spellings, of about this area."""
-    width = decades(random, 1e-6 * end, 0.03 * end)
-    a = between(random, 0.05 * end, 0.85 * end)
-    b, h, level = a + width, area / width, area / end
-    period, duty = decades(random, end / 40, end / 3), decades(random, 0.01, 0.4)
-    edges = [(j + s * duty / 2) * period for j in range(42) for s in (-1, 1)]
-    w, cut = 2 * np.pi / period, float(np.cos(np.pi * duty))
-
-    def square(t: float) -> float:
-        return h * (a < t < b)
-
-    def near(reach: float) -> list[float]:
-        return (a + width * np.linspace(-reach, reach, 9)).tolist()
-
-    choices = [
-        (f"{h}*heaviside(t - {a})*heaviside({b} - t)", square, [a, b]),
-        (f"{h}*(sign(t - {a}) - sign(t - {b}))/2", square, [a, b]),
-        (f"{h}*heaviside({width / 2} - abs(t - {a + width / 2}))", square, [a, b]),
-        (f"{h}*heaviside((t - {a})*({b} - t))", square, [a, b]),
-        (f"{level}*heaviside(t - {a})", lambda t: level * (t > a), [a]),
-        (f"{level}*min(t/{a}, 1)", lambda t: level * min(t / a, 1), [a]),
-        (f"{level}*sqrt((t - {a})^2)", lambda t: level * abs(t - a), [a]),
-        (
-            f"{h}*max(0, 1 - abs(t - {a})/{width})",
-            lambda t: h * max(0, 1 - abs(t - a) / width),
-            [a - width, a, b],
-        ),
-        (
-            f"{h / 2}*exp(-((t - {a})/{width})^2)",
-            lambda t: h / 2 * np.exp(-(((t - a) / width) ** 2)),
-            near(7),
-        ),
-        (
-            f"{h / 2}*sech((t - {a})/{width})^2",
-            lambda t: h / 2 * (1 - np.tanh((t - a) / width) ** 2),
-            near(20),
-        ),
-        (
-            f"{level}*(1 + tanh((t - {a})/{width}))/2",
-            lambda t: level * (1 + np.tanh((t - a) / width)) / 2,
-            near(20),
-        ),
-        (
-            f"{level / duty}*heaviside(cos({w}*t) - {cut})",
-            lambda t: level / duty * (np.cos(w * t) > cut),
-            edges,
-        ),
-        (
-            f"{level}*abs(sin({w / 2}*t))",
-            lambda t: level * abs(np.sin(w / 2 * t)),
-            [j * period for j in range(42)],
-        ),
-    ]
-    return Signal(*choices[random.integers(len(choices))])
-
-
-def bump(random: Random, centre: float, width: float, area: float) -> tuple[str, Line, float]:
-    """A barrier in x: its formula, its code, and the wavenumber that resolves it well."""
-    u, h = f"((x - {centre})/{width})", area / width
-    choices = [
-        (f"{h / 2}*exp(-{u}^2)", lambda u: h / 2 * np.exp(-u * u), 10),
-        (f"{h / 2}*sech({u})^2", lambda u: h / 2 * (1 - np.tanh(u) ** 2), 14),
-        (f"{h / 2}/cosh({u})^2", lambda u: h / 2 * (1 - np.tanh(u) ** 2), 14),
-        (
-            f"{h / 4}*(tanh({u} + 1) - tanh({u} - 1))",
-            lambda u: h / 4 * (np.tanh(u + 1) - np.tanh(u - 1)),
-            14,
-        ),
-        (f"{h / 1.5}/(1 + {u}^2)^2", lambda u: h / 1.5 / (1 + u * u) ** 2, 20),
-    ]
-    text, shape, top = choices[random.integers(len(choices))]
-    return text, lambda x: shape((x - centre) / width), top / width
-
-
-def settings(random: Random, dim: int, end: float, tightest: int = 8) -> dict[str, Any]:
-    tolerance = 10.0 ** -random.integers(3, min(tightest, (8, 7, 5)[dim - 1]) + 1)
-    samples = int(random.choice([1, 7, 20, 100] if dim == 1 else [1, 7]))
-    return {
-        "time": {"end": end, "tolerance": tolerance},
-        "output": {"samples": samples, "snapshots": 1},
-    }
-
-
-def product(lines: Sequence[Line]) -> Truth:
-    return lambda axes: reduce(np.multiply.outer, [f(x) for f, x in zip(lines, axes, strict=True)])
-
-
-def on_a_line(
-    data: Line,
-    height: Callable[[Array, float], Array],
-    g: float,
-    half: float,
-    top: float,
-    marks: list[float],
-    tables: dict[str, Any],
-) -> Line:
-    """The cubic equation on [−half, half], with steps halved until they no longer matter."""
-    x, k = plain.periodic_axis(-half, half, plain.fft.next_fast_len(int(2 * half * top / np.pi)))
-    end, tolerance = tables["time"]["end"], tables["time"]["tolerance"]
-
-    def solved(fineness: int) -> Array:
-        spans = plain.spans_of(marks, end, min(0.04, end / 20) / fineness, 4 * fineness)
-        with np.errstate(all="ignore"):
-            return plain.exponential_rk4(
-                data(x) + 0j, k * k, lambda phi, t: height(x, t) + g * np.abs(phi) ** 2, 1, spans
-            )
-
-    fineness, coarse, fine = 2, solved(1), solved(2)
-    while not np.linalg.norm(fine - coarse) < tolerance * np.linalg.norm(data(x)):
-        fineness *= 2
-        coarse, fine = fine, solved(fineness)
-    return lambda points: plain.series_at(fine, [x], [points])
-
-
-def extruded(
-    random: Random, dim: int, tables: dict[str, Any], line: Callable[[], Line], smooth: bool = True
-) -> Problem:
-    """A linear problem in x, put on any axis, beside Gaussians in harmonic traps on the others."""
-    axis, end = int(random.integers(dim)), tables["time"]["end"]
-
-    def moved(text: str) -> str:
-        return text.replace("exp", "EXP").replace("max", "MAX").replace("x", "xyz"[axis]).lower()
-
-    potential, data = (
-        moved(tables["equation"]["potential"]),
-        f"({moved(tables['initial']['formula'])})",
-    )
-    others, box = [name for name in "xyz"[:dim] if name != "xyz"[axis]], [[-7.5, 7.5]] * dim
-    box[axis] = tables["grid"]["box"][0]
-    tables["equation"]["potential"] = " + ".join([potential, *(f"{y}^2/2" for y in others)])
-    tables["initial"]["formula"] = "*".join([data, *(f"exp(-{y}^2/2)" for y in others)])
-    tables["grid"] = {"box": box}
-
-    def truth() -> Truth:
-        lines: list[Line] = [lambda y: np.exp(-y * y / 2 - 0.5j * end)] * dim
-        lines[axis] = line()
-        return product(lines)
-
-    return Problem(tables, truth, smooth)
-
-
-def wave_tables(potential: str, formula: str, half: float, g: float = 0) -> dict[str, Any]:
-    return {
-        "equation": {"epsilon": 1, "g": g, "p": 1, "potential": potential},
-        "initial": {"formula": formula},
-        "grid": {"box": [[-half, half]]},
-    }
+from trials.problems import Problem, Truth, extruded, on_a_line, product, settings, wave_tables
 
 
 def pulsed_trap(random: Random, dim: int) -> Problem:
@@ -441,6 +262,34 @@ def trapped_soliton(random: Random, dim: int) -> Problem:
     return Problem(tables, truth)
 
 
+def plane_soliton(random: Random, dim: int) -> Problem:
+    """The paper's setting in 2-D, in a trap that is no sum over the axes."""
+    epsilon, p, a = decades(random, 0.03, 0.1), between(random, 0.1, 0.6), between(random, 0.5, 2)
+    q, v = np.round(random.uniform(-0.4, 0.4, (2, 2)), 3)
+    line, k = plain.periodic_axis(-32 * epsilon, 32 * epsilon, 192)
+    (x, y), squares = np.ix_(q[0] + line, q[1] + line), np.add.outer(k * k, k * k)
+    bump = np.exp(-np.add.outer(line**2, line**2) / (4 * epsilon**2))
+    shape = plain.soliton(bump, epsilon**2 * squares, p, between(random, 0.4, 0.9))
+    mass, end = np.sum(shape**2) / 9, between(random, 2, 6) * epsilon
+    tables = {
+        "equation": {"epsilon": epsilon, "p": p, "potential": f"{a}*sqrt(1 + x^2 + (y - x)^2)"},
+        "soliton": [{"mass": mass, "position": q, "velocity": v}],
+    } | settings(random, dim, end, tightest=5)
+
+    def truth() -> Truth:
+        heights = a * (np.sqrt(1 + x * x + (y - x) ** 2) - 1)
+        phi = plain.exponential_rk4(
+            shape * np.exp(1j * (v[0] * x + v[1] * y - a * end) / epsilon),
+            squares,
+            lambda phi, _: heights - np.abs(phi) ** (2 * p),
+            epsilon,
+            [(0, end, 0.02 * epsilon)],
+        )
+        return lambda axes: plain.series_at(phi, [x.ravel(), y.ravel()], axes)
+
+    return Problem(tables, truth)
+
+
 def oblique(random: Random, dim: int) -> Problem:
     """In 2-D, a cubic packet on a narrow spot, a ring, a slanted ridge or an egg crate."""
     width, height = decades(random, 0.2, 0.8), between(random, -4, 4)
@@ -485,7 +334,7 @@ def oblique(random: Random, dim: int) -> Problem:
 
 # Each family, its share of the seeds, and its shares of 1, 2 and 3 dimensions.
 FAMILIES: list[tuple[Callable[[Random, int], Problem], int, tuple[float, ...]]] = [
-    (pulsed_trap, 5, (0.7, 0.22, 0.08)),
+    (pulsed_trap, 4, (0.7, 0.22, 0.08)),
     (kicked_soliton, 2, (1,)),
     (needle, 2, (0.6, 0.3, 0.1)),
     (barrier, 2, (0.82, 0.14, 0.04)),
@@ -495,6 +344,7 @@ FAMILIES: list[tuple[Callable[[Random, int], Problem], int, tuple[float, ...]]] 
     (background, 1, (1,)),
     (step_in_space, 1, (1,)),
     (trapped_soliton, 1, (1,)),
+    (plane_soliton, 1, (0, 1)),
     (oblique, 1, (0, 1)),
 ]
 

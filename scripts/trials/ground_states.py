@@ -17,7 +17,7 @@ from distnls._parallel.team import Team
 from distnls._run.ground_states import trapped_ground_state
 from distnls._run.reporter import Reporter
 from trials import plain
-from trials.families import between, decades
+from trials.draws import between, decades
 from trials.plain import Array
 
 HALF_BOX = {1: 20, 2: 8}

@@ -95,6 +95,18 @@ def gaussian(
     return lambda x: np.exp(1j * (a * x * x / 2 + b * x + c) / epsilon)
 
 
+def soliton(start: Array, squares: Array, p: float, eigenvalue: float) -> Array:
+    """Petviashvili's iteration for −½Δr + λr = r^(2p+1)."""
+    r, symbol = start, squares / 2 + eigenvalue
+    for _ in range(3000):
+        u, power = fft.fftn(r), fft.fftn(np.abs(r) ** (2 * p) * r)
+        factor = np.vdot(u, symbol * u).real / np.vdot(u, power).real
+        r, before = fft.ifftn(factor ** (1 + 0.5 / p) * power / symbol).real, r
+        if np.abs(r - before).max() < 1e-12 * r.max():
+            break
+    return r
+
+
 def dense_levels(heights: Array, k: Array) -> Array:
     """The two lowest eigenvalues of −½∂² + V on a periodic line, by a dense matrix."""
     matrix = linalg.circulant(fft.ifft(k * k / 2).real) + np.diag(heights)
