@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+# What a user's function may end with. Each must reach every rank, or the others would wait.
+FAILURES = (Exception, SystemExit)
+
 
 class DistnlsError(Exception):
     """Base of the errors below. Under MPI they are raised on every rank."""

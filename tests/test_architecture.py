@@ -7,6 +7,7 @@ PACKAGE = Path(distnls.__file__).parent
 FLOORS = [
     "_kernels",
     "_parallel",
+    "_inputs",
     "_features",
     "_model",
     "_solvers",

@@ -4,6 +4,7 @@ from helpers import small_case
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import distnls
 from distnls import InputError
 from distnls._model import formula
 from distnls._model.potential import potential_of
@@ -100,6 +101,44 @@ def test_precedence(text, value):
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         formula.parse(text, ["x"])
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ("Cos(x) + SQRT (PI)", "cos(x) + sqrt(pi)"),
+        ("np.cos(x)*numpy.pi - math.exp(np.e)", "cos(x)*pi - exp(e)"),
+        ("x.^2 .* 3./(1. + x) + 2.^x", "x^2*3/(1 + x) + 2^x"),
+        ("np.maximum(np.power(x, 3), 1)*np.heaviside(x, 0.5)", "max(x^3, 1)*heaviside(x)"),
+    ],
+)
+def test_other_tools_spellings(text, plain):
+    assert formula.parse(text, ["x"]) == formula.parse(plain, ["x"])
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("2x", "2*x"),
+        ("|x|", "abs(x)"),
+        ("0.5x^2+3 y-1e-3xy", "0.5*x^2 + 3*y - 1e-3*x*y"),
+        ("exp(-2|x - |y||)", "exp(-2*abs(x - abs(y)))"),
+        ("|x||y|", "abs(x)*abs(y)"),
+        ("(x+1)(x-1)sin(2πy)", "(x + 1)*(x - 1)*sin(2*pi*y)"),
+        ("x(1 - x) + Cos[2i x]", "x*(1 - x) + cos(2*i*x)"),
+    ],
+)
+def test_a_formula_as_on_paper_is_shown_as_it_should_be_written(text, meant):
+    with pytest.raises(InputError) as refusal:
+        formula.parse(text, ["x", "y"])
+    assert str(refusal.value).endswith(f'Write "{meant}".')
+
+
+def test_letter_case_does_not_matter_in_a_choice():
+    loud = {"time__method": "Blanes-Moan-4", "grid__frame": "LAB", "grid__enlarge": ["Box"]}
+    quiet = {"time__method": "blanes-moan-4", "grid__frame": "lab", "grid__enlarge": ["box"]}
+    assert small_case(**loud) == small_case(**quiet)
+    assert distnls.ground_state(1, 1, 2, method="Newton").peak == pytest.approx(1)
 
 
 def test_a_long_series_is_no_deep_formula():

@@ -1,4 +1,6 @@
 import json
+import os
+import pty
 import shutil
 import subprocess
 import sys
@@ -9,8 +11,10 @@ import pytest
 from helpers import command, command_json
 from slurm import running_cluster, wait_until
 from trials.compare import difference
+from trials.launch import ENVIRONMENT
 
 import distnls
+from distnls import _launcher
 
 JOBS = Path(__file__).parents[1] / "jobs"
 AWKWARD = """a b'c"d $(touch injected) `e` %j"""
@@ -44,7 +48,7 @@ def test_a_dry_run_sizes_each_member_and_keeps_text_as_text(tmp_path):
 def test_a_short_job_is_not_warned_as_it_starts(tmp_path):
     options = ("--slurm", "--dry-run", "--time=5m", "-o", tmp_path)
     command_json("study", "quartic", "--epsilon=0.04", *options)
-    assert "--time=0:05:00 --signal=B:USR1@100 " in (tmp_path / "submit.sh").read_text()
+    assert "--time=0:05:00 --signal=B:USR1@100\n" in (tmp_path / "submit.sh").read_text()
 
 
 @pytest.mark.system
@@ -146,3 +150,95 @@ def test_the_scaling_jobs(cluster, tmp_path):
     strong, weak = (distnls.open_run(tmp_path / kind / "2").summary for kind in ("strong", "weak"))
     assert (strong["points"], weak["points"]) == ([24, 24, 24], [48, 24, 24])
     assert weak["ranks"] == 2 and weak["profile"]["transposes"] > 0
+
+
+@pytest.mark.parametrize(
+    ("limit", "flag", "warning"),
+    [
+        ("1-12", "36:00:00", None),
+        ("1-00:30", "24:30:00", None),
+        ("2-0:0:5", "48:00:05", None),
+        ("UNLIMITED", "UNLIMITED", None),
+        ("240", "0:04:00", "240 seconds (0:04:00), but sbatch would read 240 minutes (4:00:00)"),
+    ],
+)
+def test_time_limits_as_sbatch_has_them(tmp_path, limit, flag, warning):
+    options = ("--slurm", "--dry-run", f"--time={limit}", "-o", tmp_path)
+    done = command("study", "paper-error", "--epsilon=0.01", *options)
+    assert f"--time={flag}" in (tmp_path / "submit.sh").read_text()
+    assert warning in done.stderr if warning else "warning" not in done.stderr
+
+
+def test_a_job_gets_the_users_settings_and_not_the_launchers(tmp_path, monkeypatch):
+    kept = {"SLURM_CONF", "OMPI_MCA_btl", "OMPI_ALLOW_RUN_AS_ROOT", "PMIX_MCA_gds", "SBATCH_QOS"}
+    dropped = {"SLURM_MEM_PER_NODE", "SLURM_ARRAY_JOB_ID", "SLURMD_NODENAME", "PMIX_RANK", "PMI_FD"}
+    dropped |= {"OMPI_COMM_WORLD_SIZE", "OMPI_MCA_orte_hnp_uri", "OMPI_UNIVERSE_SIZE"}
+    for name in kept | dropped:
+        monkeypatch.setenv(name, "1")
+    (tmp_path / "sbatch").write_text("#!/bin/sh\nenv -0 >seen\n")
+    (tmp_path / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    subprocess.run([JOBS / "submit"], cwd=tmp_path, env=dict(os.environ), check=True)
+    seen = {entry.partition("=")[0] for entry in (tmp_path / "seen").read_text().split("\0")}
+    assert seen & (kept | dropped) == kept == _launcher.own_environment().keys() & (kept | dropped)
+
+
+DISTNLS = (sys.executable, "-m", "distnls")
+SHORT = ("paper-error", "--set=time.end=0.05", "--set=output.samples=2")
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(
+    "around",
+    [("salloc", "--mem=1G"), ("mpirun", "--timeout", "50", "-n", "1")],
+    ids=["salloc", "mpirun"],
+)
+def test_a_study_submitted_from_inside_a_job_in_arrays_of_two(cluster, tmp_path, around):
+    jobs = shutil.copytree(JOBS, tmp_path / "site")
+    with (jobs / "site.sh").open("a") as site:
+        site.write(f"LAUNCHER=({'srun --mpi=pmix' if 'salloc' in around else 'mpirun'})\n")
+    study = ("study", *SHORT, "--epsilon=0.01,0.005,0.0025", "--no-verify", "-o", tmp_path / "s")
+    cluster(*around, *DISTNLS, *study, "--slurm", "--site", jobs / "site.sh")
+    cluster.drain()
+    table = json.loads((tmp_path / "s/study.json").read_text())
+    assert table["status"] == ["finished"] * 3, [p.read_text() for p in tmp_path.rglob("*.out")]
+
+
+@pytest.mark.system
+def test_a_job_submitted_by_an_array_task_is_no_part_of_that_array(cluster, tmp_path):
+    (tmp_path / "outer").write_text(f"#!/bin/sh\n{JOBS / 'submit'} inner.sh\n")
+    (tmp_path / "inner.sh").write_text('#!/bin/sh\necho "[$SLURM_ARRAY_JOB_ID]" >said\n')
+    cluster("sbatch", "--array=1", "outer", cwd=tmp_path)
+    cluster.drain()
+    assert (tmp_path / "said").read_text() == "[]\n"
+
+
+@pytest.mark.system
+def test_plain_srun(cluster, tmp_path):
+    def srun(tasks, *arguments):
+        line = ["srun", f"-n{tasks}", *DISTNLS, *map(str, arguments)]
+        environment = ENVIRONMENT | cluster.environment
+        return subprocess.run(line, env=environment, capture_output=True, text=True, timeout=100)
+
+    assert srun(1, "run", *SHORT, "-o", tmp_path, "--no-plot").returncode == 0
+    refused = srun(2, "run", *SHORT, "-o", tmp_path / "two")
+    assert refused.returncode == 2 and refused.stderr.count("srun --mpi=pmix") == 1
+    assert json.loads(srun(2, "report", tmp_path, "--json").stdout)["status"] == "finished"
+    assert srun(2, "export", tmp_path).stdout.count("fields.xdmf") == 1
+    checks = json.loads(srun(2, "doctor", "--json").stdout)["checks"]
+    assert [c["name"] for c in checks if c["state"] != "ok"] == ["MPI"]
+    pmix = cluster("srun", "-n2", "--mpi=pmix", *DISTNLS, "doctor", "--json")
+    assert "2 rank(s)" in json.loads(pmix)["checks"][0]["found"] and json.loads(pmix)["ok"]
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("plugin", ["none", "pmix"])
+def test_a_shell_of_srun_is_one_rank(cluster, tmp_path, plugin):
+    reader, terminal = pty.openpty()
+    check = f"{sys.executable} -m distnls check paper-error --json"
+    line = ["srun", "-n2", f"--mpi={plugin}", "--pty", "bash", "-c", f"[ -t 0 ] && {check} >said"]
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
+    subprocess.run(line, env=ENVIRONMENT | cluster.environment, cwd=tmp_path, timeout=60, **streams)
+    os.close(reader)
+    os.close(terminal)
+    assert json.loads((tmp_path / "said").read_text())["ranks"] == 1

@@ -80,7 +80,7 @@ def test_a_soliton_in_a_potential_from_a_file(tmp_path):
         (np.where(X + 0 * Y > 6.6, np.nan, PHI), r"NaN or infinity, at index \[55, 0\]"),
         (PHI.astype(str), "type <U"),
         (PHI.astype(object), "pickled objects are never loaded"),
-        (b"1 2 3", "neither .npy nor HDF5"),
+        (b"\x80\x04\0\0", r"is not \.npy, \.npz, \.mat, HDF5 or text"),
         (None, "No such file"),
     ],
     ids=["shape", "dimension", "nan", "text", "pickle", "other", "missing"],

@@ -1,10 +1,32 @@
 """Try each library that distnls stands on."""
 
+import json
 import shutil
+import signal
 import subprocess
-from collections.abc import Callable
+import sys
 from importlib.util import find_spec
 from typing import NamedTuple
+
+from distnls._errors import DistnlsError
+from distnls._launcher import launcher_rank, own_environment
+
+_SECONDS = 180
+# Two ranks, even as root or on one core.
+_LENIENT = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+_FIXES = {
+    "MPI": "Install Open MPI (Debian: openmpi-bin libopenmpi-dev), or load its module.",
+    "FFTW": "Install FFTW with its threads library (Debian: libfftw3-dev) or load it, then rebuild "
+    "mpi4py-fft.",
+    "HDF5": "Load the HDF5 and the MPI that h5py was built with; or remove .venv and run "
+    "scripts/setup; or install PyPI's serial h5py.",
+    "kernels": "Set NUMBA_CACHE_DIR to a new folder, or reinstall numba.",
+}
 
 
 class Finding(NamedTuple):
@@ -14,61 +36,53 @@ class Finding(NamedTuple):
     fix: str = ""
 
 
-def _mpi() -> Finding:
-    from distnls._parallel.job import library_version
-    from distnls._parallel.team import Team
+def _probed(name: str, *launcher: str) -> Finding:
+    line = [*launcher, sys.executable, "-m", "distnls._cli.probes", name.lower()]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(line, env=_LENIENT | own_environment(), **pipes) as child:  # type: ignore[call-overload]
+        try:
+            printed, complaint = child.communicate(timeout=_SECONDS)
+        except subprocess.TimeoutExpired:
+            child.terminate()  # a launcher then ends its ranks, which it could not if killed
+            return Finding(name, "broken", f"its trial hung for {_SECONDS} s", _FIXES[name])
+    if child.returncode == 0:
+        return Finding(name, *json.loads(printed.splitlines()[-1]))
+    lines = complaint.decode(errors="replace").splitlines()
+    errors = [line.strip() for line in lines if "rror" in line and not line.startswith(" ")]
+    ending = f"status {child.returncode}"
+    if child.returncode < 0:
+        ending = signal.Signals(-child.returncode).name
+    cause = errors[-1].rstrip(".") if errors else f"its trial crashed with {ending}"
+    return Finding(name, "broken", cause, _FIXES[name])
 
-    return Finding("MPI", "ok", f"{library_version()}, {Team().size} rank(s)")
+
+def _joined(library: Finding) -> Finding:
+    """MPI has started in a process of its own, so the ranks that were launched may try it."""
+    try:
+        from distnls._parallel.job import check_launcher
+        from distnls._parallel.team import Team
+
+        check_launcher()
+    except DistnlsError as error:
+        return Finding("MPI", "broken", str(error).rstrip("."))
+    except (ImportError, RuntimeError) as error:
+        return Finding("MPI", "broken", " ".join(str(error).split()).rstrip("."), _FIXES["MPI"])
+    return library._replace(found=f"{library.found}, {Team().size} rank(s)")
 
 
-def _launcher() -> Finding:
-    from distnls._parallel.job import check_launcher, library_version
-
-    check_launcher()
+def _launcher(library: Finding) -> Finding:
     path = shutil.which("mpirun")
-    if path is None:
-        return Finding(
-            "launcher", "limited", "no mpirun on PATH", "Load MPI's module, or use srun."
-        )
-    said = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=20).stdout
-    if ("Open MPI" in said or "OpenRTE" in said) != ("Open MPI" in library_version()):
-        found = f"{path} does not belong to {library_version()}"
+    if path is None or library.state != "ok":
+        found = f"{path} is untried" if path else "no mpirun on PATH"
+        return Finding("launcher", "limited", found, "Load MPI's module, or use srun.")
+    try:
+        said = subprocess.run([path, "--version"], capture_output=True, timeout=20).stdout
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return Finding("launcher", "broken", str(error), "Reinstall MPI, or load its module.")
+    if (b"Open MPI" in said or b"OpenRTE" in said) != ("Open MPI" in library.found):
+        found = f"{path} does not belong to {library.found}"
         return Finding("launcher", "broken", found, "Put that library's mpirun first on PATH.")
     return Finding("launcher", "ok", path)
-
-
-def _fftw() -> Finding:
-    import mpi4py_fft
-    import numpy as np
-
-    impulse = mpi4py_fft.fftw.aligned(8, dtype=complex)
-    transform = mpi4py_fft.fftw.fftn(impulse)
-    impulse[:] = np.eye(8)[0]
-    if not np.allclose(transform(), 1):
-        raise RuntimeError("a trial transform gave wrong values")
-    return Finding("FFTW", "ok", f"through mpi4py-fft {mpi4py_fft.__version__}")
-
-
-def _hdf5() -> Finding:
-    import h5py
-
-    found = f"HDF5 {h5py.version.hdf5_version}, h5py {h5py.__version__}"
-    if h5py.get_config().mpi:
-        return Finding("HDF5", "ok", f"{found}, parallel")
-    fix = "Rank 0 writes all fields. For parallel output, build h5py with scripts/setup."
-    return Finding("HDF5", "limited", f"{found}, serial", fix)
-
-
-def _kernels() -> Finding:
-    import numba
-
-    from distnls._kernels.rotation import rotate
-
-    found = f"Numba {numba.__version__}"
-    if getattr(rotate, "stats").cache_path is None:  # noqa: B009
-        fix = "Each start compiles for some seconds. Set NUMBA_CACHE_DIR to a writable folder."
-        return Finding("kernels", "limited", f"{found}, with no cache", fix)
-    return Finding("kernels", "ok", found)
 
 
 def _pictures() -> Finding:
@@ -80,21 +94,12 @@ def _pictures() -> Finding:
     return Finding("pictures", "ok", "Matplotlib and FFmpeg")
 
 
-_TRIALS: list[tuple[str, Callable[[], Finding], str]] = [
-    ("MPI", _mpi, "Install Open MPI (Debian: openmpi-bin libopenmpi-dev), or load its module."),
-    ("launcher", _launcher, "Start distnls with the launcher of mpi4py's own MPI."),
-    ("FFTW", _fftw, "Install FFTW (Debian: libfftw3-dev) or load it, then rebuild mpi4py-fft."),
-    ("HDF5", _hdf5, "Load the HDF5 that h5py was built with, or reinstall h5py."),
-    ("kernels", _kernels, "Reinstall numba."),
-    ("pictures", _pictures, "Reinstall matplotlib."),
-]
-
-
 def examine() -> list[Finding]:
-    findings = []
-    for name, trial, fix in _TRIALS:
-        try:
-            findings.append(trial())
-        except Exception as error:
-            findings.append(Finding(name, "broken", " ".join(str(error).split()).rstrip("."), fix))
-    return findings
+    """Under a launcher, every rank tries MPI, and rank 0 the rest."""
+    library = _probed("MPI")
+    job = _joined(library) if library.state == "ok" else library
+    if launcher_rank():
+        return [job]
+    launcher, kernels = _launcher(library), _probed("kernels")
+    two_ranks = (launcher.found, "-n", "2") if launcher.state == "ok" else ()
+    return [job, launcher, _probed("FFTW"), _probed("HDF5", *two_ranks), kernels, _pictures()]

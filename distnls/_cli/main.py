@@ -6,10 +6,10 @@ import click
 
 from distnls._cli import results
 from distnls._cli.ground_state import ground_state
-from distnls._cli.options import launcher_rank
 from distnls._cli.run import check, run
 from distnls._cli.study import study
 from distnls._errors import DistnlsError
+from distnls._launcher import launcher_rank
 from distnls._version import VERSION
 
 

@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,12 +29,6 @@ overwrite = click.option("--overwrite", is_flag=True, help="Replace the results 
 max_walltime = click.option(
     "--max-walltime", metavar="H:MM:SS", help="Write a checkpoint and stop before this time is up."
 )
-
-
-def launcher_rank() -> int:
-    """This process's rank, as far as can be told without starting MPI."""
-    names = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
-    return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdigit()), 0)
 
 
 def assignment(flag: str, text: str) -> tuple[str, str]:

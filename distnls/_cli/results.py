@@ -7,8 +7,9 @@ from pathlib import Path
 import click
 
 from distnls._cli import options, text
-from distnls._cli.options import PATH, launcher_rank, show
+from distnls._cli.options import PATH, show
 from distnls._errors import DistnlsError, InputError, suggestion
+from distnls._launcher import launcher_rank
 
 
 class _OnFirstRank(click.Command):
@@ -36,7 +37,7 @@ def cases(name: str | None, as_json: bool) -> None:
     if name is None:
         titles = {name: toml.splitlines()[0].removeprefix("# ") for name, toml in texts.items()}
         show({"cases": titles}, text.aligned(titles.items()), as_json)
-    elif name in texts:
+    elif (name := name.lower()) in texts:
         show({"name": name, "toml": texts[name]}, texts[name].rstrip(), as_json)
     else:
         raise InputError(f"there is no built-in case '{name}'. {suggestion(name, texts)}")
@@ -63,7 +64,7 @@ def report(folder: Path, as_json: bool) -> None:
 @click.option(
     "--format",
     "formats",
-    type=click.Choice(["png", "pdf"]),
+    type=click.Choice(["png", "pdf"], case_sensitive=False),
     multiple=True,
     default=["png", "pdf"],
     help="Both by default.",
@@ -85,7 +86,11 @@ def plot(path: Path, formats: tuple[str, ...], as_json: bool) -> None:
 @click.command(cls=_OnFirstRank)
 @click.argument("folder", type=PATH)
 @click.option(
-    "--format", "kind", type=click.Choice(["mp4", "gif"]), default="mp4", show_default=True
+    "--format",
+    "kind",
+    type=click.Choice(["mp4", "gif"], case_sensitive=False),
+    default="mp4",
+    show_default=True,
 )
 @click.option("--fps", type=click.IntRange(1, 100), help="Frames a second.  [default: up to 20]")
 @options.as_json

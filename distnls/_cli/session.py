@@ -10,6 +10,7 @@ import click
 
 from distnls._cli.progress import ConsoleReporter
 from distnls._errors import DistnlsError, InputError, RunStopped
+from distnls._launcher import launcher_rank
 from distnls._model.durations import parse_duration
 from distnls._run.reporter import Reporter
 from distnls._run.stopping import Stopper
@@ -32,6 +33,10 @@ def session() -> Iterator[tuple["Team", Reporter]]:
     try:
         from distnls._parallel.job import Job, abort, check_launcher
         from distnls._parallel.team import Team
+    except InputError:
+        if launcher_rank():  # had the others failed first, srun might cut rank 0's message off
+            sys.exit(0)
+        raise
     except (ImportError, RuntimeError) as error:
         raise DistnlsError(f"MPI cannot be loaded ({error}). Run `distnls doctor`.") from None
 

@@ -2,10 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,8 +16,32 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 # Numba's cache watches only a kernel's own file, so the kernel's name carries all of them.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
+# It carries the processor too. Two kinds that share an index can give their code the same number.
+_PROCESSOR = (
+    numba.config.CPU_NAME or binding.get_host_cpu_name(),
+    numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten(),
+)
+_DIGEST = hashlib.sha256(_SOURCES + repr(_PROCESSOR).encode()).hexdigest()[:10]
 _uncompiled: list[tuple[Any, str]] = []
+cache_troubles: list[str] = []  # why kernels could not be cached
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """What cannot be loaded is compiled, and what cannot be saved is compiled again next time."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            cache_troubles.append(str(error))
 
 
 def kernel(signature: str, *, reorder_sums: bool = False) -> Callable[[Function], Function]:
@@ -23,10 +50,11 @@ def kernel(signature: str, *, reorder_sums: bool = False) -> Callable[[Function]
 
     def declare(function: Function) -> Function:
         function.__qualname__ += f"_{_DIGEST}"
+        dispatcher: Any = numba.njit(**options)(function)
         try:
-            dispatcher = numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # neither the package's folder nor the user's cache is writable
-            dispatcher = numba.njit(**options)(function)
+            dispatcher._cache = _ForgivingCache(function)
+        except (RuntimeError, OSError):
+            cache_troubles.append("neither the package's folder nor the user's cache is writable")
         _uncompiled.append((dispatcher, signature))
         return cast(Function, dispatcher)
 

@@ -19,6 +19,8 @@ from distnls._errors import InputError, suggestion
 from distnls._model import formula
 from distnls._model.durations import parse_duration
 from distnls._model.values import (
+    AnyCase,
+    AxisOrder,
     Expression,
     FilePath,
     Intervals,
@@ -60,10 +62,20 @@ class Table(BaseModel):
             raise ValueError(f"{' and '.join(given)} exclude each other. Keep one of them.")
 
 
-class ArrayFile(Table):
-    file: FilePath
+Column = Annotated[Literal["x", "y", "z", "value", "real", "imag", "skip"], AnyCase]
+
+
+class ArrayLayout(Table):
+    """Where an array is in its file, and in space."""
+
     dataset: str | None = None
     box: Intervals | None = None
+    axes: AxisOrder | None = None
+    columns: tuple[Column, ...] | None = None
+
+
+class ArrayFile(ArrayLayout):
+    file: FilePath
 
 
 class Trap(Table):
@@ -111,34 +123,34 @@ class TrappedState(Trap):
     g: Number | None = None
 
 
-class Initial(Table):
+class Initial(ArrayLayout):
     formula: Expression | None = None
     file: FilePath | None = None
-    dataset: str | None = None
-    box: Intervals | None = None
     ground_state: TrappedState | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         self._at_most_one("formula", "file", "ground_state")
-        if self.file is None and (self.dataset or self.box):
-            raise ValueError("dataset and box describe a file. Add file, or remove them.")
+        if self.file is None and (self.dataset or self.box or self.axes or self.columns):
+            raise ValueError(
+                "dataset, box, axes and columns describe a file. Add file, or remove them."
+            )
         if self.formula is None and self.file is None and self.ground_state is None:
             raise ValueError("is empty. Give one of formula, file and ground_state.")
         return self
 
 
 class GridTable(Table):
-    frame: Literal["auto", "lab", "comoving"] = "auto"
+    frame: Annotated[Literal["auto", "lab", "comoving"], AnyCase] = "auto"
     box: Intervals | None = None
     points: Points | None = None
-    enlarge: tuple[Literal["box", "points"], ...] | None = None
+    enlarge: tuple[Annotated[Literal["box", "points"], AnyCase], ...] | None = None
     force: bool = False
 
 
 class Time(Table):
     end: Positive | None = None
-    method: Literal["strang", "blanes-moan-4", "blanes-moan-6"] | None = None
+    method: Annotated[Literal["strang", "blanes-moan-4", "blanes-moan-6"], AnyCase] | None = None
     step: Positive | None = None
     tolerance: Positive | None = None
     stagger: bool | None = None
@@ -200,6 +212,15 @@ class Case(Table):
     def dim(self) -> int:
         return len(self.soliton[0].position if self.soliton else self.grid.box or ())
 
+    def array_files(self) -> dict[str, ArrayFile]:
+        """The files that it reads, by key."""
+        initial, found = self.initial, {"equation.potential": self.equation.potential}
+        if initial and initial.ground_state:
+            found["initial.ground_state.potential"] = initial.ground_state.potential
+        if initial and initial.file:
+            found["initial.file"] = ArrayFile(**initial.model_dump(exclude_none=True))
+        return {key: source for key, source in found.items() if isinstance(source, ArrayFile)}
+
     def tables(self) -> dict[str, Any]:
         """The case as nested dicts and lists, which the constructor takes back."""
         tables: dict[str, Any] = _listed(self.model_dump(exclude_none=True))
@@ -218,7 +239,14 @@ class Case(Table):
     def _equal_lengths(self) -> Self:
         first = "soliton[0].position" if self.soliton else "grid.box"
         for key, value in flattened(self.tables()).items():
-            per_axis = key.rpartition(".")[2] in ("position", "velocity", "omega", "box", "points")
+            per_axis = key.rpartition(".")[2] in (
+                "position",
+                "velocity",
+                "omega",
+                "box",
+                "points",
+                "axes",
+            )
             if per_axis and len(value) != self.dim:
                 raise ValueError(
                     f"{key}: has length {len(value)}, but {first} has length {self.dim}. "

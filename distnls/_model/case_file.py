@@ -1,6 +1,5 @@
 """Cases as TOML: reading files as people save them, overriding keys, and writing them back."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping
@@ -11,18 +10,13 @@ from typing import Any
 import tomli_w
 
 from distnls._errors import InputError, suggestion
+from distnls._inputs.encodings import wide_encoding
 from distnls._model.case import Case
 from distnls._model.functions import describe_function
 
 MAX_BYTES = 1_000_000
 BUILT_IN = Path(__file__).parents[1] / "cases"
 
-_MARKS = (  # UTF-32's marks begin like UTF-16's, so they come first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Setting one key of a group removes the others.
 _ALTERNATIVES = ({"step", "tolerance"}, {"potential", "omega"}, {"formula", "file", "ground_state"})
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
@@ -35,8 +29,8 @@ def built_in_cases() -> dict[str, Path]:
 def load_case(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
     """Read a TOML file or a built-in case. `overrides` maps keys such as "time.end" to values."""
     path, built_in = Path(source), built_in_cases()
-    if str(source) in built_in and not path.is_file():
-        path = built_in[str(source)]
+    if str(source).lower() in built_in and not path.is_file():
+        path = built_in[str(source).lower()]
     text = _read(path)
     tables = _parse(text, path)
     _anchor_files(tables, path.parent)
@@ -113,9 +107,7 @@ def _read(path: Path) -> str:
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and 0 in raw[:2]:  # UTF-16 without its mark
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    encoding = wide_encoding(raw)
     try:
         return raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:

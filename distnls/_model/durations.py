@@ -10,16 +10,18 @@ _DECIMAL = r"\d+(?:\.\d*)?(?:e[-+]?\d+)?"
 
 
 def parse_duration(value: object) -> float:
-    """Seconds, from a number of them, from 90m or 1.5h, or from [days-][hours:]minutes:seconds."""
+    """Seconds, from a number of them, from 90m or 1.5h, or from a clock as sbatch reads it."""
     text = str(value).strip()
     seconds = math.inf
     if plain := re.fullmatch(rf"({_DECIMAL}) ?(s|m|min|h|d|)", text):
         seconds = float(plain[1]) * _UNITS[plain[2]]
-    elif clock := re.fullmatch(rf"(?:(?:(\d+)-)?(\d+):)?(\d+):({_DECIMAL})", text):
+    elif clock := re.fullmatch(rf"(\d+)-(\d+)(?::(\d+)(?::({_DECIMAL}))?)?", text) or re.fullmatch(
+        rf"()(?:(\d+):)?(\d+):({_DECIMAL})", text
+    ):
         weights = (86400, 3600, 60, 1)
         seconds = sum(float(part or 0) * w for part, w in zip(clock.groups(), weights, strict=True))
     if not math.isfinite(seconds):
-        raise InputError(f"{text!r} is not a duration. Write 1:50:00, 90m, 1.5h or 600 (seconds).")
+        raise InputError(f"{text!r} is not a duration. Write 1:50:00, 1-12, 90m or 600 (seconds).")
     return seconds
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from distnls._errors import InputError, suggestion
+from distnls._model.spelling import as_probably_meant, plain_spelling
 
 MAX_CHARACTERS = 20_000
 MAX_DEPTH = 100
@@ -48,12 +49,7 @@ _NOT_SMOOTH = (np.abs, np.sign, _heaviside, np.minimum, np.maximum, np.arctan2)
 _OPERATORS = {ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power}
 _CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j}
 _ALIASES = {"eps": "epsilon"}
-_TYPOGRAPHY = str.maketrans(
-    {"^": "**", "π": " pi ", "ε": " epsilon ", "ϵ": " epsilon ", "÷": "/"}
-    | dict.fromkeys("−–‐‑", "-")
-    | dict.fromkeys("×·⋅∗", "*")
-)
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_NUMPYS = {"absolute": "abs", "fabs": "abs", "arctan2": "atan2", "minimum": "min", "maximum": "max"}
 
 
 @dataclass(frozen=True)
@@ -110,13 +106,6 @@ def total(terms: list[Formula]) -> Formula:
     return Formula(_sum, tuple(terms)) if terms else Formula(np.float64(0))
 
 
-def plain_spelling(text: str) -> str:
-    """The formula in ASCII, on one line."""
-    digits = str.maketrans(_SUPERSCRIPTS, "0123456789-")
-    text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda found: f"**({found[0].translate(digits)})", text)
-    return " ".join(text.translate(_TYPOGRAPHY).split())
-
-
 def parse(text: str, variables: Collection[str] = ()) -> Formula:
     """Read a formula in `variables`, or say what is wrong with it."""
     if len(text) > MAX_CHARACTERS:
@@ -124,6 +113,22 @@ def parse(text: str, variables: Collection[str] = ()) -> Formula:
             f"the formula has {len(text):,} characters, over the limit of {MAX_CHARACTERS:,}. "
             "Use a Python function or an array."
         )
+    try:
+        return _parse(text, variables)
+    except InputError as error:
+        meant = as_probably_meant(
+            text, [*variables, *_CONSTANTS, *_ALIASES], [*_FUNCTIONS, *_NUMPYS]
+        )
+        try:
+            _parse(meant, variables)
+        except InputError:
+            raise error from None
+        raise InputError(
+            f'{_quoted(text)} is not a formula as it stands. Write "{meant}".'
+        ) from None
+
+
+def _parse(text: str, variables: Collection[str]) -> Formula:
     source = plain_spelling(text)
     stray = re.search(r"[^A-Za-z0-9_.,+\-*/() ]", source)
     if stray:
@@ -191,6 +196,11 @@ def _build(node: ast.expr, variables: Collection[str], depth: int) -> Formula:
         case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
             return _apply(_OPERATORS[type(operator)], build(node.left), build(node.right))
         case ast.Call(func=ast.Name(id=name), keywords=[]):
+            name = _NUMPYS.get(name, name)
+            if name in ("power", "pow") and len(node.args) == 2:
+                return _apply(np.power, *map(build, node.args))
+            if name == "heaviside" and len(node.args) == 2 and _is_half(node.args[1]):
+                return _apply(_heaviside, build(node.args[0]))
             if name not in _FUNCTIONS:
                 raise InputError(f"unknown function '{name}'. {suggestion(name, _FUNCTIONS)}")
             wanted = getattr(_FUNCTIONS[name], "nin", 1)
@@ -203,6 +213,11 @@ def _build(node: ast.expr, variables: Collection[str], depth: int) -> Formula:
         case ast.Tuple():
             raise InputError("a comma stands outside a function. Write decimals with a point: 0.5.")
     raise InputError(f"{_quoted(ast.unparse(node))} is not allowed: a formula is arithmetic only.")
+
+
+def _is_half(node: ast.expr) -> bool:
+    """NumPy's heaviside takes its value at 0. Any other number there may be a decimal comma."""
+    return isinstance(node, ast.Constant) and node.value == 0.5
 
 
 def _number(value: Any) -> Formula:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES
-from distnls._errors import InputError
+from distnls._errors import FAILURES, InputError
 from distnls._model.case import FUNCTION_MARK
 
 Point = Sequence[Any]  # one array of coordinates for each axis; they broadcast together
@@ -48,7 +48,7 @@ def describe_function(function: Callable[..., Any], dim: int) -> str:
         with np.errstate(all="ignore"):
             times = [(0.0,), (0.37,), (11.3,)] if takes_time(function, dim) else [()]
             values = np.ravel([function(*point, *t) for t in times])
-    except Exception:  # it need not be defined at these points
+    except FAILURES:  # it need not be defined at these points
         return f"{FUNCTION_MARK}>"
     digest = hashlib.sha256(" ".join(f"{value:.8e}" for value in values).encode())
     return f"{FUNCTION_MARK} {digest.hexdigest()[:12]}>"

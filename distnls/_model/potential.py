@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real
+from distnls._errors import FAILURES
 from distnls._mesh import Mesh
 from distnls._model import formula
 from distnls._model.arrays import StoredArray
@@ -64,7 +65,7 @@ class Potential:
             )
             if np.isfinite(both).all():
                 return both[0], both[1:]
-        except Exception:  # a function that dual numbers cannot pass through
+        except FAILURES:  # a function that dual numbers cannot pass through
             pass
         self._differenced = True
         return self.along(points, t), self._differences(points, t)
@@ -159,8 +160,8 @@ class ArrayPotential(Potential):
     _STENCIL = 8
 
     def __init__(self, key: str, case: Case, source: ArrayFile) -> None:
-        self._array = StoredArray(key, source.file, source.dataset, case.dim, real=True)
-        self.mesh = array_mesh(self._array, source.box, case)
+        self._array = StoredArray(key, source, case, real=True)
+        self.mesh = self._array.mesh()
         super().__init__(key, case.dim, float(self.mesh.spacing.min()) / 64)
         self._cached: tuple[tuple[slice, ...], Real] = ((), np.empty(0))
 
@@ -219,15 +220,3 @@ def potential_of(case: Case, trap: Trap | None = None, table: str = "equation") 
     text = trap.potential or harmonic or "0"
     refuse_stored_function(key, text)
     return FormulaPotential(key, case.dim, epsilon, text)
-
-
-def array_mesh(array: StoredArray, box: Any, case: Case) -> Mesh:
-    """The mesh of a bare array: its own `box`, or else the grid's, which it must then match."""
-    if box is None and case.grid.box is None:
-        raise array.error("holds no coordinates. Give the box that it covers as grid.box")
-    if box is None and case.grid.points not in (None, array.shape):
-        raise array.error(
-            f"has shape {array.shape}, but grid.points is {case.grid.points}. Make them equal, "
-            "or give the array's own box beside its file to have it interpolated"
-        )
-    return Mesh.of(box or case.grid.box or (), array.shape)

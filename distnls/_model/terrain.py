@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real, Region
+from distnls._errors import FAILURES
 from distnls._features.bounds import can_bound
 from distnls._features.features import Features
 from distnls._features.search import Found, Function, search
@@ -164,7 +165,7 @@ class SampledTerrain(Terrain):
         try:
             with np.errstate(all="ignore"):
                 return zeros + self._function(*space, *time)
-        except Exception:  # if the run comes here too, it names the cause
+        except FAILURES:  # if the run comes here too, it names the cause
             return zeros + np.nan
 
     def _in_space(self, low: Real, high: Real, t: float, scan: float) -> Features:

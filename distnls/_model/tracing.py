@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from distnls._errors import FAILURES
 from distnls._features.enclosure import BOUNDED
 from distnls._model.formula import Formula, total
 
@@ -51,5 +52,5 @@ def formula_of(function: Callable[..., Any], names: Sequence[str]) -> Formula | 
     """`names` are those of its arguments. None if it does anything that a formula cannot."""
     try:
         return _traced(function(*(_Tracer(Formula(name)) for name in names))).formula
-    except Exception:
+    except FAILURES:
         return None

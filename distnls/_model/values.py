@@ -69,6 +69,18 @@ def _path(value: Any) -> str:
     return str(Path(fspath(value)).expanduser().absolute())
 
 
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _axis_order(value: Any) -> str:
+    names = "".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    names = "".join(names.lower().replace(",", " ").split())
+    if "".join(sorted(names)) not in ("x", "xy", "xyz"):
+        raise ValueError(f'must name each axis once, as "yx" does, not {value!r}.')
+    return names
+
+
 def expression(value: Any) -> Any:
     return value if callable(value) or isinstance(value, str) else repr(_real(value))
 
@@ -77,6 +89,8 @@ def dumped(value: Any) -> Any:
     return value.model_dump(exclude_none=True) if isinstance(value, BaseModel) else value
 
 
+AnyCase = BeforeValidator(_lower_case)
+AxisOrder = Annotated[str, BeforeValidator(_axis_order)]
 Number = Annotated[float, BeforeValidator(_real)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Vector = Annotated[tuple[Number, ...], BeforeValidator(_per_axis)]

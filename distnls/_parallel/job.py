@@ -7,30 +7,20 @@ from types import TracebackType
 
 from mpi4py import MPI
 
-from distnls._errors import InputError
+from distnls._launcher import SIZE_VARIABLES, srun_tasks
+from distnls._parallel.start import launcher_mismatch, library_version
 
-# What each launcher tells its processes about their number. An inner launcher comes first.
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _PATIENCE_SECONDS = 3.0
-
-
-def library_version() -> str:
-    return MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].strip()
 
 
 def check_launcher() -> None:
     """Refuse to be one of n copies that each believe they are rank 0 of 1."""
-    variable = next((name for name in _SIZE_VARIABLES if name in os.environ), None)
-    if variable is None or MPI.COMM_WORLD.size > 1:
+    variable = next((name for name in SIZE_VARIABLES if name in os.environ), None)
+    if variable is None or MPI.COMM_WORLD.size > 1 or srun_tasks() == 1:
         return
     copies = os.environ[variable]
     if copies.isdigit() and int(copies) > 1:
-        raise InputError(
-            f"launcher mismatch: {copies} processes were started ({variable}), but each is rank 0 "
-            f"of 1. The launcher does not belong to mpi4py's library, {library_version()}. Use "
-            "that library's mpirun, or name the plugin, as in `srun --mpi=pmix` (see `srun "
-            f"--mpi=list`). If independent copies are what you want, unset {variable}."
-        )
+        raise launcher_mismatch(copies, variable, library_version())
 
 
 class Job:

@@ -13,7 +13,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from distnls._arrays import Real
-from distnls._errors import InputError
+from distnls._errors import FAILURES, InputError
 
 Value = TypeVar("Value")
 Communicator = MPI.Intracomm
@@ -74,10 +74,10 @@ class Team:
     @contextmanager
     def agreed(self) -> Iterator[None]:
         """Run a block that makes no collective call. If it fails anywhere, raise everywhere."""
-        failure: Exception | None = None
+        failure: BaseException | None = None
         try:
             yield
-        except Exception as error:
+        except FAILURES as error:
             failure = error
         first = self.size - int(self.max(0 if failure is None else self.size - self.rank))
         if first < self.size:
@@ -113,8 +113,8 @@ class Team:
         return result
 
 
-def _portable(error: Exception | None) -> Exception | None:
+def _portable(error: BaseException | None) -> BaseException | None:
     try:
-        return cast(Exception, pickle.loads(pickle.dumps(error)))
+        return cast(BaseException, pickle.loads(pickle.dumps(error)))
     except Exception:
         return RuntimeError(f"{type(error).__name__}: {error}")

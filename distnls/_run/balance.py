@@ -36,7 +36,8 @@ class Balance:
         """All of it so far, not divided by ε^N."""
         if not self._frame.potential.time_dependent:
             return 0.0
-        on_the_orbit = self._frame.orbit_energy(clock.t) - self._frame.orbit_energy(0.0)
+        with self._grid.team.agreed():
+            on_the_orbit = self._frame.orbit_energy(clock.t) - self._frame.orbit_energy(0.0)
         return clock.work + self._rise(field, found, clock.t, clock.t) + on_the_orbit * found.total
 
     def _rise(self, field: Complex, found: Survey, t: float, until: float) -> float:
@@ -44,6 +45,7 @@ class Balance:
         if not self._timeline.is_switch(t):
             return 0.0
         origin, times = self._frame.placement(t).origin, np.array([self.before(t), until])
-        levels = self._frame.ground_level(np.array([origin, origin]), times) * found.total
+        with self._grid.team.agreed():
+            levels = self._frame.ground_level(np.array([origin, origin]), times) * found.total
         before, after = [self.potential_energy(field, found, t, of) for of in times] - levels
         return float(after - before)

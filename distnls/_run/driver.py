@@ -197,7 +197,7 @@ def _introduce(simulation: Simulation, folder: RunFolder | None, context: Contex
             "these ranks can neither resume nor verify the run. Use a file system that all share."
         )
     elif not parallel_hdf5():
-        note("h5py is serial, so fields are written through rank 0, a block at a time.")
+        note("h5py is serial, or of another MPI, so rank 0 writes the fields, a block at a time.")
     needed = disk_needed(case, mesh)
     free = context.team.on_root(lambda: shutil.disk_usage(folder.path).free)
     if needed > free and simulation.clock.t == 0:

@@ -8,6 +8,7 @@ import numpy as np
 
 from distnls._errors import InputError, suggestion
 from distnls._mesh import Mesh
+from distnls._model.arrays import doubts_about_arrays
 from distnls._model.case import Case
 from distnls._model.profile import Profile
 from distnls._parallel.grid import Grid
@@ -51,7 +52,7 @@ def free_ground_state(
         raise InputError(f"g: a free ground state needs g < 0, not {g}. Make g negative.")
     if mass is not None and eigenvalue is not None:
         raise InputError("mass and lambda fix each other. Give one of them.")
-    method = method or ("flow" if eigenvalue is None else "newton")
+    method = str(method or "").lower() or ("flow" if eigenvalue is None else "newton")
     if method not in _METHODS:
         raise InputError(f"method: unknown value {method!r}. {suggestion(method, _METHODS)}")
     if (eigenvalue is None or method == "flow") and dim * p >= 2 - 1e-12:
@@ -105,7 +106,8 @@ def trapped_ground_state(
         guards, figures = Guards(case, watch, reporter), figures_of(state, grid)
         for note in state.notes:
             reporter.note(note)
-        for kind, text in state.warnings.items():
+        doubts = team.on_root(lambda: doubts_about_arrays(case))
+        for kind, text in (state.warnings | doubts).items():
             guards.warn(kind, text)
         guards.check_field(state.found, 0.0, lambda: 0.0)
         more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}

@@ -21,7 +21,6 @@ from distnls._model import formula
 from distnls._model.arrays import StoredArray
 from distnls._model.case import Case, Initial
 from distnls._model.functions import checked_values, refuse_stored_function
-from distnls._model.potential import array_mesh
 from distnls._model.profile import Profile
 from distnls._model.terrain import Terrain, formula_terrain, function_terrain
 from distnls._parallel.resample import resample
@@ -168,9 +167,9 @@ def open_file(case: Case) -> Profile | tuple[StoredArray, Mesh, Real]:
                 f"{case.dim}-D. Compute it with --dim {case.dim}."
             )
         return profile
-    array = StoredArray("initial.file", str(path), initial.dataset, case.dim, real=False)
+    array = StoredArray("initial.file", case.array_files()["initial.file"], case, real=False)
     if not array.is_ours:
-        return array, array_mesh(array, initial.box, case), np.zeros(case.dim)
+        return array, array.mesh(), np.zeros(case.dim)
     require_known_format(array.attributes, path)
     if "digest" in array.attributes:
         raise array.error("is a checkpoint. Start from a snapshot, or go on with --resume")

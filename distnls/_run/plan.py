@@ -9,6 +9,7 @@ import numpy as np
 from distnls._errors import InputError
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._model import absorber
+from distnls._model.arrays import doubts_about_arrays
 from distnls._model.case import DEFAULT_TOLERANCE, Case
 from distnls._model.case_file import changed
 from distnls._model.frame import ComovingFrame, Frame
@@ -59,7 +60,7 @@ def make_plan(case: Case, team: Team) -> Plan:
             profiles = [unit.with_mass(soliton.mass, case.equation.g) for soliton in case.soliton]
             orbits = Orbits(case, potential, end)
             solitons = Solitons(case.equation.epsilon, profiles, orbits, potential)
-        warnings = _warnings(case, solitons)
+        warnings = _warnings(case, solitons) | doubts_about_arrays(case)
 
     choices = with_time_defaults(case)
     notes: list[str] = []

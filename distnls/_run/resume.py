@@ -7,7 +7,7 @@ from typing import Any
 from distnls._errors import InputError
 from distnls._model.case import Case, flattened
 from distnls._model.case_file import changed, load_case, storable
-from distnls._model.formula import plain_spelling
+from distnls._model.spelling import plain_spelling
 from distnls._run.plan import with_time_defaults
 from distnls._storage.files import read_json
 from distnls._storage.folder import RunFolder
@@ -75,6 +75,8 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     for key in {**new, **old}:
         if key.startswith(_FREE_TO_CHANGE) or (key in _OURS_TO_CHOOSE and key not in new):
             continue
+        if key.endswith(".axes") and key not in old and _is_from_matlab(old, key):
+            continue
         if _comparable(key, new.get(key)) != _comparable(key, old.get(key)):
             raise InputError(
                 f"{key}: is {new.get(key, 'absent')}, but {old.get(key, 'absent')} in the run "
@@ -96,6 +98,11 @@ def continued_inputs(case: Case, folder: RunFolder, summary: Mapping[str, Any]) 
     before: Fingerprints = summary.get("inputs", {})
     require_same_inputs(now, before)
     return now | before
+
+
+def _is_from_matlab(case: Mapping[str, Any], key: str) -> bool:
+    """Such a run may have read a version 7.3 file as plain HDF5, and needs `axes` to go on so."""
+    return str(case.get(key.replace(".axes", ".file"))).lower().endswith(".mat")
 
 
 def _comparable(key: str, value: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import Complex, Real
+from distnls._errors import FAILURES
 from distnls._kernels.lines import damp
 from distnls._kernels.rotation import rotate
 from distnls._model.case import Equation
@@ -39,7 +40,7 @@ class Pointwise:
         self._static_rest: dict[int, Real] = {}
         self._times = np.zeros(1)
         self._batch, self._absorbed = range(1), 0.0
-        self._failure: Exception | None = None
+        self._failure: BaseException | None = None
         self._meter: WorkMeter | None = None
         with grid.team.agreed():
             self._pieces, self._origins = frame.pieces(self._axes, self._times)
@@ -80,7 +81,7 @@ class Pointwise:
                 rest = rest_of(lines)
                 if meter:
                     meter(lines, block, rest)
-            except Exception as error:
+            except FAILURES as error:
                 self._failure, rest = self._failure or error, _NO_REST
             self._rotate(block, along, across[lines], rest, g, p, rate)
 
@@ -106,7 +107,7 @@ class Pointwise:
                 self._pieces, self._origins = self._pieces_at(self._axes, times)
                 if self._meter:
                     self._meter.prepare(index, self._origins)
-            except Exception as error:
+            except FAILURES as error:
                 self._failure = self._failure or error
                 return 0
             self._batch = range(index, index + len(times))

@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import io
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -15,6 +16,7 @@ import numpy as np
 
 from distnls._arrays import Complex, Real, slabs
 from distnls._errors import InputError, StorageError
+from distnls._hdf5 import readable
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._storage.fields import write_fields
@@ -90,20 +92,41 @@ def read_checkpoint(path: Path) -> Checkpoint:
 def _opened(path: Path, reader: str) -> Iterator[h5py.File]:
     """Tells a damaged file from a system's refusal, for which no progress may be given up."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with readable(path) as file:
             require_known_format(file.attrs, path)
             yield file
     except InputError:  # a newer format is not damage
         raise
     except Exception as error:  # damage can surface as any error
         code = error.errno if isinstance(error, OSError) else None
-        if not code or code in _BAD_ADDRESS:
+        code = None if code in _BAD_ADDRESS else code
+        if (
+            not code
+            and not isinstance(error, MemoryError)
+            and _only_its_bytes_can_be_at_fault(path)
+        ):
             raise DamagedCheckpoint(f"{path} is damaged ({error})") from None
+        cause = os.strerror(code) if code else str(error) or type(error).__name__
         raise StorageError(
-            f"{reader} cannot read {path}: {os.strerror(code)}. See that every node can read "
+            f"{reader} cannot read {path}: {cause}. See that every node can read "
             "this same file, and repeat the command. If it is lost, remove it to go on from an "
             "earlier state."
         ) from None
+
+
+def _only_its_bytes_can_be_at_fault(path: Path) -> bool:
+    """Whether the system gives the whole file, and HDF5 in this process reads a sound one."""
+    try:
+        with path.open("rb") as file:
+            while file.read(2**22):
+                pass
+        image = io.BytesIO()
+        with h5py.File(image, "w") as sound:
+            sound["trial"] = 1
+        with h5py.File(image, "r") as sound:
+            return bool(sound["trial"][()] == 1)
+    except Exception:
+        return False
 
 
 def checksum(grid: Grid, field: Complex) -> int:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Complex, Region, slabs
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
+from distnls._parallel.libraries import loaded_mpi_libraries
 from distnls._storage.files import publish, reserve, writing
-from distnls._storage.staging import first_rank_cut_off, staged
+from distnls._storage.staging import first_rank_cut_off, name_for_mpi, staged
 from distnls._version import FORMAT_VERSION
 
 Rows = Callable[[slice], Complex]  # some rows of this rank's block
@@ -21,8 +23,10 @@ _BLOCK_POINTS = 2**18  # 4 MB a call: little memory, and far below MPI-IO's limi
 _HEADER_BYTES = 2**16
 
 
+@cache
 def parallel_hdf5() -> bool:
-    return bool(h5py.get_config().mpi)
+    """An h5py that was built with another MPI would abort on our communicator."""
+    return bool(h5py.get_config().mpi) and len(loaded_mpi_libraries()) <= 1
 
 
 def write_fields(
@@ -90,9 +94,12 @@ def _fill_collectively(grid: Grid, path: Path, fields: Mapping[str, Rows]) -> No
     rounds = int(team.max(len(list(slabs(grid.shape, _BLOCK_POINTS)))))
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
-        for name, rows_of in fields.items():
-            dataset, blocks = file[name].id, _blocks(grid, rows_of)
+    with (
+        name_for_mpi(team, path) as name,
+        h5py.File(name, "r+", driver="mpio", comm=team.comm) as file,
+    ):
+        for key, rows_of in fields.items():
+            dataset, blocks = file[key].id, _blocks(grid, rows_of)
             for _ in range(rounds):
                 with team.agreed():
                     region, block = next(blocks, ((), np.zeros(1, complex)))

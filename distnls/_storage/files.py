@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import glob
+import hashlib
 import io
 import json
 import os
@@ -16,23 +17,37 @@ from typing import Any
 import h5py
 
 from distnls._errors import InputError, StorageError
+from distnls._hdf5 import readable
 from distnls._version import FORMAT_VERSION
 
 _TOKEN_BYTES = 6
+_FIXES = (
+    dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some space, or raise the limit")
+    | dict.fromkeys((errno.EACCES, errno.EPERM, errno.EROFS), "Mend the folder's permissions")
+    | dict.fromkeys((errno.ENAMETOOLONG, errno.ENOENT, errno.ENOTDIR), "Choose another path")
+)
+
+
+def _stem(path: Path) -> str:
+    """The file's name; or a digest, if that would grow too long or mislead MPI-IO."""
+    name = os.fsencode(path.name)
+    return (
+        path.name if len(name) <= 64 and b":" not in name else hashlib.sha256(name).hexdigest()[:16]
+    )
 
 
 def temporary_name(path: Path) -> Path:
-    return path.with_name(f".{path.name}.tmp")
+    return path.with_name(f".{_stem(path)}.tmp")
 
 
 def unique_temporary_name(path: Path) -> Path:
     """Open MPI names a semaphore after a file. A job killed while holding it blocks that name."""
-    return path.with_name(f".{secrets.token_hex(_TOKEN_BYTES)}.{path.name}.tmp")
+    return path.with_name(f".{secrets.token_hex(_TOKEN_BYTES)}.{_stem(path)}.tmp")
 
 
 def remove_leftovers(path: Path) -> None:
     """What killed writers of `path` left, with the lock files that MPI-IO names after it."""
-    pattern = f".{'[0-9a-f]' * 2 * _TOKEN_BYTES}.{glob.escape(path.name)}.tmp*"
+    pattern = f".{'[0-9a-f]' * 2 * _TOKEN_BYTES}.{glob.escape(_stem(path))}.tmp*"
     with writing(path):
         for leftover in [temporary_name(path), *path.parent.glob(pattern)]:
             leftover.unlink(missing_ok=True)
@@ -47,9 +62,12 @@ def writing(path: Path) -> Iterator[None]:
         with suppress(OSError):
             temporary_name(path).unlink()
         cause = os.strerror(error.errno) if error.errno else str(error)
+        fix = _FIXES.get(
+            error.errno or 0, "Mend that, or check the libraries with `distnls doctor`"
+        )
         raise StorageError(
-            f"cannot write {path}: {cause}. What was written before is whole. Free some space or "
-            "mend the folder's permissions; a run then goes on with --resume."
+            f"cannot write {path}: {cause}. What was written before is whole. {fix}; a run then "
+            "goes on with --resume."
         ) from None
 
 
@@ -111,7 +129,7 @@ def new_hdf5(path: Path) -> Iterator[h5py.File]:
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
     """For reading. No lock is needed, as a file never changes once it has its name."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with readable(path) as file:
             require_known_format(file.attrs, path)
             yield file
     except (OSError, KeyError) as error:

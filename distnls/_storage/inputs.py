@@ -14,7 +14,7 @@ from distnls._model.arrays import StoredArray
 from distnls._model.case import ArrayFile, Case
 from distnls._storage.profiles import is_free_ground_state, read_profile
 
-POTENTIAL = "equation.potential"
+POTENTIAL, _INITIAL = "equation.potential", "initial.file"
 
 Fingerprints = dict[str, str | list[float]]
 
@@ -25,16 +25,17 @@ _CHIRP_RATES = np.sqrt([[2, 3, 5], [7, 11, 13], [17, 19, 23]])  # for each axis,
 
 def fingerprints(case: Case) -> Fingerprints:
     """By the case's key. A file that is gone has none: a resumed run may not need it."""
-    initial = case.initial
-    trap = initial and initial.ground_state and initial.ground_state.potential
-    found = potential_fingerprint(case) | _digest("initial.ground_state.potential", trap, case.dim)
-    if initial and initial.file and Path(initial.file).exists():
-        found["initial.file"] = _of_initial_data(Path(initial.file), initial.dataset, case.dim)
-    return found
+    return {
+        key: _of_initial_data(source, case) if key == _INITIAL else _digest(key, source, case)
+        for key, source in case.array_files().items()
+        if Path(source.file).exists()
+    }
 
 
 def potential_fingerprint(case: Case) -> Fingerprints:
-    return _digest(POTENTIAL, case.equation.potential, case.dim)
+    source = case.array_files().get(POTENTIAL)
+    exists = source is not None and Path(source.file).exists()
+    return {POTENTIAL: _digest(POTENTIAL, source, case)} if source and exists else {}
 
 
 def changed_inputs(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
@@ -55,19 +56,18 @@ def _same(first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
-def _digest(key: str, source: object, dim: int) -> Fingerprints:
-    if not (isinstance(source, ArrayFile) and Path(source.file).exists()):
-        return {}
-    StoredArray(key, source.file, source.dataset, dim, real=True)  # names any fault
+def _digest(key: str, source: ArrayFile, case: Case) -> str:
+    StoredArray(key, source, case, real=True)  # names any fault
     with Path(source.file).open("rb") as file:
-        return {key: hashlib.file_digest(file, "sha256").hexdigest()}
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _of_initial_data(path: Path, dataset: str | None, dim: int) -> list[float]:
+def _of_initial_data(source: ArrayFile, case: Case) -> list[float]:
+    path = Path(source.file)
     if is_free_ground_state(path):
         profile = read_profile(path)
         return [profile.dim, profile.p, math.log(-profile.g), math.log(profile.eigenvalue)]
-    array = StoredArray("initial.file", str(path), dataset, dim, real=False)
+    array = StoredArray(_INITIAL, source, case, real=False)
     ours = array.attributes if array.is_ours else {}
     placement = [float(x) for name in ("box", "carrier") for x in np.ravel(ours.get(name, ()))]
     return [*array.shape, *placement, *_sketch(array)]

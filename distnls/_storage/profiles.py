@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-import h5py
-
+from distnls._hdf5 import readable
 from distnls._model.profile import Profile
 from distnls._storage.files import new_hdf5, open_hdf5
 
@@ -34,7 +33,7 @@ def write_profile(path: Path, profile: Profile) -> None:
 
 def is_free_ground_state(path: Path) -> bool:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with readable(path) as file:
             return str(file.attrs.get("kind")) == FREE
     except OSError:  # StoredArray names the cause
         return False

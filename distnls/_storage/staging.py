@@ -1,5 +1,6 @@
 """A file that several ranks fill, before it gets its name."""
 
+import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -7,6 +8,8 @@ from pathlib import Path
 
 from distnls._parallel.team import Team
 from distnls._storage.files import unique_temporary_name, writing
+
+_LONGEST_FOR_MPI = 160  # bytes
 
 
 def rank_name(team: Team) -> str:
@@ -41,3 +44,20 @@ def first_rank_cut_off(team: Team, file: Path) -> str | None:
     except OSError:
         name = rank_name(team)
     return next(filter(None, team.collect(name)), None)
+
+
+@contextmanager
+def name_for_mpi(team: Team, file: Path) -> Iterator[str]:
+    """The staged file's path; or where MPI-IO would trip on that, one through its open folder.
+
+    Open MPI 4.1 copies a path into 256 bytes, and ROMIO takes "a:b" for b on a file system a.
+    """
+    if len(os.fsencode(file.absolute())) <= _LONGEST_FOR_MPI and ":" not in str(file.absolute()):
+        yield str(file)
+        return
+    with team.agreed():
+        folder = os.open(file.parent, os.O_PATH)
+    try:
+        yield f"/proc/self/fd/{folder}/{file.name}"
+    finally:
+        os.close(folder)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from distnls._errors import DistnlsError, InputError
+from distnls._launcher import own_environment
 from distnls._mesh import Mesh, process_grid
 from distnls._model.case import Case
 from distnls._model.durations import clock_text, parse_duration
@@ -26,6 +27,33 @@ _POINTS_PER_RANK = 2**16  # with fewer, the transposes' latency eats the gain
 _MOST_RANKS = 256
 _WARNING_SECONDS = 300  # as in study.sbatch
 _GROWTH_ALLOWANCE = 8  # of the memory, for a grid that may grow
+# An array's indices must be below MaxArraySize, so the members go in windows of that size.
+_SUBMIT_ARRAYS = r"""
+configuration=$(scontrol show config 2>/dev/null || true)
+most=1001
+if [[ $configuration =~ MaxArraySize\ *=\ *([0-9]+) ]]; then most=${BASH_REMATCH[1]}; fi
+if [[ $configuration =~ max_array_tasks=([0-9]+) ]] && ((BASH_REMATCH[1] < most)); then
+    most=${BASH_REMATCH[1]}
+fi
+window=$((most ? most : 1)) # 0 means that the cluster has no arrays
+after=afterany
+
+# submit_arrays "INDEX ..." FLAGS
+submit_arrays() {
+    local first index tasks array
+    for ((first = 0; first < ${#members[@]}; first += window)); do
+        tasks="" array=()
+        for index in $1; do
+            if ((index >= first && index < first + window)); then tasks+=,$((index - first)); fi
+        done
+        [[ $tasks ]] || continue
+        if ((most)); then array=("--array=${tasks#,}"); fi
+        job=$(jobs/submit "${array[@]}" "${@:2}" jobs/study.sbatch "${members[@]:first:window}")
+        echo "$job"
+        after+=":$job"
+    done
+}
+"""
 
 
 @dataclass(frozen=True)
@@ -49,7 +77,7 @@ def write_jobs(sweep: Sweep, path: Path, options: JobOptions, reporter: Reporter
             raise InputError(f"{name}: {error}") from None
         reporter.note(f"{name}: {ranks} rank{'s' * (ranks > 1)}, {megabytes} MB each.")
         arrays[ranks, megabytes].append(str(index))
-    limit = _limit_flags(parse_duration(options.time_limit)) if options.time_limit else []
+    limit = _limit_flags(options.time_limit, reporter) if options.time_limit else []
     _copy_templates(path / "jobs", options.site)
     lines = [
         "#!/usr/bin/env bash",
@@ -61,24 +89,20 @@ def write_jobs(sweep: Sweep, path: Path, options: JobOptions, reporter: Reporter
         f"export DISTNLS_PYTHON={shlex.quote(sys.executable)}",
         f"export DISTNLS_VERIFY={'yes' if options.verify else 'no'}",
         f"members=({shlex.join(sweep.cases)})",
-        "after=afterany",
+        _SUBMIT_ARRAYS,
     ]
     for (ranks, megabytes), indices in arrays.items():
-        size = [f"--array={','.join(indices)}", f"--ntasks={ranks}", f"--mem-per-cpu={megabytes}M"]
-        lines += [
-            f'job=$(jobs/submit {shlex.join(size + limit)} jobs/study.sbatch "${{members[@]}}")',
-            'echo "$job"',
-            'after+=":$job"',
-        ]
+        size = [f"--ntasks={ranks}", f"--mem-per-cpu={megabytes}M"]
+        lines.append(f"submit_arrays {shlex.join([' '.join(indices), *size, *limit])}")
     lines.append('jobs/submit --dependency="$after" jobs/report.sbatch .')
     return _write_script(path / "submit.sh", os.fsencode("\n".join([*lines, ""])))
 
 
 def submit(script: Path) -> list[str]:
     """The ids of the jobs."""
-    # os.environ is from before MPI started; what MPI has added would mislead the jobs' launcher.
+    # The folder may keep a jobs/submit that would pass this process's launcher on to the jobs.
     done = subprocess.run(
-        ["bash", script.absolute()], capture_output=True, text=True, env=dict(os.environ)
+        ["bash", script.absolute()], capture_output=True, text=True, env=own_environment()
     )
     if done.returncode:
         queued = f" Jobs {done.stdout.split()} are queued." if done.stdout.split() else ""
@@ -89,8 +113,16 @@ def submit(script: Path) -> list[str]:
     return done.stdout.split()
 
 
-def _limit_flags(seconds: float) -> list[str]:
+def _limit_flags(text: str, reporter: Reporter) -> list[str]:
     """In a short job, the script's own warning would come before any work is done."""
+    seconds = 0.0 if text.lower() in ("unlimited", "infinite") else parse_duration(text)
+    if not seconds:
+        return ["--time=UNLIMITED"]
+    if (text := text.strip()).replace(".", "").isdigit():
+        reporter.warn(
+            f"--time {text} is read as {text} seconds ({clock_text(seconds)}), but sbatch would "
+            f"read {text} minutes ({clock_text(60 * seconds)}). Write {text}s or {text}m."
+        )
     limit, lead = f"--time={clock_text(seconds)}", math.ceil(seconds / 3)
     return [limit, f"--signal=B:USR1@{lead}"] if lead < _WARNING_SECONDS else [limit]
 

@@ -1,0 +1,1 @@
+"""Users' files, as their own tools have saved them."""
