@@ -35,7 +35,9 @@ def _is_complete(roles: Sequence[str], dim: int) -> bool:
 def contents_of(
     table: Table, dim: int, columns: Sequence[str] | None, dataset: str | None
 ) -> Contents:
-    header, cells = table
+    headers, cells = table
+    telling = [titles for titles in headers if _is_complete([*map(_role, titles)], dim)]
+    header = (telling or [h for h in headers if dataset in h] or headers or [[]])[-1]
     width = cells.shape[1]
     if not header and width > 1 and len(cells) > 1 and np.array_equal(cells[0], np.arange(width)):
         cells = cells[1:]  # pandas numbers the columns that have no names

@@ -49,6 +49,8 @@ def require_memory(shape: Collection[int], bytes_each: int = 16) -> None:
 
 def interval_of(name: str, x: Real) -> tuple[float, float]:
     """The periodic interval whose points these are."""
+    if not np.isfinite(x).all():
+        raise Unusable(f"holds NaN or infinity among its values of {name}. Save finite values")
     step = (x[-1] - x[0]) / (len(x) - 1)
     if not (step > 0 and np.abs(x - x[0] - step * np.arange(len(x))).max() < _EVEN * step):
         raise Unusable(f"has values of {name} that do not rise evenly. Save it on an even grid")

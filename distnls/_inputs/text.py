@@ -3,7 +3,10 @@
 import csv
 import re
 from array import array
+from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,11 +15,12 @@ import numpy as np
 from distnls._inputs.contents import Unusable, require_memory
 from distnls._inputs.encodings import wide_encoding
 
+_GAP = re.compile(r"(?i)n/?a|null|none|-+|#[a-z/0]+[!?]|#n/a")  # where a number is missing
 _SPELLING = str.maketrans({"−": "-", "–": "-", "i": "j", "I": "j", "d": "e", "D": "e"})
 
 
 class Table(NamedTuple):
-    header: list[str]  # empty if there is none
+    headers: list[list[str]]  # the lines of words before the numbers that have a word a column
     cells: Any  # (rows, columns)
 
 
@@ -33,14 +37,11 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _is_remark(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "sep="))
+    return line.lstrip().startswith(("#", "%", "sep=", "```")) and not _GAP.match(line.strip())
 
 
-def _separator(path: Path) -> str | None:
+def _separator(last: str) -> str | None:
     """That of the last line, as the first may be a title. None stands for blanks."""
-    last = ""
-    for _, line in _lines(path):
-        last = last if _is_remark(line) else line
     bare = re.sub(r'"[^"]*"', "", last.strip(" "))
     if re.search(r"\d +[-+\d]", bare) and not re.search(r", |[;\t]|\.", bare):
         return None  # decimal commas between blanks
@@ -58,48 +59,64 @@ def _cells(line: str, separator: str | None) -> list[str]:
     return cells
 
 
-def _number(cell: str) -> complex:
+def _number(cell: str) -> complex | None:
     try:
         return float(cell)
     except ValueError:
-        if not re.search(r"\d", cell):
-            raise
-        return complex(
-            cell.translate(_SPELLING).replace(",", ".").replace(" ", "").replace("+-", "-")
-        )
+        text = cell.translate(_SPELLING).replace(",", ".").replace(" ", "").replace("+-", "-")
+    if not re.search(r"\d", text) or ("(" in text and "j" not in text):  # (2) may mean −2
+        return None
+    with suppress(ValueError):
+        return complex(text)
+    return None
 
 
 def read_table(path: Path) -> Table:
-    """The header is the last line of words before the numbers, be it a remark or not."""
+    """A column that holds no number in any line is left out."""
     require_memory([path.stat().st_size], 2)
-    separator, header, width = _separator(path), list[str](), 0
+    last = deque((line for _, line in _lines(path) if not _is_remark(line)), maxlen=1)
+    separator, headers = _separator("".join(last)), list[list[str]]()
+    numeric: list[bool] = []
     real, imaginary = array("d"), array("d")
     for number, line in _lines(path):
-        cells = _cells(line.lstrip("#% "), separator)
-        try:
-            if _is_remark(line):
-                raise ValueError
-            row = list(map(_number, cells))
-        except ValueError:
-            if not width:
-                header = cells
-            elif not _is_remark(line):
-                raise Unusable(
-                    f"line {number}: {line[:60]!r} is not all numbers. Mend it"
-                ) from None
+        remark = _is_remark(line)
+        cells = _cells(line.lstrip("#% ") if remark else line, separator)
+        row = list(map(_number, cells))
+        marks = [z is not None for z in row]
+        if remark or not (numeric or _is_data(line, cells, marks, separator)):
+            headers += [cells] * (not numeric)
             continue
-        if len(row) != (width := width or len(row)):
+        if not numeric:
+            numeric, first = marks, number
+        words = [cell for cell, mark in zip(cells, marks, strict=True) if not mark]
+        if garbled := [
+            w for w in words if _GAP.fullmatch(w) or re.match(r"\W*\d", w) or not any(marks)
+        ]:
+            raise Unusable(f"line {number}: {garbled[0][:40]!r} is not a number. Write a plain one")
+        if marks != numeric:
             raise Unusable(
-                f"line {number} has {len(row)} numbers, but those before it have {width}. Give "
-                "every line as many, and write decimals with a point"
+                f"line {number}, {line[:60]!r}, does not have its numbers where line {first} has. "
+                "Give both the same columns"
             )
-        real.extend(z.real for z in row)
-        imaginary.extend(z.imag for z in row)
-    if not width:
+        real.extend(z.real for z in row if z is not None)
+        imaginary.extend(z.imag for z in row if z is not None)
+    if not numeric:
         raise Unusable("holds no numbers. Save it as .npy, .npz, .mat, HDF5, text or CSV")
     values = (
         np.frombuffer(real) + 1j * np.frombuffer(imaginary)
         if any(imaginary)
         else np.frombuffer(real)
     )
-    return Table(header, values.reshape(-1, width))
+    kept = [list(compress(cells, numeric)) for cells in headers if len(cells) == len(numeric)]
+    return Table(kept, values.reshape(-1, sum(numeric)))
+
+
+def _is_data(line: str, cells: list[str], marks: list[bool], separator: str | None) -> bool:
+    """Whether the numbers begin here. A title may hold some, and pandas numbers its columns."""
+    if any(_GAP.fullmatch(cell) for cell in cells):
+        return True
+    if line.lstrip(" ").startswith(separator or "\0") and cells[1:] == [
+        *map(str, range(len(cells) - 1))
+    ]:
+        return False
+    return 2 * sum(marks) > len(marks) or (any(marks) and (separator is not None or marks[0]))
