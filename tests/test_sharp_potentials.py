@@ -130,6 +130,17 @@ def test_a_switch_keeps_the_tolerance_and_the_balance(tmp_path, when):
     assert run.summary["work"] == pytest.approx(energy[-1] - energy[0], abs=1e-6)
 
 
+def test_a_switch_that_is_spelt_with_a_coordinate_in_it(tmp_path):
+    potential = "x^2/2 + 30*x^2*heaviside((1 + x^2)*(t - 1.3)*(1.301 - t))"
+    last = quiet_run(open_case(potential, "exp(-x^2/2)", 12, 2), tmp_path).snapshot(-1)
+    assert gaussian_error(last, lambda t: 1 + 60 * (1.3 < t < 1.301), [1.3, 1.301]) < 1e-6
+
+
+def test_a_pulse_too_short_for_the_digits_of_t_is_warned_of():
+    case = open_case("x^2/2 + 1e12*x*exp(-((t - 0.5)/1e-12)^2)", "exp(-x^2/2)", 12, 1, step=0.01)
+    assert "too short" in " ".join(distnls.run(case).summary["warnings"])
+
+
 @pytest.mark.mpi
 @pytest.mark.parametrize("frame", ["lab", "comoving"])
 def test_the_work_witnesses_a_step_that_is_too_long(frame):

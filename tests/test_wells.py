@@ -106,6 +106,15 @@ def test_a_well_that_no_grid_sees_is_not_taken_for_absent():
     assert figures["error"]["energy"] > 0.5 and figures["warnings"]  # it is a delta of weight −1
 
 
+def test_a_function_of_t_is_scanned_at_the_start():
+    def potential(x, t):
+        return x * x / 2 - 30 * np.exp(-(((x - 0.31) / 0.02) ** 2)) * (t < 1)
+
+    assert state_figures(trap_case(potential, 12))["energy"] == pytest.approx(
+        -0.360968032, abs=1e-9
+    )
+
+
 def test_the_peak_is_found_between_the_points():
     figures = state_figures(trap_case("((x - 0.123)^2 + (y + 0.3)^2)/2", 8, dim=2))
     assert figures["peak"] == pytest.approx(np.pi**-0.5, abs=1e-8)

@@ -21,6 +21,7 @@ from distnls._model.tracing import formula_of
 # A function that can only be sampled is scanned in boxes of these shares of the region's side.
 _SPACE_SCAN = {1: 2.0**-16, 2: 2.0**-8, 3: 2.0**-6}
 _TIME_SCAN = 2.0**-11
+INSTANT = 1e-30  # a region that lasts this long is the potential at one time
 _PLACES, _TIMES = 512, 12  # at which the scans in time and in space are made
 
 
@@ -136,13 +137,13 @@ class SampledTerrain(Terrain):
         return values
 
     def switches(self, low: Real, high: Real) -> Real:
-        if not self._takes_time:
+        if not self._takes_time or high[-1] <= INSTANT:
             return np.empty(0)
         return sampled_switches(self._in_time(low, high, np.empty(0)), high[-1] - low[-1])
 
     def features(self, low: Real, high: Real, switches: Real) -> Features:
         dim = len(low) - 1
-        if not self._takes_time:
+        if not self._takes_time or high[-1] <= INSTANT:
             return self._in_space(low, high, 0.0, _SPACE_SCAN[dim])
         pulses = self._in_time(low, high, switches)
         starts, ends = _boxes(low[-1:], high[-1:], switches)

@@ -40,7 +40,8 @@ class Course:
         # What is narrower than the grid is the grid's trouble: a jump that moves is no pulse.
         on_the_grid = np.all(features.sides[:-1] > mesh.spacing[:, None] / 2, axis=0)
         pulses = significant(features[(features.axis == mesh.dim) & on_the_grid], phase)
-        too_short = pulses[pulses.spacing < SHORTEST * plan.end]
+        areas = pulses.height * pulses.spacing / case.equation.epsilon
+        too_short = pulses[(pulses.spacing < SHORTEST * plan.end) & (areas > accuracy(case))]
         self.too_sudden = float(too_short.low[-1].min()) if len(too_short) else None
         longest = min(case.time.step or math.inf, 2 * self.schedule.interval)
         self.timeline = Timeline(plan.end, landscape.switches, pulses, longest)

@@ -11,6 +11,7 @@ from distnls._features.features import Features
 from distnls._mesh import Mesh, fast_size
 from distnls._model.case import Case
 from distnls._model.potential import potential_of
+from distnls._model.terrain import INSTANT
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
@@ -117,7 +118,7 @@ class Trap:
             self.potential = (
                 potential_of(case, wanted, "initial.ground_state") if own else potential_of(case)
             )
-        low, high = np.transpose([*box, (0, 1e-30)])  # the potential at the start
+        low, high = np.transpose([*box, (0, INSTANT)])
         self._landscape = team.on_root(lambda: self.potential.terrain.landscape(low, high))
 
     def solve(self, fourier: Fourier, coarse: TrappedState | None, search: bool) -> TrappedState:
