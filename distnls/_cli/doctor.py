@@ -1,6 +1,7 @@
 """Try each library that distnls stands on."""
 
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import sys
 from importlib.util import find_spec
 from typing import NamedTuple
 
+from distnls._cli.probes import MARK
 from distnls._errors import DistnlsError
 from distnls._launcher import launcher_rank, own_environment
 
@@ -45,8 +47,9 @@ def _probed(name: str, *launcher: str) -> Finding:
         except subprocess.TimeoutExpired:
             child.terminate()  # a launcher then ends its ranks, which it could not if killed
             return Finding(name, "broken", f"its trial hung for {_SECONDS} s", _FIXES[name])
-    if child.returncode == 0:
-        return Finding(name, *json.loads(printed.splitlines()[-1]))
+    verdict = re.search(f"{MARK}(.*)", printed.decode(errors="replace"))
+    if verdict and child.returncode == 0:
+        return Finding(name, *json.loads(verdict[1]))
     lines = complaint.decode(errors="replace").splitlines()
     errors = [line.strip() for line in lines if "rror" in line and not line.startswith(" ")]
     ending = f"status {child.returncode}"

@@ -1,6 +1,6 @@
 """The doctor's trials of the libraries. Each runs in a process of its own, as it may crash.
 
-Usage: python -m distnls._cli.probes NAME. The last line printed is a finding, as JSON.
+Usage: python -m distnls._cli.probes NAME. It prints a verdict as JSON, after MARK.
 """
 
 import json
@@ -9,6 +9,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from distnls._launcher import launcher_rank
+
+MARK = "verdict: "  # the libraries may print lines of their own
 Verdict = tuple[str, str, str]  # the state, what was found, and the fix
 
 
@@ -80,4 +83,6 @@ def kernels() -> Verdict:
 
 
 if __name__ == "__main__":
-    print(json.dumps({f.__name__: f for f in (mpi, fftw, hdf5, kernels)}[sys.argv[1]]()))
+    verdict = {f.__name__: f for f in (mpi, fftw, hdf5, kernels)}[sys.argv[1]]()
+    if launcher_rank() == 0:
+        os.write(sys.stdout.fileno(), f"\n{MARK}{json.dumps(verdict)}\n".encode())
