@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import distance, following, open_case, small_case, stop_once
+from helpers import distance, following, open_case, small_case, stop_once, wave_case
 from trials import plain, tolerance
 from trials.compare import difference
 
@@ -237,6 +237,22 @@ def test_a_stored_run_that_could_have_missed_a_pulse_is_warned_of(tmp_path):
 )
 def test_a_users_grid_is_warned_of_with_points_that_do(case):
     quiet_run(following(case, *distnls.run(case).summary["warnings"]))
+
+
+def test_harmonics_that_are_aliased_past_the_tail_are_warned_of():
+    """The third harmonic of k = 17 lands on −13 of 64 points, and the fifth on 21."""
+    case = wave_case("0.3*cos(17*x)", [0, "2*pi"], 64, end=0.02, g=1, tolerance=1e-6)
+    (warning,) = distnls.run(case).summary["warnings"]
+    assert "nonlinear term" in warning
+    quiet_run(following(case, warning))
+
+
+@pytest.mark.parametrize(
+    ("formula", "points"),
+    [("exp(-x^2/8 + 25*i*x)", [384]), ("exp(-(x^2 + y^2)/8 + 6*i*(x + y))", [128, 128])],
+)
+def test_a_wave_near_the_top_of_a_users_grid_is_no_unseen_feature(formula, points):
+    quiet_run(open_case("0", formula, 16, 0.01, points=points))
 
 
 def test_a_feature_that_the_field_never_reaches_costs_nothing():

@@ -26,11 +26,14 @@ class Features:
     spacing: Real
     height: Real
     rough: Any
+    cell: Real  # a Fourier grid sees it in cells shorter than this: `spacing`, or half its wave
 
     @classmethod
     def none(cls, axes: int) -> "Features":
         boxes, empty = np.empty((axes, 0)), np.empty(0)
-        return cls(boxes, boxes, boxes, boxes, empty.astype(int), empty, empty, empty.astype(bool))
+        return cls(
+            boxes, boxes, boxes, boxes, empty.astype(int), empty, empty, empty.astype(bool), empty
+        )
 
     @classmethod
     def joined(cls, tables: Iterable["Features"], axes: int) -> "Features":

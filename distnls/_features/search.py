@@ -56,15 +56,24 @@ def _departure(values: Any, order: int = 6) -> Real:
     return np.asarray(differences.max(axis=(1, 2)) / _SIXTH_DIFFERENCE)
 
 
+def _half_wave(values: Any) -> Real:
+    """In units of the line's length. Two more differences multiply a wave by 4 sin²(k·stride/2)."""
+    ratio = np.nan_to_num(_departure(values) / _departure(values, 4), nan=4.0)
+    return np.asarray(
+        np.pi / 2 / np.arcsin(np.sqrt(np.clip(ratio / 4, 1e-4, 1))) / (values.shape[1] - 1)
+    )
+
+
 class _Verdict(NamedTuple):
     suspected: Real  # (A, m) the height of what could hide along each axis
     seen: Real  # (A, m) as much of that as samples confirm
+    half_waves: Real  # (A, m) in units of the box's side
     points: Real  # (A, A, m)
     sizes: Real  # (m,) the largest modulus sampled
 
 
 def _examine(function: Function, boxes: Boxes, by_bounds: bool) -> _Verdict:
-    suspected, seen = np.zeros((2, *boxes.low.shape))
+    suspected, seen, half_waves = np.zeros((3, *boxes.low.shape))
     points, sizes = np.zeros((len(seen), *seen.shape)), np.zeros(len(boxes))
     if by_bounds:
         for part in Bound.of(function(Bound.coordinates(boxes.low, boxes.high))).enclosures:
@@ -79,10 +88,11 @@ def _examine(function: Function, boxes: Boxes, by_bounds: bool) -> _Verdict:
             )
             sizes[chosen] = np.fmax(sizes[chosen], np.fmax.reduce(np.abs(values), axis=(1, 2)))
             seen[axis, chosen] = fine = _departure(values)
+            half_waves[axis, chosen] = _half_wave(values)
             if not by_bounds:  # where a function is resolved, halving divides this by 64
                 coarse = np.maximum(_departure(values[:, ::2]), _departure(values[:, ::2], 5) / 8)
                 suspected[axis, chosen] = np.where(8 * fine > coarse, fine, 0.0)
-    return _Verdict(suspected, np.minimum(seen, suspected), points, sizes)
+    return _Verdict(suspected, np.minimum(seen, suspected), half_waves, points, sizes)
 
 
 def search(function: Function, low: Real, high: Real, scan: float | None = None) -> Found:
@@ -115,8 +125,9 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
         extent = boxes[box].reach() if thinned else (boxes.low[:, box], boxes.high[:, box])
         spacing = sides[axis, box] / (4 if scan else 2)
         points, heights = verdict.points[axis, :, box].T, verdict.seen[axis, box]
+        cell = np.maximum(spacing, (sides * verdict.half_waves)[axis, box])
         tables.append(
-            Features(*extent, sides[:, box], points, axis, spacing, heights, rough[axis, box])
+            Features(*extent, sides[:, box], points, axis, spacing, heights, rough[axis, box], cell)
         )
         ended = suspect & (sides <= finest) | seen & rough & thinned
         along = suspect | unscanned

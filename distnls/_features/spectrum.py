@@ -82,4 +82,5 @@ def _table(mesh: Mesh, region: Region, axis: int, heights: Real, cells: int) -> 
         np.full(count, spacing),
         heights[first],
         np.zeros(count, dtype=bool),
+        np.full(count, spacing),
     )

@@ -217,7 +217,8 @@ class ArrayTerrain(Terrain):
             passed = met & ((high - low)[table.axis, 0] > 4 * table.spacing)
             heights[index] = table.height[passed].max(initial=0)
         low, high, zeros = times[None, :-1], times[None, 1:], np.zeros(len(heights), dtype=int)
-        return Features(low, high, high - low, low, zeros, np.diff(times) / 8, heights, zeros > 0)
+        spacing = np.diff(times) / 8
+        return Features(low, high, high - low, low, zeros, spacing, heights, zeros > 0, spacing)
 
     @functools.cached_property
     def _tables(self) -> tuple[Features, Features]:

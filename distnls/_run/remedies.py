@@ -34,10 +34,12 @@ def enough_points(
     place = centre + origin
     if shortfall.place is not None:
         place = np.where(np.isnan(shortfall.place), place, shortfall.place)
-    tails, points = np.clip(found.tails(found.total), 1e-16, 0.03), list(mesh.points)
+    tails, points = found.tails(found.total), list(mesh.points)
+    reached = np.where(shortfall.aliased > 10 * tails, 2, 1)  # an alias comes from beyond the top
+    tails = np.clip(np.maximum(tails, shortfall.aliased), 1e-16, 0.03)
     for axis in np.flatnonzero(troubled):
         n, length = points[axis], mesh.lengths[axis]
-        decayed = n * max(1.5, 1.25 * math.log(level) / math.log(tails[axis]))
+        decayed = n * max(1.5, 1.25 * reached[axis] * math.log(level) / math.log(tails[axis]))
         count = min(fast_size(16 * max(n, shortfall.points[axis])), _MOST_LINE_POINTS)
         x = origin[axis] + np.linspace(*mesh.box[axis], count, endpoint=False)
         with np.errstate(all="ignore"):

@@ -60,16 +60,16 @@ def points_to_see(features: Features, squares: Real, level: float, mesh: Mesh) -
     points = np.zeros(mesh.dim)
     for axis in range(mesh.dim):
         own = np.flatnonzero(features.axis == axis)
-        own = own[np.argsort(features.spacing[own], kind="stable")]
+        own = own[np.argsort(features.cell[own], kind="stable")]
         over = own[np.cumsum(squares[own]) > level**2]
         if len(over):
-            points[axis] = np.floor(mesh.lengths[axis] / features.spacing[over[0]]) + 1
+            points[axis] = np.floor(mesh.lengths[axis] / features.cell[over[0]]) + 1
     return points
 
 
 def unseen_on(mesh: Mesh, features: Features, cells: float = 1) -> Features:
     """Those in space that are no wider than some cells."""
-    return features[features.spacing <= cells * np.append(mesh.spacing, -1)[features.axis]]
+    return features[features.cell <= cells * np.append(mesh.spacing, -1)[features.axis]]
 
 
 class Resolution:
@@ -105,11 +105,15 @@ class Resolution:
         times: tuple[float, float],
         horizon: float,
         level: float,
+        nonlinear: bool = True,
     ) -> Shortfall:
-        """For the potential between two `times`, were it to act for `horizon`."""
+        """For the potential between two `times`, were it to act for `horizon`.
+
+        Without `nonlinear`, that term is left out, which saves the time of a few stages.
+        """
         mesh, gain = self._mesh, horizon / self._equation.epsilon
         aliased, judged = np.zeros(mesh.dim), (self._fourier, field, found)
-        if self._equation.g:
+        if self._equation.g and nonlinear:
             aliased += nonlinear_aliasing(*judged, self._equation, horizon)
         if len(self.fine):
             heights = partial(self._heights, origin, times[1] - SHIFT * (times[1] - times[0]))

@@ -125,7 +125,8 @@ class Simulation:
             with self.stopwatch.section("diagnostics"):
                 found = survey(self.space.fourier, self.field)
                 times = before.t, self.clock.t
-                shortfall = self.space.shortfall(self.guards.watch, self.field, found, times)
+                whole = self.marcher.is_due_a_look() or self.finished
+                shortfall = self.space.shortfall(self.guards.watch, self.field, found, times, whole)
             larger = self._larger_mesh(found, shortfall)
             if larger is None:
                 break

@@ -70,6 +70,13 @@ class Marcher:
         self._remember()
         self._walk(way, multiple=1)
 
+    def is_due_a_look(self) -> bool:
+        """Whether the last leg has passed a multiple of the stages that the longest leg has."""
+        before, now = (
+            c.steps * self.scheme.stages // _LEG_STAGES for c in (self._before, self.clock)
+        )
+        return now > before
+
     def undo(self) -> None:
         """Return to the start of the last leg. The spares must not have been used since."""
         self.clock = self._before
