@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distnls._diagnostics.survey import INTERIOR
+from distnls._diagnostics.survey import INTERIOR, survey
 from distnls._mesh import Mesh, fast_size
 from distnls._model.case import Case
 from distnls._model.profile import Profile
@@ -39,8 +39,12 @@ def _points_for_formula(case: Case, team: Team) -> tuple[int, ...]:
     before = np.full(case.dim, np.inf)
     while True:
         with Grid(team, mesh) as grid:
-            start = sampled(case, Fourier(grid), features)
-        missed, wanted = start.missed, start.points
+            fourier = Fourier(grid)
+            start = sampled(case, fourier, features)
+            found = survey(fourier, start.field)
+        # A wave among the top wavenumbers is held exactly, but the guards would not have it there.
+        tails = found.tails(found.total) if 0 < found.total < np.inf else 0.0
+        missed, wanted = np.maximum(start.missed, tails / 4), start.points
         at_the_seam = start.seam is not None and start.seam.misfit > missed / 3
         slow = (missed > before / 2.5) & (start.rough | at_the_seam | (missed < _ROUND_OFF))
         # At a kink, what is missed goes as h^1.5. That is followed only if it ends in time.
