@@ -11,8 +11,8 @@ from distnls._errors import DistnlsError, InputError, NumericalError, RunStopped
 from distnls._version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from distnls._model.case import Case
-    from distnls._model.case_file import load_case
+    from distnls._case.case import Case
+    from distnls._case.case_file import load_case
     from distnls._run.api import evolve, ground_state, run
     from distnls._storage.reader import open_run
 
@@ -32,8 +32,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Case": "_model.case",
-    "load_case": "_model.case_file",
+    "Case": "_case.case",
+    "load_case": "_case.case_file",
     "open_run": "_storage.reader",
     "evolve": "_run.api",
     "ground_state": "_run.api",

@@ -9,10 +9,10 @@ from mpi4py import MPI
 from trials.launch import json_from, python
 
 import distnls
-from distnls._model.case_file import changed
+from distnls._case.case_file import changed
 from distnls._parallel.team import Team
 from distnls._run.ground_states import trapped_ground_state
-from distnls._run.reporter import Reporter
+from distnls._simulation.reporter import Reporter
 
 SHAPES = [(97,), (45, 38), (27, 26, 29)]  # odd and even, and uneven on 2, 3 and 4 ranks
 

@@ -9,10 +9,14 @@ FLOORS = [
     "_parallel",
     "_inputs",
     "_features",
-    "_model",
+    "_formulas",
+    "_case",
+    "_physics",
     "_solvers",
     "_diagnostics",
     "_storage",
+    "_planning",
+    "_simulation",
     "_run",
     "_study",
     "_plots",
@@ -23,7 +27,7 @@ FLOORS = [
 def imports(floor):
     nodes = [
         node
-        for path in (PACKAGE / floor).glob("*.py")
+        for path in (PACKAGE / floor).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text()))
     ]
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
@@ -33,7 +37,7 @@ def imports(floor):
 def test_imports_run_downward():
     for height, floor in enumerate(FLOORS):
         assert not imports(floor) & set(FLOORS[height + 1 :]), floor
-    assert "_parallel" not in imports("_model") | imports("_plots")
+    assert "_parallel" not in imports("_physics") | imports("_case") | imports("_plots")
     assert [floor for floor in FLOORS if "mpi4py" in imports(floor)] == ["_parallel"]
 
 

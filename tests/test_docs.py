@@ -10,8 +10,8 @@ from helpers import command, command_json
 from trials.launch import ENVIRONMENT, python
 
 import distnls
-from distnls._model.case import Table
-from distnls._model.formula import _FUNCTIONS
+from distnls._case.case import Table
+from distnls._formulas.formula import _FUNCTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

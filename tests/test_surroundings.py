@@ -15,7 +15,7 @@ from trials.launch import ENVIRONMENT, python
 
 import distnls
 from distnls import StorageError
-from distnls._model.case_file import case_text
+from distnls._case.case_file import case_text
 
 ROOT = Path(__file__).parents[1]
 MPICH = Path(sys.prefix, "mpich")  # from `scripts/setup ci`

@@ -10,7 +10,7 @@ import click
 from distnls._errors import InputError
 
 if TYPE_CHECKING:
-    from distnls._model.case import Case
+    from distnls._case.case import Case
 
 PATH = click.Path(path_type=Path)
 
@@ -39,7 +39,7 @@ def assignment(flag: str, text: str) -> tuple[str, str]:
 
 
 def case_from(source: str, settings: tuple[str, ...], force: bool = False) -> "Case":
-    from distnls._model.case_file import load_case, parse_value
+    from distnls._case.case_file import load_case, parse_value
 
     overrides = {key: parse_value(text) for key, text in (assignment("--set", s) for s in settings)}
     return load_case(source, overrides | ({"grid.force": True} if force else {}))

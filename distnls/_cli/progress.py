@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from distnls._model.durations import clock_text
-from distnls._run.reporter import Reporter
+from distnls._case.durations import clock_text
+from distnls._simulation.reporter import Reporter
 
 if TYPE_CHECKING:
     from rich.progress import Progress

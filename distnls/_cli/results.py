@@ -31,7 +31,7 @@ def _show_files(paths: list[Path], as_json: bool) -> None:
 @options.as_json
 def cases(name: str | None, as_json: bool) -> None:
     """List the built-in cases, or print one to start from."""
-    from distnls._model.case_file import built_in_cases
+    from distnls._case.case_file import built_in_cases
 
     texts = {name: path.read_text(encoding="utf-8") for name, path in built_in_cases().items()}
     if name is None:

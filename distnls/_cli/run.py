@@ -14,7 +14,7 @@ from distnls._cli.session import session, stopper_for
 from distnls._errors import NumericalError, RunStopped
 
 if TYPE_CHECKING:
-    from distnls._run.reporter import Reporter
+    from distnls._simulation.reporter import Reporter
     from distnls._storage.reader import Run
 
 

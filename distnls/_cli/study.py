@@ -1,7 +1,6 @@
 """The `study` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -9,9 +8,6 @@ from distnls._cli import options, text
 from distnls._cli.options import PATH, case_from, show
 from distnls._cli.session import session, stopper_for
 from distnls._errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 
 @click.command()

@@ -1,1 +1,1 @@
-"""Integrals of the field. Each is a local sum and an allreduce."""
+"""Integrals of the field, each a local sum and an allreduce; and what is made of them."""

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from distnls._arrays import Complex, Real
+from distnls._case.case import Equation
 from distnls._diagnostics.survey import Survey
 from distnls._kernels.lines import add_power
-from distnls._model.case import Equation
 from distnls._parallel.grid import aligned_zeros
 from distnls._parallel.sweeps import Fourier, Sweep
 

@@ -7,8 +7,8 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._diagnostics.survey import with_three_axes
 from distnls._kernels.fields import Triple, Waves, add_bump, bump_overlap
-from distnls._model.profile import Profile
 from distnls._parallel.grid import Grid
+from distnls._physics.profile import Profile
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from distnls._arrays import Complex, Real, open_mesh, slabs
+from distnls._case.case import Equation
 from distnls._diagnostics.survey import Survey
 from distnls._kernels.fields import weighted_mass
 from distnls._kernels.rotation import density_moment
-from distnls._model.case import Equation
-from distnls._model.frame import Frame
-from distnls._model.potential import Potential
 from distnls._parallel.grid import Grid
+from distnls._physics.frame import Frame
+from distnls._physics.potential import Potential
 
 
 def interaction_energy(grid: Grid, equation: Equation, field: Complex) -> float:

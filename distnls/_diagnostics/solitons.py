@@ -9,10 +9,10 @@ from distnls._arrays import Complex, Real, open_mesh, slabs
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.survey import Survey
 from distnls._kernels.fields import modulus
-from distnls._model.frame import Placement
-from distnls._model.orbit import Motion
-from distnls._model.profile import Profile
 from distnls._parallel.sweeps import Fourier
+from distnls._physics.frame import Placement
+from distnls._physics.orbit import Motion
+from distnls._physics.profile import Profile
 
 _CORE_LEVEL = 0.07  # two solitons are apart while their cores, to this level, do not meet
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from distnls._arrays import Real
+from distnls._diagnostics.drifts import drifts, newton_distances
 from distnls._errors import InputError
-from distnls._model.drifts import drifts, newton_distances
 from distnls._storage.reader import Run
 
 _LABELS = {

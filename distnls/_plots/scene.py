@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._diagnostics.pictures import View, close_up_radius, views
 from distnls._errors import InputError
-from distnls._model.orbit import Orbits
-from distnls._model.pictures import View, close_up_radius, views
-from distnls._model.potential import ArrayPotential, Potential, potential_of
+from distnls._physics.orbit import Orbits
+from distnls._physics.potential import ArrayPotential, Potential, potential_of
 from distnls._solvers.radial import unit_profile
 from distnls._storage.folder import RunFolder, read_frame
 from distnls._storage.reader import Run, Snapshot

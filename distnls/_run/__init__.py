@@ -1,1 +1,1 @@
-"""From a case to its results: planning, the loop, guards, output and restart."""
+"""A run's folder through time: claim, record, stop, resume, verify."""

@@ -4,21 +4,21 @@ from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
+from distnls._case.case import Case
+from distnls._case.case_file import load_case
+from distnls._case.durations import parse_duration
 from distnls._errors import InputError
-from distnls._model.case import Case
-from distnls._model.case_file import load_case
-from distnls._model.durations import parse_duration
-from distnls._model.profile import Profile
 from distnls._parallel.job import abort_on_uncaught_exception, check_launcher
 from distnls._parallel.team import Communicator, Team
+from distnls._physics.profile import Profile
+from distnls._planning.plan import make_plan
 from distnls._run.driver import Context, claimed, execute
 from distnls._run.ground_states import free_ground_state
-from distnls._run.plan import make_plan
-from distnls._run.reporter import LogReporter, Reporter
-from distnls._run.simulation import Simulation
-from distnls._run.state import State, states
 from distnls._run.stopping import Stopper
 from distnls._run.verify import verified
+from distnls._simulation.reporter import LogReporter, Reporter
+from distnls._simulation.simulation import Simulation
+from distnls._simulation.state import State, states
 from distnls._stopwatch import Stopwatch
 from distnls._storage.folder import RunFolder
 from distnls._storage.reader import Run

@@ -4,16 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from distnls._case.case import Case
+from distnls._case.case_file import storable
 from distnls._mesh import fitting_ranks, most_ranks, require_process_grid
-from distnls._model.case import Case
-from distnls._model.case_file import storable
 from distnls._parallel.team import Team
-from distnls._run.plan import make_plan
-from distnls._run.reporter import Reporter
-from distnls._run.resolution import place_of, place_text, points_to_see
-from distnls._run.resources import INTERPRETER_BYTES, disk_needed, fits_in_memory, memory_needed
-from distnls._run.schedule import Schedule
-from distnls._run.simulation import Simulation
+from distnls._planning.plan import make_plan
+from distnls._planning.resolution import place_of, place_text, points_to_see
+from distnls._planning.resources import (
+    INTERPRETER_BYTES,
+    disk_needed,
+    fits_in_memory,
+    memory_needed,
+)
+from distnls._simulation.reporter import Reporter
+from distnls._simulation.schedule import Schedule
+from distnls._simulation.simulation import Simulation
 from distnls._solvers.adaptive import AdaptiveMarcher
 from distnls._solvers.marching import steps_across
 from distnls._solvers.splitting import resonant_step

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from distnls._case.case import Case
 from distnls._errors import RunStopped, StorageError
-from distnls._model.case import Case
 from distnls._parallel.team import Team
-from distnls._run.plan import Plan, make_plan
+from distnls._planning.plan import Plan, make_plan
+from distnls._planning.resources import disk_needed
 from distnls._run.recorder import Recorder
-from distnls._run.reporter import Reporter
-from distnls._run.resources import disk_needed
 from distnls._run.resume import continued_case, continued_inputs, require_usable, stored_run
-from distnls._run.simulation import Simulation
 from distnls._run.stopping import Stopper
+from distnls._simulation.reporter import Reporter
+from distnls._simulation.simulation import Simulation
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint, DamagedCheckpoint, read_checkpoint
 from distnls._storage.fields import parallel_hdf5

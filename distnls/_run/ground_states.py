@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from distnls._case.arrays import doubts_about_arrays
+from distnls._case.case import Case
 from distnls._errors import InputError, suggestion
 from distnls._mesh import Mesh
-from distnls._model.arrays import doubts_about_arrays
-from distnls._model.case import Case
-from distnls._model.profile import Profile
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._run.admission import first_watch
-from distnls._run.guards import COARSE_ARRAY, Guards
-from distnls._run.initial import Start
-from distnls._run.remedies import smoothing_advice
-from distnls._run.reporter import Reporter
-from distnls._run.resources import accuracy, require_room
+from distnls._physics.profile import Profile
+from distnls._planning.initial import Start
+from distnls._planning.resources import accuracy, require_room
+from distnls._planning.trapped_states import TrappedState, refined_state, state_on
 from distnls._run.state_errors import differences, figures_of, rough_errors, verified_errors
-from distnls._run.trapped_states import TrappedState, refined_state, state_on
+from distnls._simulation.admission import first_watch
+from distnls._simulation.guards import COARSE_ARRAY, Guards
+from distnls._simulation.remedies import smoothing_advice
+from distnls._simulation.reporter import Reporter
 from distnls._solvers.flow import flow_profile
 from distnls._solvers.radial import unit_profile
 from distnls._storage.fields import write_fields

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import slabs
+from distnls._case.case_file import case_text
+from distnls._diagnostics.pictures import close_up_radius, views
 from distnls._errors import StorageError
-from distnls._model.case_file import case_text
-from distnls._model.pictures import close_up_radius, views
-from distnls._run.simulation import Row, Simulation
 from distnls._run.summary import summarise
+from distnls._simulation.simulation import Row, Simulation
 from distnls._storage.checkpoint import Checkpoint, write_checkpoint
 from distnls._storage.fields import write_fields
 from distnls._storage.files import write_bytes, write_json

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from distnls._case.case import Case, flattened
+from distnls._case.case_file import changed, load_case, storable
 from distnls._errors import InputError
-from distnls._model.case import Case, flattened
-from distnls._model.case_file import changed, load_case, storable
-from distnls._model.spelling import plain_spelling
-from distnls._run.plan import with_time_defaults
+from distnls._formulas.spelling import plain_spelling
+from distnls._planning.plan import with_time_defaults
 from distnls._storage.files import read_json
 from distnls._storage.folder import RunFolder
 from distnls._storage.inputs import Fingerprints, fingerprints, require_same_inputs

@@ -3,16 +3,16 @@
 import numpy as np
 
 from distnls._arrays import Complex
+from distnls._case.case import Case
+from distnls._formulas.terrain import Terrain
 from distnls._mesh import Mesh, process_grid
-from distnls._model.case import Case
-from distnls._model.terrain import Terrain
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._run.other_points import other_mesh
-from distnls._run.resources import require_room
-from distnls._run.trapped_states import Trap, TrappedState
+from distnls._planning.other_points import other_mesh
+from distnls._planning.resources import require_room
+from distnls._planning.trapped_states import Trap, TrappedState
 
 _COMPARED = ("energy", "chemical_potential", "peak")
 _COARSER = (0.83, 0.71, 0.6)

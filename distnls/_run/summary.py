@@ -12,10 +12,10 @@ import numba
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._model.drifts import drifts, newton_distances
+from distnls._diagnostics.drifts import drifts, newton_distances
 from distnls._parallel.start import library_version
-from distnls._run.plan import box_unit
-from distnls._run.simulation import Simulation
+from distnls._planning.plan import box_unit
+from distnls._simulation.simulation import Simulation
 from distnls._storage.fields import parallel_hdf5
 from distnls._version import FORMAT_VERSION, VERSION
 

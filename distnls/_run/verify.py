@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from distnls._case.case import MAX_OUTPUTS, Case
+from distnls._case.case_file import changed
+from distnls._diagnostics.drifts import newton_distances
 from distnls._errors import InputError
 from distnls._mesh import Mesh
-from distnls._model.case import MAX_OUTPUTS, Case
-from distnls._model.case_file import changed
-from distnls._model.drifts import newton_distances
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
+from distnls._planning.other_points import other_mesh
+from distnls._planning.plan import mesh_of
+from distnls._planning.resources import affordable
 from distnls._run.driver import Context, execute
-from distnls._run.other_points import other_mesh
-from distnls._run.plan import mesh_of
-from distnls._run.reporter import Reporter
-from distnls._run.resources import affordable
 from distnls._run.resume import stored_run
-from distnls._run.watch import Watch
+from distnls._simulation.reporter import Reporter
+from distnls._simulation.watch import Watch
 from distnls._solvers.marching import steps_across
 from distnls._solvers.schemes import SCHEMES
 from distnls._storage.checkpoint import FIELD_NAMES, read_checkpoint

@@ -18,9 +18,9 @@ from scipy import fft, special
 
 from distnls._arrays import Real
 from distnls._errors import NumericalError
-from distnls._model.profile import Profile, sech_reach
 from distnls._parallel.cosine import CosineGrid
 from distnls._parallel.team import Team
+from distnls._physics.profile import Profile, sech_reach
 
 _RESIDUAL = 2e-11  # with p, because the equation's terms cancel to O(p)
 _EDGE, _TOP = 2e-9, 3e-10  # of the peak, at the box's edge and at the top wavenumber

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from distnls._arrays import Real, open_mesh
-from distnls._model.case import Equation
-from distnls._model.potential import Potential
+from distnls._case.case import Equation
 from distnls._parallel.sweeps import Fourier
+from distnls._physics.potential import Potential
 
 
 class Functional:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import Complex, Real
+from distnls._case.case import Equation
 from distnls._errors import FAILURES
 from distnls._kernels.lines import damp
 from distnls._kernels.rotation import rotate
-from distnls._model.case import Equation
-from distnls._model.frame import Frame
 from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._physics.frame import Frame
 from distnls._solvers.work import WorkMeter
 
 BlockUpdate = Callable[[slice, Complex], None]

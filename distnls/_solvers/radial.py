@@ -13,7 +13,7 @@ from scipy.linalg import solve_banded
 
 from distnls._arrays import Real
 from distnls._errors import InputError, NumericalError
-from distnls._model.profile import Profile, sech_reach
+from distnls._physics.profile import Profile, sech_reach
 
 _HALF_WIDTH = 6
 _MOST_POINTS = 200_000

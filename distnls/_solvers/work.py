@@ -11,8 +11,8 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._kernels.fields import weighted_mass
 from distnls._kernels.lines import separable_moment
-from distnls._model.frame import Frame
 from distnls._parallel.sweeps import Sweep
+from distnls._physics.frame import Frame
 
 _NUDGE = 3e-5  # of a step
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._model.pictures import View
+from distnls._diagnostics.pictures import View
 from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, temporary_name, writing
 from distnls._storage.lock import LOCK_NAME
 

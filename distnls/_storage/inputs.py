@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import slabs
+from distnls._case.arrays import StoredArray
+from distnls._case.case import ArrayFile, Case
 from distnls._errors import InputError
-from distnls._model.arrays import StoredArray
-from distnls._model.case import ArrayFile, Case
 from distnls._storage.profiles import is_free_ground_state, read_profile
 
 POTENTIAL, _INITIAL = "equation.potential", "initial.file"

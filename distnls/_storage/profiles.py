@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from distnls._hdf5 import readable
-from distnls._model.profile import Profile
+from distnls._physics.profile import Profile
 from distnls._storage.files import new_hdf5, open_hdf5
 
 FREE = "free ground state"

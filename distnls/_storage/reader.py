@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, Region, slabs
+from distnls._case.case import Case
+from distnls._case.case_file import load_case
 from distnls._errors import InputError
 from distnls._mesh import Mesh
-from distnls._model.case import Case
-from distnls._model.case_file import load_case
 from distnls._storage.files import open_hdf5, read_json
 from distnls._storage.folder import RunFolder
 

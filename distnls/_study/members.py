@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from distnls._case.case import ArrayFile, Case, flattened
+from distnls._case.case_file import changed, parse_value
 from distnls._errors import InputError
-from distnls._model.case import ArrayFile, Case, flattened
-from distnls._model.case_file import changed, parse_value
-from distnls._model.formula import constant
+from distnls._formulas.formula import constant
 
 _NUMERIC_KEYS = ("epsilon", "relative_velocity")
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+from distnls._case.case_file import case_text
 from distnls._errors import DistnlsError, InputError, RunStopped
-from distnls._model.case_file import case_text
 from distnls._parallel.team import Team
 from distnls._run.api import run_in_folder
 from distnls._run.driver import Context, locked

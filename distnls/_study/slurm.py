@@ -9,15 +9,15 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from distnls._case.case import Case
+from distnls._case.durations import clock_text, parse_duration
 from distnls._errors import DistnlsError, InputError
 from distnls._launcher import own_environment
 from distnls._mesh import Mesh, process_grid
-from distnls._model.case import Case
-from distnls._model.durations import clock_text, parse_duration
 from distnls._parallel.team import Team
+from distnls._planning.resources import INTERPRETER_BYTES, memory_needed
 from distnls._run.check import check
-from distnls._run.reporter import Reporter
-from distnls._run.resources import INTERPRETER_BYTES, memory_needed
+from distnls._simulation.reporter import Reporter
 from distnls._storage.files import write_bytes, writing
 from distnls._study.members import Sweep
 from distnls._version import FORMAT_VERSION

@@ -9,9 +9,9 @@ from mpi4py_fft import PFFT, fftw
 
 import distnls
 from distnls._parallel.team import Team
-from distnls._run.plan import make_plan
-from distnls._run.reporter import Reporter
-from distnls._run.simulation import Simulation
+from distnls._planning.plan import make_plan
+from distnls._simulation.reporter import Reporter
+from distnls._simulation.simulation import Simulation
 from distnls._stopwatch import Stopwatch
 
 Stepper = Callable[[int], Any]

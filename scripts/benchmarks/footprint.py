@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 import distnls
 from benchmarks import contestants as race
-from distnls._model.case_file import changed
+from distnls._case.case_file import changed
 
 WORLD = MPI.COMM_WORLD
 

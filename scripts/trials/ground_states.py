@@ -15,7 +15,7 @@ import numpy as np
 import distnls
 from distnls._parallel.team import Team
 from distnls._run.ground_states import trapped_ground_state
-from distnls._run.reporter import Reporter
+from distnls._simulation.reporter import Reporter
 from trials import plain
 from trials.draws import between, decades
 from trials.plain import Array

@@ -1,0 +1,1 @@
+"""A case: its tables, its keys and its files."""

@@ -1,0 +1,102 @@
+"""The kinds of value that a case holds, each read as people write it."""
+
+from collections.abc import Callable
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    PlainSerializer,
+    PlainValidator,
+)
+
+from distnls._formulas import formula
+
+
+def _real(value: Any) -> float:
+    if isinstance(value, str):
+        return formula.constant(value)
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        raise ValueError(f"expected a number, or a formula in quotes, not {value!r}.")
+    if not -1e308 < value < 1e308:
+        raise ValueError(f"must be finite, not {value}.")
+    return float(value)
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError(f"must be positive, not {value:g}. Give a value above 0.")
+    return value
+
+
+def whole_number(low: int, high: int) -> BeforeValidator:
+    def check(value: Any) -> int:
+        number = _real(value)
+        if number != int(number) or not low <= number <= high:
+            raise ValueError(f"must be a whole number from {low} to {high:,}, not {value}.")
+        return int(number)
+
+    return BeforeValidator(check)
+
+
+def _per_axis(value: Any) -> Any:
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    items = items if isinstance(items, list | tuple) else [items]
+    if not 1 <= len(items) <= 3:
+        raise ValueError(
+            f"has {len(items)} entries, but the dimension is 1, 2 or 3. Give one for each axis, "
+            "and write decimals with a point, not a decimal comma."
+        )
+    return items
+
+
+def _intervals(value: Any) -> Any:
+    items = _per_axis(value)
+    items = items if isinstance(items[0], list | tuple | np.ndarray) else [items]
+    for interval in items:
+        if np.shape(interval) != (2,) or not _real(interval[0]) < _real(interval[1]):
+            raise ValueError(f"each axis needs [low, high] with low < high, not {interval}.")
+    return items
+
+
+def _path(value: Any) -> str:
+    if not isinstance(value, str | PathLike):
+        raise ValueError(f"expected a file's path in quotes, not {value!r}.")
+    return str(Path(fspath(value)).expanduser().absolute())
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _axis_order(value: Any) -> str:
+    names = "".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    names = "".join(names.lower().replace(",", " ").split())
+    if "".join(sorted(names)) not in ("x", "xy", "xyz"):
+        raise ValueError(f'must name each axis once, as "yx" does, not {value!r}.')
+    return names
+
+
+def expression(value: Any) -> Any:
+    return value if callable(value) or isinstance(value, str) else repr(_real(value))
+
+
+def dumped(value: Any) -> Any:
+    return value.model_dump(exclude_none=True) if isinstance(value, BaseModel) else value
+
+
+AnyCase = BeforeValidator(_lower_case)
+AxisOrder = Annotated[str, BeforeValidator(_axis_order)]
+Number = Annotated[float, BeforeValidator(_real)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+Vector = Annotated[tuple[Number, ...], BeforeValidator(_per_axis)]
+Intervals = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_intervals)]
+Points = Annotated[tuple[Annotated[int, whole_number(2, 10**9)], ...], BeforeValidator(_per_axis)]
+FilePath = Annotated[str, BeforeValidator(_path)]
+Expression = Annotated[
+    str | Callable[..., Any], PlainValidator(expression), PlainSerializer(dumped)
+]

@@ -1,0 +1,77 @@
+"""Small pictures of |φ|²: the whole box, and a close-up of each soliton."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, Region
+from distnls._mesh import Mesh
+from distnls._physics.profile import Profile
+
+_WHOLE_BINS, _CLOSE_UP_BINS, _LINE_BINS = 192, 96, 2048
+
+
+@dataclass(frozen=True)
+class View:
+    """|φ|² in bins over `extent`, along one or two `axes` and integrated over any other."""
+
+    axes: tuple[int, ...]
+    extent: Real
+    density: Real
+    close_up: bool
+
+
+def close_up_radius(profile: Profile, epsilon: float) -> float:
+    return epsilon * profile.reach(0.003)
+
+
+def views(
+    mesh: Mesh, blocks: Iterable[tuple[Region, Complex]], spots: Iterable[tuple[Real, float]]
+) -> list[View]:
+    """What these blocks add to each view. `spots` are the close-ups' centres and half-widths."""
+    planes = list(itertools.combinations(range(mesh.dim), min(mesh.dim, 2)))
+    whole = [range(n) for n in mesh.points]
+    canvases = [_Canvas(mesh, whole, axes, close_up=False) for axes in planes]
+    for centre, radius in spots if mesh.dim > 1 else ():
+        counts = np.minimum(np.ceil(2 * radius / mesh.spacing), mesh.points).astype(int)
+        firsts = np.rint((centre - radius - np.array(mesh.box)[:, 0]) / mesh.spacing).astype(int)
+        firsts = np.clip(firsts, 0, mesh.points - counts)
+        window = [range(first, first + count) for first, count in zip(firsts, counts, strict=True)]
+        canvases.append(_Canvas(mesh, window, planes[0], close_up=True))
+    for region, block in blocks:
+        density = block.real**2 + block.imag**2
+        for canvas in canvases:
+            canvas.add(region, density)
+    return [canvas.view for canvas in canvases]
+
+
+class _Canvas:
+    def __init__(
+        self, mesh: Mesh, window: list[range], axes: tuple[int, ...], close_up: bool
+    ) -> None:
+        most = _CLOSE_UP_BINS if close_up else _WHOLE_BINS if mesh.dim > 1 else _LINE_BINS
+        self._window = window
+        self._widths = [-(-len(window[a]) // most) for a in axes]  # points in a bin
+        shape = [-(-len(window[a]) // width) for a, width in zip(axes, self._widths, strict=True)]
+        extent = [
+            mesh.box[a][0] + (window[a].start - 0.5 + np.array([0, n * width])) * mesh.spacing[a]
+            for a, n, width in zip(axes, shape, self._widths, strict=True)
+        ]
+        self._hidden = tuple(a for a in range(mesh.dim) if a not in axes)
+        self._weight = np.prod(mesh.spacing[list(self._hidden)]) / np.prod(self._widths)
+        self.view = View(axes, np.array(extent), np.zeros(shape), close_up)
+
+    def add(self, region: Region, density: Real) -> None:
+        seen: list[Any] = [
+            np.arange(max(part.start, window.start), min(part.stop, window.stop))
+            for part, window in zip(region, self._window, strict=True)
+        ]
+        inside = density[np.ix_(*[j - part.start for j, part in zip(seen, region, strict=True)])]
+        bins = [
+            (seen[a] - self._window[a].start) // width
+            for a, width in zip(self.view.axes, self._widths, strict=True)
+        ]
+        np.add.at(self.view.density, np.ix_(*bins), inside.sum(axis=self._hidden) * self._weight)

@@ -1,0 +1,1 @@
+"""Users' formulas and functions: parse, evaluate, differentiate and bound them."""

@@ -1,1 +1,0 @@
-"""The problem itself: cases, formulas, potentials, orbits, frames. It knows nothing of MPI."""

@@ -1,0 +1,1 @@
+"""The equation, its orbits, frames and profiles. It knows nothing of MPI."""

@@ -1,0 +1,164 @@
+"""Newton's law q'' = −∇V(q, t), with the action S' = ½|q'|² − V(q, t)."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.integrate import DOP853, OdeSolution
+
+from distnls._arrays import Real
+from distnls._case.case import Case
+from distnls._errors import InputError
+from distnls._features.bounds import centre_of
+from distnls._features.features import Features
+from distnls._features.switches import SAME_TIME, between
+from distnls._physics.potential import Potential
+
+_LEAST_STEPS = 64
+_MOST_STEPS = 200_000
+_FIRST_BATCH, _LONGEST_BATCH = 32, 1024  # steps between two looks for what they passed over
+_NEGLIGIBLE = 1e-11  # of the action
+_FINEST = 1e-4  # of ε: shorter differences would be round-off
+_MOST_LANDINGS = 64  # added at a time
+
+
+class Motion(NamedTuple):
+    """Position and velocity, (solitons, N), and action, (solitons,). Any times come last."""
+
+    position: Real
+    velocity: Real
+    action: Real
+
+
+class Orbits:
+    """The orbit of each of the case's solitons, at any time from 0 to `end`.
+
+    Steps land on the potential's switches, and in every barrier and pulse that they would miss.
+    """
+
+    def __init__(self, case: Case, potential: Potential, end: float) -> None:
+        self._potential, self._dim, self._end = potential, case.dim, end
+        self._epsilon = case.equation.epsilon
+        start = [(*s.position, *s.velocity, np.dot(s.position, s.velocity)) for s in case.soliton]
+        positions = np.array([soliton.position for soliton in case.soliton])
+        near = (
+            positions.min(axis=0) - 10 * self._epsilon,
+            positions.max(axis=0) + 10 * self._epsilon,
+        )
+        switches = potential.terrain.switches(np.append(near[0], 0), np.append(near[1], end))
+        margin = SAME_TIME * end
+        while True:
+            self._times, self._states = [0.0], [np.ravel(start)]
+            self._pieces: list[Any] = []
+            self._narrowest = np.inf  # of the smooth features on the way
+            for first, last in zip(*between(switches, 0.0, end, margin), strict=True):
+                self._smooth = first, last
+                self._follow(end if last >= end - 2 * margin else last + margin)
+            if not potential.sharpen(self._narrowest):
+                break
+        self._solution = OdeSolution(self._times, self._pieces)
+        quarters = np.arange(4 * len(self._pieces) + 1) / 4
+        self.times = np.interp(quarters, range(len(self._times)), self._times)
+        self.times += margin * np.isin(self.times, switches)  # V need not have a value there
+        self.track = self(self.times)  # fine enough to show every turn
+
+    def __call__(self, t: Any) -> Motion:
+        return self._motion(self._solution(t))
+
+    def energy_defect(self) -> float:
+        """The largest relative change of ½|q'|² + V. It is not small after a jump in V."""
+        if self._potential.time_dependent:
+            return 0.0
+        kinetic = np.sum(self.track.velocity**2, axis=1) / 2
+        heights = np.array([self._potential.along(path, 0.0) for path in self.track.position])
+        scale = max(np.max(kinetic), np.max(np.abs(heights)), np.finfo(float).tiny)
+        return float(np.ptp(kinetic + heights, axis=1).max() / scale)
+
+    def _motion(self, flat: Real) -> Motion:
+        state = flat.reshape(-1, 2 * self._dim + 1, *flat.shape[1:])
+        return Motion(state[:, : self._dim], state[:, self._dim : -1], state[:, -1])
+
+    def _follow(self, until: float) -> None:
+        landings, batch = [until], _FIRST_BATCH
+        while self._times[-1] < until:
+            checked = len(self._pieces)
+            self._step(landings, batch)
+            missed = self._missed(checked)
+            batch = min(4 * batch, _LONGEST_BATCH)
+            if len(missed):
+                kept = int(np.searchsorted(self._times, missed[0]))
+                inside = missed[missed < self._times[kept]][:_MOST_LANDINGS]
+                landings, batch = sorted({*landings, *inside.tolist()}), _FIRST_BATCH
+                del self._times[kept:], self._states[kept:], self._pieces[kept - 1 :]
+
+    def _step(self, landings: list[float], count: int) -> None:
+        tolerance, solver = self._potential.orbit_tolerance, None
+        for _ in range(count):
+            t = self._times[-1]
+            if t >= landings[-1]:
+                return
+            if solver is None or solver.status == "finished":
+                landing = landings[int(np.searchsorted(landings, t, side="right"))]
+                solver = DOP853(
+                    self._rates,
+                    t,
+                    self._states[-1],
+                    landing,
+                    rtol=tolerance,
+                    atol=tolerance / 10,
+                    max_step=self._end / _LEAST_STEPS,
+                )
+            solver.step()
+            if solver.status == "failed" or len(self._pieces) > _MOST_STEPS:
+                raise InputError(
+                    f"{self._potential.key}: Newton's orbit cannot be followed past t = "
+                    f"{solver.t:.6g}: it escapes, or meets a singularity. Shorten time.end, or "
+                    "change the potential."
+                )
+            self._times.append(solver.t)
+            self._states.append(solver.y)
+            self._pieces.append(solver.dense_output())
+
+    def _missed(self, first: int) -> Real:
+        """Times, in order, inside the features that the steps from `first` on have passed over."""
+        times = np.array(self._times[first:])
+        motion = self._motion(np.transpose(self._states[first:]))
+        # A force can act where V itself is 0 on the orbit, so a path beside it is searched too.
+        asides = [np.zeros(self._dim), self._epsilon * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
+        smooth, tables = np.clip(times, *self._smooth), []
+        for position, velocity in zip(motion.position, motion.velocity, strict=True):
+            for aside in asides[: 1 + self._potential.time_dependent]:
+                path = partial(_hermite, times, position + aside[:, None], velocity)
+                tables.append(self._potential.terrain.along(path, smooth, self._end))
+        found = Features.joined(tables, 1)
+        middle = (found.low[0] + found.high[0]) / 2
+        after = np.clip(np.searchsorted(times, middle), 1, len(times) - 1)
+        unsampled = np.minimum(middle - times[after - 1], times[after] - middle)
+        action = self._end * (np.max(motion.velocity**2) + self._epsilon)
+        matters = found.height * found.spacing > _NEGLIGIBLE * action
+        if not found.rough.any():
+            widths = found.spacing * np.linalg.norm(motion.velocity, axis=1).max(axis=0)[after]
+            widths = widths[matters & (widths > _FINEST * self._epsilon)]
+            self._narrowest = min(self._narrowest, widths.min(initial=np.inf))
+        return np.unique(middle[matters & (unsampled > 2 * found.spacing + SAME_TIME * self._end)])
+
+    def _rates(self, t: float, flat: Real) -> Real:
+        state, dim = flat.reshape(-1, 2 * self._dim + 1).T, self._dim
+        first, last = self._smooth
+        height, slope = self._potential.tangent(state[:dim], min(max(t, first), last))
+        rates = np.empty_like(state)
+        rates[:dim], rates[dim:-1] = state[dim:-1], -slope
+        rates[-1] = (state[dim:-1] ** 2).sum(axis=0) / 2 - height
+        return rates.T.ravel()
+
+
+def _hermite(times: Real, position: Real, velocity: Real, point: Sequence[Any]) -> list[Any]:
+    """The cubic interpolant at the times `point[0]`, in arithmetic that bounds can pass through."""
+    after = np.clip(np.searchsorted(times, centre_of(point[0])), 1, len(times) - 1)
+    step = times[after] - times[after - 1]
+    s = (point[0] - times[after - 1]) / step
+    start, rise = position[:, after - 1], position[:, after] - position[:, after - 1]
+    first, last = velocity[:, after - 1] * step, velocity[:, after] * step
+    cubics = zip(first + last - 2 * rise, 3 * rise - 2 * first - last, first, start, strict=True)
+    return [((s * a + b) * s + c) * s + d for a, b, c, d in cubics]

@@ -1,0 +1,222 @@
+"""Potentials from formulas, Python functions and arrays, behind one interface.
+
+V(x, t) = Σ_a piece_a(x_a, t) + rest(x, t). The 1-D pieces cost the stepper next to nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Real
+from distnls._case.arrays import StoredArray
+from distnls._case.case import ArrayFile, Case, Trap
+from distnls._errors import FAILURES
+from distnls._formulas import formula
+from distnls._formulas.dual import Dual
+from distnls._formulas.functions import Point, checked_values, refuse_stored_function, takes_time
+from distnls._formulas.terrain import ArrayTerrain, Terrain, formula_terrain, function_terrain
+from distnls._mesh import Mesh
+
+_DIFFERENCE_WEIGHTS = (4 / 5, -1 / 5, 4 / 105, -1 / 280)  # central, order 8
+
+
+class Potential:
+    """What all potentials share. A subclass gives `_evaluate` and `terrain`."""
+
+    time_dependent = False
+    smooth = True
+    has_rest = True
+    moving_axes: Sequence[int] = ()  # those whose pieces depend on t
+    moving_rest = False
+    orbit_tolerance = 2.5e-14
+
+    def __init__(self, key: str, dim: int, difference_step: float) -> None:
+        self.key, self.dim, self._difference_step = key, dim, difference_step
+        self._differenced = False
+        self._seeds = np.eye(dim)[:, :, None]
+
+    def __call__(self, point: Point, t: Any) -> Real:
+        return self._checked(self._evaluate, point, t)
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        raise NotImplementedError
+
+    def piece(self, axis: int, x: Real, t: Any) -> Real:
+        return np.zeros(np.broadcast_shapes(np.shape(x), np.shape(t)))
+
+    def rest(self, point: Point, t: Any) -> Real:
+        return self(point, t)
+
+    def along(self, points: Real, t: Any) -> Real:
+        """V at scattered points of shape (N, m)."""
+        return self(list(points), t)
+
+    def tangent(self, points: Real, t: Any) -> tuple[Real, Real]:
+        """V and ∇V at points of shape (N, m): by dual numbers, or differences where those fail."""
+        try:
+            with np.errstate(all="ignore"):
+                result = self._evaluate(list(map(Dual, points, self._seeds)), t)
+            both = np.empty((1 + self.dim, points.shape[1]))
+            both[0], both[1:] = (
+                (result.value, result.gradient) if type(result) is Dual else (result, 0)
+            )
+            if np.isfinite(both).all():
+                return both[0], both[1:]
+        except FAILURES:  # a function that dual numbers cannot pass through
+            pass
+        self._differenced = True
+        return self.along(points, t), self._differences(points, t)
+
+    def sharpen(self, width: float) -> bool:
+        """Make differences fit a feature this wide. Returns whether that changes a gradient."""
+        too_long = self._differenced and self._difference_step > width / 8
+        if too_long:
+            self._difference_step, self.orbit_tolerance = width / 16, 1e-10
+        return too_long
+
+    def _evaluate(self, point: Point, t: Any) -> Any:
+        raise NotImplementedError
+
+    def _differences(self, points: Real, t: Any) -> Real:
+        steps = self._difference_step * np.arange(1, len(_DIFFERENCE_WEIGHTS) + 1)
+        shifts = np.eye(self.dim)[:, :, None, None] * steps[:, None]  # (N, N, steps, 1)
+        centre = points[:, None, None, :]
+        change = self(list(centre + shifts), t) - self(list(centre - shifts), t)
+        return np.asarray(np.einsum("s,asm->am", _DIFFERENCE_WEIGHTS, change) / steps[0])
+
+    def _checked(self, evaluate: Callable[[Point, Any], Any], point: Point, t: Any) -> Real:
+        values = checked_values(self.key, lambda: evaluate(point, t), point, t, real=True)
+        return np.asarray(values, dtype=float)
+
+
+class FormulaPotential(Potential):
+    def __init__(self, key: str, dim: int, epsilon: float, text: str) -> None:
+        super().__init__(key, dim, epsilon / 32)
+        self._epsilon, self._names = epsilon, AXIS_NAMES[:dim]
+        self._whole = formula.parse(text, [*self._names, "t", "epsilon"])
+        self.time_dependent, self.smooth = "t" in self._whole.names, self._whole.smooth
+        groups: list[list[formula.Formula]] = [[] for _ in range(dim + 1)]
+        for term in self._whole.terms(frozenset(self._names)):
+            axes = [axis for axis, name in enumerate(self._names) if name in term.names] or [0]
+            groups[axes[0] if len(axes) == 1 else dim].append(term)
+        *self._pieces, self._rest = map(formula.total, groups)
+        self.has_rest = bool(groups[dim])
+        self.moving_axes = [axis for axis, piece in enumerate(self._pieces) if "t" in piece.names]
+        self.moving_rest = "t" in self._rest.names
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        return formula_terrain(self._whole, self.dim, {"epsilon": self._epsilon})
+
+    def piece(self, axis: int, x: Real, t: Any) -> Real:
+        point = [x if a == axis else 0.0 for a in range(self.dim)]
+        return self._checked(lambda *at: self._pieces[axis](self._variables(*at)), point, t)
+
+    def rest(self, point: Point, t: Any) -> Real:
+        return self._checked(lambda *at: self._rest(self._variables(*at)), point, t)
+
+    def _evaluate(self, point: Point, t: Any) -> Any:
+        return self._whole(self._variables(point, t))
+
+    def _variables(self, point: Point, t: Any) -> dict[str, Any]:
+        return dict(zip(self._names, point, strict=True), t=t, epsilon=self._epsilon)
+
+
+class FunctionPotential(Potential):
+    """V(x, y) or V(x, y, t) in 2-D. The function gets arrays of coordinates, and one time."""
+
+    def __init__(self, key: str, dim: int, epsilon: float, function: Callable[..., Any]) -> None:
+        super().__init__(key, dim, min(epsilon, 1.0) / 32)
+        self._function = function
+        self.time_dependent = self.moving_rest = takes_time(function, dim)
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        return function_terrain(self._function, self.dim, self.time_dependent)
+
+    def _evaluate(self, point: Point, t: Any) -> Any:
+        if not self.time_dependent:
+            return self._function(*point)
+        if np.ndim(t) == 0:
+            return self._function(*point, float(t))
+        columns = [self([x[..., j] for x in point], time) for j, time in enumerate(t)]
+        return np.stack(columns, axis=-1)
+
+    def tangent(self, points: Real, t: Any) -> tuple[Real, Real]:
+        if not self.time_dependent or np.ndim(t) == 0:
+            return super().tangent(points, t)
+        pairs = [self.tangent(points[:, [j]], time) for j, time in enumerate(t)]
+        return np.hstack([v for v, _ in pairs]), np.hstack([slope for _, slope in pairs])
+
+
+class ArrayPotential(Potential):
+    """Values on a mesh; between them, the polynomial through the 8 nearest on each axis."""
+
+    smooth = False
+    orbit_tolerance = 1e-10  # the interpolant's gradient has small jumps
+    _STENCIL = 8
+
+    def __init__(self, key: str, case: Case, source: ArrayFile) -> None:
+        self._array = StoredArray(key, source, case, real=True)
+        self.mesh = self._array.mesh()
+        super().__init__(key, case.dim, float(self.mesh.spacing.min()) / 64)
+        self._cached: tuple[tuple[slice, ...], Real] = ((), np.empty(0))
+
+    @cached_property
+    def terrain(self) -> ArrayTerrain:
+        return ArrayTerrain(lambda point: self._evaluate(point, 0.0), self.mesh, self._array.read)
+
+    def has_nodes(self, mesh: Mesh, axis: int) -> bool:
+        """Whether the mesh's points along an axis are among the array's own."""
+        return len(self._stencil(axis, mesh.coordinates(axis))[1]) == 1
+
+    # One point at a time, so that scattered points never read the whole array.
+    def along(self, points: Real, t: Any) -> Real:
+        return np.array([self(list(point), 0.0) for point in points.T])
+
+    def tangent(self, points: Real, t: Any) -> tuple[Real, Real]:
+        slopes = [self._differences(point[:, None], 0.0) for point in points.T]
+        return self.along(points, t), np.hstack(slopes)
+
+    def _evaluate(self, point: Point, t: Any) -> Any:
+        stencils = [self._stencil(axis, np.asarray(x)) for axis, x in enumerate(point)]
+        region = tuple(slice(first.min(), first.max() + len(w)) for first, w in stencils)
+        if region != self._cached[0]:
+            self._cached = region, self._array.read(region)
+
+        def contract(index: tuple[Any, ...]) -> Any:
+            if len(index) == self.dim:
+                return self._cached[1][index]
+            first, weights = stencils[len(index)]
+            first = first - region[len(index)].start
+            return sum(w * contract((*index, first + j)) for j, w in enumerate(weights))
+
+        return contract(())
+
+    def _stencil(self, axis: int, x: Real) -> tuple[Any, list[Any]]:
+        """The first node for each x, and Lagrange's weights from there on."""
+        n = self.mesh.points[axis]
+        place = np.clip((x - self.mesh.box[axis][0]) / self.mesh.spacing[axis], -1, n)
+        nearest = np.clip(np.rint(place), 0, n - 1)
+        if np.abs(place - nearest).max() < 1e-9:
+            return nearest.astype(int), [1.0]
+        nodes = range(min(self._STENCIL, n))
+        first = np.clip(np.floor(place).astype(int) - len(nodes) // 2 + 1, 0, n - len(nodes))
+        s = place - first
+        return first, [np.prod([(s - m) / (j - m) for m in nodes if m != j], axis=0) for j in nodes]
+
+
+def potential_of(case: Case, trap: Trap | None = None, table: str = "equation") -> Potential:
+    """The equation's potential, or that of another table that has one."""
+    trap, key, epsilon = trap or case.equation, f"{table}.potential", case.equation.epsilon
+    if isinstance(trap.potential, ArrayFile):
+        return ArrayPotential(key, case, trap.potential)
+    if callable(trap.potential):
+        return FunctionPotential(key, case.dim, epsilon, trap.potential)
+    harmonic = " + ".join(f"({w!r}*{x})^2" for w, x in zip(trap.omega or (), "xyz", strict=False))
+    text = trap.potential or harmonic or "0"
+    refuse_stored_function(key, text)
+    return FormulaPotential(key, case.dim, epsilon, text)

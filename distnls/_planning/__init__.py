@@ -1,0 +1,1 @@
+"""From a case to a grid, a start and a cost."""

@@ -1,0 +1,141 @@
+"""Fill in what a case leaves out."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distnls._case.arrays import doubts_about_arrays
+from distnls._case.case import DEFAULT_TOLERANCE, Case
+from distnls._case.case_file import changed
+from distnls._errors import InputError
+from distnls._mesh import Box, Mesh, fast_size, process_grid
+from distnls._parallel.team import Team
+from distnls._physics import absorber
+from distnls._physics.frame import ComovingFrame, Frame
+from distnls._physics.orbit import Orbits
+from distnls._physics.potential import ArrayPotential, potential_of
+from distnls._planning.points import points_for
+from distnls._planning.resources import accuracy
+from distnls._planning.sizing import Solitons
+from distnls._solvers.radial import unit_profile
+
+_SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`case` has every choice filled in, except a scheme that probes have yet to pick."""
+
+    case: Case
+    end: float
+    frame: Frame
+    solitons: Solitons | None
+    notes: list[str]
+    warnings: dict[str, str]
+
+    @property
+    def mesh(self) -> Mesh:
+        return mesh_of(self.case)
+
+
+def box_unit(case: Case) -> float:
+    return case.equation.epsilon if case.grid.frame == "comoving" else 1.0
+
+
+def mesh_of(case: Case) -> Mesh:
+    """A filled case's mesh, in units of x."""
+    return Mesh.of(np.multiply(case.grid.box or (), box_unit(case)), case.grid.points or ())
+
+
+def make_plan(case: Case, team: Team) -> Plan:
+    end = case.time.end
+    if end is None:
+        raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
+    with team.agreed():
+        potential, solitons = potential_of(case), None
+        if case.soliton:
+            unit = unit_profile(case.dim, case.equation.p)
+            profiles = [unit.with_mass(soliton.mass, case.equation.g) for soliton in case.soliton]
+            orbits = Orbits(case, potential, end)
+            solitons = Solitons(case.equation.epsilon, profiles, orbits, potential)
+        warnings = _warnings(case, solitons) | doubts_about_arrays(case)
+
+    choices = with_time_defaults(case)
+    notes: list[str] = []
+    if case.absorber:
+        choices["absorber.width"] = absorber.layer_width(case)
+    if case.grid.enlarge is None:
+        left_out = [key for key in ("box", "points") if getattr(case.grid, key) is None]
+        choices["grid.enlarge"] = left_out if case.grid.points is None else []
+    points = case.grid.points
+    if points is None and isinstance(potential, ArrayPotential):
+        points = potential.mesh.points if potential.mesh.box == case.grid.box else None
+    if solitons is None:
+        choices |= {"grid.frame": "lab", "grid.points": points or points_for(case, team)}
+    else:
+        grid, notes = team.on_root(lambda: _soliton_grid(case, solitons, points, team.size))
+        choices |= grid
+    case = changed(case, choices)
+    comoving = solitons is not None and case.grid.frame == "comoving"
+    frame = ComovingFrame(potential, solitons.orbits) if solitons and comoving else Frame(potential)
+    return Plan(case, end, frame, solitons, notes, warnings)
+
+
+def with_time_defaults(case: Case) -> dict[str, Any]:
+    """A step alone means the paper's scheme; no step means a tolerance."""
+    if case.time.step is None:
+        return {"time.tolerance": case.time.tolerance or DEFAULT_TOLERANCE}
+    return {"time.method": case.time.method or "strang"}
+
+
+def _soliton_grid(
+    case: Case, solitons: Solitons, points: tuple[int, ...] | None, ranks: int
+) -> tuple[dict[str, Any], list[str]]:
+    level, frame, notes = accuracy(case) / _SIZING_MARGIN, case.grid.frame, []
+    if frame == "auto":
+        frame = "lab"
+        if case.grid.box is None and not case.comoving_obstacle and solitons.potential.smooth:
+            sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
+            lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
+            # A potential that is not a sum of 1-D pieces is evaluated anew at each moving stage.
+            cheaper = lab > moving * (2 if solitons.potential.has_rest else 1.2)
+            # A narrow barrier would rush through a moving window, and take very short steps.
+            if cheaper and np.all(solitons.potential_wavenumbers() < sizes[1].wavenumber):
+                frame = "comoving"
+                notes = [f"The co-moving frame is cheaper: {moving:,} points against {lab:,}."]
+    comoving = frame == "comoving"
+    unit, needs = case.equation.epsilon if comoving else 1.0, solitons.needs(comoving, level)
+    box = case.grid.box or tuple((_tidy(a / unit), _tidy(b / unit)) for a, b in needs.box())
+    physical: Box = tuple((a * unit, b * unit) for a, b in box)
+    if points is None:
+        points = needs.points(physical)
+        while process_grid(points, ranks) is None:
+            points = tuple(fast_size(n + 1) if n == min(points) else n for n in points)
+    may_grow = case.grid.enlarge or ()
+    if not case.grid.force and "box" not in may_grow:
+        judged = needs.points(physical) if "points" in may_grow else points
+        solitons.require_fit(Mesh(physical, judged), comoving, level)
+    return {"grid.frame": frame, "grid.box": box, "grid.points": points}, notes
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.12g}")
+
+
+def _warnings(case: Case, solitons: Solitons | None) -> dict[str, str]:
+    warnings = {}
+    if solitons and solitons.orbits.energy_defect() > 1e-6:
+        warnings["newton"] = (
+            "Newton's orbit does not keep its energy, so the potential jumps along it. The orbit, "
+            "and the errors measured against it, mean nothing from there on. Smooth the potential."
+        )
+    if case.absorber:
+        least = absorber.LEAST_WAVELENGTHS * absorber.wavelength(case)
+        if absorber.layer_width(case) < least:
+            warnings["absorber"] = (
+                "The absorbing layer is so thin that it reflects over 1e-6 of the mass at its "
+                f"speed. Raise absorber.width to {least:.3g} or more."
+            )
+    return warnings

@@ -1,0 +1,174 @@
+"""Whether a grid resolves the potential, and the product with it, where the field is."""
+
+import math
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Complex, Flags, Real
+from distnls._case.case import Equation
+from distnls._diagnostics.aliasing import SHIFT, aliasing_errors, nonlinear_aliasing
+from distnls._diagnostics.exposure import mass_nearby, squared_effects
+from distnls._diagnostics.survey import Survey
+from distnls._features.features import Features
+from distnls._formulas.terrain import Landscape
+from distnls._mesh import Mesh
+from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._physics.potential import ArrayPotential, Potential
+
+ROUGH_POINTS = {1: 4096, 2: 320, 3: 96}  # on an axis: a jump or a kink is not followed further
+_NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to pass its tail
+_MOST_KEPT_POINTS = 2**18
+_NODES = range(-15, 17)  # of the polynomial that shifts an array along its own points
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Estimates of the relative L² error, each for every axis."""
+
+    aliased: Real
+    unseen: Real  # from features that can lie between the points
+    points: Real  # with which `unseen` would be small enough, or 0
+    stuck: Flags  # whether the field is on a jump or a kink that no grid will resolve
+    place: Real | None  # of the feature that matters most, with NaN on the axes that it fills
+    doubt: float = 0.0  # from interpolating an array
+
+    @property
+    def levels(self) -> Real:
+        return np.asarray(np.maximum(self.aliased, self.unseen))
+
+    @property
+    def where(self) -> str:
+        return place_text(self.place)
+
+
+def place_text(place: Real | None) -> str:
+    known = [] if place is None else list(zip(AXIS_NAMES, place.tolist(), strict=False))
+    named = [f"{name} = {round(x, 5) + 0:.4g}" for name, x in known if np.isfinite(x)]
+    return f" near {', '.join(named)}" if named else ""
+
+
+def place_of(feature: Features, mesh: Mesh) -> Real:
+    """Of a table's first feature."""
+    fills = feature.sides[:-1, 0] > mesh.lengths / 4
+    return np.where(fills, np.nan, feature.point[:-1, 0])
+
+
+def points_to_see(features: Features, squares: Real, level: float, mesh: Mesh) -> Real:
+    """For each axis, the points at which the features still unseen have √Σ squares ≤ level."""
+    points = np.zeros(mesh.dim)
+    for axis in range(mesh.dim):
+        own = np.flatnonzero(features.axis == axis)
+        own = own[np.argsort(features.cell[own], kind="stable")]
+        over = own[np.cumsum(squares[own]) > level**2]
+        if len(over):
+            points[axis] = np.floor(mesh.lengths[axis] / features.cell[over[0]]) + 1
+    return points
+
+
+def unseen_on(mesh: Mesh, features: Features, cells: float = 1) -> Features:
+    """Those in space that are no wider than some cells."""
+    return features[features.cell <= cells * np.append(mesh.spacing, -1)[features.axis]]
+
+
+class Resolution:
+    """Judges fields on one grid. `measure` is collective."""
+
+    def __init__(
+        self, fourier: Fourier, equation: Equation, potential: Potential, landscape: Landscape
+    ) -> None:
+        self._fourier, self._equation, self._potential = fourier, equation, potential
+        self._mesh = mesh = fourier.grid.mesh
+        self.unseen = unseen_on(mesh, landscape.features)
+        self.fine = unseen_on(mesh, landscape.features, _NEAR_THE_GRID)
+        on_nodes, self._at_array_spacing, self._keeps = (
+            [False] * mesh.dim,
+            [False] * mesh.dim,
+            False,
+        )
+        self._kept: dict[tuple[int, int, bool], Real] = {}
+        if isinstance(potential, ArrayPotential):
+            on_nodes = [potential.has_nodes(mesh, axis) for axis in range(mesh.dim)]
+            self._at_array_spacing = (
+                on_nodes & np.isclose(potential.mesh.spacing, mesh.spacing)
+            ).tolist()
+            self._keeps = math.prod(fourier.grid.shape) <= _MOST_KEPT_POINTS  # reading it is slow
+        between_nodes = np.append(np.logical_not(on_nodes), False)
+        self._doubts = landscape.doubts[between_nodes[landscape.doubts.axis]]
+
+    def measure(
+        self,
+        field: Complex,
+        found: Survey,
+        origin: Real,
+        times: tuple[float, float],
+        horizon: float,
+        level: float,
+        nonlinear: bool = True,
+    ) -> Shortfall:
+        """For the potential between two `times`, were it to act for `horizon`.
+
+        Without `nonlinear`, that term is left out, which saves the time of a few stages.
+        """
+        mesh, gain = self._mesh, horizon / self._equation.epsilon
+        aliased, judged = np.zeros(mesh.dim), (self._fourier, field, found)
+        if self._equation.g and nonlinear:
+            aliased += nonlinear_aliasing(*judged, self._equation, horizon)
+        if len(self.fine):
+            heights = partial(self._heights, origin, times[1] - SHIFT * (times[1] - times[0]))
+            aliased += aliasing_errors(*judged, heights, self._equation.epsilon, horizon)
+        doubt = 0.0
+        if len(self._doubts):
+            doubt = gain * float(np.sqrt(squared_effects(self._doubts, found, origin).sum()))
+        zeros = np.zeros(mesh.dim)
+        if not len(self.unseen):
+            return Shortfall(aliased, zeros, zeros, zeros > 0, None, doubt)
+        unseen = self.unseen[(self.unseen.low[-1] <= times[1]) & (self.unseen.high[-1] >= times[0])]
+        squares = gain**2 * squared_effects(unseen, found, origin)
+        points = points_to_see(unseen, squares, level, mesh)
+        worst = unseen[[np.argmax(squares)]] if points.any() else None
+        stuck, rough = points < 0, unseen[unseen.rough]
+        touched = rough[mass_nearby(rough, found, origin)[0] > (1e-6 * level) ** 2 * found.total]
+        if worst is not None and len(touched):
+            stuck = np.isin(range(mesh.dim), touched.axis) & (points > mesh.points)
+            # A jump that only the field's fringe has reached is judged by what its bulk will do.
+            cell = mesh.lengths / ROUGH_POINTS[mesh.dim]
+            phases = gain * touched.height * (cell * found.bandwidths(0.1))[touched.axis]
+            reach = 2 * worst.sides[:-1] + worst.high[:-1] - worst.low[:-1]
+            at_fault = np.all(np.abs(touched.point - worst.point)[:-1] <= reach, axis=0)
+            stuck &= (points > ROUGH_POINTS[mesh.dim]) | np.any(at_fault & (phases > 30 * level))
+        if stuck.any():  # the jump or the pole itself, to its last digit
+            weights = squared_effects(touched, found, origin) / touched.spacing**2
+            worst = touched[[np.argmax(weights)]]
+        return Shortfall(
+            aliased,
+            np.sqrt(np.bincount(unseen.axis, squares, minlength=mesh.dim)),
+            points,
+            stuck,
+            None if worst is None else place_of(worst, mesh),
+            doubt,
+        )
+
+    def _heights(
+        self, origin: Real, t: float, sweep: Sweep, lines: slice, _block: Complex, shifted: bool
+    ) -> Real:
+        key, grid, axis = (sweep.axis, lines.start, shifted), self._fourier.grid, sweep.axis
+        if key in self._kept:
+            return self._kept[key]
+        axes = [x + q for x, q in zip(grid.layout_axes(axis), origin, strict=True)]
+        if shifted and not self._at_array_spacing[axis]:
+            axes[axis] = axes[axis] + SHIFT * self._mesh.spacing[axis]
+        values: Real = np.real(self._potential.terrain([*sweep.coordinates(lines, axes), t]))
+        values = np.where(np.isfinite(values), values, 0.0)
+        if shifted and self._at_array_spacing[axis]:
+            values = np.sum([w * np.roll(values, -j, axis=1) for j, w in _shift_weights()], axis=0)
+        if self._keeps:
+            self._kept[key] = values
+        return values
+
+
+@cache
+def _shift_weights() -> list[tuple[int, float]]:
+    """Lagrange's, of a degree so high that it adds no error of its own to a resolved array."""
+    return [(j, math.prod((SHIFT - m) / (j - m) for m in _NODES if m != j)) for j in _NODES]

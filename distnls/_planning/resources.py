@@ -1,0 +1,81 @@
+"""What a run needs: accuracy of its grid, memory and disk."""
+
+import math
+
+from distnls._case.case import DEFAULT_TOLERANCE, Case
+from distnls._errors import InputError
+from distnls._mesh import Mesh, fast_size, process_grid, require_process_grid
+from distnls._parallel.memory import memory_per_rank
+from distnls._parallel.team import Team
+from distnls._physics.potential import potential_of
+from distnls._planning.sizing import UNUSABLE
+from distnls._units import bytes_text
+
+INTERPRETER_BYTES = 300e6  # Python and the libraries, on each rank
+COARSEST_ACCURACY = 1e-4
+_FIXED_STEP_LEVEL = 1e-3
+_MOST_SEARCHED_POINTS = 2**25
+_MINIMISER_FIELDS = 12
+_RESAMPLING_FIELDS = 3
+_LINE_FIELDS = 12  # in 1-D the FFT's blocks, factors and coordinates are as long as the field
+
+
+def accuracy(case: Case) -> float:
+    """The share of the L² norm that a grid of our own choice may miss."""
+    return min(case.time.tolerance or DEFAULT_TOLERANCE, COARSEST_ACCURACY)
+
+
+def warning_level(tolerance: float | None) -> float:
+    """The share of the L² norm that is warned of."""
+    return min(3 * tolerance, UNUSABLE) if tolerance else _FIXED_STEP_LEVEL
+
+
+def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
+    """Bytes of arrays on the rank that has the most."""
+    counts = process_grid(mesh.points, ranks) or ()
+    fields = 2.0 if case.time.step else 4.0
+    fields += sum(count > 1 for count in counts) + potential_of(case).has_rest
+    if case.initial and case.initial.ground_state:
+        fields = max(fields, _MINIMISER_FIELDS)
+    if case.grid.enlarge or (case.initial and case.initial.file):
+        fields = max(fields, 2 + _RESAMPLING_FIELDS)
+    if mesh.dim == 1:
+        fields += _LINE_FIELDS
+    shares = [math.ceil(n / count) / n for n, count in zip(mesh.points, counts, strict=False)]
+    return 16 * fields * mesh.size * math.prod(shares)
+
+
+def disk_needed(case: Case, mesh: Mesh) -> float:
+    """Snapshots, frames, two checkpoints and one being written."""
+    snapshots = case.output.snapshots and case.output.snapshots + 1
+    return 16.0 * mesh.size * (snapshots + (3 if case.time.step else 6)) + 2e5 * case.output.frames
+
+
+def fits_in_memory(case: Case, mesh: Mesh, team: Team) -> bool:
+    return memory_needed(case, mesh, team.size) <= memory_per_rank(team)
+
+
+def require_room(case: Case, mesh: Mesh, team: Team) -> None:
+    require_process_grid(mesh.points, team.size)
+    if not fits_in_memory(case, mesh, team):
+        raise InputError(
+            f"grid.points = {list(mesh.points)} will not fit in memory: each rank needs "
+            f"{bytes_text(memory_needed(case, mesh, team.size))} and has "
+            f"{bytes_text(memory_per_rank(team))}. Use more nodes or fewer points; for one "
+            'soliton, frame = "comoving" needs far fewer.'
+        )
+
+
+def first_mesh(case: Case, team: Team) -> Mesh:
+    """The coarse mesh on the case's box from which a search for points starts."""
+    points = (32,) * case.dim
+    while process_grid(points, team.size) is None:
+        points = (fast_size(points[0] + 1),) * case.dim
+    mesh = Mesh(case.grid.box or (), points)
+    require_room(case, mesh, team)
+    return mesh
+
+
+def affordable(case: Case, mesh: Mesh, team: Team) -> bool:
+    """Whether a search for points may go on to this mesh."""
+    return mesh.size <= _MOST_SEARCHED_POINTS and fits_in_memory(case, mesh, team)

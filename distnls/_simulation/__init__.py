@@ -1,0 +1,1 @@
+"""The evolving field, its schedule and its guards."""

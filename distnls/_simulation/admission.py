@@ -1,0 +1,122 @@
+"""Refuse initial data that the grid cannot hold, and tell which axes are periodic."""
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Flags, Real, open_mesh
+from distnls._case.case import Case
+from distnls._diagnostics.survey import INTERIOR, Survey
+from distnls._errors import InputError
+from distnls._mesh import Mesh, fast_size
+from distnls._parallel.team import Team
+from distnls._planning.initial import Start, data_terrain
+from distnls._planning.points import points_that_would_do
+from distnls._planning.resources import accuracy
+from distnls._planning.sizing import UNUSABLE
+from distnls._simulation.watch import Watch
+
+_FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
+_FLAT = 0.03  # a background's density changes by less than this share towards the edge
+_JUMP = 0.05  # of the data's root mean square
+_SAMPLES = {1: 4001, 2: 201, 3: 61}
+
+
+def first_watch(case: Case, found: Survey, start: Start, team: Team) -> Watch:
+    edges = tails = np.zeros(case.dim)
+    held = 1e-200 < found.total < 1e200
+    if held:
+        edges, tails = found.edges(found.total), found.tails(found.total)
+    if case.initial and not case.grid.force:
+        if held:
+            team.on_root(lambda: _refuse_a_seam(case, found.mesh, start, edges, tails))
+        bad = np.maximum(start.missed, tails)
+        if bad.max() > UNUSABLE and (held or start.points.any()):
+            axis = int(np.argmax(bad))
+            raise InputError(
+                f"grid.points: the grid misses {min(bad[axis], 1):.0%} of the initial data along "
+                f"{AXIS_NAMES[axis]}. Check that grid.box holds them, and leave points out or try "
+                f"points = {points_that_would_do(case, team)}, or pass --force."
+            )
+    if not held:
+        raise InputError(
+            f"grid.box: the initial data have ∫|φ|² = {found.total:g} on the grid. Check that the "
+            "box holds them."
+        )
+    background = _is_flat(found) & (edges > np.maximum(accuracy(case), 10 * tails))
+    periodic = ((edges > _FILLS_THE_BOX) | background) & (case.initial is not None)
+    periodic |= case.absorber is not None
+    return Watch(found.total, found.wavenumber_spread(), periodic.tolist(), searched=True)
+
+
+def missed_data_warning(case: Case, start: Start, team: Team) -> str:
+    """For data that the grid misses a little of. Collective."""
+    axis = int(np.argmax(start.missed))
+    text = f"The grid misses {start.missed[axis]:.1e} of the initial data's L² norm"
+    if start.seam and start.seam.misfit[axis] > start.missed[axis] / 3 and not start.points.any():
+        return (
+            f"{text}: they do not join smoothly across the periodic boundary along "
+            f"{AXIS_NAMES[axis]}. Enlarge grid.box, or make the data periodic."
+        )
+    if start.rough:
+        return f"{text}: they jump or have a kink, which no grid resolves. Smooth them."
+    if "points" in (case.grid.enlarge or ()) or case.grid.force:
+        return f"{text}. Use more grid.points or a larger grid.box."
+    return f"{text}. Try grid.points = {points_that_would_do(case, team)}, or a larger grid.box."
+
+
+def _is_flat(found: Survey) -> Flags:
+    """For each axis, whether the density is the same all through the outer fifth of the box."""
+    outer = [m[np.abs(2 * np.arange(len(m)) / len(m) - 1) >= 0.8] for m in found.marginals]
+    return np.array([np.ptp(m) < _FLAT * m.max() for m in outer])
+
+
+def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Real) -> None:
+    """Refuse data that the box cuts off, or that jump across its periodic boundary."""
+    if start.seam is None:
+        return
+    jumps = start.seam.jump > _JUMP
+    kinked = (edges > UNUSABLE) & (tails > 1e-3) & (tails < edges / 3) & (start.seam.misfit > tails)
+    troubled = jumps & (edges > UNUSABLE / 5) | kinked
+    if not troubled.any():
+        return
+    name = AXIS_NAMES[int(np.argmax(troubled))]
+    if wider := _box_that_holds(case, mesh, troubled):
+        points = f" with points = {list(wider.points)}" if case.grid.points else ""
+        raise InputError(
+            f"grid.box: cuts the initial data off along {name}. Try box = "
+            f"{[list(ends) for ends in wider.box]}{points}, or pass --force."
+        )
+    if (jumps & troubled).any():
+        assert case.initial is not None
+        key, name = "formula" if case.initial.formula else "file", AXIS_NAMES[int(np.argmax(jumps))]
+        raise InputError(
+            f"initial.{key}: the data jump across the periodic boundary along {name}: they differ "
+            "at the two ends of grid.box. Make the ends meet, as with a pair of dark solitons or a "
+            "whole number of waves; or let the data fall to 0 there, as in a trap; or pass --force."
+        )
+
+
+def _box_that_holds(case: Case, mesh: Mesh, axes: Flags) -> Mesh | None:
+    """Wider along some axes, with the same spacing. None if the data do not fall off."""
+    assert case.initial is not None
+    if case.initial.formula is None:
+        return None
+    terrain, middle = data_terrain(case), np.mean(mesh.box, axis=1)
+    places = np.linspace(-1, 1, _SAMPLES[mesh.dim])
+    for factor in (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32):
+        half = mesh.lengths / 2 * np.where(axes, factor, 1)
+        point = open_mesh([c + h * places for c, h in zip(middle, half, strict=True)])
+        with np.errstate(all="ignore"):
+            density = np.abs(terrain([*point, 0.0]) + 0 * sum(point)) ** 2
+        outer = sum(
+            density.compress(np.abs(places) > INTERIOR, a).sum() for a in np.flatnonzero(axes)
+        )
+        if outer < (accuracy(case) / 10) ** 2 * density.sum() < np.inf:
+            box = [
+                [float(f"{x:.12g}") for x in ends]
+                for ends in np.transpose([middle - half, middle + half])
+            ]
+            points = [
+                fast_size(n * factor) if a else n for n, a in zip(mesh.points, axes, strict=True)
+            ]
+            return Mesh.of(box, points)
+    return None

@@ -1,0 +1,51 @@
+"""The energy's balance: it changes by the work that the potential does, and by nothing else."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distnls._arrays import Complex
+from distnls._diagnostics.conserved import potential_energy
+from distnls._diagnostics.survey import Survey
+from distnls._features.timeline import Timeline
+from distnls._parallel.grid import Grid
+from distnls._physics.frame import Frame
+from distnls._solvers.marching import Clock
+
+
+class Balance:
+    """The steps meter the work between switches. This adds the jumps at them."""
+
+    def __init__(self, grid: Grid, frame: Frame, timeline: Timeline) -> None:
+        self._grid, self._frame, self._timeline = grid, frame, timeline
+
+    def before(self, t: float) -> float:
+        """A time at which V is as the steps up to t have had it."""
+        return t - 2 * self._timeline.gap if t > 0 and self._timeline.is_switch(t) else t
+
+    def potential_energy(self, field: Complex, found: Survey, t: float, of: float) -> float:
+        """Of the field at time t, in the potential of the time `of`."""
+        origin = self._frame.placement(t).origin
+        return potential_energy(self._grid, self._frame.potential, field, found, origin, of)
+
+    def past_switch(self, clock: Clock, field: Complex, found: Survey) -> Clock:
+        jump = self._rise(field, found, clock.t, clock.t + 2 * self._timeline.gap)
+        return replace(clock, work=clock.work + jump)
+
+    def work(self, clock: Clock, field: Complex, found: Survey) -> float:
+        """All of it so far, not divided by ε^N."""
+        if not self._frame.potential.time_dependent:
+            return 0.0
+        with self._grid.team.agreed():
+            on_the_orbit = self._frame.orbit_energy(clock.t) - self._frame.orbit_energy(0.0)
+        return clock.work + self._rise(field, found, clock.t, clock.t) + on_the_orbit * found.total
+
+    def _rise(self, field: Complex, found: Survey, t: float, until: float) -> float:
+        """What the potential's jump at t adds to the energy, up to a time just beside it."""
+        if not self._timeline.is_switch(t):
+            return 0.0
+        origin, times = self._frame.placement(t).origin, np.array([self.before(t), until])
+        with self._grid.team.agreed():
+            levels = self._frame.ground_level(np.array([origin, origin]), times) * found.total
+        before, after = [self.potential_energy(field, found, t, of) for of in times] - levels
+        return float(after - before)

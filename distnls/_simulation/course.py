@@ -1,0 +1,115 @@
+"""What lies ahead of a run on one mesh: the potential's features, and the stretches of time."""
+
+import math
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._diagnostics.survey import Survey
+from distnls._features.timeline import SHORTEST, Timeline, significant
+from distnls._formulas.terrain import Landscape
+from distnls._mesh import Mesh
+from distnls._planning.plan import Plan
+from distnls._planning.resources import accuracy
+from distnls._simulation.schedule import Schedule
+from distnls._solvers.marching import Way
+
+_STEPS_NEAR_COLLAPSE = 16
+# Of a pulse's scale. A fixed step has no control that would shorten it further.
+_ADAPTIVE_SHARE, _FIXED_SHARE = 1 / 2, 1 / 32
+_NEGLIGIBLE = 0.03  # of the accuracy: the phase that all the features left out could add up to
+_STAGGER = 0.381966
+_RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
+
+
+def landscape_for(plan: Plan, mesh: Mesh) -> Landscape:
+    """Of the potential, wherever the mesh goes during the run."""
+    low, high = np.transpose(mesh.box)
+    if plan.solitons and plan.case.grid.frame == "comoving":
+        track = plan.solitons.orbits.track.position[0]
+        low, high = low + track.min(axis=1), high + track.max(axis=1)
+    return plan.frame.potential.terrain.landscape(np.append(low, 0), np.append(high, plan.end))
+
+
+class Course:
+    def __init__(self, plan: Plan, mesh: Mesh, landscape: Landscape) -> None:
+        self._plan, case = plan, plan.case
+        self.schedule = Schedule(case.output, plan.end)
+        phase = _NEGLIGIBLE * accuracy(case) * case.equation.epsilon
+        features = landscape.features
+        # What is narrower than the grid is the grid's trouble: a jump that moves is no pulse.
+        on_the_grid = np.all(features.sides[:-1] > mesh.spacing[:, None] / 2, axis=0)
+        pulses = significant(features[(features.axis == mesh.dim) & on_the_grid], phase)
+        areas = pulses.height * pulses.spacing / case.equation.epsilon
+        too_short = pulses[(pulses.spacing < SHORTEST * plan.end) & (areas > accuracy(case))]
+        self.too_sudden = float(too_short.low[-1].min()) if len(too_short) else None
+        longest = min(case.time.step or math.inf, 2 * self.schedule.interval)
+        self.timeline = Timeline(plan.end, landscape.switches, pulses, longest)
+        self.quickest = float(pulses.spacing.min(initial=plan.end))
+        shapes = features[(features.axis < mesh.dim) & (features.height * plan.end > phase)]
+        self._narrowest = np.full(mesh.dim, math.inf)
+        np.minimum.at(self._narrowest, shapes.axis, shapes.spacing)
+        # In this time, a wave as short as the narrowest feature turns once.
+        self._blunt_step = math.pi * float(self._narrowest.min()) ** 2 / case.equation.epsilon
+
+    @property
+    def calm(self) -> bool:
+        """Whether the start is a fair guide to the steps that the whole run needs."""
+        solitons = self._plan.solitons
+        if not solitons and self._plan.case.equation.g < 0:  # other data may focus
+            return False
+        core = solitons.epsilon * solitons.profiles[0].reach(0.01) if solitons else math.inf
+        return not self.timeline.eventful and not np.any(self._narrowest < core)
+
+    def way(self, t: float, found: Survey, can_collapse: bool) -> Way:
+        time, stretch = self._plan.case.time, self.timeline.stretch(t)
+        longest = stretch.scale * (_FIXED_SHARE if time.step else _ADAPTIVE_SHARE)
+        passage = self._passage_time(found, self._plan.frame.placement(t).velocity)
+        if time.tolerance:
+            longest = min(longest, _on_ladder(passage / 2))
+        return Way(
+            self.landing(t),
+            stretch,
+            longest / (2.2 if time.stagger else 1),
+            self._blunt_step,
+            _STEPS_NEAR_COLLAPSE if can_collapse else math.inf,
+            min(self._crossing_time(found), passage),
+        )
+
+    def landing(self, t: float) -> float:
+        """The next time on which a step must end."""
+        output = self.schedule.next_after(t)
+        landing = self.timeline.landing(t, output)
+        if not self._plan.case.time.stagger:
+            return landing
+        start = max(self.schedule.last_before(output), self.timeline.stretch(t).start)
+        between = start + _STAGGER * (landing - start)
+        return between if t < between - 4 * self.timeline.gap else landing
+
+    def _crossing_time(self, found: Survey) -> float:
+        """A time too short for the field to pass through the box's edge unseen."""
+        epsilon = self._plan.case.equation.epsilon
+        speeds = epsilon * np.abs(found.wavenumber_moments(1)) / found.total
+        rate = float(np.max(speeds / found.mesh.lengths))
+        return 0.1 / rate if rate else math.inf
+
+    def _passage_time(self, found: Survey, velocity: Real) -> float:
+        """A time too short for the field to pass over a feature unseen.
+
+        A field cannot become another in less than ε over the spread of its energy.
+        """
+        epsilon, rates = self._plan.case.equation.epsilon, [0.0]
+        for axis in np.flatnonzero(np.isfinite(self._narrowest)).tolist():
+            speeds = epsilon * found.mesh.wavenumbers(axis) + velocity[axis]
+            shares = found.spectra[axis] / found.total
+            kinetic = np.sum(shares * speeds**2) / 2
+            spread = math.sqrt(np.sum(shares * (speeds**2 / 2 - kinetic) ** 2))
+            if spread > 0:
+                crossing = self._narrowest[axis] / math.sqrt(2 * kinetic)
+                rates.append(1 / (crossing + _RENEWALS * epsilon / spread))
+        return 1 / max(rates) if max(rates) else math.inf
+
+
+def _on_ladder(time: float) -> float:
+    """Rounded down to a power of √2, so that round-off does not change the steps."""
+    return float(2 ** (math.floor(2 * math.log2(time)) / 2)) if math.isfinite(time) else time

@@ -1,0 +1,239 @@
+"""Watch a run for the signs of a wrong answer, and of a needlessly slow one."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Flags, Real
+from distnls._case.case import Case
+from distnls._diagnostics.survey import Survey
+from distnls._errors import NumericalError
+from distnls._mesh import Mesh
+from distnls._planning.resolution import Shortfall
+from distnls._planning.resources import COARSEST_ACCURACY, accuracy, warning_level
+from distnls._simulation.course import Course
+from distnls._simulation.growth import can_collapse, edge_levels
+from distnls._simulation.remedies import smoothing_advice
+from distnls._simulation.reporter import Reporter
+from distnls._simulation.watch import Watch
+from distnls._solvers.splitting import resonant_step
+
+COARSE_ARRAY = (
+    "where the potential's array is too coarse to be interpolated: its spectrum has not decayed. "
+    "Save it on more points, or smooth it."
+)
+_COLLAPSE_TAIL = 3e-3
+_MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
+_WORK_ROUND_OFF = 1e-7  # ∂tV is a difference
+_PULSE_QUADRATURE = 3e-5  # steps that suffice for a pulse's area sum its ∂tV only this well
+_ROUGH_TOLERANCE = 1e-2
+_MUCH_GROWTH, _MUCH_EARLY_GROWTH = 8, 5  # of the box's volume; early is in the run's first fifth
+_MANY_POINTS, _MANY_STEPS = {1: 2**15, 2: 2**19, 3: 2**22}, 1e6
+
+
+class Guards:
+    """Each kind of trouble is reported once."""
+
+    def __init__(self, case: Case, watch: Watch, reporter: Reporter) -> None:
+        self._case, self.watch, self._reporter = case, watch, reporter
+        self.can_collapse = can_collapse(case)
+
+    @property
+    def tolerance(self) -> float | None:
+        asked = self._case.time.tolerance
+        return asked and max(asked, self.watch.attainable)
+
+    @property
+    def level(self) -> float:
+        return warning_level(self.tolerance)
+
+    def warn(self, kind: str, text: str, update: bool = False) -> None:
+        """With `update`, the summary gets the later text."""
+        if kind not in self.watch.warnings:
+            self._reporter.warn(text)
+        if update or kind not in self.watch.warnings:
+            self.watch.warnings[kind] = text
+
+    def advise(self, kind: str, text: str) -> None:
+        if kind not in self.watch.advice:
+            self.watch.advice[kind] = text
+            self._reporter.advise(text)
+
+    def check_field(self, found: Survey, t: float, interaction: Callable[[], float]) -> None:
+        """Raise on a collapse or on non-finite values; warn of a box that is too small."""
+        if not math.isfinite(found.total):
+            raise NumericalError(
+                f"the field is no longer finite at t = {t:.6g}. Check the potential and the "
+                "initial data, or shorten the step."
+            )
+        edges, tails, watch = (
+            edge_levels(found, self.watch),
+            found.tails(self.watch.total),
+            self.watch,
+        )
+        watch.worst_edge = max(watch.worst_edge, float(edges.max()))
+        watch.worst_tail = max(watch.worst_tail, float(tails.max()))
+        if self.can_collapse and tails.max() > _COLLAPSE_TAIL:
+            spread = found.wavenumber_spread()
+            kinetic = self._case.equation.epsilon**2 / 2 * spread * found.total
+            if spread > 2 * watch.spread and -interaction() > kinetic / 4:
+                raise NumericalError(
+                    f"collapse at about t = {t:.6g}: the field has focused below the grid's "
+                    "spacing, as it can for g < 0 and p ≥ 2/N. More grid.points follow it a little "
+                    "further; less mass avoids it."
+                )
+        if edges.max() > self.level:
+            self.warn(
+                "edge",
+                f"At t = {t:.4g} the field reaches the boundary along {AXIS_NAMES[edges.argmax()]} "
+                f"({edges.max():.1e} of its L² norm), and wraps round. Enlarge grid.box, or add "
+                "an [absorber].",
+            )
+
+    def check_resolution(
+        self, found: Survey, shortfall: Shortfall, t: float, remedy: Callable[[Flags], list[int]]
+    ) -> None:
+        """`remedy` gives the points that would do, from the axes that are in trouble."""
+        watch, tails = self.watch, found.tails(self.watch.total)
+        levels = np.maximum(tails, shortfall.levels)
+        if shortfall.doubt > self.level:
+            self.warn(
+                "array",
+                f"At t = {t:.4g} the field is {COARSE_ARRAY}",
+            )
+        if shortfall.stuck.any() and levels.max() > self.level:
+            self._give_way(found.mesh, shortfall, t)
+        elif (
+            levels.max() > max(self.level, 3 * watch.worst_shortfall)
+            and "rough" not in watch.warnings
+        ):
+            watch.worst_shortfall = float(levels.max())
+            wanted = remedy(levels > self.level / 30)
+            watch.wanted_points = np.maximum(wanted, watch.wanted_points or wanted).tolist()
+            self.warn(
+                "tail", self._resolution_warning(found.mesh, shortfall, t, tails), update=True
+            )
+
+    def check_growth(self, first: Mesh, mesh: Mesh, shortfall: Shortfall, t: float) -> None:
+        """Say what a grid that has grown much is following."""
+        wider, level = np.prod(mesh.lengths / first.lengths), accuracy(self._case)
+        much = _MUCH_EARLY_GROWTH if 5 * t < (self._case.time.end or 0) else _MUCH_GROWTH
+        if wider > much and level < COARSEST_ACCURACY and self._case.time.tolerance:
+            self.advise(
+                "radiation",
+                f"At t = {t:.4g} the box has grown {wider:.2g}-fold, to follow faint radiation "
+                f"down to {level:g} of the L² norm. If four digits will do, try time.tolerance = "
+                f"{COARSEST_ACCURACY:g}.",
+            )
+        if (
+            shortfall.points.any()
+            and mesh.size >= _MANY_POINTS[mesh.dim]
+            and not shortfall.stuck.any()
+        ):
+            self.advise(
+                "narrow",
+                f"At t = {t:.4g} the grid needs {list(mesh.points)} points for a narrow feature of "
+                f"the potential{shortfall.where}. Widen the feature, or make grid.box smaller.",
+            )
+
+    def accept_missed_data(self, missed: float, text: str) -> None:
+        """Neither a finer grid nor shorter steps would bring back what the start has missed."""
+        self.watch.worst_shortfall = missed
+        self.warn("initial", text + self._loosen(missed))
+
+    def check_course(self, course: Course) -> None:
+        if course.too_sudden is not None:
+            self.warn(
+                "sudden",
+                f"Near t = {course.too_sudden:.6g} the potential has a pole, or a pulse too short "
+                "for the digits of t. Lengthen it, or shorten time.end.",
+            )
+        if course.timeline.least_steps > _MANY_STEPS:
+            self.advise(
+                "quick",
+                f"The potential changes so quickly that it takes {course.timeline.least_steps:.0e} "
+                "steps or more to follow. Slow its changes, or shorten time.end.",
+            )
+
+    def check_mass(self, t: float, drift: float) -> None:
+        if drift > _MASS_DRIFT + self.watch.worst_edge**2 + self.watch.worst_tail**2:
+            self.warn(
+                "mass",
+                f"At t = {t:.4g} the mass has drifted by {drift:.1e}, though the scheme "
+                "conserves it. Check the result with --verify.",
+            )
+
+    def check_energy(self, t: float, imbalance: float, course: Course | None, scale: float) -> None:
+        """The energy's change, less the work. `course` is given if the potential depends on t.
+
+        `scale` is the sum of the sizes of the energy's terms just now.
+        """
+        watch, epsilon = self.watch, self._case.equation.epsilon
+        limit, size, slack = max(self.tolerance or _ENERGY_DRIFT, 1e-10), watch.energy_scale, 0.0
+        if course:
+            unit = epsilon**self._case.dim
+            # A phase error δ, made in a time τ, is an energy of εδ/τ.
+            size += scale + (watch.turnover + epsilon / course.quickest * watch.total) / unit
+            limit = max(limit, _WORK_ROUND_OFF)
+            slack = _PULSE_QUADRATURE * watch.turnover / unit * course.timeline.eventful
+        watch.worst_imbalance = max(watch.worst_imbalance, imbalance / size)
+        if imbalance > limit * size + slack and "rough" not in watch.warnings:
+            against = " from the work that the potential has done" if course else ""
+            self.warn(
+                "energy",
+                f"At t = {t:.4g} the energy has drifted by {imbalance:.1e}{against}. Lower "
+                "time.step or time.tolerance, or use more grid.points, and check with --verify.",
+            )
+
+    def check_time_error(self, t: float, estimate: float) -> None:
+        if self.tolerance and estimate > 3 * self.tolerance:
+            self.warn(
+                "tolerance",
+                f"At t = {t:.4g} the estimated error, {estimate:.1e}, has passed time.tolerance: "
+                "the motion amplifies small errors, or round-off dominates. Check with --verify.",
+            )
+
+    def _loosen(self, attainable: float) -> str:
+        """On a grid of our own choice, ask no more than is attainable. Returns the words for it."""
+        asked = self._case.time.tolerance
+        if "points" not in (self._case.grid.enlarge or ()):
+            return ""
+        rung = min(10.0 ** math.floor(math.log10(attainable)), _ROUGH_TOLERANCE)
+        self.watch.attainable = max(self.watch.attainable, rung)
+        loosened = asked and asked < _ROUGH_TOLERANCE
+        return " The tolerance is loosened to what is attainable." if loosened else ""
+
+    def _give_way(self, mesh: Mesh, shortfall: Shortfall, t: float) -> None:
+        loosened = self._loosen(max(shortfall.levels.max() / 10, 1e-16))
+        self.warn(
+            "rough",
+            f"At t = {t:.4g} the field meets a jump, a kink or a pole of the potential"
+            f"{shortfall.where}. No grid resolves that to the tolerance, and trying is slow."
+            f"{loosened} {smoothing_advice(mesh, shortfall)}",
+        )
+
+    def _resolution_warning(self, mesh: Mesh, shortfall: Shortfall, t: float, tails: Real) -> str:
+        if tails.max() > self.level and shortfall.unseen.max() <= self.level:
+            cause = (
+                f"the field: {tails.max():.1e} of its L² norm is in the spectral tail along "
+                f"{AXIS_NAMES[tails.argmax()]}"
+            )
+        else:
+            term = (
+                f"the potential{shortfall.where}"
+                if shortfall.points.any()
+                else "the potential or the nonlinear term"
+            )
+            cause = (
+                f"{term} along {AXIS_NAMES[shortfall.levels.argmax()]}, which may cost "
+                f"{min(shortfall.levels.max(), 1):.1e} of the field's L² norm"
+            )
+        text = (
+            f"At t = {t:.4g} the grid does not resolve {cause}. "
+            f"Try grid.points = {self.watch.wanted_points}."
+        )
+        resonant = resonant_step(mesh, self._case.equation.epsilon)
+        if t > 0 and (self._case.time.step or 0) > resonant:
+            text += f" It may also be a step resonance: try a time.step below {resonant:.2g}."
+        return text

@@ -1,0 +1,72 @@
+"""What the user's own loop sees."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, open_mesh
+from distnls._simulation.simulation import Simulation
+
+
+class State:
+    """One sample. Its figures are the same on every rank, need no communication, and stay valid.
+
+    `phi` and `coordinates` are this rank's block of the field and of the grid.
+    """
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.diagnostics = simulation.sample()
+        self.t = simulation.clock.t
+        mesh, region = simulation.lab_mesh(), simulation.grid.region
+        self.coordinates = open_mesh([mesh.coordinates(a)[part] for a, part in enumerate(region)])
+        self._rows: Callable[[slice], Complex] | None = simulation.phi()
+
+    @property
+    def phi(self) -> Complex:
+        """A copy, to be taken before the loop moves on."""
+        if self._rows is None:
+            raise RuntimeError(
+                f"the field of t = {self.t:g} is gone. Keep `state.phi` inside the loop."
+            )
+        return np.array(self._rows(slice(None)))
+
+    def mass(self) -> float:
+        return float(self.diagnostics["mass"])
+
+    def energy(self) -> float:
+        return float(self.diagnostics["energy"])
+
+    def center(self) -> Real:
+        return np.asarray(self.diagnostics["center"])
+
+    def momentum(self) -> Real:
+        return np.asarray(self.diagnostics["momentum"])
+
+    def error(self) -> float:
+        return float(self.diagnostics["error"])
+
+    def error_full(self) -> float:
+        return float(self.diagnostics["error_full"])
+
+    def _expire(self) -> None:
+        self._rows = None
+
+
+def states(simulation: Simulation) -> Iterator[State]:
+    due, shown = {"samples"}, -1.0
+    while True:
+        if "samples" in due and simulation.clock.t <= shown:
+            simulation.sample()
+            simulation.guards.warn(
+                "restarted",
+                f"The states up to t = {shown:.4g} were aliased; those from there on are not. Run "
+                f"again with grid.points = {list(simulation.grid.mesh.points)}.",
+            )
+        elif "samples" in due:
+            state, shown = State(simulation), simulation.clock.t
+            yield state
+            if not simulation.finished:
+                state._expire()
+        if simulation.finished:
+            return
+        due = simulation.advance()
