@@ -25,3 +25,12 @@ def slabs(shape: Sequence[int], points: int = 2**14) -> Iterator[slice]:
 def open_mesh(axes: Sequence[NDArray[Any]]) -> tuple[Any, ...]:
     """The 1-D axes, shaped to broadcast against each other."""
     return np.ix_(*axes)
+
+
+def densities(phi: NDArray[Any]) -> Real:
+    return np.asarray(phi.real**2 + phi.imag**2 if np.iscomplexobj(phi) else phi * phi)
+
+
+def as_shown(by_component: Any) -> Any:
+    """Users see an axis of components only where there are several."""
+    return by_component[0] if len(by_component) == 1 else by_component

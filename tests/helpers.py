@@ -68,8 +68,8 @@ def orders(errors):
 
 
 def scattered(grid, whole):
-    field = grid.new_field()
-    field[...] = whole[grid.region]
+    field = grid.new_field(len(whole))
+    field[...] = whole[:, *grid.region]
     return field
 
 

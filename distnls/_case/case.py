@@ -90,7 +90,7 @@ class Trap(Table):
         return self
 
 
-class Equation(Trap):
+class EquationTable(Trap):
     epsilon: Positive
     p: Positive = 1.0
     g: Number = -1.0
@@ -188,7 +188,7 @@ class Case(Table):
     """
 
     format_version: int = FORMAT_VERSION
-    equation: Equation
+    equation: EquationTable
     soliton: Annotated[tuple[Soliton, ...], BeforeValidator(_tables)] = ()
     initial: Initial | None = None
     grid: GridTable = GridTable()
@@ -322,7 +322,7 @@ def _listed(value: Any) -> Any:
 
 def _placement(key: str, table: type[Table]) -> str:
     homes: dict[str, type[Table]] = {
-        "equation": Equation,
+        "equation": EquationTable,
         "[soliton]": Soliton,
         "grid": GridTable,
         "time": Time,

@@ -1,4 +1,4 @@
-"""What collocation gets wrong in the products Vψ and g|ψ|^2p ψ.
+"""What collocation gets wrong in the pointwise terms, such as Vψ and f(ρ)ψ.
 
 Each is formed on the grid, and on a copy of it that is shifted by part of a cell. Waves
 that the grid resolves are the same in both. Aliased ones are not, wherever they have landed.
@@ -9,51 +9,45 @@ from collections.abc import Callable
 import numpy as np
 
 from distnls._arrays import Complex, Real
-from distnls._case.case import Equation
 from distnls._diagnostics.survey import Survey
 from distnls._kernels.lines import add_power
-from distnls._parallel.grid import aligned_zeros
-from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
+from distnls._physics.terms.kinetic import Kinetic
 
 SHIFT = 0.381966  # of a cell; irrational, so that no aliased wave agrees with its alias there
 _ROUND_OFF = 4e-15  # of the product's norm
 _OCCUPIED = 0.03  # the wavenumbers that hold all but this share of the L² norm
 
-# The factor of a block of a sweep's lines, which are shifted along its axis if the flag is set.
-Factor = Callable[[Sweep, slice, Complex, bool], Real]
-
-
-def nonlinear_aliasing(
-    fourier: Fourier, field: Complex, found: Survey, equation: Equation, horizon: float
-) -> Real:
-    """A wave that the field makes of itself keeps in step only until the field disperses."""
-
-    def factor(_sweep: Sweep, _lines: slice, block: Complex, _shifted: bool) -> Real:
-        return np.asarray(equation.g * (block.real**2 + block.imag**2) ** equation.p)
-
-    rate = max(1 / horizon, 4 * equation.epsilon * found.wavenumber_spread())
-    return aliasing_errors(fourier, field, found, factor, equation.epsilon, 1 / rate)
+# The term's value on a block of a sweep's lines, which are shifted along it if the flag is set.
+Product = Callable[[Sweep, slice, Complex, bool], Complex]
 
 
 def aliasing_errors(
-    fourier: Fourier, field: Complex, found: Survey, factor: Factor, epsilon: float, horizon: float
+    fourier: Fourier,
+    field: Complex,
+    found: Survey,
+    product: Product,
+    kinetic: Kinetic,
+    horizon: float,
 ) -> Real:
     """For each axis, the relative L² error that aliasing causes if it goes on for `horizon`.
 
     A defect at a wavenumber that the field occupies adds up in time. One beyond them only
     oscillates, with an amplitude of the defect over its kinetic energy.
     """
-    errors = []
-    *defects, sizes = _defect_spectra(fourier, field, factor)
+    errors, heaviest = [], int(np.argmax(kinetic.masses))
+    *defects, sizes = _defect_spectra(fourier, field, product)
     for axis, occupied in enumerate(found.bandwidths(_OCCUPIED)):
         defect = defects[axis] * (defects[axis].sum() > _ROUND_OFF**2 * sizes[axis])
         k = found.mesh.wavenumbers(axis)
-        detuning = epsilon / horizon + epsilon**2 / 2 * np.maximum(k**2 - occupied**2, 0)
+        detuning = kinetic.epsilon / horizon + kinetic.symbol(
+            heaviest, np.maximum(k**2 - occupied**2, 0)
+        )
         errors.append(np.sum(defect / detuning**2) / found.total)
     return np.asarray(np.sqrt(errors) / 2)  # the two grids' defects are near opposite phases
 
 
-def _defect_spectra(fourier: Fourier, field: Complex, factor: Factor) -> list[Real]:
+def _defect_spectra(fourier: Fourier, field: Complex, product: Product) -> list[Real]:
     """The difference's ∫|·|² by wavenumber for each axis; and last, the product's for each axis."""
     mesh, team = fourier.grid.mesh, fourier.grid.team
     spectra, sizes = [np.zeros(n) for n in mesh.points], np.zeros(mesh.dim)
@@ -62,15 +56,15 @@ def _defect_spectra(fourier: Fourier, field: Complex, factor: Factor) -> list[Re
         phase = np.exp(1j * SHIFT * mesh.spacing[axis] * mesh.wavenumbers(axis))
         with team.agreed(), np.errstate(all="ignore"):
             for lines, block in sweep.blocks(field, store=False):
-                work = aligned_zeros(block.shape)
+                work = aligned_block(*block.shape)
                 work[:] = block
-                sweep.convolve(work, phase / sweep.n)
-                work *= factor(sweep, lines, work, True)
-                defect = sweep.forward(work) * phase.conj()
-                np.multiply(block, factor(sweep, lines, block, False), out=work)
-                spectrum = sweep.forward(work)
-                sizes[axis] += np.vdot(spectrum, spectrum).real
-                add_power(defect - spectrum, spectra[axis])
+                sweep.convolve(work, [phase / sweep.n] * len(block))
+                shifted = product(sweep, lines, work, True)
+                for part, moved in zip(product(sweep, lines, block, False), shifted, strict=True):
+                    defect = sweep.forward(moved) * phase.conj()
+                    spectrum = sweep.forward(part)
+                    sizes[axis] += np.vdot(spectrum, spectrum).real
+                    add_power(defect - spectrum, spectra[axis])
         spectra[axis] *= mesh.cell / sweep.n
         sizes[axis] *= mesh.cell / sweep.n
     return team.sum_each([*spectra, sizes])

@@ -1,34 +1,59 @@
 """Mass, energy, centre, width and momentum of φ, in any frame."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from distnls._arrays import Complex, Real, open_mesh, slabs
-from distnls._case.case import Equation
+from distnls._arrays import AXIS_NAMES, Complex, Real, open_mesh, slabs
 from distnls._diagnostics.survey import Survey
+from distnls._formulas.functions import Variables, variables_at
 from distnls._kernels.fields import weighted_mass
-from distnls._kernels.rotation import density_moment
 from distnls._parallel.grid import Grid
+from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
-from distnls._physics.potential import Potential
+from distnls._physics.terms.kinetic import Kinetic
 
 
-def interaction_energy(grid: Grid, equation: Equation, field: Complex) -> float:
-    """∫g|φ|^(2p+2)/(p+1)."""
-    total = density_moment(field.ravel(), equation.p) if equation.g else 0.0
-    return equation.g / (equation.p + 1) * float(grid.team.sum(total)) * grid.mesh.cell
+def local_sum(
+    grid: Grid, field: Complex, origin: Real, t: float, part: Callable[[Complex, Variables], float]
+) -> float:
+    """∫ of a density whose sum over some points `part` gives. The grid starts from `origin`."""
+    first, *others = [x + q for x, q in zip(grid.axes, origin, strict=True)]
+    with grid.team.agreed():
+        total = sum(
+            part(field[:, rows], variables_at(open_mesh([first[rows], *others]), t))
+            for rows in slabs(grid.shape)
+        )
+    return float(grid.team.sum(total)) * grid.mesh.cell
 
 
 def potential_energy(
-    grid: Grid, potential: Potential, field: Complex, survey: Survey, origin: Real, t: float
+    grid: Grid, equation: Equation, field: Complex, survey: Survey, origin: Real, t: float
 ) -> float:
-    """∫V|φ|², for a grid whose coordinates start from `origin`."""
+    """Σ ∫V_j|φ_j|²."""
+
+    def rest(phi: Complex, at: Variables) -> float:
+        point = [at[name] for name in AXIS_NAMES[: grid.dim]]
+        values = {v: v.rest(point, t).flatten() for v in equation.distinct_potentials if v.has_rest}
+        placed = zip(equation.potentials, phi, strict=True)
+        return sum(weighted_mass(part.ravel(), values[v]) for v, part in placed if v.has_rest)
+
+    axes = [grid.mesh.coordinates(axis) + origin[axis] for axis in range(grid.dim)]
     with grid.team.agreed():
-        pieces = [
-            potential.piece(axis, grid.mesh.coordinates(axis) + origin[axis], t)
-            for axis in range(grid.dim)
-        ]
-        rest = _rest_energy(grid, potential, field, origin, t)
-    return float(survey.moments(pieces).sum() + grid.team.sum(rest))
+        total = sum(
+            float(part.moments([potential.piece(a, x, t) for a, x in enumerate(axes)]).sum())
+            for potential, part in zip(equation.potentials, survey.components, strict=True)
+        )
+    has_rest = any(potential.has_rest for potential in equation.potentials)
+    return total + (local_sum(grid, field, origin, t, rest) if has_rest else 0.0)
+
+
+def kinetic_energy(kinetic: Kinetic, survey: Survey, carrier: Real) -> float:
+    """Of the field times exp(i carrier·x)."""
+    return sum(
+        float(kinetic.symbol(j, part.wavenumber_moments(2, carrier)).sum())
+        for j, part in enumerate(survey.components)
+    )
 
 
 def conserved(
@@ -38,9 +63,9 @@ def conserved(
     epsilon, (origin, velocity, _) = equation.epsilon, frame.placement(t)
     terms = np.array(
         [
-            epsilon**2 / 2 * survey.wavenumber_moments(2, velocity / epsilon).sum(),
-            potential_energy(grid, frame.potential, field, survey, origin, t),
-            interaction_energy(grid, equation, field),
+            kinetic_energy(equation.kinetic, survey, velocity / epsilon),
+            potential_energy(grid, equation, field, survey, origin, t),
+            *(local_sum(grid, field, origin, t, term.energy) for term in equation.terms),
         ]
     )
     unit = epsilon**-grid.dim
@@ -54,12 +79,3 @@ def conserved(
         "momentum": unit * epsilon * survey.wavenumber_moments(1, velocity / epsilon),
     }
     return figures, unit * float(np.abs(terms).sum() + slowest * survey.total)
-
-
-def _rest_energy(grid: Grid, potential: Potential, field: Complex, origin: Real, t: float) -> float:
-    first, *others = [x + q for x, q in zip(grid.axes, origin, strict=True)]
-    total = 0.0
-    for rows in slabs(field.shape) if potential.has_rest else ():
-        values = potential.rest(open_mesh([first[rows], *others]), t)
-        total += weighted_mass(field[rows].ravel(), values.flatten())
-    return total * grid.mesh.cell

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, Region
+from distnls._arrays import Complex, Real, Region, densities
 from distnls._mesh import Mesh
 from distnls._physics.profile import Profile
 
@@ -42,7 +42,7 @@ def views(
         window = [range(first, first + count) for first, count in zip(firsts, counts, strict=True)]
         canvases.append(_Canvas(mesh, window, planes[0], close_up=True))
     for region, block in blocks:
-        density = block.real**2 + block.imag**2
+        density = densities(block).sum(axis=0)
         for canvas in canvases:
             canvas.add(region, density)
     return [canvas.view for canvas in canvases]

@@ -21,7 +21,7 @@ def seam_of(fourier: Fourier, field: Complex, total: float) -> Seam:
     sums = np.zeros((3, mesh.dim))
     for sweep in fourier.outward(field):
         for _, block in sweep.blocks(field, store=False):
-            ends = block[:, np.arange(-3, 4) % sweep.n]
+            ends = block[..., np.arange(-3, 4) % sweep.n].reshape(-1, 7)
             steps = np.sum(np.abs(np.diff(ends)) ** 2, axis=0)
             sixth = np.sum(np.abs(np.diff(ends, 6) / 10) ** 2)
             sums[:, sweep.axis] += sixth, steps[2], steps[1] + steps[3]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, open_mesh, slabs
+from distnls._arrays import Complex, Real, densities, open_mesh, slabs
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.survey import Survey
 from distnls._kernels.fields import modulus
@@ -35,14 +35,14 @@ class SolitonErrors:
         at_rest = np.zeros(self._grid.dim)
         modulus(field.ravel(), work.ravel())
         for bump in bumps:
-            replace(bump, velocity=at_rest).add_to(work, -1)
+            replace(bump, velocity=at_rest).add_to(work[0], -1)
         error = self._norm(work, at_rest)
 
         # Subtract on the grid: expanding the square would lose half the digits.
         phases = self._best_phases(field, work, bumps, frame.velocity)
         np.copyto(work, field)
         for bump, phase in zip(bumps, phases, strict=True):
-            bump.add_to(work, -phase)
+            bump.add_to(work[0], -phase)
         centers = center[None] if len(bumps) == 1 else self._centers(field, motion.position)
         return {
             "newton": motion.position,
@@ -54,7 +54,7 @@ class SolitonErrors:
     def _norm(self, field: Complex, carrier_velocity: Real) -> float:
         """The paper's norm, ε^−N ∫ |u|² + ε²|∇u|², of u = field·exp(i x·velocity/ε)."""
         grid, epsilon = self._grid, self._epsilon
-        spectra = self._fourier.local_spectra(field)
+        spectra = [s.sum(axis=0) for s in self._fourier.local_spectra(field)]
         gradient = Survey(grid.mesh, [], spectra).wavenumber_moments(2, carrier_velocity / epsilon)
         square = grid.team.sum(spectra[0].sum() + epsilon**2 * gradient.sum())
         return math.sqrt(square / epsilon**grid.dim)
@@ -65,11 +65,11 @@ class SolitonErrors:
         """The unit z_j that minimise ‖φ − Σ z_j R_j‖, improved one at a time."""
         count = len(bumps)
         products = np.zeros((count + 1, count), dtype=complex)  # rows: each R_k, then φ
-        products[-1] = [bump.overlap(field, frame_velocity) for bump in bumps]
+        products[-1] = [bump.overlap(field[0], frame_velocity) for bump in bumps]
         for k in range(1, count):
             work[...] = 0
-            bumps[k].add_to(work, 1)
-            products[k, :k] = [bump.overlap(work, frame_velocity) for bump in bumps[:k]]
+            bumps[k].add_to(work[0], 1)
+            products[k, :k] = [bump.overlap(work[0], frame_velocity) for bump in bumps[:k]]
         products = self._grid.team.sum(products.view(float)).view(complex)
         gram = products[:-1] + products[:-1].conj().T
         return _unit_minimiser(gram, products[-1])
@@ -78,7 +78,7 @@ class SolitonErrors:
         """The centre of the mass that is nearest to each orbit, or NaN while two overlap."""
         grid, count = self._grid, len(positions)
         moments = np.zeros((grid.dim + 1, count))
-        for rows in slabs(field.shape):
+        for rows in slabs(grid.shape):
             point = open_mesh([grid.axes[0][rows], *grid.axes[1:]])
             distances = np.array(
                 [
@@ -88,7 +88,7 @@ class SolitonErrors:
             )
             # A point on the border is shared, so that round-off cannot tip it.
             nearest = distances <= distances.min(axis=0) * (1 + 1e-9)
-            shares = nearest * (np.abs(field[rows]) ** 2 / nearest.sum(axis=0))
+            shares = nearest * (densities(field[:, rows]).sum(axis=0) / nearest.sum(axis=0))
             moments += [(shares * x).reshape(count, -1).sum(axis=1) for x in (1, *point)]
         mass, *first = grid.team.sum(moments)
         gaps = np.linalg.norm(positions[:, None] - positions, axis=-1)

@@ -13,8 +13,8 @@ from distnls._parallel.sweeps import Fourier
 INTERIOR = 0.9  # the share of each axis, in x and in k, that does not count as its edge
 
 
-def with_three_axes(field: Complex) -> Complex:
-    return field.reshape((1,) * (3 - field.ndim) + field.shape)
+def with_three_axes(component: Complex) -> Complex:
+    return component.reshape((1,) * (3 - component.ndim) + component.shape)
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,16 @@ class Survey:
     mesh: Mesh
     marginals: list[Real]
     spectra: list[Real]
+    components: tuple["Survey", ...] = ()  # of each by itself
+
+    @classmethod
+    def of(cls, mesh: Mesh, marginals: list[Real], spectra: list[Real]) -> "Survey":
+        """From arrays that have an axis of components first."""
+        parts = [
+            cls(mesh, [m[j] for m in marginals], [s[j] for s in spectra])
+            for j in range(len(spectra[0]))
+        ]
+        return cls(mesh, [m.sum(0) for m in marginals], [s.sum(0) for s in spectra], tuple(parts))
 
     @property
     def total(self) -> float:
@@ -78,14 +88,15 @@ class Survey:
 
 def survey(fourier: Fourier, field: Complex) -> Survey:
     grid = fourier.grid
-    marginals = [np.zeros(n) for n in grid.mesh.points]
-    own = [np.zeros(1) for _ in range(3 - grid.dim)]
-    own += [marginal[part] for marginal, part in zip(marginals, grid.region, strict=True)]
-    add_marginals(with_three_axes(field), (own[0], own[1], own[2]))
+    marginals = [np.zeros((len(field), n)) for n in grid.mesh.points]
+    for j, component in enumerate(field):
+        own = [np.zeros(1) for _ in range(3 - grid.dim)]
+        own += [marginal[j, part] for marginal, part in zip(marginals, grid.region, strict=True)]
+        add_marginals(with_three_axes(component), (own[0], own[1], own[2]))
     totals = grid.team.sum_each(
         [m * grid.mesh.cell for m in marginals] + fourier.local_spectra(field)
     )
-    return Survey(grid.mesh, totals[: grid.dim], totals[grid.dim :])
+    return Survey.of(grid.mesh, totals[: grid.dim], totals[grid.dim :])
 
 
 def _outer_norms(weights: list[Real], places: list[Real], reference: float) -> Real:

@@ -13,6 +13,11 @@ from distnls._errors import FAILURES, InputError
 FUNCTION_MARK = "<python function"  # how a stored case names a function that it cannot hold
 
 Point = Sequence[Any]  # one array of coordinates for each axis; they broadcast together
+Variables = dict[str, Any]  # the values of a formula's names
+
+
+def variables_at(point: Point, t: Any) -> Variables:
+    return dict(zip(AXIS_NAMES, point, strict=False), t=t)
 
 
 def checked_values(key: str, evaluate: Callable[[], Any], point: Point, t: Any, real: bool) -> Any:

@@ -1,8 +1,8 @@
 """A mesh shared among ranks.
 
-A field is a plain array: this rank's block of the home layout, in which the last axis is whole.
-`turn` carries it to the layouts in which the other axes are whole, through the grid's own
-buffers, so only one field can be away from home at a time.
+A field is a plain array: an axis of components, then this rank's block of the home layout, in
+which the last axis is whole. `turn` carries it to the layouts in which the other axes are whole,
+through the grid's own buffers, so only one field can be away from home at a time.
 """
 
 import math
@@ -72,8 +72,8 @@ class Grid:
         if not MPI.Is_finalized():
             self._resources.close()
 
-    def new_field(self) -> Complex:
-        return aligned_zeros(self.shape)
+    def new_field(self, components: int) -> Complex:
+        return aligned_zeros((components, *self.shape))
 
     def region_of(self, rows: slice) -> Region:
         """Where some rows of this rank's block lie in the whole field."""
@@ -92,15 +92,15 @@ class Grid:
         total = self.team.sum(squared_distance(first.ravel(), second.ravel()))
         return math.sqrt(total * self.mesh.cell)
 
-    def segments(self, field: Complex, axis: int) -> list[Segment]:
-        """The lines along `axis`, for a field that has been turned to that layout."""
+    def segments(self, field: Complex, axis: int, component: int) -> list[Segment]:
+        """One component's lines along `axis`, for a field that has been turned to that layout."""
         shape = self.layout_shape(axis)
         n, inner = shape[axis], math.prod(shape[axis + 1 :])
-        flat = self._array(field, axis).ravel()
+        flat = self._array(field, axis)[component].ravel()
         if axis > 0 or 0 not in self.transposes:
             return [Segment(flat, (0, n, inner, n * inner, inner))]
         # This rank's own rows never left layout 1.
-        own, before = self.regions[1][0], self._array(field, 1)
+        own, before = self.regions[1][0], self._array(field, 1)[component]
         corner = self.regions[0][1].start * math.prod(shape[2:])
         return [
             Segment(flat, (0, own.start, inner, 0, inner)),
@@ -117,7 +117,12 @@ class Grid:
 
     def _array(self, field: Complex, axis: int) -> Complex:
         """A layout that needs no exchange shares the array of the one before it."""
-        return next((self._buffers[a] for a in range(axis, self.home) if a in self._buffers), field)
+        layout = next((a for a in range(axis, self.home) if a in self.transposes), None)
+        if layout is None:
+            return field
+        if len(self._buffers.get(layout, ())) < len(field):
+            self._buffers[layout] = aligned_zeros((len(field), *self.layout_shape(layout)))
+        return self._buffers[layout][: len(field)]
 
     def _decompose(self) -> None:
         self.subcomms = subcomm = Subcomm(self.team.comm, [*self.process_grid, 1], reorder=False)
@@ -134,4 +139,3 @@ class Grid:
                 transpose = Transpose(pencils[axis + 1], pencils[axis], leave_own=axis == 0)
                 self._resources.callback(transpose.close)
                 self.transposes[axis] = transpose
-                self._buffers[axis] = aligned_zeros(self.layout_shape(axis))

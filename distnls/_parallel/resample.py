@@ -24,8 +24,8 @@ def resample(
 ) -> tuple[Complex, float]:
     """The field on `grid`, zero outside its old box, and the share of its mass that did not fit.
 
-    `read` gives a block of the source. The values there are a resolved envelope times
-    exp(i carrier·x); the carrier itself need not be resolved.
+    `read` gives a block of the source, after an axis of components. The values there are a resolved
+    envelope times exp(i carrier·x); the carrier itself need not be resolved.
     """
     ranks = [*grid.process_grid, 1]
     place = np.unravel_index(grid.team.rank, ranks) if grid.dim > 1 else (0,)
@@ -36,12 +36,12 @@ def resample(
     for axis in reversed(range(grid.dim)):
         if axis < grid.home:
             block = _exchange(grid.subcomms[axis], block, split=axis + 1, join=axis)
-        if block.shape[axis]:
+        if block.shape[1 + axis]:
             wavenumber = carrier[axis] if len(carrier) else 0.0
             block, lost[axis] = _along_axis(block, axis, source, grid.mesh, wavenumber)
     for axis in range(grid.home):
         block = _exchange(grid.subcomms[axis], block, split=axis, join=axis + 1)
-    field = grid.new_field()
+    field = grid.new_field(len(block))
     field[...] = block
     missed, total = grid.team.sum(lost).T
     return field, float(np.sum(missed / np.maximum(total, np.finfo(float).tiny)))
@@ -56,8 +56,10 @@ def _exchange(comm: Any, block: Complex, split: int, join: int) -> Complex:
     """A transpose for blocks of any size, even empty or over 2 GiB."""
     if comm.size == 1:
         return block
-    parts = [np.ascontiguousarray(part) for part in np.array_split(block, comm.size, axis=split)]
-    return np.concatenate(pkl5.Intracomm(comm).alltoall(parts), axis=join)
+    parts = [
+        np.ascontiguousarray(part) for part in np.array_split(block, comm.size, axis=1 + split)
+    ]
+    return np.concatenate(pkl5.Intracomm(comm).alltoall(parts), axis=1 + join)
 
 
 def _along_axis(
@@ -88,7 +90,7 @@ def _along_axis(
     size = fast_size(m + len(modes))
     response = fft.fft(chirp(np.arange(-modes[-1], m - modes[0])).conj(), size)
 
-    lines = np.moveaxis(block, axis, -1)
+    lines = np.moveaxis(block, 1 + axis, -1)
     rows = lines.reshape(-1, n)
     result = np.empty((len(rows), m), dtype=complex)
     missed = total = 0.0
@@ -99,4 +101,4 @@ def _along_axis(
         total += density.sum()
         summed = fft.ifft(fft.fft(spectrum, size) * response)
         result[part] = summed[:, len(modes) - 1 : len(modes) - 1 + m] * after
-    return np.moveaxis(result.reshape(*lines.shape[:-1], m), -1, axis), (missed, total)
+    return np.moveaxis(result.reshape(*lines.shape[:-1], m), -1, 1 + axis), (missed, total)

@@ -1,7 +1,7 @@
 """Sweeps: one pass over a field along one axis, a cache-sized block of lines at a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,8 +16,16 @@ _BLOCK_POINTS = 2**13  # a block and its spectrum take 256 kB
 _LEAST_GATHERED_LINES = 16  # four cache lines from each row
 
 
+def aligned_block(components: int, lines: int, n: int) -> Complex:
+    """FFTW's plans want each component on a multiple of 32 bytes."""
+    return aligned_zeros((components, lines + lines * n % 2, n))[:, :lines]
+
+
 class Sweep:
-    """The lines along one axis, with FFT plans for blocks of them."""
+    """The lines along one axis, with FFT plans for blocks of them.
+
+    A block is (components, lines, n). A part is one component of it, and is contiguous.
+    """
 
     def __init__(self, grid: Grid, axis: int) -> None:
         self._grid, self.axis = grid, axis
@@ -26,9 +34,7 @@ class Sweep:
         # Powers of two keep gathered rows on whole cache lines, and blocks aligned for FFTW.
         self._block_lines = 1 << max(_BLOCK_POINTS // self.n, 2).bit_length() - 1
         self._tile_lines = max(self._block_lines, _LEAST_GATHERED_LINES)
-        self._tile = aligned_zeros(
-            (min(self._tile_lines, self.count) * (axis != grid.home), self.n)
-        )
+        self._tile = aligned_block(0, 0, self.n)
         self._spectrum = aligned_zeros((min(self._block_lines, self.count), self.n))
         timed = grid.stopwatch.timed
         self._multiply = timed("kernels", kernels.multiply)
@@ -42,38 +48,48 @@ class Sweep:
         return _cut(slice(0, self.count), self._block_lines)
 
     def blocks(self, field: Complex, store: bool = True) -> Iterator[tuple[slice, Complex]]:
-        """Each block of lines, contiguous. Without `store`, the loop must not change them."""
-        if self.axis == self._grid.home:
-            rows = field.reshape(self.count, self.n)
+        """Each block of lines. Without `store`, the loop must not change them."""
+        components = len(field)
+        if self.axis == self._grid.home and (components == 1 or self.count * self.n % 2 == 0):
+            rows = field.reshape(components, self.count, self.n)
             for lines in self.ranges():
-                yield lines, rows[lines]
+                yield lines, rows[:, lines]
             return
-        segments = self._grid.segments(field, self.axis)
+        if len(self._tile) < components:
+            self._tile = aligned_block(components, min(self._tile_lines, self.count), self.n)
+        segments = [
+            (j, *segment)
+            for j in range(components)
+            for segment in self._grid.segments(field, self.axis, j)
+        ]
         for gathered in _cut(slice(0, self.count), self._tile_lines):
-            first, tile = gathered.start, self._tile[: gathered.stop - gathered.start]
-            for flat, geometry in segments:
-                self._gather(flat, geometry, first, tile)
+            first, tile = gathered.start, self._tile[:components, : gathered.stop - gathered.start]
+            for j, flat, geometry in segments:
+                self._gather(flat, geometry, first, tile[j])
             for lines in _cut(gathered, self._block_lines):
-                yield lines, tile[lines.start - first : lines.stop - first]
-            for flat, geometry in segments if store else ():
-                self._scatter(flat, geometry, first, tile)
+                yield lines, tile[:, lines.start - first : lines.stop - first]
+            for j, flat, geometry in segments if store else ():
+                self._scatter(flat, geometry, first, tile[j])
 
-    def forward(self, block: Complex) -> Complex:
-        """The block's FFT, in a buffer that the next call reuses."""
-        spectrum: Complex = self._plans[len(block)][0](block)
+    def forward(self, part: Complex) -> Complex:
+        """The part's FFT, in a buffer that the next call reuses."""
+        spectrum: Complex = self._plans[len(part)][0](part)
         return spectrum
 
-    def backward(self, block: Complex) -> None:
-        """Fill the block with the inverse FFT of that buffer, times n."""
-        self._plans[len(block)][1](None, block)
+    def backward(self, part: Complex) -> None:
+        """Fill the part with the inverse FFT of that buffer, times n."""
+        self._plans[len(part)][1](None, part)
 
-    def buffer(self, block: Complex) -> Complex:
-        return self._spectrum[: len(block)]
+    def buffer(self, part: Complex) -> Complex:
+        return self._spectrum[: len(part)]
 
-    def convolve(self, block: Complex, factor: Complex) -> None:
-        """Multiply the block's spectrum by `factor`, which includes the FFT's 1/n."""
-        self._multiply(self.forward(block), factor)
-        self.backward(block)
+    def convolve(self, block: Complex, factors: Sequence[Complex]) -> None:
+        """Multiply each component's spectrum by its factor, which includes the FFT's 1/n."""
+        forward, backward = self._plans[block.shape[1]]
+        for j, factor in enumerate(factors):
+            part = block[j]
+            self._multiply(forward(part), factor)
+            backward(None, part)
 
     def _plan(self, lines: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
         values, spectrum = aligned_zeros((lines, self.n)), self._spectrum[:lines]
@@ -135,11 +151,12 @@ class Fourier:
             self.grid.turn(field, axis, axis + 1)
 
     def local_spectra(self, field: Complex) -> list[Real]:
-        """This rank's share of ∫|field|², by wavenumber along each axis."""
-        spectra = [np.zeros(n) for n in self.grid.mesh.points]
+        """This rank's share of ∫|field|², for each axis by component and wavenumber."""
+        spectra = [np.zeros((len(field), n)) for n in self.grid.mesh.points]
         for sweep in self.outward(field):
             for _, block in sweep.blocks(field, store=False):
-                kernels.add_power(sweep.forward(block), spectra[sweep.axis])
+                for part, power in zip(block, spectra[sweep.axis], strict=True):
+                    kernels.add_power(sweep.forward(part), power)
             spectra[sweep.axis] *= self.grid.mesh.cell / sweep.n
         return spectra
 
@@ -150,25 +167,27 @@ class Fourier:
             self.grid.turn(field, before, before - 1)
         factor = np.asarray(np.exp(1j * k * shift) / sweep.n, dtype=complex)
         for _, block in sweep.blocks(field):
-            sweep.convolve(block, factor)
+            sweep.convolve(block, [factor] * len(field))
         for before in range(axis, self.grid.home):
             self.grid.turn(field, before, before + 1)
 
-    def filter(self, field: Complex, symbol: Callable[[Real], Real]) -> None:
-        """Multiply the field's full transform by symbol(|k|²), in place."""
+    def filter(self, field: Complex, symbol: Callable[[int, Real], Real]) -> None:
+        """Multiply each component's full transform by symbol(component, |k|²), in place."""
         mesh = self.grid.mesh
         squares = [mesh.wavenumbers(axis) ** 2 for axis in range(mesh.dim)]
         for sweep in self.outward(field):
             across = sweep.across(squares, np.add)
             for lines, block in sweep.blocks(field):
-                spectrum = sweep.forward(block)
-                if sweep.axis == 0:
-                    spectrum *= symbol(across[lines, None] + squares[0]) / mesh.size
-                    sweep.backward(block)
-                else:
-                    block[:] = spectrum
+                for j, part in enumerate(block):
+                    spectrum = sweep.forward(part)
+                    if sweep.axis == 0:
+                        spectrum *= symbol(j, across[lines, None] + squares[0]) / mesh.size
+                        sweep.backward(part)
+                    else:
+                        part[:] = spectrum
         for sweep in self.sweeps[1:]:
             self.grid.turn(field, sweep.axis - 1, sweep.axis)
             for _, block in sweep.blocks(field):
-                sweep.buffer(block)[:] = block
-                sweep.backward(block)
+                for part in block:
+                    sweep.buffer(part)[:] = part
+                    sweep.backward(part)

@@ -11,27 +11,32 @@ class Transpose:
     """One Alltoallw from layout `near` to layout `far` (mpi4py-fft pencils), or back.
 
     It differs from mpi4py-fft's `Transfer` in one way: with `leave_own`, the tile that a rank
-    would send to itself stays where it is, which saves a pass over memory.
+    would send to itself stays where it is, which saves a pass over memory. All components travel
+    in one message.
     """
 
     def __init__(self, near: Any, far: Any, leave_own: bool) -> None:
         self._comm = near.subcomm[far.axis]
         self._near_tiles = self._tiles(near, far)
         self._far_tiles = self._tiles(far, near)
-        counts = [0 if leave_own and r == self._comm.rank else 1 for r in range(self._comm.size)]
-        self._placement = (counts, [0] * self._comm.size)
+        self._travels = [not (leave_own and r == self._comm.rank) for r in range(self._comm.size)]
         sent = [tile.size for r, tile in enumerate(self._near_tiles) if r != self._comm.rank]
         self.messages, self.bytes = len(sent), sum(sent)
 
     def forward(self, near: Complex, far: Complex) -> None:
         self._comm.Alltoallw(
-            [near, self._placement, self._near_tiles], [far, self._placement, self._far_tiles]
+            self._message(near, self._near_tiles), self._message(far, self._far_tiles)
         )
 
     def backward(self, far: Complex, near: Complex) -> None:
         self._comm.Alltoallw(
-            [far, self._placement, self._far_tiles], [near, self._placement, self._near_tiles]
+            self._message(far, self._far_tiles), self._message(near, self._near_tiles)
         )
+
+    def _message(self, field: Complex, tiles: list[MPI.Datatype]) -> Any:
+        """A tile's extent is a whole component, so a count of them runs through the components."""
+        counts = [len(field) * travels for travels in self._travels]
+        return [field, (counts, [0] * len(counts)), tiles]
 
     def close(self) -> None:
         for tile in self._near_tiles + self._far_tiles:

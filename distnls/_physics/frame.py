@@ -26,19 +26,22 @@ class Placement(NamedTuple):
 class Frame:
     """The lab frame."""
 
-    def __init__(self, potential: Potential) -> None:
-        self.potential = potential
-        self.static = not potential.time_dependent
+    moves = False
+
+    def __init__(self, dim: int) -> None:
+        self._dim = dim
 
     def placement(self, t: float) -> Placement:
-        return Placement(np.zeros(self.potential.dim), np.zeros(self.potential.dim), 0.0)
+        return Placement(np.zeros(self._dim), np.zeros(self._dim), 0.0)
 
-    def pieces(self, axes: list[Real], times: Real) -> tuple[list[Real], Real]:
+    def pieces(
+        self, potential: Potential, axes: list[Real], times: Real
+    ) -> tuple[list[Real], Real]:
         """The 1-D pieces of ψ's potential, each (times, points), and the origins, (times, N).
 
         What they leave out is `potential.rest` at origin + ξ.
         """
-        pieces = [self.potential.piece(a, x, times[:, None]) for a, x in enumerate(axes)]
+        pieces = [potential.piece(a, x, times[:, None]) for a, x in enumerate(axes)]
         return pieces, np.zeros((len(times), len(axes)))
 
     def ground_level(self, origins: Real, times: Real) -> Real:
@@ -54,25 +57,27 @@ class Frame:
 class ComovingFrame(Frame):
     """The frame that rides on the first orbit."""
 
-    def __init__(self, potential: Potential, orbits: Orbits) -> None:
-        super().__init__(potential)
+    moves = True
+
+    def __init__(self, orbits: Orbits) -> None:
+        super().__init__(orbits.potential.dim)
         self._orbits = orbits
-        self.static = False
 
     def placement(self, t: float) -> Placement:
         position, velocity, action = self._orbits(t)
         return Placement(position[0], velocity[0], float(action[0]))
 
-    def pieces(self, axes: list[Real], times: Real) -> tuple[list[Real], Real]:
+    def pieces(
+        self, potential: Potential, axes: list[Real], times: Real
+    ) -> tuple[list[Real], Real]:
         origins = self._orbits(times).position[0]
-        heights, slopes = self.potential.tangent(origins, times)
+        heights, slopes = potential.tangent(origins, times)
         pieces = [
-            self.potential.piece(a, origins[a, :, None] + xi, times[:, None])
-            - slopes[a, :, None] * xi
+            potential.piece(a, origins[a, :, None] + xi, times[:, None]) - slopes[a, :, None] * xi
             for a, xi in enumerate(axes)
         ]
         pieces[0] -= heights[:, None]
         return pieces, origins.T
 
     def ground_level(self, origins: Real, times: Real) -> Real:
-        return self.potential.along(origins.T, times)
+        return self._orbits.potential.along(origins.T, times)

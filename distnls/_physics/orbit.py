@@ -38,7 +38,7 @@ class Orbits:
     """
 
     def __init__(self, case: Case, potential: Potential, end: float) -> None:
-        self._potential, self._dim, self._end = potential, case.dim, end
+        self.potential, self._dim, self._end = potential, case.dim, end
         self._epsilon = case.equation.epsilon
         start = [(*s.position, *s.velocity, np.dot(s.position, s.velocity)) for s in case.soliton]
         positions = np.array([soliton.position for soliton in case.soliton])
@@ -68,10 +68,10 @@ class Orbits:
 
     def energy_defect(self) -> float:
         """The largest relative change of ½|q'|² + V. It is not small after a jump in V."""
-        if self._potential.time_dependent:
+        if self.potential.time_dependent:
             return 0.0
         kinetic = np.sum(self.track.velocity**2, axis=1) / 2
-        heights = np.array([self._potential.along(path, 0.0) for path in self.track.position])
+        heights = np.array([self.potential.along(path, 0.0) for path in self.track.position])
         scale = max(np.max(kinetic), np.max(np.abs(heights)), np.finfo(float).tiny)
         return float(np.ptp(kinetic + heights, axis=1).max() / scale)
 
@@ -93,7 +93,7 @@ class Orbits:
                 del self._times[kept:], self._states[kept:], self._pieces[kept - 1 :]
 
     def _step(self, landings: list[float], count: int) -> None:
-        tolerance, solver = self._potential.orbit_tolerance, None
+        tolerance, solver = self.potential.orbit_tolerance, None
         for _ in range(count):
             t = self._times[-1]
             if t >= landings[-1]:
@@ -112,7 +112,7 @@ class Orbits:
             solver.step()
             if solver.status == "failed" or len(self._pieces) > _MOST_STEPS:
                 raise InputError(
-                    f"{self._potential.key}: Newton's orbit cannot be followed past t = "
+                    f"{self.potential.key}: Newton's orbit cannot be followed past t = "
                     f"{solver.t:.6g}: it escapes, or meets a singularity. Shorten time.end, or "
                     "change the potential."
                 )
@@ -128,9 +128,9 @@ class Orbits:
         asides = [np.zeros(self._dim), self._epsilon * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
         smooth, tables = np.clip(times, *self._smooth), []
         for position, velocity in zip(motion.position, motion.velocity, strict=True):
-            for aside in asides[: 1 + self._potential.time_dependent]:
+            for aside in asides[: 1 + self.potential.time_dependent]:
                 path = partial(_hermite, times, position + aside[:, None], velocity)
-                tables.append(self._potential.terrain.along(path, smooth, self._end))
+                tables.append(self.potential.terrain.along(path, smooth, self._end))
         found = Features.joined(tables, 1)
         middle = (found.low[0] + found.high[0]) / 2
         after = np.clip(np.searchsorted(times, middle), 1, len(times) - 1)
@@ -146,7 +146,7 @@ class Orbits:
     def _rates(self, t: float, flat: Real) -> Real:
         state, dim = flat.reshape(-1, 2 * self._dim + 1).T, self._dim
         first, last = self._smooth
-        height, slope = self._potential.tangent(state[:dim], min(max(t, first), last))
+        height, slope = self.potential.tangent(state[:dim], min(max(t, first), last))
         rates = np.empty_like(state)
         rates[:dim], rates[dim:-1] = state[dim:-1], -slope
         rates[-1] = (state[dim:-1] ** 2).sum(axis=0) / 2 - height

@@ -15,10 +15,10 @@ def first_field(plan: Plan, fourier: Fourier) -> Start:
     case, grid = plan.case, fourier.grid
     if plan.solitons is None:
         return initial_data(case, fourier)
-    field, epsilon = grid.new_field(), case.equation.epsilon
+    field, epsilon = grid.new_field(1), case.equation.epsilon
     origin, velocity, action = plan.frame.placement(0.0)
     for soliton, profile in zip(case.soliton, plan.solitons.profiles, strict=True):
         bump = Bump(grid, profile, epsilon, soliton.position - origin, soliton.velocity - velocity)
         phase = soliton.phase + (np.dot(origin, soliton.velocity) - action) / epsilon
-        bump.add_to(field, cmath.exp(1j * phase))
+        bump.add_to(field[0], cmath.exp(1j * phase))
     return Start(field, np.zeros(case.dim), np.zeros(case.dim))

@@ -56,18 +56,20 @@ def initial_data(case: Case, fourier: Fourier) -> Start:
     with grid.team.agreed():
         source = open_file(case)
     if isinstance(source, Profile):
-        field = grid.new_field()
-        Bump(grid, source, case.equation.epsilon, zeros, zeros).add_to(field, 1)
+        field = grid.new_field(1)
+        Bump(grid, source, case.equation.epsilon, zeros, zeros).add_to(field[0], 1)
         mass = survey(fourier, field).total / case.equation.epsilon**case.dim
         lost = max(abs(mass / source.mass - 1) - 1e-10, 0)  # the stored mass is good to 1e-10
         return Start(field, np.full(case.dim, lost**0.5), zeros)
     array, mesh, carrier = source
     if mesh == grid.mesh and not carrier.any():
-        field, lost = grid.new_field(), 0.0
+        field, lost = grid.new_field(1), 0.0
         with grid.team.agreed():
             field[...] = array.read(grid.region)
     else:
-        field, lost = resample(mesh, array.read, grid, carrier.tolist())
+        field, lost = resample(
+            mesh, lambda region: array.read(region)[None], grid, carrier.tolist()
+        )
     found, warnings = survey(fourier, field), ()
     if not 0 < found.total < np.inf:
         return Start(field, zeros, zeros)
@@ -100,14 +102,14 @@ def sampled(case: Case, fourier: Fourier, features: Features) -> Start:
     and the `features` that can hide there.
     """
     grid, function = fourier.grid, _function(case)
-    field, between, exact = grid.new_field(), grid.new_field(), grid.new_field()
+    field, between, exact = (grid.new_field(1) for _ in range(3))
 
     def sample(out: Complex, shift: Real) -> None:
         first, *others = [x + s for x, s in zip(grid.axes, shift, strict=True)]
         with grid.team.agreed():
-            for rows in slabs(out.shape):
+            for rows in slabs(grid.shape):
                 point = open_mesh([first[rows], *others])
-                out[rows] = checked_values(
+                out[0, rows] = checked_values(
                     "initial.formula", partial(function, *point), point, 0.0, real=False
                 )
 

@@ -13,9 +13,10 @@ from distnls._errors import InputError
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.team import Team
 from distnls._physics import absorber
+from distnls._physics.equation import Equation, equation_of
 from distnls._physics.frame import ComovingFrame, Frame
 from distnls._physics.orbit import Orbits
-from distnls._physics.potential import ArrayPotential, potential_of
+from distnls._physics.potential import ArrayPotential
 from distnls._planning.points import points_for
 from distnls._planning.resources import accuracy
 from distnls._planning.sizing import Solitons
@@ -30,6 +31,7 @@ class Plan:
 
     case: Case
     end: float
+    equation: Equation
     frame: Frame
     solitons: Solitons | None
     notes: list[str]
@@ -54,10 +56,11 @@ def make_plan(case: Case, team: Team) -> Plan:
     if end is None:
         raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
     with team.agreed():
-        potential, solitons = potential_of(case), None
+        equation, solitons = equation_of(case), None
+        potential, law = equation.potentials[0], equation.nonlinearity
         if case.soliton:
-            unit = unit_profile(case.dim, case.equation.p)
-            profiles = [unit.with_mass(soliton.mass, case.equation.g) for soliton in case.soliton]
+            unit = unit_profile(case.dim, law.p)
+            profiles = [unit.with_mass(soliton.mass, law.g) for soliton in case.soliton]
             orbits = Orbits(case, potential, end)
             solitons = Solitons(case.equation.epsilon, profiles, orbits, potential)
         warnings = _warnings(case, solitons) | doubts_about_arrays(case)
@@ -79,8 +82,8 @@ def make_plan(case: Case, team: Team) -> Plan:
         choices |= grid
     case = changed(case, choices)
     comoving = solitons is not None and case.grid.frame == "comoving"
-    frame = ComovingFrame(potential, solitons.orbits) if solitons and comoving else Frame(potential)
-    return Plan(case, end, frame, solitons, notes, warnings)
+    frame = ComovingFrame(solitons.orbits) if solitons and comoving else Frame(case.dim)
+    return Plan(case, end, equation, frame, solitons, notes, warnings)
 
 
 def with_time_defaults(case: Case) -> dict[str, Any]:

@@ -1,26 +1,24 @@
 """Whether a grid resolves the potential, and the product with it, where the field is."""
 
-import math
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Flags, Real
-from distnls._case.case import Equation
-from distnls._diagnostics.aliasing import SHIFT, aliasing_errors, nonlinear_aliasing
+from distnls._diagnostics.aliasing import SHIFT, aliasing_errors
 from distnls._diagnostics.exposure import mass_nearby, squared_effects
+from distnls._diagnostics.products import Products
 from distnls._diagnostics.survey import Survey
 from distnls._features.features import Features
 from distnls._formulas.terrain import Landscape
 from distnls._mesh import Mesh
-from distnls._parallel.sweeps import Fourier, Sweep
-from distnls._physics.potential import ArrayPotential, Potential
+from distnls._parallel.sweeps import Fourier
+from distnls._physics.equation import Equation
+from distnls._physics.potential import ArrayPotential
 
 ROUGH_POINTS = {1: 4096, 2: 320, 3: 96}  # on an axis: a jump or a kink is not followed further
 _NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to pass its tail
-_MOST_KEPT_POINTS = 2**18
-_NODES = range(-15, 17)  # of the polynomial that shifts an array along its own points
 
 
 @dataclass(frozen=True)
@@ -75,25 +73,14 @@ def unseen_on(mesh: Mesh, features: Features, cells: float = 1) -> Features:
 class Resolution:
     """Judges fields on one grid. `measure` is collective."""
 
-    def __init__(
-        self, fourier: Fourier, equation: Equation, potential: Potential, landscape: Landscape
-    ) -> None:
-        self._fourier, self._equation, self._potential = fourier, equation, potential
+    def __init__(self, fourier: Fourier, equation: Equation, landscape: Landscape) -> None:
+        self._fourier, self._equation = fourier, equation
         self._mesh = mesh = fourier.grid.mesh
         self.unseen = unseen_on(mesh, landscape.features)
         self.fine = unseen_on(mesh, landscape.features, _NEAR_THE_GRID)
-        on_nodes, self._at_array_spacing, self._keeps = (
-            [False] * mesh.dim,
-            [False] * mesh.dim,
-            False,
-        )
-        self._kept: dict[tuple[int, int, bool], Real] = {}
-        if isinstance(potential, ArrayPotential):
-            on_nodes = [potential.has_nodes(mesh, axis) for axis in range(mesh.dim)]
-            self._at_array_spacing = (
-                on_nodes & np.isclose(potential.mesh.spacing, mesh.spacing)
-            ).tolist()
-            self._keeps = math.prod(fourier.grid.shape) <= _MOST_KEPT_POINTS  # reading it is slow
+        self._products = Products(fourier.grid, equation)
+        arrays = [v for v in equation.distinct_potentials if isinstance(v, ArrayPotential)]
+        on_nodes = [all(v.has_nodes(mesh, axis) for v in arrays) for axis in range(mesh.dim)]
         between_nodes = np.append(np.logical_not(on_nodes), False)
         self._doubts = landscape.doubts[between_nodes[landscape.doubts.axis]]
 
@@ -113,11 +100,15 @@ class Resolution:
         """
         mesh, gain = self._mesh, horizon / self._equation.epsilon
         aliased, judged = np.zeros(mesh.dim), (self._fourier, field, found)
-        if self._equation.g and nonlinear:
-            aliased += nonlinear_aliasing(*judged, self._equation, horizon)
+        kinetic, t = self._equation.kinetic, times[1] - SHIFT * (times[1] - times[0])
+        if self._equation.terms and nonlinear:
+            # A wave that the field makes of itself keeps in step only until the field disperses.
+            spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()
+            product = partial(self._products.of_terms, origin, t)
+            aliased += aliasing_errors(*judged, product, kinetic, 1 / max(1 / horizon, spreading))
         if len(self.fine):
-            heights = partial(self._heights, origin, times[1] - SHIFT * (times[1] - times[0]))
-            aliased += aliasing_errors(*judged, heights, self._equation.epsilon, horizon)
+            product = partial(self._products.of_landscape, origin, t)
+            aliased += aliasing_errors(*judged, product, kinetic, horizon)
         doubt = 0.0
         if len(self._doubts):
             doubt = gain * float(np.sqrt(squared_effects(self._doubts, found, origin).sum()))
@@ -149,26 +140,3 @@ class Resolution:
             None if worst is None else place_of(worst, mesh),
             doubt,
         )
-
-    def _heights(
-        self, origin: Real, t: float, sweep: Sweep, lines: slice, _block: Complex, shifted: bool
-    ) -> Real:
-        key, grid, axis = (sweep.axis, lines.start, shifted), self._fourier.grid, sweep.axis
-        if key in self._kept:
-            return self._kept[key]
-        axes = [x + q for x, q in zip(grid.layout_axes(axis), origin, strict=True)]
-        if shifted and not self._at_array_spacing[axis]:
-            axes[axis] = axes[axis] + SHIFT * self._mesh.spacing[axis]
-        values: Real = np.real(self._potential.terrain([*sweep.coordinates(lines, axes), t]))
-        values = np.where(np.isfinite(values), values, 0.0)
-        if shifted and self._at_array_spacing[axis]:
-            values = np.sum([w * np.roll(values, -j, axis=1) for j, w in _shift_weights()], axis=0)
-        if self._keeps:
-            self._kept[key] = values
-        return values
-
-
-@cache
-def _shift_weights() -> list[tuple[int, float]]:
-    """Lagrange's, of a degree so high that it adds no error of its own to a resolved array."""
-    return [(j, math.prod((SHIFT - m) / (j - m) for m in _NODES if m != j)) for j in _NODES]

@@ -15,7 +15,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.potential import potential_of
+from distnls._physics.equation import equation_of
 from distnls._planning.resolution import (
     ROUGH_POINTS,
     Resolution,
@@ -27,6 +27,7 @@ from distnls._planning.resolution import (
 from distnls._planning.resources import accuracy, affordable, first_mesh
 from distnls._planning.sizing import UNUSABLE
 from distnls._solvers.functional import Functional
+from distnls._solvers.masses import Masses
 from distnls._solvers.minima import Search, least_energy, refined_from
 from distnls._solvers.radial import unit_profile
 from distnls._solvers.trapped import require_bounded_energy
@@ -108,33 +109,27 @@ class Trap:
 
     def __init__(self, case: Case, team: Team, box: tuple[tuple[float, float], ...]) -> None:
         assert case.initial is not None and case.initial.ground_state is not None
-        wanted, equation = case.initial.ground_state, case.equation
-        if wanted.g is not None:
-            equation = equation.model_copy(update={"g": wanted.g})
-        self._case, self.equation, self.mass = case, equation, wanted.mass
+        self._case, self.mass = case, case.initial.ground_state.mass
+        self._masses = Masses([self.mass], [0])
         with team.agreed():
-            require_bounded_energy(case.dim, equation.p, equation.g, wanted.mass)
-            own = wanted.potential is not None or wanted.omega is not None
-            self.potential = (
-                potential_of(case, wanted, "initial.ground_state") if own else potential_of(case)
-            )
+            self.equation = equation_of(case, before_the_quench=True)
+            self.potential, law = self.equation.potentials[0], self.equation.nonlinearity
+            require_bounded_energy(case.dim, law.p, law.g, self.mass)
         low, high = np.transpose([*box, (0, INSTANT)])
-        self._landscape = team.on_root(lambda: self.potential.terrain.landscape(low, high))
+        self._landscape = team.on_root(lambda: self.equation.landscape(low, high))
 
     def solve(self, fourier: Fourier, coarse: TrappedState | None, search: bool) -> TrappedState:
         """From the `coarse` state if there is one; and with `search`, from each well too."""
-        energy, known = Functional(fourier, self.equation, self.potential), None
+        energy, known = Functional(fourier, self.equation, self._masses), None
         if coarse:
             start = carried(coarse.mesh, coarse.field, fourier.grid).real
-            known = refined_from(energy, self.mass, start, bool(coarse.shortfall.stuck.any()))
-        result = (
-            Search(known, []) if known and not search else least_energy(energy, self.mass, known)
-        )
+            known = refined_from(energy, start, bool(coarse.shortfall.stuck.any()))
+        result = Search(known, []) if known and not search else least_energy(energy, known)
         return self._judged(fourier, result)
 
     def search_beside(self, fourier: Fourier, state: TrappedState) -> TrappedState:
-        energy = Functional(fourier, self.equation, self.potential)
-        return self._judged(fourier, least_energy(energy, self.mass, state.search.best))
+        energy = Functional(fourier, self.equation, self._masses)
+        return self._judged(fourier, least_energy(energy, state.search.best))
 
     def require_confined(self, state: TrappedState) -> None:
         edges = state.found.edges(state.found.total)
@@ -150,7 +145,7 @@ class Trap:
     def _judged(self, fourier: Fourier, search: Search) -> TrappedState:
         best, mesh = search.best, fourier.grid.mesh
         found = survey(fourier, best.field)
-        resolution = Resolution(fourier, self.equation, self.potential, self._landscape)
+        resolution = Resolution(fourier, self.equation, self._landscape)
         # A defect δH moves the state by δH over its own energies, as if it acted for ε over them.
         horizon, level = self.equation.epsilon / best.scale, accuracy(self._case) / 3
         shortfall = resolution.measure(
@@ -171,7 +166,7 @@ class Trap:
         points = np.where(fills, found.centre_and_widths()[0][:, None], unseen.point[:-1])
         with np.errstate(all="ignore"):
             floors = np.real(self.potential.terrain([*points, 0.0])) - unseen.height
-        g, p = self.equation.g, self.equation.p
+        g, p = self.equation.nonlinearity.g, self.equation.nonlinearity.p
         if g >= 0:
             return unseen[floors < best.figures["chemical_potential"]]
         # No state in a well is lower than the free soliton on a plain of the well's depth.

@@ -53,7 +53,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     epsilon = case.equation.epsilon
     if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
         high_order = case.soliton and case.time.method != "strang"
-        step = epsilon / 2 if high_order else resonant_step(mesh, epsilon)
+        step = epsilon / 2 if high_order else resonant_step(mesh, plan.equation.kinetic)
 
     schedule, t, steps = Schedule(case.output, plan.end), 0.0, 0
     multiple = 1 if case.time.step else 2

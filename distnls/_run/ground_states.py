@@ -13,6 +13,7 @@ from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
+from distnls._physics.equation import equation_of
 from distnls._physics.profile import Profile
 from distnls._planning.initial import Start
 from distnls._planning.resources import accuracy, require_room
@@ -24,7 +25,7 @@ from distnls._simulation.remedies import smoothing_advice
 from distnls._simulation.reporter import Reporter
 from distnls._solvers.flow import flow_profile
 from distnls._solvers.radial import unit_profile
-from distnls._storage.fields import write_fields
+from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
 from distnls._storage.profiles import TRAPPED, profile_figures
 
@@ -103,7 +104,10 @@ def trapped_ground_state(
         state = state or state_on(case, Fourier(grid))
         zeros = np.zeros(case.dim)
         watch = first_watch(case, state.found, Start(state.field, state.tails, zeros), team)
-        guards, figures = Guards(case, watch, reporter), figures_of(state, grid)
+        guards, figures = (
+            Guards(case, equation_of(case, True), watch, reporter),
+            figures_of(state, grid),
+        )
         for note in state.notes:
             reporter.note(note)
         doubts = team.on_root(lambda: doubts_about_arrays(case))
@@ -127,7 +131,7 @@ def trapped_ground_state(
             attributes = {"kind": TRAPPED, "t": 0.0, "epsilon": case.equation.epsilon, **figures}
             history = {f"history/{name}": rows for name, rows in state.search.best.history.items()}
             team.on_root(lambda: remove_leftovers(path))
-            write_fields(grid, path, {"phi": state.field.__getitem__}, attributes, history)
+            write_fields(grid, path, {"phi": rows_in(state.field)}, attributes, history)
     warnings = list(watch.warnings.values())
     return {**figures, "dim": case.dim, "points": list(mesh.points), **more, "warnings": warnings}
 

@@ -149,7 +149,7 @@ class Recorder:
             radii = [close_up_radius(profile, solitons.epsilon) for profile in solitons.profiles]
             spots = list(zip(solitons.orbits(t).position, radii, strict=True))
         blocks = (
-            (grid.region_of(rows), simulation.field[rows]) for rows in slabs(grid.shape, 2**18)
+            (grid.region_of(rows), simulation.field[:, rows]) for rows in slabs(grid.shape, 2**18)
         )
         own = views(simulation.lab_mesh(), blocks, spots)
         totals = self._team.sum_each([view.density for view in own])

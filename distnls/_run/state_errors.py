@@ -20,7 +20,7 @@ _ZOOMS = 12
 
 
 def figures_of(state: TrappedState, grid: Grid) -> dict[str, float]:
-    return {**state.search.best.figures, "peak": _peak(grid, state.field)}
+    return {**state.search.best.figures, "peak": _peak(grid, state.field[0])}
 
 
 def _peak(grid: Grid, field: Complex) -> float:

@@ -68,7 +68,7 @@ def summarise(
     }
     if case.time.tolerance and np.isfinite(clock.error):
         summary["time_error"] = clock.error
-    if simulation.plan.frame.potential.time_dependent and case.absorber is None:
+    if simulation.plan.equation.time_dependent and case.absorber is None:
         summary["work"] = watch.work
         summary["energy_imbalance"] = watch.worst_imbalance
     if simulation.plan.solitons:

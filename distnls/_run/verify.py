@@ -62,9 +62,9 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
 
     fine = team.on_root(lambda: read_checkpoint(folder.verification.checkpoint))
     with Grid(team, fine.mesh) as grid:
-        exact = fine.read_fields(grid)[0]
         stored = team.on_root(lambda: Snapshot(folder.checkpoint, FIELD_NAMES[0]))
-        field, _ = resample(coarse.mesh, stored.read, grid)
+        exact = fine.read_fields(grid, stored.components)[0]
+        field, _ = resample(coarse.mesh, stored.block, grid)
         errors = {"field": grid.distance(field, exact) / math.sqrt(fine.record["watch"]["total"])}
     errors |= _figure_errors(run, repeat)
     # The repeat has an error of its own, for which Richardson's factor allows.

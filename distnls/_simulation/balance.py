@@ -9,6 +9,7 @@ from distnls._diagnostics.conserved import potential_energy
 from distnls._diagnostics.survey import Survey
 from distnls._features.timeline import Timeline
 from distnls._parallel.grid import Grid
+from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
 from distnls._solvers.marching import Clock
 
@@ -16,8 +17,8 @@ from distnls._solvers.marching import Clock
 class Balance:
     """The steps meter the work between switches. This adds the jumps at them."""
 
-    def __init__(self, grid: Grid, frame: Frame, timeline: Timeline) -> None:
-        self._grid, self._frame, self._timeline = grid, frame, timeline
+    def __init__(self, grid: Grid, equation: Equation, frame: Frame, timeline: Timeline) -> None:
+        self._grid, self._equation, self._frame, self._timeline = grid, equation, frame, timeline
 
     def before(self, t: float) -> float:
         """A time at which V is as the steps up to t have had it."""
@@ -26,7 +27,7 @@ class Balance:
     def potential_energy(self, field: Complex, found: Survey, t: float, of: float) -> float:
         """Of the field at time t, in the potential of the time `of`."""
         origin = self._frame.placement(t).origin
-        return potential_energy(self._grid, self._frame.potential, field, found, origin, of)
+        return potential_energy(self._grid, self._equation, field, found, origin, of)
 
     def past_switch(self, clock: Clock, field: Complex, found: Survey) -> Clock:
         jump = self._rise(field, found, clock.t, clock.t + 2 * self._timeline.gap)
@@ -34,7 +35,7 @@ class Balance:
 
     def work(self, clock: Clock, field: Complex, found: Survey) -> float:
         """All of it so far, not divided by ε^N."""
-        if not self._frame.potential.time_dependent:
+        if not self._equation.time_dependent:
             return 0.0
         with self._grid.team.agreed():
             on_the_orbit = self._frame.orbit_energy(clock.t) - self._frame.orbit_energy(0.0)

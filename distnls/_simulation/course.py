@@ -28,7 +28,7 @@ def landscape_for(plan: Plan, mesh: Mesh) -> Landscape:
     if plan.solitons and plan.case.grid.frame == "comoving":
         track = plan.solitons.orbits.track.position[0]
         low, high = low + track.min(axis=1), high + track.max(axis=1)
-    return plan.frame.potential.terrain.landscape(np.append(low, 0), np.append(high, plan.end))
+    return plan.equation.landscape(np.append(low, 0), np.append(high, plan.end))
 
 
 class Course:
@@ -50,13 +50,15 @@ class Course:
         self._narrowest = np.full(mesh.dim, math.inf)
         np.minimum.at(self._narrowest, shapes.axis, shapes.spacing)
         # In this time, a wave as short as the narrowest feature turns once.
-        self._blunt_step = math.pi * float(self._narrowest.min()) ** 2 / case.equation.epsilon
+        self._blunt_step = (
+            math.pi * float(self._narrowest.min()) ** 2 / plan.equation.kinetic.dispersion
+        )
 
     @property
     def calm(self) -> bool:
         """Whether the start is a fair guide to the steps that the whole run needs."""
         solitons = self._plan.solitons
-        if not solitons and self._plan.case.equation.g < 0:  # other data may focus
+        if not solitons and not self._plan.equation.nonlinearity.convex:  # other data may focus
             return False
         core = solitons.epsilon * solitons.profiles[0].reach(0.01) if solitons else math.inf
         return not self.timeline.eventful and not np.any(self._narrowest < core)
@@ -88,8 +90,8 @@ class Course:
 
     def _crossing_time(self, found: Survey) -> float:
         """A time too short for the field to pass through the box's edge unseen."""
-        epsilon = self._plan.case.equation.epsilon
-        speeds = epsilon * np.abs(found.wavenumber_moments(1)) / found.total
+        flows = np.sum([np.abs(part.wavenumber_moments(1)) for part in found.components], axis=0)
+        speeds = self._plan.equation.kinetic.dispersion * flows / found.total
         rate = float(np.max(speeds / found.mesh.lengths))
         return 0.1 / rate if rate else math.inf
 

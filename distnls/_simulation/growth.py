@@ -3,9 +3,9 @@
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._case.case import Case
 from distnls._diagnostics.survey import Survey
 from distnls._mesh import Mesh, fast_size
+from distnls._planning.plan import Plan
 from distnls._planning.resolution import Shortfall
 from distnls._planning.resources import accuracy
 from distnls._simulation.watch import Watch
@@ -21,21 +21,19 @@ _LEAST_LIMIT = 2**16
 _SMOOTH_LIMIT = {1: 2**20, 2: 2**22, 3: 2**24}  # where more points are sure to end the need
 
 
-def can_collapse(case: Case) -> bool:
-    return case.equation.g < 0 and case.equation.p * case.dim >= 2 - 1e-12
-
-
 def edge_levels(found: Survey, watch: Watch) -> Real:
     return np.where(watch.periodic, 0.0, found.edges(watch.total))
 
 
 def larger_mesh(
-    case: Case, watch: Watch, found: Survey, shortfall: Shortfall, first: Mesh, featured: bool
+    plan: Plan, watch: Watch, found: Survey, shortfall: Shortfall, featured: bool
 ) -> Mesh | None:
     """A mesh with more room on the axes that need it, within what the case allows.
 
     `featured` says that the potential has features near the size of a cell.
     """
+    case, first, law = plan.case, plan.mesh, plan.equation.nonlinearity
+    can_collapse = law.can_collapse(case.dim)
     mesh, allowed, level = (
         found.mesh,
         case.grid.enlarge or (),
@@ -43,7 +41,7 @@ def larger_mesh(
     )
     edges, tails = edge_levels(found, watch), found.tails(watch.total)
     spread = found.wavenumber_spread()
-    if not allowed or (can_collapse(case) and spread > 30 * watch.spread and not featured):
+    if not allowed or (can_collapse and spread > 30 * watch.spread and not featured):
         return None
     # An unresolved field sprays the whole box, so the spacing is mended first.
     widen = (edges > _EDGE_SHARE * level) & (edges > tails)
@@ -66,7 +64,7 @@ def larger_mesh(
             points[axis] = fast_size(max(1.25 * points[axis], wanted[axis]))
     larger = Mesh(tuple(box), tuple(points))
     limit = max(_MOST_GROWTH[mesh.dim] * first.size, _LEAST_LIMIT)
-    analytic = case.equation.g == 0 or (case.equation.p % 1 == 0 and not can_collapse(case))
+    analytic = law.analytic and not can_collapse
     if rough.any():
         limit = max(2 * int(modest.prod()), mesh.size)
     elif featured or (analytic and not watch.warnings):

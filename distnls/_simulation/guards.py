@@ -10,10 +10,11 @@ from distnls._case.case import Case
 from distnls._diagnostics.survey import Survey
 from distnls._errors import NumericalError
 from distnls._mesh import Mesh
+from distnls._physics.equation import Equation
 from distnls._planning.resolution import Shortfall
 from distnls._planning.resources import COARSEST_ACCURACY, accuracy, warning_level
 from distnls._simulation.course import Course
-from distnls._simulation.growth import can_collapse, edge_levels
+from distnls._simulation.growth import edge_levels
 from distnls._simulation.remedies import smoothing_advice
 from distnls._simulation.reporter import Reporter
 from distnls._simulation.watch import Watch
@@ -35,9 +36,9 @@ _MANY_POINTS, _MANY_STEPS = {1: 2**15, 2: 2**19, 3: 2**22}, 1e6
 class Guards:
     """Each kind of trouble is reported once."""
 
-    def __init__(self, case: Case, watch: Watch, reporter: Reporter) -> None:
+    def __init__(self, case: Case, equation: Equation, watch: Watch, reporter: Reporter) -> None:
         self._case, self.watch, self._reporter = case, watch, reporter
-        self.can_collapse = can_collapse(case)
+        self._equation, self.can_collapse = equation, equation.nonlinearity.can_collapse(case.dim)
 
     @property
     def tolerance(self) -> float | None:
@@ -233,7 +234,7 @@ class Guards:
             f"At t = {t:.4g} the grid does not resolve {cause}. "
             f"Try grid.points = {self.watch.wanted_points}."
         )
-        resonant = resonant_step(mesh, self._case.equation.epsilon)
+        resonant = resonant_step(mesh, self._equation.kinetic)
         if t > 0 and (self._case.time.step or 0) > resonant:
             text += f" It may also be a step resonance: try a time.step below {resonant:.2g}."
         return text

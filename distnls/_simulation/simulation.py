@@ -11,7 +11,7 @@ import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._case.case_file import changed
-from distnls._diagnostics.conserved import conserved, interaction_energy
+from distnls._diagnostics.conserved import conserved, local_sum
 from distnls._diagnostics.solitons import SolitonErrors
 from distnls._diagnostics.survey import Survey, survey
 from distnls._errors import NumericalError
@@ -36,6 +36,7 @@ from distnls._solvers.marching import Clock, Marcher, Way
 from distnls._solvers.schemes import SCHEMES
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint
+from distnls._storage.fields import rows_in
 from distnls._storage.inputs import Fingerprints, potential_fingerprint, require_same_inputs
 
 Row = dict[str, float | Real]
@@ -99,7 +100,7 @@ class Simulation:
 
     @property
     def conserves_energy(self) -> bool:
-        return not self.plan.frame.potential.time_dependent and self.case.absorber is None
+        return not self.plan.equation.time_dependent and self.case.absorber is None
 
     def record(self) -> dict[str, Any]:
         """What a checkpoint holds besides the fields."""
@@ -142,7 +143,7 @@ class Simulation:
 
     def sample(self) -> Row:
         """One row of the diagnostics."""
-        t, equation, frame = self.clock.t, self.case.equation, self.plan.frame
+        t, equation, frame = self.clock.t, self.plan.equation, self.plan.frame
         with self.stopwatch.section("diagnostics"):
             row, scale = conserved(self.grid, equation, frame, self.field, self._survey, t)
             if self.plan.solitons:
@@ -163,7 +164,7 @@ class Simulation:
             watch.energy, watch.energy_scale = float(row["energy"]), scale
         self.guards.check_mass(t, abs((self._survey.total + self.clock.absorbed) / watch.total - 1))
         if self.case.absorber is None:
-            driven = self.space.course if frame.potential.time_dependent else None
+            driven = self.space.course if self.plan.equation.time_dependent else None
             watch.work = self.space.balance.work(self.clock, self.field, self._survey) / unit
             imbalance = abs(float(row["energy"]) - watch.energy - watch.work)
             self.guards.check_energy(t, imbalance, driven, scale)
@@ -179,22 +180,22 @@ class Simulation:
         _, velocity, action = self.plan.frame.placement(self.clock.t)
         epsilon, field = self.case.equation.epsilon, self.field
         if self.case.grid.frame == "lab":
-            return field.__getitem__
+            return rows_in(field)
         waves = [
             np.exp(1j * v / epsilon * xi) for v, xi in zip(velocity, self.grid.axes, strict=True)
         ]
         first = waves[0] * cmath.exp(1j * action / epsilon)
-        return lambda rows: math.prod(np.ix_(first[rows], *waves[1:]), start=field[rows])
+        return lambda rows: math.prod(np.ix_(first[rows], *waves[1:]), start=field[:, rows])
 
     def _begin(self) -> None:
         start = self._start()
         watch = first_watch(self.case, self._survey, start, self.team)
-        self.guards = Guards(self.case, watch, self.reporter)
+        self.guards = Guards(self.case, self.plan.equation, watch, self.reporter)
         self._warn_of_the_start(start)
         fields, frame = [start.field], self.plan.frame
         del start
         watch.energy_scale = conserved(
-            self.grid, self.case.equation, frame, fields[0], self._survey, 0.0
+            self.grid, self.plan.equation, frame, fields[0], self._survey, 0.0
         )[1]
         while True:  # the potential may need more points than the data
             times = 0.0, self.space.course.landing(0.0) * 1e-3
@@ -228,7 +229,7 @@ class Simulation:
     def _set_out(self, field: Complex) -> None:
         fields = [field]
         if self.case.time.tolerance:
-            fields.append(self.grid.new_field())
+            fields.append(self.grid.new_field(len(field)))
             np.copyto(fields[1], field)
         if self.case.time.method is None:
             way = self.space.course.way(0.0, self._survey, self.guards.can_collapse)
@@ -245,14 +246,19 @@ class Simulation:
         self.marcher.spares.clear()
         start = self._start()
         self.guards = Guards(
-            self.case, first_watch(self.case, self._survey, start, self.team), self.reporter
+            self.case,
+            self.plan.equation,
+            first_watch(self.case, self._survey, start, self.team),
+            self.reporter,
         )
         self._warn_of_the_start(start)
         self._set_out(start.field)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
-        fields = checkpoint.read_fields(self.grid)
-        self.guards = Guards(self.case, Watch(**checkpoint.record["watch"]), self.reporter)
+        fields = checkpoint.read_fields(self.grid, self.plan.equation.components)
+        self.guards = Guards(
+            self.case, self.plan.equation, Watch(**checkpoint.record["watch"]), self.reporter
+        )
         for kind, text in self.plan.warnings.items():
             self.guards.warn(kind, text)
         self._march(Clock(**checkpoint.record["clock"]), fields)
@@ -262,8 +268,8 @@ class Simulation:
 
     def _adopt_unsearched_steps(self) -> None:
         """For a checkpoint whose steps neither looked for features nor metered the work."""
-        t, equation = self.clock.t, self.case.equation
-        if self.plan.frame.potential.time_dependent:
+        t, equation = self.clock.t, self.plan.equation
+        if self.plan.equation.time_dependent:
             row, _ = conserved(self.grid, equation, self.plan.frame, self.field, self._survey, t)
             work = float(row["energy"] - self.guards.watch.energy) * equation.epsilon**self.case.dim
             work -= self.space.balance.work(self.clock, self.field, self._survey)
@@ -294,8 +300,8 @@ class Simulation:
         return self.team.on_root(partial(potential_fingerprint, self.case))
 
     def _larger_mesh(self, found: Survey, shortfall: Shortfall) -> Mesh | None:
-        judged = self.case, self.guards.watch, found, shortfall
-        larger = larger_mesh(*judged, self.plan.mesh, featured=len(self.space.resolution.fine) > 0)
+        judged = self.plan, self.guards.watch, found, shortfall
+        larger = larger_mesh(*judged, featured=len(self.space.resolution.fine) > 0)
         return larger if larger and fits_in_memory(self.case, larger, self.team) else None
 
     def _grow(self, mesh: Mesh, shortfall: Shortfall) -> bool:
@@ -333,10 +339,11 @@ class Simulation:
         self._survey = survey(self.space.fourier, fields[0])
 
     def _check(self, shortfall: Shortfall, times: tuple[float, float]) -> None:
-        t, guards, equation = self.clock.t, self.guards, self.case.equation
+        t, guards, equation = self.clock.t, self.guards, self.plan.equation
 
         def interaction() -> float:
-            return interaction_energy(self.grid, equation, self.field)
+            origin = self.plan.frame.placement(t).origin
+            return local_sum(self.grid, self.field, origin, t, equation.nonlinearity.energy)
 
         remedy = partial(
             self.space.enough_points, self._survey, shortfall, times, guards.level / 30

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, open_mesh
+from distnls._arrays import Complex, Real, as_shown, open_mesh
 from distnls._simulation.simulation import Simulation
 
 
@@ -28,7 +28,7 @@ class State:
             raise RuntimeError(
                 f"the field of t = {self.t:g} is gone. Keep `state.phi` inside the loop."
             )
-        return np.array(self._rows(slice(None)))
+        return np.array(as_shown(self._rows(slice(None))))
 
     def mass(self) -> float:
         return float(self.diagnostics["mass"])

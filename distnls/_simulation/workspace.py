@@ -39,7 +39,7 @@ class Workspace:
         stopwatch: Stopwatch,
         before: "Workspace | None" = None,
     ) -> None:
-        self._plan, self._equation, frame = plan, plan.case.equation, plan.frame
+        self._plan, self._equation, frame = plan, plan.equation, plan.frame
         if before and before.grid.mesh.box == mesh.box:
             self._landscape = before._landscape
         else:
@@ -52,9 +52,9 @@ class Workspace:
         except BaseException:
             self.grid.close()
             raise
-        self.splitting = Splitting(fourier, self._equation.epsilon, pointwise)
-        self.resolution = Resolution(fourier, self._equation, frame.potential, self._landscape)
-        self.balance = Balance(self.grid, frame, self.course.timeline)
+        self.splitting = Splitting(fourier, self._equation.kinetic, pointwise)
+        self.resolution = Resolution(fourier, self._equation, self._landscape)
+        self.balance = Balance(self.grid, self._equation, frame, self.course.timeline)
 
     def shortfall(
         self, watch: Watch, field: Complex, found: Survey, times: Span, nonlinear: bool = True
@@ -78,7 +78,7 @@ class Workspace:
         self, found: Survey, shortfall: Shortfall, times: Span, level: float, troubled: Flags
     ) -> list[int]:
         frame, span = self._plan.frame, (sum(times) / 2, self._plan.end)
-        scene = frame.potential.terrain, frame.placement(times[1]).origin, span
+        scene = self._equation.potentials[0].terrain, frame.placement(times[1]).origin, span
         return self.grid.team.on_root(
             partial(
                 enough_points, found, shortfall, troubled, *scene, self._equation.epsilon, level

@@ -43,7 +43,7 @@ class AdaptiveMarcher(Marcher):
         # Richardson's divisor. |φ|^2p is not smooth at 0, so an order above 3 is not trusted.
         self._divisor = 2 ** min(scheme.order, 3) - 1
         self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
-        self._resonant = resonant_step(splitting.grid.mesh, splitting.epsilon)
+        self._resonant = resonant_step(splitting.grid.mesh, splitting.kinetic)
         if scheme.order == 2:  # the higher orders' resonances are too weak to grow
             self._longest = min(self._longest, self._resonant / 2)
 

@@ -1,65 +1,90 @@
-"""The energy of a real state in a potential, on one grid."""
+"""The energy of a state at given masses, on one grid."""
 
-import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Real, open_mesh
-from distnls._case.case import Equation
+from distnls._arrays import Real, densities, open_mesh
+from distnls._formulas.functions import variables_at
 from distnls._parallel.sweeps import Fourier
-from distnls._physics.potential import Potential
+from distnls._physics.equation import Equation
+from distnls._physics.terms.local import Values
+from distnls._solvers.masses import Masses, quotient
 
 
 class Functional:
-    """E(u) = ε^−N ∫ (ε²/2)|∇u|² + V u² + g|u|^(2p+2)/(p+1), and its derivatives."""
+    """E(u) at the first time, and its derivatives. A state u has an axis of components first."""
 
-    def __init__(self, fourier: Fourier, equation: Equation, potential: Potential) -> None:
-        self.fourier, self.grid = fourier, fourier.grid
-        self.epsilon, self.p, self.g = equation.epsilon, equation.p, equation.g
-        with self.grid.team.agreed():
-            empty = 0 in self.grid.shape
-            values = np.zeros(0) if empty else potential(open_mesh(self.grid.axes), 0.0)
-        self.lowest = -float(self.grid.team.max(-values.min(initial=np.inf)))
+    def __init__(self, fourier: Fourier, equation: Equation, masses: Masses) -> None:
+        self.fourier, self.grid, self.equation = fourier, fourier.grid, equation
+        self.epsilon, self.masses, team = equation.epsilon, masses, fourier.grid.team
+        self.at = variables_at(open_mesh(self.grid.axes), 0.0)
+        shared = len(equation.distinct_potentials) == 1
+        with team.agreed():
+            values = np.array(
+                [
+                    potential(open_mesh(self.grid.axes), 0.0) if 0 not in self.grid.shape else []
+                    for potential in equation.potentials[: 1 if shared else None]
+                ]
+            )
+        self.lowest = -float(team.max(-values.min(initial=np.inf)))
         self.potential = values - self.lowest
-        self.typical = float(self.grid.team.sum(self.potential.sum())) / self.grid.mesh.size
-        self._work = self.grid.new_field()
+        self.typical = float(team.sum(self.potential.sum())) / self.grid.mesh.size / len(values)
+        self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
+        self._work = self.grid.new_field(equation.components)
 
-    def products(self, *pairs: tuple[Real, Real]) -> list[float]:
-        weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
-        return [float(x) * weight for x in self.grid.team.sum([np.sum(a * b) for a, b in pairs])]
+    def products(self, *pairs: tuple[Values, Values]) -> Real:
+        """ε^−N Re ∫ ā b, by pair and component."""
+        space = tuple(range(1, 1 + self.grid.dim))
+        sums = [np.sum((a.conj() * b).real, axis=space) for a, b in pairs]
+        return self._weight * self.grid.team.sum(sums)
 
-    def kinetic(self, u: Real, shift: float | None = None) -> Real:
-        """−(ε²/2)Δu, or with `shift`, the inverse of shift − (ε²/2)Δ applied to u."""
-        half = self.epsilon**2 / 2
-        return self.filtered(u, lambda k2: half * k2 if shift is None else 1 / (shift + half * k2))
+    def column(self, by_component: Real) -> Real:
+        """Shaped to multiply a state."""
+        return by_component.reshape(-1, *[1] * self.grid.dim)
 
-    def filtered(self, u: Real, symbol: Callable[[Real], Real]) -> Real:
-        self._work[...] = u
-        self.fourier.filter(self._work, symbol)
-        return self._work.real.copy()
+    def kinetic(self, u: Values, shift: float | None = None) -> Values:
+        """The kinetic term, or with `shift`, the inverse of shift plus that term, applied to u."""
+        symbol = self.equation.kinetic.symbol
+        return self.filtered(u, symbol if shift is None else lambda *k: 1 / (shift + symbol(*k)))
 
-    def self_potential(self, u: Real) -> Real:
-        return np.asarray(self.g * np.abs(u) ** (2 * self.p))
+    def filtered(self, u: Values, symbol: Callable[[int, Real], Real]) -> Values:
+        work = self._work[: len(u)]
+        work[...] = u
+        self.fourier.filter(work, symbol)
+        return np.array(work if np.iscomplexobj(u) else work.real)
 
-    def normalised(self, u: Real, mass: float) -> Real:
-        return np.asarray(u * math.sqrt(mass / self.products((u, u))[0]))
+    def local_energy(self, u: Values) -> float:
+        with self.grid.team.agreed():
+            own = sum(term.energy(u, self.at) for term in self.equation.terms)
+        return self._weight * float(self.grid.team.sum(own))
+
+    def normaliser(self, u: Values) -> Real:
+        """The factors that give u its masses."""
+        present = self.masses.pooled(self.products((u, u))[0])
+        return self.column(np.sqrt(quotient(self.masses.held, present)))
+
+    def normalised(self, u: Values) -> Values:
+        return np.asarray(u * self.normaliser(u))
 
     def spread_guess(self) -> Real:
         """Positive in every well, and with every symmetry of the potential."""
-        return np.asarray((1 + self.potential / (0.1 * self.typical or 1)) ** -4)
+        guess: Any = (1 + self.potential / (0.1 * self.typical or 1)) ** -4
+        return np.array(np.broadcast_to(guess, self._work.shape))
 
-    def shape_of(self, u: Real) -> tuple[Real, Real, float]:
-        """The centre and the widths of u², and the share of ∫|∇u|² in the top wavenumbers."""
-        points, density = open_mesh(self.grid.axes), u * u
-        mass, *first = self.products(*((density, x) for x in (np.ones(1), *points)))
+    def shape_of(self, u: Values) -> tuple[Real, Real, float]:
+        """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""
+        points, density = open_mesh(self.grid.axes), densities(u)
+        mass, *first = self.products(*((density, x) for x in (np.ones(1), *points))).sum(axis=1)
         centre = np.divide(first, mass)
         second = self.products(
             *((density, (x - c) ** 2) for x, c in zip(points, centre, strict=True))
-        )
+        ).sum(axis=1)
         top = 0.6 * float(self.grid.mesh.top_wavenumbers.min()) ** 2
         fast, every = self.products(
-            (u, self.filtered(u, lambda k2: k2 * (k2 > top))), (u, self.filtered(u, lambda k2: k2))
-        )
-        widths = np.maximum(np.sqrt(np.divide(second, mass)), self.grid.mesh.spacing / 4)
+            (u, self.filtered(u, lambda _j, k2: k2 * (k2 > top))),
+            (u, self.filtered(u, lambda _j, k2: k2)),
+        ).sum(axis=1)
+        widths = np.maximum(np.sqrt(second / mass), self.grid.mesh.spacing / 4)
         return centre, widths, max(fast, 0.0) / (every or 1)

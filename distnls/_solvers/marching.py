@@ -63,7 +63,7 @@ class Marcher:
         undoable: bool,
     ) -> None:
         self.splitting, self.scheme, self.clock, self.fields = splitting, scheme, clock, fields
-        self.spares = [splitting.grid.new_field() for _ in fields]
+        self.spares = [splitting.grid.new_field(len(field)) for field in fields]
         self._undoable, self._before = undoable, clock
 
     def leg(self, way: Way) -> None:

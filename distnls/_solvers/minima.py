@@ -35,30 +35,27 @@ class Search:
     complete: bool = True  # whether every well that could win was tried
 
 
-def refined_from(energy: Functional, mass: float, coarse: Real, rough: bool) -> Minimiser:
+def refined_from(energy: Functional, coarse: Real, rough: bool) -> Minimiser:
     """From a coarser grid's state. For g ≥ 0 a well that it lacks may yet win.
 
     On a `rough` potential the iteration is slow, and its last digits would mean nothing.
     """
-    start = energy.normalised(coarse, mass)
-    if energy.g >= 0:
-        start = np.abs(start) + _EVERYWHERE * energy.normalised(energy.spread_guess(), mass)
-    return (
-        minimise(energy, mass, start, _SCOUTING_RESIDUAL)
-        if rough
-        else minimise(energy, mass, start)
-    )
+    start = energy.normalised(coarse)
+    if energy.equation.nonlinearity.convex:
+        start = np.abs(start) + _EVERYWHERE * energy.normalised(energy.spread_guess())
+    return minimise(energy, start, _SCOUTING_RESIDUAL) if rough else minimise(energy, start)
 
 
-def least_energy(energy: Functional, mass: float, known: Minimiser | None = None) -> Search:
+def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     """For g ≥ 0 there is one minimum, which any start that is positive everywhere reaches."""
-    if energy.g >= 0:
-        only = known or minimise(energy, mass, energy.spread_guess())
+    if energy.equation.nonlinearity.convex:
+        only = known or minimise(energy, energy.spread_guess())
         return Search(only, [_described(energy, only)])
     best, minima = known, [_described(energy, known)] if known else []
+    mass = energy.masses.total
     tried: list[Well] = []
     gain, complete = 0.0, True  # the most by which a state has undercut its Gaussian
-    for well in wells_of(energy, mass):
+    for well in wells_of(energy):
         centre = np.array(well.centre)
         held = [minimum for minimum in minima if minimum.holds(centre, well.width)]
         if held and not gain:
@@ -79,11 +76,9 @@ def least_energy(energy: Functional, mass: float, known: Minimiser | None = None
             complete = False
             break
         tried.append(well)
-        state = minimise(
-            energy, mass, bump_in(energy, well), _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS
-        )
+        state = minimise(energy, bump_in(energy, well), _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
         if best is None or state.energy < best.energy - 1e-9 * mass * state.scale:
-            best = state = _polished(energy, mass, state)
+            best = state = _polished(energy, state)
         found = _described(energy, state)
         width = float(np.exp(np.log(found.widths).mean()))
         if found.holds(centre, width):
@@ -97,8 +92,8 @@ def least_energy(energy: Functional, mass: float, known: Minimiser | None = None
     return Search(best, [minima[0], *sorted(minima[1:], key=lambda m: m.energy)], complete)
 
 
-def _polished(energy: Functional, mass: float, rough: Minimiser) -> Minimiser:
-    fine = minimise(energy, mass, rough.field.real)
+def _polished(energy: Functional, rough: Minimiser) -> Minimiser:
+    fine = minimise(energy, rough.field.real)
     history = {
         name: np.append(rough.history[name], rows[1:]) for name, rows in fine.history.items()
     }

@@ -14,24 +14,25 @@ import numpy as np
 from distnls._arrays import Complex
 from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._physics.terms.kinetic import Kinetic
 from distnls._solvers.pointwise import BlockUpdate, Pointwise, Tally
 from distnls._solvers.schemes import Scheme
 
 _CACHED_FACTORS = 48
 
 
-def resonant_step(mesh: Mesh, epsilon: float) -> float:
-    """The step at which ε Δt k_max²/2 = π. Longer ones can excite the highest modes."""
-    return float(2 * math.pi / (epsilon * np.sum(mesh.top_wavenumbers**2)))
+def resonant_step(mesh: Mesh, kinetic: Kinetic) -> float:
+    """The step at which ε Δt k_max²/2m = π. Longer ones can excite the highest modes."""
+    return float(2 * math.pi / (kinetic.dispersion * np.sum(mesh.top_wavenumbers**2)))
 
 
 class Splitting:
     """Advances fields on one grid, with any scheme and any step."""
 
-    def __init__(self, fourier: Fourier, epsilon: float, pointwise: Pointwise) -> None:
-        self.grid, self.epsilon = fourier.grid, epsilon
+    def __init__(self, fourier: Fourier, kinetic: Kinetic, pointwise: Pointwise) -> None:
+        self.grid, self.kinetic = fourier.grid, kinetic
         self._sweeps, self._pointwise = fourier.sweeps, pointwise
-        self._factors: dict[tuple[int, float], Complex] = {}
+        self._factors: dict[tuple[int, float], list[Complex]] = {}
         home = self.grid.home
         self._round_trip = [*range(home, 0, -1), *range(home)] or [0]
 
@@ -78,22 +79,22 @@ class Splitting:
                 break
         return self._pointwise.finish()
 
-    def _factor(self, axis: int, duration: float) -> Complex:
-        """exp(−iε k² duration/2) along one axis, with the 1/n of the inverse FFT."""
+    def _factor(self, axis: int, duration: float) -> list[Complex]:
+        """The kinetic flow along one axis, with the 1/n of the inverse FFT."""
         if (axis, duration) not in self._factors:
             if len(self._factors) >= _CACHED_FACTORS:
                 self._factors.clear()
             k = self.grid.mesh.wavenumbers(axis)
-            self._factors[axis, duration] = np.exp(-0.5j * self.epsilon * duration * k**2) / len(k)
+            self._factors[axis, duration] = [f / len(k) for f in self.kinetic.flow(k, duration)]
         return self._factors[axis, duration]
 
 
 def _fused_sweep(
     sweep: Sweep,
     field: Complex,
-    before: Complex | None,
+    before: list[Complex] | None,
     update: BlockUpdate | None,
-    after: Complex | None,
+    after: list[Complex] | None,
 ) -> None:
     if before is None and update is None:
         return

@@ -1,17 +1,20 @@
-"""The state of least energy in a potential at a given mass.
+"""The state of least energy in a potential at given masses.
 
-Conjugate gradients on the sphere, preconditioned by the kinetic and the potential term in turn.
-The state is real.
+Conjugate gradients on a product of spheres, one for each group of components that keeps its mass.
+They are preconditioned by the kinetic and the potential term in turn.
 """
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Complex, Real, as_shown, densities
 from distnls._errors import InputError, NumericalError
+from distnls._physics.terms.local import Values
 from distnls._solvers.functional import Functional
+from distnls._solvers.masses import quotient
 from distnls._solvers.radial import unit_profile
 
 _RESIDUAL = 1e-13  # relative to the operator's norm
@@ -23,14 +26,14 @@ class Minimiser:
     """This rank's block of the state; `history` has a row for each iteration."""
 
     field: Complex
-    figures: dict[str, float]
+    figures: dict[str, Any]
     history: dict[str, Real]
     scale: float  # the kinetic and the nonlinear energy's sizes, per unit mass
     settled: bool
 
     @property
     def energy(self) -> float:
-        return self.figures["energy"]
+        return float(self.figures["energy"])
 
 
 def require_bounded_energy(dim: int, p: float, g: float, mass: float) -> None:
@@ -47,80 +50,80 @@ def require_bounded_energy(dim: int, p: float, g: float, mass: float) -> None:
 
 def minimise(
     energy: Functional,
-    mass: float,
-    start: Real,
+    start: Values,
     wanted_residual: float = _RESIDUAL,
     patience: int | None = None,
 ) -> Minimiser:
     """The local minimum that `start` leads to. Past `patience` iterations it ends unsettled."""
-    fourier = energy.fourier
-    top = energy.epsilon**2 * float(np.sum(fourier.grid.mesh.top_wavenumbers**2)) / 2
-    u = energy.normalised(start, mass)
+    equation, masses, mass = energy.equation, energy.masses, energy.masses.total
+    squares = float(np.sum(energy.grid.mesh.top_wavenumbers**2))
+    top = energy.epsilon * equation.kinetic.dispersion * squares / 2
+    u = energy.normalised(start)
     moving = energy.kinetic(u)
     direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
     rows = []
     for _ in range(_MOST_ITERATIONS):
-        own = energy.self_potential(u)
-        kinetic, trap, interaction = energy.products(
-            (u, moving), (u, energy.potential * u), (u, own * u)
-        )
-        mu = (kinetic + trap + interaction) / mass
-        gradient = moving + (energy.potential + own - mu) * u
+        gradient = equation.action(u, energy.at)
+        parts = energy.products((u, moving), (u, energy.potential * u), (u, gradient))
+        kinetic, trap, interaction = parts.sum(axis=1).tolist()
+        mu = masses.per_mass(parts.sum(axis=0))
+        gradient += moving + (energy.potential - energy.column(mu)) * u
         scale = (kinetic + trap + abs(interaction)) / mass + 1e-6 * top
-        residual = math.sqrt(energy.products((gradient, gradient))[0] / mass)
-        total = kinetic + trap + interaction / (energy.p + 1) + energy.lowest * mass
-        rows.append((total, mu + energy.lowest, residual / scale))
+        residual = math.sqrt(energy.products((gradient, gradient)).sum() / mass)
+        total = kinetic + trap + energy.local_energy(u) + energy.lowest * mass
+        rows.append((total, as_shown(mu + energy.lowest), residual / scale))
         settled = residual < wanted_residual * scale + _RESIDUAL * 0.03 * top
         if settled or len(rows) == patience:
             break
-        root = np.sqrt(scale / (scale + energy.potential + np.maximum(own, 0)))
+        repulsion = np.maximum(equation.nonlinearity.heights(densities(u), energy.at), 0)
+        root = np.sqrt(scale / (scale + energy.potential + repulsion))
         descent = root * energy.kinetic(root * gradient, shift=scale)
-        size, overlap = energy.products((gradient, descent), (last_gradient, descent))
+        size, overlap = energy.products((gradient, descent), (last_gradient, descent)).sum(axis=1)
         direction = max(0.0, (size - overlap) / last_size) * direction - descent  # Polak–Ribière
         slope, radial = energy.products((gradient, direction), (u, direction))
-        if slope >= 0:
+        if slope.sum() >= 0:
             direction, radial = -descent, -energy.products((u, descent))[0]
-        direction = direction - radial / mass * u
-        u, moving = _line_search(energy, u, moving, direction, mass, mu)
+        direction = direction - energy.column(masses.per_mass(radial)) * u
+        u, moving = _line_search(energy, u, moving, direction, energy.column(mu))
         last_gradient, last_size = gradient, size
     else:
         raise NumericalError(
             f"the trapped ground state has not settled in {_MOST_ITERATIONS} iterations (residual "
             f"{residual / scale:.1e}). There may be no minimiser, or many of nearly equal energy."
         )
-    history = dict(
-        zip(("energy", "chemical_potential", "residual"), np.transpose(rows), strict=True)
-    )
-    field = fourier.grid.new_field()
-    field[...] = u * math.copysign(1, float(fourier.grid.team.sum(u.sum())))
-    figures = {name: float(column[-1]) for name, column in history.items()}
-    figures["mass"] = energy.products((u, u))[0]
+    names = "energy", "chemical_potential", "residual"
+    history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+    field = energy.grid.new_field(len(u))
+    field[...] = u * math.copysign(1, float(energy.grid.team.sum(u.sum())))
+    figures = {name: column[-1].tolist() for name, column in history.items()}
+    figures["mass"] = float(energy.products((u, u)).sum())
     return Minimiser(
         field, figures, history, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled
     )
 
 
 def _line_search(
-    energy: Functional, u: Real, moving: Real, direction: Real, mass: float, mu: float
-) -> tuple[Real, Real]:
-    """The first minimum on a great circle, by slopes: energies lose half the digits.
+    energy: Functional, u: Values, moving: Values, direction: Values, mu: Real
+) -> tuple[Values, Values]:
+    """The first minimum along great circles, by slopes: energies lose half the digits.
 
     `moving` is the kinetic term of u, and the new point's is returned beside it.
     """
-    direction = direction * math.sqrt(mass / energy.products((direction, direction))[0])
+    speeds = energy.column(np.sqrt(energy.masses.per_mass(energy.products((direction,) * 2)[0])))
+    direction, rates = direction * quotient(np.ones(1), speeds), speeds / speeds.max()
     moving_d = energy.kinetic(direction)
     linear_u = moving + (energy.potential - mu) * u
     linear_d = moving_d + (energy.potential - mu) * direction
     low, high, angle = 0.0, math.inf, 0.0
     for attempt in range(20):
-        cosine, sine = math.cos(angle), math.sin(angle)
-        point, tangent = cosine * u + sine * direction, cosine * direction - sine * u
-        own = energy.self_potential(point)
-        force = cosine * linear_u + sine * linear_d + own * point
-        bending = cosine * linear_d - sine * linear_u + (2 * energy.p + 1) * own * tangent
+        cosine, sine = np.cos(rates * angle), np.sin(rates * angle)
+        point, tangent = cosine * u + sine * direction, rates * (cosine * direction - sine * u)
+        force = cosine * linear_u + sine * linear_d + energy.equation.action(point, energy.at)
+        bending = rates * (cosine * linear_d - sine * linear_u)
+        bending += energy.equation.linearised(point, tangent, energy.at)
         slope, stiffness, pull = energy.products(
-            (force, tangent), (bending, tangent), (force, point)
-        )
+            (force, tangent), (bending, tangent), (force, rates**2 * point)
+        ).sum(axis=1)
         if attempt == 0:
             first_slope = slope
         elif abs(slope) < 0.05 * abs(first_slope) or high - low < 1e-15:
@@ -129,5 +132,5 @@ def _line_search(
         newton = angle - slope / (stiffness - pull) if stiffness > pull else math.inf
         newton = min(newton, angle + 0.25)
         angle = newton if low < newton < high else (low + high) / 2
-    norm = math.sqrt(mass / energy.products((point, point))[0])
+    norm = energy.normaliser(point)
     return norm * point, norm * cosine * moving + norm * sine * moving_d

@@ -25,7 +25,7 @@ class Well(NamedTuple):
     walled: bool  # whether the energy rises all round it, and not only fails to fall
 
 
-def wells_of(energy: Functional, mass: float) -> list[Well]:
+def wells_of(energy: Functional) -> list[Well]:
     """The most promising first. Collective."""
     mesh = energy.grid.mesh
     octaves = math.log2(mesh.lengths.max() / 4 / mesh.spacing.min())
@@ -33,9 +33,9 @@ def wells_of(energy: Functional, mass: float) -> list[Well]:
     widths = mesh.spacing.min() * 2 ** (rungs / _WIDTHS_PER_OCTAVE)
     unit = (energy.typical or (energy.epsilon / mesh.lengths.max()) ** 2) / _DIGITS
     narrower: Real | float = math.inf
-    wells, here = [], _gaussian_energies(energy, mass, widths[0])
+    wells, here = [], _gaussian_energies(energy, widths[0])
     for width, following in zip(widths, [*widths[1:], None], strict=True):
-        wider = _gaussian_energies(energy, mass, following) if following else here + math.inf
+        wider = _gaussian_energies(energy, following) if following else here + math.inf
         rounded = np.round(here / unit) * unit
         undercut, open_sided = _neighbours(energy, rounded, width)
         lowest = ~undercut & (here <= narrower) & (here < wider)
@@ -66,13 +66,17 @@ def bump_in(energy: Functional, well: Well) -> Real:
     return np.asarray(np.exp(-exponent / 4) * energy.spread_guess() ** 0.25)
 
 
-def _gaussian_energies(energy: Functional, mass: float, width: float) -> Real:
-    dim, epsilon, p = energy.grid.dim, energy.epsilon, energy.p
-    peak = mass * (epsilon / (math.sqrt(2 * math.pi) * width)) ** dim
-    own = dim * (epsilon / width) ** 2 / 8 + energy.g * peak**p / (p + 1) ** (1 + dim / 2)
+def _gaussian_energies(energy: Functional, width: float) -> Real:
+    dim, epsilon, masses = energy.grid.dim, energy.epsilon, energy.masses
+    peaks = masses.total * masses.shares * (epsilon / (math.sqrt(2 * math.pi) * width)) ** dim
+    kinetic = (
+        dim * (epsilon / width) ** 2 / 8 * np.sum(masses.shares / energy.equation.kinetic.masses)
+    )
+    own = kinetic + energy.equation.nonlinearity.gaussian_energy(peaks, dim, energy.at)
+    mean = np.sum(energy.column(masses.shares) * energy.potential, axis=0, keepdims=True)
     # Walls are capped: a state bends away from them, as a Gaussian cannot.
-    capped = np.minimum(energy.potential, 10 * (energy.typical + (epsilon / width) ** 2))
-    return np.asarray(energy.filtered(capped, lambda k2: _blur(k2, width, energy)) + own)
+    capped = np.minimum(mean, 10 * (energy.typical + (epsilon / width) ** 2))
+    return np.asarray(energy.filtered(capped, lambda _j, k2: _blur(k2, width, energy))[0] + own)
 
 
 def _blur(k2: Real, width: float, energy: Functional) -> Real:
@@ -83,15 +87,15 @@ def _blur(k2: Real, width: float, energy: Functional) -> Real:
 
 def _neighbours(energy: Functional, values: Real, width: float) -> tuple[Flags, Flags]:
     """Which points have a lower one next to them, and which have no higher one a width away."""
-    marked = energy.grid.new_field()
+    marked = energy.grid.new_field(1)
     marked[...] = values
     for sweep in energy.fourier.there_and_back(marked):
         cells = math.ceil(min(width / energy.grid.mesh.spacing[sweep.axis], sweep.n / 4))
         for _, block in sweep.blocks(marked):
             line = block.real
             near, far = (
-                np.minimum(np.roll(line, shift, axis=1), np.roll(line, -shift, axis=1))
+                np.minimum(np.roll(line, shift, axis=2), np.roll(line, -shift, axis=2))
                 for shift in (1, cells + 1)
             )
             block.imag = np.maximum(block.imag, np.where(near < line, 2, far <= line))
-    return marked.imag == 2, marked.imag == 1
+    return marked[0].imag == 2, marked[0].imag == 1

@@ -13,6 +13,7 @@ from distnls._kernels.fields import weighted_mass
 from distnls._kernels.lines import separable_moment
 from distnls._parallel.sweeps import Sweep
 from distnls._physics.frame import Frame
+from distnls._physics.potential import Potential
 
 _NUDGE = 3e-5  # of a step
 
@@ -23,8 +24,10 @@ class WorkMeter:
     The nudge is forward and backward in turn, so that the first-order errors cancel.
     """
 
-    def __init__(self, frame: Frame, axes: list[Real], times: Real, step: float) -> None:
-        self._frame, self._potential = frame, frame.potential
+    def __init__(
+        self, frame: Frame, potential: Potential, axes: list[Real], times: Real, step: float
+    ) -> None:
+        self._frame, self._potential = frame, potential
         self._axes, self._times = axes, times.ravel()
         nudge = max(_NUDGE * step, 4 * np.spacing(times.max()))
         self.nudged = (times + nudge * (-1.0) ** np.arange(len(times))[:, None]).ravel()
@@ -54,15 +57,15 @@ class WorkMeter:
         duration: float,
         nudged_rest: Callable[[slice], Real],
     ) -> Callable[[slice, Complex, Real], None]:
-        """The function that meters a block, given the potential's rest there."""
+        """The function that meters one component of a block, given the potential's rest there."""
         weight = duration / float(self.nudged[index] - self._times[index])
         changes = [change[row] for change in self._changes]
         along, across = changes[sweep.axis], sweep.across(changes, np.add)
 
-        def meter(lines: slice, block: Complex, rest: Real) -> None:
-            self.total += weight * separable_moment(block, along, across[lines])
+        def meter(lines: slice, part: Complex, rest: Real) -> None:
+            self.total += weight * separable_moment(part, along, across[lines])
             if self._potential.moving_rest:
                 change = nudged_rest(lines) - rest
-                self.total += weight * weighted_mass(block.ravel(), change.ravel())
+                self.total += weight * weighted_mass(part.ravel(), change.ravel())
 
         return meter

@@ -3,6 +3,7 @@
 import errno
 import hashlib
 import io
+import itertools
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -19,7 +20,7 @@ from distnls._errors import InputError, StorageError
 from distnls._hdf5 import readable
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
-from distnls._storage.fields import write_fields
+from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import require_known_format
 from distnls._storage.staging import rank_name
 
@@ -43,14 +44,14 @@ class Checkpoint:
     checksums: list[int]
     digest: str
 
-    def read_fields(self, grid: Grid) -> list[Complex]:
-        fields = [grid.new_field() for _ in self.checksums]
+    def read_fields(self, grid: Grid, components: int) -> list[Complex]:
+        fields = [grid.new_field(components) for _ in self.checksums]
         with grid.team.agreed(), _opened(self.path, rank_name(grid.team)) as file:
             if file.attrs["digest"].decode() != self.digest:  # not the file that rank 0 read
                 raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
             for name, field in zip(FIELD_NAMES, fields, strict=False):
-                for rows in slabs(field.shape, 2**20):
-                    field[rows] = file[name][grid.region_of(rows)]
+                for rows in slabs(grid.shape, 2**20):
+                    field[:, rows] = file[name][..., *grid.region_of(rows)]
         if [checksum(grid, field) for field in fields] != self.checksums:
             raise DamagedCheckpoint(f"{self.path} is damaged (a field fails its checksum)")
         return fields
@@ -70,7 +71,7 @@ def write_checkpoint(
     tables: dict[str, Any] = {f"diagnostics/{name}": rows for name, rows in diagnostics.items()}
     tables["state"] = np.frombuffer(text, dtype=np.uint8)
     attributes = {"t": record["clock"]["t"], "digest": np.bytes_(_digest(text, diagnostics))}
-    named = {name: field.__getitem__ for name, field in zip(FIELD_NAMES, fields, strict=False)}
+    named = {name: rows_in(field) for name, field in zip(FIELD_NAMES, fields, strict=False)}
     write_fields(grid, path, named, attributes, tables, keep_as=previous)
 
 
@@ -133,10 +134,11 @@ def checksum(grid: Grid, field: Complex) -> int:
     """Σ mix(word j)·(2j + 1) mod 2^64 over the whole field's 64-bit words, on any decomposition."""
     indices = [np.arange(part.start, part.stop) for part in grid.region]
     total = 0
-    for rows in slabs(field.shape):
+    for (j, component), rows in itertools.product(enumerate(field), slabs(grid.shape)):
         place = np.ravel_multi_index(np.ix_(indices[0][rows], *indices[1:]), grid.mesh.points)
+        place += j * grid.mesh.size
         weights = (4 * place.reshape(-1, 1) + (1, 3)).astype(np.uint64)
-        words = field[rows].view(np.uint64).reshape(-1, 2)
+        words = component[rows].view(np.uint64).reshape(-1, 2)
         total += int(np.sum((words ^ (words >> np.uint64(32))) * weights))
     return sum(grid.team.collect(total)) % 2**64
 

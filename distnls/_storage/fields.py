@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Complex, Region, slabs
+from distnls._arrays import AXIS_NAMES, Complex, Region, as_shown, slabs
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.libraries import loaded_mpi_libraries
@@ -17,9 +17,11 @@ from distnls._storage.files import publish, reserve, writing
 from distnls._storage.staging import first_rank_cut_off, name_for_mpi, staged
 from distnls._version import FORMAT_VERSION
 
-Rows = Callable[[slice], Complex]  # some rows of this rank's block
+Rows = Callable[[slice], Complex]  # some rows of this rank's block, in every component
 
-_BLOCK_POINTS = 2**18  # 4 MB a call: little memory, and far below MPI-IO's limit of 2 GiB
+_BLOCK_POINTS = (
+    2**18
+)  # 4 MB a call for each component: little memory, and far below MPI-IO's limit of 2 GiB
 _HEADER_BYTES = 2**16
 
 
@@ -27,6 +29,10 @@ _HEADER_BYTES = 2**16
 def parallel_hdf5() -> bool:
     """An h5py that was built with another MPI would abort on our communicator."""
     return bool(h5py.get_config().mpi) and len(loaded_mpi_libraries()) <= 1
+
+
+def rows_in(field: Complex) -> Rows:
+    return lambda rows: field[:, rows]
 
 
 def write_fields(
@@ -42,11 +48,13 @@ def write_fields(
 
     Rank 0 lays the file out and claims its space; then the ranks fill it together.
     """
-    team = grid.team
+    team, components = grid.team, len(next(iter(fields.values()))(slice(0, 0)))
 
     def lay_out() -> None:
         with writing(path):
-            _lay_out(temporary, mesh or grid.mesh, list(fields), attributes, tables or {})
+            _lay_out(
+                temporary, mesh or grid.mesh, components, list(fields), attributes, tables or {}
+            )
 
     def finish() -> None:
         with writing(path):
@@ -64,12 +72,13 @@ def write_fields(
 def _lay_out(
     temporary: Path,
     mesh: Mesh,
+    components: int,
     names: Sequence[str],
     attributes: Mapping[str, Any],
     tables: Mapping[str, Any],
 ) -> None:
     small = sum(np.asarray(table).nbytes for table in tables.values()) + 8 * sum(mesh.points)
-    reserve(temporary, 16 * mesh.size * len(names) + small + _HEADER_BYTES)
+    reserve(temporary, 16 * mesh.size * components * len(names) + small + _HEADER_BYTES)
     with h5py.File(temporary, "w", locking=False) as file:
         file.attrs.update({"format_version": FORMAT_VERSION, "box": mesh.box, **attributes})
         file.update(tables)
@@ -78,15 +87,18 @@ def _lay_out(
         for name in names:
             creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            dataset = file.create_dataset(name, mesh.points, complex, dcpl=creation)
-            for dimension, axis_name in zip(dataset.dims, AXIS_NAMES, strict=False):
-                dimension.attach_scale(file[axis_name])
+            leading = (components,) * (components > 1)
+            dataset = file.create_dataset(name, leading + mesh.points, complex, dcpl=creation)
+            for axis, axis_name in enumerate(AXIS_NAMES[: mesh.dim], start=len(leading)):
+                dataset.dims[axis].attach_scale(file[axis_name])
     reserve(temporary, temporary.stat().st_size)  # opening with "w" gave the space back
 
 
 def _blocks(grid: Grid, rows_of: Rows) -> Iterator[tuple[Region, Complex]]:
     for rows in slabs(grid.shape, _BLOCK_POINTS):
-        yield grid.region_of(rows), np.ascontiguousarray(rows_of(rows))
+        block = rows_of(rows)
+        leading = (slice(0, len(block)),) * (len(block) > 1)
+        yield leading + grid.region_of(rows), np.ascontiguousarray(as_shown(block))
 
 
 def _fill_collectively(grid: Grid, path: Path, fields: Mapping[str, Rows]) -> None:

@@ -35,7 +35,9 @@ class Snapshot:
         self.path, self._dataset = path, dataset
         with open_hdf5(path) as file:
             self.t = float(file.attrs["t"])
-            self.mesh = Mesh.of(file.attrs["box"], file[dataset].shape)
+            box, shape = file.attrs["box"], file[dataset].shape
+            self.mesh = Mesh.of(box, shape[-len(box) :])
+            self.components = shape[0] if len(shape) > len(box) else 1
             self.axes: list[Real] = [file[name][:] for name in AXIS_NAMES[: self.mesh.dim]]
         vars(self).update(zip(AXIS_NAMES, self.axes, strict=False))
 
@@ -49,10 +51,14 @@ class Snapshot:
             block: Complex = file[self._dataset][region]
         return block
 
+    def block(self, region: Region) -> Complex:
+        """A region of space, after an axis of components however many there are."""
+        return self.read((slice(None), *region)) if self.components > 1 else self.read(region)[None]
+
     def blocks(self) -> Iterator[tuple[Region, Complex]]:
         for rows in slabs(self.mesh.points, 2**18):
             region = (rows, *(slice(0, n) for n in self.mesh.points[1:]))
-            yield region, self.read(region)
+            yield region, self.block(region)
 
 
 @dataclass(frozen=True, repr=False)

@@ -70,7 +70,7 @@ def sharing(n: int, dim: int) -> dict[str, Any]:
     race.ours(alone)(5)
     transposes = run.grid.transposes.values()
     own = {
-        "difference": float(np.abs(run.field - alone.field[run.grid.region]).max()),
+        "difference": float(np.abs(run.field - alone.field[:, *run.grid.region]).max()),
         "points": int(max(np.prod(run.grid.layout_shape(axis)) for axis in range(dim))),
         "messages": sum(transpose.messages for transpose in transposes),
         "bytes": sum(transpose.bytes for transpose in transposes),

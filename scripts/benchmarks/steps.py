@@ -43,7 +43,7 @@ def large(n: int, dim: int) -> dict[str, list[float]]:
     alone = race.simulation(race.soliton_case(n, dim), SELF) if first else None
 
     def sample(_count: int) -> None:
-        survey(alone._fourier, alone.field)
+        survey(alone.space.fourier, alone.field)
         alone.sample()
 
     return take_turns(

@@ -18,18 +18,20 @@ def mesh_of(shape):
 @pytest.mark.parametrize(
     "shape", [(13,), (12, 13), (4, 5), (13, 12, 7), (4, 4, 5), (301, 67), (9, 4099)]
 )
-def test_transforms_equal_numpy(team, shape):
-    whole, mesh = noise(shape), mesh_of(shape)
+@pytest.mark.parametrize("components", [1, 3])
+def test_transforms_equal_numpy(team, shape, components):
+    whole, mesh = noise((components, *shape)), mesh_of(shape)
     squares = sum(k**2 for k in np.ix_(*map(mesh.wavenumbers, range(mesh.dim))))
     with Grid(team, mesh) as grid:
         fourier, field = Fourier(grid), scattered(grid, whole)
-        for axis, spectrum in enumerate(team.sum_each(fourier.local_spectra(field))):
-            power = np.moveaxis(np.abs(np.fft.fft(whole, axis=axis)) ** 2, axis, 0)
-            expected = power.reshape(shape[axis], -1).sum(axis=1) * mesh.cell / shape[axis]
-            np.testing.assert_allclose(spectrum, expected, rtol=1e-12)
-        fourier.filter(field, lambda k2: 1 / (1 + k2))
-        expected = np.fft.ifftn(np.fft.fftn(whole) / (1 + squares))
-        np.testing.assert_allclose(field, expected[grid.region], atol=1e-14)
+        for axis, spectra in enumerate(team.sum_each(fourier.local_spectra(field))):
+            power = np.moveaxis(np.abs(np.fft.fft(whole, axis=1 + axis)) ** 2, 1 + axis, 1)
+            expected = power.reshape(components, shape[axis], -1).sum(axis=2) / shape[axis]
+            np.testing.assert_allclose(spectra, expected * mesh.cell, rtol=1e-12)
+        fourier.filter(field, lambda j, k2: 1 / (1 + j + k2))
+        for j, component in enumerate(whole):
+            expected = np.fft.ifftn(np.fft.fftn(component) / (1 + j + squares))
+            np.testing.assert_allclose(field[j], expected[grid.region], atol=1e-14)
 
 
 @pytest.mark.parametrize("shape", [(12, 13), (12, 13, 14)])
@@ -67,15 +69,15 @@ def test_resampling_is_spectral_and_keeps_an_unresolved_carrier(team, dim):
     source = Mesh(((-8, 8.5),) * dim, (42, 43, 44)[:dim])
     target = Mesh(((-9.1, 7.7),) * dim, (61, 56, 50)[:dim])
     with Grid(team, target) as grid:
-        field, lost = resample(source, packet(source).__getitem__, grid, carrier)
-        np.testing.assert_allclose(field, packet(target)[grid.region], atol=1e-12)
+        field, lost = resample(source, lambda part: packet(source)[None, *part], grid, carrier)
+        np.testing.assert_allclose(field[0], packet(target)[grid.region], atol=1e-12)
     assert lost < 1e-20
 
 
 def test_resampling_reports_the_mass_that_does_not_fit(team):
     source = mesh_of((2, 40))  # fewer rows than ranks
     with Grid(team, Mesh(((0, 1), (-1, 0)), (8, 20))) as grid:
-        field, lost = resample(source, np.ones((2, 40), complex).__getitem__, grid)
+        field, lost = resample(source, lambda part: np.ones((3, 2, 40), complex)[:, *part], grid)
     np.testing.assert_allclose(field, 1, atol=1e-13)
     assert lost == pytest.approx(0.5)
 

@@ -1,0 +1,1 @@
+"""The terms of the equation, one to a file."""
