@@ -50,6 +50,17 @@ def wave_case(formula, box, points, end, g=0, p=1, potential="0", epsilon=1, **t
     )
 
 
+def case_of(equation, initial, half, points=None, end=1, dim=1, **time):
+    """On [−half, half] along each axis, with ε = 1 unless `equation` says otherwise."""
+    return distnls.Case(
+        equation={"epsilon": 1, **equation},
+        initial=initial,
+        grid={"box": [[f"-{half}", half]] * dim, "points": points},
+        time={"end": end, **time},
+        output={"samples": 1, "snapshots": 1},
+    )
+
+
 def ends(case):
     """The coordinates, and φ at the start and at the end, computed on this rank alone."""
     states = distnls.evolve(case, comm=MPI.COMM_SELF)

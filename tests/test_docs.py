@@ -10,8 +10,8 @@ from helpers import command, command_json
 from trials.launch import ENVIRONMENT, python
 
 import distnls
-from distnls._case.case import Table
-from distnls._formulas.formula import _FUNCTIONS
+from distnls._case.tables import Table
+from distnls._formulas.elementary import FUNCTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -52,7 +52,7 @@ def test_every_key_and_function_is_documented():
     words = set(re.findall(r"\w+", (ROOT / "docs/cases.md").read_text()))
     assert {
         key for table in tables(Table) for key in table.model_fields
-    } | _FUNCTIONS.keys() <= words
+    } | FUNCTIONS.keys() <= words
 
 
 def test_images_are_small():

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distnls._arrays import AXIS_NAMES, Region
-from distnls._case.case import ArrayFile, Case
+from distnls._case.case import Case
+from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._inputs.contents import Contents, Unusable, interval_of
 from distnls._inputs.formats import opened
@@ -22,6 +23,7 @@ _SAME_PLACE = 0.02  # of a cell: coordinates may have been printed with few digi
 class StoredArray:
     """A numeric array of `dim` axes in a file. `key` is the case's key, for messages.
 
+    Data may have an axis of components before those.
     `doubt` is a warning, if the order of the axes had to be assumed.
     """
 
@@ -36,10 +38,15 @@ class StoredArray:
                 wanted = "real numbers" if real else "real or complex numbers"
                 raise Unusable(f"holds values of type {contents.values.dtype}. Save {wanted}")
             long = [axis for axis, n in enumerate(stored) if n != 1]
+            count, self._component_axis = case.equation.components, None
+            if not real and len(long) == dim + 1 and stored[long[0]] == count:
+                self._component_axis = long.pop(0)
             if len(long) != dim or 0 in stored:
                 raise Unusable(
                     f"has shape {stored}, but the case is {dim}-D. Save one axis for each of the "
                     "case's, in the order x, y, z"
+                    + f", after one of length {count} for the components"
+                    * (count > 1 and not real)
                 )
             self._axes = self._order(contents, long)  # for x, y and z, the file's axis
             self.shape: tuple[int, ...] = tuple(stored[axis] for axis in self._axes)
@@ -73,17 +80,19 @@ class StoredArray:
         return Mesh.of(box or grid.box or (), self.shape)
 
     def read(self, region: Region) -> NDArray[Any]:
-        stored = [slice(0, 1)] * len(self._stored_shape)
-        for axis, part in zip(self._axes, region, strict=True):
+        """With an axis of components first, of length 1 if the file has none."""
+        stored, axes = [slice(0, 1)] * len(self._stored_shape), list(self._axes)
+        for axis, part in zip(axes, region, strict=True):
             stored[axis] = part
+        if self._component_axis is not None:
+            stored[self._component_axis], axes = slice(None), [self._component_axis, *axes]
         with self._opened() as contents:
-            values = np.moveaxis(contents.values[tuple(stored)], self._axes, range(len(region)))
-            block = np.array(values, dtype=self._type, order="C").reshape(
-                values.shape[: len(region)]
-            )
+            values = np.moveaxis(contents.values[tuple(stored)], axes, range(len(axes)))
+            shape = (1,) * (self._component_axis is None) + values.shape[: len(axes)]
+            block = np.array(values, dtype=self._type, order="C").reshape(shape)
         if not np.isfinite(block).all():
             corner = [part.start for part in region]
-            index = np.argwhere(~np.isfinite(block))[0] + corner
+            index = np.argwhere(~np.isfinite(block))[0, 1:] + corner
             raise self.error(
                 f"holds NaN or infinity, at index {index.tolist()}. Save finite values"
             )
@@ -168,5 +177,5 @@ def doubts_about_arrays(case: Case) -> dict[str, str]:
     doubts = {}
     for key, source in case.array_files().items():
         with suppress(InputError):  # whoever reads it names the fault
-            doubts[key] = StoredArray(key, source, case, real=False).doubt
+            doubts[key] = StoredArray(key, source, case, real=key != "initial.file").doubt
     return {key: doubt for key, doubt in doubts.items() if doubt}

@@ -1,180 +1,43 @@
-"""A case: its tables and keys, and the rules that each and all of them must meet."""
+"""A case, and the rules that its tables must meet together."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
-    PlainSerializer,
-    PlainValidator,
+    Field,
+    PrivateAttr,
     ValidationError,
     model_validator,
 )
 
-from distnls._arrays import AXIS_NAMES
-from distnls._case.durations import parse_duration
+from distnls._case.parameters import as_written, definitions_of, in_force
+from distnls._case.scope import Scope
+from distnls._case.tables import (
+    Absorber,
+    ArrayFile,
+    EquationTable,
+    GridTable,
+    Initial,
+    Observables,
+    Output,
+    Soliton,
+    Table,
+    Time,
+)
 from distnls._case.values import (
-    AnyCase,
-    AxisOrder,
-    Expression,
-    FilePath,
-    Intervals,
-    Number,
-    Points,
-    Positive,
-    Vector,
-    dumped,
-    expression,
-    whole_number,
+    Parameter,
 )
 from distnls._errors import InputError, suggestion
-from distnls._formulas import formula
 from distnls._formulas.functions import FUNCTION_MARK
 from distnls._version import FORMAT_VERSION
 
 DEFAULT_TOLERANCE = 1e-6
-MAX_OUTPUTS = 999_999
-
-
-def _potential(value: Any) -> Any:
-    if isinstance(value, Mapping | ArrayFile):
-        return ArrayFile.model_validate(value)
-    return expression(value)
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, Mapping) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {_placement(str(key), cls)}")
-        return data
-
-    def _at_most_one(self, *keys: str) -> None:
-        given = [key for key in keys if getattr(self, key) is not None]
-        if len(given) > 1:
-            raise ValueError(f"{' and '.join(given)} exclude each other. Keep one of them.")
-
-
-Column = Annotated[Literal["x", "y", "z", "value", "real", "imag", "skip"], AnyCase]
-
-
-class ArrayLayout(Table):
-    """Where an array is in its file, and in space."""
-
-    dataset: str | None = None
-    box: Intervals | None = None
-    axes: AxisOrder | None = None
-    columns: tuple[Column, ...] | None = None
-
-
-class ArrayFile(ArrayLayout):
-    file: FilePath
-
-
-class Trap(Table):
-    """The two ways to give a potential."""
-
-    potential: Annotated[Any, PlainValidator(_potential), PlainSerializer(dumped)] | None = None
-    omega: Vector | None = None
-
-    @model_validator(mode="after")
-    def _one_potential(self) -> Self:
-        self._at_most_one("potential", "omega")
-        return self
-
-
-class EquationTable(Trap):
-    epsilon: Positive
-    p: Positive = 1.0
-    g: Number = -1.0
-
-    @model_validator(mode="after")
-    def _power_given(self) -> Self:
-        if self.g and "p" not in self.model_fields_set:
-            raise ValueError("the key 'p' is missing. Add it: p = 1 is the cubic equation.")
-        return self
-
-
-class Soliton(Table):
-    mass: Positive = 1.0
-    position: Vector
-    velocity: Vector
-    phase: Number = 0.0
-
-    @model_validator(mode="before")
-    @classmethod
-    def _at_rest(cls, data: Any) -> Any:
-        if isinstance(data, Mapping) and data.get("velocity") is None:
-            position = data.get("position")
-            length = len(position) if isinstance(position, list | tuple | np.ndarray) else 1
-            return {**data, "velocity": [0] * length}
-        return data
-
-
-class TrappedState(Trap):
-    mass: Positive = 1.0
-    g: Number | None = None
-
-
-class Initial(ArrayLayout):
-    formula: Expression | None = None
-    file: FilePath | None = None
-    ground_state: TrappedState | None = None
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        self._at_most_one("formula", "file", "ground_state")
-        if self.file is None and (self.dataset or self.box or self.axes or self.columns):
-            raise ValueError(
-                "dataset, box, axes and columns describe a file. Add file, or remove them."
-            )
-        if self.formula is None and self.file is None and self.ground_state is None:
-            raise ValueError("is empty. Give one of formula, file and ground_state.")
-        return self
-
-
-class GridTable(Table):
-    frame: Annotated[Literal["auto", "lab", "comoving"], AnyCase] = "auto"
-    box: Intervals | None = None
-    points: Points | None = None
-    enlarge: tuple[Annotated[Literal["box", "points"], AnyCase], ...] | None = None
-    force: bool = False
-
-
-class Time(Table):
-    end: Positive | None = None
-    method: Annotated[Literal["strang", "blanes-moan-4", "blanes-moan-6"], AnyCase] | None = None
-    step: Positive | None = None
-    tolerance: Positive | None = None
-    stagger: bool | None = None
-
-    @model_validator(mode="after")
-    def _one_control(self) -> Self:
-        self._at_most_one("step", "tolerance")
-        if self.tolerance is not None and not 1e-13 <= self.tolerance <= 0.1:
-            raise ValueError(f"tolerance is {self.tolerance:g}. Give one from 1e-13 to 0.1.")
-        if self.step and self.end and self.end / self.step > 1e12:
-            raise ValueError(f"step = {self.step:g} makes over 1e12 steps. Give a longer one.")
-        return self
-
-
-class Output(Table):
-    samples: Annotated[int, whole_number(1, MAX_OUTPUTS)] = 100
-    snapshots: Annotated[int, whole_number(0, MAX_OUTPUTS)] = 10
-    frames: Annotated[int, whole_number(0, MAX_OUTPUTS)] = 0
-    checkpoint_interval: Annotated[float, BeforeValidator(parse_duration)] = 900.0
-
-
-class Absorber(Table):
-    speed: Positive
-    width: Positive | None = None
+USERS_TABLES = ("parameters", "observables")  # whose keys are the user's own
+_PER_AXIS = ("position", "velocity", "omega", "box", "points", "axes")
+_PER_COMPONENT = ("potential", "nonlinearity", "loss", "particle_mass", "formula", "factor", "mass")
+_OF_PLACE = ("potential", "g", "coupling", "formula", "factor")
+_UNWRITTEN_DEFAULTS = {"equation": ("components", "particle_mass"), "time": ("start",)}
 
 
 def _tables(value: Any) -> Any:
@@ -184,10 +47,11 @@ def _tables(value: Any) -> Any:
 class Case(Table):
     """A problem and how to solve it. Each keyword is a table of the case file, as a dict.
 
-    A potential or an initial formula may be a Python function of the coordinates.
+    A formula may be a Python function.
     """
 
     format_version: int = FORMAT_VERSION
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
     equation: EquationTable
     soliton: Annotated[tuple[Soliton, ...], BeforeValidator(_tables)] = ()
     initial: Initial | None = None
@@ -195,6 +59,8 @@ class Case(Table):
     time: Time = Time()
     output: Output = Output()
     absorber: Absorber | None = None
+    observables: Observables = Field(default_factory=dict)
+    _tables: dict[str, Any] = PrivateAttr()
 
     def __init__(self, /, **tables: Any) -> None:
         version = tables.get("format_version", FORMAT_VERSION)
@@ -203,28 +69,58 @@ class Case(Table):
                 f"format_version: this distnls reads up to {FORMAT_VERSION}, not {version!r}. "
                 "Install a newer distnls."
             )
+        defined, equation = definitions_of(tables.get("parameters", {})), tables.get("equation")
+        epsilon = (
+            equation.get("epsilon")
+            if isinstance(equation, Mapping)
+            else getattr(equation, "epsilon", None)
+        )
         try:
-            super().__init__(**tables)
+            with in_force(defined, epsilon):
+                super().__init__(**tables)
         except ValidationError as error:
             raise InputError(_explain(error.errors()[0])) from None
+        self._tables = as_written(self.values(), tables, {*defined, "epsilon"})
 
     @property
     def dim(self) -> int:
         return len(self.soliton[0].position if self.soliton else self.grid.box or ())
 
+    def scope(self) -> Scope:
+        equation = self.equation
+        defined = definitions_of(self.parameters)
+        return Scope(self.dim, equation.components, equation.epsilon, self.time.start, defined)
+
+    def each(self, value: Any) -> tuple[Any, ...]:
+        """A key's value for each component."""
+        return value if isinstance(value, tuple) else (value,) * self.equation.components
+
     def array_files(self) -> dict[str, ArrayFile]:
         """The files that it reads, by key."""
-        initial, found = self.initial, {"equation.potential": self.equation.potential}
+        initial = self.initial
+        found = entries("equation.potential", self.equation.potential)
         if initial and initial.ground_state:
-            found["initial.ground_state.potential"] = initial.ground_state.potential
+            found |= entries("initial.ground_state.potential", initial.ground_state.potential)
         if initial and initial.file:
-            found["initial.file"] = ArrayFile(**initial.model_dump(exclude_none=True))
+            layout = initial.model_dump(include=set(ArrayFile.model_fields), exclude_none=True)
+            found["initial.file"] = ArrayFile(**layout)
         return {key: source for key, source in found.items() if isinstance(source, ArrayFile)}
 
     def tables(self) -> dict[str, Any]:
         """The case as nested dicts and lists, which the constructor takes back."""
+        tables: dict[str, Any] = _listed(self._tables)
+        return tables
+
+    def values(self) -> dict[str, Any]:
+        """The same, with the value of each number that is written in terms of parameters."""
         tables: dict[str, Any] = _listed(self.model_dump(exclude_none=True))
-        return {name: table for name, table in tables.items() if table != []}
+        for name, keys in _UNWRITTEN_DEFAULTS.items():
+            table = getattr(self, name)
+            for key in set(keys) - table.model_fields_set:
+                del tables[name][key]
+        if self.equation.nonlinearity is not None:
+            del tables["equation"]["g"], tables["equation"]["p"]
+        return {name: table for name, table in tables.items() if table not in ([], {})}
 
     @model_validator(mode="after")
     def _one_start(self) -> Self:
@@ -238,45 +134,70 @@ class Case(Table):
     @model_validator(mode="after")
     def _equal_lengths(self) -> Self:
         first = "soliton[0].position" if self.soliton else "grid.box"
-        for key, value in flattened(self.tables()).items():
-            per_axis = key.rpartition(".")[2] in (
-                "position",
-                "velocity",
-                "omega",
-                "box",
-                "points",
-                "axes",
-            )
-            if per_axis and len(value) != self.dim:
+        count = self.equation.components
+        values = self.values()
+        for key, value in (flattened(values, split_lists=False) | flattened(values)).items():
+            name = kind_of(key)
+            if name in _PER_AXIS and len(value) != self.dim:
                 raise ValueError(
                     f"{key}: has length {len(value)}, but {first} has length {self.dim}. "
                     "Give every vector one entry for each axis."
+                )
+            if name in _PER_COMPONENT and isinstance(value, list) and len(value) != count:
+                raise ValueError(
+                    f"{key}: has length {len(value)}, but equation.components is {count}. Give "
+                    "one value for all components, or a list with an entry for each."
+                )
+            if (
+                name == "coupling"
+                and key.endswith(name)
+                and [len(row) for row in value] != [count] * count
+            ):
+                raise ValueError(
+                    f"{key}: is not {count} × {count}, and equation.components is {count}. Give a "
+                    "row and a column for each component."
                 )
         return self
 
     @model_validator(mode="after")
     def _readable_formulas(self) -> Self:
-        space = [*AXIS_NAMES[: self.dim], "epsilon"]
-        for key, value in flattened(self.tables()).items():
-            is_formula = key.endswith((".potential", ".formula")) and isinstance(value, str)
-            if is_formula and not value.startswith(FUNCTION_MARK):
-                try:
-                    formula.parse(value, [*space, "t"] if key.endswith("potential") else space)
-                except InputError as error:
-                    raise ValueError(f"{key}: {error}") from None
+        scope = self.scope()
+        for key, value in flattened(self.values()).items():
+            if (
+                holds_formulas(key)
+                and isinstance(value, str)
+                and not value.startswith(FUNCTION_MARK)
+            ):
+                scope.formula(key, value, takes_densities(key))
+        own = self.initial and self.initial.ground_state
+        if own and own.g is not None and self.equation.nonlinearity is not None:
+            raise ValueError(
+                "initial.ground_state.g: goes with equation.p, and this case has a nonlinearity. "
+                "Give the state a nonlinearity of its own."
+            )
         return self
 
     @model_validator(mode="after")
     def _solitons_exist(self) -> Self:
-        if self.soliton and self.equation.g >= 0:
+        equation = self.equation
+        if not self.soliton:
+            return self
+        for key in ("potential", "particle_mass"):
+            first, *others = self.each(getattr(equation, key))
+            if any(other != first for other in others):
+                raise ValueError(
+                    f"equation.{key}: differs between the components, so they have no common "
+                    "orbit for a soliton. Give one value, or start from an [initial] table."
+                )
+        if equation.is_power_law and equation.g >= 0:
             raise ValueError(
-                f"equation.g: a soliton needs g < 0, not {self.equation.g:g}. "
+                f"equation.g: a soliton needs g < 0, not {equation.g:g}. "
                 "Make g negative, or start from an [initial] table."
             )
-        if self.soliton and self.equation.p * self.dim >= 2 - 1e-12:
+        if equation.nonlinearity is None and equation.p * self.dim >= 2 - 1e-12:
             raise ValueError(
                 f"equation.p: a soliton in {self.dim}-D needs p < 2/N = {2 / self.dim:.4g}, not "
-                f"{self.equation.p:g}. Lower p, or start from an [initial] table."
+                f"{equation.p:g}. Lower p, or start from an [initial] table."
             )
         return self
 
@@ -295,23 +216,45 @@ class Case(Table):
             return (
                 f"follows the orbit of one soliton, and this case has {len(self.soliton)} solitons"
             )
-        if isinstance(self.equation.potential, ArrayFile):
+        if self.array_files():
             return "needs a potential given as a formula or a function, not a file"
         return "has no absorbing layer" if self.absorber else None
 
 
-def flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Every value under its full key, such as soliton[0].mass."""
-    flat: dict[str, Any] = {}
-    for name, value in tables.items():
-        if isinstance(value, Mapping):
-            flat |= flattened(value, f"{prefix}{name}.")
-        elif name == "soliton":
-            for index, table in enumerate(value):
-                flat |= flattened(table, f"{name}[{index}].")
-        else:
-            flat[prefix + name] = value
-    return flat
+def entries(key: str, value: Any) -> dict[str, Any]:
+    """A value under its key; or a list's entries, under keys such as equation.loss[0]."""
+    if not isinstance(value, tuple):
+        return {key: value}
+    return {f"{key}[{index}]": entry for index, entry in enumerate(value)}
+
+
+def kind_of(key: str) -> str:
+    """A full key's own name, without indices. In a table of the user's, that table's."""
+    table = key.partition(".")[0]
+    return table if table in USERS_TABLES else key.rpartition(".")[2].partition("[")[0]
+
+
+def takes_densities(key: str) -> bool:
+    return kind_of(key) in ("nonlinearity", "loss", "observables")
+
+
+def holds_formulas(key: str) -> bool:
+    return takes_densities(key) or kind_of(key) in _OF_PLACE
+
+
+def flattened(value: Any, key: str = "", split_lists: bool = True) -> dict[str, Any]:
+    """Every value under its full key, such as soliton[0].mass or equation.coupling[0][1]."""
+    if isinstance(value, Mapping):
+        parts = {f"{key}.{name}".lstrip("."): item for name, item in value.items()}
+    elif isinstance(value, list) and (key == "soliton" or (split_lists and holds_formulas(key))):
+        parts = entries(key, tuple(value))
+    else:
+        return {key: value}
+    return {
+        full: leaf
+        for name, item in parts.items()
+        for full, leaf in flattened(item, name, split_lists).items()
+    }
 
 
 def _listed(value: Any) -> Any:
@@ -320,23 +263,13 @@ def _listed(value: Any) -> Any:
     return [_listed(item) for item in value] if isinstance(value, tuple | list) else value
 
 
-def _placement(key: str, table: type[Table]) -> str:
-    homes: dict[str, type[Table]] = {
-        "equation": EquationTable,
-        "[soliton]": Soliton,
-        "grid": GridTable,
-        "time": Time,
-        "output": Output,
-    }
-    for name, home in homes.items():
-        if key in home.model_fields:
-            return f"It belongs in [{name}]."
-    return suggestion(key, table.model_fields)
-
-
 def _explain(error: Mapping[str, Any]) -> str:
     """One of pydantic's findings, as key, cause and fix."""
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    key = "".join(
+        f"[{part}]" if isinstance(part, int) else f".{part}"
+        for part in error["loc"]
+        if part != "[key]"
+    )
     match error["type"]:
         case "value_error":
             cause = str(error["ctx"]["error"])

@@ -9,16 +9,28 @@ from typing import Any
 
 import tomli_w
 
-from distnls._case.case import Case
+from distnls._case.case import USERS_TABLES, Case, flattened, kind_of, takes_densities
 from distnls._errors import InputError, suggestion
 from distnls._formulas.functions import describe_function
+from distnls._formulas.parser import names_in
 from distnls._inputs.encodings import wide_encoding
 
 MAX_BYTES = 1_000_000
 BUILT_IN = Path(__file__).parents[1] / "cases"
 
-# Setting one key of a group removes the others.
-_ALTERNATIVES = ({"step", "tolerance"}, {"potential", "omega"}, {"formula", "file", "ground_state"})
+# Setting a key removes those that it excludes.
+_EXCLUDED = {
+    "step": ["tolerance"],
+    "tolerance": ["step"],
+    "potential": ["omega"],
+    "omega": ["potential"],
+    "formula": ["file", "ground_state"],
+    "file": ["formula", "ground_state"],
+    "ground_state": ["formula", "file"],
+    "nonlinearity": ["g", "p"],
+    "g": ["nonlinearity"],
+    "p": ["nonlinearity"],
+}
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
 
 
@@ -35,7 +47,7 @@ def load_case(source: str | PathLike[str], overrides: Mapping[str, Any] | None =
     tables = _parse(text, path)
     _anchor_files(tables, path.parent)
     try:
-        return Case(**_overridden(tables, overrides or {}))
+        return _case_with(tables, overrides or {})
     except InputError as error:
         line = None if overrides else _line_of(str(error), text)
         raise (InputError(f"{path}, line {line}: {error}") if line else error) from None
@@ -43,7 +55,27 @@ def load_case(source: str | PathLike[str], overrides: Mapping[str, Any] | None =
 
 def changed(case: Case, overrides: Mapping[str, Any]) -> Case:
     """A copy with some keys set. The value None removes a key."""
-    return Case(**_overridden(case.tables(), overrides))
+    return _case_with(case.tables(), overrides)
+
+
+def _case_with(tables: dict[str, Any], overrides: Mapping[str, Any]) -> Case:
+    """A misspelt parameter would change nothing, so a new one must be used."""
+    known = list(tables.get("parameters", ())) if isinstance(tables.get("parameters"), dict) else []
+    case = Case(**_overridden(tables, overrides))
+    for name in case.parameters.keys() - known:
+        if f"parameters.{name}" in overrides and not is_used(case, name):
+            hint = suggestion(name, known) if known else "Write it into a formula or a number."
+            raise InputError(f"parameters.{name}: nothing in the case uses it. {hint}")
+    return case
+
+
+def is_used(case: Case, parameter: str) -> bool:
+    def mentions(value: Any) -> bool:
+        if isinstance(value, list):
+            return any(map(mentions, value))
+        return isinstance(value, str) and parameter in names_in(value)
+
+    return any(map(mentions, flattened(case.tables()).values()))
 
 
 def parse_value(text: str) -> Any:
@@ -54,15 +86,20 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
-def storable(case: Case) -> dict[str, Any]:
-    """The case's tables, with a description in the place of each Python function."""
+def storable(case: Case, evaluated: bool = False) -> dict[str, Any]:
+    """The case's tables, or its values, with a description in the place of each Python function."""
 
-    def stored(value: Any) -> Any:
+    def stored(key: str, value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: stored(item) for key, item in value.items()}
-        return describe_function(value, case.dim) if callable(value) else value
+            return {name: stored(f"{key}.{name}", item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [stored(key, item) for item in value]
+        if not callable(value):
+            return value
+        return describe_function(value, case.scope().arguments(value, takes_densities(key)))
 
-    return {name: stored(table) for name, table in case.tables().items()}
+    tables = case.values() if evaluated else case.tables()
+    return {name: stored(name, table) for name, table in tables.items()}
 
 
 def case_text(case: Case) -> str:
@@ -86,7 +123,8 @@ def _assignment(item: tuple[str, Any]) -> str:
             return f"[{', '.join(map(inline, value))}]"
         return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
 
-    return f"{item[0]} = {inline(item[1])}"
+    key = tomli_w.dumps({item[0]: 0}).removesuffix(" = 0\n")
+    return f"{key} = {inline(item[1])}"
 
 
 def _read(path: Path) -> str:
@@ -182,8 +220,10 @@ def _advice(line: str) -> str:
 def _anchor_files(table: dict[str, Any], folder: Path) -> None:
     """A relative path in a case file starts at that file's folder."""
     for key, value in table.items():
-        if isinstance(value, dict) and key in ("equation", "potential", "initial", "ground_state"):
-            _anchor_files(value, folder)
+        if key in ("equation", "potential", "initial", "ground_state"):
+            for entry in value if isinstance(value, list) else [value]:
+                if isinstance(entry, dict):
+                    _anchor_files(entry, folder)
         elif key == "file" and isinstance(value, str):
             table[key] = str(folder / Path(value).expanduser())
 
@@ -199,8 +239,8 @@ def _overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[st
             holder = holder[slot] if isinstance(holder, list) else holder.setdefault(slot, {})
         holder, slot = _slot(holder, last, key)
         if isinstance(holder, dict):
-            group = next((g for g in _ALTERNATIVES if slot in g and value is not None), {slot})
-            for name in group:
+            excludes = value is not None and kind_of(key) not in USERS_TABLES
+            for name in [slot, *(_EXCLUDED.get(slot, []) if excludes else [])]:
                 holder.pop(name, None)
         if value is not None:
             holder[slot] = value

@@ -14,12 +14,13 @@ from pydantic import (
     PlainValidator,
 )
 
-from distnls._formulas import formula
+from distnls._case.parameters import number_from
+from distnls._errors import InputError
 
 
 def _real(value: Any) -> float:
     if isinstance(value, str):
-        return formula.constant(value)
+        return number_from(value)
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError(f"expected a number, or a formula in quotes, not {value!r}.")
     if not -1e308 < value < 1e308:
@@ -82,13 +83,50 @@ def _axis_order(value: Any) -> str:
 
 
 def expression(value: Any) -> Any:
+    if isinstance(value, complex):
+        return f"{_real(value.real)!r} + {_real(value.imag)!r}*i"
     return value if callable(value) or isinstance(value, str) else repr(_real(value))
 
 
+def _coefficient(value: Any) -> Any:
+    """A number if it is constant, and otherwise a formula or a function."""
+    try:
+        return value if callable(value) else _real(value)
+    except InputError:
+        return value
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def one_or_each(read: Callable[[Any], Any]) -> PlainValidator:
+    """One value for all components, or a list."""
+    return PlainValidator(lambda v: tuple(map(read, v)) if _is_list(v) else read(v))
+
+
+def _masses(value: Any) -> Any:
+    if not _is_list(value):
+        return _positive(_real(value))
+    masses = tuple(map(_real, value))
+    if min(masses, default=0) < 0 or not any(masses):
+        raise ValueError(f"is {list(masses)}. Give masses of 0 or more, and one above 0.")
+    return masses
+
+
+def _matrix(value: Any) -> Any:
+    if not (_is_list(value) and all(map(_is_list, value))):
+        raise ValueError('must be a list of rows, as in [[0, "1/2"], ["1/2", 0]].')
+    return tuple(tuple(map(expression, row)) for row in value)
+
+
 def dumped(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(dumped, value))
     return value.model_dump(exclude_none=True) if isinstance(value, BaseModel) else value
 
 
+AS_IT_IS = PlainSerializer(dumped)
 AnyCase = BeforeValidator(_lower_case)
 AxisOrder = Annotated[str, BeforeValidator(_axis_order)]
 Number = Annotated[float, BeforeValidator(_real)]
@@ -97,6 +135,12 @@ Vector = Annotated[tuple[Number, ...], BeforeValidator(_per_axis)]
 Intervals = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_intervals)]
 Points = Annotated[tuple[Annotated[int, whole_number(2, 10**9)], ...], BeforeValidator(_per_axis)]
 FilePath = Annotated[str, BeforeValidator(_path)]
-Expression = Annotated[
-    str | Callable[..., Any], PlainValidator(expression), PlainSerializer(dumped)
+Expression = Annotated[Any, PlainValidator(expression), AS_IT_IS]
+Expressions = Annotated[Any, one_or_each(expression), AS_IT_IS]
+Coefficient = Annotated[Any, PlainValidator(_coefficient), AS_IT_IS]
+Matrix = Annotated[Any, PlainValidator(_matrix), AS_IT_IS]
+Masses = Annotated[Any, PlainValidator(_masses), AS_IT_IS]
+Positives = Annotated[Any, one_or_each(lambda value: _positive(_real(value))), AS_IT_IS]
+Parameter = Annotated[
+    Any, PlainValidator(lambda v: v if isinstance(v, str) else _real(v)), AS_IT_IS
 ]

@@ -51,7 +51,9 @@ def hdf5() -> Verdict:
     with tempfile.TemporaryDirectory(prefix=".distnls-", dir=here) as folder:
         path = team.share(Path(folder, "trial.h5"))
         with Grid(team, Mesh(((0, 1), (0, 1)), (8, 8))) as grid:
-            write_fields(grid, path, {"phi": lambda rows: whole[grid.region_of(rows)]}, {"t": 0.0})
+            write_fields(
+                grid, path, {"phi": lambda rows: whole[None, *grid.region_of(rows)]}, {"t": 0.0}
+            )
             with team.agreed():
                 if not np.array_equal(Snapshot(path).read(grid.region), whole[grid.region]):
                     raise RuntimeError("a trial file was read back with other values")

@@ -47,16 +47,16 @@ class ConsoleReporter(Reporter):
     def advise(self, text: str) -> None:
         self.note(f"slow: {text}")
 
-    def progress(self, t: float, end: float) -> None:
-        now = time.monotonic()
+    def progress(self, t: float, start: float, end: float) -> None:
+        now, share = time.monotonic(), (t - start) / (end - start)
         if self._first is None:
             self._first, self._next_line = (now, t), now + _FIRST_PAUSE
-        since, start = self._first
-        left = f", {clock_text((now - since) * (end - t) / (t - start))} left" if t > start else ""
-        text = f"t = {t:.4g} of {end:.4g} ({t / end:.0%}){left}"
+        since, first = self._first
+        left = f", {clock_text((now - since) * (end - t) / (t - first))} left" if t > first else ""
+        text = f"t = {t:.4g} of {end:.4g} ({share:.0%}){left}"
         if self._terminal:
             bar = self._bar or self._start_bar()
-            bar.update(bar.task_ids[0], completed=t / end, description=text)
+            bar.update(bar.task_ids[0], completed=share, description=text)
         elif now >= self._next_line or t >= end:
             self.note(text)
             self._next_line = now + min(max(_FIRST_PAUSE, (now - since) / 4), _LONGEST_PAUSE)

@@ -28,6 +28,17 @@ def _digits(value: float | None, layout: str) -> str:
     return "-" if value is None else format(value, layout)
 
 
+def _numbers(value: Any, layout: str) -> str:
+    """One, or one for each component."""
+    if not isinstance(value, list):
+        return _digits(value, layout)
+    return f"[{', '.join(_digits(entry, layout) for entry in value)}]"
+
+
+def _margin(error: float | None) -> str:
+    return "" if error is None else f" ± {error:.1e}"
+
+
 def _grid(points: Sequence[int] | None) -> str:
     return " × ".join(map(str, points or "-"))
 
@@ -38,11 +49,19 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> str:
     if "message" in summary:
         rows.append(("cause", summary["message"]))
     if "lambda" in summary:
-        rows.append(("λ (lambda)", ", ".join(f"{value:.11g}" for value in summary["lambda"])))
+        rows.append(
+            ("λ (lambda)", ", ".join(_numbers(value, ".11g") for value in summary["lambda"]))
+        )
     for key, label in _HEADLINES.items():
         if summary.get(key) is not None:
-            margin = f" ± {verification[key]:.1e}" if key in verification else ""
-            rows.append((label, f"{summary[key]:.6g}{margin}"))
+            rows.append((label, f"{summary[key]:.6g}{_margin(verification.get(key))}"))
+    if "component_mass" in summary:
+        margin = verification.get("component_mass")
+        rows.append(("masses", _numbers(summary["component_mass"], ".9g") + _margin(margin)))
+    for name, value in summary.get("observables", {}).items():
+        rows.append(
+            (name, _digits(value, ".9g") + _margin(verification.get("observables", {}).get(name)))
+        )
     energy = (
         "energy drift" if summary["conserves_energy"] else "energy change (it is not conserved)"
     )
@@ -68,7 +87,7 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> str:
 def state_text(figures: Mapping[str, Any]) -> str:
     errors = figures.get("verification") or figures.get("error") or {}
     rows = [
-        (name, _cell(value) + (f" ± {errors[name]:.1e}" if name in errors else ""))
+        (name, _numbers(value, ".12g") + _margin(errors.get(name)))
         for name, value in figures.items()
         if name not in ("warnings", "minima", "error", "verification")
     ]
@@ -100,15 +119,22 @@ def study_text(study: Mapping[str, Any], path: Path) -> str:
         margin = study[margins][index]
         return _digits(study[name][index], ".5e") + ("" if margin is None else f" ± {margin:.0e}")
 
-    rows = [[study["key"], "error", "order", "full error", "order", "Newton distance", "order"]]
-    rows[0] += ["φ's error", "order", "points", "steps", "seconds", "status"]
     figures = [
         ("max_error", "numerical_error", "order"),
         ("max_error_full", "numerical_error_full", "order_full"),
         ("max_newton_distance", "numerical_error_newton", "order_newton"),
     ]
+    header = ["error", "order", "full error", "order", "Newton distance", "order"]
+    if study["observables"] and not any(study["max_error"]):
+        figures, header = [], []
+    rows = [[study["key"], *study["observables"], *header]]
+    rows[0] += ["φ's error", "order", "points", "steps", "seconds", "status"]
     for index, value in enumerate(study["values"]):
         row = [value]
+        for name, last in study["observables"].items():
+            row.append(
+                _digits(last[index], ".7g") + _margin(study["observable_errors"][name][index])
+            )
         for name, margins, order in figures:
             doubt = "?" if index and study[f"{order}_doubtful"][index - 1] else ""
             observed = _digits(study[order][index - 1] if index else None, ".3f")

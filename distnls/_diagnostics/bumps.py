@@ -8,28 +8,28 @@ from distnls._arrays import Complex, Real
 from distnls._diagnostics.survey import with_three_axes
 from distnls._kernels.fields import Triple, Waves, add_bump, bump_overlap
 from distnls._parallel.grid import Grid
-from distnls._physics.profile import Profile
+from distnls._physics.profile import Radial
 
 
 @dataclass(frozen=True)
 class Bump:
-    """r((ξ − position)/ε) exp(i ξ·velocity/ε), in the grid's own coordinates ξ."""
+    """r((ξ − position)/ε) exp(i ξ·momentum/ε), in the grid's own coordinates ξ."""
 
     grid: Grid
-    profile: Profile
+    profile: Radial
     epsilon: float
     position: Real
-    velocity: Real
+    momentum: Real
 
     def add_to(self, field: Complex, weight: complex) -> None:
         add_bump(with_three_axes(field), self._offsets(), self._waves(weight), self.profile.table)
 
-    def overlap(self, field: Complex, frame_velocity: Real) -> complex:
+    def overlap(self, field: Complex, frame_momentum: Real) -> complex:
         """This rank's share of the product in the paper's norm, with the frame's carrier wave."""
         grid, profile = self.grid, self.profile
-        velocity = np.append(np.zeros(3 - grid.dim), self.velocity + frame_velocity)
+        momentum = np.append(np.zeros(3 - grid.dim), self.momentum + frame_momentum)
         bump = (self._offsets(), self._waves(1), profile.table)
-        total = bump_overlap(with_three_axes(field), *bump, velocity, profile.spacing, grid.dim)
+        total = bump_overlap(with_three_axes(field), *bump, momentum, profile.spacing, grid.dim)
         return total * grid.mesh.cell / self.epsilon**grid.dim
 
     def _offsets(self) -> Triple:
@@ -39,7 +39,7 @@ class Bump:
         return first, second, third
 
     def _waves(self, weight: complex) -> Waves:
-        placed = zip(self.grid.axes, self.velocity, strict=True)
+        placed = zip(self.grid.axes, self.momentum, strict=True)
         waves = [np.exp(1j * x * (v / self.epsilon)) for x, v in placed]
         first, second, third = [np.ones(1, complex)] * (3 - self.grid.dim) + waves
         return first * weight, second, third

@@ -1,6 +1,6 @@
 """Mass, energy, centre, width and momentum of φ, in any frame."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,16 +14,21 @@ from distnls._physics.frame import Frame
 from distnls._physics.terms.kinetic import Kinetic
 
 
+def placed_slabs(
+    grid: Grid, field: Complex, origin: Real, t: float
+) -> Iterator[tuple[Complex, Variables]]:
+    """This rank's block, some rows at a time, on a grid whose coordinates start from `origin`."""
+    first, *others = [x + q for x, q in zip(grid.axes, origin, strict=True)]
+    for rows in slabs(grid.shape):
+        yield field[:, rows], variables_at(open_mesh([first[rows], *others]), t)
+
+
 def local_sum(
     grid: Grid, field: Complex, origin: Real, t: float, part: Callable[[Complex, Variables], float]
 ) -> float:
-    """∫ of a density whose sum over some points `part` gives. The grid starts from `origin`."""
-    first, *others = [x + q for x, q in zip(grid.axes, origin, strict=True)]
+    """∫ of a density whose sum over some points `part` gives."""
     with grid.team.agreed():
-        total = sum(
-            part(field[:, rows], variables_at(open_mesh([first[rows], *others]), t))
-            for rows in slabs(grid.shape)
-        )
+        total = sum(part(*slab) for slab in placed_slabs(grid, field, origin, t))
     return float(grid.team.sum(total)) * grid.mesh.cell
 
 
@@ -60,10 +65,10 @@ def conserved(
     grid: Grid, equation: Equation, frame: Frame, field: Complex, survey: Survey, t: float
 ) -> tuple[dict[str, float | Real], float]:
     """The figures, and the energy with each term taken positive: a scale for its drift."""
-    epsilon, (origin, velocity, _) = equation.epsilon, frame.placement(t)
+    epsilon, (origin, momentum, _) = equation.epsilon, frame.placement(t)
     terms = np.array(
         [
-            kinetic_energy(equation.kinetic, survey, velocity / epsilon),
+            kinetic_energy(equation.kinetic, survey, momentum / epsilon),
             potential_energy(grid, equation, field, survey, origin, t),
             *(local_sum(grid, field, origin, t, term.energy) for term in equation.terms),
         ]
@@ -76,6 +81,8 @@ def conserved(
         "energy": unit * float(terms.sum()),
         "center": center + origin,
         "width": width,
-        "momentum": unit * epsilon * survey.wavenumber_moments(1, velocity / epsilon),
+        "momentum": unit * epsilon * survey.wavenumber_moments(1, momentum / epsilon),
     }
+    if len(field) > 1:
+        figures["component_mass"] = unit * np.array([part.total for part in survey.components])
     return figures, unit * float(np.abs(terms).sum() + slowest * survey.total)

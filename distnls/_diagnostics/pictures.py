@@ -9,7 +9,7 @@ import numpy as np
 
 from distnls._arrays import Complex, Real, Region, densities
 from distnls._mesh import Mesh
-from distnls._physics.profile import Profile
+from distnls._physics.profile import FreeState
 
 _WHOLE_BINS, _CLOSE_UP_BINS, _LINE_BINS = 192, 96, 2048
 
@@ -20,29 +20,36 @@ class View:
 
     axes: tuple[int, ...]
     extent: Real
-    density: Real
+    by_component: Real
     close_up: bool
 
+    @property
+    def density(self) -> Real:
+        return np.asarray(self.by_component.sum(axis=0))
 
-def close_up_radius(profile: Profile, epsilon: float) -> float:
-    return epsilon * profile.reach(0.003)
+
+def close_up_radius(state: FreeState, epsilon: float) -> float:
+    return epsilon * state.reach(0.003)
 
 
 def views(
-    mesh: Mesh, blocks: Iterable[tuple[Region, Complex]], spots: Iterable[tuple[Real, float]]
+    mesh: Mesh,
+    components: int,
+    blocks: Iterable[tuple[Region, Complex]],
+    spots: Iterable[tuple[Real, float]],
 ) -> list[View]:
     """What these blocks add to each view. `spots` are the close-ups' centres and half-widths."""
     planes = list(itertools.combinations(range(mesh.dim), min(mesh.dim, 2)))
     whole = [range(n) for n in mesh.points]
-    canvases = [_Canvas(mesh, whole, axes, close_up=False) for axes in planes]
+    canvases = [_Canvas(mesh, components, whole, axes, close_up=False) for axes in planes]
     for centre, radius in spots if mesh.dim > 1 else ():
         counts = np.minimum(np.ceil(2 * radius / mesh.spacing), mesh.points).astype(int)
         firsts = np.rint((centre - radius - np.array(mesh.box)[:, 0]) / mesh.spacing).astype(int)
         firsts = np.clip(firsts, 0, mesh.points - counts)
         window = [range(first, first + count) for first, count in zip(firsts, counts, strict=True)]
-        canvases.append(_Canvas(mesh, window, planes[0], close_up=True))
+        canvases.append(_Canvas(mesh, components, window, planes[0], close_up=True))
     for region, block in blocks:
-        density = densities(block).sum(axis=0)
+        density = densities(block)
         for canvas in canvases:
             canvas.add(region, density)
     return [canvas.view for canvas in canvases]
@@ -50,7 +57,12 @@ def views(
 
 class _Canvas:
     def __init__(
-        self, mesh: Mesh, window: list[range], axes: tuple[int, ...], close_up: bool
+        self,
+        mesh: Mesh,
+        components: int,
+        window: list[range],
+        axes: tuple[int, ...],
+        close_up: bool,
     ) -> None:
         most = _CLOSE_UP_BINS if close_up else _WHOLE_BINS if mesh.dim > 1 else _LINE_BINS
         self._window = window
@@ -62,16 +74,19 @@ class _Canvas:
         ]
         self._hidden = tuple(a for a in range(mesh.dim) if a not in axes)
         self._weight = np.prod(mesh.spacing[list(self._hidden)]) / np.prod(self._widths)
-        self.view = View(axes, np.array(extent), np.zeros(shape), close_up)
+        self.view = View(axes, np.array(extent), np.zeros((components, *shape)), close_up)
 
     def add(self, region: Region, density: Real) -> None:
         seen: list[Any] = [
             np.arange(max(part.start, window.start), min(part.stop, window.stop))
             for part, window in zip(region, self._window, strict=True)
         ]
-        inside = density[np.ix_(*[j - part.start for j, part in zip(seen, region, strict=True)])]
+        inside = density[
+            :, *np.ix_(*[j - part.start for j, part in zip(seen, region, strict=True)])
+        ]
         bins = [
             (seen[a] - self._window[a].start) // width
             for a, width in zip(self.view.axes, self._widths, strict=True)
         ]
-        np.add.at(self.view.density, np.ix_(*bins), inside.sum(axis=self._hidden) * self._weight)
+        for canvas, part in zip(self.view.by_component, inside, strict=True):
+            np.add.at(canvas, np.ix_(*bins), part.sum(axis=self._hidden) * self._weight)

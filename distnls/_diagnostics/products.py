@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,8 @@ class Products:
         self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
     ) -> Complex:
         at = variables_at(self._point(origin, sweep, lines, shifted), t)
-        return self._equation.action(block, at)
+        product = self._equation.action(block, at)
+        return _finite(product) if self._equation.spatial_terms else product
 
     def of_landscape(
         self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
@@ -39,7 +41,11 @@ class Products:
             for potential in self._equation.distinct_potentials
         }
         placed = zip(self._equation.potentials, block, strict=True)
-        return np.array([heights[potential] * part for potential, part in placed])
+        product = np.array([heights[potential] * part for potential, part in placed])
+        for term in self._equation.spatial_terms:
+            at = variables_at(self._point(origin, sweep, lines, shifted), t)
+            product += _finite(term.action(block, at))
+        return product
 
     def _point(self, origin: Real, sweep: Sweep, lines: slice, shifted: bool) -> Point:
         axes = [x + q for x, q in zip(self._grid.layout_axes(sweep.axis), origin, strict=True)]
@@ -65,13 +71,17 @@ class Products:
             and np.isclose(array.mesh.spacing[axis], mesh.spacing[axis])
         )
         point = self._point(origin, sweep, lines, shifted and not on_its_points)
-        values: Real = np.real(potential.terrain([*point, t]))
-        values = np.where(np.isfinite(values), values, 0.0)
+        values: Real = _finite(np.real(potential.terrain([*point, t])))
         if shifted and on_its_points:
             values = np.sum([w * np.roll(values, -j, axis=1) for j, w in _shift_weights()], axis=0)
         if array and math.prod(self._grid.shape) <= _MOST_KEPT_POINTS:
             self._kept[key] = values
         return values
+
+
+def _finite(values: Any) -> Any:
+    """A pole may lie on a shifted point."""
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 @cache

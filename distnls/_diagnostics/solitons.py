@@ -12,7 +12,7 @@ from distnls._kernels.fields import modulus
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.frame import Placement
 from distnls._physics.orbit import Motion
-from distnls._physics.profile import Profile
+from distnls._physics.profile import FreeState
 
 _CORE_LEVEL = 0.07  # two solitons are apart while their cores, to this level, do not meet
 
@@ -20,56 +20,75 @@ _CORE_LEVEL = 0.07  # two solitons are apart while their cores, to this level, d
 class SolitonErrors:
     """`work` is a field that each call overwrites."""
 
-    def __init__(self, fourier: Fourier, epsilon: float, profiles: list[Profile]) -> None:
+    def __init__(self, fourier: Fourier, epsilon: float, states: list[FreeState]) -> None:
         self._fourier, self._grid = fourier, fourier.grid
-        self._epsilon, self._profiles = epsilon, profiles
-        self._cores = np.array([epsilon * profile.reach(_CORE_LEVEL) for profile in profiles])
+        self._epsilon, self._states = epsilon, states
+        self._cores = np.array([epsilon * state.reach(_CORE_LEVEL) for state in states])
 
     def __call__(
         self, field: Complex, work: Complex, motion: Motion, frame: Placement, center: Real
     ) -> dict[str, float | Real]:
-        bumps = [
-            Bump(self._grid, profile, self._epsilon, q - frame.origin, v - frame.velocity)
-            for profile, q, v in zip(self._profiles, motion.position, motion.velocity, strict=True)
-        ]
-        at_rest = np.zeros(self._grid.dim)
-        modulus(field.ravel(), work.ravel())
-        for bump in bumps:
-            replace(bump, velocity=at_rest).add_to(work[0], -1)
-        error = self._norm(work, at_rest)
-
-        # Subtract on the grid: expanding the square would lose half the digits.
-        phases = self._best_phases(field, work, bumps, frame.velocity)
-        np.copyto(work, field)
-        for bump, phase in zip(bumps, phases, strict=True):
-            bump.add_to(work[0], -phase)
-        centers = center[None] if len(bumps) == 1 else self._centers(field, motion.position)
+        placed = list(
+            zip(
+                self._states,
+                motion.position - frame.origin,
+                motion.momentum - frame.momentum,
+                strict=True,
+            )
+        )
+        errors = []
+        for j in range(len(field)):
+            bumps = [
+                Bump(self._grid, s.components[j], self._epsilon, q, p)
+                for s, q, p in placed
+                if s.masses[j]
+            ]
+            errors.append(self._errors(field[j : j + 1], work[:1], bumps, frame.momentum))
+        error, error_full = np.linalg.norm(errors, axis=0).tolist()
+        centers = center[None] if len(placed) == 1 else self._centers(field, motion.position)
         return {
             "newton": motion.position,
             "soliton_center": centers,
             "error": error,
-            "error_full": self._norm(work, frame.velocity),
+            "error_full": error_full,
         }
 
-    def _norm(self, field: Complex, carrier_velocity: Real) -> float:
-        """The paper's norm, ε^−N ∫ |u|² + ε²|∇u|², of u = field·exp(i x·velocity/ε)."""
+    def _errors(
+        self, field: Complex, work: Complex, bumps: list[Bump], carrier: Real
+    ) -> tuple[float, float]:
+        """Of one component's modulus, and of the component itself."""
+        at_rest = np.zeros(self._grid.dim)
+        modulus(field.ravel(), work.ravel())
+        for bump in bumps:
+            replace(bump, momentum=at_rest).add_to(work[0], -1)
+        error = self._norm(work, at_rest)
+
+        # Subtract on the grid: expanding the square would lose half the digits.
+        phases = self._best_phases(field, work, bumps, carrier) if bumps else ()
+        np.copyto(work, field)
+        for bump, phase in zip(bumps, phases, strict=True):
+            bump.add_to(work[0], -phase)
+        return error, self._norm(work, carrier)
+
+    def _norm(self, field: Complex, carrier_momentum: Real) -> float:
+        """The paper's norm, ε^−N ∫ |u|² + ε²|∇u|², of u = field·exp(i x·momentum/ε)."""
         grid, epsilon = self._grid, self._epsilon
         spectra = [s.sum(axis=0) for s in self._fourier.local_spectra(field)]
-        gradient = Survey(grid.mesh, [], spectra).wavenumber_moments(2, carrier_velocity / epsilon)
+        gradient = Survey(grid.mesh, [], spectra).wavenumber_moments(2, carrier_momentum / epsilon)
         square = grid.team.sum(spectra[0].sum() + epsilon**2 * gradient.sum())
         return math.sqrt(square / epsilon**grid.dim)
 
     def _best_phases(
-        self, field: Complex, work: Complex, bumps: list[Bump], frame_velocity: Real
+        self, field: Complex, work: Complex, bumps: list[Bump], frame_momentum: Real
     ) -> Complex:
         """The unit z_j that minimise ‖φ − Σ z_j R_j‖, improved one at a time."""
         count = len(bumps)
         products = np.zeros((count + 1, count), dtype=complex)  # rows: each R_k, then φ
-        products[-1] = [bump.overlap(field[0], frame_velocity) for bump in bumps]
+        products[-1] = [bump.overlap(field[0], frame_momentum) for bump in bumps]
         for k in range(1, count):
             work[...] = 0
             bumps[k].add_to(work[0], 1)
-            products[k, :k] = [bump.overlap(work[0], frame_velocity) for bump in bumps[:k]]
+            products[k, :k] = [bump.overlap(work[0], frame_momentum) for bump in bumps[:k]]
         products = self._grid.team.sum(products.view(float)).view(complex)
         gram = products[:-1] + products[:-1].conj().T
         return _unit_minimiser(gram, products[-1])

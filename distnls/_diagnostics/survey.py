@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Complex, Real, densities, slabs
 from distnls._kernels.fields import add_marginals
 from distnls._mesh import Mesh
+from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 
 INTERIOR = 0.9  # the share of each axis, in x and in k, that does not count as its edge
@@ -97,6 +98,11 @@ def survey(fourier: Fourier, field: Complex) -> Survey:
         [m * grid.mesh.cell for m in marginals] + fourier.local_spectra(field)
     )
     return Survey.of(grid.mesh, totals[: grid.dim], totals[grid.dim :])
+
+
+def peak_density(grid: Grid, field: Complex) -> float:
+    own = (densities(field[:, rows]).sum(axis=0).max(initial=0) for rows in slabs(grid.shape))
+    return float(grid.team.max(max(own, default=0.0)))
 
 
 def _outer_norms(weights: list[Real], places: list[Real], reference: float) -> Real:

@@ -39,6 +39,12 @@ class Bound(NDArrayOperatorsMixin):
     def sech(self) -> Any:
         return Bound(self.first.sech()) if self.second is None else 1 / np.cosh(self)
 
+    @staticmethod
+    def where(condition: Any, yes: Any, no: Any) -> Any:
+        holds = np.heaviside(np.abs(condition), 0.0)
+        yes, no = (x if isinstance(x, Bound) else np.nan_to_num(x) for x in (yes, no))
+        return holds * yes + (1 - holds) * no
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented

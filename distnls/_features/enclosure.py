@@ -12,7 +12,7 @@ import numpy as np
 
 from distnls._arrays import Real
 from distnls._features.intervals import HUGE, Interval, power
-from distnls._features.rules import RAMP, RULES, SECH, STEP, STRIDE, Rule, power_rule
+from distnls._features.rules import RAMP, RULES, SECH, STRIDE, Rule, power_rule, step_rule
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,14 @@ def _angle(y: Any, x: Any) -> Enclosure:
     return _chain(angle.centre, values, [(Interval(1.0, 1.0), angle)], stride, angle)
 
 
+def _remainder(a: Any, b: Any) -> Enclosure:
+    """a − b·floor(a/b), which lies between 0 and b."""
+    whole = bounded(np.multiply, b, bounded(np.floor, bounded(np.divide, a, b)))
+    rest, ends = _subtract(a, whole), _values(b)
+    values = rest.values.clipped(np.minimum(ends.low, 0.0), np.maximum(ends.high, 0.0))
+    return _chain(rest.centre, values, [(Interval(1.0, 1.0), rest)])
+
+
 _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     np.add: _add,
     np.subtract: _subtract,
@@ -149,7 +157,8 @@ _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     np.minimum: lambda a, b: _multiply(
         _maximum(bounded(np.negative, a), bounded(np.negative, b)), -1.0
     ),
-    np.heaviside: lambda a, _at_zero: a.apply(STEP, np.heaviside(a.centre, 0.5)),
+    np.heaviside: lambda a, at_zero: a.apply(step_rule(at_zero), np.heaviside(a.centre, at_zero)),
+    np.mod: _remainder,
     np.arctan2: _angle,
     np.hypot: lambda a, b: bounded(np.sqrt, _add(bounded(np.square, a), bounded(np.square, b))),
 }

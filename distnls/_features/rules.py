@@ -66,9 +66,16 @@ def power_rule(exponent: float) -> Rule:
     return Rule(lambda u: power(u, exponent), slopes, stride)
 
 
+def step_rule(at_zero: float) -> Rule:
+    return Rule(_monotone(lambda u: np.heaviside(u, at_zero)), _jump_slope, _broken_at_zero)
+
+
+def _crosses_an_integer(u: Interval) -> Any:
+    return np.floor(u.low) != np.floor(u.high)
+
+
 SECH = Rule(_sech, lambda u: _sech(u).times(u.through(np.tanh)).scaled(-1.0), _plain)
-STEP = Rule(_monotone(lambda u: np.heaviside(u, 0.5)), _jump_slope, _broken_at_zero)
-RAMP = Rule(_monotone(lambda u: np.maximum(u, 0.0)), STEP.values, _broken_at_zero)
+RAMP = Rule(_monotone(lambda u: np.maximum(u, 0.0)), step_rule(0.5).values, _broken_at_zero)
 RULES: dict[np.ufunc, Rule] = {
     np.exp: Rule(_monotone(np.exp), _monotone(np.exp), _exponential),
     np.sinh: Rule(_monotone(np.sinh), intervals.hyperbolic_cosine, _exponential),
@@ -100,6 +107,11 @@ RULES: dict[np.ufunc, Rule] = {
     ),
     np.absolute: Rule(Interval.modulus, _monotone(np.sign), _broken_at_zero),
     np.sign: Rule(_monotone(np.sign), _jump_slope, _broken_at_zero),
+    np.floor: Rule(
+        _monotone(np.floor),
+        lambda u: Interval(np.zeros_like(u.low), np.where(_crosses_an_integer(u), HUGE, 0.0)),
+        lambda u: np.where(_crosses_an_integer(u), 0.0, np.inf),
+    ),
     np.sqrt: power_rule(0.5),
     np.square: power_rule(2),
     np.reciprocal: power_rule(-1),

@@ -36,6 +36,8 @@ _PARTIALS: dict[np.ufunc, tuple[Callable[..., Any], ...]] = {
     np.arctan: (lambda f, a: 1 / (1 + a * a),),
     np.absolute: (lambda f, a: np.sign(a),),
     np.sign: (lambda f, a: 0.0,),
+    np.floor: (lambda f, a: 0.0,),
+    np.mod: (lambda f, a, b: 1.0, lambda f, a, b: -np.floor(a / b)),
     special.erf: (lambda f, a: 2 / np.sqrt(np.pi) * np.exp(-a * a),),
 }
 
@@ -45,6 +47,14 @@ class Dual(NDArrayOperatorsMixin):
 
     def __init__(self, value: Any, gradient: Any) -> None:
         self.value, self.gradient = value, gradient
+
+    @staticmethod
+    def where(*arguments: Any) -> "Dual":
+        condition, yes, no = (x if isinstance(x, Dual) else Dual(x, 0.0) for x in arguments)
+        holds = condition.value != 0
+        return Dual(
+            np.where(holds, yes.value, no.value), np.where(holds, yes.gradient, no.gradient)
+        )
 
     def __array__(self, *_args: Any, **_kwargs: Any) -> Any:
         raise TypeError("a dual number is not an array")

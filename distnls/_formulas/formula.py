@@ -1,81 +1,75 @@
-"""Formulas as people type them. They are parsed into a tree of NumPy functions, never run."""
+"""A formula: a tree of NumPy functions, with arithmetic that builds larger ones."""
 
-import ast
-import functools
-import re
-import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
-from scipy import special
 
-from distnls._errors import InputError, suggestion
-from distnls._formulas.spelling import as_probably_meant, plain_spelling
-
-MAX_CHARACTERS = 20_000
-MAX_DEPTH = 100
+from distnls._errors import InputError
+from distnls._formulas.elementary import NOT_SMOOTH, add_all
 
 
-def _sech(x: Any) -> Any:
-    if hasattr(x, "sech"):  # a bound, for which the sign below would be a jump
-        return x.sech()
-    decay = np.exp(-x * np.sign(getattr(x, "real", x)))  # cosh would overflow in the tails
-    return 2 * decay / (1 + decay * decay)
-
-
-def _heaviside(x: Any) -> Any:
-    return np.heaviside(x, 0.5)
-
-
-def _sum(*terms: Any) -> Any:
-    return functools.reduce(np.add, terms)
-
-
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")},
-    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "asin", "acos", "atan")},
-    **{name: getattr(np, name) for name in ("arcsin", "arccos", "arctan", "abs", "sign")},
-    "ln": np.log,
-    "sech": _sech,
-    "erf": special.erf,
-    "heaviside": _heaviside,
-    "atan2": np.arctan2,
-    "min": np.minimum,
-    "max": np.maximum,
-}
-_NOT_SMOOTH = (np.abs, np.sign, _heaviside, np.minimum, np.maximum, np.arctan2)
-_OPERATORS = {ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power}
-_CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j}
-_ALIASES = {"eps": "epsilon"}
-_NUMPYS = {"absolute": "abs", "fabs": "abs", "arctan2": "atan2", "minimum": "min", "maximum": "max"}
-
-
-@dataclass(frozen=True)
 class Formula:
-    """A number, a variable's name, or a function of other formulas."""
+    """A number, a variable's name, or a function of other formulas. It never changes.
+
+    Equal formulas are one object, so a part that stands many times is compared and worked out once.
+    """
 
     head: Any
-    arguments: tuple["Formula", ...] = ()
+    arguments: tuple["Formula", ...]
+    names: frozenset[str]
+    size: int
+    depth: int
+    smooth: bool
+    _made: ClassVar["WeakValueDictionary[Any, Formula]"] = WeakValueDictionary()
+
+    def __new__(cls, head: Any, arguments: tuple["Formula", ...] = ()) -> "Formula":
+        key = type(head), head, arguments
+        self = cls._made.get(key)
+        if self is None:
+            self = cls._made[key] = super().__new__(cls)
+            self.head, self.arguments = head, arguments
+            own = [head] if isinstance(head, str) else []
+            self.names = frozenset(own).union(*(argument.names for argument in arguments))
+            self.size = 1 + sum(argument.size for argument in arguments)
+            self.depth = 1 + max((argument.depth for argument in arguments), default=0)
+            self.smooth = head not in NOT_SMOOTH and all(a.smooth for a in arguments)
+        return self
 
     def __call__(self, variables: Mapping[str, Any]) -> Any:
         if self.arguments:
             return self.head(*[argument(variables) for argument in self.arguments])
         return variables[self.head] if isinstance(self.head, str) else self.head
 
-    @functools.cached_property
-    def names(self) -> frozenset[str]:
-        own = [self.head] if isinstance(self.head, str) else []
-        return frozenset(own).union(*(argument.names for argument in self.arguments))
+    def __add__(self, other: "Formula | float") -> "Formula":
+        return total([term for term in (self, as_formula(other)) if term != ZERO])
 
-    @property
-    def smooth(self) -> bool:
-        return self.head not in _NOT_SMOOTH and all(a.smooth for a in self.arguments)
+    def __neg__(self) -> "Formula":
+        return applied(np.negative, self)
+
+    def __sub__(self, other: "Formula | float") -> "Formula":
+        return self + -as_formula(other)
+
+    def __mul__(self, other: "Formula | float") -> "Formula":
+        factors = [factor for factor in (self, as_formula(other)) if factor != ONE] or [ONE]
+        if ZERO in factors:
+            return ZERO
+        return factors[0] if len(factors) == 1 else applied(np.multiply, *factors)
+
+    def __truediv__(self, other: "Formula | float") -> "Formula":
+        return self if self == ZERO else applied(np.divide, self, other)
+
+    def substituted(self, values: Mapping[str, "Formula"]) -> "Formula":
+        done = {Formula(name): value for name, value in values.items()}
+        for node in in_order([self], lambda node: node.names.isdisjoint(values)):
+            if node.arguments and not node.names.isdisjoint(values):
+                done[node] = applied(node.head, *(done.get(a, a) for a in node.arguments))
+        return done.get(self, self)
 
     def terms(self, space: frozenset[str]) -> Iterator["Formula"]:
         """The summands, after multiplying out the factors that hold no name in `space`."""
-        if self.head is _sum:
+        if self.head is add_all:
             for argument in self.arguments:
                 yield from argument.terms(space)
         elif self.head is np.negative:
@@ -90,152 +84,73 @@ class Formula:
 
     def factors(self, space: frozenset[str]) -> tuple["Formula", "Formula"]:
         """Two factors whose product it is. The first holds no name in `space`."""
-        one = Formula(np.float64(1))
         if not self.names & space:
-            return self, one
+            return self, ONE
         if self.head is np.negative:
             outer, inner = self.arguments[0].factors(space)
             return Formula(self.head, (outer,)), inner
         if self.head not in (np.multiply, np.divide):
-            return one, self
+            return ONE, self
         outers, inners = zip(*(argument.factors(space) for argument in self.arguments), strict=True)
         return Formula(self.head, outers), Formula(self.head, inners)
 
 
-def total(terms: list[Formula]) -> Formula:
-    return Formula(_sum, tuple(terms)) if terms else Formula(np.float64(0))
+ZERO, ONE = Formula(np.float64(0)), Formula(np.float64(1))
 
 
-def parse(text: str, variables: Collection[str] = ()) -> Formula:
-    """Read a formula in `variables`, or say what is wrong with it."""
-    if len(text) > MAX_CHARACTERS:
-        raise InputError(
-            f"the formula has {len(text):,} characters, over the limit of {MAX_CHARACTERS:,}. "
-            "Use a Python function or an array."
-        )
-    try:
-        return _parse(text, variables)
-    except InputError as error:
-        meant = as_probably_meant(
-            text, [*variables, *_CONSTANTS, *_ALIASES], [*_FUNCTIONS, *_NUMPYS]
-        )
-        try:
-            _parse(meant, variables)
-        except InputError:
-            raise error from None
-        raise InputError(
-            f'{_quoted(text)} is not a formula as it stands. Write "{meant}".'
-        ) from None
-
-
-def _parse(text: str, variables: Collection[str]) -> Formula:
-    source = plain_spelling(text)
-    stray = re.search(r"[^A-Za-z0-9_.,+\-*/() ]", source)
-    if stray:
-        raise InputError(
-            f"{_quoted(text)} holds {stray[0]!r}, but a formula is arithmetic only: "
-            "numbers, names, functions, + - * / ^ and round brackets."
-        )
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source, mode="eval")
-        return _build(tree.body, variables, depth=0)
-    except SyntaxError as error:
-        cause = error.msg.split(". ")[0].split(";")[0]
-        raise InputError(
-            f"{_quoted(text)} is not a formula ({cause}). Check the brackets, write products "
-            "with *, as in 2*x, and decimals with a point."
-        ) from None
-    except (RecursionError, MemoryError):
-        raise InputError(
-            f"the formula is nested more than {MAX_DEPTH} deep, or has thousands of terms. "
-            "Simplify it, or use a Python function."
-        ) from None
-
-
-def constant(text: str) -> float:
-    """The real value of a formula with no variables."""
-    value = parse(text)({})
-    if value.imag:
-        raise InputError(f"{_quoted(text)} is not real. Give a real number.")
-    return float(value.real)
-
-
-def _quoted(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def _build(node: ast.expr, variables: Collection[str], depth: int) -> Formula:
-    if depth > MAX_DEPTH:
-        raise RecursionError
-
-    def build(child: ast.expr) -> Formula:
-        return _build(child, variables, depth + 1)
-
-    match node:
-        case ast.Constant(value=int() | float() | complex() as value) if type(value) is not bool:
-            return _number(value if isinstance(value, complex) or value < 1e308 else np.inf)
-        case ast.Name(id=name):
-            name = _ALIASES.get(name, name)
-            if name in variables:
-                return Formula(name)
-            if name in _CONSTANTS:
-                return _number(_CONSTANTS[name])
-            raise InputError(f"unknown name '{name}'. {suggestion(name, [*variables, 'pi', 'e'])}")
-        case ast.UnaryOp(op=ast.UAdd()):
-            return build(node.operand)
-        case ast.UnaryOp(op=ast.USub()):
-            return _apply(np.negative, build(node.operand))
-        case ast.BinOp(op=ast.Add() | ast.Sub()):
-            terms = []  # a long sum is flat, and does not count as deep
-            while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-                term = build(node.right)
-                terms.append(term if isinstance(node.op, ast.Add) else _apply(np.negative, term))
-                node = node.left
-            return _apply(_sum, build(node), *reversed(terms))
-        case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
-            return _apply(_OPERATORS[type(operator)], build(node.left), build(node.right))
-        case ast.Call(func=ast.Name(id=name), keywords=[]):
-            name = _NUMPYS.get(name, name)
-            if name in ("power", "pow") and len(node.args) == 2:
-                return _apply(np.power, *map(build, node.args))
-            if name == "heaviside" and len(node.args) == 2 and _is_half(node.args[1]):
-                return _apply(_heaviside, build(node.args[0]))
-            if name not in _FUNCTIONS:
-                raise InputError(f"unknown function '{name}'. {suggestion(name, _FUNCTIONS)}")
-            wanted = getattr(_FUNCTIONS[name], "nin", 1)
-            if len(node.args) != wanted:
-                raise InputError(
-                    f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(node.args)}. "
-                    "If a comma there is a decimal comma, write a point."
-                )
-            return _apply(_FUNCTIONS[name], *map(build, node.args))
-        case ast.Tuple():
-            raise InputError("a comma stands outside a function. Write decimals with a point: 0.5.")
-    raise InputError(f"{_quoted(ast.unparse(node))} is not allowed: a formula is arithmetic only.")
-
-
-def _is_half(node: ast.expr) -> bool:
-    """NumPy's heaviside takes its value at 0. Any other number there may be a decimal comma."""
-    return isinstance(node, ast.Constant) and node.value == 0.5
-
-
-def _number(value: Any) -> Formula:
+def as_formula(value: Formula | complex) -> Formula:
     """Every number is a float, so that 9^9^9^9 overflows at once."""
+    if isinstance(value, Formula):
+        return value
     if not np.isfinite(complex(value)):
         raise InputError(
             "a constant in the formula is not real and finite: it overflows, divides by zero or "
             "leaves a function's domain. Correct it."
         )
-    return Formula(np.complex128(value) if isinstance(value, complex) else np.float64(value))
+    return Formula(np.complex128(value) if np.iscomplexobj(value) else np.float64(value.real))
 
 
-def _apply(function: Callable[..., Any], *arguments: Formula) -> Formula:
-    formula = Formula(function, arguments)
+def total(terms: Iterable[Formula]) -> Formula:
+    summands = list(terms) or [ZERO]
+    return applied(add_all, *summands) if len(summands) > 1 else summands[0]
+
+
+def applied(function: Callable[..., Any], *arguments: Formula | float) -> Formula:
+    """Constants are worked out. So are even powers of a radius, which are smooth and it is not."""
+    formula = Formula(function, tuple(map(as_formula, arguments)))
     if formula.names:
-        return formula
+        simpler = _without_root(*formula.arguments) if function is np.power else None
+        return simpler or formula
     try:
         with np.errstate(all="ignore"):
-            return _number(formula({}))
+            return as_formula(formula({}))
     except TypeError:
         raise InputError("a function of real numbers is given a complex one. Correct it.") from None
+
+
+def _without_root(base: Formula, exponent: Formula) -> Formula | None:
+    if exponent.names or exponent.head.imag or exponent.head.real % 2:
+        return None
+    if base.head is np.sqrt:
+        return (
+            base.arguments[0]
+            if exponent.head == 2
+            else applied(np.power, *base.arguments, exponent / 2)
+        )
+    is_distance = base.head is np.abs and not base.arguments[0].arguments
+    return applied(np.power, *base.arguments, exponent) if is_distance else None
+
+
+def in_order(
+    formulas: Iterable[Formula], is_leaf: Callable[[Formula], bool] = lambda _node: False
+) -> list[Formula]:
+    """Each distinct part once, after its own parts. The parts of a leaf are left out."""
+    order: dict[Formula, None] = {}
+    stack = [(formula, False) for formula in reversed(list(formulas))]
+    while stack:
+        node, opened = stack.pop()
+        if opened or not node.arguments or is_leaf(node):
+            order[node] = None
+        elif node not in order:
+            stack += [(node, True), *((argument, False) for argument in reversed(node.arguments))]
+    return list(order)

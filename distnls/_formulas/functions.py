@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ def variables_at(point: Point, t: Any) -> Variables:
     return dict(zip(AXIS_NAMES, point, strict=False), t=t)
 
 
-def checked_values(key: str, evaluate: Callable[[], Any], point: Point, t: Any, real: bool) -> Any:
+def checked_values(
+    key: str, evaluate: Callable[[], Any], point: Point, t: Any, real: bool, rho: Any = None
+) -> Any:
     """What a user's formula or function gives at `point`, in full shape, if that is usable."""
     shape = np.broadcast_shapes(*map(np.shape, point), np.shape(t))
     try:
@@ -32,28 +35,31 @@ def checked_values(key: str, evaluate: Callable[[], Any], point: Point, t: Any, 
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{key}: cannot be evaluated ({error}). It must take one NumPy array for each "
-            "coordinate, and give numbers of their broadcast shape."
+            "argument, and give numbers of their broadcast shape."
         ) from error
     if real and values.dtype.kind == "c":
         bad |= np.abs(values.imag) > 1e-14 * np.abs(values.real)
     if bad.any():
         index = tuple(np.argwhere(bad)[0])
         named = [*zip(AXIS_NAMES, point, strict=False), ("t", t)]
+        named += [] if rho is None else [("rho", rho)]
         place = ", ".join(f"{name} = {np.broadcast_to(x, shape)[index]:.6g}" for name, x in named)
+        fix = "choose a box that avoids the point" if rho is None else "the data"
         raise InputError(
             f"{key}: is {values[index]} at {place}, but must be {'real and ' * real}finite on the "
-            "whole grid. Change it, or choose a box that avoids the point."
+            f"whole grid. Change it, or {fix}."
         )
     return values.real if real else values
 
 
-def describe_function(function: Callable[..., Any], dim: int) -> str:
+def describe_function(function: Callable[..., Any], names: Sequence[str]) -> str:
     """A name, and a digest of some values by which a resumed run knows the function again."""
-    point = np.random.default_rng(0).uniform(-1, 1, (dim, 64)) * np.geomspace(0.01, 30, 64)
+    point = np.random.default_rng(0).uniform(-1, 1, (len(names), 64)) * np.geomspace(0.01, 30, 64)
+    at = {name: x if name in AXIS_NAMES else abs(x) for name, x in zip(names, point, strict=True)}
     try:
         with np.errstate(all="ignore"):
-            times = [(0.0,), (0.37,), (11.3,)] if takes_time(function, dim) else [()]
-            values = np.ravel([function(*point, *t) for t in times])
+            times = [0.0, 0.37, 11.3] if "t" in names else [0.0]
+            values = np.ravel([function(*((at | {"t": t})[n] for n in names)) for t in times])
     except FAILURES:  # it need not be defined at these points
         return f"{FUNCTION_MARK}>"
     digest = hashlib.sha256(" ".join(f"{value:.8e}" for value in values).encode())
@@ -75,3 +81,40 @@ def takes_time(function: Callable[..., Any], dim: int) -> bool:
         return False
     extra = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][dim:]
     return bool(extra) and (extra[0].name in ("t", "time") or extra[0].default is extra[0].empty)
+
+
+def density_names(components: int) -> list[str]:
+    return [f"rho{j + 1}" for j in range(components)]
+
+
+def place_arguments(function: Callable[..., Any], dim: int) -> list[str]:
+    """What a function of the coordinates, and perhaps of t, takes."""
+    return [*AXIS_NAMES[:dim], *"t"[: takes_time(function, dim)]]
+
+
+def density_arguments(function: Callable[..., Any], dim: int, components: int) -> list[str]:
+    """By their names if all are ours; or else the densities, the coordinates and t, in order."""
+    in_order = [*density_names(components), *AXIS_NAMES[:dim], "t"]
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:  # a compiled function
+        return in_order[:components]
+    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        return in_order[:components]
+    ours = [*in_order, "rho"]
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    names = [
+        p.name for p in takewhile(lambda p: p.default is p.empty or p.name in ours, positional)
+    ]
+    if set(names) <= set(ours):
+        return names
+    placed = zip(names, in_order, strict=False)
+    if len(names) not in (components, components + dim, len(in_order)) or any(
+        name in ours and name != meant and (name, components) != ("rho", 1)
+        for name, meant in placed
+    ):
+        raise InputError(
+            f"the function takes ({', '.join(names)}), which is unclear. Name its arguments from "
+            f"{', '.join(ours)}."
+        )
+    return in_order[: len(names)]

@@ -4,11 +4,13 @@ import re
 from collections.abc import Collection
 
 _TYPOGRAPHY = str.maketrans(
-    {"^": "**", "π": " pi ", "ε": " epsilon ", "ϵ": " epsilon ", "÷": "/"}
+    {"^": "**", "π": " pi ", "ε": " epsilon ", "ϵ": " epsilon ", "÷": "/", "ρ": "rho"}
+    | {"≤": "<=", "≥": ">=", "≠": "!="}
     | dict.fromkeys("−–‐‑", "-")
     | dict.fromkeys("×·⋅∗", "*")
 )
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z_]\w*|\*\*|\S")
 
 
@@ -36,7 +38,7 @@ def as_probably_meant(text: str, names: Collection[str], functions: Collection[s
             written += "*"
         binary = after_operand and token in "+-"
         written += f" {token} " if binary else {"**": "^", ",": ", "}.get(token, token)
-        after_operand = token == ")" or (token[-1] not in "+-*/(," and token not in functions)
+        after_operand = token == ")" or (token[-1] not in "+-*/(,<>=!" and token not in functions)
     return written
 
 
@@ -44,6 +46,6 @@ def _split(word: str, names: Collection[str], functions: Collection[str]) -> lis
     """xy is x and y, and xsin is x and sin."""
     if word in names or word in functions:
         return [word]
-    known = "|".join(sorted([*names, *functions], key=len, reverse=True))
+    known = "|".join(sorted([*names, *functions], key=len, reverse=True)[:1000])
     parts = re.findall(known, word)
     return parts if "".join(parts) == word else [word]

@@ -84,8 +84,8 @@ def _evenly_spread(count: int, dim: int) -> Real:
 class FormulaTerrain(Terrain):
     """Bounded by interval arithmetic: each term apart, and its factor in t apart from the rest."""
 
-    def __init__(self, formula: Formula, space: Sequence[str], constants: dict[str, float]) -> None:
-        self._formula, self._names, self._constants = formula, [*space, "t"], constants
+    def __init__(self, formula: Formula, space: Sequence[str]) -> None:
+        self._formula, self._names = formula, [*space, "t"]
 
     def __call__(self, point: Sequence[Any]) -> Any:
         return self._function(self._formula, self._names)(point)
@@ -114,7 +114,7 @@ class FormulaTerrain(Terrain):
         return features[features.height > 0]
 
     def _function(self, formula: Formula, names: list[str]) -> Function:
-        return lambda point: formula(dict(zip(names, point, strict=True)) | self._constants)
+        return lambda point: formula(dict(zip(names, point, strict=True)))
 
 
 class SampledTerrain(Terrain):
@@ -225,9 +225,9 @@ class ArrayTerrain(Terrain):
         return array_features(self._mesh, self._read)
 
 
-def formula_terrain(formula: Formula, dim: int, constants: dict[str, float]) -> Terrain:
-    """Bounded, unless it takes a function of a complex number for which there is no rule."""
-    bounded = FormulaTerrain(formula, AXIS_NAMES[:dim], constants)
+def formula_terrain(formula: Formula, dim: int) -> Terrain:
+    """Bounded, unless it holds a Python function, or one of a complex number that has no rule."""
+    bounded = FormulaTerrain(formula, AXIS_NAMES[:dim])
     if can_bound(bounded, dim + 1):
         return bounded
     if "t" in formula.names:
@@ -239,4 +239,4 @@ def function_terrain(function: Callable[..., Any], dim: int, takes_time: bool) -
     formula = formula_of(function, [*AXIS_NAMES[:dim], *"t"[:takes_time]])
     if formula is None:
         return SampledTerrain(function, takes_time)
-    return formula_terrain(formula, dim, {})
+    return formula_terrain(formula, dim)

@@ -9,16 +9,15 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from distnls._errors import FAILURES
 from distnls._features.enclosure import BOUNDED
 from distnls._formulas.formula import Formula, total
-
-_MOST_NODES, _MOST_DEPTH = 20_000, 200
+from distnls._formulas.parser import MAX_EXPANDED_DEPTH, MAX_SIZE
 
 
 class _Tracer(NDArrayOperatorsMixin):
     """Anything but arithmetic on it, such as a branch, raises TypeError."""
 
-    def __init__(self, formula: Formula, nodes: int = 1, depth: int = 0) -> None:
-        self.formula, self.nodes, self.depth = formula, nodes, depth
-        if nodes > _MOST_NODES or depth > _MOST_DEPTH:
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
+        if formula.size > MAX_SIZE or formula.depth > MAX_EXPANDED_DEPTH:
             raise TypeError("too large for a formula")
 
     def __array__(self, *_args: Any, **_kwargs: Any) -> Any:
@@ -30,15 +29,11 @@ class _Tracer(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc not in BOUNDED:
             return NotImplemented
-        tracers = [_traced(item) for item in inputs]
-        arguments = [tracer.formula for tracer in tracers]
+        arguments = [_traced(item).formula for item in inputs]
         if ufunc is np.subtract:
             arguments[1] = Formula(np.negative, (arguments[1],))
         is_sum = ufunc in (np.add, np.subtract)
-        formula = total(arguments) if is_sum else Formula(ufunc, tuple(arguments))
-        return _Tracer(
-            formula, 1 + sum(t.nodes for t in tracers), 1 + max(t.depth for t in tracers)
-        )
+        return _Tracer(total(arguments) if is_sum else Formula(ufunc, tuple(arguments)))
 
 
 def _traced(item: Any) -> _Tracer:
@@ -54,3 +49,34 @@ def formula_of(function: Callable[..., Any], names: Sequence[str]) -> Formula | 
         return _traced(function(*(_Tracer(Formula(name)) for name in names))).formula
     except FAILURES:
         return None
+
+
+class Opaque:
+    """A Python function as a formula's head. It gets arrays, and one time if `names` has t."""
+
+    def __init__(self, function: Callable[..., Any], names: Sequence[str]) -> None:
+        self._function, self._names = function, list(names)
+
+    def __call__(self, *values: Any) -> Any:
+        if not all(isinstance(value, np.ndarray | np.number | float | int) for value in values):
+            raise TypeError("a Python function takes only numbers")
+        named = dict(zip(self._names, values, strict=True))
+        times = np.asarray(named.get("t", 0.0))
+        if times.size == 1:
+            return self._at(named, times.item(), np.broadcast(*values, 0).shape)
+        named = dict(zip(self._names, np.broadcast_arrays(*values), strict=True))
+        result = np.empty(named["t"].shape, dtype=complex)
+        for t in np.unique(times):
+            now = named["t"] == t
+            result[now] = self._at({name: x[now] for name, x in named.items()}, t, (now.sum(),))
+        return result if result.imag.any() else result.real
+
+    def _at(self, named: dict[str, Any], t: float, shape: tuple[int, ...]) -> Any:
+        zeros = np.zeros(shape or 1)
+        arguments = [float(t) if name == "t" else x + zeros for name, x in named.items()]
+        return (zeros + self._function(*arguments)).reshape(shape)
+
+
+def function_as_formula(function: Callable[..., Any], names: Sequence[str]) -> Formula:
+    traced = formula_of(function, names)
+    return traced or Formula(Opaque(function, names), tuple(map(Formula, names)))

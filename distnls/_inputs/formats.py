@@ -34,7 +34,7 @@ def opened(
         yield _read_whole(path, version, head, dim, dataset, columns)
 
 
-@functools.lru_cache(maxsize=3)  # a case has no more files
+@functools.lru_cache(maxsize=8)  # few cases have more files
 def _read_whole(
     path: Path,
     _version: tuple[int, ...],

@@ -82,6 +82,19 @@ class Lanes:
         )
         return self._new(self._builder.call(function, [self.value]))
 
+    def lane_by_lane(self, address: int, *others: "Lanes") -> "Lanes":
+        """A C function of doubles."""
+        double = ir.DoubleType()
+        prototype = ir.FunctionType(double, [double] * (1 + len(others)))
+        function = self._builder.inttoptr(ir.IntType(64)(address), prototype.as_pointer())
+        result = self.value
+        for lane in map(_INDEX, range(self.count)):
+            arguments = [self._builder.extract_element(x.value, lane) for x in (self, *others)]
+            result = self._builder.insert_element(
+                result, self._builder.call(function, arguments), lane
+            )
+        return self._new(result)
+
     def _apply(self, instruction: str, other: Any) -> "Lanes":
         flags = ("contract",) if self._is_float else ()
         emit = getattr(self._builder, instruction)
@@ -103,6 +116,10 @@ class Place:
 
     def store(self, lanes: Lanes, offset: int = 0) -> None:
         self._builder.store(lanes.value, self._vector(lanes.count, offset), align=8)
+
+    def spread(self, count: int, offset: int) -> Lanes:
+        """One double in every lane."""
+        return self.load(1, offset).shuffle([0] * count)
 
     def prefetch(self) -> None:
         """Ask for the cache line. An address outside the array is harmless."""

@@ -1,21 +1,38 @@
-"""The equation of a case, as a list of terms.
+"""The equation of a case, as a list of terms. With ρ_j = |φ_j|², it is
 
-iε ∂t φ_j = −(ε²/2m_j) Δφ_j + V_j φ_j + (the local terms' action)_j
+    iε ∂t φ_j = −(ε²/2m_j) Δφ_j          kinetic
+              + V_j(x, t) φ_j            potentials
+              + f_j(ρ, x, t) φ_j         nonlinearity
+              + Σ_k c_jk(x, t) φ_k       coupling
+              − (iε/2) loss_j(ρ, x, t) φ_j
+
+Its times count from the case's start.
 """
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import AXIS_NAMES, Real
 from distnls._case.case import Case
+from distnls._case.tables import EquationTable, TrappedState
+from distnls._errors import InputError
 from distnls._features.features import Features
-from distnls._formulas.functions import Variables
-from distnls._formulas.terrain import Landscape
-from distnls._physics.potential import Potential, potential_of
+from distnls._formulas.formula import ZERO, Formula, applied, as_formula
+from distnls._formulas.functions import Variables, variables_at
+from distnls._formulas.terrain import Landscape, Terrain, formula_terrain
+from distnls._physics.potential import Potential, potentials_of
+from distnls._physics.terms.coupling import Coupling
 from distnls._physics.terms.kinetic import Kinetic
-from distnls._physics.terms.local import LocalTerm, Values
+from distnls._physics.terms.local import LocalTerm, Values, with_densities
+from distnls._physics.terms.loss import Loss
+from distnls._physics.terms.nonlinearity import Nonlinearity
 from distnls._physics.terms.power_law import PowerLaw
+
+_PROBES = 1024
+_STATE = "initial.ground_state"
 
 
 @dataclass(frozen=True)
@@ -23,7 +40,9 @@ class Equation:
     dim: int
     kinetic: Kinetic
     potentials: tuple[Potential, ...]  # for each component; equal ones are one object
-    nonlinearity: PowerLaw
+    nonlinearity: Nonlinearity
+    coupling: Coupling | None
+    loss: Loss | None
 
     @property
     def epsilon(self) -> float:
@@ -37,40 +56,117 @@ class Equation:
     def distinct_potentials(self) -> list[Potential]:
         return list(dict.fromkeys(self.potentials))
 
-    @property
+    @cached_property
     def terms(self) -> list[LocalTerm]:
         """The local terms that are not zero, but for the potentials."""
-        return [self.nonlinearity] if self.nonlinearity.g else []
+        nonlinearity = None if self.nonlinearity.is_zero else self.nonlinearity
+        return [term for term in (self.coupling, self.loss, nonlinearity) if term]
+
+    @cached_property
+    def spatial_terms(self) -> list[LocalTerm]:
+        return [term for term in self.terms if term.names & set(AXIS_NAMES)]
+
+    @cached_property
+    def time_dependent(self) -> bool:
+        driven = any("t" in term.names for term in self.terms)
+        return driven or any(potential.time_dependent for potential in self.potentials)
 
     @property
-    def time_dependent(self) -> bool:
-        return any(potential.time_dependent for potential in self.potentials)
+    def has_energy(self) -> bool:
+        return self.loss is None and self.nonlinearity.has_energy
+
+    def can_collapse(self, peak: float) -> bool:
+        """From a density of about `peak`. A loss that grows with the density arrests it."""
+        arrested = self.loss is not None and self.loss.grows_above(peak)
+        return self.nonlinearity.can_collapse(peak) and not arrested
 
     def action(self, phi: Values, at: Variables) -> Values:
-        return sum((term.action(phi, at) for term in self.terms), np.zeros(phi.shape))
+        return sum((term.action(phi, at) for term in self.terms), np.zeros_like(phi))
 
     def linearised(self, phi: Values, change: Values, at: Variables) -> Values:
-        return sum((term.linearised(phi, change, at) for term in self.terms), np.zeros(phi.shape))
+        return sum((term.linearised(phi, change, at) for term in self.terms), np.zeros_like(phi))
 
-    def landscape(self, low: Real, high: Real) -> Landscape:
-        """The features and the switches of all that varies, in a region of x and t."""
+    def landscape(self, low: Real, high: Real, peak: float) -> Landscape:
+        """The features and the switches of all that varies in a region of x and t.
+
+        A term's are as tall as they are at the density `peak`.
+        """
         terrains = [potential.terrain for potential in self.distinct_potentials]
+        terrains += self._terrains_of_terms(peak)
         switches = np.unique(np.concatenate([terrain.switches(low, high) for terrain in terrains]))
-        return Landscape(
-            Features.joined([t.features(low, high, switches) for t in terrains], len(low)),
-            switches,
-            Features.joined([terrain.doubts(low, high) for terrain in terrains], len(low)),
-        )
+        features = Features.joined([t.features(low, high, switches) for t in terrains], len(low))
+        if self.coupling:  # a narrow feature on one side of the diagonal shows nowhere else
+            *point, t = np.hstack([features.point, (features.low + features.high) / 2])
+            self.coupling.require_hermitian(variables_at(point, t))
+        doubts = Features.joined([terrain.doubts(low, high) for terrain in terrains], len(low))
+        return Landscape(features, switches, doubts)
+
+    def _terrains_of_terms(self, peak: float) -> list[Terrain]:
+        # They are unequal, so that no difference of densities vanishes.
+        rho = [as_formula(0.93 * peak * 0.61**j) for j in range(self.components)]
+        formulas: dict[Formula, None] = {}
+        for formula in (formula for term in self.terms for formula in term.coefficients):
+            with suppress(InputError):  # the check of the data names a term that has no value
+                formulas[with_densities(formula, rho)] = None
+        return [formula_terrain(formula, self.dim) for formula in formulas if formula.names]
 
 
-def equation_of(case: Case, before_the_quench: bool = False) -> Equation:
-    """`before_the_quench`, it has the terms that `initial.ground_state` gives of its own."""
-    table, g = case.equation, case.equation.g
-    own = case.initial.ground_state if before_the_quench and case.initial else None
-    if own and (own.potential is not None or own.omega is not None):
-        potential = potential_of(case, own, "initial.ground_state")
+def equation_of(case: Case) -> Equation:
+    table, loss = case.equation, None
+    if table.loss is not None:
+        rates = case.scope().formulas("equation.loss", table.loss, with_densities=True)
+        if any(rate != ZERO for rate in rates):
+            loss = Loss("equation.loss", rates, table.epsilon, _probes(case))
+    kinetic = Kinetic(table.epsilon, case.each(table.particle_mass))
+    terms = nonlinearity_of(case), _coupling(case, table, "equation"), loss
+    return Equation(case.dim, kinetic, potentials_of(case), *terms)
+
+
+def equation_of_the_state(case: Case) -> Equation:
+    """With the terms that `initial.ground_state` has of its own, and without the loss."""
+    assert case.initial is not None and case.initial.ground_state is not None
+    own, equation = case.initial.ground_state, replace(equation_of(case), loss=None)
+    if own.potential is not None or own.omega is not None:
+        equation = replace(equation, potentials=potentials_of(case, own, _STATE))
+    if own.g is not None or own.nonlinearity is not None:
+        equation = replace(equation, nonlinearity=nonlinearity_of(case, own))
+    if own.coupling is not None:
+        equation = replace(equation, coupling=_coupling(case, own, _STATE))
+    return equation
+
+
+def nonlinearity_of(case: Case, own: TrappedState | None = None) -> Nonlinearity:
+    table, name = (own, _STATE) if own else (case.equation, "equation")
+    scope, p = case.scope(), case.equation.p
+    if table.nonlinearity is not None:
+        key = f"{name}.nonlinearity"
+        formulas = scope.formulas(key, table.nonlinearity, with_densities=True)
+    elif isinstance(table.g, float) and scope.components == 1:
+        return PowerLaw(table.g, p, case.dim)
     else:
-        potential = potential_of(case)
-    if own and own.g is not None:
-        g = own.g
-    return Equation(case.dim, Kinetic(table.epsilon, (1.0,)), (potential,), PowerLaw(g, table.p))
+        key = f"{name}.g"
+        power = applied(np.power, scope.formula(key, "rho", with_densities=True), p)
+        formulas = (scope.formula(key, table.g) * power,) * scope.components
+    return Nonlinearity(key, formulas, case.dim, _probes(case))
+
+
+def _coupling(case: Case, table: EquationTable | TrappedState, name: str) -> Coupling | None:
+    key, scope = f"{name}.coupling", case.scope()
+    matrix = [scope.formulas(f"{key}[{j}]", row) for j, row in enumerate(table.coupling or ())]
+    coupling = Coupling(key, matrix, case.equation.epsilon)
+    coupling.require_hermitian(_probes(case))
+    return coupling if coupling.coefficients else None
+
+
+def _probes(case: Case) -> Variables:
+    """Random places and times, in the box or else near the solitons."""
+    if case.soliton:
+        positions = np.array([soliton.position for soliton in case.soliton])
+        margin = 10 * case.equation.epsilon
+        box = np.transpose([positions.min(axis=0) - margin, positions.max(axis=0) + margin])
+    else:
+        box = np.array(case.grid.box)
+    low, high = np.transpose([*box, (0, case.time.duration or 0)])
+    *point, t = np.random.default_rng(0).uniform(low, high, (_PROBES, len(low))).T
+    t[: _PROBES // 4] = 0
+    return variables_at(point, t)

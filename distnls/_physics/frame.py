@@ -1,11 +1,11 @@
 """The frame in which the field is stored.
 
-With the frame's origin q, velocity v and action S, and the grid's coordinate ξ = x − q,
+With the frame's origin q, momentum p and action S, and the grid's coordinate ξ = x − q,
 
-    φ(x, t) = ψ(ξ, t) exp(i (v·ξ + S)/ε),
+    φ(x, t) = ψ(ξ, t) exp(i (p·ξ + S)/ε),
 
 and ψ obeys the same equation as φ, in the potential V(q + ξ) − V(q) − ∇V(q)·ξ when q follows
-Newton's law. In the lab frame q, v and S are zero, and the potential is V.
+Newton's law. In the lab frame q, p and S are zero, and the potential is V.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from distnls._physics.potential import Potential
 
 class Placement(NamedTuple):
     origin: Real
-    velocity: Real
+    momentum: Real
     action: float
 
 
@@ -34,6 +34,10 @@ class Frame:
     def placement(self, t: float) -> Placement:
         return Placement(np.zeros(self._dim), np.zeros(self._dim), 0.0)
 
+    def origins(self, times: Real) -> Real:
+        """(times, N)."""
+        return np.zeros((len(times), self._dim))
+
     def pieces(
         self, potential: Potential, axes: list[Real], times: Real
     ) -> tuple[list[Real], Real]:
@@ -42,7 +46,7 @@ class Frame:
         What they leave out is `potential.rest` at origin + ξ.
         """
         pieces = [potential.piece(a, x, times[:, None]) for a, x in enumerate(axes)]
-        return pieces, np.zeros((len(times), len(axes)))
+        return pieces, self.origins(times)
 
     def ground_level(self, origins: Real, times: Real) -> Real:
         """What ψ's potential leaves out of V at the origins, which are (times, N)."""
@@ -50,8 +54,7 @@ class Frame:
 
     def orbit_energy(self, t: float) -> float:
         """Of a unit mass at rest in the frame."""
-        origin, velocity, _ = self.placement(t)
-        return float(velocity @ velocity / 2 + self.ground_level(origin[None], np.array([t]))[0])
+        return 0.0
 
 
 class ComovingFrame(Frame):
@@ -64,13 +67,21 @@ class ComovingFrame(Frame):
         self._orbits = orbits
 
     def placement(self, t: float) -> Placement:
-        position, velocity, action = self._orbits(t)
-        return Placement(position[0], velocity[0], float(action[0]))
+        motion = self._orbits(t)
+        return Placement(motion.position[0], motion.momentum[0], float(motion.action[0]))
+
+    def origins(self, times: Real) -> Real:
+        return np.asarray(self._orbits(times).position[0].T)
+
+    def orbit_energy(self, t: float) -> float:
+        origin, momentum, _ = self.placement(t)
+        kinetic = momentum @ momentum / 2 / self._orbits.mass
+        return float(kinetic + self.ground_level(origin[None], np.array([t]))[0])
 
     def pieces(
         self, potential: Potential, axes: list[Real], times: Real
     ) -> tuple[list[Real], Real]:
-        origins = self._orbits(times).position[0]
+        origins = self.origins(times).T
         heights, slopes = potential.tangent(origins, times)
         pieces = [
             potential.piece(a, origins[a, :, None] + xi, times[:, None]) - slopes[a, :, None] * xi

@@ -1,4 +1,4 @@
-"""Newton's law q'' = −∇V(q, t), with the action S' = ½|q'|² − V(q, t)."""
+"""Newton's law m q'' = −∇V(q, t), with the action S' = ½m|q'|² − V(q, t)."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -24,10 +24,11 @@ _MOST_LANDINGS = 64  # added at a time
 
 
 class Motion(NamedTuple):
-    """Position and velocity, (solitons, N), and action, (solitons,). Any times come last."""
+    """The vectors are (solitons, N), and the action is (solitons,). Any times come last."""
 
     position: Real
     velocity: Real
+    momentum: Real
     action: Real
 
 
@@ -40,7 +41,11 @@ class Orbits:
     def __init__(self, case: Case, potential: Potential, end: float) -> None:
         self.potential, self._dim, self._end = potential, case.dim, end
         self._epsilon = case.equation.epsilon
-        start = [(*s.position, *s.velocity, np.dot(s.position, s.velocity)) for s in case.soliton]
+        self._start, self.mass = case.time.start, float(case.each(case.equation.particle_mass)[0])
+        start = [
+            (*s.position, *s.velocity, self.mass * np.dot(s.position, s.velocity))
+            for s in case.soliton
+        ]
         positions = np.array([soliton.position for soliton in case.soliton])
         near = (
             positions.min(axis=0) - 10 * self._epsilon,
@@ -67,17 +72,18 @@ class Orbits:
         return self._motion(self._solution(t))
 
     def energy_defect(self) -> float:
-        """The largest relative change of ½|q'|² + V. It is not small after a jump in V."""
+        """The largest relative change of ½m|q'|² + V. It is not small after a jump in V."""
         if self.potential.time_dependent:
             return 0.0
-        kinetic = np.sum(self.track.velocity**2, axis=1) / 2
+        kinetic = self.mass * np.sum(self.track.velocity**2, axis=1) / 2
         heights = np.array([self.potential.along(path, 0.0) for path in self.track.position])
         scale = max(np.max(kinetic), np.max(np.abs(heights)), np.finfo(float).tiny)
         return float(np.ptp(kinetic + heights, axis=1).max() / scale)
 
     def _motion(self, flat: Real) -> Motion:
         state = flat.reshape(-1, 2 * self._dim + 1, *flat.shape[1:])
-        return Motion(state[:, : self._dim], state[:, self._dim : -1], state[:, -1])
+        velocity = state[:, self._dim : -1]
+        return Motion(state[:, : self._dim], velocity, self.mass * velocity, state[:, -1])
 
     def _follow(self, until: float) -> None:
         landings, batch = [until], _FIRST_BATCH
@@ -113,8 +119,8 @@ class Orbits:
             if solver.status == "failed" or len(self._pieces) > _MOST_STEPS:
                 raise InputError(
                     f"{self.potential.key}: Newton's orbit cannot be followed past t = "
-                    f"{solver.t:.6g}: it escapes, or meets a singularity. Shorten time.end, or "
-                    "change the potential."
+                    f"{self._start + solver.t:.6g}: it escapes, or meets a singularity. Shorten "
+                    "time.end, or change the potential."
                 )
             self._times.append(solver.t)
             self._states.append(solver.y)
@@ -135,7 +141,7 @@ class Orbits:
         middle = (found.low[0] + found.high[0]) / 2
         after = np.clip(np.searchsorted(times, middle), 1, len(times) - 1)
         unsampled = np.minimum(middle - times[after - 1], times[after] - middle)
-        action = self._end * (np.max(motion.velocity**2) + self._epsilon)
+        action = self._end * (np.max(motion.velocity * motion.momentum) + self._epsilon)
         matters = found.height * found.spacing > _NEGLIGIBLE * action
         if not found.rough.any():
             widths = found.spacing * np.linalg.norm(motion.velocity, axis=1).max(axis=0)[after]
@@ -148,8 +154,8 @@ class Orbits:
         first, last = self._smooth
         height, slope = self.potential.tangent(state[:dim], min(max(t, first), last))
         rates = np.empty_like(state)
-        rates[:dim], rates[dim:-1] = state[dim:-1], -slope
-        rates[-1] = (state[dim:-1] ** 2).sum(axis=0) / 2 - height
+        rates[:dim], rates[dim:-1] = state[dim:-1], -slope / self.mass
+        rates[-1] = self.mass * (state[dim:-1] ** 2).sum(axis=0) / 2 - height
         return rates.T.ravel()
 
 

@@ -9,13 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Real
+from distnls._arrays import AXIS_NAMES, Real, Region
 from distnls._case.arrays import StoredArray
-from distnls._case.case import ArrayFile, Case, Trap
+from distnls._case.case import Case, entries
+from distnls._case.scope import Scope
+from distnls._case.tables import ArrayFile, Terms
 from distnls._errors import FAILURES
-from distnls._formulas import formula
 from distnls._formulas.dual import Dual
-from distnls._formulas.functions import Point, checked_values, refuse_stored_function, takes_time
+from distnls._formulas.formula import Formula, total
+from distnls._formulas.functions import (
+    Point,
+    checked_values,
+    takes_time,
+    variables_at,
+)
 from distnls._formulas.terrain import ArrayTerrain, Terrain, formula_terrain, function_terrain
 from distnls._mesh import Mesh
 
@@ -32,9 +39,9 @@ class Potential:
     moving_rest = False
     orbit_tolerance = 2.5e-14
 
-    def __init__(self, key: str, dim: int, difference_step: float) -> None:
+    def __init__(self, key: str, dim: int, difference_step: float, start: float = 0.0) -> None:
         self.key, self.dim, self._difference_step = key, dim, difference_step
-        self._differenced = False
+        self._differenced, self._start = False, start
         self._seeds = np.eye(dim)[:, :, None]
 
     def __call__(self, point: Point, t: Any) -> Real:
@@ -88,50 +95,51 @@ class Potential:
         return np.asarray(np.einsum("s,asm->am", _DIFFERENCE_WEIGHTS, change) / steps[0])
 
     def _checked(self, evaluate: Callable[[Point, Any], Any], point: Point, t: Any) -> Real:
-        values = checked_values(self.key, lambda: evaluate(point, t), point, t, real=True)
+        values = checked_values(
+            self.key, lambda: evaluate(point, t), point, t + self._start, real=True
+        )
         return np.asarray(values, dtype=float)
 
 
 class FormulaPotential(Potential):
-    def __init__(self, key: str, dim: int, epsilon: float, text: str) -> None:
-        super().__init__(key, dim, epsilon / 32)
-        self._epsilon, self._names = epsilon, AXIS_NAMES[:dim]
-        self._whole = formula.parse(text, [*self._names, "t", "epsilon"])
+    def __init__(self, key: str, scope: Scope, text: str) -> None:
+        dim = scope.dim
+        super().__init__(key, dim, scope.epsilon / 32, scope.start)
+        self._names, self._whole = AXIS_NAMES[:dim], scope.formula(key, text)
         self.time_dependent, self.smooth = "t" in self._whole.names, self._whole.smooth
-        groups: list[list[formula.Formula]] = [[] for _ in range(dim + 1)]
+        groups: list[list[Formula]] = [[] for _ in range(dim + 1)]
         for term in self._whole.terms(frozenset(self._names)):
             axes = [axis for axis, name in enumerate(self._names) if name in term.names] or [0]
             groups[axes[0] if len(axes) == 1 else dim].append(term)
-        *self._pieces, self._rest = map(formula.total, groups)
+        *self._pieces, self._rest = map(total, groups)
         self.has_rest = bool(groups[dim])
         self.moving_axes = [axis for axis, piece in enumerate(self._pieces) if "t" in piece.names]
         self.moving_rest = "t" in self._rest.names
 
     @cached_property
     def terrain(self) -> Terrain:
-        return formula_terrain(self._whole, self.dim, {"epsilon": self._epsilon})
+        return formula_terrain(self._whole, self.dim)
 
     def piece(self, axis: int, x: Real, t: Any) -> Real:
         point = [x if a == axis else 0.0 for a in range(self.dim)]
-        return self._checked(lambda *at: self._pieces[axis](self._variables(*at)), point, t)
+        return self._checked(lambda *at: self._pieces[axis](variables_at(*at)), point, t)
 
     def rest(self, point: Point, t: Any) -> Real:
-        return self._checked(lambda *at: self._rest(self._variables(*at)), point, t)
+        return self._checked(lambda *at: self._rest(variables_at(*at)), point, t)
 
     def _evaluate(self, point: Point, t: Any) -> Any:
-        return self._whole(self._variables(point, t))
-
-    def _variables(self, point: Point, t: Any) -> dict[str, Any]:
-        return dict(zip(self._names, point, strict=True), t=t, epsilon=self._epsilon)
+        return self._whole(variables_at(point, t))
 
 
 class FunctionPotential(Potential):
     """V(x, y) or V(x, y, t) in 2-D. The function gets arrays of coordinates, and one time."""
 
-    def __init__(self, key: str, dim: int, epsilon: float, function: Callable[..., Any]) -> None:
-        super().__init__(key, dim, min(epsilon, 1.0) / 32)
+    def __init__(self, key: str, scope: Scope, function: Callable[..., Any]) -> None:
+        super().__init__(key, scope.dim, min(scope.epsilon, 1.0) / 32, scope.start)
         self._function = function
-        self.time_dependent = self.moving_rest = takes_time(function, dim)
+        self.time_dependent = self.moving_rest = takes_time(function, scope.dim)
+        if self.time_dependent and scope.start:
+            self._function = lambda *point: function(*point[:-1], point[-1] + scope.start)
 
     @cached_property
     def terrain(self) -> Terrain:
@@ -167,7 +175,10 @@ class ArrayPotential(Potential):
 
     @cached_property
     def terrain(self) -> ArrayTerrain:
-        return ArrayTerrain(lambda point: self._evaluate(point, 0.0), self.mesh, self._array.read)
+        return ArrayTerrain(lambda point: self._evaluate(point, 0.0), self.mesh, self._read)
+
+    def _read(self, region: Region) -> Real:
+        return np.asarray(self._array.read(region)[0])
 
     def has_nodes(self, mesh: Mesh, axis: int) -> bool:
         """Whether the mesh's points along an axis are among the array's own."""
@@ -185,7 +196,7 @@ class ArrayPotential(Potential):
         stencils = [self._stencil(axis, np.asarray(x)) for axis, x in enumerate(point)]
         region = tuple(slice(first.min(), first.max() + len(w)) for first, w in stencils)
         if region != self._cached[0]:
-            self._cached = region, self._array.read(region)
+            self._cached = region, self._read(region)
 
         def contract(index: tuple[Any, ...]) -> Any:
             if len(index) == self.dim:
@@ -209,14 +220,22 @@ class ArrayPotential(Potential):
         return first, [np.prod([(s - m) / (j - m) for m in nodes if m != j], axis=0) for j in nodes]
 
 
-def potential_of(case: Case, trap: Trap | None = None, table: str = "equation") -> Potential:
-    """The equation's potential, or that of another table that has one."""
-    trap, key, epsilon = trap or case.equation, f"{table}.potential", case.equation.epsilon
-    if isinstance(trap.potential, ArrayFile):
-        return ArrayPotential(key, case, trap.potential)
-    if callable(trap.potential):
-        return FunctionPotential(key, case.dim, epsilon, trap.potential)
-    harmonic = " + ".join(f"({w!r}*{x})^2" for w, x in zip(trap.omega or (), "xyz", strict=False))
-    text = trap.potential or harmonic or "0"
-    refuse_stored_function(key, text)
-    return FormulaPotential(key, case.dim, epsilon, text)
+def potentials_of(
+    case: Case, table: Terms | None = None, name: str = "equation"
+) -> tuple[Potential, ...]:
+    """Each component's, from the equation or from another table. Equal ones are one object."""
+    table, scope = table or case.equation, case.scope()
+    harmonic = " + ".join(f"({w!r}*{x})^2" for w, x in zip(table.omega or (), "xyz", strict=False))
+    listed = entries(f"{name}.potential", table.potential or harmonic or "0")
+    made: list[Potential] = []
+    for key, given in listed.items():
+        first = list(listed.values()).index(given)
+        if first < len(made):
+            made.append(made[first])
+        elif isinstance(given, ArrayFile):
+            made.append(ArrayPotential(key, case, given))
+        else:
+            made.append(
+                (FunctionPotential if callable(given) else FormulaPotential)(key, scope, given)
+            )
+    return tuple(made) * (scope.components // len(made))

@@ -1,4 +1,4 @@
-"""A free ground state as a function of the radius."""
+"""Free ground states as functions of the radius."""
 
 import functools
 import math
@@ -17,24 +17,12 @@ _NODES = np.arange(-3, 5)  # between two values, r is the polynomial through the
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
-    """The positive solution r of −½Δr + λr + g r^(2p+1) = 0. Call it with a radius.
-
-    `eigenvalue` is λ, `mass` is ∫r², `energy` is ½∫|∇r|² + g∫r^(2p+2)/(p+1), and `residual` is
-    the L² norm of the equation's left side over that of λr. `history` holds the flow's `energy`,
-    `lambda`, `mass`, `step` and `residual` after each step; Newton's method leaves it empty.
-    """
+class Radial:
+    """A function r of the radius. Call it with one."""
 
     dim: int
-    p: float
-    g: float
-    eigenvalue: float
-    mass: float
-    energy: float
-    residual: float
     spacing: float = field(repr=False)
     values: Real = field(repr=False)  # at the radii j·spacing; beyond them r is 0
-    history: Mapping[str, Real] = field(default_factory=dict, repr=False)
 
     @property
     def peak(self) -> float:
@@ -57,18 +45,14 @@ class Profile:
         """Row j: the polynomial in s, highest power first, that is r((j + s)·spacing)."""
         padded = np.append(self.values, np.zeros(len(_NODES)))
         stencils = padded[np.abs(np.arange(len(self.values))[:, None] + _NODES)]
-        others = [np.delete(_NODES, j) for j in range(len(_NODES))]
-        lagrange = [
-            np.poly(rest) / np.prod(j - rest) for j, rest in zip(_NODES, others, strict=True)
-        ]
-        return np.ascontiguousarray(np.einsum("jn,nd->jd", stencils, np.array(lagrange)))
+        return np.ascontiguousarray(np.einsum("jn,nd->jd", stencils, _lagrange()))
 
     def integral(self, power: float) -> float:
         """∫r^power over all space, by Gauss's rule between the values."""
-        nodes, weights = np.polynomial.legendre.leggauss(5)
-        radius = self.radii[:, None] + self.spacing * (nodes + 1) / 2
-        sphere = (2, 2 * np.pi, 4 * np.pi)[self.dim - 1] * radius ** (self.dim - 1)
-        return float(np.sum(np.abs(self(radius)) ** power * sphere * weights) * self.spacing / 2)
+        places, weights = _gauss_rule(self.dim, len(self.values), self.spacing)
+        return float(
+            np.sum(np.abs(self(self.radii[:, None] + self.spacing * places)) ** power * weights)
+        )
 
     def reach(self, level: float) -> float:
         """The distance along an axis beyond which lies the share `level` of the L² norm."""
@@ -79,6 +63,24 @@ class Profile:
         n = 8 * len(self.values)
         spectrum = 2 * np.fft.rfft(self.values, n).real - self.values[0]
         return _cutoff(spectrum, max(level, 1e-12)) * 2 * np.pi / (n * self.spacing)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(Radial):
+    """The positive solution r of −½Δr + λr + g r^(2p+1) = 0. Call it with a radius.
+
+    `eigenvalue` is λ, `mass` is ∫r², `energy` is ½∫|∇r|² + g∫r^(2p+2)/(p+1), and `residual` is
+    the L² norm of the equation's left side over that of λr. `history` holds the flow's `energy`,
+    `lambda`, `mass`, `step` and `residual` after each step; Newton's method leaves it empty.
+    """
+
+    p: float
+    g: float
+    eigenvalue: float
+    mass: float
+    energy: float
+    residual: float
+    history: Mapping[str, Real] = field(default_factory=dict, repr=False)
 
     def with_eigenvalue(self, eigenvalue: float, g: float) -> "Profile":
         return self._scaled(math.log(eigenvalue / self.eigenvalue), g)
@@ -114,6 +116,69 @@ class Profile:
             values=self.values * math.exp(log_height),
             history={name: row * units.get(name, 1) for name, row in self.history.items()},
         )
+
+
+@dataclass(frozen=True, eq=False)
+class FreeState:
+    """The solution of −Δr_j/2m + λ_j r_j + f_j(r²) r_j = 0 with the given masses.
+
+    A component without mass is 0, and has no λ.
+    """
+
+    components: tuple[Radial, ...]
+    eigenvalues: tuple[float | None, ...]
+    masses: tuple[float, ...]
+    energy: float
+    residual: float
+    depth: float  # the size of λ + f, which is λ in the tails where f(0) = 0
+
+    @classmethod
+    def of(cls, profile: Profile, particle_mass: float = 1.0) -> "FreeState":
+        """Heavier particles have the same state, narrower by √m and so with less mass."""
+        narrower = Radial(profile.dim, profile.spacing / math.sqrt(particle_mass), profile.values)
+        mass, energy = (
+            x / particle_mass ** (profile.dim / 2) for x in (profile.mass, profile.energy)
+        )
+        return cls(
+            (narrower,),
+            (profile.eigenvalue,),
+            (mass,),
+            energy,
+            profile.residual,
+            profile.eigenvalue,
+        )
+
+    def reach(self, level: float) -> float:
+        return max(component.reach(level) for component in self.components)
+
+    def bandwidth(self, level: float) -> float:
+        return max(component.bandwidth(level) for component in self.components)
+
+
+@functools.cache
+def _lagrange() -> Real:
+    """A row of coefficients for each node, highest power first."""
+    others = [np.delete(_NODES, j) for j in range(len(_NODES))]
+    return np.array(
+        [np.poly(rest) / np.prod(j - rest) for j, rest in zip(_NODES, others, strict=True)]
+    )
+
+
+def _gauss_rule(dim: int, n: int, spacing: float) -> tuple[Real, Real]:
+    """Places between two values, from 0 to 1; and their weights in space, for each interval."""
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    radius = spacing * (np.arange(n)[:, None] + (nodes + 1) / 2)
+    sphere = (2, 2 * np.pi, 4 * np.pi)[dim - 1] * radius ** (dim - 1)
+    return (nodes + 1) / 2, sphere * weights * spacing / 2
+
+
+def volume_weights(dim: int, n: int, spacing: float) -> Real:
+    """For the integral over space of a smooth radial function, from n values."""
+    places, weights = _gauss_rule(dim, n, spacing)
+    shares = weights @ np.vander(places, len(_NODES)) @ _lagrange().T
+    return np.bincount(np.abs(np.arange(n)[:, None] + _NODES).ravel(), shares.ravel())[:n].astype(
+        float
+    )
 
 
 def _cutoff(values: Real, level: float) -> int:

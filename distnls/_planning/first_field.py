@@ -1,4 +1,4 @@
-"""A planned run's field at t = 0."""
+"""A planned run's field at its start."""
 
 import cmath
 
@@ -6,19 +6,22 @@ import numpy as np
 
 from distnls._diagnostics.bumps import Bump
 from distnls._parallel.sweeps import Fourier
-from distnls._planning.initial import Start, initial_data
+from distnls._planning.initial import initial_data
 from distnls._planning.plan import Plan
+from distnls._planning.start import Start
 
 
 def first_field(plan: Plan, fourier: Fourier) -> Start:
-    """For solitons, Σ r((x − x_j)/ε) exp(i x·ξ_j/ε + i phase_j), as the frame sees it."""
+    """For solitons, Σ r((x − x_j)/ε) exp(i m x·ξ_j/ε + i phase_j), as the frame sees it."""
     case, grid = plan.case, fourier.grid
     if plan.solitons is None:
         return initial_data(case, fourier)
-    field, epsilon = grid.new_field(1), case.equation.epsilon
-    origin, velocity, action = plan.frame.placement(0.0)
-    for soliton, profile in zip(case.soliton, plan.solitons.profiles, strict=True):
-        bump = Bump(grid, profile, epsilon, soliton.position - origin, soliton.velocity - velocity)
-        phase = soliton.phase + (np.dot(origin, soliton.velocity) - action) / epsilon
-        bump.add_to(field[0], cmath.exp(1j * phase))
+    field, epsilon = grid.new_field(plan.equation.components), case.equation.epsilon
+    origin, carrier, action = plan.frame.placement(0.0)
+    for soliton, state in zip(case.soliton, plan.solitons.profiles, strict=True):
+        momentum = plan.solitons.orbits.mass * np.array(soliton.velocity)
+        phase = soliton.phase + (origin @ momentum - action) / epsilon
+        for component, radial in zip(field, state.components, strict=True):
+            bump = Bump(grid, radial, epsilon, soliton.position - origin, momentum - carrier)
+            bump.add_to(component, cmath.exp(1j * phase))
     return Start(field, np.zeros(case.dim), np.zeros(case.dim))

@@ -5,10 +5,10 @@ from typing import Any
 
 from scipy.fft import next_fast_len
 
-from distnls._case.case import ArrayFile, Case
+from distnls._case.case import Case
 from distnls._case.case_file import changed
 from distnls._mesh import Mesh, fast_size
-from distnls._planning.initial import is_bare_array
+from distnls._planning.data_files import is_bare_array
 
 _MARGINS = (0.1272, 0.1309)  # of the box, on each side; no small fraction is near them
 _FINER = 1.2
@@ -20,10 +20,9 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
     The box stays along `periodic` axes. The spacing is at most that of `least` points, if given.
     """
     initial, anchors = case.initial, dict[str, Any]()
-    trap = initial and initial.ground_state and initial.ground_state.potential
-    for table, potential in (("equation", case.equation.potential), ("initial.ground_state", trap)):
-        if isinstance(potential, ArrayFile):
-            anchors[f"{table}.potential.box"] = potential.box or case.grid.box
+    for key, potential in case.array_files().items():
+        if key != "initial.file":
+            anchors[f"{key}.box"] = potential.box or case.grid.box
             periodic = [True] * case.dim  # the potential is unknown outside its box
     if initial and initial.file and is_bare_array(case):
         anchors["initial.box"] = initial.box or case.grid.box

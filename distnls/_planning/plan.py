@@ -10,17 +10,18 @@ from distnls._case.arrays import doubts_about_arrays
 from distnls._case.case import DEFAULT_TOLERANCE, Case
 from distnls._case.case_file import changed
 from distnls._errors import InputError
+from distnls._formulas.formula import Formula
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.team import Team
-from distnls._physics import absorber
 from distnls._physics.equation import Equation, equation_of
 from distnls._physics.frame import ComovingFrame, Frame
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import ArrayPotential
+from distnls._physics.terms import absorber
 from distnls._planning.points import points_for
 from distnls._planning.resources import accuracy
 from distnls._planning.sizing import Solitons
-from distnls._solvers.radial import unit_profile
+from distnls._solvers.free_states import soliton_states
 
 _SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged
 
@@ -30,12 +31,20 @@ class Plan:
     """`case` has every choice filled in, except a scheme that probes have yet to pick."""
 
     case: Case
-    end: float
+    duration: float
     equation: Equation
     frame: Frame
     solitons: Solitons | None
     notes: list[str]
     warnings: dict[str, str]
+    observables: dict[str, Formula]
+
+    def time_at(self, elapsed: float) -> float:
+        """Clocks, orbits and terms count from the start. This is the time that users see."""
+        time = self.case.time
+        return (
+            time.end if elapsed == self.duration and time.end is not None else time.start + elapsed
+        )
 
     @property
     def mesh(self) -> Mesh:
@@ -52,17 +61,19 @@ def mesh_of(case: Case) -> Mesh:
 
 
 def make_plan(case: Case, team: Team) -> Plan:
-    end = case.time.end
-    if end is None:
+    duration = case.time.duration
+    if duration is None:
         raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
     with team.agreed():
         equation, solitons = equation_of(case), None
-        potential, law = equation.potentials[0], equation.nonlinearity
         if case.soliton:
-            unit = unit_profile(case.dim, law.p)
-            profiles = [unit.with_mass(soliton.mass, law.g) for soliton in case.soliton]
-            orbits = Orbits(case, potential, end)
-            solitons = Solitons(case.equation.epsilon, profiles, orbits, potential)
+            potential = equation.potentials[0]
+            orbits = Orbits(case, potential, duration)
+            solitons = Solitons(case.equation.epsilon, soliton_states(case), orbits, potential)
+        observables = {
+            name: case.scope().formula(f"observables.{name}", given, with_densities=True)
+            for name, given in case.observables.items()
+        }
         warnings = _warnings(case, solitons) | doubts_about_arrays(case)
 
     choices = with_time_defaults(case)
@@ -73,17 +84,21 @@ def make_plan(case: Case, team: Team) -> Plan:
         left_out = [key for key in ("box", "points") if getattr(case.grid, key) is None]
         choices["grid.enlarge"] = left_out if case.grid.points is None else []
     points = case.grid.points
-    if points is None and isinstance(potential, ArrayPotential):
-        points = potential.mesh.points if potential.mesh.box == case.grid.box else None
+    arrays = [v.mesh for v in equation.distinct_potentials if isinstance(v, ArrayPotential)]
+    if points is None and arrays and arrays[0].box == case.grid.box:
+        points = arrays[0].points
     if solitons is None:
         choices |= {"grid.frame": "lab", "grid.points": points or points_for(case, team)}
     else:
-        grid, notes = team.on_root(lambda: _soliton_grid(case, solitons, points, team.size))
+        grid, notes = team.on_root(
+            lambda: _soliton_grid(case, equation, solitons, points, team.size)
+        )
         choices |= grid
     case = changed(case, choices)
     comoving = solitons is not None and case.grid.frame == "comoving"
     frame = ComovingFrame(solitons.orbits) if solitons and comoving else Frame(case.dim)
-    return Plan(case, end, equation, frame, solitons, notes, warnings)
+    notes += _notes(equation, solitons)
+    return Plan(case, duration, equation, frame, solitons, notes, warnings, observables)
 
 
 def with_time_defaults(case: Case) -> dict[str, Any]:
@@ -94,12 +109,13 @@ def with_time_defaults(case: Case) -> dict[str, Any]:
 
 
 def _soliton_grid(
-    case: Case, solitons: Solitons, points: tuple[int, ...] | None, ranks: int
+    case: Case, equation: Equation, solitons: Solitons, points: tuple[int, ...] | None, ranks: int
 ) -> tuple[dict[str, Any], list[str]]:
     level, frame, notes = accuracy(case) / _SIZING_MARGIN, case.grid.frame, []
     if frame == "auto":
         frame = "lab"
-        if case.grid.box is None and not case.comoving_obstacle and solitons.potential.smooth:
+        follows = solitons.potential.smooth and not equation.spatial_terms
+        if case.grid.box is None and not case.comoving_obstacle and follows:
             sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
             lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
             # A potential that is not a sum of 1-D pieces is evaluated anew at each moving stage.
@@ -125,6 +141,24 @@ def _soliton_grid(
 
 def _tidy(value: float) -> float:
     return float(f"{value:.12g}")
+
+
+def _notes(equation: Equation, solitons: Solitons | None) -> list[str]:
+    notes = []
+    if not equation.nonlinearity.has_energy:
+        notes.append(
+            f"{equation.nonlinearity.key} has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ. "
+            "The figure of that name is not conserved."
+        )
+    others = [
+        t.key for t in equation.terms if t is not equation.nonlinearity or t.names & set("xyzt")
+    ]
+    if solitons and others:
+        notes.append(
+            "The errors are from the soliton of the nonlinearity at the start, on the potential's "
+            f"orbit. They include whatever {' and '.join(others)} changes in that."
+        )
+    return notes
 
 
 def _warnings(case: Case, solitons: Solitons | None) -> dict[str, str]:

@@ -1,17 +1,21 @@
 """The points that the data of an [initial] table need."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from distnls._arrays import Complex
 from distnls._case.case import Case
 from distnls._diagnostics.survey import INTERIOR, survey
 from distnls._mesh import Mesh, fast_size
 from distnls._parallel.grid import Grid
+from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.profile import Profile
-from distnls._planning.initial import data_features, open_file, sampled
+from distnls._planning.data_files import data_from_file, open_file
 from distnls._planning.resolution import ROUGH_POINTS
 from distnls._planning.resources import accuracy, affordable, first_mesh
+from distnls._planning.sampling import DataFormulas, sampled
 from distnls._planning.sizing import UNUSABLE
 from distnls._planning.trapped_states import refined_state
 
@@ -21,11 +25,25 @@ _ROUND_OFF = 1e-11
 def points_for(case: Case, team: Team) -> tuple[int, ...]:
     """The fewest points that resolve the initial data in the case's box."""
     assert case.initial is not None
-    if case.initial.file:
-        return team.on_root(lambda: _points_for_file(case, accuracy(case) / 10))
-    if case.initial.ground_state:
-        return refined_state(case, team).mesh.points
-    return _points_for_formula(case, team)
+    if case.initial.formula is not None:
+        return _points_for_formulas(case, team, first_mesh(case, team), lambda _fourier: None)
+    state = refined_state(case, team) if case.initial.ground_state else None
+    points = (
+        state.mesh.points
+        if state
+        else team.on_root(lambda: _points_for_file(case, accuracy(case) / 10))
+    )
+    if case.initial.factor is None:
+        return points
+
+    def base(fourier: Fourier) -> Complex:
+        return (
+            carried(state.mesh, state.field, fourier.grid)
+            if state
+            else data_from_file(case, fourier).field
+        )
+
+    return _points_for_formulas(case, team, Mesh(case.grid.box or (), points), base)
 
 
 def points_that_would_do(case: Case, team: Team) -> list[int]:
@@ -33,14 +51,17 @@ def points_that_would_do(case: Case, team: Team) -> list[int]:
     return [fast_size(1.25 * n) for n in points_for(case, team)]
 
 
-def _points_for_formula(case: Case, team: Team) -> tuple[int, ...]:
-    level, mesh = accuracy(case) / 10, first_mesh(case, team)
-    features = team.on_root(lambda: data_features(case))
+def _points_for_formulas(
+    case: Case, team: Team, mesh: Mesh, base: Callable[[Fourier], Complex | None]
+) -> tuple[int, ...]:
+    """From `mesh` on. `base` gives the field that the formulas multiply."""
+    level = accuracy(case) / 10
+    features = team.on_root(lambda: DataFormulas(case).features())
     before = np.full(case.dim, np.inf)
     while True:
         with Grid(team, mesh) as grid:
             fourier = Fourier(grid)
-            start = sampled(case, fourier, features)
+            start = sampled(case, fourier, features, base(fourier))
             found = survey(fourier, start.field)
         # A wave among the top wavenumbers is held exactly, but the guards would not have it there.
         tails = found.tails(found.total) if 0 < found.total < np.inf else 0.0
@@ -63,8 +84,10 @@ def _points_for_formula(case: Case, team: Team) -> tuple[int, ...]:
 
 def _points_for_file(case: Case, level: float) -> tuple[int, ...]:
     source, lengths = open_file(case), np.ptp(case.grid.box or (), axis=1)
-    if isinstance(source, Profile):
-        top = np.full(case.dim, source.bandwidth(level) / case.equation.epsilon / INTERIOR)
+    if isinstance(source, list):
+        top = np.full(
+            case.dim, max(r.bandwidth(level) for r in source) / case.equation.epsilon / INTERIOR
+        )
     else:
         _, mesh, carrier = source
         if mesh.box == case.grid.box and not carrier.any():

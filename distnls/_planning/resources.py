@@ -7,7 +7,7 @@ from distnls._errors import InputError
 from distnls._mesh import Mesh, fast_size, process_grid, require_process_grid
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.team import Team
-from distnls._physics.potential import potential_of
+from distnls._physics.potential import potentials_of
 from distnls._planning.sizing import UNUSABLE
 from distnls._units import bytes_text
 
@@ -34,21 +34,24 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     """Bytes of arrays on the rank that has the most."""
     counts = process_grid(mesh.points, ranks) or ()
     fields = 2.0 if case.time.step else 4.0
-    fields += sum(count > 1 for count in counts) + potential_of(case).has_rest
+    fields += sum(count > 1 for count in counts)
+    components = case.equation.components
+    fields += sum(potential.has_rest for potential in set(potentials_of(case))) / components
     if case.initial and case.initial.ground_state:
         fields = max(fields, _MINIMISER_FIELDS)
-    if case.grid.enlarge or (case.initial and case.initial.file):
+    if case.grid.enlarge or (case.initial and (case.initial.file or case.initial.factor)):
         fields = max(fields, 2 + _RESAMPLING_FIELDS)
     if mesh.dim == 1:
         fields += _LINE_FIELDS
     shares = [math.ceil(n / count) / n for n, count in zip(mesh.points, counts, strict=False)]
-    return 16 * fields * mesh.size * math.prod(shares)
+    return 16 * fields * components * mesh.size * math.prod(shares)
 
 
 def disk_needed(case: Case, mesh: Mesh) -> float:
     """Snapshots, frames, two checkpoints and one being written."""
     snapshots = case.output.snapshots and case.output.snapshots + 1
-    return 16.0 * mesh.size * (snapshots + (3 if case.time.step else 6)) + 2e5 * case.output.frames
+    fields = case.equation.components * (snapshots + (3 if case.time.step else 6))
+    return 16.0 * mesh.size * fields + 2e5 * case.output.frames
 
 
 def fits_in_memory(case: Case, mesh: Mesh, team: Team) -> bool:

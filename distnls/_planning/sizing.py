@@ -12,7 +12,7 @@ from distnls._errors import InputError
 from distnls._mesh import Box, Mesh, fast_size
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import Potential
-from distnls._physics.profile import Profile
+from distnls._physics.profile import FreeState
 
 UNUSABLE = 0.05  # a grid that misses this share of the L² norm is refused
 _ORBIT_SAMPLES = 64
@@ -49,7 +49,7 @@ class Solitons:
     """What sizing needs to know of a case."""
 
     epsilon: float
-    profiles: list[Profile]
+    profiles: list[FreeState]
     orbits: Orbits
     potential: Potential
 
@@ -64,10 +64,10 @@ class Solitons:
                 # A tail that falls through the trap gains ½Δ(k²) of the potential's rise.
                 band = np.sqrt(band**2 + 2 * self._rise(index, self.epsilon * reach[0]))
                 reach *= 1.15
-            position, velocity = moving * track.position[index], moving * track.velocity[index]
+            position, momentum = moving * track.position[index], moving * track.momentum[index]
             lows.append(position.min(axis=1) - self.epsilon * reach)
             highs.append(position.max(axis=1) + self.epsilon * reach)
-            tops.append((np.abs(velocity).max(axis=1) + band) / self.epsilon)
+            tops.append((np.abs(momentum).max(axis=1) + band) / self.epsilon)
         if breathing and not comoving:
             tops.append(self.potential_wavenumbers())
         return Needs(np.min(lows, axis=0), np.max(highs, axis=0), np.max(tops, axis=0))
@@ -80,7 +80,7 @@ class Solitons:
         tops = []
         for path, profile in zip(self.orbits.track.position, self.profiles, strict=True):
             heights, slopes = self.potential.tangent(path, self.orbits.times)
-            tops.append(8 * np.abs(slopes).max(axis=1) / (np.ptp(heights) + profile.eigenvalue))
+            tops.append(8 * np.abs(slopes).max(axis=1) / (np.ptp(heights) + profile.depth))
         return np.asarray(np.minimum(np.max(tops, axis=0), self._finest_wavenumbers))
 
     @cached_property
@@ -136,4 +136,4 @@ class Solitons:
                     continue
                 rise[axis] = max(rise[axis], np.abs(aside - heights - step * slopes[axis]).max())
         # A steep wall reflects the tail, and does not speed it up.
-        return np.minimum(rise, self.profiles[index].bandwidth(1e-6) ** 2)
+        return np.minimum(self.orbits.mass * rise, self.profiles[index].bandwidth(1e-6) ** 2)

@@ -6,16 +6,18 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real
 from distnls._case.case import Case
-from distnls._diagnostics.survey import Survey, survey
+from distnls._diagnostics.survey import Survey, peak_density, survey
 from distnls._errors import InputError
 from distnls._features.features import Features
-from distnls._formulas.terrain import INSTANT
+from distnls._formulas.functions import variables_at
+from distnls._formulas.terrain import INSTANT, Landscape
 from distnls._mesh import Mesh, fast_size
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of
+from distnls._physics.equation import equation_of_the_state
+from distnls._physics.terms.power_law import PowerLaw
 from distnls._planning.resolution import (
     ROUGH_POINTS,
     Resolution,
@@ -26,15 +28,15 @@ from distnls._planning.resolution import (
 )
 from distnls._planning.resources import accuracy, affordable, first_mesh
 from distnls._planning.sizing import UNUSABLE
+from distnls._solvers.boundedness import require_bounded_energy
+from distnls._solvers.free_states import no_energy_text
 from distnls._solvers.functional import Functional
-from distnls._solvers.masses import Masses
 from distnls._solvers.minima import Search, least_energy, refined_from
 from distnls._solvers.radial import unit_profile
-from distnls._solvers.trapped import require_bounded_energy
 
 _SHALLOW = 0.03  # of the state's own energies: a well shallower than this changes no winner
 _ROUND_OFF = 1e-10
-_MOST_LISTED = 6
+_MOST_LISTED, _PLACES = 6, 128
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class TrappedState:
     found: Survey
     shortfall: Shortfall
     unseen_wells: Features  # that could hold a lower state
+    remarks: tuple[str, ...]
 
     @property
     def field(self) -> Complex:
@@ -79,7 +82,7 @@ class TrappedState:
             f"{len(minima)} local minima were found, and the lowest is taken. Their energies are "
             f"{'; '.join(listed)}{'; …' if len(minima) > _MOST_LISTED else '.'}"
         )
-        return (text,) if len(minima) > 1 else ()
+        return (*self.remarks, text) if len(minima) > 1 else self.remarks
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -109,27 +112,29 @@ class Trap:
 
     def __init__(self, case: Case, team: Team, box: tuple[tuple[float, float], ...]) -> None:
         assert case.initial is not None and case.initial.ground_state is not None
-        self._case, self.mass = case, case.initial.ground_state.mass
-        self._masses = Masses([self.mass], [0])
+        self._case, self._team, self._masses = case, team, case.each(case.initial.ground_state.mass)
+        self._region = np.transpose([*box, (0, INSTANT)])
+        self._landscape: tuple[float, Landscape] | None = None
         with team.agreed():
-            self.equation = equation_of(case, before_the_quench=True)
-            self.potential, law = self.equation.potentials[0], self.equation.nonlinearity
-            require_bounded_energy(case.dim, law.p, law.g, self.mass)
-        low, high = np.transpose([*box, (0, INSTANT)])
-        self._landscape = team.on_root(lambda: self.equation.landscape(low, high))
+            self.equation = equation_of_the_state(case)
+            if not self.equation.has_energy:
+                raise InputError(no_energy_text(self.equation.nonlinearity, "ground state"))
+            random = np.random.default_rng(0)
+            at = variables_at([random.uniform(low, high, _PLACES) for low, high in box], 0.0)
+            require_bounded_energy(self.equation, self._masses, at, float(np.ptp(box)))
 
     def solve(self, fourier: Fourier, coarse: TrappedState | None, search: bool) -> TrappedState:
         """From the `coarse` state if there is one; and with `search`, from each well too."""
         energy, known = Functional(fourier, self.equation, self._masses), None
         if coarse:
-            start = carried(coarse.mesh, coarse.field, fourier.grid).real
+            start = carried(coarse.mesh, coarse.field, fourier.grid)
             known = refined_from(energy, start, bool(coarse.shortfall.stuck.any()))
         result = Search(known, []) if known and not search else least_energy(energy, known)
-        return self._judged(fourier, result)
+        return self._judged(energy, result)
 
     def search_beside(self, fourier: Fourier, state: TrappedState) -> TrappedState:
         energy = Functional(fourier, self.equation, self._masses)
-        return self._judged(fourier, least_energy(energy, state.search.best))
+        return self._judged(energy, least_energy(energy, state.search.best))
 
     def require_confined(self, state: TrappedState) -> None:
         edges = state.found.edges(state.found.total)
@@ -142,17 +147,41 @@ class Trap:
                 "it, or grid.box is too small. For a periodic problem, pass --force."
             )
 
-    def _judged(self, fourier: Fourier, search: Search) -> TrappedState:
+    def _judged(self, energy: Functional, search: Search) -> TrappedState:
+        fourier = energy.fourier
         best, mesh = search.best, fourier.grid.mesh
         found = survey(fourier, best.field)
-        resolution = Resolution(fourier, self.equation, self._landscape)
+        resolution = Resolution(
+            fourier, self.equation, self._landscape_at(peak_density(fourier.grid, best.field))
+        )
         # A defect δH moves the state by δH over its own energies, as if it acted for ε over them.
         horizon, level = self.equation.epsilon / best.scale, accuracy(self._case) / 3
         shortfall = resolution.measure(
             best.field, found, np.zeros(mesh.dim), (0, 0), horizon, level
         )
         wells = fourier.grid.team.on_root(lambda: self._could_win(resolution.unseen, search, found))
-        return TrappedState(mesh, search, found, shortfall, wells)
+        remarks = ["The ground state is that of the equation without its loss."] * bool(
+            self._case.equation.loss
+        )
+        if energy.masses.are_exchanged:
+            remarks.append(
+                "The coupling exchanges mass, so components that it joins keep only their total. "
+                f"All together have the mass {sum(self._masses):.12g}."
+            )
+        return TrappedState(mesh, search, found, shortfall, wells, tuple(remarks))
+
+    def _landscape_at(self, peak: float) -> Landscape:
+        """A coarse grid's state may be far from the density at which the terms' features count."""
+        known = self._landscape
+        if known is None or (self.equation.spatial_terms and peak > 2 * known[0]):
+            known = (
+                peak,
+                self._team.on_root(
+                    lambda: self.equation.landscape(self._region[0], self._region[1], peak)
+                ),
+            )
+        self._landscape = known
+        return known[1]
 
     def _could_win(self, unseen: Features, search: Search, found: Survey) -> Features:
         """The features that dip so low that a state in them could be lower than this one."""
@@ -160,22 +189,29 @@ class Trap:
         unseen = unseen[unseen.height > _SHALLOW * best.scale]
         if unseen.rough.any():  # a jump is tall at every spacing
             unseen = unseen[unseen.spacing > (mesh.lengths / ROUGH_POINTS[mesh.dim])[unseen.axis]]
-        if not len(unseen):
+        if not len(unseen) or self.equation.spatial_terms:
             return unseen
         fills = unseen.sides[:-1] > mesh.lengths[:, None] / 4
         points = np.where(fills, found.centre_and_widths()[0][:, None], unseen.point[:-1])
         with np.errstate(all="ignore"):
-            floors = np.real(self.potential.terrain([*points, 0.0])) - unseen.height
-        g, p = self.equation.nonlinearity.g, self.equation.nonlinearity.p
+            heights = [
+                v.terrain([*points, 0.0]) + 0 * points[0] for v in self.equation.distinct_potentials
+            ]
+        floors, law = np.real(heights).min(axis=0) - unseen.height, self.equation.nonlinearity
+        if not isinstance(law, PowerLaw):
+            return unseen
+        g, p, mass, m = law.g, law.p, self._masses[0], self.equation.kinetic.masses[0]
         if g >= 0:
             return unseen[floors < best.figures["chemical_potential"]]
         # No state in a well is lower than the free soliton on a plain of the well's depth.
         free = 0.0
         if p * mesh.dim < 2 - 1e-12:
             unit = unit_profile(mesh.dim, p)
-            growth = (p * np.log(self.mass / unit.mass) + np.log(-g)) / (1 - mesh.dim * p / 2)
+            growth = (p * np.log(mass * m ** (mesh.dim / 2) / unit.mass) + np.log(-g)) / (
+                1 - mesh.dim * p / 2
+            )
             free = unit.energy / unit.mass * np.exp(min(growth, 200))
-        return unseen[floors + free < best.energy / self.mass]
+        return unseen[floors + free < best.energy / mass]
 
 
 def state_on(case: Case, fourier: Fourier) -> TrappedState:

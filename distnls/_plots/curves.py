@@ -22,7 +22,11 @@ _FLOOR = 1e-16
 
 def draw_errors(figure: FigureBase, run: Run) -> None:
     rows = run.diagnostics
-    upper, lower = figure.subplots(2, sharex=True)
+    own = {_plain(name): values for name, values in rows.observables.items()}
+    own |= {f"mass {j + 1}": m for j, m in enumerate(np.transpose(rows.get("component_mass", [])))}
+    upper, *middle, lower = figure.subplots(3 if own else 2, sharex=True)
+    for label, values in own.items():
+        middle[0].plot(rows.t, values, label=label)
     if "error" in rows:
         upper.plot(rows.t, rows.error, label=_LABELS["error"])
         upper.plot(rows.t, rows.error_full, label=_LABELS["error_full"])
@@ -37,8 +41,8 @@ def draw_errors(figure: FigureBase, run: Run) -> None:
     name = "energy drift" if run.summary["conserves_energy"] else "energy change"
     lower.semilogy(rows.t[1:], np.maximum(energy[1:], _FLOOR), color="C3", label=name)
     lower.semilogy(rows.t[1:], np.maximum(mass[1:], _FLOOR), color="C4", label="mass drift")
-    lower.set(xlabel="$t$", ylabel="relative to the start", xlim=(0, run.summary["end"]))
-    for axes in (upper, lower):
+    lower.set(xlabel="$t$", ylabel="relative to the start", xlim=(rows.t[0], run.summary["end"]))
+    for axes in (upper, *middle, lower):
         _finish(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
 
 
@@ -65,11 +69,34 @@ def draw_study(figure: FigureBase, study: Mapping[str, Any]) -> None:
         for slope, style in ((1, "--"), (2, ":")):
             guide = 0.6 * drawn[0][anchor] * (x / x[anchor]) ** slope
             axes.plot(x, guide, style, color="gray", linewidth=1, label=f"slope {slope}")
-    axes.set_xticks(x, [str(value).replace("$", r"\$") for value in study["values"]])
+    axes.set_xticks(x, list(map(_plain, study["values"])))
     axes.set_xticks([], minor=True)
     axes.set_xlabel(r"$\varepsilon$" if study["key"] == "epsilon" else study["key"])
     axes.set_ylabel("largest over the run")
     _finish(axes)
+
+
+def draw_observables(figure: FigureBase, study: Mapping[str, Any]) -> None:
+    axes, values = figure.subplots(), study["values"]
+    numeric = all(isinstance(value, int | float) for value in values)
+    x = np.array(values if numeric else range(len(values)), dtype=float)
+    order = np.argsort(x)
+    for name, last in study["observables"].items():
+        y, margins = (
+            np.array(v, dtype=float)[order] for v in (last, study["observable_errors"][name])
+        )
+        axes.errorbar(
+            x[order], y, np.nan_to_num(margins), fmt="o-", markersize=4, label=_plain(name)
+        )
+    if not numeric:
+        axes.set_xticks(x, list(map(_plain, values)))
+    axes.set(xlabel=_plain(study["key"]), ylabel="at the end")
+    _finish(axes)
+
+
+def _plain(text: Any) -> str:
+    """Matplotlib reads $ as the start of a formula, and hides a label that starts with _."""
+    return str(text).replace("$", r"\$").lstrip("_")
 
 
 def draw_ground_state(

@@ -1,6 +1,7 @@
 """The density over the potential, with Newton's orbit and the computed centre."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,17 @@ DENSITY = ListedColormap(
     - (1 - colormaps["magma_r"](np.linspace(0, 0.92, 256)))
     * np.linspace(0, 8, 256).clip(0, 1)[:, None]
 )
+
+
+def draw_each(figure: FigureBase, scene: Scene, draw: Callable[[FigureBase, Scene], None]) -> None:
+    """Side by side, for the components of a mixture."""
+    scenes = scene.panels()
+    if len(scenes) == 1:
+        draw(figure, scene)
+        return
+    shape = (2, 2) if len(scenes) == 4 else (1, len(scenes))
+    for panel, own in zip(figure.subfigures(*shape, squeeze=False).flat, scenes, strict=True):
+        draw(panel, own)
 
 
 def draw_density(figure: FigureBase, scene: Scene, index: int, top: float | None = None) -> None:
@@ -47,8 +59,8 @@ def draw_space_time(figure: FigureBase, scene: Scene) -> None:
         mesh = axes.pcolormesh(
             x, times, lines, cmap=DENSITY, norm=PowerNorm(0.6, vmin=0), rasterized=True
         )
-        figure.colorbar(mesh, label=r"$|\phi|^2$")
-        axes.set_ylim(0, times[-1])
+        figure.colorbar(mesh, label=scene.label)
+        axes.set_ylim(times[0], times[-1])
     orbit_times, orbit = scene.orbit
     for j in range(orbit.shape[1]):
         axes.plot(
@@ -80,7 +92,7 @@ def _draw_line(axes: Axes, scene: Scene, t: float, view: View, top: float) -> No
         twin.set_ylabel("$V$")
     for position in scene.newton_at(t) if scene.case.soliton else ():
         axes.axvline(position[0], color=NEWTON, linewidth=1)
-    axes.set(xlabel="$x$", ylabel=r"$|\phi|^2$", xlim=scene.limits[0], ylim=(0, 1.05 * top))
+    axes.set(xlabel="$x$", ylabel=scene.label, xlim=scene.limits[0], ylim=(0, 1.05 * top))
 
 
 def _draw_planes(
@@ -122,7 +134,7 @@ def _draw_planes(
         )
         panels["plane 0"].add_patch(frame)
     if image is not None:
-        label = r"$|\phi|^2$" if scene.dim == 2 else r"$|\phi|^2$, integrated along the third axis"
+        label = scene.label if scene.dim == 2 else f"{scene.label}, integrated along the third axis"
         figure.colorbar(image, ax=list(panels.values()), label=label, shrink=0.7)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -9,13 +10,14 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from distnls._errors import DistnlsError, InputError
-from distnls._plots.density import draw_density
+from distnls._plots.density import draw_density, draw_each
 from distnls._plots.figures import new_figure
 from distnls._plots.scene import Scene
 from distnls._storage.files import publish, temporary_name, writing
 from distnls._storage.reader import Run
 
-_SIZE = (8.0, 6.08)  # inches; at 100 dpi both sides are multiples of 16, as H.264 likes
+# In inches. At 100 dpi both sides are multiples of 16, as H.264 likes.
+_SIZE, _MIXTURE_SIZE = (8.0, 6.08), (12.8, 6.08)
 
 
 def film(run: Run, path: Path, fps: int | None) -> Path:
@@ -35,19 +37,27 @@ def film(run: Run, path: Path, fps: int | None) -> Path:
 
 def _images(scene: Scene) -> Iterator[Image.Image]:
     """The first frame's layout and one colour scale serve all, so that nothing jumps."""
-    peaks = [max(view.density.max() for view in scene.picture(j)[1]) for j in range(len(scene))]
+    panels = len(scene.panels())
+    size = _SIZE if panels == 1 else _MIXTURE_SIZE
+    peaks = [
+        max(
+            (view.density if panels == 1 else view.by_component).max()
+            for view in scene.picture(j)[1]
+        )
+        for j in range(len(scene))
+    ]
     top = float(min(max(peaks), 4 * peaks[0]))  # a collapse would leave the rest blank
     places: list[Bbox] = []
     for index in range(len(scene)):
-        figure = new_figure(*_SIZE)
-        draw_density(figure, scene, index, top)
+        figure = new_figure(*size)
+        draw_each(figure, scene, partial(draw_density, index=index, top=top))
         if places:
             figure.set_layout_engine("none")
             for axes, place in zip(figure.axes, places, strict=False):
                 axes.set_position(place)
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+        pixels, shape = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
         places = places or [axes.get_position(original=True) for axes in figure.axes]
-        yield Image.frombytes("RGBA", size, pixels).convert("RGB")
+        yield Image.frombytes("RGBA", shape, pixels).convert("RGB")
 
 
 def _write_gif(images: Iterator[Image.Image], path: Path, fps: int) -> None:

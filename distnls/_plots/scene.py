@@ -1,6 +1,8 @@
 """What there is to see of a run: its pictures, its orbits and its potential."""
 
+import copy
 import functools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +11,12 @@ from distnls._arrays import Real
 from distnls._diagnostics.pictures import View, close_up_radius, views
 from distnls._errors import InputError
 from distnls._physics.orbit import Orbits
-from distnls._physics.potential import ArrayPotential, Potential, potential_of
-from distnls._solvers.radial import unit_profile
+from distnls._physics.potential import ArrayPotential, Potential, potentials_of
+from distnls._solvers.free_states import soliton_states
 from distnls._storage.folder import RunFolder, read_frame
 from distnls._storage.reader import Run, Snapshot
 
+_MOST_PANELS = 4
 _QUICK_POINTS = 2**26  # a larger snapshot takes too long to read while other ranks wait
 
 
@@ -28,29 +31,56 @@ class Scene:
             snapshots = []
         self._from_frames = len(frames) >= len(snapshots)
         self._paths = frames if self._from_frames else snapshots
-        equation = self.case.equation
-        self._radii = [
-            close_up_radius(
-                unit_profile(self.dim, equation.p).with_mass(s.mass, equation.g), equation.epsilon
-            )
-            for s in self.case.soliton
-        ]
+        self.component: int | None = None  # the one that is shown, or else all together
+        try:
+            epsilon = self.case.equation.epsilon
+            self._radii = [close_up_radius(state, epsilon) for state in soliton_states(self.case)]
+        except InputError:  # its nonlinearity was a Python function
+            self._radii = [5 * float(run.diagnostics.width[0].min())] * len(self.case.soliton)
+
+    def panels(self) -> list["Scene"]:
+        """One for each component, if they are few."""
+        count = self.case.equation.components
+        if not 1 < count <= _MOST_PANELS:
+            return [self]
+        scenes = [copy.copy(self) for _ in range(count)]
+        for component, scene in enumerate(scenes):
+            scene.component = component
+        return scenes
+
+    @property
+    def width(self) -> float:
+        """In inches, of all its panels."""
+        return {1: 6.9, 3: 13.5}.get(len(self.panels()), 10.0)
+
+    @property
+    def label(self) -> str:
+        return r"$|\phi|^2$" if self.component is None else rf"$|\phi_{self.component + 1}|^2$"
 
     def __len__(self) -> int:
         return len(self._paths)
 
     def picture(self, index: int) -> tuple[float, list[View]]:
         if self._from_frames:
-            return read_frame(self._paths[index])
-        snapshot = Snapshot(self._paths[index])
-        spots = zip(self.newton_at(snapshot.t), self._radii, strict=True) if self._radii else ()
-        return snapshot.t, views(snapshot.mesh, snapshot.blocks(), spots)
+            t, shown = read_frame(self._paths[index])
+        else:
+            snapshot = Snapshot(self._paths[index])
+            spots = zip(self.newton_at(snapshot.t), self._radii, strict=True) if self._radii else ()
+            t, shown = (
+                snapshot.t,
+                views(snapshot.mesh, snapshot.components, snapshot.blocks(), spots),
+            )
+        if self.component is None:
+            return t, shown
+        return t, [
+            replace(view, by_component=view.by_component[[self.component]]) for view in shown
+        ]
 
     @functools.cached_property
     def potential(self) -> Potential | None:
         """None if it was a Python function, or a file that has gone."""
         try:
-            return potential_of(self.case)
+            return potentials_of(self.case)[self.component or 0]
         except InputError:
             return None
 
@@ -61,8 +91,8 @@ class Scene:
             return np.empty(0), np.empty((0, 0, self.dim))
         if self.potential is None or isinstance(self.potential, ArrayPotential):
             return self.run.diagnostics.t, self.run.diagnostics.newton
-        orbits = Orbits(self.case, self.potential, self.run.summary["end"])
-        return orbits.times, np.moveaxis(orbits.track.position, -1, 0)
+        orbits = Orbits(self.case, self.potential, self.case.time.duration or 0)
+        return self.case.time.start + orbits.times, np.moveaxis(orbits.track.position, -1, 0)
 
     def newton_at(self, t: float) -> Real:
         times, positions = self.orbit
@@ -87,7 +117,9 @@ class Scene:
         for axis, line in zip(axes, np.ix_(*lines), strict=True):
             point[axis] = line
         try:
-            values = self.potential(point, t) if self.potential else np.zeros(1)
+            values = (
+                self.potential(point, t - self.case.time.start) if self.potential else np.zeros(1)
+            )
         except InputError:  # singular between the grid's points
             return None
         return (lines, values) if np.ptp(values) > 0 else None

@@ -70,7 +70,7 @@ def run(
 
 
 def evolve(case: CaseLike, comm: Communicator | None = None) -> Iterator[State]:
-    """Yield one state for each sample, from t = 0. Every rank of `comm` must run the loop."""
+    """Yield one state for each sample, from the start. Every rank of `comm` must run the loop."""
     team, reporter = _join(comm)
     plan = make_plan(_loaded(case, team), team)
     with Simulation(plan, team, reporter, Stopwatch()) as simulation:

@@ -55,9 +55,9 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         high_order = case.soliton and case.time.method != "strang"
         step = epsilon / 2 if high_order else resonant_step(mesh, plan.equation.kinetic)
 
-    schedule, t, steps = Schedule(case.output, plan.end), 0.0, 0
+    schedule, t, steps = Schedule(case.output, plan.duration), 0.0, 0
     multiple = 1 if case.time.step else 2
-    while t < plan.end:
+    while t < plan.duration:
         steps += multiple * steps_across(schedule.next_after(t) - t, multiple * step)
         t = schedule.next_after(t)
     return {
@@ -86,7 +86,7 @@ def _foresee(simulation: Simulation) -> None:
     """Say what the potential would ask of the grid, should the field go everywhere."""
     mesh, unseen = simulation.grid.mesh, simulation.space.resolution.unseen
     tall = unseen[unseen.height > 1e-3 * unseen.height.max(initial=0)]
-    harm = tall.height * simulation.plan.end / simulation.case.equation.epsilon
+    harm = tall.height * simulation.plan.duration / simulation.case.equation.epsilon
     if harm.max(initial=0) < simulation.guards.level:
         return
     where = place_text(place_of(tall[[np.argmax(tall.height)]], mesh))

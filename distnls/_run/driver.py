@@ -113,7 +113,7 @@ def execute(case: Case, folder: RunFolder | None, context: Context, resume: bool
         run = recorder.publish("stopped" if reason else "finished")
     if reason:
         raise RunStopped(
-            f"stopped by {reason} at t = {simulation.clock.t:.6g} of {plan.end:.6g}."
+            f"stopped by {reason} at t = {simulation.t:.6g} of {plan.case.time.end:.6g}."
             + " Go on with --resume." * (folder is not None)
         )
     return run
@@ -123,12 +123,15 @@ def _loop(simulation: Simulation, recorder: Recorder, context: Context) -> str |
     """Returns the reason for stopping early. Every job takes at least one leg, so a chain ends."""
     checkpointed = published = time.monotonic()
     slowest_leg = 0.0
-    saving = 32 * simulation.grid.mesh.size / _ASSUMED_BYTES_PER_SECOND
+    start = simulation.case.time.start
+    saving = 32 * len(simulation.field) * simulation.grid.mesh.size / _ASSUMED_BYTES_PER_SECOND
     interval = simulation.case.output.checkpoint_interval
     while not simulation.finished:
         began = time.monotonic()
         recorder.output(simulation.advance())
-        context.reporter.progress(simulation.clock.t, simulation.plan.end)
+        context.reporter.progress(
+            simulation.t, start, simulation.plan.time_at(simulation.plan.duration)
+        )
         if simulation.finished:
             break
         now = time.monotonic()
@@ -165,7 +168,7 @@ def _from_checkpoint(
             team.on_root(partial(_set_aside, path))
             reporter.warn(f"{damage}. The run goes on from an earlier state.")
         else:
-            reporter.note(f"Resuming from {path.name} at t = {simulation.clock.t:.6g}.")
+            reporter.note(f"Resuming from {path.name} at t = {simulation.t:.6g}.")
             return simulation, checkpoint
     return None
 

@@ -13,21 +13,22 @@ from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of
-from distnls._physics.profile import Profile
-from distnls._planning.initial import Start
+from distnls._physics.equation import equation_of_the_state
+from distnls._physics.profile import FreeState, Profile
 from distnls._planning.resources import accuracy, require_room
+from distnls._planning.start import Start
 from distnls._planning.trapped_states import TrappedState, refined_state, state_on
-from distnls._run.state_errors import differences, figures_of, rough_errors, verified_errors
+from distnls._run.state_errors import differences, figures_of, gap, rough_errors, verified_errors
 from distnls._simulation.admission import first_watch
 from distnls._simulation.guards import COARSE_ARRAY, Guards
 from distnls._simulation.remedies import smoothing_advice
 from distnls._simulation.reporter import Reporter
 from distnls._solvers.flow import flow_profile
+from distnls._solvers.free_states import soliton_states
 from distnls._solvers.radial import unit_profile
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
-from distnls._storage.profiles import TRAPPED, profile_figures
+from distnls._storage.profiles import TRAPPED, as_attributes, profile_figures
 
 _METHODS = ("flow", "newton")
 
@@ -88,6 +89,12 @@ def free_state_errors(team: Team, profile: Profile) -> dict[str, float]:
     }
 
 
+def soliton_state_errors(case: Case, state: FreeState) -> dict[str, float]:
+    """Of the first soliton's state, against Newton's method on other points."""
+    ours, theirs = profile_figures(state), profile_figures(soliton_states(case, fineness=1.37)[0])
+    return {name: gap(ours[name], theirs[name]) for name in ("lambda", "energy", "mass", "peak")}
+
+
 def trapped_ground_state(
     case: Case, team: Team, reporter: Reporter, path: Path | None, verify: bool = False
 ) -> dict[str, object]:
@@ -103,9 +110,9 @@ def trapped_ground_state(
     with Grid(team, mesh) as grid:
         state = state or state_on(case, Fourier(grid))
         zeros = np.zeros(case.dim)
-        watch = first_watch(case, state.found, Start(state.field, state.tails, zeros), team)
+        watch = first_watch(case, state.found, Start(state.field, state.tails, zeros), grid)
         guards, figures = (
-            Guards(case, equation_of(case, True), watch, reporter),
+            Guards(case, equation_of_the_state(case), watch, reporter),
             figures_of(state, grid),
         )
         for note in state.notes:
@@ -113,7 +120,7 @@ def trapped_ground_state(
         doubts = team.on_root(lambda: doubts_about_arrays(case))
         for kind, text in (state.warnings | doubts).items():
             guards.warn(kind, text)
-        guards.check_field(state.found, 0.0, lambda: 0.0)
+        guards.check_field(state.found, case.time.start, lambda: 0.0)
         more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}
         errors = _unresolved_errors(case, team, state, figures, guards)
         if errors:
@@ -128,7 +135,12 @@ def trapped_ground_state(
                     "larger, finer grid.",
                 )
         if path:
-            attributes = {"kind": TRAPPED, "t": 0.0, "epsilon": case.equation.epsilon, **figures}
+            attributes = {
+                "kind": TRAPPED,
+                "t": case.time.start,
+                "epsilon": case.equation.epsilon,
+                **as_attributes(figures),
+            }
             history = {f"history/{name}": rows for name, rows in state.search.best.history.items()}
             team.on_root(lambda: remove_leftovers(path))
             write_fields(grid, path, {"phi": rows_in(state.field)}, attributes, history)

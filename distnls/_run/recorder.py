@@ -13,7 +13,8 @@ from distnls._case.case_file import case_text
 from distnls._diagnostics.pictures import close_up_radius, views
 from distnls._errors import StorageError
 from distnls._run.summary import summarise
-from distnls._simulation.simulation import Row, Simulation
+from distnls._simulation.sampler import Row
+from distnls._simulation.simulation import Simulation
 from distnls._storage.checkpoint import Checkpoint, write_checkpoint
 from distnls._storage.fields import write_fields
 from distnls._storage.files import write_bytes, write_json
@@ -91,6 +92,7 @@ class Recorder:
                 folder.checkpoint,
                 folder.previous_checkpoint,
                 simulation.marcher.fields,
+                simulation.t,
                 simulation.record() | own,
                 self._diagnostics(),
             )
@@ -131,12 +133,12 @@ class Recorder:
     def _snapshot(self, folder: RunFolder) -> None:
         simulation, t = self._simulation, self._simulation.clock.t
         epsilon = simulation.case.equation.epsilon
-        carrier = simulation.plan.frame.placement(t).velocity / epsilon
+        carrier = simulation.plan.frame.placement(t).momentum / epsilon
         write_fields(
             simulation.grid,
             folder.snapshots.path(self._written["snapshots"]),
             {"phi": simulation.phi()},
-            {"t": t, "epsilon": epsilon, "carrier": carrier},
+            {"t": simulation.t, "epsilon": epsilon, "carrier": carrier},
             mesh=simulation.lab_mesh(),
         )
         self._written["snapshots"] += 1
@@ -151,10 +153,10 @@ class Recorder:
         blocks = (
             (grid.region_of(rows), simulation.field[:, rows]) for rows in slabs(grid.shape, 2**18)
         )
-        own = views(simulation.lab_mesh(), blocks, spots)
-        totals = self._team.sum_each([view.density for view in own])
-        whole = [replace(view, density=total) for view, total in zip(own, totals, strict=True)]
+        own = views(simulation.lab_mesh(), len(simulation.field), blocks, spots)
+        totals = self._team.sum_each([view.by_component for view in own])
+        whole = [replace(view, by_component=total) for view, total in zip(own, totals, strict=True)]
         self._team.on_root(
-            lambda: write_frame(folder.frames.path(self._written["frames"]), t, whole)
+            lambda: write_frame(folder.frames.path(self._written["frames"]), simulation.t, whole)
         )
         self._written["frames"] += 1

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from distnls._case.case import Case, flattened
+from distnls._case.case import Case, flattened, holds_formulas
 from distnls._case.case_file import changed, load_case, storable
 from distnls._errors import InputError
 from distnls._formulas.spelling import plain_spelling
@@ -41,7 +41,7 @@ def require_usable(folder: RunFolder, case: Case, resume: bool, overwrite: bool)
             f"{folder.path} is not a run's folder, but holds {results[0].name}, which a run "
             "would replace. Choose another folder."
         )
-    inputs = [Path(path) for key, path in flattened(case.tables()).items() if key.endswith(".file")]
+    inputs = [Path(source.file) for source in case.array_files().values()]
     doomed = {path.resolve() for path in results}.intersection(path.resolve() for path in inputs)
     if doomed:
         raise InputError(
@@ -67,7 +67,8 @@ def stored_run(folder: RunFolder) -> tuple[Case, dict[str, Any]] | None:
 def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     """`case` with the stored run's choices. Refuses any other difference, and names its key."""
     asked = changed(case, with_time_defaults(case)) if not case.time.step else case
-    new, old = flattened(storable(asked)), flattened(storable(stored))
+    defaults = {"equation.components": 1, "equation.particle_mass": 1, "time.start": 0}
+    new, old = (defaults | flattened(storable(c, evaluated=True)) for c in (asked, stored))
     if new["grid.frame"] == "auto":
         new["grid.frame"] = "lab" if case.grid.box else old["grid.frame"]
     if case.time.step:
@@ -87,7 +88,12 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
             f"time.end: is {case.time.end}, but the run has reached t = {summary['t']:.6g}. "
             "Raise it, or use another folder or --overwrite."
         )
-    return changed(asked, {key: old[key] for key in _OURS_TO_CHOOSE if key in old})
+    chosen = [
+        key
+        for key in _OURS_TO_CHOOSE
+        if key in old and flattened(asked.values()).get(key) != old[key]
+    ]
+    return changed(asked, {key: old[key] for key in chosen})
 
 
 def continued_inputs(case: Case, folder: RunFolder, summary: Mapping[str, Any]) -> Fingerprints:
@@ -106,6 +112,6 @@ def _is_from_matlab(case: Mapping[str, Any], key: str) -> bool:
 
 
 def _comparable(key: str, value: Any) -> Any:
-    if key.endswith((".potential", ".formula")) and isinstance(value, str):
+    if holds_formulas(key) and isinstance(value, str):
         return plain_spelling(value).replace(" ", "")
     return value

@@ -1,8 +1,10 @@
 """The figures of a trapped state, and their numerical errors."""
 
+from typing import Any
+
 import numpy as np
 
-from distnls._arrays import Complex
+from distnls._arrays import Complex, densities
 from distnls._case.case import Case
 from distnls._formulas.terrain import Terrain
 from distnls._mesh import Mesh, process_grid
@@ -19,39 +21,45 @@ _COARSER = (0.83, 0.71, 0.6)
 _ZOOMS = 12
 
 
-def figures_of(state: TrappedState, grid: Grid) -> dict[str, float]:
-    return {**state.search.best.figures, "peak": _peak(grid, state.field[0])}
+def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
+    return {**state.search.best.figures, "peak": _peak(grid, state.field)}
 
 
 def _peak(grid: Grid, field: Complex) -> float:
-    """The maximum of the Fourier series, which lies between the points."""
+    """The largest modulus of the Fourier series, which lies between the points."""
     mesh, own = grid.mesh, []
     if field.size:
-        index = np.unravel_index(np.argmax(field.real), field.shape)
-        own = [(field.real[index], *(x[j] for x, j in zip(grid.axes, index, strict=True)))]
+        rho = densities(field).sum(axis=0)
+        index = np.unravel_index(np.argmax(rho), rho.shape)
+        own = [(rho[index], *(x[j] for x, j in zip(grid.axes, index, strict=True)))]
     peak, *centre = max(entry for entries in grid.team.collect(own) for entry in entries)
     for zoom in range(_ZOOMS):
         offsets = np.linspace(-1, 1, 7) / 3**zoom
         places = [c + cell * offsets for c, cell in zip(centre, mesh.spacing, strict=True)]
-        values = field.real
+        values = field
         for axis, x in enumerate(places):
             waves = np.exp(1j * np.outer(x - mesh.box[axis][0], mesh.wavenumbers(axis)))
             weights = np.fft.fft(waves).real[:, grid.region[axis]] / mesh.points[axis]
-            values = np.tensordot(values, weights, axes=(0, 1))
-        values = grid.team.sum(values)
+            values = np.tensordot(values, weights, axes=(1, 1))
+        values = densities(grid.team.sum(values.view(float)).view(complex)).sum(axis=0)
         best = np.unravel_index(np.argmax(values), values.shape)
         peak, centre = values[best], [x[j] for x, j in zip(places, best, strict=True)]
-    return float(peak)
+    return float(np.sqrt(peak))
+
+
+def gap(first: Any, second: Any) -> float:
+    """Between two values of a figure; the largest, if each component has one."""
+    return float(np.nanmax(np.abs(np.array(first, dtype=float) - np.array(second, dtype=float))))
 
 
 def differences(
-    state: TrappedState, figures: dict[str, float], other: TrappedState, team: Team
+    state: TrappedState, figures: dict[str, Any], other: TrappedState, team: Team
 ) -> dict[str, float]:
     """How far the figures and the field are from those of a state on another mesh."""
     with Grid(team, other.mesh) as grid:
         moved = grid.distance(carried(state.mesh, state.field, grid), other.field)
         theirs = figures_of(other, grid)
-    changes = {name: abs(theirs[name] - figures[name]) for name in _COMPARED}
+    changes = {name: gap(theirs[name], figures[name]) for name in _COMPARED}
     return changes | {"field": moved / other.found.total**0.5}
 
 
@@ -85,7 +93,7 @@ def _is_sliver(terrain: Terrain, state: TrappedState) -> bool:
 
 
 def rough_errors(
-    case: Case, team: Team, state: TrappedState, figures: dict[str, float]
+    case: Case, team: Team, state: TrappedState, figures: dict[str, Any]
 ) -> dict[str, float]:
     """On a jump or a pole, from coarser grids, as if the error were twice that of first order.
 
@@ -94,8 +102,10 @@ def rough_errors(
     """
     mesh, best = state.mesh, state.search.best
     # What may lie between the points of all these grids is known from its size alone.
-    terrain = Trap(case, team, mesh.box).potential.terrain
-    unseen = float(state.shortfall.unseen.max()) * team.on_root(lambda: _is_sliver(terrain, state))
+    equation = Trap(case, team, mesh.box).equation
+    terrains = [potential.terrain for potential in equation.distinct_potentials]
+    sliver = team.on_root(lambda: any(_is_sliver(terrain, state) for terrain in terrains))
+    unseen = float(state.shortfall.unseen.max()) * (sliver or bool(equation.spatial_terms))
     sizes = best.scale * best.figures["mass"], best.scale, figures["peak"], 1.0
     errors = {name: unseen * size for name, size in zip((*_COMPARED, "field"), sizes, strict=True)}
     low = np.array(mesh.box)[:, 0]
@@ -115,7 +125,7 @@ def rough_errors(
 
 
 def verified_errors(
-    case: Case, team: Team, state: TrappedState, figures: dict[str, float], least: list[int]
+    case: Case, team: Team, state: TrappedState, figures: dict[str, Any], least: list[int]
 ) -> dict[str, float]:
     """From a new search on other points, in a larger box, at least as fine as `least` points."""
     periodic = state.found.edges(state.found.total) > 0.1

@@ -11,12 +11,13 @@ import mpi4py_fft
 import numba
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Real, as_shown
 from distnls._diagnostics.drifts import drifts, newton_distances
 from distnls._parallel.start import library_version
 from distnls._planning.plan import box_unit
 from distnls._simulation.simulation import Simulation
 from distnls._storage.fields import parallel_hdf5
+from distnls._storage.reader import Diagnostics
 from distnls._version import FORMAT_VERSION, VERSION
 
 _STEP_PARTS = ("ffts", "kernels", "potential", "copies", "transposes")
@@ -35,7 +36,7 @@ def versions() -> dict[str, str]:
 
 def summarise(
     simulation: Simulation,
-    diagnostics: Mapping[str, Real],
+    diagnostics: Diagnostics,
     status: str,
     seconds: Mapping[str, float],
 ) -> dict[str, Any]:
@@ -45,8 +46,8 @@ def summarise(
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": status,
-        "t": clock.t,
-        "end": simulation.plan.end,
+        "t": simulation.t,
+        "end": case.time.end,
         "epsilon": case.equation.epsilon,
         "frame": case.grid.frame,
         "box": (np.array(mesh.box) / box_unit(case)).tolist(),
@@ -68,11 +69,19 @@ def summarise(
     }
     if case.time.tolerance and np.isfinite(clock.error):
         summary["time_error"] = clock.error
-    if simulation.plan.equation.time_dependent and case.absorber is None:
+    if simulation.plan.equation.time_dependent and simulation.space.balances:
         summary["work"] = watch.work
         summary["energy_imbalance"] = watch.worst_imbalance
     if simulation.plan.solitons:
-        summary["lambda"] = [profile.eigenvalue for profile in simulation.plan.solitons.profiles]
+        summary["lambda"] = [
+            as_shown(list(s.eigenvalues)) for s in simulation.plan.solitons.profiles
+        ]
+    if last := {name: float(rows[-1]) for name, rows in diagnostics.observables.items()}:
+        summary["observables"] = {name: x if np.isfinite(x) else None for name, x in last.items()}
+    if "component_mass" in diagnostics:
+        summary["component_mass"] = diagnostics.component_mass[-1].tolist()
+    if case.time.start:
+        summary["start"] = case.time.start
     if "ffts" in seconds:
         parts = {name: seconds.get(name, 0.0) for name in (*_STEP_PARTS, "diagnostics", "io")}
         summary["profile"] = parts | {"other": seconds["wall"] - sum(parts.values())}

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from distnls._case.case import MAX_OUTPUTS, Case
+from distnls._case.case import Case
 from distnls._case.case_file import changed
+from distnls._case.tables import MAX_OUTPUTS
 from distnls._diagnostics.drifts import newton_distances
 from distnls._errors import InputError
 from distnls._mesh import Mesh
@@ -24,10 +25,11 @@ from distnls._solvers.marching import steps_across
 from distnls._solvers.schemes import SCHEMES
 from distnls._storage.checkpoint import FIELD_NAMES, read_checkpoint
 from distnls._storage.files import write_json, writing
-from distnls._storage.folder import RunFolder
+from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.reader import Run, Snapshot
 
 _TIGHTENING = 30
+_COMPARED = ("mass", "energy", "center", "width", "momentum", "absorbed_mass", "component_mass")
 
 
 class _ProgressOnly(Reporter):
@@ -36,8 +38,8 @@ class _ProgressOnly(Reporter):
     def __init__(self, reporter: Reporter) -> None:
         self._reporter = reporter
 
-    def progress(self, t: float, end: float) -> None:
-        self._reporter.progress(t, end)
+    def progress(self, t: float, start: float, end: float) -> None:
+        self._reporter.progress(t, start, end)
 
 
 def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
@@ -65,13 +67,24 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
         stored = team.on_root(lambda: Snapshot(folder.checkpoint, FIELD_NAMES[0]))
         exact = fine.read_fields(grid, stored.components)[0]
         field, _ = resample(coarse.mesh, stored.block, grid)
-        errors = {"field": grid.distance(field, exact) / math.sqrt(fine.record["watch"]["total"])}
+        errors = {
+            "field": grid.distance(field, exact)
+            / math.sqrt(Watch(**fine.record["watch"]).reference)
+        }
     errors |= _figure_errors(run, repeat)
     # The repeat has an error of its own, for which Richardson's factor allows.
     ratio = min(run.summary["steps"] / repeat.summary["steps"], 0.5)
     factor = 1 / (1 - ratio ** SCHEMES[run.summary["method"]].order)
     errors = {name: factor * error for name, error in errors.items() if math.isfinite(error)}
-    summary = {**run.summary, "verification": errors}
+    observed = {
+        n.removeprefix(OBSERVABLES): errors.pop(n)
+        for n in list(errors)
+        if n.startswith(OBSERVABLES)
+    }
+    summary = {
+        **run.summary,
+        "verification": errors | ({"observables": observed} if observed else {}),
+    }
     tolerance = run.case.time.tolerance
     if tolerance and errors["field"] > 10 * tolerance:
         warning = (
@@ -107,7 +120,7 @@ def _finer_case(case: Case, run: Run, watch: Watch, least: list[int]) -> Case:
     changes: dict[str, Any] = {"grid": grid, "output.snapshots": 0, "output.frames": 0}
     changes["time.stagger"] = True
     if case.time.step:
-        interval = run.summary["end"] / samples
+        interval = (case.time.duration or 0) / samples
         changes["time.step"] = interval / steps_across(interval, case.time.step) / 2
     else:  # twice the samples halve the step where it is the samples that limit it
         tolerance = max(case.time.tolerance or 0, watch.attainable)
@@ -118,21 +131,22 @@ def _finer_case(case: Case, run: Run, watch: Watch, least: list[int]) -> Case:
 
 def _figure_errors(run: Run, repeat: Run) -> dict[str, float]:
     """How much each figure moves, over the samples that both runs have."""
-    end = run.summary["end"]
-    times = [np.rint(r.diagnostics.t / end * 1e10) for r in (run, repeat)]
-    _, *shared = np.intersect1d(*times, return_indices=True)
+    first, second = run.diagnostics.t, repeat.diagnostics.t
+    nearest = np.rint(np.interp(first, second, range(len(second)))).astype(int)
+    both = np.abs(second[nearest] - first) < 1e-9 * np.ptp(second)
+    shared = both, nearest[both]
     coarse, fine = (
         {name: rows[index] for name, rows in r.diagnostics.items()}
         for r, index in zip((run, repeat), shared, strict=True)
     )
     errors: dict[str, float] = {
         name: float(np.abs(coarse[name] - fine[name]).max())
-        for name in ("mass", "energy", "center", "width", "momentum", "absorbed_mass")
-        if name in coarse
+        for name in coarse
+        if name in _COMPARED or name.startswith(OBSERVABLES)
     }
     if "error" in coarse:
         for name in ("error", "error_full"):
             errors[f"max_{name}"] = float(abs(coarse[name].max() - fine[name].max()))
-        first, second = (np.fmax.reduce(newton_distances(rows)) for rows in (coarse, fine))
-        errors["max_newton_distance"] = float(abs(first - second))
+        ours, theirs = (np.fmax.reduce(newton_distances(rows)) for rows in (coarse, fine))
+        errors["max_newton_distance"] = float(abs(ours - theirs))
     return errors

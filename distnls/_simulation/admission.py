@@ -1,27 +1,40 @@
 """Refuse initial data that the grid cannot hold, and tell which axes are periodic."""
 
+import itertools
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Flags, Real, open_mesh
+from distnls._arrays import AXIS_NAMES, Complex, Flags, Real, densities, open_mesh
 from distnls._case.case import Case
-from distnls._diagnostics.survey import INTERIOR, Survey
+from distnls._diagnostics.conserved import placed_slabs
+from distnls._diagnostics.survey import INTERIOR, Survey, peak_density
 from distnls._errors import InputError
+from distnls._formulas.formula import Formula
+from distnls._formulas.functions import Variables, checked_values
 from distnls._mesh import Mesh, fast_size
+from distnls._parallel.grid import Grid
 from distnls._parallel.team import Team
-from distnls._planning.initial import Start, data_terrain
+from distnls._physics.equation import Equation
+from distnls._physics.terms.local import evaluated
 from distnls._planning.points import points_that_would_do
 from distnls._planning.resources import accuracy
+from distnls._planning.sampling import DataFormulas
 from distnls._planning.sizing import UNUSABLE
+from distnls._planning.start import Start
 from distnls._simulation.watch import Watch
 
 _FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
 _FLAT = 0.03  # a background's density changes by less than this share towards the edge
+_HUGE = 1e80
 _JUMP = 0.05  # of the data's root mean square
 _SAMPLES = {1: 4001, 2: 201, 3: 61}
 
 
-def first_watch(case: Case, found: Survey, start: Start, team: Team) -> Watch:
-    edges = tails = np.zeros(case.dim)
+def first_watch(case: Case, found: Survey, start: Start, grid: Grid) -> Watch:
+    team, edges = grid.team, np.zeros(case.dim)
+    tails = edges
     held = 1e-200 < found.total < 1e200
     if held:
         edges, tails = found.edges(found.total), found.tails(found.total)
@@ -41,10 +54,43 @@ def first_watch(case: Case, found: Survey, start: Start, team: Team) -> Watch:
             f"grid.box: the initial data have ∫|φ|² = {found.total:g} on the grid. Check that the "
             "box holds them."
         )
+    wanted = case.each(case.initial.mass) if case.initial else ()
+    for j, (mass, part) in enumerate(zip(wanted, found.components, strict=False)):
+        if mass and not part.total:
+            raise InputError(
+                f"initial.mass: component {j + 1} is 0 on the grid, so it cannot have the mass "
+                f"{mass:g}. Give it data, or the mass 0."
+            )
     background = _is_flat(found) & (edges > np.maximum(accuracy(case), 10 * tails))
     periodic = ((edges > _FILLS_THE_BOX) | background) & (case.initial is not None)
     periodic |= case.absorber is not None
-    return Watch(found.total, found.wavenumber_spread(), periodic.tolist(), searched=True)
+    peak = float(f"{peak_density(grid, start.field):.3g}")  # the same on any number of ranks
+    return Watch(
+        found.total, found.wavenumber_spread(), periodic.tolist(), searched=True, peak=peak
+    )
+
+
+def require_finite_terms(
+    equation: Equation, grid: Grid, field: Complex, origin: Real, start: float
+) -> None:
+    """On the initial data, at the time `start`. The grid's coordinates start from `origin`."""
+    with grid.team.agreed():
+        for (phi, at), term in itertools.product(
+            placed_slabs(grid, field, origin, 0.0), equation.terms
+        ):
+            point, rho = [at[name] for name in AXIS_NAMES[: grid.dim]], densities(phi)
+            for formula in dict.fromkeys(term.coefficients):
+                values, real = (
+                    partial(_bounded_values, formula, rho, at),
+                    term is not equation.coupling,
+                )
+                checked_values(term.key, values, point, start, real, rho.sum(axis=0))
+
+
+def _bounded_values(formula: Formula, rho: Real, at: Variables) -> Any:
+    """No density is quite 0, so a pole there shows as a huge value."""
+    values = evaluated([formula], rho, at)[0]
+    return np.where(np.abs(values) > _HUGE, np.inf, values)
 
 
 def missed_data_warning(case: Case, start: Start, team: Team) -> str:
@@ -87,7 +133,8 @@ def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Rea
         )
     if (jumps & troubled).any():
         assert case.initial is not None
-        key, name = "formula" if case.initial.formula else "file", AXIS_NAMES[int(np.argmax(jumps))]
+        key = "factor" if case.initial.factor else "formula" if case.initial.formula else "file"
+        name = AXIS_NAMES[int(np.argmax(jumps))]
         raise InputError(
             f"initial.{key}: the data jump across the periodic boundary along {name}: they differ "
             "at the two ends of grid.box. Make the ends meet, as with a pair of dark solitons or a "
@@ -100,13 +147,15 @@ def _box_that_holds(case: Case, mesh: Mesh, axes: Flags) -> Mesh | None:
     assert case.initial is not None
     if case.initial.formula is None:
         return None
-    terrain, middle = data_terrain(case), np.mean(mesh.box, axis=1)
+    terrains, middle = DataFormulas(case).terrains(), np.mean(mesh.box, axis=1)
     places = np.linspace(-1, 1, _SAMPLES[mesh.dim])
     for factor in (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32):
         half = mesh.lengths / 2 * np.where(axes, factor, 1)
         point = open_mesh([c + h * places for c, h in zip(middle, half, strict=True)])
         with np.errstate(all="ignore"):
-            density = np.abs(terrain([*point, 0.0]) + 0 * sum(point)) ** 2
+            density: Any = sum(
+                np.abs(terrain([*point, 0.0]) + 0 * sum(point)) ** 2 for terrain in terrains
+            )
         outer = sum(
             density.compress(np.abs(places) > INTERIOR, a).sum() for a in np.flatnonzero(axes)
         )

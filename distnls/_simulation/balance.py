@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distnls._arrays import Complex
-from distnls._diagnostics.conserved import potential_energy
+from distnls._diagnostics.conserved import local_sum, potential_energy
 from distnls._diagnostics.survey import Survey
 from distnls._features.timeline import Timeline
 from distnls._parallel.grid import Grid
@@ -25,9 +25,11 @@ class Balance:
         return t - 2 * self._timeline.gap if t > 0 and self._timeline.is_switch(t) else t
 
     def potential_energy(self, field: Complex, found: Survey, t: float, of: float) -> float:
-        """Of the field at time t, in the potential of the time `of`."""
+        """Of the field at time t, in the potentials and the terms that vary, as at time `of`."""
         origin = self._frame.placement(t).origin
-        return potential_energy(self._grid, self._equation, field, found, origin, of)
+        varying = [term for term in self._equation.terms if term.names & set("xyzt")]
+        own = sum(local_sum(self._grid, field, origin, of, term.energy) for term in varying)
+        return potential_energy(self._grid, self._equation, field, found, origin, of) + own
 
     def past_switch(self, clock: Clock, field: Complex, found: Survey) -> Clock:
         jump = self._rise(field, found, clock.t, clock.t + 2 * self._timeline.gap)

@@ -22,31 +22,31 @@ _STAGGER = 0.381966
 _RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
 
 
-def landscape_for(plan: Plan, mesh: Mesh) -> Landscape:
-    """Of the potential, wherever the mesh goes during the run."""
+def landscape_for(plan: Plan, mesh: Mesh, peak: float) -> Landscape:
+    """Of the equation, wherever the mesh goes during the run."""
     low, high = np.transpose(mesh.box)
     if plan.solitons and plan.case.grid.frame == "comoving":
         track = plan.solitons.orbits.track.position[0]
         low, high = low + track.min(axis=1), high + track.max(axis=1)
-    return plan.equation.landscape(np.append(low, 0), np.append(high, plan.end))
+    return plan.equation.landscape(np.append(low, 0), np.append(high, plan.duration), peak)
 
 
 class Course:
     def __init__(self, plan: Plan, mesh: Mesh, landscape: Landscape) -> None:
         self._plan, case = plan, plan.case
-        self.schedule = Schedule(case.output, plan.end)
+        self.schedule = Schedule(case.output, plan.duration)
         phase = _NEGLIGIBLE * accuracy(case) * case.equation.epsilon
         features = landscape.features
         # What is narrower than the grid is the grid's trouble: a jump that moves is no pulse.
         on_the_grid = np.all(features.sides[:-1] > mesh.spacing[:, None] / 2, axis=0)
         pulses = significant(features[(features.axis == mesh.dim) & on_the_grid], phase)
         areas = pulses.height * pulses.spacing / case.equation.epsilon
-        too_short = pulses[(pulses.spacing < SHORTEST * plan.end) & (areas > accuracy(case))]
+        too_short = pulses[(pulses.spacing < SHORTEST * plan.duration) & (areas > accuracy(case))]
         self.too_sudden = float(too_short.low[-1].min()) if len(too_short) else None
         longest = min(case.time.step or math.inf, 2 * self.schedule.interval)
-        self.timeline = Timeline(plan.end, landscape.switches, pulses, longest)
-        self.quickest = float(pulses.spacing.min(initial=plan.end))
-        shapes = features[(features.axis < mesh.dim) & (features.height * plan.end > phase)]
+        self.timeline = Timeline(plan.duration, landscape.switches, pulses, longest)
+        self.quickest = float(pulses.spacing.min(initial=plan.duration))
+        shapes = features[(features.axis < mesh.dim) & (features.height * plan.duration > phase)]
         self._narrowest = np.full(mesh.dim, math.inf)
         np.minimum.at(self._narrowest, shapes.axis, shapes.spacing)
         # In this time, a wave as short as the narrowest feature turns once.
@@ -60,13 +60,20 @@ class Course:
         solitons = self._plan.solitons
         if not solitons and not self._plan.equation.nonlinearity.convex:  # other data may focus
             return False
+        if (
+            self._plan.equation.coupling or self._plan.equation.loss
+        ):  # they make another field of it
+            return False
         core = solitons.epsilon * solitons.profiles[0].reach(0.01) if solitons else math.inf
         return not self.timeline.eventful and not np.any(self._narrowest < core)
 
-    def way(self, t: float, found: Survey, can_collapse: bool) -> Way:
+    def way(self, t: float, found: Survey, can_collapse: bool, loss_rate: float) -> Way:
+        """A step may not be longer than 1/`loss_rate`."""
         time, stretch = self._plan.case.time, self.timeline.stretch(t)
         longest = stretch.scale * (_FIXED_SHARE if time.step else _ADAPTIVE_SHARE)
-        passage = self._passage_time(found, self._plan.frame.placement(t).velocity)
+        passage = self._passage_time(found, self._plan.frame.placement(t).momentum)
+        if loss_rate > 1 / self._plan.duration:
+            longest = min(longest, _on_ladder((1 if time.step else 0.5) / loss_rate))
         if time.tolerance:
             longest = min(longest, _on_ladder(passage / 2))
         return Way(
@@ -95,20 +102,21 @@ class Course:
         rate = float(np.max(speeds / found.mesh.lengths))
         return 0.1 / rate if rate else math.inf
 
-    def _passage_time(self, found: Survey, velocity: Real) -> float:
+    def _passage_time(self, found: Survey, carrier: Real) -> float:
         """A time too short for the field to pass over a feature unseen.
 
         A field cannot become another in less than ε over the spread of its energy.
         """
         epsilon, rates = self._plan.case.equation.epsilon, [0.0]
+        mass = min(self._plan.equation.kinetic.masses)
         for axis in np.flatnonzero(np.isfinite(self._narrowest)).tolist():
-            speeds = epsilon * found.mesh.wavenumbers(axis) + velocity[axis]
+            speeds = (epsilon * found.mesh.wavenumbers(axis) + carrier[axis]) / mass
             shares = found.spectra[axis] / found.total
             kinetic = np.sum(shares * speeds**2) / 2
             spread = math.sqrt(np.sum(shares * (speeds**2 / 2 - kinetic) ** 2))
             if spread > 0:
                 crossing = self._narrowest[axis] / math.sqrt(2 * kinetic)
-                rates.append(1 / (crossing + _RENEWALS * epsilon / spread))
+                rates.append(1 / (crossing + _RENEWALS * epsilon / mass / spread))
         return 1 / max(rates) if max(rates) else math.inf
 
 

@@ -22,7 +22,7 @@ _SMOOTH_LIMIT = {1: 2**20, 2: 2**22, 3: 2**24}  # where more points are sure to 
 
 
 def edge_levels(found: Survey, watch: Watch) -> Real:
-    return np.where(watch.periodic, 0.0, found.edges(watch.total))
+    return np.where(watch.periodic, 0.0, found.edges(watch.reference))
 
 
 def larger_mesh(
@@ -33,13 +33,13 @@ def larger_mesh(
     `featured` says that the potential has features near the size of a cell.
     """
     case, first, law = plan.case, plan.mesh, plan.equation.nonlinearity
-    can_collapse = law.can_collapse(case.dim)
+    can_collapse = plan.equation.can_collapse(watch.peak)
     mesh, allowed, level = (
         found.mesh,
         case.grid.enlarge or (),
         max(accuracy(case), watch.attainable),
     )
-    edges, tails = edge_levels(found, watch), found.tails(watch.total)
+    edges, tails = edge_levels(found, watch), found.tails(watch.reference)
     spread = found.wavenumber_spread()
     if not allowed or (can_collapse and spread > 30 * watch.spread and not featured):
         return None

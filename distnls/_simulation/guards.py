@@ -34,11 +34,11 @@ _MANY_POINTS, _MANY_STEPS = {1: 2**15, 2: 2**19, 3: 2**22}, 1e6
 
 
 class Guards:
-    """Each kind of trouble is reported once."""
+    """Each kind of trouble is reported once. Times are as users see them."""
 
     def __init__(self, case: Case, equation: Equation, watch: Watch, reporter: Reporter) -> None:
         self._case, self.watch, self._reporter = case, watch, reporter
-        self._equation, self.can_collapse = equation, equation.nonlinearity.can_collapse(case.dim)
+        self._equation, self.can_collapse = equation, equation.can_collapse(watch.peak)
 
     @property
     def tolerance(self) -> float | None:
@@ -61,28 +61,33 @@ class Guards:
             self.watch.advice[kind] = text
             self._reporter.advise(text)
 
-    def check_field(self, found: Survey, t: float, interaction: Callable[[], float]) -> None:
+    def check_field(self, found: Survey, t: float, attraction: Callable[[], float]) -> None:
         """Raise on a collapse or on non-finite values; warn of a box that is too small."""
         if not math.isfinite(found.total):
             raise NumericalError(
-                f"the field is no longer finite at t = {t:.6g}. Check the potential and the "
-                "initial data, or shorten the step."
+                f"the field is no longer finite at t = {t:.6g}. Check that every term has a "
+                "value at that time and density, or shorten the step."
             )
         edges, tails, watch = (
             edge_levels(found, self.watch),
-            found.tails(self.watch.total),
+            found.tails(self.watch.reference),
             self.watch,
         )
         watch.worst_edge = max(watch.worst_edge, float(edges.max()))
         watch.worst_tail = max(watch.worst_tail, float(tails.max()))
         if self.can_collapse and tails.max() > _COLLAPSE_TAIL:
             spread = found.wavenumber_spread()
-            kinetic = self._case.equation.epsilon**2 / 2 * spread * found.total
-            if spread > 2 * watch.spread and -interaction() > kinetic / 4:
+            kinetic = self._equation.kinetic.symbol(
+                int(np.argmax(self._equation.kinetic.masses)), np.array(spread)
+            )
+            if (
+                spread > 2 * watch.spread
+                and self._case.dim / 2 * attraction() > kinetic * found.total / 4
+            ):
                 raise NumericalError(
                     f"collapse at about t = {t:.6g}: the field has focused below the grid's "
-                    "spacing, as it can for g < 0 and p ≥ 2/N. More grid.points follow it a little "
-                    "further; less mass avoids it."
+                    "spacing, as it can where the attraction grows as ρ^(2/N) or faster. More "
+                    "grid.points follow it a little further; less mass avoids it."
                 )
         if edges.max() > self.level:
             self.warn(
@@ -96,7 +101,7 @@ class Guards:
         self, found: Survey, shortfall: Shortfall, t: float, remedy: Callable[[Flags], list[int]]
     ) -> None:
         """`remedy` gives the points that would do, from the axes that are in trouble."""
-        watch, tails = self.watch, found.tails(self.watch.total)
+        watch, tails = self.watch, found.tails(self.watch.reference)
         levels = np.maximum(tails, shortfall.levels)
         if shortfall.doubt > self.level:
             self.warn(
@@ -119,7 +124,8 @@ class Guards:
     def check_growth(self, first: Mesh, mesh: Mesh, shortfall: Shortfall, t: float) -> None:
         """Say what a grid that has grown much is following."""
         wider, level = np.prod(mesh.lengths / first.lengths), accuracy(self._case)
-        much = _MUCH_EARLY_GROWTH if 5 * t < (self._case.time.end or 0) else _MUCH_GROWTH
+        early = 5 * (t - self._case.time.start) < (self._case.time.duration or 0)
+        much = _MUCH_EARLY_GROWTH if early else _MUCH_GROWTH
         if wider > much and level < COARSEST_ACCURACY and self._case.time.tolerance:
             self.advise(
                 "radiation",
@@ -147,8 +153,9 @@ class Guards:
         if course.too_sudden is not None:
             self.warn(
                 "sudden",
-                f"Near t = {course.too_sudden:.6g} the potential has a pole, or a pulse too short "
-                "for the digits of t. Lengthen it, or shorten time.end.",
+                f"Near t = {self._case.time.start + course.too_sudden:.6g} the potential has a "
+                "pole, or a pulse too short for the digits of t. Lengthen it, or shorten "
+                "time.end.",
             )
         if course.timeline.least_steps > _MANY_STEPS:
             self.advise(
@@ -185,6 +192,24 @@ class Guards:
                 "energy",
                 f"At t = {t:.4g} the energy has drifted by {imbalance:.1e}{against}. Lower "
                 "time.step or time.tolerance, or use more grid.points, and check with --verify.",
+            )
+
+    def check_observable(
+        self, name: str, t: float, value: float, error: float, mass: float
+    ) -> None:
+        kind, worst = f"observables.{name}", self.watch.observable_errors
+        if not math.isfinite(value):
+            self.warn(
+                kind, f"At t = {t:.4g}, {kind} is not real and finite, and is recorded as NaN."
+            )
+        elif error > max(self.level * max(abs(value), mass), worst.get(name, 0)):
+            worst[name] = error
+            self.warn(
+                kind,
+                f"At t = {t:.4g}, {kind} has an error of up to {error:.1e}: the grid does not "
+                "resolve a jump or a narrow feature in it. Smooth that with tanh, or write it as a "
+                "product of factors in one coordinate each, which are integrated exactly.",
+                update=True,
             )
 
     def check_time_error(self, t: float, estimate: float) -> None:
@@ -235,6 +260,6 @@ class Guards:
             f"Try grid.points = {self.watch.wanted_points}."
         )
         resonant = resonant_step(mesh, self._equation.kinetic)
-        if t > 0 and (self._case.time.step or 0) > resonant:
+        if t > self._case.time.start and (self._case.time.step or 0) > resonant:
             text += f" It may also be a step resonance: try a time.step below {resonant:.2g}."
         return text

@@ -17,7 +17,7 @@ class Reporter:
     def advise(self, text: str) -> None:
         """Why the run is slow. Its results are not in doubt."""
 
-    def progress(self, t: float, end: float) -> None:
+    def progress(self, t: float, start: float, end: float) -> None:
         pass
 
     def pause(self) -> None:

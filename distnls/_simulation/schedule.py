@@ -2,7 +2,7 @@
 
 import math
 
-from distnls._case.case import Output
+from distnls._case.tables import Output
 
 _SAME = 1e-13  # of the whole run: times closer than this are one
 

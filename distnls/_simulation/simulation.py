@@ -9,25 +9,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Complex
 from distnls._case.case_file import changed
 from distnls._diagnostics.conserved import conserved, local_sum
-from distnls._diagnostics.solitons import SolitonErrors
 from distnls._diagnostics.survey import Survey, survey
-from distnls._errors import NumericalError
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.team import Team
 from distnls._planning.first_field import first_field
-from distnls._planning.initial import Start
 from distnls._planning.plan import Plan
 from distnls._planning.resolution import Shortfall
 from distnls._planning.resources import fits_in_memory, require_room
-from distnls._simulation.admission import first_watch, missed_data_warning
+from distnls._planning.start import Start
+from distnls._simulation.admission import first_watch, missed_data_warning, require_finite_terms
 from distnls._simulation.growth import larger_mesh
 from distnls._simulation.guards import Guards
 from distnls._simulation.reporter import Reporter
+from distnls._simulation.sampler import Row, sample
 from distnls._simulation.schedule import Schedule
 from distnls._simulation.watch import Watch
 from distnls._simulation.workspace import Workspace
@@ -39,13 +38,14 @@ from distnls._storage.checkpoint import Checkpoint
 from distnls._storage.fields import rows_in
 from distnls._storage.inputs import Fingerprints, potential_fingerprint, require_same_inputs
 
-Row = dict[str, float | Real]
-
 _ROUND_OFF = 1e-12  # of the energy's scale
 
 
 class Simulation:
-    """Starts at t = 0, or from a checkpoint. Every method is collective."""
+    """Begins at the start, where its clock shows 0, or from a checkpoint.
+
+    Every method is collective.
+    """
 
     guards: Guards
     marcher: Marcher
@@ -61,7 +61,7 @@ class Simulation:
     ) -> None:
         self.plan, self.case, self.team = plan, plan.case, team
         self.reporter, self.stopwatch = reporter, stopwatch
-        self.schedule = Schedule(self.case.output, plan.end)
+        self.schedule = Schedule(self.case.output, plan.duration)
         mesh = checkpoint.mesh if checkpoint else plan.mesh
         require_room(self.case, mesh, team)
         self._potential_file = self._fingerprint() if self.case.grid.enlarge else {}
@@ -90,24 +90,28 @@ class Simulation:
         return self.marcher.clock
 
     @property
+    def t(self) -> float:
+        return self.plan.time_at(self.clock.t)
+
+    @property
     def field(self) -> Complex:
         """This rank's block of ψ, which is φ in the lab frame."""
         return self.marcher.fields[0]
 
     @property
     def finished(self) -> bool:
-        return self.clock.t >= self.plan.end
+        return self.clock.t >= self.plan.duration
 
     @property
     def conserves_energy(self) -> bool:
-        return not self.plan.equation.time_dependent and self.case.absorber is None
+        return self.space.balances and not self.plan.equation.time_dependent
 
     def record(self) -> dict[str, Any]:
         """What a checkpoint holds besides the fields."""
         return {"clock": asdict(self.clock), "watch": asdict(self.guards.watch)}
 
     def way(self) -> Way:
-        return self.space.course.way(self.clock.t, self._survey, self.guards.can_collapse)
+        return self.space.way(self.clock.t, self.field, self._survey, self.guards.can_collapse)
 
     def advance(self) -> set[str]:
         """Take one leg. Returns the kinds of output that are due at its end.
@@ -125,6 +129,7 @@ class Simulation:
                 self.marcher.leg(way)
             with self.stopwatch.section("diagnostics"):
                 found = survey(self.space.fourier, self.field)
+                self._follow_the_mass(found)
                 times = before.t, self.clock.t
                 whole = self.marcher.is_due_a_look() or self.finished
                 shortfall = self.space.shortfall(self.guards.watch, self.field, found, times, whole)
@@ -143,32 +148,8 @@ class Simulation:
 
     def sample(self) -> Row:
         """One row of the diagnostics."""
-        t, equation, frame = self.clock.t, self.plan.equation, self.plan.frame
         with self.stopwatch.section("diagnostics"):
-            row, scale = conserved(self.grid, equation, frame, self.field, self._survey, t)
-            if self.plan.solitons:
-                motion, work = self.plan.solitons.orbits(t), self.marcher.spares[0]
-                errors = SolitonErrors(
-                    self.space.fourier, equation.epsilon, self.plan.solitons.profiles
-                )
-                row |= errors(
-                    self.field, work, motion, frame.placement(t), np.asarray(row["center"])
-                )
-        if not math.isfinite(row["energy"]):
-            raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
-        unit = equation.epsilon**self.case.dim
-        if self.case.absorber:
-            row["absorbed_mass"] = self.clock.absorbed / unit
-        watch = self.guards.watch
-        if t == 0:
-            watch.energy, watch.energy_scale = float(row["energy"]), scale
-        self.guards.check_mass(t, abs((self._survey.total + self.clock.absorbed) / watch.total - 1))
-        if self.case.absorber is None:
-            driven = self.space.course if self.plan.equation.time_dependent else None
-            watch.work = self.space.balance.work(self.clock, self.field, self._survey) / unit
-            imbalance = abs(float(row["energy"]) - watch.energy - watch.work)
-            self.guards.check_energy(t, imbalance, driven, scale)
-        return {"t": t, **row}
+            return sample(self.plan, self.space, self.marcher, self._survey, self.guards)
 
     def lab_mesh(self) -> Mesh:
         """Where the grid's points are just now."""
@@ -177,22 +158,27 @@ class Simulation:
 
     def phi(self) -> Callable[[slice], Complex]:
         """The true φ, in some rows of this rank's block."""
-        _, velocity, action = self.plan.frame.placement(self.clock.t)
+        _, momentum, action = self.plan.frame.placement(self.clock.t)
         epsilon, field = self.case.equation.epsilon, self.field
         if self.case.grid.frame == "lab":
             return rows_in(field)
         waves = [
-            np.exp(1j * v / epsilon * xi) for v, xi in zip(velocity, self.grid.axes, strict=True)
+            np.exp(1j * p / epsilon * xi) for p, xi in zip(momentum, self.grid.axes, strict=True)
         ]
         first = waves[0] * cmath.exp(1j * action / epsilon)
         return lambda rows: math.prod(np.ix_(first[rows], *waves[1:]), start=field[:, rows])
 
     def _begin(self) -> None:
         start = self._start()
-        watch = first_watch(self.case, self._survey, start, self.team)
+        watch = first_watch(self.case, self._survey, start, self.grid)
         self.guards = Guards(self.case, self.plan.equation, watch, self.reporter)
-        self._warn_of_the_start(start)
         fields, frame = [start.field], self.plan.frame
+        origin = frame.placement(0.0).origin
+        require_finite_terms(
+            self.plan.equation, self.grid, start.field, origin, self.case.time.start
+        )
+        self.space.look_ahead(watch)
+        self._warn_of_the_start(start)
         del start
         watch.energy_scale = conserved(
             self.grid, self.plan.equation, frame, fields[0], self._survey, 0.0
@@ -204,7 +190,7 @@ class Simulation:
             if larger is None:
                 break
             self._move_to(larger, fields)
-            self.guards.check_growth(self.plan.mesh, larger, shortfall, 0.0)
+            self.guards.check_growth(self.plan.mesh, larger, shortfall, self.case.time.start)
         self._set_out(fields[0])
         self._check(shortfall, times)
 
@@ -232,7 +218,7 @@ class Simulation:
             fields.append(self.grid.new_field(len(field)))
             np.copyto(fields[1], field)
         if self.case.time.method is None:
-            way = self.space.course.way(0.0, self._survey, self.guards.can_collapse)
+            way = self.space.way(0.0, field, self._survey, self.guards.can_collapse)
             with self.stopwatch.section("stepping"):
                 scheme = cheapest_scheme(
                     self.space.splitting, fields, self._goal(), way, self.space.course.calm
@@ -248,7 +234,7 @@ class Simulation:
         self.guards = Guards(
             self.case,
             self.plan.equation,
-            first_watch(self.case, self._survey, start, self.team),
+            first_watch(self.case, self._survey, start, self.grid),
             self.reporter,
         )
         self._warn_of_the_start(start)
@@ -261,6 +247,7 @@ class Simulation:
         )
         for kind, text in self.plan.warnings.items():
             self.guards.warn(kind, text)
+        self.space.look_ahead(self.guards.watch)
         self._march(Clock(**checkpoint.record["clock"]), fields)
         self._survey = survey(self.space.fourier, self.field)
         if not self.guards.watch.searched:
@@ -283,9 +270,17 @@ class Simulation:
             )
         self.guards.watch.searched = True
 
+    def _follow_the_mass(self, found: Survey) -> None:
+        """Errors are relative to the field that a loss leaves, however faint that is."""
+        if self.plan.equation.loss and 0 < found.total < math.inf:
+            watch = self.guards.watch
+            watch.left = max((found.total + max(self.clock.absorbed, 0)) / watch.total, 1e-200)
+
     def _goal(self) -> Goal:
-        norm = math.sqrt(self.guards.watch.total)
-        return Goal(self.guards.tolerance or 0, self.plan.end, self.schedule.interval, norm)
+        norm, start = math.sqrt(self.guards.watch.reference), self.case.time.start
+        return Goal(
+            self.guards.tolerance or 0, self.plan.duration, self.schedule.interval, norm, start
+        )
 
     def _march(self, clock: Clock, fields: list[Complex]) -> None:
         parts = (self.space.splitting, SCHEMES[self.case.time.method or ""], clock, fields)
@@ -319,36 +314,37 @@ class Simulation:
         judged = same_box and not watch.warnings and not shortfall.stuck.any()
         old = energy() if judged else 0.0
         self.marcher.spares.clear()
-        self.reporter.note(f"At t = {clock.t:.4g} the grid grows to {list(mesh.points)} points.")
+        self.reporter.note(f"At t = {self.t:.4g} the grid grows to {list(mesh.points)} points.")
         self._move_to(mesh, fields)
-        self.guards.check_growth(self.plan.mesh, mesh, shortfall, clock.t)
+        self.guards.check_growth(self.plan.mesh, mesh, shortfall, self.t)
         self._march(replace(clock, probed_at=None), fields)
         epsilon = self.case.equation.epsilon
         noise = _ROUND_OFF * (watch.energy_scale * epsilon**self.case.dim + abs(old))
         change = abs(energy() - old) - noise if judged else 0.0
         duration = self.space.horizon(watch, self.space.balance.before(clock.t), most=clock.t)
-        return change / watch.total * duration / epsilon < self.guards.level
+        return change / watch.reference * duration / epsilon < self.guards.level
 
     def _move_to(self, mesh: Mesh, fields: list[Complex]) -> None:
         require_same_inputs(self._fingerprint(), self._potential_file)
         old = self.space
         old.grid.close()
-        self.space = Workspace(self.plan, mesh, self.team, self.stopwatch, old)
+        self.space = Workspace(self.plan, mesh, self.team, self.stopwatch)
+        self.space.look_ahead(self.guards.watch, old)
         for index, field in enumerate(fields):
             fields[index] = carried(old.grid.mesh, field, self.grid)
         self._survey = survey(self.space.fourier, fields[0])
 
     def _check(self, shortfall: Shortfall, times: tuple[float, float]) -> None:
-        t, guards, equation = self.clock.t, self.guards, self.plan.equation
+        t, guards, law = self.t, self.guards, self.plan.equation.nonlinearity
 
-        def interaction() -> float:
-            origin = self.plan.frame.placement(t).origin
-            return local_sum(self.grid, self.field, origin, t, equation.nonlinearity.energy)
+        def attraction() -> float:
+            origin = self.plan.frame.placement(self.clock.t).origin
+            return local_sum(self.grid, self.field, origin, self.clock.t, law.attraction)
 
         remedy = partial(
             self.space.enough_points, self._survey, shortfall, times, guards.level / 30
         )
-        guards.check_field(self._survey, t, interaction)
+        guards.check_field(self._survey, t, attraction)
         guards.check_resolution(self._survey, shortfall, t, remedy)
         guards.check_time_error(t, self.clock.error)
         guards.check_course(self.space.course)

@@ -16,7 +16,7 @@ class State:
 
     def __init__(self, simulation: Simulation) -> None:
         self.diagnostics = simulation.sample()
-        self.t = simulation.clock.t
+        self.t = simulation.t
         mesh, region = simulation.lab_mesh(), simulation.grid.region
         self.coordinates = open_mesh([mesh.coordinates(a)[part] for a, part in enumerate(region)])
         self._rows: Callable[[slice], Complex] | None = simulation.phi()
@@ -53,9 +53,9 @@ class State:
 
 
 def states(simulation: Simulation) -> Iterator[State]:
-    due, shown = {"samples"}, -1.0
+    due, shown = {"samples"}, -np.inf
     while True:
-        if "samples" in due and simulation.clock.t <= shown:
+        if "samples" in due and simulation.t <= shown:
             simulation.sample()
             simulation.guards.warn(
                 "restarted",
@@ -63,7 +63,7 @@ def states(simulation: Simulation) -> Iterator[State]:
                 f"again with grid.points = {list(simulation.grid.mesh.points)}.",
             )
         elif "samples" in due:
-            state, shown = State(simulation), simulation.clock.t
+            state, shown = State(simulation), simulation.t
             yield state
             if not simulation.finished:
                 state._expire()

@@ -22,4 +22,12 @@ class Watch:
     worst_imbalance: float = 0.0  # of the energy against the work
     worst_shortfall: float = 0.0  # the level for which `wanted_points` were estimated
     wanted_points: list[int] = field(default_factory=list)
+    peak: float = 1.0  # the largest density at the start
     attainable: float = 0.0  # the tolerance, once a jump in the potential has loosened it
+    observable_errors: dict[str, float] = field(default_factory=dict)  # the worst that warned
+    left: float = 1.0  # the share of `total` that the loss has left, or that the gain has made
+
+    @property
+    def reference(self) -> float:
+        """The ∫|φ|² against which errors count."""
+        return self.total * self.left

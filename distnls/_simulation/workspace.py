@@ -3,14 +3,18 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from distnls._arrays import Complex, Flags
+from distnls._diagnostics.conserved import placed_slabs
+from distnls._diagnostics.observables import Observer
 from distnls._diagnostics.survey import Survey
 from distnls._formulas.terrain import Landscape
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.absorber import damping_rates
+from distnls._physics.terms.absorber import damping_rates
 from distnls._planning.plan import Plan
 from distnls._planning.resolution import Resolution, Shortfall
 from distnls._planning.resources import accuracy
@@ -18,6 +22,7 @@ from distnls._simulation.balance import Balance
 from distnls._simulation.course import Course, landscape_for
 from distnls._simulation.remedies import enough_points
 from distnls._simulation.watch import Watch
+from distnls._solvers.marching import Way
 from distnls._solvers.pointwise import Pointwise
 from distnls._solvers.splitting import Splitting
 from distnls._stopwatch import Stopwatch
@@ -26,35 +31,53 @@ Span = tuple[float, float]
 
 
 class Workspace:
-    """Every method but `horizon` is collective. Its owner closes `grid`."""
+    """Call `look_ahead` before it judges a field. Its owner closes `grid`.
+
+    Every method but `horizon` is collective.
+    """
 
     _landscape: Landscape
-    grid: Grid
 
-    def __init__(
-        self,
-        plan: Plan,
-        mesh: Mesh,
-        team: Team,
-        stopwatch: Stopwatch,
-        before: "Workspace | None" = None,
-    ) -> None:
-        self._plan, self._equation, frame = plan, plan.equation, plan.frame
-        if before and before.grid.mesh.box == mesh.box:
-            self._landscape = before._landscape
-        else:
-            self._landscape = team.on_root(partial(landscape_for, plan, mesh))
-        self.course = Course(plan, mesh, self._landscape)
+    def __init__(self, plan: Plan, mesh: Mesh, team: Team, stopwatch: Stopwatch) -> None:
+        self._plan, self._equation = plan, plan.equation
         self.grid = Grid(team, mesh, stopwatch)
         try:
             self.fourier = fourier = Fourier(self.grid)
-            pointwise = Pointwise(fourier, self._equation, frame, damping_rates(plan.case, mesh))
+            pointwise = Pointwise(
+                fourier, plan.equation, plan.frame, damping_rates(plan.case, mesh)
+            )
         except BaseException:
             self.grid.close()
             raise
-        self.splitting = Splitting(fourier, self._equation.kinetic, pointwise)
-        self.resolution = Resolution(fourier, self._equation, self._landscape)
-        self.balance = Balance(self.grid, self._equation, frame, self.course.timeline)
+        self.splitting = Splitting(fourier, plan.equation.kinetic, pointwise)
+        self.balances = pointwise.meters  # whether the energy changes by metered work alone
+
+    def look_ahead(self, watch: Watch, before: "Workspace | None" = None) -> None:
+        plan, mesh = self._plan, self.grid.mesh
+        if before and before.grid.mesh.box == mesh.box:
+            self._landscape = before._landscape
+        else:
+            self._landscape = self.grid.team.on_root(partial(landscape_for, plan, mesh, watch.peak))
+        self.course = Course(plan, mesh, self._landscape)
+        self.resolution = Resolution(self.fourier, plan.equation, self._landscape)
+        self.balance = Balance(self.grid, plan.equation, plan.frame, self.course.timeline)
+        self.observer = Observer(self.fourier, watch.peak, watch.periodic)
+
+    def way(self, t: float, field: Complex, found: Survey, can_collapse: bool) -> Way:
+        loss, grid, rate = self._equation.loss, self.grid, 0.0
+        if loss:
+            origin, extremes = self._plan.frame.placement(t).origin, [np.full(3, -np.inf)]
+            with grid.team.agreed():
+                for time in (
+                    np.linspace(t, self.course.landing(t), 7)[1::2] if "t" in loss.names else [t]
+                ):
+                    extremes += [
+                        loss.extremes(*slab) for slab in placed_slabs(grid, field, origin, time)
+                    ]
+            most, least_negated, slope = grid.team.max(np.nan_to_num(np.max(extremes, axis=0)))
+            # Backward stages amplify where the rate is above its least. Strang's scheme has none.
+            rate = slope + (most + least_negated) / 4 * (self._plan.case.time.method != "strang")
+        return self.course.way(t, found, can_collapse, rate)
 
     def shortfall(
         self, watch: Watch, field: Complex, found: Survey, times: Span, nonlinear: bool = True
@@ -77,10 +100,12 @@ class Workspace:
     def enough_points(
         self, found: Survey, shortfall: Shortfall, times: Span, level: float, troubled: Flags
     ) -> list[int]:
-        frame, span = self._plan.frame, (sum(times) / 2, self._plan.end)
-        scene = self._equation.potentials[0].terrain, frame.placement(times[1]).origin, span
-        return self.grid.team.on_root(
-            partial(
-                enough_points, found, shortfall, troubled, *scene, self._equation.epsilon, level
-            )
+        frame, span = self._plan.frame, (sum(times) / 2, self._plan.duration)
+        scene = frame.placement(times[1]).origin, span, self._equation.epsilon, level
+        terrains = [potential.terrain for potential in self._equation.distinct_potentials]
+        wanted = self.grid.team.on_root(
+            lambda: [
+                enough_points(found, shortfall, troubled, terrain, *scene) for terrain in terrains
+            ]
         )
+        return [max(counts) for counts in zip(*wanted, strict=True)]

@@ -29,7 +29,8 @@ class Goal:
     tolerance: float
     end: float
     interval: float  # between outputs
-    norm: float  # of φ at the start
+    norm: float  # of φ, with what an absorbing layer has taken
+    start: float  # the time at which the clock shows 0
 
 
 class AdaptiveMarcher(Marcher):
@@ -107,8 +108,9 @@ class AdaptiveMarcher(Marcher):
     def _set_step(self, step: float, rate: float) -> None:
         if step < 1e-13 * self.goal.end:
             raise NumericalError(
-                f"at t = {self.clock.t:.6g} the step has fallen to {step:.1e} without meeting "
-                "time.tolerance: the solution is singular there, or the tolerance is too tight."
+                f"at t = {self.goal.start + self.clock.t:.6g} the step has fallen to {step:.1e} "
+                "without meeting time.tolerance: the solution is singular there, or the tolerance "
+                "is too tight."
             )
         rungs = math.floor(_RUNGS_PER_OCTAVE * math.log2(step / self._longest) + 1e-6)
         rung = self._longest * 2 ** (rungs / _RUNGS_PER_OCTAVE)
@@ -125,7 +127,11 @@ class AdaptiveMarcher(Marcher):
         return self._difference(*self.spares)
 
     def _difference(self, first: Complex, second: Complex) -> float:
-        return self.splitting.grid.distance(first, second) / self.goal.norm
+        grid, norm = self.splitting.grid, self.goal.norm
+        if self.splitting.changes_mass:  # by any factor within one leg
+            own = float(grid.team.sum(np.vdot(first, first).real)) * grid.mesh.cell
+            norm = math.sqrt(own + max(self.clock.absorbed, 0)) or norm
+        return grid.distance(first, second) / norm
 
 
 def cheapest_scheme(

@@ -195,6 +195,6 @@ def _run(flow: Flow) -> tuple[Profile, float, float]:
     values = np.fft.irfft(np.append(2 * series[0], series[1:]), 2 * fine)[:fine] * fine
     eigenvalue, spacing = state.eigenvalue(gamma), grid.half_length / fine
     profile = Profile(
-        grid.dim, p, -gamma, eigenvalue, state.mass, energy, residual, spacing, values, history
+        grid.dim, spacing, values, p, -gamma, eigenvalue, state.mass, energy, residual, history
     )
     return profile, abs(values[-1] / values[0]), abs(series[-1] / series.max())

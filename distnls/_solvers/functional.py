@@ -1,9 +1,10 @@
 """The energy of a state at given masses, on one grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from distnls._arrays import Real, densities, open_mesh
 from distnls._formulas.functions import variables_at
@@ -16,9 +17,9 @@ from distnls._solvers.masses import Masses, quotient
 class Functional:
     """E(u) at the first time, and its derivatives. A state u has an axis of components first."""
 
-    def __init__(self, fourier: Fourier, equation: Equation, masses: Masses) -> None:
+    def __init__(self, fourier: Fourier, equation: Equation, masses: Sequence[float]) -> None:
         self.fourier, self.grid, self.equation = fourier, fourier.grid, equation
-        self.epsilon, self.masses, team = equation.epsilon, masses, fourier.grid.team
+        self.epsilon, team = equation.epsilon, fourier.grid.team
         self.at = variables_at(open_mesh(self.grid.axes), 0.0)
         shared = len(equation.distinct_potentials) == 1
         with team.agreed():
@@ -31,8 +32,27 @@ class Functional:
         self.lowest = -float(team.max(-values.min(initial=np.inf)))
         self.potential = values - self.lowest
         self.typical = float(team.sum(self.potential.sum())) / self.grid.mesh.size / len(values)
+        self.mean_coupling, links, self.is_complex = self._coupling()
+        self.masses = Masses(masses, connected_components(links, directed=False)[1])
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._work = self.grid.new_field(equation.components)
+
+    def _coupling(self) -> tuple[Values, Real, bool]:
+        """Its mean over the grid, which of its entries act, and whether any is complex."""
+        count, coupling = self.equation.components, self.equation.coupling
+        sums, sizes = np.zeros((count, count), dtype=complex), np.zeros((2, count, count))
+        with self.grid.team.agreed():
+            for (j, k), c in coupling.entries(self.at).items() if coupling else ():
+                values = np.broadcast_to(c, self.grid.shape)
+                sums[j, k], sums[k, j] = values.sum(), values.sum().conjugate()
+                sizes[:, j, k] = np.any(values), np.any(values.imag)
+        links, imaginary = self.grid.team.max(sizes)
+        mean = self.grid.team.sum(sums.view(float)).view(complex) / self.grid.mesh.size
+        return mean if imaginary.any() else mean.real, links, bool(imaginary.any())
+
+    @property
+    def has_one_minimum(self) -> bool:
+        return self.equation.nonlinearity.convex and not self.masses.are_exchanged
 
     def products(self, *pairs: tuple[Values, Values]) -> Real:
         """ε^−N Re ∫ ā b, by pair and component."""
@@ -40,7 +60,7 @@ class Functional:
         sums = [np.sum((a.conj() * b).real, axis=space) for a, b in pairs]
         return self._weight * self.grid.team.sum(sums)
 
-    def column(self, by_component: Real) -> Real:
+    def column(self, by_component: Values) -> Values:
         """Shaped to multiply a state."""
         return by_component.reshape(-1, *[1] * self.grid.dim)
 
@@ -55,6 +75,14 @@ class Functional:
         self.fourier.filter(work, symbol)
         return np.array(work if np.iscomplexobj(u) else work.real)
 
+    def action(self, u: Values) -> Values:
+        with self.grid.team.agreed():
+            return self.equation.action(u, self.at)
+
+    def linearised(self, u: Values, change: Values) -> Values:
+        with self.grid.team.agreed():
+            return self.equation.linearised(u, change, self.at)
+
     def local_energy(self, u: Values) -> float:
         with self.grid.team.agreed():
             own = sum(term.energy(u, self.at) for term in self.equation.terms)
@@ -66,6 +94,8 @@ class Functional:
         return self.column(np.sqrt(quotient(self.masses.held, present)))
 
     def normalised(self, u: Values) -> Values:
+        """Complex if the equation is, and otherwise real."""
+        u = u.astype(complex) if self.is_complex else u.real
         return np.asarray(u * self.normaliser(u))
 
     def spread_guess(self) -> Real:

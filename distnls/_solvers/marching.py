@@ -24,6 +24,7 @@ class Clock:
     t: float = 0.0
     steps: int = 0
     absorbed: float = 0.0  # ∫|φ|² taken by the absorbing layer
+    lost: float = 0.0  # and by the loss
     step: float = 0.0  # the longest step allowed just now
     work: float = 0.0  # ∫∫ ∂tV |φ|² so far, with the jumps of V
     # The rest belongs to adaptive steps.
@@ -108,6 +109,7 @@ class Marcher:
             t=target if count == needed else clock.t + count * step,
             steps=clock.steps + count,
             absorbed=clock.absorbed + tally.absorbed,
+            lost=clock.lost + tally.lost,
             work=clock.work + tally.work,
         )
         return step, count

@@ -13,6 +13,8 @@ class Masses:
     def __init__(self, given: Sequence[float], groups: Sequence[int]) -> None:
         self.given, self.total = np.array(given, dtype=float), float(sum(given))
         self._together = np.equal.outer(groups, groups).astype(float)
+        self.groups = [np.flatnonzero(row) for row in np.unique(self._together, axis=0)]
+        self.are_exchanged = len(self.groups) < len(given)
         self.held = self.pooled(self.given)
 
     def pooled(self, by_component: Real) -> Real:

@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._physics.terms.local import Values
+from distnls._physics.terms.power_law import PowerLaw
 from distnls._solvers.functional import Functional
+from distnls._solvers.mixture_starts import first_start, other_starts
 from distnls._solvers.trapped import Minimiser, minimise
 from distnls._solvers.wells import Well, bump_in, wells_of
 
 _SURE_STARTS, _MOST_STARTS = 8, 64  # between these, only wells that could still win are tried
 _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS = 1e-7, 400
+_SAME_ENERGY = 1e-8
 _EVERYWHERE = 1e-4  # the weight that a start from a coarser grid's state gets in every well
 
 
@@ -35,22 +39,46 @@ class Search:
     complete: bool = True  # whether every well that could win was tried
 
 
-def refined_from(energy: Functional, coarse: Real, rough: bool) -> Minimiser:
-    """From a coarser grid's state. For g ≥ 0 a well that it lacks may yet win.
+def refined_from(energy: Functional, coarse: Values, rough: bool) -> Minimiser:
+    """From a coarser grid's state. Where there is one minimum, a well that it lacks may yet win.
 
     On a `rough` potential the iteration is slow, and its last digits would mean nothing.
     """
     start = energy.normalised(coarse)
-    if energy.equation.nonlinearity.convex:
+    if energy.has_one_minimum:
         start = np.abs(start) + _EVERYWHERE * energy.normalised(energy.spread_guess())
     return minimise(energy, start, _SCOUTING_RESIDUAL) if rough else minimise(energy, start)
 
 
 def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
-    """For g ≥ 0 there is one minimum, which any start that is positive everywhere reaches."""
-    if energy.equation.nonlinearity.convex:
+    """Where there is one minimum, any start that is positive everywhere reaches it."""
+    if energy.has_one_minimum:
         only = known or minimise(energy, energy.spread_guess())
         return Search(only, [_described(energy, only)])
+    if known is None and not isinstance(energy.equation.nonlinearity, PowerLaw):
+        start = first_start(energy, energy.spread_guess())
+        known = _polished(energy, minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS))
+    search = _among_wells(energy, known)
+    return search if energy.equation.components == 1 else _among_arrangements(energy, search)
+
+
+def _among_arrangements(energy: Functional, search: Search) -> Search:
+    """Of a mixture. A start that keeps some symmetry may end on a saddle, which is not listed."""
+    best, minima = search.best, list[Minimum]()
+    for start, at_random in other_starts(energy, best.field):
+        state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
+        same = _SAME_ENERGY * energy.masses.total * state.scale
+        if state.energy < best.energy - same:
+            best = _polished(energy, state)
+        elif (
+            at_random and state.settled and all(abs(state.energy - m.energy) > same for m in minima)
+        ):
+            minima.append(_described(energy, state))
+    higher = sorted((m for m in minima if m.energy > best.energy + same), key=lambda m: m.energy)
+    return Search(best, [_described(energy, best), *higher], search.complete)
+
+
+def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
     best, minima = known, [_described(energy, known)] if known else []
     mass = energy.masses.total
     tried: list[Well] = []
@@ -76,7 +104,12 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
             complete = False
             break
         tried.append(well)
-        state = minimise(energy, bump_in(energy, well), _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
+        state = minimise(
+            energy,
+            first_start(energy, bump_in(energy, well)),
+            _SCOUTING_RESIDUAL,
+            _SCOUTING_ITERATIONS,
+        )
         if best is None or state.energy < best.energy - 1e-9 * mass * state.scale:
             best = state = _polished(energy, state)
         found = _described(energy, state)
@@ -93,12 +126,12 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
 
 
 def _polished(energy: Functional, rough: Minimiser) -> Minimiser:
-    fine = minimise(energy, rough.field.real)
+    fine = minimise(energy, rough.field)
     history = {
-        name: np.append(rough.history[name], rows[1:]) for name, rows in fine.history.items()
+        name: np.concatenate([rough.history[name], rows[1:]]) for name, rows in fine.history.items()
     }
     return replace(fine, history=history)
 
 
 def _described(energy: Functional, state: Minimiser) -> Minimum:
-    return Minimum(state.energy, *energy.shape_of(state.field.real))
+    return Minimum(state.energy, *energy.shape_of(state.field))

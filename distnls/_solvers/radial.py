@@ -1,4 +1,4 @@
-"""The free ground state from its radial equation, −½(r'' + (N − 1) r'/ρ) + r = r^(2p+1).
+"""A power law's free ground state from its radial equation, −½(r'' + (N − 1) r'/ρ) + r = r^(2p+1).
 
 Differences of order 12 make the operator banded. Petviashvili's iteration comes near the
 solution and Newton's method finishes, in milliseconds, for any p that has a ground state.
@@ -9,13 +9,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_banded
 
 from distnls._arrays import Real
 from distnls._errors import InputError, NumericalError
 from distnls._physics.profile import Profile, sech_reach
+from distnls._solvers.radial_kinetic import RadialKinetic
 
-_HALF_WIDTH = 6
 _MOST_POINTS = 200_000
 
 
@@ -31,7 +30,7 @@ def unit_profile(dim: int, p: float, fineness: float = 1.0) -> Profile:
     decay = p * math.sqrt(2) * radii
     values = np.exp((math.log(2) - np.logaddexp(decay, -decay)) / p)  # the 1-D shape
     while True:
-        values, residual = _solve(_Operator(dim, len(radii), spacing), p, values)
+        values, residual = _solve(RadialKinetic(dim, len(radii), spacing), p, values)
         wanted = _spacing_for(dim, p, values[0] ** (2 * p)) / fineness
         if spacing < 1.2 * wanted:
             break
@@ -39,7 +38,7 @@ def unit_profile(dim: int, p: float, fineness: float = 1.0) -> Profile:
             raise NumericalError(f"at p = {p:g} the ground state is too sharp to resolve. Lower p.")
         finer = np.arange(0, length, wanted)
         spacing, radii, values = wanted, finer, np.interp(finer, radii, values)
-    profile = Profile(dim, p, -1.0, 1.0, math.nan, math.nan, residual, spacing, values)
+    profile = Profile(dim, spacing, values, p, -1.0, 1.0, math.nan, math.nan, residual)
     mass, moment = profile.integral(2), profile.integral(2 * p + 2)
     # Testing the equation with r gives ½∫|∇r|² = ∫r^(2p+2) − ∫r².
     return replace(profile, mass=mass, energy=moment * p / (p + 1) - mass)
@@ -50,35 +49,7 @@ def _spacing_for(dim: int, p: float, peak_power: float) -> float:
     return 0.03 * math.sqrt(dim / (2 * (peak_power - 1)) / max(p, 1))
 
 
-class _Operator:
-    """−½Δ on even functions that vanish beyond the last point."""
-
-    def __init__(self, dim: int, n: int, spacing: float) -> None:
-        m = _HALF_WIDTH
-        offsets = np.array([j for j in range(-m, m + 1) if j])
-        binomials = np.array([math.comb(2 * m, m + j) for j in offsets]) / math.comb(2 * m, m)
-        slope = -((-1.0) ** offsets) * binomials / offsets
-        rows = np.arange(n)[:, None]
-        self._weights = 2 * slope / offsets + (dim - 1) * slope / np.maximum(rows, 1)
-        self._weights[0] = dim * 2 * slope / offsets  # Δr = N r'' at the centre
-        self._weights *= -0.5 / spacing**2
-        self._columns = np.abs(rows + offsets)
-        self.volume = np.arange(n, dtype=float) ** (dim - 1)
-        self._bands = np.zeros((2 * m + 1, n + m))
-        np.add.at(self._bands, (m + rows - self._columns, self._columns), self._weights)
-        self._bands[m, :n] -= self._weights.sum(axis=1)
-
-    def __call__(self, values: Real) -> Real:
-        neighbours = np.append(values, np.zeros(_HALF_WIDTH))[self._columns]
-        return np.asarray(np.sum(self._weights * (neighbours - values[:, None]), axis=1))
-
-    def solve(self, diagonal: Real | float, right: Real) -> Real:
-        bands = self._bands[:, : len(right)].copy()
-        bands[_HALF_WIDTH] += diagonal
-        return np.asarray(solve_banded((_HALF_WIDTH, _HALF_WIDTH), bands, right))
-
-
-def _solve(kinetic: _Operator, p: float, values: Real) -> tuple[Real, float]:
+def _solve(kinetic: RadialKinetic, p: float, values: Real) -> tuple[Real, float]:
     def inner(a: Real, b: Real) -> float:
         return float(np.sum(kinetic.volume * a * b))
 

@@ -1,6 +1,7 @@
 """Splitting schemes, as tables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,18 @@ class Scheme:
     @property
     def stages(self) -> int:
         return len(self.rotation)
+
+    @cached_property
+    def halves(self) -> list[tuple[float, float]]:
+        """Each b in two: the weights of a sweep over several parts, and of its reverse.
+
+        With α₁ = a₀, α₂ = b₀ − α₁, α₃ = a₁ − α₂, …, the scheme keeps its order for any parts.
+        """
+        pairs = [(0.0, 0.0)]
+        for a, b in zip(self.kinetic, self.rotation, strict=False):
+            forward = a - pairs[-1][1]
+            pairs.append((forward, b - forward))
+        return pairs[1:]
 
 
 def _palindromic(name: str, order: int, a: tuple[float, ...], b: tuple[float, ...]) -> Scheme:

@@ -17,6 +17,7 @@ from distnls._parallel.sweeps import Fourier, Sweep
 from distnls._physics.terms.kinetic import Kinetic
 from distnls._solvers.pointwise import BlockUpdate, Pointwise, Tally
 from distnls._solvers.schemes import Scheme
+from distnls._solvers.stages import Stages
 
 _CACHED_FACTORS = 48
 
@@ -32,16 +33,10 @@ class Splitting:
     def __init__(self, fourier: Fourier, kinetic: Kinetic, pointwise: Pointwise) -> None:
         self.grid, self.kinetic = fourier.grid, kinetic
         self._sweeps, self._pointwise = fourier.sweeps, pointwise
+        self.stable_step, self.changes_mass = pointwise.stable_step, pointwise.changes_mass
         self._factors: dict[tuple[int, float], list[Complex]] = {}
         home = self.grid.home
         self._round_trip = [*range(home, 0, -1), *range(home)] or [0]
-
-    def stable_step(self, scheme: Scheme) -> float:
-        """The longest step whose backward stages amplify the absorbing layer by at most e."""
-        damping, backward = self._pointwise.damping, -min(scheme.rotation)
-        if damping is None or backward < 0:
-            return math.inf
-        return 1 / (backward * sum(float(rate.max()) for rate in damping))
 
     def advance(
         self,
@@ -52,16 +47,13 @@ class Splitting:
         count: int,
         metered: bool = False,
     ) -> Tally:
-        """Take `count` steps from time t, in place. If `metered`, sum the potential's work."""
+        """Take `count` steps from time t, in place. If `metered`, sum the work."""
         first, *middle, last = scheme.kinetic
         kinetic = [first, *([*middle, last + first] * count)]  # neighbouring steps share a stage
         kinetic[-1] = last
-        rotation = scheme.rotation * count
-        # The clock advances with the kinetic stages.
-        nodes = np.arange(count)[:, None] + np.cumsum(scheme.kinetic[:-1])
-        self._pointwise.begin(t + step * nodes, step, metered)
+        self._pointwise.begin(Stages(scheme, t, step, count), metered)
 
-        stage, here = 0, self.grid.home
+        stage, stages, here = 0, scheme.stages * count, self.grid.home
         owing = set(range(self.grid.dim))  # the axes that still lack their factor of this stage
         for axis in itertools.cycle(self._round_trip):
             self.grid.turn(field, here, axis)
@@ -69,13 +61,13 @@ class Splitting:
             before = self._factor(axis, step * kinetic[stage]) if axis in owing else None
             owing.discard(axis)
             update = after = None
-            if not owing and stage < len(rotation):
-                update = self._pointwise.stage(sweep, stage, step * rotation[stage])
+            if not owing and stage < stages:
+                update = self._pointwise.stage(sweep, stage)
                 stage += 1
                 after = self._factor(axis, step * kinetic[stage])
                 owing = set(range(self.grid.dim)) - {axis}
             _fused_sweep(sweep, field, before, update, after)
-            if stage == len(rotation) and not owing and axis == self.grid.home:
+            if stage == stages and not owing and axis == self.grid.home:
                 break
         return self._pointwise.finish()
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Real
 from distnls._parallel.sweeps import Fourier, Sweep
 from distnls._physics.frame import Frame
 from distnls._physics.potential import Potential
-from distnls._solvers.work import WorkMeter
+from distnls._solvers.stages import Stages
+from distnls._solvers.work import Power, WorkMeter
 
 NO_REST = np.zeros((0, 0))
-BATCH_POINTS = 2**15  # what moves is evaluated along the axes for many stages at once
 
 
 class Heights(NamedTuple):
@@ -21,7 +21,7 @@ class Heights(NamedTuple):
     along: Real
     across: Real
     rest: Callable[[slice], Real]  # on some lines
-    meter: Callable[[slice, Complex, Real], None] | None
+    meter: Callable[[slice, Real], Power] | None
 
 
 class StagedPotential:
@@ -35,9 +35,9 @@ class StagedPotential:
         self._pieces_at = grid.stopwatch.timed("potential", frame.pieces)
         self._rest_at = grid.stopwatch.timed("potential", potential.rest)
         self._static_rest: dict[int, Real] = {}
-        self._times, self._batch = np.zeros(1), range(1)
-        self.meter: WorkMeter | None = None
-        self._pieces, self._origins = frame.pieces(potential, self._axes, self._times)
+        self._batch = range(1)
+        self._meter: WorkMeter | None = None
+        self._pieces, self._origins = frame.pieces(potential, self._axes, np.zeros(1))
         # Rotations happen along the first and the last axis.
         for sweep in {fourier.sweeps[0], fourier.sweeps[-1]} if potential.has_rest else ():
             rest_of = self._rest(sweep, 0, 0.0)
@@ -47,30 +47,31 @@ class StagedPotential:
             if self._static:
                 self._static_rest[sweep.axis] = table
 
-    def begin(self, times: Real, step: float, metered: bool) -> None:
-        self._times, self.meter = times.ravel(), None
+    def begin(self, stages: Stages, metered: bool) -> None:
+        self._stages, self._meter = stages, None
         if metered and self._potential.time_dependent:
-            self.meter = WorkMeter(self._frame, self._potential, self._axes, times, step)
+            self._meter = WorkMeter(self._frame, self._potential, self._axes, stages)
         if not self._static:
             self._batch = range(0)
 
-    def stage(self, sweep: Sweep, index: int, duration: float) -> Heights:
+    def stage(self, sweep: Sweep, index: int) -> Heights:
         row = 0 if self._static else self._row_for(index)
         pieces = [np.array(piece[row]) for piece in self._pieces]
         meter = None
-        if self.meter:
-            later_rest = self._rest(sweep, row, self.meter.nudged[index])
-            meter = self.meter.stage(sweep, index, row, duration, later_rest)
-        rest = self._rest(sweep, row, self._times[index])
+        if self._meter:
+            later_rest = self._rest(sweep, row, self._stages.nudged[index])
+            meter = self._meter.stage(sweep, index, row, later_rest)
+        rest = self._rest(sweep, row, self._stages.times[index])
         return Heights(pieces[sweep.axis], sweep.across(pieces, np.add), rest, meter)
 
     def _row_for(self, index: int) -> int:
         if index not in self._batch:
-            times = self._times[index : index + max(1, BATCH_POINTS // max(self._grid.mesh.points))]
+            batch = self._stages.batch(index, self._grid.mesh)
+            times = self._stages.times[index : batch.stop]
             self._pieces, self._origins = self._pieces_at(self._potential, self._axes, times)
-            if self.meter:
-                self.meter.prepare(index, self._origins)
-            self._batch = range(index, index + len(times))
+            if self._meter:
+                self._meter.prepare(index, self._origins)
+            self._batch = batch
         return index - self._batch.start
 
     def _rest(self, sweep: Sweep, row: int, t: float) -> Callable[[slice], Real]:

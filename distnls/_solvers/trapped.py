@@ -15,10 +15,10 @@ from distnls._errors import InputError, NumericalError
 from distnls._physics.terms.local import Values
 from distnls._solvers.functional import Functional
 from distnls._solvers.masses import quotient
-from distnls._solvers.radial import unit_profile
 
 _RESIDUAL = 1e-13  # relative to the operator's norm
 _MOST_ITERATIONS = 5000
+_PLATEAU, _CREEPING_RESIDUAL = 150, 1e-8
 
 
 @dataclass(frozen=True)
@@ -32,20 +32,13 @@ class Minimiser:
     settled: bool
 
     @property
+    def chemical_potentials(self) -> Real:
+        """NaN for a component without mass."""
+        return np.array(self.figures["chemical_potential"], dtype=float, ndmin=1)
+
+    @property
     def energy(self) -> float:
         return float(self.figures["energy"])
-
-
-def require_bounded_energy(dim: int, p: float, g: float, mass: float) -> None:
-    """Refuse the focusing problems in which concentrating lowers the energy without end."""
-    if g >= 0 or dim * p < 2 - 1e-12:
-        return
-    refusal = "initial.ground_state: there is no minimiser, because the energy is unbounded below"
-    if dim * p > 2 + 1e-12:
-        raise InputError(f"{refusal} for g < 0 and p > 2/N. Lower p, or make g ≥ 0.")
-    critical = unit_profile(dim, p).mass / abs(g) ** (1 / p)
-    if mass >= critical:
-        raise InputError(f"{refusal} from the critical mass {critical:.8g} on. Lower mass or |g|.")
 
 
 def minimise(
@@ -63,7 +56,7 @@ def minimise(
     direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
     rows = []
     for _ in range(_MOST_ITERATIONS):
-        gradient = equation.action(u, energy.at)
+        gradient = energy.action(u)
         parts = energy.products((u, moving), (u, energy.potential * u), (u, gradient))
         kinetic, trap, interaction = parts.sum(axis=1).tolist()
         mu = masses.per_mass(parts.sum(axis=0))
@@ -73,6 +66,14 @@ def minimise(
         total = kinetic + trap + energy.local_energy(u) + energy.lowest * mass
         rows.append((total, as_shown(mu + energy.lowest), residual / scale))
         settled = residual < wanted_residual * scale + _RESIDUAL * 0.03 * top
+        if not math.isfinite(total + residual):
+            raise InputError(
+                f"{equation.nonlinearity.key}: it or the coupling is not finite on the way to the "
+                "ground state. Write it so that it has a value at every density and place."
+            )
+        # A mixture that breaks a continuous symmetry creeps along it, pushed by the grid.
+        creeps = len(u) > 1 and len(rows) > _PLATEAU and rows[-1][2] > rows[-_PLATEAU][2] / 2
+        settled |= creeps and residual < _CREEPING_RESIDUAL * scale
         if settled or len(rows) == patience:
             break
         repulsion = np.maximum(equation.nonlinearity.heights(densities(u), energy.at), 0)
@@ -94,12 +95,28 @@ def minimise(
     names = "energy", "chemical_potential", "residual"
     history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
     field = energy.grid.new_field(len(u))
-    field[...] = u * math.copysign(1, float(energy.grid.team.sum(u.sum())))
+    field[...] = u * _phases(energy, u)
     figures = {name: column[-1].tolist() for name, column in history.items()}
-    figures["mass"] = float(energy.products((u, u)).sum())
+    own = energy.products((u, u))[0]
+    figures["mass"] = float(own.sum())
+    if len(u) > 1:
+        figures["component_mass"] = own.tolist()
+        held = zip(figures["chemical_potential"], masses.held, strict=True)
+        figures["chemical_potential"] = [value if mass else None for value, mass in held]
     return Minimiser(
         field, figures, history, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled
     )
+
+
+def _phases(energy: Functional, u: Values) -> Values:
+    """They make the sum of each group's first large component positive."""
+    sums = u.reshape(len(u), -1).sum(axis=1).astype(complex)
+    sums = energy.grid.team.sum(sums.view(float)).view(complex)
+    phases = np.ones(len(u), dtype=complex)
+    for group in energy.masses.groups:
+        leader = sums[group][np.argmax(np.abs(sums[group]) > 0.3 * np.abs(sums[group]).max())]
+        phases[group] = leader.conjugate() / abs(leader) if leader else 1
+    return energy.column(phases)
 
 
 def _line_search(
@@ -118,9 +135,9 @@ def _line_search(
     for attempt in range(20):
         cosine, sine = np.cos(rates * angle), np.sin(rates * angle)
         point, tangent = cosine * u + sine * direction, rates * (cosine * direction - sine * u)
-        force = cosine * linear_u + sine * linear_d + energy.equation.action(point, energy.at)
+        force = cosine * linear_u + sine * linear_d + energy.action(point)
         bending = rates * (cosine * linear_d - sine * linear_u)
-        bending += energy.equation.linearised(point, tangent, energy.at)
+        bending += energy.linearised(point, tangent)
         slope, stiffness, pull = energy.products(
             (force, tangent), (bending, tangent), (force, rates**2 * point)
         ).sum(axis=1)

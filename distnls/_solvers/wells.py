@@ -72,11 +72,17 @@ def _gaussian_energies(energy: Functional, width: float) -> Real:
     kinetic = (
         dim * (epsilon / width) ** 2 / 8 * np.sum(masses.shares / energy.equation.kinetic.masses)
     )
-    own = kinetic + energy.equation.nonlinearity.gaussian_energy(peaks, dim, energy.at)
+    with energy.grid.team.agreed():
+        own = np.nan_to_num(
+            energy.equation.nonlinearity.gaussian_energy(peaks, energy.at), nan=1e100
+        )
     mean = np.sum(energy.column(masses.shares) * energy.potential, axis=0, keepdims=True)
     # Walls are capped: a state bends away from them, as a Gaussian cannot.
     capped = np.minimum(mean, 10 * (energy.typical + (epsilon / width) ** 2))
-    return np.asarray(energy.filtered(capped, lambda _j, k2: _blur(k2, width, energy))[0] + own)
+    if energy.equation.spatial_terms:
+        capped, own = capped + own, np.zeros(())
+    blurred = energy.filtered(capped, lambda _j, k2: _blur(k2, width, energy))[0]
+    return np.asarray(blurred + (kinetic + own))
 
 
 def _blur(k2: Real, width: float, energy: Functional) -> Real:

@@ -14,25 +14,20 @@ from distnls._kernels.lines import separable_moment
 from distnls._parallel.sweeps import Sweep
 from distnls._physics.frame import Frame
 from distnls._physics.potential import Potential
+from distnls._solvers.stages import Stages
 
-_NUDGE = 3e-5  # of a step
+Power = Callable[[Complex], float]  # Σ ∂tV |ψ|² over one component of a block
 
 
 class WorkMeter:
-    """∂tV is a difference with V at a `nudged` time, which costs one more evaluation.
-
-    The nudge is forward and backward in turn, so that the first-order errors cancel.
-    """
+    """∂tV is a difference with V at a nudged time, which costs one more evaluation."""
 
     def __init__(
-        self, frame: Frame, potential: Potential, axes: list[Real], times: Real, step: float
+        self, frame: Frame, potential: Potential, axes: list[Real], stages: Stages
     ) -> None:
-        self._frame, self._potential = frame, potential
-        self._axes, self._times = axes, times.ravel()
-        nudge = max(_NUDGE * step, 4 * np.spacing(times.max()))
-        self.nudged = (times + nudge * (-1.0) ** np.arange(len(times))[:, None]).ravel()
+        self._frame, self._potential, self._axes = frame, potential, axes
+        self._times, self.nudged = stages.times, stages.nudged
         self._changes: list[Real] = []
-        self.total = 0.0  # this rank's, without the cell's volume
 
     def prepare(self, first: int, origins: Real) -> None:
         """The changes of the 1-D pieces, for a batch of stages with these origins of the frame."""
@@ -54,18 +49,22 @@ class WorkMeter:
         sweep: Sweep,
         index: int,
         row: int,
-        duration: float,
         nudged_rest: Callable[[slice], Real],
-    ) -> Callable[[slice, Complex, Real], None]:
-        """The function that meters one component of a block, given the potential's rest there."""
-        weight = duration / float(self.nudged[index] - self._times[index])
+    ) -> Callable[[slice, Real], Power]:
+        """The function that gives the power on some lines, from the potential's rest there."""
+        nudge = float(self.nudged[index] - self._times[index])
         changes = [change[row] for change in self._changes]
         along, across = changes[sweep.axis], sweep.across(changes, np.add)
 
-        def meter(lines: slice, part: Complex, rest: Real) -> None:
-            self.total += weight * separable_moment(part, along, across[lines])
-            if self._potential.moving_rest:
-                change = nudged_rest(lines) - rest
-                self.total += weight * weighted_mass(part.ravel(), change.ravel())
+        def meter(lines: slice, rest: Real) -> Power:
+            change = (nudged_rest(lines) - rest).ravel() if self._potential.moving_rest else None
+
+            def power(part: Complex) -> float:
+                rise = separable_moment(part, along, across[lines])
+                return (
+                    rise + (0 if change is None else weighted_mass(part.ravel(), change))
+                ) / nudge
+
+            return power
 
         return meter

@@ -21,7 +21,7 @@ from distnls._hdf5 import readable
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._storage.fields import rows_in, write_fields
-from distnls._storage.files import require_known_format
+from distnls._storage.files import require_known_format, tables_in
 from distnls._storage.staging import rank_name
 
 FIELD_NAMES = ("psi", "shadow")
@@ -62,6 +62,7 @@ def write_checkpoint(
     path: Path,
     previous: Path,
     fields: list[Complex],
+    t: float,
     record: Mapping[str, Any],
     diagnostics: Mapping[str, Real],
 ) -> None:
@@ -70,7 +71,7 @@ def write_checkpoint(
     text = json.dumps({"mesh": mesh, "checksums": checksums, "record": record}).encode()
     tables: dict[str, Any] = {f"diagnostics/{name}": rows for name, rows in diagnostics.items()}
     tables["state"] = np.frombuffer(text, dtype=np.uint8)
-    attributes = {"t": record["clock"]["t"], "digest": np.bytes_(_digest(text, diagnostics))}
+    attributes = {"t": t, "digest": np.bytes_(_digest(text, diagnostics))}
     named = {name: rows_in(field) for name, field in zip(FIELD_NAMES, fields, strict=False)}
     write_fields(grid, path, named, attributes, tables, keep_as=previous)
 
@@ -78,7 +79,7 @@ def write_checkpoint(
 def read_checkpoint(path: Path) -> Checkpoint:
     with _opened(path, "rank 0") as file:
         text = file["state"][:].tobytes()
-        diagnostics = {name: rows[:] for name, rows in file["diagnostics"].items()}
+        diagnostics = tables_in(file["diagnostics"])
         digest = file.attrs["digest"].decode()
         intact = digest == _digest(text, diagnostics)
     if not intact:

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, slabs
+from distnls._arrays import AXIS_NAMES, densities, slabs
 from distnls._storage.files import publish, reserve, temporary_name, write_bytes, writing
-from distnls._storage.reader import Run, Snapshot
+from distnls._storage.reader import Run, Snapshot, plain_name
 from distnls._version import FORMAT_VERSION
 
 
@@ -35,9 +35,16 @@ def export_diagnostics(run: Run, path: Path) -> None:
     columns = {"t": run.diagnostics["t"]}
     for name, rows in run.diagnostics.items():
         for index in np.ndindex(rows.shape[1:]):
-            labels = [*map(str, index[:-1]), *(AXIS_NAMES[axis] for axis in index[-1:])]
+            labels = [
+                *map(str, index[:-1]),
+                *(str(k + 1) if name == "component_mass" else AXIS_NAMES[k] for k in index[-1:]),
+            ]
             columns["_".join([name, *labels])] = rows[(slice(None), *index)]
-    write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+    write_csv(
+        path,
+        [plain_name(name, columns) for name in columns],
+        np.column_stack(list(columns.values())).tolist(),
+    )
 
 
 def export_xdmf(run: Run, path: Path) -> None:
@@ -51,7 +58,10 @@ def export_xdmf(run: Run, path: Path) -> None:
         domain, "Grid", GridType="Collection", CollectionType="Temporal"
     )
     with writing(heavy):
-        reserve(temporary_name(heavy), sum(16 * s.mesh.size + 2**14 for s in snapshots))
+        reserve(
+            temporary_name(heavy),
+            sum((16 * s.components + 8) * s.mesh.size + 2**14 * s.components for s in snapshots),
+        )
         with h5py.File(temporary_name(heavy), "w", locking=False) as file:
             file.attrs["format_version"] = FORMAT_VERSION
             for snapshot in snapshots:
@@ -67,11 +77,24 @@ def _add_snapshot(
     """XDMF lists axes slowest first, and x is the fastest. Every dimension is written as 3-D."""
     padding = 3 - snapshot.mesh.dim
     shape = (1,) * padding + snapshot.mesh.points[::-1]
-    density, phase = (group.create_dataset(name, shape, float) for name in ("density", "phase"))
-    for rows in slabs(snapshot.mesh.points[::-1], 2**21):
-        phi = snapshot.read((slice(None),) * (2 - padding) + (rows,)).T
-        density[(0,) * padding + (rows,)] = np.abs(phi) ** 2
-        phase[(0,) * padding + (rows,)] = np.angle(phi)
+    suffixes = (
+        [f"_{j + 1}" for j in range(snapshot.components)] if snapshot.components > 1 else [""]
+    )
+    names = dict.fromkeys(
+        ["density", *(kind + j for j in suffixes for kind in ("density", "phase"))]
+    )
+    for name in names:
+        group.create_dataset(name, shape, float)
+    for rows in slabs(snapshot.mesh.points[::-1], 2**21 // snapshot.components):
+        phi, place = (
+            snapshot.block((slice(None),) * (2 - padding) + (rows,)),
+            (0,) * padding + (rows,),
+        )
+        for suffix, component in zip(suffixes, phi, strict=True):
+            group["density" + suffix][place] = np.abs(component.T) ** 2
+            group["phase" + suffix][place] = np.angle(component.T)
+        if snapshot.components > 1:
+            group["density"][place] = densities(phi).sum(axis=0).T
     for name, axis in zip(AXIS_NAMES, [*snapshot.axes, *[np.zeros(1)] * padding], strict=True):
         group[name] = axis
 
@@ -89,5 +112,5 @@ def _add_snapshot(
     geometry = ElementTree.SubElement(grid, "Geometry", GeometryType="VXVYVZ")
     for name in AXIS_NAMES:
         refer(geometry, group[name])
-    for name in ("density", "phase"):
+    for name in names:
         refer(ElementTree.SubElement(grid, "Attribute", Name=name, Center="Node"), group[name])

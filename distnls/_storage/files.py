@@ -145,3 +145,10 @@ def require_known_format(content: Mapping[str, Any], path: Path) -> None:
             f"{path} has format_version {version}, and this distnls reads up to "
             f"{FORMAT_VERSION}. Install a newer distnls."
         )
+
+
+def tables_in(group: h5py.Group) -> dict[str, Any]:
+    """Every dataset, by its path from the group."""
+    names: list[str] = []
+    group.visit(names.append)
+    return {name: group[name][:] for name in names if isinstance(group[name], h5py.Dataset)}

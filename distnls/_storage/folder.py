@@ -11,6 +11,8 @@ from distnls._diagnostics.pictures import View
 from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, temporary_name, writing
 from distnls._storage.lock import LOCK_NAME
 
+OBSERVABLES = "observables/"  # the group of the diagnostics that holds them
+
 # What plot, movie and export make of a run. They go stale with it.
 _DERIVED = re.compile(
     r"(overview|density|errors|movie)\.(png|pdf|mp4|gif)|diagnostics\.csv|fields\.(xdmf|h5)"
@@ -100,14 +102,17 @@ def write_frame(path: Path, t: float, views: list[View]) -> None:
         for index, view in enumerate(views):
             dataset = file.create_dataset(str(index), data=view.density.astype(np.float32))
             dataset.attrs.update(axes=view.axes, extent=view.extent, close_up=int(view.close_up))
+            if len(view.by_component) > 1:
+                file[f"components/{index}"] = view.by_component.astype(np.float32)
 
 
 def read_frame(path: Path) -> tuple[float, list[View]]:
     with open_hdf5(path) as file:
-        stored = [file[str(index)] for index in range(len(file))]
-        return float(file.attrs["t"]), [
-            View(
-                tuple(d.attrs["axes"].tolist()), d.attrs["extent"], d[:], bool(d.attrs["close_up"])
+        views = []
+        for name in sorted(filter(str.isdecimal, file), key=int):
+            marks, total = file[name].attrs, file[name][:]
+            parts = file["components"][name][:] if "components" in file else total[None]
+            views.append(
+                View(tuple(marks["axes"].tolist()), marks["extent"], parts, bool(marks["close_up"]))
             )
-            for d in stored
-        ]
+        return float(file.attrs["t"]), views

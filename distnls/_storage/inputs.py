@@ -10,7 +10,8 @@ import numpy as np
 
 from distnls._arrays import slabs
 from distnls._case.arrays import StoredArray
-from distnls._case.case import ArrayFile, Case
+from distnls._case.case import Case
+from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._storage.profiles import is_free_ground_state, read_profile
 
@@ -33,9 +34,11 @@ def fingerprints(case: Case) -> Fingerprints:
 
 
 def potential_fingerprint(case: Case) -> Fingerprints:
-    source = case.array_files().get(POTENTIAL)
-    exists = source is not None and Path(source.file).exists()
-    return {POTENTIAL: _digest(POTENTIAL, source, case)} if source and exists else {}
+    return {
+        key: _digest(key, source, case)
+        for key, source in case.array_files().items()
+        if key.startswith(POTENTIAL) and Path(source.file).exists()
+    }
 
 
 def changed_inputs(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
@@ -65,8 +68,11 @@ def _digest(key: str, source: ArrayFile, case: Case) -> str:
 def _of_initial_data(source: ArrayFile, case: Case) -> list[float]:
     path = Path(source.file)
     if is_free_ground_state(path):
-        profile = read_profile(path)
-        return [profile.dim, profile.p, math.log(-profile.g), math.log(profile.eigenvalue)]
+        components, figures = read_profile(path)
+        if "p" not in figures:
+            return [x for r in components for x in (r.dim, r.peak, r.integral(2), r.integral(4))]
+        logs = [math.log(-figures["g"]), math.log(figures["lambda"])]
+        return [int(figures["dim"]), float(figures["p"]), *logs]
     array = StoredArray(_INITIAL, source, case, real=False)
     ours = array.attributes if array.is_ours else {}
     placement = [float(x) for name in ("box", "carrier") for x in np.ravel(ours.get(name, ()))]
@@ -83,9 +89,10 @@ def _sketch(array: StoredArray) -> list[float]:
     sums, norm = np.zeros(first.shape[1], complex), 0.0
     for rows in slabs(array.shape, 2**18):
         block = array.read((rows, *whole))
+        turns = np.exp(2j * np.pi * np.sqrt(29) * np.arange(len(block)) ** 2)
         norm = math.hypot(norm, float(np.linalg.norm(block)))
         for k in range(len(sums)):
-            reduced = block
+            reduced = np.tensordot(turns, block, axes=1)
             for chirps in reversed([first[rows], *others]):
                 reduced = reduced @ chirps[:, k]
             sums[k] += reduced

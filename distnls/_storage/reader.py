@@ -1,7 +1,7 @@
 """A run's results, read without MPI."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -12,15 +12,36 @@ from distnls._case.case import Case
 from distnls._case.case_file import load_case
 from distnls._errors import InputError
 from distnls._mesh import Mesh
-from distnls._storage.files import open_hdf5, read_json
-from distnls._storage.folder import RunFolder
+from distnls._storage.files import open_hdf5, read_json, tables_in
+from distnls._storage.folder import OBSERVABLES, RunFolder
 
 if TYPE_CHECKING:
     import xarray
 
 
+def plain_name(name: str, taken: Collection[str]) -> str:
+    """For a column: an observable's own name, unless that is taken."""
+    own = name.removeprefix(OBSERVABLES)
+    clashes = own in (*taken, "format_version", "axis", "component", "soliton")
+    return name.replace("/", "_") if clashes else own
+
+
 class Diagnostics(dict[str, Real]):
     """The arrays of diagnostics.h5, by key or as attributes."""
+
+    @property
+    def observables(self) -> "Diagnostics":
+        """By their own names. Here they have keys such as "observables/passed"."""
+        own = [name for name in self if name.startswith(OBSERVABLES)]
+        return Diagnostics({name.removeprefix(OBSERVABLES): self[name] for name in own})
+
+    def plainly_named(self) -> dict[str, Real]:
+        return {plain_name(name, self): rows for name, rows in self.items()}
+
+    def __missing__(self, name: str) -> Any:
+        if name != "observables":
+            raise KeyError(name)
+        return self.observables
 
     def __getattr__(self, name: str) -> Real:
         if name not in self:
@@ -29,7 +50,10 @@ class Diagnostics(dict[str, Real]):
 
 
 class Snapshot:
-    """φ at time `t`, at the points `x`, `y`, `z`. `phi` is read when it is first used."""
+    """φ at time `t`, at the points `x`, `y`, `z`. `phi` is read when it is first used.
+
+    It has an axis of components first, if there are several.
+    """
 
     def __init__(self, path: Path, dataset: str = "phi") -> None:
         self.path, self._dataset = path, dataset
@@ -87,17 +111,23 @@ class Run:
         return Snapshot(paths[index])
 
     def to_xarray(self) -> "xarray.Dataset":
-        """The diagnostics, with the dimensions t, soliton and axis."""
+        """The diagnostics, with the dimensions t, soliton, component and axis."""
         import xarray
 
         dimensions = {1: ("t",), 2: ("t", "axis"), 3: ("t", "soliton", "axis")}
-        variables = {name: (dimensions[rows.ndim], rows) for name, rows in self.diagnostics.items()}
+        variables = {
+            name: (dimensions[rows.ndim], rows)
+            for name, rows in self.diagnostics.plainly_named().items()
+        }
         labels: dict[str, Any] = {"axis": list(AXIS_NAMES[: self.case.dim])}
         if self.case.soliton:
             labels["soliton"] = list(range(len(self.case.soliton)))
         equation = self.case.equation
-        attributes = {"epsilon": equation.epsilon, "p": equation.p, "g": equation.g}
-        return xarray.Dataset(variables, labels, attributes)
+        if "component_mass" in variables:
+            variables["component_mass"] = ("t", "component"), self.diagnostics.component_mass
+            labels["component"] = list(range(1, equation.components + 1))
+        law = {"p": equation.p, "g": equation.g} if equation.is_power_law else {}
+        return xarray.Dataset(variables, labels, {"epsilon": equation.epsilon, **law})
 
     def _snapshot_paths(self) -> list[Path]:
         return RunFolder(self.path).snapshots.paths() if self.path else []
@@ -114,5 +144,5 @@ def open_run(path: str | PathLike[str]) -> Run:
     summary, diagnostics = read_json(folder.summary), Diagnostics()
     if folder.diagnostics.exists():
         with open_hdf5(folder.diagnostics) as file:
-            diagnostics.update({name: rows[:] for name, rows in file.items()})
+            diagnostics.update(tables_in(file))
     return Run(folder.path, load_case(folder.case), summary, diagnostics)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from distnls._case.case import ArrayFile, Case, flattened
-from distnls._case.case_file import changed, parse_value
+from distnls._case.case import Case, flattened
+from distnls._case.case_file import changed, is_used, parse_value
 from distnls._errors import InputError
-from distnls._formulas.formula import constant
+from distnls._formulas.parser import constant
 
 _NUMERIC_KEYS = ("epsilon", "relative_velocity")
 
@@ -28,6 +28,11 @@ def members_of(case: Case, key: str, listed: str) -> Sweep:
     key = "epsilon" if key == "equation.epsilon" else key
     if case.time.end is None and key != "time.end":
         raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
+    name = key.removeprefix("parameters.")
+    if name != key and name in case.parameters and not is_used(case, name):
+        raise InputError(
+            f"{key}: nothing in the case uses it. Write it into a formula or a number."
+        )
     values = [_value(key, text) for text in _split(listed)]
     names = [_folder_name(key, value, index) for index, value in enumerate(values)]
     if len(set(map(json.dumps, values))) < len(values):
@@ -81,9 +86,7 @@ def _changes(case: Case, key: str, value: Any) -> dict[str, Any]:
     changes: dict[str, Any] = {"equation.epsilon": value}
     if case.time.step:
         changes["time.step"] = case.time.step * value / case.equation.epsilon
-    from_file = isinstance(case.equation.potential, ArrayFile) or (
-        case.initial and case.initial.file
-    )
+    from_file = case.array_files().keys() - {"initial.ground_state.potential"}
     if case.grid.frame == "comoving" or from_file:  # such a grid does not depend on ε
         return changes
     changes |= {"grid.points": None, "grid.enlarge": None}

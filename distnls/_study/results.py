@@ -10,8 +10,9 @@ from typing import Any
 from distnls._errors import DistnlsError
 from distnls._storage.export import write_csv
 from distnls._storage.files import read_json, write_json
-from distnls._storage.folder import RunFolder
+from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.inputs import changed_inputs
+from distnls._storage.reader import plain_name
 from distnls._study.members import Sweep
 from distnls._version import FORMAT_VERSION
 
@@ -89,6 +90,11 @@ def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
             and _doubtful(scales[j : j + 2], study[figure][j : j + 2], study[margin][j : j + 2])
             for j, observed in enumerate(study[order])
         ]
+    names = dict.fromkeys(name for s in finished for name in s.get("observables", ()))
+    for column, sources in (("observables", finished), ("observable_errors", checks)):
+        study[column] = {
+            name: [s.get("observables", {}).get(name) for s in sources] for name in names
+        }
     study["field_error"] = [check.get("field") for check in checks]
     # Against ε or a mass, the numerical error follows the solver's choices, and has no order.
     numerical = plan["key"].startswith(("time.", "grid."))
@@ -166,10 +172,13 @@ def _write(folder: Path, study: dict[str, Any]) -> None:
         columns |= {name: [None, *study[name]] for name in (order, f"{order}_doubtful")}
     columns |= {"field_error": study["field_error"], "order_field": [None, *study["order_field"]]}
     columns |= {name: study[name] for name in (*_COSTS, "status", "members")}
+    for name, values in study["observables"].items():
+        columns[OBSERVABLES + name] = values
+        columns[f"{OBSERVABLES}{name} error"] = study["observable_errors"][name]
     rows = zip(*columns.values(), strict=True)
     write_csv(
         folder / "study.csv",
-        list(columns),
+        [plain_name(name, columns) for name in columns],
         ([json.dumps(c) if isinstance(c, list | dict) else c for c in r] for r in rows),
     )
     write_json(study_file(folder), study)

@@ -32,18 +32,31 @@ def exponential_rk4(
     epsilon: float,
     spans: Spans,
 ) -> Array:
-    """Cox and Matthews's ETDRK4 for iε φ_t = (ε²k²/2) φ + height(φ, t) φ. It is no splitting.
+    """For one component, in iε φ_t = (ε²k²/2) φ + height(φ, t) φ."""
+    return coupled_rk4(phi[None], squares, lambda u, t: height(u[0], t) * u, epsilon, spans)[0]
 
+
+def coupled_rk4(
+    phi: Array,
+    squares: Array,
+    action: Callable[[Array, float], Array],
+    epsilon: float,
+    spans: Spans,
+) -> Array:
+    """Cox and Matthews's ETDRK4 for iε φ_t = (ε²/2) squares·φ + action(φ, t). It is no splitting.
+
+    The first axis is that of the components.
     Its weights are means over a circle, after Kassam and Trefethen.
     """
-    u = fft.fftn(phi)
+    space = range(1, phi.ndim)
+    u = fft.fftn(phi, axes=space)
     for start, end, longest in spans:
         count = int(np.ceil((end - start) / longest))
         h, inside = (end - start) / count, 1e-9 * (end - start)
 
         def rate(u: Array, t: float, limits: Any = (start + inside, end - inside)) -> Array:
-            phi = fft.ifftn(u)
-            return fft.fftn(height(phi, min(max(t, limits[0]), limits[1])) * phi) * (-1j / epsilon)
+            values = action(fft.ifftn(u, axes=space), min(max(t, limits[0]), limits[1]))
+            return fft.fftn(values, axes=space) * (-1j / epsilon)
 
         linear = -0.5j * epsilon * squares * h
         z = linear[..., None] + np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
@@ -59,7 +72,7 @@ def exponential_rk4(
             third = rate(half * u + q * second, t + h / 2)
             fourth = rate(half * a + q * (2 * third - first), t + h)
             u = whole * u + f1 * first + 2 * f2 * (second + third) + f3 * fourth
-    return fft.ifftn(u)
+    return fft.ifftn(u, axes=space)
 
 
 def series_at(values: Array, axes: Sequence[Array], points: Sequence[Array]) -> Array:

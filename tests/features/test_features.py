@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from distnls._features.bounds import Bound
-from distnls._formulas import formula
+from distnls._formulas.elementary import FUNCTIONS, arity
+from distnls._formulas.parser import parse
 from distnls._formulas.terrain import (
     FormulaTerrain,
     SampledTerrain,
@@ -18,13 +19,14 @@ LOW, HIGH = np.array([-20.0, 0.0]), np.array([20.0, 10.0])
 
 
 def terrain(text):
-    return formula_terrain(formula.parse(text, ["x", "t"]), 1, {})
+    return formula_terrain(parse(text, ["x", "t"]), 1)
 
 
 @pytest.mark.parametrize(
     "text",
-    [f"{name}(x*t/4 - 0.3)" for name, f in formula._FUNCTIONS.items() if getattr(f, "nin", 1) == 1]
-    + [f"{name}(x^2 - 1, sin(t))" for name in ("min", "max", "atan2")]
+    [f"{name}(x*t/4 - 0.3)" for name, f in FUNCTIONS.items() if arity(f) == 1]
+    + [f"{name}(x^2 - 1, sin(t))" for name in ("min", "max", "atan2", "mod")]
+    + ["where(x > t, sqrt(x - t), t^2)", "x*(-1 < t <= x)", "floor(x) == 1 or not t > 0"]
     + [f"{name}(x + i*t)" for name in ("exp", "sin", "tan", "tanh", "sech", "sqrt", "log", "abs")]
     + ["x^3 - 2*x*t", "1/(x - t)", "x^-2", "2^x", "abs(x)^t", "x^0.3", "(x + i*t)^5/(t - 2*i)"],
 )
@@ -61,6 +63,9 @@ def test_bounds_hold_every_value_and_slope(text):
         "erf(U + 1) - erf(U - 1)",
         "heaviside(1 - abs(U))",
         "max(0, 1 - U^2)",
+        "(abs(U) < 1)",
+        "where(abs(U) < 1, sqrt(1 - U^2), 0)",
+        "floor(1.5/(1 + abs(U)))",
         "2^(-U*U)",
         "exp(-U^8)*cos(x)",
         "exp(-U^2 + 2*i*U)",
@@ -90,6 +95,10 @@ def test_a_polynomial_has_no_features(text):
         ("exp(-x^2*(1 + heaviside(t^2 - 2)))", [math.sqrt(2)]),
         ("x*atan(tan(t))", np.pi * np.array([0.5, 1.5, 2.5])),
         ("x*sign(cos(300*t))", np.pi * (np.arange(955) + 0.5) / 300),
+        ("x*(mod(t, 4) < 1.5)", [1.5, 4, 5.5, 8, 9.5]),
+        ("x*floor(t/3.1)", [3.1, 6.2, 9.3]),
+        ("where(t > 2.5, x*sqrt(t - 2.5), x^2)", [2.5]),
+        ("x*(1 < t <= 1.000001)", [1, 1.000001]),
         ("abs(x - t)", []),
         ("sech(t - 2)*x", []),
     ],

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 import distnls
 from distnls import InputError
-from distnls._formulas import formula
-from distnls._physics.potential import potential_of
+from distnls._formulas.elementary import FUNCTIONS, arity
+from distnls._formulas.parser import constant, parse
+from distnls._physics.potential import potentials_of
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 TOKENS = [*"xyie0129.,+-*/^() _'[]:#−π²", "sin", "max", " if ", "not ", "**"]
@@ -39,7 +40,7 @@ formulas = st.recursive(
 @given(formulas)
 def test_value_pieces_and_gradient_agree(drawn):
     text, expected = drawn
-    potential = potential_of(small_case(equation__potential=text, equation__epsilon=0.01))
+    potential = potentials_of(small_case(equation__potential=text, equation__epsilon=0.01))[0]
     close = {"rtol": 1e-9, "atol": 1e-9}
     value, gradient = potential.tangent(np.array([X, Y]), T)
     np.testing.assert_allclose(value, np.broadcast_to(expected, 3), **close)
@@ -54,15 +55,15 @@ def test_value_pieces_and_gradient_agree(drawn):
 @given(st.lists(st.sampled_from(TOKENS)).map("".join) | st.text())
 def test_any_text_is_a_formula_or_a_clear_error(text):
     try:
-        assert formula.parse(text, ["x", "y"]).names <= {"x", "y"}
+        assert parse(text, ["x", "y"]).names <= {"x", "y"}
     except InputError as error:
         assert str(error).endswith((".", "?"))
 
 
-@pytest.mark.parametrize("name", sorted(formula._FUNCTIONS))
+@pytest.mark.parametrize("name", sorted(FUNCTIONS))
 def test_every_function_has_its_derivative(name):
-    arguments = "x/3 + 0.4, y" if name in ("min", "max", "atan2") else "x/3 + 0.4"
-    potential = potential_of(small_case(equation__potential=f"{name}({arguments})"))
+    arguments = ["x/3 + 0.4", "x/3 + 0.3, y", "x > 0, sqrt(x)*y, y^2"][arity(FUNCTIONS[name]) - 1]
+    potential = potentials_of(small_case(equation__potential=f"{name}({arguments})"))[0]
     differences = potential._differences(np.array([X, Y]), 0.0)
     potential._differences = None  # the exact route must not fall back on them
     np.testing.assert_allclose(potential.tangent(np.array([X, Y]), 0.0)[1], differences, atol=1e-8)
@@ -73,7 +74,7 @@ def test_every_function_has_its_derivative(name):
     [("2^3^2", 512), ("-2^2", -4), ("1/2*4", 2), ("2*3^2", 18), ("10⁻²", 0.01), ("sech(-900)", 0)],
 )
 def test_precedence(text, value):
-    assert formula.constant(text) == value
+    assert constant(text) == value
 
 
 @pytest.mark.parametrize(
@@ -100,7 +101,7 @@ def test_precedence(text, value):
 )
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
-        formula.parse(text, ["x"])
+        parse(text, ["x"])
 
 
 @pytest.mark.parametrize(
@@ -113,7 +114,7 @@ def test_refusals(text, message):
     ],
 )
 def test_other_tools_spellings(text, plain):
-    assert formula.parse(text, ["x"]) == formula.parse(plain, ["x"])
+    assert parse(text, ["x"]) == parse(plain, ["x"])
 
 
 @pytest.mark.parametrize(
@@ -130,7 +131,7 @@ def test_other_tools_spellings(text, plain):
 )
 def test_a_formula_as_on_paper_is_shown_as_it_should_be_written(text, meant):
     with pytest.raises(InputError) as refusal:
-        formula.parse(text, ["x", "y"])
+        parse(text, ["x", "y"])
     assert str(refusal.value).endswith(f'Write "{meant}".')
 
 
@@ -142,10 +143,10 @@ def test_letter_case_does_not_matter_in_a_choice():
 
 
 def test_a_long_series_is_no_deep_formula():
-    assert formula.parse("+".join(["x"] * 1000), ["x"])({"x": 2.0}) == 2000
+    assert parse("+".join(["x"] * 1000), ["x"])({"x": 2.0}) == 2000
 
 
 def test_a_sum_of_one_dimensional_terms_has_no_rest():
-    assert not potential_of(
-        small_case(equation__potential="-(x^2 + cos(t)*(y + x))/2 + t")
-    ).has_rest
+    assert not potentials_of(small_case(equation__potential="-(x^2 + cos(t)*(y + x))/2 + t"))[
+        0
+    ].has_rest

@@ -11,7 +11,7 @@ from scipy import optimize, special
 import distnls
 from distnls._case.case_file import changed
 from distnls._physics.orbit import Orbits
-from distnls._physics.potential import potential_of
+from distnls._physics.potential import potentials_of
 
 HARMONIC, QUARTIC = "4*x^2 + y^2", "x^4 + x^2 + y^2"
 # The largest error over t = jπ/100, from a separate solver; good to 1e-4.
@@ -72,7 +72,7 @@ def test_the_papers_error_in_the_lab_frame(potential):
 )
 def test_newtons_orbit_against_elliptic_functions(potential, tolerance):
     case, t = paper_case(0.2, potential, 0.01), np.linspace(0, np.pi, 777)
-    x, y = Orbits(case, potential_of(case), np.pi)(t).position[0]
+    x, y = Orbits(case, potentials_of(case)[0], np.pi)(t).position[0]
     np.testing.assert_allclose(
         x, -0.5 * special.ellipj(np.sqrt(3) * t, 1 / 6)[1], rtol=0, atol=tolerance
     )
@@ -88,7 +88,7 @@ def test_diagnostics_equal_their_definitions():
     *_, state = distnls.evolve(case)
     (x, y), phi, epsilon = (point := state.coordinates), state.phi, 0.1
     density, slopes = np.abs(phi) ** 2, oracle.gradient(phi, point)
-    motion = Orbits(case, potential_of(case), 0.2)(0.2)
+    motion = Orbits(case, potentials_of(case)[0], 0.2)(0.2)
     bumps = [
         distnls.ground_state(2, 0.1, s.mass, method="newton")(
             np.hypot(x - q[0], y - q[1]) / epsilon

@@ -15,7 +15,7 @@ import distnls
 from distnls import InputError
 from distnls._case.case_file import changed
 from distnls._physics.orbit import Orbits
-from distnls._physics.potential import potential_of
+from distnls._physics.potential import potentials_of
 from distnls._planning.resolution import Resolution, Shortfall
 
 BARRIER = changed(
@@ -168,7 +168,7 @@ def test_newtons_orbit_misses_nothing(potential, speed, position, velocity):
     case = small_case(
         1, equation__potential=potential, soliton={"position": [0], "velocity": [speed]}
     )
-    motion = Orbits(case, potential_of(case), 2.0)(2.0)
+    motion = Orbits(case, potentials_of(case)[0], 2.0)(2.0)
     assert motion.velocity[0, 0] == pytest.approx(velocity, abs=1e-5)
     assert motion.position[0, 0] == pytest.approx(position, abs=3e-4)
 

@@ -1,27 +1,25 @@
-"""The power law, g ρ^p φ."""
+"""The power law, g ρ^p φ, for one component and a constant g. Much is known of it exactly."""
 
 from typing import Any
 
 import numpy as np
 
 from distnls._arrays import Real, densities
+from distnls._formulas.formula import Formula, applied
 from distnls._formulas.functions import Variables
-from distnls._physics.terms.local import LocalTerm, Values
+from distnls._physics.terms.local import Values
+from distnls._physics.terms.nonlinearity import Nonlinearity
 
 
-class PowerLaw(LocalTerm):
-    """For one component and a constant g. Much is known of it in closed form."""
+class PowerLaw(Nonlinearity):
+    has_energy = True
 
-    def __init__(self, g: float, p: float) -> None:
-        self.g, self.p = g, p
-        self.convex = g >= 0
-        self.analytic = g == 0 or p % 1 == 0
+    def __init__(self, g: float, p: float, dim: int) -> None:
+        super().__init__("equation.g", [applied(np.power, Formula("rho1"), p) * g], dim, {})
+        self.g, self.p, self.convex = g, p, g >= 0
 
     def heights(self, rho: Real, at: Variables) -> Real:
         return np.asarray(self.g * rho**self.p)
-
-    def action(self, phi: Values, at: Variables) -> Values:
-        return self.heights(densities(phi), at) * phi
 
     def linearised(self, phi: Values, change: Values, at: Variables) -> Values:
         rho = densities(phi)
@@ -34,8 +32,8 @@ class PowerLaw(LocalTerm):
         moment = density_moment(np.asarray(phi, dtype=complex).ravel(), self.p)
         return self.g / (self.p + 1) * moment
 
-    def gaussian_energy(self, peaks: Real, dim: int, at: Variables) -> Any:
-        return self.g * peaks[0] ** self.p / (self.p + 1) ** (1 + dim / 2)
+    def gaussian_energy(self, peaks: Real, at: Variables) -> Any:
+        return self.g * peaks[0] ** self.p / (self.p + 1) ** (1 + self._dim / 2)
 
-    def can_collapse(self, dim: int) -> bool:
-        return self.g < 0 and self.p * dim >= 2 - 1e-12
+    def can_collapse(self, peak: float) -> bool:
+        return self.g < 0 and self.p * self._dim >= 2 - 1e-12

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from distnls._arrays import Real
 from distnls._case.case import Case
@@ -16,7 +17,13 @@ LEAST_WAVELENGTHS = 3  # a thinner layer reflects more than 1e-6
 
 def wavelength(case: Case) -> float:
     assert case.absorber is not None
-    return 2 * math.pi * case.equation.epsilon / case.absorber.speed
+    return (
+        2
+        * math.pi
+        * case.equation.epsilon
+        / case.absorber.speed
+        / float(min(case.each(case.equation.particle_mass)))
+    )
 
 
 def layer_width(case: Case) -> float:
@@ -43,3 +50,21 @@ def damping_rates(case: Case, mesh: Mesh) -> list[Real] | None:
         depth = np.maximum(width - np.minimum(x - low, high - x), 0)
         rates.append(strongest * np.sin(np.pi * depth / (2 * width)) ** 4)
     return rates
+
+
+def damping_factors(
+    rates: list[Real], before: float, after: float, power: float | None
+) -> tuple[list[Real], list[Real]]:
+    """Along each axis, its flow for the two durations on either side of a rotation.
+
+    If that is by a `power` of the density, the first factor leaves the power at its mean over the
+    stage, which is exact but in the corners where two layers meet.
+    """
+    if power is None:
+        return [np.exp(-rate * before) for rate in rates], [np.exp(-rate * after) for rate in rates]
+    firsts = [
+        special.exprel(-2 * power * rate * (before + after)) ** (0.5 / power) for rate in rates
+    ]
+    return firsts, [
+        np.exp(-rate * (before + after)) / f for rate, f in zip(rates, firsts, strict=True)
+    ]

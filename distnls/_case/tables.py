@@ -1,0 +1,229 @@
+"""The tables of a case, their keys, and the rules that each must meet by itself."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    model_validator,
+)
+
+from distnls._case.durations import parse_duration
+from distnls._case.parameters import MAX_COMPONENTS
+from distnls._case.values import (
+    AS_IT_IS,
+    AnyCase,
+    AxisOrder,
+    Coefficient,
+    Expression,
+    Expressions,
+    FilePath,
+    Intervals,
+    Masses,
+    Matrix,
+    Number,
+    Points,
+    Positive,
+    Positives,
+    Vector,
+    expression,
+    one_or_each,
+    whole_number,
+)
+from distnls._errors import suggestion
+
+MAX_OUTPUTS = 999_999
+
+
+def _potential(value: Any) -> Any:
+    if isinstance(value, Mapping | ArrayFile):
+        return ArrayFile.model_validate(value)
+    return expression(value)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {_placement(str(key), cls)}")
+        return data
+
+    def _at_most_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} exclude each other. Keep one of them.")
+
+
+Column = Annotated[Literal["x", "y", "z", "value", "real", "imag", "skip"], AnyCase]
+
+
+class ArrayLayout(Table):
+    """Where an array is in its file, and in space."""
+
+    dataset: str | None = None
+    box: Intervals | None = None
+    axes: AxisOrder | None = None
+    columns: tuple[Column, ...] | None = None
+
+
+class ArrayFile(ArrayLayout):
+    file: FilePath
+
+
+class Terms(Table):
+    """What a ground state may have of its own."""
+
+    potential: Annotated[Any, one_or_each(_potential), AS_IT_IS] | None = None
+    omega: Vector | None = None
+    nonlinearity: Expressions | None = None
+    coupling: Matrix | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        self._at_most_one("potential", "omega")
+        for key in ("g", "p") if self.nonlinearity is not None else ():
+            if key in self.model_fields_set and getattr(self, key) is not None:
+                raise ValueError(f"nonlinearity and {key} exclude each other. Keep one of them.")
+        return self
+
+
+class EquationTable(Terms):
+    epsilon: Positive
+    components: Annotated[int, whole_number(1, MAX_COMPONENTS)] = 1
+    p: Positive = 1.0
+    g: Coefficient = -1.0
+    loss: Expressions | None = None
+    particle_mass: Positives = 1.0
+
+    @model_validator(mode="after")
+    def _power_given(self) -> Self:
+        if self.g and self.nonlinearity is None and "p" not in self.model_fields_set:
+            raise ValueError("the key 'p' is missing. Add it: p = 1 is the cubic equation.")
+        return self
+
+    @property
+    def is_power_law(self) -> bool:
+        """Whether the nonlinearity is g ρ^p with a constant g."""
+        return self.nonlinearity is None and isinstance(self.g, float)
+
+
+class Soliton(Table):
+    mass: Masses = 1.0
+    position: Vector
+    velocity: Vector
+    phase: Number = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _at_rest(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and data.get("velocity") is None:
+            position = data.get("position")
+            length = len(position) if isinstance(position, list | tuple | np.ndarray) else 1
+            return {**data, "velocity": [0] * length}
+        return data
+
+
+class TrappedState(Terms):
+    mass: Masses = 1.0
+    g: Coefficient | None = None
+
+
+class Initial(ArrayLayout):
+    formula: Expressions | None = None
+    file: FilePath | None = None
+    ground_state: TrappedState | None = None
+    factor: Expressions | None = None
+    mass: Masses | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self._at_most_one("formula", "file", "ground_state")
+        if self.file is None and (self.dataset or self.box or self.axes or self.columns):
+            raise ValueError(
+                "dataset, box, axes and columns describe a file. Add file, or remove them."
+            )
+        if self.formula is None and self.file is None and self.ground_state is None:
+            raise ValueError(
+                "has no data. Give one of formula, file and ground_state. To change a soliton by "
+                "a factor or a mass, save it with `ground-state CASE -o FILE`, and give that file."
+            )
+        return self
+
+
+class GridTable(Table):
+    frame: Annotated[Literal["auto", "lab", "comoving"], AnyCase] = "auto"
+    box: Intervals | None = None
+    points: Points | None = None
+    enlarge: tuple[Annotated[Literal["box", "points"], AnyCase], ...] | None = None
+    force: bool = False
+
+
+class Time(Table):
+    start: Number = 0.0
+    end: Number | None = None
+    method: Annotated[Literal["strang", "blanes-moan-4", "blanes-moan-6"], AnyCase] | None = None
+    step: Positive | None = None
+    tolerance: Positive | None = None
+    stagger: bool | None = None
+
+    @model_validator(mode="after")
+    def _one_control(self) -> Self:
+        self._at_most_one("step", "tolerance")
+        if self.tolerance is not None and not 1e-13 <= self.tolerance <= 0.1:
+            raise ValueError(f"tolerance is {self.tolerance:g}. Give one from 1e-13 to 0.1.")
+        if self.duration is not None and self.duration <= 1e-6 * abs(self.start):
+            raise ValueError(
+                f"end is {self.end:.12g}, but must be after start = {self.start:.12g}, by a "
+                "millionth of it at least. Raise end."
+            )
+        if self.step and self.duration and self.duration / self.step > 1e12:
+            raise ValueError(f"step = {self.step:g} makes over 1e12 steps. Give a longer one.")
+        return self
+
+    @property
+    def duration(self) -> float | None:
+        return None if self.end is None else self.end - self.start
+
+
+class Output(Table):
+    samples: Annotated[int, whole_number(1, MAX_OUTPUTS)] = 100
+    snapshots: Annotated[int, whole_number(0, MAX_OUTPUTS)] = 10
+    frames: Annotated[int, whole_number(0, MAX_OUTPUTS)] = 0
+    checkpoint_interval: Annotated[float, BeforeValidator(parse_duration)] = 900.0
+
+
+class Absorber(Table):
+    speed: Positive
+    width: Positive | None = None
+
+
+def _observable_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w-]{0,63}", name):
+        raise ValueError("cannot be a name. Use up to 64 letters, digits, _ and -.")
+    return name
+
+
+Observables = dict[Annotated[str, AfterValidator(_observable_name)], Expression]
+
+
+def _placement(key: str, table: type[Table]) -> str:
+    homes: dict[str, type[Table]] = {
+        "equation": EquationTable,
+        "[soliton]": Soliton,
+        "grid": GridTable,
+        "time": Time,
+        "output": Output,
+    }
+    for name, home in homes.items():
+        if key in home.model_fields:
+            return f"It belongs in [{name}]."
+    return suggestion(key, table.model_fields)

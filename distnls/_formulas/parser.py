@@ -1,0 +1,211 @@
+"""Formulas as people type them. They are parsed into a tree, and never run as code."""
+
+import ast
+import functools
+import math
+import re
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from distnls._errors import InputError, suggestion
+from distnls._formulas.elementary import FUNCTIONS, arity, step
+from distnls._formulas.formula import ONE, ZERO, Formula, applied, as_formula, total
+from distnls._formulas.spelling import NAME, as_probably_meant, plain_spelling
+
+MAX_CHARACTERS = 20_000
+MAX_DEPTH = 100
+MAX_SIZE, MAX_EXPANDED_DEPTH = 50_000, 200  # once its parameters are put in
+
+_OPERATORS = {ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power}
+_CONSTANTS: dict[str, complex] = {"pi": np.pi, "e": np.e, "i": 1j}
+_ALIASES = {"eps": "epsilon"}
+_NUMPYS = {"absolute": "abs", "fabs": "abs", "arctan2": "atan2", "minimum": "min", "maximum": "max"}
+BUILT_IN_NAMES = frozenset(
+    [*_CONSTANTS, *_ALIASES, *FUNCTIONS, *_NUMPYS, "pow", "power", "and", "or", "not"]
+)
+# From the difference of the two sides.
+_COMPARISONS: dict[type, Callable[[Formula], Formula]] = {
+    ast.Gt: lambda lead: applied(np.heaviside, lead, 0),
+    ast.GtE: lambda lead: applied(np.heaviside, lead, 1),
+    ast.Lt: lambda lead: applied(np.heaviside, -lead, 0),
+    ast.LtE: lambda lead: applied(np.heaviside, -lead, 1),
+    ast.NotEq: lambda lead: applied(np.heaviside, applied(np.abs, lead), 0),
+    ast.Eq: lambda lead: applied(np.heaviside, -applied(np.abs, lead), 1),
+}
+
+Definitions = Mapping[str, Formula]
+
+
+def parse(
+    text: str, variables: Collection[str] = (), defined: Definitions | None = None
+) -> Formula:
+    """Read a formula in `variables` and in names that are `defined`, or say what is wrong."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"the formula has {len(text):,} characters, over the limit of {MAX_CHARACTERS:,}. "
+            "Use a Python function or an array."
+        )
+    reader = _Reader(variables, defined or {})
+    try:
+        formula = reader.read(text)
+    except InputError as error:
+        names = [*variables, *(defined or ()), *_CONSTANTS, *_ALIASES]
+        meant = as_probably_meant(text, names, [*FUNCTIONS, *_NUMPYS])
+        try:
+            reader.read(meant)
+        except InputError:
+            raise error from None
+        raise InputError(
+            f'{_quoted(text)} is not a formula as it stands. Write "{meant}".'
+        ) from None
+    if formula.size > MAX_SIZE or formula.depth > MAX_EXPANDED_DEPTH:
+        raise InputError(
+            f"with its parameters put in, the formula has {formula.size:,} parts on "
+            f"{formula.depth} levels, over the limit of {MAX_SIZE:,} on {MAX_EXPANDED_DEPTH}. "
+            "Simplify it, or use a Python function."
+        )
+    return formula
+
+
+def constant(text: str, defined: Definitions | None = None) -> float:
+    """The real value of a formula with no variables."""
+    value = parse(text, (), defined)({})
+    if value.imag:
+        raise InputError(f"{_quoted(text)} is not real. Give a real number.")
+    return float(value.real)
+
+
+def names_in(text: str) -> set[str]:
+    return {_ALIASES.get(name, name) for name in NAME.findall(plain_spelling(text))}
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+class _Reader:
+    def __init__(self, variables: Collection[str], defined: Definitions) -> None:
+        self._variables, self._defined = variables, defined
+        self._disguised: dict[str, str] = {}
+
+    def read(self, text: str) -> Formula:
+        source = NAME.sub(self._disguise, plain_spelling(text))
+        stray = re.search(r"[^A-Za-z0-9_.,+\-*/()<>=! ]", source)
+        if stray:
+            raise InputError(
+                f"{_quoted(text)} holds {stray[0]!r}, but a formula is arithmetic only: "
+                "numbers, names, functions, + - * / ^, comparisons and round brackets."
+            )
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(source, mode="eval")
+            return self._build(tree.body, depth=0)
+        except SyntaxError as error:
+            cause = error.msg.split(". ")[0].split(";")[0]
+            raise InputError(
+                f"{_quoted(text)} is not a formula ({cause}). Check the brackets, write products "
+                "with *, as in 2*x, and decimals with a point."
+            ) from None
+        except (RecursionError, MemoryError):
+            raise InputError(
+                f"the formula is nested more than {MAX_DEPTH} deep, or has thousands of terms. "
+                "Simplify it, or use a Python function."
+            ) from None
+
+    def _disguise(self, found: re.Match[str]) -> str:
+        """Python's parser would not take a parameter named lambda."""
+        name = found[0]
+        if name not in self._defined:
+            return name
+        self._disguised[f"_{name.encode().hex()}"] = name
+        return f"_{name.encode().hex()}"
+
+    def _build(self, node: ast.expr, depth: int) -> Formula:
+        if depth > MAX_DEPTH:
+            raise RecursionError
+        build = functools.partial(self._build, depth=depth + 1)
+        match node:
+            case ast.Constant(value=int() | float() | complex() as value) if (
+                type(value) is not bool
+            ):
+                return as_formula(value if isinstance(value, complex) or value < 1e308 else np.inf)
+            case ast.Name(id=name):
+                return self._named(self._disguised.get(name) or _ALIASES.get(name, name))
+            case ast.UnaryOp(op=ast.UAdd()):
+                return build(node.operand)
+            case ast.UnaryOp(op=ast.USub()):
+                return -build(node.operand)
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                terms = []  # a long sum is flat, and does not count as deep
+                while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+                    terms.append(
+                        build(node.right) if isinstance(node.op, ast.Add) else -build(node.right)
+                    )
+                    node = node.left
+                return total([build(node), *reversed(terms)])
+            case ast.BinOp(op=sign) if type(sign) in _OPERATORS:
+                return applied(_OPERATORS[type(sign)], build(node.left), build(node.right))
+            case ast.Compare(ops=signs) if all(type(sign) in _COMPARISONS for sign in signs):
+                sides = pairwise(map(build, [node.left, *node.comparators]))
+                tests = (
+                    _COMPARISONS[type(s)](a - b) for s, (a, b) in zip(signs, sides, strict=True)
+                )
+                return math.prod(tests, start=ONE)
+            case ast.UnaryOp(op=ast.Not()):
+                return _COMPARISONS[ast.Eq](build(node.operand))
+            case ast.BoolOp(op=connective):
+                truths = [_COMPARISONS[ast.NotEq](build(value)) for value in node.values]
+                if isinstance(connective, ast.And):
+                    return math.prod(truths, start=ONE)
+                return ONE - math.prod((ONE - truth for truth in truths), start=ONE)
+            case ast.Call(func=ast.Name(id=name), keywords=[]):
+                return _called(self._disguised.get(name, name), node.args, build)
+            case ast.Tuple():
+                raise InputError(
+                    "a comma stands outside a function. Write decimals with a point: 0.5."
+                )
+        shown = NAME.sub(lambda found: self._disguised.get(found[0], found[0]), ast.unparse(node))
+        raise InputError(f"{_quoted(shown)} is not allowed: a formula is arithmetic only.")
+
+    def _named(self, name: str) -> Formula:
+        if name in self._variables:
+            return Formula(name)
+        if name in _CONSTANTS:
+            return as_formula(_CONSTANTS[name])
+        if name not in self._defined:
+            known = [*self._variables, *self._defined, "pi", "e"]
+            raise InputError(f"unknown name '{name}'. {suggestion(name, known)}")
+        if foreign := sorted(self._defined[name].names.difference(self._variables)):
+            raise InputError(
+                f"the parameter '{name}' depends on {foreign[0]}, which has no meaning here. Use "
+                "another parameter."
+            )
+        return self._defined[name]
+
+
+def _called(name: str, arguments: list[ast.expr], build: Callable[[ast.expr], Formula]) -> Formula:
+    name = _NUMPYS.get(name, name)
+    if name in ("power", "pow") and len(arguments) == 2:
+        return applied(np.power, *map(build, arguments))
+    if name == "heaviside" and len(arguments) == 2 and _is_half(arguments[1]):
+        return applied(step, build(arguments[0]))
+    if name not in FUNCTIONS:
+        raise InputError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
+    wanted = arity(FUNCTIONS[name])
+    if len(arguments) != wanted:
+        raise InputError(
+            f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}. "
+            "If a comma there is a decimal comma, write a point."
+        )
+    first = build(arguments[0])
+    if name == "where" and not first.names:  # the other branch may divide by zero
+        return build(arguments[2 if first == ZERO else 1])
+    return applied(FUNCTIONS[name], first, *map(build, arguments[1:]))
+
+
+def _is_half(node: ast.expr) -> bool:
+    """NumPy's heaviside takes its value at 0. Any other number there may be a decimal comma."""
+    return isinstance(node, ast.Constant) and node.value == 0.5

@@ -1,0 +1,104 @@
+"""Formulas that change a field at each point, run on blocks of its lines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Complex, Real, slabs
+from distnls._formulas.complex_parts import is_real
+from distnls._formulas.formula import Formula, in_order
+from distnls._formulas.machine_code import Loop, compiled
+from distnls._formulas.vector_functions import VECTOR_FUNCTIONS
+from distnls._kernels.programs import run_program
+from distnls._kernels.rotation import CHUNK
+from distnls._kernels.vector_math import WIDTH
+
+_MOST_COMPILED_STEPS = 5000  # more would take a minute to compile
+
+
+class Program:
+    """The field's `parts` become the `results`, and the `sums` are added up over the points.
+
+    What varies along one axis at most is left to the caller, to evaluate once for many points: the
+    `factors` with their axes, and the `scalars`. The rows of `run` are the `given` ones, then the
+    factors. It is compiled, unless it holds a Python function or a complex one.
+    """
+
+    def __init__(
+        self,
+        dim: int,
+        parts: Sequence[Formula],
+        given: Sequence[Formula],
+        results: Sequence[Formula],
+        sums: Sequence[Formula],
+    ) -> None:
+        axes = frozenset(AXIS_NAMES[:dim])
+        local = frozenset().union(*(formula.names for formula in (*parts, *given)))
+
+        def is_input(node: Formula) -> bool:
+            if node.names & local or len(node.names & axes) > 1:
+                return False
+            if not is_real(node):
+                return False
+            # On a line, what changes with the stage is as much work as the field itself.
+            moving = dim == 1 and node.names > axes
+            return not (moving and all(map(_has_vector_code, in_order([node]))))
+
+        nodes = in_order([*results, *sums], is_input)
+        inputs = [node for node in nodes if node.names and is_input(node)]
+        self.scalars = [node for node in inputs if not node.names & axes]
+        self.factors = [
+            (axis, node) for axis, x in enumerate(AXIS_NAMES) for node in inputs if x in node.names
+        ]
+        rows = (*given, *(factor for _, factor in self.factors))
+        self._loop = Loop(tuple(parts), rows, tuple(self.scalars), tuple(results), tuple(sums))
+        self._steps = self._loop.steps()
+        compiles = len(self._steps) <= _MOST_COMPILED_STEPS and all(
+            map(_has_vector_code, self._steps)
+        )
+        self._code = compiled(self._loop) if compiles else None
+        self._sums = np.zeros((len(sums), WIDTH))
+        self._scratch = np.zeros((len(rows), CHUNK)), np.zeros((len(parts) // 2, WIDTH), complex)
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._code is not None
+
+    def run(
+        self, block: Complex, first_line: int, along: Real, across: Real, rest: Real, scalars: Real
+    ) -> None:
+        """Row k is along[k, j] + across[k, l] + rest[k, l, j], as far as `rest` goes."""
+        if self._code:
+            inputs = along, across, rest, scalars
+            run_program(self._code.address, block, first_line, *inputs, self._sums, *self._scratch)
+            return
+        across = across[:, first_line : first_line + block.shape[1], None]
+        for points in slabs(block.shape[:0:-1]):
+            rows = along[:, None, points] + across
+            if len(rest):
+                rows[: len(rest)] += rest[..., points]
+            self._interpret(block[..., points], rows, scalars)
+
+    def take_sums(self) -> Real:
+        """Since the last call."""
+        sums = self._sums.sum(axis=1)
+        self._sums[:] = 0
+        return np.asarray(sums)
+
+    def _interpret(self, block: Complex, rows: Real, scalars: Real) -> None:
+        parts = [part for component in block for part in (component.real, component.imag)]
+        loop = self._loop
+        values = dict(zip(loop.parts, map(np.array, parts), strict=True))
+        values |= dict(zip((*loop.rows, *loop.scalars), (*rows, *scalars), strict=True))
+        with np.errstate(all="ignore"):
+            for node in self._steps:
+                arguments = [values[argument] for argument in node.arguments]
+                values[node] = node.head(*arguments) if arguments else node.head
+        for part, result in zip(parts, loop.results, strict=True):
+            part[...] = values[result]
+        for k, term in enumerate(loop.sums):
+            self._sums[k, 0] += np.broadcast_to(values[term], block.shape[1:]).sum()
+
+
+def _has_vector_code(node: Formula) -> bool:
+    return node.head in VECTOR_FUNCTIONS if node.arguments else not np.iscomplexobj(node.head)

@@ -1,0 +1,92 @@
+"""The coupling, Σ_k c_jk(x, t) φ_k, with a Hermitian matrix c."""
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from distnls._errors import InputError
+from distnls._formulas.complex_parts import Pair, pair_of, turn
+from distnls._formulas.formula import ZERO, Formula, applied, total
+from distnls._formulas.functions import Variables
+from distnls._physics.terms.local import LEAST_DENSITY, Flow, LocalTerm, Values, Waves
+
+
+class Coupling(LocalTerm):
+    """Its flow is split into rotations of two components at a time, which are exact and unitary."""
+
+    def __init__(self, key: str, matrix: Sequence[Sequence[Formula]], epsilon: float) -> None:
+        self.key, self._matrix, self._epsilon = key, matrix, epsilon
+        self.coefficients = [entry for row in matrix for entry in row if entry != ZERO]
+        pairs = itertools.combinations_with_replacement(range(len(matrix)), 2)
+        self._upper = {(j, k): pair_of(matrix[j][k]) for j, k in pairs if matrix[j][k] != ZERO}
+
+    def entries(self, at: Variables) -> dict[tuple[int, int], Any]:
+        """Those that are not zero, on the diagonal and above it."""
+        with np.errstate(all="ignore"):
+            values = {(j, k): self._matrix[j][k](at) for j, k in self._upper}
+        return {key: c if np.any(np.imag(c)) else np.real(c) for key, c in values.items()}
+
+    def action(self, phi: Values, at: Variables) -> Values:
+        entries = self.entries(at)
+        result = np.zeros(phi.shape, np.result_type(phi, *entries.values()))
+        for (j, k), c in entries.items():
+            result[j] += c * phi[k]
+            if j != k:
+                result[k] += np.conj(c) * phi[j]
+        return result
+
+    def linearised(self, phi: Values, change: Values, at: Variables) -> Values:
+        return self.action(change, at)
+
+    def energy(self, phi: Values, at: Variables) -> float:
+        return float(np.vdot(phi, self.action(phi, at)).real)
+
+    def height(self, component: int) -> Formula:
+        return self._upper.get((component, component), Pair(ZERO, ZERO)).real
+
+    def flows(self) -> list[Flow]:
+        return [partial(self._exchange, j, k) for j, k in self._upper if j != k]
+
+    def driven_energy(self, waves: Waves) -> Formula:
+        return total(
+            waves[j].conjugate().times(waves[k]).times(c).real * (1 if j == k else 2)
+            for (j, k), c in self._upper.items()
+            if "t" in self._matrix[j][k].names
+        )
+
+    def require_hermitian(self, at: Variables) -> None:
+        for j, k in itertools.combinations_with_replacement(range(len(self._matrix)), 2):
+            with np.errstate(all="ignore"):
+                upper, lower, _ = np.broadcast_arrays(
+                    self._matrix[j][k](at), self._matrix[k][j](at), at["t"]
+                )
+                gaps = np.nan_to_num(np.abs(upper - lower.conj()), posinf=0)
+                size = np.nan_to_num(np.abs(upper), posinf=0).max(initial=0)
+            if gaps.max(initial=0) > 1e-11 * size:
+                worst = np.argmax(gaps)
+                found, fix = (
+                    f"[{j}][{k}] is {upper[worst]:.6g}",
+                    "Make it real, and put damping in equation.loss.",
+                )
+                if j != k:
+                    found += f" where [{k}][{j}] is {lower[worst]:.6g}"
+                    fix = "Make one the complex conjugate of the other."
+                raise InputError(f"{self.key}: is not Hermitian: {found}. {fix}")
+
+    def _exchange(self, j: int, k: int, waves: Waves, duration: Formula) -> Waves:
+        """φ_j ← cos θ φ_j − i sin θ (c/|c|) φ_k, with θ = |c|·duration/ε; and φ_k likewise."""
+        c = self._upper[j, k]
+        if c.imag == ZERO:
+            cosine, sine = turn(c.real * (duration / self._epsilon))
+            mixing = Pair(ZERO, -sine)
+        else:
+            size = applied(np.sqrt, c.squared_modulus() + LEAST_DENSITY)
+            cosine, sine = turn(size * (duration / self._epsilon))
+            mixing = Pair(c.imag, -c.real).scaled(sine / size)
+        mixed = list(waves)
+        mixed[j] = waves[j].scaled(cosine).plus(mixing.times(waves[k]))
+        mixed[k] = waves[k].scaled(cosine).plus(Pair(-mixing.real, mixing.imag).times(waves[j]))
+        return mixed

@@ -1,0 +1,78 @@
+"""The loss, −(iε/2) loss_j(ρ, x, t) φ_j, under which ∂t ρ_j = −loss_j ρ_j."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from distnls._arrays import Real, densities
+from distnls._formulas.complex_parts import real_part
+from distnls._formulas.formula import Formula, applied, total
+from distnls._formulas.functions import Variables, density_names
+from distnls._physics.terms.local import Flow, LocalTerm, Values, Waves, evaluated, with_densities
+
+# Runge–Kutta of order 6, from J. C. Butcher, J. Austral. Math. Soc. 4 (1964) 179–194. The last row
+# holds the weights.
+_TABLEAU = (
+    (1 / 3,),
+    (0, 2 / 3),
+    (1 / 12, 1 / 3, -1 / 12),
+    (-1 / 16, 9 / 8, -3 / 16, -3 / 8),
+    (0, 9 / 8, -3 / 8, -3 / 4, 1 / 2),
+    (9 / 44, -9 / 11, 63 / 44, 18 / 11, 0, -16 / 11),
+    (11 / 120, 0, 27 / 40, 27 / 40, -4 / 15, -4 / 15, 11 / 120),
+)
+
+
+class Loss(LocalTerm):
+    removes_mass = True
+
+    def __init__(
+        self, key: str, rates: Sequence[Formula], epsilon: float, probes: Variables
+    ) -> None:
+        self.key, self._rates, self._epsilon = key, list(map(real_part, rates)), epsilon
+        self.coefficients = [rate * (epsilon / 2) for rate in rates]
+        self._probes = probes
+        self._linear = self.names.isdisjoint(density_names(len(rates)))
+
+    def rates(self, rho: Real, at: Variables) -> Real:
+        return evaluated(self._rates, rho, at)
+
+    def grows_above(self, peak: float) -> bool:
+        """Whether every component's rate grows with the density, everywhere."""
+        shape = len(self._rates), len(self._probes["t"])
+        near, far = (self.rates(np.full(shape, s * peak), self._probes) for s in (1e3, 1e6))
+        return bool(np.all(far > 2 * np.abs(near)))
+
+    def extremes(self, phi: Values, at: Variables) -> Real:
+        """The largest of the rates, of their negatives, and of their slopes in log ρ."""
+        rho = densities(phi)
+        rates = self.rates(rho, at)
+        slopes = np.abs(self.rates(1.001 * rho, at) - rates) / 0.001
+        return np.array([np.max(values, initial=-np.inf) for values in (rates, -rates, slopes)])
+
+    def action(self, phi: Values, at: Variables) -> Values:
+        return np.asarray(-0.5j * self._epsilon * self.rates(densities(phi), at) * phi)
+
+    def energy(self, phi: Values, at: Variables) -> float:
+        return 0.0
+
+    def flows(self) -> list[Flow]:
+        return [self._decay]
+
+    def _decay(self, waves: Waves, duration: Formula) -> Waves:
+        """It integrates log ρ_j, which keeps ρ_j positive and is exact for a constant rate."""
+        rho = now = [wave.squared_modulus() for wave in waves]
+        falls, slopes = [rate * duration for rate in self._rates], []
+        for weights in () if self._linear else _TABLEAU:
+            slopes.append([with_densities(rate, now) for rate in self._rates])
+            falls = [
+                total(k * w for k, w in zip(own, weights, strict=True) if w) * duration
+                for own in zip(*slopes, strict=True)
+            ]
+            now = [
+                density * applied(np.exp, -fall) for density, fall in zip(rho, falls, strict=True)
+            ]
+        return [
+            wave.scaled(applied(np.exp, fall * -0.5))
+            for wave, fall in zip(waves, falls, strict=True)
+        ]

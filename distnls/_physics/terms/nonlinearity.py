@@ -1,0 +1,164 @@
+"""The nonlinearity, f_j(ρ, x, t) φ_j."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from distnls._arrays import AXIS_NAMES, Real, densities
+from distnls._formulas.complex_parts import real_part
+from distnls._formulas.formula import ZERO, Formula, total
+from distnls._formulas.functions import Variables, density_names
+from distnls._formulas.rays import expansion_of, mean_of
+from distnls._physics.terms.local import (
+    LEAST_DENSITY,
+    LocalTerm,
+    Values,
+    Waves,
+    evaluated,
+    with_densities,
+)
+
+_NUDGE = 1e-5  # of a density
+_RAY_LEVELS, _RAY_REACH = 7, 3.5  # of the tanh-sinh rule
+_RAY_AGREEMENT = 1e-8  # between two levels; for a smooth f, the error is about its square
+
+
+class Nonlinearity(LocalTerm):
+    """`probes` are places and times all over the run, at which its nature is judged."""
+
+    def __init__(self, key: str, formulas: Sequence[Formula], dim: int, probes: Variables) -> None:
+        self.key, self.coefficients, self._dim, self._probes = key, formulas, dim, probes
+        self._heights = list(map(real_part, formulas))
+        rho = frozenset(density_names(len(formulas)))
+        self._summands = [
+            [(term, expansion_of(term, rho)) for term in f.terms(rho)] for f in self._heights
+        ]
+        self._closed = [total(mean_of(e) for _, e in terms if e) for terms in self._summands]
+        self._others = [total(term for term, e in terms if not e) for terms in self._summands]
+
+    @property
+    def is_zero(self) -> bool:
+        return all(formula == ZERO for formula in self.coefficients)
+
+    def height(self, component: int) -> Formula:
+        return self._heights[component]
+
+    def heights(self, rho: Real, at: Variables) -> Real:
+        return evaluated(self._heights, rho, at)
+
+    def action(self, phi: Values, at: Variables) -> Values:
+        return self.heights(densities(phi), at) * phi
+
+    def energy(self, phi: Values, at: Variables) -> float:
+        return float(self.energy_density(densities(phi), at).sum())
+
+    def energy_density(self, rho: Real, at: Variables) -> Real:
+        """F = ∫₀¹ Σ ρ_j f_j(sρ) ds, which has ∂F/∂ρ_j = f_j."""
+        closed = np.sum(rho * evaluated(self._closed, rho, at), axis=0)
+        if all(formula == ZERO for formula in self._others):
+            return np.asarray(closed)
+        others = np.zeros(())
+        for level in range(1, _RAY_LEVELS + 1):  # each adds the nodes between the last one's
+            count = int(_RAY_REACH * 2**level)
+            u = np.array([k / 2**level for k in range(-count, count + 1) if k % 2 or level == 1])
+            nodes = special.expit(np.pi * np.sinh(u))
+            weights = np.pi * np.cosh(u) * nodes * nodes[::-1] / 2**level
+            means = sum(
+                w * evaluated(self._others, s * rho, at)
+                for s, w in zip(nodes, weights, strict=True)
+            )
+            before, others = others, others / 2 + np.sum(rho * means, axis=0)
+            if not np.abs(others - before).sum() > _RAY_AGREEMENT * np.abs(others).sum():
+                break
+        return np.asarray(closed + others)
+
+    def driven_energy(self, waves: Waves) -> Formula | None:
+        rho, parts = [wave.squared_modulus() for wave in waves], []
+        for density, summands in zip(rho, self._summands, strict=True):
+            for term, expansion in summands:
+                if "t" in term.names and expansion is None:
+                    return None
+                if "t" in term.names and expansion:
+                    parts.append(density * with_densities(mean_of(expansion), rho))
+        return total(parts)
+
+    def attraction(self, phi: Values, at: Variables) -> float:
+        """Σ F − Σ ρ_j f_j. A field is in balance if N/2 times this is its kinetic energy."""
+        rho = densities(phi)
+        return self.energy(phi, at) - float(np.sum(rho * self.heights(rho, at)))
+
+    def slopes(self, rho: Real, at: Variables) -> Real:
+        """∂f_j/∂ρ_k, on the first two axes."""
+        columns = []
+        for k, density in enumerate(rho):
+            change = np.zeros_like(rho)
+            change[k] = _NUDGE * density
+            rise = self.heights(rho + change, at) - self.heights(rho - change, at)
+            columns.append(rise / (2 * _NUDGE * (density + LEAST_DENSITY)))
+        return np.stack(columns, axis=1)
+
+    def gaussian_energy(self, peaks: Real, at: Variables) -> Any:
+        """Per unit mass, of Gaussians of one width with these peak densities, narrow at `at`."""
+        falls, weights = special.roots_genlaguerre(8, self._dim / 2 - 1)
+        shape = (-1, *[1] * max(map(np.ndim, at.values())))
+        return sum(
+            weight * self.energy_density(rho.reshape(shape), at) / rho.sum()
+            for rho, weight in zip(
+                np.exp(-falls)[:, None] * peaks, weights / weights.sum(), strict=True
+            )
+        )
+
+    @cached_property
+    def has_energy(self) -> bool:
+        """Whether the f_j are a gradient."""
+        slopes = self._probed_slopes
+        sizes = np.abs(slopes).max(axis=(0, 1)) + self._probed_noise
+        return not np.any(
+            np.abs(slopes - slopes.swapaxes(0, 1)) > 1e-7 * sizes + self._probed_noise
+        )
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether F is convex in the densities, so that a trap holds one minimum."""
+        if self.names & set(AXIS_NAMES) or not np.isfinite(self._probed_slopes).all():
+            return False
+        curvatures = np.linalg.eigvalsh(np.moveaxis(self._probed_slopes, -1, 0))
+        return bool(np.all(curvatures[:, 0] >= -1e-7 * curvatures[:, -1] - self._probed_noise))
+
+    @cached_property
+    def analytic(self) -> bool:
+        """Whether a smooth field stays so under it, as it need not under |φ|^(2p) where φ = 0."""
+        orders = (key for _, e in itertools.chain(*self._summands) for key in e or ())
+        whole = all(degree % 1 == 0 and not power for degree, power in orders)
+        return whole and all(formula.smooth for formula in self.coefficients)
+
+    def can_collapse(self, peak: float) -> bool:
+        """Whether its attraction grows as ρ^(2/N) or faster, far above the density `peak`."""
+        shares = self._probed_densities / self._probed_densities.sum(axis=0)
+        near, far = (
+            -np.sum(shares * self.heights(factor * peak * shares, self._probes), axis=0)
+            for factor in (1e3, 1e6)
+        )
+        return bool(np.any((near > 0) & (far >= 0.9 * 1e3 ** (2 / self._dim) * near)))
+
+    @cached_property
+    def _probed_densities(self) -> Real:
+        random, count = np.random.default_rng(0), len(self._probes["t"])
+        mixes = 10 ** random.uniform(-2, 0, (len(self.coefficients), count))
+        return np.asarray(mixes * 10 ** random.uniform(-6, 6, count))
+
+    @cached_property
+    def _probed_slopes(self) -> Real:
+        with np.errstate(all="ignore"):
+            return self.slopes(self._probed_densities, self._probes)
+
+    @cached_property
+    def _probed_noise(self) -> Real:
+        """The round-off in those slopes."""
+        rho = self._probed_densities
+        sizes = np.abs(self.heights(rho, self._probes)).max(axis=0)
+        return np.asarray(1e-14 / _NUDGE * sizes / rho.min(axis=0))

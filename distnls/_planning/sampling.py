@@ -1,0 +1,120 @@
+"""Formulas of the initial data on a grid, and what lies between its points."""
+
+import itertools
+import math
+from functools import partial
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, open_mesh, slabs
+from distnls._case.case import Case
+from distnls._diagnostics.aliasing import SHIFT
+from distnls._diagnostics.seam import seam_of
+from distnls._diagnostics.survey import peak_density
+from distnls._features.features import Features
+from distnls._formulas.formula import ONE, ZERO, Formula
+from distnls._formulas.functions import checked_values, variables_at
+from distnls._formulas.terrain import Terrain, formula_terrain
+from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import Fourier
+from distnls._planning.resolution import ROUGH_POINTS, points_to_see, unseen_on
+from distnls._planning.resources import accuracy
+from distnls._planning.start import Start
+
+
+class DataFormulas:
+    """The product of `initial.formula` and `initial.factor`, as far as they are given."""
+
+    def __init__(self, case: Case) -> None:
+        assert case.initial is not None
+        scope, given = (
+            case.scope(),
+            {"initial.formula": case.initial.formula, "initial.factor": case.initial.factor},
+        )
+        self._case = case
+        self._parts = {
+            key: scope.formulas(key, value) for key, value in given.items() if value is not None
+        }
+
+    def terrains(self) -> list[Terrain]:
+        """Each component's."""
+        products = [
+            math.prod(factors, start=ONE) for factors in zip(*self._parts.values(), strict=True)
+        ]
+        return [formula_terrain(_at_the_start(formula), self._case.dim) for formula in products]
+
+    def features(self) -> Features:
+        low, high = np.transpose([*(self._case.grid.box or ()), (0, 1)])
+        tables = [terrain.features(low, high, np.empty(0)) for terrain in self.terrains()]
+        return Features.joined(tables, len(low))
+
+    def multiply(self, field: Complex, axes: list[Real]) -> None:
+        first, *others = axes
+        for rows, (key, formulas) in itertools.product(slabs(field.shape[1:]), self._parts.items()):
+            point = open_mesh([first[rows], *others])
+            for component, formula in zip(field, formulas, strict=True):
+                evaluate = partial(formula, variables_at(point, 0.0))
+                component[rows] *= checked_values(
+                    key, evaluate, point, self._case.time.start, real=False
+                )
+
+
+def _at_the_start(formula: Formula) -> Formula:
+    return formula.substituted({"t": ZERO})
+
+
+def sampled(case: Case, fourier: Fourier, features: Features, base: Complex | None = None) -> Start:
+    """The formulas, times the field `base` if there is one, and with the masses of `initial.mass`.
+
+    The grid misses what the Fourier series gets wrong between the points, and the `features` that
+    can hide there.
+    """
+    grid = fourier.grid
+    field, between, exact = (grid.new_field(case.equation.components) for _ in range(3))
+    with grid.team.agreed():
+        formulas = DataFormulas(case)
+
+    def sample(out: Complex, shift: Real) -> None:
+        out[...] = 1 if base is None else base
+        for axis in np.flatnonzero(shift) if base is not None else ():
+            fourier.translate(out, int(axis), shift[axis])
+        with grid.team.agreed():
+            formulas.multiply(out, [x + s for x, s in zip(grid.axes, shift, strict=True)])
+
+    sample(field, np.zeros(case.dim))
+    weights = mass_factors(case, grid, field)
+    field *= weights
+    norm, missed = grid.distance(field, between), np.ones(case.dim)
+    for axis, shift in enumerate(np.diag(SHIFT * grid.mesh.spacing)) if norm else ():
+        np.copyto(between, field)
+        fourier.translate(between, axis, shift[axis])
+        sample(exact, shift)
+        exact *= weights
+        missed[axis] = grid.distance(between, exact) / norm
+    tallest = float(weights.max()) * (1 if base is None else peak_density(grid, base) ** 0.5)
+    unseen = unseen_on(grid.mesh, features).scaled(tallest)
+    own = unseen.axis, np.arange(len(unseen))
+    extent = (unseen.high - unseen.low)[:-1]
+    extent[own] = unseen.spacing
+    squares = (unseen.height / 3) ** 2 * extent.prod(axis=0)
+    hidden = np.bincount(unseen.axis, squares, minlength=case.dim)
+    size = math.sqrt(norm**2 + hidden.max()) or 1.0
+    points = points_to_see(unseen, squares, accuracy(case) / 10 * size, grid.mesh)
+    rough = bool(np.any(points[unseen[unseen.rough].axis] > ROUGH_POINTS[case.dim]))
+    seam = seam_of(fourier, field, norm**2) if 0 < norm**2 < np.inf else None
+    return Start(
+        field, np.maximum(missed * bool(norm), np.sqrt(hidden) / size), points, seam, rough=rough
+    )
+
+
+def mass_factors(case: Case, grid: Grid, field: Complex) -> Real:
+    """They give each component its `initial.mass`, and are shaped to multiply a field."""
+    assert case.initial is not None
+    factors = np.ones(len(field))
+    if case.initial.mass is not None:
+        wanted = np.array(case.each(case.initial.mass)) * case.equation.epsilon**case.dim
+        present = grid.team.sum([np.vdot(part, part).real for part in field]) * grid.mesh.cell
+        factors = np.sqrt(
+            wanted / np.where((present > 0) & np.isfinite(present), present, wanted + 1)
+        )
+    return factors.reshape(-1, *[1] * case.dim)

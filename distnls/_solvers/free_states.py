@@ -1,0 +1,156 @@
+"""The soliton of given masses, for any nonlinearity that has one.
+
+Where a Gaussian's energy has a minimum in its width, a gradient flow and Newton's method find a
+state from there. That may be at a multiple of the masses; the branch is then followed to the
+masses themselves, or to its end.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from distnls._arrays import Real, as_shown
+from distnls._case.case import Case
+from distnls._errors import InputError
+from distnls._formulas.functions import variables_at
+from distnls._physics.equation import nonlinearity_of
+from distnls._physics.profile import FreeState, Radial, volume_weights
+from distnls._physics.terms.nonlinearity import Nonlinearity
+from distnls._physics.terms.power_law import PowerLaw
+from distnls._solvers.radial import unit_profile
+from distnls._solvers.radial_system import RadialSystem, Shape
+
+_WIDTHS = np.geomspace(1e-8, 1e8, 321)
+_FACTORS = [2.0**power for power in sorted(np.arange(-40, 40.5, 0.5), key=abs)]  # on the masses
+_MOST_SEEDS = 12
+_SHORTEST_STRIDE = 1e-7  # in the logarithm of that factor
+
+
+def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
+    """Of each [[soliton]], in the nonlinearity as it is where and when that starts."""
+    law, particle_mass = nonlinearity_of(case), case.each(case.equation.particle_mass)[0]
+    if case.soliton and not law.has_energy:
+        raise InputError(no_energy_text(law, "soliton"))
+    states = []
+    for index, soliton in enumerate(case.soliton):
+        masses = np.array(case.each(soliton.mass))
+        if isinstance(law, PowerLaw):
+            scaled = float(masses[0]) * particle_mass ** (case.dim / 2)
+            profile = unit_profile(case.dim, law.p, fineness).with_mass(scaled, law.g)
+            states.append(FreeState.of(profile, particle_mass))
+        else:
+            at = variables_at(list(np.array(soliton.position)), 0.0)
+            system = RadialSystem(law, at, case.dim, particle_mass, masses)
+            with np.errstate(all="ignore"):
+                states.append(_state(system, masses, f"soliton[{index}].mass", law.key, fineness))
+    return states
+
+
+def no_energy_text(law: Nonlinearity, wanted: str) -> str:
+    return (
+        f"{law.key}: has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ; so there is no "
+        f"{wanted}. Make the cross terms equal, or start from initial.formula."
+    )
+
+
+def _state(
+    system: RadialSystem, masses: Real, key: str, law_key: str, fineness: float
+) -> FreeState:
+    wanted = masses[masses > 0]
+    seed = _seed(system, wanted, fineness)
+    if seed is None:
+        raise InputError(
+            f"{law_key}: no stable soliton was found, at {key} or at any multiple of it. That "
+            "needs an attraction which does not collapse. Change it, or start from an [initial] "
+            "table."
+        )
+    shape = _followed(system, seed, wanted, fineness)
+    factor = shape.masses.sum() / wanted.sum()
+    if factor != 1:
+        limit = as_shown([float(f"{mass:.6g}") for mass in factor * masses])
+        least, change = ("least", "Raise") if factor > 1 else ("greatest", "Lower")
+        raise InputError(
+            f"{key}: {as_shown(masses.tolist())} has no stable soliton. The {least} mass that has "
+            f"one{', in these proportions,' * (len(masses) > 1)} is {limit}. {change} it."
+        )
+    if _falls_apart(system, shape):
+        raise InputError(
+            f"{law_key}: the components repel each other, so they form no soliton together. Give "
+            "each a [[soliton]] of its own, with a mass such as [1, 0]."
+        )
+    rows, eigenvalues = iter(shape.values), iter(shape.eigenvalues.tolist())
+    return FreeState(
+        tuple(
+            Radial(system.dim, shape.spacing, next(rows) if m else 0 * shape.values[0])
+            for m in masses
+        ),
+        tuple(next(eigenvalues) if mass else None for mass in masses),
+        tuple(masses.tolist()),
+        system.energy(shape),
+        system.residual(shape),
+        system.depth(shape),
+    )
+
+
+def _seed(system: RadialSystem, masses: Real, fineness: float) -> Shape | None:
+    failures = 0
+    for factor in _FACTORS:
+        start = _best_gaussian(system, factor * masses)
+        near = start and system.descended(start)
+        if found := near and system.solved(near, fineness):
+            return found
+        failures += start is not None
+        if failures == _MOST_SEEDS:
+            break
+    return None
+
+
+def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
+    """At the lowest local minimum of the energy in the width, the standard deviation of ρ."""
+    dim, s = system.dim, np.arange(0, 8, 0.25)
+    peaks = masses[:, None] / (math.sqrt(2 * math.pi) * _WIDTHS) ** dim
+    densities = system.energy_density(np.sqrt(peaks)[..., None] * np.exp(-(s**2) / 4))
+    own = densities @ volume_weights(dim, len(s), 0.25) * _WIDTHS**dim / masses.sum()
+    energies = own + dim / (8 * system.particle_mass * _WIDTHS**2)
+    inner = energies[1:-1]
+    walled = np.minimum(energies[:-2], energies[2:]) > inner + 1e-12 * np.abs(inner)
+    if not walled.any():
+        return None
+    best = 1 + int(np.argmin(np.where(walled, inner, np.inf)))
+    # A flat top has an edge far sharper than its width, at about the scale that f sets.
+    spread = np.ptp(
+        system.heights(np.sqrt(peaks[:, best, None]) * np.exp(-(s[:16] ** 2) / 4)), axis=1
+    )
+    spacing = min(_WIDTHS[best] / 16, 0.15 / math.sqrt(system.particle_mass * spread.max()))
+    spacing = max(spacing, _WIDTHS[best] / 400)
+    gaussian = np.exp(-(np.arange(0, 24, spacing / _WIDTHS[best]) ** 2) / 4)
+    return Shape(spacing, np.sqrt(peaks[:, best, None]) * gaussian, 0 * masses, masses)
+
+
+def _followed(system: RadialSystem, shape: Shape, masses: Real, fineness: float) -> Shape:
+    """Along the branch towards `masses`, as far as it goes."""
+    stride = 0.25
+    for _ in range(2000):
+        remaining = math.log(masses.sum() / shape.masses.sum())
+        if remaining == 0 or stride < _SHORTEST_STRIDE:
+            break
+        assert shape.growth is not None
+        step = math.copysign(min(stride, abs(remaining)), remaining)
+        guess = replace(
+            shape,
+            values=shape.values + step * shape.growth[0],
+            eigenvalues=shape.eigenvalues + step * shape.growth[1],
+            masses=masses if step == remaining else shape.masses * math.exp(step),
+        )
+        found = system.solved(guess, fineness)
+        shape, stride = found or shape, abs(step) * (1.5 if found else 0.3)
+    return shape
+
+
+def _falls_apart(system: RadialSystem, shape: Shape) -> bool:
+    """Whether moving the components against each other lowers the energy."""
+    rises = np.gradient(shape.values**2, axis=1)
+    bonds = -(system.slopes(shape.values) * rises[:, None] * rises) @ system.weights(shape)
+    curvatures = np.linalg.eigvalsh(np.diag(bonds.sum(axis=1)) - bonds)
+    return bool(curvatures[0] < -1e-8 * np.abs(bonds).max())

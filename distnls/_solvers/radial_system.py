@@ -1,0 +1,176 @@
+"""The radial equations of a free state, −Δr_j/2m + λ_j r_j + f_j(r²) r_j = 0, at given masses."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from distnls._arrays import Real
+from distnls._formulas.functions import Variables
+from distnls._physics.profile import Radial, volume_weights
+from distnls._physics.terms.nonlinearity import Nonlinearity
+from distnls._solvers.radial_kinetic import RadialKinetic
+
+_EDGE, _DIFFERENCE = 1e-15, 1e-9  # of the peak: r at the last radii, and its eighth difference
+_MOST_POINTS = 12_000
+_BODY = 1e-2  # of the peak
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A row for each component that has mass."""
+
+    spacing: float
+    values: Real
+    eigenvalues: Real
+    masses: Real
+    # Their derivatives by the logarithm of a common factor on the masses, once they are solved.
+    growth: tuple[Real, Real] | None = None
+
+
+class RadialSystem:
+    """`present` marks the components that have mass. f is taken `at` one place and time."""
+
+    def __init__(
+        self, law: Nonlinearity, at: Variables, dim: int, particle_mass: float, present: Real
+    ) -> None:
+        self._law, self._at, self.dim = law, at, dim
+        self.particle_mass, self._present = particle_mass, present > 0
+
+    def heights(self, values: Real) -> Real:
+        return np.real(self._law.heights(self._densities(values), self._at)[self._present])
+
+    def slopes(self, values: Real) -> Real:
+        return self._law.slopes(self._densities(values), self._at)[self._present][:, self._present]
+
+    def energy_density(self, values: Real) -> Real:
+        return self._law.energy_density(self._densities(values), self._at)
+
+    def weights(self, shape: Shape) -> Real:
+        return volume_weights(self.dim, shape.values.shape[1], shape.spacing)
+
+    def energy(self, shape: Shape) -> float:
+        kinetic = np.sum(shape.values * self._moving(self._kinetic(shape), shape.values), axis=0)
+        return float(self.weights(shape) @ (kinetic + self.energy_density(shape.values)))
+
+    def depth(self, shape: Shape) -> float:
+        body = shape.values > _BODY * shape.values[:, :1]
+        return float(np.abs(self.heights(shape.values) + shape.eigenvalues[:, None])[body].max())
+
+    def residual(self, shape: Shape) -> float:
+        defect = self._defect(self._kinetic(shape), shape.values, shape.eigenvalues)
+        return math.sqrt(np.sum(defect**2 * self.weights(shape)) / shape.masses.sum()) / self.depth(
+            shape
+        )
+
+    def descended(self, shape: Shape) -> Shape | None:
+        """Near a minimum, by a preconditioned gradient flow. None if it spreads or collapses."""
+        kinetic, weights, r, m = (
+            self._kinetic(shape),
+            self.weights(shape),
+            shape.values,
+            self.particle_mass,
+        )
+        for _ in range(4000):
+            r = r * np.sqrt(shape.masses / (r**2 @ weights))[:, None]
+            moving, heights = self._moving(kinetic, r), self.heights(r)
+            eigenvalues = -((r * (moving + heights * r)) @ weights) / shape.masses
+            levels = heights + eigenvalues[:, None]
+            defect, scale = moving + levels * r, np.sum((r * moving) @ weights) / shape.masses.sum()
+            residual = math.sqrt(np.sum(defect**2 @ weights) / shape.masses.sum())
+            if not residual < math.inf or not 0 < scale < 0.03 / m / shape.spacing**2:
+                return None
+            if residual < 3e-3 * scale:
+                break
+            stiffness = np.einsum("jkn,jn,kn->jn", np.maximum(self.slopes(r), 0), r, r)
+            damping = scale + levels - levels.min(axis=1, keepdims=True) + 2 * np.abs(stiffness)
+            r = r - [
+                kinetic.solve(m * d, m * right) for d, right in zip(damping, defect, strict=True)
+            ]
+        return replace(shape, values=r, eigenvalues=eigenvalues)
+
+    def solved(self, shape: Shape, fineness: float) -> Shape | None:
+        """By Newton's method, on radii that hold and resolve it. None unless it is a minimum."""
+        for _ in range(16):
+            found = self._newton(shape)
+            if found is None:
+                return None
+            shape = self._regridded(found, fineness)
+            if shape is found:
+                assert found.growth is not None
+                # Vakhitov and Kolokolov's condition.
+                return found if found.masses @ found.growth[1] > 0 else None
+        return None
+
+    def _newton(self, shape: Shape) -> Shape | None:
+        kinetic, weights = self._kinetic(shape), self.weights(shape)
+        r, eigenvalues, count = shape.values, shape.eigenvalues, len(shape.masses)
+        n, before = r.shape[1], math.inf
+        laplacian = sparse.kron(kinetic.matrix() / self.particle_mass, sparse.eye_array(count))
+        # The rows of the masses are made tiny, so that they are the last pivots and fill nothing.
+        tiny = 1e-30 * r[:, 0] / self.particle_mass / shape.spacing**2 / shape.masses
+        for _ in range(25):
+            blocks = 2 * self.slopes(r) * r[:, None] * r
+            blocks += np.eye(count)[..., None] * (self.heights(r) + eigenvalues[:, None])
+            if not np.isfinite(blocks).all():
+                return None
+            local = sparse.bsr_array((np.moveaxis(blocks, -1, 0), np.arange(n), np.arange(n + 1)))
+            border = (r.T[:, :, None] * np.eye(count)).reshape(-1, count)
+            keeping = 2 * tiny[:, None] * border.T * np.repeat(weights, count)
+            rows = [
+                [laplacian + local, sparse.coo_array(border)],
+                [sparse.coo_array(keeping), None],
+            ]
+            try:
+                solve = splu(sparse.block_array(rows, format="csc"), permc_spec="NATURAL").solve
+            except RuntimeError:  # singular
+                return None
+            defect = self._defect(kinetic, r, eigenvalues)
+            step = solve(np.append(defect.T, tiny * (r**2 @ weights - shape.masses)))
+            change = step[:-count].reshape(n, count).T
+            size = float(np.max(np.abs(change) / r[:, :1]))
+            r, eigenvalues = r - change, eigenvalues - step[-count:]
+            if not (size < min(0.7, 2 * before) and np.all(r[:, 0] > 0)):
+                return None
+            if size < 1e-10 or 1e-7 > size > before / 2:
+                tangent = solve(np.append(0 * defect, tiny * shape.masses))
+                growth = tangent[:-count].reshape(n, count).T, tangent[-count:]
+                nodeless = np.all(r > -1e-6 * r.max(axis=1, keepdims=True))
+                return (
+                    Shape(shape.spacing, r, eigenvalues, shape.masses, growth) if nodeless else None
+                )
+            before = size
+        return None
+
+    def _regridded(self, shape: Shape, fineness: float) -> Shape:
+        """The shape itself, if its radii will do."""
+        relative = np.abs(shape.values) / shape.values.max(axis=1, keepdims=True)
+        n = relative.shape[1]
+        needed = np.flatnonzero(relative.max(axis=0) > _EDGE)[-1]
+        length = shape.spacing * (1.5 * n if needed > 0.95 * n else 1.25 * needed)
+        mirrored = np.hstack([relative[:, 4:0:-1], relative[:, : int(0.9 * n)]])
+        spacing = shape.spacing * (_DIFFERENCE / np.abs(np.diff(mirrored, 8)).max()) ** (1 / 8)
+        spacing = max(min(spacing / fineness, 2 * shape.spacing), length / _MOST_POINTS)
+        if 0.4 * n < needed <= 0.95 * n and spacing / 1.8 < shape.spacing < 1.15 * spacing:
+            return shape
+        radii = np.arange(0, length, spacing)
+        values = np.array([Radial(self.dim, shape.spacing, row)(radii) for row in shape.values])
+        return replace(shape, spacing=spacing, values=values, growth=None)
+
+    def _densities(self, values: Real) -> Real:
+        rho = np.zeros((len(self._present), *values.shape[1:]))
+        rho[self._present] = values**2
+        return rho
+
+    def _kinetic(self, shape: Shape) -> RadialKinetic:
+        return RadialKinetic(self.dim, shape.values.shape[1], shape.spacing)
+
+    def _moving(self, kinetic: RadialKinetic, values: Real) -> Real:
+        return np.array([kinetic(row) for row in values]) / self.particle_mass
+
+    def _defect(self, kinetic: RadialKinetic, values: Real, eigenvalues: Real) -> Real:
+        return (
+            self._moving(kinetic, values) + (self.heights(values) + eigenvalues[:, None]) * values
+        )
