@@ -70,7 +70,11 @@ class StoredArray:
             return own
         if box is None and grid.box is None:
             raise self.error("holds no coordinates. Give the box that it covers as grid.box")
-        if box is None and grid.points not in (None, self.shape):
+        # A factor may need more points than the array has.
+        refined = (
+            self._case.initial and self._case.initial.factor and "points" in (grid.enlarge or ())
+        )
+        if box is None and grid.points not in (None, self.shape) and not refined:
             turned = sorted(self.shape) == sorted(grid.points or ())
             raise self.error(
                 f"has shape {self.shape}, but grid.points is {grid.points}. Make them equal, "

@@ -61,7 +61,7 @@ class Observer:
         lines = {}
         for axis, name in enumerate(AXIS_NAMES[: self._mesh.dim]):
             line = math.prod((f for f in factors if f.names - {"t"} == {name}), start=ONE)
-            if line != ONE and (self._periodic[axis] or len(self._sharp_features(line, moment))):
+            if line != ONE and (len(self._sharp_features(line, moment)) or self._periodic[axis]):
                 lines[axis] = line
         taken = [{AXIS_NAMES[axis]} for axis in lines]
         rest = math.prod((f for f in factors if f.names - {"t"} not in taken), start=ONE)
@@ -98,6 +98,8 @@ class Observer:
                 break
             divisions *= 2
         error = np.ptp(list(sums.values())) / divisions if rough else abs(mean - before)
+        if rough:  # its coarser features are counted by the spread of the sums
+            missed = missed[missed.cell < self._mesh.spacing[missed.axis] / divisions / 4]
         mass, cover = mass_nearby(missed, moment.found, moment.origin)
         volumes = np.minimum(missed.sides[:-1], cover).prod(axis=0)
         hidden = missed.height * volumes * np.minimum(mass / cover.prod(axis=0) / self._peak, 1)
@@ -127,7 +129,7 @@ class Observer:
         return float(grid.team.sum(total)) * self._mesh.cell
 
     def _weights(self, line: Formula, axis: int, moment: Moment) -> Real:
-        features = self._searched.get(line, ((), Features.none(self._mesh.dim + 1)))[1]
+        features = self._searched[line][1]
         low, high = np.add(self._mesh.box[axis], moment.origin[axis])
         cuts = np.append(features.low[axis], features.high[axis])
         weight = partial(_along, line, AXIS_NAMES[axis], {"t": moment.t})

@@ -205,7 +205,19 @@ def cases() -> Iterator[Row]:
         yield name, milliseconds(before, now), ratio(now, before)
 
 
-SECTIONS = {f.__name__: f for f in (steps, xmds, cases, start, memory, scale, ranks, limit)}
+def terms() -> Iterator[Row]:
+    races = [race(f"terms {n}²") for n in (128, 1024)]
+    yield "equation", "step / cubic step, 128²", "1024²"
+    for name in races[0]:
+        yield name, *(ratio(times[name], times["cubic"]) for times in races)
+    one, *several = (footprint(2048, 2, kind)["fields"] for kind in ("fixed", "two", "four"))
+    yield (
+        "memory of 2 and 4 components / 1, at 2048²",
+        *(f"{fields / one:.2f}" for fields in several),
+    )
+
+
+SECTIONS = {f.__name__: f for f in (steps, terms, xmds, cases, start, memory, scale, ranks, limit)}
 
 
 def main(names: list[str]) -> None:

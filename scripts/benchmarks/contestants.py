@@ -38,6 +38,22 @@ def cubic_case(n: int) -> distnls.Case:
     )
 
 
+TERMS = {
+    "cubic": {},
+    "-rho + rho^2": {"equation.nonlinearity": "-rho + rho^2"},
+    "2 components": {
+        "equation.components": 2,
+        "equation.nonlinearity": ["10*rho1 + 8*rho2", "8*rho1 + 9*rho2"],
+    },
+    "4 components": {"equation.components": 4},
+    "2 components, coupled": {
+        "equation.components": 2,
+        "equation.coupling": [[0, "cos(t)"], ["cos(t)", 1]],
+    },
+    "three-body loss": {"equation.loss": "rho^2/100"},
+}
+
+
 def simulation(case: distnls.Case, comm: MPI.Intracomm, profile: bool = False) -> Simulation:
     team = Team(comm)
     return Simulation(make_plan(case, team), team, Reporter(), Stopwatch(profile))

@@ -22,7 +22,7 @@ def peak_bytes() -> int:
     return WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
 
-def whole_run(n: int, dim: int, control: dict[str, Any]) -> dict[str, float]:
+def whole_run(n: int, dim: int, control: dict[str, Any], components: int = 1) -> dict[str, float]:
     """The peak memory of a run with diagnostics, snapshots and a checkpoint, in complex fields."""
     output = {"samples": 2, "snapshots": 1}
     with tempfile.TemporaryDirectory() as folder:
@@ -31,6 +31,7 @@ def whole_run(n: int, dim: int, control: dict[str, Any]) -> dict[str, float]:
             case = changed(
                 race.soliton_case(points, dim), {"time": {"end": 1e-3, **control}, "output": output}
             )
+            case = changed(case, {"equation.components": components})
             distnls.run(case, Path(folder, str(points)))
             peaks.append(peak_bytes())
     return {"fields": (peaks[1] - peaks[0]) / (16 * n**dim)}
@@ -81,6 +82,8 @@ def sharing(n: int, dim: int) -> dict[str, Any]:
 MEASURES = {
     "fixed": lambda n, dim: whole_run(n, dim, {"step": race.STEP}),
     "adaptive": lambda n, dim: whole_run(n, dim, {"tolerance": 1e-3, "method": "blanes-moan-4"}),
+    "two": lambda n, dim: whole_run(n, dim, {"step": race.STEP}, components=2),
+    "four": lambda n, dim: whole_run(n, dim, {"step": race.STEP}, components=4),
     "stepping": stepping,
     "sharing": sharing,
 }

@@ -4,11 +4,13 @@ import json
 import sys
 import time
 from collections import defaultdict
+from typing import Any
 
 from mpi4py import MPI
 
 from benchmarks import contestants as race
 from benchmarks.contestants import Stepper
+from distnls._case.case_file import changed
 from distnls._diagnostics.survey import survey
 
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
@@ -87,7 +89,18 @@ def cubic() -> dict[str, list[float]]:
     )
 
 
+def terms(n: int) -> dict[str, list[float]]:
+    def stepper(changes: dict[str, Any]) -> Stepper | None:
+        case = changed(race.cubic_case(n), changes)
+        return race.ours(race.simulation(case, SELF)) if WORLD.rank == 0 else None
+
+    count = max(2**23 // n**2, 12) | 1
+    return take_turns({name: (stepper(c), count) for name, c in race.TERMS.items()}, rounds=11)
+
+
 RACES = {
+    "terms 128²": lambda: terms(128),
+    "terms 1024²": lambda: terms(1024),
     "2048²": lambda: large(2048, 2),
     "256³": lambda: large(256, 3),
     "small": small,

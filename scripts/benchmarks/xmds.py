@@ -1,4 +1,4 @@
-"""A Gaussian packet, solved by XMDS2 and by distnls."""
+"""A Gaussian packet and a driven mixture, solved by XMDS2 and by distnls."""
 
 import re
 import subprocess
@@ -25,11 +25,11 @@ INTEGRATORS = {
 }
 
 
-def xmds(integrator: str, folder: Path) -> Solver:
+def xmds(integrator: str, folder: Path, name: str = "packet") -> Solver:
     """Compile the script. The time is XMDS2's own, without its FFT planning."""
     folder.mkdir(parents=True)
-    script = Template(Path(__file__).with_suffix(".xmds").with_stem("packet").read_text())
-    (folder / "packet.xmds").write_text(script.substitute(integrator=integrator))
+    script = Template(Path(__file__).with_suffix(".xmds").with_stem(name).read_text())
+    (folder / f"{name}.xmds").write_text(script.substitute(integrator=integrator))
 
     def call(*line: str) -> str:
         environment = ENVIRONMENT | {"PATH": "/usr/bin:/bin"}  # it needs the system's Python
@@ -41,12 +41,33 @@ def xmds(integrator: str, folder: Path) -> Solver:
         return done.stdout
 
     def solve() -> tuple[float, np.ndarray]:
-        (seconds,) = re.findall(r"Time elapsed for simulation is: ([\d.]+)", call("./packet"))
+        (seconds,) = re.findall(r"Time elapsed for simulation is: ([\d.]+)", call(f"./{name}"))
         with h5py.File(folder / "final.h5") as file:
-            return float(seconds), file["1/phiR"][:] + 1j * file["1/phiI"][:]
+            names = [part for part in ("1/phi", "1/chi") if f"{part}R" in file]
+            return float(seconds), np.squeeze(
+                [file[f"{n}R"][:] + 1j * file[f"{n}I"][:] for n in names]
+            )
 
-    call("xmds2", "packet.xmds")
+    call("xmds2", f"{name}.xmds")
     return solve
+
+
+MIXTURE = distnls.Case(
+    parameters={"drive": "2*sin(3*t)*exp(-y^2/4)"},
+    equation={
+        "epsilon": 1,
+        "components": 2,
+        "particle_mass": [1, 1.5],
+        "potential": ["r^2/2 + x*y*sin(t)/2", "r^2/2"],
+        "nonlinearity": ["(4 + cos(2*t))*rho1 + 3*rho2", "3*rho1 + 5*rho2"],
+        "coupling": [[0, "drive*exp(i*x)"], ["drive*exp(-i*x)", 1]],
+        "loss": [0, "0.2*rho2"],
+    },
+    initial={"formula": ["exp(-((x - 0.5)^2 + y^2)/2)", "exp(-r^2/2 + i*y)/2"]},
+    grid={"box": [[-10, 10], [-9, 9]], "points": [128, 112]},
+    time={"end": 1, "tolerance": 1e-8},
+    output={"samples": 1, "snapshots": 0},
+)
 
 
 def ours(**control: Any) -> Solver:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trials import plain
+from trials import plain, term_families
 from trials.draws import Line, Random, Signal, between, bump, decades, signal
 from trials.plain import Array
 from trials.problems import Problem, Truth, extruded, on_a_line, product, settings, wave_tables
@@ -349,7 +349,11 @@ FAMILIES: list[tuple[Callable[[Random, int], Problem], int, tuple[float, ...]]] 
 ]
 
 
+FIRST_WITH_TERMS = 1000  # the seed
+
+
 def problem_of(seed: int) -> tuple[str, Problem]:
-    turns = [(family, dims) for family, share, dims in FAMILIES for _ in range(share)]
+    families = FAMILIES if seed < FIRST_WITH_TERMS else term_families.FAMILIES
+    turns = [(family, dims) for family, share, dims in families for _ in range(share)]
     (family, dims), random = turns[seed % len(turns)], np.random.default_rng(seed)
     return family.__name__, family(random, 1 + int(random.choice(len(dims), p=dims)))

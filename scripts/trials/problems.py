@@ -43,22 +43,33 @@ def on_a_line(
     marks: list[float],
     tables: dict[str, Any],
 ) -> Line:
-    """The cubic equation on [−half, half], with steps halved until they no longer matter."""
+    """The cubic equation on [−half, half]."""
     x, k = plain.periodic_axis(-half, half, plain.fft.next_fast_len(int(2 * half * top / np.pi)))
-    end, tolerance = tables["time"]["end"], tables["time"]["tolerance"]
+    last = converged(
+        lambda spans: plain.exponential_rk4(
+            data(x) + 0j, k * k, lambda phi, t: height(x, t) + g * np.abs(phi) ** 2, 1, spans
+        ),
+        marks,
+        tables["time"],
+    )
+    return lambda points: plain.series_at(last, [x], [points])
+
+
+def converged(
+    solve: Callable[[plain.Spans], Array], marks: list[float], time: dict[str, Any]
+) -> Array:
+    """With steps halved until they no longer matter."""
 
     def solved(fineness: int) -> Array:
-        spans = plain.spans_of(marks, end, min(0.04, end / 20) / fineness, 4 * fineness)
+        step = min(0.04, time["end"] / 20) / fineness
         with np.errstate(all="ignore"):
-            return plain.exponential_rk4(
-                data(x) + 0j, k * k, lambda phi, t: height(x, t) + g * np.abs(phi) ** 2, 1, spans
-            )
+            return solve(plain.spans_of(marks, time["end"], step, 4 * fineness))
 
     fineness, coarse, fine = 2, solved(1), solved(2)
-    while not np.linalg.norm(fine - coarse) < tolerance * np.linalg.norm(data(x)):
+    while not np.linalg.norm(fine - coarse) < time["tolerance"] * np.linalg.norm(fine):
         fineness *= 2
         coarse, fine = fine, solved(fineness)
-    return lambda points: plain.series_at(fine, [x], [points])
+    return fine
 
 
 def extruded(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import oracle
 import pytest
+from benchmarks import xmds
 from helpers import case_of, distance, ends, orders
 from scipy import linalg
 from trials import plain
@@ -307,3 +308,9 @@ def test_peregrines_breather_from_a_negative_start(tmp_path):
     last = run.snapshot(-1)
     assert run.diagnostics.t.tolist() == [-1, 0] and (run.snapshot(0).t, last.t) == (-1, 0)
     np.testing.assert_allclose(last.phi, 1 - 4 / (1 + 4 * last.x**2), atol=1e-3)
+
+
+@pytest.mark.system
+def test_a_driven_mixture_against_xmds2(tmp_path):
+    theirs = xmds.xmds('algorithm="RK9" steps="150"', tmp_path / "xmds", "mixture")()[1]
+    assert distance(ends(xmds.MIXTURE)[2], theirs) < 1e-7

@@ -30,7 +30,7 @@ def state_of(*arguments, **equation):
 
 @pytest.mark.parametrize("eigenvalue", [0.001, 0.15, 0.18749])
 def test_the_cubic_quintic_soliton_from_faint_to_flat(eigenvalue):
-    mass = np.sqrt(6) * np.arctanh(np.sqrt(16 * eigenvalue / 3))
+    mass = np.sqrt(1.5) * np.arctanh(np.sqrt(16 * eigenvalue / 3))
     state, x = state_of("-rho + rho^2", mass), np.linspace(0, 30, 77)
     root = np.sqrt(1 - 16 * eigenvalue / 3)
     exact = np.sqrt(4 * eigenvalue / (1 + root * np.cosh(np.sqrt(8 * eigenvalue) * x)))

@@ -29,7 +29,7 @@ def test_the_reference_mixture():
 @pytest.mark.mpi
 @pytest.mark.parametrize("dim", [1, 2])
 def test_a_mixture_that_separates_breaks_the_symmetry_and_stays(dim):
-    case = mixture(SEPARATING, 0.5, dim, half=8)
+    case = mixture(SEPARATING, 0.5, dim, half=11 - 2 * dim)
     case = changed(case, {"observables": {f"d{x}": f"{x}*(rho1 - rho2)" for x in "xy"[:dim]}})
     run = distnls.run(changed(case, {"time.tolerance": 1e-5}))
     dipoles = np.array(list(run.diagnostics.observables.values()))
@@ -93,7 +93,7 @@ def test_a_coupling_that_is_switched_on_later_leaves_the_masses_apart():
     [
         ("62.742*rho", "r^2/2", 1, "chemical_potential", 10.36946331),
         ("-log(rho)", "4*x^2", np.sqrt(np.pi / 4), "chemical_potential", 2),  # exp(−2x²)
-        ("-rho + rho^2", 0, np.sqrt(6) * np.arctanh(np.sqrt(0.8)), "chemical_potential", -0.15),
+        ("-rho + rho^2", 0, np.sqrt(1.5) * np.arctanh(np.sqrt(0.8)), "chemical_potential", -0.15),
         ("(1 + x^2)*rho", "x^2/2 - (1 + x^2)*exp(-x^2)", np.sqrt(np.pi), "chemical_potential", 0.5),
     ],
 )
