@@ -37,7 +37,7 @@ class Scope:
         densities = ["rho", *density_names(self.components)] if with_densities else []
         try:
             if callable(given):
-                written = function_as_formula(given, self.arguments(given, with_densities))
+                written = function_as_formula(key, given, self.arguments(given, with_densities))
             else:
                 variables = [*AXIS_NAMES[: self.dim], "r", "t", "epsilon", *densities]
                 written = parse(str(given), variables, self.parameters)

@@ -21,6 +21,13 @@ def variables_at(point: Point, t: Any) -> Variables:
     return dict(zip(AXIS_NAMES, point, strict=False), t=t)
 
 
+def cannot_be_evaluated(key: str, error: Exception) -> InputError:
+    return InputError(
+        f"{key}: cannot be evaluated ({error}). It must take one NumPy array for each argument, "
+        "and give numbers of their broadcast shape."
+    )
+
+
 def checked_values(
     key: str, evaluate: Callable[[], Any], point: Point, t: Any, real: bool, rho: Any = None
 ) -> Any:
@@ -33,10 +40,7 @@ def checked_values(
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{key}: cannot be evaluated ({error}). It must take one NumPy array for each "
-            "argument, and give numbers of their broadcast shape."
-        ) from error
+        raise cannot_be_evaluated(key, error) from error
     if real and values.dtype.kind == "c":
         bad |= np.abs(values.imag) > 1e-14 * np.abs(values.real)
     if bad.any():

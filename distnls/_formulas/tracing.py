@@ -9,6 +9,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from distnls._errors import FAILURES
 from distnls._features.enclosure import BOUNDED
 from distnls._formulas.formula import Formula, total
+from distnls._formulas.functions import cannot_be_evaluated
 from distnls._formulas.parser import MAX_EXPANDED_DEPTH, MAX_SIZE
 
 
@@ -54,8 +55,8 @@ def formula_of(function: Callable[..., Any], names: Sequence[str]) -> Formula | 
 class Opaque:
     """A Python function as a formula's head. It gets arrays, and one time if `names` has t."""
 
-    def __init__(self, function: Callable[..., Any], names: Sequence[str]) -> None:
-        self._function, self._names = function, list(names)
+    def __init__(self, key: str, function: Callable[..., Any], names: Sequence[str]) -> None:
+        self._key, self._function, self._names = key, function, list(names)
 
     def __call__(self, *values: Any) -> Any:
         if not all(isinstance(value, np.ndarray | np.number | float | int) for value in values):
@@ -74,9 +75,12 @@ class Opaque:
     def _at(self, named: dict[str, Any], t: float, shape: tuple[int, ...]) -> Any:
         zeros = np.zeros(shape or 1)
         arguments = [float(t) if name == "t" else x + zeros for name, x in named.items()]
-        return (zeros + self._function(*arguments)).reshape(shape)
+        try:
+            return (zeros + self._function(*arguments)).reshape(shape)
+        except (TypeError, ValueError) as error:
+            raise cannot_be_evaluated(self._key, error) from error
 
 
-def function_as_formula(function: Callable[..., Any], names: Sequence[str]) -> Formula:
+def function_as_formula(key: str, function: Callable[..., Any], names: Sequence[str]) -> Formula:
     traced = formula_of(function, names)
-    return traced or Formula(Opaque(function, names), tuple(map(Formula, names)))
+    return traced or Formula(Opaque(key, function, names), tuple(map(Formula, names)))

@@ -18,6 +18,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation
 from distnls._physics.terms.local import evaluated
+from distnls._physics.terms.power_law import PowerLaw
 from distnls._planning.points import points_that_would_do
 from distnls._planning.resources import accuracy
 from distnls._planning.sampling import DataFormulas
@@ -74,10 +75,9 @@ def require_finite_terms(
     equation: Equation, grid: Grid, field: Complex, origin: Real, start: float
 ) -> None:
     """On the initial data, at the time `start`. The grid's coordinates start from `origin`."""
+    written = [term for term in equation.terms if not isinstance(term, PowerLaw)]
     with grid.team.agreed():
-        for (phi, at), term in itertools.product(
-            placed_slabs(grid, field, origin, 0.0), equation.terms
-        ):
+        for (phi, at), term in itertools.product(placed_slabs(grid, field, origin, 0.0), written):
             point, rho = [at[name] for name in AXIS_NAMES[: grid.dim]], densities(phi)
             for formula in dict.fromkeys(term.coefficients):
                 values, real = (

@@ -1,5 +1,6 @@
 """Parameters, the wider formulas, and the keys of components."""
 
+import math
 import pickle
 import tomllib
 
@@ -127,6 +128,8 @@ NEEDLE = "exp(-((x - 0.3)/1e-6)^2)"
         ({"nonlinearity": "sqrt(0.5 - rho)"}, r"equation\.nonlinearity: is nan at .*rho = "),
         ({"nonlinearity": "i*rho"}, r"equation\.nonlinearity: .*real and finite"),
         ({"nonlinearity": "1/rho2"}, r"equation\.nonlinearity: is inf"),
+        ({"nonlinearity": lambda rho: math.log(rho)}, r"equation\.nonlinearity: cannot be eval"),
+        ({"loss": "rho*(1 + i*(t > 0.5))"}, r"equation\.loss: is complex"),
         ({"loss": "log(x)"}, r"equation\.loss: is nan"),
         (
             {"nonlinearity": lambda a, b, c: a},

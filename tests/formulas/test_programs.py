@@ -39,7 +39,9 @@ def test_vector_code_equals_numpy(text):
 @pytest.mark.parametrize("compiled", [True, False])
 def test_rows_scalars_and_sums(shape, compiled):
     cube = (
-        parse("a^3", ["a"]) if compiled else function_as_formula(lambda a: np.asarray(a) ** 3, "a")
+        parse("a^3", ["a"])
+        if compiled
+        else function_as_formula("key", lambda a: np.asarray(a) ** 3, "a")
     )
     result = parse("V*b + exp(x)*sin(y*t)*a + cos(t)", [*"Vabxyt"]) + cube
     program = Program(2, [A, B], [Formula("V")], [result, B], [A * B * Formula("V")])

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distnls._arrays import Real
-from distnls._formulas.complex_parts import Pair
+from distnls._errors import FAILURES, InputError
+from distnls._formulas.complex_parts import Pair, is_real
 from distnls._formulas.formula import ZERO, Formula
 from distnls._formulas.functions import Variables, density_names
 
@@ -62,6 +63,25 @@ class LocalTerm(ABC):
 def with_densities(formula: Formula, rho: Sequence[Formula]) -> Formula:
     named = zip(density_names(len(rho)), rho, strict=True)
     return formula.substituted({name: density + LEAST_DENSITY for name, density in named})
+
+
+def probed(formulas: Sequence[Formula], rho: Real, at: Variables) -> Values:
+    """At densities and places that a run may never reach, so a function that fails gives NaN."""
+    try:
+        return evaluated(formulas, rho, at)
+    except FAILURES:
+        return np.full((len(formulas), *rho.shape[1:]), np.nan)
+
+
+def require_real(key: str, formulas: Sequence[Formula], at: Variables) -> None:
+    if not all(map(is_real, formulas)):
+        rho = np.random.default_rng(0).lognormal(0, 3, (len(formulas), len(at["t"])))
+        values = probed(formulas, rho, at)
+        if np.any(np.abs(values.imag) > 1e-14 * np.abs(values.real)):
+            raise InputError(
+                f"{key}: is complex, but must be real and finite. Damping and gain belong in "
+                "equation.loss, as a real rate."
+            )
 
 
 def evaluated(formulas: Sequence[Formula], rho: Real, at: Variables) -> Values:

@@ -8,7 +8,16 @@ from distnls._arrays import Real, densities
 from distnls._formulas.complex_parts import real_part
 from distnls._formulas.formula import Formula, applied, total
 from distnls._formulas.functions import Variables, density_names
-from distnls._physics.terms.local import Flow, LocalTerm, Values, Waves, evaluated, with_densities
+from distnls._physics.terms.local import (
+    Flow,
+    LocalTerm,
+    Values,
+    Waves,
+    evaluated,
+    probed,
+    require_real,
+    with_densities,
+)
 
 # Runge–Kutta of order 6, from J. C. Butcher, J. Austral. Math. Soc. 4 (1964) 179–194. The last row
 # holds the weights.
@@ -32,6 +41,7 @@ class Loss(LocalTerm):
         self.key, self._rates, self._epsilon = key, list(map(real_part, rates)), epsilon
         self.coefficients = [rate * (epsilon / 2) for rate in rates]
         self._probes = probes
+        require_real(key, rates, probes)
         self._linear = self.names.isdisjoint(density_names(len(rates)))
 
     def rates(self, rho: Real, at: Variables) -> Real:
@@ -40,7 +50,9 @@ class Loss(LocalTerm):
     def grows_above(self, peak: float) -> bool:
         """Whether every component's rate grows with the density, everywhere."""
         shape = len(self._rates), len(self._probes["t"])
-        near, far = (self.rates(np.full(shape, s * peak), self._probes) for s in (1e3, 1e6))
+        near, far = (
+            probed(self._rates, np.full(shape, s * peak), self._probes) for s in (1e3, 1e6)
+        )
         return bool(np.all(far > 2 * np.abs(near)))
 
     def extremes(self, phi: Values, at: Variables) -> Real:

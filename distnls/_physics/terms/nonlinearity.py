@@ -19,6 +19,8 @@ from distnls._physics.terms.local import (
     Values,
     Waves,
     evaluated,
+    probed,
+    require_real,
     with_densities,
 )
 
@@ -32,6 +34,7 @@ class Nonlinearity(LocalTerm):
 
     def __init__(self, key: str, formulas: Sequence[Formula], dim: int, probes: Variables) -> None:
         self.key, self.coefficients, self._dim, self._probes = key, formulas, dim, probes
+        require_real(key, formulas, probes)
         self._heights = list(map(real_part, formulas))
         rho = frozenset(density_names(len(formulas)))
         self._summands = [
@@ -97,7 +100,7 @@ class Nonlinearity(LocalTerm):
         for k, density in enumerate(rho):
             change = np.zeros_like(rho)
             change[k] = _NUDGE * density
-            rise = self.heights(rho + change, at) - self.heights(rho - change, at)
+            rise = probed(self._heights, rho + change, at) - probed(self._heights, rho - change, at)
             columns.append(rise / (2 * _NUDGE * (density + LEAST_DENSITY)))
         return np.stack(columns, axis=1)
 
@@ -140,7 +143,7 @@ class Nonlinearity(LocalTerm):
         """Whether its attraction grows as ρ^(2/N) or faster, far above the density `peak`."""
         shares = self._probed_densities / self._probed_densities.sum(axis=0)
         near, far = (
-            -np.sum(shares * self.heights(factor * peak * shares, self._probes), axis=0)
+            -np.sum(shares * probed(self._heights, factor * peak * shares, self._probes), axis=0)
             for factor in (1e3, 1e6)
         )
         return bool(np.any((near > 0) & (far >= 0.9 * 1e3 ** (2 / self._dim) * near)))
@@ -160,5 +163,5 @@ class Nonlinearity(LocalTerm):
     def _probed_noise(self) -> Real:
         """The round-off in those slopes."""
         rho = self._probed_densities
-        sizes = np.abs(self.heights(rho, self._probes)).max(axis=0)
+        sizes = np.abs(probed(self._heights, rho, self._probes)).max(axis=0)
         return np.asarray(1e-14 / _NUDGE * sizes / rho.min(axis=0))
