@@ -202,6 +202,20 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
+    def _method_keeps_its_order(self) -> Self:
+        if (self.time.method or "").startswith("rkn") and not self.suits_nystrom:
+            raise ValueError(
+                f"time.method: {self.time.method} loses its order with a coupling, a loss or an "
+                "absorber. Leave it out, or use blanes-moan-4 or blanes-moan-6."
+            )
+        return self
+
+    @property
+    def suits_nystrom(self) -> bool:
+        """Whether its pointwise terms are a real potential of the densities."""
+        return self.equation.coupling is self.equation.loss is self.absorber is None
+
+    @model_validator(mode="after")
     def _frame_possible(self) -> Self:
         if self.grid.frame == "comoving" and self.comoving_obstacle:
             raise ValueError(

@@ -170,7 +170,10 @@ class GridTable(Table):
 class Time(Table):
     start: Number = 0.0
     end: Number | None = None
-    method: Annotated[Literal["strang", "blanes-moan-4", "blanes-moan-6"], AnyCase] | None = None
+    method: (
+        Annotated[Literal["strang", "blanes-moan-4", "blanes-moan-6", "rkn-4", "rkn-6"], AnyCase]
+        | None
+    ) = None
     step: Positive | None = None
     tolerance: Positive | None = None
     stagger: bool | None = None

@@ -26,6 +26,11 @@ settings = click.option(
 )
 force = click.option("--force", is_flag=True, help="Use a grid that would be refused as too small.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the results that are there.")
+threads = click.option(
+    "--threads",
+    type=click.IntRange(1, 1024),
+    help="Threads for each rank.  [default: OMP_NUM_THREADS, SLURM_CPUS_PER_TASK, or 1]",
+)
 max_walltime = click.option(
     "--max-walltime", metavar="H:MM:SS", help="Write a checkpoint and stop before this time is up."
 )

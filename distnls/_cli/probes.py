@@ -70,12 +70,15 @@ def kernels() -> Verdict:
     import numba
     import numpy as np
 
-    from distnls._kernels import fields, jit, lines, rotation  # noqa: F401
+    from distnls._formulas.formula import Formula, applied
+    from distnls._formulas.program import Program
+    from distnls._kernels import jit
 
-    jit.compile_kernels()
-    block = np.ones((1, 8), dtype=complex)
-    rotation.rotate(block, np.ones(8), np.zeros(1), np.zeros((0, 0)), 1.0, 0.5, 1.0)
-    if not np.allclose(block, np.exp(2j)):
+    jit.compile_every_kernel()
+    block, parts = np.ones((1, 1, 20), dtype=complex), [Formula("real"), Formula("imag")]
+    program = Program(1, parts, [], [applied(np.cos, parts[0]), applied(np.sin, parts[0])], [])
+    program.run(block, 0, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros(0))
+    if not np.allclose(block, np.exp(1j)):
         raise RuntimeError("a trial rotation gave wrong values")
     found = f"Numba {numba.__version__}"
     if jit.cache_troubles:

@@ -37,6 +37,7 @@ def _default_folder(name: str, reuse: bool) -> Path:
 )
 @options.overwrite
 @options.max_walltime
+@options.threads
 @click.option("--verify", is_flag=True, help="Repeat on a finer grid and step; report the errors.")
 @options.force
 @click.option(
@@ -51,6 +52,7 @@ def run(
     resume: bool,
     overwrite: bool,
     max_walltime: str | None,
+    threads: int | None,
     verify: bool,
     force: bool,
     profile: bool,
@@ -58,7 +60,7 @@ def run(
     as_json: bool,
 ) -> None:
     """Evolve a case."""
-    with stopper_for(max_walltime) as stopper, session() as (team, reporter):
+    with stopper_for(max_walltime) as stopper, session(threads) as (team, reporter):
         from distnls._run.api import run_in_folder
         from distnls._run.driver import Context
         from distnls._storage.files import read_json

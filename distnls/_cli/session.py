@@ -28,11 +28,12 @@ def stopper_for(max_walltime: str | None) -> Stopper:
 
 
 @contextmanager
-def session() -> Iterator[tuple["Team", Reporter]]:
+def session(threads: int | None = 1) -> Iterator[tuple["Team", Reporter]]:
     """An error that all ranks share is printed once. Any other aborts the job."""
     try:
         from distnls._parallel.job import Job, abort, check_launcher
         from distnls._parallel.team import Team
+        from distnls._parallel.threads import thread_count
     except InputError:
         if launcher_rank():  # had the others failed first, srun might cut rank 0's message off
             sys.exit(0)
@@ -41,7 +42,7 @@ def session() -> Iterator[tuple["Team", Reporter]]:
         raise DistnlsError(f"MPI cannot be loaded ({error}). Run `distnls doctor`.") from None
 
     check_launcher()
-    job, team = Job(), Team()
+    job, team = Job(), Team(threads=thread_count(threads))
     reporter = ConsoleReporter() if team.is_root else Reporter()
     try:
         try:

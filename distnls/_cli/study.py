@@ -18,6 +18,7 @@ from distnls._errors import InputError
 @options.settings
 @options.overwrite
 @options.max_walltime
+@options.threads
 @click.option("--verify/--no-verify", default=True, help="Measure each numerical error (default).")
 @options.force
 @click.option("--slurm", is_flag=True, help="Write job scripts and submit them.")
@@ -34,6 +35,7 @@ def study(
     settings: tuple[str, ...],
     overwrite: bool,
     max_walltime: str | None,
+    threads: int | None,
     verify: bool,
     force: bool,
     slurm: bool,
@@ -47,7 +49,7 @@ def study(
 
     Run it again to resume: finished members are skipped.
     """
-    with stopper_for(max_walltime) as stopper, session() as (team, reporter):
+    with stopper_for(max_walltime) as stopper, session(threads) as (team, reporter):
         from distnls._run.driver import Context
         from distnls._study import runner
         from distnls._study.members import members_of

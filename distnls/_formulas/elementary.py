@@ -27,6 +27,13 @@ def where(condition: Any, yes: Any, no: Any) -> Any:
     return np.where(condition != 0, yes, no) + 0 * condition
 
 
+def power(base: Any, exponent: Any) -> Any:
+    """NumPy takes ten times as long over a small whole power as its products do."""
+    if type(base) is np.ndarray and type(exponent) is np.float64 and exponent in range(3, 9):
+        return functools.reduce(np.multiply, [base] * int(exponent))
+    return np.power(base, exponent)
+
+
 def add_all(*terms: Any) -> Any:
     return functools.reduce(np.add, terms)
 

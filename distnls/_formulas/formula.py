@@ -7,7 +7,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from distnls._errors import InputError
-from distnls._formulas.elementary import NOT_SMOOTH, add_all
+from distnls._formulas.elementary import NOT_SMOOTH, add_all, power
 
 
 class Formula:
@@ -39,7 +39,8 @@ class Formula:
 
     def __call__(self, variables: Mapping[str, Any]) -> Any:
         if self.arguments:
-            return self.head(*[argument(variables) for argument in self.arguments])
+            values = [argument(variables) for argument in self.arguments]
+            return power(*values) if self.head is np.power else self.head(*values)
         return variables[self.head] if isinstance(self.head, str) else self.head
 
     def __add__(self, other: "Formula | float") -> "Formula":

@@ -4,19 +4,18 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import binding, ir
-from numba.core import cgutils
 
 from distnls._formulas.formula import Formula, in_order
 from distnls._formulas.vector_functions import VECTOR_FUNCTIONS, constant_power
-from distnls._kernels.programs import PROTOTYPE
-from distnls._kernels.rotation import CHUNK
-from distnls._kernels.simd import Lanes, Place
+from distnls._kernels.convolution import POINT_BYTES
+from distnls._kernels.emit import LANES, MachineCode, Writer, machine_code
+from distnls._kernels.programs import CHUNK
+from distnls._kernels.simd import Lanes, Place, joined
 from distnls._kernels.vector_math import WIDTH, load_points, load_values, store_points
 
-_INTEGER = ir.IntType(64)
+_TILE_POINTS = 4  # at a time: their chains of instructions overlap
+SUM_WIDTH = max(WIDTH, _TILE_POINTS * LANES)
 
 
 class Loop(NamedTuple):
@@ -24,6 +23,7 @@ class Loop(NamedTuple):
 
     parts: tuple[Formula, ...]  # real and imaginary in turn
     rows: tuple[Formula, ...]  # inputs that vary from point to point
+    tabled: int  # the first so many rows have a part that is no sum over the axes
     scalars: tuple[Formula, ...]
     results: tuple[Formula, ...]
     sums: tuple[Formula, ...]
@@ -35,50 +35,67 @@ class Loop(NamedTuple):
         return [node for node in nodes if node not in inputs]
 
 
-class MachineCode(NamedTuple):
-    address: int
-    engine: Any  # owns the code
+@functools.lru_cache(maxsize=32)
+def for_blocks(loop: Loop) -> MachineCode:
+    return machine_code(functools.partial(_write_for_blocks, loop), 6)
 
 
 @functools.lru_cache(maxsize=32)
-def compiled(loop: Loop) -> MachineCode:
-    target = binding.Target.from_default_triple().create_target_machine(
-        cpu=numba.config.CPU_NAME or binding.get_host_cpu_name(),
-        features=numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten(),
-        opt=2,
-        jit=True,
-    )
-    module = ir.Module()
-    module.triple = target.triple
-    _emit(loop, ir.Function(module, PROTOTYPE, "loop"))
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), target)
-    engine.finalize_object()
-    return MachineCode(engine.get_function_address("loop"), engine)
+def for_tiles(loop: Loop) -> MachineCode:
+    return machine_code(functools.partial(write_for_tiles, loop), 9)
 
 
-def _emit(loop: Loop, function: Any) -> None:
-    builder = ir.IRBuilder(function.append_basic_block())
-    points, stride, rows, scalars, sums, count = function.args
-
-    def place(address: Any, *offsets: tuple[Any, int]) -> Place:
-        for bytes_or_index, times in offsets:
-            address = builder.add(address, builder.mul(bytes_or_index, _INTEGER(times)))
-        return Place(builder, builder.inttoptr(address, ir.DoubleType().as_pointer()))
-
-    values = {name: place(scalars).spread(WIDTH, k) for k, name in enumerate(loop.scalars)}
-    with cgutils.for_range_slice(builder, _INTEGER(0), count, _INTEGER(WIDTH)) as (j, _):
-        components = [place(points, (stride, c), (j, 16)) for c in range(len(loop.parts) // 2)]
-        parts = [part for component in components for part in load_points(component)]
-        values |= dict(zip(loop.parts, parts, strict=True))
-        for k, name in enumerate(loop.rows):
-            values[name] = load_values(place(rows, (_INTEGER(k), 8 * CHUNK), (j, 8)))
-        for node in loop.steps():
-            values[node] = _value(node, [values[a] for a in node.arguments], parts[0])
+def _write_for_blocks(loop: Loop, code: Writer, *arguments: Any) -> None:
+    """On complex numbers as NumPy has them, with rows that the caller has filled."""
+    points, stride, rows, scalars, sums, count = arguments
+    with code.loop(count, WIDTH) as (j, _):
+        components = [code.place(points, (stride, c), (j, 16)) for c in range(len(loop.parts) // 2)]
+        inputs = [part for component in components for part in load_points(component)]
+        inputs += [
+            load_values(code.place(rows, (k, 8 * CHUNK), (j, 8))) for k in range(len(loop.rows))
+        ]
+        results = _results(loop, inputs, code.place(scalars), code.place(sums))
         for c, component in enumerate(components):
-            store_points(component, *(values[part] for part in loop.results[2 * c : 2 * c + 2]))
-        for k, term in enumerate(loop.sums):
-            place(sums).store(place(sums).load(WIDTH, k * WIDTH) + values[term], k * WIDTH)
-    builder.ret_void()
+            store_points(component, *results[2 * c : 2 * c + 2])
+
+
+def write_for_tiles(loop: Loop, code: Writer, *arguments: Any) -> None:
+    """A row is along[j] + across[lane], plus its table, which goes by point, row and lane."""
+    tile, stride, n, along, along_stride, across, tables, scalars, sums = arguments
+    points = range(_TILE_POINTS)
+    with code.loop(n, _TILE_POINTS) as (j, _):
+        parts = [
+            code.place(tile, (stride, k // 2), (j, POINT_BYTES), (k % 2, 8 * LANES))
+            for k in range(len(loop.parts))
+        ]
+        inputs = [joined([part.load(LANES, 2 * LANES * p) for p in points]) for part in parts]
+        for k in range(len(loop.rows)):
+            line, lanes = (
+                code.place(along, (along_stride, k), (j, 8)),
+                code.place(across).load(LANES, k * LANES),
+            )
+            values = [line.spread(LANES, p) + lanes for p in points]
+            if k < loop.tabled:
+                table = code.place(tables, (j, 8 * LANES * loop.tabled), (k, 8 * LANES))
+                values = [values[p] + table.load(LANES, p * LANES * loop.tabled) for p in points]
+            inputs.append(joined(values))
+        for part, result in zip(
+            parts, _results(loop, inputs, code.place(scalars), code.place(sums)), strict=True
+        ):
+            for p in points:
+                part.store(result.shuffle(range(p * LANES, (p + 1) * LANES)), 2 * LANES * p)
+
+
+def _results(loop: Loop, inputs: list[Lanes], scalars: Place, sums: Place) -> list[Lanes]:
+    width = inputs[0].count
+    values = dict(zip((*loop.parts, *loop.rows), inputs, strict=True))
+    values |= {name: scalars.spread(width, k) for k, name in enumerate(loop.scalars)}
+    for node in loop.steps():
+        values[node] = _value(node, [values[argument] for argument in node.arguments], inputs[0])
+    for k, term in enumerate(loop.sums):
+        if term.names:
+            sums.store(sums.load(width, k * SUM_WIDTH) + values[term], k * SUM_WIDTH)
+    return [values[result] for result in loop.results]
 
 
 def _value(node: Formula, arguments: Sequence[Lanes], model: Lanes) -> Lanes:

@@ -1,16 +1,17 @@
 """Formulas that change a field at each point, run on blocks of its lines."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, slabs
 from distnls._formulas.complex_parts import is_real
 from distnls._formulas.formula import Formula, in_order
-from distnls._formulas.machine_code import Loop, compiled
+from distnls._formulas.machine_code import SUM_WIDTH, Loop, for_blocks
 from distnls._formulas.vector_functions import VECTOR_FUNCTIONS
-from distnls._kernels.programs import run_program
-from distnls._kernels.rotation import CHUNK
+from distnls._kernels.emit import MachineCode
+from distnls._kernels.programs import CHUNK, run_program
 from distnls._kernels.vector_math import WIDTH
 
 _MOST_COMPILED_STEPS = 5000  # more would take a minute to compile
@@ -31,6 +32,7 @@ class Program:
         given: Sequence[Formula],
         results: Sequence[Formula],
         sums: Sequence[Formula],
+        tabled: int = 0,
     ) -> None:
         axes = frozenset(AXIS_NAMES[:dim])
         local = frozenset().union(*(formula.names for formula in (*parts, *given)))
@@ -42,7 +44,7 @@ class Program:
                 return False
             # On a line, what changes with the stage is as much work as the field itself.
             moving = dim == 1 and node.names > axes
-            return not (moving and all(map(_has_vector_code, in_order([node]))))
+            return not (moving and all(map(has_vector_code, in_order([node]))))
 
         nodes = in_order([*results, *sums], is_input)
         inputs = [node for node in nodes if node.names and is_input(node)]
@@ -51,18 +53,19 @@ class Program:
             (axis, node) for axis, x in enumerate(AXIS_NAMES) for node in inputs if x in node.names
         ]
         rows = (*given, *(factor for _, factor in self.factors))
-        self._loop = Loop(tuple(parts), rows, tuple(self.scalars), tuple(results), tuple(sums))
-        self._steps = self._loop.steps()
-        compiles = len(self._steps) <= _MOST_COMPILED_STEPS and all(
-            map(_has_vector_code, self._steps)
+        self.loop = Loop(
+            tuple(parts), rows, tabled, tuple(self.scalars), tuple(results), tuple(sums)
         )
-        self._code = compiled(self._loop) if compiles else None
-        self._sums = np.zeros((len(sums), WIDTH))
+        self._steps = self.loop.steps()
+        self.is_compiled = len(self._steps) <= _MOST_COMPILED_STEPS and all(
+            map(has_vector_code, self._steps)
+        )
+        self._sums = np.zeros((len(sums), SUM_WIDTH))
         self._scratch = np.zeros((len(rows), CHUNK)), np.zeros((len(parts) // 2, WIDTH), complex)
 
-    @property
-    def is_compiled(self) -> bool:
-        return self._code is not None
+    @cached_property
+    def _code(self) -> MachineCode | None:
+        return for_blocks(self.loop) if self.is_compiled else None
 
     def run(
         self, block: Complex, first_line: int, along: Real, across: Real, rest: Real, scalars: Real
@@ -87,7 +90,7 @@ class Program:
 
     def _interpret(self, block: Complex, rows: Real, scalars: Real) -> None:
         parts = [part for component in block for part in (component.real, component.imag)]
-        loop = self._loop
+        loop = self.loop
         values = dict(zip(loop.parts, map(np.array, parts), strict=True))
         values |= dict(zip((*loop.rows, *loop.scalars), (*rows, *scalars), strict=True))
         with np.errstate(all="ignore"):
@@ -100,5 +103,5 @@ class Program:
             self._sums[k, 0] += np.broadcast_to(values[term], block.shape[1:]).sum()
 
 
-def _has_vector_code(node: Formula) -> bool:
+def has_vector_code(node: Formula) -> bool:
     return node.head in VECTOR_FUNCTIONS if node.arguments else not np.iscomplexobj(node.head)

@@ -1,11 +1,14 @@
 """Passes over a rank's whole block, which is given three axes whatever its dimension."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._kernels.jit import inlined, kernel
+from distnls._kernels.simd import Place, vector_code
+from distnls._kernels.vector_math import WIDTH, exp2, load_points, log2
 
 Triple = tuple[Real, Real, Real]
 Waves = tuple[Complex, Complex, Complex]
@@ -44,6 +47,29 @@ def weighted_mass(values: Complex, weights: Real) -> float:
     for j in range(values.size):
         total += weights[j] * (values[j].real ** 2 + values[j].imag ** 2)
     return total
+
+
+@vector_code
+def _add_moment(points: Place, p: Any, sums: Place) -> None:
+    real, imaginary = load_points(points)
+    density = real * real + imaginary * imaginary
+    sums.store(sums.load(WIDTH) + density * exp2(log2(density) * p))
+
+
+@kernel("f8(c16[::1], f8, f8[::1])")
+def _density_moment(values: Complex, p: float, sums: Real) -> float:
+    whole, total = values.size - values.size % WIDTH, 0.0
+    for j in range(0, whole, WIDTH):
+        _add_moment((values, j), p, (sums, 0))
+    for j in range(whole, values.size):
+        total += (values[j].real ** 2 + values[j].imag ** 2) ** (p + 1)
+    return total
+
+
+def density_moment(values: Complex, p: float) -> float:
+    """Σ|values|^(2p+2)."""
+    sums = np.zeros(WIDTH)
+    return _density_moment(values, p, sums) + float(sums.sum())
 
 
 @kernel("void(c16[::1], c16[::1])")

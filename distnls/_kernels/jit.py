@@ -1,6 +1,7 @@
 """Compile kernels with Numba, each for one signature, cached on disk where possible."""
 
 import hashlib
+import importlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,16 +14,18 @@ from numba.core.caching import FunctionCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken: full fastmath would lose NaN.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
 # Numba's cache watches only a kernel's own file, so the kernel's name carries all of them.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_FEATURES = numba.config.CPU_FEATURES
 # It carries the processor too. Two kinds that share an index can give their code the same number.
-_PROCESSOR = (
+PROCESSOR = (
     numba.config.CPU_NAME or binding.get_host_cpu_name(),
-    numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten(),
+    binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES,
 )
-_DIGEST = hashlib.sha256(_SOURCES + repr(_PROCESSOR).encode()).hexdigest()[:10]
-_uncompiled: list[tuple[Any, str]] = []
+_DIGEST = hashlib.sha256(_SOURCES + repr(PROCESSOR).encode()).hexdigest()[:10]
+_signatures: dict[Any, str] = {}
+_always_needed: list[Any] = []
 cache_troubles: list[str] = []  # why kernels could not be cached
 
 
@@ -44,8 +47,13 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             cache_troubles.append(str(error))
 
 
-def kernel(signature: str, *, reorder_sums: bool = False) -> Callable[[Function], Function]:
-    """Declare a kernel. `reorder_sums` lets a reduction vectorise."""
+def kernel(
+    signature: str, *, reorder_sums: bool = False, on_demand: bool = False
+) -> Callable[[Function], Function]:
+    """Declare a kernel. `reorder_sums` lets a reduction vectorise.
+
+    One that is `on_demand` is compiled only for the runs that name it.
+    """
     options = (_OPTIONS | {"fastmath": {"contract", "reassoc"}}) if reorder_sums else _OPTIONS
 
     def declare(function: Function) -> Function:
@@ -55,7 +63,9 @@ def kernel(signature: str, *, reorder_sums: bool = False) -> Callable[[Function]
             dispatcher._cache = _ForgivingCache(function)
         except (RuntimeError, OSError):
             cache_troubles.append("neither the package's folder nor the user's cache is writable")
-        _uncompiled.append((dispatcher, signature))
+        _signatures[dispatcher] = signature
+        if not on_demand:
+            _always_needed.append(dispatcher)
         return cast(Function, dispatcher)
 
     return declare
@@ -66,9 +76,14 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
-def compile_kernels() -> None:
-    """Compile every declared kernel, or load it from the cache."""
-    while _uncompiled:
-        dispatcher, signature = _uncompiled.pop()
+def compile_kernels(*wanted: Any) -> None:
+    """Compile those that every run needs and the `wanted` ones, or load them from the cache."""
+    for dispatcher in (*_always_needed, *wanted):
         if not dispatcher.signatures:
-            dispatcher.compile(signature)
+            dispatcher.compile(_signatures[dispatcher])
+
+
+def compile_every_kernel() -> None:
+    for path in Path(__file__).parent.glob("[a-z]*.py"):
+        importlib.import_module(f"{__package__}.{path.stem}")
+    compile_kernels(*_signatures)

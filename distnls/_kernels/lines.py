@@ -101,27 +101,3 @@ def add_power(block: Complex, power: Real) -> None:
     for line in range(block.shape[0]):
         for j in range(power.size):
             power[j] += block[line, j].real ** 2 + block[line, j].imag ** 2
-
-
-@kernel("f8(c16[:, ::1], f8[::1], f8[::1])", reorder_sums=True)
-def damp(block: Complex, along: Real, across: Real) -> float:
-    """block[l, j] *= along[j]·across[l]. Returns the fall in the sum of |block|²."""
-    lost = 0.0
-    for line in range(block.shape[0]):
-        for j in range(along.size):
-            factor, value = along[j] * across[line], block[line, j]
-            lost += (value.real**2 + value.imag**2) * (1 - factor * factor)
-            block[line, j] = complex(value.real * factor, value.imag * factor)
-    return lost
-
-
-@kernel("f8(c16[:, ::1], f8[::1], f8[::1])", reorder_sums=True)
-def separable_moment(block: Complex, along: Real, across: Real) -> float:
-    """Σ (along[j] + across[l])·|block[l, j]|²."""
-    total = 0.0
-    for line in range(block.shape[0]):
-        for j in range(along.size):
-            total += (along[j] + across[line]) * (
-                block[line, j].real ** 2 + block[line, j].imag ** 2
-            )
-    return total

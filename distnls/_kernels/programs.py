@@ -1,38 +1,35 @@
 """Run machine code that was made for one equation over a block of lines."""
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from distnls._arrays import Complex, Real
-from distnls._kernels.jit import kernel
-from distnls._kernels.rotation import CHUNK, sum_potential
+from distnls._kernels.emit import address_of, call
+from distnls._kernels.jit import inlined, kernel
 from distnls._kernels.vector_math import WIDTH
 
-# The code takes these integers: the address of the first component's points, the bytes to the
-# next component's, the addresses of the rows, the scalars and the sums, and the number of points.
-PROTOTYPE = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 6)
+CHUNK = 1024  # points whose rows are filled at a time, in L1
 
 
-def _typed_call(_context: Any, *arguments: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        address, *integers = cgutils.unpack_tuple(builder, values[0])
-        builder.call(builder.inttoptr(address, PROTOTYPE.as_pointer()), integers)
-        return context.get_dummy_value()
-
-    return types.void(types.StarArgTuple.from_types(arguments)), emit
-
-
-_call = intrinsic(_typed_call)
+@inlined
+def _fill_row(start: int, along: Real, across: Real, rest: Real, out: Real) -> None:
+    """Its values at the points from `start` on, counted through the lines."""
+    done = 0
+    while done < out.size:
+        line, first = divmod(start + done, along.size)
+        stretch = out[done : done + along.size - first]
+        varying, level = along[first:], across[line]
+        for j in range(stretch.size):
+            stretch[j] = varying[j] + level
+        done += stretch.size
+    extra = rest.ravel()[start : start + out.size]
+    for j in range(extra.size):
+        out[j] += extra[j]
 
 
 @kernel(
     "void(i8, c16[:, :, :], i8, f8[:, ::1], f8[:, ::1], f8[:, :, ::1], "
-    "f8[::1], f8[:, ::1], f8[:, ::1], c16[:, ::1])"
+    "f8[::1], f8[:, ::1], f8[:, ::1], c16[:, ::1])",
+    on_demand=True,
 )
 def run_program(
     code: int,
@@ -52,15 +49,15 @@ def run_program(
     points that do not fill a vector.
     """
     n, size, start = block.shape[2], block.shape[1] * block.shape[2], 0
-    others = rows.ctypes.data, scalars.ctypes.data, sums.ctypes.data
+    others = address_of(rows), address_of(scalars), address_of(sums)
     while start < size:
         count = min(CHUNK, (size - start) // WIDTH * WIDTH) or size - start
         for k in range(len(along)):
             extra = rest[k] if k < len(rest) else along[:0]
-            sum_potential(start, along[k], across[k, first_line:], extra, rows[k, :count])
+            _fill_row(start, along[k], across[k, first_line:], extra, rows[k, :count])
         if count >= WIDTH:
-            points = np.int64(block.ctypes.data) + 16 * start
-            _call(code, points, block.strides[0], others[0], others[1], others[2], count)
+            points = address_of(block) + 16 * start
+            call(code, points, block.strides[0], others[0], others[1], others[2], count)
         else:
             for j in range(WIDTH):
                 line, place = divmod(start + j, n)
@@ -68,8 +65,8 @@ def run_program(
                     last[c, j] = block[c, line, place] if j < count else 0
                 for k in range(len(along)):
                     rows[k, j] = rows[k, min(j, count - 1)]
-            _call(
-                code, last.ctypes.data, 16 * WIDTH, others[0], others[1], others[2], np.int64(WIDTH)
+            call(
+                code, address_of(last), 16 * WIDTH, others[0], others[1], others[2], np.int64(WIDTH)
             )
             for j in range(count):
                 line, place = divmod(start + j, n)

@@ -104,6 +104,14 @@ class Lanes:
         return Lanes(self._builder, value)
 
 
+def joined(parts: Sequence[Lanes]) -> Lanes:
+    """Side by side in one wider vector. Their number is a power of two."""
+    if len(parts) == 1:
+        return parts[0]
+    low, high = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+    return low.shuffle(range(2 * low.count), high)
+
+
 class Place:
     """An address in an array, from which doubles are counted."""
 
@@ -111,11 +119,23 @@ class Place:
         self._builder = builder
         self._address = builder.bitcast(address, ir.DoubleType().as_pointer())
 
+    @classmethod
+    def at(cls, builder: Any, address: Any) -> "Place":
+        """From an integer."""
+        return cls(builder, builder.inttoptr(address, ir.DoubleType().as_pointer()))
+
     def load(self, count: int, offset: int = 0) -> Lanes:
         return Lanes(self._builder, self._builder.load(self._vector(count, offset), align=8))
 
     def store(self, lanes: Lanes, offset: int = 0) -> None:
         self._builder.store(lanes.value, self._vector(lanes.count, offset), align=8)
+
+    def moved(self, stride: Any, count: int) -> "Place":
+        """By `count` times a scalar of the kernel, in bytes."""
+        integer = self._builder.ptrtoint(self._address, stride.type)
+        return Place.at(
+            self._builder, self._builder.add(integer, self._builder.mul(stride, stride.type(count)))
+        )
 
     def spread(self, count: int, offset: int) -> Lanes:
         """One double in every lane."""
@@ -141,14 +161,16 @@ class Place:
 def vector_code(body: Callable[..., None]) -> Callable[..., None]:
     """Let kernels call `body`, which runs once, at compile time, to emit the instructions.
 
-    The kernel passes (contiguous array, flat index) where `body` takes a Place. Nothing checks
-    the bounds. Scalars pass as they are.
+    The kernel passes (contiguous array, flat index), or (address,), where `body` takes a Place.
+    Nothing checks the bounds. Scalars pass as they are.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def convert(kind: Any, value: Any) -> Any:
             if not isinstance(kind, types.BaseTuple):
                 return value
+            if len(kind) == 1:
+                return Place.at(builder, *cgutils.unpack_tuple(builder, value))
             array, index = cgutils.unpack_tuple(builder, value)
             data = context.make_array(kind[0])(context, builder, array).data
             return Place(builder, builder.gep(data, [index]))

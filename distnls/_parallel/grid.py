@@ -6,8 +6,8 @@ through the grid's own buffers, so only one field can be away from home at a tim
 """
 
 import math
-from contextlib import ExitStack
-from typing import NamedTuple, Self
+from contextlib import AbstractContextManager, ExitStack
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from mpi4py import MPI
@@ -17,7 +17,7 @@ from distnls._arrays import Complex, Real, Region
 from distnls._kernels.fields import squared_distance
 from distnls._kernels.jit import compile_kernels
 from distnls._mesh import Mesh, require_process_grid
-from distnls._parallel.team import Team
+from distnls._parallel.team import Team, Value
 from distnls._parallel.transpose import Transpose
 from distnls._stopwatch import Stopwatch
 
@@ -46,10 +46,9 @@ class Grid:
         self.mesh, self.dim, self.home = mesh, mesh.dim, mesh.dim - 1
         self.stopwatch = stopwatch or Stopwatch()
         self.process_grid = require_process_grid(mesh.points, team.size)
-        team.on_root(compile_kernels)  # one rank fills the cache, then the others read it
-        compile_kernels()
         self._resources = ExitStack()
         self.team = self._resources.enter_context(team.first_ranks(team.size)) or team
+        self.load_kernels()
         self.transposes: dict[int, Transpose] = {}  # between layout a + 1 and layout a
         self.subcomms: tuple[MPI.Comm, ...] = ()
         self._buffers: dict[int, Complex] = {}
@@ -71,6 +70,15 @@ class Grid:
         self._buffers.clear()
         if not MPI.Is_finalized():
             self._resources.close()
+
+    def load_kernels(self, *wanted: Any) -> None:
+        """One rank fills the cache, then the others read it."""
+        self.team.on_root(lambda: compile_kernels(*wanted))
+        compile_kernels(*wanted)
+
+    def owning(self, resource: AbstractContextManager[Value]) -> Value:
+        """It is closed with the grid."""
+        return self._resources.enter_context(resource)
 
     def new_field(self, components: int) -> Complex:
         return aligned_zeros((components, *self.shape))

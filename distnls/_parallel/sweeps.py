@@ -1,7 +1,7 @@
 """Sweeps: one pass over a field along one axis, a cache-sized block of lines at a time."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +10,7 @@ from mpi4py_fft import fftw
 
 from distnls._arrays import Complex, Real
 from distnls._kernels import lines as kernels
+from distnls._kernels.convolution import radices
 from distnls._parallel.grid import Grid, aligned_zeros
 
 _BLOCK_POINTS = 2**13  # a block and its spectrum take 256 kB
@@ -83,7 +84,7 @@ class Sweep:
     def buffer(self, part: Complex) -> Complex:
         return self._spectrum[: len(part)]
 
-    def convolve(self, block: Complex, factors: Sequence[Complex]) -> None:
+    def convolve(self, block: Complex, factors: Iterable[Complex]) -> None:
         """Multiply each component's spectrum by its factor, which includes the FFT's 1/n."""
         forward, backward = self._plans[block.shape[1]]
         for j, factor in enumerate(factors):
@@ -97,6 +98,7 @@ class Sweep:
         # amplifies. Small grids, whose runs are the long ones, lose little by estimated plans.
         # Measuring a single long line takes longer than most runs on it.
         estimate = self.n <= 128 or (self.n <= 1024 and self.n % 3) or self._grid.dim == 1
+        estimate = estimate or all(map(radices, self._grid.mesh.points))  # FFTW then takes no steps
         options = {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE if estimate else fftw.FFTW_MEASURE,)}
         forward = fftw.fftn(values, output_array=spectrum, **options)
         backward = fftw.ifftn(spectrum, output_array=values, **options)
@@ -104,16 +106,13 @@ class Sweep:
             "ffts", backward
         )
 
-    def across(self, values: list[Real], combine: np.ufunc) -> Real:
-        """For each line, the other axes' `values` (whole axes) at that line, combined."""
-        parts = [
-            values[a][part]
-            for a, part in enumerate(self._grid.regions[self.axis])
-            if a != self.axis
-        ]
-        if len(parts) == 2:
-            return np.asarray(combine.outer(*parts)).ravel()
-        return parts[0] if parts else np.full(1, float(combine.identity))
+    def across(self, values: Real) -> Real:
+        """For each row and line, the sum of the other axes' `values`: (rows, N, points)."""
+        total = np.zeros((len(values), 1))
+        for axis, part in enumerate(self._grid.regions[self.axis]):
+            if axis != self.axis:
+                total = (total[:, :, None] + values[:, None, axis, part]).reshape(len(values), -1)
+        return total
 
     def coordinates(self, lines: slice, axes: list[Real]) -> tuple[Real, ...]:
         """The points of a block, shaped to broadcast, from the layout's own `axes`."""
@@ -174,14 +173,18 @@ class Fourier:
     def filter(self, field: Complex, symbol: Callable[[int, Real], Real]) -> None:
         """Multiply each component's full transform by symbol(component, |k|²), in place."""
         mesh = self.grid.mesh
-        squares = [mesh.wavenumbers(axis) ** 2 for axis in range(mesh.dim)]
+        squares = np.zeros((1, mesh.dim, max(mesh.points)))
+        for axis, n in enumerate(mesh.points):
+            squares[0, axis, :n] = mesh.wavenumbers(axis) ** 2
         for sweep in self.outward(field):
-            across = sweep.across(squares, np.add)
+            across = sweep.across(squares)[0]
             for lines, block in sweep.blocks(field):
                 for j, part in enumerate(block):
                     spectrum = sweep.forward(part)
                     if sweep.axis == 0:
-                        spectrum *= symbol(j, across[lines, None] + squares[0]) / mesh.size
+                        spectrum *= (
+                            symbol(j, across[lines, None] + squares[0, 0, : sweep.n]) / mesh.size
+                        )
                         sweep.backward(part)
                     else:
                         part[:] = spectrum

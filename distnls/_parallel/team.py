@@ -22,7 +22,8 @@ Communicator = MPI.Intracomm
 class Team:
     """Every method is collective."""
 
-    def __init__(self, comm: Communicator | None = None) -> None:
+    def __init__(self, comm: Communicator | None = None, threads: int = 1) -> None:
+        self.threads = threads  # that each rank may use
         self.comm = MPI.COMM_WORLD if comm is None else comm
         if not isinstance(self.comm, MPI.Intracomm) or self.comm == MPI.COMM_NULL:
             raise InputError("comm: expected an mpi4py intracommunicator that this rank is in.")
@@ -96,7 +97,7 @@ class Team:
         member = self.rank < count
         comm = self.comm.Split(0 if member else MPI.UNDEFINED, self.rank)
         try:
-            yield Team(cast(Communicator, comm)) if member else None
+            yield Team(cast(Communicator, comm), self.threads) if member else None
         finally:
             if member and not MPI.Is_finalized():
                 comm.Free()

@@ -39,14 +39,13 @@ class Frame:
         return np.zeros((len(times), self._dim))
 
     def pieces(
-        self, potential: Potential, axes: list[Real], times: Real
-    ) -> tuple[list[Real], Real]:
-        """The 1-D pieces of ψ's potential, each (times, points), and the origins, (times, N).
+        self, potential: Potential, axes: list[Real], times: Real, origins: Real
+    ) -> list[Real]:
+        """The 1-D pieces of ψ's potential, each (times, points), from the origins then.
 
         What they leave out is `potential.rest` at origin + ξ.
         """
-        pieces = [potential.piece(a, x, times[:, None]) for a, x in enumerate(axes)]
-        return pieces, self.origins(times)
+        return [potential.piece(a, x, times[:, None]) for a, x in enumerate(axes)]
 
     def ground_level(self, origins: Real, times: Real) -> Real:
         """What ψ's potential leaves out of V at the origins, which are (times, N)."""
@@ -79,16 +78,16 @@ class ComovingFrame(Frame):
         return float(kinetic + self.ground_level(origin[None], np.array([t]))[0])
 
     def pieces(
-        self, potential: Potential, axes: list[Real], times: Real
-    ) -> tuple[list[Real], Real]:
-        origins = self.origins(times).T
+        self, potential: Potential, axes: list[Real], times: Real, origins: Real
+    ) -> list[Real]:
+        origins = origins.T
         heights, slopes = potential.tangent(origins, times)
         pieces = [
             potential.piece(a, origins[a, :, None] + xi, times[:, None]) - slopes[a, :, None] * xi
             for a, xi in enumerate(axes)
         ]
         pieces[0] -= heights[:, None]
-        return pieces, origins.T
+        return pieces
 
     def ground_level(self, origins: Real, times: Real) -> Real:
         return self._orbits.potential.along(origins.T, times)

@@ -37,6 +37,7 @@ class Potential:
     has_rest = True
     moving_axes: Sequence[int] = ()  # those whose pieces depend on t
     moving_rest = False
+    rest_formula: Formula | None = None
     orbit_tolerance = 2.5e-14
 
     def __init__(self, key: str, dim: int, difference_step: float, start: float = 0.0) -> None:
@@ -114,7 +115,7 @@ class FormulaPotential(Potential):
         *self._pieces, self._rest = map(total, groups)
         self.has_rest = bool(groups[dim])
         self.moving_axes = [axis for axis, piece in enumerate(self._pieces) if "t" in piece.names]
-        self.moving_rest = "t" in self._rest.names
+        self.moving_rest, self.rest_formula = "t" in self._rest.names, self._rest
 
     @cached_property
     def terrain(self) -> Terrain:

@@ -10,6 +10,7 @@ from distnls._case.durations import parse_duration
 from distnls._errors import InputError
 from distnls._parallel.job import abort_on_uncaught_exception, check_launcher
 from distnls._parallel.team import Communicator, Team
+from distnls._parallel.threads import thread_count
 from distnls._physics.profile import Profile
 from distnls._planning.plan import make_plan
 from distnls._run.driver import Context, claimed, execute
@@ -53,12 +54,13 @@ def run(
     max_walltime: float | str | None = None,
     verify: bool = False,
     profile: bool = False,
+    threads: int | None = None,
 ) -> Run:
     """Evolve a case to its end, on every rank of `comm`. The keywords are the command's flags.
 
     Raises RunStopped, after writing a checkpoint, on a signal or at `max_walltime`.
     """
-    team, reporter = _join(comm)
+    team, reporter = _join(comm, threads)
     if folder is None and (resume or verify):
         raise InputError("resume and verify need a folder. Give one.")
     stopper = Stopper(None if max_walltime is None else parse_duration(max_walltime))
@@ -69,9 +71,11 @@ def run(
         return run_in_folder(_loaded(case, team), Path(folder), context, resume, overwrite, verify)
 
 
-def evolve(case: CaseLike, comm: Communicator | None = None) -> Iterator[State]:
+def evolve(
+    case: CaseLike, comm: Communicator | None = None, *, threads: int | None = None
+) -> Iterator[State]:
     """Yield one state for each sample, from the start. Every rank of `comm` must run the loop."""
-    team, reporter = _join(comm)
+    team, reporter = _join(comm, threads)
     plan = make_plan(_loaded(case, team), team)
     with Simulation(plan, team, reporter, Stopwatch()) as simulation:
         yield from states(simulation)
@@ -86,11 +90,13 @@ def run_in_folder(
         return verified(result, case, folder, context) if verify else result
 
 
-def _join(comm: Communicator | None) -> tuple[Team, Reporter]:
+def _join(comm: Communicator | None, threads: int | None = 1) -> tuple[Team, Reporter]:
     if comm is None:
         check_launcher()
     abort_on_uncaught_exception()
     team = Team(comm)
+    with team.agreed():
+        team.threads = thread_count(threads)
     return team, LogReporter() if team.is_root else Reporter()
 
 

@@ -20,7 +20,7 @@ from distnls._storage.fields import parallel_hdf5
 from distnls._storage.reader import Diagnostics
 from distnls._version import FORMAT_VERSION, VERSION
 
-_STEP_PARTS = ("ffts", "kernels", "potential", "copies", "transposes")
+_STEP_PARTS = ("sweeps", "ffts", "kernels", "potential", "copies", "transposes")
 
 
 @cache
@@ -63,6 +63,7 @@ def summarise(
         "warnings": list(watch.warnings.values()),
         "advice": list(watch.advice.values()),
         "ranks": simulation.team.size,
+        "threads": simulation.team.threads,
         "process_grid": list(simulation.grid.process_grid),
         "parallel_hdf5": parallel_hdf5(),
         "versions": versions(),
@@ -82,7 +83,7 @@ def summarise(
         summary["component_mass"] = diagnostics.component_mass[-1].tolist()
     if case.time.start:
         summary["start"] = case.time.start
-    if "ffts" in seconds:
+    if "ffts" in seconds or "sweeps" in seconds:
         parts = {name: seconds.get(name, 0.0) for name in (*_STEP_PARTS, "diagnostics", "io")}
         summary["profile"] = parts | {"other": seconds["wall"] - sum(parts.values())}
     return summary

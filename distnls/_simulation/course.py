@@ -1,6 +1,7 @@
 """What lies ahead of a run on one mesh: the potential's features, and the stretches of time."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from distnls._mesh import Mesh
 from distnls._planning.plan import Plan
 from distnls._planning.resources import accuracy
 from distnls._simulation.schedule import Schedule
-from distnls._solvers.marching import Way
+from distnls._solvers.marching import LEG_STAGES, Way
+from distnls._solvers.schemes import SCHEMES, Scheme
 
 _STEPS_NEAR_COLLAPSE = 16
 # Of a pulse's scale. A fixed step has no control that would shorten it further.
 _ADAPTIVE_SHARE, _FIXED_SHARE = 1 / 2, 1 / 32
 _NEGLIGIBLE = 0.03  # of the accuracy: the phase that all the features left out could add up to
+_LONE_LEGS = 4  # times as long: what a lone soliton sheds leaves it slowly and steadily
 _STAGGER = 0.381966
 _RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
 
@@ -67,6 +70,23 @@ class Course:
         core = solitons.epsilon * solitons.profiles[0].reach(0.01) if solitons else math.inf
         return not self.timeline.eventful and not np.any(self._narrowest < core)
 
+    @cached_property
+    def _is_lone_soliton(self) -> bool:
+        return self.calm and len(self._plan.case.soliton) == 1
+
+    @property
+    def trusted_order(self) -> int:
+        """|φ|^2p is not smooth where φ = 0, which a lone soliton is nowhere."""
+        if self._is_lone_soliton:
+            return 5
+        return 4 if self._plan.equation.nonlinearity.analytic else 3
+
+    def schemes(self, tolerance: float) -> list[Scheme]:
+        """To choose from. Unless the run is calm, a part where order 2 is dear lies ahead."""
+        family = "rkn" if self._plan.case.suits_nystrom else "blanes-moan"
+        names = [f"{family}-4", f"{family}-6"] + ["strang"] * (self.calm or tolerance >= 1e-3)
+        return [SCHEMES[name] for name in names]
+
     def way(self, t: float, found: Survey, can_collapse: bool, loss_rate: float) -> Way:
         """A step may not be longer than 1/`loss_rate`."""
         time, stretch = self._plan.case.time, self.timeline.stretch(t)
@@ -83,7 +103,13 @@ class Course:
             self._blunt_step,
             _STEPS_NEAR_COLLAPSE if can_collapse else math.inf,
             min(self._crossing_time(found), passage),
+            LEG_STAGES * (_LONE_LEGS if self._is_lone_soliton else 1),
         )
+
+    def is_due_a_look(self, way: Way, times: tuple[float, float]) -> bool:
+        """Whether a feature could have come and gone, were the grid not judged after this leg."""
+        before, now = (t // _on_ladder(way.most_time / 2) for t in times)
+        return self.timeline.eventful or now > before
 
     def landing(self, t: float) -> float:
         """The next time on which a step must end."""

@@ -30,7 +30,7 @@ from distnls._simulation.sampler import Row, sample
 from distnls._simulation.schedule import Schedule
 from distnls._simulation.watch import Watch
 from distnls._simulation.workspace import Workspace
-from distnls._solvers.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
+from distnls._solvers.adaptive import AdaptiveMarcher, Goal, cheapest_start
 from distnls._solvers.marching import Clock, Marcher, Way
 from distnls._solvers.schemes import SCHEMES
 from distnls._stopwatch import Stopwatch
@@ -132,7 +132,10 @@ class Simulation:
                 self._follow_the_mass(found)
                 times = before.t, self.clock.t
                 whole = self.marcher.is_due_a_look() or self.finished
-                shortfall = self.space.shortfall(self.guards.watch, self.field, found, times, whole)
+                looks = whole or self.space.course.is_due_a_look(way, times)
+                shortfall = self.space.shortfall(
+                    self.guards.watch, self.field, found, times, whole, looks
+                )
             larger = self._larger_mesh(found, shortfall)
             if larger is None:
                 break
@@ -217,14 +220,14 @@ class Simulation:
         if self.case.time.tolerance:
             fields.append(self.grid.new_field(len(field)))
             np.copyto(fields[1], field)
+        clock = Clock(step=self.case.time.step or 0.0)
         if self.case.time.method is None:
             way = self.space.way(0.0, field, self._survey, self.guards.can_collapse)
+            schemes = self.space.course.schemes(self.guards.tolerance or 0)
             with self.stopwatch.section("stepping"):
-                scheme = cheapest_scheme(
-                    self.space.splitting, fields, self._goal(), way, self.space.course.calm
-                )
+                scheme, _ = cheapest_start(self.space.splitting, fields, self._goal(), way, schemes)
             self.case = changed(self.case, {"time.method": scheme.name})
-        self._march(Clock(step=self.case.time.step or 0.0), fields)
+        self._march(clock, fields)
 
     def _start_again(self) -> None:
         self.reporter.note("The steps so far were aliased, so the run starts again on this grid.")
@@ -279,7 +282,12 @@ class Simulation:
     def _goal(self) -> Goal:
         norm, start = math.sqrt(self.guards.watch.reference), self.case.time.start
         return Goal(
-            self.guards.tolerance or 0, self.plan.duration, self.schedule.interval, norm, start
+            self.guards.tolerance or 0,
+            self.plan.duration,
+            self.schedule.interval,
+            norm,
+            start,
+            self.space.course.trusted_order,
         )
 
     def _march(self, clock: Clock, fields: list[Complex]) -> None:

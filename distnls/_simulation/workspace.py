@@ -9,6 +9,7 @@ from distnls._arrays import Complex, Flags
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.observables import Observer
 from distnls._diagnostics.survey import Survey
+from distnls._features.switches import SAME_TIME
 from distnls._formulas.terrain import Landscape
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
@@ -43,13 +44,13 @@ class Workspace:
         self.grid = Grid(team, mesh, stopwatch)
         try:
             self.fourier = fourier = Fourier(self.grid)
-            pointwise = Pointwise(
-                fourier, plan.equation, plan.frame, damping_rates(plan.case, mesh)
-            )
+            with self.grid.team.agreed():
+                damping = damping_rates(plan.case, mesh)
+                pointwise = Pointwise(self.grid, plan.equation, plan.frame, damping)
+            self.splitting = Splitting(fourier, pointwise, margin=2 * SAME_TIME * plan.duration)
         except BaseException:
             self.grid.close()
             raise
-        self.splitting = Splitting(fourier, plan.equation.kinetic, pointwise)
         self.balances = pointwise.meters  # whether the energy changes by metered work alone
 
     def look_ahead(self, watch: Watch, before: "Workspace | None" = None) -> None:
@@ -80,13 +81,21 @@ class Workspace:
         return self.course.way(t, found, can_collapse, rate)
 
     def shortfall(
-        self, watch: Watch, field: Complex, found: Survey, times: Span, nonlinear: bool = True
+        self,
+        watch: Watch,
+        field: Complex,
+        found: Survey,
+        times: Span,
+        nonlinear: bool = True,
+        linear: bool = True,
     ) -> Shortfall:
         """Of a field at the later time, in the potential between the two."""
         origin = self._plan.frame.placement(times[1]).origin
         level = max(accuracy(self._plan.case), watch.attainable)
         horizon = self.horizon(watch, times[0])
-        return self.resolution.measure(field, found, origin, times, horizon, level, nonlinear)
+        return self.resolution.measure(
+            field, found, origin, times, horizon, level, nonlinear, linear
+        )
 
     def horizon(self, watch: Watch, t: float, most: float = math.inf) -> float:
         """How long a defect in the potential at t is taken to act.

@@ -14,11 +14,12 @@ from distnls._arrays import Complex
 from distnls._errors import NumericalError
 from distnls._features.switches import SAME_TIME
 from distnls._solvers.marching import Clock, Marcher, Way, steps_across
-from distnls._solvers.schemes import SCHEMES, Scheme
+from distnls._solvers.schemes import Scheme
 from distnls._solvers.splitting import Splitting, resonant_step
 
 _AIM = 0.5  # of the tolerance
 _STEPS_BETWEEN_PROBES = 48
+_WORTH_PROBING = 80  # steps in the whole run
 _ROUND_OFF = 2e-14  # a smaller difference between two fields says nothing about the step
 _MOST_CORRECTION = 30.0  # of the probes' aim, either way
 _RUNGS_PER_OCTAVE = 4  # steps lie on a ladder, so that round-off does not change them
@@ -31,6 +32,7 @@ class Goal:
     interval: float  # between outputs
     norm: float  # of φ, with what an absorbing layer has taken
     start: float  # the time at which the clock shows 0
+    trusted_order: int  # the most that the field's smoothness lets a scheme attain
 
 
 class AdaptiveMarcher(Marcher):
@@ -41,8 +43,7 @@ class AdaptiveMarcher(Marcher):
     ) -> None:
         super().__init__(splitting, scheme, clock, fields, undoable=True)
         self.goal = goal
-        # Richardson's divisor. |φ|^2p is not smooth at 0, so an order above 3 is not trusted.
-        self._divisor = 2 ** min(scheme.order, 3) - 1
+        self._divisor = 2 ** min(scheme.order, goal.trusted_order) - 1  # Richardson's
         self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
         self._resonant = resonant_step(splitting.grid.mesh, splitting.kinetic)
         if scheme.order == 2:  # the higher orders' resonances are too weak to grow
@@ -57,7 +58,9 @@ class AdaptiveMarcher(Marcher):
             start = self.clock
             self._remember()
             step, count = self._walk(way, multiple=2)
-            self.splitting.advance(self.fields[1], self.scheme, start.t, 2 * step, count // 2)
+            self.splitting.advance(
+                self.fields[1], self.scheme, start.t, np.full(count // 2, 2 * step)
+            )
             richardson, excess = self._difference(*self.fields) / self._divisor, start.excess
             if (
                 step > way.blunt_step
@@ -72,13 +75,13 @@ class AdaptiveMarcher(Marcher):
         local_errors = start.local_errors + self._rate_at(step) * step * count
         self.clock = replace(self.clock, error=error, excess=excess, local_errors=local_errors)
 
-    def settle_step(self, way: Way) -> None:
+    def settle_step(self, way: Way, guess: float = 0.0) -> None:
         """Probe until the step suits the tolerance. Only a stretch's first may grow by much."""
         clock, goal = self.clock, self.goal
         settled = 0.0 if self._enters(way) else clock.step
         remaining = way.stretch.end - clock.t
         ceiling = min(self._longest, way.longest_step, 2 * settled or math.inf, remaining / 2)
-        step = min(clock.step or self._resonant, ceiling)
+        step = min(clock.step or guess or self._resonant, ceiling)
         floor = 0.01 * goal.tolerance  # of the errors that are worth learning from
         correction = (clock.local_errors + floor) / (clock.error + floor)
         correction = min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
@@ -123,7 +126,9 @@ class AdaptiveMarcher(Marcher):
     def _probe(self, step: float) -> float:
         for count, spare in enumerate(self.spares, start=1):
             np.copyto(spare, self.fields[0])
-            self.splitting.advance(spare, self.scheme, self.clock.t, 2 * step / count, count)
+            self.splitting.advance(
+                spare, self.scheme, self.clock.t, np.full(count, 2 * step / count)
+            )
         return self._difference(*self.spares)
 
     def _difference(self, first: Complex, second: Complex) -> float:
@@ -134,18 +139,22 @@ class AdaptiveMarcher(Marcher):
         return grid.distance(first, second) / norm
 
 
-def cheapest_scheme(
-    splitting: Splitting, fields: list[Complex], goal: Goal, way: Way, calm: bool
-) -> Scheme:
-    """The scheme that probes of the initial data say needs the fewest stages.
+def cheapest_start(
+    splitting: Splitting, fields: list[Complex], goal: Goal, way: Way, schemes: list[Scheme]
+) -> tuple[Scheme, Clock]:
+    """Of the `schemes`, the one that probes of the initial data say needs the fewest stages.
 
-    Unless the run is `calm`, the hard part is yet to come, where order 2 would be dear.
+    Each after the first is probed only if it could be cheaper, by more than its probes cost.
     """
-
-    def stages(scheme: Scheme) -> int:
+    best, least = (schemes[0], Clock()), math.inf
+    for scheme in schemes:
+        whole_run = least * goal.end / goal.interval
+        if least <= 2 * scheme.stages or whole_run < _WORTH_PROBING * scheme.stages:
+            continue
+        guess = best[1].step * scheme.stages / best[0].stages  # it must do better than this
         marcher = AdaptiveMarcher(splitting, scheme, Clock(), fields, goal)
-        marcher.settle_step(way)
-        return scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)
-
-    least_order = 2 if calm or goal.tolerance >= 1e-3 else 4
-    return min((s for s in SCHEMES.values() if s.order >= least_order), key=stages)
+        marcher.settle_step(way, guess)
+        stages = 2 * scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)
+        if stages < least:
+            best, least = (scheme, marcher.clock), stages
+    return best

@@ -14,7 +14,7 @@ from distnls._solvers.schemes import Scheme
 from distnls._solvers.splitting import Splitting
 
 # Enough to hide a leg's overhead. With more, the field could leave the grid and return unseen.
-_LEG_STAGES = 100
+LEG_STAGES = 100
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ class Way:
     blunt_step: float = math.inf  # a longer one is far from its order, on a narrow feature
     most_steps: float = math.inf
     most_time: float = math.inf
+    most_stages: int = LEG_STAGES
 
 
 def steps_across(duration: float, step: float) -> int:
@@ -74,7 +75,7 @@ class Marcher:
     def is_due_a_look(self) -> bool:
         """Whether the last leg has passed a multiple of the stages that the longest leg has."""
         before, now = (
-            c.steps * self.scheme.stages // _LEG_STAGES for c in (self._before, self.clock)
+            c.steps * self.scheme.stages // LEG_STAGES for c in (self._before, self.clock)
         )
         return now > before
 
@@ -98,11 +99,14 @@ class Marcher:
         needed = multiple * steps_across(target - clock.t, multiple * longest)
         step = (target - clock.t) / needed
         allowed = min(
-            needed, _LEG_STAGES // self.scheme.stages, way.most_steps, way.most_time / step + 1e-6
+            needed,
+            way.most_stages // self.scheme.stages,
+            way.most_steps,
+            way.most_time / step + 1e-6,
         )
         count = multiple * max(1, int(allowed / multiple))
         tally = self.splitting.advance(
-            self.fields[0], self.scheme, clock.t, step, count, metered=True
+            self.fields[0], self.scheme, clock.t, np.full(count, step), metered=True
         )
         self.clock = replace(
             clock,

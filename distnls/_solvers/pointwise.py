@@ -1,152 +1,164 @@
-"""The pointwise stage of a splitting scheme: the flow of all terms but the kinetic one."""
+"""The pointwise stage on one grid: its program, and what that is fed at each stage.
 
+The work, ∫∫ ∂tV |ψ|² and its kin, is summed at the scheme's own stages, so it has the scheme's
+order. That on a moving frame's orbit is left out: the orbit has it, and no step is set by it.
+"""
+
+import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
-from distnls._errors import FAILURES
-from distnls._kernels.lines import damp
-from distnls._kernels.rotation import rotate
-from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._arrays import AXIS_NAMES, Real, open_mesh, slabs
+from distnls._formulas.functions import variables_at
+from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import Sweep
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
+from distnls._physics.potential import Potential
 from distnls._physics.terms.absorber import damping_factors
 from distnls._physics.terms.power_law import PowerLaw
 from distnls._solvers.schemes import Scheme
-from distnls._solvers.stage_program import Rotation, StagedProgram, can_meter
-from distnls._solvers.staged_potential import Heights, StagedPotential
+from distnls._solvers.stage_program import DURATIONS, Row, can_meter, program_of
 from distnls._solvers.stages import Stages
 
-BlockUpdate = Callable[[slice, Complex], None]
+_BATCH_POINTS = 2**16  # on an axis, over the stages for which what moves is evaluated at once
 
 
-class Tally(NamedTuple):
-    absorbed: float  # of ∫|ψ|², by the absorbing layer
-    lost: float  # by the loss
-    work: float  # through the terms' change in time, if it was metered
+class Batch(NamedTuple):
+    """The inputs of the stages from `first` on. Rows that never change have one stage only."""
+
+    stages: Stages
+    first: int
+    metered: bool
+    origins: Real  # (stages, N) of the frame
+    rows: Real  # (stages, rows, N, points) the part along each axis
+    scalars: Real  # (stages, scalars)
 
 
 class Pointwise:
-    """Call `begin`, then `stage` for each stage in order, then `finish`.
-
-    A power law by itself has a kernel of its own, which is compiled once and for all.
-    """
+    """Nothing here is collective, and a user's function may fail in any of it."""
 
     def __init__(
-        self, fourier: Fourier, equation: Equation, frame: Frame, damping: list[Real] | None = None
+        self, grid: Grid, equation: Equation, frame: Frame, damping: list[Real] | None
     ) -> None:
-        self._grid = grid = fourier.grid
-        self._equation, self._damping = equation, damping
-        self._rotate = grid.stopwatch.timed("kernels", rotate)
-        law, distinct = equation.nonlinearity, equation.distinct_potentials
-        plain = isinstance(law, PowerLaw) and equation.terms in ([], [law])
-        self._law = law if isinstance(law, PowerLaw) and plain else None
-        self.changes_mass = equation.loss is not None
-        self._owners = [distinct.index(potential) for potential in equation.potentials]
-        self._failure: BaseException | None = None
-        with grid.team.agreed():
-            self.meters = damping is None and can_meter(equation)
-            self._potentials = [
-                StagedPotential(fourier, frame, potential) for potential in distinct
-            ]
-            self._general = None if plain else StagedProgram(grid, equation, frame)
+        self._grid, self._frame, self._damping = grid, frame, damping
+        self._axes = [grid.mesh.coordinates(axis) for axis in range(grid.dim)]
+        self.equation, self.meters = equation, damping is None and can_meter(equation)
+        self.program, self._rows = program_of(equation, frame.moves, damping is not None)
+        law = equation.nonlinearity
+        self._power = law.p if isinstance(law, PowerLaw) and equation.terms in ([], [law]) else None
+        self._absorbing = functools.lru_cache(maxsize=48)(self._absorbing_factors)
+        self.batch_size = max(1, _BATCH_POINTS // max(grid.mesh.points))
+        self.tables_move = any(
+            row.tabled
+            and isinstance(row.source, Potential)
+            and (frame.moves or row.source.moving_rest)
+            for row in self._rows
+        )
+        self._rows_move = (
+            frame.moves
+            or damping is not None
+            or any(potential.time_dependent for potential in equation.potentials)
+            or any(len(factor.names) > 1 for _, factor in self.program.factors)
+        )
+        self._static_rows: Real | None = None
+        for potential in equation.distinct_potentials:
+            frame.pieces(potential, self._axes, np.zeros(1), frame.origins(np.zeros(1)))
+        self.require_finite_rests(np.zeros(1))
 
     def stable_step(self, scheme: Scheme) -> float:
         """The longest step whose backward stages amplify the absorbing layer by at most e."""
-        backward = -np.min(scheme.rotation if self._law else scheme.halves)
-        if self._damping is None or backward < 0:
+        if self._damping is None or min(scheme.rotation) > 0:
             return math.inf
+        backward = -np.min(scheme.rotation if self._power else scheme.halves)
         return float(1 / (backward * sum(rate.max() for rate in self._damping)))
 
-    def begin(self, stages: Stages, metered: bool) -> None:
-        self._stages, self._absorbed, self._work = stages, 0.0, 0.0
-        self._metered = metered and self.meters and self._equation.time_dependent
-        for potential in self._potentials:
-            potential.begin(stages, self._metered)
-        if self._general:
-            self._general.begin(stages)
+    def require_finite_rests(self, times: Real) -> None:
+        """Compiled code gives NaN without a word, so NumPy names the place."""
+        for t, origin in zip(times, self._frame.origins(times), strict=True):
+            first, *others = [x + q for x, q in zip(self._grid.axes, origin, strict=True)]
+            for potential in self.equation.distinct_potentials:
+                for rows in slabs(self._grid.shape) if potential.has_rest else ():
+                    potential.rest(open_mesh([first[rows], *others]), t)
 
-    def stage(self, sweep: Sweep, index: int) -> BlockUpdate:
-        """The function that takes each block of `sweep` through stage `index`."""
-        whole, before, after = self._stages.durations[index].tolist()
-        try:
-            heights = [potential.stage(sweep, index) for potential in self._potentials]
-            if self._general:
-                rotation = self._general.stage(sweep, index, heights)
-            else:
-                rotation = self._power_rotation(heights[0], whole)
-        except FAILURES as error:
-            self._failure = self._failure or error
-            return lambda _lines, _block: None
-        if self._metered:
-            halves = (before, after) if self._equation.coupling else (whole, 0.0)
-            rotation = self._with_work(rotation, heights, *halves)
-        if self._damping:
-            rotation = self._damped(rotation, sweep, before, after)
-
-        def update(lines: slice, block: Complex) -> None:
-            try:
-                rotation(lines, block, [potential.rest(lines) for potential in heights])
-            except FAILURES as error:
-                self._failure = self._failure or error
-
-        return update
-
-    def finish(self) -> Tally:
-        """The failure of a user's function waits until here, so that no rank hangs."""
-        failure, self._failure = self._failure, None
-        lost, work = self._general.program.take_sums() if self._general else (0.0, 0.0)
-        with self._grid.team.agreed():
-            if failure is not None:
-                raise failure
-        if not (self._damping or self._metered or self.changes_mass):
-            return Tally(0.0, 0.0, 0.0)
-        sums = self._grid.team.sum(
-            [self._absorbed, lost, self._work + work if self._metered else 0]
+    def batch(self, stages: Stages, first: int, metered: bool) -> Batch:
+        chosen = slice(first, first + self.batch_size)
+        times, nudged, durations = (
+            stages.times[chosen],
+            stages.nudged[chosen],
+            stages.durations[chosen],
         )
-        return Tally(*(sums * self._grid.mesh.cell).tolist())
+        origins = self._frame.origins(times)
+        point: list[Any] = self._axes
+        if self._frame.moves:
+            point = [x + q[:, None] for x, q in zip(self._axes, origins.T, strict=True)]
+        at = variables_at(point, times[:, None]) | {"nudged": nudged[:, None]}
+        at |= dict(zip(DURATIONS, durations.T[..., None], strict=True))
+        with np.errstate(all="ignore"):
+            scalars = np.hstack([scalar(at) for scalar in self.program.scalars])
+            rows = self._static_rows
+            if rows is None:
+                rows = self.blank_rows(len(times) if self._rows_move else 1)
+                for k, row in enumerate(self._rows):
+                    for axis, values in self._parts_of(row, at, origins, metered).items():
+                        rows[:, k, axis, : len(self._axes[axis])] = values[: len(rows)]
+                for k, (axis, factor) in enumerate(self.program.factors, start=len(self._rows)):
+                    rows[:, k, axis, : len(self._axes[axis])] = factor(at)
+        self._static_rows = None if self._rows_move else rows
+        return Batch(stages, first, metered, origins, rows, scalars)
 
-    def _power_rotation(self, potential: Heights, duration: float) -> Rotation:
-        assert self._law is not None
-        law = self._law.g, self._law.p, -duration / self._equation.epsilon
-        along, across = potential.along, potential.across
-        return lambda lines, block, rests: self._rotate(
-            block[0], along, across[lines], rests[0], *law
+    def blank_rows(self, stages: int) -> Real:
+        return np.zeros(
+            (stages, len(self.program.loop.rows), self._grid.dim, max(self._grid.mesh.points))
         )
 
-    def _with_work(
-        self, rotation: Rotation, heights: list[Heights], before: float, after: float
-    ) -> Rotation:
-        def metered(lines: slice, block: Complex, rests: list[Real]) -> None:
-            powers = [
-                h.meter and h.meter(lines, rest) for h, rest in zip(heights, rests, strict=True)
-            ]
+    def tables(
+        self, sweep: Sweep, lines: slice, batch: Batch | None = None, stage: int = 0
+    ) -> Real:
+        """The tabled rows' parts that are no sum over the axes, at one stage or at the start."""
+        t, nudged = (batch.stages.times[stage], batch.stages.nudged[stage]) if batch else (0.0, 0.0)
+        origin = batch.origins[stage - batch.first] if batch else np.zeros(self._grid.dim)
+        placed = zip(self._axes, self._grid.regions[sweep.axis], origin, strict=True)
+        point = sweep.coordinates(lines, [x[part] + q for x, part, q in placed])
+        tables = np.zeros((self.program.loop.tabled, lines.stop - lines.start, sweep.n))
+        heights = {}
+        for table, (kind, potential, _) in zip(tables, self._rows, strict=False):
+            assert isinstance(potential, Potential)
+            if kind == "height":
+                table[:] = heights[potential] = potential.rest(point, t)
+            elif batch and batch.metered:
+                table[:] = (potential.rest(point, nudged) - heights[potential]) / (nudged - t)
+        return tables
 
-            def power() -> float:
-                return sum(
-                    own(part)
-                    for k, part in zip(self._owners, block, strict=True)
-                    if (own := powers[k])
+    def _parts_of(
+        self, row: Row, at: dict[str, Any], origins: Real, metered: bool
+    ) -> dict[int, Any]:
+        """By axis, with a row for each stage."""
+        source, t, nudged = row.source, at["t"], at["nudged"]
+        if isinstance(source, int):
+            halves = zip(at["before"][:, 0], at["after"][:, 0], strict=True)
+            return {
+                source: np.array(
+                    [self._absorbing(*pair)[row.kind == "after"][source] for pair in halves]
                 )
+            }
+        if row.kind == "height":
+            moves = self._frame.moves or source.time_dependent
+            return dict(
+                enumerate(
+                    self._frame.pieces(source, self._axes, t[: len(t) if moves else 1, 0], origins)
+                )
+            )
+        if not metered:
+            return {}
+        now, then = (self._frame.ground_level(origins, time[:, 0]) for time in (t, nudged))
+        changes = {0: (now - then)[:, None]}
+        for axis in source.moving_axes:
+            now, then = (source.piece(axis, at[AXIS_NAMES[axis]], time) for time in (t, nudged))
+            changes[axis] = changes.get(axis, 0) + (then - now)
+        return {axis: change / (nudged - t) for axis, change in changes.items()}
 
-            self._work += before * power()
-            rotation(lines, block, rests)
-            if after:
-                self._work += after * power()
-
-        return metered
-
-    def _damped(self, rotation: Rotation, sweep: Sweep, before: float, after: float) -> Rotation:
-        assert self._damping is not None
-        factors = damping_factors(self._damping, before, after, self._law.p if self._law else None)
-        first, second = ((f[sweep.axis], sweep.across(f, np.multiply)) for f in factors)
-
-        def damped(lines: slice, block: Complex, rests: list[Real]) -> None:
-            self._absorbed += sum(damp(part, first[0], first[1][lines]) for part in block)
-            rotation(lines, block, rests)
-            self._absorbed += sum(damp(part, second[0], second[1][lines]) for part in block)
-
-        return damped
+    def _absorbing_factors(self, before: float, after: float) -> tuple[list[Real], list[Real]]:
+        return damping_factors(self._damping or [], before, after, self._power)

@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """One step is K(a₀) R(b₀) K(a₁) … R(bₛ₋₁) K(aₛ): kinetic weights a, rotation weights b."""
+    """One step is K(a₀) R(b₀) K(a₁) … R(bₛ₋₁) K(aₛ): kinetic weights a, rotation weights b.
+
+    If a₀ is 0, neighbouring steps share a rotation. Those schemes are Runge–Kutta–Nyström's, which
+    keep their order only where the pointwise part is a real potential of the densities.
+    """
 
     name: str
     order: int
@@ -15,7 +20,11 @@ class Scheme:
 
     @property
     def stages(self) -> int:
-        return len(self.rotation)
+        return len(self.rotation) - self.is_nystrom
+
+    @property
+    def is_nystrom(self) -> bool:
+        return self.kinetic[0] == 0
 
     @cached_property
     def halves(self) -> list[tuple[float, float]]:
@@ -36,7 +45,14 @@ def _palindromic(name: str, order: int, a: tuple[float, ...], b: tuple[float, ..
     return Scheme(name, order, (*a, 1 - 2 * sum(a), *a[::-1]), (*b, *b[::-1]))
 
 
-# The last two are from S. Blanes and P. C. Moan, J. Comput. Appl. Math. 142 (2002) 313–330.
+def _nystrom(name: str, order: int, leading: tuple[float, ...]) -> Scheme:
+    """From the weights α of a first-order step and its reverse in turn, but for the last."""
+    half = (*leading, 0.5 - sum(leading))
+    sums = [first + second for first, second in pairwise((0, *half, *half[::-1], 0))]
+    return Scheme(name, order, (0.0, *sums[1::2], 0.0), tuple(sums[::2]))
+
+
+# All but Strang's are from S. Blanes and P. C. Moan, J. Comput. Appl. Math. 142 (2002) 313–330.
 SCHEMES = {
     scheme.name: scheme
     for scheme in (
@@ -58,6 +74,33 @@ SCHEMES = {
                 0.541960678450780,
             ),
             (0.148816447901042, -0.132385865767784, 0.067307604692185, 0.432666402578175),
+        ),
+        _nystrom(
+            "rkn-4",
+            4,
+            (
+                0.082984406417405,
+                0.162314550766866,
+                0.233995250731502,
+                0.370877414979578,
+                -0.409933719901926,
+            ),
+        ),
+        _nystrom(
+            "rkn-6",
+            6,
+            (
+                0.041464998518262,
+                0.081764777428009,
+                0.116363894490058,
+                0.174189903309500,
+                -0.214196095413653,
+                0.087146882788236,
+                -0.011892898486655,
+                -0.234438862575420,
+                0.222927475154732,
+                0.134281397641196,
+            ),
         ),
     )
 }

@@ -2,24 +2,34 @@
 
 The kinetic propagator is a product of commuting 1-D factors, and the rotation is pointwise. So
 a sweep along one axis can finish a kinetic stage, rotate, and begin the next kinetic stage, all
-while a block of lines is in cache. The sweeps go back and forth over the axes, and a stage
-costs N − 1 transposes.
+while some lines are in cache. The sweeps go back and forth over the axes, and a stage costs
+N − 1 transposes.
 """
 
-import itertools
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from distnls._arrays import Complex
+from distnls._arrays import Complex, Real
+from distnls._errors import FAILURES
+from distnls._kernels.programs import run_program
+from distnls._kernels.tiles import AFTER, AXIS, BEFORE, STAGE, run_sweeps
 from distnls._mesh import Mesh
-from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._parallel.sweeps import Fourier
 from distnls._physics.terms.kinetic import Kinetic
-from distnls._solvers.pointwise import BlockUpdate, Pointwise, Tally
+from distnls._solvers.block_sweeps import BlockSweeps
+from distnls._solvers.pointwise import Batch, Pointwise
 from distnls._solvers.schemes import Scheme
-from distnls._solvers.stages import Stages
+from distnls._solvers.stages import Stages, sweeps_for
+from distnls._solvers.tile_sweeps import TileSweeps, suit_tiles
 
-_CACHED_FACTORS = 48
+
+class Tally(NamedTuple):
+    absorbed: float  # of ∫|ψ|², by the absorbing layer
+    lost: float  # by the loss
+    work: float  # through the terms' change in time, if it was metered
 
 
 def resonant_step(mesh: Mesh, kinetic: Kinetic) -> float:
@@ -28,71 +38,71 @@ def resonant_step(mesh: Mesh, kinetic: Kinetic) -> float:
 
 
 class Splitting:
-    """Advances fields on one grid, with any scheme and any step."""
+    """Advances fields on one grid, with any scheme and any steps. Every method is collective.
 
-    def __init__(self, fourier: Fourier, kinetic: Kinetic, pointwise: Pointwise) -> None:
-        self.grid, self.kinetic = fourier.grid, kinetic
-        self._sweeps, self._pointwise = fourier.sweeps, pointwise
-        self.stable_step, self.changes_mass = pointwise.stable_step, pointwise.changes_mass
-        self._factors: dict[tuple[int, float], list[Complex]] = {}
-        home = self.grid.home
-        self._round_trip = [*range(home, 0, -1), *range(home)] or [0]
+    Stages keep `margin` away from a leg's ends, where the terms may switch.
+    """
+
+    def __init__(self, fourier: Fourier, pointwise: Pointwise, margin: float) -> None:
+        self.grid, self.kinetic = fourier.grid, pointwise.equation.kinetic
+        self.stable_step, self.changes_mass = pointwise.stable_step, bool(pointwise.equation.loss)
+        self._pointwise, self._margin = pointwise, margin
+        self._batch = self.grid.stopwatch.timed("potential", pointwise.batch)
+        self._factors = functools.lru_cache(maxsize=3)(self._kinetic_factors)
+        # A function may be traced on some ranks only, and all must make the same sweeps.
+        tiled = not self.grid.team.max(not suit_tiles(self.grid.mesh.points, pointwise))
+        self.grid.load_kernels(run_sweeps if tiled else run_program)
+        with self.grid.team.agreed():
+            self.sweeps = (TileSweeps if tiled else BlockSweeps)(fourier, pointwise)
 
     def advance(
-        self,
-        field: Complex,
-        scheme: Scheme,
-        t: float,
-        step: float,
-        count: int,
-        metered: bool = False,
+        self, field: Complex, scheme: Scheme, t: float, steps: Real, metered: bool = False
     ) -> Tally:
-        """Take `count` steps from time t, in place. If `metered`, sum the work."""
-        first, *middle, last = scheme.kinetic
-        kinetic = [first, *([*middle, last + first] * count)]  # neighbouring steps share a stage
-        kinetic[-1] = last
-        self._pointwise.begin(Stages(scheme, t, step, count), metered)
+        """Take the `steps` from time t, in place. If `metered`, sum the work."""
+        stages, pointwise, here = (
+            Stages(scheme, t, steps, self._margin),
+            self._pointwise,
+            self.grid.home,
+        )
+        durations, numbers = np.unique(stages.kinetic, return_inverse=True)
+        factors = self._factors(tuple(durations))
+        sweeps = sweeps_for(self.grid.dim, len(stages), not scheme.is_nystrom).copy()
+        sweeps[:, [BEFORE, AFTER]] = np.append(numbers, -1)[sweeps[:, [BEFORE, AFTER]]]
+        firsts = range(0, len(stages), pointwise.batch_size)
+        cuts = np.flatnonzero(sweeps[:, STAGE] >= 0)[firsts[1:]]
+        for first, part in zip(firsts, np.split(sweeps, cuts), strict=True):
+            self.sweeps.run(field, here, part, factors, self._inputs(stages, first, metered))
+            here = int(part[-1, AXIS])
+        *sums, moving_potential = self.sweeps.take_sums()
+        failure, self.sweeps.failure = self.sweeps.failure, None
+        with self.grid.team.agreed():  # a failure waits until here, so that no rank hangs
+            if failure is not None:
+                raise failure
+        if pointwise.program.loop.sums[-1].names and self.grid.team.max(
+            not math.isfinite(moving_potential)
+        ):
+            with self.grid.team.agreed():
+                pointwise.require_finite_rests(stages.times)
+        if not any(term.names for term in pointwise.program.loop.sums[:-1]):
+            return Tally(0.0, 0.0, 0.0)
+        absorbed, lost, work = (self.grid.team.sum(sums) * self.grid.mesh.cell).tolist()
+        return Tally(absorbed, lost, work if metered else 0.0)
 
-        stage, stages, here = 0, scheme.stages * count, self.grid.home
-        owing = set(range(self.grid.dim))  # the axes that still lack their factor of this stage
-        for axis in itertools.cycle(self._round_trip):
-            self.grid.turn(field, here, axis)
-            here, sweep = axis, self._sweeps[axis]
-            before = self._factor(axis, step * kinetic[stage]) if axis in owing else None
-            owing.discard(axis)
-            update = after = None
-            if not owing and stage < stages:
-                update = self._pointwise.stage(sweep, stage)
-                stage += 1
-                after = self._factor(axis, step * kinetic[stage])
-                owing = set(range(self.grid.dim)) - {axis}
-            _fused_sweep(sweep, field, before, update, after)
-            if stage == stages and not owing and axis == self.grid.home:
-                break
-        return self._pointwise.finish()
+    def _inputs(self, stages: Stages, first: int, metered: bool) -> Batch:
+        try:
+            return self._batch(stages, first, metered)
+        except FAILURES as error:
+            self.sweeps.failure = self.sweeps.failure or error
+            blank = np.zeros((len(stages), len(self._pointwise.program.scalars)))
+            origins = np.zeros((len(stages), self.grid.dim))
+            return Batch(stages, first, False, origins, self._pointwise.blank_rows(1), blank)
 
-    def _factor(self, axis: int, duration: float) -> list[Complex]:
-        """The kinetic flow along one axis, with the 1/n of the inverse FFT."""
-        if (axis, duration) not in self._factors:
-            if len(self._factors) >= _CACHED_FACTORS:
-                self._factors.clear()
-            k = self.grid.mesh.wavenumbers(axis)
-            self._factors[axis, duration] = [f / len(k) for f in self.kinetic.flow(k, duration)]
-        return self._factors[axis, duration]
-
-
-def _fused_sweep(
-    sweep: Sweep,
-    field: Complex,
-    before: list[Complex] | None,
-    update: BlockUpdate | None,
-    after: list[Complex] | None,
-) -> None:
-    if before is None and update is None:
-        return
-    for lines, block in sweep.blocks(field):
-        if before is not None:
-            sweep.convolve(block, before)
-        if update is not None and after is not None:
-            update(lines, block)
-            sweep.convolve(block, after)
+    def _kinetic_factors(self, durations: tuple[float, ...]) -> Complex:
+        """By axis, duration and component, with the 1/n of the inverse FFT."""
+        mesh = self.grid.mesh
+        shape = mesh.dim, len(durations), len(self.kinetic.masses), max(mesh.points)
+        factors = np.zeros(shape, dtype=complex)
+        for axis, order in enumerate(self.sweeps.orders):
+            flows = self.kinetic.flow(mesh.wavenumbers(axis)[order], np.array(durations)[:, None])
+            factors[axis, ..., : len(order)] = np.stack(flows, axis=1) / len(order)
+        return factors

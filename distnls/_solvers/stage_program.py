@@ -4,28 +4,38 @@ The terms' flows act in turn for the stage's first half. Then each component is 
 is a real potential for it, and the flows act in reverse for the second half. See `Scheme.halves`.
 """
 
-from collections.abc import Callable
-from typing import Any
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Complex, Real
+from distnls._arrays import AXIS_NAMES
 from distnls._formulas.complex_parts import Pair, turn
-from distnls._formulas.formula import ZERO, Formula, total
-from distnls._formulas.functions import variables_at
-from distnls._formulas.program import Program
-from distnls._parallel.grid import Grid
-from distnls._parallel.sweeps import Sweep
+from distnls._formulas.elementary import add_all
+from distnls._formulas.formula import ONE, ZERO, Formula, in_order, total
+from distnls._formulas.program import Program, has_vector_code
 from distnls._physics.equation import Equation
-from distnls._physics.frame import Frame
-from distnls._physics.terms.local import Waves, with_densities
-from distnls._solvers.staged_potential import Heights
-from distnls._solvers.stages import Stages
+from distnls._physics.potential import Potential
+from distnls._physics.terms.local import Flow, Waves, with_densities
 
-Rotation = Callable[[slice, Complex, list[Real]], None]  # takes each potential's rest
+DURATIONS = "whole", "before", "after"
+_CHEAP = (add_all, np.multiply, np.negative)
+_MOST_STATIC_STEPS, _MOST_MOVING_STEPS = 40, 3000  # of a rest that is compiled
 
-_DURATIONS = "whole", "before", "after"
-_NO_RESTS = np.zeros((0, 0, 0))
+
+class Row(NamedTuple):
+    """An input that is a sum over the axes, and if `tabled`, has a part that is not."""
+
+    kind: str  # "height" or "power" of a potential; "before" or "after" for the absorbing layer
+    source: Potential | int  # or the layer's axis
+    tabled: bool = False
+
+
+class StageProgram(NamedTuple):
+    """Its sums are the mass absorbed, the mass lost, the work, and NaN if a potential is."""
+
+    program: Program
+    rows: list[Row]
 
 
 def _waves(components: int) -> Waves:
@@ -38,108 +48,95 @@ def can_meter(equation: Equation) -> bool:
     return equation.has_energy and None not in [t.driven_energy(waves) for t in equation.terms]
 
 
-def program_of(equation: Equation) -> Program:
-    """Its sums are the mass that is lost, and the work of the terms."""
-    whole, before, after = map(Formula, _DURATIONS)
-    waves = first = _waves(equation.components)
-    potentials = {v: Formula(f"V{k}") for k, v in enumerate(equation.distinct_potentials)}
-    flows = [(flow, term.removes_mass) for term in equation.terms for flow in term.flows()]
+def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula | None:
+    """None where a table serves better: a dear formula that stays, or one that cannot compile."""
+    rest, axes = potential.rest_formula, frozenset(AXIS_NAMES[:dim])
+    if not potential.has_rest:
+        return ZERO
+    if rest is None or not all(map(has_vector_code, in_order([rest]))):
+        return None
+    steps = [node for node in in_order([rest]) if len(node.names & axes) > 1]
+    if frame_moves or potential.moving_rest:
+        return rest if len(steps) <= _MOST_MOVING_STEPS else None
+    dear = [node.head for node in steps if node.head not in _CHEAP]
+    return rest if len(steps) <= _MOST_STATIC_STEPS and dear in ([], [np.exp]) else None
+
+
+def program_of(equation: Equation, frame_moves: bool, absorbs: bool) -> StageProgram:
+    meters = can_meter(equation) and not absorbs
+    rests = {v: _compiled_rest(v, equation.dim, frame_moves) for v in equation.distinct_potentials}
+    rows = [Row("height", v, rest is None) for v, rest in rests.items()]
+    rows += [
+        Row("power", v, rest is None and v.moving_rest)
+        for v, rest in rests.items()
+        if v.time_dependent and meters
+    ]
+    rows += [Row(half, axis) for half in DURATIONS[1:] for axis in range(equation.dim * absorbs)]
+    rows.sort(key=lambda row: not row.tabled)
+    given = {row[:2]: Formula(f"row{k}") for k, row in enumerate(rows)}
+
+    def absorbed_for(waves: Waves, duration: Formula) -> Waves:
+        factor = math.prod((given[duration.head, axis] for axis in range(equation.dim)), start=ONE)
+        return [wave.scaled(factor) for wave in waves]
+
+    absorbed: list[Formula] = []
     lost: list[Formula] = []
-
-    def through(order: int, duration: Formula, waves: Waves) -> Waves:
-        for flow, removes_mass in flows[::order]:
-            old, waves = waves, flow(waves, duration)
-            if removes_mass:
-                lost.extend(
-                    a.squared_modulus() - b.squared_modulus()
-                    for a, b in zip(old, waves, strict=True)
-                )
-        return waves
-
-    waves = through(1, before, waves)
+    flows: list[tuple[Flow, list[Formula] | None]] = [(absorbed_for, absorbed)] * absorbs
+    flows += [
+        (flow, lost if term.removes_mass else None)
+        for term in equation.terms
+        for flow in term.flows()
+    ]
+    whole, before, after = map(Formula, DURATIONS)
+    first = _waves(equation.components)
+    waves = _through(flows, first, before)
     rho = [wave.squared_modulus() for wave in waves]
     heights = [
-        potentials[potential] + with_densities(total(t.height(j) for t in equation.terms), rho)
-        for j, potential in enumerate(equation.potentials)
+        given["height", v]
+        + (rests[v] or ZERO)
+        + with_densities(total(t.height(j) for t in equation.terms if t.height(j) != ZERO), rho)
+        for j, v in enumerate(equation.potentials)
     ]
-    rate = whole / -equation.epsilon
-    waves = [wave.times(turn(h * rate)) for wave, h in zip(waves, heights, strict=True)]
-    waves = through(-1, after, waves)
+    waves = [
+        w.times(turn(h * (whole / -equation.epsilon))) for w, h in zip(waves, heights, strict=True)
+    ]
+    waves = _through(flows[::-1], waves, after)
+
     parts, results = ([part for wave in side for part in wave] for side in (first, waves))
-    power = _power(equation, first)
+    power = ZERO
+    for term in equation.terms if meters else ():
+        power += _rate_of(term.driven_energy(first) or ZERO)
+    for wave, v in zip(first, equation.potentials, strict=True):
+        if ("power", v) in given:
+            power += wave.squared_modulus() * (given["power", v] + _rate_of(rests[v] or ZERO))
     later = power.substituted({part.head: new for part, new in zip(parts, results, strict=True)})
     work = power * before + later * after if flows else power * whole
-    return Program(equation.dim, parts, list(potentials.values()), results, [total(lost), work])
+    moving = total(rest for v, rest in rests.items() if rest and (frame_moves or v.moving_rest))
+    sums = [total(absorbed), total(lost), work, moving]
+    tabled = sum(row.tabled for row in rows)
+    return StageProgram(
+        Program(equation.dim, parts, list(given.values()), results, sums, tabled), rows
+    )
 
 
-def _power(equation: Equation, waves: Waves) -> Formula:
-    if not can_meter(equation):
-        return ZERO
-    energy = ZERO
-    for term in equation.terms:
-        energy += term.driven_energy(waves) or ZERO
-    t, nudged = Formula("t"), Formula("nudged")
-    return ZERO if energy == ZERO else (energy.substituted({"t": nudged}) - energy) / (nudged - t)
-
-
-class StagedProgram:
-    """Call `begin`, then `stage` for each stage in order."""
-
-    def __init__(self, grid: Grid, equation: Equation, frame: Frame) -> None:
-        self._grid, self._frame, self.program = grid, frame, program_of(equation)
-        self._axes = [grid.mesh.coordinates(axis) for axis in range(grid.dim)]
-        self._run = grid.stopwatch.timed("kernels", self.program.run)
-        self._evaluate = grid.stopwatch.timed("potential", self._evaluate_batch)
-        self._factors: dict[Formula, Real] = {}
-
-    def begin(self, stages: Stages) -> None:
-        self._stages, self._batch = stages, range(0)
-
-    def stage(self, sweep: Sweep, index: int, heights: list[Heights]) -> Rotation:
-        if index not in self._batch:
-            self._evaluate(self._stages.batch(index, self._grid.mesh))
-        row, count = index - self._batch.start, len(heights) + len(self.program.factors)
-        along, across = np.zeros((count, sweep.n)), np.zeros((count, sweep.count))
-        for k, potential in enumerate(heights):
-            along[k], across[k] = potential.along, potential.across
-        for k, (axis, factor) in enumerate(self.program.factors, start=len(heights)):
-            values = self._factors[factor][row % len(self._factors[factor])]
-            if axis == sweep.axis:
-                along[k] = values
-            else:
-                lines = [values if a == axis else 0 * x for a, x in enumerate(self._axes)]
-                across[k] = sweep.across(lines, np.add)
-        scalars = self._scalars[row]
-
-        def rotation(lines: slice, block: Complex, rests: list[Real]) -> None:
-            self._run(block, lines.start, along, across, _stacked(rests), scalars)
-
-        return rotation
-
-    def _evaluate_batch(self, batch: range) -> None:
-        stages, rows = self._stages, slice(batch.start, batch.stop)
-        times, point = stages.times[rows], list[Any](self._axes)
-        if self._frame.moves and self.program.factors:
-            point = [
-                x + q[:, None] for x, q in zip(point, self._frame.origins(times).T, strict=True)
+def _through(
+    flows: list[tuple[Flow, list[Formula] | None]], waves: Waves, duration: Formula
+) -> Waves:
+    """A flow that comes with a list adds to it the density that it removes."""
+    for flow, removed in flows:
+        old, waves = waves, flow(waves, duration)
+        if removed is not None:
+            removed += [
+                a.squared_modulus() - b.squared_modulus() for a, b in zip(old, waves, strict=True)
             ]
-        at = variables_at(point, times[:, None]) | {"nudged": stages.nudged[rows, None]}
-        at |= dict(zip(_DURATIONS, stages.durations[rows].T[..., None], strict=True))
-        with np.errstate(all="ignore"):
-            self._scalars = np.hstack([scalar(at) for scalar in self.program.scalars])
-            for axis, factor in self.program.factors:
-                moves = self._frame.moves or factor.names != {AXIS_NAMES[axis]}
-                if moves or factor not in self._factors:
-                    self._factors[factor] = np.atleast_2d(factor(at))
-        self._batch = batch
+    return waves
 
 
-def _stacked(rests: list[Real]) -> Real:
-    if len(rests) == 1:
-        return rests[0][None] if rests[0].size else _NO_RESTS
-    largest = max(rests, key=np.size)
+def _rate_of(energy: Formula) -> Formula:
+    """∂t, as a difference with a nudged time."""
+    t, nudged = Formula("t"), Formula("nudged")
     return (
-        np.array([rest if rest.size else 0 * largest for rest in rests])
-        if largest.size
-        else _NO_RESTS
+        (energy.substituted({"t": nudged}) - energy) * (ONE / (nudged - t))
+        if "t" in energy.names
+        else ZERO
     )

@@ -1,46 +1,67 @@
-"""The pointwise stages of a leg: when they are, and how long they last."""
+"""The stages of a leg: when they are, how long they last, and the sweeps that make them."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import functools
+import itertools
+from typing import Any
 
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._mesh import Mesh
 from distnls._solvers.schemes import Scheme
 
 _NUDGE = 3e-5  # of a step
-_BATCH_POINTS = 2**15
 
 
-@dataclass(frozen=True)
 class Stages:
-    """Of `count` steps from the time `start`."""
+    """Of some `steps` from the time `start`. No stage is within `margin` of the leg's ends.
 
-    scheme: Scheme
-    start: float
-    step: float
-    count: int
+    A kinetic flow comes before each stage, and one after the last; the outer two may be empty.
+    """
 
-    @cached_property
-    def times(self) -> Real:
-        """The clock advances with the kinetic stages."""
-        nodes = np.arange(self.count)[:, None] + np.cumsum(self.scheme.kinetic[:-1])
-        return np.ravel(self.start + self.step * nodes)
+    def __init__(self, scheme: Scheme, start: float, steps: Real, margin: float) -> None:
+        self.scheme, count = scheme, scheme.stages
+        weights = np.column_stack([scheme.rotation, scheme.halves])
+        self.durations = (steps[:, None, None] * weights[:count]).reshape(-1, 3)  # whole, halves
+        self.kinetic = np.append(np.outer(steps, scheme.kinetic[:count]), 0.0)
+        starts = start + np.append(0, np.cumsum(steps, dtype=np.longdouble)).astype(float)
+        # The clock advances with the kinetic flows.
+        self.times = np.ravel(
+            starts[:-1, None] + np.outer(steps, np.cumsum(scheme.kinetic[:count]))
+        )
+        # For differences in t: forward and backward in turn, so that first-order errors cancel.
+        signs = np.repeat((-1.0) ** np.arange(len(steps)), count)
+        if scheme.is_nystrom:  # neighbouring steps share a rotation, or else a kinetic flow
+            self.durations = np.vstack([self.durations, np.zeros(3)])
+            self.durations[count::count] += steps[:, None] * weights[-1]
+            self.kinetic = np.append(self.kinetic, 0.0)
+            self.kinetic[count:-1:count] = steps * scheme.kinetic[-2]
+            self.kinetic[0] = 0
+            self.times, signs = np.append(self.times, starts[-1] - margin), np.append(signs, -1)
+            self.times[0] += margin
+        else:
+            self.kinetic[count::count] += steps * scheme.kinetic[-1]
+        self.nudged = self.times + max(_NUDGE * steps[0], 4 * np.spacing(starts[-1])) * signs
 
-    @cached_property
-    def nudged(self) -> Real:
-        """For differences in t: forward and backward in turn, so that first-order errors cancel."""
-        nudge = max(_NUDGE * self.step, 4 * np.spacing(self.times.max()))
-        signs = np.repeat((-1.0) ** np.arange(self.count), self.scheme.stages)
-        return np.asarray(self.times + nudge * signs)
+    def __len__(self) -> int:
+        return len(self.times)
 
-    @cached_property
-    def durations(self) -> Real:
-        """For each stage: the whole, and its two halves."""
-        weights = np.column_stack([self.scheme.rotation, self.scheme.halves])
-        return np.tile(self.step * weights, (self.count, 1))
 
-    def batch(self, first: int, mesh: Mesh) -> range:
-        """What moves is evaluated along the axes for this many stages at once."""
-        return range(first, min(first + max(1, _BATCH_POINTS // max(mesh.points)), len(self.times)))
+@functools.lru_cache(maxsize=64)
+def sweeps_for(dim: int, stages: int, outer_flows: bool) -> Any:
+    """For each sweep: its axis, the kinetic flow that it ends, its stage, the flow that it begins.
+
+    What it lacks is −1. They go back and forth over the axes, from the last one and back to it.
+    """
+    home, sweeps, stage = dim - 1, [], 0
+    owing = set(range(dim * outer_flows))  # the axes that still lack their factor of this flow
+    for axis in itertools.cycle([*range(home, 0, -1), *range(home)] or [0]):
+        sweep = [axis, stage if axis in owing else -1, -1, -1]
+        owing.discard(axis)
+        if not owing and stage < stages:
+            sweep[2], stage = stage, stage + 1
+            if stage < stages or outer_flows:
+                sweep[3], owing = stage, set(range(dim)) - {axis}
+        sweeps.append(sweep)
+        if stage == stages and not owing and axis == home:
+            break
+    return np.array(sweeps, dtype=np.int64)

@@ -1,12 +1,30 @@
+import ctypes
+import re
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import noise, small_case
-from trials.launch import python
+from llvmlite import binding
 
 import distnls
-from distnls._kernels import fields, lines, rotation
+from distnls._formulas.complex_parts import Pair, turn
+from distnls._formulas.formula import Formula, applied
+from distnls._formulas.machine_code import write_for_tiles
+from distnls._formulas.program import Program
+from distnls._kernels import convolution, emit, fields, jit
+from distnls._mesh import fast_size
+from distnls._parallel.grid import aligned_zeros
 
-NO_REST = np.zeros((0, 0))
+
+def rotation(g, p):
+    wave, height, rate = Pair(Formula("a"), Formula("b")), Formula("V"), Formula("rate")
+    own = applied(np.power, wave.squared_modulus(), p) * g
+    return Program(2, wave, [height], wave.times(turn((height + own) * rate)), [], tabled=1)
+
+
+def rotate(values, along, across, rest, g, p, rate):
+    rotation(g, p).run(values[None], 0, along[None], across[None], rest[None], np.array([rate]))
 
 
 @pytest.mark.parametrize("p", [0.002, 0.2, 0.5, 1.0, 1.7])
@@ -20,14 +38,14 @@ def test_rotation_equals_libm(p, shape):
     )
     angle = 0.7 * (along + across[:, None] + rest - np.abs(values) ** (2 * p))
     expected = values * np.exp(1j * angle)
-    rotation.rotate(values, along, across, rest, -1.0, p, 0.7)
+    rotate(values, along, across, rest, -1.0, p, 0.7)
     assert np.all(np.abs(values / expected - 1) < 2e-15 * (2 + np.abs(angle)))
 
 
 def test_rotation_at_the_extremes():
     values = np.array([[0, 5e-324, 1e-160, np.nan, complex(1, np.inf), 1, 1, 1]], dtype=complex)
     along = np.array([1, 1, 0, 1, 1, 1e9, 1e300, np.nan])
-    rotation.rotate(values, along, np.zeros(1), NO_REST, -1.0, 0.2, 1.0)
+    rotate(values, along, np.zeros(1), np.zeros((1, 8)), -1.0, 0.2, 1.0)
     zero, subnormal, tiny, nan, infinite, large, huge, bad_potential = values[0]
     assert zero == 0 and abs(subnormal) < 2e-323 and tiny == pytest.approx(1e-160, rel=1e-15, abs=0)
     assert not np.isfinite([nan, infinite, bad_potential]).any()
@@ -37,14 +55,32 @@ def test_rotation_at_the_extremes():
 
 def test_rotation_has_no_bias_in_mass():
     values = np.ones((1, 2**18), dtype=complex)
-    rotation.rotate(values, noise(2**18).real / 10, np.zeros(1), NO_REST, 0.0, 1.0, 1.0)
+    rotate(values, noise(2**18).real / 10, np.zeros(1), np.zeros(values.shape), 0.0, 1.0, 1.0)
     parts = values.view(float).astype(np.longdouble)
     assert abs(np.sum(parts**2) / values.size - 1) < 5e-17
 
 
+@pytest.mark.parametrize("n", [4, 8, 12, 16, 20, 28, 32, 96, 180, 420, 448, 1024, 5120])
+def test_convolution_equals_numpy(n):
+    lines, factor = noise((n, emit.LANES)), noise(2 * n)[n:]
+    tile = aligned_zeros((n, emit.LANES)).view(float).reshape(n, 2, -1)
+    tile[:, 0], tile[:, 1] = lines.real, lines.imag
+    scrambled = factor[convolution.scrambled_order(n)] / n
+    code = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(
+        convolution.convolution(n).address
+    )
+    code(tile.ctypes.data, scrambled.ctypes.data)
+    expected = np.fft.ifft(np.fft.fft(lines, axis=0) * factor[:, None], axis=0)
+    np.testing.assert_allclose(tile[:, 0] + 1j * tile[:, 1], expected, rtol=0, atol=6e-15)
+
+
+def test_every_size_that_the_solver_chooses_has_a_convolution():
+    assert all(convolution.radices(fast_size(n)) for n in range(2, 20_000))
+
+
 def test_density_moment():
     values = noise(2051)
-    assert rotation.density_moment(values, 0.3) == pytest.approx(
+    assert fields.density_moment(values, 0.3) == pytest.approx(
         np.sum(np.abs(values) ** 2.6), rel=1e-14
     )
 
@@ -52,32 +88,22 @@ def test_density_moment():
 def test_no_call_needs_a_second_compilation():
     for dim in (1, 2, 3):
         distnls.run(small_case(dim))
-    kernels = [k for module in (fields, lines, rotation) for k in vars(module).values()]
-    cached = [k for k in kernels if getattr(getattr(k, "stats", None), "cache_path", None)]
-    assert len(cached) > 10
-    assert [k for k in cached if len(k.signatures) != 1] == []
+    distnls.run(small_case(grid__points=[48, 40]))
+    assert len(jit._signatures) > 10
+    assert [kernel for kernel in jit._signatures if len(kernel.signatures) != 1] == []
 
 
-ASSEMBLY = """
-import llvmlite.binding as llvm, numba
-from distnls._kernels.rotation import rotate
-compiled = numba.njit("void(c16[:, ::1], f8[::1], f8[::1], f8[:, ::1], f8, f8, f8)")(rotate.py_func)
-import re
-code = re.sub('(?m)^target .*', '', compiled.inspect_llvm(compiled.signatures[0]))
-code = code.replace("llvm.x86.", "x86.")  # Numba's reference counting, already lowered
-llvm.initialize_all_targets(); llvm.initialize_all_asmprinters()
-for family, cpu in ("x86_64", "haswell"), ("x86_64", "znver4"), ("aarch64", "generic"):
+@pytest.mark.parametrize(
+    "family, cpu", [("x86_64", "haswell"), ("x86_64", "znver4"), ("aarch64", "generic")]
+)
+def test_a_sweep_is_vector_code_on_each_processor_that_llvm_knows(family, cpu):
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
     try:
-        machine = llvm.Target.from_triple(f"{family}-linux-gnu").create_target_machine(cpu=cpu)
+        machine = binding.Target.from_triple(f"{family}-linux-gnu").create_target_machine(cpu=cpu)
     except RuntimeError:
-        continue
-    text = machine.emit_assembly(llvm.parse_assembly(code))
-    print(cpu, len(re.findall(r"vfmadd\\w+pd.*mm|fmla\\s+v\\d+\\.2d", text)))
-"""
-
-
-def test_rotation_is_vector_code_on_each_processor_that_llvm_knows():
-    done = python("-c", ASSEMBLY)
-    counts = dict(line.split() for line in done.stdout.splitlines())
-    assert done.returncode == 0 and counts, done.stderr
-    assert all(int(count) > 60 for count in counts.values()), counts
+        pytest.skip("this LLVM was built without that processor")
+    transform = partial(convolution.write_convolution, [5, 8], [np.zeros(40), np.zeros(8)])
+    for body, arguments in (transform, 2), (partial(write_for_tiles, rotation(-1, 0.2).loop), 9):
+        text = machine.emit_assembly(emit.module_of(body, arguments))
+        assert len(re.findall(r"vfn?m(add|sub)\w+pd.*mm|fml[as]\s+v\d+\.2d", text)) > 40

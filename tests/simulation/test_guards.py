@@ -9,7 +9,9 @@ from distnls import InputError, NumericalError
 from distnls._case.case_file import changed
 
 
-@pytest.mark.parametrize("method", [None, "strang", "blanes-moan-4", "blanes-moan-6"])
+@pytest.mark.parametrize(
+    "method", [None, "strang", "blanes-moan-4", "blanes-moan-6", "rkn-4", "rkn-6"]
+)
 @pytest.mark.parametrize("level", [1e-3, 1e-6])
 def test_the_error_is_about_the_tolerance(method, level):
     case = wave_case("2*sech(x)", [-25, 25], 768, end="2*pi", g=-1, tolerance=level, method=method)
@@ -33,7 +35,7 @@ def test_the_scheme_suits_the_tolerance():
             "method"
         ]
 
-    assert (method(1e-2), method(1e-10)) == ("strang", "blanes-moan-6")
+    assert (method(1e-2), method(1e-10)) == ("strang", "rkn-6")
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ import distnls
 from distnls._case.case_file import changed
 from distnls._solvers.schemes import SCHEMES
 
+TILED = [(96,), (60, 28), (28, 20, 36)]  # with tiles that are not full, and that straddle planes
 # Enough to be past the stiff range, and too few to meet round-off.
-STEPS = {"strang": 128, "blanes-moan-4": 96, "blanes-moan-6": 64}
+STEPS = {"strang": 128, "blanes-moan-4": 96, "blanes-moan-6": 64, "rkn-4": 96, "rkn-6": 48}
 
 
 @pytest.mark.mpi
@@ -21,9 +22,12 @@ STEPS = {"strang": 128, "blanes-moan-4": 96, "blanes-moan-6": 64}
         ("strang", 1, "cos(x + y*z + t)"),
         ("blanes-moan-4", 2, "x*t + y*y*t*t + z*cos(x*t)"),
         ("blanes-moan-6", 1, "x*t + y - z"),
+        ("rkn-4", 3, "x*y + y*y*t + z*cos(x*t)"),
+        ("rkn-6", 2, "x*y*z + x"),
     ],
 )
-def test_the_fast_step_equals_the_literal_one(team, dim, method, count, text):
+@pytest.mark.parametrize("shapes", [SHAPES, TILED], ids=["blocks", "tiles"])
+def test_the_fast_step_equals_the_literal_one(team, dim, method, count, text, shapes):
     for name in "xyz"[dim:]:
         text = text.replace(name, "0")
     code = compile(text, "", "eval")
@@ -35,7 +39,11 @@ def test_the_fast_step_equals_the_literal_one(team, dim, method, count, text):
 
     time = {"end": 0.02 * count, "step": 0.02, "method": method}
     case = small_case(
-        dim, equation__potential=text, time=time, output={"samples": 1, "snapshots": 0}
+        dim,
+        equation__potential=text,
+        time=time,
+        output={"samples": 1, "snapshots": 0},
+        grid__points=shapes[dim - 1],
     )
     point, first, _ = ends(case)
     weights = () if method == "strang" else (SCHEMES[method].kinetic, SCHEMES[method].rotation)
@@ -44,19 +52,24 @@ def test_the_fast_step_equals_the_literal_one(team, dim, method, count, text):
     own = np.ix_(
         *[np.isin(x.ravel(), mine) for x, mine in zip(point, state.coordinates, strict=True)]
     )
-    assert team.sum(state.phi.size) == np.prod(SHAPES[dim - 1])
+    assert team.sum(state.phi.size) == np.prod(shapes[dim - 1])
     np.testing.assert_allclose(state.phi, expected[own], rtol=0, atol=1e-13)
 
 
 def order_of(method, case, exact, steps=STEPS):
-    """The measured order, less the nominal one."""
+    """The measured order, less the nominal one.
+
+    A Nyström scheme's leading term is so small that the next shows until round-off: that is taken
+    off, up to one order.
+    """
     errors = []
     for count in (steps[method], 2 * steps[method]):
         point, _, phi = ends(
             changed(case, {"time.method": method, "time.step": case.time.end / count})
         )
         errors.append(distance(phi, exact(*point)))
-    return orders(errors)[-1] - SCHEMES[method].order
+    excess = orders(errors)[-1] - SCHEMES[method].order
+    return excess - np.clip(excess, 0, SCHEMES[method].is_nystrom)
 
 
 @pytest.mark.parametrize("method", SCHEMES)
@@ -74,7 +87,7 @@ def test_order_on_a_spreading_gaussian_in_a_trap(method):
     def exact(x):
         return -np.exp(-width * x**2 / 2) / np.sqrt(q)
 
-    steps = STEPS | {"blanes-moan-6": 16}  # it meets round-off at 96
+    steps = STEPS | {"blanes-moan-6": 16, "rkn-6": 12}  # it meets round-off at 96
     assert abs(order_of(method, case, exact, steps)) < 0.25
 
 
@@ -84,11 +97,15 @@ def test_order_in_a_potential_that_moves(method, frame):
     case = distnls.Case(
         equation={"epsilon": 0.5, "p": 1, "potential": "(1 + sin(2*t)/2)*(1 - cos(x - t/2))"},
         soliton={"mass": 2, "position": [0.3], "velocity": [0.2]},
-        grid={"frame": frame, "box": [-20, 20] if frame == "lab" else [-40, 40], "points": 128},
+        grid={
+            "frame": frame,
+            "box": [-20, 20] if frame == "lab" else [-40, 40],
+            "points": 384 if SCHEMES[method].is_nystrom else 128,
+        },
         time={"end": 1.5, "method": "blanes-moan-6", "step": 1.5 / 800},
         output={"samples": 1, "snapshots": 0},
     )
-    converged = ends(case)[2]
+    converged = ends(case)[2]  # Nyström's order 6 needs a grid that resolves the field
     assert abs(order_of(method, case, lambda x: converged)) < 0.3
 
 
@@ -107,7 +124,7 @@ def test_order_on_a_pair_of_dark_solitons(method):
         return np.exp(-1j * t) * above / (np.cosh(both) + nu * np.cosh(2 * mu * x))
 
     case = wave_case(lambda x: exact(x, -1.5), [-26, 26], 512, end=3, g=1)
-    steps = STEPS | {"blanes-moan-6": 48}  # it meets round-off at 128
+    steps = STEPS | {"blanes-moan-6": 48, "rkn-6": 32}  # they meet round-off at 128
     assert abs(order_of(method, case, lambda x: exact(x, 1.5), steps)) < 0.4
 
 

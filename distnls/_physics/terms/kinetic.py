@@ -20,7 +20,7 @@ class Kinetic:
     def symbol(self, component: int, squared_wavenumber: Real) -> Real:
         return self.epsilon**2 / 2 / self.masses[component] * squared_wavenumber
 
-    def flow(self, k: Real, duration: float) -> list[Complex]:
+    def flow(self, k: Real, duration: Real) -> list[Complex]:
         """Each component's factor on its spectrum along one axis."""
         factors = {m: np.exp(-0.5j * self.epsilon / m * duration * k**2) for m in set(self.masses)}
         return [factors[m] for m in self.masses]

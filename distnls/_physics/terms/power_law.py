@@ -27,7 +27,7 @@ class PowerLaw(Nonlinearity):
         return np.asarray(self.heights(rho, at) * (change + 2 * self.p * along * phi))
 
     def energy(self, phi: Values, at: Variables) -> float:
-        from distnls._kernels.rotation import density_moment  # reading a run needs no compiler
+        from distnls._kernels.fields import density_moment  # reading a run needs no compiler
 
         moment = density_moment(np.asarray(phi, dtype=complex).ravel(), self.p)
         return self.g / (self.p + 1) * moment

@@ -1,0 +1,103 @@
+"""Machine code that is written for one problem while it runs, and that kernels call by address."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from distnls._kernels.jit import PROCESSOR
+from distnls._kernels.simd import Place
+
+LANES = 8 if "+avx512f" in PROCESSOR[1] else 4  # lines side by side; NEON takes them in pairs
+_INTEGER = ir.IntType(64)
+
+
+class MachineCode(NamedTuple):
+    address: int
+    owned: Any  # what must live as long as the code is used
+
+
+class Writer:
+    """Of one function, whose arguments are 64-bit integers. So are its addresses."""
+
+    def __init__(self, function: Any) -> None:
+        self._builder = ir.IRBuilder(function.append_basic_block())
+
+    def offset(self, address: Any, *steps: tuple[Any, int]) -> Any:
+        """The address, plus each index times its stride in bytes."""
+        address = _integer(address)
+        for index, stride in steps:
+            address = self._builder.add(
+                address, self._builder.mul(_integer(index), _INTEGER(stride))
+            )
+        return address
+
+    def place(self, address: Any, *steps: tuple[Any, int]) -> Place:
+        return Place.at(self._builder, self.offset(address, *steps))
+
+    def loop(self, count: Any, step: int = 1) -> AbstractContextManager[tuple[Any, Any]]:
+        """It gives the index, and the number of the turn."""
+        loop: AbstractContextManager[tuple[Any, Any]]
+        loop = cgutils.for_range_slice(self._builder, _INTEGER(0), _integer(count), _INTEGER(step))
+        return loop
+
+    def finish(self) -> None:
+        self._builder.ret_void()
+
+
+def _integer(value: Any) -> Any:
+    return value if isinstance(value, ir.Value) else _INTEGER(int(value))
+
+
+def _prototype(arguments: int) -> Any:
+    return ir.FunctionType(ir.VoidType(), [_INTEGER] * arguments)
+
+
+def module_of(body: Callable[..., None], arguments: int) -> Any:
+    """`body` takes a Writer and the function's arguments."""
+    module = ir.Module()
+    function = ir.Function(module, _prototype(arguments), "code")
+    body(writer := Writer(function), *function.args)
+    writer.finish()
+    return binding.parse_assembly(str(module))
+
+
+def machine_code(body: Callable[..., None], arguments: int, constants: Any = None) -> MachineCode:
+    """`constants` are arrays whose addresses it holds."""
+    name, features = PROCESSOR
+    target = binding.Target.from_default_triple().create_target_machine(
+        name, features, opt=2, jit=True
+    )
+    module = module_of(body, arguments)
+    module.triple = target.triple
+    engine = binding.create_mcjit_compiler(module, target)
+    engine.finalize_object()
+    return MachineCode(engine.get_function_address("code"), (engine, constants))
+
+
+def _typed_call(_context: Any, *arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        typed = zip(cgutils.unpack_tuple(builder, values[0]), signature.args[0], strict=True)
+        address, *integers = (context.cast(builder, x, kind, types.int64) for x, kind in typed)
+        builder.call(builder.inttoptr(address, _prototype(len(integers)).as_pointer()), integers)
+        return context.get_dummy_value()
+
+    return types.void(types.StarArgTuple.from_types(arguments)), emit
+
+
+call = intrinsic(_typed_call)  # in a kernel: call(address, *integers)
+
+
+def _typed_address(_context: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.ptrtoint(data, context.get_value_type(types.int64))
+
+    return types.int64(array), emit
+
+
+address_of = intrinsic(_typed_address)  # an array's; `.ctypes.data` is slow to compile

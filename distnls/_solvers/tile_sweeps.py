@@ -1,0 +1,137 @@
+"""Sweeps as compiled calls, with one line in each vector lane."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._formulas.machine_code import SUM_WIDTH, for_tiles
+from distnls._kernels.convolution import POINT_BYTES, convolution, radices, scrambled_order
+from distnls._kernels.emit import LANES
+from distnls._kernels.tiles import AXIS, run_sweeps
+from distnls._parallel.grid import aligned_zeros
+from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._solvers.pointwise import Batch, Pointwise
+
+_CACHE_BYTES = 2**19  # for a group of tiles
+_MOST_TILES = 4  # in a group: a strided row is read for all of them at once
+_LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
+
+
+def suit_tiles(points: tuple[int, ...], pointwise: Pointwise) -> bool:
+    compiled = pointwise.program.is_compiled and not pointwise.tables_move
+    return compiled and len(points) > 1 and all(map(radices, points))
+
+
+class TileSweeps:
+    def __init__(self, fourier: Fourier, pointwise: Pointwise) -> None:
+        self._grid = grid = fourier.grid
+        loop, points = pointwise.program.loop, grid.mesh.points
+        self.orders = list(map(scrambled_order, points))  # of the wavenumbers
+        self.failure: BaseException | None = None
+        self._components, self._tabled = pointwise.equation.components, loop.tabled
+        self._program, self._convolutions = for_tiles(loop), list(map(convolution, points))
+        # Rotations happen along the first and the last axis.
+        self._tables = {axis: _table(fourier.sweeps[axis], pointwise) for axis in (0, grid.home)}
+        self._layouts = np.array(list(map(self._layout, fourier.sweeps)), dtype=np.int64)
+        self._sums = np.zeros(
+            (max(sweep.count for sweep in fourier.sweeps) // LANES + 1, len(loop.sums), SUM_WIDTH)
+        )
+        size = self._components * math.prod(grid.shape)
+        threads = max(1, min(grid.team.threads, size // _LEAST_THREAD_POINTS))
+        shape = _MOST_TILES, self._components, (max(points) + 1) * LANES
+        self._scratch = [
+            (aligned_zeros(shape).view(float), np.zeros((len(loop.rows), LANES)))
+            for _ in range(threads)
+        ]
+        self._helpers = grid.owning(ThreadPoolExecutor(threads - 1)) if threads > 1 else None
+        self._sweep = grid.stopwatch.timed("sweeps", self._in_shares)
+
+    def run(self, field: Complex, here: int, sweeps: Any, factors: Complex, batch: Batch) -> None:
+        """`here` is the axis that the field has been turned to."""
+        code = self._program.address, self._tabled, batch.first
+        arguments = self._layouts, self._segments(field), factors, *code, batch.rows, batch.scalars
+        if not self._grid.transposes and not self._helpers:
+            self._sweep(sweeps[sweeps[:, 1:].max(axis=1) >= 0], arguments)
+            return
+        for index, (axis, *work) in enumerate(sweeps.tolist()):
+            self._grid.turn(field, here, axis)
+            here = sweeps[index, AXIS]
+            if max(work) >= 0:
+                self._sweep(sweeps[index : index + 1], arguments)
+
+    def take_sums(self) -> Real:
+        sums = self._sums.sum(axis=(0, 2))
+        self._sums[:] = 0
+        return np.asarray(sums)
+
+    def _in_shares(self, sweeps: Any, arguments: tuple[Any, ...]) -> None:
+        count = len(self._scratch)
+        calls: list[Any] = [
+            (sweeps, *arguments, *own, self._sums, k, count) for k, own in enumerate(self._scratch)
+        ]
+        others = [self._helpers.submit(run_sweeps, *call) for call in calls[1:] if self._helpers]
+        run_sweeps(*calls[0])
+        for other in others:
+            other.result()
+
+    def _layout(self, sweep: Sweep) -> list[int]:
+        grid, axis = self._grid, sweep.axis
+        first, second, *_ = [part for a, part in enumerate(grid.regions[axis]) if a != axis] + [
+            slice(0, 1)
+        ]
+        inner = math.prod(grid.layout_shape(axis)[axis + 1 :])
+        tile_bytes = self._components * sweep.n * POINT_BYTES
+        in_cache = tile_bytes * sweep.count / LANES <= _CACHE_BYTES
+        group = (
+            1
+            if axis == grid.home or in_cache
+            else min(max(_CACHE_BYTES // tile_bytes, 1), _MOST_TILES)
+        )
+        while group > 1 and axis > 0 and inner % (group * LANES):  # it would straddle two planes
+            group -= 1
+        table = self._tables[axis].ctypes.data if axis in self._tables else 0
+        code = self._convolutions[axis].address
+        return [
+            sweep.n,
+            sweep.count,
+            inner,
+            group,
+            code,
+            table,
+            first.start,
+            second.start,
+            second.stop - second.start,
+        ]
+
+    def _segments(self, field: Complex) -> Any:
+        table = np.zeros((self._grid.dim, 3, 6), dtype=np.int64)
+        for axis, rows in enumerate(table):
+            pairs = zip(
+                *(self._grid.segments(field, axis, j) for j in (0, min(1, len(field) - 1))),
+                strict=True,
+            )
+            for row, ((flat, (start, length, _, outer, stride)), (second, _)) in zip(
+                rows, pairs, strict=False
+            ):
+                address = flat.ctypes.data
+                row[:] = (
+                    address,
+                    second.ctypes.data - address,
+                    start,
+                    length,
+                    16 * outer,
+                    16 * stride,
+                )
+        return table
+
+
+def _table(sweep: Sweep, pointwise: Pointwise) -> Real:
+    """By tile, point, row and lane."""
+    table = np.zeros((-(-sweep.count // LANES), sweep.n, pointwise.program.loop.tabled, LANES))
+    for lines in sweep.ranges() if table.size else ():
+        tile, lane = np.divmod(np.arange(lines.start, lines.stop), LANES)
+        table[tile, :, :, lane] = pointwise.tables(sweep, lines).transpose(1, 2, 0)
+    return table
