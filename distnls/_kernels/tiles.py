@@ -122,7 +122,7 @@ def _exchange(
 def _across(layout: Any, axis: int, first: int, rows: Real, stage: int, across: Real) -> None:
     """For each row, the other axes' parts on a tile's lines. Spare lanes repeat the last line."""
     outer, inner = first // layout[SECOND_SIZE], first % layout[SECOND_SIZE]
-    for lane in range(LANES):
+    for lane in range(LANES if rows.shape[2] > 1 else 0):
         for k in range(len(across)):
             across[k, lane] = rows[stage, k, 1 if axis == 0 else 0, layout[FIRST_START] + outer]
             if rows.shape[2] == 3:

@@ -21,6 +21,7 @@ _STEPS_NEAR_COLLAPSE = 16
 _ADAPTIVE_SHARE, _FIXED_SHARE = 1 / 2, 1 / 32
 _NEGLIGIBLE = 0.03  # of the accuracy: the phase that all the features left out could add up to
 _LONE_LEGS = 4  # times as long: what a lone soliton sheds leaves it slowly and steadily
+_STABLE_RADIANS, _TIGHTEST_AIM = 10.0, 1e-6
 _STAGGER = 0.381966
 _RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
 
@@ -71,15 +72,28 @@ class Course:
         return not self.timeline.eventful and not np.any(self._narrowest < core)
 
     @cached_property
-    def _is_lone_soliton(self) -> bool:
+    def is_lone_soliton(self) -> bool:
         return self.calm and len(self._plan.case.soliton) == 1
+
+    @cached_property
+    def _loosest_aim(self) -> float:
+        """Over very many turns of a soliton's phase, a looser aim lets the shadow resonate."""
+        solitons = self._plan.solitons
+        if not (solitons and self.is_lone_soliton):
+            return math.inf
+        radians = solitons.profiles[0].depth * self._plan.duration / solitons.epsilon
+        return max(_TIGHTEST_AIM, (_STABLE_RADIANS / radians) ** 2)
 
     @property
     def trusted_order(self) -> int:
-        """|φ|^2p is not smooth where φ = 0, which a lone soliton is nowhere."""
-        if self._is_lone_soliton:
+        """|φ|^2p is not smooth where φ = 0, which a lone soliton is nowhere.
+
+        A narrow feature or a pulse can lower the order too.
+        """
+        if self.is_lone_soliton:
             return 5
-        return 4 if self._plan.equation.nonlinearity.analytic else 3
+        plain = not self.timeline.eventful and np.isinf(self._narrowest).all()
+        return 4 if plain and self._plan.equation.nonlinearity.analytic else 3
 
     def schemes(self, tolerance: float) -> list[Scheme]:
         """To choose from. Unless the run is calm, a part where order 2 is dear lies ahead."""
@@ -103,7 +117,8 @@ class Course:
             self._blunt_step,
             _STEPS_NEAR_COLLAPSE if can_collapse else math.inf,
             min(self._crossing_time(found), passage),
-            LEG_STAGES * (_LONE_LEGS if self._is_lone_soliton else 1),
+            LEG_STAGES * (_LONE_LEGS if self.is_lone_soliton else 1),
+            self._loosest_aim,
         )
 
     def is_due_a_look(self, way: Way, times: tuple[float, float]) -> bool:

@@ -1,11 +1,14 @@
 """All of a run's tools that belong to one grid, and are made anew when it grows."""
 
 import math
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from distnls._arrays import Complex, Flags
+from distnls._case.case_file import changed
+from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.observables import Observer
 from distnls._diagnostics.survey import Survey
@@ -15,7 +18,9 @@ from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
+from distnls._physics.potential import FormulaPotential
 from distnls._physics.terms.absorber import damping_rates
+from distnls._physics.terms.power_law import PowerLaw
 from distnls._planning.plan import Plan
 from distnls._planning.resolution import Resolution, Shortfall
 from distnls._planning.resources import accuracy
@@ -23,12 +28,16 @@ from distnls._simulation.balance import Balance
 from distnls._simulation.course import Course, landscape_for
 from distnls._simulation.remedies import enough_points
 from distnls._simulation.watch import Watch
+from distnls._solvers.balancing import Balancer
+from distnls._solvers.free_states import soliton_states
 from distnls._solvers.marching import Way
 from distnls._solvers.pointwise import Pointwise
 from distnls._solvers.splitting import Splitting
 from distnls._stopwatch import Stopwatch
 
 Span = tuple[float, float]
+
+_MOST_BALANCED_POINTS = 2**21  # balancing takes three more fields
 
 
 class Workspace:
@@ -78,7 +87,26 @@ class Workspace:
             most, least_negated, slope = grid.team.max(np.nan_to_num(np.max(extremes, axis=0)))
             # Backward stages amplify where the rate is above its least. Strang's scheme has none.
             rate = slope + (most + least_negated) / 4 * (self._plan.case.time.method != "strang")
-        return self.course.way(t, found, can_collapse, rate)
+        return replace(self.course.way(t, found, can_collapse, rate), balancer=self._balancer)
+
+    @cached_property
+    def _balancer(self) -> Balancer | None:
+        """For a lone soliton of one component in its own frame, under a tolerance."""
+        plan, equation, grid = self._plan, self._equation, self.grid
+        suits = plan.frame.moves and plan.case.time.tolerance and self.course.is_lone_soliton
+        if not (suits and plan.solitons and isinstance(equation.nonlinearity, PowerLaw)):
+            return None
+        if grid.mesh.size > _MOST_BALANCED_POINTS:
+            return None
+        state, at_rest = plan.solitons.profiles[0], np.zeros(grid.dim)
+        heavier = soliton_states(changed(plan.case, {"soliton.0.mass": 1.0001 * state.masses[0]}))[
+            0
+        ]
+        profile, growth = grid.new_field(1), grid.new_field(1)
+        for field, own in ((profile, state), (growth, heavier)):
+            Bump(grid, own.components[0], equation.epsilon, at_rest, at_rest).add_to(field[0], 1)
+        flat = FormulaPotential("equation.potential", plan.case.scope(), "0")
+        return Balancer(self.fourier, equation, flat, state.depth, profile, growth - profile)
 
     def shortfall(
         self,

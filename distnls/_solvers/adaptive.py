@@ -57,22 +57,20 @@ class AdaptiveMarcher(Marcher):
         while True:
             start = self.clock
             self._remember()
-            step, count = self._walk(way, multiple=2)
-            self.splitting.advance(
-                self.fields[1], self.scheme, start.t, np.full(count // 2, 2 * step)
-            )
+            step, steps = self._walk(way, multiple=2)
+            self._advance(self.fields[1], start.t, 2 * steps[::2], way)
             richardson, excess = self._difference(*self.fields) / self._divisor, start.excess
             if (
                 step > way.blunt_step
             ):  # the error may be of first order, and so the whole difference
                 excess += (self._divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
             error = richardson + excess
-            share = 0.1 + 1.5 * step * count / way.stretch.horizon
+            share = 0.1 + 1.5 * step * len(steps) / way.stretch.horizon
             if not error > 1.5 * start.error + share * self.goal.tolerance + _ROUND_OFF:
                 break  # NaN too, which the run reports
             self.undo()
             self._set_step(step / 2, self._rate_at(step / 2))
-        local_errors = start.local_errors + self._rate_at(step) * step * count
+        local_errors = start.local_errors + self._rate_at(step) * step * len(steps)
         self.clock = replace(self.clock, error=error, excess=excess, local_errors=local_errors)
 
     def settle_step(self, way: Way, guess: float = 0.0) -> None:
@@ -82,12 +80,13 @@ class AdaptiveMarcher(Marcher):
         remaining = way.stretch.end - clock.t
         ceiling = min(self._longest, way.longest_step, 2 * settled or math.inf, remaining / 2)
         step = min(clock.step or guess or self._resonant, ceiling)
-        floor = 0.01 * goal.tolerance  # of the errors that are worth learning from
+        aim = min(goal.tolerance, way.loosest_aim)
+        floor = 0.01 * aim  # of the errors that are worth learning from
         correction = (clock.local_errors + floor) / (clock.error + floor)
         correction = min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
-        allowed_rate = _AIM * correction * goal.tolerance / way.stretch.horizon
+        allowed_rate = _AIM * correction * aim / way.stretch.horizon
         for _ in range(40):
-            difference = self._probe(step)
+            difference = self._probe(step, way)
             if not math.isfinite(difference):
                 self._set_step(step, 0.0)
                 return
@@ -123,12 +122,10 @@ class AdaptiveMarcher(Marcher):
     def _rate_at(self, step: float) -> float:
         return self.clock.error_rate * (step / self.clock.step) ** self.scheme.order
 
-    def _probe(self, step: float) -> float:
+    def _probe(self, step: float, way: Way) -> float:
         for count, spare in enumerate(self.spares, start=1):
             np.copyto(spare, self.fields[0])
-            self.splitting.advance(
-                spare, self.scheme, self.clock.t, np.full(count, 2 * step / count)
-            )
+            self._advance(spare, self.clock.t, np.full(count, 2 * step / count), way)
         return self._difference(*self.spares)
 
     def _difference(self, first: Complex, second: Complex) -> float:

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distnls._arrays import Complex
+from distnls._arrays import Complex, Real
 from distnls._features.timeline import Stretch
+from distnls._solvers.balancing import Balancer, mixed_lengths
 from distnls._solvers.schemes import Scheme
-from distnls._solvers.splitting import Splitting
+from distnls._solvers.splitting import Splitting, Tally
 
 # Enough to hide a leg's overhead. With more, the field could leave the grid and return unseen.
 LEG_STAGES = 100
@@ -46,6 +47,8 @@ class Way:
     most_steps: float = math.inf
     most_time: float = math.inf
     most_stages: int = LEG_STAGES
+    loosest_aim: float = math.inf  # for the error, whatever the tolerance
+    balancer: Balancer | None = None  # with one, the steps' lengths are mixed too
 
 
 def steps_across(duration: float, step: float) -> int:
@@ -90,8 +93,8 @@ class Marcher:
         for field, spare in zip(self.fields, self.spares, strict=True) if self._undoable else ():
             np.copyto(spare, field)
 
-    def _walk(self, way: Way, multiple: int) -> tuple[float, int]:
-        """Advance φ by a multiple of `multiple` steps. Returns their length and number."""
+    def _walk(self, way: Way, multiple: int) -> tuple[float, Real]:
+        """Advance φ by a multiple of `multiple` steps. Returns their mean length, and them."""
         clock, target = self.clock, way.target
         longest = min(
             clock.step, way.longest_step, self.splitting.stable_step(self.scheme) / multiple
@@ -105,9 +108,10 @@ class Marcher:
             way.most_time / step + 1e-6,
         )
         count = multiple * max(1, int(allowed / multiple))
-        tally = self.splitting.advance(
-            self.fields[0], self.scheme, clock.t, np.full(count, step), metered=True
-        )
+        steps = np.full(count, step)
+        if way.balancer:
+            steps *= np.repeat(mixed_lengths(count // multiple, seed=clock.steps), multiple)
+        tally = self._advance(self.fields[0], clock.t, steps, way, metered=True)
         self.clock = replace(
             clock,
             t=target if count == needed else clock.t + count * step,
@@ -116,4 +120,12 @@ class Marcher:
             lost=clock.lost + tally.lost,
             work=clock.work + tally.work,
         )
-        return step, count
+        return step, steps
+
+    def _advance(
+        self, field: Complex, t: float, steps: Real, way: Way, metered: bool = False
+    ) -> Tally:
+        tally = self.splitting.advance(field, self.scheme, t, steps, metered)
+        if way.balancer:
+            field *= way.balancer.factor(self.scheme, steps)
+        return tally

@@ -17,12 +17,17 @@ from distnls._solvers.pointwise import Batch, Pointwise
 
 _CACHE_BYTES = 2**19  # for a group of tiles
 _MOST_TILES = 4  # in a group: a strided row is read for all of them at once
+_MOST_LONE_POINTS = 768  # a single line leaves lanes idle, which costs less than Python until here
 _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 
 
 def suit_tiles(points: tuple[int, ...], pointwise: Pointwise) -> bool:
     compiled = pointwise.program.is_compiled and not pointwise.tables_move
-    return compiled and len(points) > 1 and all(map(radices, points))
+    return (
+        compiled
+        and (len(points) > 1 or points[0] <= _MOST_LONE_POINTS)
+        and all(map(radices, points))
+    )
 
 
 class TileSweeps:
@@ -79,9 +84,8 @@ class TileSweeps:
 
     def _layout(self, sweep: Sweep) -> list[int]:
         grid, axis = self._grid, sweep.axis
-        first, second, *_ = [part for a, part in enumerate(grid.regions[axis]) if a != axis] + [
-            slice(0, 1)
-        ]
+        others = [part for a, part in enumerate(grid.regions[axis]) if a != axis]
+        first, second, *_ = *others, slice(0, 1), slice(0, 1)
         inner = math.prod(grid.layout_shape(axis)[axis + 1 :])
         tile_bytes = self._components * sweep.n * POINT_BYTES
         in_cache = tile_bytes * sweep.count / LANES <= _CACHE_BYTES

@@ -35,22 +35,22 @@ def footprint(n: int, dim: int, measure: str, ranks: int = 1) -> dict[str, Any]:
 
 
 def steps() -> Iterator[Row]:
-    yield "ratio of times", "target", "median (quartiles)", "ms"
+    yield "ratio of times", "median (quartiles)", "ms"
     comparisons = [
-        ("plain script / distnls, 1 rank", "≥ 5", "plain 1", "ours 1"),
-        ("plain script / distnls, 2 ranks", "≥ 8", "plain 2", "ours 2"),
-        ("distnls / floor", "≤ 2", "ours 1", "floor"),
-        ("1 rank / 2 ranks", "≥ 1.7", "ours 1", "ours 2"),
-        ("diagnostics sample / step", "≤ 4", "sample", "ours 1"),
+        ("plain script / distnls, 1 rank", "plain 1", "ours 1"),
+        ("plain script / distnls, 2 ranks", "plain 2", "ours 2"),
+        ("distnls / floor", "ours 1", "floor"),
+        ("1 rank / 2 ranks", "ours 1", "ours 2"),
+        ("diagnostics sample / step", "sample", "ours 1"),
     ]
     races = dict.fromkeys(("2048²", "256³"), comparisons)
-    races["cubic"] = [("PyGPE / distnls at 1024²", "≥ 8", "pygpe", "ours")]
-    races["small"] = [("co-moving / lab step at 128²", "≤ 1.3", "comoving", "lab")]
+    races["cubic"] = [("PyGPE / distnls at 1024²", "pygpe", "ours")]
+    races["small"] = [("co-moving / lab step at 128²", "comoving", "lab")]
     for name, wanted in races.items():
         times = race(name)
-        for label, target, slow, fast in wanted:
+        for label, slow, fast in wanted:
             pair = times[slow], times[fast]
-            yield f"{name}: {label}", target, ratio(*pair), milliseconds(*pair)
+            yield f"{name}: {label}", ratio(*pair), milliseconds(*pair)
 
 
 def xmds() -> Iterator[Row]:
@@ -65,14 +65,14 @@ def xmds() -> Iterator[Row]:
         solvers["distnls, tolerance 1e-6"] = ours(tolerance=1e-6)
         solvers["distnls, fixed steps"] = ours(method="blanes-moan-4", step=0.5 / 90)
         rounds = [{name: solve() for name, solve in solvers.items()} for _ in range(3)]
-    yield "solver", "error against distnls, converged", "ms", "time / distnls with fixed steps"
-    best = [results["distnls, fixed steps"][0] for results in rounds]
+    yield "solver", "error against distnls, converged", "ms", "XMDS2's best / this"
+    best = [min(s for name, (s, _) in results.items() if "XMDS2" in name) for results in rounds]
     for name, (_, phi) in rounds[0].items():
         error = np.linalg.norm(phi - exact) / np.linalg.norm(exact)
         if not error < 3e-6:
             raise RuntimeError(f"{name} disagrees with the converged field by {error:.1e}")
         seconds = [results[name][0] for results in rounds]
-        yield name, f"{error:.1e}", milliseconds(seconds), ratio(seconds, best)
+        yield name, f"{error:.1e}", milliseconds(seconds), ratio(best, seconds)
 
 
 def start() -> Iterator[Row]:
@@ -96,14 +96,10 @@ def start() -> Iterator[Row]:
             )
             for j in range(7)
         ]
-    yield "", "target", "seconds"
-    for label, target, column in zip(
-        ("start to first step", "importing the libraries alone"),
-        ("< 2", ""),
-        np.transpose(times),
-        strict=True,
-    ):
-        yield label, target, f"{np.median(column):.2f}"
+    yield "", "seconds"
+    labels = "start to first step", "importing the libraries alone"
+    for label, column in zip(labels, np.transpose(times), strict=True):
+        yield label, f"{np.median(column):.2f}"
 
 
 def memory() -> Iterator[Row]:
@@ -114,15 +110,13 @@ def memory() -> Iterator[Row]:
 
 
 def scale() -> Iterator[Row]:
-    parts = ("ffts", "kernels", "copies")
-    yield "grid", "ns a point", "over log₂ points", *parts, "step / floor", "bytes a point"
+    yield "grid", "ns a point", "over log₂ points", "step / floor", "bytes a point"
     for n, dim in [(2**j, 2) for j in range(9, 14)] + [(2**j, 3) for j in range(6, 10)]:
         found = footprint(n, dim, "stepping")
         times = found["nanoseconds"]
         figures = [
             times["stepping"],
             times["stepping"] / math.log2(n**dim),
-            *(times[p] for p in parts),
         ]
         yield (
             f"{n}{' ¹²³'[dim]}",
@@ -217,7 +211,29 @@ def terms() -> Iterator[Row]:
     )
 
 
-SECTIONS = {f.__name__: f for f in (steps, terms, xmds, cases, start, memory, scale, ranks, limit)}
+def release() -> Iterator[Row]:
+    from benchmarks.cases import RELEASE, races
+
+    yield "measure", f"ms at {RELEASE} / now", "then / now (quartiles)"
+    for name, before, now in races():
+        yield name, milliseconds(before, now), ratio(before, now)
+
+
+def threads() -> Iterator[Row]:
+    from benchmarks.cases import ROOT, seconds_of
+
+    yield "measure", "1 thread / 2 threads (quartiles)"
+    for name in ("a 1024² step", "a 128³ step"):
+        one, two = zip(
+            *([seconds_of(name, ROOT, n) for n in (1, 2)] for _ in range(5)), strict=True
+        )
+        yield name, ratio(one, two)
+
+
+SECTIONS = {
+    f.__name__: f
+    for f in (release, threads, steps, terms, xmds, cases, start, memory, scale, ranks, limit)
+}
 
 
 def main(names: list[str]) -> None:

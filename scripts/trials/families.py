@@ -1,6 +1,6 @@
 """Seeded problems with a known truth: each family draws its sizes over several decades."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -333,6 +333,32 @@ def oblique(random: Random, dim: int) -> Problem:
 
 
 # Each family, its share of the seeds, and its shares of 1, 2 and 3 dimensions.
+def long_soliton(random: Random, dim: int) -> Problem:
+    """At small ε, for thousands of radians of its phase, under a uniform force that oscillates."""
+    epsilon, p = decades(random, 1e-4, 2e-3), between(random, 0.1, 1 / dim**1.5)
+    eigenvalue, force, w = decades(random, 0.2, 1), between(random, -1, 1), between(random, 1, 3)
+    end = decades(random, 300, 4000) * epsilon / eigenvalue
+    half = 1.1 * (24 + 0.7 / p) / np.sqrt(2 * eigenvalue)
+    y, k = plain.periodic_axis(-half, half, 448)
+    squares = [sum(c * c for c in np.ix_(*[line] * dim)) for line in (y, k)]
+    r = plain.soliton(np.exp(-eigenvalue * squares[0]), squares[1], p, eigenvalue)
+    tables = {
+        "equation": {"epsilon": epsilon, "p": p, "potential": f"-{force}*x*cos({w}*t)"},
+        "soliton": {"mass": float(np.sum(r * r) * (2 * half / 448) ** dim), "position": [0] * dim},
+        "grid": {"frame": "comoving"},
+    } | settings(random, dim, end, 6)
+    speed, q = force * np.sin(w * end) / w, force * (1 - np.cos(w * end)) / w**2
+    action = speed * q - (force / w) ** 2 * (end / 4 - np.sin(2 * w * end) / (8 * w))
+
+    def truth(axes: Sequence[Array]) -> Array:
+        scaled = [(x - c) / epsilon for x, c in zip(axes, (q, 0), strict=False)]
+        wave = np.exp(1j * (speed * np.ix_(*scaled)[0] + (action + eigenvalue * end) / epsilon))
+        inside = product([lambda s: np.abs(s) < half] * dim)(scaled)
+        return plain.series_at(r, [y] * dim, scaled) * wave * inside
+
+    return Problem(tables, lambda: truth)
+
+
 FAMILIES: list[tuple[Callable[[Random, int], Problem], int, tuple[float, ...]]] = [
     (pulsed_trap, 4, (0.7, 0.22, 0.08)),
     (kicked_soliton, 2, (1,)),
@@ -349,11 +375,12 @@ FAMILIES: list[tuple[Callable[[Random, int], Problem], int, tuple[float, ...]]] 
 ]
 
 
-FIRST_WITH_TERMS = 1000  # the seed
+FIRST_WITH_TERMS, FIRST_LONG = 1000, 1200  # seeds
 
 
 def problem_of(seed: int) -> tuple[str, Problem]:
     families = FAMILIES if seed < FIRST_WITH_TERMS else term_families.FAMILIES
+    families = [(long_soliton, 1, (0.3, 0.7))] if seed >= FIRST_LONG else families
     turns = [(family, dims) for family, share, dims in families for _ in range(share)]
     (family, dims), random = turns[seed % len(turns)], np.random.default_rng(seed)
     return family.__name__, family(random, 1 + int(random.choice(len(dims), p=dims)))

@@ -35,7 +35,7 @@ def trial(seed: int, folder: Path) -> Outcome:
     return Outcome(family, ratio, problem.smooth, run.case, dict(run.summary))
 
 
-def main(count: int = 1200, first: int = 0, stride: int = 1) -> int:
+def main(count: int = 1230, first: int = 0, stride: int = 1) -> int:
     logging.disable(logging.WARNING)
     outcomes = []
     for seed in range(first, first + count * stride, stride):

@@ -303,7 +303,7 @@ def test_collapse_is_told_from_the_terms(terms, collapses):
 def test_peregrines_breather_from_a_negative_start(tmp_path):
     """The box cuts its algebraic tails, at 1e-4."""
     formula = "(1 - 4*(1 + 2*i*t)/(1 + 4*x^2 + 4*t^2))*exp(i*t)"
-    case = case_of({"p": 1}, {"formula": formula}, 100, None, 0, start=-1, tolerance=1e-4)
+    case = case_of({"p": 1}, {"formula": formula}, 100, None, 0, start=-1, tolerance=2e-5)
     run = distnls.run(case, tmp_path / "r")
     last = run.snapshot(-1)
     assert run.diagnostics.t.tolist() == [-1, 0] and (run.snapshot(0).t, last.t) == (-1, 0)

@@ -2,6 +2,7 @@ import numpy as np
 import oracle
 import pytest
 from helpers import SHAPES, distance, ends, orders, small_case, wave_case
+from trials import plain
 
 import distnls
 from distnls._case.case_file import changed
@@ -91,8 +92,18 @@ def test_order_on_a_spreading_gaussian_in_a_trap(method):
     assert abs(order_of(method, case, exact, steps)) < 0.25
 
 
-@pytest.mark.parametrize("frame", ["lab", "comoving"])
 @pytest.mark.parametrize("method", SCHEMES)
+def test_order_on_a_gaussian_in_a_trap_that_changes(method):
+    case = wave_case(
+        "exp(-x^2/2)", [-20, 20], 256, end=4, potential="(2 + sin(2*t))*x^2/4 - x*cos(t)"
+    )
+    exact = plain.gaussian(lambda t: 1 + np.sin(2 * t) / 2, np.cos, (1j, 0, 0), 1, [(0, 4, 0.01)])
+    steps = STEPS | {"blanes-moan-6": 16, "rkn-6": 12}
+    assert abs(order_of(method, case, exact, steps)) < 0.25
+
+
+@pytest.mark.parametrize("frame", ["lab", "comoving"])
+@pytest.mark.parametrize("method", ["strang", "blanes-moan-4", "blanes-moan-6"])
 def test_order_in_a_potential_that_moves(method, frame):
     case = distnls.Case(
         equation={"epsilon": 0.5, "p": 1, "potential": "(1 + sin(2*t)/2)*(1 - cos(x - t/2))"},
@@ -100,12 +111,12 @@ def test_order_in_a_potential_that_moves(method, frame):
         grid={
             "frame": frame,
             "box": [-20, 20] if frame == "lab" else [-40, 40],
-            "points": 384 if SCHEMES[method].is_nystrom else 128,
+            "points": 128,
         },
         time={"end": 1.5, "method": "blanes-moan-6", "step": 1.5 / 800},
         output={"samples": 1, "snapshots": 0},
     )
-    converged = ends(case)[2]  # Nyström's order 6 needs a grid that resolves the field
+    converged = ends(case)[2]
     assert abs(order_of(method, case, lambda x: converged)) < 0.3
 
 
