@@ -30,7 +30,7 @@ from distnls._simulation.sampler import Row, sample
 from distnls._simulation.schedule import Schedule
 from distnls._simulation.watch import Watch
 from distnls._simulation.workspace import Workspace
-from distnls._solvers.adaptive import AdaptiveMarcher, Goal, cheapest_start
+from distnls._solvers.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
 from distnls._solvers.marching import Clock, Marcher, Way
 from distnls._solvers.schemes import SCHEMES
 from distnls._stopwatch import Stopwatch
@@ -220,14 +220,13 @@ class Simulation:
         if self.case.time.tolerance:
             fields.append(self.grid.new_field(len(field)))
             np.copyto(fields[1], field)
-        clock = Clock(step=self.case.time.step or 0.0)
         if self.case.time.method is None:
             way = self.space.way(0.0, field, self._survey, self.guards.can_collapse)
             schemes = self.space.course.schemes(self.guards.tolerance or 0)
             with self.stopwatch.section("stepping"):
-                scheme, _ = cheapest_start(self.space.splitting, fields, self._goal(), way, schemes)
+                scheme = cheapest_scheme(self.space.splitting, fields, self._goal(), way, schemes)
             self.case = changed(self.case, {"time.method": scheme.name})
-        self._march(clock, fields)
+        self._march(Clock(step=self.case.time.step or 0.0), fields)
 
     def _start_again(self) -> None:
         self.reporter.note("The steps so far were aliased, so the run starts again on this grid.")

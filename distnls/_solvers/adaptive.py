@@ -136,22 +136,21 @@ class AdaptiveMarcher(Marcher):
         return grid.distance(first, second) / norm
 
 
-def cheapest_start(
+def cheapest_scheme(
     splitting: Splitting, fields: list[Complex], goal: Goal, way: Way, schemes: list[Scheme]
-) -> tuple[Scheme, Clock]:
+) -> Scheme:
     """Of the `schemes`, the one that probes of the initial data say needs the fewest stages.
 
     Each after the first is probed only if it could be cheaper, by more than its probes cost.
     """
-    best, least = (schemes[0], Clock()), math.inf
+    best, step, least = schemes[0], 0.0, math.inf
     for scheme in schemes:
         whole_run = least * goal.end / goal.interval
         if least <= 2 * scheme.stages or whole_run < _WORTH_PROBING * scheme.stages:
             continue
-        guess = best[1].step * scheme.stages / best[0].stages  # it must do better than this
         marcher = AdaptiveMarcher(splitting, scheme, Clock(), fields, goal)
-        marcher.settle_step(way, guess)
+        marcher.settle_step(way, guess=step * scheme.stages / best.stages)  # which it must better
         stages = 2 * scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)
         if stages < least:
-            best, least = (scheme, marcher.clock), stages
+            best, step, least = scheme, marcher.clock.step, stages
     return best

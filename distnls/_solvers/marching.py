@@ -109,7 +109,7 @@ class Marcher:
         )
         count = multiple * max(1, int(allowed / multiple))
         steps = np.full(count, step)
-        if way.balancer:
+        if way.balancer and self.scheme.order > 2:  # Strang's steps stay below resonance
             steps *= np.repeat(mixed_lengths(count // multiple, seed=clock.steps), multiple)
         tally = self._advance(self.fields[0], clock.t, steps, way, metered=True)
         self.clock = replace(

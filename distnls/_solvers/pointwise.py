@@ -23,7 +23,7 @@ from distnls._solvers.schemes import Scheme
 from distnls._solvers.stage_program import DURATIONS, Row, can_meter, program_of
 from distnls._solvers.stages import Stages
 
-_BATCH_POINTS = 2**16  # on an axis, over the stages for which what moves is evaluated at once
+_BATCH_POINTS = 2**18  # on an axis, over the rows and the stages that are evaluated at once
 
 
 class Batch(NamedTuple):
@@ -50,7 +50,9 @@ class Pointwise:
         law = equation.nonlinearity
         self._power = law.p if isinstance(law, PowerLaw) and equation.terms in ([], [law]) else None
         self._absorbing = functools.lru_cache(maxsize=48)(self._absorbing_factors)
-        self.batch_size = max(1, _BATCH_POINTS // max(grid.mesh.points))
+        self.batch_size = max(
+            1, _BATCH_POINTS // max(grid.mesh.points) // len(self.program.loop.rows)
+        )
         self.tables_move = any(
             row.tabled
             and isinstance(row.source, Potential)
