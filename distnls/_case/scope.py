@@ -77,7 +77,8 @@ class Scope:
                 values = function(*(self.start if n == "t" else np.full(1, 0.5) for n in names))
         except FAILURES:  # it need not be defined there
             return ()
-        if not isinstance(values, list | tuple) and np.ndim(values) < 2:
+        stacked = isinstance(values, np.ndarray) and values.shape[1:] == (1,) and len(values) > 1
+        if not (isinstance(values, list | tuple) or stacked):
             return ()
         if len(values) != self.components:
             raise InputError(

@@ -74,7 +74,7 @@ class Opaque:
 
     def _at(self, named: dict[str, Any], t: float, shape: tuple[int, ...]) -> Any:
         zeros = np.zeros(shape or 1)
-        arguments = [float(t) if name == "t" else x + zeros for name, x in named.items()]
+        arguments = [float(t) if name == "t" else np.atleast_1d(x) for name, x in named.items()]
         try:
             return (zeros + self._function(*arguments)).reshape(shape)
         except (TypeError, ValueError) as error:

@@ -7,6 +7,8 @@ import numpy as np
 
 from distnls._arrays import Real
 from distnls._diagnostics.survey import Survey
+from distnls._errors import NumericalError
+from distnls._features.switches import SAME_TIME
 from distnls._features.timeline import SHORTEST, Timeline, significant
 from distnls._formulas.terrain import Landscape
 from distnls._mesh import Mesh
@@ -106,6 +108,12 @@ class Course:
         time, stretch = self._plan.case.time, self.timeline.stretch(t)
         longest = stretch.scale * (_FIXED_SHARE if time.step else _ADAPTIVE_SHARE)
         passage = self._passage_time(found, self._plan.frame.placement(t).momentum)
+        if loss_rate * SAME_TIME * self._plan.duration > 1:
+            raise NumericalError(
+                f"at t = {self._plan.time_at(t):.6g} the loss or gain has a rate of "
+                f"{loss_rate:.1e}, which no step can follow: the density blows up. Check "
+                "equation.loss."
+            )
         if loss_rate > 1 / self._plan.duration:
             longest = min(longest, _on_ladder((1 if time.step else 0.5) / loss_rate))
         if time.tolerance:

@@ -66,7 +66,10 @@ class AdaptiveMarcher(Marcher):
                 excess += (self._divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
             error = richardson + excess
             share = 0.1 + 1.5 * step * len(steps) / way.stretch.horizon
-            if not error > 1.5 * start.error + share * self.goal.tolerance + _ROUND_OFF:
+            overflowed = self.splitting.changes_mass and not math.isfinite(error)  # a stiff loss
+            if not (
+                overflowed or error > 1.5 * start.error + share * self.goal.tolerance + _ROUND_OFF
+            ):
                 break  # NaN too, which the run reports
             self.undo()
             self._set_step(step / 2, self._rate_at(step / 2))

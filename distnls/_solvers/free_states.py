@@ -22,8 +22,10 @@ from distnls._solvers.radial import unit_profile
 from distnls._solvers.radial_system import RadialSystem, Shape
 
 _WIDTHS = np.geomspace(1e-8, 1e8, 321)
-_FACTORS = [2.0**power for power in sorted(np.arange(-40, 40.5, 0.5), key=abs)]  # on the masses
-_MOST_SEEDS = 12
+# On the masses: closely near 1, and ever more widely away from it.
+_FACTORS = [2.0**power for power in sorted(np.sinh(np.arange(-18, 19) / 4.5) * 1.5, key=abs)]
+_MOST_SEEDS = 8
+_MOST_WORK = 10**6  # values, summed over the states tried on a branch; then 3 digits do
 _SHORTEST_STRIDE = 1e-7  # in the logarithm of that factor
 
 
@@ -62,13 +64,14 @@ def _state(
     if seed is None:
         raise InputError(
             f"{law_key}: no stable soliton was found, at {key} or at any multiple of it. That "
-            "needs an attraction which does not collapse. Change it, or start from an [initial] "
-            "table."
+            "needs an attraction which binds every component, and does not collapse. Change it, "
+            "or start from an [initial] table."
         )
-    shape = _followed(system, seed, wanted, fineness)
+    shape, stride = _followed(system, seed, wanted, fineness)
     factor = shape.masses.sum() / wanted.sum()
     if factor != 1:
-        limit = as_shown([float(f"{mass:.6g}") for mass in factor * masses])
+        digits = int(np.clip(-math.log10(stride), 1, 6))
+        limit = as_shown([float(f"{mass:.{digits}g}") for mass in factor * masses])
         least, change = ("least", "Raise") if factor > 1 else ("greatest", "Lower")
         raise InputError(
             f"{key}: {as_shown(masses.tolist())} has no stable soliton. The {least} mass that has "
@@ -128,12 +131,14 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     return Shape(spacing, np.sqrt(peaks[:, best, None]) * gaussian, 0 * masses, masses)
 
 
-def _followed(system: RadialSystem, shape: Shape, masses: Real, fineness: float) -> Shape:
-    """Along the branch towards `masses`, as far as it goes."""
-    stride = 0.25
+def _followed(
+    system: RadialSystem, shape: Shape, masses: Real, fineness: float
+) -> tuple[Shape, float]:
+    """Along the branch towards `masses`, as far as it goes; and the stride that it ended on."""
+    stride, work = 0.25, 0
     for _ in range(2000):
         remaining = math.log(masses.sum() / shape.masses.sum())
-        if remaining == 0 or stride < _SHORTEST_STRIDE:
+        if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else 1e-3):
             break
         assert shape.growth is not None
         step = math.copysign(min(stride, abs(remaining)), remaining)
@@ -145,7 +150,8 @@ def _followed(system: RadialSystem, shape: Shape, masses: Real, fineness: float)
         )
         found = system.solved(guess, fineness)
         shape, stride = found or shape, abs(step) * (1.5 if found else 0.3)
-    return shape
+        work += shape.values.size
+    return shape, stride
 
 
 def _falls_apart(system: RadialSystem, shape: Shape) -> bool:

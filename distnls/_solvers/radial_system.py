@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from distnls._arrays import Real
@@ -15,7 +17,8 @@ from distnls._solvers.radial_kinetic import RadialKinetic
 
 _EDGE, _DIFFERENCE = 1e-15, 1e-9  # of the peak: r at the last radii, and its eighth difference
 _MOST_POINTS = 12_000
-_BODY = 1e-2  # of the peak
+_BODY, _SPREAD = 1e-2, 1e-3  # of the peak
+_ROUGHEST = 1e-5  # the eighth difference that will do, once the points are spent
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,21 @@ class Shape:
     masses: Real
     # Their derivatives by the logarithm of a common factor on the masses, once they are solved.
     growth: tuple[Real, Real] | None = None
+
+
+def _roughness(shape: Shape) -> float:
+    relative = shape.values / shape.values.max(axis=1, keepdims=True)
+    mirrored = np.hstack([relative[:, 4:0:-1], relative[:, : int(0.9 * relative.shape[1])]])
+    return float(np.abs(np.diff(mirrored, 8)).max())
+
+
+def _sign_of_determinant(factors: Any) -> int:
+    """Of a matrix, from its LU factors. A permutation's parity is its length less its cycles."""
+    flips = np.count_nonzero(factors.U.diagonal() < 0)
+    for order in (factors.perm_r, factors.perm_c):
+        links = sparse.csr_array((np.ones(len(order)), order, np.arange(len(order) + 1)))
+        flips += len(order) - connected_components(links, directed=False)[0]
+    return -1 if flips % 2 else 1
 
 
 class RadialSystem:
@@ -73,7 +91,7 @@ class RadialSystem:
             shape.values,
             self.particle_mass,
         )
-        for _ in range(4000):
+        for iteration in range(1500):
             r = r * np.sqrt(shape.masses / (r**2 @ weights))[:, None]
             moving, heights = self._moving(kinetic, r), self.heights(r)
             eigenvalues = -((r * (moving + heights * r)) @ weights) / shape.masses
@@ -81,6 +99,9 @@ class RadialSystem:
             defect, scale = moving + levels * r, np.sum((r * moving) @ weights) / shape.masses.sum()
             residual = math.sqrt(np.sum(defect**2 @ weights) / shape.masses.sum())
             if not residual < math.inf or not 0 < scale < 0.03 / m / shape.spacing**2:
+                return None
+            spread = np.abs(r[:, -len(weights) // 20]) > _SPREAD * np.abs(r).max(axis=1)
+            if iteration > 200 and np.any(spread & (levels[:, -1] < 0)):  # a component is not bound
                 return None
             if residual < 3e-3 * scale:
                 break
@@ -97,11 +118,13 @@ class RadialSystem:
             found = self._newton(shape)
             if found is None:
                 return None
+            if np.any(self.heights(found.values[:, -1:])[:, 0] + found.eigenvalues <= 0):
+                return None
+            if _roughness(found) > _ROUGHEST and found.values.shape[1] >= _MOST_POINTS:
+                return None
             shape = self._regridded(found, fineness)
             if shape is found:
-                assert found.growth is not None
-                # Vakhitov and Kolokolov's condition.
-                return found if found.masses @ found.growth[1] > 0 else None
+                return found
         return None
 
     def _newton(self, shape: Shape) -> Shape | None:
@@ -124,22 +147,24 @@ class RadialSystem:
                 [sparse.coo_array(keeping), None],
             ]
             try:
-                solve = splu(sparse.block_array(rows, format="csc"), permc_spec="NATURAL").solve
+                factors = splu(sparse.block_array(rows, format="csc"), permc_spec="NATURAL")
             except RuntimeError:  # singular
                 return None
             defect = self._defect(kinetic, r, eigenvalues)
-            step = solve(np.append(defect.T, tiny * (r**2 @ weights - shape.masses)))
+            step = factors.solve(np.append(defect.T, tiny * (r**2 @ weights - shape.masses)))
             change = step[:-count].reshape(n, count).T
             size = float(np.max(np.abs(change) / r[:, :1]))
             r, eigenvalues = r - change, eigenvalues - step[-count:]
             if not (size < min(0.7, 2 * before) and np.all(r[:, 0] > 0)):
                 return None
             if size < 1e-10 or 1e-7 > size > before / 2:
-                tangent = solve(np.append(0 * defect, tiny * shape.masses))
+                tangent = factors.solve(np.append(0 * defect, tiny * shape.masses))
                 growth = tangent[:-count].reshape(n, count).T, tangent[-count:]
                 nodeless = np.all(r > -1e-6 * r.max(axis=1, keepdims=True))
+                # At a minimum each mass turns the sign once. For one component, that is dλ/dm > 0.
+                minimum = nodeless and _sign_of_determinant(factors) == (-1) ** count
                 return (
-                    Shape(shape.spacing, r, eigenvalues, shape.masses, growth) if nodeless else None
+                    Shape(shape.spacing, r, eigenvalues, shape.masses, growth) if minimum else None
                 )
             before = size
         return None
@@ -150,8 +175,7 @@ class RadialSystem:
         n = relative.shape[1]
         needed = np.flatnonzero(relative.max(axis=0) > _EDGE)[-1]
         length = shape.spacing * (1.5 * n if needed > 0.95 * n else 1.25 * needed)
-        mirrored = np.hstack([relative[:, 4:0:-1], relative[:, : int(0.9 * n)]])
-        spacing = shape.spacing * (_DIFFERENCE / np.abs(np.diff(mirrored, 8)).max()) ** (1 / 8)
+        spacing = shape.spacing * (_DIFFERENCE / _roughness(shape)) ** (1 / 8)
         spacing = max(min(spacing / fineness, 2 * shape.spacing), length / _MOST_POINTS)
         if 0.4 * n < needed <= 0.95 * n and spacing / 1.8 < shape.spacing < 1.15 * spacing:
             return shape

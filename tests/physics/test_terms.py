@@ -314,3 +314,10 @@ def test_peregrines_breather_from_a_negative_start(tmp_path):
 def test_a_driven_mixture_against_xmds2(tmp_path):
     theirs = xmds.xmds('algorithm="RK9" steps="150"', tmp_path / "xmds", "mixture")()[1]
     assert distance(ends(xmds.MIXTURE)[2], theirs) < 1e-7
+
+
+def test_a_gain_that_blows_up_ends_the_run_at_its_time():
+    """∂t ρ = ρ² from ρ = 1."""
+    case = case_of({"g": 0, "loss": "-rho"}, {"formula": "exp(i*x)"}, "pi", 16, 2, tolerance=1e-4)
+    with pytest.raises(distnls.NumericalError, match=r"at t = (1|0\.9999\d*) "):
+        distnls.run(case)

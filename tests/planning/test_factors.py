@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import case_of, distance, ends
+from scipy.interpolate import RectBivariateSpline
 
 import distnls
 from distnls._case.case_file import changed
@@ -73,3 +74,14 @@ def test_a_late_start_keeps_the_formulas_times(force, tmp_path):
     assert rows.momentum[:, 0] == pytest.approx([0, 0, -0.5, -1, -1.5], abs=1e-7)
     assert (run.summary["t"], run.snapshot(0).t, run.summary["warnings"]) == (102, 100, [])
     assert run.summary["verification"]["observables"]["time"] < 1e-6
+
+
+def test_a_function_of_the_data_gets_an_open_mesh():
+    x = np.linspace(-9, 9, 300)
+    spline = RectBivariateSpline(x, x, np.exp(-(x[:, None] ** 2 + x**2) / 2), kx=5, ky=5)
+
+    def data(x, y):
+        return spline(x.ravel(), y.ravel())
+
+    state = next(distnls.evolve(case_of(TRAP, {"formula": data}, 8, [40, 48], dim=2, step=0.1)))
+    assert state.mass() == pytest.approx(np.pi)

@@ -164,3 +164,12 @@ def test_the_command_saves_a_vector_soliton_that_a_run_starts_from(tmp_path):
     sech = oracle.sech_soliton(state.coordinates[0], 1, 0.5)
     np.testing.assert_allclose(state.phi, np.sqrt([[0.75], [0.25]]) * sech, atol=1e-10)
     assert command_json("plot", saved)["files"]
+
+
+def test_a_long_flat_top_has_the_eigenvalue_of_zero_pressure():
+    assert state_of("-rho + rho^2", 80).eigenvalues[0] == pytest.approx(3 / 16, rel=1e-10)
+    mixture = ["rho1 - 1.2*rho2 + 0.3*rho^1.5", "rho2 - 1.2*rho1 + 0.3*rho^1.5"]
+    rho = (0.05 / 0.18) ** 2
+    exact = 0.1 * rho - 0.3 * rho**1.5
+    assert state_of(mixture, [20, 20]).eigenvalues == pytest.approx([exact] * 2, rel=1e-4)
+    assert state_of(mixture, [20, 19.5]).residual < 1e-9  # its energy is convex in the imbalance

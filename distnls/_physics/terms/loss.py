@@ -19,8 +19,7 @@ from distnls._physics.terms.local import (
     with_densities,
 )
 
-# Runge–Kutta of order 6, from J. C. Butcher, J. Austral. Math. Soc. 4 (1964) 179–194. The last row
-# holds the weights.
+# Butcher's Runge–Kutta scheme of order 6. The last row holds the weights.
 _TABLEAU = (
     (1 / 3,),
     (0, 2 / 3),
