@@ -93,11 +93,10 @@ class Resolution:
         horizon: float,
         level: float,
         nonlinear: bool = True,
-        linear: bool = True,
     ) -> Shortfall:
         """For the potential between two `times`, were it to act for `horizon`.
 
-        Without `nonlinear` or `linear`, that aliasing is left out. Each costs some stages' time.
+        Without `nonlinear`, that term is left out, which saves the time of a few stages.
         """
         mesh, gain = self._mesh, horizon / self._equation.epsilon
         aliased, judged = np.zeros(mesh.dim), (self._fourier, field, found)
@@ -107,7 +106,7 @@ class Resolution:
             spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()
             product = partial(self._products.of_terms, origin, t)
             aliased += aliasing_errors(*judged, product, kinetic, 1 / max(1 / horizon, spreading))
-        if len(self.fine) and linear:
+        if len(self.fine):
             product = partial(self._products.of_landscape, origin, t)
             aliased += aliasing_errors(*judged, product, kinetic, horizon)
         doubt = 0.0

@@ -129,11 +129,6 @@ class Course:
             self._loosest_aim,
         )
 
-    def is_due_a_look(self, way: Way, times: tuple[float, float]) -> bool:
-        """Whether a feature could have come and gone, were the grid not judged after this leg."""
-        before, now = (t // _on_ladder(way.most_time / 2) for t in times)
-        return self.timeline.eventful or now > before
-
     def landing(self, t: float) -> float:
         """The next time on which a step must end."""
         output = self.schedule.next_after(t)

@@ -132,10 +132,7 @@ class Simulation:
                 self._follow_the_mass(found)
                 times = before.t, self.clock.t
                 whole = self.marcher.is_due_a_look() or self.finished
-                looks = whole or self.space.course.is_due_a_look(way, times)
-                shortfall = self.space.shortfall(
-                    self.guards.watch, self.field, found, times, whole, looks
-                )
+                shortfall = self.space.shortfall(self.guards.watch, self.field, found, times, whole)
             larger = self._larger_mesh(found, shortfall)
             if larger is None:
                 break

@@ -115,15 +115,12 @@ class Workspace:
         found: Survey,
         times: Span,
         nonlinear: bool = True,
-        linear: bool = True,
     ) -> Shortfall:
         """Of a field at the later time, in the potential between the two."""
         origin = self._plan.frame.placement(times[1]).origin
         level = max(accuracy(self._plan.case), watch.attainable)
         horizon = self.horizon(watch, times[0])
-        return self.resolution.measure(
-            field, found, origin, times, horizon, level, nonlinear, linear
-        )
+        return self.resolution.measure(field, found, origin, times, horizon, level, nonlinear)
 
     def horizon(self, watch: Watch, t: float, most: float = math.inf) -> float:
         """How long a defect in the potential at t is taken to act.

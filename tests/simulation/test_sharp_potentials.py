@@ -56,7 +56,9 @@ def gaussian_error(snapshot, stiffness, marks):
     )
 
 
-@pytest.mark.parametrize("seed", [*range(20), 21, 44, 75, 190, 309, *range(1000, 1010), 1200, 1201])
+@pytest.mark.parametrize(
+    "seed", [*range(20), 21, 44, 75, 190, 309, 712, 990, *range(1000, 1010), 1200, 1201]
+)
 def test_random_cases_meet_their_tolerance(seed, tmp_path):
     outcome = tolerance.trial(seed, tmp_path)
     assert outcome.ratio < 5 and not outcome.summary["warnings"]
