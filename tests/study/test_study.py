@@ -88,3 +88,9 @@ def test_no_csv_cell_becomes_a_formula(tmp_path):
         "'=a,b,c,format_version",
         "'-x^2,-1.5,' @b,1",
     ]
+
+
+def test_a_vector_soliton_in_a_quartic_potential_has_an_error_of_first_order(tmp_path):
+    study = command_json("study", "vector-soliton", "--epsilon", "0.004,0.002", "-o", tmp_path)
+    assert study["order"] == pytest.approx([1], abs=0.02) and study["order_doubtful"] == [False]
+    assert study["order_newton"] == pytest.approx([2], abs=0.02) and study["messages"] == [[], []]
