@@ -82,10 +82,8 @@ def _exchange(
         whole, pitch = count // LANES, segment[OUTER_STRIDE]
         for g in range(whole):
             for j in range(0, length, LANES // 2):
-                row, point = (
-                    corner + g * LANES * pitch + 16 * j,
-                    tiles + g * tile_bytes + j * POINT_BYTES,
-                )
+                row = corner + g * LANES * pitch + 16 * j
+                point = tiles + g * tile_bytes + j * POINT_BYTES
                 if gather:
                     _transpose((row,), pitch, (point,), np.int64(8 * LANES))
                 else:
@@ -93,20 +91,18 @@ def _exchange(
     else:
         for j in range(length):
             for g in range(whole):
-                row, point = (
-                    corner + j * stride + g * POINT_BYTES,
-                    tiles + g * tile_bytes + j * POINT_BYTES,
-                )
+                row = corner + j * stride + g * POINT_BYTES
+                point = tiles + g * tile_bytes + j * POINT_BYTES
                 for line in range(0, POINT_BYTES, 64):
                     prefetch((row + _ROWS_AHEAD * stride + line,))
                 if gather:
                     _part((row,), (point,))
                 else:
                     _join((point,), (row,))
+    # The lines that fill no tile, or lie in two planes, go one double at a time.
     for line in range(whole * LANES, -(-count // LANES) * LANES):
-        start = (
-            field + (first + line) // inner * segment[OUTER_STRIDE] + (first + line) % inner * 16
-        )
+        outer, column = (first + line) // inner, (first + line) % inner
+        start = field + outer * segment[OUTER_STRIDE] + column * 16
         lane = tiles + line // LANES * tile_bytes + line % LANES * 8
         for k in range(2 * length):
             value, place = start + k // 2 * stride + k % 2 * 8, lane + k * 8 * LANES
@@ -122,13 +118,12 @@ def _exchange(
 def _across(layout: Any, axis: int, first: int, rows: Real, stage: int, across: Real) -> None:
     """For each row, the other axes' parts on a tile's lines. Spare lanes repeat the last line."""
     outer, inner = first // layout[SECOND_SIZE], first % layout[SECOND_SIZE]
+    one, other = 1 if axis == 0 else 0, 1 if axis == 2 else 2
     for lane in range(LANES if rows.shape[2] > 1 else 0):
         for k in range(len(across)):
-            across[k, lane] = rows[stage, k, 1 if axis == 0 else 0, layout[FIRST_START] + outer]
+            across[k, lane] = rows[stage, k, one, layout[FIRST_START] + outer]
             if rows.shape[2] == 3:
-                across[k, lane] += rows[
-                    stage, k, 1 if axis == 2 else 2, layout[SECOND_START] + inner
-                ]
+                across[k, lane] += rows[stage, k, other, layout[SECOND_START] + inner]
         if first + lane + 1 < layout[LINES]:
             inner += 1
             if inner == layout[SECOND_SIZE]:
@@ -167,6 +162,8 @@ def run_sweeps(
         layout, row_stage = layouts[axis], min(stage, len(rows) - 1)
         n, size = layout[POINTS], layout[GROUP] * LANES
         groups = -(-layout[LINES] // size)
+        along = address_of(rows) + row_stage * rows.strides[0] + axis * rows.strides[2]
+        flows = address_of(factors) + axis * factors.strides[0]
         for group in range(groups * share // shares, groups * (share + 1) // shares):
             first = group * size
             for back in range(2):  # one copy of the exchange serves both ways, and compiles sooner
@@ -186,9 +183,7 @@ def run_sweeps(
                                 tile,
                                 component_stride,
                                 n,
-                                address_of(rows)
-                                + row_stage * rows.strides[0]
-                                + axis * rows.strides[2],
+                                along,
                                 rows.strides[1],
                                 address_of(across),
                                 layout[TABLES] + 8 * line * n * table_count,
@@ -196,14 +191,6 @@ def run_sweeps(
                                 address_of(sums) + group * sums.strides[0],
                             )
                         elif which >= 0:
-                            factor = (
-                                address_of(factors)
-                                + axis * factors.strides[0]
-                                + which * factors.strides[1]
-                            )
                             for c in range(tiles.shape[1]):
-                                call(
-                                    layout[CONVOLUTION],
-                                    tile + c * component_stride,
-                                    factor + c * factors.strides[2],
-                                )
+                                factor = flows + which * factors.strides[1] + c * factors.strides[2]
+                                call(layout[CONVOLUTION], tile + c * component_stride, factor)

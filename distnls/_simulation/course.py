@@ -24,6 +24,7 @@ _ADAPTIVE_SHARE, _FIXED_SHARE = 1 / 2, 1 / 32
 _NEGLIGIBLE = 0.03  # of the accuracy: the phase that all the features left out could add up to
 _LONE_LEGS = 4  # times as long: what a lone soliton sheds leaves it slowly and steadily
 _STABLE_RADIANS, _TIGHTEST_AIM = 10.0, 1e-6
+_SMALL = 2**16  # points. On more, a leg's overhead is slight, and a signal should not wait long
 _STAGGER = 0.381966
 _RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
 
@@ -125,7 +126,7 @@ class Course:
             self._blunt_step,
             _STEPS_NEAR_COLLAPSE if can_collapse else math.inf,
             min(self._crossing_time(found), passage),
-            LEG_STAGES * (_LONE_LEGS if self.is_lone_soliton else 1),
+            LEG_STAGES * (_LONE_LEGS if self.is_lone_soliton and found.mesh.size <= _SMALL else 1),
             self._loosest_aim,
         )
 
