@@ -11,6 +11,7 @@ from distnls._formulas.formula import Formula, in_order
 from distnls._formulas.machine_code import SUM_WIDTH, Loop, for_blocks
 from distnls._formulas.vector_functions import VECTOR_FUNCTIONS
 from distnls._kernels.emit import MachineCode
+from distnls._kernels.jit import compile_kernels
 from distnls._kernels.programs import CHUNK, run_program
 from distnls._kernels.vector_math import WIDTH
 
@@ -65,6 +66,7 @@ class Program:
 
     @cached_property
     def _code(self) -> MachineCode | None:
+        compile_kernels(run_program)
         return for_blocks(self.loop) if self.is_compiled else None
 
     def run(

@@ -81,6 +81,8 @@ def compile_kernels(*wanted: Any) -> None:
     for dispatcher in (*_always_needed, *wanted):
         if not dispatcher.signatures:
             dispatcher.compile(_signatures[dispatcher])
+            if dispatcher in wanted and dispatcher not in _always_needed:
+                dispatcher.disable_compile()  # or Numba makes a copy for each layout of an array
 
 
 def compile_every_kernel() -> None:
