@@ -32,11 +32,6 @@ class Minimiser:
     settled: bool
 
     @property
-    def chemical_potentials(self) -> Real:
-        """NaN for a component without mass."""
-        return np.array(self.figures["chemical_potential"], dtype=float, ndmin=1)
-
-    @property
     def energy(self) -> float:
         return float(self.figures["energy"])
 
