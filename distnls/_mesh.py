@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -56,6 +57,24 @@ class Mesh:
         """In the order of an FFT's output."""
         n = self.points[axis]
         return np.asarray(2 * np.pi * np.fft.fftfreq(n, self.lengths[axis] / n), dtype=float)
+
+
+class Twist(NamedTuple):
+    """Along one axis, the field times exp(i·angles) is a Fourier series with shifted wavenumbers.
+
+    Each has an axis of components first, which may be of length 1; or it is None for 0.
+    """
+
+    angles: Real | None
+    shifts: Real | None  # one for each line
+
+
+class Gauge(Protocol):
+    """What a vector potential does to a field's Fourier series, on the tensor grid of `axes`."""
+
+    def twist(self, axis: int, axes: Sequence[Real]) -> Twist: ...
+
+    def about(self, centre: Real, axes: Sequence[Real]) -> Real: ...
 
 
 def fast_size(least: float) -> int:

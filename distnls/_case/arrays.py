@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distnls._arrays import AXIS_NAMES, Region
-from distnls._case.case import Case
+from distnls._case.case import Case, holds_data
 from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._inputs.contents import Contents, Unusable, interval_of
@@ -181,5 +181,5 @@ def doubts_about_arrays(case: Case) -> dict[str, str]:
     doubts = {}
     for key, source in case.array_files().items():
         with suppress(InputError):  # whoever reads it names the fault
-            doubts[key] = StoredArray(key, source, case, real=key != "initial.file").doubt
+            doubts[key] = StoredArray(key, source, case, real=not holds_data(key)).doubt
     return {key: doubt for key, doubt in doubts.items() if doubt}

@@ -35,8 +35,17 @@ from distnls._version import FORMAT_VERSION
 DEFAULT_TOLERANCE = 1e-6
 USERS_TABLES = ("parameters", "observables")  # whose keys are the user's own
 _PER_AXIS = ("position", "velocity", "omega", "box", "points", "axes")
-_PER_COMPONENT = ("potential", "nonlinearity", "loss", "particle_mass", "formula", "factor", "mass")
-_OF_PLACE = ("potential", "g", "coupling", "formula", "factor")
+_PER_COMPONENT = (
+    "potential",
+    "nonlinearity",
+    "loss",
+    "particle_mass",
+    "formula",
+    "factor",
+    "guess",
+    "mass",
+)
+_OF_PLACE = ("potential", "vector_potential", "g", "coupling", "formula", "factor", "guess")
 _UNWRITTEN_DEFAULTS = {"equation": ("components", "particle_mass"), "time": ("start",)}
 
 
@@ -86,6 +95,10 @@ class Case(Table):
     def dim(self) -> int:
         return len(self.soliton[0].position if self.soliton else self.grid.box or ())
 
+    @property
+    def state_key(self) -> str:
+        return "initial.ground_state"
+
     def scope(self) -> Scope:
         equation = self.equation
         defined = definitions_of(self.parameters)
@@ -99,8 +112,9 @@ class Case(Table):
         """The files that it reads, by key."""
         initial = self.initial
         found = entries("equation.potential", self.equation.potential)
-        if initial and initial.ground_state:
-            found |= entries("initial.ground_state.potential", initial.ground_state.potential)
+        if initial and initial.state:
+            found |= entries(f"{self.state_key}.potential", initial.state.potential)
+            found[f"{self.state_key}.guess"] = initial.state.guess
         if initial and initial.file:
             layout = initial.model_dump(include=set(ArrayFile.model_fields), exclude_none=True)
             found["initial.file"] = ArrayFile(**layout)
@@ -143,6 +157,10 @@ class Case(Table):
                     f"{key}: has length {len(value)}, but {first} has length {self.dim}. "
                     "Give every vector one entry for each axis."
                 )
+            if name in ("vector_potential", "rotation") and self.dim == 1:
+                raise ValueError(f"{key}: has no meaning in 1-D. Remove it, or add an axis.")
+            if key.endswith(".vector_potential") and name not in USERS_TABLES:
+                self._require_vector(key, value)
             if name in _PER_COMPONENT and isinstance(value, list) and len(value) != count:
                 raise ValueError(
                     f"{key}: has length {len(value)}, but equation.components is {count}. Give "
@@ -159,6 +177,15 @@ class Case(Table):
                 )
         return self
 
+    def _require_vector(self, key: str, value: Any) -> None:
+        is_function = callable(value) or str(value).startswith(FUNCTION_MARK)
+        length = len(value) if isinstance(value, list) else 1
+        if length != self.dim and not is_function:
+            raise ValueError(
+                f"{key}: has length {length}, but the case is {self.dim}-D. Give one formula for "
+                'each axis, as in ["-y/2", "x/2"].'
+            )
+
     @model_validator(mode="after")
     def _readable_formulas(self) -> Self:
         scope = self.scope()
@@ -168,11 +195,13 @@ class Case(Table):
                 and isinstance(value, str)
                 and not value.startswith(FUNCTION_MARK)
             ):
-                scope.formula(key, value, takes_densities(key))
-        own = self.initial and self.initial.ground_state
+                formula = scope.formula(key, value, takes_densities(key))
+                if kind_of(key) == "vector_potential" and "t" in formula.names:
+                    raise ValueError(f"{key}: depends on t, but must be static. Remove t from it.")
+        own = self.initial and self.initial.state
         if own and own.g is not None and self.equation.nonlinearity is not None:
             raise ValueError(
-                "initial.ground_state.g: goes with equation.p, and this case has a nonlinearity. "
+                f"{self.state_key}.g: goes with equation.p, and this case has a nonlinearity. "
                 "Give the state a nonlinearity of its own."
             )
         return self
@@ -246,6 +275,11 @@ def kind_of(key: str) -> str:
     """A full key's own name, without indices. In a table of the user's, that table's."""
     table = key.partition(".")[0]
     return table if table in USERS_TABLES else key.rpartition(".")[2].partition("[")[0]
+
+
+def holds_data(key: str) -> bool:
+    """Whether a file's key is that of a wave function, and not of a potential."""
+    return key == "initial.file" or key.endswith(".guess")
 
 
 def takes_densities(key: str) -> bool:

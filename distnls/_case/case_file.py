@@ -220,7 +220,7 @@ def _advice(line: str) -> str:
 def _anchor_files(table: dict[str, Any], folder: Path) -> None:
     """A relative path in a case file starts at that file's folder."""
     for key, value in table.items():
-        if key in ("equation", "potential", "initial", "ground_state"):
+        if key in ("equation", "potential", "initial", "ground_state", "stationary", "guess"):
             for entry in value if isinstance(value, list) else [value]:
                 if isinstance(entry, dict):
                     _anchor_files(entry, folder)

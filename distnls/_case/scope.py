@@ -48,10 +48,21 @@ class Scope:
     def formulas(self, key: str, given: Any, with_densities: bool = False) -> tuple[Formula, ...]:
         """One for each component: from one value, a list, or a function that gives a list."""
         if callable(given):
-            given = self._entries_of(key, given, with_densities) or given
+            counted = self.components, "equation.components", "for all components, or one for each"
+            given = self._entries_of(key, given, with_densities, *counted) or given
         if not isinstance(given, tuple):
             return (self.formula(key, given, with_densities),) * self.components
         return tuple(self.formula(f"{key}[{j}]", v, with_densities) for j, v in enumerate(given))
+
+    def vector(self, key: str, given: Any) -> list[Formula]:
+        """One for each axis: from a list, or a function that gives a list."""
+        if callable(given):
+            given = self._entries_of(key, given, False, self.dim, "the dimension", "for each axis")
+        if isinstance(given, str):
+            refuse_stored_function(key, given)
+        if len(given) != self.dim:
+            raise InputError(f"{key}: the function must give a list, with an entry for each axis.")
+        return [self.formula(f"{key}[{axis}]", entry) for axis, entry in enumerate(given)]
 
     def arguments(self, function: Callable[..., Any], with_densities: bool) -> list[str]:
         if with_densities:
@@ -69,7 +80,13 @@ class Scope:
         }
 
     def _entries_of(
-        self, key: str, function: Callable[..., Any], with_densities: bool
+        self,
+        key: str,
+        function: Callable[..., Any],
+        with_densities: bool,
+        count: int,
+        counted: str,
+        remedy: str,
     ) -> tuple[Callable[..., Any], ...]:
         try:
             names = self.arguments(function, with_densities)
@@ -80,13 +97,13 @@ class Scope:
         stacked = isinstance(values, np.ndarray) and values.shape[1:] == (1,) and len(values) > 1
         if not (isinstance(values, list | tuple) or stacked):
             return ()
-        if len(values) != self.components:
+        if len(values) != count:
             raise InputError(
-                f"{key}: the function gives {len(values)} values, but equation.components is "
-                f"{self.components}. Return one for all components, or one for each."
+                f"{key}: the function gives {len(values)} values, but {counted} is {count}. "
+                f"Return one {remedy}."
             )
 
         def entry(index: int) -> Callable[..., Any]:
             return functools.wraps(function)(lambda *arguments: function(*arguments)[index])
 
-        return tuple(map(entry, range(self.components)))
+        return tuple(map(entry, range(count)))

@@ -10,6 +10,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    PlainValidator,
     model_validator,
 )
 
@@ -86,6 +87,8 @@ class Terms(Table):
     omega: Vector | None = None
     nonlinearity: Expressions | None = None
     coupling: Matrix | None = None
+    vector_potential: Expressions | None = None
+    rotation: Number | None = None
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
@@ -132,8 +135,15 @@ class Soliton(Table):
         return data
 
 
+def _guess(value: Any) -> Any:
+    if isinstance(value, Mapping | ArrayFile):
+        return ArrayFile.model_validate(value)
+    return tuple(map(expression, value)) if isinstance(value, list | tuple) else expression(value)
+
+
 class TrappedState(Terms):
     mass: Masses = 1.0
+    guess: Annotated[Any, PlainValidator(_guess), AS_IT_IS] | None = None
     g: Coefficient | None = None
 
 
@@ -143,6 +153,10 @@ class Initial(ArrayLayout):
     ground_state: TrappedState | None = None
     factor: Expressions | None = None
     mass: Masses | None = None
+
+    @property
+    def state(self) -> TrappedState | None:
+        return self.ground_state
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

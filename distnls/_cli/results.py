@@ -93,15 +93,18 @@ def plot(path: Path, formats: tuple[str, ...], as_json: bool) -> None:
     show_default=True,
 )
 @click.option("--fps", type=click.IntRange(1, 100), help="Frames a second.  [default: up to 20]")
+@click.option(
+    "--phase", is_flag=True, help="Film the phase of a 2-D run, with its vortices marked."
+)
 @options.as_json
-def movie(folder: Path, kind: str, fps: int | None, as_json: bool) -> None:
+def movie(folder: Path, kind: str, fps: int | None, phase: bool, as_json: bool) -> None:
     """Film a run's density, from its frames or else its snapshots."""
     _require_matplotlib()
     from distnls._plots.movie import film
     from distnls._storage.reader import open_run
 
     run = open_run(folder)
-    path = film(run, folder / f"movie.{kind}", fps)
+    path = film(run, folder / f"{'phase-' * phase}movie.{kind}", fps, phase)
     if not run.case.output.frames and run.snapshot_count < 30:
         click.echo("For a smoother movie, run with --set output.frames=100.", err=True)
     _show_files([path], as_json)
@@ -114,7 +117,7 @@ def movie(folder: Path, kind: str, fps: int | None, as_json: bool) -> None:
 @options.as_json
 def export(folder: Path, csv: bool, xdmf: bool, as_json: bool) -> None:
     """Write a run's diagnostics as CSV, and its snapshots as XDMF."""
-    from distnls._storage.export import export_diagnostics, export_xdmf
+    from distnls._storage.export import export_diagnostics, export_vortices, export_xdmf
     from distnls._storage.reader import open_run
 
     run, files = open_run(folder), []
@@ -125,6 +128,8 @@ def export(folder: Path, csv: bool, xdmf: bool, as_json: bool) -> None:
     if csv or not xdmf:
         files.append(folder / "diagnostics.csv")
         export_diagnostics(run, files[-1])
+        if export_vortices(run, folder / "vortices.csv"):
+            files.append(folder / "vortices.csv")
     if run.snapshot_count and (xdmf or not csv):
         files.append(folder / "fields.xdmf")
         export_xdmf(run, files[-1])

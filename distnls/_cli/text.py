@@ -1,5 +1,6 @@
 """Results as text."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -89,8 +90,12 @@ def state_text(figures: Mapping[str, Any]) -> str:
     rows = [
         (name, _numbers(value, ".12g") + _margin(errors.get(name)))
         for name, value in figures.items()
-        if name not in ("warnings", "minima", "error", "verification")
+        if name not in ("warnings", "minima", "error", "verification", "vortices")
     ]
+    if "vortices" in figures:
+        charges = Counter(vortex["charge"] for vortex in figures["vortices"])
+        listed = [f"{count} of charge {charge:+}" for charge, count in sorted(charges.items())]
+        rows.append(("vortices", ", ".join(listed) or "none"))
     if len(figures.get("minima", ())) > 1:
         rows.append(("local minima", ", ".join(f"{energy:.9g}" for energy in figures["minima"])))
     return aligned(rows)

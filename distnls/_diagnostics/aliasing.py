@@ -8,9 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.survey import Survey
-from distnls._kernels.lines import add_power
 from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
 from distnls._physics.terms.kinetic import Kinetic
 
@@ -64,7 +63,7 @@ def _defect_spectra(fourier: Fourier, field: Complex, product: Product) -> list[
                     defect = sweep.forward(moved) * phase.conj()
                     spectrum = sweep.forward(part)
                     sizes[axis] += np.vdot(spectrum, spectrum).real
-                    add_power(defect - spectrum, spectra[axis])
+                    spectra[axis] += densities(defect - spectrum).sum(axis=0)
         spectra[axis] *= mesh.cell / sweep.n
         sizes[axis] *= mesh.cell / sweep.n
     return team.sum_each([*spectra, sizes])

@@ -1,28 +1,44 @@
 """Ground states placed on the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._diagnostics.survey import with_three_axes
 from distnls._kernels.fields import Triple, Waves, add_bump, bump_overlap
+from distnls._mesh import Gauge
 from distnls._parallel.grid import Grid
 from distnls._physics.profile import Radial
 
 
 @dataclass(frozen=True)
 class Bump:
-    """r((ξ − position)/ε) exp(i ξ·momentum/ε), in the grid's own coordinates ξ."""
+    """r((ξ − position)/ε) exp(i ξ·momentum/ε), in the grid's own coordinates ξ.
+
+    In a `gauge` it has the phase ∫A·dl/ε too, from its centre.
+    """
 
     grid: Grid
     profile: Radial
     epsilon: float
     position: Real
     momentum: Real
+    gauge: Gauge | None = None
 
     def add_to(self, field: Complex, weight: complex) -> None:
-        add_bump(with_three_axes(field), self._offsets(), self._waves(weight), self.profile.table)
+        if self.gauge is None:
+            add_bump(
+                with_three_axes(field), self._offsets(), self._waves(weight), self.profile.table
+            )
+            return
+        bump, reach = np.zeros_like(field), self.epsilon * self.profile.radii[-1]
+        replace(self, gauge=None).add_to(bump, weight)
+        near = [abs(x - q) < reach for x, q in zip(self.grid.axes, self.position, strict=True)]
+        with self.grid.team.agreed():
+            axes = [x[inside] for x, inside in zip(self.grid.axes, near, strict=True)]
+            phases = self.gauge.about(self.position, axes)[0]
+        field[np.ix_(*near)] += bump[np.ix_(*near)] * np.exp(1j * phases)
 
     def overlap(self, field: Complex, frame_momentum: Real) -> complex:
         """This rank's share of the product in the paper's norm, with the frame's carrier wave."""

@@ -1,4 +1,4 @@
-"""Mass, energy, centre, width and momentum of φ, in any frame."""
+"""Mass, energy, centre, width, momentum and angular momentum of φ, in any frame."""
 
 from collections.abc import Callable, Iterator
 
@@ -61,6 +61,24 @@ def kinetic_energy(kinetic: Kinetic, survey: Survey, carrier: Real) -> float:
     )
 
 
+def momenta(equation: Equation, survey: Survey, origin: Real, carrier: Real) -> tuple[Real, Real]:
+    """∫π_a and ∫x_b π_a, for π = −iε∇ − A. Unlike the spectra, it leaves a rotation out."""
+    dim, currents = equation.dim, np.zeros(())
+    turning = np.zeros((dim, dim))
+    if equation.magnetic:
+        turning[0, 1], turning[1, 0] = -equation.magnetic.rotation, equation.magnetic.rotation
+    for mass, part in zip(equation.kinetic.masses, survey.components, strict=True):
+        added = np.column_stack([carrier + mass * turning @ origin, mass * turning])
+        currents = currents + equation.epsilon * part.currents(added / equation.epsilon)
+    return currents[:, 0], currents[:, 1:] + np.outer(currents[:, 0], origin)
+
+
+def angular_momentum(moments: Real) -> Real:
+    """From ∫x_b π_a. In 2-D it is one number."""
+    about = moments.T - moments
+    return np.asarray(about[0, 1] if len(about) == 2 else about[[1, 2, 0], [2, 0, 1]])
+
+
 def conserved(
     grid: Grid, equation: Equation, frame: Frame, field: Complex, survey: Survey, t: float
 ) -> tuple[dict[str, float | Real], float]:
@@ -76,13 +94,16 @@ def conserved(
     unit = epsilon**-grid.dim
     slowest = (epsilon / grid.mesh.lengths.max()) ** 2  # keeps the scale positive for a constant φ
     center, width = survey.centre_and_widths()
+    total_momentum, moments = momenta(equation, survey, origin, momentum)
     figures: dict[str, float | Real] = {
         "mass": unit * survey.total,
         "energy": unit * float(terms.sum()),
         "center": center + origin,
         "width": width,
-        "momentum": unit * epsilon * survey.wavenumber_moments(1, momentum / epsilon),
+        "momentum": unit * total_momentum,
     }
+    if grid.dim > 1:
+        figures["angular_momentum"] = unit * angular_momentum(moments)
     if len(field) > 1:
         figures["component_mass"] = unit * np.array([part.total for part in survey.components])
     return figures, unit * float(np.abs(terms).sum() + slowest * survey.total)

@@ -9,6 +9,7 @@ from distnls._arrays import Complex, Real, densities, open_mesh, slabs
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.survey import Survey
 from distnls._kernels.fields import modulus
+from distnls._parallel.gauged import summed_over_axes
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.frame import Placement
 from distnls._physics.orbit import Motion
@@ -39,7 +40,7 @@ class SolitonErrors:
         errors = []
         for j in range(len(field)):
             bumps = [
-                Bump(self._grid, s.components[j], self._epsilon, q, p)
+                Bump(self._grid, s.components[j], self._epsilon, q, p, self._fourier.gauge)
                 for s, q, p in placed
                 if s.masses[j]
             ]
@@ -60,20 +61,20 @@ class SolitonErrors:
         at_rest = np.zeros(self._grid.dim)
         modulus(field.ravel(), work.ravel())
         for bump in bumps:
-            replace(bump, momentum=at_rest).add_to(work[0], -1)
-        error = self._norm(work, at_rest)
+            replace(bump, momentum=at_rest, gauge=None).add_to(work[0], -1)
+        error = self._norm(self._fourier.plain, work, at_rest)
 
         # Subtract on the grid: expanding the square would lose half the digits.
         phases = self._best_phases(field, work, bumps, carrier) if bumps else ()
         np.copyto(work, field)
         for bump, phase in zip(bumps, phases, strict=True):
             bump.add_to(work[0], -phase)
-        return error, self._norm(work, carrier)
+        return error, self._norm(self._fourier, work, carrier)
 
-    def _norm(self, field: Complex, carrier_momentum: Real) -> float:
+    def _norm(self, fourier: Fourier, field: Complex, carrier_momentum: Real) -> float:
         """The paper's norm, ε^−N ∫ |u|² + ε²|∇u|², of u = field·exp(i x·momentum/ε)."""
         grid, epsilon = self._grid, self._epsilon
-        spectra = [s.sum(axis=0) for s in self._fourier.local_spectra(field)]
+        spectra = [s.sum(axis=0) for s in fourier.local_spectra(field)[0]]
         gradient = Survey(grid.mesh, [], spectra).wavenumber_moments(2, carrier_momentum / epsilon)
         square = grid.team.sum(spectra[0].sum() + epsilon**2 * gradient.sum())
         return math.sqrt(square / epsilon**grid.dim)
@@ -84,14 +85,29 @@ class SolitonErrors:
         """The unit z_j that minimise ‖φ − Σ z_j R_j‖, improved one at a time."""
         count = len(bumps)
         products = np.zeros((count + 1, count), dtype=complex)  # rows: each R_k, then φ
-        products[-1] = [bump.overlap(field[0], frame_momentum) for bump in bumps]
+        products[-1] = self._overlaps(field, bumps, frame_momentum)
         for k in range(1, count):
             work[...] = 0
             bumps[k].add_to(work[0], 1)
-            products[k, :k] = [bump.overlap(work[0], frame_momentum) for bump in bumps[:k]]
+            products[k, :k] = self._overlaps(work, bumps[:k], frame_momentum)
         products = self._grid.team.sum(products.view(float)).view(complex)
         gram = products[:-1] + products[:-1].conj().T
         return _unit_minimiser(gram, products[-1])
+
+    def _overlaps(self, field: Complex, bumps: list[Bump], carrier: Real) -> list[complex]:
+        """This rank's shares of the products in the paper's norm."""
+        if self._fourier.gauge is None:
+            return [bump.overlap(field[0], carrier) for bump in bumps]
+        grid, epsilon, overlaps = self._grid, self._epsilon, []
+        placed = grid.new_field(1)
+        weighted = field + summed_over_axes(
+            self._fourier, field, placed, lambda axis, _j, k: (epsilon * k + carrier[axis]) ** 2
+        )
+        for bump in bumps:
+            placed[...] = 0
+            bump.add_to(placed[0], 1)
+            overlaps.append(complex(np.vdot(placed, weighted)) * grid.mesh.cell / epsilon**grid.dim)
+        return overlaps
 
     def _centers(self, field: Complex, positions: Real) -> Real:
         """The centre of the mass that is nearest to each orbit, or NaN while two overlap."""

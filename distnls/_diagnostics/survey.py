@@ -9,7 +9,7 @@ from distnls._arrays import Complex, Real, densities, slabs
 from distnls._kernels.fields import add_marginals
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
-from distnls._parallel.sweeps import Fourier
+from distnls._parallel.sweeps import Fourier, Sweep
 
 INTERIOR = 0.9  # the share of each axis, in x and in k, that does not count as its edge
 
@@ -26,15 +26,17 @@ class Survey:
     marginals: list[Real]
     spectra: list[Real]
     components: tuple["Survey", ...] = ()  # of each by itself
+    lines: Real | None = None  # see `_line_moments`
 
     @classmethod
-    def of(cls, mesh: Mesh, marginals: list[Real], spectra: list[Real]) -> "Survey":
+    def of(cls, mesh: Mesh, marginals: list[Real], spectra: list[Real], lines: Real) -> "Survey":
         """From arrays that have an axis of components first."""
         parts = [
-            cls(mesh, [m[j] for m in marginals], [s[j] for s in spectra])
+            cls(mesh, [m[j] for m in marginals], [s[j] for s in spectra], (), lines[j])
             for j in range(len(spectra[0]))
         ]
-        return cls(mesh, [m.sum(0) for m in marginals], [s.sum(0) for s in spectra], tuple(parts))
+        sums = [m.sum(0) for m in marginals], [s.sum(0) for s in spectra]
+        return cls(mesh, *sums, tuple(parts), lines.sum(0))
 
     @property
     def total(self) -> float:
@@ -51,14 +53,21 @@ class Survey:
         return _outer_norms(self.spectra, places, reference)
 
     def wavenumber_moments(self, power: int, shift: Real | None = None) -> Real:
-        """For each axis, ∫(k + shift)^power |ψ̂|²."""
+        """For each axis, ∫(k + shift)^power |ψ̂|², for the power 1 or 2."""
         shifts = np.zeros(self.mesh.dim) if shift is None else shift
-        return np.array(
+        moments = np.array(
             [
                 np.sum((self.mesh.wavenumbers(axis) + shifts[axis]) ** power * spectrum)
                 for axis, spectrum in enumerate(self.spectra)
             ]
         )
+        first, second = (0, 0) if self.lines is None else self.lines[:, -1, :2].T
+        return np.asarray(moments + (first if power == 1 else second + 2 * shifts * first))
+
+    def currents(self, added: Real) -> Real:
+        """Row a: ∫(k_a + added[a]·(1, x)) |ψ|², times 1 and then times each other coordinate."""
+        assert self.lines is not None
+        return np.asarray(self.lines[:, -2] + np.einsum("abc,ac->ab", self.lines[:, :-2], added))
 
     def bandwidths(self, level: float) -> Real:
         """For each axis, the |k| beyond which lies the share `level` of the L² norm."""
@@ -94,10 +103,26 @@ def survey(fourier: Fourier, field: Complex) -> Survey:
         own = [np.zeros(1) for _ in range(3 - grid.dim)]
         own += [marginal[j, part] for marginal, part in zip(marginals, grid.region, strict=True)]
         add_marginals(with_three_axes(component), (own[0], own[1], own[2]))
-    totals = grid.team.sum_each(
-        [m * grid.mesh.cell for m in marginals] + fourier.local_spectra(field)
-    )
-    return Survey.of(grid.mesh, totals[: grid.dim], totals[grid.dim :])
+    spectra, by_line = fourier.local_spectra(field)
+    lines = np.stack(list(map(_line_moments, fourier.sweeps, by_line)), axis=1)
+    *totals, lines = grid.team.sum_each([m * grid.mesh.cell for m in marginals] + [*spectra, lines])
+    return Survey.of(grid.mesh, totals[: grid.dim], totals[grid.dim :], lines)
+
+
+def _line_moments(sweep: Sweep, by_line: Real) -> Real:
+    """By component, with X = (1, x) across the lines: the matrix ∫X X|ψ|², then the row ∫X k|ψ|².
+
+    The last row starts with what the lines' own shifts of k add to ∫k|ψ|² and ∫k²|ψ|².
+    """
+    places, (mass, current) = sweep.positions, np.moveaxis(by_line, -1, 0)
+    moments = np.zeros((len(mass), places.shape[1] + 2, places.shape[1]))
+    if sweep.twist.shifts is not None:
+        shifts = sweep.twist.shifts[..., 0]
+        moments[:, -1, 0] = np.sum(shifts * mass, axis=1)
+        moments[:, -1, 1] = np.sum(shifts * (2 * current + shifts * mass), axis=1)
+        current = current + shifts * mass
+    moments[:, :-2], moments[:, -2] = (mass[:, None] * places.T) @ places, current @ places
+    return moments
 
 
 def peak_density(grid: Grid, field: Complex) -> float:

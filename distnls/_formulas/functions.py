@@ -63,7 +63,10 @@ def describe_function(function: Callable[..., Any], names: Sequence[str]) -> str
     try:
         with np.errstate(all="ignore"):
             times = [0.0, 0.37, 11.3] if "t" in names else [0.0]
-            values = np.ravel([function(*((at | {"t": t})[n] for n in names)) for t in times])
+            results = [function(*((at | {"t": t})[n] for n in names)) for t in times]
+            values = np.ravel(
+                [np.broadcast_arrays(*r) if isinstance(r, list | tuple) else r for r in results]
+            )
     except FAILURES:  # it need not be defined at these points
         return f"{FUNCTION_MARK}>"
     digest = hashlib.sha256(" ".join(f"{value:.8e}" for value in values).encode())

@@ -8,7 +8,15 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._kernels.jit import inlined, kernel
 from distnls._kernels.simd import Place, vector_code
-from distnls._kernels.vector_math import WIDTH, exp2, load_points, log2
+from distnls._kernels.vector_math import (
+    WIDTH,
+    cosine_and_sine,
+    exp2,
+    load_points,
+    load_values,
+    log2,
+    store_points,
+)
 
 Triple = tuple[Real, Real, Real]
 Waves = tuple[Complex, Complex, Complex]
@@ -70,6 +78,23 @@ def density_moment(values: Complex, p: float) -> float:
     """Σ|values|^(2p+2)."""
     sums = np.zeros(WIDTH)
     return _density_moment(values, p, sums) + float(sums.sum())
+
+
+@vector_code
+def _turn_points(points: Place, angles: Place, quarters: Any) -> None:
+    real, imaginary = load_points(points)
+    cosine, sine = cosine_and_sine(load_values(angles) * quarters)
+    store_points(points, real * cosine - imaginary * sine, real * sine + imaginary * cosine)
+
+
+@kernel("void(c16[::1], f8[::1], f8)", on_demand=True)
+def turn_by(values: Complex, angles: Real, factor: float) -> None:
+    """values *= exp(i·factor·angles)."""
+    whole = values.size - values.size % WIDTH
+    for j in range(0, whole, WIDTH):
+        _turn_points((values, j), (angles, j), factor * (2 / math.pi))
+    for j in range(whole, values.size):
+        values[j] *= complex(math.cos(factor * angles[j]), math.sin(factor * angles[j]))
 
 
 @kernel("void(c16[::1], c16[::1])")

@@ -96,8 +96,14 @@ def multiply(block: Complex, factor: Complex) -> None:
             block[line, j] *= factor[j]
 
 
-@kernel("void(c16[:, ::1], f8[::1])")
-def add_power(block: Complex, power: Real) -> None:
+@kernel("void(c16[:, ::1], f8[::1], f8[::1], f8[:, ::1])", reorder_sums=True)
+def add_power(block: Complex, power: Real, k: Real, by_line: Real) -> None:
+    """Add |block|² to `power`. Each line's sums of that, and of k times that, fill `by_line`."""
     for line in range(block.shape[0]):
+        total = moment = 0.0
         for j in range(power.size):
-            power[j] += block[line, j].real ** 2 + block[line, j].imag ** 2
+            square = block[line, j].real ** 2 + block[line, j].imag ** 2
+            power[j] += square
+            total += square
+            moment += square * k[j]
+        by_line[line, 0], by_line[line, 1] = total, moment

@@ -18,6 +18,8 @@ AXIS, BEFORE, STAGE, AFTER = range(4)
 # Of an axis's layout. Line l starts at [l // INNER, 0, l % INNER], and lies at the points
 # FIRST_START + l // SECOND_SIZE and SECOND_START + l % SECOND_SIZE of the other two axes.
 POINTS, LINES, INNER, GROUP, CONVOLUTION, TABLES, FIRST_START, SECOND_START, SECOND_SIZE = range(9)
+# A table of phases goes by tile and point, like the field. Its address is 0 if there is none.
+PHASES, PHASES_COMPONENT_STRIDE = range(9, 11)
 # Of a segment, which holds the points from START on of every line. Strides are in bytes.
 ADDRESS, COMPONENT_STRIDE, START, LENGTH, OUTER_STRIDE, STRIDE = range(6)
 
@@ -55,6 +57,24 @@ def _transpose(source: Place, source_stride: Any, target: Place, target_stride: 
         ]
     for k, row in enumerate(rows):
         target.moved(target_stride, k).store(row)
+
+
+@vector_code
+def _twist(point: Place, phase: Place, sign: Any) -> None:
+    real, imag = point.load(LANES), point.load(LANES, LANES)
+    cosine, sine = phase.load(LANES), phase.load(LANES, LANES) * sign
+    point.store(real * cosine - imag * sine)
+    point.store(real * sine + imag * cosine, LANES)
+
+
+@inlined
+def _twist_tile(layout: Any, line: int, tile: int, tiles: Real, sign: float) -> None:
+    """Multiply by the phases, or with the sign −1 by their conjugates."""
+    n = layout[POINTS]
+    for c in range(tiles.shape[1] if layout[PHASES] else 0):
+        phases = layout[PHASES] + c * layout[PHASES_COMPONENT_STRIDE] + 16 * line * n
+        for j in range(0, n * POINT_BYTES, POINT_BYTES):
+            _twist((tile + c * tiles.strides[1] + j,), (phases + j,), sign)
 
 
 @vector_code
@@ -174,6 +194,7 @@ def run_sweeps(
                         _exchange(layout, segments[axis, s], c, first, corner, tile_stride, gather)
                 for line in range(first, min(first + size, layout[LINES]) * gather, LANES):
                     tile = address_of(tiles) + (line - first) // LANES * tile_stride
+                    _twist_tile(layout, line, tile, tiles, 1.0)
                     for column in range(BEFORE, AFTER + 1):
                         which = sweeps[index, column]
                         if which >= 0 and column == STAGE:
@@ -194,3 +215,4 @@ def run_sweeps(
                             for c in range(tiles.shape[1]):
                                 factor = flows + which * factors.strides[1] + c * factors.strides[2]
                                 call(layout[CONVOLUTION], tile + c * component_stride, factor)
+                    _twist_tile(layout, line, tile, tiles, -1.0)

@@ -8,7 +8,7 @@ from mpi4py.util import pkl5
 from scipy import fft
 
 from distnls._arrays import Complex, Region, slabs
-from distnls._mesh import Mesh, fast_size
+from distnls._mesh import Gauge, Mesh, fast_size
 from distnls._parallel.grid import Grid
 
 
@@ -20,12 +20,17 @@ def share_of(n: int, parts: int, index: int) -> slice:
 
 
 def resample(
-    source: Mesh, read: Callable[[Region], Complex], grid: Grid, carrier: Sequence[float] = ()
+    source: Mesh,
+    read: Callable[[Region], Complex],
+    grid: Grid,
+    carrier: Sequence[float] = (),
+    gauge: Gauge | None = None,
 ) -> tuple[Complex, float]:
     """The field on `grid`, zero outside its old box, and the share of its mass that did not fit.
 
     `read` gives a block of the source, after an axis of components. The values there are a resolved
-    envelope times exp(i carrier·x); the carrier itself need not be resolved.
+    envelope times exp(i carrier·x); the carrier itself need not be resolved. Nor need the
+    phases of a `gauge`.
     """
     ranks = [*grid.process_grid, 1]
     place = np.unravel_index(grid.team.rank, ranks) if grid.dim > 1 else (0,)
@@ -36,9 +41,19 @@ def resample(
     for axis in reversed(range(grid.dim)):
         if axis < grid.home:
             block = _exchange(grid.subcomms[axis], block, split=axis + 1, join=axis)
+        before = after = None
+        if gauge:
+            axes = [source.coordinates(a)[region[a]] for a in range(axis)]
+            axes += [np.append(source.coordinates(axis), grid.mesh.coordinates(axis))]
+            with grid.team.agreed():
+                angles = gauge.twist(axis, axes + grid.layout_axes(axis)[axis + 1 :]).angles
+            if angles is not None:
+                before, after = np.split(angles, [source.points[axis]], axis=1 + axis)
         if block.shape[1 + axis]:
             wavenumber = carrier[axis] if len(carrier) else 0.0
+            block = block if before is None else block * np.exp(1j * before)
             block, lost[axis] = _along_axis(block, axis, source, grid.mesh, wavenumber)
+            block = block if after is None else block * np.exp(-1j * after)
     for axis in range(grid.home):
         block = _exchange(grid.subcomms[axis], block, split=axis, join=axis + 1)
     field = grid.new_field(len(block))
@@ -47,9 +62,9 @@ def resample(
     return field, float(np.sum(missed / np.maximum(total, np.finfo(float).tiny)))
 
 
-def carried(source: Mesh, block: Complex, grid: Grid) -> Complex:
+def carried(source: Mesh, block: Complex, grid: Grid, gauge: Gauge | None = None) -> Complex:
     """The field on `grid`, from this rank's own block of it on another mesh."""
-    return resample(source, lambda _region: block, grid)[0]
+    return resample(source, lambda _region: block, grid, gauge=gauge)[0]
 
 
 def _exchange(comm: Any, block: Complex, split: int, join: int) -> Complex:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,7 @@ from mpi4py_fft import fftw
 from distnls._arrays import Complex, Real
 from distnls._kernels import lines as kernels
 from distnls._kernels.convolution import radices
+from distnls._mesh import Gauge, Twist
 from distnls._parallel.grid import Grid, aligned_zeros
 
 _BLOCK_POINTS = 2**13  # a block and its spectrum take 256 kB
@@ -31,6 +33,7 @@ class Sweep:
     def __init__(self, grid: Grid, axis: int) -> None:
         self._grid, self.axis = grid, axis
         self.n = grid.mesh.points[axis]
+        self.wavenumbers, self.twist = grid.mesh.wavenumbers(axis), Twist(None, None)
         self.count = math.prod(grid.layout_shape(axis)) // self.n
         # Powers of two keep gathered rows on whole cache lines, and blocks aligned for FFTW.
         self._block_lines = 1 << max(_BLOCK_POINTS // self.n, 2).bit_length() - 1
@@ -92,6 +95,19 @@ class Sweep:
             self._multiply(forward(part), factor)
             backward(None, part)
 
+    def wavenumbers_of(self, lines: slice, component: int) -> Real:
+        """Of some lines' spectra."""
+        shifts = self.twist.shifts
+        return self.wavenumbers + (0 if shifts is None else shifts[component % len(shifts), lines])
+
+    @cached_property
+    def positions(self) -> Real:
+        """A row for each line: 1, then its coordinates, with 0 for the one along it."""
+        axes = self._grid.layout_axes(self.axis)
+        axes[self.axis] = np.zeros(1)
+        point = np.broadcast_arrays(np.ones(1), *np.ix_(*axes))
+        return np.column_stack([x.ravel() for x in point])[: self.count]
+
     def _plan(self, lines: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
         values, spectrum = aligned_zeros((lines, self.n)), self._spectrum[:lines]
         # Measured plans differ from job to job, and so does their round-off, which a long run
@@ -132,9 +148,16 @@ def _cut(lines: slice, size: int) -> Iterator[slice]:
 class Fourier:
     """A grid's sweeps, and the spectral operations made of them."""
 
+    gauge: Gauge | None = None
+
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.sweeps = [Sweep(grid, axis) for axis in range(grid.dim)]
+
+    @property
+    def plain(self) -> "Fourier":
+        """The same without a gauge."""
+        return self
 
     def outward(self, field: Complex) -> Iterator[Sweep]:
         """The sweeps from the home axis to axis 0, with the field turned to each."""
@@ -149,26 +172,45 @@ class Fourier:
         for axis in range(self.grid.home):
             self.grid.turn(field, axis, axis + 1)
 
-    def local_spectra(self, field: Complex) -> list[Real]:
-        """This rank's share of ∫|field|², for each axis by component and wavenumber."""
+    def local_spectra(self, field: Complex) -> tuple[list[Real], list[Real]]:
+        """This rank's share of ∫|field|² for each axis, by component and wavenumber; and by
+        component and line, with the first moment of the line's spectrum beside it.
+        """
         spectra = [np.zeros((len(field), n)) for n in self.grid.mesh.points]
+        by_line = [np.zeros((len(field), sweep.count, 2)) for sweep in self.sweeps]
         for sweep in self.outward(field):
-            for _, block in sweep.blocks(field, store=False):
-                for part, power in zip(block, spectra[sweep.axis], strict=True):
-                    kernels.add_power(sweep.forward(part), power)
-            spectra[sweep.axis] *= self.grid.mesh.cell / sweep.n
-        return spectra
+            power, sums = spectra[sweep.axis], by_line[sweep.axis]
+            for lines, block in sweep.blocks(field, store=False):
+                for j, part in enumerate(block):
+                    kernels.add_power(
+                        sweep.forward(part), power[j], sweep.wavenumbers, sums[j, lines]
+                    )
+            power *= self.grid.mesh.cell / sweep.n
+            sums *= self.grid.mesh.cell / sweep.n
+        return spectra, by_line
+
+    def blocks_along(self, field: Complex, axis: int) -> Iterator[tuple[slice, Complex]]:
+        """For a loop that changes them. The field is turned to that axis, and home again."""
+        for before in range(self.grid.home, axis, -1):
+            self.grid.turn(field, before, before - 1)
+        yield from self.sweeps[axis].blocks(field)
+        for before in range(axis, self.grid.home):
+            self.grid.turn(field, before, before + 1)
+
+    def filter_along(self, field: Complex, axis: int, symbol: Callable[[int, Real], Any]) -> None:
+        """Multiply each component's spectrum along one axis by symbol(component, k), in place."""
+        sweep = self.sweeps[axis]
+        for lines, block in self.blocks_along(field, axis):
+            for j, part in enumerate(block):
+                sweep.forward(part)[...] *= symbol(j, sweep.wavenumbers_of(lines, j)) / sweep.n
+                sweep.backward(part)
 
     def translate(self, field: Complex, axis: int, shift: float) -> None:
         """Replace the field by its Fourier series at x + shift along one axis."""
-        sweep, k = self.sweeps[axis], self.grid.mesh.wavenumbers(axis)
-        for before in range(self.grid.home, axis, -1):
-            self.grid.turn(field, before, before - 1)
-        factor = np.asarray(np.exp(1j * k * shift) / sweep.n, dtype=complex)
-        for _, block in sweep.blocks(field):
+        sweep = self.sweeps[axis]
+        factor = np.asarray(np.exp(1j * sweep.wavenumbers * shift) / sweep.n, dtype=complex)
+        for _, block in self.blocks_along(field, axis):
             sweep.convolve(block, [factor] * len(field))
-        for before in range(axis, self.grid.home):
-            self.grid.turn(field, before, before + 1)
 
     def filter(self, field: Complex, symbol: Callable[[int, Real], Real]) -> None:
         """Multiply each component's full transform by symbol(component, |k|²), in place."""

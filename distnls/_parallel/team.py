@@ -54,6 +54,11 @@ class Team:
         """Every rank's value."""
         return self.comm.allgather(value)
 
+    def from_neighbour(self, value: Value, step: int) -> Value:
+        """Pass values round a ring, each to the rank `step` further on."""
+        ahead, behind = ((self.rank + sign * step) % self.size for sign in (1, -1))
+        return cast(Value, self.comm.sendrecv(value, ahead, source=behind))
+
     def funnel(self, items: Iterable[Value], consume: Callable[[Value], None]) -> None:
         """Hand every rank's items to `consume` on rank 0, which holds one at a time.
 

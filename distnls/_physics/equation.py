@@ -1,6 +1,7 @@
 """The equation of a case, as a list of terms. With ρ_j = |φ_j|², it is
 
-    iε ∂t φ_j = −(ε²/2m_j) Δφ_j          kinetic
+    iε ∂t φ_j = (−iε∇ − A)² φ_j/2m_j     kinetic, magnetic
+              − Ω L_z φ_j                magnetic
               + V_j(x, t) φ_j            potentials
               + f_j(ρ, x, t) φ_j         nonlinearity
               + Σ_k c_jk(x, t) φ_k       coupling
@@ -28,11 +29,11 @@ from distnls._physics.terms.coupling import Coupling
 from distnls._physics.terms.kinetic import Kinetic
 from distnls._physics.terms.local import LocalTerm, Values, with_densities
 from distnls._physics.terms.loss import Loss
+from distnls._physics.terms.magnetic import Magnetic, magnetic_of
 from distnls._physics.terms.nonlinearity import Nonlinearity
 from distnls._physics.terms.power_law import PowerLaw
 
 _PROBES = 1024
-_STATE = "initial.ground_state"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Equation:
     nonlinearity: Nonlinearity
     coupling: Coupling | None
     loss: Loss | None
+    magnetic: Magnetic | None
 
     @property
     def epsilon(self) -> float:
@@ -75,6 +77,11 @@ class Equation:
     def has_energy(self) -> bool:
         return self.loss is None and self.nonlinearity.has_energy
 
+    @property
+    def has_exact_kinetic_flow(self) -> bool:
+        """If not, that flow is split by axes, and Nyström's schemes lose their order."""
+        return self.magnetic is None or self.magnetic.cyclotron is not None
+
     def can_collapse(self, peak: float) -> bool:
         """From a density of about `peak`. A loss that grows with the density arrests it."""
         arrested = self.loss is not None and self.loss.grows_above(peak)
@@ -92,7 +99,9 @@ class Equation:
         A term's are as tall as they are at the density `peak`.
         """
         terrains = [potential.terrain for potential in self.distinct_potentials]
-        terrains += self._terrains_of_terms(peak)
+        terrains += self._terrains_of_terms(peak) + (
+            self.magnetic.terrains if self.magnetic else []
+        )
         switches = np.unique(np.concatenate([terrain.switches(low, high) for terrain in terrains]))
         features = Features.joined([t.features(low, high, switches) for t in terrains], len(low))
         if self.coupling:  # a narrow feature on one side of the diagonal shows nowhere else
@@ -118,25 +127,32 @@ def equation_of(case: Case) -> Equation:
         if any(rate != ZERO for rate in rates):
             loss = Loss("equation.loss", rates, table.epsilon, _probes(case))
     kinetic = Kinetic(table.epsilon, case.each(table.particle_mass))
-    terms = nonlinearity_of(case), _coupling(case, table, "equation"), loss
+    magnetic = magnetic_of(case)
+    if magnetic:
+        magnetic.fields[0]([_probes(case)[name] for name in AXIS_NAMES[: case.dim]])  # or refuses
+    terms = nonlinearity_of(case), _coupling(case, table, "equation"), loss, magnetic
     return Equation(case.dim, kinetic, potentials_of(case), *terms)
 
 
 def equation_of_the_state(case: Case) -> Equation:
     """With the terms that `initial.ground_state` has of its own, and without the loss."""
-    assert case.initial is not None and case.initial.ground_state is not None
-    own, equation = case.initial.ground_state, replace(equation_of(case), loss=None)
+    assert case.initial is not None and case.initial.state is not None
+    own, magnetic = case.initial.state, magnetic_of(case, of_the_state=True)
+    equation = replace(equation_of(case), loss=None, magnetic=magnetic)
     if own.potential is not None or own.omega is not None:
-        equation = replace(equation, potentials=potentials_of(case, own, _STATE))
+        potentials = potentials_of(case, own, case.state_key, own.rotation)
+        equation = replace(equation, potentials=potentials)
+    elif own.rotation is not None:
+        equation = replace(equation, potentials=potentials_of(case, rotation=own.rotation))
     if own.g is not None or own.nonlinearity is not None:
         equation = replace(equation, nonlinearity=nonlinearity_of(case, own))
     if own.coupling is not None:
-        equation = replace(equation, coupling=_coupling(case, own, _STATE))
+        equation = replace(equation, coupling=_coupling(case, own, case.state_key))
     return equation
 
 
 def nonlinearity_of(case: Case, own: TrappedState | None = None) -> Nonlinearity:
-    table, name = (own, _STATE) if own else (case.equation, "equation")
+    table, name = (own, case.state_key) if own else (case.equation, "equation")
     scope, p = case.scope(), case.equation.p
     if table.nonlinearity is not None:
         key = f"{name}.nonlinearity"

@@ -5,7 +5,8 @@ With the frame's origin q, momentum p and action S, and the grid's coordinate ξ
     φ(x, t) = ψ(ξ, t) exp(i (p·ξ + S)/ε),
 
 and ψ obeys the same equation as φ, in the potential V(q + ξ) − V(q) − ∇V(q)·ξ when q follows
-Newton's law. In the lab frame q, p and S are zero, and the potential is V.
+Newton's law. In the lab frame q, p and S are zero, and the potential is V. A vector potential
+adds to the phase and to that potential: see `MovingGauge`.
 """
 
 from typing import NamedTuple
@@ -13,8 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._mesh import Box
+from distnls._physics.gauge import LabGauge, MovingGauge
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import Potential
+from distnls._physics.terms.magnetic import Magnetic
 
 
 class Placement(NamedTuple):
@@ -27,6 +31,7 @@ class Frame:
     """The lab frame."""
 
     moves = False
+    has_uneven_field = False  # whether a magnetic field changes as the frame moves
 
     def __init__(self, dim: int) -> None:
         self._dim = dim
@@ -55,6 +60,18 @@ class Frame:
         """Of a unit mass at rest in the frame."""
         return 0.0
 
+    def gauge(self, magnetic: Magnetic, box: Box, times: Real) -> LabGauge | MovingGauge:
+        """Of the field on a grid with this box."""
+        return LabGauge(magnetic, box, magnetic.periodic_axes(box))
+
+    def covered(self, box: Box) -> Box:
+        """By a grid with this box, at one time or another."""
+        return box
+
+    def drift_potential(self, box: Box, times: Real, axes: list[Real]) -> Real:
+        """What an uneven field adds to ψ's potential: (times, *points)."""
+        return np.zeros((len(times), *map(len, axes)))
+
 
 class ComovingFrame(Frame):
     """The frame that rides on the first orbit."""
@@ -64,6 +81,7 @@ class ComovingFrame(Frame):
     def __init__(self, orbits: Orbits) -> None:
         super().__init__(orbits.potential.dim)
         self._orbits = orbits
+        self.has_uneven_field = orbits.magnetic is not None and not orbits.magnetic.is_uniform
 
     def placement(self, t: float) -> Placement:
         motion = self._orbits(t)
@@ -91,3 +109,16 @@ class ComovingFrame(Frame):
 
     def ground_level(self, origins: Real, times: Real) -> Real:
         return self._orbits.potential.along(origins.T, times)
+
+    def gauge(self, magnetic: Magnetic, box: Box, times: Real) -> MovingGauge:
+        return MovingGauge(magnetic, self.covered(box), self.origins(times))
+
+    def covered(self, box: Box) -> Box:
+        track = self._orbits.track.position[0]
+        ends = np.array(box) + np.transpose([track.min(axis=1), track.max(axis=1)])
+        return tuple(map(tuple, ends.tolist()))
+
+    def drift_potential(self, box: Box, times: Real, axes: list[Real]) -> Real:
+        assert self._orbits.magnetic is not None
+        gauge = self.gauge(self._orbits.magnetic, box, times)
+        return gauge.drift_potential(self._orbits(times).velocity[0].T, axes)

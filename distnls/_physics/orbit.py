@@ -1,4 +1,4 @@
-"""Newton's law m q'' = −∇V(q, t), with the action S' = ½m|q'|² − V(q, t)."""
+"""Newton's law m q'' = −∇V + q' × B, with the action S' = ½m|q'|² − V + q'·A."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,6 +14,7 @@ from distnls._features.bounds import centre_of
 from distnls._features.features import Features
 from distnls._features.switches import SAME_TIME, between
 from distnls._physics.potential import Potential
+from distnls._physics.terms.magnetic import magnetic_of
 
 _LEAST_STEPS = 64
 _MOST_STEPS = 200_000
@@ -41,6 +42,7 @@ class Orbits:
     def __init__(self, case: Case, potential: Potential, end: float) -> None:
         self.potential, self._dim, self._end = potential, case.dim, end
         self._epsilon = case.equation.epsilon
+        self.magnetic = magnetic_of(case)
         self._start, self.mass = case.time.start, float(case.each(case.equation.particle_mass)[0])
         start = [
             (*s.position, *s.velocity, self.mass * np.dot(s.position, s.velocity))
@@ -133,10 +135,11 @@ class Orbits:
         # A force can act where V itself is 0 on the orbit, so a path beside it is searched too.
         asides = [np.zeros(self._dim), self._epsilon * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
         smooth, tables = np.clip(times, *self._smooth), []
+        terrains = [self.potential.terrain, *(self.magnetic.terrains if self.magnetic else ())]
         for position, velocity in zip(motion.position, motion.velocity, strict=True):
-            for aside in asides[: 1 + self.potential.time_dependent]:
+            for aside in asides[: 1 + (self.potential.time_dependent or len(terrains) > 1)]:
                 path = partial(_hermite, times, position + aside[:, None], velocity)
-                tables.append(self.potential.terrain.along(path, smooth, self._end))
+                tables += [terrain.along(path, smooth, self._end) for terrain in terrains]
         found = Features.joined(tables, 1)
         middle = (found.low[0] + found.high[0]) / 2
         after = np.clip(np.searchsorted(times, middle), 1, len(times) - 1)
@@ -156,6 +159,10 @@ class Orbits:
         rates = np.empty_like(state)
         rates[:dim], rates[dim:-1] = state[dim:-1], -slope / self.mass
         rates[-1] = self.mass * (state[dim:-1] ** 2).sum(axis=0) / 2 - height
+        if self.magnetic:
+            field, position, velocity = self.magnetic.fields[0], list(state[:dim]), state[dim:-1]
+            rates[dim:-1] += np.sum(field.curl(position) * velocity, axis=1) / self.mass
+            rates[-1] += np.sum(field(position) * velocity, axis=0)
         return rates.T.ravel()
 
 

@@ -1,6 +1,8 @@
 """Potentials from formulas, Python functions and arrays, behind one interface.
 
 V(x, t) = Σ_a piece_a(x_a, t) + rest(x, t). The 1-D pieces cost the stepper next to nothing.
+
+In a rotating frame it includes the centrifugal potential, −mΩ²(x² + y²)/2.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +17,7 @@ from distnls._case.case import Case, entries
 from distnls._case.scope import Scope
 from distnls._case.tables import ArrayFile, Terms
 from distnls._errors import FAILURES
-from distnls._formulas.dual import Dual
+from distnls._formulas.dual import DIFFERENCE_WEIGHTS, Dual
 from distnls._formulas.formula import Formula, total
 from distnls._formulas.functions import (
     Point,
@@ -25,8 +27,6 @@ from distnls._formulas.functions import (
 )
 from distnls._formulas.terrain import ArrayTerrain, Terrain, formula_terrain, function_terrain
 from distnls._mesh import Mesh
-
-_DIFFERENCE_WEIGHTS = (4 / 5, -1 / 5, 4 / 105, -1 / 280)  # central, order 8
 
 
 class Potential:
@@ -39,6 +39,7 @@ class Potential:
     moving_rest = False
     rest_formula: Formula | None = None
     orbit_tolerance = 2.5e-14
+    centrifugal = 0.0  # mΩ²
 
     def __init__(self, key: str, dim: int, difference_step: float, start: float = 0.0) -> None:
         self.key, self.dim, self._difference_step = key, dim, difference_step
@@ -46,17 +47,18 @@ class Potential:
         self._seeds = np.eye(dim)[:, :, None]
 
     def __call__(self, point: Point, t: Any) -> Real:
-        return self._checked(self._evaluate, point, t)
+        return self._checked(self._lowered, point, t)
 
     @cached_property
     def terrain(self) -> Terrain:
         raise NotImplementedError
 
     def piece(self, axis: int, x: Real, t: Any) -> Real:
-        return np.zeros(np.broadcast_shapes(np.shape(x), np.shape(t)))
+        piece = self._piece(axis, x, t)
+        return piece - self.centrifugal / 2 * x * x if self.centrifugal and axis < 2 else piece
 
     def rest(self, point: Point, t: Any) -> Real:
-        return self(point, t)
+        return self._checked(self._evaluate, point, t)
 
     def along(self, points: Real, t: Any) -> Real:
         """V at scattered points of shape (N, m)."""
@@ -66,7 +68,7 @@ class Potential:
         """V and ∇V at points of shape (N, m): by dual numbers, or differences where those fail."""
         try:
             with np.errstate(all="ignore"):
-                result = self._evaluate(list(map(Dual, points, self._seeds)), t)
+                result = self._lowered(list(map(Dual, points, self._seeds)), t)
             both = np.empty((1 + self.dim, points.shape[1]))
             both[0], both[1:] = (
                 (result.value, result.gradient) if type(result) is Dual else (result, 0)
@@ -88,12 +90,21 @@ class Potential:
     def _evaluate(self, point: Point, t: Any) -> Any:
         raise NotImplementedError
 
+    def _piece(self, axis: int, x: Real, t: Any) -> Real:
+        return np.zeros(np.broadcast_shapes(np.shape(x), np.shape(t)))
+
+    def _lowered(self, point: Point, t: Any) -> Any:
+        given = self._evaluate(point, t)
+        if not self.centrifugal:
+            return given
+        return given - self.centrifugal / 2 * (point[0] * point[0] + point[1] * point[1])
+
     def _differences(self, points: Real, t: Any) -> Real:
-        steps = self._difference_step * np.arange(1, len(_DIFFERENCE_WEIGHTS) + 1)
+        steps = self._difference_step * np.arange(1, len(DIFFERENCE_WEIGHTS) + 1)
         shifts = np.eye(self.dim)[:, :, None, None] * steps[:, None]  # (N, N, steps, 1)
         centre = points[:, None, None, :]
         change = self(list(centre + shifts), t) - self(list(centre - shifts), t)
-        return np.asarray(np.einsum("s,asm->am", _DIFFERENCE_WEIGHTS, change) / steps[0])
+        return np.asarray(np.einsum("s,asm->am", DIFFERENCE_WEIGHTS, change) / steps[0])
 
     def _checked(self, evaluate: Callable[[Point, Any], Any], point: Point, t: Any) -> Real:
         values = checked_values(
@@ -121,7 +132,7 @@ class FormulaPotential(Potential):
     def terrain(self) -> Terrain:
         return formula_terrain(self._whole, self.dim)
 
-    def piece(self, axis: int, x: Real, t: Any) -> Real:
+    def _piece(self, axis: int, x: Real, t: Any) -> Real:
         point = [x if a == axis else 0.0 for a in range(self.dim)]
         return self._checked(lambda *at: self._pieces[axis](variables_at(*at)), point, t)
 
@@ -222,21 +233,25 @@ class ArrayPotential(Potential):
 
 
 def potentials_of(
-    case: Case, table: Terms | None = None, name: str = "equation"
+    case: Case, table: Terms | None = None, name: str = "equation", rotation: float | None = None
 ) -> tuple[Potential, ...]:
     """Each component's, from the equation or from another table. Equal ones are one object."""
     table, scope = table or case.equation, case.scope()
+    rotation = (case.equation.rotation or 0.0) if rotation is None else rotation
     harmonic = " + ".join(f"({w!r}*{x})^2" for w, x in zip(table.omega or (), "xyz", strict=False))
-    listed = entries(f"{name}.potential", table.potential or harmonic or "0")
+    listed = list(entries(f"{name}.potential", table.potential or harmonic or "0").items())
+    listed *= scope.components // len(listed)
+    masses = case.each(case.equation.particle_mass)
+    kinds = [(given, m * rotation**2) for (_, given), m in zip(listed, masses, strict=True)]
     made: list[Potential] = []
-    for key, given in listed.items():
-        first = list(listed.values()).index(given)
-        if first < len(made):
-            made.append(made[first])
+    for (key, given), kind in zip(listed, kinds, strict=True):
+        if kinds.index(kind) < len(made):
+            made.append(made[kinds.index(kind)])
         elif isinstance(given, ArrayFile):
             made.append(ArrayPotential(key, case, given))
         else:
             made.append(
                 (FunctionPotential if callable(given) else FormulaPotential)(key, scope, given)
             )
-    return tuple(made) * (scope.components // len(made))
+        made[-1].centrifugal = kind[1]
+    return tuple(made)

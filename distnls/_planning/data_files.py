@@ -12,12 +12,16 @@ from distnls._diagnostics.seam import seam_of
 from distnls._diagnostics.survey import INTERIOR, Survey, survey
 from distnls._errors import InputError
 from distnls._mesh import Mesh
+from distnls._parallel.gauged import gauged
 from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier
+from distnls._physics.gauge import lab_gauge
 from distnls._physics.profile import Radial
+from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.resources import warning_level
 from distnls._planning.start import Start
 from distnls._storage.files import require_known_format
+from distnls._storage.gauges import stored_gauge
 from distnls._storage.profiles import is_free_ground_state, read_profile
 
 
@@ -30,24 +34,30 @@ def data_from_file(case: Case, fourier: Fourier) -> Start:
     if isinstance(source, list):
         radials = source * (len(field) // len(source))
         for component, radial in zip(field, radials, strict=True):
-            Bump(grid, radial, case.equation.epsilon, zeros, zeros).add_to(component, 1)
+            Bump(grid, radial, case.equation.epsilon, zeros, zeros, fourier.gauge).add_to(
+                component, 1
+            )
         mass = survey(fourier, field).total / case.equation.epsilon**case.dim
         lost = abs(mass / sum(radial.integral(2) for radial in radials) - 1)
         # The stored mass is good to 1e-10.
-        return Start(field, np.full(case.dim, max(lost - 1e-10, 0) ** 0.5), zeros)
+        return Start(field, np.full(case.dim, max(lost - 1e-10, 0) ** 0.5), zeros, series=fourier)
+
     array, mesh, carrier = source
+    with grid.team.agreed():
+        own = stored_gauge(array.attributes if array.is_ours else {}, mesh.box, magnetic_of(case))
+    fourier = gauged(fourier, lab_gauge(own.magnetic, grid.mesh.box) if own else None)
     if mesh == grid.mesh and not carrier.any():
         with grid.team.agreed():
             field[...], lost = array.read(grid.region), 0.0
     else:
-        field[...], lost = resample(mesh, array.read, grid, carrier.tolist())
+        field[...], lost = resample(mesh, array.read, grid, carrier.tolist(), own)
     found, warnings = survey(fourier, field), tuple[tuple[str, str], ...]()
     if not 0 < found.total < np.inf:
         return Start(field, zeros, zeros)
     if not array.is_ours and np.any(mesh.spacing > 1.01 * grid.mesh.spacing):
         warnings = _array_warnings(case, mesh, found)
     seam = seam_of(fourier, field, found.total)
-    return Start(field, np.full(case.dim, lost**0.5), zeros, seam, (), warnings)
+    return Start(field, np.full(case.dim, lost**0.5), zeros, seam, (), warnings, series=fourier)
 
 
 def _array_warnings(case: Case, own: Mesh, found: Survey) -> tuple[tuple[str, str], ...]:

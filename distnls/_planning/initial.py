@@ -9,29 +9,28 @@ from distnls._parallel.sweeps import Fourier
 from distnls._planning.data_files import data_from_file
 from distnls._planning.sampling import DataFormulas, mass_factors, sampled
 from distnls._planning.start import Start
-from distnls._planning.trapped_states import state_on
+from distnls._planning.trapped_states import Trap, state_on
 
 
-def initial_data(case: Case, fourier: Fourier) -> Start:
+def initial_data(case: Case, fourier: Fourier, trap: Trap | None) -> Start:
     initial, grid = case.initial, fourier.grid
     assert initial is not None
-    source = None if initial.formula is not None else source_data(case, fourier)
-    if source and initial.factor is None:
+    source = None if initial.formula is not None else _source_data(case, fourier, trap)
+    has_gauge = fourier.gauge or (source and source.series and source.series.gauge)
+    if source and initial.factor is None and not has_gauge:
         source.field[...] *= mass_factors(case, grid, source.field)
         return source
     features = grid.team.on_root(lambda: DataFormulas(case).features())
-    start = sampled(case, fourier, features, source.field if source else None)
+    start = sampled(case, fourier, features, source)
     if source is None:
         return start
     missed = np.maximum(start.missed, source.missed)
     return replace(start, missed=missed, notes=source.notes, warnings=source.warnings)
 
 
-def source_data(case: Case, fourier: Fourier) -> Start:
+def _source_data(case: Case, fourier: Fourier, trap: Trap | None) -> Start:
     """From the file or the ground state, as they are."""
     assert case.initial is not None
     if case.initial.file:
         return data_from_file(case, fourier)
-    state = state_on(case, fourier)
-    warnings = tuple(state.warnings.items())
-    return Start(state.field, state.tails, np.zeros(case.dim), None, state.notes, warnings)
+    return state_on(case, fourier, trap).as_start(fourier)

@@ -5,10 +5,11 @@ from typing import Any
 
 from scipy.fft import next_fast_len
 
-from distnls._case.case import Case
+from distnls._case.case import Case, holds_data
 from distnls._case.case_file import changed
 from distnls._mesh import Mesh, fast_size
 from distnls._planning.data_files import is_bare_array
+from distnls._planning.guesses import case_of_the_guess
 
 _MARGINS = (0.1272, 0.1309)  # of the box, on each side; no small fraction is near them
 _FINER = 1.2
@@ -21,11 +22,14 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
     """
     initial, anchors = case.initial, dict[str, Any]()
     for key, potential in case.array_files().items():
-        if key != "initial.file":
+        if not holds_data(key):
             anchors[f"{key}.box"] = potential.box or case.grid.box
             periodic = [True] * case.dim  # the potential is unknown outside its box
     if initial and initial.file and is_bare_array(case):
         anchors["initial.box"] = initial.box or case.grid.box
+    guess = case.array_files().get(f"{case.state_key}.guess")
+    if guess and is_bare_array(case_of_the_guess(case)):
+        anchors[f"{case.state_key}.guess.box"] = guess.box or case.grid.box
     box, points = [], []
     for (a, b), n, fixed, wanted in zip(
         mesh.box, mesh.points, periodic, least or mesh.points, strict=True

@@ -1,5 +1,6 @@
 """Fill in what a case leaves out."""
 
+from distnls._planning.trapped_states import Trap
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -15,9 +16,11 @@ from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation, equation_of
 from distnls._physics.frame import ComovingFrame, Frame
+from distnls._physics.gauge import LabGauge, MovingGauge
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import ArrayPotential
 from distnls._physics.terms import absorber
+from distnls._physics.terms.magnetic import ROTATION
 from distnls._planning.points import points_for
 from distnls._planning.resources import accuracy
 from distnls._planning.sizing import Solitons
@@ -38,6 +41,7 @@ class Plan:
     notes: list[str]
     warnings: dict[str, str]
     observables: dict[str, Formula]
+    trap: Trap | None  # of an initial state, with what its search has found so far
 
     def time_at(self, elapsed: float) -> float:
         """Clocks, orbits and terms count from the start. This is the time that users see."""
@@ -45,6 +49,11 @@ class Plan:
         return (
             time.end if elapsed == self.duration and time.end is not None else time.start + elapsed
         )
+
+    def gauge(self, box: Box, t: float) -> LabGauge | MovingGauge | None:
+        """Of the field as the frame holds it."""
+        magnetic = self.equation.magnetic
+        return self.frame.gauge(magnetic, box, np.array([t])) if magnetic else None
 
     @property
     def mesh(self) -> Mesh:
@@ -66,6 +75,11 @@ def make_plan(case: Case, team: Team) -> Plan:
         raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
     with team.agreed():
         equation, solitons = equation_of(case), None
+        if (case.time.method or "").startswith("rkn") and not equation.has_exact_kinetic_flow:
+            raise InputError(
+                f"time.method: {case.time.method} loses its order unless the magnetic field is "
+                "uniform and along an axis. Leave it out, or use blanes-moan-4 or blanes-moan-6."
+            )
         if case.soliton:
             potential = equation.potentials[0]
             orbits = Orbits(case, potential, duration)
@@ -87,8 +101,9 @@ def make_plan(case: Case, team: Team) -> Plan:
     arrays = [v.mesh for v in equation.distinct_potentials if isinstance(v, ArrayPotential)]
     if points is None and arrays and arrays[0].box == case.grid.box:
         points = arrays[0].points
+    trap = Trap(case, team, case.grid.box or ()) if case.initial and case.initial.state else None
     if solitons is None:
-        choices |= {"grid.frame": "lab", "grid.points": points or points_for(case, team)}
+        choices |= {"grid.frame": "lab", "grid.points": points or points_for(case, team, trap)}
     else:
         grid, notes = team.on_root(
             lambda: _soliton_grid(case, equation, solitons, points, team.size)
@@ -98,7 +113,7 @@ def make_plan(case: Case, team: Team) -> Plan:
     comoving = solitons is not None and case.grid.frame == "comoving"
     frame = ComovingFrame(solitons.orbits) if solitons and comoving else Frame(case.dim)
     notes += _notes(equation, solitons)
-    return Plan(case, duration, equation, frame, solitons, notes, warnings, observables)
+    return Plan(case, duration, equation, frame, solitons, notes, warnings, observables, trap)
 
 
 def with_time_defaults(case: Case) -> dict[str, Any]:
@@ -119,7 +134,8 @@ def _soliton_grid(
             sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
             lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
             # A potential that is not a sum of 1-D pieces is evaluated anew at each moving stage.
-            cheaper = lab > moving * (2 if solitons.potential.has_rest else 1.2)
+            uneven = equation.magnetic and not equation.magnetic.is_uniform
+            cheaper = lab > moving * (6 if uneven else 2 if solitons.potential.has_rest else 1.2)
             # A narrow barrier would rush through a moving window, and take very short steps.
             if cheaper and np.all(solitons.potential_wavenumbers() < sizes[1].wavenumber):
                 frame = "comoving"
@@ -149,6 +165,11 @@ def _notes(equation: Equation, solitons: Solitons | None) -> list[str]:
         notes.append(
             f"{equation.nonlinearity.key} has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ. "
             "The figure of that name is not conserved."
+        )
+    if equation.magnetic and equation.magnetic.rotation and equation.magnetic.key != ROTATION:
+        notes.append(
+            "The rotation acts on the kinetic angular momentum, x × (−iε∇ − A), so that the gauge "
+            "of A does not matter."
         )
     others = [
         t.key for t in equation.terms if t is not equation.nonlinearity or t.names & set("xyzt")

@@ -8,6 +8,7 @@ from distnls._mesh import Mesh, fast_size, process_grid, require_process_grid
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.team import Team
 from distnls._physics.potential import potentials_of
+from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.sizing import UNUSABLE
 from distnls._units import bytes_text
 
@@ -37,8 +38,10 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     fields += sum(count > 1 for count in counts)
     components = case.equation.components
     fields += sum(potential.has_rest for potential in set(potentials_of(case))) / components
-    if case.initial and case.initial.ground_state:
-        fields = max(fields, _MINIMISER_FIELDS)
+    if magnetic := magnetic_of(case):  # each axis's angles, and but for the last, their phases
+        fields += (1.5 * mesh.dim + bool(case.soliton)) * len(magnetic.fields) / components
+    if case.initial and case.initial.state:
+        fields = max(fields, _MINIMISER_FIELDS * (2 if magnetic else 1))
     if case.grid.enlarge or (case.initial and (case.initial.file or case.initial.factor)):
         fields = max(fields, 2 + _RESAMPLING_FIELDS)
     if mesh.dim == 1:

@@ -10,13 +10,14 @@ from distnls._arrays import Complex, Real, open_mesh, slabs
 from distnls._case.case import Case
 from distnls._diagnostics.aliasing import SHIFT
 from distnls._diagnostics.seam import seam_of
-from distnls._diagnostics.survey import peak_density
+from distnls._diagnostics.survey import peak_density, survey
 from distnls._features.features import Features
 from distnls._formulas.formula import ONE, ZERO, Formula
 from distnls._formulas.functions import checked_values, variables_at
 from distnls._formulas.terrain import Terrain, formula_terrain
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
+from distnls._planning.periodicity import filled_axes, require_periodic_terms
 from distnls._planning.resolution import ROUGH_POINTS, points_to_see, unseen_on
 from distnls._planning.resources import accuracy
 from distnls._planning.start import Start
@@ -63,13 +64,14 @@ def _at_the_start(formula: Formula) -> Formula:
     return formula.substituted({"t": ZERO})
 
 
-def sampled(case: Case, fourier: Fourier, features: Features, base: Complex | None = None) -> Start:
-    """The formulas, times the field `base` if there is one, and with the masses of `initial.mass`.
+def sampled(case: Case, fourier: Fourier, features: Features, source: Start | None = None) -> Start:
+    """The formulas, times the field of any `source`, and with the masses of `initial.mass`.
 
     The grid misses what the Fourier series gets wrong between the points, and the `features` that
     can hide there.
     """
-    grid = fourier.grid
+    grid, base = fourier.grid, source.field if source else None
+    series = (source and source.series) or fourier.plain
     field, between, exact = (grid.new_field(case.equation.components) for _ in range(3))
     with grid.team.agreed():
         formulas = DataFormulas(case)
@@ -77,7 +79,7 @@ def sampled(case: Case, fourier: Fourier, features: Features, base: Complex | No
     def sample(out: Complex, shift: Real) -> None:
         out[...] = 1 if base is None else base
         for axis in np.flatnonzero(shift) if base is not None else ():
-            fourier.translate(out, int(axis), shift[axis])
+            series.translate(out, int(axis), shift[axis])
         with grid.team.agreed():
             formulas.multiply(out, [x + s for x, s in zip(grid.axes, shift, strict=True)])
 
@@ -85,6 +87,8 @@ def sampled(case: Case, fourier: Fourier, features: Features, base: Complex | No
     weights = mass_factors(case, grid, field)
     field *= weights
     norm, missed = grid.distance(field, between), np.ones(case.dim)
+    if fourier.gauge and 0 < norm < np.inf:
+        require_periodic_terms(case, filled_axes(case, survey(series, field)))
     for axis, shift in enumerate(np.diag(SHIFT * grid.mesh.spacing)) if norm else ():
         np.copyto(between, field)
         fourier.translate(between, axis, shift[axis])

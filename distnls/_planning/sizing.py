@@ -64,7 +64,11 @@ class Solitons:
                 # A tail that falls through the trap gains ½Δ(k²) of the potential's rise.
                 band = np.sqrt(band**2 + 2 * self._rise(index, self.epsilon * reach[0]))
                 reach *= 1.15
+                band = np.hypot(band, self._turning(index) * self.epsilon * reach)
             position, momentum = moving * track.position[index], moving * track.momentum[index]
+            if breathing and not comoving and self.orbits.magnetic:  # so that φ itself is resolved
+                canonical = momentum + self.orbits.magnetic.fields[0](list(position))
+                momentum = np.hstack([momentum, canonical])
             lows.append(position.min(axis=1) - self.epsilon * reach)
             highs.append(position.max(axis=1) + self.epsilon * reach)
             tops.append((np.abs(momentum).max(axis=1) + band) / self.epsilon)
@@ -121,6 +125,11 @@ class Solitons:
         raise InputError(
             f"{cause} along {AXIS_NAMES[axis]}. Use {remedy}, leave them out, or pass --force."
         )
+
+    def _turning(self, index: int) -> float:
+        """The strongest magnetic field on an orbit."""
+        magnetic, path = self.orbits.magnetic, list(self.orbits.track.position[index])
+        return float(np.abs(magnetic.fields[0].curl(path)).max()) if magnetic else 0.0
 
     def _rise(self, index: int, distance: float) -> Real:
         """For each axis, the most that V departs from its tangent at `distance` from the orbit."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from distnls._arrays import Complex, Real
 from distnls._diagnostics.seam import Seam
+from distnls._parallel.sweeps import Fourier
 
 
 @dataclass(frozen=True)
@@ -17,3 +18,4 @@ class Start:
     notes: tuple[str, ...] = ()
     warnings: tuple[tuple[str, str], ...] = ()  # each with its kind
     rough: bool = False  # whether the grid misses a jump or a kink of a formula
+    series: Fourier | None = None  # in which a file or a state is resolved, if that is not plain

@@ -1,6 +1,7 @@
 """A case's trapped ground state: on a given grid, or on the points that it needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from distnls._features.features import Features
 from distnls._formulas.functions import variables_at
 from distnls._formulas.terrain import INSTANT, Landscape
 from distnls._mesh import Mesh, fast_size
+from distnls._parallel.gauged import gauged
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of_the_state
+from distnls._physics.equation import Equation, equation_of_the_state
+from distnls._physics.gauge import lab_gauge
 from distnls._physics.terms.power_law import PowerLaw
+from distnls._planning.guesses import guessed_field, mesh_for_the_guess
 from distnls._planning.resolution import (
     ROUGH_POINTS,
     Resolution,
@@ -27,16 +31,21 @@ from distnls._planning.resolution import (
     points_to_see,
 )
 from distnls._planning.resources import accuracy, affordable, first_mesh
+from distnls._planning.scouting import Scouted, scouted
 from distnls._planning.sizing import UNUSABLE
-from distnls._solvers.boundedness import require_bounded_energy
+from distnls._planning.start import Start
+from distnls._solvers.boundedness import require_bounded_energy, require_slow_rotation
 from distnls._solvers.free_states import no_energy_text
 from distnls._solvers.functional import Functional
-from distnls._solvers.minima import Search, least_energy, refined_from
+from distnls._solvers.minima import Search, among_rivals, least_energy, only, refined_from
 from distnls._solvers.radial import unit_profile
+from distnls._solvers.trapped import Minimiser, minimise
 
 _SHALLOW = 0.03  # of the state's own energies: a well shallower than this changes no winner
 _ROUND_OFF = 1e-10
 _MOST_LISTED, _PLACES = 6, 128
+_CONTENDS = 3e-4  # of its own energies: a coarse grid's state this much higher may yet win
+_MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,9 @@ class TrappedState:
     shortfall: Shortfall
     unseen_wells: Features  # that could hold a lower state
     remarks: tuple[str, ...]
+    equation: Equation
+    plain_tails: Real  # of φ itself, where `found` is of its kinetic momentum
+    doubts: dict[str, str]  # warnings of the search
 
     @property
     def field(self) -> Complex:
@@ -61,6 +73,15 @@ class TrappedState:
     @property
     def missed(self) -> Real:
         return np.asarray(np.maximum(self.tails, self.shortfall.levels))
+
+    def as_start(self, fourier: Fourier) -> Start:
+        """On the grid of `fourier`, which may be another."""
+        grid, field = fourier.grid, self.field
+        series = gauged(fourier, lab_gauge(self.equation.magnetic, grid.mesh.box))
+        if grid.mesh != self.mesh:
+            field = carried(self.mesh, field, grid, series.gauge)
+        remarks = self.notes, tuple(self.warnings.items())
+        return Start(field, self.tails, np.zeros(grid.dim), None, *remarks, series=series)
 
     @property
     def points_for_wells(self) -> Real:
@@ -87,7 +108,7 @@ class TrappedState:
     @property
     def warnings(self) -> dict[str, str]:
         """That another state may be lower."""
-        warnings = {}
+        warnings = dict(self.doubts)
         if len(self.unseen_wells) and not self.shortfall.stuck.any():
             deepest = self.unseen_wells[[np.argmax(self.unseen_wells.height)]]
             warnings["wells"] = (
@@ -111,8 +132,9 @@ class Trap:
     """The problem of a case's `initial.ground_state`, in one box. Every method is collective."""
 
     def __init__(self, case: Case, team: Team, box: tuple[tuple[float, float], ...]) -> None:
-        assert case.initial is not None and case.initial.ground_state is not None
-        self._case, self._team, self._masses = case, team, case.each(case.initial.ground_state.mass)
+        assert case.initial is not None and case.initial.state is not None
+        self._case, self._team, self._masses = case, team, case.each(case.initial.state.mass)
+        self.box, self.is_guessed = box, case.initial.state.guess is not None
         self._region = np.transpose([*box, (0, INSTANT)])
         self._landscape: tuple[float, Landscape] | None = None
         with team.agreed():
@@ -121,30 +143,69 @@ class Trap:
                 raise InputError(no_energy_text(self.equation.nonlinearity, "ground state"))
             random = np.random.default_rng(0)
             at = variables_at([random.uniform(low, high, _PLACES) for low, high in box], 0.0)
-            require_bounded_energy(self.equation, self._masses, at, float(np.ptp(box)))
+            if not self.is_guessed:
+                require_bounded_energy(self.equation, self._masses, at, float(np.ptp(box)))
+                require_slow_rotation(self.equation, box)
+
+    @cached_property
+    def _scouted(self) -> Scouted | None:
+        if self.equation.magnetic is None or self.is_guessed:
+            return None
+        first = Mesh(self.box, first_mesh(self._case, self._team).points)
+        return scouted(self.equation, self._masses, first, self._team)
+
+    def first_mesh(self) -> Mesh:
+        """A coarser one would lose what the guess or the coarse search has."""
+        if self.is_guessed:
+            return mesh_for_the_guess(self._case, self._team)
+        mesh = first_mesh(self._case, self._team)
+        if self._scouted is None:
+            return mesh
+        points = np.maximum(mesh.lengths / self._scouted.mesh.spacing, mesh.points)
+        return Mesh(mesh.box, tuple(map(fast_size, points)))
 
     def solve(self, fourier: Fourier, coarse: TrappedState | None, search: bool) -> TrappedState:
-        """From the `coarse` state if there is one; and with `search`, from each well too."""
+        """From the `coarse` state if there is one; and with `search`, from other starts too."""
         energy, known = Functional(fourier, self.equation, self._masses), None
         if coarse:
-            start = carried(coarse.mesh, coarse.field, fourier.grid)
-            known = refined_from(energy, start, bool(coarse.shortfall.stuck.any()))
-        result = Search(known, []) if known and not search else least_energy(energy, known)
-        return self._judged(energy, result)
+            start = carried(coarse.mesh, coarse.field, fourier.grid, energy.fourier.gauge)
+            known = refined_from(energy, start, bool(coarse.shortfall.stuck.any()), self.is_guessed)
+        elif self.is_guessed:
+            known = minimise(energy, guessed_field(self._case, energy.fourier))
+        elif self._scouted:
+            known = minimise(energy, self._scouted.on(fourier.grid, self._scouted.candidates[0]))
+        return self._judged(
+            energy, Search(known, []) if known and not search else self._searched(energy, known)
+        )
 
     def search_beside(self, fourier: Fourier, state: TrappedState) -> TrappedState:
         energy = Functional(fourier, self.equation, self._masses)
-        return self._judged(energy, least_energy(energy, state.search.best))
+        return self._judged(energy, self._searched(energy, state.search.best))
+
+    def _searched(self, energy: Functional, known: Minimiser | None) -> Search:
+        if known and self.is_guessed:
+            return only(energy, known)
+        search, found = least_energy(energy, known), self._scouted
+        if found is None:
+            return search
+        best, *others = found.candidates
+        if energy.grid.mesh.size > _MOST_POINTS_TO_LIST:
+            others = [c for c in others if c.energy - best.energy < _CONTENDS * c.size]
+        if search.best.energy > best.energy + _CONTENDS / 30 * best.size:  # it had another start
+            others.append(best)
+        return among_rivals(energy, search, (found.on(energy.grid, c) for c in others))
 
     def require_confined(self, state: TrappedState) -> None:
         edges = state.found.edges(state.found.total)
         if np.any((edges > UNUSABLE) & (state.tails < edges / 3)) and not self._case.grid.force:
+            spins = bool(self.equation.magnetic and self.equation.magnetic.rotation)
             if len(state.unseen_wells):
                 raise InputError(f"grid.points: {state.warnings.get('wells', 'are too few.')}")
             raise InputError(
-                "initial.ground_state: there is no minimiser inside the box: the state spreads to "
-                f"its edge along {AXIS_NAMES[int(edges.argmax())]}. The potential does not confine "
-                "it, or grid.box is too small. For a periodic problem, pass --force."
+                f"{self._case.state_key}: there is no minimiser inside the box: the state spreads "
+                f"to its edge along {AXIS_NAMES[int(edges.argmax())]}. The potential does not "
+                f"confine it{' against equation.rotation' * spins}, or grid.box is too small. For "
+                "a periodic problem, pass --force."
             )
 
     def _judged(self, energy: Functional, search: Search) -> TrappedState:
@@ -168,7 +229,18 @@ class Trap:
                 "The coupling exchanges mass, so components that it joins keep only their total. "
                 f"All together have the mass {sum(self._masses):.12g}."
             )
-        return TrappedState(mesh, search, found, shortfall, wells, tuple(remarks))
+        doubts = {}
+        if self._scouted:
+            tally = f"{self._scouted.hits} of {self._scouted.starts} starts on a coarse grid"
+            remarks.append(f"{tally} reached the lowest energy.")
+            if self._scouted.hits == 1:
+                doubts["lattices"] = (
+                    f"Only {tally} reached this energy, so another arrangement of vortices may "
+                    f"be lower. Try others as {self._case.state_key}.guess."
+                )
+        plain = survey(fourier.plain, best.field) if fourier.gauge else found
+        judged = mesh, search, found, shortfall, wells, tuple(remarks)
+        return TrappedState(*judged, self.equation, plain.tails(plain.total), doubts)
 
     def _landscape_at(self, peak: float) -> Landscape:
         """A coarse grid's state may be far from the density at which the terms' features count."""
@@ -214,17 +286,18 @@ class Trap:
         return unseen[floors + free < best.energy / mass]
 
 
-def state_on(case: Case, fourier: Fourier) -> TrappedState:
-    trap = Trap(case, fourier.grid.team, fourier.grid.mesh.box)
+def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedState:
+    if trap is None or trap.box != fourier.grid.mesh.box:
+        trap = Trap(case, fourier.grid.team, fourier.grid.mesh.box)
     state = trap.solve(fourier, None, search=True)
     trap.require_confined(state)
     return state
 
 
-def refined_state(case: Case, team: Team) -> TrappedState:
+def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedState:
     """On the fewest points that resolve it, and that leave no rival in doubt."""
-    mesh, level = first_mesh(case, team), accuracy(case) / 10
-    trap, state = Trap(case, team, mesh.box), None
+    trap, state = trap or Trap(case, team, case.grid.box or ()), None
+    mesh, level = trap.first_mesh(), accuracy(case) / 10
     before = np.full(case.dim, np.inf)
     while True:
         with Grid(team, mesh) as grid:
@@ -249,7 +322,8 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
     cut_off = state.found.edges(state.found.total) > missed
     stalled = (missed > before / 2.5) & (cut_off | (missed < _ROUND_OFF))
     rival = len(state.search.minima) > 1 and state.has_blurred_rival
-    refine = ((state.tails > level) | (shortfall.aliased > 3 * level)) & ~stalled | rival
+    tails = np.maximum(state.tails, state.plain_tails / 10 * ~cut_off)
+    refine = ((tails > level) | (shortfall.aliased > 3 * level)) & ~stalled | rival
     # A state that is far from resolved says little about where its tails will be.
     seen = np.minimum(
         np.maximum(shortfall.points, state.points_for_wells), np.multiply(8, mesh.points)

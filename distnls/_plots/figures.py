@@ -12,6 +12,7 @@ from distnls._arrays import AXIS_NAMES
 from distnls._errors import InputError
 from distnls._plots.curves import draw_errors, draw_ground_state, draw_observables, draw_study
 from distnls._plots.density import draw_density, draw_each, draw_space_time
+from distnls._plots.phase import PhaseScene, draw_phase
 from distnls._plots.scene import Scene
 from distnls._storage.files import open_hdf5, write_bytes
 from distnls._storage.profiles import FREE, TRAPPED, read_profile
@@ -56,7 +57,11 @@ def figures_for(path: Path) -> dict[Path, Figure]:
     density, errors = new_figure(scene.width, 5.2), new_figure(6, 5.2)
     _draw_field(density, scene)
     draw_errors(errors, run)
-    return {path / "overview": overview(run), path / "density": density, path / "errors": errors}
+    figures = {path / "overview": overview(run), path / "density": density, path / "errors": errors}
+    if run.case.dim == 2 and run.case.initial and len(phases := PhaseScene(run)):
+        figures[path / "phase"] = new_figure(scene.width, 5.2)
+        phases.draw(figures[path / "phase"], -1)
+    return figures
 
 
 def _draw_field(figure: FigureBase, scene: Scene) -> None:
@@ -94,6 +99,14 @@ def _ground_state(path: Path) -> Figure:
                 label = f"${name if is_real else f'|{name}|'}$ along ${AXIS_NAMES[axis]}$"
                 curves[label] = x, np.ravel(cut.real if is_real else np.abs(cut))
         title = rf"$\mu = {_listed(attributes['chemical_potential'])}$"
+        if state.mesh.dim == 2 and state.phases.values.imag.any():
+            figure = new_figure(9 + 4.6 * min(state.components, 4), 4.2)
+            left, right = figure.subfigures(
+                1, 2, squeeze=False, width_ratios=[figure.get_figwidth() - 9, 9]
+            )[0]
+            draw_phase(left, state.phases, "")
+            draw_ground_state(right, curves, history, title)
+            return figure
     else:
         raise InputError(f"{path} is not a ground state. Give one, or a run's or a study's folder.")
     figure = new_figure(9 if history else 5, 3.8)

@@ -1,28 +1,32 @@
-"""Movies of the density."""
+"""Movies of the density or the phase."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import FigureBase
 from matplotlib.transforms import Bbox
 from PIL import Image
 
 from distnls._errors import DistnlsError, InputError
 from distnls._plots.density import draw_density, draw_each
 from distnls._plots.figures import new_figure
+from distnls._plots.phase import PhaseScene
 from distnls._plots.scene import Scene
 from distnls._storage.files import publish, temporary_name, writing
 from distnls._storage.reader import Run
+
+Draw = Callable[[FigureBase, int], None]
 
 # In inches. At 100 dpi both sides are multiples of 16, as H.264 likes.
 _SIZE, _MIXTURE_SIZE = (8.0, 6.08), (12.8, 6.08)
 
 
-def film(run: Run, path: Path, fps: int | None) -> Path:
+def film(run: Run, path: Path, fps: int | None, phase: bool = False) -> Path:
     """Write an MP4 or a GIF, by the path's ending."""
-    scene = Scene(run)
+    scene = PhaseScene(run) if phase else Scene(run)
     if len(scene) < 2 or not run.diagnostics:
         raise InputError(
             f"{run.path} has too few pictures for a movie. Run it with --set output.frames=100."
@@ -30,15 +34,15 @@ def film(run: Run, path: Path, fps: int | None) -> Path:
     rate = fps or min(max(len(scene) // 5, 2), 20)
     write = _write_gif if path.suffix == ".gif" else _write_mp4
     with writing(path):
-        write(_images(scene), temporary_name(path), rate)
+        draw = scene.draw if isinstance(scene, PhaseScene) else _density_on_one_scale(scene)
+        size = _MIXTURE_SIZE if 1 < run.case.equation.components <= 4 else _SIZE
+        write(_images(draw, len(scene), size), temporary_name(path), rate)
         publish(temporary_name(path), path)
     return path
 
 
-def _images(scene: Scene) -> Iterator[Image.Image]:
-    """The first frame's layout and one colour scale serve all, so that nothing jumps."""
+def _density_on_one_scale(scene: Scene) -> Draw:
     panels = len(scene.panels())
-    size = _SIZE if panels == 1 else _MIXTURE_SIZE
     peaks = [
         max(
             (view.density if panels == 1 else view.by_component).max()
@@ -47,10 +51,15 @@ def _images(scene: Scene) -> Iterator[Image.Image]:
         for j in range(len(scene))
     ]
     top = float(min(max(peaks), 4 * peaks[0]))  # a collapse would leave the rest blank
+    return lambda figure, j: draw_each(figure, scene, partial(draw_density, index=j, top=top))
+
+
+def _images(draw: Draw, count: int, size: tuple[float, float]) -> Iterator[Image.Image]:
+    """The first frame's layout serves all, so that nothing jumps."""
     places: list[Bbox] = []
-    for index in range(len(scene)):
+    for index in range(count):
         figure = new_figure(*size)
-        draw_each(figure, scene, partial(draw_density, index=index, top=top))
+        draw(figure, index)
         if places:
             figure.set_layout_engine("none")
             for axes, place in zip(figure.axes, places, strict=False):

@@ -91,7 +91,10 @@ class Scene:
             return np.empty(0), np.empty((0, 0, self.dim))
         if self.potential is None or isinstance(self.potential, ArrayPotential):
             return self.run.diagnostics.t, self.run.diagnostics.newton
-        orbits = Orbits(self.case, self.potential, self.case.time.duration or 0)
+        try:
+            orbits = Orbits(self.case, self.potential, self.case.time.duration or 0)
+        except InputError:  # another term was a Python function
+            return self.run.diagnostics.t, self.run.diagnostics.newton
         return self.case.time.start + orbits.times, np.moveaxis(orbits.track.position, -1, 0)
 
     def newton_at(self, t: float) -> Real:

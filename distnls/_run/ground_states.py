@@ -8,12 +8,14 @@ import numpy as np
 
 from distnls._case.arrays import doubts_about_arrays
 from distnls._case.case import Case
+from distnls._diagnostics.shared_vortices import shared_vortices
 from distnls._errors import InputError, suggestion
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.equation import equation_of_the_state
+from distnls._physics.gauge import lab_gauge
 from distnls._physics.profile import FreeState, Profile
 from distnls._planning.resources import accuracy, require_room
 from distnls._planning.start import Start
@@ -28,6 +30,7 @@ from distnls._solvers.free_states import soliton_states
 from distnls._solvers.radial import unit_profile
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
+from distnls._storage.gauges import gauge_attributes
 from distnls._storage.profiles import TRAPPED, as_attributes, profile_figures
 
 _METHODS = ("flow", "newton")
@@ -99,7 +102,7 @@ def trapped_ground_state(
     case: Case, team: Team, reporter: Reporter, path: Path | None, verify: bool = False
 ) -> dict[str, object]:
     """The figures of the case's `initial.ground_state`, which is written to `path` if given."""
-    if case.initial is None or case.initial.ground_state is None:
+    if case.initial is None or case.initial.state is None:
         raise InputError(
             "initial.ground_state: is missing, so the case has no ground state. Add "
             "ground_state = { mass = 1 } under [initial]."
@@ -122,6 +125,10 @@ def trapped_ground_state(
             guards.warn(kind, text)
         guards.check_field(state.found, case.time.start, lambda: 0.0)
         more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}
+        if case.dim == 2:
+            gauge = lab_gauge(state.equation.magnetic, mesh.box)
+            vortices = shared_vortices(grid, state.field, gauge)
+            more |= {"vortices": vortices.as_dicts()} if len(vortices) or gauge else {}
         errors = _unresolved_errors(case, team, state, figures, guards)
         if errors:
             more["error"] = errors
@@ -140,6 +147,7 @@ def trapped_ground_state(
                 "t": case.time.start,
                 "epsilon": case.equation.epsilon,
                 **as_attributes(figures),
+                **gauge_attributes(case, of_the_state=True),
             }
             history = {f"history/{name}": rows for name, rows in state.search.best.history.items()}
             team.on_root(lambda: remove_leftovers(path))

@@ -11,6 +11,7 @@ import numpy as np
 from distnls._arrays import slabs
 from distnls._case.case_file import case_text
 from distnls._diagnostics.pictures import close_up_radius, views
+from distnls._diagnostics.shared_vortices import shared_phases
 from distnls._errors import StorageError
 from distnls._run.summary import summarise
 from distnls._simulation.sampler import Row
@@ -19,6 +20,7 @@ from distnls._storage.checkpoint import Checkpoint, write_checkpoint
 from distnls._storage.fields import write_fields
 from distnls._storage.files import write_bytes, write_json
 from distnls._storage.folder import RunFolder, write_diagnostics, write_frame
+from distnls._storage.gauges import gauge_attributes
 from distnls._storage.inputs import POTENTIAL, Fingerprints
 from distnls._storage.reader import Diagnostics, Run
 
@@ -138,7 +140,8 @@ class Recorder:
             simulation.grid,
             folder.snapshots.path(self._written["snapshots"]),
             {"phi": simulation.phi()},
-            {"t": simulation.t, "epsilon": epsilon, "carrier": carrier},
+            {"t": simulation.t, "epsilon": epsilon, "carrier": carrier}
+            | gauge_attributes(simulation.case),
             mesh=simulation.lab_mesh(),
         )
         self._written["snapshots"] += 1
@@ -156,7 +159,9 @@ class Recorder:
         own = views(simulation.lab_mesh(), len(simulation.field), blocks, spots)
         totals = self._team.sum_each([view.by_component for view in own])
         whole = [replace(view, by_component=total) for view, total in zip(own, totals, strict=True)]
-        self._team.on_root(
-            lambda: write_frame(folder.frames.path(self._written["frames"]), simulation.t, whole)
-        )
+        phases = None
+        if grid.dim == 2 and not solitons:
+            phases = shared_phases(grid, simulation.field, simulation.space.fourier.gauge)
+        path = folder.frames.path(self._written["frames"])
+        self._team.on_root(lambda: write_frame(path, simulation.t, whole, phases))
         self._written["frames"] += 1

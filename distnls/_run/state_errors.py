@@ -6,12 +6,14 @@ import numpy as np
 
 from distnls._arrays import Complex, densities
 from distnls._case.case import Case
+from distnls._diagnostics.conserved import angular_momentum, momenta
 from distnls._formulas.terrain import Terrain
 from distnls._mesh import Mesh, process_grid
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
+from distnls._physics.gauge import lab_gauge
 from distnls._planning.other_points import other_mesh
 from distnls._planning.resources import require_room
 from distnls._planning.trapped_states import Trap, TrappedState
@@ -22,7 +24,15 @@ _ZOOMS = 12
 
 
 def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
-    return {**state.search.best.figures, "peak": _peak(grid, state.field)}
+    figures, field = dict(state.search.best.figures), state.field
+    gauge = lab_gauge(state.equation.magnetic, state.mesh.box)
+    if gauge:
+        centre, origin = state.found.centre_and_widths()[0], np.zeros(grid.dim)
+        about = angular_momentum(momenta(state.equation, state.found, origin, origin)[1])
+        figures["angular_momentum"] = (about / state.equation.epsilon**grid.dim).tolist()
+        if np.any(state.plain_tails > 100 * state.tails):  # its modulus is all that counts here
+            field = field * np.exp(-1j * gauge.about(centre, grid.axes))
+    return figures | {"peak": _peak(grid, field)}
 
 
 def _peak(grid: Grid, field: Complex) -> float:
@@ -57,9 +67,14 @@ def differences(
 ) -> dict[str, float]:
     """How far the figures and the field are from those of a state on another mesh."""
     with Grid(team, other.mesh) as grid:
-        moved = grid.distance(carried(state.mesh, state.field, grid), other.field)
+        gauge = lab_gauge(other.equation.magnetic, other.mesh.box)
+        moved = grid.distance(carried(state.mesh, state.field, grid, gauge), other.field)
         theirs = figures_of(other, grid)
-    changes = {name: gap(theirs[name], figures[name]) for name in _COMPARED}
+    changes = {
+        name: gap(theirs[name], figures[name])
+        for name in (*_COMPARED, "angular_momentum")
+        if name in figures
+    }
     return changes | {"field": moved / other.found.total**0.5}
 
 
@@ -120,7 +135,7 @@ def rough_errors(
         other = Mesh.of(np.array(mesh.box) + (shift * cell)[:, None], points)
         coarser = _solved_on(other, case, team, state, search=False)
         for name, change in differences(state, figures, coarser, team).items():
-            errors[name] = max(errors[name], 2 * change / abs(1 / share - 1))
+            errors[name] = max(errors.get(name, 0), 2 * change / abs(1 / share - 1))
     return errors
 
 

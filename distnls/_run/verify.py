@@ -11,25 +11,37 @@ from distnls._case.case_file import changed
 from distnls._case.tables import MAX_OUTPUTS
 from distnls._diagnostics.drifts import newton_distances
 from distnls._errors import InputError
-from distnls._mesh import Mesh
+from distnls._mesh import Gauge, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
+from distnls._parallel.team import Team
+from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.other_points import other_mesh
-from distnls._planning.plan import mesh_of
+from distnls._planning.plan import make_plan, mesh_of
 from distnls._planning.resources import affordable
 from distnls._run.driver import Context, execute
+from distnls._run.ground_states import trapped_ground_state
 from distnls._run.resume import stored_run
 from distnls._simulation.reporter import Reporter
 from distnls._simulation.watch import Watch
 from distnls._solvers.marching import steps_across
 from distnls._solvers.schemes import SCHEMES
 from distnls._storage.checkpoint import FIELD_NAMES, read_checkpoint
-from distnls._storage.files import write_json, writing
+from distnls._storage.files import write_bytes, write_json, writing
 from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.reader import Run, Snapshot
 
 _TIGHTENING = 30
-_COMPARED = ("mass", "energy", "center", "width", "momentum", "absorbed_mass", "component_mass")
+_COMPARED = (
+    "angular_momentum",
+    "mass",
+    "energy",
+    "center",
+    "width",
+    "momentum",
+    "absorbed_mass",
+    "component_mass",
+)
 
 
 class _ProgressOnly(Reporter):
@@ -53,6 +65,9 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
     if not affordable(finer, mesh_of(finer), team):
         finer = _finer_case(changed(case, _choices(run.case)), run, watch, [])
     team.on_root(lambda: _clear_another_repeat(folder.verification, finer))
+    finer = _from_the_same_state(
+        finer, changed(case, _choices(run.case)), folder.verification, team
+    )
     context.reporter.note(f"Verifying on {list(finer.grid.points or ())} points with finer steps.")
     quiet = replace(context, reporter=_ProgressOnly(context.reporter), profile=False)
     try:
@@ -66,7 +81,9 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
     with Grid(team, fine.mesh) as grid:
         stored = team.on_root(lambda: Snapshot(folder.checkpoint, FIELD_NAMES[0]))
         exact = fine.read_fields(grid, stored.components)[0]
-        field, _ = resample(coarse.mesh, stored.block, grid)
+        field, _ = resample(
+            coarse.mesh, stored.block, grid, gauge=_last_gauge(finer, fine.mesh, team)
+        )
         errors = {
             "field": grid.distance(field, exact)
             / math.sqrt(Watch(**fine.record["watch"]).reference)
@@ -95,6 +112,25 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
         summary["warnings"] = [*summary["warnings"], warning]
     team.on_root(lambda: write_json(folder.summary, summary))
     return replace(run, summary=summary)
+
+
+def _last_gauge(case: Case, mesh: Mesh, team: Team) -> Gauge | None:
+    if magnetic_of(case) is None:
+        return None
+    plan = make_plan(case, team)
+    return plan.gauge(mesh.box, plan.duration)
+
+
+def _from_the_same_state(finer: Case, case: Case, folder: RunFolder, team: Team) -> Case:
+    """A search on other points may find the vortex lattice turned, so the run's own is refined."""
+    state = case.initial and case.initial.state
+    if not state or state.guess is not None or magnetic_of(case, of_the_state=True) is None:
+        return finer
+    path = folder.path / "start.h5"
+    if not team.on_root(lambda: path.exists() and folder.has_checkpoint()):
+        team.on_root(lambda: write_bytes(path, b""))
+        trapped_ground_state(case, team, Reporter(), path)
+    return changed(finer, {f"{case.state_key}.guess": {"file": path}})
 
 
 def _choices(filled: Case) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from distnls._parallel.team import Team
 from distnls._physics.equation import Equation
 from distnls._physics.terms.local import evaluated
 from distnls._physics.terms.power_law import PowerLaw
+from distnls._planning.periodicity import filled_axes, require_periodic_terms
 from distnls._planning.points import points_that_would_do
 from distnls._planning.resources import accuracy
 from distnls._planning.sampling import DataFormulas
@@ -26,8 +27,6 @@ from distnls._planning.sizing import UNUSABLE
 from distnls._planning.start import Start
 from distnls._simulation.watch import Watch
 
-_FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
-_FLAT = 0.03  # a background's density changes by less than this share towards the edge
 _HUGE = 1e80
 _JUMP = 0.05  # of the data's root mean square
 _SAMPLES = {1: 4001, 2: 201, 3: 61}
@@ -62,8 +61,8 @@ def first_watch(case: Case, found: Survey, start: Start, grid: Grid) -> Watch:
                 f"initial.mass: component {j + 1} is 0 on the grid, so it cannot have the mass "
                 f"{mass:g}. Give it data, or the mass 0."
             )
-    background = _is_flat(found) & (edges > np.maximum(accuracy(case), 10 * tails))
-    periodic = ((edges > _FILLS_THE_BOX) | background) & (case.initial is not None)
+    periodic = filled_axes(case, found)
+    require_periodic_terms(case, periodic)
     periodic |= case.absorber is not None
     peak = float(f"{peak_density(grid, start.field):.3g}")  # the same on any number of ranks
     return Watch(
@@ -107,12 +106,6 @@ def missed_data_warning(case: Case, start: Start, team: Team) -> str:
     if "points" in (case.grid.enlarge or ()) or case.grid.force:
         return f"{text}. Use more grid.points or a larger grid.box."
     return f"{text}. Try grid.points = {points_that_would_do(case, team)}, or a larger grid.box."
-
-
-def _is_flat(found: Survey) -> Flags:
-    """For each axis, whether the density is the same all through the outer fifth of the box."""
-    outer = [m[np.abs(2 * np.arange(len(m)) / len(m) - 1) >= 0.8] for m in found.marginals]
-    return np.array([np.ptp(m) < _FLAT * m.max() for m in outer])
 
 
 def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Real) -> None:

@@ -31,10 +31,7 @@ _RENEWALS = 4  # of the field, as by moving its own width, between two looks at 
 
 def landscape_for(plan: Plan, mesh: Mesh, peak: float) -> Landscape:
     """Of the equation, wherever the mesh goes during the run."""
-    low, high = np.transpose(mesh.box)
-    if plan.solitons and plan.case.grid.frame == "comoving":
-        track = plan.solitons.orbits.track.position[0]
-        low, high = low + track.min(axis=1), high + track.max(axis=1)
+    low, high = np.transpose(plan.frame.covered(mesh.box))
     return plan.equation.landscape(np.append(low, 0), np.append(high, plan.duration), peak)
 
 
@@ -100,7 +97,8 @@ class Course:
 
     def schemes(self, tolerance: float) -> list[Scheme]:
         """To choose from. Unless the run is calm, a part where order 2 is dear lies ahead."""
-        family = "rkn" if self._plan.case.suits_nystrom else "blanes-moan"
+        suits = self._plan.case.suits_nystrom and self._plan.equation.has_exact_kinetic_flow
+        family = "rkn" if suits else "blanes-moan"
         names = [f"{family}-4", f"{family}-6"] + ["strang"] * (self.calm or tolerance >= 1e-3)
         return [SCHEMES[name] for name in names]
 

@@ -17,6 +17,7 @@ from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.team import Team
+from distnls._physics.gauge import MovingGauge
 from distnls._planning.first_field import first_field
 from distnls._planning.plan import Plan
 from distnls._planning.resolution import Shortfall
@@ -128,7 +129,7 @@ class Simulation:
                 leaving = self.clock.work
                 self.marcher.leg(way)
             with self.stopwatch.section("diagnostics"):
-                found = survey(self.space.fourier, self.field)
+                found = self.space.survey(self.field, self.clock.t)
                 self._follow_the_mass(found)
                 times = before.t, self.clock.t
                 whole = self.marcher.is_due_a_look() or self.finished
@@ -166,7 +167,15 @@ class Simulation:
             np.exp(1j * p / epsilon * xi) for p, xi in zip(momentum, self.grid.axes, strict=True)
         ]
         first = waves[0] * cmath.exp(1j * action / epsilon)
-        return lambda rows: math.prod(np.ix_(first[rows], *waves[1:]), start=field[:, rows])
+        gauge, (x, *others) = self.plan.gauge(self.grid.mesh.box, self.clock.t), self.grid.axes
+
+        def in_rows(rows: slice) -> Complex:
+            values: Complex = math.prod(np.ix_(first[rows], *waves[1:]), start=field[:, rows])
+            if isinstance(gauge, MovingGauge):
+                values *= np.exp(1j * gauge.phase([x[rows], *others]))
+            return values
+
+        return in_rows
 
     def _begin(self) -> None:
         start = self._start()
@@ -189,12 +198,13 @@ class Simulation:
             larger = self._larger_mesh(self._survey, shortfall) if shortfall.levels.any() else None
             if larger is None:
                 break
-            self._move_to(larger, fields)
+            self._move_to(larger, fields, 0.0)
             self.guards.check_growth(self.plan.mesh, larger, shortfall, self.case.time.start)
         self._set_out(fields[0])
         self._check(shortfall, times)
 
     def _start(self) -> Start:
+        self.space.follow(0.0)
         start = first_field(self.plan, self.space.fourier)
         self._survey = survey(self.space.fourier, start.field)
         return start
@@ -248,7 +258,7 @@ class Simulation:
             self.guards.warn(kind, text)
         self.space.look_ahead(self.guards.watch)
         self._march(Clock(**checkpoint.record["clock"]), fields)
-        self._survey = survey(self.space.fourier, self.field)
+        self._survey = self.space.survey(self.field, self.clock.t)
         if not self.guards.watch.searched:
             self._adopt_unsearched_steps()
 
@@ -319,7 +329,7 @@ class Simulation:
         old = energy() if judged else 0.0
         self.marcher.spares.clear()
         self.reporter.note(f"At t = {self.t:.4g} the grid grows to {list(mesh.points)} points.")
-        self._move_to(mesh, fields)
+        self._move_to(mesh, fields, clock.t)
         self.guards.check_growth(self.plan.mesh, mesh, shortfall, self.t)
         self._march(replace(clock, probed_at=None), fields)
         epsilon = self.case.equation.epsilon
@@ -328,14 +338,15 @@ class Simulation:
         duration = self.space.horizon(watch, self.space.balance.before(clock.t), most=clock.t)
         return change / watch.reference * duration / epsilon < self.guards.level
 
-    def _move_to(self, mesh: Mesh, fields: list[Complex]) -> None:
+    def _move_to(self, mesh: Mesh, fields: list[Complex], t: float) -> None:
         require_same_inputs(self._fingerprint(), self._potential_file)
         old = self.space
         old.grid.close()
         self.space = Workspace(self.plan, mesh, self.team, self.stopwatch)
         self.space.look_ahead(self.guards.watch, old)
+        self.space.follow(t)
         for index, field in enumerate(fields):
-            fields[index] = carried(old.grid.mesh, field, self.grid)
+            fields[index] = carried(old.grid.mesh, field, self.grid, self.space.fourier.gauge)
         self._survey = survey(self.space.fourier, fields[0])
 
     def _check(self, shortfall: Shortfall, times: tuple[float, float]) -> None:

@@ -11,13 +11,15 @@ from distnls._case.case_file import changed
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.observables import Observer
-from distnls._diagnostics.survey import Survey
+from distnls._diagnostics.survey import Survey, survey
 from distnls._features.switches import SAME_TIME
 from distnls._formulas.terrain import Landscape
 from distnls._mesh import Mesh
+from distnls._parallel.gauged import GaugedFourier, gauged
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
+from distnls._physics.gauge import LabGauge
 from distnls._physics.potential import FormulaPotential
 from distnls._physics.terms.absorber import damping_rates
 from distnls._physics.terms.power_law import PowerLaw
@@ -52,18 +54,24 @@ class Workspace:
         self._plan, self._equation = plan, plan.equation
         self.grid = Grid(team, mesh, stopwatch)
         try:
-            self.fourier = fourier = Fourier(self.grid)
             with self.grid.team.agreed():
                 damping = damping_rates(plan.case, mesh)
-                pointwise = Pointwise(self.grid, plan.equation, plan.frame, damping)
-            self.splitting = Splitting(fourier, pointwise, margin=2 * SAME_TIME * plan.duration)
+                self._pointwise = Pointwise(self.grid, plan.equation, plan.frame, damping)
+                gauge = plan.gauge(mesh.box, 0.0)
+            self.fourier = gauged(Fourier(self.grid), gauge)
         except BaseException:
             self.grid.close()
             raise
-        self.balances = pointwise.meters  # whether the energy changes by metered work alone
+        self.balances = self._pointwise.meters  # whether the energy changes by metered work alone
 
     def look_ahead(self, watch: Watch, before: "Workspace | None" = None) -> None:
         plan, mesh = self._plan, self.grid.mesh
+        fourier = self.fourier
+        if isinstance(fourier, GaugedFourier) and isinstance(gauge := fourier.gauge, LabGauge):
+            wraps = [p and not plan.case.absorber for p in watch.periodic]
+            if wraps != gauge.wraps:  # a field that keeps off the faces takes faster sweeps
+                fourier.set_gauge(replace(gauge, wraps=wraps))
+        self.splitting = Splitting(fourier, self._pointwise, margin=2 * SAME_TIME * plan.duration)
         if before and before.grid.mesh.box == mesh.box:
             self._landscape = before._landscape
         else:
@@ -72,6 +80,17 @@ class Workspace:
         self.resolution = Resolution(self.fourier, plan.equation, self._landscape)
         self.balance = Balance(self.grid, plan.equation, plan.frame, self.course.timeline)
         self.observer = Observer(self.fourier, watch.peak, watch.periodic)
+
+    def follow(self, t: float) -> None:
+        """Have `fourier` take fields as the frame holds them at that time."""
+        if isinstance(self.fourier, GaugedFourier) and self._plan.frame.has_uneven_field:
+            gauge = self._plan.gauge(self.grid.mesh.box, t)
+            assert gauge is not None
+            self.fourier.set_gauge(gauge)
+
+    def survey(self, field: Complex, t: float) -> Survey:
+        self.follow(t)
+        return survey(self.fourier, field)
 
     def way(self, t: float, field: Complex, found: Survey, can_collapse: bool) -> Way:
         loss, grid, rate = self._equation.loss, self.grid, 0.0

@@ -45,9 +45,12 @@ class Balancer:
         self._grid, self._profile, self._growth = fourier.grid, profile, growth
         self._frequency = eigenvalue / equation.epsilon
         free = Pointwise(
-            self._grid, replace(equation, potentials=(flat,)), Frame(equation.dim), None
+            self._grid,
+            replace(equation, potentials=(flat,), magnetic=None),
+            Frame(equation.dim),
+            None,
         )
-        self._free = Splitting(fourier, free, margin=0.0)
+        self._free = Splitting(fourier.plain, free, margin=0.0)
         self._gain = functools.cache(self._measured_gain)
 
     def factor(self, scheme: Scheme, steps: Real) -> complex:

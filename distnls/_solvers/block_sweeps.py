@@ -6,7 +6,11 @@ import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._errors import FAILURES
+from distnls._kernels.fields import turn_by
+from distnls._mesh import Twist
+from distnls._parallel.gauged import turn_block
 from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._solvers.kinetic_flows import Factors
 from distnls._solvers.pointwise import Batch, Pointwise
 
 
@@ -14,7 +18,8 @@ class BlockSweeps:
     """A user's function that fails is kept in `failure`, so that no rank is left waiting."""
 
     def __init__(self, fourier: Fourier, pointwise: Pointwise) -> None:
-        self._grid, self._sweeps, self._pointwise = fourier.grid, fourier.sweeps, pointwise
+        self._grid, self._sweeps, self._pointwise = fourier.grid, fourier.plain.sweeps, pointwise
+        self._twists = [sweep.twist for sweep in fourier.sweeps]
         self.orders = [np.arange(n) for n in fourier.grid.mesh.points]  # of the wavenumbers
         self.failure: BaseException | None = None
         self.take_sums = pointwise.program.take_sums
@@ -22,17 +27,24 @@ class BlockSweeps:
         self._moving_tables = self._grid.stopwatch.timed("potential", pointwise.tables)
         self._tables: dict[tuple[int, int], Real] = {}
 
-    def run(self, field: Complex, here: int, sweeps: Any, factors: Complex, batch: Batch) -> None:
+    def enter(self, field: Complex, sign: float) -> None:
+        """These sweeps keep the field in its own gauge."""
+
+    def run(self, field: Complex, here: int, sweeps: Any, factors: Factors, batch: Batch) -> None:
         """`here` is the axis that the field has been turned to."""
+        flow = 0  # counted from the one before the batch's first stage
         for axis, before, stage, after in sweeps.tolist():
             self._grid.turn(field, here, axis)
-            here, sweep = axis, self._sweeps[axis]
+            here, sweep, twist = axis, self._sweeps[axis], self._twists[axis]
+            if batch.uneven and axis < self._grid.home:
+                twist = Twist(batch.uneven.angles[axis][flow : flow + 1], None)
             if stage >= 0:
+                flow = stage + 1 - batch.first
                 rows = batch.rows[min(stage - batch.first, len(batch.rows) - 1)]
                 inputs = np.ascontiguousarray(rows[:, axis, : sweep.n]), sweep.across(rows)
             for lines, block in sweep.blocks(field) if max(before, stage) >= 0 else ():
                 if before >= 0:
-                    sweep.convolve(block, factors[axis, before, :, : sweep.n])
+                    _flow(sweep, lines, block, twist, factors, before)
                 if stage >= 0:
                     try:
                         tables = self._tables_for(sweep, lines, batch, stage)
@@ -42,7 +54,7 @@ class BlockSweeps:
                     except FAILURES as error:
                         self.failure = self.failure or error
                 if after >= 0:
-                    sweep.convolve(block, factors[axis, after, :, : sweep.n])
+                    _flow(sweep, lines, block, twist, factors, after)
 
     def _tables_for(self, sweep: Sweep, lines: slice, batch: Batch, stage: int) -> Real:
         if self._pointwise.tables_move:
@@ -50,3 +62,18 @@ class BlockSweeps:
         if (sweep.axis, lines.start) not in self._tables:
             self._tables[sweep.axis, lines.start] = self._pointwise.tables(sweep, lines)
         return self._tables[sweep.axis, lines.start]
+
+
+def _flow(
+    sweep: Sweep, lines: slice, block: Complex, twist: Twist, factors: Factors, which: int
+) -> None:
+    turn_block(block, twist.angles, lines, 1.0)
+    if twist.shifts is None:
+        sweep.convolve(block, factors.values[sweep.axis, which, :, : sweep.n])
+    else:
+        for j, (part, rate) in enumerate(zip(block, factors.rates[sweep.axis, which], strict=True)):
+            squares = (sweep.wavenumbers + twist.shifts[j % len(twist.shifts), lines]) ** 2
+            turn_by(sweep.forward(part).reshape(-1), squares.reshape(-1), rate)
+            sweep.backward(part)
+        block /= sweep.n
+    turn_block(block, twist.angles, lines, -1.0)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from distnls._arrays import open_mesh
 from distnls._errors import InputError
 from distnls._formulas.functions import Variables
+from distnls._mesh import Box
 from distnls._physics.equation import Equation
 from distnls._physics.profile import volume_weights
 from distnls._physics.terms.power_law import PowerLaw
@@ -14,6 +16,7 @@ from distnls._solvers.radial import unit_profile
 
 _REFUSAL = "initial.ground_state: there is no minimiser, because the energy is unbounded below"
 _NARROW = 1e-9  # of the box
+_SAMPLES = {2: 258, 3: 66}
 _STRIDE = 8  # through the trial state's radii
 
 
@@ -53,3 +56,21 @@ def _sinks(equation: Equation, masses: Any, at: Variables, length: float) -> boo
     with np.errstate(all="ignore"):
         own = equation.nonlinearity.energy_density(masses[:, None, None] * shape / width**dim, at)
     return bool(np.any(kinetic / width**2 + own @ weights * width**dim < 0))
+
+
+def require_slow_rotation(equation: Equation, box: Box) -> None:
+    """Refuse one under which the potential is as low on a side of the box as anywhere inside."""
+    if equation.magnetic is None or not equation.magnetic.rotation:
+        return
+    point = open_mesh([np.linspace(low, high, _SAMPLES[len(box)]) for low, high in box])
+    for potential in equation.distinct_potentials:
+        with np.errstate(all="ignore"):
+            given = np.real(potential.terrain([*point, 0.0])) + 0 * sum(point)
+        heights = given - potential.centrifugal / 2 * (point[0] ** 2 + point[1] ** 2)
+        sides = min(np.nanmin(heights[[0, -1]]), np.nanmin(heights[:, [0, -1]]))
+        if sides <= np.nanmin(heights) + 1e-12 * np.nanmax(np.abs(given)):
+            raise InputError(
+                f"equation.rotation: {equation.magnetic.rotation:g} is too fast for the trap to "
+                "hold a ground state: with the centrifugal force, the potential is least at the "
+                "edge of grid.box. Lower it below the trap's frequencies, or add a quartic term."
+            )

@@ -8,8 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 from distnls._arrays import Real, densities, open_mesh
 from distnls._formulas.functions import variables_at
+from distnls._parallel.gauged import gauged, summed_over_axes
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.equation import Equation
+from distnls._physics.gauge import LabGauge, lab_gauge
 from distnls._physics.terms.local import Values
 from distnls._solvers.masses import Masses, quotient
 
@@ -18,7 +20,9 @@ class Functional:
     """E(u) at the first time, and its derivatives. A state u has an axis of components first."""
 
     def __init__(self, fourier: Fourier, equation: Equation, masses: Sequence[float]) -> None:
-        self.fourier, self.grid, self.equation = fourier, fourier.grid, equation
+        self.grid, self.equation = fourier.grid, equation
+        self.fourier = gauged(fourier, lab_gauge(equation.magnetic, self.grid.mesh.box))
+        self._centring: Values | None = None
         self.epsilon, team = equation.epsilon, fourier.grid.team
         self.at = variables_at(open_mesh(self.grid.axes), 0.0)
         shared = len(equation.distinct_potentials) == 1
@@ -33,6 +37,7 @@ class Functional:
         self.potential = values - self.lowest
         self.typical = float(team.sum(self.potential.sum())) / self.grid.mesh.size / len(values)
         self.mean_coupling, links, self.is_complex = self._coupling()
+        self.is_complex |= equation.magnetic is not None
         self.masses = Masses(masses, connected_components(links, directed=False)[1])
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._work = self.grid.new_field(equation.components)
@@ -52,27 +57,52 @@ class Functional:
 
     @property
     def has_one_minimum(self) -> bool:
-        return self.equation.nonlinearity.convex and not self.masses.are_exchanged
+        simple = self.equation.nonlinearity.convex and self.equation.magnetic is None
+        return simple and not self.masses.are_exchanged
 
     def products(self, *pairs: tuple[Values, Values]) -> Real:
         """ε^−N Re ∫ ā b, by pair and component."""
-        space = tuple(range(1, 1 + self.grid.dim))
-        sums = [np.sum((a.conj() * b).real, axis=space) for a, b in pairs]
+        whole = [(a, b if b.shape == a.shape else np.broadcast_to(b, a.shape)) for a, b in pairs]
+        sums = [[np.vdot(*parts).real for parts in zip(*pair, strict=True)] for pair in whole]
         return self._weight * self.grid.team.sum(sums)
 
     def column(self, by_component: Values) -> Values:
         """Shaped to multiply a state."""
         return by_component.reshape(-1, *[1] * self.grid.dim)
 
-    def kinetic(self, u: Values, shift: float | None = None) -> Values:
-        """The kinetic term, or with `shift`, the inverse of shift plus that term, applied to u."""
+    def kinetic(self, u: Values) -> Values:
         symbol = self.equation.kinetic.symbol
-        return self.filtered(u, symbol if shift is None else lambda *k: 1 / (shift + symbol(*k)))
+        if self.fourier.gauge is None:
+            return self.filtered(u, symbol)
+        return summed_over_axes(self.fourier, u, self._work, lambda _axis, j, k: symbol(j, k * k))
+
+    def softened(self, u: Values, shift: float) -> Values:
+        """The inverse of `shift` plus the kinetic term; in a vector potential, roughly that."""
+        symbol = self.equation.kinetic.symbol
+        return self._centred_filter(u, lambda j, k2: 1 / (shift + symbol(j, k2)))
+
+    def at_rest(self, centre: Real) -> Values:
+        """The factor that a real packet about `centre` needs to be at rest there."""
+        if self.fourier.gauge is None:
+            return np.ones(())
+        with self.grid.team.agreed():
+            return np.asarray(np.exp(1j * self.fourier.gauge.about(centre, self.grid.axes)))
+
+    def centre_on(self, u: Values) -> None:
+        """Have `softened` work in the gauge in which A is small about this state."""
+        gauge = self.fourier.gauge
+        if isinstance(gauge, LabGauge) and not all(gauge.wraps):
+            self._centring = self.at_rest(self._moments(u)[0])
+
+    def _centred_filter(self, u: Values, symbol: Callable[[int, Real], Real]) -> Values:
+        if self._centring is None:
+            return self.filtered(u, symbol)
+        return np.asarray(self._centring * self.filtered(self._centring.conj() * u, symbol))
 
     def filtered(self, u: Values, symbol: Callable[[int, Real], Real]) -> Values:
         work = self._work[: len(u)]
         work[...] = u
-        self.fourier.filter(work, symbol)
+        self.fourier.plain.filter(work, symbol)
         return np.array(work if np.iscomplexobj(u) else work.real)
 
     def action(self, u: Values) -> Values:
@@ -103,18 +133,21 @@ class Functional:
         guess: Any = (1 + self.potential / (0.1 * self.typical or 1)) ** -4
         return np.array(np.broadcast_to(guess, self._work.shape))
 
-    def shape_of(self, u: Values) -> tuple[Real, Real, float]:
-        """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""
+    def _moments(self, u: Values) -> tuple[Real, Real]:
+        """The mean and the variance of each coordinate."""
         points, density = open_mesh(self.grid.axes), densities(u)
         mass, *first = self.products(*((density, x) for x in (np.ones(1), *points))).sum(axis=1)
         centre = np.divide(first, mass)
-        second = self.products(
-            *((density, (x - c) ** 2) for x, c in zip(points, centre, strict=True))
-        ).sum(axis=1)
+        squares = [(density, (x - c) ** 2) for x, c in zip(points, centre, strict=True)]
+        return centre, self.products(*squares).sum(axis=1) / mass
+
+    def shape_of(self, u: Values) -> tuple[Real, Real, float]:
+        """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""
+        centre, variances = self._moments(u)
         top = 0.6 * float(self.grid.mesh.top_wavenumbers.min()) ** 2
         fast, every = self.products(
-            (u, self.filtered(u, lambda _j, k2: k2 * (k2 > top))),
-            (u, self.filtered(u, lambda _j, k2: k2)),
+            (u, self._centred_filter(u, lambda _j, k2: k2 * (k2 > top))),
+            (u, self._centred_filter(u, lambda _j, k2: k2)),
         ).sum(axis=1)
-        widths = np.maximum(np.sqrt(second / mass), self.grid.mesh.spacing / 4)
+        widths = np.maximum(np.sqrt(variances), self.grid.mesh.spacing / 4)
         return centre, widths, max(fast, 0.0) / (every or 1)

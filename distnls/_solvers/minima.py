@@ -1,5 +1,6 @@
 """The state of least energy on one grid, among those that different starts reach."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,13 +40,15 @@ class Search:
     complete: bool = True  # whether every well that could win was tried
 
 
-def refined_from(energy: Functional, coarse: Values, rough: bool) -> Minimiser:
+def refined_from(
+    energy: Functional, coarse: Values, rough: bool, guessed: bool = False
+) -> Minimiser:
     """From a coarser grid's state. Where there is one minimum, a well that it lacks may yet win.
 
     On a `rough` potential the iteration is slow, and its last digits would mean nothing.
     """
     start = energy.normalised(coarse)
-    if energy.has_one_minimum:
+    if energy.has_one_minimum and not guessed:
         start = np.abs(start) + _EVERYWHERE * energy.normalised(energy.spread_guess())
     return minimise(energy, start, _SCOUTING_RESIDUAL) if rough else minimise(energy, start)
 
@@ -53,13 +56,31 @@ def refined_from(energy: Functional, coarse: Values, rough: bool) -> Minimiser:
 def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     """Where there is one minimum, any start that is positive everywhere reaches it."""
     if energy.has_one_minimum:
-        only = known or minimise(energy, energy.spread_guess())
-        return Search(only, [_described(energy, only)])
+        return only(energy, known or minimise(energy, energy.spread_guess()))
+    if known and energy.equation.nonlinearity.convex and energy.equation.components == 1:
+        return only(energy, known)  # its rivals differ in their vortices
     if known is None and not isinstance(energy.equation.nonlinearity, PowerLaw):
         start = first_start(energy, energy.spread_guess())
         known = _polished(energy, minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS))
     search = _among_wells(energy, known)
     return search if energy.equation.components == 1 else _among_arrangements(energy, search)
+
+
+def among_rivals(energy: Functional, search: Search, starts: Iterable[Values]) -> Search:
+    """The starts are near minima. Those of one energy are one, turned or moved."""
+    best, minima = search.best, list(search.minima)
+    for start in starts:
+        state = minimise(energy, start, _SCOUTING_RESIDUAL, 2 * _SCOUTING_ITERATIONS)
+        same = _SAME_ENERGY * energy.masses.total * state.scale
+        if state.energy < best.energy - same:
+            best = state = _polished(energy, state)
+        if state.settled and all(abs(state.energy - m.energy) > same for m in minima):
+            minima.append(_described(energy, state))
+    return Search(best, sorted(minima, key=lambda m: m.energy), search.complete)
+
+
+def only(energy: Functional, state: Minimiser) -> Search:
+    return Search(state, [_described(energy, state)])
 
 
 def _among_arrangements(energy: Functional, search: Search) -> Search:

@@ -12,6 +12,7 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real, open_mesh, slabs
 from distnls._formulas.functions import variables_at
+from distnls._parallel.gauged import by_lines, twist_of
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Sweep
 from distnls._physics.equation import Equation
@@ -26,6 +27,13 @@ from distnls._solvers.stages import Stages
 _BATCH_POINTS = 2**18  # on an axis, over the rows and the stages that are evaluated at once
 
 
+class UnevenField(NamedTuple):
+    """What a magnetic field does as a frame moves through it, by time, line and point."""
+
+    drifts: Real  # a potential at each stage, on the lines along the last axis
+    angles: list[Real]  # each other axis's twist, for the kinetic flows on both sides of each stage
+
+
 class Batch(NamedTuple):
     """The inputs of the stages from `first` on. Rows that never change have one stage only."""
 
@@ -35,6 +43,7 @@ class Batch(NamedTuple):
     origins: Real  # (stages, N) of the frame
     rows: Real  # (stages, rows, N, points) the part along each axis
     scalars: Real  # (stages, scalars)
+    uneven: UnevenField | None
 
 
 class Pointwise:
@@ -46,14 +55,16 @@ class Pointwise:
         self._grid, self._frame, self._damping = grid, frame, damping
         self._axes = [grid.mesh.coordinates(axis) for axis in range(grid.dim)]
         self.equation, self.meters = equation, damping is None and can_meter(equation)
-        self.program, self._rows = program_of(equation, frame.moves, damping is not None)
+        self.program, self._rows = program_of(equation, frame, damping is not None)
         law = equation.nonlinearity
         self._power = law.p if isinstance(law, PowerLaw) and equation.terms in ([], [law]) else None
         self._absorbing = functools.lru_cache(maxsize=48)(self._absorbing_factors)
         self.batch_size = max(
             1, _BATCH_POINTS // max(grid.mesh.points) // len(self.program.loop.rows)
         )
-        self.tables_move = any(
+        if frame.has_uneven_field:
+            self.batch_size = max(1, min(self.batch_size, _BATCH_POINTS // grid.mesh.size))
+        self.tables_move = frame.has_uneven_field or any(
             row.tabled
             and isinstance(row.source, Potential)
             and (frame.moves or row.source.moving_rest)
@@ -109,7 +120,18 @@ class Pointwise:
                 for k, (axis, factor) in enumerate(self.program.factors, start=len(self._rows)):
                     rows[:, k, axis, : len(self._axes[axis])] = factor(at)
         self._static_rows = None if self._rows_move else rows
-        return Batch(stages, first, metered, origins, rows, scalars)
+        uneven = self._uneven_field(stages, first) if self._frame.has_uneven_field else None
+        return Batch(stages, first, metered, origins, rows, scalars, uneven)
+
+    def _uneven_field(self, stages: Stages, first: int) -> UnevenField:
+        """The clock advances with the last axis's flow, which the field leaves alone."""
+        grid, last = self._grid, first + self.batch_size
+        drifts = self._frame.drift_potential(grid.mesh.box, stages.times[first:last], grid.axes)
+        between = np.append(stages.start, stages.times) + stages.kinetic_halves[:, 0]
+        assert self.equation.magnetic is not None
+        gauge = self._frame.gauge(self.equation.magnetic, grid.mesh.box, between[first : last + 1])
+        angles = [twist_of(gauge, grid, axis).angles for axis in range(grid.home)]
+        return UnevenField(by_lines(drifts, grid.home), [a for a in angles if a is not None])
 
     def blank_rows(self, stages: int) -> Real:
         return np.zeros(
@@ -127,8 +149,10 @@ class Pointwise:
         tables = np.zeros((self.program.loop.tabled, lines.stop - lines.start, sweep.n))
         heights = {}
         for table, (kind, potential, _) in zip(tables, self._rows, strict=False):
-            assert isinstance(potential, Potential)
-            if kind == "height":
+            if not isinstance(potential, Potential):
+                if batch and batch.uneven:
+                    table[:] = batch.uneven.drifts[stage - batch.first, lines]
+            elif kind == "height":
                 table[:] = heights[potential] = potential.rest(point, t)
             elif batch and batch.metered:
                 table[:] = (potential.rest(point, nudged) - heights[potential]) / (nudged - t)
@@ -139,6 +163,8 @@ class Pointwise:
     ) -> dict[int, Any]:
         """By axis, with a row for each stage."""
         source, t, nudged = row.source, at["t"], at["nudged"]
+        if row.kind == "drift":
+            return {}
         if isinstance(source, int):
             halves = zip(at["before"][:, 0], at["after"][:, 0], strict=True)
             return {

@@ -3,7 +3,7 @@
 The kinetic propagator is a product of commuting 1-D factors, and the rotation is pointwise. So
 a sweep along one axis can finish a kinetic stage, rotate, and begin the next kinetic stage, all
 while some lines are in cache. The sweeps go back and forth over the axes, and a stage costs
-N − 1 transposes.
+N − 1 transposes. In a vector potential the factors do not commute, and it costs twice as many.
 """
 
 import functools
@@ -15,14 +15,15 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._errors import FAILURES
 from distnls._kernels.programs import run_program
-from distnls._kernels.tiles import AFTER, AXIS, BEFORE, STAGE, run_sweeps
+from distnls._kernels.tiles import AXIS, STAGE, run_sweeps
 from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.terms.kinetic import Kinetic
 from distnls._solvers.block_sweeps import BlockSweeps
+from distnls._solvers.kinetic_flows import kinetic_factors, kinetic_sweeps, longest_exact_step
 from distnls._solvers.pointwise import Batch, Pointwise
 from distnls._solvers.schemes import Scheme
-from distnls._solvers.stages import Stages, sweeps_for
+from distnls._solvers.stages import Stages
 from distnls._solvers.tile_sweeps import TileSweeps, suit_tiles
 
 
@@ -45,15 +46,23 @@ class Splitting:
 
     def __init__(self, fourier: Fourier, pointwise: Pointwise, margin: float) -> None:
         self.grid, self.kinetic = fourier.grid, pointwise.equation.kinetic
-        self.stable_step, self.changes_mass = pointwise.stable_step, bool(pointwise.equation.loss)
+        self._equation, self.changes_mass = pointwise.equation, bool(pointwise.equation.loss)
         self._pointwise, self._margin = pointwise, margin
         self._batch = self.grid.stopwatch.timed("potential", pointwise.batch)
-        self._factors = functools.lru_cache(maxsize=3)(self._kinetic_factors)
+
         # A function may be traced on some ranks only, and all must make the same sweeps.
-        tiled = not self.grid.team.max(not suit_tiles(self.grid.mesh.points, pointwise))
+        tiled = not self.grid.team.max(not suit_tiles(fourier, pointwise))
         self.grid.load_kernels(run_sweeps if tiled else run_program)
         with self.grid.team.agreed():
             self.sweeps = (TileSweeps if tiled else BlockSweeps)(fourier, pointwise)
+
+        factors = functools.partial(
+            kinetic_factors, self._equation, self.grid.mesh, self.sweeps.orders
+        )
+        self._factors = functools.lru_cache(maxsize=3)(factors)
+
+    def stable_step(self, scheme: Scheme) -> float:
+        return min(self._pointwise.stable_step(scheme), longest_exact_step(self._equation, scheme))
 
     def advance(
         self, field: Complex, scheme: Scheme, t: float, steps: Real, metered: bool = False
@@ -64,15 +73,15 @@ class Splitting:
             self._pointwise,
             self.grid.home,
         )
-        durations, numbers = np.unique(stages.kinetic, return_inverse=True)
-        factors = self._factors(tuple(durations))
-        sweeps = sweeps_for(self.grid.dim, len(stages), not scheme.is_nystrom).copy()
-        sweeps[:, [BEFORE, AFTER]] = np.append(numbers, -1)[sweeps[:, [BEFORE, AFTER]]]
+        sweeps, durations = kinetic_sweeps(self._equation, stages)
+        factors = self._factors(durations)
         firsts = range(0, len(stages), pointwise.batch_size)
         cuts = np.flatnonzero(sweeps[:, STAGE] >= 0)[firsts[1:]]
+        self.sweeps.enter(field, 1.0)
         for first, part in zip(firsts, np.split(sweeps, cuts), strict=True):
             self.sweeps.run(field, here, part, factors, self._inputs(stages, first, metered))
             here = int(part[-1, AXIS])
+        self.sweeps.enter(field, -1.0)
         *sums, moving_potential = self.sweeps.take_sums()
         failure, self.sweeps.failure = self.sweeps.failure, None
         with self.grid.team.agreed():  # a failure waits until here, so that no rank hangs
@@ -95,14 +104,4 @@ class Splitting:
             self.sweeps.failure = self.sweeps.failure or error
             blank = np.zeros((len(stages), len(self._pointwise.program.scalars)))
             origins = np.zeros((len(stages), self.grid.dim))
-            return Batch(stages, first, False, origins, self._pointwise.blank_rows(1), blank)
-
-    def _kinetic_factors(self, durations: tuple[float, ...]) -> Complex:
-        """By axis, duration and component, with the 1/n of the inverse FFT."""
-        mesh = self.grid.mesh
-        shape = mesh.dim, len(durations), len(self.kinetic.masses), max(mesh.points)
-        factors = np.zeros(shape, dtype=complex)
-        for axis, order in enumerate(self.sweeps.orders):
-            flows = self.kinetic.flow(mesh.wavenumbers(axis)[order], np.array(durations)[:, None])
-            factors[axis, ..., : len(order)] = np.stack(flows, axis=1) / len(order)
-        return factors
+            return Batch(stages, first, False, origins, self._pointwise.blank_rows(1), blank, None)

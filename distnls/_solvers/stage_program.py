@@ -15,6 +15,7 @@ from distnls._formulas.elementary import add_all
 from distnls._formulas.formula import ONE, ZERO, Formula, in_order, total
 from distnls._formulas.program import Program, has_vector_code
 from distnls._physics.equation import Equation
+from distnls._physics.frame import Frame
 from distnls._physics.potential import Potential
 from distnls._physics.terms.local import Flow, Waves, with_densities
 
@@ -26,7 +27,7 @@ _MOST_STATIC_STEPS, _MOST_MOVING_STEPS = 40, 3000  # of a rest that is compiled
 class Row(NamedTuple):
     """An input that is a sum over the axes, and if `tabled`, has a part that is not."""
 
-    kind: str  # "height" or "power" of a potential; "before" or "after" for the absorbing layer
+    kind: str  # a potential's "height" or "power"; the absorber's "before" or "after"; or "drift"
     source: Potential | int  # or the layer's axis
     tabled: bool = False
 
@@ -62,9 +63,9 @@ def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula
     return rest if len(steps) <= _MOST_STATIC_STEPS and dear in ([], [np.exp]) else None
 
 
-def program_of(equation: Equation, frame_moves: bool, absorbs: bool) -> StageProgram:
+def program_of(equation: Equation, frame: Frame, absorbs: bool) -> StageProgram:
     meters = can_meter(equation) and not absorbs
-    rests = {v: _compiled_rest(v, equation.dim, frame_moves) for v in equation.distinct_potentials}
+    rests = {v: _compiled_rest(v, equation.dim, frame.moves) for v in equation.distinct_potentials}
     rows = [Row("height", v, rest is None) for v, rest in rests.items()]
     rows += [
         Row("power", v, rest is None and v.moving_rest)
@@ -72,6 +73,7 @@ def program_of(equation: Equation, frame_moves: bool, absorbs: bool) -> StagePro
         if v.time_dependent and meters
     ]
     rows += [Row(half, axis) for half in DURATIONS[1:] for axis in range(equation.dim * absorbs)]
+    rows += [Row("drift", 0, tabled=True)] * frame.has_uneven_field
     rows.sort(key=lambda row: not row.tabled)
     given = {row[:2]: Formula(f"row{k}") for k, row in enumerate(rows)}
 
@@ -94,6 +96,7 @@ def program_of(equation: Equation, frame_moves: bool, absorbs: bool) -> StagePro
     heights = [
         given["height", v]
         + (rests[v] or ZERO)
+        + given.get(("drift", 0), ZERO)
         + with_densities(total(t.height(j) for t in equation.terms if t.height(j) != ZERO), rho)
         for j, v in enumerate(equation.potentials)
     ]
@@ -111,7 +114,7 @@ def program_of(equation: Equation, frame_moves: bool, absorbs: bool) -> StagePro
             power += wave.squared_modulus() * (given["power", v] + _rate_of(rests[v] or ZERO))
     later = power.substituted({part.head: new for part, new in zip(parts, results, strict=True)})
     work = power * before + later * after if flows else power * whole
-    moving = total(rest for v, rest in rests.items() if rest and (frame_moves or v.moving_rest))
+    moving = total(rest for v, rest in rests.items() if rest and (frame.moves or v.moving_rest))
     sums = [total(absorbed), total(lost), work, moving]
     tabled = sum(row.tabled for row in rows)
     return StageProgram(

@@ -19,7 +19,7 @@ class Stages:
     """
 
     def __init__(self, scheme: Scheme, start: float, steps: Real, margin: float) -> None:
-        self.scheme, count = scheme, scheme.stages
+        self.scheme, self.start, count = scheme, start, scheme.stages
         weights = np.column_stack([scheme.rotation, scheme.halves])
         self.durations = (steps[:, None, None] * weights[:count]).reshape(-1, 3)  # whole, halves
         self.kinetic = np.append(np.outer(steps, scheme.kinetic[:count]), 0.0)
@@ -41,6 +41,12 @@ class Stages:
         else:
             self.kinetic[count::count] += steps * scheme.kinetic[-1]
         self.nudged = self.times + max(_NUDGE * steps[0], 4 * np.spacing(starts[-1])) * signs
+
+    @property
+    def kinetic_halves(self) -> Real:
+        """Each kinetic flow in two: what belongs to the stage before it, and to the one after."""
+        first = np.append(0.0, self.durations[:, 2])
+        return np.column_stack([first, self.kinetic - first])
 
     def __len__(self) -> int:
         return len(self.times)
@@ -64,4 +70,21 @@ def sweeps_for(dim: int, stages: int, outer_flows: bool) -> Any:
         sweeps.append(sweep)
         if stage == stages and not owing and axis == home:
             break
+    return np.array(sweeps, dtype=np.int64)
+
+
+@functools.lru_cache(maxsize=64)
+def sweeps_by_axes(dim: int, stages: int, outer_flows: bool) -> Any:
+    """The same for axes whose flows do not commute, which act from the last to the first and back.
+
+    So flow f is in parts: 3f on the way out, 3f + 1 along the first axis, 3f + 2 on the way back.
+    """
+    home, sweeps = dim - 1, [[dim - 1, -1, -1, -1]]
+    for flow in range(stages + 1):
+        if outer_flows or 0 < flow < stages:
+            sweeps[-1][3] = 3 * flow
+            sweeps += [[axis, 3 * flow, -1, -1] for axis in range(home - 1, 0, -1)]
+            sweeps += [[0, 3 * flow + 1, -1, -1]]
+            sweeps += [[axis, 3 * flow + 2, -1, -1] for axis in range(1, dim)]
+        sweeps[-1][2] = flow if flow < stages else sweeps[-1][2]
     return np.array(sweeps, dtype=np.int64)

@@ -11,8 +11,10 @@ from distnls._formulas.machine_code import SUM_WIDTH, for_tiles
 from distnls._kernels.convolution import POINT_BYTES, convolution, radices, scrambled_order
 from distnls._kernels.emit import LANES
 from distnls._kernels.tiles import AXIS, run_sweeps
+from distnls._parallel.gauged import by_lines, turn_block
 from distnls._parallel.grid import aligned_zeros
 from distnls._parallel.sweeps import Fourier, Sweep
+from distnls._solvers.kinetic_flows import Factors
 from distnls._solvers.pointwise import Batch, Pointwise
 
 _CACHE_BYTES = 2**19  # for a group of tiles
@@ -21,7 +23,12 @@ _MOST_LONE_POINTS = 768  # a single line leaves lanes idle, which costs less tha
 _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 
 
-def suit_tiles(points: tuple[int, ...], pointwise: Pointwise) -> bool:
+def suit_tiles(fourier: Fourier, pointwise: Pointwise) -> bool:
+    points, equation = fourier.grid.mesh.points, pointwise.equation
+    if any(sweep.twist.shifts is not None for sweep in fourier.sweeps):
+        return False
+    if equation.magnetic and len(equation.magnetic.fields) > 1 and equation.coupling:
+        return False  # it would couple components that are in different gauges
     compiled = pointwise.program.is_compiled and not pointwise.tables_move
     return (
         compiled
@@ -31,6 +38,8 @@ def suit_tiles(points: tuple[int, ...], pointwise: Pointwise) -> bool:
 
 
 class TileSweeps:
+    """In a vector potential, they keep the field in the gauge that has none along the last axis."""
+
     def __init__(self, fourier: Fourier, pointwise: Pointwise) -> None:
         self._grid = grid = fourier.grid
         loop, points = pointwise.program.loop, grid.mesh.points
@@ -40,6 +49,8 @@ class TileSweeps:
         self._program, self._convolutions = for_tiles(loop), list(map(convolution, points))
         # Rotations happen along the first and the last axis.
         self._tables = {axis: _table(fourier.sweeps[axis], pointwise) for axis in (0, grid.home)}
+        self._entry = fourier.sweeps[grid.home].twist.angles
+        self._phases = [_phases(fourier, sweep) for sweep in fourier.sweeps]
         self._layouts = np.array(list(map(self._layout, fourier.sweeps)), dtype=np.int64)
         self._sums = np.zeros(
             (max(sweep.count for sweep in fourier.sweeps) // LANES + 1, len(loop.sums), SUM_WIDTH)
@@ -54,10 +65,21 @@ class TileSweeps:
         self._helpers = grid.owning(ThreadPoolExecutor(threads - 1)) if threads > 1 else None
         self._sweep = grid.stopwatch.timed("sweeps", self._in_shares)
 
-    def run(self, field: Complex, here: int, sweeps: Any, factors: Complex, batch: Batch) -> None:
+    def enter(self, field: Complex, sign: float) -> None:
+        """Change to that gauge before a leg; or with the sign −1, back after it."""
+        turn_block(field, self._entry, slice(None), sign)
+
+    def run(self, field: Complex, here: int, sweeps: Any, factors: Factors, batch: Batch) -> None:
         """`here` is the axis that the field has been turned to."""
         code = self._program.address, self._tabled, batch.first
-        arguments = self._layouts, self._segments(field), factors, *code, batch.rows, batch.scalars
+        arguments = (
+            self._layouts,
+            self._segments(field),
+            factors.values,
+            *code,
+            batch.rows,
+            batch.scalars,
+        )
         if not self._grid.transposes and not self._helpers:
             self._sweep(sweeps[sweeps[:, 1:].max(axis=1) >= 0], arguments)
             return
@@ -97,7 +119,7 @@ class TileSweeps:
         while group > 1 and axis > 0 and inner % (group * LANES):  # it would straddle two planes
             group -= 1
         table = self._tables[axis].ctypes.data if axis in self._tables else 0
-        code = self._convolutions[axis].address
+        code, phases = self._convolutions[axis].address, self._phases[axis]
         return [
             sweep.n,
             sweep.count,
@@ -108,6 +130,8 @@ class TileSweeps:
             first.start,
             second.start,
             second.stop - second.start,
+            phases.ctypes.data if phases.size else 0,
+            phases.strides[0] * (len(phases) > 1),
         ]
 
     def _segments(self, field: Complex) -> Any:
@@ -139,3 +163,19 @@ def _table(sweep: Sweep, pointwise: Pointwise) -> Real:
         tile, lane = np.divmod(np.arange(lines.start, lines.stop), LANES)
         table[tile, :, :, lane] = pointwise.tables(sweep, lines).transpose(1, 2, 0)
     return table
+
+
+def _phases(fourier: Fourier, sweep: Sweep) -> Real:
+    """From the last axis's gauge to the sweep's: by component, tile, point, part and lane."""
+    grid, angles = fourier.grid, sweep.twist.angles
+    if fourier.gauge is None or angles is None or sweep.axis == grid.home:
+        return np.zeros((1, 0))
+    entered = fourier.gauge.twist(grid.home, grid.layout_axes(sweep.axis)).angles
+    angles = angles if entered is None else angles - by_lines(entered, sweep.axis)
+    tiles = -(-sweep.count // LANES)
+    phases = aligned_zeros((len(angles), tiles, sweep.n, LANES)).view(float)
+    for lane in range(LANES):
+        own = angles[:, lane::LANES]
+        phases[:, : own.shape[1], :, lane] = np.cos(own)
+        phases[:, : own.shape[1], :, LANES + lane] = np.sin(own)
+    return phases

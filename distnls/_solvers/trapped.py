@@ -18,7 +18,7 @@ from distnls._solvers.masses import quotient
 
 _RESIDUAL = 1e-13  # relative to the operator's norm
 _MOST_ITERATIONS = 5000
-_PLATEAU, _CREEPING_RESIDUAL = 150, 1e-8
+_PLATEAU, _CREEPING_RESIDUAL, _CREEPING_GAIN = 150, 1e-8, 1e-12
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ def minimise(
     squares = float(np.sum(energy.grid.mesh.top_wavenumbers**2))
     top = energy.epsilon * equation.kinetic.dispersion * squares / 2
     u = energy.normalised(start)
+    energy.centre_on(u)
     moving = energy.kinetic(u)
     direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
     rows = []
@@ -66,14 +67,16 @@ def minimise(
                 f"{equation.nonlinearity.key}: it or the coupling is not finite on the way to the "
                 "ground state. Write it so that it has a value at every density and place."
             )
-        # A mixture that breaks a continuous symmetry creeps along it, pushed by the grid.
-        creeps = len(u) > 1 and len(rows) > _PLATEAU and rows[-1][2] > rows[-_PLATEAU][2] / 2
-        settled |= creeps and residual < _CREEPING_RESIDUAL * scale
+        # A state that breaks a continuous symmetry creeps along it, pushed by the grid.
+        if len(rows) > _PLATEAU and rows[-1][2] > rows[-_PLATEAU][2] / 2:
+            settled |= len(u) > 1 and residual < _CREEPING_RESIDUAL * scale
+            gained = (rows[-_PLATEAU][0] - total) / (mass * scale)
+            settled |= np.iscomplexobj(u) and gained < _CREEPING_GAIN
         if settled or len(rows) == patience:
             break
         repulsion = np.maximum(equation.nonlinearity.heights(densities(u), energy.at), 0)
         root = np.sqrt(scale / (scale + energy.potential + repulsion))
-        descent = root * energy.kinetic(root * gradient, shift=scale)
+        descent = root * energy.softened(root * gradient, scale)
         size, overlap = energy.products((gradient, descent), (last_gradient, descent)).sum(axis=1)
         direction = max(0.0, (size - overlap) / last_size) * direction - descent  # Polak–Ribière
         slope, radial = energy.products((gradient, direction), (u, direction))
@@ -90,7 +93,7 @@ def minimise(
     names = "energy", "chemical_potential", "residual"
     history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
     field = energy.grid.new_field(len(u))
-    field[...] = u * _phases(energy, u)
+    field[...] = u if equation.magnetic else u * _phases(energy, u)
     figures = {name: column[-1].tolist() for name, column in history.items()}
     own = energy.products((u, u))[0]
     figures["mass"] = float(own.sum())
@@ -131,15 +134,14 @@ def _line_search(
         cosine, sine = np.cos(rates * angle), np.sin(rates * angle)
         point, tangent = cosine * u + sine * direction, rates * (cosine * direction - sine * u)
         force = cosine * linear_u + sine * linear_d + energy.action(point)
-        bending = rates * (cosine * linear_d - sine * linear_u)
-        bending += energy.linearised(point, tangent)
-        slope, stiffness, pull = energy.products(
-            (force, tangent), (bending, tangent), (force, rates**2 * point)
-        ).sum(axis=1)
+        slope, pull = energy.products((force, tangent), (force, rates**2 * point)).sum(axis=1)
         if attempt == 0:
             first_slope = slope
         elif abs(slope) < 0.05 * abs(first_slope) or high - low < 1e-15:
             break
+        bending = rates * (cosine * linear_d - sine * linear_u)
+        bending += energy.linearised(point, tangent)
+        stiffness = energy.products((bending, tangent)).sum()
         low, high = (angle, high) if slope < 0 else (low, angle)
         newton = angle - slope / (stiffness - pull) if stiffness > pull else math.inf
         newton = min(newton, angle + 0.25)

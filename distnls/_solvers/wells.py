@@ -63,7 +63,8 @@ def bump_in(energy: Functional, well: Well) -> Real:
     exponent = sum(
         ((x - c) / w - tilt) ** 2 for (x, c, w), tilt in zip(scaled, tilts, strict=False)
     )
-    return np.asarray(np.exp(-exponent / 4) * energy.spread_guess() ** 0.25)
+    bump = np.exp(-exponent / 4) * energy.spread_guess() ** 0.25
+    return np.asarray(bump * energy.at_rest(np.array(well.centre)))
 
 
 def _gaussian_energies(energy: Functional, width: float) -> Real:
@@ -95,7 +96,7 @@ def _neighbours(energy: Functional, values: Real, width: float) -> tuple[Flags, 
     """Which points have a lower one next to them, and which have no higher one a width away."""
     marked = energy.grid.new_field(1)
     marked[...] = values
-    for sweep in energy.fourier.there_and_back(marked):
+    for sweep in energy.fourier.plain.there_and_back(marked):
         cells = math.ceil(min(width / energy.grid.mesh.spacing[sweep.axis], sweep.n / 4))
         for _, block in sweep.blocks(marked):
             line = block.real

@@ -47,6 +47,15 @@ def export_diagnostics(run: Run, path: Path) -> None:
     )
 
 
+def export_vortices(run: Run, path: Path) -> bool:
+    """One row for each vortex of each 2-D snapshot. Returns whether there is any."""
+    snapshots = map(run.snapshot, range(run.snapshot_count if run.case.dim == 2 else 0))
+    rows = [[s.t, *vortex.values()] for s in snapshots for vortex in s.vortices.as_dicts()]
+    if rows:
+        write_csv(path, ["t", "x", "y", "charge", "component"], rows)
+    return bool(rows)
+
+
 def export_xdmf(run: Run, path: Path) -> None:
     """The snapshots' density and phase, as a time series. The numbers go in a .h5 beside it."""
     heavy = path.with_suffix(".h5")

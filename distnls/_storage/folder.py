@@ -8,6 +8,7 @@ import numpy as np
 
 from distnls._arrays import Real
 from distnls._diagnostics.pictures import View
+from distnls._diagnostics.vortices import Phases, Vortices
 from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, temporary_name, writing
 from distnls._storage.lock import LOCK_NAME
 
@@ -15,7 +16,7 @@ OBSERVABLES = "observables/"  # the group of the diagnostics that holds them
 
 # What plot, movie and export make of a run. They go stale with it.
 _DERIVED = re.compile(
-    r"(overview|density|errors|movie)\.(png|pdf|mp4|gif)|diagnostics\.csv|fields\.(xdmf|h5)"
+    r"(overview|density|errors|phase|movie|phase-movie)\.(png|pdf|mp4|gif)|(diagnostics|vortices)\.csv|fields\.(xdmf|h5)"
 )
 
 
@@ -96,9 +97,12 @@ def write_diagnostics(path: Path, diagnostics: Mapping[str, Real]) -> None:
             file[name].dims[0].attach_scale(file["t"])
 
 
-def write_frame(path: Path, t: float, views: list[View]) -> None:
+def write_frame(path: Path, t: float, views: list[View], phases: Phases | None) -> None:
     with new_hdf5(path) as file:
         file.attrs["t"] = t
+        if phases:
+            file["phi"], file["vortices"] = phases.values, phases.vortices.table
+            file["phi"].attrs["extent"] = phases.extent
         for index, view in enumerate(views):
             dataset = file.create_dataset(str(index), data=view.density.astype(np.float32))
             dataset.attrs.update(axes=view.axes, extent=view.extent, close_up=int(view.close_up))
@@ -116,3 +120,12 @@ def read_frame(path: Path) -> tuple[float, list[View]]:
                 View(tuple(marks["axes"].tolist()), marks["extent"], parts, bool(marks["close_up"]))
             )
         return float(file.attrs["t"]), views
+
+
+def read_phases(path: Path) -> tuple[float, Phases] | None:
+    """Of a frame, if it has them."""
+    with open_hdf5(path) as file:
+        if "phi" not in file:
+            return None
+        phi, vortices = file["phi"], Vortices.of(file["vortices"][:])
+        return float(file.attrs["t"]), Phases(phi.attrs["extent"], phi[:], vortices)

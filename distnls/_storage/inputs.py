@@ -10,7 +10,7 @@ import numpy as np
 
 from distnls._arrays import slabs
 from distnls._case.arrays import StoredArray
-from distnls._case.case import Case
+from distnls._case.case import Case, holds_data
 from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._storage.profiles import is_free_ground_state, read_profile
@@ -27,7 +27,7 @@ _CHIRP_RATES = np.sqrt([[2, 3, 5], [7, 11, 13], [17, 19, 23]])  # for each axis,
 def fingerprints(case: Case) -> Fingerprints:
     """By the case's key. A file that is gone has none: a resumed run may not need it."""
     return {
-        key: _of_initial_data(source, case) if key == _INITIAL else _digest(key, source, case)
+        key: _of_initial_data(source, case) if holds_data(key) else _digest(key, source, case)
         for key, source in case.array_files().items()
         if Path(source.file).exists()
     }

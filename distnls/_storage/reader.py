@@ -7,13 +7,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from distnls._arrays import AXIS_NAMES, Complex, Real, Region, slabs
 from distnls._case.case import Case
 from distnls._case.case_file import load_case
+from distnls._diagnostics.vortices import HALO, Phases, Strip, Vortices, phases_of
 from distnls._errors import InputError
 from distnls._mesh import Mesh
 from distnls._storage.files import open_hdf5, read_json, tables_in
 from distnls._storage.folder import OBSERVABLES, RunFolder
+from distnls._storage.gauges import stored_gauge
 
 if TYPE_CHECKING:
     import xarray
@@ -58,7 +62,7 @@ class Snapshot:
     def __init__(self, path: Path, dataset: str = "phi") -> None:
         self.path, self._dataset = path, dataset
         with open_hdf5(path) as file:
-            self.t = float(file.attrs["t"])
+            self.t, self.attributes = float(file.attrs["t"]), dict(file.attrs)
             box, shape = file.attrs["box"], file[dataset].shape
             self.mesh = Mesh.of(box, shape[-len(box) :])
             self.components = shape[0] if len(shape) > len(box) else 1
@@ -78,6 +82,29 @@ class Snapshot:
     def block(self, region: Region) -> Complex:
         """A region of space, after an axis of components however many there are."""
         return self.read((slice(None), *region)) if self.components > 1 else self.read(region)[None]
+
+    @functools.cached_property
+    def vortices(self) -> Vortices:
+        """In 2-D. It has the arrays `position`, `charge` and `component`."""
+        return self.phases.vortices
+
+    @functools.cached_property
+    def phases(self) -> Phases:
+        if self.mesh.dim != 2:
+            raise InputError(
+                f"vortices are found in 2-D only, and this field is {self.mesh.dim}-D."
+            )
+        carrier = np.asarray(self.attributes.get("carrier", np.zeros(2)))
+        gauge = stored_gauge(self.attributes, self.mesh.box)
+        return phases_of(self.mesh, self._strips, gauge, carrier)
+
+    def _strips(self) -> Iterator[Strip]:
+        n = self.mesh.points[0]
+        for rows in slabs(self.mesh.points, 2**18):
+            wanted = np.arange(rows.start - HALO, rows.stop + HALO) % n
+            runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
+            parts = [self.block((slice(run[0], run[-1] + 1), slice(None))) for run in runs]
+            yield Strip(rows.start, np.concatenate(parts, axis=1))
 
     def blocks(self) -> Iterator[tuple[Region, Complex]]:
         for rows in slabs(self.mesh.points, 2**18):

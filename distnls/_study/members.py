@@ -86,7 +86,7 @@ def _changes(case: Case, key: str, value: Any) -> dict[str, Any]:
     changes: dict[str, Any] = {"equation.epsilon": value}
     if case.time.step:
         changes["time.step"] = case.time.step * value / case.equation.epsilon
-    from_file = case.array_files().keys() - {"initial.ground_state.potential"}
+    from_file = [key for key in case.array_files() if not key.startswith(case.state_key)]
     if case.grid.frame == "comoving" or from_file:  # such a grid does not depend on ε
         return changes
     changes |= {"grid.points": None, "grid.enlarge": None}

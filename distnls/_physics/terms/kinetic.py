@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Real
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,6 @@ class Kinetic:
     def symbol(self, component: int, squared_wavenumber: Real) -> Real:
         return self.epsilon**2 / 2 / self.masses[component] * squared_wavenumber
 
-    def flow(self, k: Real, duration: Real) -> list[Complex]:
-        """Each component's factor on its spectrum along one axis."""
-        factors = {m: np.exp(-0.5j * self.epsilon / m * duration * k**2) for m in set(self.masses)}
-        return [factors[m] for m in self.masses]
+    def phase_rates(self, durations: Real) -> Real:
+        """Its flow multiplies a spectrum by exp(i·rate·k²). The last axis is the components'."""
+        return np.asarray(-0.5 * self.epsilon / np.array(self.masses) * durations)

@@ -1,0 +1,138 @@
+"""The vector potential and the rotation: (−iε∇ − A)²/2m_j − ΩL_z, with L = x × (−iε∇ − A).
+
+That is (−iε∇ − A − m_jΩ(−y, x))²/2m_j, with the potential lowered by m_jΩ²(x² + y²)/2. So a
+rotation is a vector potential for each particle mass. See `_physics/gauge.py` for their flow.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._case.case import Case
+from distnls._errors import InputError
+from distnls._formulas.formula import ZERO, Formula
+from distnls._formulas.terrain import Terrain, formula_terrain
+from distnls._formulas.vector_field import VectorField
+from distnls._mesh import Box
+
+ROTATION = "equation.rotation"
+_PROBES = 512
+_POLYNOMIAL = ("add_all", "multiply", "negative", "divide")
+
+
+class Magnetic:
+    """`fields` has the whole vector potential of each component, or one for all."""
+
+    def __init__(
+        self,
+        key: str,
+        given: Sequence[Formula],
+        rotation: float,
+        masses: Sequence[float],
+        epsilon: float,
+    ) -> None:
+        self.key, self.rotation, self.epsilon = key, rotation, epsilon
+        self._given, self._masses, self.dim = given, masses, len(given)
+        turning = [-Formula("y"), Formula("x"), ZERO]
+        self.fields = [
+            VectorField(
+                key,
+                [a + r * (m * rotation) for a, r in zip(given, turning, strict=False)],
+                min(epsilon, 1.0) / 32,
+            )
+            for m in (masses if rotation and len(set(masses)) > 1 else masses[:1])
+        ]
+        self._spacings: dict[Box, float] = {}
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether B is, because A is linear."""
+        return all(_degree(formula) <= 1 for formula in self._given)
+
+    @cached_property
+    def cyclotron(self) -> tuple[tuple[int, int], Real] | None:
+        """For a uniform B along an axis: the two axes across it, and each component's B/m."""
+        if not self.is_uniform:
+            return None
+        curls = np.array(
+            [field.curl(list(np.zeros((self.dim, 1))))[..., 0] for field in self.fields]
+        )
+        pairs = np.argwhere(np.triu(np.abs(curls).max(axis=0))).tolist() or [[0, 1]]
+        (a, b), *others = pairs
+        return None if others else ((a, b), curls[:, a, b] / self._masses)
+
+    def flow_times(self, axis: int, durations: Real) -> Real:
+        """How long an axis's flow acts in place of each of the `durations`, by component.
+
+        With ω = B/m, the flow of both axes for a time h is exactly one's for tan(ωh/2)/ω, the
+        other's for sin(ωh)/ω, and the first's again. Every axis but 0 acts in two halves.
+        """
+        times = durations[:, None] + np.zeros(len(self._masses))
+        if self.cyclotron is None or axis not in self.cyclotron[0]:
+            return times
+        (inner, _), frequencies = self.cyclotron
+        angles = times * frequencies * (2 if axis == inner > 0 else 1)
+        return np.asarray(
+            times * np.sinc(angles / np.pi) / (1 if axis == inner else np.cos(angles))
+        )
+
+    @cached_property
+    def terrains(self) -> list[Terrain]:
+        """As energies, for a particle of unit speed."""
+        bent = [formula for formula in self._given if _degree(formula) > 1]
+        return [formula_terrain(formula, self.dim) for formula in bent]
+
+    def spacing_in(self, box: Box) -> float:
+        """Samples this close see every feature there."""
+        if box not in self._spacings:
+            low, high = np.transpose([*box, (0, 1)])
+            tables = [terrain.features(low, high, np.empty(0)) for terrain in self.terrains]
+            spacings = [t.spacing[t.height > 1e-11].min(initial=np.inf) for t in tables]
+            self._spacings[box] = float(min(spacings, default=np.inf))
+        return self._spacings[box]
+
+    def periodic_axes(self, box: Box) -> list[bool]:
+        """Those along which A joins smoothly across the box's faces."""
+        low, high = np.transpose(box)
+        shares = np.random.default_rng(0).uniform(0, 1, (_PROBES, self.dim))
+        size = max(np.abs(f(list((low + shares * (high - low)).T))).max() for f in self.fields)
+        periodic = []
+        for across in np.diag(high - low):
+            near = low + np.where(across, (shares - 0.5) / 100, shares) * (high - low)
+            try:
+                gaps = [f(list((near + across).T)) - f(list(near.T)) for f in self.fields]
+            except InputError:  # it has no value beyond the faces
+                gaps = [np.array(np.inf)]
+            periodic.append(bool(np.abs(gaps).max() <= 1e-9 * size))
+        return periodic
+
+
+def _degree(formula: Formula) -> float:
+    """As a polynomial. What is not a plain one has the degree ∞."""
+    if not formula.arguments:
+        return len(formula.names)
+    name, degrees = getattr(formula.head, "__name__", ""), list(map(_degree, formula.arguments))
+    if name not in _POLYNOMIAL or (name == "divide" and degrees[1]):
+        return np.inf if formula.names else 0
+    return sum(degrees) if name == "multiply" else max(degrees)
+
+
+def magnetic_of(case: Case, of_the_state: bool = False) -> Magnetic | None:
+    """The equation's; or that of the initial state, which may have either key of its own."""
+    own = case.initial.state if of_the_state and case.initial else None
+    name, given = "equation", case.equation.vector_potential
+    if own and own.vector_potential is not None:
+        name, given = case.state_key, own.vector_potential
+    rotation = own.rotation if own and own.rotation is not None else case.equation.rotation
+    key, scope = f"{name}.vector_potential", case.scope()
+    formulas = [ZERO] * case.dim if given is None else scope.vector(key, given)
+    if any("t" in formula.names for formula in formulas):
+        raise InputError(f"{key}: depends on t, but must be static. Remove t from it.")
+    if not any(formula != ZERO for formula in formulas):
+        key = ROTATION
+        if not rotation:
+            return None
+    masses = case.each(case.equation.particle_mass)
+    return Magnetic(key, formulas, rotation or 0.0, masses, case.equation.epsilon)

@@ -1,0 +1,62 @@
+"""A state's guess, which is read as initial data are."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from distnls._arrays import Complex
+from distnls._case.case import Case
+from distnls._case.case_file import changed
+from distnls._errors import InputError
+from distnls._features.features import Features
+from distnls._mesh import Mesh
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._planning.data_files import data_from_file
+from distnls._planning.data_points import points_for_file, points_for_formulas
+from distnls._planning.resources import first_mesh
+from distnls._planning.sampling import sampled
+
+_ROUGHLY = 1e-4  # a guess need not be resolved any better
+
+
+def case_of_the_guess(case: Case) -> Case:
+    own = case.tables()["initial"][case.state_key.partition(".")[2]]
+    guess, kept = own["guess"], [key for key in ("vector_potential", "rotation") if key in own]
+    changes = {"initial": guess if isinstance(guess, dict) else {"formula": guess}}
+    changes |= {f"equation.{key}": own[key] for key in kept}
+    return changed(case, changes | {"time.tolerance": _ROUGHLY})
+
+
+@contextmanager
+def _under_its_own_key(case: Case) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        named = re.sub(r"^initial\.(formula|file)", f"{case.state_key}.guess", str(error))
+        raise InputError(named) from None
+
+
+def guessed_field(case: Case, fourier: Fourier) -> Complex:
+    """Collective."""
+    data = case_of_the_guess(case)
+    with _under_its_own_key(case):
+        if data.initial and data.initial.file:
+            field = data_from_file(data, fourier).field
+        else:
+            field = sampled(data, fourier, Features.none(case.dim + 1)).field
+    if not 0 < fourier.grid.team.sum(np.vdot(field, field).real) < np.inf:
+        raise InputError(f"{case.state_key}.guess: is 0 on the whole grid. Check grid.box.")
+    return field
+
+
+def mesh_for_the_guess(case: Case, team: Team) -> Mesh:
+    data, mesh = case_of_the_guess(case), first_mesh(case, team)
+    with _under_its_own_key(case):
+        if data.initial and data.initial.file:
+            points = team.on_root(lambda: points_for_file(data, _ROUGHLY))
+        else:
+            points = points_for_formulas(data, team, mesh, lambda _fourier: None)
+    return Mesh.of(mesh.box, np.maximum(points, mesh.points))

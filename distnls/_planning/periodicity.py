@@ -1,0 +1,38 @@
+"""Data that fill the box are periodic, and the equation must be so too."""
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Flags
+from distnls._case.case import Case
+from distnls._diagnostics.survey import Survey
+from distnls._errors import InputError
+from distnls._physics.terms.magnetic import magnetic_of
+from distnls._planning.resources import accuracy
+
+_FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
+_FLAT = 0.03  # a background's density changes by less than this share towards the edge
+
+
+def filled_axes(case: Case, found: Survey) -> Flags:
+    edges, tails = found.edges(found.total), found.tails(found.total)
+    background = _is_flat(found) & (edges > np.maximum(accuracy(case), 10 * tails))
+    return np.asarray(((edges > _FILLS_THE_BOX) | background) & (case.initial is not None))
+
+
+def require_periodic_terms(case: Case, filled: Flags) -> None:
+    if case.absorber or not filled.any():
+        return
+    magnetic = magnetic_of(case)
+    if magnetic and np.any(
+        broken := filled & ~np.array(magnetic.periodic_axes(case.grid.box or ()))
+    ):
+        raise InputError(
+            f"{magnetic.key}: is not periodic along {AXIS_NAMES[int(broken.argmax())]}, but the "
+            "initial data fill the box along it. Confine the data, or enlarge grid.box."
+        )
+
+
+def _is_flat(found: Survey) -> Flags:
+    """For each axis, whether the density is the same all through the outer fifth of the box."""
+    outer = [m[np.abs(2 * np.arange(len(m)) / len(m) - 1) >= 0.8] for m in found.marginals]
+    return np.array([np.ptp(m) < _FLAT * m.max() for m in outer])
