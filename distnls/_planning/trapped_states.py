@@ -98,7 +98,8 @@ class TrappedState:
     @property
     def notes(self) -> tuple[str, ...]:
         minima = self.search.minima
-        listed = [f"{m.energy:.9g}{place_text(m.centre)}" for m in minima[:_MOST_LISTED]]
+        apart = any(np.any(abs(m.centre - minima[0].centre) > m.widths / 4) for m in minima)
+        listed = [f"{m.energy:.9g}{place_text(m.centre) * apart}" for m in minima[:_MOST_LISTED]]
         text = (
             f"{len(minima)} local minima were found, and the lowest is taken. Their energies are "
             f"{'; '.join(listed)}{'; …' if len(minima) > _MOST_LISTED else '.'}"
@@ -169,9 +170,10 @@ class Trap:
         energy, known = Functional(fourier, self.equation, self._masses), None
         if coarse:
             start = carried(coarse.mesh, coarse.field, fourier.grid, energy.fourier.gauge)
-            known = refined_from(energy, start, bool(coarse.shortfall.stuck.any()), self.is_guessed)
+            rough = bool(coarse.shortfall.stuck.any())
+            known = refined_from(energy, energy.admit(start), rough, self.is_guessed)
         elif self.is_guessed:
-            known = minimise(energy, guessed_field(self._case, energy.fourier))
+            known = minimise(energy, energy.admit(guessed_field(self._case, energy.fourier)))
         elif self._scouted:
             known = minimise(energy, self._scouted.on(fourier.grid, self._scouted.candidates[0]))
         return self._judged(

@@ -60,6 +60,12 @@ class Functional:
         simple = self.equation.nonlinearity.convex and self.equation.magnetic is None
         return simple and not self.masses.are_exchanged
 
+    def admit(self, start: Values) -> Values:
+        """A complex start makes the states complex."""
+        imaginary, whole = self.products((start.imag, start.imag), (start, start)).sum(axis=1)
+        self.is_complex |= bool(imaginary > 1e-18 * whole)
+        return start
+
     def products(self, *pairs: tuple[Values, Values]) -> Real:
         """ε^−N Re ∫ ā b, by pair and component."""
         whole = [(a, b if b.shape == a.shape else np.broadcast_to(b, a.shape)) for a, b in pairs]

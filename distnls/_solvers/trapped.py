@@ -107,13 +107,14 @@ def minimise(
 
 
 def _phases(energy: Functional, u: Values) -> Values:
-    """They make the sum of each group's first large component positive."""
+    """They make the sum of each group's first large component positive, unless that is 0."""
     sums = u.reshape(len(u), -1).sum(axis=1).astype(complex)
     sums = energy.grid.team.sum(sums.view(float)).view(complex)
     phases = np.ones(len(u), dtype=complex)
+    least = 1e-3 * energy.grid.team.sum(np.abs(u).sum())
     for group in energy.masses.groups:
         leader = sums[group][np.argmax(np.abs(sums[group]) > 0.3 * np.abs(sums[group]).max())]
-        phases[group] = leader.conjugate() / abs(leader) if leader else 1
+        phases[group] = leader.conjugate() / abs(leader) if abs(leader) > least else 1
     return energy.column(phases)
 
 

@@ -53,17 +53,18 @@ def steps() -> Iterator[Row]:
             yield f"{name}: {label}", ratio(*pair), milliseconds(*pair)
 
 
-def xmds() -> Iterator[Row]:
+def against_xmds(problem: str, **others: dict[str, Any]) -> Iterator[Row]:
     from benchmarks.xmds import INTEGRATORS, ours, xmds
 
-    logging.disable(logging.WARNING)  # the packet's tail touches the boundary, for both solvers
-    exact = ours(method="blanes-moan-6", step=0.5 / 1000)()[1]
+    logging.disable(logging.WARNING)  # a faint tail touches the boundary, for both solvers
+    exact = ours(problem, tolerance=1e-9)()[1]
     with tempfile.TemporaryDirectory() as folder:
         solvers = {
-            f"XMDS2 {name}": xmds(text, Path(folder, name)) for name, text in INTEGRATORS.items()
+            f"XMDS2 {name}": xmds(text, Path(folder, name), problem)
+            for name, text in INTEGRATORS[problem].items()
         }
-        solvers["distnls, tolerance 1e-6"] = ours(tolerance=1e-6)
-        solvers["distnls, fixed steps"] = ours(method="blanes-moan-4", step=0.5 / 90)
+        solvers["distnls, tolerance 1e-6"] = ours(problem, tolerance=1e-6)
+        solvers |= {f"distnls, {name}": ours(problem, **how) for name, how in others.items()}
         rounds = [{name: solve() for name, solve in solvers.items()} for _ in range(3)]
     yield "solver", "error against distnls, converged", "ms", "XMDS2's best / this"
     best = [min(s for name, (s, _) in results.items() if "XMDS2" in name) for results in rounds]
@@ -73,6 +74,24 @@ def xmds() -> Iterator[Row]:
             raise RuntimeError(f"{name} disagrees with the converged field by {error:.1e}")
         seconds = [results[name][0] for results in rounds]
         yield name, f"{error:.1e}", milliseconds(seconds), ratio(best, seconds)
+
+
+def xmds() -> Iterator[Row]:
+    return against_xmds("packet", fixed={"method": "blanes-moan-4", "step": 0.5 / 90})
+
+
+def rotating() -> Iterator[Row]:
+    return against_xmds("rotating")
+
+
+def states() -> Iterator[Row]:
+    """The whole command on 2 ranks, with no guess and no points."""
+    from benchmarks.states import STATES, timed
+
+    yield "state", "points", "energy", "seconds"
+    for name, tables in STATES.items():
+        found, seconds = timed("ground-state", tables)
+        yield name, found.get("points", "radial"), f"{found['energy']:.9f}", f"{seconds:.1f}"
 
 
 def start() -> Iterator[Row]:
@@ -232,7 +251,21 @@ def threads() -> Iterator[Row]:
 
 SECTIONS = {
     f.__name__: f
-    for f in (release, threads, steps, terms, xmds, cases, start, memory, scale, ranks, limit)
+    for f in (
+        release,
+        threads,
+        steps,
+        terms,
+        xmds,
+        rotating,
+        states,
+        cases,
+        start,
+        memory,
+        scale,
+        ranks,
+        limit,
+    )
 }
 
 

@@ -51,6 +51,8 @@ TERMS = {
         "equation.coupling": [[0, "cos(t)"], ["cos(t)", 1]],
     },
     "three-body loss": {"equation.loss": "rho^2/100"},
+    "rotation": {"equation.rotation": 0.5},
+    "an uneven magnetic field": {"equation.vector_potential": [0, "x^2/10"]},
 }
 
 

@@ -1,4 +1,4 @@
-"""A Gaussian packet and a driven mixture, solved by XMDS2 and by distnls."""
+"""Problems that are solved by XMDS2 and by distnls."""
 
 import re
 import subprocess
@@ -16,12 +16,15 @@ import distnls
 
 Solver = Callable[[], tuple[float, np.ndarray]]  # gives the seconds, and φ at the end
 
-# Each integrator, set for an error of about 1e-6.
+# For each problem, integrators that are set for an error of about 1e-6.
 INTEGRATORS = {
-    "RK4": 'algorithm="RK4" steps="900"',
-    "RK9": 'algorithm="RK9" steps="90"',
-    "ARK45": 'algorithm="ARK45" tolerance="3e-6"',
-    "ARK89": 'algorithm="ARK89" tolerance="2e-3"',
+    "packet": {
+        "RK4": 'algorithm="RK4" steps="900"',
+        "RK9": 'algorithm="RK9" steps="90"',
+        "ARK45": 'algorithm="ARK45" tolerance="3e-6"',
+        "ARK89": 'algorithm="ARK89" tolerance="2e-3"',
+    },
+    "rotating": {},
 }
 
 
@@ -70,15 +73,32 @@ MIXTURE = distnls.Case(
 )
 
 
-def ours(**control: Any) -> Solver:
+PROBLEMS: dict[str, dict[str, Any]] = {
+    "packet": {
+        "equation": {"epsilon": 0.01, "p": 0.2, "omega": [2, 1]},
+        "initial": {"formula": "0.23*exp(-((x + 0.5)^2 + (y + 0.5)^2)/(12*epsilon^2))"},
+        "grid": {"box": [[-0.8, 0.8]] * 2, "points": [256, 256]},
+        "time": {"end": 0.5},
+    },
+    "rotating": {
+        "equation": {
+            "epsilon": 1,
+            "p": 1,
+            "g": 50,
+            "potential": "0.5*x^2 + 0.7*y^2",
+            "rotation": 0.6,
+        },
+        "initial": {"formula": "(x - 0.5 + i*y)*exp(-r^2/4)/4"},
+        "grid": {"box": [[-12, 12]] * 2, "points": [192, 192]},
+        "time": {"end": 3},
+    },
+}
+
+
+def ours(name: str = "packet", **control: Any) -> Solver:
     """The time covers the set-up and the diagnostics too."""
-    case = distnls.Case(
-        equation={"epsilon": 0.01, "p": 0.2, "omega": [2, 1]},
-        initial={"formula": "0.23*exp(-((x + 0.5)^2 + (y + 0.5)^2)/(12*epsilon^2))"},
-        grid={"box": [[-0.8, 0.8]] * 2, "points": [256, 256]},
-        time={"end": 0.5, **control},
-        output={"samples": 1, "snapshots": 0},
-    )
+    tables = PROBLEMS[name] | {"time": PROBLEMS[name]["time"] | control}
+    case = distnls.Case(**tables, output={"samples": 1, "snapshots": 0})
 
     def solve() -> tuple[float, np.ndarray]:
         start = time.perf_counter()

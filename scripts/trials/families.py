@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from trials import plain, term_families
+from trials import field_families, plain, term_families
 from trials.draws import Line, Random, Signal, between, bump, decades, signal
 from trials.plain import Array
 from trials.problems import Problem, Truth, extruded, on_a_line, product, settings, wave_tables
@@ -375,12 +375,18 @@ FAMILIES: list[tuple[Callable[[Random, int], Problem], int, tuple[float, ...]]] 
 ]
 
 
-FIRST_WITH_TERMS, FIRST_LONG = 1000, 1200  # seeds
+# Each group of families, by its first seed.
+GROUPS = {
+    0: FAMILIES,
+    1000: term_families.FAMILIES,
+    1200: [(long_soliton, 1, (0.3, 0.7))],
+    1230: field_families.FAMILIES,
+}
+SEEDS = 1330
 
 
 def problem_of(seed: int) -> tuple[str, Problem]:
-    families = FAMILIES if seed < FIRST_WITH_TERMS else term_families.FAMILIES
-    families = [(long_soliton, 1, (0.3, 0.7))] if seed >= FIRST_LONG else families
+    families = GROUPS[max(first for first in GROUPS if first <= seed)]
     turns = [(family, dims) for family, share, dims in families for _ in range(share)]
     (family, dims), random = turns[seed % len(turns)], np.random.default_rng(seed)
     return family.__name__, family(random, 1 + int(random.choice(len(dims), p=dims)))

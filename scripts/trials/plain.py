@@ -75,6 +75,23 @@ def coupled_rk4(
     return fft.ifftn(u, axes=space)
 
 
+def magnetic_action(
+    phi: Array, field: Sequence[Array], k: Sequence[Array], epsilon: float
+) -> Array:
+    """What A adds to the kinetic term, (−A·p − p·A + A²)/2, with p by plain Fourier series."""
+
+    def momentum(u: Array, axis: int) -> Array:
+        return epsilon * fft.ifft(k[axis] * fft.fft(u, axis=1 + axis), axis=1 + axis)
+
+    return (
+        sum(
+            a * a * phi - a * momentum(phi, axis) - momentum(a * phi, axis)
+            for axis, a in enumerate(field)
+        )
+        / 2
+    )
+
+
 def series_at(values: Array, axes: Sequence[Array], points: Sequence[Array]) -> Array:
     """The Fourier series of periodic values, summed term by term on another tensor grid."""
     for old, new in zip(axes, points, strict=True):

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import distnls
-from trials.families import problem_of
+from trials.families import SEEDS, problem_of
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def trial(seed: int, folder: Path) -> Outcome:
     return Outcome(family, ratio, problem.smooth, run.case, dict(run.summary))
 
 
-def main(count: int = 1230, first: int = 0, stride: int = 1) -> int:
+def main(count: int = SEEDS, first: int = 0, stride: int = 1) -> int:
     logging.disable(logging.WARNING)
     outcomes = []
     for seed in range(first, first + count * stride, stride):

@@ -24,7 +24,7 @@ def test_transforms_equal_numpy(team, shape, components):
     squares = sum(k**2 for k in np.ix_(*map(mesh.wavenumbers, range(mesh.dim))))
     with Grid(team, mesh) as grid:
         fourier, field = Fourier(grid), scattered(grid, whole)
-        for axis, spectra in enumerate(team.sum_each(fourier.local_spectra(field))):
+        for axis, spectra in enumerate(team.sum_each(fourier.local_spectra(field)[0])):
             power = np.moveaxis(np.abs(np.fft.fft(whole, axis=1 + axis)) ** 2, 1 + axis, 1)
             expected = power.reshape(components, shape[axis], -1).sum(axis=2) / shape[axis]
             np.testing.assert_allclose(spectra, expected * mesh.cell, rtol=1e-12)

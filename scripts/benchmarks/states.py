@@ -1,0 +1,32 @@
+"""Stationary states, timed as a user would meet them."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from trials.launch import json_from
+
+
+def trapped(g: float, half: list[float], potential: str = "r^2/2", **terms: Any) -> dict[str, Any]:
+    return {
+        "equation": {"epsilon": 1, "p": 1, "g": g, "potential": potential, **terms},
+        "initial": {"ground_state": {"mass": 1}},
+        "grid": {"box": [[-h, h] for h in half]},
+    }
+
+
+STATES = {
+    "g = 100, Ω = 0.8": trapped(100, [10, 10], rotation=0.8),
+    "g = 500, Ω = 0.5": trapped(500, [10, 10], rotation=0.5),
+}
+
+
+def timed(command: str, tables: dict[str, Any], *flags: object) -> tuple[dict[str, Any], float]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "case.toml")
+        path.write_text(tomli_w.dumps(tables))
+        began = time.perf_counter()
+        found = json_from("-m", "distnls", command, path, *flags, "--json", ranks=2, seconds=900)
+        return found, time.perf_counter() - began
