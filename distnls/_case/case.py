@@ -14,11 +14,13 @@ from pydantic import (
 from distnls._case.parameters import as_written, definitions_of, in_force
 from distnls._case.scope import Scope
 from distnls._case.tables import (
+    KERNELS,
     Absorber,
     ArrayFile,
     EquationTable,
     GridTable,
     Initial,
+    InteractionTable,
     Observables,
     Output,
     Soliton,
@@ -34,7 +36,7 @@ from distnls._version import FORMAT_VERSION
 
 DEFAULT_TOLERANCE = 1e-6
 USERS_TABLES = ("parameters", "observables")  # whose keys are the user's own
-_PER_AXIS = ("position", "velocity", "omega", "box", "points", "axes")
+_PER_AXIS = ("position", "velocity", "omega", "box", "points", "axes", "axis")
 _PER_COMPONENT = (
     "potential",
     "nonlinearity",
@@ -45,7 +47,16 @@ _PER_COMPONENT = (
     "guess",
     "mass",
 )
-_OF_PLACE = ("potential", "vector_potential", "g", "coupling", "formula", "factor", "guess")
+_OF_PLACE = (
+    "potential",
+    "vector_potential",
+    "g",
+    "coupling",
+    "formula",
+    "factor",
+    "guess",
+    "kernel",
+)
 _UNWRITTEN_DEFAULTS = {"equation": ("components", "particle_mass"), "time": ("start",)}
 
 
@@ -62,6 +73,7 @@ class Case(Table):
     format_version: int = FORMAT_VERSION
     parameters: dict[str, Parameter] = Field(default_factory=dict)
     equation: EquationTable
+    interaction: InteractionTable | None = None
     soliton: Annotated[tuple[Soliton, ...], BeforeValidator(_tables)] = ()
     initial: Initial | None = None
     grid: GridTable = GridTable()
@@ -146,6 +158,32 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
+    def _interaction_fits(self) -> Self:
+        table, own = self.interaction, self.initial and self.initial.state
+        if table is None:
+            if own and own.strength is not None:
+                raise ValueError(f"{self.state_key}.strength: needs an [interaction] table.")
+            return self
+        if table.name and self.dim not in KERNELS[table.name]:
+            raise ValueError(
+                f"interaction.kernel: {table.name} has no meaning in {self.dim}-D, only in "
+                f"{' and '.join(f'{n}-D' for n in KERNELS[table.name])}. Write the kernel of the "
+                "reduced problem as a formula."
+            )
+        word = table.kernel if isinstance(table.kernel, str) and not table.name else ""
+        if word.isalpha() and word not in (*"rxyz", *self.parameters):
+            raise ValueError(
+                f"interaction.kernel: unknown name '{word}'. {suggestion(word, KERNELS)}"
+            )
+        if table.periodic and (self.grid.box is None or "box" in (self.grid.enlarge or ())):
+            raise ValueError("grid.box: a periodic interaction needs one that stays. Give it.")
+        return self
+
+    @property
+    def has_periodic_interaction(self) -> bool:
+        return self.interaction is not None and self.interaction.periodic
+
+    @model_validator(mode="after")
     def _equal_lengths(self) -> Self:
         first = "soliton[0].position" if self.soliton else "grid.box"
         count = self.equation.components
@@ -194,6 +232,7 @@ class Case(Table):
                 holds_formulas(key)
                 and isinstance(value, str)
                 and not value.startswith(FUNCTION_MARK)
+                and not (kind_of(key) == "kernel" and self.interaction and self.interaction.name)
             ):
                 formula = scope.formula(key, value, takes_densities(key))
                 if kind_of(key) == "vector_potential" and "t" in formula.names:
@@ -218,6 +257,8 @@ class Case(Table):
                     f"equation.{key}: differs between the components, so they have no common "
                     "orbit for a soliton. Give one value, or start from an [initial] table."
                 )
+        if self.interaction:  # it may bind them, or hold off a collapse
+            return self
         if equation.is_power_law and equation.g >= 0:
             raise ValueError(
                 f"equation.g: a soliton needs g < 0, not {equation.g:g}. "
@@ -261,6 +302,8 @@ class Case(Table):
             )
         if self.array_files():
             return "needs a potential given as a formula or a function, not a file"
+        if self.has_periodic_interaction:
+            return "has no periodic box for interaction.periodic"
         return "has no absorbing layer" if self.absorber else None
 
 

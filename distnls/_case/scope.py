@@ -45,6 +45,9 @@ class Scope:
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
 
+    def function_of(self, key: str, function: Callable[..., Any], names: list[str]) -> Formula:
+        return function_as_formula(key, function, names).substituted(self._meanings())
+
     def formulas(self, key: str, given: Any, with_densities: bool = False) -> tuple[Formula, ...]:
         """One for each component: from one value, a list, or a function that gives a list."""
         if callable(given):

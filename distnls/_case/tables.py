@@ -39,6 +39,7 @@ from distnls._case.values import (
 from distnls._errors import suggestion
 
 MAX_OUTPUTS = 999_999
+KERNELS = {"coulomb": (2, 3), "poisson": (1, 2, 3), "dipolar": (3,)}  # and their dimensions
 
 
 def _potential(value: Any) -> Any:
@@ -119,6 +120,27 @@ class EquationTable(Terms):
         return self.nonlinearity is None and isinstance(self.g, float)
 
 
+class InteractionTable(Table):
+    kernel: Expression
+    strength: Number = 1.0
+    axis: Vector | None = None
+    periodic: bool = False
+
+    @property
+    def name(self) -> str | None:
+        """None for a formula."""
+        name = self.kernel.strip().lower() if isinstance(self.kernel, str) else None
+        return name if name in KERNELS else None
+
+    @model_validator(mode="after")
+    def _axis_of_dipoles(self) -> Self:
+        if self.axis is not None and self.name != "dipolar":
+            raise ValueError('axis is that of dipoles. Remove it, or write kernel = "dipolar".')
+        if self.axis is not None and not any(self.axis):
+            raise ValueError("axis has length zero. Give a direction, as in [0, 0, 1].")
+        return self
+
+
 class Soliton(Table):
     mass: Masses = 1.0
     position: Vector
@@ -145,6 +167,7 @@ class TrappedState(Terms):
     mass: Masses = 1.0
     guess: Annotated[Any, PlainValidator(_guess), AS_IT_IS] | None = None
     g: Coefficient | None = None
+    strength: Number | None = None  # of the interaction
 
 
 class Initial(ArrayLayout):
@@ -236,6 +259,7 @@ def _placement(key: str, table: type[Table]) -> str:
     homes: dict[str, type[Table]] = {
         "equation": EquationTable,
         "[soliton]": Soliton,
+        "interaction": InteractionTable,
         "grid": GridTable,
         "time": Time,
         "output": Output,

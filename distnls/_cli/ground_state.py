@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 
 def _has_the_papers_equation(case: "Case") -> bool:
-    return case.equation.is_power_law and case.each(case.equation.particle_mass) == (1,)
+    is_local = case.equation.is_power_law and case.interaction is None
+    return is_local and case.each(case.equation.particle_mass) == (1,)
 
 
 @click.command("ground-state")

@@ -12,6 +12,7 @@ from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.survey import Survey
 from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
 from distnls._physics.terms.kinetic import Kinetic
+from distnls._solvers.mean_field import MeanField
 
 SHIFT = 0.381966  # of a cell; irrational, so that no aliased wave agrees with its alias there
 _ROUND_OFF = 4e-15  # of the product's norm
@@ -21,21 +22,14 @@ _OCCUPIED = 0.03  # the wavenumbers that hold all but this share of the L² norm
 Product = Callable[[Sweep, slice, Complex, bool], Complex]
 
 
-def aliasing_errors(
-    fourier: Fourier,
-    field: Complex,
-    found: Survey,
-    product: Product,
-    kinetic: Kinetic,
-    horizon: float,
-) -> Real:
+def aliasing_errors(defects: list[Real], found: Survey, kinetic: Kinetic, horizon: float) -> Real:
     """For each axis, the relative L² error that aliasing causes if it goes on for `horizon`.
 
     A defect at a wavenumber that the field occupies adds up in time. One beyond them only
     oscillates, with an amplitude of the defect over its kinetic energy.
     """
     errors, heaviest = [], int(np.argmax(kinetic.masses))
-    *defects, sizes = _defect_spectra(fourier, field, product)
+    *defects, sizes = defects
     for axis, occupied in enumerate(found.bandwidths(_OCCUPIED)):
         defect = defects[axis] * (defects[axis].sum() > _ROUND_OFF**2 * sizes[axis])
         k = found.mesh.wavenumbers(axis)
@@ -46,7 +40,7 @@ def aliasing_errors(
     return np.asarray(np.sqrt(errors) / 2)  # the two grids' defects are near opposite phases
 
 
-def _defect_spectra(fourier: Fourier, field: Complex, product: Product) -> list[Real]:
+def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Real]:
     """The difference's ∫|·|² by wavenumber for each axis; and last, the product's for each axis."""
     mesh, team = fourier.grid.mesh, fourier.grid.team
     spectra, sizes = [np.zeros(n) for n in mesh.points], np.zeros(mesh.dim)
@@ -67,3 +61,19 @@ def _defect_spectra(fourier: Fourier, field: Complex, product: Product) -> list[
         spectra[axis] *= mesh.cell / sweep.n
         sizes[axis] *= mesh.cell / sweep.n
     return team.sum_each([*spectra, sizes])
+
+
+def nonlocal_defects(fourier: Fourier, field: Complex, mean_field: MeanField) -> list[Real]:
+    """The same for Wψ."""
+    grid, spectra = fourier.grid, []
+    product, shifted = grid.new_field(len(field)), grid.new_field(len(field))
+    for axis, shift in enumerate(SHIFT * grid.mesh.spacing):
+        product[...] = shifted[...] = field
+        mean_field.multiply(product)
+        size = np.vdot(product, product).real * grid.mesh.cell
+        for work in (product, shifted):
+            fourier.translate(work, axis, shift)
+        mean_field.multiply(shifted)
+        product -= shifted
+        spectra.append(fourier.local_spectra(product)[0][axis].sum(axis=0))
+    return grid.team.sum_each([*spectra, np.full(grid.dim, size)])

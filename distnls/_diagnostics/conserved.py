@@ -12,6 +12,7 @@ from distnls._parallel.grid import Grid
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
 from distnls._physics.terms.kinetic import Kinetic
+from distnls._solvers.mean_field import MeanField
 
 
 def placed_slabs(
@@ -89,6 +90,7 @@ def conserved(
             kinetic_energy(equation.kinetic, survey, momentum / epsilon),
             potential_energy(grid, equation, field, survey, origin, t),
             *(local_sum(grid, field, origin, t, term.energy) for term in equation.terms),
+            MeanField(grid, equation.interaction).energy(field) if equation.interaction else 0.0,
         ]
     )
     unit = epsilon**-grid.dim

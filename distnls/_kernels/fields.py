@@ -165,3 +165,15 @@ def bump_overlap(
                 line += row[k] * wave[k].conjugate() * complex(real, imaginary)
             total += line * (waves[0][i] * waves[1][j]).conjugate()
     return total
+
+
+@kernel("void(c16[:, :, ::1], i8, f8[:, ::1])", on_demand=True)
+def fill_density(lines: Complex, first: int, out: Real) -> None:
+    """The sum over the components of |lines|², from the `first` line on. `out` may be wider."""
+    for line in range(out.shape[0]):
+        row = out[line, : lines.shape[2]]
+        row[:] = 0
+        for c in range(len(lines)):
+            values = lines[c, first + line]
+            for j in range(row.size):
+                row[j] += values[j].real ** 2 + values[j].imag ** 2

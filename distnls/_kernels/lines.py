@@ -107,3 +107,9 @@ def add_power(block: Complex, power: Real, k: Real, by_line: Real) -> None:
             total += square
             moment += square * k[j]
         by_line[line, 0], by_line[line, 1] = total, moment
+
+
+@kernel("void(c16[::1], f8[::1])", on_demand=True)
+def scale(values: Complex, factors: Real) -> None:
+    for j in range(values.size):
+        values[j] = complex(values[j].real * factors[j], values[j].imag * factors[j])

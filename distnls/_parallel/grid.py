@@ -6,8 +6,9 @@ through the grid's own buffers, so only one field can be away from home at a tim
 """
 
 import math
+from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager, ExitStack
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -52,6 +53,7 @@ class Grid:
         self.transposes: dict[int, Transpose] = {}  # between layout a + 1 and layout a
         self.subcomms: tuple[MPI.Comm, ...] = ()
         self._buffers: dict[int, Complex] = {}
+        self._tools: dict[Hashable, Any] = {}
         self.regions: list[Region] = [(slice(0, mesh.size if team.is_root else 0),)]
         if self.dim > 1:
             self._decompose()
@@ -68,6 +70,7 @@ class Grid:
 
     def close(self) -> None:
         self._buffers.clear()
+        self._tools.clear()
         if not MPI.Is_finalized():
             self._resources.close()
 
@@ -79,6 +82,12 @@ class Grid:
     def owning(self, resource: AbstractContextManager[Value]) -> Value:
         """It is closed with the grid."""
         return self._resources.enter_context(resource)
+
+    def kept(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """A tool that is made once for this grid."""
+        if key not in self._tools:
+            self._tools[key] = make()
+        return cast(Value, self._tools[key])
 
     def new_field(self, components: int) -> Complex:
         return aligned_zeros((components, *self.shape))

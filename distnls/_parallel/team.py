@@ -54,6 +54,10 @@ class Team:
         """Every rank's value."""
         return self.comm.allgather(value)
 
+    def deal(self, values: list[Value]) -> list[Value]:
+        """Give each rank one of the values, and get one from each."""
+        return self.comm.alltoall(values)
+
     def from_neighbour(self, value: Value, step: int) -> Value:
         """Pass values round a ring, each to the rank `step` further on."""
         ahead, behind = ((self.rank + sign * step) % self.size for sign in (1, -1))

@@ -4,6 +4,7 @@
               − Ω L_z φ_j                magnetic
               + V_j(x, t) φ_j            potentials
               + f_j(ρ, x, t) φ_j         nonlinearity
+              + W φ_j                    interaction
               + Σ_k c_jk(x, t) φ_k       coupling
               − (iε/2) loss_j(ρ, x, t) φ_j
 
@@ -26,6 +27,7 @@ from distnls._formulas.functions import Variables, variables_at
 from distnls._formulas.terrain import Landscape, Terrain, formula_terrain
 from distnls._physics.potential import Potential, potentials_of
 from distnls._physics.terms.coupling import Coupling
+from distnls._physics.terms.interaction import Interaction, interaction_of
 from distnls._physics.terms.kinetic import Kinetic
 from distnls._physics.terms.local import LocalTerm, Values, with_densities
 from distnls._physics.terms.loss import Loss
@@ -45,6 +47,7 @@ class Equation:
     coupling: Coupling | None
     loss: Loss | None
     magnetic: Magnetic | None
+    interaction: Interaction | None
 
     @property
     def epsilon(self) -> float:
@@ -85,7 +88,18 @@ class Equation:
     def can_collapse(self, peak: float) -> bool:
         """From a density of about `peak`. A loss that grows with the density arrests it."""
         arrested = self.loss is not None and self.loss.grows_above(peak)
-        return self.nonlinearity.can_collapse(peak) and not arrested
+        return (self.nonlinearity.can_collapse(peak) or self.is_overpulled(peak)) and not arrested
+
+    def is_overpulled(self, peak: float) -> bool:
+        """Whether the interaction beats the kinetic term and f, far above the density `peak`."""
+        pull = self.interaction.pull_at(1e6 * peak) if self.interaction else 0.0
+        return pull > 0 and pull > (1 + 1e-9) * self.nonlinearity.least_height(1e6 * peak)
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether the energy is convex in the densities, so that a trap holds one minimum."""
+        least = self.interaction.least_symbol if self.interaction else 0.0
+        return self.nonlinearity.is_convex_beside(least)
 
     def action(self, phi: Values, at: Variables) -> Values:
         return sum((term.action(phi, at) for term in self.terms), np.zeros_like(phi))
@@ -131,7 +145,7 @@ def equation_of(case: Case) -> Equation:
     if magnetic:
         magnetic.fields[0]([_probes(case)[name] for name in AXIS_NAMES[: case.dim]])  # or refuses
     terms = nonlinearity_of(case), _coupling(case, table, "equation"), loss, magnetic
-    return Equation(case.dim, kinetic, potentials_of(case), *terms)
+    return Equation(case.dim, kinetic, potentials_of(case), *terms, interaction_of(case))
 
 
 def equation_of_the_state(case: Case) -> Equation:
@@ -146,6 +160,8 @@ def equation_of_the_state(case: Case) -> Equation:
         equation = replace(equation, potentials=potentials_of(case, rotation=own.rotation))
     if own.g is not None or own.nonlinearity is not None:
         equation = replace(equation, nonlinearity=nonlinearity_of(case, own))
+    if own.strength is not None:
+        equation = replace(equation, interaction=interaction_of(case, own.strength))
     if own.coupling is not None:
         equation = replace(equation, coupling=_coupling(case, own, case.state_key))
     return equation

@@ -1,4 +1,7 @@
-"""Newton's law m q'' = −∇V + q' × B, with the action S' = ½m|q'|² − V + q'·A."""
+"""Newton's law m q'' = −∇V + q' × B, with the action S' = ½m|q'|² − V + q'·A.
+
+Under a nonlocal term, several solitons also pull each other.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,6 +17,9 @@ from distnls._features.bounds import centre_of
 from distnls._features.features import Features
 from distnls._features.switches import SAME_TIME, between
 from distnls._physics.potential import Potential
+from distnls._physics.profile import FreeState
+from distnls._physics.pull import Pull
+from distnls._physics.terms.interaction import interaction_of
 from distnls._physics.terms.magnetic import magnetic_of
 
 _LEAST_STEPS = 64
@@ -39,10 +45,13 @@ class Orbits:
     Steps land on the potential's switches, and in every barrier and pulse that they would miss.
     """
 
-    def __init__(self, case: Case, potential: Potential, end: float) -> None:
+    def __init__(
+        self, case: Case, potential: Potential, end: float, states: Sequence[FreeState] = ()
+    ) -> None:
         self.potential, self._dim, self._end = potential, case.dim, end
         self._epsilon = case.equation.epsilon
-        self.magnetic = magnetic_of(case)
+        self.magnetic, interaction = magnetic_of(case), interaction_of(case)
+        self._pull = Pull(interaction, states) if interaction and len(states) > 1 else None
         self._start, self.mass = case.time.start, float(case.each(case.equation.particle_mass)[0])
         start = [
             (*s.position, *s.velocity, self.mass * np.dot(s.position, s.velocity))
@@ -79,6 +88,10 @@ class Orbits:
             return 0.0
         kinetic = self.mass * np.sum(self.track.velocity**2, axis=1) / 2
         heights = np.array([self.potential.along(path, 0.0) for path in self.track.position])
+        if self._pull:  # only the total is kept
+            shares = self._pull.masses[None] / self._pull.masses.sum()
+            bonds = self._pull.energy(self.track.position.swapaxes(0, 1)) / self._pull.masses.sum()
+            kinetic, heights = shares @ kinetic, shares @ heights + bonds
         scale = max(np.max(kinetic), np.max(np.abs(heights)), np.finfo(float).tiny)
         return float(np.ptp(kinetic + heights, axis=1).max() / scale)
 
@@ -101,7 +114,7 @@ class Orbits:
                 del self._times[kept:], self._states[kept:], self._pieces[kept - 1 :]
 
     def _step(self, landings: list[float], count: int) -> None:
-        tolerance, solver = self.potential.orbit_tolerance, None
+        tolerance, solver = max(self.potential.orbit_tolerance, 1e-12 * bool(self._pull)), None
         for _ in range(count):
             t = self._times[-1]
             if t >= landings[-1]:
@@ -156,6 +169,7 @@ class Orbits:
         state, dim = flat.reshape(-1, 2 * self._dim + 1).T, self._dim
         first, last = self._smooth
         height, slope = self.potential.tangent(state[:dim], min(max(t, first), last))
+        slope = slope + self._pull.slopes(state[:dim]) if self._pull else slope
         rates = np.empty_like(state)
         rates[:dim], rates[dim:-1] = state[dim:-1], -slope / self.mass
         rates[-1] = self.mass * (state[dim:-1] ** 2).sum(axis=0) / 2 - height

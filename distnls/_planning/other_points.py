@@ -21,6 +21,7 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
     The box stays along `periodic` axes. The spacing is at most that of `least` points, if given.
     """
     initial, anchors = case.initial, dict[str, Any]()
+    periodic = [True] * case.dim if case.has_periodic_interaction else periodic
     for key, potential in case.array_files().items():
         if not holds_data(key):
             anchors[f"{key}.box"] = potential.box or case.grid.box

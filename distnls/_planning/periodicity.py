@@ -6,6 +6,7 @@ from distnls._arrays import AXIS_NAMES, Flags
 from distnls._case.case import Case
 from distnls._diagnostics.survey import Survey
 from distnls._errors import InputError
+from distnls._physics.terms.interaction import interaction_of
 from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.resources import accuracy
 
@@ -19,9 +20,22 @@ def filled_axes(case: Case, found: Survey) -> Flags:
     return np.asarray(((edges > _FILLS_THE_BOX) | background) & (case.initial is not None))
 
 
+def periodic_by_choice(case: Case) -> Flags:
+    """The axes along which the case lets the field reach the faces, whatever its data."""
+    magnetic = magnetic_of(case)
+    if case.has_periodic_interaction and magnetic and not case.absorber:
+        return np.array(magnetic.periodic_axes(case.grid.box or ()))
+    return np.full(case.dim, bool(case.absorber) or case.has_periodic_interaction)
+
+
 def require_periodic_terms(case: Case, filled: Flags) -> None:
     if case.absorber or not filled.any():
         return
+    if interaction_of(case) and not case.has_periodic_interaction:
+        raise InputError(
+            f"interaction.periodic: is false, so space is free, but the initial data fill the box "
+            f"along {AXIS_NAMES[int(filled.argmax())]}. Set it to true, or enlarge grid.box."
+        )
     magnetic = magnetic_of(case)
     if magnetic and np.any(
         broken := filled & ~np.array(magnetic.periodic_axes(case.grid.box or ()))

@@ -82,8 +82,9 @@ def make_plan(case: Case, team: Team) -> Plan:
             )
         if case.soliton:
             potential = equation.potentials[0]
-            orbits = Orbits(case, potential, duration)
-            solitons = Solitons(case.equation.epsilon, soliton_states(case), orbits, potential)
+            states = soliton_states(case)
+            orbits = Orbits(case, potential, duration, states)
+            solitons = Solitons(case.equation.epsilon, states, orbits, potential)
         observables = {
             name: case.scope().formula(f"observables.{name}", given, with_densities=True)
             for name, given in case.observables.items()
@@ -174,6 +175,11 @@ def _notes(equation: Equation, solitons: Solitons | None) -> list[str]:
     others = [
         t.key for t in equation.terms if t is not equation.nonlinearity or t.names & set("xyzt")
     ]
+    if solitons and equation.interaction and equation.interaction.periodic:
+        notes.append(
+            "The solitons and their orbits are those of free space, so the errors include what the "
+            "box's images change in them."
+        )
     if solitons and others:
         notes.append(
             "The errors are from the soliton of the nonlinearity at the start, on the potential's "

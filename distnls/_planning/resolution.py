@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Flags, Real
-from distnls._diagnostics.aliasing import SHIFT, aliasing_errors
+from distnls._diagnostics.aliasing import SHIFT, aliasing_errors, local_defects, nonlocal_defects
 from distnls._diagnostics.exposure import mass_nearby, squared_effects
 from distnls._diagnostics.products import Products
 from distnls._diagnostics.survey import Survey
@@ -16,6 +16,7 @@ from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.equation import Equation
 from distnls._physics.potential import ArrayPotential
+from distnls._solvers.mean_field import MeanField
 
 ROUGH_POINTS = {1: 4096, 2: 320, 3: 96}  # on an axis: a jump or a kink is not followed further
 _NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to pass its tail
@@ -99,16 +100,26 @@ class Resolution:
         Without `nonlinear`, that term is left out, which saves the time of a few stages.
         """
         mesh, gain = self._mesh, horizon / self._equation.epsilon
-        aliased, judged = np.zeros(mesh.dim), (self._fourier, field, found)
+        aliased, interaction = np.zeros(mesh.dim), self._equation.interaction
         kinetic, t = self._equation.kinetic, times[1] - SHIFT * (times[1] - times[0])
+        # A wave that the field makes of itself keeps in step only until the field disperses.
+        spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()
+        own_horizon = 1 / max(1 / horizon, spreading)
         if self._equation.terms and nonlinear:
-            # A wave that the field makes of itself keeps in step only until the field disperses.
-            spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()
-            product = partial(self._products.of_terms, origin, t)
-            aliased += aliasing_errors(*judged, product, kinetic, 1 / max(1 / horizon, spreading))
+            defects = local_defects(
+                self._fourier, field, partial(self._products.of_terms, origin, t)
+            )
+            aliased += aliasing_errors(defects, found, kinetic, own_horizon)
+        if interaction and nonlinear:
+            defects = nonlocal_defects(
+                self._fourier, field, MeanField(self._fourier.grid, interaction)
+            )
+            aliased += aliasing_errors(defects, found, kinetic, own_horizon)
         if len(self.fine):
             product = partial(self._products.of_landscape, origin, t)
-            aliased += aliasing_errors(*judged, product, kinetic, horizon)
+            aliased += aliasing_errors(
+                local_defects(self._fourier, field, product), found, kinetic, horizon
+            )
         doubt = 0.0
         if len(self._doubts):
             doubt = gain * float(np.sqrt(squared_effects(self._doubts, found, origin).sum()))

@@ -44,6 +44,12 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
         fields = max(fields, _MINIMISER_FIELDS * (2 if magnetic else 1))
     if case.grid.enlarge or (case.initial and (case.initial.file or case.initial.factor)):
         fields = max(fields, 2 + _RESAMPLING_FIELDS)
+    if case.interaction:  # the multiplier, the spectra on their way, and the look for aliasing
+        spectra = (1 + (ranks > 1)) * (0.5 if case.interaction.periodic else 1)
+        fields += (
+            spectra + (0.25 if case.interaction.periodic else 2 ** (mesh.dim - 2))
+        ) / components
+        fields += 2 + bool(case.absorber or case.equation.loss)
     if mesh.dim == 1:
         fields += _LINE_FIELDS
     shares = [math.ceil(n / count) / n for n, count in zip(mesh.points, counts, strict=False)]

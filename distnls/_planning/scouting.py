@@ -131,7 +131,8 @@ def _coarse_mesh(equation: Equation, masses: Sequence[float], mesh: Mesh, team: 
         tails = found.tails(found.total)
         coarse = tails > np.maximum(_TAIL, found.edges(found.total) * ~_wraps(equation, mesh.box))
         spacing = mesh.spacing / np.where(coarse, np.where(tails > 10 * _TAIL, 1.5, 1.2), 1)
-        box = mesh.box if coarse.any() else box
+        periodic = equation.interaction and equation.interaction.periodic
+        box = mesh.box if coarse.any() or periodic else box
         points = tuple(map(fast_size, np.ptp(box, axis=1) / spacing))
         while process_grid(points, team.size) is None and np.prod(points) > _MOST_POINTS_ALONE:
             points = tuple(fast_size(n + 1) if n == min(points) else n for n in points)

@@ -22,6 +22,7 @@ from distnls._physics.equation import Equation, equation_of_the_state
 from distnls._physics.gauge import lab_gauge
 from distnls._physics.terms.power_law import PowerLaw
 from distnls._planning.guesses import guessed_field, mesh_for_the_guess
+from distnls._planning.periodicity import periodic_by_choice
 from distnls._planning.resolution import (
     ROUGH_POINTS,
     Resolution,
@@ -199,6 +200,7 @@ class Trap:
 
     def require_confined(self, state: TrappedState) -> None:
         edges = state.found.edges(state.found.total)
+        edges *= ~periodic_by_choice(self._case) if self._case.has_periodic_interaction else True
         if np.any((edges > UNUSABLE) & (state.tails < edges / 3)) and not self._case.grid.force:
             spins = bool(self.equation.magnetic and self.equation.magnetic.rotation)
             if len(state.unseen_wells):
@@ -272,7 +274,7 @@ class Trap:
                 v.terrain([*points, 0.0]) + 0 * points[0] for v in self.equation.distinct_potentials
             ]
         floors, law = np.real(heights).min(axis=0) - unseen.height, self.equation.nonlinearity
-        if not isinstance(law, PowerLaw):
+        if not isinstance(law, PowerLaw) or self.equation.interaction:
             return unseen
         g, p, mass, m = law.g, law.p, self._masses[0], self.equation.kinetic.masses[0]
         if g >= 0:

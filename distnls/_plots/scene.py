@@ -12,6 +12,7 @@ from distnls._diagnostics.pictures import View, close_up_radius, views
 from distnls._errors import InputError
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import ArrayPotential, Potential, potentials_of
+from distnls._physics.profile import FreeState
 from distnls._solvers.free_states import soliton_states
 from distnls._storage.folder import RunFolder, read_frame
 from distnls._storage.reader import Run, Snapshot
@@ -32,9 +33,10 @@ class Scene:
         self._from_frames = len(frames) >= len(snapshots)
         self._paths = frames if self._from_frames else snapshots
         self.component: int | None = None  # the one that is shown, or else all together
+        self._states: list[FreeState] = []
         try:
-            epsilon = self.case.equation.epsilon
-            self._radii = [close_up_radius(state, epsilon) for state in soliton_states(self.case)]
+            self._states, epsilon = soliton_states(self.case), self.case.equation.epsilon
+            self._radii = [close_up_radius(state, epsilon) for state in self._states]
         except InputError:  # its nonlinearity was a Python function
             self._radii = [5 * float(run.diagnostics.width[0].min())] * len(self.case.soliton)
 
@@ -89,10 +91,10 @@ class Scene:
         """Times, and Newton's positions (times, solitons, N) to the end of the case."""
         if not self.case.soliton:
             return np.empty(0), np.empty((0, 0, self.dim))
-        if self.potential is None or isinstance(self.potential, ArrayPotential):
+        if self.potential is None or isinstance(self.potential, ArrayPotential) or not self._states:
             return self.run.diagnostics.t, self.run.diagnostics.newton
         try:
-            orbits = Orbits(self.case, self.potential, self.case.time.duration or 0)
+            orbits = Orbits(self.case, self.potential, self.case.time.duration or 0, self._states)
         except InputError:  # another term was a Python function
             return self.run.diagnostics.t, self.run.diagnostics.newton
         return self.case.time.start + orbits.times, np.moveaxis(orbits.track.position, -1, 0)

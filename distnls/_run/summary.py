@@ -20,7 +20,7 @@ from distnls._storage.fields import parallel_hdf5
 from distnls._storage.reader import Diagnostics
 from distnls._version import FORMAT_VERSION, VERSION
 
-_STEP_PARTS = ("sweeps", "ffts", "kernels", "potential", "copies", "transposes")
+_STEP_PARTS = ("sweeps", "ffts", "kernels", "potential", "copies", "transposes", "convolution")
 
 
 @cache

@@ -19,7 +19,7 @@ from distnls._parallel.team import Team
 from distnls._physics.equation import Equation
 from distnls._physics.terms.local import evaluated
 from distnls._physics.terms.power_law import PowerLaw
-from distnls._planning.periodicity import filled_axes, require_periodic_terms
+from distnls._planning.periodicity import filled_axes, periodic_by_choice, require_periodic_terms
 from distnls._planning.points import points_that_would_do
 from distnls._planning.resources import accuracy
 from distnls._planning.sampling import DataFormulas
@@ -63,7 +63,7 @@ def first_watch(case: Case, found: Survey, start: Start, grid: Grid) -> Watch:
             )
     periodic = filled_axes(case, found)
     require_periodic_terms(case, periodic)
-    periodic |= case.absorber is not None
+    periodic |= periodic_by_choice(case)
     peak = float(f"{peak_density(grid, start.field):.3g}")  # the same on any number of ranks
     return Watch(
         found.total, found.wavenumber_spread(), periodic.tolist(), searched=True, peak=peak

@@ -62,7 +62,7 @@ class Course:
     def calm(self) -> bool:
         """Whether the start is a fair guide to the steps that the whole run needs."""
         solitons = self._plan.solitons
-        if not solitons and not self._plan.equation.nonlinearity.convex:  # other data may focus
+        if not solitons and not self._plan.equation.convex:  # other data may focus
             return False
         if (
             self._plan.equation.coupling or self._plan.equation.loss

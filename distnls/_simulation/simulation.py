@@ -33,6 +33,7 @@ from distnls._simulation.watch import Watch
 from distnls._simulation.workspace import Workspace
 from distnls._solvers.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
 from distnls._solvers.marching import Clock, Marcher, Way
+from distnls._solvers.mean_field import MeanField
 from distnls._solvers.schemes import SCHEMES
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint
@@ -217,7 +218,8 @@ class Simulation:
         if start.missed.max() > self.guards.level:
             text = missed_data_warning(self.case, start, self.team)
             self.guards.accept_missed_data(float(start.missed.max()), text)
-        if any(self.guards.watch.periodic) and not self.case.absorber:
+        asked = self.case.absorber or self.case.has_periodic_interaction
+        if any(self.guards.watch.periodic) and not asked:
             self.reporter.note(
                 "The initial data fill the box, so the problem is taken as periodic."
             )
@@ -354,7 +356,11 @@ class Simulation:
 
         def attraction() -> float:
             origin = self.plan.frame.placement(self.clock.t).origin
-            return local_sum(self.grid, self.field, origin, self.clock.t, law.attraction)
+            own = local_sum(self.grid, self.field, origin, self.clock.t, law.attraction)
+            if interaction := self.plan.equation.interaction:
+                energy = MeanField(self.grid, interaction).energy(self.field)
+                own -= interaction.degree / self.case.dim * energy
+            return own
 
         remedy = partial(
             self.space.enough_points, self._survey, shortfall, times, guards.level / 30

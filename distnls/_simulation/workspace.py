@@ -125,7 +125,9 @@ class Workspace:
         for field, own in ((profile, state), (growth, heavier)):
             Bump(grid, own.components[0], equation.epsilon, at_rest, at_rest).add_to(field[0], 1)
         flat = FormulaPotential("equation.potential", plan.case.scope(), "0")
-        return Balancer(self.fourier, equation, flat, state.depth, profile, growth - profile)
+        return Balancer(
+            self.fourier, equation, flat, state.eigenvalues[0] or 0.0, profile, growth - profile
+        )
 
     def shortfall(
         self,

@@ -42,7 +42,7 @@ class BlockSweeps:
                 flow = stage + 1 - batch.first
                 rows = batch.rows[min(stage - batch.first, len(batch.rows) - 1)]
                 inputs = np.ascontiguousarray(rows[:, axis, : sweep.n]), sweep.across(rows)
-            for lines, block in sweep.blocks(field) if max(before, stage) >= 0 else ():
+            for lines, block in sweep.blocks(field) if max(before, stage, after) >= 0 else ():
                 if before >= 0:
                     _flow(sweep, lines, block, twist, factors, before)
                 if stage >= 0:

@@ -15,6 +15,7 @@ from distnls._physics.terms.power_law import PowerLaw
 from distnls._solvers.radial import unit_profile
 
 _REFUSAL = "initial.ground_state: there is no minimiser, because the energy is unbounded below"
+_METASTABLE = ' For a metastable state, give a guess, as in { mass = 1, guess = "exp(-r^2/2)" }.'
 _NARROW = 1e-9  # of the box
 _SAMPLES = {2: 258, 3: 66}
 _STRIDE = 8  # through the trial state's radii
@@ -25,15 +26,24 @@ def require_bounded_energy(
 ) -> None:
     """`at` holds places in a box whose sides are about `length`."""
     law, dim = equation.nonlinearity, equation.dim
+    interaction, dense = (
+        equation.interaction,
+        sum(masses) * (1e3 * equation.epsilon / length) ** dim,
+    )
+    if interaction and interaction.degree > 2 + 1e-9 and equation.is_overpulled(dense):
+        raise InputError(
+            f"{_REFUSAL}: the interaction makes the state collapse. Lower |interaction.strength|, "
+            f"or add a repulsion to {law.key}.{_METASTABLE}"
+        )
     if not isinstance(law, PowerLaw):
         mixes = [np.array(masses), *np.diag(masses)[np.array(masses) > 0]]
-        if not law.convex and any(_sinks(equation, mix, at, length) for mix in mixes):
+        if not law.is_convex_beside(0) and any(_sinks(equation, mix, at, length) for mix in mixes):
             raise InputError(
                 f"{_REFUSAL}: the state collapses. Lower its mass, or "
-                f"weaken the attraction in {law.key}."
+                f"weaken the attraction in {law.key}.{_METASTABLE}"
             )
     elif law.g < 0 and dim * law.p > 2 + 1e-12:
-        raise InputError(f"{_REFUSAL} for g < 0 and p > 2/N. Lower p, or make g ≥ 0.")
+        raise InputError(f"{_REFUSAL} for g < 0 and p > 2/N. Lower p, or make g ≥ 0.{_METASTABLE}")
     elif law.g < 0 and dim * law.p >= 2 - 1e-12:
         critical = unit_profile(dim, law.p).mass / abs(law.g * equation.kinetic.masses[0]) ** (
             1 / law.p

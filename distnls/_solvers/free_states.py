@@ -5,6 +5,7 @@ state from there. That may be at a multiple of the masses; the branch is then fo
 masses themselves, or to its end.
 """
 
+import functools
 import math
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from distnls._errors import InputError
 from distnls._formulas.functions import variables_at
 from distnls._physics.equation import nonlinearity_of
 from distnls._physics.profile import FreeState, Radial, volume_weights
+from distnls._physics.terms.interaction import Interaction, interaction_of
 from distnls._physics.terms.nonlinearity import Nonlinearity
 from distnls._physics.terms.power_law import PowerLaw
 from distnls._solvers.radial import unit_profile
@@ -34,19 +36,46 @@ def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
     law, particle_mass = nonlinearity_of(case), case.each(case.equation.particle_mass)[0]
     if case.soliton and not law.has_energy:
         raise InputError(no_energy_text(law, "soliton"))
-    states = []
+    states: list[FreeState] = []
+    interaction = interaction_of(case) if case.soliton else None
+    if interaction and not interaction.kernel.is_radial:
+        raise InputError(
+            "interaction.kernel: is not radial, and a [[soliton]] is. Start from "
+            "initial.ground_state, with a factor to move it."
+        )
+    solved = functools.cache(functools.partial(_state_of, case, law, interaction, fineness))
     for index, soliton in enumerate(case.soliton):
         masses = np.array(case.each(soliton.mass))
-        if isinstance(law, PowerLaw):
+        if isinstance(law, PowerLaw) and not interaction:
+            _require_focusing(law, case.dim)
             scaled = float(masses[0]) * particle_mass ** (case.dim / 2)
             profile = unit_profile(case.dim, law.p, fineness).with_mass(scaled, law.g)
             states.append(FreeState.of(profile, particle_mass))
         else:
-            at = variables_at(list(np.array(soliton.position)), 0.0)
-            system = RadialSystem(law, at, case.dim, particle_mass, masses)
-            with np.errstate(all="ignore"):
-                states.append(_state(system, masses, f"soliton[{index}].mass", law.key, fineness))
+            # Equal solitons are solved for once, unless the nonlinearity varies in space.
+            same = [s.mass == soliton.mass and not law.names & set("xyz") for s in case.soliton]
+            states.append(solved(same.index(True) if any(same) else index))
     return states
+
+
+def _require_focusing(law: PowerLaw, dim: int) -> None:
+    """The case checks this itself, unless it has an interaction."""
+    if law.g >= 0 or law.p * dim >= 2 - 1e-12:
+        raise InputError("interaction.strength: is 0, so a soliton needs g < 0 and p < 2/N.")
+
+
+def _state_of(
+    case: Case, law: Nonlinearity, interaction: Interaction | None, fineness: float, index: int
+) -> FreeState:
+    soliton, particle_mass = case.soliton[index], case.each(case.equation.particle_mass)[0]
+    masses, at = (
+        np.array(case.each(soliton.mass)),
+        variables_at(list(np.array(soliton.position)), 0.0),
+    )
+    system = RadialSystem(law, interaction, at, case.dim, particle_mass, masses)
+    key = f"{law.key} and interaction.strength" if interaction else law.key
+    with np.errstate(all="ignore"):
+        return _state(system, masses, f"soliton[{index}].mass", key, fineness)
 
 
 def no_energy_text(law: Nonlinearity, wanted: str) -> str:
@@ -116,6 +145,8 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     densities = system.energy_density(np.sqrt(peaks)[..., None] * np.exp(-(s**2) / 4))
     own = densities @ volume_weights(dim, len(s), 0.25) * _WIDTHS**dim / masses.sum()
     energies = own + dim / (8 * system.particle_mass * _WIDTHS**2)
+    if system.interaction:
+        energies += system.interaction.gaussian_energies(_WIDTHS, masses.sum())
     inner = energies[1:-1]
     walled = np.minimum(energies[:-2], energies[2:]) > inner + 1e-12 * np.abs(inner)
     if not walled.any():
@@ -125,8 +156,10 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     spread = np.ptp(
         system.heights(np.sqrt(peaks[:, best, None]) * np.exp(-(s[:16] ** 2) / 4)), axis=1
     )
-    spacing = min(_WIDTHS[best] / 16, 0.15 / math.sqrt(system.particle_mass * spread.max()))
-    spacing = max(spacing, _WIDTHS[best] / 400)
+    spacing = min(
+        _WIDTHS[best] / 16, 0.15 / math.sqrt(system.particle_mass * spread.max() + 1e-300)
+    )
+    spacing = max(spacing, _WIDTHS[best] / (100 if system.interaction else 400))
     gaussian = np.exp(-(np.arange(0, 24, spacing / _WIDTHS[best]) ** 2) / 4)
     return Shape(spacing, np.sqrt(peaks[:, best, None]) * gaussian, 0 * masses, masses)
 
@@ -158,5 +191,7 @@ def _falls_apart(system: RadialSystem, shape: Shape) -> bool:
     """Whether moving the components against each other lowers the energy."""
     rises = np.gradient(shape.values**2, axis=1)
     bonds = -(system.slopes(shape.values) * rises[:, None] * rises) @ system.weights(shape)
+    fields = np.gradient([system.mean_field(r**2, shape.spacing) for r in shape.values], axis=1)
+    bonds -= (fields[:, None] * rises) @ system.weights(shape)
     curvatures = np.linalg.eigvalsh(np.diag(bonds.sum(axis=1)) - bonds)
     return bool(curvatures[0] < -1e-8 * np.abs(bonds).max())

@@ -14,6 +14,7 @@ from distnls._physics.equation import Equation
 from distnls._physics.gauge import LabGauge, lab_gauge
 from distnls._physics.terms.local import Values
 from distnls._solvers.masses import Masses, quotient
+from distnls._solvers.mean_field import MeanField
 
 
 class Functional:
@@ -41,6 +42,9 @@ class Functional:
         self.masses = Masses(masses, connected_components(links, directed=False)[1])
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._work = self.grid.new_field(equation.components)
+        interaction = equation.interaction
+        self._mean_field = MeanField(self.grid, interaction) if interaction else None
+        self._last_height = np.zeros(()), np.zeros(())
 
     def _coupling(self) -> tuple[Values, Real, bool]:
         """Its mean over the grid, which of its entries act, and whether any is complex."""
@@ -57,7 +61,7 @@ class Functional:
 
     @property
     def has_one_minimum(self) -> bool:
-        simple = self.equation.nonlinearity.convex and self.equation.magnetic is None
+        simple = self.equation.convex and self.equation.magnetic is None
         return simple and not self.masses.are_exchanged
 
     def admit(self, start: Values) -> Values:
@@ -112,17 +116,32 @@ class Functional:
         return np.array(work if np.iscomplexobj(u) else work.real)
 
     def action(self, u: Values) -> Values:
+        """Of the terms but the kinetic one and the potential."""
         with self.grid.team.agreed():
-            return self.equation.action(u, self.at)
+            local = self.equation.action(u, self.at)
+        return local + self._height(u) * u if self._mean_field else local
 
     def linearised(self, u: Values, change: Values) -> Values:
         with self.grid.team.agreed():
-            return self.equation.linearised(u, change, self.at)
+            local = self.equation.linearised(u, change, self.at)
+        if self._mean_field is None:
+            return local
+        rise = self._mean_field.of_density(2 * np.real(u.conj() * change).sum(axis=0))
+        return np.asarray(local + self._height(u) * change + rise * u)
 
-    def local_energy(self, u: Values) -> float:
+    def energy_of_terms(self, u: Values) -> float:
         with self.grid.team.agreed():
             own = sum(term.energy(u, self.at) for term in self.equation.terms)
+        own += float(np.sum(self._height(u) * densities(u))) / 2 if self._mean_field else 0.0
         return self._weight * float(self.grid.team.sum(own))
+
+    def _height(self, u: Values) -> Real:
+        """W. The last one is kept, as one state is asked about several times."""
+        assert self._mean_field is not None
+        rho, (known, height) = densities(u).sum(axis=0), self._last_height
+        if self.grid.team.max(np.any(np.abs(rho - known) > 1e-14 * rho)):
+            self._last_height = known, height = rho, self._mean_field.of_density(rho)
+        return height
 
     def normaliser(self, u: Values) -> Real:
         """The factors that give u its masses."""

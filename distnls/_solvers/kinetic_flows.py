@@ -10,7 +10,13 @@ from distnls._kernels.tiles import AFTER, BEFORE
 from distnls._mesh import Mesh
 from distnls._physics.equation import Equation
 from distnls._solvers.schemes import Scheme
-from distnls._solvers.stages import Stages, sweeps_by_axes, sweeps_for
+from distnls._solvers.stages import (
+    Stages,
+    sweeps_by_axes,
+    sweeps_for,
+    sweeps_from_home,
+    with_pauses,
+)
 
 
 class Factors(NamedTuple):
@@ -23,11 +29,13 @@ class Factors(NamedTuple):
 def kinetic_sweeps(equation: Equation, stages: Stages) -> tuple[Any, tuple[float, ...]]:
     """As from `sweeps_for`, with each flow as an index into the durations."""
     shape = equation.dim, len(stages), not stages.scheme.is_nystrom
-    sweeps, flows = sweeps_for(*shape), stages.kinetic
+    sweeps = (sweeps_from_home if equation.interaction else sweeps_for)(*shape)
+    flows = stages.kinetic
     if equation.magnetic:
         exact = equation.has_exact_kinetic_flow
         out, back = (flows / 2, flows / 2) if exact else stages.kinetic_halves.T
         sweeps, flows = sweeps_by_axes(*shape), np.column_stack([out, flows, back]).ravel()
+    sweeps = with_pauses(sweeps) if equation.interaction else sweeps
     durations, numbers = np.unique(flows, return_inverse=True)
     sweeps = sweeps.copy()
     sweeps[:, [BEFORE, AFTER]] = np.append(numbers, -1)[sweeps[:, [BEFORE, AFTER]]]

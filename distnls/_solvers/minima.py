@@ -10,6 +10,7 @@ from distnls._physics.terms.local import Values
 from distnls._physics.terms.power_law import PowerLaw
 from distnls._solvers.functional import Functional
 from distnls._solvers.mixture_starts import first_start, other_starts
+from distnls._solvers.pattern_starts import droplet_start, rippled_starts
 from distnls._solvers.trapped import Minimiser, minimise
 from distnls._solvers.wells import Well, bump_in, wells_of
 
@@ -57,13 +58,36 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     """Where there is one minimum, any start that is positive everywhere reaches it."""
     if energy.has_one_minimum:
         return only(energy, known or minimise(energy, energy.spread_guess()))
-    if known and energy.equation.nonlinearity.convex and energy.equation.components == 1:
+    if known and energy.equation.convex and energy.equation.components == 1:
         return only(energy, known)  # its rivals differ in their vortices
-    if known is None and not isinstance(energy.equation.nonlinearity, PowerLaw):
-        start = first_start(energy, energy.spread_guess())
-        known = _polished(energy, minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS))
+    interaction = energy.equation.interaction
+    is_held = bool(energy.typical) or interaction is None or interaction.periodic
+    if (
+        known is None
+        and is_held
+        and (interaction or not isinstance(energy.equation.nonlinearity, PowerLaw))
+    ):
+        known = _settled(energy, energy.spread_guess())
+    centre = (
+        energy.shape_of(known.field)[0]
+        if known and energy.typical
+        else np.mean(energy.grid.mesh.box, axis=1)
+    )
+    droplet = droplet_start(energy, centre)
+    if known is None and droplet is not None:
+        known, droplet = _settled(energy, droplet), None
     search = _among_wells(energy, known)
+    if droplet is not None:
+        search = among_rivals(energy, search, [first_start(energy, droplet)])
+    if is_held and interaction and interaction.kernel.name in (None, "dipolar"):
+        starts = (first_start(energy, start) for start in rippled_starts(energy, search.best.field))
+        search = among_rivals(energy, search, starts)
     return search if energy.equation.components == 1 else _among_arrangements(energy, search)
+
+
+def _settled(energy: Functional, shape: Values) -> Minimiser:
+    start = first_start(energy, shape)
+    return _polished(energy, minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS))
 
 
 def among_rivals(energy: Functional, search: Search, starts: Iterable[Values]) -> Search:

@@ -57,7 +57,9 @@ class Pointwise:
         self.equation, self.meters = equation, damping is None and can_meter(equation)
         self.program, self._rows = program_of(equation, frame, damping is not None)
         law = equation.nonlinearity
-        self._power = law.p if isinstance(law, PowerLaw) and equation.terms in ([], [law]) else None
+        alone = equation.terms in ([], [law]) and equation.interaction is None
+        self._power = law.p if isinstance(law, PowerLaw) and alone else None
+        self.removes_mass = damping is not None or equation.loss is not None
         self._absorbing = functools.lru_cache(maxsize=48)(self._absorbing_factors)
         self.batch_size = max(
             1, _BATCH_POINTS // max(grid.mesh.points) // len(self.program.loop.rows)

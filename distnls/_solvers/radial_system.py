@@ -1,18 +1,21 @@
-"""The radial equations of a free state, −Δr_j/2m + λ_j r_j + f_j(r²) r_j = 0, at given masses."""
+"""The radial equations of a free state, −Δr_j/2m + λ_j r_j + (f_j + W) r_j = 0, at given masses."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from distnls._arrays import Real
 from distnls._formulas.functions import Variables
 from distnls._physics.profile import Radial, volume_weights
+from distnls._physics.terms.interaction import Interaction
 from distnls._physics.terms.nonlinearity import Nonlinearity
+from distnls._solvers.radial_convolution import RadialConvolution
+from distnls._solvers.radial_jacobian import Jacobian
 from distnls._solvers.radial_kinetic import RadialKinetic
 
 _EDGE, _DIFFERENCE = 1e-15, 1e-9  # of the peak: r at the last radii, and its eighth difference
@@ -39,23 +42,31 @@ def _roughness(shape: Shape) -> float:
     return float(np.abs(np.diff(mirrored, 8)).max())
 
 
-def _sign_of_determinant(factors: Any) -> int:
-    """Of a matrix, from its LU factors. A permutation's parity is its length less its cycles."""
-    flips = np.count_nonzero(factors.U.diagonal() < 0)
-    for order in (factors.perm_r, factors.perm_c):
-        links = sparse.csr_array((np.ones(len(order)), order, np.arange(len(order) + 1)))
-        flips += len(order) - connected_components(links, directed=False)[0]
-    return -1 if flips % 2 else 1
-
-
 class RadialSystem:
     """`present` marks the components that have mass. f is taken `at` one place and time."""
 
     def __init__(
-        self, law: Nonlinearity, at: Variables, dim: int, particle_mass: float, present: Real
+        self,
+        law: Nonlinearity,
+        interaction: Interaction | None,
+        at: Variables,
+        dim: int,
+        particle_mass: float,
+        present: Real,
     ) -> None:
         self._law, self._at, self.dim = law, at, dim
         self.particle_mass, self._present = particle_mass, present > 0
+        self.interaction, self._most_points = interaction, _MOST_POINTS // (4 if interaction else 1)
+        self._convolution = functools.lru_cache(maxsize=2)(RadialConvolution)
+
+    def mean_field(self, rho: Real, spacing: float) -> Real:
+        if self.interaction is None:
+            return np.zeros_like(rho)
+        return self._convolution(self.interaction, len(rho), spacing)(rho)
+
+    def levels(self, values: Real, spacing: float) -> Real:
+        """f + W."""
+        return self.heights(values) + self.mean_field(np.sum(values**2, axis=0), spacing)
 
     def heights(self, values: Real) -> Real:
         return np.real(self._law.heights(self._densities(values), self._at)[self._present])
@@ -71,14 +82,20 @@ class RadialSystem:
 
     def energy(self, shape: Shape) -> float:
         kinetic = np.sum(shape.values * self._moving(self._kinetic(shape), shape.values), axis=0)
-        return float(self.weights(shape) @ (kinetic + self.energy_density(shape.values)))
+        rho = np.sum(shape.values**2, axis=0)
+        own = self.energy_density(shape.values) + rho * self.mean_field(rho, shape.spacing) / 2
+        return float(self.weights(shape) @ (kinetic + own))
 
     def depth(self, shape: Shape) -> float:
         body = shape.values > _BODY * shape.values[:, :1]
-        return float(np.abs(self.heights(shape.values) + shape.eigenvalues[:, None])[body].max())
+        return float(
+            np.abs(self.levels(shape.values, shape.spacing) + shape.eigenvalues[:, None])[
+                body
+            ].max()
+        )
 
     def residual(self, shape: Shape) -> float:
-        defect = self._defect(self._kinetic(shape), shape.values, shape.eigenvalues)
+        defect = self._defect(self._kinetic(shape), shape)
         return math.sqrt(np.sum(defect**2 * self.weights(shape)) / shape.masses.sum()) / self.depth(
             shape
         )
@@ -93,7 +110,7 @@ class RadialSystem:
         )
         for iteration in range(1500):
             r = r * np.sqrt(shape.masses / (r**2 @ weights))[:, None]
-            moving, heights = self._moving(kinetic, r), self.heights(r)
+            moving, heights = self._moving(kinetic, r), self.levels(r, shape.spacing)
             eigenvalues = -((r * (moving + heights * r)) @ weights) / shape.masses
             levels = heights + eigenvalues[:, None]
             defect, scale = moving + levels * r, np.sum((r * moving) @ weights) / shape.masses.sum()
@@ -118,9 +135,9 @@ class RadialSystem:
             found = self._newton(shape)
             if found is None:
                 return None
-            if np.any(self.heights(found.values[:, -1:])[:, 0] + found.eigenvalues <= 0):
+            if np.any(self.levels(found.values, found.spacing)[:, -1] + found.eigenvalues <= 0):
                 return None
-            if _roughness(found) > _ROUGHEST and found.values.shape[1] >= _MOST_POINTS:
+            if _roughness(found) > _ROUGHEST and found.values.shape[1] >= self._most_points:
                 return None
             shape = self._regridded(found, fineness)
             if shape is found:
@@ -136,7 +153,9 @@ class RadialSystem:
         tiny = 1e-30 * r[:, 0] / self.particle_mass / shape.spacing**2 / shape.masses
         for _ in range(25):
             blocks = 2 * self.slopes(r) * r[:, None] * r
-            blocks += np.eye(count)[..., None] * (self.heights(r) + eigenvalues[:, None])
+            blocks += np.eye(count)[..., None] * (
+                self.levels(r, shape.spacing) + eigenvalues[:, None]
+            )
             if not np.isfinite(blocks).all():
                 return None
             local = sparse.bsr_array((np.moveaxis(blocks, -1, 0), np.arange(n), np.arange(n + 1)))
@@ -150,24 +169,32 @@ class RadialSystem:
                 factors = splu(sparse.block_array(rows, format="csc"), permc_spec="NATURAL")
             except RuntimeError:  # singular
                 return None
-            defect = self._defect(kinetic, r, eigenvalues)
-            step = factors.solve(np.append(defect.T, tiny * (r**2 @ weights - shape.masses)))
+            defect = self._defect(kinetic, replace(shape, values=r, eigenvalues=eigenvalues))
+            pulled = partial(self._pulled, r, shape.spacing) if self.interaction else None
+            jacobian = Jacobian(factors, pulled)
+            step = jacobian.solve(np.append(defect.T, tiny * (r**2 @ weights - shape.masses)))
             change = step[:-count].reshape(n, count).T
             size = float(np.max(np.abs(change) / r[:, :1]))
             r, eigenvalues = r - change, eigenvalues - step[-count:]
             if not (size < min(0.7, 2 * before) and np.all(r[:, 0] > 0)):
                 return None
             if size < 1e-10 or 1e-7 > size > before / 2:
-                tangent = factors.solve(np.append(0 * defect, tiny * shape.masses))
+                tangent = jacobian.solve(np.append(0 * defect, tiny * shape.masses))
                 growth = tangent[:-count].reshape(n, count).T, tangent[-count:]
                 nodeless = np.all(r > -1e-6 * r.max(axis=1, keepdims=True))
                 # At a minimum each mass turns the sign once. For one component, that is dλ/dm > 0.
-                minimum = nodeless and _sign_of_determinant(factors) == (-1) ** count
+                minimum = nodeless and jacobian.sign() == (-1) ** count
                 return (
                     Shape(shape.spacing, r, eigenvalues, shape.masses, growth) if minimum else None
                 )
             before = size
         return None
+
+    def _pulled(self, r: Real, spacing: float, step: Real) -> Real:
+        """The nonlocal part of the Jacobian."""
+        change = step[: r.size].reshape(-1, len(r)).T
+        rise = self.mean_field(2 * np.sum(r * change, axis=0), spacing)
+        return np.append((rise * r).T, np.zeros(len(r)))
 
     def _regridded(self, shape: Shape, fineness: float) -> Shape:
         """The shape itself, if its radii will do."""
@@ -176,7 +203,7 @@ class RadialSystem:
         needed = np.flatnonzero(relative.max(axis=0) > _EDGE)[-1]
         length = shape.spacing * (1.5 * n if needed > 0.95 * n else 1.25 * needed)
         spacing = shape.spacing * (_DIFFERENCE / _roughness(shape)) ** (1 / 8)
-        spacing = max(min(spacing / fineness, 2 * shape.spacing), length / _MOST_POINTS)
+        spacing = max(min(spacing / fineness, 2 * shape.spacing), length / self._most_points)
         if 0.4 * n < needed <= 0.95 * n and spacing / 1.8 < shape.spacing < 1.15 * spacing:
             return shape
         radii = np.arange(0, length, spacing)
@@ -194,7 +221,6 @@ class RadialSystem:
     def _moving(self, kinetic: RadialKinetic, values: Real) -> Real:
         return np.array([kinetic(row) for row in values]) / self.particle_mass
 
-    def _defect(self, kinetic: RadialKinetic, values: Real, eigenvalues: Real) -> Real:
-        return (
-            self._moving(kinetic, values) + (self.heights(values) + eigenvalues[:, None]) * values
-        )
+    def _defect(self, kinetic: RadialKinetic, shape: Shape) -> Real:
+        levels = self.levels(shape.values, shape.spacing) + shape.eigenvalues[:, None]
+        return self._moving(kinetic, shape.values) + levels * shape.values

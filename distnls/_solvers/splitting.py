@@ -3,12 +3,13 @@
 The kinetic propagator is a product of commuting 1-D factors, and the rotation is pointwise. So
 a sweep along one axis can finish a kinetic stage, rotate, and begin the next kinetic stage, all
 while some lines are in cache. The sweeps go back and forth over the axes, and a stage costs
-N − 1 transposes. In a vector potential the factors do not commute, and it costs twice as many.
+N − 1 transposes. In a vector potential the factors do not commute, and it costs twice as many. So
+it does with a nonlocal term, whose flow commutes with the stage and comes just before it.
 """
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,13 @@ from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.terms.kinetic import Kinetic
 from distnls._solvers.block_sweeps import BlockSweeps
-from distnls._solvers.kinetic_flows import kinetic_factors, kinetic_sweeps, longest_exact_step
+from distnls._solvers.kinetic_flows import (
+    Factors,
+    kinetic_factors,
+    kinetic_sweeps,
+    longest_exact_step,
+)
+from distnls._solvers.mean_field import MeanField
 from distnls._solvers.pointwise import Batch, Pointwise
 from distnls._solvers.schemes import Scheme
 from distnls._solvers.stages import Stages
@@ -60,6 +67,11 @@ class Splitting:
             kinetic_factors, self._equation, self.grid.mesh, self.sweeps.orders
         )
         self._factors = functools.lru_cache(maxsize=3)(factors)
+        interaction = self._equation.interaction
+        self._mean_field = MeanField(self.grid, interaction) if interaction else None
+        # A loss changes the density before the rotation, so W is that of a copy which is ahead.
+        looks_ahead = interaction and pointwise.removes_mass
+        self._ahead = self.grid.new_field(self._equation.components) if looks_ahead else None
 
     def stable_step(self, scheme: Scheme) -> float:
         return min(self._pointwise.stable_step(scheme), longest_exact_step(self._equation, scheme))
@@ -78,11 +90,18 @@ class Splitting:
         firsts = range(0, len(stages), pointwise.batch_size)
         cuts = np.flatnonzero(sweeps[:, STAGE] >= 0)[firsts[1:]]
         self.sweeps.enter(field, 1.0)
+        taken = np.zeros(())
         for first, part in zip(firsts, np.split(sweeps, cuts), strict=True):
-            self.sweeps.run(field, here, part, factors, self._inputs(stages, first, metered))
+            batch = self._inputs(stages, first, metered)
+            if self._mean_field:
+                taken = taken + self._run_with_mean_field(
+                    self._mean_field, field, part, factors, batch
+                )
+            else:
+                self.sweeps.run(field, here, part, factors, batch)
             here = int(part[-1, AXIS])
         self.sweeps.enter(field, -1.0)
-        *sums, moving_potential = self.sweeps.take_sums()
+        *sums, moving_potential = taken + self.sweeps.take_sums()
         failure, self.sweeps.failure = self.sweeps.failure, None
         with self.grid.team.agreed():  # a failure waits until here, so that no rank hangs
             if failure is not None:
@@ -96,6 +115,30 @@ class Splitting:
             return Tally(0.0, 0.0, 0.0)
         absorbed, lost, work = (self.grid.team.sum(sums) * self.grid.mesh.cell).tolist()
         return Tally(absorbed, lost, work if metered else 0.0)
+
+    def _run_with_mean_field(
+        self, mean_field: MeanField, field: Complex, sweeps: Any, factors: Factors, batch: Batch
+    ) -> Real:
+        """Returns the sums that it has taken from the sweeps."""
+        home, ahead, taken = self.grid.home, self._ahead, np.zeros(())
+        halves = (
+            batch
+            if ahead is None
+            else self._inputs(batch.stages.first_halves(), batch.first, False)
+        )
+        for part in np.split(sweeps, np.flatnonzero(sweeps[1:, STAGE] >= 0) + 1):
+            stage = part[0, STAGE]
+            if stage >= 0 and ahead is not None:
+                np.copyto(ahead, field)
+                taken = taken + self.sweeps.take_sums()
+                self.sweeps.run(ahead, home, np.array([[home, -1, stage, -1]]), factors, halves)
+                self.sweeps.take_sums()
+            if stage >= 0:
+                mean_field.turn(
+                    field, batch.stages.durations[stage, 0], field if ahead is None else ahead
+                )
+            self.sweeps.run(field, home, part, factors, batch)
+        return taken
 
     def _inputs(self, stages: Stages, first: int, metered: bool) -> Batch:
         try:

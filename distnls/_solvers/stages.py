@@ -1,5 +1,6 @@
 """The stages of a leg: when they are, how long they last, and the sweeps that make them."""
 
+import copy
 import functools
 import itertools
 from typing import Any
@@ -48,6 +49,12 @@ class Stages:
         first = np.append(0.0, self.durations[:, 2])
         return np.column_stack([first, self.kinetic - first])
 
+    def first_halves(self) -> "Stages":
+        """The same, where each stage ends before its rotation."""
+        halves = copy.copy(self)
+        halves.durations = self.durations * [0, 1, 0]
+        return halves
+
     def __len__(self) -> int:
         return len(self.times)
 
@@ -88,3 +95,24 @@ def sweeps_by_axes(dim: int, stages: int, outer_flows: bool) -> Any:
             sweeps += [[axis, 3 * flow + 2, -1, -1] for axis in range(1, dim)]
         sweeps[-1][2] = flow if flow < stages else sweeps[-1][2]
     return np.array(sweeps, dtype=np.int64)
+
+
+@functools.lru_cache(maxsize=64)
+def sweeps_from_home(dim: int, stages: int, outer_flows: bool) -> Any:
+    """The same where each stage needs the whole field at home, with its kinetic flow complete."""
+    home, sweeps = dim - 1, []
+    for flow in range(stages + 1):
+        acts = outer_flows or 0 < flow < stages
+        sweeps.append([home, -1, flow - 1, flow if acts else -1])
+        if acts:
+            sweeps += [[axis, flow, -1, -1] for axis in range(home - 1, -1, -1)]
+            sweeps += [[axis, -1, -1, -1] for axis in range(1, dim)]
+    return np.array(sweeps, dtype=np.int64)
+
+
+def with_pauses(sweeps: Any) -> Any:
+    """A sweep that ends a flow and then rotates becomes two."""
+    both = np.flatnonzero((sweeps[:, 1] >= 0) & (sweeps[:, 2] >= 0))
+    first, rest = sweeps[both], sweeps.copy()
+    first[:, 2:], rest[both, 1] = -1, -1
+    return np.insert(rest, both, first, axis=0)

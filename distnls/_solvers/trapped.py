@@ -59,7 +59,7 @@ def minimise(
         gradient += moving + (energy.potential - energy.column(mu)) * u
         scale = (kinetic + trap + abs(interaction)) / mass + 1e-6 * top
         residual = math.sqrt(energy.products((gradient, gradient)).sum() / mass)
-        total = kinetic + trap + energy.local_energy(u) + energy.lowest * mass
+        total = kinetic + trap + energy.energy_of_terms(u) + energy.lowest * mass
         rows.append((total, as_shown(mu + energy.lowest), residual / scale))
         settled = residual < wanted_residual * scale + _RESIDUAL * 0.03 * top
         if not math.isfinite(total + residual):
@@ -69,7 +69,9 @@ def minimise(
             )
         # A state that breaks a continuous symmetry creeps along it, pushed by the grid.
         if len(rows) > _PLATEAU and rows[-1][2] > rows[-_PLATEAU][2] / 2:
-            settled |= len(u) > 1 and residual < _CREEPING_RESIDUAL * scale
+            settled |= (
+                bool(len(u) > 1 or equation.interaction) and residual < _CREEPING_RESIDUAL * scale
+            )
             gained = (rows[-_PLATEAU][0] - total) / (mass * scale)
             settled |= np.iscomplexobj(u) and gained < _CREEPING_GAIN
         if settled or len(rows) == patience:

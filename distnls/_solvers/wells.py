@@ -77,6 +77,8 @@ def _gaussian_energies(energy: Functional, width: float) -> Real:
         own = np.nan_to_num(
             energy.equation.nonlinearity.gaussian_energy(peaks, energy.at), nan=1e100
         )
+    if energy.equation.interaction:
+        own = own + energy.equation.interaction.gaussian_energies(width / epsilon, masses.total)[0]
     mean = np.sum(energy.column(masses.shares) * energy.potential, axis=0, keepdims=True)
     # Walls are capped: a state bends away from them, as a Gaussian cannot.
     capped = np.minimum(mean, 10 * (energy.typical + (epsilon / width) ** 2))

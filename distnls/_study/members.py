@@ -90,7 +90,7 @@ def _changes(case: Case, key: str, value: Any) -> dict[str, Any]:
     if case.grid.frame == "comoving" or from_file:  # such a grid does not depend on ε
         return changes
     changes |= {"grid.points": None, "grid.enlarge": None}
-    if case.soliton and case.grid.box and not case.absorber:
+    if case.soliton and case.grid.box and not (case.absorber or case.has_periodic_interaction):
         changes |= {"grid.box": None, "grid.frame": "lab"}
     return changes
 

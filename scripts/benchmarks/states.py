@@ -20,6 +20,15 @@ def trapped(g: float, half: list[float], potential: str = "r^2/2", **terms: Any)
 STATES = {
     "g = 100, Ω = 0.8": trapped(100, [10, 10], rotation=0.8),
     "g = 500, Ω = 0.5": trapped(500, [10, 10], rotation=0.5),
+    "Choquard, radial": {
+        "equation": {"epsilon": 1, "g": 0},
+        "interaction": {"kernel": "coulomb", "strength": -1},
+        "soliton": {"position": [0, 0, 0]},
+    },
+    "Choquard, in a box": trapped(0, [36] * 3, "0")
+    | {"interaction": {"kernel": "coulomb", "strength": -1}},
+    "dipolar": trapped(207.16, [8, 8, 14], "(x^2 + y^2 + z^2/4)/2")
+    | {"interaction": {"kernel": "dipolar", "strength": 7.913}},
 }
 
 

@@ -92,6 +92,16 @@ PROBLEMS: dict[str, dict[str, Any]] = {
         "grid": {"box": [[-12, 12]] * 2, "points": [192, 192]},
         "time": {"end": 3},
     },
+    "gravity": {
+        "equation": {"epsilon": 1, "g": 0},
+        "interaction": {"kernel": "poisson", "strength": -8, "periodic": True},
+        "initial": {
+            "formula": "exp(-((x - 1)^2 + y^2 + z^2)/2 + i*y/2)"
+            " + exp(-((x + 1)^2 + y^2 + 2*z^2)/2)/2"
+        },
+        "grid": {"box": [[-8, 8]] * 3, "points": [64] * 3},
+        "time": {"end": 3},
+    },
 }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from trials import field_families, plain, term_families
+from trials import field_families, nonlocal_families, plain, term_families
 from trials.draws import Line, Random, Signal, between, bump, decades, signal
 from trials.plain import Array
 from trials.problems import Problem, Truth, extruded, on_a_line, product, settings, wave_tables
@@ -381,8 +381,9 @@ GROUPS = {
     1000: term_families.FAMILIES,
     1200: [(long_soliton, 1, (0.3, 0.7))],
     1230: field_families.FAMILIES,
+    1330: nonlocal_families.FAMILIES,
 }
-SEEDS = 1330
+SEEDS = 1430
 
 
 def problem_of(seed: int) -> tuple[str, Problem]:

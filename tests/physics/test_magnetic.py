@@ -95,6 +95,13 @@ def test_fock_darwin_levels(turns, terms):
     assert state.diagnostics["angular_momentum"] == pytest.approx(turns - own, abs=1e-9)
 
 
+@pytest.mark.parametrize("points", [64, 63])
+def test_a_fixed_step_in_a_uniform_field_on_either_kind_of_sweep(points):
+    terms, data = {"g": 0, "potential": "r^2/2", "rotation": 0.6}, "(x + i*y)*exp(-r^2/2)"
+    _, first, last = ends(case_of(terms, {"formula": data}, 8, [points] * 2, dim=2, step=0.01))
+    assert distance(last, first * np.exp(-1.4j)) < 1e-4
+
+
 def test_angular_momentum_in_three_dimensions():
     data = {
         "formula": "exp(-((x - 1)^2 + (y + 0.5)^2 + (z - 0.3)^2)/2 + i*(x + 2*y - z)/2)",

@@ -124,13 +124,22 @@ class Nonlinearity(LocalTerm):
             np.abs(slopes - slopes.swapaxes(0, 1)) > 1e-7 * sizes + self._probed_noise
         )
 
-    @cached_property
-    def convex(self) -> bool:
-        """Whether F is convex in the densities, so that a trap holds one minimum."""
-        if self.names & set(AXIS_NAMES) or not np.isfinite(self._probed_slopes).all():
+    def is_convex_beside(self, g: float) -> bool:
+        """Whether F + gρ²/2 is convex in the densities."""
+        slopes = self._probed_slopes + g
+        if self.names & set(AXIS_NAMES) or not np.isfinite(slopes).all():
             return False
-        curvatures = np.linalg.eigvalsh(np.moveaxis(self._probed_slopes, -1, 0))
+        curvatures = np.linalg.eigvalsh(np.moveaxis(slopes, -1, 0))
         return bool(np.all(curvatures[:, 0] >= -1e-7 * curvatures[:, -1] - self._probed_noise))
+
+    def least_height(self, density: float) -> float:
+        """Of the mean f, over places and over ways to share that density."""
+        return float(np.fmin.reduce(self._mean_heights(density)))
+
+    def _mean_heights(self, density: float) -> Real:
+        shares = self._probed_densities / self._probed_densities.sum(axis=0)
+        heights = probed(self._heights, density * shares, self._probes)
+        return np.asarray(np.sum(shares * heights, axis=0))
 
     @cached_property
     def analytic(self) -> bool:
@@ -141,11 +150,7 @@ class Nonlinearity(LocalTerm):
 
     def can_collapse(self, peak: float) -> bool:
         """Whether its attraction grows as ρ^(2/N) or faster, far above the density `peak`."""
-        shares = self._probed_densities / self._probed_densities.sum(axis=0)
-        near, far = (
-            -np.sum(shares * probed(self._heights, factor * peak * shares, self._probes), axis=0)
-            for factor in (1e3, 1e6)
-        )
+        near, far = (-self._mean_heights(factor * peak) for factor in (1e3, 1e6))
         return bool(np.any((near > 0) & (far >= 0.9 * 1e3 ** (2 / self._dim) * near)))
 
     @cached_property

@@ -16,7 +16,13 @@ class PowerLaw(Nonlinearity):
 
     def __init__(self, g: float, p: float, dim: int) -> None:
         super().__init__("equation.g", [applied(np.power, Formula("rho1"), p) * g], dim, {})
-        self.g, self.p, self.convex = g, p, g >= 0
+        self.g, self.p = g, p
+
+    def is_convex_beside(self, g: float) -> bool:
+        return self.g + g >= 0 if self.p == 1 else min(self.g, g) >= 0
+
+    def least_height(self, density: float) -> float:
+        return float(self.g * density**self.p)
 
     def heights(self, rho: Real, at: Variables) -> Real:
         return np.asarray(self.g * rho**self.p)

@@ -1,0 +1,182 @@
+"""The kernel K of a nonlocal term, as a function of a separation in units of ε."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from distnls._arrays import AXIS_NAMES, Real
+from distnls._errors import InputError
+from distnls._formulas.formula import ZERO, Formula
+from distnls._formulas.panels import Panels, for_integral, gauss_rule
+from distnls._formulas.terrain import formula_terrain
+
+KEY = "interaction.kernel"
+SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
+Window = Callable[[Real], Any]  # a factor, by the distance
+_RADII = np.geomspace(1e-4, 1e4, 161)
+_MILDEST = 0.15  # K may grow as r^(this − N) towards 0: what lies within 1e-60 is then 1e-9
+_LOG_STEP, _LINES = 0.02, 96
+_MOST_PANELS, _MOST_AXIS_PANELS = 20_000, 80
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`name` is None for a user's formula. The dipoles' `axis` has length 1."""
+
+    dim: int
+    formula: Formula
+    name: str | None = None
+    axis: tuple[float, ...] = ()
+
+    def __call__(self, point: Sequence[Any]) -> Real:
+        with np.errstate(all="ignore"):
+            values = self.formula(dict(zip(AXIS_NAMES, point, strict=False)))
+        return np.broadcast_to(np.real(values), np.broadcast(*point).shape)
+
+    def radial(self, r: Real) -> Real:
+        return self([r, *[0.0] * (self.dim - 1)])
+
+    @cached_property
+    def is_radial(self) -> bool:
+        return _alike(self._on_rays(_RADII), self.radial(_RADII))
+
+    @cached_property
+    def is_even_in_each_axis(self) -> bool:
+        flips = 1 - 2 * np.eye(self.dim)
+        return all(_alike(self._on_rays(_RADII, signs), self._on_rays(_RADII)) for signs in flips)
+
+    @cached_property
+    def singularity(self) -> float:
+        """The α for which |K| grows as r^−α towards 0."""
+        near, nearer = np.abs(self._on_rays(np.array([1e-25, 1e-35]))).max(axis=0)
+        return float(np.log10(nearer / near) / 10) if near else 0.0
+
+    def core(self) -> Real:
+        """K r^α at 0, in some directions."""
+        return np.asarray(self._on_rays(np.array([1e-25]))[:, 0] * 1e-25**self.singularity)
+
+    def gaussian_means(self, widths: Real) -> Real:
+        """Roughly, the mean of K between two Gaussians with each of these standard deviations."""
+        if self.name == "dipolar":
+            return np.zeros_like(widths)
+        r = np.exp(np.arange(math.log(widths.min()) - 12, math.log(widths.max()) + 3, _LOG_STEP))
+        scaled = r / widths[:, None]
+        weights = scaled**self.dim * np.exp(-(scaled**2) / 4)
+        return np.asarray(weights @ np.nan_to_num(self._on_rays(r).mean(axis=0)) / weights.sum(1))
+
+    def require_usable(self, periodic: bool) -> None:
+        if self.name:
+            return
+        with np.errstate(all="ignore"):
+            rays = _directions(self.dim).T[..., None] * _RADII[_RADII < 30]
+            values = self.formula(dict(zip(AXIS_NAMES, rays, strict=False)))
+            too_singular = not self.singularity < self.dim - _MILDEST
+        if not np.all(np.isfinite(values) & (np.abs(np.imag(values)) <= 1e-14 * np.abs(values))):
+            raise InputError(f"{KEY}: must be real and finite everywhere but at 0. Change it.")
+        if not _alike(self._on_rays(_RADII, -np.ones(self.dim)), self._on_rays(_RADII)):
+            raise InputError(f"{KEY}: is not even: K(−x) differs from K(x). Make them equal.")
+        if too_singular:
+            raise InputError(
+                f"{KEY}: is not integrable at 0, or too nearly so: it may grow there as "
+                f"r^−{self.dim - _MILDEST:g} at most. Soften it, as in 1/sqrt(r^2 + 0.01)"
+                + ', or for dipoles write kernel = "dipolar"' * (self.dim == 3)
+                + "."
+            )
+        if periodic and not self._has_a_periodic_sum():
+            raise InputError(
+                f"{KEY}: is not integrable: it does not die out, so it has no sum over the images "
+                "of a periodic box. Remove interaction.periodic, or use a named kernel."
+            )
+
+    def radial_edges(self, radius: float, window: Window = np.ones_like) -> Real:
+        """Of panels on which it is smooth, as far as it matters within the radius."""
+        cuts = [0.0, *radius * 0.25 ** np.arange(12)]
+        if not self.name:
+            along = self.formula.substituted({"y": ZERO, "z": ZERO})
+            low, high = np.array([1e-6 * radius, 0]), np.array([radius, 1])
+            features = formula_terrain(along, 1).features(low, high, np.empty(0))
+            smooth = features[~features.rough]
+            cuts += [*smooth.low[0], *smooth.high[0]]
+
+        def weighted(r: Real) -> Real:
+            return np.asarray(self.radial(r) * window(r) * r ** (self.dim - 1))
+
+        panels = for_integral(weighted, np.unique(cuts), 1e-14, _MOST_PANELS)
+        _require_converged(panels, "Soften it there")
+        return panels.edges(1e-15)
+
+    def axis_edges(self, axis: int, ends: Real, window: Window = np.ones_like) -> Real:
+        """The same along one axis of a box about 0, from many lines through that."""
+        shares = np.geomspace(1e-11 ** (1 / (self.dim - 1)), 1, _LINES)
+        offsets = np.random.default_rng(0).uniform(-1, 1, (self.dim, _LINES)) * shares
+        offsets *= (ends * (np.arange(self.dim) != axis))[:, None]
+
+        def weighted(x: Real) -> Real:
+            point = [x[..., None] if a == axis else offsets[a] for a in range(self.dim)]
+            distance = np.sqrt(sum(c * c for c in point))
+            return np.asarray(self(point) * window(distance) * shares ** (self.dim - 1))
+
+        panels = for_integral(weighted, np.array([0, ends[axis]]), 1e-11, _MOST_AXIS_PANELS)
+        _require_converged(panels, "Only a kernel that depends on r alone may jump. Smooth it")
+        return panels.edges(1e-14)
+
+    def _on_rays(self, r: Real, signs: Any = 1) -> Real:
+        return self(list((_directions(self.dim) * signs).T[..., None] * r))
+
+    def _has_a_periodic_sum(self) -> bool:
+        """It is integrable far away, or falls steadily to 0 there as 1/r does."""
+        r = np.geomspace(1e6, 1e12, 200)
+        far = np.abs(self._on_rays(r))
+        shells = (far * r**self.dim).max(axis=0)
+        steady = np.all(far[:, 1:] < 0.995 * far[:, :-1])
+        return bool(steady or shells[-20:].max() <= shells[:20].max() / 2)
+
+
+def _directions(dim: int) -> Real:
+    """In pairs of opposites."""
+    some = np.random.default_rng(0).normal(size=(12, dim))
+    return np.asarray(np.vstack([some, -some]) / np.tile(np.linalg.norm(some, axis=1), 2)[:, None])
+
+
+def _alike(first: Real, second: Real) -> bool:
+    """At `_RADII`, but for round-off."""
+    with np.errstate(all="ignore"):
+        sizes = np.nan_to_num(np.abs(first), posinf=0)
+        floor = 1e-13 * np.maximum.accumulate(sizes.max(axis=0)[::-1])[::-1] + 1e-250
+        return not np.any(np.abs(first - second) > 1e-7 * sizes + floor)
+
+
+def _require_converged(panels: Panels, remedy: str) -> None:
+    errors = np.nan_to_num(panels.errors, nan=np.inf, posinf=np.inf)
+    if not errors.sum() <= 1e-8 * panels.sizes.sum() < np.inf:
+        raise InputError(
+            f"{KEY}: is not integrable, or not finite, at a distance of about "
+            f"{panels.high[np.argmax(errors)]:.4g}. {remedy}."
+        )
+
+
+def spherical_waves(dim: int, phases: Real) -> Real:
+    """The mean of cos(k·x) over the directions of k, from |k||x|."""
+    return np.asarray({1: np.cos, 2: special.j0, 3: lambda z: np.sinc(z / np.pi)}[dim](phases))
+
+
+def radial_transform(
+    kernel: Kernel, radius: float, top: float, window: Window = np.ones_like
+) -> tuple[Callable[[Real], Real], float]:
+    """The Fourier transform of K within a radius, for |k| up to `top`; and how far K reaches."""
+    edges = kernel.radial_edges(radius, window)
+    r, weights = gauss_rule(edges, top)
+    weights = weights * SPHERE[kernel.dim] * r ** (kernel.dim - 1) * kernel.radial(r) * window(r)
+    return partial(_summed_waves, kernel.dim, r, weights), float(edges[-1])
+
+
+def _summed_waves(dim: int, r: Real, weights: Real, k: Real) -> Real:
+    cuts = [*range(0, k.size, 1 + 2**18 // len(r)), k.size]
+    parts = (np.outer(k.ravel()[a:b], r) for a, b in itertools.pairwise(cuts))
+    return np.concatenate([spherical_waves(dim, part) @ weights for part in parts]).reshape(k.shape)

@@ -1,0 +1,103 @@
+"""The force between solitons: that between two rigid, round clouds of their own densities."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from distnls._arrays import Flags, Real
+from distnls._formulas.panels import Panels, gauss_rule, refined
+from distnls._physics.kernel import SPHERE
+from distnls._physics.profile import FreeState, Radial
+from distnls._physics.terms.interaction import Interaction
+
+_FAINT = 1e-7  # of a soliton's L² norm
+_VALUES = 400
+
+
+class Pull:
+    """Positions are (N, solitons)."""
+
+    def __init__(self, interaction: Interaction, states: Sequence[FreeState]) -> None:
+        self.masses = np.array([sum(state.masses) for state in states])
+        self._epsilon, tabulated = interaction.epsilon, cache(partial(_Bond, interaction))
+        alike = [next(s for s in states if s.masses == state.masses) for state in states]
+        pairs = itertools.combinations(range(len(states)), 2)
+        self._bonds = {(j, k): tabulated(alike[j], alike[k]) for j, k in pairs}
+
+    def energy(self, positions: Real) -> Real:
+        """The positions may have an axis of times, last."""
+        apart = np.linalg.norm(positions[:, :, None] - positions[:, None], axis=0) / self._epsilon
+        return np.asarray(sum(bond(apart[pair]) for pair, bond in self._bonds.items()))
+
+    def slopes(self, positions: Real) -> Real:
+        """Of that energy, per unit mass of each soliton."""
+        slopes = np.zeros_like(positions)
+        for (j, k), bond in self._bonds.items():
+            apart = (positions[:, j] - positions[:, k]) / self._epsilon
+            distance = np.linalg.norm(apart)
+            slope = apart / (distance or 1) * bond(np.array(distance), slope=True) / self._epsilon
+            slopes[:, j] += slope
+            slopes[:, k] -= slope
+        return np.asarray(slopes / self.masses)
+
+
+class _Bond:
+    """The energy of two solitons by their distance. It is tabulated as far as it is asked for."""
+
+    def __init__(self, interaction: Interaction, first: FreeState, second: FreeState) -> None:
+        self._interaction, dim = interaction, interaction.kernel.dim
+        narrow, wide = sorted(map(_density, (first, second)), key=lambda rho: rho.radii[-1])
+        self._reach, self._top = narrow.radii[-1] + wide.radii[-1], 0.3 / narrow.spacing
+        distances, edges = np.linspace(0, self._reach, 2 * _VALUES), narrow.radii[[0, -1]]
+        overlaps = _convolved(narrow, edges, wide, self._top, distances)
+        self._overlap = Radial(dim, float(distances[1]), overlaps)
+        self._table = self._tabulated(4 * self._reach)
+
+    def __call__(self, distance: Real, slope: bool = False) -> Real:
+        if distance.max() > self._table.high[-1]:
+            self._table = self._tabulated(4 * distance.max())
+        return self._interaction.strength * self._table(distance, slope)
+
+    def _tabulated(self, farthest: float) -> Panels:
+        kernel = self._interaction.kernel
+        edges = kernel.radial_edges(farthest + self._reach)
+        energies = partial(_convolved, kernel.radial, edges, self._overlap, self._top / 2)
+
+        def coarse(panels: Panels) -> Flags:
+            rough = panels.misfits > 1e-12 * np.abs(panels.series).max()
+            return np.asarray(rough & ((panels.high - panels.low) * self._top > 8))
+
+        cuts = np.append(0, np.geomspace(self._reach / 8, farthest, 8))
+        return refined(energies, cuts, coarse, 2000)
+
+
+def _density(state: FreeState) -> Radial:
+    radii = np.linspace(0, state.reach(_FAINT), _VALUES)
+    values = sum(component(radii) ** 2 for component in state.components)
+    return Radial(state.components[0].dim, float(radii[1]), np.asarray(values))
+
+
+def _convolved(
+    function: Callable[[Real], Real], edges: Real, cloud: Radial, top: float, distances: Real
+) -> Real:
+    """∫ function(|x|) cloud(|x − d|) dx. The function is smooth between the `edges`."""
+    dim, reach, results = cloud.dim, cloud.radii[-1], np.zeros(distances.shape)
+    shares, spans = gauss_rule(np.array([0, 0.25, 1]))
+    for index, d in np.ndenumerate(distances):
+        near = np.unique(np.clip(edges, d - reach, d + reach))
+        if len(near) < 2:
+            continue
+        r, weights = gauss_rule(near, top)
+        if dim == 1:
+            shells = cloud(r - d) + cloud(r + d)
+        else:  # |x − d|² = (r − d)² + 4 r d sin²(θ/2)
+            sine = np.sqrt(np.maximum(reach**2 - (r - d) ** 2, 0) / (4 * r * d + 1e-300))
+            widest = 2 * np.arcsin(np.minimum(sine, 1))[:, None]
+            angles = widest * shares
+            apart = np.sqrt((r - d)[:, None] ** 2 + 4 * d * r[:, None] * np.sin(angles / 2) ** 2)
+            rings = SPHERE[dim - 1] * np.sin(angles) ** (dim - 2) * widest * spans
+            shells = np.sum(cloud(apart) * rings, axis=1) * r ** (dim - 1)
+        results[index] = np.sum(weights * function(r) * shells)
+    return results

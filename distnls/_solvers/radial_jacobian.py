@@ -1,0 +1,41 @@
+"""The Jacobian of the radial equations: sparse, but for a compact part from a nonlocal term."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, eigs, gmres
+
+from distnls._arrays import Real
+
+
+class Jacobian:
+    """`factors` are the LU factors of the sparse part, which precondition the whole."""
+
+    def __init__(self, factors: Any, rest: Callable[[Real], Real] | None) -> None:
+        self._factors, self._rest = factors, None
+        if rest:
+            self._rest = LinearOperator(
+                factors.shape, lambda x: factors.solve(rest(x)), dtype=float
+            )
+
+    def solve(self, right: Real) -> Real:
+        first, rest = np.asarray(self._factors.solve(right)), self._rest
+        if rest is None:
+            return first
+        whole = LinearOperator(rest.shape, lambda x: x + rest @ x, dtype=float)
+        return np.asarray(gmres(whole, first, rtol=1e-9, restart=80, maxiter=2)[0])
+
+    def sign(self) -> int:
+        """Of the determinant. A permutation's parity is its length less its cycles."""
+        flips = np.count_nonzero(self._factors.U.diagonal() < 0)
+        for order in (self._factors.perm_r, self._factors.perm_c):
+            links = sparse.csr_array((np.ones(len(order)), order, np.arange(len(order) + 1)))
+            flips += len(order) - connected_components(links, directed=False)[0]
+        if self._rest is not None:
+            start = np.ones(self._rest.shape[0])
+            largest = eigs(self._rest, 8, v0=start, tol=1e-9, return_eigenvectors=False)
+            flips += np.count_nonzero((largest.imag == 0) & (largest.real < -1))
+        return -1 if flips % 2 else 1
