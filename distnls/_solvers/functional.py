@@ -166,6 +166,18 @@ class Functional:
         squares = [(density, (x - c) ** 2) for x, c in zip(points, centre, strict=True)]
         return centre, self.products(*squares).sum(axis=1) / mass
 
+    def centred(self, u: Values, change: Values) -> Values:
+        """A self-bound state would creep after the grid's ripples, so its centre is held."""
+        equation = self.equation
+        is_free = equation.interaction and not equation.interaction.periodic
+        if not is_free or self.typical or equation.spatial_terms or equation.magnetic:
+            return change
+        centre, count = self._moments(u)[0], self.grid.dim
+        moves = [(x - c) * u for x, c in zip(open_mesh(self.grid.axes), centre, strict=True)]
+        overlaps = self.products(*((a, b) for a in moves for b in (*moves, change))).sum(axis=1)
+        gram, along = np.split(overlaps.reshape(count, -1), [count], axis=1)
+        return np.asarray(change - np.tensordot(np.linalg.solve(gram, along[:, 0]), moves, 1))
+
     def shape_of(self, u: Values) -> tuple[Real, Real, float]:
         """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""
         centre, variances = self._moments(u)

@@ -76,7 +76,9 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     droplet = droplet_start(energy, centre)
     if known is None and droplet is not None:
         known, droplet = _settled(energy, droplet), None
-    search = _among_wells(energy, known)
+    # With no trap, other starts would only find the same droplet in another place.
+    is_self_bound = known and not is_held and known.energy < energy.lowest * energy.masses.total
+    search = only(energy, known) if known and is_self_bound else _among_wells(energy, known)
     if droplet is not None:
         search = among_rivals(energy, search, [first_start(energy, droplet)])
     if is_held and interaction and interaction.kernel.name in (None, "dipolar"):

@@ -57,6 +57,7 @@ def minimise(
         kinetic, trap, interaction = parts.sum(axis=1).tolist()
         mu = masses.per_mass(parts.sum(axis=0))
         gradient += moving + (energy.potential - energy.column(mu)) * u
+        gradient = energy.centred(u, gradient)
         scale = (kinetic + trap + abs(interaction)) / mass + 1e-6 * top
         residual = math.sqrt(energy.products((gradient, gradient)).sum() / mass)
         total = kinetic + trap + energy.energy_of_terms(u) + energy.lowest * mass
@@ -78,7 +79,7 @@ def minimise(
             break
         repulsion = np.maximum(equation.nonlinearity.heights(densities(u), energy.at), 0)
         root = np.sqrt(scale / (scale + energy.potential + repulsion))
-        descent = root * energy.softened(root * gradient, scale)
+        descent = energy.centred(u, root * energy.softened(root * gradient, scale))
         size, overlap = energy.products((gradient, descent), (last_gradient, descent)).sum(axis=1)
         direction = max(0.0, (size - overlap) / last_size) * direction - descent  # Polak–Ribière
         slope, radial = energy.products((gradient, direction), (u, direction))

@@ -84,6 +84,22 @@ def rotating() -> Iterator[Row]:
     return against_xmds("rotating")
 
 
+def gravity() -> Iterator[Row]:
+    return against_xmds("gravity")
+
+
+def kernels() -> Iterator[Row]:
+    times = race("kernels")
+    yield "at 128³", "1 rank", "2 ranks"
+    for kind in ("periodic", "free"):
+        yield (
+            f"{kind} / local stage",
+            *(ratio(times[f"{kind} {n}"], times[f"local {n}"]) for n in (1, 2)),
+        )
+    yield "ms of a local stage", *(milliseconds(times[f"local {n}"]) for n in (1, 2))
+    yield "fields in free space", *(f"{footprint(128, 3, 'free', n)['fields']:.1f}" for n in (1, 2))
+
+
 def states() -> Iterator[Row]:
     """The whole command on 2 ranks, with no guess and no points."""
     from benchmarks.states import STATES, timed
@@ -258,6 +274,8 @@ SECTIONS = {
         terms,
         xmds,
         rotating,
+        gravity,
+        kernels,
         states,
         cases,
         start,

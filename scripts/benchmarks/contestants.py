@@ -56,6 +56,19 @@ TERMS = {
 }
 
 
+def nonlocal_case(n: int, periodic: bool | None) -> distnls.Case:
+    """For None, its local twin."""
+    interaction = {"kernel": "poisson", "strength": -1, "periodic": periodic}
+    return distnls.Case(
+        equation={"epsilon": 1, "p": 1, "g": 10, "potential": "r^2/2"},
+        interaction=None if periodic is None else interaction,
+        initial={"formula": "exp(-r^2/2)"},
+        grid={"box": [[-8, 8]] * 3, "points": [n] * 3},
+        time={"end": 1e-3, "step": STEP},
+        output={"samples": 2, "snapshots": 1},
+    )
+
+
 def simulation(case: distnls.Case, comm: MPI.Intracomm, profile: bool = False) -> Simulation:
     team = Team(comm)
     return Simulation(make_plan(case, team), team, Reporter(), Stopwatch(profile))

@@ -37,6 +37,16 @@ def whole_run(n: int, dim: int, control: dict[str, Any], components: int = 1) ->
     return {"fields": (peaks[1] - peaks[0]) / (16 * n**dim)}
 
 
+def free_space(n: int, _dim: int) -> dict[str, float]:
+    """The same with a nonlocal term, and a fixed step."""
+    with tempfile.TemporaryDirectory() as folder:
+        peaks = []
+        for points in (32, n):
+            distnls.run(race.nonlocal_case(points, periodic=False), Path(folder, str(points)))
+            peaks.append(peak_bytes())
+    return {"fields": (peaks[1] - peaks[0]) / (16 * (n**3 - 32**3))}
+
+
 def stepping(n: int, dim: int) -> dict[str, Any]:
     """The time of a step, against the floor in the same process, and the time's parts."""
     race.simulation(race.soliton_case(32, dim), WORLD).sample()
@@ -84,6 +94,7 @@ MEASURES = {
     "adaptive": lambda n, dim: whole_run(n, dim, {"tolerance": 1e-3, "method": "blanes-moan-4"}),
     "two": lambda n, dim: whole_run(n, dim, {"step": race.STEP}, components=2),
     "four": lambda n, dim: whole_run(n, dim, {"step": race.STEP}, components=4),
+    "free": free_space,
     "stepping": stepping,
     "sharing": sharing,
 }

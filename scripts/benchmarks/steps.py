@@ -98,7 +98,20 @@ def terms(n: int) -> dict[str, list[float]]:
     return take_turns({name: (stepper(c), count) for name, c in race.TERMS.items()}, rounds=11)
 
 
+def kernels() -> dict[str, list[float]]:
+    kinds, entries = {"local": None, "periodic": True, "free": False}, {}
+    for name, periodic in kinds.items():
+        case = race.nonlocal_case(128, periodic)
+        alone = race.ours(race.simulation(case, SELF)) if WORLD.rank == 0 else None
+        entries |= {
+            f"{name} 1": (alone, 9),
+            f"{name} 2": (race.ours(race.simulation(case, WORLD)), 9),
+        }
+    return take_turns(entries, rounds=5)
+
+
 RACES = {
+    "kernels": kernels,
     "terms 128²": lambda: terms(128),
     "terms 1024²": lambda: terms(1024),
     "2048²": lambda: large(2048, 2),

@@ -30,9 +30,9 @@ def test_a_rotation_brings_one_vortex_into_the_middle():
     """A vortex in the middle has the energy E₀ − |Ω| at any Ω."""
     found, guessed = (
         state_figures(c)
-        for c in (rotating(30, -0.6), rotating(30, -0.5, guess="(x - i*y)*exp(-r^2/2)"))
+        for c in (rotating(30, -0.7), rotating(30, -0.66, guess="(x - i*y)*exp(-r^2/2)"))
     )
-    assert found["energy"] == pytest.approx(guessed["energy"] - 0.1, abs=1e-8)
+    assert found["energy"] == pytest.approx(guessed["energy"] - 0.04, abs=1e-8)
     assert found["angular_momentum"] == pytest.approx(-1) and not found["warnings"]
     assert found["vortices"] == [
         pytest.approx({"x": 0, "y": 0, "charge": -1, "component": 0}, abs=1e-4)
