@@ -29,6 +29,14 @@ class NumericalError(DistnlsError):
     exit_status = 3
 
 
+class NoSuchState(InputError):
+    """The equation has no state of the kind that is asked for."""
+
+
+class NoStateNearby(NumericalError):
+    """A guess leads to no state."""
+
+
 class RunStopped(DistnlsError):
     """A signal or the time limit stopped the run. It can be resumed."""
 

@@ -11,7 +11,7 @@ from trials.launch import json_from, python
 import distnls
 from distnls._case.case_file import changed
 from distnls._parallel.team import Team
-from distnls._run.ground_states import trapped_ground_state
+from distnls._run.ground_states import state_record
 from distnls._simulation.reporter import Reporter
 
 SHAPES = [(97,), (45, 38), (27, 26, 29)]  # odd and even, and uneven on 2, 3 and 4 ranks
@@ -117,7 +117,7 @@ def trap_case(potential, half, g=0, dim=1, points=None):
 
 
 def state_figures(case, verify=False):
-    return trapped_ground_state(case, Team(), Reporter(), None, verify)
+    return state_record(case, Team(), Reporter(), None, verify).figures
 
 
 def following(case, *messages):

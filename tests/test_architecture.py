@@ -20,6 +20,8 @@ FLOORS = [
     "_run",
     "_study",
     "_plots",
+    "_results",
+    "_api",
     "_cli",
 ]
 
@@ -37,7 +39,9 @@ def imports(floor):
 def test_imports_run_downward():
     for height, floor in enumerate(FLOORS):
         assert not imports(floor) & set(FLOORS[height + 1 :]), floor
-    assert "_parallel" not in imports("_physics") | imports("_case") | imports("_plots")
+    assert "_parallel" not in imports("_physics") | imports("_case") | imports("_plots") | imports(
+        "_results"
+    )
     assert [floor for floor in FLOORS if "mpi4py" in imports(floor)] == ["_parallel"]
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from distnls._arrays import AXIS_NAMES, Region
 from distnls._case.case import Case, holds_data
+from distnls._case.held_arrays import HeldArray
 from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._inputs.contents import Contents, Unusable, interval_of
@@ -103,6 +104,12 @@ class StoredArray:
         return block
 
     def error(self, cause: str) -> InputError:
+        if isinstance(self._source.file, HeldArray):
+            key, cause = (
+                self._key.replace("initial.file", "initial.array"),
+                cause.replace("Save", "Give"),
+            )
+            return InputError(f"{key}: the array {cause}.")
         return InputError(f"{self._key}: {self._source.file} {cause}.")
 
     def _order(self, contents: Contents, long: list[int]) -> list[int]:
@@ -153,6 +160,9 @@ class StoredArray:
     def _opened(self) -> Iterator[Contents]:
         source = self._source
         try:
+            if isinstance(source.file, HeldArray):
+                yield Contents(source.file.values)
+                return
             with opened(Path(source.file), self._case.dim, source.dataset, source.columns) as found:
                 yield found
         except Unusable as error:

@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from distnls._case.held_arrays import with_arrays_as_files
 from distnls._case.parameters import as_written, definitions_of, in_force
 from distnls._case.scope import Scope
 from distnls._case.tables import (
@@ -46,6 +47,7 @@ _PER_COMPONENT = (
     "factor",
     "guess",
     "mass",
+    "chemical_potential",
 )
 _OF_PLACE = (
     "potential",
@@ -84,6 +86,7 @@ class Case(Table):
     _tables: dict[str, Any] = PrivateAttr()
 
     def __init__(self, /, **tables: Any) -> None:
+        tables = with_arrays_as_files(tables)
         version = tables.get("format_version", FORMAT_VERSION)
         if version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
@@ -109,7 +112,11 @@ class Case(Table):
 
     @property
     def state_key(self) -> str:
-        return "initial.ground_state"
+        return (
+            "initial.stationary"
+            if self.initial and self.initial.stationary
+            else "initial.ground_state"
+        )
 
     def scope(self) -> Scope:
         equation = self.equation
@@ -144,6 +151,8 @@ class Case(Table):
             table = getattr(self, name)
             for key in set(keys) - table.model_fields_set:
                 del tables[name][key]
+        if "chemical_potential" in (own := tables.get("initial", {}).get("stationary", {})):
+            del own["mass"]
         if self.equation.nonlinearity is not None:
             del tables["equation"]["g"], tables["equation"]["p"]
         return {name: table for name, table in tables.items() if table not in ([], {})}

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,15 +18,16 @@ from distnls._inputs.encodings import wide_encoding
 MAX_BYTES = 1_000_000
 BUILT_IN = Path(__file__).parents[1] / "cases"
 
+_SOURCES = ("formula", "file", "array", "ground_state", "stationary")
 # Setting a key removes those that it excludes.
 _EXCLUDED = {
     "step": ["tolerance"],
     "tolerance": ["step"],
     "potential": ["omega"],
     "omega": ["potential"],
-    "formula": ["file", "ground_state"],
-    "file": ["formula", "ground_state"],
-    "ground_state": ["formula", "file"],
+    **{source: [other for other in _SOURCES if other != source] for source in _SOURCES},
+    "mass": ["chemical_potential"],
+    "chemical_potential": ["mass"],
     "nonlinearity": ["g", "p"],
     "g": ["nonlinearity"],
     "p": ["nonlinearity"],
@@ -35,6 +36,7 @@ _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
 
 
 def built_in_cases() -> dict[str, Path]:
+    """The file of each built-in case, by its name."""
     return {path.stem: path for path in sorted(BUILT_IN.glob("*.toml"))}
 
 
@@ -86,7 +88,9 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
-def storable(case: Case, evaluated: bool = False) -> dict[str, Any]:
+def storable(
+    case: Case, evaluated: bool = False, path_of: Callable[[str], str] = str
+) -> dict[str, Any]:
     """The case's tables, or its values, with a description in the place of each Python function."""
 
     def stored(key: str, value: Any) -> Any:
@@ -95,17 +99,17 @@ def storable(case: Case, evaluated: bool = False) -> dict[str, Any]:
         if isinstance(value, list):
             return [stored(key, item) for item in value]
         if not callable(value):
-            return value
+            return path_of(value) if kind_of(key) == "file" else value
         return describe_function(value, case.scope().arguments(value, takes_densities(key)))
 
     tables = case.values() if evaluated else case.tables()
     return {name: stored(name, table) for name, table in tables.items()}
 
 
-def case_text(case: Case) -> str:
+def case_text(case: Case, path_of: Callable[[str], str] = str) -> str:
     """TOML, with one line for each key."""
     blocks = []
-    for name, table in storable(case).items():
+    for name, table in storable(case, path_of=path_of).items():
         if isinstance(table, dict | list):
             header = f"[{name}]" if isinstance(table, dict) else f"[[{name}]]"
             for entry in [table] if isinstance(table, dict) else table:
@@ -115,14 +119,16 @@ def case_text(case: Case) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def _assignment(item: tuple[str, Any]) -> str:
-    def inline(value: Any) -> str:
-        if isinstance(value, dict):
-            return f"{{ {', '.join(map(_assignment, value.items()))} }}"
-        if isinstance(value, list):
-            return f"[{', '.join(map(inline, value))}]"
-        return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+def inline(value: Any) -> str:
+    """As TOML, on one line."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(map(_assignment, value.items()))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(inline, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
 
+
+def _assignment(item: tuple[str, Any]) -> str:
     key = tomli_w.dumps({item[0]: 0}).removesuffix(" = 0\n")
     return f"{key} = {inline(item[1])}"
 

@@ -28,6 +28,7 @@ from distnls._case.values import (
     Masses,
     Matrix,
     Number,
+    Numbers,
     Points,
     Positive,
     Positives,
@@ -170,28 +171,42 @@ class TrappedState(Terms):
     strength: Number | None = None  # of the interaction
 
 
+class StationaryTable(TrappedState):
+    chemical_potential: Numbers | None = None
+
+    @model_validator(mode="after")
+    def _one_constraint(self) -> Self:
+        if self.guess is None:
+            raise ValueError('needs a guess. Add one, as in guess = "x*exp(-x^2/2)".')
+        if self.chemical_potential is not None and "mass" in self.model_fields_set:
+            raise ValueError("mass and chemical_potential fix each other. Keep one of them.")
+        return self
+
+
 class Initial(ArrayLayout):
     formula: Expressions | None = None
     file: FilePath | None = None
     ground_state: TrappedState | None = None
+    stationary: StationaryTable | None = None
     factor: Expressions | None = None
     mass: Masses | None = None
 
     @property
     def state(self) -> TrappedState | None:
-        return self.ground_state
+        return self.ground_state or self.stationary
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        self._at_most_one("formula", "file", "ground_state")
+        self._at_most_one("formula", "file", "ground_state", "stationary")
         if self.file is None and (self.dataset or self.box or self.axes or self.columns):
             raise ValueError(
                 "dataset, box, axes and columns describe a file. Add file, or remove them."
             )
-        if self.formula is None and self.file is None and self.ground_state is None:
+        if self.formula is None and self.file is None and self.state is None:
             raise ValueError(
-                "has no data. Give one of formula, file and ground_state. To change a soliton by "
-                "a factor or a mass, save it with `ground-state CASE -o FILE`, and give that file."
+                "has no data. Give one of formula, file, ground_state and stationary. To change a "
+                "soliton by a factor or a mass, save it with `ground-state CASE -o FILE`, and give "
+                "that file."
             )
         return self
 

@@ -14,6 +14,7 @@ from pydantic import (
     PlainValidator,
 )
 
+from distnls._case.held_arrays import HeldArray
 from distnls._case.parameters import number_from
 from distnls._errors import InputError
 
@@ -65,6 +66,8 @@ def _intervals(value: Any) -> Any:
 
 
 def _path(value: Any) -> str:
+    if isinstance(value, HeldArray):
+        return value
     if not isinstance(value, str | PathLike):
         raise ValueError(f"expected a file's path in quotes, not {value!r}.")
     return str(Path(fspath(value)).expanduser().absolute())
@@ -134,12 +137,13 @@ Positive = Annotated[Number, AfterValidator(_positive)]
 Vector = Annotated[tuple[Number, ...], BeforeValidator(_per_axis)]
 Intervals = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_intervals)]
 Points = Annotated[tuple[Annotated[int, whole_number(2, 10**9)], ...], BeforeValidator(_per_axis)]
-FilePath = Annotated[str, BeforeValidator(_path)]
+FilePath = Annotated[Any, PlainValidator(_path), AS_IT_IS]
 Expression = Annotated[Any, PlainValidator(expression), AS_IT_IS]
 Expressions = Annotated[Any, one_or_each(expression), AS_IT_IS]
 Coefficient = Annotated[Any, PlainValidator(_coefficient), AS_IT_IS]
 Matrix = Annotated[Any, PlainValidator(_matrix), AS_IT_IS]
 Masses = Annotated[Any, PlainValidator(_masses), AS_IT_IS]
+Numbers = Annotated[Any, one_or_each(_real), AS_IT_IS]
 Positives = Annotated[Any, one_or_each(lambda value: _positive(_real(value))), AS_IT_IS]
 Parameter = Annotated[
     Any, PlainValidator(lambda v: v if isinstance(v, str) else _real(v)), AS_IT_IS

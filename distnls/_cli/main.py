@@ -5,8 +5,8 @@ import sys
 import click
 
 from distnls._cli import results
-from distnls._cli.ground_state import ground_state
 from distnls._cli.run import check, run
+from distnls._cli.states import ground_state, spectrum
 from distnls._cli.study import study
 from distnls._errors import DistnlsError
 from distnls._launcher import launcher_rank
@@ -14,7 +14,7 @@ from distnls._version import VERSION
 
 
 @click.group(
-    commands=[run, check, ground_state, study, *results.COMMANDS],
+    commands=[run, check, ground_state, spectrum, study, *results.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION, prog_name="distnls")

@@ -31,6 +31,9 @@ threads = click.option(
     type=click.IntRange(1, 1024),
     help="Threads for each rank.  [default: OMP_NUM_THREADS, SLURM_CPUS_PER_TASK, or 1]",
 )
+modes = click.option(
+    "--modes", default=6, show_default=True, help="How many modes; more if more grow."
+)
 max_walltime = click.option(
     "--max-walltime", metavar="H:MM:SS", help="Write a checkpoint and stop before this time is up."
 )
@@ -50,5 +53,5 @@ def case_from(source: str, settings: tuple[str, ...], force: bool = False) -> "C
     return load_case(source, overrides | ({"grid.force": True} if force else {}))
 
 
-def show(content: Mapping[str, Any], text: str, as_json: bool) -> None:
-    click.echo(json.dumps(content, indent=2) if as_json else text)
+def show(content: Mapping[str, Any], text: object, as_json: bool) -> None:
+    click.echo(json.dumps(content, indent=2) if as_json else str(text))

@@ -53,14 +53,20 @@ class ConsoleReporter(Reporter):
             self._first, self._next_line = (now, t), now + _FIRST_PAUSE
         since, first = self._first
         left = f", {clock_text((now - since) * (end - t) / (t - first))} left" if t > first else ""
-        text = f"t = {t:.4g} of {end:.4g} ({share:.0%}){left}"
+        self.working(f"t = {t:.4g} of {end:.4g} ({share:.0%}){left}", 1.0 if t >= end else share)
+
+    def working(self, text: str, share: float) -> None:
+        now = time.monotonic()
+        if self._first is None:
+            self._first, self._next_line = (now, 0.0), now + _FIRST_PAUSE
+        since = self._first[0]
         if self._terminal:
             bar = self._bar or self._start_bar()
             bar.update(bar.task_ids[0], completed=share, description=text)
-        elif now >= self._next_line or t >= end:
+        elif now >= self._next_line or share >= 1:
             self.note(text)
             self._next_line = now + min(max(_FIRST_PAUSE, (now - since) / 4), _LONGEST_PAUSE)
-        if t >= end:
+        if share >= 1:
             self.pause()
 
     def pause(self) -> None:

@@ -1,25 +1,20 @@
 """The commands that only read, and need no MPI. Under a launcher, rank 0 alone does the work."""
 
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import click
 
-from distnls._cli import options, text
+from distnls._cli import options
 from distnls._cli.options import PATH, show
-from distnls._errors import DistnlsError, InputError, suggestion
+from distnls._errors import InputError, suggestion
 from distnls._launcher import launcher_rank
+from distnls._results.shown import aligned, pictures
 
 
 class _OnFirstRank(click.Command):
     def invoke(self, ctx: click.Context) -> object:
         return super().invoke(ctx) if launcher_rank() == 0 else None
-
-
-def _require_matplotlib() -> None:
-    if not find_spec("matplotlib"):
-        raise DistnlsError("pictures need Matplotlib: pip install matplotlib imageio-ffmpeg")
 
 
 def _show_files(paths: list[Path], as_json: bool) -> None:
@@ -36,7 +31,7 @@ def cases(name: str | None, as_json: bool) -> None:
     texts = {name: path.read_text(encoding="utf-8") for name, path in built_in_cases().items()}
     if name is None:
         titles = {name: toml.splitlines()[0].removeprefix("# ") for name, toml in texts.items()}
-        show({"cases": titles}, text.aligned(titles.items()), as_json)
+        show({"cases": titles}, aligned(titles.items()), as_json)
     elif (name := name.lower()) in texts:
         show({"name": name, "toml": texts[name]}, texts[name].rstrip(), as_json)
     else:
@@ -47,13 +42,22 @@ def cases(name: str | None, as_json: bool) -> None:
 @click.argument("folder", type=PATH)
 @options.as_json
 def report(folder: Path, as_json: bool) -> None:
-    """Print a run's or a study's results, finished or not."""
+    """Print a run's or a study's results, finished or not; or a state's or a spectrum's."""
+    from distnls._results import text
     from distnls._storage.reader import open_run
+    from distnls._storage.states import StateRecord, read_record
     from distnls._study.results import is_study, refresh
 
-    if is_study(folder):
-        table = refresh(folder)
-        show(table, text.study_text(table, folder), as_json)
+    if folder.is_file():
+        record = read_record(folder)
+        table = (text.state_text if isinstance(record, StateRecord) else text.spectrum_text)(
+            record.figures
+        )
+        warnings = [f"warning: {warning}" for warning in record.figures.get("warnings", ())]
+        show(record.figures, table._replace(lines=warnings), as_json)
+    elif is_study(folder):
+        results = refresh(folder)
+        show(results, text.study_text(results, folder), as_json)
     else:
         summary = open_run(folder).summary
         show({**summary, "folder": str(folder)}, text.run_text(summary, folder), as_json)
@@ -71,13 +75,12 @@ def report(folder: Path, as_json: bool) -> None:
 )
 @options.as_json
 def plot(path: Path, formats: tuple[str, ...], as_json: bool) -> None:
-    """Draw a run, a study or a ground state's file."""
-    _require_matplotlib()
-    from distnls._plots.figures import figures_for, save
+    """Draw a run, a study, a state or a spectrum."""
+    drawing = pictures()
 
     files = [
-        save(figure, stem.with_name(f"{stem.name}.{kind}"))
-        for stem, figure in figures_for(path).items()
+        drawing.save(figure, stem.with_name(f"{stem.name}.{kind}"))
+        for stem, figure in drawing.figures_for(path).items()
         for kind in formats
     ]
     _show_files(files, as_json)
@@ -99,12 +102,10 @@ def plot(path: Path, formats: tuple[str, ...], as_json: bool) -> None:
 @options.as_json
 def movie(folder: Path, kind: str, fps: int | None, phase: bool, as_json: bool) -> None:
     """Film a run's density, from its frames or else its snapshots."""
-    _require_matplotlib()
-    from distnls._plots.movie import film
-    from distnls._storage.reader import open_run
+    from distnls._results.runs import open_run
 
     run = open_run(folder)
-    path = film(run, folder / f"{'phase-' * phase}movie.{kind}", fps, phase)
+    path = run.movie(kind, fps, phase)
     if not run.case.output.frames and run.snapshot_count < 30:
         click.echo("For a smoother movie, run with --set output.frames=100.", err=True)
     _show_files([path], as_json)
@@ -116,39 +117,31 @@ def movie(folder: Path, kind: str, fps: int | None, phase: bool, as_json: bool) 
 @click.option("--xdmf", is_flag=True, help="Only the snapshots, as fields.xdmf for ParaView.")
 @options.as_json
 def export(folder: Path, csv: bool, xdmf: bool, as_json: bool) -> None:
-    """Write a run's diagnostics as CSV, and its snapshots as XDMF."""
-    from distnls._storage.export import export_diagnostics, export_vortices, export_xdmf
+    """Write a run, a state or a spectrum as CSV and XDMF."""
+    from distnls._storage.export import export_record, export_run
     from distnls._storage.reader import open_run
+    from distnls._storage.states import read_record
 
-    run, files = open_run(folder), []
-    if not run.diagnostics or (xdmf and not run.snapshot_count):
-        raise InputError(
-            f"{folder} has nothing to export yet. XDMF needs output.snapshots above 0."
-        )
-    if csv or not xdmf:
-        files.append(folder / "diagnostics.csv")
-        export_diagnostics(run, files[-1])
-        if export_vortices(run, folder / "vortices.csv"):
-            files.append(folder / "vortices.csv")
-    if run.snapshot_count and (xdmf or not csv):
-        files.append(folder / "fields.xdmf")
-        export_xdmf(run, files[-1])
-    _show_files(files, as_json)
+    if folder.is_file():
+        _show_files(export_record(read_record(folder), csv, xdmf), as_json)
+    else:
+        _show_files(export_run(open_run(folder), csv, xdmf), as_json)
 
 
 @click.command()
 @options.as_json
 def doctor(as_json: bool) -> None:
     """Check MPI, FFTW and HDF5, and say how to mend what is amiss."""
-    from distnls._cli.doctor import examine
+    from distnls._api.doctor import doctor
 
-    findings = examine()
-    healthy = all(finding.state != "broken" for finding in findings)
+    found = doctor()
     if launcher_rank() == 0:
-        rows = [(f.name, f.state, f"{f.found}. {f.fix}" if f.fix else f.found) for f in findings]
-        content = {"ok": healthy, "checks": [finding._asdict() for finding in findings]}
-        show(content, text.aligned(rows), as_json)
-        sys.exit(0 if healthy else 1)
+        rows = [
+            (c["name"], c["state"], c["found"] + f". {c['fix']}" * bool(c["fix"]))
+            for c in found["checks"]
+        ]
+        show(found, aligned(rows), as_json)
+        sys.exit(0 if found["ok"] else 1)
 
 
 COMMANDS = [cases, report, plot, movie, export, doctor]

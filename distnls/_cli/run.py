@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from distnls._cli import options, text
+from distnls._cli import options
 from distnls._cli.options import PATH, case_from, show
 from distnls._cli.session import session, stopper_for
 from distnls._errors import NumericalError, RunStopped
@@ -61,8 +61,9 @@ def run(
 ) -> None:
     """Evolve a case."""
     with stopper_for(max_walltime) as stopper, session(threads) as (team, reporter):
-        from distnls._run.api import run_in_folder
+        from distnls._results import text
         from distnls._run.driver import Context
+        from distnls._run.in_folder import run_in_folder
         from distnls._storage.files import read_json
         from distnls._storage.folder import RunFolder
 
@@ -108,6 +109,7 @@ def check(
 ) -> None:
     """Validate a case, and print what running it would take."""
     with session() as (team, reporter):
+        from distnls._results import text
         from distnls._run.check import check
 
         sizes = check(team.on_root(lambda: case_from(case, settings, force)), team, reporter, ranks)

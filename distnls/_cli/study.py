@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from distnls._cli import options, text
+from distnls._cli import options
 from distnls._cli.options import PATH, case_from, show
 from distnls._cli.session import session, stopper_for
 from distnls._errors import InputError
@@ -14,6 +14,14 @@ from distnls._errors import InputError
 @click.argument("case")
 @click.option("--epsilon", metavar="LIST", help="The values of ε, as in 0.04,0.02,0.01.")
 @click.option("--vary", metavar="KEY=LIST", help="Sweep another key, or relative_velocity.")
+@click.option(
+    "--of",
+    type=click.Choice(["run", "ground-state", "spectrum"], case_sensitive=False),
+    default="run",
+    show_default=True,
+    help="What each member is.",
+)
+@options.modes
 @click.option("-o", "--output", type=PATH, help="The study's folder.  [default: runs/NAME-study]")
 @options.settings
 @options.overwrite
@@ -31,6 +39,8 @@ def study(
     case: str,
     epsilon: str | None,
     vary: str | None,
+    of: str,
+    modes: int,
     output: Path | None,
     settings: tuple[str, ...],
     overwrite: bool,
@@ -45,42 +55,36 @@ def study(
     site: Path | None,
     as_json: bool,
 ) -> None:
-    """Run one case over a list of values, and tabulate errors and orders.
+    """Run one case over a list of values, and tabulate errors and orders, or a branch of states.
 
-    Run it again to resume: finished members are skipped.
+    Run it again, or with its folder as CASE, to resume: finished members are skipped.
     """
     with stopper_for(max_walltime) as stopper, session(threads) as (team, reporter):
+        from distnls._results.text import study_text
         from distnls._run.driver import Context
-        from distnls._study import runner
         from distnls._study.members import members_of
-        from distnls._study.results import refresh
-        from distnls._study.slurm import JobOptions, submit, write_jobs
+        from distnls._study.results import is_study
+        from distnls._study.runner import Wishes, conduct, stored_sweep
+        from distnls._study.slurm import job_options
 
-        if (epsilon is None) == (vary is None):
+        if not (epsilon or vary or output or settings) and team.on_root(
+            lambda: is_study(Path(case))
+        ):
+            path, (sweep, stored) = Path(case), team.on_root(lambda: stored_sweep(Path(case)))
+            modes, verify = stored.get("modes", modes), stored.get("verify", verify)
+        elif (epsilon is None) == (vary is None):
             raise InputError("give one of --epsilon 0.04,0.02,0.01 and --vary KEY=LIST.")
-        if not slurm and (ranks or limit or site):
-            raise InputError("--ranks, --time and --site describe SLURM jobs. Add --slurm.")
-        key, values = options.assignment("--vary", vary) if vary else ("epsilon", epsilon or "")
-        path = output or Path("runs", f"{Path(case).stem}-study")
-        sweep = team.on_root(lambda: members_of(case_from(case, settings, force), key, values))
-        for note in sweep.notes:
-            reporter.note(note)
-        failure, jobs = None, {}
-        with runner.prepared(sweep, path, team, overwrite):
-            if slurm:
-                wishes = JobOptions(ranks, limit, site, verify)
-                script = team.on_root(lambda: write_jobs(sweep, path, wishes, reporter))
-                jobs = {
-                    "script": str(script),
-                    "jobs": [] if dry_run else team.on_root(lambda: submit(script)),
-                }
-                reporter.note(
-                    f"Submit with {script}" if dry_run else f"Submitted jobs {jobs['jobs']}."
-                )
-            elif not dry_run:
-                failure = runner.run_members(sweep, path, Context(team, reporter, stopper), verify)
-            table = team.on_root(lambda: refresh(path))
+        else:
+            key, values = options.assignment("--vary", vary) if vary else ("epsilon", epsilon or "")
+            path = output or Path("runs", f"{Path(case).stem}-{'study' if of == 'run' else of}")
+            sweep = team.on_root(
+                lambda: members_of(case_from(case, settings, force), key, values, of)
+            )
+        wishes = Wishes(
+            overwrite, verify, modes, dry_run, job_options(slurm, ranks, limit, site, verify)
+        )
+        table, failure = conduct(sweep, path, Context(team, reporter, stopper), wishes)
         if team.is_root:
-            show(table | jobs, text.study_text(table, path), as_json)
+            show(table, study_text(table, path), as_json)
         if failure:
             raise failure

@@ -1,9 +1,9 @@
-"""Vortices and phases of a 2-D field that is shared among ranks. Each function is collective."""
+"""Vortices and phases of a 2-D field that is shared among ranks."""
 
 import numpy as np
 
 from distnls._arrays import Complex, slabs
-from distnls._diagnostics.vortices import HALO, Phases, Strip, Vortices, find_vortices, phases_of
+from distnls._diagnostics.vortices import HALO, Phases, Strip, phases_of
 from distnls._mesh import Gauge
 from distnls._parallel.grid import Grid
 
@@ -18,11 +18,6 @@ def _strips(grid: Grid, field: Complex) -> list[Strip]:
         Strip(grid.region[0].start + rows.start, padded[:, rows.start : rows.stop + 2 * HALO])
         for rows in slabs(grid.shape, 2**18)
     ]
-
-
-def shared_vortices(grid: Grid, field: Complex, gauge: Gauge | None) -> Vortices:
-    strips = _strips(grid, field)
-    return find_vortices(grid.mesh, lambda: strips, gauge, np.zeros(2), grid.team.collect)
 
 
 def shared_phases(grid: Grid, field: Complex, gauge: Gauge | None) -> Phases:

@@ -57,6 +57,11 @@ class Kernel:
         near, nearer = np.abs(self._on_rays(np.array([1e-25, 1e-35]))).max(axis=0)
         return float(np.log10(nearer / near) / 10) if near else 0.0
 
+    @property
+    def dies_out(self) -> bool:
+        far, farther = np.abs(self._on_rays(np.array([1e8, 1e14]))).max(axis=0)
+        return bool(farther <= far / 2)
+
     def core(self) -> Real:
         """K r^α at 0, in some directions."""
         return np.asarray(self._on_rays(np.array([1e-25]))[:, 0] * 1e-25**self.singularity)

@@ -73,6 +73,15 @@ class _Bond:
         return refined(energies, cuts, coarse, 2000)
 
 
+def potential_of(interaction: Interaction, state: FreeState, distances: Real) -> Real:
+    """W, at any distances from a soliton."""
+    cloud, kernel = _density(state), interaction.kernel
+    edges = kernel.radial_edges(distances.max() + cloud.radii[-1])
+    return interaction.strength * _convolved(
+        kernel.radial, edges, cloud, 0.3 / cloud.spacing, distances
+    )
+
+
 def _density(state: FreeState) -> Radial:
     radii = np.linspace(0, state.reach(_FAINT), _VALUES)
     values = sum(component(radii) ** 2 for component in state.components)

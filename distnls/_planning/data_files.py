@@ -7,6 +7,7 @@ import numpy as np
 from distnls._arrays import Real
 from distnls._case.arrays import StoredArray
 from distnls._case.case import Case
+from distnls._case.held_arrays import HeldArray
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.seam import seam_of
 from distnls._diagnostics.survey import INTERIOR, Survey, survey
@@ -78,7 +79,7 @@ def open_file(case: Case) -> list[Radial] | tuple[StoredArray, Mesh, Real]:
     initial = case.initial
     assert initial is not None
     path = Path(initial.file or "")
-    if is_free_ground_state(path):
+    if not isinstance(initial.file, HeldArray) and is_free_ground_state(path):
         components, count = read_profile(path)[0], case.equation.components
         profile = components[0]
         if len(components) not in (1, count):

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from distnls._arrays import Complex
 from distnls._case.case import Case
 from distnls._case.case_file import changed
-from distnls._errors import InputError
+from distnls._errors import InputError, NoStateNearby
 from distnls._features.features import Features
 from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
@@ -18,6 +19,7 @@ from distnls._planning.data_files import data_from_file
 from distnls._planning.data_points import points_for_file, points_for_formulas
 from distnls._planning.resources import first_mesh
 from distnls._planning.sampling import sampled
+from distnls._solvers.trapped import Minimiser
 
 _ROUGHLY = 1e-4  # a guess need not be resolved any better
 
@@ -25,7 +27,8 @@ _ROUGHLY = 1e-4  # a guess need not be resolved any better
 def case_of_the_guess(case: Case) -> Case:
     own = case.tables()["initial"][case.state_key.partition(".")[2]]
     guess, kept = own["guess"], [key for key in ("vector_potential", "rotation") if key in own]
-    changes = {"initial": guess if isinstance(guess, dict) else {"formula": guess}}
+    changes: dict[str, Any] = {"initial": guess if isinstance(guess, dict) else {"formula": guess}}
+    changes |= {"interaction": None}
     changes |= {f"equation.{key}": own[key] for key in kept}
     return changed(case, changes | {"time.tolerance": _ROUGHLY})
 
@@ -60,3 +63,12 @@ def mesh_for_the_guess(case: Case, team: Team) -> Mesh:
         else:
             points = points_for_formulas(data, team, mesh, lambda _fourier: None)
     return Mesh.of(mesh.box, np.maximum(points, mesh.points))
+
+
+def no_state_nearby(case: Case, last: Minimiser, fate: str) -> NoStateNearby:
+    return NoStateNearby(
+        f"{case.state_key}.guess: {fate} (residual {last.figures['residual']:.1e}). There may be "
+        "no such state at this mass or chemical potential. Try a closer guess or more "
+        "grid.points; or start where the nonlinearity is weak, and follow the branch with "
+        "`study --of ground-state`."
+    )

@@ -7,9 +7,10 @@ import numpy as np
 from distnls._case.case import Case
 from distnls._parallel.sweeps import Fourier
 from distnls._planning.data_files import data_from_file
+from distnls._planning.refinement import state_on
 from distnls._planning.sampling import DataFormulas, mass_factors, sampled
 from distnls._planning.start import Start
-from distnls._planning.trapped_states import Trap, state_on
+from distnls._planning.trap import Trap
 
 
 def initial_data(case: Case, fourier: Fourier, trap: Trap | None) -> Start:

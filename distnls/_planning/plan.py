@@ -23,7 +23,7 @@ from distnls._physics.terms.magnetic import ROTATION
 from distnls._planning.points import points_for
 from distnls._planning.resources import accuracy
 from distnls._planning.sizing import Solitons
-from distnls._planning.trapped_states import Trap
+from distnls._planning.trap import Trap
 from distnls._solvers.free_states import soliton_states
 
 _SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged

@@ -7,9 +7,10 @@ from distnls._parallel.team import Team
 from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.data_files import data_from_file
 from distnls._planning.data_points import points_for_file, points_for_formulas
+from distnls._planning.refinement import refined_state
 from distnls._planning.resources import accuracy, first_mesh
 from distnls._planning.start import Start
-from distnls._planning.trapped_states import Trap, refined_state
+from distnls._planning.trap import Trap
 
 
 def points_for(case: Case, team: Team, trap: Trap | None = None) -> tuple[int, ...]:

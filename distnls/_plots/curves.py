@@ -1,4 +1,4 @@
-"""Errors against time, studies, and ground states."""
+"""Errors against time, and studies of runs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,7 +22,7 @@ _FLOOR = 1e-16
 
 def draw_errors(figure: FigureBase, run: Run) -> None:
     rows = run.diagnostics
-    own = {_plain(name): values for name, values in rows.observables.items()}
+    own = {plain(name): values for name, values in rows.observables.items()}
     own |= {f"mass {j + 1}": m for j, m in enumerate(np.transpose(rows.get("component_mass", [])))}
     upper, *middle, lower = figure.subplots(3 if own else 2, sharex=True)
     for label, values in own.items():
@@ -43,7 +43,7 @@ def draw_errors(figure: FigureBase, run: Run) -> None:
     lower.semilogy(rows.t[1:], np.maximum(mass[1:], _FLOOR), color="C4", label="mass drift")
     lower.set(xlabel="$t$", ylabel="relative to the start", xlim=(rows.t[0], run.summary["end"]))
     for axes in (upper, *middle, lower):
-        _finish(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+        finish(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
 
 
 def draw_study(figure: FigureBase, study: Mapping[str, Any]) -> None:
@@ -69,11 +69,11 @@ def draw_study(figure: FigureBase, study: Mapping[str, Any]) -> None:
         for slope, style in ((1, "--"), (2, ":")):
             guide = 0.6 * drawn[0][anchor] * (x / x[anchor]) ** slope
             axes.plot(x, guide, style, color="gray", linewidth=1, label=f"slope {slope}")
-    axes.set_xticks(x, list(map(_plain, study["values"])))
+    axes.set_xticks(x, list(map(plain, study["values"])))
     axes.set_xticks([], minor=True)
     axes.set_xlabel(r"$\varepsilon$" if study["key"] == "epsilon" else study["key"])
     axes.set_ylabel("largest over the run")
-    _finish(axes)
+    finish(axes)
 
 
 def draw_observables(figure: FigureBase, study: Mapping[str, Any]) -> None:
@@ -86,40 +86,19 @@ def draw_observables(figure: FigureBase, study: Mapping[str, Any]) -> None:
             np.array(v, dtype=float)[order] for v in (last, study["observable_errors"][name])
         )
         axes.errorbar(
-            x[order], y, np.nan_to_num(margins), fmt="o-", markersize=4, label=_plain(name)
+            x[order], y, np.nan_to_num(margins), fmt="o-", markersize=4, label=plain(name)
         )
     if not numeric:
-        axes.set_xticks(x, list(map(_plain, values)))
-    axes.set(xlabel=_plain(study["key"]), ylabel="at the end")
-    _finish(axes)
+        axes.set_xticks(x, list(map(plain, values)))
+    axes.set(xlabel=plain(study["key"]), ylabel="at the end")
+    finish(axes)
 
 
-def _plain(text: Any) -> str:
+def plain(text: Any) -> str:
     """Matplotlib reads $ as the start of a formula, and hides a label that starts with _."""
     return str(text).replace("$", r"\$").lstrip("_")
 
 
-def draw_ground_state(
-    figure: FigureBase,
-    curves: Mapping[str, tuple[Real, Real]],
-    history: Mapping[str, Real],
-    title: str,
-) -> None:
-    panels = figure.subplots(1, 2 if history else 1, squeeze=False)[0]
-    for label, (x, values) in curves.items():
-        panels[0].plot(x, values, label=label)
-    panels[0].set(xlabel="distance", title=title)
-    if history:
-        excess = (history["energy"] - history["energy"][-1]) / abs(history["energy"][-1])
-        panels[1].semilogy(
-            np.where(excess > _FLOOR, excess, np.nan), label="relative excess energy"
-        )
-        panels[1].semilogy(history["residual"], label="residual")
-        panels[1].set(xlabel="step", title="convergence")
-    for axes in panels:
-        _finish(axes)
-
-
-def _finish(axes: Axes, **legend: Any) -> None:
+def finish(axes: Axes, **legend: Any) -> None:
     axes.legend(fontsize="small", **legend)
     axes.grid(alpha=0.25)

@@ -1,6 +1,7 @@
 """Whole figures, and their files."""
 
 import io
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,20 +9,39 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
-from distnls._arrays import AXIS_NAMES
 from distnls._errors import InputError
-from distnls._plots.curves import draw_errors, draw_ground_state, draw_observables, draw_study
+from distnls._plots.curves import draw_errors, draw_observables, draw_study
 from distnls._plots.density import draw_density, draw_each, draw_space_time
 from distnls._plots.phase import PhaseScene, draw_phase
 from distnls._plots.scene import Scene
-from distnls._storage.files import open_hdf5, write_bytes
-from distnls._storage.profiles import FREE, TRAPPED, read_profile
-from distnls._storage.reader import Run, Snapshot, open_run
+from distnls._plots.states import (
+    MOST_DRAWN_MODES,
+    draw_branch,
+    draw_convergence,
+    draw_cuts,
+    draw_modes,
+    draw_rates,
+    draw_state_density,
+    state_title,
+)
+from distnls._storage.files import write_bytes
+from distnls._storage.reader import Run, open_run
+from distnls._storage.states import SpectrumRecord, StateRecord, read_record
+from distnls._study.branch_table import OF_A_SPECTRUM, OF_A_STATE
 from distnls._study.results import is_study, refresh
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=90)
+        return image.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return _ShownFigure(figsize=(width, height), layout="constrained")
 
 
 def save(figure: Figure, path: Path) -> Path:
@@ -41,15 +61,15 @@ def overview(run: Run, quick: bool = False) -> Figure:
 
 
 def figures_for(path: Path) -> dict[Path, Figure]:
-    """The figures of a run, a study or a ground state, by their paths without an ending."""
+    """The figures of a run, a study, a state or a spectrum, by their paths without an ending."""
     if path.is_file():
-        return {path.with_suffix(""): _ground_state(path)}
-    if is_study(path):
-        figure, table = new_figure(6, 4.8), refresh(path)
-        (draw_observables if table["observables"] and table["key"] != "epsilon" else draw_study)(
-            figure, table
+        record = read_record(path)
+        figure = (
+            state_figure(record) if isinstance(record, StateRecord) else spectrum_figure(record)
         )
-        return {path / "study": figure}
+        return {path.with_suffix(""): figure}
+    if is_study(path):
+        return {path / "study": study_figure(refresh(path))}
     run = open_run(path)
     if not run.diagnostics:
         raise InputError(f"{path} has no samples to draw yet. Wait, or resume the run.")
@@ -68,47 +88,51 @@ def _draw_field(figure: FigureBase, scene: Scene) -> None:
     draw_each(figure, scene, draw_space_time if scene.dim == 1 else partial(draw_density, index=-1))
 
 
-def _index(component: int, count: int) -> str:
-    return f"_{{{component + 1}}}" if count > 1 else ""
+def study_figure(table: Mapping[str, Any]) -> Figure:
+    if "of" in table:
+        names = [
+            n
+            for n in (*OF_A_STATE[:-1], *OF_A_SPECTRUM[:2])
+            if any(x is not None for x in table.get(n, ()))
+        ]
+        figure = new_figure(6, 1.2 + 1.5 * max(len(names), 1))
+        draw_branch(figure, table, names)
+        return figure
+    figure = new_figure(6, 4.8)
+    (draw_observables if table["observables"] and table["key"] != "epsilon" else draw_study)(
+        figure, table
+    )
+    return figure
 
 
-def _listed(values: Any) -> str:
-    return ", ".join(f"{value:.9g}" for value in np.ravel(values))
+def state_figure(state: StateRecord, title: str | None = None) -> Figure:
+    """Its density and phase where it has a plane; cuts through it; and how it converged."""
+    phases = state.phases() if state.phases else None
+    has_phase = (
+        phases is not None and np.abs(phases.values.imag).max() > 1e-6 * np.abs(phases.values).max()
+    )
+    count = (len(state.phi.axes) > 1) + 1 + bool(state.history)
+    widths = [4.4 * count] + ([4.6 * min(len(phases.values), 4)] if phases and has_phase else [])
+    figure = new_figure(sum(widths), 3.9)
+    main, *beside = figure.subfigures(1, len(widths), squeeze=False, width_ratios=widths)[0]
+    panels = list(main.subplots(1, count, squeeze=False)[0])
+    if len(state.phi.axes) > 1:
+        draw_state_density(main, panels.pop(0), state.phi)
+    draw_cuts(panels[0], state.phi)
+    panels[0].set_title(title or state_title(state.figures))
+    if state.history:
+        draw_convergence(panels[1], state.history)
+    if phases and beside:
+        draw_phase(beside[0], phases, "")
+    return figure
 
 
-def _ground_state(path: Path) -> Figure:
-    with open_hdf5(path) as file:
-        attributes = dict(file.attrs)
-        history = {name: rows[:] for name, rows in file.get("history", {}).items()}
-    if attributes.get("kind") == FREE:
-        components = read_profile(path)[0]
-        radii = np.linspace(0, max(r.reach(1e-3) for r in components), 400)
-        curves = {
-            f"$r{_index(j, len(components))}$": (radii, r(radii)) for j, r in enumerate(components)
-        }
-        power = f"$p = {attributes['p']:g}$,  " if "p" in attributes else ""
-        title = rf"$N = {attributes['dim']}$,  {power}$\lambda = {_listed(attributes['lambda'])}$"
-    elif attributes.get("kind") == TRAPPED:
-        state, curves = Snapshot(path), {}
-        middle = [slice(n // 2, n // 2 + 1) for n in state.mesh.points]
-        for axis, x in enumerate(state.axes):
-            for j, cut in enumerate(
-                state.block((*middle[:axis], slice(None), *middle[axis + 1 :]))
-            ):
-                name, is_real = rf"\phi{_index(j, state.components)}", not cut.imag.any()
-                label = f"${name if is_real else f'|{name}|'}$ along ${AXIS_NAMES[axis]}$"
-                curves[label] = x, np.ravel(cut.real if is_real else np.abs(cut))
-        title = rf"$\mu = {_listed(attributes['chemical_potential'])}$"
-        if state.mesh.dim == 2 and state.phases.values.imag.any():
-            figure = new_figure(9 + 4.6 * min(state.components, 4), 4.2)
-            left, right = figure.subfigures(
-                1, 2, squeeze=False, width_ratios=[figure.get_figwidth() - 9, 9]
-            )[0]
-            draw_phase(left, state.phases, "")
-            draw_ground_state(right, curves, history, title)
-            return figure
-    else:
-        raise InputError(f"{path} is not a ground state. Give one, or a run's or a study's folder.")
-    figure = new_figure(9 if history else 5, 3.8)
-    draw_ground_state(figure, curves, history, title)
+def spectrum_figure(record: SpectrumRecord) -> Figure:
+    count = min(len(record.modes), MOST_DRAWN_MODES)
+    rows = 1 + (count > 3) + (count > 8)
+    columns = -(-count // rows)
+    figure = new_figure(4.4 + 2.6 * columns, max(3.6, 0.4 + 2.3 * rows))
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[4.4, 2.6 * columns])[0]
+    draw_rates(left.subplots(), record.figures)
+    draw_modes(right, record, rows, columns)
     return figure

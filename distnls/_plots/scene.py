@@ -3,7 +3,6 @@
 import copy
 import functools
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -26,8 +25,10 @@ class Scene:
 
     def __init__(self, run: Run, quick: bool = False) -> None:
         self.run, self.case, self.dim = run, run.case, run.case.dim
-        folder = RunFolder(run.path or Path())
-        frames, snapshots = folder.frames.paths(), folder.snapshots.paths()
+        folder = RunFolder(run.path) if run.path else None
+        frames, snapshots = (
+            (folder.frames.paths(), folder.snapshots.paths()) if folder else ([], [])
+        )
         if quick and np.prod(run.summary["points"], dtype=float) > _QUICK_POINTS:
             snapshots = []
         self._from_frames = len(frames) >= len(snapshots)

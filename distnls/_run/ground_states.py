@@ -1,118 +1,98 @@
-"""Ground states on request."""
+"""A case's ground state or stationary state, on request."""
 
-import math
+import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from distnls._arrays import Complex
 from distnls._case.arrays import doubts_about_arrays
 from distnls._case.case import Case
-from distnls._diagnostics.shared_vortices import shared_vortices
-from distnls._errors import InputError, suggestion
+from distnls._diagnostics.shared_vortices import shared_phases
+from distnls._diagnostics.sketch import Sketch, sketched_axes, sketched_share
+from distnls._errors import InputError
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of_the_state
+from distnls._physics.equation import equation_of, equation_of_the_state
 from distnls._physics.gauge import lab_gauge
-from distnls._physics.profile import FreeState, Profile
+from distnls._planning.judged_state import TrappedState
+from distnls._planning.refinement import refined_state, state_on
 from distnls._planning.resources import accuracy, require_room
 from distnls._planning.start import Start
-from distnls._planning.trapped_states import TrappedState, refined_state, state_on
-from distnls._run.state_errors import differences, figures_of, gap, rough_errors, verified_errors
+from distnls._planning.trap import METASTABLE, Trap
+from distnls._run.free_states import soliton_record
+from distnls._run.state_errors import differences, figures_of, rough_errors, verified_errors
 from distnls._simulation.admission import first_watch
 from distnls._simulation.guards import COARSE_ARRAY, Guards
 from distnls._simulation.remedies import smoothing_advice
 from distnls._simulation.reporter import Reporter
-from distnls._solvers.flow import flow_profile
-from distnls._solvers.free_states import soliton_states
-from distnls._solvers.radial import unit_profile
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
 from distnls._storage.gauges import gauge_attributes
-from distnls._storage.profiles import TRAPPED, as_attributes, profile_figures
+from distnls._storage.profiles import TRAPPED, as_attributes
+from distnls._storage.states import Held, StateRecord
 
-_METHODS = ("flow", "newton")
 
-
-def free_ground_state(
+def state_record(
+    case: Case,
     team: Team,
-    dim: int,
-    p: float,
-    mass: float | None,
-    eigenvalue: float | None,
-    g: float,
-    method: str | None,
-) -> Profile:
-    """The flow is the default for a given mass, and Newton's method for a given λ."""
-    if dim not in (1, 2, 3):
-        raise InputError(f"dim: must be 1, 2 or 3, not {dim!r}.")
-    for name, value in (("p", p), ("mass", mass), ("lambda", eigenvalue)):
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(
-                f"{name}: must be positive and finite, not {value}. Give a value above 0."
-            )
-    if not -math.inf < g < 0:
-        raise InputError(f"g: a free ground state needs g < 0, not {g}. Make g negative.")
-    if mass is not None and eigenvalue is not None:
-        raise InputError("mass and lambda fix each other. Give one of them.")
-    method = str(method or "").lower() or ("flow" if eigenvalue is None else "newton")
-    if method not in _METHODS:
-        raise InputError(f"method: unknown value {method!r}. {suggestion(method, _METHODS)}")
-    if (eigenvalue is None or method == "flow") and dim * p >= 2 - 1e-12:
+    reporter: Reporter,
+    path: Path | None,
+    verify: bool = False,
+    method: str | None = None,
+    neighbour: Path | None = None,
+) -> StateRecord:
+    """Of the case's initial state or first soliton, which is written to `path` if given."""
+    if case.soliton:
+        return soliton_record(case, team, reporter, path, verify, method)
+    if case.initial and case.initial.stationary:
+        require_no_loss(case, team, "stationary state")
+    return record_of(case, solved_state(case, team, neighbour), team, reporter, path, verify)
+
+
+def require_no_loss(case: Case, team: Team, wanted: str) -> None:
+    if team.on_root(lambda: equation_of(case).loss is not None):
         raise InputError(
-            f"p: at a given mass, or by the flow, a ground state needs p < 2/N = {2 / dim:.4g}, "
-            f"not {p:g}. Lower p, or ask for a given λ with --lambda."
+            f"equation.loss: changes the mass, so there is no {wanted}. Set it to 0 for this."
         )
-    if method == "flow":
-        profile = flow_profile(team, int(dim), p)
-    else:
-        profile = team.on_root(lambda: unit_profile(int(dim), p))
-    return (
-        profile.with_eigenvalue(eigenvalue, g) if eigenvalue else profile.with_mass(mass or 1.0, g)
-    )
 
 
-def free_state_errors(team: Team, profile: Profile) -> dict[str, float]:
-    """Against the other method; or where the flow has no state, Newton's on other points."""
-    dim, p = profile.dim, profile.p
-    if not profile.history and dim * p < 2 - 1e-12:
-        other = flow_profile(team, dim, p)
-    else:
-        other = team.on_root(lambda: unit_profile(dim, p, fineness=1.37))
-    # Either the mass or λ was given, so each is compared at the other's value.
-    at_its_eigenvalue = profile_figures(other.with_eigenvalue(profile.eigenvalue, profile.g))
-    ours, sides = profile_figures(profile), [at_its_eigenvalue]
-    if dim * p < 2 - 1e-12:
-        sides.append(profile_figures(other.with_mass(profile.mass, profile.g)))
-    return {
-        name: max(abs(side[name] - ours[name]) for side in sides)
-        for name in ("lambda", "energy", "mass", "peak")
-    }
+def require_free_path(path: Path | None, overwrite: bool, team: Team) -> None:
+    if path and team.on_root(lambda: path.is_dir() or (path.exists() and not overwrite)):
+        raise InputError(f"{path} already exists. Pass --overwrite, or name another file.")
 
 
-def soliton_state_errors(case: Case, state: FreeState) -> dict[str, float]:
-    """Of the first soliton's state, against Newton's method on other points."""
-    ours, theirs = profile_figures(state), profile_figures(soliton_states(case, fineness=1.37)[0])
-    return {name: gap(ours[name], theirs[name]) for name in ("lambda", "energy", "mass", "peak")}
-
-
-def trapped_ground_state(
-    case: Case, team: Team, reporter: Reporter, path: Path | None, verify: bool = False
-) -> dict[str, object]:
-    """The figures of the case's `initial.ground_state`, which is written to `path` if given."""
+def solved_state(case: Case, team: Team, neighbour: Path | None = None) -> TrappedState:
     if case.initial is None or case.initial.state is None:
         raise InputError(
             "initial.ground_state: is missing, so the case has no ground state. Add "
-            "ground_state = { mass = 1 } under [initial]."
+            "ground_state = { mass = 1 } or a stationary state under [initial]."
         )
-    state = None if case.grid.points else refined_state(case, team)
-    mesh = state.mesh if state else Mesh(case.grid.box or (), case.grid.points or ())
+    trap = Trap(case, team, case.grid.box or (), neighbour)
+    if case.grid.points is None:
+        return refined_state(case, team, trap)
+    mesh = Mesh(trap.box, case.grid.points)
     require_room(case, mesh, team)
     with Grid(team, mesh) as grid:
-        state = state or state_on(case, Fourier(grid))
-        zeros = np.zeros(case.dim)
+        return state_on(case, Fourier(grid), trap)
+
+
+def held(grid: Grid, block: Complex) -> Held:
+    share = sketched_share(grid.mesh, grid.region, block)
+    sketch = Sketch(sketched_axes(grid.mesh), grid.team.sum(share.view(float)).view(complex))
+    return Held(grid.axes, lambda: block, lambda: sketch)
+
+
+def record_of(
+    case: Case, state: TrappedState, team: Team, reporter: Reporter, path: Path | None, verify: bool
+) -> StateRecord:
+    """Its figures, with their errors and warnings."""
+    mesh = state.mesh
+    with Grid(team, mesh) as grid:
+        zeros, phases = np.zeros(case.dim), None
         watch = first_watch(case, state.found, Start(state.field, state.tails, zeros), grid)
         guards, figures = (
             Guards(case, equation_of_the_state(case), watch, reporter),
@@ -127,8 +107,17 @@ def trapped_ground_state(
         more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}
         if case.dim == 2:
             gauge = lab_gauge(state.equation.magnetic, mesh.box)
-            vortices = shared_vortices(grid, state.field, gauge)
+            phases = shared_phases(grid, state.field, gauge)
+            vortices = phases.vortices
             more |= {"vortices": vortices.as_dicts()} if len(vortices) or gauge else {}
+        if state.overlap is not None:
+            more |= {
+                "state": state.label,
+                "metastable": state.label == METASTABLE,
+                "overlap": state.overlap,
+            }
+        if any(watch.periodic) and not (case.absorber or case.has_periodic_interaction):
+            reporter.note("The state fills the box, so the problem is taken as periodic.")
         errors = _unresolved_errors(case, team, state, figures, guards)
         if errors:
             more["error"] = errors
@@ -141,19 +130,24 @@ def trapped_ground_state(
                     f"Verification finds an error of {found['energy']:.1e} in the energy. Use a "
                     "larger, finer grid.",
                 )
+        shown = {**figures, "dim": case.dim, "points": list(mesh.points), **more}
+        shown["warnings"] = list(watch.warnings.values())
         if path:
             attributes = {
                 "kind": TRAPPED,
                 "t": case.time.start,
                 "epsilon": case.equation.epsilon,
                 **as_attributes(figures),
+                "figures": json.dumps(shown),
                 **gauge_attributes(case, of_the_state=True),
             }
             history = {f"history/{name}": rows for name, rows in state.search.best.history.items()}
             team.on_root(lambda: remove_leftovers(path))
             write_fields(grid, path, {"phi": rows_in(state.field)}, attributes, history)
-    warnings = list(watch.warnings.values())
-    return {**figures, "dim": case.dim, "points": list(mesh.points), **more, "warnings": warnings}
+        phi = held(grid, state.field)
+    return StateRecord(
+        shown, phi, state.search.best.history, (lambda: phases) if phases else None, path
+    )
 
 
 def _matters(case: Case, state: TrappedState, errors: dict[str, float], margin: float) -> bool:

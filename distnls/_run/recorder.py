@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import slabs
-from distnls._case.case_file import case_text
 from distnls._diagnostics.pictures import close_up_radius, views
 from distnls._diagnostics.shared_vortices import shared_phases
 from distnls._errors import StorageError
 from distnls._run.summary import summarise
 from distnls._simulation.sampler import Row
 from distnls._simulation.simulation import Simulation
+from distnls._storage.arrays import movable_text, remove_other_arrays
 from distnls._storage.checkpoint import Checkpoint, write_checkpoint
 from distnls._storage.fields import write_fields
 from distnls._storage.files import write_bytes, write_json
@@ -62,7 +62,8 @@ class Recorder:
                 folder.rewind(**self._written)
             else:
                 folder.clear()
-            write_bytes(folder.case, case_text(self._simulation.case).encode())
+            write_bytes(folder.case, movable_text(self._simulation.case, folder.path).encode())
+            remove_other_arrays(self._simulation.case, folder.path)
 
         self._team.on_root(claim)
 

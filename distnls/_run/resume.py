@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from distnls._case.case import Case, flattened, holds_formulas
+from distnls._case.case import Case, flattened, holds_formulas, kind_of
 from distnls._case.case_file import changed, load_case, storable
 from distnls._errors import InputError
 from distnls._formulas.spelling import plain_spelling
@@ -112,6 +112,8 @@ def _is_from_matlab(case: Mapping[str, Any], key: str) -> bool:
 
 
 def _comparable(key: str, value: Any) -> Any:
+    if kind_of(key) == "file" and value:  # one file may have many names
+        return Path(value).resolve()
     if holds_formulas(key) and isinstance(value, str):
         return plain_spelling(value).replace(" ", "")
     return value

@@ -14,9 +14,10 @@ from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.gauge import lab_gauge
+from distnls._planning.judged_state import TrappedState
 from distnls._planning.other_points import other_mesh
 from distnls._planning.resources import require_room
-from distnls._planning.trapped_states import Trap, TrappedState
+from distnls._planning.trap import Trap
 
 _COMPARED = ("energy", "chemical_potential", "peak")
 _COARSER = (0.83, 0.71, 0.6)
@@ -68,17 +69,20 @@ def differences(
     """How far the figures and the field are from those of a state on another mesh."""
     with Grid(team, other.mesh) as grid:
         gauge = lab_gauge(other.equation.magnetic, other.mesh.box)
-        moved = grid.distance(carried(state.mesh, state.field, grid, gauge), other.field)
+        field = carried(state.mesh, state.field, grid, gauge)
+        overlaps = np.array([np.vdot(*parts) for parts in zip(field, other.field, strict=True)])
+        phases = np.angle(team.sum(overlaps.view(float)).view(complex))  # they are arbitrary
+        moved = grid.distance(field * np.exp(1j * phases).reshape(-1, *[1] * grid.dim), other.field)
         theirs = figures_of(other, grid)
     changes = {
         name: gap(theirs[name], figures[name])
-        for name in (*_COMPARED, "angular_momentum")
+        for name in (*_COMPARED, "mass", "angular_momentum")
         if name in figures
     }
     return changes | {"field": moved / other.found.total**0.5}
 
 
-def _solved_on(
+def solved_on(
     mesh: Mesh, case: Case, team: Team, state: TrappedState, search: bool
 ) -> TrappedState:
     with Grid(team, mesh) as grid:
@@ -133,7 +137,7 @@ def rough_errors(
         cell = mesh.lengths / points
         shift = ((place - low) / cell - (place - low) / mesh.spacing + 0.5) % 1 - 0.5
         other = Mesh.of(np.array(mesh.box) + (shift * cell)[:, None], points)
-        coarser = _solved_on(other, case, team, state, search=False)
+        coarser = solved_on(other, case, team, state, search=False)
         for name, change in differences(state, figures, coarser, team).items():
             errors[name] = max(errors.get(name, 0), 2 * change / abs(1 / share - 1))
     return errors
@@ -143,7 +147,13 @@ def verified_errors(
     case: Case, team: Team, state: TrappedState, figures: dict[str, Any], least: list[int]
 ) -> dict[str, float]:
     """From a new search on other points, in a larger box, at least as fine as `least` points."""
+    return differences(state, figures, on_other_points(case, team, state, least, True), team)
+
+
+def on_other_points(
+    case: Case, team: Team, state: TrappedState, least: list[int], search: bool
+) -> TrappedState:
     periodic = state.found.edges(state.found.total) > 0.1
     repeat, mesh = other_mesh(case, state.mesh, periodic.tolist(), least)
     require_room(repeat, mesh, team)
-    return differences(state, figures, _solved_on(mesh, repeat, team, state, search=True), team)
+    return solved_on(mesh, repeat, team, state, search)

@@ -20,7 +20,7 @@ from distnls._planning.other_points import other_mesh
 from distnls._planning.plan import make_plan, mesh_of
 from distnls._planning.resources import affordable
 from distnls._run.driver import Context, execute
-from distnls._run.ground_states import trapped_ground_state
+from distnls._run.ground_states import record_of, solved_state
 from distnls._run.resume import stored_run
 from distnls._simulation.reporter import Reporter
 from distnls._simulation.watch import Watch
@@ -129,7 +129,7 @@ def _from_the_same_state(finer: Case, case: Case, folder: RunFolder, team: Team)
     path = folder.path / "start.h5"
     if not team.on_root(lambda: path.exists() and folder.has_checkpoint()):
         team.on_root(lambda: write_bytes(path, b""))
-        trapped_ground_state(case, team, Reporter(), path)
+        record_of(case, solved_state(case, team), team, Reporter(), path, verify=False)
     return changed(finer, {f"{case.state_key}.guess": {"file": path}})
 
 

@@ -20,6 +20,9 @@ class Reporter:
     def progress(self, t: float, start: float, end: float) -> None:
         pass
 
+    def working(self, text: str, share: float) -> None:
+        """Progress of any other kind. A share of 1 ends it."""
+
     def pause(self) -> None:
         """No progress follows for now."""
 

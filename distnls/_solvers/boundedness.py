@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import open_mesh
-from distnls._errors import InputError
+from distnls._errors import NoSuchState
 from distnls._formulas.functions import Variables
 from distnls._mesh import Box
 from distnls._physics.equation import Equation
@@ -31,25 +31,25 @@ def require_bounded_energy(
         sum(masses) * (1e3 * equation.epsilon / length) ** dim,
     )
     if interaction and interaction.degree > 2 + 1e-9 and equation.is_overpulled(dense):
-        raise InputError(
+        raise NoSuchState(
             f"{_REFUSAL}: the interaction makes the state collapse. Lower |interaction.strength|, "
             f"or add a repulsion to {law.key}.{_METASTABLE}"
         )
     if not isinstance(law, PowerLaw):
         mixes = [np.array(masses), *np.diag(masses)[np.array(masses) > 0]]
         if not law.is_convex_beside(0) and any(_sinks(equation, mix, at, length) for mix in mixes):
-            raise InputError(
+            raise NoSuchState(
                 f"{_REFUSAL}: the state collapses. Lower its mass, or "
                 f"weaken the attraction in {law.key}.{_METASTABLE}"
             )
     elif law.g < 0 and dim * law.p > 2 + 1e-12:
-        raise InputError(f"{_REFUSAL} for g < 0 and p > 2/N. Lower p, or make g ≥ 0.{_METASTABLE}")
+        raise NoSuchState(f"{_REFUSAL} for g < 0 and p > 2/N. Lower p, or make g ≥ 0.{_METASTABLE}")
     elif law.g < 0 and dim * law.p >= 2 - 1e-12:
         critical = unit_profile(dim, law.p).mass / abs(law.g * equation.kinetic.masses[0]) ** (
             1 / law.p
         )
         if masses[0] >= critical:
-            raise InputError(
+            raise NoSuchState(
                 f"{_REFUSAL} from the critical mass {critical:.8g} on. Lower mass or |g|."
             )
 
@@ -79,7 +79,7 @@ def require_slow_rotation(equation: Equation, box: Box) -> None:
         heights = given - potential.centrifugal / 2 * (point[0] ** 2 + point[1] ** 2)
         sides = min(np.nanmin(heights[[0, -1]]), np.nanmin(heights[:, [0, -1]]))
         if sides <= np.nanmin(heights) + 1e-12 * np.nanmax(np.abs(given)):
-            raise InputError(
+            raise NoSuchState(
                 f"equation.rotation: {equation.magnetic.rotation:g} is too fast for the trap to "
                 "hold a ground state: with the centrifugal force, the potential is least at the "
                 "edge of grid.box. Lower it below the trap's frequencies, or add a quartic term."

@@ -13,7 +13,7 @@ import numpy as np
 
 from distnls._arrays import Real, as_shown
 from distnls._case.case import Case
-from distnls._errors import InputError
+from distnls._errors import InputError, NoSuchState
 from distnls._formulas.functions import variables_at
 from distnls._physics.equation import nonlinearity_of
 from distnls._physics.profile import FreeState, Radial, volume_weights
@@ -91,7 +91,7 @@ def _state(
     wanted = masses[masses > 0]
     seed = _seed(system, wanted, fineness)
     if seed is None:
-        raise InputError(
+        raise NoSuchState(
             f"{law_key}: no stable soliton was found, at {key} or at any multiple of it. That "
             "needs an attraction which binds every component, and does not collapse. Change it, "
             "or start from an [initial] table."
@@ -102,12 +102,12 @@ def _state(
         digits = int(np.clip(-math.log10(stride), 1, 6))
         limit = as_shown([float(f"{mass:.{digits}g}") for mass in factor * masses])
         least, change = ("least", "Raise") if factor > 1 else ("greatest", "Lower")
-        raise InputError(
+        raise NoSuchState(
             f"{key}: {as_shown(masses.tolist())} has no stable soliton. The {least} mass that has "
             f"one{', in these proportions,' * (len(masses) > 1)} is {limit}. {change} it."
         )
     if _falls_apart(system, shape):
-        raise InputError(
+        raise NoSuchState(
             f"{law_key}: the components repel each other, so they form no soliton together. Give "
             "each a [[soliton]] of its own, with a mass such as [1, 0]."
         )

@@ -43,7 +43,7 @@ class Functional:
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._work = self.grid.new_field(equation.components)
         interaction = equation.interaction
-        self._mean_field = MeanField(self.grid, interaction) if interaction else None
+        self.mean_field = MeanField(self.grid, interaction) if interaction else None
         self._last_height = np.zeros(()), np.zeros(())
 
     def _coupling(self) -> tuple[Values, Real, bool]:
@@ -76,6 +76,15 @@ class Functional:
         sums = [[np.vdot(*parts).real for parts in zip(*pair, strict=True)] for pair in whole]
         return self._weight * self.grid.team.sum(sums)
 
+    def inner(self, first: Values, second: Values) -> float:
+        return float(self.products((first, second)).sum())
+
+    @property
+    def top(self) -> float:
+        """The kinetic energy of the shortest wave."""
+        squares = float(np.sum(self.grid.mesh.top_wavenumbers**2))
+        return self.epsilon * self.equation.kinetic.dispersion * squares / 2
+
     def column(self, by_component: Values) -> Values:
         """Shaped to multiply a state."""
         return by_component.reshape(-1, *[1] * self.grid.dim)
@@ -85,6 +94,12 @@ class Functional:
         if self.fourier.gauge is None:
             return self.filtered(u, symbol)
         return summed_over_axes(self.fourier, u, self._work, lambda _axis, j, k: symbol(j, k * k))
+
+    def derivative(self, u: Values, axis: int) -> Values:
+        """In a vector potential, the covariant one."""
+        self._work[...] = u
+        self.fourier.filter_along(self._work, axis, lambda _j, k: 1j * k)
+        return np.array(self._work if np.iscomplexobj(u) else self._work.real)
 
     def softened(self, u: Values, shift: float) -> Values:
         """The inverse of `shift` plus the kinetic term; in a vector potential, roughly that."""
@@ -119,28 +134,28 @@ class Functional:
         """Of the terms but the kinetic one and the potential."""
         with self.grid.team.agreed():
             local = self.equation.action(u, self.at)
-        return local + self._height(u) * u if self._mean_field else local
+        return local + self._height(u) * u if self.mean_field else local
 
     def linearised(self, u: Values, change: Values) -> Values:
         with self.grid.team.agreed():
             local = self.equation.linearised(u, change, self.at)
-        if self._mean_field is None:
+        if self.mean_field is None:
             return local
-        rise = self._mean_field.of_density(2 * np.real(u.conj() * change).sum(axis=0))
+        rise = self.mean_field.of_density(2 * np.real(u.conj() * change).sum(axis=0))
         return np.asarray(local + self._height(u) * change + rise * u)
 
     def energy_of_terms(self, u: Values) -> float:
         with self.grid.team.agreed():
             own = sum(term.energy(u, self.at) for term in self.equation.terms)
-        own += float(np.sum(self._height(u) * densities(u))) / 2 if self._mean_field else 0.0
+        own += float(np.sum(self._height(u) * densities(u))) / 2 if self.mean_field else 0.0
         return self._weight * float(self.grid.team.sum(own))
 
     def _height(self, u: Values) -> Real:
         """W. The last one is kept, as one state is asked about several times."""
-        assert self._mean_field is not None
+        assert self.mean_field is not None
         rho, (known, height) = densities(u).sum(axis=0), self._last_height
         if self.grid.team.max(np.any(np.abs(rho - known) > 1e-14 * rho)):
-            self._last_height = known, height = rho, self._mean_field.of_density(rho)
+            self._last_height = known, height = rho, self.mean_field.of_density(rho)
         return height
 
     def normaliser(self, u: Values) -> Real:
@@ -152,6 +167,13 @@ class Functional:
         """Complex if the equation is, and otherwise real."""
         u = u.astype(complex) if self.is_complex else u.real
         return np.asarray(u * self.normaliser(u))
+
+    def nudged(self, u: Values) -> Values:
+        """So little that it shows nowhere, but no symmetry can hold it on a saddle."""
+        centre, variances = self._moments(u)
+        placed = zip(open_mesh(self.grid.axes), centre, variances, (1, 0.7, 0.6), strict=False)
+        tilt = sum(np.tanh(c * (x - m) / np.sqrt(v + 1e-300) + c) for x, m, v, c in placed)
+        return np.asarray(u * (1 + 1e-8 * self.column(np.arange(1, len(u) + 1)) * tilt))
 
     def spread_guess(self) -> Real:
         """Positive in every well, and with every symmetry of the potential."""

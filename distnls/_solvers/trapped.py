@@ -44,9 +44,7 @@ def minimise(
 ) -> Minimiser:
     """The local minimum that `start` leads to. Past `patience` iterations it ends unsettled."""
     equation, masses, mass = energy.equation, energy.masses, energy.masses.total
-    squares = float(np.sum(energy.grid.mesh.top_wavenumbers**2))
-    top = energy.epsilon * equation.kinetic.dispersion * squares / 2
-    u = energy.normalised(start)
+    u, top = energy.normalised(start), energy.top
     energy.centre_on(u)
     moving = energy.kinetic(u)
     direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
@@ -93,20 +91,25 @@ def minimise(
             f"the trapped ground state has not settled in {_MOST_ITERATIONS} iterations (residual "
             f"{residual / scale:.1e}). There may be no minimiser, or many of nearly equal energy."
         )
+    return concluded(energy, u, rows, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled)
+
+
+def concluded(
+    energy: Functional, u: Values, rows: list[tuple[Any, ...]], scale: float, settled: bool
+) -> Minimiser:
+    """`rows` holds the energy, the chemical potential and the residual of each iteration."""
     names = "energy", "chemical_potential", "residual"
     history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
     field = energy.grid.new_field(len(u))
-    field[...] = u if equation.magnetic else u * _phases(energy, u)
+    field[...] = u if energy.equation.magnetic else u * _phases(energy, u)
     figures = {name: column[-1].tolist() for name, column in history.items()}
     own = energy.products((u, u))[0]
     figures["mass"] = float(own.sum())
     if len(u) > 1:
         figures["component_mass"] = own.tolist()
-        held = zip(figures["chemical_potential"], masses.held, strict=True)
+        held = zip(figures["chemical_potential"], energy.masses.held, strict=True)
         figures["chemical_potential"] = [value if mass else None for value, mass in held]
-    return Minimiser(
-        field, figures, history, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled
-    )
+    return Minimiser(field, figures, history, scale, settled)
 
 
 def _phases(energy: Functional, u: Values) -> Values:

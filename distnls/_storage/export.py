@@ -11,8 +11,10 @@ import h5py
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, densities, slabs
+from distnls._errors import InputError
 from distnls._storage.files import publish, reserve, temporary_name, write_bytes, writing
 from distnls._storage.reader import Run, Snapshot, plain_name
+from distnls._storage.states import BY_MODE, SpectrumRecord, StateRecord, mode_names
 from distnls._version import FORMAT_VERSION
 
 
@@ -56,10 +58,61 @@ def export_vortices(run: Run, path: Path) -> bool:
     return bool(rows)
 
 
-def export_xdmf(run: Run, path: Path) -> None:
-    """The snapshots' density and phase, as a time series. The numbers go in a .h5 beside it."""
+def export_run(run: Run, csv: bool, xdmf: bool) -> list[Path]:
+    """Both, unless one alone is asked for."""
+    folder, files = run.path, []
+    if folder is None or not run.diagnostics or (xdmf and not run.snapshot_count):
+        raise InputError(
+            f"{folder or 'a run without a folder'} has nothing to export yet. XDMF needs "
+            "output.snapshots above 0."
+        )
+    if csv or not xdmf:
+        files.append(folder / "diagnostics.csv")
+        export_diagnostics(run, files[-1])
+        if export_vortices(run, folder / "vortices.csv"):
+            files.append(folder / "vortices.csv")
+    if run.snapshot_count and (xdmf or not csv):
+        files.append(folder / "fields.xdmf")
+        export_xdmf([run.snapshot(index) for index in range(run.snapshot_count)], files[-1])
+    return files
+
+
+def export_record(record: StateRecord | SpectrumRecord, csv: bool, xdmf: bool) -> list[Path]:
+    """Beside its file. Functions of the radius are tables, and fields are for ParaView."""
+    path, files, figures = record.path, [], record.figures
+    if path is None:
+        raise InputError("there is no file to export. Compute it with a path.")
+    modes = record.modes if isinstance(record, SpectrumRecord) else []
+    if modes and (csv or not xdmf):
+        files.append(path.with_name(f"{path.stem}-modes.csv"))
+        columns = {name: figures[name] for name in BY_MODE if name in figures}
+        write_csv(files[-1], list(columns), zip(*columns.values(), strict=True))
+    if record.phi.is_radial:
+        files.append(path.with_name(f"{path.stem}-radial.csv"))
+        named = {"r": record.phi} | {
+            f"{n}{j}": h for j, pair in enumerate(modes) for n, h in zip("uv", pair, strict=True)
+        }
+        columns = {"radius": record.phi.axes[0]}
+        for name, held in named.items():
+            for j, values in enumerate(rows := held.read()):
+                label = name + f"_{j + 1}" * (len(rows) > 1)
+                parts = {f"{label}_real": values.real, f"{label}_imag": values.imag}
+                columns |= {label: values.real} if name == "r" else parts
+        write_csv(files[-1], list(columns), np.column_stack(list(columns.values())).tolist())
+    elif xdmf or not csv or not modes:
+        series = dict(zip("uv", zip(*mode_names(len(modes)), strict=True), strict=False))
+        for name, datasets in ({"phi": ("phi",)} | series).items():
+            fields = [Snapshot(path, dataset) for dataset in datasets]
+            for number, field in enumerate(fields):
+                field.t = float(number)
+            files.append(path.with_name(f"{path.stem}-{name}.xdmf"))
+            export_xdmf(fields, files[-1])
+    return files
+
+
+def export_xdmf(snapshots: Sequence[Snapshot], path: Path) -> None:
+    """Their density and phase, as a time series. The numbers go in a .h5 beside it."""
     heavy = path.with_suffix(".h5")
-    snapshots = [run.snapshot(index) for index in range(run.snapshot_count)]
     root = ElementTree.Element("Xdmf", Version="2.0")
     domain = ElementTree.SubElement(root, "Domain")
     ElementTree.SubElement(domain, "Information", Name="format_version", Value=str(FORMAT_VERSION))
@@ -73,8 +126,8 @@ def export_xdmf(run: Run, path: Path) -> None:
         )
         with h5py.File(temporary_name(heavy), "w", locking=False) as file:
             file.attrs["format_version"] = FORMAT_VERSION
-            for snapshot in snapshots:
-                _add_snapshot(series, file.create_group(snapshot.path.stem), heavy.name, snapshot)
+            for number, snapshot in enumerate(snapshots):
+                _add_snapshot(series, file.create_group(f"{number:06}"), heavy.name, snapshot)
         publish(temporary_name(heavy), heavy)
     ElementTree.indent(root)
     write_bytes(path, ElementTree.tostring(root, xml_declaration=True, encoding="utf-8"))
@@ -114,7 +167,7 @@ def _add_snapshot(
         )
         item.text = f"{heavy}:{dataset.name}"
 
-    grid = ElementTree.SubElement(series, "Grid", Name=snapshot.path.stem, GridType="Uniform")
+    grid = ElementTree.SubElement(series, "Grid", Name=group.name[1:], GridType="Uniform")
     ElementTree.SubElement(grid, "Time", Value=repr(snapshot.t))
     sizes = " ".join(map(str, shape))
     ElementTree.SubElement(grid, "Topology", TopologyType="3DRectMesh", Dimensions=sizes)

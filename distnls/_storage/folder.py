@@ -9,6 +9,7 @@ import numpy as np
 from distnls._arrays import Real
 from distnls._diagnostics.pictures import View
 from distnls._diagnostics.vortices import Phases, Vortices
+from distnls._storage.arrays import holds_only_arrays
 from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, temporary_name, writing
 from distnls._storage.lock import LOCK_NAME
 
@@ -55,7 +56,9 @@ class RunFolder:
 
     def is_empty(self) -> bool:
         ours = (LOCK_NAME, temporary_name(self.summary).name)
-        return not self.path.exists() or all(p.name in ours for p in self.path.iterdir())
+        return not self.path.exists() or all(
+            p.name in ours or holds_only_arrays(p) for p in self.path.iterdir()
+        )
 
     def results(self) -> list[Path]:
         """The files here that a new run would replace, checkpoints first, but for the summary."""

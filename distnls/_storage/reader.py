@@ -121,21 +121,21 @@ class Run:
     summary: Mapping[str, Any]
     diagnostics: Diagnostics
 
-    def __repr__(self) -> str:
-        return f"<Run {self.path or 'in memory'}: {self.summary['status']}>"
-
     @property
     def snapshot_count(self) -> int:
         return len(self._snapshot_paths())
 
     def snapshot(self, index: int) -> Snapshot:
+        return Snapshot(self._snapshot_path(index))
+
+    def _snapshot_path(self, index: int) -> Path:
         paths = self._snapshot_paths()
         if not -len(paths) <= index < len(paths):
             raise IndexError(
                 f"no snapshot {index}: the run has {len(paths)}. Snapshots need a folder, "
                 "and output.snapshots above 0."
             )
-        return Snapshot(paths[index])
+        return paths[index]
 
     def to_xarray(self) -> "xarray.Dataset":
         """The diagnostics, with the dimensions t, soliton, component and axis."""

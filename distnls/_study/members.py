@@ -2,16 +2,18 @@
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from distnls._case.case import Case, flattened
-from distnls._case.case_file import changed, is_used, parse_value
-from distnls._errors import InputError
+from distnls._case.case_file import changed, inline, is_used, parse_value
+from distnls._errors import InputError, suggestion
 from distnls._formulas.parser import constant
 
+KINDS = ("run", "ground-state", "spectrum")
 _NUMERIC_KEYS = ("epsilon", "relative_velocity")
 
 
@@ -21,23 +23,29 @@ class Sweep:
     values: list[Any]
     cases: dict[str, Case]  # by the name of the member's folder
     notes: list[str]
+    of: str
 
 
-def members_of(case: Case, key: str, listed: str) -> Sweep:
-    """`listed` is the values of `key`, with commas between them."""
+def members_of(case: Case, key: str, listed: str | Iterable[Any], of: str = "run") -> Sweep:
+    """`listed` is the values of `key`; as text, with commas between them."""
+    if of not in KINDS:
+        raise InputError(f"of: unknown value {of!r}. {suggestion(str(of), KINDS)}")
     key = "epsilon" if key == "equation.epsilon" else key
-    if case.time.end is None and key != "time.end":
+    if case.time.end is None and key != "time.end" and of == "run":
         raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
     name = key.removeprefix("parameters.")
     if name != key and name in case.parameters and not is_used(case, name):
         raise InputError(
             f"{key}: nothing in the case uses it. Write it into a formula or a number."
         )
-    values = [_value(key, text) for text in _split(listed)]
+    values = [
+        _value(key, text)
+        for text in (_split(listed) if isinstance(listed, str) else _texts(key, listed))
+    ]
     names = [_folder_name(key, value, index) for index, value in enumerate(values)]
     if len(set(map(json.dumps, values))) < len(values):
         raise InputError(f"{key}: a value stands twice in {listed!r}. Give each once.")
-    changes = [_changes(case, key, value) for value in values]
+    changes = [changes_for(case, key, value) for value in values]
     notes = []
     if key == "epsilon":
         dropped = [name for name, value in changes[0].items() if value is None]
@@ -46,7 +54,21 @@ def members_of(case: Case, key: str, listed: str) -> Sweep:
         if case.time.step:
             notes.append("time.step is scaled in proportion to ε.")
     cases = {name: changed(case, change) for name, change in zip(names, changes, strict=True)}
-    return Sweep(key, values, cases, notes)
+    return Sweep(key, values, cases, notes, of)
+
+
+def _texts(key: str, values: Any) -> list[str]:
+    """Python's values, as they would be typed."""
+    try:
+        plain = [
+            np.asarray(v).tolist() if isinstance(v, np.ndarray | np.generic) else v for v in values
+        ]
+        texts = [v if isinstance(v, str) else inline(v) for v in plain]
+    except TypeError:
+        texts = []
+    if not texts:
+        raise InputError(f"{key}: needs a list of numbers, formulas or lists, not {values!r}.")
+    return texts
 
 
 def _split(listed: str) -> list[str]:
@@ -76,7 +98,7 @@ def _folder_name(key: str, value: Any, index: int) -> str:
     return re.sub(r"[^A-Za-z0-9.+-]+", "_", f"{key}-{label}").strip("_")[:80]
 
 
-def _changes(case: Case, key: str, value: Any) -> dict[str, Any]:
+def changes_for(case: Case, key: str, value: Any) -> dict[str, Any]:
     if key == "relative_velocity":
         return _relative_velocity(case, value)
     if key == "grid.points":

@@ -13,6 +13,7 @@ from distnls._storage.files import read_json, write_json
 from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.inputs import changed_inputs
 from distnls._storage.reader import plain_name
+from distnls._study.branch_table import BRANCH_PLAN, tabulate_branch, write_branch_csv
 from distnls._study.members import Sweep
 from distnls._version import FORMAT_VERSION
 
@@ -40,15 +41,17 @@ def is_study(folder: Path) -> bool:
     return study_file(folder).is_file()
 
 
-def begin(folder: Path, sweep: Sweep) -> None:
-    plan = {
+def begin(folder: Path, sweep: Sweep, modes: int, verify: bool) -> None:
+    plan: dict[str, Any] = {
         "key": sweep.key,
         "values": sweep.values,
         "members": list(sweep.cases),
         "epsilon": [case.equation.epsilon for case in sweep.cases.values()],
-        "end": [case.time.end for case in sweep.cases.values()],
-        "refusals": {},
     }
+    if sweep.of == "run":
+        plan |= {"end": [case.time.end for case in sweep.cases.values()], "refusals": {}}
+    else:
+        plan |= {"of": sweep.of, "modes": modes, "verify": verify}
     _write(folder, _tabulate(folder, plan))
 
 
@@ -62,7 +65,9 @@ def record_refusal(folder: Path, member: str, message: str) -> None:
 def refresh(folder: Path) -> dict[str, Any]:
     """The table as it stands. study.json and study.csv are rewritten, where that is allowed."""
     stored = read_json(study_file(folder))
-    study = _tabulate(folder, {name: stored[name] for name in _PLAN})
+    study = _tabulate(
+        folder, {name: stored[name] for name in (BRANCH_PLAN if "of" in stored else _PLAN)}
+    )
     stale = study != stored or not (folder / "study.csv").exists()
     if stale and os.access(folder, os.W_OK):
         _write(folder, study)
@@ -70,6 +75,8 @@ def refresh(folder: Path) -> dict[str, Any]:
 
 
 def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
+    if "of" in plan:
+        return tabulate_branch(folder, plan)
     summaries = [
         _summary(folder / name, end, plan["refusals"].get(name))
         for name, end in zip(plan["members"], plan["end"], strict=True)
@@ -165,7 +172,12 @@ def _doubtful(scales: list[Any], errors: list[Any], margins: list[Any]) -> bool:
 
 
 def _write(folder: Path, study: dict[str, Any]) -> None:
-    """In the CSV, an order stands in the row of the second member of its pair."""
+    (write_branch_csv if "of" in study else _write_csv)(folder / "study.csv", study)
+    write_json(study_file(folder), study)
+
+
+def _write_csv(path: Path, study: dict[str, Any]) -> None:
+    """An order stands in the row of the second member of its pair."""
     columns = {study["key"]: study["values"], "epsilon": study["epsilon"]}
     for figure, (margin, order) in FIGURES.items():
         columns |= {figure: study[figure], margin: study[margin]}
@@ -177,8 +189,7 @@ def _write(folder: Path, study: dict[str, Any]) -> None:
         columns[f"{OBSERVABLES}{name} error"] = study["observable_errors"][name]
     rows = zip(*columns.values(), strict=True)
     write_csv(
-        folder / "study.csv",
+        path,
         [plain_name(name, columns) for name in columns],
         ([json.dumps(c) if isinstance(c, list | dict) else c for c in r] for r in rows),
     )
-    write_json(study_file(folder), study)

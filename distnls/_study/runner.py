@@ -1,33 +1,77 @@
 """Set up a study's folder, and run its members one after another."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from distnls._case.case_file import case_text
+from distnls._case.case_file import case_text, load_case
 from distnls._errors import DistnlsError, InputError, RunStopped
 from distnls._parallel.team import Team
-from distnls._run.api import run_in_folder
 from distnls._run.driver import Context, locked
+from distnls._run.in_folder import run_in_folder
+from distnls._run.mode_figures import require_count
 from distnls._run.resume import continued_case, continued_inputs, stored_run
-from distnls._storage.files import write_bytes, writing
+from distnls._storage.arrays import store_arrays, with_stored_arrays
+from distnls._storage.files import read_json, write_bytes, writing
 from distnls._storage.folder import RunFolder
 from distnls._study import results
+from distnls._study.branches import follow, require_same_member
 from distnls._study.members import Sweep
+from distnls._study.slurm import JobOptions, submit, write_jobs
 
 
-@contextmanager
-def prepared(sweep: Sweep, path: Path, team: Team, overwrite: bool) -> Iterator[None]:
-    """Hold the study's folder, with the members' cases and an up-to-date study.json in it."""
-    team.on_root(lambda: _require_usable(path, overwrite))
+@dataclass(frozen=True)
+class Wishes:
+    overwrite: bool = False
+    verify: bool = True
+    modes: int = 6
+    dry_run: bool = False
+    jobs: JobOptions | None = None
+
+
+def conduct(
+    sweep: Sweep, path: Path, context: Context, wishes: Wishes
+) -> tuple[dict[str, Any], DistnlsError | None]:
+    """The study's table, and the error to end with if a member failed or it was stopped."""
+    team, failure, jobs, options = context.team, None, dict[str, Any](), wishes.jobs
+    require_count(wishes.modes)
+    for note in sweep.notes:
+        context.reporter.note(note)
+    team.on_root(lambda: _require_usable(path, sweep.of, wishes.overwrite))
     with locked(team, RunFolder(path)):
-        team.on_root(lambda: _lay_out(sweep, path, overwrite))
-        yield
+        for case in sweep.cases.values():
+            team.on_root(partial(store_arrays, case, path))
+        sweep = replace(
+            sweep, cases={n: with_stored_arrays(c, path) for n, c in sweep.cases.items()}
+        )
+        team.on_root(lambda: _lay_out(sweep, path, wishes))
+        if options:
+            script = team.on_root(lambda: write_jobs(sweep, path, options, context.reporter))
+        elif not wishes.dry_run and sweep.of == "run":
+            failure = _run_members(sweep, path, context, wishes.verify)
+        elif not wishes.dry_run:
+            failure = follow(sweep, path, context, wishes.modes, wishes.verify)
+        table = team.on_root(lambda: results.refresh(path))
+    if options:  # only now, as a job may want the folder's lock at once
+        jobs = {
+            "script": str(script),
+            "jobs": [] if wishes.dry_run else team.on_root(lambda: submit(script)),
+        }
+        context.reporter.note(
+            f"Submit with {script}" if wishes.dry_run else f"Submitted jobs {jobs['jobs']}."
+        )
+    return table | jobs, failure
 
 
-def run_members(sweep: Sweep, path: Path, context: Context, verify: bool) -> DistnlsError | None:
-    """Returns the error to end with, if a member failed or the study was stopped."""
+def stored_sweep(path: Path) -> tuple[Sweep, dict[str, Any]]:
+    """That of a study's folder, and what else its study.json holds."""
+    stored = read_json(results.study_file(path))
+    cases = {name: load_case(results.case_file(path, name)) for name in stored["members"]}
+    return Sweep(stored["key"], stored["values"], cases, [], stored.get("of", "run")), stored
+
+
+def _run_members(sweep: Sweep, path: Path, context: Context, verify: bool) -> DistnlsError | None:
     team, failed = context.team, {}
     for name, case in sweep.cases.items():
         context.reporter.note(f"Member {name}")
@@ -49,17 +93,24 @@ def run_members(sweep: Sweep, path: Path, context: Context, verify: bool) -> Dis
     return type(worst)(f"{len(failed)} of {len(sweep.cases)} members failed: {', '.join(failed)}.")
 
 
-def _require_usable(path: Path, overwrite: bool) -> None:
+def _require_usable(path: Path, of: str, overwrite: bool) -> None:
+    if (
+        results.is_study(path)
+        and (other := read_json(results.study_file(path)).get("of", "run")) != of
+    ):
+        raise InputError(f"{path} is a study --of {other}. Choose another folder.")
     with writing(path):
         free = not path.exists() or (path.is_dir() and (overwrite or RunFolder(path).is_empty()))
         if not (free or results.is_study(path)) or RunFolder(path).summary.exists():
             raise InputError(f"{path} already exists, and is not a study. Choose another folder.")
 
 
-def _lay_out(sweep: Sweep, path: Path, overwrite: bool) -> None:
+def _lay_out(sweep: Sweep, path: Path, wishes: Wishes) -> None:
     for name, case in sweep.cases.items():
         folder = RunFolder(path / name)
-        if overwrite and folder.summary.exists():
+        if sweep.of != "run":
+            require_same_member(path, name, case, wishes.overwrite)
+        elif wishes.overwrite and folder.summary.exists():
             with locked(Team.alone(), folder), writing(folder.path):
                 folder.summary.unlink()
                 folder.clear()
@@ -70,6 +121,6 @@ def _lay_out(sweep: Sweep, path: Path, overwrite: bool) -> None:
                 continued_inputs(case, folder, stored[1])
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
-    results.begin(path, sweep)
+    results.begin(path, sweep, wishes.modes, wishes.verify)
     for name, case in sweep.cases.items():
         write_bytes(results.case_file(path, name), case_text(case).encode())

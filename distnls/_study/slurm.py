@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from distnls._case.case import Case
+from distnls._case.case_file import case_text
 from distnls._case.durations import clock_text, parse_duration
 from distnls._errors import DistnlsError, InputError
+from distnls._formulas.functions import FUNCTION_MARK
 from distnls._launcher import own_environment
 from distnls._mesh import Mesh, process_grid
 from distnls._parallel.team import Team
@@ -26,6 +28,7 @@ _TEMPLATES = Path(__file__).parents[1] / "jobs"
 _POINTS_PER_RANK = 2**16  # with fewer, the transposes' latency eats the gain
 _MOST_RANKS = 256
 _WARNING_SECONDS = 300  # as in study.sbatch
+_BRANCH_MEGABYTES = 2000  # for each rank: a state's grid is not known until it is found
 _GROWTH_ALLOWANCE = 8  # of the memory, for a grid that may grow
 # An array's indices must be below MaxArraySize, so the members go in windows of that size.
 _SUBMIT_ARRAYS = r"""
@@ -64,13 +67,25 @@ class JobOptions:
     verify: bool
 
 
+def job_options(
+    slurm: bool, ranks: int | None, time_limit: str | None, site: Path | None, verify: bool
+) -> JobOptions | None:
+    if not slurm and (ranks or time_limit or site):
+        raise InputError("--ranks, --time and --site describe SLURM jobs. Add --slurm.")
+    if ranks is not None and ranks not in range(1, 2**31):
+        raise InputError(f"ranks: must be a whole number above 0, not {ranks!r}.")
+    return JobOptions(ranks and int(ranks), time_limit, site, verify) if slurm else None
+
+
 def write_jobs(sweep: Sweep, path: Path, options: JobOptions, reporter: Reporter) -> Path:
     """Copy the job scripts into the study's folder, and write the script that submits them.
 
     The tasks of an array share one size, so there is one array for each size.
     """
+    if any(FUNCTION_MARK in case_text(case) for case in sweep.cases.values()):
+        raise InputError("slurm: a job cannot be given a Python function. Write it as a formula.")
     arrays = defaultdict(list)
-    for index, (name, case) in enumerate(sweep.cases.items()):
+    for index, (name, case) in enumerate(sweep.cases.items() if sweep.of == "run" else ()):
         try:
             ranks, megabytes = _size(case, options)
         except InputError as error:
@@ -94,6 +109,15 @@ def write_jobs(sweep: Sweep, path: Path, options: JobOptions, reporter: Reporter
     for (ranks, megabytes), indices in arrays.items():
         size = [f"--ntasks={ranks}", f"--mem-per-cpu={megabytes}M"]
         lines.append(f"submit_arrays {shlex.join([' '.join(indices), *size, *limit])}")
+    if sweep.of != "run":  # each member starts from the one before, so one job takes them all
+        flags = shlex.join(
+            [f"--ntasks={options.ranks or 1}", f"--mem-per-cpu={_BRANCH_MEGABYTES}M", *limit]
+        )
+        lines[-2:] = [
+            f"job=$(jobs/submit {flags} jobs/branch.sbatch)",
+            'echo "$job"',
+            'after="afterany:$job"',
+        ]
     lines.append('jobs/submit --dependency="$after" jobs/report.sbatch .')
     return _write_script(path / "submit.sh", os.fsencode("\n".join([*lines, ""])))
 

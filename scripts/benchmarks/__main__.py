@@ -100,6 +100,16 @@ def kernels() -> Iterator[Row]:
     yield "fields in free space", *(f"{footprint(128, 3, 'free', n)['fields']:.1f}" for n in (1, 2))
 
 
+def spectra() -> Iterator[Row]:
+    """Ten modes on 2 ranks, with their state: the whole command."""
+    from benchmarks.states import SPECTRA, timed
+
+    yield "state", "largest residual", "warnings", "seconds"
+    for name, tables in SPECTRA.items():
+        found, seconds = timed("spectrum", tables, "--modes=10")
+        yield name, f"{max(found['residual']):.0e}", len(found["warnings"]), f"{seconds:.1f}"
+
+
 def states() -> Iterator[Row]:
     """The whole command on 2 ranks, with no guess and no points."""
     from benchmarks.states import STATES, timed
@@ -277,6 +287,7 @@ SECTIONS = {
         gravity,
         kernels,
         states,
+        spectra,
         cases,
         start,
         memory,

@@ -32,6 +32,17 @@ STATES = {
 }
 
 
+def on_points(n: int, tables: dict[str, Any]) -> dict[str, Any]:
+    return tables | {"grid": tables["grid"] | {"points": [n] * len(tables["grid"]["box"])}}
+
+
+SPECTRA = {
+    "128², g = 500": on_points(128, trapped(500, [10, 10])),
+    "128², g = 100, Ω = 0.45: one vortex": on_points(128, trapped(100, [9, 9], rotation=0.45)),
+    "64³, g = 200": on_points(64, trapped(200, [8, 7, 6], "(x^2 + 1.5*y^2 + 2*z^2)/2")),
+}
+
+
 def timed(command: str, tables: dict[str, Any], *flags: object) -> tuple[dict[str, Any], float]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "case.toml")

@@ -14,7 +14,7 @@ import numpy as np
 
 import distnls
 from distnls._parallel.team import Team
-from distnls._run.ground_states import trapped_ground_state
+from distnls._run.ground_states import state_record
 from distnls._simulation.reporter import Reporter
 from trials import plain
 from trials.draws import between, decades
@@ -101,7 +101,7 @@ def trial(seed: int) -> tuple[dict, float]:
         grid={"box": [[-HALF_BOX[dim], HALF_BOX[dim]]] * dim},
     )
     began = time.monotonic()
-    figures = trapped_ground_state(case, Team(), Reporter(), None)
+    figures = state_record(case, Team(), Reporter(), None).figures
     return {**figures, "g": g, "seconds": time.monotonic() - began}, true_energy(landscape, dim, g)
 
 

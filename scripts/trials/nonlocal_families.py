@@ -46,7 +46,7 @@ def periodic_box(random: Random, dim: int) -> Problem:
 def cloud_in_free_space(random: Random, dim: int) -> Problem:
     """With a loss. The truth cuts the kernel off at a radius, in a box that is wide enough."""
     width, end, loss = decades(random, 0.05, 2), decades(random, 0.2, 2), between(random, 0, 0.3)
-    strength, cut = between(random, -1.5, 1.5), 13.0
+    strength, cut = between(random, (-1.5, -0.3)[dim - 1], 1.5), 13.0  # a 2-D cloud could collapse
     kernels: dict[str, Callable[[Array], Array]] = {
         f"exp(-(r/{width})^2)/{width}^{dim}": lambda k: (
             np.pi ** (dim / 2) * np.exp(-((k * width) ** 2) / 4)

@@ -9,7 +9,7 @@ from helpers import distance, ends, orders, small_case, wave_case
 import distnls
 from distnls import InputError
 from distnls._case.case_file import changed
-from distnls._run.ground_states import trapped_ground_state
+from distnls._run.ground_states import state_record
 from distnls._simulation.reporter import Reporter
 from distnls._storage.profiles import write_profile
 
@@ -139,7 +139,7 @@ def test_ground_state_files_are_standing_waves(team, tmp_path):
             "time": {"end": 0.3},
         },
     )
-    mu = trapped_ground_state(trap, team, Reporter(), tmp_path / "trapped.h5")["chemical_potential"]
+    mu = state_record(trap, team, Reporter(), tmp_path / "trapped.h5").figures["chemical_potential"]
     other_grid = {"box": [[-6, 6.5]] * 2, "points": [63, 70]}
     _, first, last = ends(
         changed(trap, {"initial.file": tmp_path / "trapped.h5", "grid": other_grid})

@@ -11,7 +11,7 @@ from distnls import InputError
 from distnls._plots.figures import figures_for, save
 from distnls._plots.movie import film
 from distnls._plots.scene import Scene
-from distnls._storage.export import export_diagnostics, export_xdmf
+from distnls._storage.export import export_diagnostics
 from distnls._storage.folder import read_frame
 from distnls._storage.profiles import write_profile
 
@@ -100,7 +100,7 @@ def test_vtk_reads_the_xdmf(tmp_path, dim):
         small_case(dim, grid__frame="comoving", grid__box=[[-15, 15], [-13, 14], [-12, 12]][:dim]),
         tmp_path,
     )
-    export_xdmf(run, tmp_path / "fields.xdmf")
+    run.export(xdmf=True)
     reader = vtkXdmfReader()
     reader.SetFileName(str(tmp_path / "fields.xdmf"))
     reader.UpdateTimeStep(0.2)

@@ -8,7 +8,7 @@ from distnls import InputError
 from distnls._case.case_file import changed
 from distnls._parallel.cosine import CosineGrid
 from distnls._parallel.team import Team
-from distnls._run.ground_states import trapped_ground_state
+from distnls._run.ground_states import state_record
 from distnls._simulation.reporter import Reporter
 from distnls._solvers.flow import Flow, phi_functions
 
@@ -158,15 +158,15 @@ def test_the_placed_state_solves_the_papers_scaled_problem():
 @pytest.mark.mpi
 @pytest.mark.parametrize(("potential", "g", "chemical_potential"), TRAPPED)
 def test_trapped_ground_states(team, potential, g, chemical_potential):
-    figures = trapped_ground_state(trap(potential, g), team, Reporter(), None)
+    figures = state_record(trap(potential, g), team, Reporter(), None).figures
     assert figures["chemical_potential"] == pytest.approx(chemical_potential, abs=2e-7)
     assert figures["mass"] == pytest.approx(1, abs=1e-12) and not figures["warnings"]
 
 
 def test_linear_trap_with_small_epsilon_and_an_offset(team):
-    figures = trapped_ground_state(
+    figures = state_record(
         trap("(x - 1)^2/2 - 3", 0, mass=2, epsilon=0.1), team, Reporter(), None
-    )
+    ).figures
     assert (figures["chemical_potential"], figures["energy"]) == pytest.approx(
         (-2.95, -5.9), rel=1e-11
     )
@@ -184,4 +184,4 @@ def test_attraction_breaks_the_symmetry_of_a_double_well():
 )
 def test_no_minimiser(team, case):
     with pytest.raises(InputError, match="no minimiser"):
-        trapped_ground_state(case, team, Reporter(), None)
+        state_record(case, team, Reporter(), None)

@@ -104,6 +104,11 @@ class Nonlinearity(LocalTerm):
             columns.append(rise / (2 * _NUDGE * (density + LEAST_DENSITY)))
         return np.stack(columns, axis=1)
 
+    def couplings(self, rho: Real, at: Variables) -> Real:
+        """The slopes of a gradient. Of two that are equal, that by the larger density is surer."""
+        slopes = np.real(self.slopes(rho, at))
+        return np.where(rho[None] >= rho[:, None], slopes, slopes.swapaxes(0, 1))
+
     def gaussian_energy(self, peaks: Real, at: Variables) -> Any:
         """Per unit mass, of Gaussians of one width with these peak densities, narrow at `at`."""
         falls, weights = special.roots_genlaguerre(8, self._dim / 2 - 1)

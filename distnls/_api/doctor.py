@@ -7,9 +7,9 @@ import signal
 import subprocess
 import sys
 from importlib.util import find_spec
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from distnls._cli.probes import MARK
+from distnls._api.probes import MARK
 from distnls._errors import DistnlsError
 from distnls._launcher import launcher_rank, own_environment
 
@@ -39,7 +39,7 @@ class Finding(NamedTuple):
 
 
 def _probed(name: str, *launcher: str) -> Finding:
-    line = [*launcher, sys.executable, "-m", "distnls._cli.probes", name.lower()]
+    line = [*launcher, sys.executable, "-m", "distnls._api.probes", name.lower()]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(line, env=_LENIENT | own_environment(), **pipes) as child:  # type: ignore[call-overload]
         try:
@@ -106,3 +106,10 @@ def examine() -> list[Finding]:
     launcher, kernels = _launcher(library), _probed("kernels")
     two_ranks = (launcher.found, "-n", "2") if launcher.state == "ok" else ()
     return [job, launcher, _probed("FFTW"), _probed("HDF5", *two_ranks), kernels, _pictures()]
+
+
+def doctor() -> dict[str, Any]:
+    """Try MPI, FFTW, HDF5 and the compiler. It gives what `distnls doctor --json` prints."""
+    findings = examine()
+    healthy = all(finding.state != "broken" for finding in findings)
+    return {"ok": healthy, "checks": [finding._asdict() for finding in findings]}

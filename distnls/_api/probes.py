@@ -1,6 +1,6 @@
 """The doctor's trials of the libraries. Each runs in a process of its own, as it may crash.
 
-Usage: python -m distnls._cli.probes NAME. It prints a verdict as JSON, after MARK.
+Usage: python -m distnls._api.probes NAME. It prints a verdict as JSON, after MARK.
 """
 
 import json

@@ -1,28 +1,22 @@
-"""Results as text."""
+"""Results as tables."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from distnls._results.shown import Report, aligned
+from distnls._storage.states import BY_MODE
+from distnls._study.branch_table import OF_A_STATE
 from distnls._units import bytes_text
 
+_NOT_LISTED = ("warnings", "minima", "error", "verification", "vortices", "metastable", "overlap")
 _HEADLINES = {
     "max_newton_distance": "distance from Newton's orbit (largest)",
     "max_error": "error of |φ| in the paper's norm (largest)",
     "max_error_full": "error of φ, at its best phase (largest)",
     "absorbed_mass": "absorbed mass",
 }
-
-
-def aligned(rows: Iterable[Sequence[Any]]) -> str:
-    cells = [[_cell(value) for value in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-
-
-def _cell(value: Any) -> str:
-    return "-" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _digits(value: float | None, layout: str) -> str:
@@ -44,7 +38,7 @@ def _grid(points: Sequence[int] | None) -> str:
     return " × ".join(map(str, points or "-"))
 
 
-def run_text(summary: Mapping[str, Any], path: Path | None) -> str:
+def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
     verification = summary.get("verification", {})
     rows = [("status", f"{summary['status']} at t = {summary['t']:.6g} of {summary['end']:.6g}")]
     if "message" in summary:
@@ -81,16 +75,41 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> str:
     for part, seconds in summary.get("profile", {}).items():
         rows.append((f"  {part}", f"{seconds:.2f} s ({seconds / summary['wall_seconds']:.0%})"))
     driver = "parallel HDF5" if summary["parallel_hdf5"] else "serial HDF5"
-    rows += [("ranks", f"{summary['ranks']}, {driver}"), ("files", str(path))]
-    return "\n".join([aligned(rows), *(f"warning: {text}" for text in summary["warnings"])])
+    rows += [("ranks", f"{summary['ranks']}, {driver}"), ("files", str(path or "none"))]
+    return Report([rows], [f"warning: {text}" for text in summary["warnings"]])
 
 
-def state_text(figures: Mapping[str, Any]) -> str:
+def state_text(figures: Mapping[str, Any]) -> Report:
+    return Report([_state_rows(figures)])
+
+
+def spectrum_text(figures: Mapping[str, Any]) -> Report:
+    errors, numbers = figures.get("verification", {}), figures.get("angular_number")
+    rows: list[list[Any]] = [["mode", "frequency", "growth rate", "residual", "kind"]]
+    rows[0] += ["angular number"] * bool(numbers)
+    for j, (kind, signature) in enumerate(zip(figures["kind"], figures["signature"], strict=True)):
+        rates = [
+            f"{figures[name][j]:.9g}{_margin(errors[name][j] if name in errors else None)}"
+            for name in ("frequency", "growth_rate")
+        ]
+        rows.append(
+            [
+                j,
+                *rates,
+                f"{figures['residual'][j]:.0e}",
+                kind + ", of negative energy" * (signature < 0),
+            ]
+        )
+        rows[-1] += [numbers[j]] if numbers else []
+    return Report([_state_rows({n: x for n, x in figures.items() if n not in BY_MODE}), rows])
+
+
+def _state_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     errors = figures.get("verification") or figures.get("error") or {}
     rows = [
-        (name, _numbers(value, ".12g") + _margin(errors.get(name)))
+        (name, _words(value) + _margin(errors.get(name)))
         for name, value in figures.items()
-        if name not in ("warnings", "minima", "error", "verification", "vortices")
+        if name not in _NOT_LISTED and value is not None
     ]
     if "vortices" in figures:
         charges = Counter(vortex["charge"] for vortex in figures["vortices"])
@@ -98,7 +117,13 @@ def state_text(figures: Mapping[str, Any]) -> str:
         rows.append(("vortices", ", ".join(listed) or "none"))
     if len(figures.get("minima", ())) > 1:
         rows.append(("local minima", ", ".join(f"{energy:.9g}" for energy in figures["minima"])))
-    return aligned(rows)
+    return rows
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return value if isinstance(value, str) else _numbers(value, ".12g")
 
 
 def check_text(sizes: Mapping[str, Any]) -> str:
@@ -119,7 +144,35 @@ def check_text(sizes: Mapping[str, Any]) -> str:
     )
 
 
-def study_text(study: Mapping[str, Any], path: Path) -> str:
+def study_text(study: Mapping[str, Any], path: Path) -> Report:
+    rows, remarks = (_branch_rows if "of" in study else _run_rows)(study)
+    for name, messages in zip(study["members"], study["messages"], strict=True):
+        remarks += [f"{name}: {message}" for message in messages]
+    return Report([rows], ["", *remarks, f"files: {path}"])
+
+
+def _branch_rows(study: Mapping[str, Any]) -> tuple[list[list[Any]], list[str]]:
+    names = [name for name in OF_A_STATE[:-1] if any(x is not None for x in study[name])]
+    rows = [[study["key"], *names, *["growth rate", "frequencies"] * ("stable" in study), "status"]]
+    for j, (value, errors) in enumerate(zip(study["values"], study["verification"], strict=True)):
+        row = [value, *(_numbers(study[n][j], ".9g") + _margin(errors.get(n)) for n in names)]
+        if "stable" in study:
+            fastest, margin = (
+                (study["growth_rate"][j] or [None])[0],
+                errors.get("growth_rate", [None])[0],
+            )
+            row += [
+                _digits(fastest, ".6g") + _margin(margin or None),
+                _numbers(study["frequency"][j], ".6g"),
+            ]
+        rows.append([*row, study["status"][j]])
+    return rows, [
+        "Between {} = {} and {}, {}.".format(study["key"], *event["between"], event["event"])
+        for event in study["events"]
+    ]
+
+
+def _run_rows(study: Mapping[str, Any]) -> tuple[list[list[Any]], list[str]]:
     def with_margin(name: str, margins: str, index: int) -> str:
         margin = study[margins][index]
         return _digits(study[name][index], ".5e") + ("" if margin is None else f" ± {margin:.0e}")
@@ -153,9 +206,7 @@ def study_text(study: Mapping[str, Any], path: Path) -> str:
             study["status"][index],
         ]
         rows.append(row)
-    lines = [aligned(rows), ""]
+    lines = []
     if any(any(study[f"{order}_doubtful"]) for _, _, order in figures):
         lines.append("? The numerical error is unknown, or too large to trust this order.")
-    for name, messages in zip(study["members"], study["messages"], strict=True):
-        lines += [f"{name}: {message}" for message in messages]
-    return "\n".join([*lines, f"files: {path}"])
+    return rows, lines

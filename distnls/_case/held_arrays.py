@@ -1,0 +1,61 @@
+"""NumPy arrays in a case. Each stands where a file's name would, until a run stores it."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from distnls._errors import InputError
+
+
+class HeldArray(str):
+    """Its text names it by its contents."""
+
+    values: Any
+    digest: str
+
+    @classmethod
+    def of(cls, key: str, given: Any) -> "HeldArray":
+        try:
+            values = np.array(given, order="C")  # a copy, which the user cannot change later
+            values = values.astype(
+                complex if values.dtype.kind == "c" else float, casting="same_kind"
+            )
+        except (TypeError, ValueError):
+            raise InputError(f"{key}: must be an array of numbers. Give a NumPy array.") from None
+        digest = hashlib.sha256(f"{values.dtype} {values.shape}".encode())
+        digest.update(values.ravel().data)
+        held = cls(f"<array {digest.hexdigest()[:16]}>")
+        held.values, held.digest = values, digest.hexdigest()[:16]
+        return held
+
+
+def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
+    equation, grid = tables.get("equation"), tables.get("grid")
+    count = equation.get("components", 1) if isinstance(equation, Mapping) else 1
+    box = grid.get("box") if isinstance(grid, Mapping) else None
+    dim = len(box) if box is not None and np.ndim(np.array(box, dtype=object)) == 2 else 1
+
+    def converted(key: str, value: Any) -> Any:
+        name = key.rpartition(".")[2]
+        if isinstance(value, Mapping):
+            table = {n: converted(f"{key}.{n}", item) for n, item in value.items()}
+            if (given := table.pop("array", None)) is not None:
+                if table.get("file"):
+                    raise InputError(f"{key}: array and file exclude each other. Keep one of them.")
+                table["file"] = HeldArray.of(f"{key}.array", given)
+            return table
+        is_array = isinstance(value, np.ndarray) and value.ndim > 0 and value.dtype.kind in "biufc"
+        if name not in ("potential", "guess") or (is_array and value.shape == (count,)):
+            return value
+        is_stack = (
+            is_array and name == "potential" and value.ndim == dim + 1 and len(value) == count
+        )
+        if is_stack or isinstance(value, list | tuple):
+            return [converted(key, entry) for entry in value]
+        return {"file": HeldArray.of(key, value)} if is_array else value
+
+    return tables | {
+        name: converted(name, tables[name]) for name in ("equation", "initial") if name in tables
+    }

@@ -1,0 +1,108 @@
+"""A state on one mesh, with what is known of its errors and its rivals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._diagnostics.survey import Survey
+from distnls._features.features import Features
+from distnls._mesh import Mesh
+from distnls._parallel.gauged import gauged
+from distnls._parallel.resample import carried
+from distnls._parallel.sweeps import Fourier
+from distnls._physics.equation import Equation
+from distnls._physics.gauge import lab_gauge
+from distnls._planning.resolution import (
+    Shortfall,
+    place_of,
+    place_text,
+    points_to_see,
+)
+from distnls._planning.start import Start
+from distnls._solvers.minima import Search
+
+_ROUND_OFF, _MOST_LISTED = 1e-10, 6
+
+
+@dataclass(frozen=True)
+class TrappedState:
+    """`field` is this rank's block on `mesh`."""
+
+    mesh: Mesh
+    search: Search
+    found: Survey
+    shortfall: Shortfall
+    unseen_wells: Features  # that could hold a lower state
+    remarks: tuple[str, ...]
+    equation: Equation
+    plain_tails: Real  # of φ itself, where `found` is of its kinetic momentum
+    doubts: dict[str, str]  # warnings of the search
+    label: str
+    overlap: float | None  # with its guess or its neighbour
+
+    @property
+    def field(self) -> Complex:
+        return self.search.best.field
+
+    @property
+    def tails(self) -> Real:
+        return self.found.tails(self.found.total)
+
+    @property
+    def missed(self) -> Real:
+        return np.asarray(np.maximum(self.tails, self.shortfall.levels))
+
+    def as_start(self, fourier: Fourier) -> Start:
+        """On the grid of `fourier`, which may be another."""
+        grid, field = fourier.grid, self.field
+        series = gauged(fourier, lab_gauge(self.equation.magnetic, grid.mesh.box))
+        if grid.mesh != self.mesh:
+            field = carried(self.mesh, field, grid, series.gauge)
+        remarks = self.notes, tuple(self.warnings.items())
+        return Start(field, self.tails, np.zeros(grid.dim), None, *remarks, series=series)
+
+    @property
+    def points_for_wells(self) -> Real:
+        return points_to_see(self.unseen_wells, self.unseen_wells.height, 0.0, self.mesh)
+
+    @property
+    def has_blurred_rival(self) -> bool:
+        """Whether another minimum is resolved too poorly to be sure that it is higher."""
+        best, *others = self.search.minima
+        size = self.search.best.scale * self.search.best.figures["mass"]
+        doubts = [(other.energy - best.energy, 30 * size * other.roughness) for other in others]
+        return any(max(lead, _ROUND_OFF * size) < doubt for lead, doubt in doubts)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        minima = self.search.minima
+        apart = any(np.any(abs(m.centre - minima[0].centre) > m.widths / 4) for m in minima)
+        listed = [f"{m.energy:.9g}{place_text(m.centre) * apart}" for m in minima[:_MOST_LISTED]]
+        text = (
+            f"{len(minima)} local minima were found, and the lowest is taken. Their energies are "
+            f"{'; '.join(listed)}{'; …' if len(minima) > _MOST_LISTED else '.'}"
+        )
+        return (*self.remarks, text) if len(minima) > 1 else self.remarks
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """That another state may be lower."""
+        warnings = dict(self.doubts)
+        if len(self.unseen_wells) and not self.shortfall.stuck.any():
+            deepest = self.unseen_wells[[np.argmax(self.unseen_wells.height)]]
+            warnings["wells"] = (
+                f"The grid does not resolve the potential{place_text(place_of(deepest, self.mesh))}"
+                ", which could hold a lower state. Leave grid.points out."
+            )
+        elif self.has_blurred_rival and not self.shortfall.stuck.any():
+            warnings["wells"] = (
+                "Another local minimum is resolved too poorly to be sure that it is higher. Leave "
+                "grid.points out, or use more."
+            )
+        if not self.search.complete:
+            warnings["starts"] = (
+                "The potential has more wells of nearly equal energy than were tried, so another "
+                "may hold a lower state. Make grid.box smaller, about the well that is meant."
+            )
+        return warnings

@@ -1,0 +1,180 @@
+"""States, their spectra, and branches of them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from distnls._arrays import AXIS_NAMES, densities
+from distnls._diagnostics.sketch import Sketch
+from distnls._errors import InputError
+from distnls._plots.curves import finish, plain
+from distnls._plots.density import DENSITY
+from distnls._storage.states import Held, SpectrumRecord, density_change
+
+MOST_DRAWN_MODES = 12
+_STYLES = {
+    "growing": ("o", "C3"),
+    "discrete": ("o", "C0"),
+    "internal": ("o", "C0"),
+    "continuum": ("|", "gray"),
+}
+
+
+def state_title(figures: Mapping[str, Any]) -> str:
+    symbol, name = (r"\lambda", "lambda") if "lambda" in figures else (r"\mu", "chemical_potential")
+    values = ", ".join(f"{x:.9g}" for x in np.array(figures[name], dtype=float, ndmin=1))
+    return f"$p = {figures.get('p', 0):g}$,  " * ("p" in figures) + f"${symbol} = {values}$"
+
+
+def draw_cuts(axes: Axes, phi: Held) -> None:
+    """Along each axis, through the peak."""
+    lines, values = _cropped(phi.sketch())
+    peak = np.unravel_index(np.argmax(densities(values).sum(axis=0)), values.shape[1:])
+    is_real = np.abs(values.imag).max() <= 1e-9 * np.abs(values).max()
+    for axis, x in enumerate(lines):
+        for j, cut in enumerate(v[*peak[:axis], :, *peak[axis + 1 :]] for v in values):
+            name = ("r" if phi.is_radial else r"\phi") + f"_{{{j + 1}}}" * (len(values) > 1)
+            label = f"${name if is_real else f'|{name}|'}$" + f" along ${AXIS_NAMES[axis]}$" * (
+                len(lines) > 1
+            )
+            axes.plot(x, cut.real if is_real else np.abs(cut), label=label)
+    axes.set_xlabel("radius" if phi.is_radial else "$x$" if len(lines) == 1 else "coordinate")
+    finish(axes)
+
+
+def draw_plane(axes: Axes, sketch: Sketch, values: Any, **style: Any) -> Any:
+    """In 3-D, the plane through the largest value in which the values vary most."""
+    shown, names = values, list(range(values.ndim))
+    if values.ndim == 3:
+        peak = np.unravel_index(np.argmax(np.abs(values)), values.shape)
+        planes = [values.take(index, axis) for axis, index in enumerate(peak)]
+        hidden = max(
+            (1, 2, 0),
+            key=lambda a: (
+                planes[a].min() * planes[a].max() < -0.01 * values[peak] ** 2,
+                round(np.sum(planes[a] ** 2) / np.sum(values**2), 2),
+            ),
+        )
+        shown = planes[names.pop(hidden)]
+    x, y = (sketch.axes[axis] for axis in names)
+    axes.set(xlabel=f"${AXIS_NAMES[names[0]]}$", ylabel=f"${AXIS_NAMES[names[1]]}$", aspect="equal")
+    return axes.pcolormesh(x, y, shown.T, shading="gouraud", rasterized=True, **style)
+
+
+def draw_state_density(figure: FigureBase, axes: Axes, phi: Held) -> None:
+    sketch = _cropped(phi.sketch())
+    image = draw_plane(axes, sketch, densities(sketch.values).sum(axis=0), cmap=DENSITY, vmin=0)
+    figure.colorbar(image, ax=axes, label=r"$|\phi|^2$", shrink=0.8)
+
+
+def draw_convergence(axes: Axes, history: Mapping[str, Any]) -> None:
+    excess = np.abs(history["energy"] - history["energy"][-1]) / (abs(history["energy"][-1]) or 1)
+    axes.semilogy(np.where(excess > 1e-16, excess, np.nan), label="relative excess energy")
+    axes.semilogy(np.maximum(history["residual"], 1e-17), label="residual")
+    axes.set(xlabel="step", title="convergence")
+    finish(axes)
+
+
+def draw_rates(axes: Axes, figures: Mapping[str, Any]) -> None:
+    frequency, growth, kinds = (np.array(figures[n]) for n in ("frequency", "growth_rate", "kind"))
+    right = 1.15 * max(frequency.max(), figures["continuum"] or 0, growth.max() / 2)
+    if figures["continuum"]:
+        axes.axvspan(figures["continuum"], right, color="0.92")
+    for kind in dict.fromkeys(figures["kind"]):
+        marker, colour = _STYLES[kind]
+        axes.plot(
+            frequency[kinds == kind],
+            growth[kinds == kind],
+            marker,
+            color=colour,
+            label=kind,
+            clip_on=False,
+        )
+    if (falling := np.array(figures["signature"]) < 0).any():
+        axes.plot(
+            frequency[falling],
+            growth[falling],
+            "s",
+            mfc="none",
+            ms=11,
+            color="C1",
+            label="negative energy",
+        )
+    top = 1.2 * growth.max() or right / 4
+    axes.set(
+        xlabel=r"frequency $\omega$", ylabel="growth rate", xlim=(0, right), ylim=(-top / 8, top)
+    )
+    axes.set_title(state_title(figures))
+    finish(axes)
+
+
+def draw_modes(figure: FigureBase, record: SpectrumRecord, rows: int, columns: int) -> None:
+    """The change that each makes in the density."""
+    whole, figures = record.phi.sketch(), record.figures
+    panels = figure.subplots(rows, columns, squeeze=False).ravel()
+    for j, (axes, pair) in enumerate(zip(panels, record.modes, strict=False)):
+        change = density_change(whole.values, *(part.sketch().values for part in pair))
+        change = np.real(change * np.exp(-0.5j * np.angle(np.sum(change**2))))
+        sketch = _cropped(whole, change / (np.abs(change).max() or 1))
+        if len(sketch.axes) == 1:
+            axes.plot(sketch.axes[0], sketch.values.T)
+            axes.set(xlabel="radius" if record.phi.is_radial else "$x$", yticks=[0])
+            axes.grid(alpha=0.25)
+        else:
+            largest = sketch.values[
+                np.argmax(np.abs(sketch.values).reshape(len(change), -1).max(axis=1))
+            ]
+            draw_plane(axes, sketch, largest, cmap="RdBu_r", vmin=-1, vmax=1)
+        rate = figures["growth_rate"][j]
+        title = rf"$\omega = {figures['frequency'][j]:.5g}$" + f", growth {rate:.3g}" * bool(rate)
+        if "angular_number" in figures:
+            title += rf", $\ell = {figures['angular_number'][j]}$"
+        axes.set_title(title, fontsize="small")
+    for axes in panels[len(record.modes) :]:
+        axes.remove()
+    figure.suptitle("each mode's change of the density", fontsize="medium")
+
+
+def draw_branch(figure: FigureBase, study: Mapping[str, Any], names: list[str]) -> None:
+    if "finished" not in study["status"]:
+        raise InputError("the study has no finished member to draw yet. See `distnls report`.")
+    values = study["values"]
+    is_numeric = all(isinstance(value, int | float) for value in values)
+    x = np.array(values if is_numeric else range(len(values)), dtype=float)
+    for axes, name in zip(figure.subplots(len(names), sharex=True), names, strict=True):
+        rows = [np.array([] if own is None else own, dtype=float, ndmin=1) for own in study[name]]
+        table = np.array(
+            [np.pad(r, (0, max(map(len, rows)) - len(r)), constant_values=np.nan) for r in rows]
+        )
+        is_rate = name in ("frequency", "growth_rate")
+        axes.plot(
+            x,
+            table,
+            "o" if is_rate else "o-",
+            ms=4,
+            color={"growth_rate": "C3", "frequency": "C0"}.get(name),
+        )
+        for event in study["events"]:
+            ends = x[[values.index(value) for value in event["between"]]]
+            axes.axvspan(*ends, color="C1", alpha=0.2, label=event["event"] * (name == names[0]))
+        axes.set_ylabel(name.replace("_", " "))
+        axes.ticklabel_format(useOffset=False)
+        if not is_rate and np.nanmax(table) - np.nanmin(table) < 1e-9 * np.nanmax(np.abs(table)):
+            axes.set_ylim(sorted(np.nanmean(table) * np.array([0.9, 1.1])))
+        axes.grid(alpha=0.25)
+    if not is_numeric:
+        axes.set_xticks(x, list(map(plain, values)))
+    axes.set_xlabel(plain(study["key"]))
+    if study["events"]:
+        figure.legend(loc="outside upper center", ncols=2, frameon=False)
+
+
+def _cropped(sketch: Sketch, values: Any = None) -> Sketch:
+    """To where the sketch is not faint; with other `values` on its points, if they are given."""
+    seen = np.abs(sketch.values).max(axis=0) > 1e-3 * np.abs(sketch.values).max()
+    region = [slice(max(own.min() - 1, 0), own.max() + 2) for own in np.nonzero(seen)]
+    axes = [x[part] for x, part in zip(sketch.axes, region, strict=True)]
+    return Sketch(axes, (sketch.values if values is None else values)[:, *region])

@@ -1,0 +1,79 @@
+"""The figures of a spectrum, their errors, and what is to be said of its zero modes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from distnls._errors import InputError
+
+MOST_MODES = 200
+
+
+def require_count(count: Any) -> None:
+    if isinstance(count, bool) or count not in range(1, MOST_MODES + 1):
+        raise InputError(f"modes: must be a whole number from 1 to {MOST_MODES}, not {count!r}.")
+
+
+def mode_figures(
+    growth: Any, frequency: Any, signature: Any, residual: Any, edge: float | None, epsilon: float
+) -> dict[str, Any]:
+    """From energies to rates. A residual is relative to the largest of them."""
+    bound = "discrete" if edge is None else "internal"
+    kinds = [
+        "growing"
+        if rate
+        else "continuum"
+        if edge is not None and own >= edge and sign > 0
+        else bound
+        for rate, own, sign in zip(growth, frequency, signature, strict=True)
+    ]
+    return {
+        "frequency": np.divide(frequency, epsilon).tolist(),
+        "growth_rate": np.divide(growth, epsilon).tolist(),
+        "residual": np.divide(residual, np.hypot(growth, frequency).max()).tolist(),
+        "signature": list(map(int, signature)),
+        "kind": kinds,
+        "stable": not np.any(growth),
+        "continuum": edge and edge / epsilon,
+    }
+
+
+def mode_errors(
+    ours: Mapping[str, Any], theirs: Mapping[str, Any], accuracy: float
+) -> tuple[dict[str, list[float]], list[str]]:
+    """Against the same on other points; and a warning, if they are large."""
+    rates, others = (np.multiply(s["frequency"], 1j) + s["growth_rate"] for s in (ours, theirs))
+    gaps = np.abs(rates[:, None] - others)
+    rows, columns = linear_sum_assignment(gaps)
+    nearest = gaps.argmin(axis=1)
+    nearest[rows] = columns
+    changes = rates - others[nearest]
+    errors = {
+        "frequency": np.abs(changes.imag).tolist(),
+        "growth_rate": np.abs(changes.real).tolist(),
+    }
+    worst = np.abs(changes)[[kind != "continuum" for kind in ours["kind"]]].max(initial=0)
+    if worst <= 30 * accuracy * np.abs(rates).max() and ours["stable"] == theirs["stable"]:
+        return errors, []
+    verdict = ", and another verdict on stability" * (ours["stable"] != theirs["stable"])
+    return errors, [
+        f"Verification finds an error of {worst:.1e} in a mode{verdict}. Use a larger, finer grid."
+    ]
+
+
+def zero_mode_warnings(found: int, symmetric: int, symmetries: int, floor: float) -> list[str]:
+    warnings = []
+    if symmetric < symmetries:
+        warnings.append(
+            "The grid or the box breaks a symmetry of the equation, so the slowest mode may be a "
+            "zero mode, and its growth false. Use a larger, finer grid."
+        )
+    if found > symmetric:
+        warnings.append(
+            f"{found - symmetric} more mode(s) than the symmetries explain cannot be told from "
+            f"zero, and are left out. Growth slower than about {floor:.0e} cannot be ruled out: "
+            "the state is at a threshold, or degenerate."
+        )
+    return warnings

@@ -1,0 +1,215 @@
+"""The linear spectrum of a case's state, on request."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Real
+from distnls._case.case import Case
+from distnls._diagnostics.survey import peak_density, survey
+from distnls._errors import InputError
+from distnls._mesh import Mesh, fast_size
+from distnls._parallel.grid import Grid
+from distnls._parallel.memory import memory_per_rank
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._physics.kernel import radial_transform
+from distnls._planning.judged_state import TrappedState
+from distnls._planning.resources import accuracy, memory_needed
+from distnls._run.ground_states import held, record_of, require_no_loss, solved_state
+from distnls._run.mode_figures import mode_errors, mode_figures, require_count, zero_mode_warnings
+from distnls._run.soliton_spectra import soliton_spectrum
+from distnls._run.state_errors import on_other_points, solved_on
+from distnls._simulation.reporter import Reporter
+from distnls._solvers.davidson import Modes, lowest_modes, rows_needed
+from distnls._solvers.functional import Functional
+from distnls._solvers.hessian import Hessian
+from distnls._solvers.symmetries import symmetries_of
+from distnls._storage.fields import rows_in, write_fields
+from distnls._storage.files import remove_leftovers
+from distnls._storage.states import SpectrumRecord, mode_names, spectrum_parts
+from distnls._units import bytes_text
+
+_MOST_REFINEMENTS, _FILLS = 4, 0.03
+
+
+class _Search:
+    """The modes of a state on its own mesh, and what that mesh misses of them."""
+
+    def __init__(
+        self, case: Case, state: TrappedState, count: int, team: Team, reporter: Reporter
+    ) -> None:
+        self.state, best, self._epsilon = state, state.search.best, case.equation.epsilon
+        masses = best.figures.get("component_mass", [best.figures["mass"]])
+        mu = np.nan_to_num(np.array(best.figures["chemical_potential"], dtype=float, ndmin=1))
+        self.filled = (
+            state.found.edges(state.found.total) > _FILLS
+        ) | case.has_periodic_interaction
+        with Grid(team, state.mesh) as grid:
+            energy = Functional(Fourier(grid), state.equation, masses)
+            u = energy.normalised(energy.admit(state.field))
+            if (needed := _memory(case, state.mesh, state, count, team)) > memory_per_rank(team):
+                raise InputError(
+                    f"--modes {count} on {list(state.mesh.points)} points will not fit in memory: "
+                    f"each rank needs {bytes_text(needed)}. "
+                    "Ask for fewer modes, or use more nodes."
+                )
+            hessian = Hessian(energy, u, mu - energy.lowest)
+            self.symmetries = symmetries_of(
+                energy, u, mu - energy.lowest, self.filled, state.missed.max()
+            )
+
+            def progress(share: float) -> None:
+                reporter.working(
+                    f"modes on {list(state.mesh.points)} points ({max(share, 0):.0%})", share
+                )
+
+            self.modes: Modes = lowest_modes(hessian, count, self.symmetries, best.scale, progress)
+            progress(1.0)
+            tails, edges = [], []
+            for pair in zip(self.modes.u, self.modes.v, strict=True):
+                parts = [
+                    survey(energy.fourier, _aligned(grid, f)) for f in (pair[0], pair[1].conj())
+                ]
+                total = sum(part.total for part in parts)
+                tails.append(np.hypot(*(part.tails(total) for part in parts)))
+                edges.append(np.hypot(*(part.edges(total) for part in parts)) * ~self.filled)
+            self.tails, self.edges = np.max(tails, axis=0), np.array(edges)
+            self.hides_growth = _could_grow_beyond(hessian, peak_density(grid, state.field))
+        is_free = not (
+            energy.typical
+            or self.filled.any()
+            or state.equation.magnetic
+            or state.equation.coupling
+        )
+        self.edge = float(np.min((energy.lowest - mu)[np.array(masses) > 0])) if is_free else None
+        if state.equation.interaction and not state.equation.interaction.kernel.dies_out:
+            self.edge = None
+
+    def figures(self) -> dict[str, Any]:
+        modes = self.modes
+        table = modes.growth, modes.frequency, modes.signature, modes.residual
+        return mode_figures(*table, self.edge, self._epsilon) | {"zero_modes": modes.zero_modes}
+
+
+def spectrum_record(
+    case: Case,
+    count: int,
+    team: Team,
+    reporter: Reporter,
+    path: Path | None,
+    verify: bool = False,
+    neighbour: Path | None = None,
+    state_path: Path | None = None,
+) -> SpectrumRecord:
+    """Of the case's initial state or first soliton, which is itself written to any `state_path`."""
+    require_count(count)
+    require_no_loss(case, team, "linear spectrum")
+    if case.soliton:
+        return soliton_spectrum(case, count, team, reporter, path, verify)
+    # The error of a frequency goes as the square of what the grid misses of its mode.
+    level = 0.03 * accuracy(case) ** 0.5
+    search = _Search(case, state := solved_state(case, team, neighbour), count, team, reporter)
+    for _ in range(0 if case.grid.points or state.shortfall.stuck.any() else _MOST_REFINEMENTS):
+        coarse = (search.tails > level) | search.hides_growth
+        points = [
+            fast_size(1.4 * n) if c else n
+            for n, c in zip(search.state.mesh.points, coarse, strict=True)
+        ]
+        finer = Mesh(state.mesh.box, tuple(points))
+        if not coarse.any() or _memory(case, finer, state, count, team) > memory_per_rank(team):
+            break
+        refined = solved_on(finer, case, team, state, search=False)
+        refined = replace(refined, search=replace(state.search, best=refined.search.best))
+        search = _Search(case, refined, count, team, reporter)
+    own = record_of(case, search.state, team, reporter, state_path, verify)
+
+    figures = search.figures() | {n: x for n, x in own.figures.items() if n != "residual"}
+    warnings = _warnings(search, figures, level, case.equation.epsilon)
+
+    if verify:
+        other = on_other_points(case, team, search.state, [], search=False)
+        errors, doubt = mode_errors(
+            figures, _Search(case, other, count, team, reporter).figures(), accuracy(case)
+        )
+        figures["verification"] |= errors
+        warnings += doubt
+    if case.absorber or (case.initial and (case.initial.factor or case.initial.mass)):
+        reporter.note("The spectrum is that of the state itself, with no factor or absorber.")
+    for text in warnings:
+        reporter.warn(text)
+    figures["warnings"] = [*own.figures["warnings"], *warnings]
+    return _recorded(case, search, figures, team, path)
+
+
+def _recorded(
+    case: Case, search: _Search, figures: dict[str, Any], team: Team, path: Path | None
+) -> SpectrumRecord:
+    state, pairs = search.state, list(zip(search.modes.u, search.modes.v, strict=True))
+    with Grid(team, state.mesh) as grid:
+        if path:
+            fields = {"phi": rows_in(state.field)}
+            for names, pair in zip(mode_names(len(pairs)), pairs, strict=True):
+                fields |= dict(zip(names, map(rows_in, pair), strict=True))
+            attributes, tables = spectrum_parts(figures)
+            team.on_root(lambda: remove_leftovers(path))
+            write_fields(grid, path, fields, attributes | {"t": case.time.start}, tables)
+        modes = [(held(grid, u), held(grid, v)) for u, v in pairs]
+        return SpectrumRecord(figures, held(grid, state.field), modes, path)
+
+
+def _warnings(search: _Search, figures: dict[str, Any], level: float, epsilon: float) -> list[str]:
+    modes, points = search.modes, search.state.mesh.points
+    warnings = zero_mode_warnings(
+        modes.zero_modes, modes.symmetric, search.symmetries, modes.floor / epsilon
+    )
+    if not modes.complete:
+        warnings.append(
+            "A growing mode cannot be ruled out: the energy falls in too many directions, or the "
+            "search did not converge. Those that are listed are as good as their residuals."
+        )
+    if search.hides_growth or search.tails.max() > 3 * level:
+        cause = "waves shorter than the grid's could grow"
+        if not search.hides_growth:
+            cause = f"{search.tails.max():.1e} of a mode's L² norm is in the spectral tail"
+        warnings.append(
+            f"The grid does not resolve the modes: {cause}. Try grid.points = "
+            f"{[fast_size(1.5 * n) for n in points]}."
+        )
+    edges = search.edges[[kind != "continuum" for kind in figures["kind"]]].max(axis=0, initial=0)
+    if edges.max() > 10 * level:
+        warnings.append(
+            f"A mode reaches the boundary along {AXIS_NAMES[edges.argmax()]} ({edges.max():.1e} of "
+            "its L² norm), so the box changes its frequency. Enlarge grid.box."
+        )
+    return warnings
+
+
+def _could_grow_beyond(hessian: Hessian, peak: float) -> bool:
+    """Whether a wave too short for the grid could lower the energy."""
+    energy, least = hessian.energy, float(hessian.energy.grid.mesh.top_wavenumbers.min())
+    k, interaction = energy.epsilon * least * np.geomspace(1, 8, 200), energy.equation.interaction
+    depth: Real = np.full(len(k), float(energy.grid.team.max(hessian.depth())))
+    if interaction and interaction.kernel.name is None:
+        radius = float(energy.grid.mesh.lengths.min()) / energy.epsilon / 2
+        symbol = energy.grid.team.on_root(
+            lambda: radial_transform(
+                interaction.kernel, radius, k[-1], lambda r: np.exp(-((3 * r / radius) ** 4))
+            )[0](k)
+        )
+        depth += 2 * peak * np.maximum(-interaction.strength * symbol, 0)
+    return bool(np.any(k**2 / 2 / max(energy.equation.kinetic.masses) < depth))
+
+
+def _aligned(grid: Grid, block: Any) -> Any:
+    field = grid.new_field(len(block))
+    field[...] = block
+    return field
+
+
+def _memory(case: Case, mesh: Mesh, state: TrappedState, count: int, team: Team) -> float:
+    is_complex = bool(team.max(np.any(state.field.imag)))
+    rows = rows_needed(count) * (16 if is_complex else 8) + 32 * count
+    return memory_needed(case, mesh, team.size) + rows * len(state.field) * mesh.size / team.size

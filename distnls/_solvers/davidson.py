@@ -1,0 +1,187 @@
+"""The lowest and the growing modes of a state on a grid, by Davidson's method.
+
+A subspace grows by preconditioned residuals, and LAPACK solves the problem within it. A grid with
+few points is its own subspace. ARPACK and LOBPCG cannot share a vector among ranks, and neither
+keeps the pairing of the modes.
+
+No growing mode can hide, by Krein's count: once the symmetries are reduced away, each direction in
+which the energy falls belongs to a mode that grows or has negative energy. So all those
+directions, and all those modes, are converged, however high their frequency.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, open_mesh
+from distnls._physics.terms.local import Values
+from distnls._solvers.bogoliubov import DenseModes, amplitudes, dense_modes
+from distnls._solvers.hessian import Hessian
+from distnls._solvers.subspace import Subspace
+
+MOST_DENSE = 320  # values in the whole state
+_TIGHT, _TIGHTER, _LOOSE = 1e-7, 1e-8, 1e-3  # residuals: of modes, flat directions and the others
+_SPARE_MODES, _MOST_FALLING, _MOST_ROUNDS = 3, 80, 300
+_GROWTH = 4  # the subspace shrinks when it is this many times what it is sought for
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Rates are in units of energy. `u` and `v` are this rank's blocks, for each mode."""
+
+    growth: Real
+    frequency: Real
+    signature: Real
+    residual: Real
+    u: list[Complex]
+    v: list[Complex]
+    zero_modes: int
+    symmetric: int  # of those
+    floor: float  # a rate below which the others lie
+    complete: bool  # whether every growing mode is known
+
+
+class _Targets(NamedTuple):
+    columns: Real
+    tolerances: Real
+    capped: bool
+
+
+def rows_needed(count: int) -> int:
+    """About how many arrays as large as the state the search holds."""
+    return round(3 * 1.5 * _GROWTH * 2 * (count + _SPARE_MODES + 4))
+
+
+def lowest_modes(
+    hessian: Hessian,
+    count: int,
+    symmetries: int,
+    scale: float,
+    progress: Callable[[float], None],
+) -> Modes:
+    """Collective. There are more than `count` if more grow. `scale` is the state's own energy."""
+    space, team = Subspace(hessian), hessian.energy.grid.team
+    is_dense = len(hessian.u) * hessian.energy.grid.mesh.size <= MOST_DENSE
+    space.extend(_every_point(hessian) if is_dense else _seeds(hessian, count, scale))
+    before, unit, shift = np.empty((2 * space.size, 0)), scale, scale
+    for _ in range(_MOST_ROUNDS):
+        dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))
+        listed = min(max(count, int(np.count_nonzero(dense.growth))), _MOST_FALLING + count)
+        highest = float(np.hypot(dense.growth, dense.frequency)[:listed].max(initial=0)) or scale
+        unit, shift = min(highest, 30 * scale), max(highest, scale / 10)
+        targets = _targets(dense, listed, unit, noise=1e-14 * hessian.energy.top)
+        leaks = space.leaks(targets.columns)
+        excess = space.norms(leaks) / np.resize(targets.tolerances, len(leaks))
+        progress(0.99 - math.log10(max(excess.max(), 1)) / 8)
+        if excess.max() <= 1:
+            break
+        if space.size > _GROWTH * (span := space.span_of(targets.columns)).shape[1] * 0.75:
+            span = space.span_of(np.hstack([targets.columns, before]))
+            space.shrink(span)
+            inside = span.conj().T @ np.tensordot([1, 1j], np.split(targets.columns, 2), 1)
+        else:
+            inside = np.tensordot([1, 1j], np.split(targets.columns, 2), 1)
+        shaped = leaks[excess > 1].reshape(np.count_nonzero(excess > 1), *hessian.u.shape)
+        added = space.extend(hessian.softened(leak, shift) for leak in shaped)
+        inside = np.pad(inside, ((0, added), (0, 0)))
+        before = np.vstack([inside.real, inside.imag])
+        if not added:
+            break
+    complete = excess.max() <= 30 and not targets.capped
+    if excess.max() > 1:  # the subspace has changed since
+        dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))
+    return _collected(hessian, space, dense, listed, unit, complete)
+
+
+def _targets(dense: DenseModes, listed: int, unit: float, noise: float) -> _Targets:
+    index = np.arange(len(dense.growth))
+    falling = np.flatnonzero((dense.signature < 0) & (index >= listed))
+    chosen = np.union1d(index[: listed + _SPARE_MODES], falling[:_MOST_FALLING])
+    tolerances = np.where(
+        chosen < listed, _TIGHT, np.where(dense.signature[chosen] > 0, _LOOSE, 10 * _TIGHT)
+    )
+    vectors = dense.vectors[:, chosen]
+    # A curvature's sign is sure once its residual is a small part of it.
+    lowest = np.sort(np.argsort(dense.curvatures)[: 2 * _MOST_FALLING])
+    margins = np.clip(np.abs(dense.curvatures[lowest]) / 100, _TIGHTER * unit, _LOOSE * unit)
+    flat = np.full(dense.flat.shape[1], _TIGHTER * unit)
+    return _Targets(
+        np.hstack([vectors.real, vectors.imag, dense.flat, dense.directions[:, lowest]]),
+        np.concatenate([np.tile(tolerances * unit, 2), flat, margins]) + noise,
+        len(falling) > _MOST_FALLING or len(lowest) < len(dense.curvatures),
+    )
+
+
+def _collected(
+    hessian: Hessian, space: Subspace, dense: DenseModes, listed: int, unit: float, complete: bool
+) -> Modes:
+    energy, residuals, pairs = hessian.energy, [], []
+    weight = math.sqrt(energy.epsilon**energy.grid.dim / energy.grid.mesh.cell)
+    for growth, frequency, vector in zip(
+        dense.growth, dense.frequency, dense.vectors.T[:listed], strict=False
+    ):
+        columns = np.column_stack([vector.real, vector.imag])
+        parts = space.fields(columns)
+        rates = np.array([[growth, frequency], [-frequency, growth]]) @ parts
+        residuals.append(np.linalg.norm(space.norms(space.images(columns) - 1j * rates)))
+        pairs.append(amplitudes(*weight * parts.reshape(2, *hessian.u.shape)))
+    return Modes(
+        dense.growth[:listed],
+        dense.frequency[:listed],
+        dense.signature[:listed],
+        np.array(residuals),
+        [u for u, _ in pairs],
+        [v for _, v in pairs],
+        dense.flat.shape[1],
+        dense.symmetric,
+        math.sqrt(dense.floor * unit),
+        complete,
+    )
+
+
+def _numbers(hessian: Hessian) -> Values:
+    """Of this rank's values, in the whole state."""
+    grid, count = hessian.energy.grid, len(hessian.u)
+    indices = np.ix_(range(count), *(range(part.start, part.stop) for part in grid.region))
+    return np.asarray(np.ravel_multi_index(indices, (count, *grid.mesh.points)))
+
+
+def _every_point(hessian: Hessian) -> Iterator[Values]:
+    numbers = _numbers(hessian)
+    for number in range(len(numbers) * hessian.energy.grid.mesh.size):
+        yield 1.0 * (numbers == number) * hessian.present
+
+
+def _seeds(hessian: Hessian, count: int, scale: float) -> Iterator[Values]:
+    """The state's own motions, which hold the zero modes; then noise, which has no symmetry."""
+    energy, u = hessian.energy, hessian.u
+    centre = energy.shape_of(u)[0]
+    offsets = [x - c for x, c in zip(open_mesh(energy.grid.axes), centre, strict=True)]
+    slopes = [energy.derivative(u, axis) for axis in range(energy.grid.dim)]
+    for row, part in itertools.product(np.eye(len(u)), u):
+        yield energy.column(row) * part * hessian.present
+    yield from slopes
+    for x in offsets:
+        yield from (x * field for field in (u, *slopes))
+    numbers = _numbers(hessian).astype(np.uint64)
+    for seed in range(count + 2 * _SPARE_MODES):
+        noise = _hashed(numbers * np.uint64(4096) + np.uint64(seed)).astype(u.dtype)
+        for _ in range(3):
+            noise = scale * hessian.softened(noise, scale)
+        yield noise
+
+
+def _hashed(numbers: Values) -> Real:
+    """Noise that is the same on any number of ranks, by the finaliser of SplitMix64."""
+    for shift, factor in (
+        (30, 0xBF58476D1CE4E5B9),
+        (27, 0x94D049BB133111EB),
+        (31, 0x9E3779B97F4A7C15),
+    ):
+        numbers = (numbers ^ (numbers >> np.uint64(shift))) * np.uint64(factor)
+    return np.asarray(numbers / 2.0**64 - 0.5)

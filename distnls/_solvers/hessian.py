@@ -1,0 +1,49 @@
+"""The second derivative H of E − μ·mass at a state u. A small change obeys iε ∂t δ = Hδ."""
+
+import numpy as np
+
+from distnls._arrays import Real, densities
+from distnls._physics.terms.local import Values
+from distnls._solvers.functional import Functional
+
+
+class Hessian:
+    """It is symmetric under Re ∫ āb, and linear over the reals only. Every method is collective.
+
+    `mu` counts from the potential's lowest value. Components without mass are left out.
+    """
+
+    def __init__(self, energy: Functional, u: Values, mu: Real) -> None:
+        self.energy, self.u, law, rho = energy, u, energy.equation.nonlinearity, densities(u)
+        with energy.grid.team.agreed():
+            own, self._slopes = np.real(law.heights(rho, energy.at)), law.couplings(rho, energy.at)
+        self.levels = energy.potential + own - energy.column(mu)
+        if energy.mean_field:
+            self.levels += energy.mean_field.of_density(rho.sum(axis=0))
+        self.present = energy.column(energy.masses.held > 0)
+        self._walls = (
+            np.maximum(self.levels, 0) + np.abs(np.einsum("jj...->j...", self._slopes)) * rho
+        )
+        energy.centre_on(u)
+
+    def __call__(self, change: Values) -> Values:
+        energy, rises = self.energy, 2 * np.real(self.u.conj() * change)
+        lifts = np.einsum("jk...,k...->j...", self._slopes, rises)
+        if energy.mean_field:
+            lifts += energy.mean_field.of_density(rises.sum(axis=0))
+        result = energy.kinetic(change) + self.levels * change + lifts * self.u
+        if coupling := energy.equation.coupling:
+            result += coupling.action(change, energy.at)
+        return np.asarray(result)
+
+    def depth(self) -> float:
+        """On this rank, how far below the kinetic term the local terms can take H."""
+        stiffness = np.einsum(
+            "jk...,j...,k...->j...", np.minimum(self._slopes, 0), *[np.abs(self.u)] * 2
+        )
+        return -float(np.min((self.levels + 2 * stiffness) * self.present, initial=0))
+
+    def softened(self, change: Values, shift: float) -> Values:
+        """Positive, and roughly the inverse of |H| + shift."""
+        root = np.sqrt(shift / (shift + self._walls)) * self.present
+        return np.asarray(root * self.energy.softened(root * change, shift))

@@ -1,0 +1,193 @@
+"""The stationary state nearest a guess, at given masses or chemical potentials.
+
+Newton's steps are solved by MINRES, as the Hessian of an excited state is not definite. SciPy's
+MINRES has no sums over ranks.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from distnls._arrays import Real, as_shown
+from distnls._errors import InputError
+from distnls._physics.terms.local import Values
+from distnls._solvers.functional import Functional
+from distnls._solvers.hessian import Hessian
+from distnls._solvers.trapped import Minimiser, concluded, minimise
+
+Operator = Callable[[Values], Values]
+VANISHED = 1e-10  # of the guess's mass
+_MOST_STEPS, _MOST_PRODUCTS, _RELAXING_STEPS = 60, 600, 6
+_LONGEST_STEP, _CLOSE = 0.3, 0.98  # of the state's norm; and an overlap with the guess
+
+
+@dataclass(frozen=True)
+class _Point:
+    u: Values
+    mu: Real  # from the potential's lowest value
+    defect: Values
+    mass: float
+    residual: float
+    scale: float
+    linear_energy: float
+
+
+class Newton:
+    """Every method is collective. With no `chemical_potentials`, the functional's masses hold."""
+
+    def __init__(self, energy: Functional, chemical_potentials: Sequence[float] | None) -> None:
+        self._energy, self._mu = energy, None
+        if chemical_potentials is not None:
+            self._mu = np.array(chemical_potentials) - energy.lowest
+            if any(np.ptp(self._mu[group]) for group in energy.masses.groups):
+                raise InputError(
+                    "initial.stationary.chemical_potential: must be the same for components that "
+                    "the coupling joins. Give one value."
+                )
+
+    def nearest(self, guess: Values) -> Minimiser:
+        """Newton's method alone may stray from a rough guess, which a short descent mends."""
+        start = self._scaled(guess)
+        found = [self.solved(start)]
+        for _ in range(3):
+            if any(s.settled and overlap(self._energy, s.field, guess) > _CLOSE for s in found):
+                break
+            masses = self._energy.products((start, start))[0].tolist()
+            at_its_mass = Functional(self._energy.fourier, self._energy.equation, masses)
+            relaxed = minimise(at_its_mass, at_its_mass.admit(start), 1e-6, _RELAXING_STEPS)
+            start = self._scaled(relaxed.field)
+            found.append(self.solved(start))
+        return max(
+            found,
+            key=lambda s: (
+                s.settled,
+                round(overlap(self._energy, s.field, guess), 6)
+                if s.settled
+                else -s.figures["residual"],
+            ),
+        )
+
+    def solved(self, start: Values) -> Minimiser:
+        energy = self._energy
+        point, rows = self._at(start), []
+        least_mass, sizes = VANISHED * point.mass, []
+        while True:
+            total = point.linear_energy + energy.energy_of_terms(point.u)
+            rows.append((total, as_shown(point.mu + energy.lowest), point.residual / point.scale))
+            sizes.append(point.residual)
+            is_exact = point.residual < 1e-13 * point.scale + 3e-15 * energy.top
+            is_slow = len(sizes) > 12 and sizes[-1] > 0.9 * sizes[-12]
+            if is_exact or is_slow or len(rows) == _MOST_STEPS or point.mass < least_mass:
+                break
+            better = self._stepped(point)
+            if better is None:
+                break
+            point = better
+        settled = point.residual < 1e-7 * point.scale and point.mass >= least_mass
+        return concluded(energy, point.u, rows, point.scale, settled)
+
+    def _at(self, u: Values) -> _Point:
+        energy = self._energy
+        if self._mu is None:
+            u = energy.normalised(u)
+        u = u.astype(complex) if energy.is_complex else u.real
+        terms = energy.kinetic(u), energy.potential * u, energy.action(u)
+        *parts, masses = energy.products(*((u, term) for term in terms), (u, u))
+        mu = energy.masses.per_mass(np.sum(parts, axis=0)) if self._mu is None else self._mu
+        defect, mass = sum(terms) - energy.column(mu) * u, float(masses.sum())
+        kinetic, trap, interaction = np.sum(parts, axis=1)
+        scale = (kinetic + abs(interaction)) / mass + 1e-6 * energy.top
+        residual = math.sqrt(energy.inner(defect, defect) / mass)
+        return _Point(u, mu, defect, mass, residual, scale, kinetic + trap + energy.lowest * mass)
+
+    def _scaled(self, guess: Values) -> Values:
+        """To its mass; or to the nearest height at which it has the chemical potential."""
+
+        def excess(octaves: float) -> float:
+            point = self._at(2**octaves * guess)
+            return self._energy.inner(point.u, point.defect) / point.mass
+
+        first = 0.0 if self._mu is None else excess(0)
+        for far in (sign * n for n in range(1, 20) for sign in (1, -1)) if first else ():
+            if first * excess(far) < 0:
+                return self._at(2 ** brentq(excess, far - np.sign(far), far, xtol=1e-3) * guess).u
+        return self._at(guess).u
+
+    def _stepped(self, point: _Point) -> _Point | None:
+        """None if no part of Newton's step lowers the residual."""
+        energy, u, hessian = self._energy, point.u, Hessian(self._energy, point.u, point.mu)
+
+        def tangent(v: Values) -> Values:
+            if self._mu is not None:
+                return v
+            return np.asarray(
+                v - energy.column(energy.masses.per_mass(energy.products((u, v))[0])) * u
+            )
+
+        def softened(v: Values) -> Values:
+            return tangent(hessian.softened(v, point.scale))
+
+        def merit(trial: _Point) -> float:
+            return energy.inner(trial.defect, hessian.softened(trial.defect, point.scale))
+
+        relative, noise = point.residual / point.scale, 1e-15 * energy.top / point.residual
+        tolerance = min(max(relative, 1e-5, noise), 1e-2 if noise < 1e-2 else 0.1)
+        step = minres(
+            lambda v: tangent(hessian(v)), softened, energy.inner, -point.defect, tolerance
+        )
+        length = math.sqrt(energy.inner(step, step) / point.mass)
+        before, share = (
+            merit(point),
+            min(1.0, _LONGEST_STEP * (1 if self._mu is None else 3) / (length or 1)),
+        )
+        for _ in range(8):
+            trial = self._at(u + share * step)
+            if merit(trial) < (1 - share / 4) * before:
+                return trial
+            share /= 2
+        return None
+
+
+def overlap(energy: Functional, first: Values, second: Values) -> float:
+    """1 if they differ only by a factor, and by each component's phase."""
+    real, imaginary, *norms = energy.products(
+        (first, second), (first, 1j * second), (first, first), (second, second)
+    )
+    return float(np.hypot(real, imaginary).sum() / np.sqrt(np.sum(norms, axis=1).prod()))
+
+
+def minres(
+    apply: Operator,
+    softened: Operator,
+    inner: Callable[[Values, Values], float],
+    right: Values,
+    tolerance: float,
+) -> Values:
+    """Paige and Saunders's method: Lanczos's recurrence, with Givens rotations on its matrix."""
+    solution, earlier, direction, older = (np.zeros_like(right) for _ in range(4))
+    latest, eased = right, softened(right)
+    norm = first = remaining = math.sqrt(max(inner(latest, eased), 0))
+    cosine = older_cosine = 1.0
+    sine = older_sine = 0.0
+    for _ in range(_MOST_PRODUCTS):
+        if abs(remaining) <= tolerance * first or not norm:
+            break
+        latest, eased = latest / norm, eased / norm
+        image = apply(eased)
+        diagonal = inner(image, eased)
+        earlier, latest, basis = latest, image - diagonal * latest - norm * earlier, eased
+        eased = softened(latest)
+        above, two_above = sine * diagonal + older_cosine * cosine * norm, older_sine * norm
+        pivot = cosine * diagonal - older_cosine * sine * norm
+        norm = math.sqrt(max(inner(latest, eased), 0))
+        length = math.hypot(pivot, norm)
+        if not length:
+            break
+        older_cosine, older_sine, cosine, sine = cosine, sine, pivot / length, norm / length
+        older, direction = direction, (basis - above * direction - two_above * older) / length
+        solution = solution + cosine * remaining * direction
+        remaining *= -sine
+    return solution

@@ -1,0 +1,131 @@
+"""The continuous symmetries of an equation that change a state. Each gives it a zero mode."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import Flags, Real, densities, open_mesh
+from distnls._formulas.formula import Formula
+from distnls._formulas.functions import variables_at
+from distnls._physics.equation import Equation
+from distnls._physics.potential import Potential
+from distnls._physics.terms.local import Values, probed
+from distnls._solvers.functional import Functional
+
+_PROBES, _STEP, _UNCHANGED = 512, 1e-3, 1e-7
+
+
+def _null_space(rows: Real) -> Real:
+    """As rows. The matrix's entries are of order 1, or round-off."""
+    padded = np.vstack([np.nan_to_num(rows, posinf=0, neginf=0), np.zeros((rows.shape[1],) * 2)])
+    _, sizes, combinations = np.linalg.svd(padded, full_matrices=False)
+    return np.asarray(combinations[sizes < _UNCHANGED * np.sqrt(_PROBES)])
+
+
+def internal_symmetries(
+    action: Callable[[Values], Values], particle_masses: Any, gram: Any, peak: float
+) -> int:
+    """How many unitary mixes of the components keep the energy and change the state.
+
+    `action` is all but the kinetic term, less μ, on `_PROBES` values. `gram` is ∫ u_j ū_k.
+    """
+    count, random = len(gram), np.random.default_rng(0)
+    units = np.eye(count * count).reshape(-1, count, count)
+    mixes = (units + units.swapaxes(1, 2)) / 2 + 0.5j * (units - units.swapaxes(1, 2))
+    is_empty = np.diag(gram).real <= 0
+    fixed = np.not_equal.outer(particle_masses, particle_masses) | is_empty | is_empty[:, None]
+    mixes = mixes[~fixed.ravel()]
+    phi = random.normal(size=(count, _PROBES, 2)) @ [1, 1j] * np.sqrt(peak / 4) * ~is_empty[:, None]
+    force = action(phi)
+    changes = np.einsum("jn,gjk,kn->ng", force.conj(), mixes, phi).imag
+    size = np.nanmean(np.abs(force * phi)) or 1.0
+    kept = np.tensordot(_null_space(changes / size), mixes, 1)
+    moved = np.einsum("ajk,bjl,lk->ab", kept.conj(), kept, gram).real
+    return int(np.count_nonzero(np.linalg.eigvalsh(moved) > 1e-12 * np.trace(gram).real))
+
+
+def probes_of(count: int) -> Real:
+    return np.random.default_rng(1).uniform(-1, 1, (count, _PROBES))
+
+
+def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: float) -> int:
+    """Collective. The state reaches the faces along the `filled` axes, and is good to `blur`."""
+    equation, grid, dim = energy.equation, energy.grid, energy.grid.dim
+    centre, widths, _ = energy.shape_of(u)
+    low, high = np.transpose(grid.mesh.box)[..., None]
+    points = np.clip(centre[:, None] + 3 * widths[:, None] * probes_of(dim), low, high)
+    flat, rho, width = u.reshape(len(u), -1).astype(complex), densities(u), float(widths.min())
+    gram = grid.team.sum((flat @ flat.conj().T).view(float)).view(complex)
+    peak = float(grid.team.max(rho.max(initial=0)))
+
+    def action(phi: Values) -> Values:
+        heights = np.array([_heights(v, points) for v in equation.potentials])
+        own = equation.action(phi, variables_at(list(points), 0.0))
+        return np.asarray(own + (heights - mu[:, None] - energy.lowest) * phi)
+
+    planes = [p for p in itertools.combinations(range(dim), 2) if not filled[list(p)].any()]
+    # Each motion is x → x + turn·(x − centre) + shift, as the matrix (turn, shift).
+    motions = np.zeros((dim + len(planes), dim, dim + 1))
+    motions[range(dim), range(dim), -1] = width
+    for motion, (a, b) in zip(motions[dim:], planes, strict=True):
+        motion[a, b], motion[b, a] = -1, 1
+
+    def sought() -> tuple[int, Real]:
+        rows = np.vstack(list(_variations(equation, motions, points, centre, width, peak)))
+        return internal_symmetries(action, equation.kinetic.masses, gram, peak), _null_space(rows)
+
+    internal, kept = grid.team.on_root(sought)
+    offsets = [*(x - c for x, c in zip(open_mesh(grid.axes), centre, strict=True)), 1.0]
+    rises = [np.real(u.conj() * energy.derivative(u, axis)) for axis in range(dim)]
+    changes: list[Any] = [
+        sum(motion[a, b] * offsets[b] * rises[a] for a, b in np.ndindex(motion.shape))
+        for motion in np.tensordot(kept, motions, 1)
+    ]
+    overlaps = np.reshape([energy.inner(a, b) for a in changes for b in changes], (len(kept),) * 2)
+    least = min(max(1e-4, 100 * blur), 1e-2) ** 2 * energy.inner(rho, rho)
+    return internal + int(np.count_nonzero(np.linalg.eigvalsh(overlaps) > least))
+
+
+def _heights(potential: Potential, points: Real) -> Real:
+    with np.errstate(all="ignore"):
+        given = np.real(potential.terrain([*points, 0.0]))
+    return np.asarray(given - potential.centrifugal / 2 * np.sum(points[:2] ** 2, axis=0))
+
+
+def _variations(
+    equation: Equation, motions: Real, points: Real, centre: Real, width: float, peak: float
+) -> Iterator[Real]:
+    """For each part of the equation, how it changes at each point under each motion."""
+    rho = peak * np.abs(probes_of(equation.components))
+
+    def coefficient(formula: Formula, x: Real) -> Any:
+        return probed([formula], rho, variables_at(list(x), 0.0))[0]
+
+    def relative(function: Callable[[Any], Any], at: Real, moves: Real, added: Any = 0) -> Real:
+        steps = (-2, -1, 1, 2)
+        values = np.array([[function(at + s * _STEP * move) for s in steps] for move in moves])
+        rates = np.tensordot([1, -8, 8, -1], values, (0, 1)) / (12 * _STEP) + added
+        size = np.nanmean(np.abs(rates)) + 1e-3 * np.nanmean(np.abs(values))
+        rates = rates.reshape(len(moves), -1).T / (size or 1)
+        return np.vstack([rates.real, rates.imag])
+
+    turns = motions[..., :-1]
+    moves = turns @ (points - centre[:, None]) + motions[..., -1:]
+    for potential in equation.distinct_potentials:
+        yield relative(partial(_heights, potential), points, moves)
+    for formula in (f for term in equation.spatial_terms for f in term.coefficients):
+        yield relative(partial(coefficient, formula), points, moves)
+    for field in equation.magnetic.fields if equation.magnetic else ():
+        turned = np.einsum("gca,cbn->gabn", turns, field.curl(list(points)))
+        yield relative(field.curl, points, moves, turned - turned.swapaxes(1, 2))
+    if interaction := equation.interaction:
+        apart = (
+            probes_of(len(centre)) * np.geomspace(1e-2, 3, _PROBES) * width / interaction.epsilon
+        )
+        if not interaction.kernel.is_radial:
+            yield relative(interaction.kernel, apart, turns @ apart)
+        if interaction.periodic:  # the lattice of images cannot turn
+            yield np.diag(np.abs(turns).sum(axis=(1, 2)))

@@ -1,0 +1,77 @@
+"""The table of a study of states, and where along it something happens. This needs no MPI."""
+
+import json
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from distnls._errors import DistnlsError
+from distnls._storage.export import write_csv
+from distnls._storage.files import read_json
+from distnls._version import FORMAT_VERSION
+
+BRANCH_PLAN = ("of", "key", "values", "members", "epsilon", "modes", "verify")
+OF_A_STATE = ("energy", "mass", "chemical_potential", "lambda", "peak")
+OF_A_SPECTRUM = ("frequency", "growth_rate", "kind", "stable", "continuum")
+NO_STATE = "no state"
+_JUMP = 0.8  # a smaller overlap with the neighbour is another branch
+
+
+def member_file(folder: Path, member: str) -> Path:
+    return folder / member / "state.json"
+
+
+def tabulate_branch(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
+    members = [_member(member_file(folder, name)) for name in plan["members"]]
+    study = {"format_version": FORMAT_VERSION, **plan, "status": [m["status"] for m in members]}
+    for name in (*OF_A_STATE, *(OF_A_SPECTRUM if plan["of"] == "spectrum" else ()), "points"):
+        study[name] = [member.get(name) for member in members]
+    study["verification"] = [member.get("verification", {}) for member in members]
+    study["wall_seconds"] = [member.get("wall_seconds") for member in members]
+    study["messages"] = [
+        [*m.get("warnings", []), *filter(None, [m.get("message")])] for m in members
+    ]
+    study["events"] = [
+        {"event": event, "between": list(values)}
+        for values, pair in zip(pairwise(plan["values"]), pairwise(members), strict=True)
+        for event in _events(*pair)
+    ]
+    return study
+
+
+def _events(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
+    statuses = first["status"], second["status"]
+    if statuses != ("finished", "finished"):
+        named = {
+            ("finished", NO_STATE): "the branch ends",
+            (NO_STATE, "finished"): "the branch begins",
+        }
+        return [named[statuses]] if statuses in named else []
+    events = ["the state jumps"] * (second.get("overlap_with_neighbour", 1) < _JUMP)
+    if first.get("stable") != second.get("stable"):
+        events.append("stability is lost" if first["stable"] else "stability is gained")
+    return events
+
+
+def _member(file: Path) -> dict[str, Any]:
+    try:
+        return read_json(file) if file.is_file() else {"status": "pending"}
+    except DistnlsError as error:
+        return {"status": "failed", "message": str(error)}
+
+
+def write_branch_csv(path: Path, study: dict[str, Any]) -> None:
+    """A list has a column for each entry, counted from 1."""
+    columns = {
+        study["key"]: [json.dumps(v) if isinstance(v, list | dict) else v for v in study["values"]]
+    }
+    for name in (*OF_A_STATE, *OF_A_SPECTRUM):
+        errors = [found.get(name) for found in study["verification"]]
+        for label, values in ((name, study.get(name, [])), (f"{name}_error", errors)):
+            width = max((len(v) for v in values if isinstance(v, list)), default=0)
+            for j in range(width):
+                columns[f"{label}_{j + 1}"] = [v[j] if v and j < len(v) else None for v in values]
+            if not width and any(v is not None for v in values):
+                columns[label] = values
+    columns |= {name: study[name] for name in ("status", "members")}
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))

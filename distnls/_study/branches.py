@@ -1,0 +1,170 @@
+"""Follow a state through the members of a study, each starting from the one before."""
+
+import json
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distnls._case.case import Case
+from distnls._case.case_file import changed, storable
+from distnls._errors import DistnlsError, InputError, NoStateNearby, NoSuchState, RunStopped
+from distnls._run.driver import Context
+from distnls._run.ground_states import record_of, solved_state, state_record
+from distnls._run.spectra import spectrum_record
+from distnls._simulation.reporter import Reporter
+from distnls._storage.files import read_json, write_json, writing
+from distnls._storage.inputs import changed_inputs, fingerprints
+from distnls._study import results
+from distnls._study.branch_table import NO_STATE, member_file
+from distnls._study.members import Sweep, changes_for
+from distnls._version import FORMAT_VERSION
+
+_SHORTER_STEPS = 4  # between two members, if one step loses the state
+_ON_THE_BRANCH = 0.9  # an overlap
+
+
+def require_same_member(folder: Path, name: str, case: Case, overwrite: bool) -> None:
+    """Or with `overwrite`, forget it."""
+    file = member_file(folder, name)
+    if overwrite:
+        with writing(file):
+            file.unlink(missing_ok=True)
+    elif file.exists():
+        stored = read_json(file)
+        if stored["case"] != _as_stored(case) or changed_inputs(
+            stored["inputs"], fingerprints(case)
+        ):
+            raise InputError(
+                f"{name}: was computed for another case, or from another file. Restore that, or "
+                "use another folder or --overwrite."
+            )
+
+
+def follow(
+    sweep: Sweep, path: Path, context: Context, modes: int, verify: bool
+) -> DistnlsError | None:
+    """Returns the error to end with. The end of a branch is none, if the branch has a member."""
+    team, failures = context.team, dict[str, DistnlsError]()
+    neighbour: tuple[Any, Path] | None = None
+    found_any, slowest = False, 0.0
+    for value, (name, case) in zip(sweep.values, sweep.cases.items(), strict=True):
+        file = member_file(path, name)
+        member = team.on_root(partial(_finished, file, modes, verify))
+        if member is None:
+            if slowest and (reason := context.reason_to_stop(1.5 * slowest)):
+                return RunStopped(
+                    f"stopped by {reason} before {name}. Repeat the command to go on."
+                )
+            context.reporter.note(f"Member {name}")
+            began = time.monotonic()
+            try:
+                compute = partial(_figures, sweep.of, case, file.parent, context, modes, verify)
+                member = {"status": "finished"} | _continued(
+                    compute, sweep.key, case, value, neighbour, file.parent, context
+                )
+            except DistnlsError as error:
+                ends = isinstance(error, NoSuchState | NoStateNearby)
+                member, failures[name] = (
+                    {"status": NO_STATE if ends else "failed", "message": str(error)},
+                    error,
+                )
+                context.reporter.note(f"{name}: {error}")
+            slowest = team.share(max(slowest, time.monotonic() - began))
+            member |= {"wall_seconds": time.monotonic() - began, "modes": modes, "verify": verify}
+            team.on_root(partial(_record, file, case, member))
+            team.on_root(lambda: results.refresh(path))
+        found_any |= member["status"] == "finished"
+        if member["status"] == "finished" and case.initial:
+            neighbour = value, file.with_name("state.h5")
+    faults = [
+        n
+        for n, e in failures.items()
+        if not (found_any and isinstance(e, NoSuchState | NoStateNearby))
+    ]
+    if not faults:
+        return None
+    worst = max((failures[name] for name in faults), key=lambda error: error.exit_status)
+    return type(worst)(f"{len(faults)} of {len(sweep.cases)} members failed: {', '.join(faults)}.")
+
+
+def _continued(
+    compute: Callable[[Path | None], dict[str, Any]],
+    key: str,
+    case: Case,
+    value: Any,
+    neighbour: tuple[Any, Path] | None,
+    folder: Path,
+    context: Context,
+) -> dict[str, Any]:
+    """From the neighbour, in shorter steps if need be; or else from the case's own guess."""
+    if neighbour is None:
+        return compute(None)
+    (before, start), team = neighbour, context.team
+    passing, is_guessed = (
+        folder / "passing.h5",
+        case.initial and case.initial.state and case.initial.state.guess,
+    )
+    try:
+        figures = compute(start)
+        if figures["overlap"] > _ON_THE_BRANCH or not is_guessed:
+            return figures | {"overlap_with_neighbour": figures["overlap"]}
+    except NoStateNearby:
+        pass
+    try:
+        overlaps, is_number = [], isinstance(before, float | int) and isinstance(value, float | int)
+        steps = (
+            _SHORTER_STEPS
+            if is_number and not key.startswith(("grid.", "output.", "equation.comp"))
+            else 1
+        )
+        for between in np.linspace(before, value, steps + 1)[1:-1].tolist() if steps > 1 else ():
+            own = changed(case, changes_for(case, key, between))
+            step = record_of(own, solved_state(own, team, start), team, Reporter(), passing, False)
+            start = passing
+            overlaps.append(step.figures["overlap"])
+        figures = compute(start)
+        return figures | {"overlap_with_neighbour": min([*overlaps, figures["overlap"]])}
+    except NoStateNearby:
+        return compute(None) | {"overlap_with_neighbour": 0.0}
+    finally:
+        team.on_root(lambda: passing.unlink(missing_ok=True))
+
+
+def _figures(
+    of: str,
+    case: Case,
+    folder: Path,
+    context: Context,
+    modes: int,
+    verify: bool,
+    start: Path | None,
+) -> dict[str, Any]:
+    team, reporter, state = context.team, context.reporter, folder / "state.h5"
+    if of == "spectrum":
+        return spectrum_record(
+            case, modes, team, reporter, folder / "spectrum.h5", verify, start, state
+        ).figures
+    return state_record(
+        case, team, reporter, state, verify, "newton" if case.soliton else None, start
+    ).figures
+
+
+def _finished(file: Path, modes: int, verify: bool) -> dict[str, Any] | None:
+    member: dict[str, Any] = read_json(file) if file.exists() else {"status": "pending"}
+    serves = (
+        member["status"] == "finished" and member["modes"] == modes and member["verify"] >= verify
+    )
+    return member if serves else None
+
+
+def _record(file: Path, case: Case, member: dict[str, Any]) -> None:
+    origin = {"case": _as_stored(case), "inputs": fingerprints(case)}
+    write_json(file, {"format_version": FORMAT_VERSION, **member, **origin})
+
+
+def _as_stored(case: Case) -> Any:
+    return json.loads(json.dumps(storable(case, evaluated=True)))
