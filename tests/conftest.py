@@ -21,6 +21,13 @@ def pytest_configure(config):
         config.pluginmanager.get_plugin("terminalreporter")._tw._file = tempfile.TemporaryFile("w")  # noqa: SIM115
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "cluster" in item.fixturenames:
+            item.add_marker("cluster")
+
+
 def pytest_runtest_logreport(report):
     """A failure on one rank would leave the others waiting."""
     if report.failed and world().size > 1:

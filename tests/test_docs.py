@@ -2,11 +2,14 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 from helpers import command, command_json
+from manual.pictures import commands, picture
+from PIL import Image
 from trials.launch import ENVIRONMENT, python
 
 import distnls
@@ -18,6 +21,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(toml|sh|python)\n(.*?)```", re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda page: page.name
 )
@@ -49,14 +53,48 @@ def test_every_key_and_function_is_documented():
     def tables(table):
         return [table, *(t for child in table.__subclasses__() for t in tables(child))]
 
-    words = set(re.findall(r"\w+", (ROOT / "docs/cases.md").read_text()))
+    words = set(
+        re.findall(
+            r"\w+",
+            " ".join((ROOT / f"docs/{n}.md").read_text() for n in ("cases", "formulas", "arrays")),
+        )
+    )
     assert {
         key for table in tables(Table) for key in table.model_fields
     } | FUNCTIONS.keys() <= words
 
 
+def test_the_reference_and_the_gallery_lack_nothing():
+    listed = re.findall(r"auto\w+:: (\w+)", (ROOT / "docs/reference.md").read_text())
+    assert sorted([*listed, "__version__"]) == sorted(distnls.__all__)
+    assert sorted(commands()) == sorted(distnls.built_in_cases())
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {distnls.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("name", commands())
+def test_the_gallery_in_quick_form(name, tmp_path):
+    with Image.open(picture(name, tmp_path, tmp_path, quick=True)) as drawn:
+        assert len(drawn.getcolors()) > 20
+
+
+@pytest.mark.system
+def test_the_site_builds_and_a_broken_link_fails_it(tmp_path):
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    shutil.copy(ROOT / "README.md", tmp_path)
+    build = "-m", "sphinx", "--quiet", "--fail-on-warning", tmp_path / "docs", tmp_path / "site"
+    done = python(*build)
+    assert done.returncode == 0, done.stderr
+    assert "max_walltime" in (tmp_path / "site/reference.html").read_text()
+    (tmp_path / "docs/tutorial.md").write_text("# Tutorial\n\n[A link](cases.md#nowhere)\n")
+    assert "nowhere" in (broken := python(*build)).stderr and broken.returncode
+
+
 def test_images_are_small():
-    assert 0 < sum(path.stat().st_size for path in ROOT.glob("docs/images/*")) < 3e6
+    assert 0 < sum(path.stat().st_size for path in ROOT.glob("docs/images/**/*.png")) < 5e6
 
 
 @pytest.mark.system

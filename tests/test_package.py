@@ -12,6 +12,14 @@ ROOT = Path(__file__).parents[1]
 # Root ignores permissions, so the run drops the capability that lets it.
 UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
+SHORT = "--set=time.end=0.02", "--set=output={samples = 1}", "--no-plot"
+NEW_KINDS = {
+    "components": ("run", "vector-soliton", *SHORT),
+    "a magnetic field": ("run", "magnetic-soliton", *SHORT),
+    "a nonlocal term": ("run", "binary", *SHORT),
+    "an excited state and its spectrum": ("spectrum", "double-vortex", "--modes=1"),
+}
+
 
 @pytest.mark.system
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -54,6 +62,9 @@ def test_an_installed_read_only_copy_runs(tmp_path, source):
     )
     assert summary["max_error"] == pytest.approx(0.282071, rel=1e-4)
     assert list((tmp_path / "cache").rglob("*.nbc")) and not list(site.rglob("*.nbc"))
+    for name, arguments in NEW_KINDS.items():
+        found = json_from(site / "bin/distnls", *arguments, "--json", ranks=2, **installed)
+        assert found.get("status", "finished") == "finished" and not found["warnings"], name
     study = ("study", "quartic", "--epsilon=0.1", "--slurm", "--dry-run", "--json")
     json_from("-m", "distnls", *study, **installed)
     assert (tmp_path / "runs/quartic-study/jobs/study.sbatch").is_file()

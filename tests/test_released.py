@@ -18,6 +18,15 @@ SIGNATURES = {
     "ground_state": "dim p mass=None * eigenvalue=None g=-1.0 method=None comm=None",
     "load_case": "source overrides=None",
     "open_run": "path",
+    "check": "case ranks=None comm=None",
+    "stationary_state": "case path=None comm=None * verify=False overwrite=False method=None",
+    "spectrum": "case modes=6 path=None comm=None * verify=False overwrite=False",
+    "study": "case folder comm=None * vary=None epsilon=None of=run modes=6 verify=True "
+    "overwrite=False max_walltime=None threads=None dry_run=False slurm=False ranks=None "
+    "time=None site=None",
+    "open_study": "path",
+    "open_state": "path",
+    "open_spectrum": "path",
 }
 FLAGS = {
     "run": "case -o --output --set --resume --overwrite --max-walltime --verify --force --profile "
@@ -33,10 +42,17 @@ FLAGS = {
     "movie": "folder --format --fps --json",
     "export": "folder --csv --xdmf --json",
     "doctor": "--json",
+    "spectrum": "case --modes --dim -p --mass --lambda -g --method -o --output --verify --set "
+    "--overwrite --force --json",
 }
+FLAGS["run"] += " --threads"
+FLAGS["study"] += " --threads --of --modes"
+FLAGS["movie"] += " --phase"
 CASES = (
     "barrier collapse collision driven paper-ergodic paper-error paper-ground-state paper-periodic "
     "paper-two-solitons quartic quench soliton soliton-3d"
+    " droplets mixture vector-soliton magnetic-soliton stirred vortex-lattice binary choquard"
+    " dipolar-droplet dark-soliton double-vortex"
 )
 SOLITON = """
 format_version = 1
@@ -100,6 +116,33 @@ def test_cases_keep_their_keys_and_defaults():
         assert case.tables()["initial"] == start and case.equation.potential.file == "/a.csv"
     assert (case.equation.g, case.equation.p, case.initial.ground_state.mass) == (-1, 2, 2)
     assert (case.output.samples, case.output.snapshots, case.output.frames) == (100, 10, 0)
+
+
+def test_cases_keep_the_keys_of_further_terms():
+    terms = {"nonlinearity": ["rho", "rho"], "coupling": [["0", "1"], ["1", "0"]], "rotation": 0.1}
+    terms |= {"vector_potential": ["y", "w", "0"], "potential": "r^2"}
+    tables = {
+        "parameters": {"w": 2},
+        "equation": {
+            "epsilon": 1,
+            "components": 2,
+            "particle_mass": [1, 2],
+            "loss": "rho",
+            **terms,
+        },
+        "interaction": {"kernel": "dipolar", "strength": 2, "axis": [0, 0, 1], "periodic": True},
+        "observables": {"right": "rho*(x > 0)"},
+    }
+    for state in (
+        {"stationary": {"chemical_potential": 1, "guess": "x", "strength": 1, **terms}},
+        {"ground_state": {"mass": [1, 2], "guess": "x"}},
+    ):
+        initial = state | {"factor": "x", "mass": 1}
+        case = distnls.Case(
+            **tables, initial=initial, grid={"box": [[0, 1]] * 3}, time={"start": -1}
+        )
+        assert {name: case.tables()[name] for name in tables} == tables
+        assert case.tables()["initial"] == initial
 
 
 def test_a_run_keeps_its_files_and_attributes(tmp_path):

@@ -52,6 +52,22 @@ def test_a_short_job_is_not_warned_as_it_starts(tmp_path):
 
 
 @pytest.mark.system
+def test_a_branch_is_one_job(cluster, tmp_path):
+    study = (
+        "study",
+        "quench",
+        "--of=ground-state",
+        "--vary=equation.g=0,12.5484",
+        "-o",
+        tmp_path / AWKWARD,
+    )
+    command_json(*study, "--slurm", "--ranks=2", environment=cluster.environment)
+    cluster.drain()
+    table = json.loads((tmp_path / AWKWARD / "study.json").read_text())
+    assert table["chemical_potential"] == pytest.approx([1, 2.2558423])
+
+
+@pytest.mark.system
 def test_an_array_study_and_its_report(cluster, tmp_path):
     folder = tmp_path / AWKWARD
     study = ("study", "quartic", "--epsilon=0.02,0.01", "--set=time.tolerance=1e-4", "-o", folder)
