@@ -25,7 +25,8 @@ from distnls._features.features import Features
 from distnls._formulas.formula import ZERO, Formula, applied, as_formula
 from distnls._formulas.functions import Variables, variables_at
 from distnls._formulas.terrain import Landscape, Terrain, formula_terrain
-from distnls._physics.potential import Potential, potentials_of
+from distnls._mesh import Mesh
+from distnls._physics.potential import ArrayPotential, Potential, potentials_of
 from distnls._physics.terms.coupling import Coupling
 from distnls._physics.terms.interaction import Interaction, interaction_of
 from distnls._physics.terms.kinetic import Kinetic
@@ -60,6 +61,11 @@ class Equation:
     @property
     def distinct_potentials(self) -> list[Potential]:
         return list(dict.fromkeys(self.potentials))
+
+    @property
+    def mesh_of_arrays(self) -> Mesh | None:
+        """That of the first potential which is given as an array."""
+        return next((v.mesh for v in self.potentials if isinstance(v, ArrayPotential)), None)
 
     @cached_property
     def terms(self) -> list[LocalTerm]:

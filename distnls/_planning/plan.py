@@ -17,7 +17,6 @@ from distnls._physics.equation import Equation, equation_of
 from distnls._physics.frame import ComovingFrame, Frame
 from distnls._physics.gauge import LabGauge, MovingGauge
 from distnls._physics.orbit import Orbits
-from distnls._physics.potential import ArrayPotential
 from distnls._physics.terms import absorber
 from distnls._physics.terms.magnetic import ROTATION
 from distnls._planning.points import points_for
@@ -99,9 +98,8 @@ def make_plan(case: Case, team: Team) -> Plan:
         left_out = [key for key in ("box", "points") if getattr(case.grid, key) is None]
         choices["grid.enlarge"] = left_out if case.grid.points is None else []
     points = case.grid.points
-    arrays = [v.mesh for v in equation.distinct_potentials if isinstance(v, ArrayPotential)]
-    if points is None and arrays and arrays[0].box == case.grid.box:
-        points = arrays[0].points
+    if points is None and (own := equation.mesh_of_arrays) and own.box == case.grid.box:
+        points = own.points
     trap = Trap(case, team, case.grid.box or ()) if case.initial and case.initial.state else None
     if solitons is None:
         choices |= {"grid.frame": "lab", "grid.points": points or points_for(case, team, trap)}

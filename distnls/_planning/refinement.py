@@ -30,9 +30,11 @@ def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedS
 def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedState:
     """On the fewest points that resolve it, and that leave no rival in doubt."""
     trap, state = trap or Trap(case, team, case.grid.box or ()), None
-    mesh, level = trap.first_mesh(), accuracy(case) / 10
+    mesh = trap.first_mesh()
     before, strikes = np.full(case.dim, np.inf), 0
     while True:
+        # An array's own points are kept if they will do, so that the state has its shape.
+        level = accuracy(case) / (1 if mesh == trap.equation.mesh_of_arrays else 10)
         with Grid(team, mesh) as grid:
             fourier = Fourier(grid)
             state = trap.solve(fourier, None if strikes else state, search=False)

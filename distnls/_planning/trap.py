@@ -13,7 +13,7 @@ from distnls._errors import InputError, NoSuchState
 from distnls._features.features import Features
 from distnls._formulas.functions import variables_at
 from distnls._formulas.terrain import INSTANT, Landscape
-from distnls._mesh import Box, Mesh, fast_size
+from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
@@ -26,7 +26,7 @@ from distnls._planning.resolution import (
     ROUGH_POINTS,
     Resolution,
 )
-from distnls._planning.resources import accuracy, first_mesh
+from distnls._planning.resources import accuracy, first_mesh, require_room
 from distnls._planning.scouting import Scouted, scouted
 from distnls._planning.sizing import UNUSABLE
 from distnls._solvers.boundedness import require_bounded_energy, require_slow_rotation
@@ -85,7 +85,11 @@ class Trap:
         return scouted(self.equation, self._masses, first, self._team)
 
     def first_mesh(self) -> Mesh:
-        """A coarser one would lose what the guess or the coarse search has."""
+        """A coarser one would lose what an array, the guess or the coarse search has."""
+        own = self.equation.mesh_of_arrays
+        if own and own.box == self.box and process_grid(own.points, self._team.size):
+            require_room(self._case, own, self._team)
+            return own
         if self._start:
             return mesh_for_the_guess(self._start, self._team)
         mesh = first_mesh(self._case, self._team)

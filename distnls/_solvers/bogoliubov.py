@@ -85,7 +85,7 @@ def dense_modes(hessian: Real, symmetries: int, unit: float) -> DenseModes:
 def _reduced(axes: Real, is_flat: Any, form: Real) -> Real:
     """The part of the space that keeps what the flat directions conserve, without those."""
     flat = axes[:, is_flat]
-    _, brackets, combinations = linalg.svd(flat.T @ form @ flat)
+    _, brackets, combinations = linalg.svd(flat.T @ form @ flat, lapack_driver="gesvd")
     commuting = flat @ combinations[brackets < _COMMUTING].T
     constraints = axes.T @ np.hstack([form @ flat, commuting])
     return np.asarray(axes @ linalg.qr(constraints)[0][:, constraints.shape[1] :])

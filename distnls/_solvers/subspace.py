@@ -76,7 +76,8 @@ class Subspace:
         """An orthonormal basis of the least complex space that holds them, in the present one."""
         real, imaginary = np.split(columns, 2)
         spanning = np.hstack([real, imaginary]) if self.is_real else real + 1j * imaginary
-        return self._team.on_root(lambda: linalg.orth(spanning, 1e-11))
+        basis, triangle, _ = linalg.qr(spanning, mode="economic", pivoting=True)
+        return self._team.share(basis[:, np.abs(np.diag(triangle)) > 1e-11])
 
     def shrink(self, kept: Any) -> None:
         """To the space of some orthonormal combinations of the basis."""

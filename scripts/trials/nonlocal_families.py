@@ -85,7 +85,7 @@ def soliton_under_a_kernel(random: Random, dim: int) -> Problem:
         between(random, -0.5, 0.5),
         decades(random, 0.1, 1),
     )
-    width, n, half = decades(random, 0.3, 2), 512, 30 * epsilon + abs(speed) * end
+    width, n, half = decades(random, 0.3, 2), 640, 1 + 22 * epsilon + abs(speed) * end
     y = (2 * np.arange(n) / n - 1) * half / epsilon
     k, cell = 2 * np.pi * fft.fftfreq(n, y[1] - y[0]), y[1] - y[0]
     matrix, r = cell / (1 + ((y[:, None] - y) / (2 * width)) ** 2), np.exp(-y * y)

@@ -119,6 +119,7 @@ def test_a_saved_state_opens_whole_without_mpi(tmp_path):
     stored = distnls.open_state(tmp_path / "s.h5")
     assert stored.figures == state.figures and stored.to_xarray().equals(state.to_xarray())
     assert state.phi == pytest.approx(np.exp(-TRAP) / np.sqrt(np.pi), abs=1e-8)
-    program = "import sys, distnls; distnls.open_state('s.h5').plot(); print('distnls._parallel' in sys.modules)"
+    program = "import sys, distnls; distnls.open_state('s.h5').plot()"
+    program += "; print('distnls._parallel' in sys.modules)"
     assert python("-c", program, cwd=tmp_path).stdout == "False\n"
     assert command("export", tmp_path / "s.h5").stdout.strip().endswith("s-phi.xdmf")

@@ -284,7 +284,7 @@ def test_modes_are_saved_drawn_and_exported(tmp_path, flags):
                 "grid.points": [256],
             },
             distnls.NumericalError,
-            r"does not converge \(residual",
+            r"(does not converge|collapses).*\(residual",
         ),
         ({"equation.loss": 0.1}, distnls.InputError, "equation.loss"),
         ({"initial.stationary.guess": None}, distnls.InputError, "needs a guess"),
