@@ -35,6 +35,11 @@ class Point(NamedTuple):
     def times_i(self, sign: int) -> "Point":
         return Point(self.imag * -float(sign), self.real * float(sign))
 
+    def weighted(self, factors: Place, index: int) -> "Point":
+        """A real number for each lane, from an array."""
+        weights = factors.load(LANES, LANES * index)
+        return Point(self.real * weights, self.imag * weights)
+
     def times(self, factors: Place, index: int, sign: int = 1) -> "Point":
         """A complex number from an array; or with the sign −1, its conjugate."""
         c, s = factors.spread(LANES, 2 * index), factors.spread(LANES, 2 * index + 1) * float(sign)
@@ -67,14 +72,18 @@ def scrambled_order(n: int) -> Any:
 
 
 @functools.lru_cache(maxsize=64)
-def convolution(n: int) -> MachineCode:
-    """It takes the addresses of a tile, and of a scrambled factor that includes the 1/n."""
+def convolution(n: int, by_lane: bool = False) -> MachineCode:
+    """It takes the addresses of a tile, and of a scrambled factor that includes the 1/n.
+
+    That is complex, and the same for all lines; or `by_lane` real, and by point and lane.
+    """
     passes = radices(n) or []
     sizes = [math.prod(passes[level:]) for level in range(len(passes))]
     twiddles = [
         _roots(np.outer(range(m // r), range(r)), m) for r, m in zip(passes, sizes, strict=True)
     ]
-    return machine_code(functools.partial(write_convolution, passes, twiddles), 2, twiddles)
+    body = functools.partial(write_convolution, passes, twiddles, by_lane=by_lane)
+    return machine_code(body, 2, twiddles)
 
 
 def _roots(powers: Any, n: int) -> Complex:
@@ -84,8 +93,14 @@ def _roots(powers: Any, n: int) -> Complex:
 
 
 def write_convolution(
-    passes: list[int], twiddles: list[Complex], code: Writer, tile: Any, factor: Any
+    passes: list[int],
+    twiddles: list[Complex],
+    code: Writer,
+    tile: Any,
+    factor: Any,
+    by_lane: bool = False,
 ) -> None:
+    multiply, factor_bytes = (Point.weighted, 8 * LANES) if by_lane else (Point.times, 16)
     radix, rest = passes[0], math.prod(passes[1:])
 
     def load(place: Place) -> list[Point]:
@@ -105,15 +120,18 @@ def write_convolution(
         spectrum = _transform(load(code.place(tile)), -1)
         store(
             code.place(tile),
-            _transform([z.times(code.place(factor), k) for k, z in enumerate(spectrum)], 1),
+            _transform([multiply(z, code.place(factor), k) for k, z in enumerate(spectrum)], 1),
         )
         return
     with code.loop(rest) as (j, _):
         place = code.place(tile, (j, POINT_BYTES))
         store(place, twiddled(_transform(load(place), -1), j, -1))
     with code.loop(radix) as (k, _):
-        part = code.offset(tile, (k, POINT_BYTES * rest)), code.offset(factor, (k, 16 * rest))
-        write_convolution(passes[1:], twiddles[1:], code, *part)
+        part = (
+            code.offset(tile, (k, POINT_BYTES * rest)),
+            code.offset(factor, (k, factor_bytes * rest)),
+        )
+        write_convolution(passes[1:], twiddles[1:], code, *part, by_lane)
     with code.loop(rest) as (j, _):
         place = code.place(tile, (j, POINT_BYTES))
         store(place, _transform(twiddled(load(place), j, 1), 1))

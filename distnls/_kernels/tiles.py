@@ -87,6 +87,11 @@ def _clear_double(target: Place) -> None:
     target.store(target.load(1).like(0.0))
 
 
+@vector_code
+def _clear_point(point: Place) -> None:
+    point.store(point.load(2 * LANES).like(0.0))
+
+
 @inlined
 def _exchange(
     layout: Any, segment: Any, component: int, first: int, tiles: Any, tile_bytes: int, gather: bool
@@ -216,3 +221,23 @@ def run_sweeps(
                                 factor = flows + which * factors.strides[1] + c * factors.strides[2]
                                 call(layout[CONVOLUTION], tile + c * component_stride, factor)
                     _twist_tile(layout, line, tile, tiles, -1.0)
+
+
+@kernel("void(i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])", on_demand=True)
+def convolve_lines(layout: Any, segments: Any, factors: Real, last: Real, tiles: Real) -> None:
+    """Each line has its own real factor, and is zero beyond its segments.
+
+    `factors` are those of the whole tiles, and `last` those of the lines that are left.
+    """
+    size, filled = layout[GROUP] * LANES, segments[-1, START] + segments[-1, LENGTH]
+    for first in range(0, layout[LINES], size):
+        for back in range(2):
+            for segment in segments:
+                _exchange(layout, segment, 0, first, address_of(tiles), tiles.strides[0], not back)
+            for line in range(first, min(first + size, layout[LINES]) * (1 - back), LANES):
+                tile, index = (line - first) // LANES, line // LANES
+                corner = address_of(tiles) + tile * tiles.strides[0]
+                for j in range(filled, layout[POINTS]):
+                    _clear_point((corner + j * POINT_BYTES,))
+                own = address_of(factors) + index * factors.strides[0]
+                call(layout[CONVOLUTION], corner, own if index < len(factors) else address_of(last))

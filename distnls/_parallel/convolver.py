@@ -5,88 +5,89 @@ is padded only while it is in cache, so lines of zeros are never stored, sent or
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from mpi4py_fft import fftw
 
 from distnls._arrays import Complex, Real
-from distnls._kernels.lines import gather, scale, scatter
+from distnls._kernels.lines import gather, scatter
 from distnls._parallel.grid import Grid, aligned_zeros
+from distnls._parallel.padded_lines import Lines, filters_for
 from distnls._parallel.resample import share_of
 
-_BLOCK_POINTS = 2**13
 _PLANE_POINTS, _SENT_POINTS = 2**14, 2**16  # of the planes taken at a time: at home, or to be sent
 Access = Callable[[slice, Any], None]  # reads or writes some lines, at the start of a buffer's rows
 
 
-class _Lines:
-    """Transforms of up to `count` lines, a block at a time, with their buffers."""
-
-    def __init__(self, length: int, count: int, real: bool) -> None:
-        blocks = max(math.ceil(count * length / _BLOCK_POINTS), 1)
-        self._rows, self.modes = max(-(-count // blocks), 1), length // 2 + 1 if real else length
-        self._rows += -self._rows % 4 * (blocks > 1 and self._rows > 4)
-        shape, options = (self._rows, length), {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE,)}
-        self.values, self.results = (
-            fftw.aligned(shape, dtype=float if real else complex, fill=0) for _ in range(2)
-        )
-        self.spectrum = aligned_zeros((self._rows, self.modes))
-        there, back = (fftw.rfftn, fftw.irfftn) if real else (fftw.fftn, fftw.ifftn)
-        self.forward = there(self.values, output_array=self.spectrum, **options)
-        self.backward = back(self.spectrum, s=(length,), output_array=self.results, **options)
-
-    def blocks(self, count: int) -> Iterator[tuple[slice, int]]:
-        for first in range(0, count, self._rows):
-            size = min(self._rows, count - first)
-            yield slice(first, first + size), size
-
-
 class _Exchange:
-    """Turns the spectra of one axis, (modes, lines), into whole lines along the axis before it."""
+    """Turns the spectra of one axis into whole lines along the axis before it.
 
-    def __init__(self, comm: MPI.Comm, modes: int, points: int, most_lines: int) -> None:
-        self._comm, ranks = comm, range(comm.size)
-        self.own = share_of(modes, comm.size, comm.rank)
-        self._modes = np.array([_length(share_of(modes, comm.size, r)) for r in ranks])
+    Each rank sends a piece: (the other lines, its points, the receiver's modes).
+    """
+
+    def __init__(self, comm: MPI.Comm, lines: Lines, points: int, most_lines: int) -> None:
+        self._comm, self._lines, ranks = comm, lines, range(comm.size)
+        self._shares = [share_of(lines.modes, comm.size, r) for r in ranks]
+        self.own = self._shares[comm.rank]
+        self._modes = np.array(list(map(_length, self._shares)))
         self._points = np.array([_length(share_of(points, comm.size, r)) for r in ranks])
         self._starts = np.cumsum(self._points) - self._points
-        self._sent = aligned_zeros((modes * most_lines,))
+        self._sent = aligned_zeros((lines.modes * most_lines,))
         received = _length(self.own) * (most_lines // self._points[comm.rank]) * points
         self._received = aligned_zeros((received,)) if comm.size > 1 else self._sent
 
-    def there(self, lines: _Lines, count: int, load: Access) -> list[Complex]:
-        """A piece from each rank: (this rank's modes, the other lines, that rank's points)."""
+    def there(self, count: int, load: Access) -> list[Complex]:
+        lines = self._lines
         for rows, size in lines.blocks(count):
             load(rows, lines.values[:size])
             lines.forward()
-            scatter(
-                self._sent, (0, lines.modes, count, 0, count), rows.start, lines.spectrum[:size]
-            )
-        sent, received = self._messages(count)
+            self._copy(count, rows, lines.spectrum[:size], packing=True)
         if self._comm.size > 1:
-            self._comm.Alltoallv(sent, received)
-        shape = _length(self.own), count // self._points[self._comm.rank]
-        starts = self._starts * math.prod(shape)
+            self._comm.Alltoallv(*self._messages(count))
+        others = count // self._points[self._comm.rank]
+        size = others * _length(self.own)
         return [
-            self._received[start : start + math.prod(shape) * n].reshape(*shape, n)
-            for start, n in zip(starts, self._points, strict=True)
+            self._received[start * size : (start + n) * size].reshape(self._shape(others, n))
+            for start, n in zip(self._starts, self._points, strict=True)
         ]
 
-    def back(self, lines: _Lines, count: int, store: Access) -> None:
+    def back(self, count: int, store: Access) -> None:
+        lines = self._lines
         if self._comm.size > 1:
             self._comm.Alltoallv(*self._messages(count)[::-1])
         for rows, size in lines.blocks(count):
-            gather(self._sent, (0, lines.modes, count, 0, count), rows.start, lines.spectrum[:size])
+            self._copy(count, rows, lines.spectrum[:size], packing=False)
             lines.backward()
             store(rows, lines.results[:size])
+
+    def _shape(self, others: int, points: int) -> tuple[int, int, int]:
+        return others, points, _length(self.own)
+
+    def _copy(self, count: int, rows: slice, spectrum: Complex, packing: bool) -> None:
+        for share in self._shares:
+            piece = self._sent[share.start * count : share.stop * count].reshape(count, -1)
+            if packing:
+                piece[rows] = spectrum[:, share]
+            else:
+                spectrum[:, share] = piece[rows]
 
     def _messages(self, count: int) -> tuple[Any, Any]:
         others = count // self._points[self._comm.rank]
         received = self._points * (_length(self.own) * others)
         return [self._sent, self._modes * count], [self._received, received]
+
+
+class _ExchangeOfPlanes(_Exchange):
+    """The same with the modes first, so that each is a plane."""
+
+    def _shape(self, others: int, points: int) -> tuple[int, int, int]:
+        return _length(self.own), others, points
+
+    def _copy(self, count: int, rows: slice, spectrum: Complex, packing: bool) -> None:
+        geometry = 0, self._lines.modes, count, 0, count
+        (scatter if packing else gather)(self._sent, geometry, rows.start, spectrum)
 
 
 def _length(part: slice) -> int:
@@ -119,64 +120,52 @@ class Convolver:
     """
 
     def __init__(self, grid: Grid, padded: bool) -> None:
-        grid.load_kernels(scale)
         points, self._count = grid.mesh.points, math.prod(grid.shape) // grid.mesh.points[-1]
-        self.lengths = [n * (2 if padded else 1) for n in points]
-        self._lines = {grid.home: _Lines(self.lengths[-1], self._count, real=True)}
+        self._grid, self.lengths = grid, [n * (2 if padded else 1) for n in points]
+        self._lines = lines = Lines(self.lengths[-1], self._count, real=True)
+        self.modes = [np.arange(n) for n in (*self.lengths[:-1], lines.modes)]
         self._exchanges: dict[int, _Exchange] = {}
         self._chunks, count = [slice(None)], self._count
-        for axis in range(grid.home, 0, -1):
-            comm, modes = grid.subcomms[axis - 1], self._lines[axis].modes
-            exchange = self._exchanges[axis] = _Exchange(comm, modes, points[axis - 1], count)
-            taken = _length(exchange.own)
-            if axis == 2:  # ranks that exchange the same planes must cut them alike
-                plane = self.lengths[1] * points[0] // grid.process_grid[0]
-                step = max(
-                    (_SENT_POINTS if grid.process_grid[0] > 1 else _PLANE_POINTS) // plane, 1
-                )
-                self._chunks = [slice(j, j + step) for j in range(0, taken, step)]
-                taken = min(step, taken)
-            count = count // grid.shape[axis - 1] * taken
-            self._lines[axis - 1] = _Lines(self.lengths[axis - 1], count, real=False)
-        self.modes = [np.arange(self._lines[axis].modes) for axis in range(grid.dim)]
+        if grid.dim == 3:
+            self._exchanges[2] = _ExchangeOfPlanes(grid.subcomms[1], lines, points[1], count)
+            # Ranks that exchange the same planes must cut them alike.
+            slabs, taken = grid.process_grid[0], _length(self._exchanges[2].own)
+            plane = self.lengths[1] * points[0] // slabs
+            step = max((_SENT_POINTS if slabs > 1 else _PLANE_POINTS) // plane, 1)
+            self._chunks = [slice(j, j + step) for j in range(0, taken, step)]
+            count = grid.shape[0] * min(step, taken)
+            lines = Lines(self.lengths[1], count, real=False)
+        if grid.dim > 1:
+            self._exchanges[1] = _Exchange(grid.subcomms[0], lines, points[0], count)
         for axis, exchange in self._exchanges.items():
             self.modes[axis] = self.modes[axis][exchange.own]
-        self._factors: list[Real] = []
 
     def set_multiplier(self, multiplier: Real) -> None:
-        """The array is taken over."""
+        """The array is taken over. Collective."""
         multiplier /= math.prod(self.lengths)
         self._factors = [
             multiplier[chunk].reshape(-1, len(self.modes[0])) for chunk in self._chunks
         ]
-        for chunk, factors in zip(self._chunks, self._factors, strict=True):
-            if multiplier.ndim == 3:
-                factors[:] = multiplier[chunk].swapaxes(0, 1).reshape(factors.shape).copy()
+        if self._exchanges:
+            self._filters = filters_for(self._grid, self.lengths[0], self._factors)
 
     def __call__(self, load: Access, store: Access) -> None:
         """Both get lines along the last axis. All are loaded before any is stored."""
-        self._along(
-            len(self.modes) - 1,
-            self._factors[0] if self._factors else None,
-            self._count,
-            load,
-            store,
-        )
+        if self._grid.dim == 1:
+            for rows, _ in self._lines.blocks(self._count):  # only one rank has the line
+                load(rows, self._lines.values)
+                self._lines.forward()
+                self._lines.spectrum *= self._factors[0]
+                self._lines.backward()
+                store(rows, self._lines.results)
+        elif self._grid.dim == 2:
+            self._in_planes(0, self._count, load, store)
+        else:
+            pieces = self._exchanges[2].there(self._count, load)
+            for index, chunk in enumerate(self._chunks):
+                self._in_planes(index, *_access([piece[chunk] for piece in pieces]))
+            self._exchanges[2].back(self._count, store)
 
-    def _along(self, axis: int, factors: Any, count: int, load: Access, store: Access) -> None:
-        lines = self._lines[axis]
-        if axis == 0:
-            for rows, size in lines.blocks(count):
-                load(rows, lines.values[:size])
-                lines.forward()
-                scale(lines.spectrum[:size].reshape(-1), factors[rows].reshape(-1))
-                lines.backward()
-                store(rows, lines.results[:size])
-            return
-        pieces = self._exchanges[axis].there(lines, count, load)
-        parts = (
-            zip(self._chunks, self._factors, strict=True) if axis == 2 else [(slice(None), factors)]
-        )
-        for chunk, own in parts:
-            self._along(axis - 1, own, *_access([piece[chunk] for piece in pieces]))
-        self._exchanges[axis].back(lines, count, store)
+    def _in_planes(self, chunk: int, count: int, load: Access, store: Access) -> None:
+        self._filters[chunk](self._exchanges[1].there(count, load))
+        self._exchanges[1].back(count, store)

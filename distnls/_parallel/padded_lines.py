@@ -1,0 +1,99 @@
+"""Transforms of lines that are padded with zeros only while they are in cache."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py_fft import fftw
+
+from distnls._arrays import Complex, Real
+from distnls._kernels.convolution import convolution, radices, scrambled_order
+from distnls._kernels.emit import LANES
+from distnls._kernels.lines import gather, scale, scatter
+from distnls._kernels.tiles import convolve_lines
+from distnls._parallel.grid import Grid, aligned_zeros
+
+_BLOCK_POINTS = 2**13
+_GROUP = 4  # tiles: a strided row is read for all of them at once
+
+
+class Lines:
+    """Transforms of up to `count` lines, a block at a time, with their buffers."""
+
+    def __init__(self, length: int, count: int, real: bool) -> None:
+        blocks = max(math.ceil(count * length / _BLOCK_POINTS), 1)
+        self._rows, self.modes = max(-(-count // blocks), 1), length // 2 + 1 if real else length
+        self._rows += -self._rows % 4 * (blocks > 1 and self._rows > 4)
+        shape, options = (self._rows, length), {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE,)}
+        self.values, self.results = (
+            fftw.aligned(shape, dtype=float if real else complex, fill=0) for _ in range(2)
+        )
+        self.spectrum = aligned_zeros((self._rows, self.modes))
+        there, back = (fftw.rfftn, fftw.irfftn) if real else (fftw.fftn, fftw.ifftn)
+        self.forward = there(self.values, output_array=self.spectrum, **options)
+        self.backward = back(self.spectrum, s=(length,), output_array=self.results, **options)
+
+    def blocks(self, count: int) -> Iterator[tuple[slice, int]]:
+        for first in range(0, count, self._rows):
+            size = min(self._rows, count - first)
+            yield slice(first, first + size), size
+
+
+class BlockFilter:
+    """Multiplies the spectra of lines, each by its own real factors.
+
+    The lines run along the middle axis of some pieces, laid end to end.
+    """
+
+    def __init__(self, lines: Lines, factors: Real) -> None:
+        self._lines, self._factors = lines, factors
+
+    def __call__(self, pieces: list[Complex]) -> None:
+        lines, start, placed = self._lines, 0, []
+        for piece in pieces:
+            _, length, inner = piece.shape
+            placed.append((piece.reshape(-1), (start, length, inner, length * inner, inner)))
+            start += length
+        for rows, size in lines.blocks(len(self._factors)):
+            for segment in placed:
+                gather(*segment, rows.start, lines.values[:size])
+            lines.forward()
+            scale(lines.spectrum[:size].reshape(-1), self._factors[rows].reshape(-1))
+            lines.backward()
+            for segment in placed:
+                scatter(*segment, rows.start, lines.results[:size])
+
+
+class TileFilter:
+    """The same, for the lengths that tiles take. The factors are rearranged in place."""
+
+    def __init__(self, tiles: Real, factors: Real) -> None:
+        self._tiles, (self._count, self._n) = tiles, factors.shape
+        self._code, order = convolution(self._n, by_lane=True), scrambled_order(self._n)
+        whole = self._count - self._count % LANES
+        self._last = np.zeros((self._n, LANES))
+        self._last[:, : self._count - whole] = factors[whole:, order].T
+        self._factors = factors[:whole].reshape(-1, self._n * LANES)
+        for tile in self._factors:
+            tile[:] = tile.reshape(LANES, -1).T[order].ravel()
+
+    def __call__(self, pieces: list[Complex]) -> None:
+        inner, start, segments = pieces[0].shape[2], 0, []
+        for piece in pieces:
+            length = piece.shape[1]
+            segments.append([piece.ctypes.data, 0, start, length, 16 * length * inner, 16 * inner])
+            start += length
+        straddles = len(pieces[0]) > 1 and inner % (_GROUP * LANES)
+        layout = self._n, self._count, inner, 1 if straddles else _GROUP, self._code.address
+        convolve_lines(np.array(layout), np.array(segments), self._factors, self._last, self._tiles)
+
+
+def filters_for(grid: Grid, length: int, factors: list[Real]) -> list[BlockFilter | TileFilter]:
+    """One for each array of factors, by line and mode, with buffers in common. Collective."""
+    if radices(length):
+        grid.load_kernels(convolve_lines)
+        tiles = aligned_zeros((_GROUP, (length + 1) * LANES)).view(float)
+        return [TileFilter(tiles, own) for own in factors]
+    grid.load_kernels(scale)
+    lines = Lines(length, max(map(len, factors), default=0), real=False)
+    return [BlockFilter(lines, own) for own in factors]
