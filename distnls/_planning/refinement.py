@@ -16,7 +16,7 @@ from distnls._planning.resources import accuracy, affordable
 from distnls._planning.trap import Trap
 
 _ROUND_OFF = 1e-10
-_MOST_STRIKES = {1: 8, 2: 4, 3: 2}  # grids in a row on which a guess is lost
+_MOST_STRIKES = {1: 8, 2: 4, 3: 3}  # grids in a row on which a guess is lost
 
 
 def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedState:

@@ -137,7 +137,7 @@ class Spectrum(_Computed):
         return self._html(spectrum_text(self.figures))
 
     def mode(self, index: int) -> tuple[Any, Any]:
-        """A mode's u and v, at `coordinates`, with ε^−N ∫ |u|² + |v|² = 1."""
+        """A mode's u and v, at `coordinates`, with `ε^−N ∫ |u|² + |v|² = 1`."""
         u, v = self._modes[index]
         return as_shown(u.read()), as_shown(v.read())
 

@@ -191,11 +191,15 @@ class Functional:
     def centred(self, u: Values, change: Values) -> Values:
         """A self-bound state would creep after the grid's ripples, so its centre is held."""
         equation = self.equation
-        is_free = equation.interaction and not equation.interaction.periodic
-        if not is_free or self.typical or equation.spatial_terms or equation.magnetic:
+        if self.typical or equation.spatial_terms or equation.magnetic:
             return change
-        centre, count = self._moments(u)[0], self.grid.dim
-        moves = [(x - c) * u for x, c in zip(open_mesh(self.grid.axes), centre, strict=True)]
+        centre, variances = self._moments(u)
+        is_free = bool(equation.interaction and not equation.interaction.periodic)
+        # A state that fills a periodic axis has no centre there.
+        axes = np.flatnonzero((np.sqrt(variances) < self.grid.mesh.lengths / 8) | is_free)
+        moves, count = [(open_mesh(self.grid.axes)[a] - centre[a]) * u for a in axes], len(axes)
+        if not moves:
+            return change
         overlaps = self.products(*((a, b) for a in moves for b in (*moves, change))).sum(axis=1)
         gram, along = np.split(overlaps.reshape(count, -1), [count], axis=1)
         return np.asarray(change - np.tensordot(np.linalg.solve(gram, along[:, 0]), moves, 1))

@@ -89,7 +89,9 @@ def test_no_call_needs_a_second_compilation():
     for dim in (1, 2, 3):
         distnls.run(small_case(dim))
     distnls.run(small_case(grid__points=[48, 40]))
-    distnls.run(small_case(equation__rotation=0.1, interaction={"kernel": "-exp(-r^2)/100"}))
+    terms = {"equation__rotation": 0.1, "interaction": {"kernel": "-exp(-r^2)/100"}}
+    for points in ([48, 40], [47, 40]):
+        distnls.run(small_case(**terms, grid__points=points))
     assert len(jit._signatures) > 10
     assert [kernel for kernel in jit._signatures if len(kernel.signatures) != 1] == []
 

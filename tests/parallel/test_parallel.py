@@ -4,6 +4,7 @@ from helpers import noise, scattered
 
 from distnls import InputError
 from distnls._mesh import Mesh, process_grid
+from distnls._parallel.convolver import Convolver
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier
@@ -86,3 +87,23 @@ def test_an_error_on_one_rank_is_raised_on_all(team):
     with pytest.raises(KeyError, match="last"), team.agreed():
         if team.rank == team.size - 1:
             raise KeyError("last")
+
+
+@pytest.mark.parametrize("padded", [False, True])
+@pytest.mark.parametrize(
+    "shape", [(13,), (12, 13), (13, 12), (4, 4), (20, 70), (12, 13, 7), (7, 5, 4), (40, 36, 50)]
+)
+def test_convolutions_equal_numpy(team, shape, padded):
+    whole = noise(shape).real
+    with Grid(team, mesh_of(shape)) as grid:
+        convolver, own = Convolver(grid, padded), whole[grid.region].reshape(-1, shape[-1])
+        sizes = {"s": convolver.lengths, "axes": range(len(shape))}
+        multiplier = np.fft.rfftn(noise(convolver.lengths).imag, **sizes).real
+        convolver.set_multiplier(multiplier[np.ix_(*convolver.modes)].T.copy())
+        found = np.empty_like(own)
+        convolver(
+            lambda rows, buffer: np.copyto(buffer[:, : shape[-1]], own[rows]),
+            lambda rows, buffer: np.copyto(found[rows], buffer[:, : shape[-1]]),
+        )
+        expected = np.fft.irfftn(np.fft.rfftn(whole, **sizes) * multiplier, **sizes)[grid.region]
+    np.testing.assert_allclose(found.ravel(), expected.ravel(), atol=1e-11)

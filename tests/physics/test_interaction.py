@@ -165,15 +165,15 @@ def test_a_wave_in_a_periodic_box(team, dim, interaction, symbol):
 
 
 @pytest.mark.parametrize(
-    ("more", "spin", "n"), [(True, 0, 64), (True, 0.4, 63), (False, 0, 63), (False, 0.4, 64)]
+    ("more", "spin", "n"), [(True, 0, 80), (True, 0.4, 81), (False, 0, 81), (False, 0.4, 80)]
 )
 def test_orders_with_other_terms(more, spin, n):
     terms = {"components": 2, "potential": "r^2/2", "nonlinearity": "rho/4", "rotation": spin}
     terms |= {"coupling": [[0, 0.7], [0.7, 0]], "loss": ["rho/3", 0]} if more else {}
     data, kernel = {"formula": ["exp(-r^2/2 + x/2)", "y*exp(-r^2/2)"]}, {"kernel": "-exp(-r^2)"}
-    case = interacting(kernel, terms, data, 8, [n, n], 1, 2, step=1)
+    case = interacting(kernel, terms, data, 10, [n, n], 1, 2, step=1)
     (x, y), first, _ = ends(case)
-    k, blur = np.ix_(*[plain.periodic_axis(-8, 8, n)[1]] * 2), np.exp(-((x - y) ** 2)) * 16 / n
+    k, blur = np.ix_(*[plain.periodic_axis(-10, 10, n)[1]] * 2), np.exp(-((x - y) ** 2)) * 20 / n
 
     def action(phi, _t):
         rho = np.sum(np.abs(phi) ** 2, axis=0)

@@ -242,7 +242,7 @@ def test_a_grid_that_hides_growth_is_refined_or_named():
     kernel = {"kernel": "-40*cos(20*x)*exp(-x^2)", "periodic": True}
     case = excited(trap(0, [np.pi], "0", changes={"interaction": kernel}), "1", mass=10 * np.pi)
     assert not distnls.spectrum(case).stable
-    assert "could grow" in distnls.spectrum(changed(case, {"grid.points": [16]})).warnings[0]
+    assert "could grow" in " ".join(distnls.spectrum(changed(case, {"grid.points": [16]})).warnings)
 
 
 @pytest.mark.parametrize("flags", [["--dim", 2, "-p", 0.2], ["case.toml"]])
