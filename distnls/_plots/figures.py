@@ -124,6 +124,8 @@ def state_figure(state: StateRecord, title: str | None = None) -> Figure:
         draw_convergence(panels[1], state.history)
     if phases and beside:
         draw_phase(beside[0], phases, "")
+        for axes in beside[0].axes[: min(len(phases.values), 4)]:
+            axes.set(xlim=main.axes[0].get_xlim(), ylim=main.axes[0].get_ylim())
     return figure
 
 

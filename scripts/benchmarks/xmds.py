@@ -24,7 +24,16 @@ INTEGRATORS = {
         "ARK45": 'algorithm="ARK45" tolerance="3e-6"',
         "ARK89": 'algorithm="ARK89" tolerance="2e-3"',
     },
-    "rotating": {},
+    "rotating": {
+        "RK4": 'algorithm="RK4" steps="480"',  # 420 steps are unstable, as are 300 of RK9
+        "RK9": 'algorithm="RK9" steps="400"',
+        "ARK45": 'algorithm="ARK45" tolerance="2e-8"',
+        "ARK89": 'algorithm="ARK89" tolerance="1e-6"',
+    },
+    "gravity": {
+        "RK9": 'algorithm="RK9" steps="27"',
+        "ARK89": 'algorithm="ARK89" tolerance="1e-3"',
+    },
 }
 
 

@@ -18,7 +18,7 @@ from manual.ringing import ringing
 
 ROOT = Path(__file__).parents[2]
 WIDTH = 900  # pixels
-WITH_VORTICES = ("double-vortex", "stirred", "vortex-lattice")
+LAST_FIELD_ONLY = ("dipolar-droplet", "double-vortex", "stirred", "vortex-lattice")
 # What the quick form changes, beside ending early. These are dear from their first step.
 CHEAPER = {
     "dipolar-droplet": ("grid.points=[32, 32, 40]",),
@@ -45,7 +45,7 @@ def picture(name: str, runs: Path, images: Path, quick: bool) -> Path:
     if done.returncode != (3 if name == "collapse" and not quick else 0):
         raise RuntimeError(f"{name} ended with status {done.returncode}:\n{done.stderr}")
     run = distnls.open_run(runs / name)
-    figure = run.snapshot(-1).plot() if name in WITH_VORTICES else run.plot()
+    figure = run.snapshot(-1).plot() if name in LAST_FIELD_ONLY else run.plot()
     return saved(figure, images / "gallery" / f"{name}.png")
 
 

@@ -35,7 +35,7 @@ def ringing() -> tuple[Figure, np.ndarray, distnls.Spectrum]:
         sorted(set(zip(modes.angular_number, modes.frequency, strict=True)))
     ):
         by_frequency.axvline(
-            own, color="gray", linestyle=":", label="the soliton's modes" * (j == 0)
+            own, ymax=0.85, color="gray", linestyle=":", label="the soliton's modes" * (j == 0)
         )
         by_frequency.annotate(
             rf"$\ell = {number}$", (own, 1.02 + 0.06 * (number > 1)), ha="center", fontsize="small"
