@@ -57,6 +57,7 @@ class _Search:
                     "Ask for fewer modes, or use more nodes."
                 )
             hessian = Hessian(energy, u, mu - energy.lowest)
+            self.is_linear = hessian.is_of_a_linear_equation()
             self.symmetries = symmetries_of(
                 energy, u, mu - energy.lowest, self.filled, state.missed.max()
             )
@@ -162,9 +163,8 @@ def _recorded(
 
 def _warnings(search: _Search, figures: dict[str, Any], level: float, epsilon: float) -> list[str]:
     modes, points = search.modes, search.state.mesh.points
-    warnings = zero_mode_warnings(
-        modes.zero_modes, modes.symmetric, search.symmetries, modes.floor / epsilon
-    )
+    zeros = modes.zero_modes, modes.symmetric, search.symmetries
+    warnings = [] if search.is_linear else zero_mode_warnings(*zeros, modes.floor / epsilon)
     if not modes.complete:
         warnings.append(
             "A growing mode cannot be ruled out: the energy falls in too many directions, or the "

@@ -36,6 +36,10 @@ class Hessian:
             result += coupling.action(change, energy.at)
         return np.asarray(result)
 
+    def is_of_a_linear_equation(self) -> bool:
+        """Then H is Hermitian, and nothing can grow."""
+        return not (self.energy.grid.team.max(np.any(self._slopes)) or self.energy.mean_field)
+
     def depth(self) -> float:
         """On this rank, how far below the kinetic term the local terms can take H."""
         stiffness = np.einsum(

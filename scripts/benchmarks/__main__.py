@@ -85,7 +85,7 @@ def rotating() -> Iterator[Row]:
 
 
 def gravity() -> Iterator[Row]:
-    return against_xmds("gravity")
+    return against_xmds("gravity", fixed={"method": "rkn-4", "step": 3 / 48})
 
 
 def kernels() -> Iterator[Row]:

@@ -55,6 +55,12 @@ def test_the_critical_attraction():
         distnls.stationary_state(attractive(-7.22525))
 
 
+@pytest.mark.mpi
+def test_a_linear_equation_has_the_gaps_of_its_levels_and_no_doubt():
+    found = distnls.spectrum(trap(0, [8, 8], rotation=0.3), 4)
+    assert found.frequency == pytest.approx([0.7, 1.3, 1.4, 2], abs=1e-8) and not found.warnings
+
+
 def test_a_metastable_state_is_labelled():
     case = trap(
         -3, [5.5] * 3, changes={"initial.ground_state.guess": "exp(-r^2/2)", "time.tolerance": 1e-4}
