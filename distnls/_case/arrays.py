@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distnls._arrays import AXIS_NAMES, Region
-from distnls._case.case import Case, holds_data
+from distnls._case.case import Case
 from distnls._case.held_arrays import HeldArray
+from distnls._case.keys import holds_data
 from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._inputs.contents import Contents, Unusable, interval_of
@@ -105,10 +106,8 @@ class StoredArray:
 
     def error(self, cause: str) -> InputError:
         if isinstance(self._source.file, HeldArray):
-            key, cause = (
-                self._key.replace("initial.file", "initial.array"),
-                cause.replace("Save", "Give"),
-            )
+            key = self._key.replace("initial.file", "initial.array")
+            cause = cause.replace("Save", "Give")
             return InputError(f"{key}: the array {cause}.")
         return InputError(f"{self._key}: {self._source.file} {cause}.")
 

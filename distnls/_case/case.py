@@ -12,6 +12,16 @@ from pydantic import (
 )
 
 from distnls._case.held_arrays import with_arrays_as_files
+from distnls._case.keys import (
+    PER_AXIS,
+    PER_COMPONENT,
+    USERS_TABLES,
+    entries,
+    flattened,
+    holds_formulas,
+    kind_of,
+    takes_densities,
+)
 from distnls._case.parameters import as_written, definitions_of, in_force
 from distnls._case.scope import Scope
 from distnls._case.tables import (
@@ -36,29 +46,6 @@ from distnls._formulas.functions import FUNCTION_MARK
 from distnls._version import FORMAT_VERSION
 
 DEFAULT_TOLERANCE = 1e-6
-USERS_TABLES = ("parameters", "observables")  # whose keys are the user's own
-_PER_AXIS = ("position", "velocity", "omega", "box", "points", "axes", "axis")
-_PER_COMPONENT = (
-    "potential",
-    "nonlinearity",
-    "loss",
-    "particle_mass",
-    "formula",
-    "factor",
-    "guess",
-    "mass",
-    "chemical_potential",
-)
-_OF_PLACE = (
-    "potential",
-    "vector_potential",
-    "g",
-    "coupling",
-    "formula",
-    "factor",
-    "guess",
-    "kernel",
-)
 _UNWRITTEN_DEFAULTS = {"equation": ("components", "particle_mass"), "time": ("start",)}
 
 
@@ -199,7 +186,7 @@ class Case(Table):
         values = self.values()
         for key, value in (flattened(values, split_lists=False) | flattened(values)).items():
             name = kind_of(key)
-            if name in _PER_AXIS and len(value) != self.dim:
+            if name in PER_AXIS and len(value) != self.dim:
                 raise ValueError(
                     f"{key}: has length {len(value)}, but {first} has length {self.dim}. "
                     "Give every vector one entry for each axis."
@@ -208,7 +195,7 @@ class Case(Table):
                 raise ValueError(f"{key}: has no meaning in 1-D. Remove it, or add an axis.")
             if key.endswith(".vector_potential") and name not in USERS_TABLES:
                 self._require_vector(key, value)
-            if name in _PER_COMPONENT and isinstance(value, list) and len(value) != count:
+            if name in PER_COMPONENT and isinstance(value, list) and len(value) != count:
                 raise ValueError(
                     f"{key}: has length {len(value)}, but equation.components is {count}. Give "
                     "one value for all components, or a list with an entry for each."
@@ -314,47 +301,6 @@ class Case(Table):
         if self.has_periodic_interaction:
             return "has no periodic box for interaction.periodic"
         return "has no absorbing layer" if self.absorber else None
-
-
-def entries(key: str, value: Any) -> dict[str, Any]:
-    """A value under its key; or a list's entries, under keys such as equation.loss[0]."""
-    if not isinstance(value, tuple):
-        return {key: value}
-    return {f"{key}[{index}]": entry for index, entry in enumerate(value)}
-
-
-def kind_of(key: str) -> str:
-    """A full key's own name, without indices. In a table of the user's, that table's."""
-    table = key.partition(".")[0]
-    return table if table in USERS_TABLES else key.rpartition(".")[2].partition("[")[0]
-
-
-def holds_data(key: str) -> bool:
-    """Whether a file's key is that of a wave function, and not of a potential."""
-    return key == "initial.file" or key.endswith(".guess")
-
-
-def takes_densities(key: str) -> bool:
-    return kind_of(key) in ("nonlinearity", "loss", "observables")
-
-
-def holds_formulas(key: str) -> bool:
-    return takes_densities(key) or kind_of(key) in _OF_PLACE
-
-
-def flattened(value: Any, key: str = "", split_lists: bool = True) -> dict[str, Any]:
-    """Every value under its full key, such as soliton[0].mass or equation.coupling[0][1]."""
-    if isinstance(value, Mapping):
-        parts = {f"{key}.{name}".lstrip("."): item for name, item in value.items()}
-    elif isinstance(value, list) and (key == "soliton" or (split_lists and holds_formulas(key))):
-        parts = entries(key, tuple(value))
-    else:
-        return {key: value}
-    return {
-        full: leaf
-        for name, item in parts.items()
-        for full, leaf in flattened(item, name, split_lists).items()
-    }
 
 
 def _listed(value: Any) -> Any:

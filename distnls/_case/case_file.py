@@ -9,7 +9,8 @@ from typing import Any
 
 import tomli_w
 
-from distnls._case.case import USERS_TABLES, Case, flattened, kind_of, takes_densities
+from distnls._case.case import Case
+from distnls._case.keys import USERS_TABLES, flattened, kind_of, takes_densities
 from distnls._errors import InputError, suggestion
 from distnls._formulas.functions import describe_function
 from distnls._formulas.parser import names_in

@@ -25,10 +25,8 @@ def band_limited(
     middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     cells = np.minimum((middles - low) // cell, 2 * n - 1).astype(int)
     x = middles[:, None] + halves[:, None] * nodes
-    moments, offsets = (
-        weight(x) * shares * halves[:, None] / cell,
-        (x - low) / cell - cells[:, None] - 0.5,
-    )
+    moments = weight(x) * shares * halves[:, None] / cell
+    offsets = (x - low) / cell - cells[:, None] - 0.5
     turns = -1j * np.pi * np.arange(n + 1) / n  # of each wave in a cell
     spectrum = np.zeros(n + 1, dtype=complex)
     for order in range(_TAYLOR_TERMS):

@@ -70,10 +70,8 @@ def write_for_tiles(loop: Loop, code: Writer, *arguments: Any) -> None:
         ]
         inputs = [joined([part.load(LANES, 2 * LANES * p) for p in points]) for part in parts]
         for k in range(len(loop.rows)):
-            line, lanes = (
-                code.place(along, (along_stride, k), (j, 8)),
-                code.place(across).load(LANES, k * LANES),
-            )
+            line = code.place(along, (along_stride, k), (j, 8))
+            lanes = code.place(across).load(LANES, k * LANES)
             values = [line.spread(LANES, p) + lanes for p in points]
             if k < loop.tabled:
                 table = code.place(tables, (j, 8 * LANES * loop.tabled), (k, 8 * LANES))

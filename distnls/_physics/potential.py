@@ -13,7 +13,8 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real, Region
 from distnls._case.arrays import StoredArray
-from distnls._case.case import Case, entries
+from distnls._case.case import Case
+from distnls._case.keys import entries
 from distnls._case.scope import Scope
 from distnls._case.tables import ArrayFile, Terms
 from distnls._errors import FAILURES

@@ -5,8 +5,9 @@ from typing import Any
 
 from scipy.fft import next_fast_len
 
-from distnls._case.case import Case, holds_data
+from distnls._case.case import Case
 from distnls._case.case_file import changed
+from distnls._case.keys import holds_data
 from distnls._mesh import Mesh, fast_size
 from distnls._planning.data_files import is_bare_array
 from distnls._planning.guesses import case_of_the_guess

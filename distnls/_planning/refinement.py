@@ -9,9 +9,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._planning.judged_state import TrappedState
-from distnls._planning.resolution import (
-    ROUGH_POINTS,
-)
+from distnls._planning.resolution import ROUGH_POINTS
 from distnls._planning.resources import accuracy, affordable
 from distnls._planning.trap import Trap
 

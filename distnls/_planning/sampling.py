@@ -28,10 +28,8 @@ class DataFormulas:
 
     def __init__(self, case: Case) -> None:
         assert case.initial is not None
-        scope, given = (
-            case.scope(),
-            {"initial.formula": case.initial.formula, "initial.factor": case.initial.factor},
-        )
+        scope = case.scope()
+        given = {"initial.formula": case.initial.formula, "initial.factor": case.initial.factor}
         self._case = case
         self._parts = {
             key: scope.formulas(key, value) for key, value in given.items() if value is not None

@@ -187,9 +187,9 @@ class Trap:
             best.field, found, np.zeros(mesh.dim), (0, 0), horizon, level
         )
         wells = fourier.grid.team.on_root(lambda: self._could_win(resolution.unseen, search, found))
-        remarks = ["The state is that of the equation without its loss."] * bool(
-            self._case.equation.loss
-        )
+        remarks = []
+        if self._case.equation.loss:
+            remarks.append("The state is that of the equation without its loss.")
         if self.equation.time_dependent:
             start = self._case.time.start
             remarks.append(f"The equation depends on t, and is taken at the start, t = {start:g}.")

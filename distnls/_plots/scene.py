@@ -69,10 +69,8 @@ class Scene:
         else:
             snapshot = Snapshot(self._paths[index])
             spots = zip(self.newton_at(snapshot.t), self._radii, strict=True) if self._radii else ()
-            t, shown = (
-                snapshot.t,
-                views(snapshot.mesh, snapshot.components, snapshot.blocks(), spots),
-            )
+            t = snapshot.t
+            shown = views(snapshot.mesh, snapshot.components, snapshot.blocks(), spots)
         if self.component is None:
             return t, shown
         return t, [

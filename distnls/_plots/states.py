@@ -37,9 +37,9 @@ def draw_cuts(axes: Axes, phi: Held) -> None:
     for axis, x in enumerate(lines):
         for j, cut in enumerate(v[*peak[:axis], :, *peak[axis + 1 :]] for v in values):
             name = ("r" if phi.is_radial else r"\phi") + f"_{{{j + 1}}}" * (len(values) > 1)
-            label = f"${name if is_real else f'|{name}|'}$" + f" along ${AXIS_NAMES[axis]}$" * (
-                len(lines) > 1
-            )
+            label = f"${name if is_real else f'|{name}|'}$"
+            if len(lines) > 1:
+                label += f" along ${AXIS_NAMES[axis]}$"
             axes.plot(x, cut.real if is_real else np.abs(cut), label=label)
     axes.set_xlabel("radius" if phi.is_radial else "$x$" if len(lines) == 1 else "coordinate")
     finish(axes)

@@ -52,9 +52,9 @@ class Run(reader.Run):
 
     def __repr__(self) -> str:
         summary, count = self.summary, len(self.summary["warnings"])
-        state = f"{summary['status']} at t = {summary['t']:.6g}" + f", {count} warning(s)" * bool(
-            count
-        )
+        state = f"{summary['status']} at t = {summary['t']:.6g}"
+        if count:
+            state += f", {count} warning(s)"
         return f"<Run {self.path or 'in memory'}: {state}>"
 
     def _repr_html_(self) -> str:
@@ -104,11 +104,9 @@ class Study:
             return open_run(folder)
         if self.results["status"][index] != "finished":
             raise InputError(f"{folder} has no result. {' '.join(self.results['messages'][index])}")
-        return (
-            open_spectrum(folder / "spectrum.h5")
-            if of == "spectrum"
-            else open_state(folder / "state.h5")
-        )
+        if of == "spectrum":
+            return open_spectrum(folder / "spectrum.h5")
+        return open_state(folder / "state.h5")
 
     def __repr__(self) -> str:
         done = self.results["status"].count("finished")

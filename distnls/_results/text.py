@@ -157,10 +157,8 @@ def _branch_rows(study: Mapping[str, Any]) -> tuple[list[list[Any]], list[str]]:
     for j, (value, errors) in enumerate(zip(study["values"], study["verification"], strict=True)):
         row = [value, *(_numbers(study[n][j], ".9g") + _margin(errors.get(n)) for n in names)]
         if "stable" in study:
-            fastest, margin = (
-                (study["growth_rate"][j] or [None])[0],
-                errors.get("growth_rate", [None])[0],
-            )
+            fastest = (study["growth_rate"][j] or [None])[0]
+            margin = errors.get("growth_rate", [None])[0]
             row += [
                 _digits(fastest, ".6g") + _margin(margin or None),
                 _numbers(study["frequency"][j], ".6g"),

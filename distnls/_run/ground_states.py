@@ -94,10 +94,8 @@ def record_of(
     with Grid(team, mesh) as grid:
         zeros, phases = np.zeros(case.dim), None
         watch = first_watch(case, state.found, Start(state.field, state.tails, zeros), grid)
-        guards, figures = (
-            Guards(case, equation_of_the_state(case), watch, reporter),
-            figures_of(state, grid),
-        )
+        guards = Guards(case, equation_of_the_state(case), watch, reporter)
+        figures = figures_of(state, grid)
         for note in state.notes:
             reporter.note(note)
         doubts = team.on_root(lambda: doubts_about_arrays(case))

@@ -20,21 +20,20 @@ def mode_figures(
     growth: Any, frequency: Any, signature: Any, residual: Any, edge: float | None, epsilon: float
 ) -> dict[str, Any]:
     """From energies to rates. A residual is relative to the largest of them."""
-    bound = "discrete" if edge is None else "internal"
-    kinds = [
-        "growing"
-        if rate
-        else "continuum"
-        if edge is not None and own >= edge and sign > 0
-        else bound
-        for rate, own, sign in zip(growth, frequency, signature, strict=True)
-    ]
+
+    def kind(rate: float, own: float, sign: int) -> str:
+        if rate:
+            return "growing"
+        if edge is None:
+            return "discrete"
+        return "continuum" if own >= edge and sign > 0 else "internal"
+
     return {
         "frequency": np.divide(frequency, epsilon).tolist(),
         "growth_rate": np.divide(growth, epsilon).tolist(),
         "residual": np.divide(residual, np.hypot(growth, frequency).max()).tolist(),
         "signature": list(map(int, signature)),
-        "kind": kinds,
+        "kind": list(map(kind, growth, frequency, signature)),
         "stable": not np.any(growth),
         "continuum": edge and edge / epsilon,
     }

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from distnls._case.case import Case, flattened, holds_formulas, kind_of
+from distnls._case.case import Case
 from distnls._case.case_file import changed, load_case, storable
+from distnls._case.keys import flattened, holds_formulas, kind_of
 from distnls._errors import InputError
 from distnls._formulas.spelling import plain_spelling
 from distnls._planning.plan import with_time_defaults

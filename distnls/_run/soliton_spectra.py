@@ -31,10 +31,8 @@ def soliton_spectrum(
 ) -> SpectrumRecord:
     """Of the case's first soliton, in free space."""
     with team.agreed():
-        equation, at = (
-            equation_of(case),
-            variables_at(list(np.array(case.soliton[0].position)), 0.0),
-        )
+        equation = equation_of(case)
+        at = variables_at(list(np.array(case.soliton[0].position)), 0.0)
     if equation.coupling:
         raise InputError(
             "equation.coupling: is left out of a [[soliton]], which so is not stationary. Use "
@@ -44,10 +42,8 @@ def soliton_spectrum(
         reporter.note("The nonlinearity is taken where the soliton is at the start.")
 
     def solve(again: bool) -> tuple[FreeState, RadialSpectrum]:
-        state, terms = (
-            soliton_states(case, _FINENESS[again])[0],
-            (equation.nonlinearity, equation.interaction),
-        )
+        state = soliton_states(case, _FINENESS[again])[0]
+        terms = equation.nonlinearity, equation.interaction
         modes = RadialModes(state, *terms, at, equation.kinetic.masses[0], _DEGREES[again])
         return state, modes.spectrum(count)
 
@@ -62,12 +58,10 @@ def profile_spectrum(
     dim, p, g = profile.dim, profile.p, profile.g
 
     def solve(again: bool) -> tuple[FreeState, RadialSpectrum]:
-        state = FreeState.of(
-            unit_profile(dim, p, _FINENESS[again]).with_eigenvalue(profile.eigenvalue, g)
-        )
-        return state, RadialModes(
-            state, PowerLaw(g, p, dim), None, {}, 1.0, _DEGREES[again]
-        ).spectrum(count)
+        unit = unit_profile(dim, p, _FINENESS[again])
+        state = FreeState.of(unit.with_eigenvalue(profile.eigenvalue, g))
+        modes = RadialModes(state, PowerLaw(g, p, dim), None, {}, 1.0, _DEGREES[again])
+        return state, modes.spectrum(count)
 
     return _record(solve, 1.0, team, reporter, path, verify)
 

@@ -79,10 +79,8 @@ def require_finite_terms(
         for (phi, at), term in itertools.product(placed_slabs(grid, field, origin, 0.0), written):
             point, rho = [at[name] for name in AXIS_NAMES[: grid.dim]], densities(phi)
             for formula in dict.fromkeys(term.coefficients):
-                values, real = (
-                    partial(_bounded_values, formula, rho, at),
-                    term is not equation.coupling,
-                )
+                values = partial(_bounded_values, formula, rho, at)
+                real = term is not equation.coupling
                 checked_values(term.key, values, point, start, real, rho.sum(axis=0))
 
 

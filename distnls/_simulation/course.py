@@ -64,10 +64,8 @@ class Course:
         solitons = self._plan.solitons
         if not solitons and not self._plan.equation.convex:  # other data may focus
             return False
-        if (
-            self._plan.equation.coupling or self._plan.equation.loss
-        ):  # they make another field of it
-            return False
+        if self._plan.equation.coupling or self._plan.equation.loss:
+            return False  # they make another field of it
         core = solitons.epsilon * solitons.profiles[0].reach(0.01) if solitons else math.inf
         return not self.timeline.eventful and not np.any(self._narrowest < core)
 

@@ -34,11 +34,9 @@ def larger_mesh(
     """
     case, first, law = plan.case, plan.mesh, plan.equation.nonlinearity
     can_collapse = plan.equation.can_collapse(watch.peak)
-    mesh, allowed, level = (
-        found.mesh,
-        case.grid.enlarge or (),
-        max(accuracy(case), watch.attainable),
-    )
+    mesh = found.mesh
+    allowed = case.grid.enlarge or ()
+    level = max(accuracy(case), watch.attainable)
     edges, tails = edge_levels(found, watch), found.tails(watch.reference)
     spread = found.wavenumber_spread()
     if not allowed or (can_collapse and spread > 30 * watch.spread and not featured):

@@ -68,11 +68,9 @@ class Guards:
                 f"the field is no longer finite at t = {t:.6g}. Check that every term has a "
                 "value at that time and density, or shorten the step."
             )
-        edges, tails, watch = (
-            edge_levels(found, self.watch),
-            found.tails(self.watch.reference),
-            self.watch,
-        )
+        edges = edge_levels(found, self.watch)
+        tails = found.tails(self.watch.reference)
+        watch = self.watch
         watch.worst_edge = max(watch.worst_edge, float(edges.max()))
         watch.worst_tail = max(watch.worst_tail, float(tails.max()))
         if self.can_collapse and tails.max() > _COLLAPSE_TAIL:

@@ -1,6 +1,5 @@
 """The evolving field, on a grid that grows when it has to."""
 
-import cmath
 import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -17,7 +16,6 @@ from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.team import Team
-from distnls._physics.gauge import MovingGauge
 from distnls._planning.first_field import first_field
 from distnls._planning.plan import Plan
 from distnls._planning.resolution import Shortfall
@@ -26,6 +24,7 @@ from distnls._planning.start import Start
 from distnls._simulation.admission import first_watch, missed_data_warning, require_finite_terms
 from distnls._simulation.growth import larger_mesh
 from distnls._simulation.guards import Guards
+from distnls._simulation.lab_field import lab_field
 from distnls._simulation.reporter import Reporter
 from distnls._simulation.sampler import Row, sample
 from distnls._simulation.schedule import Schedule
@@ -37,7 +36,6 @@ from distnls._solvers.mean_field import MeanField
 from distnls._solvers.schemes import SCHEMES
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint
-from distnls._storage.fields import rows_in
 from distnls._storage.inputs import Fingerprints, potential_fingerprint, require_same_inputs
 
 _ROUND_OFF = 1e-12  # of the energy's scale
@@ -160,23 +158,7 @@ class Simulation:
 
     def phi(self) -> Callable[[slice], Complex]:
         """The true φ, in some rows of this rank's block."""
-        _, momentum, action = self.plan.frame.placement(self.clock.t)
-        epsilon, field = self.case.equation.epsilon, self.field
-        if self.case.grid.frame == "lab":
-            return rows_in(field)
-        waves = [
-            np.exp(1j * p / epsilon * xi) for p, xi in zip(momentum, self.grid.axes, strict=True)
-        ]
-        first = waves[0] * cmath.exp(1j * action / epsilon)
-        gauge, (x, *others) = self.plan.gauge(self.grid.mesh.box, self.clock.t), self.grid.axes
-
-        def in_rows(rows: slice) -> Complex:
-            values: Complex = math.prod(np.ix_(first[rows], *waves[1:]), start=field[:, rows])
-            if isinstance(gauge, MovingGauge):
-                values *= np.exp(1j * gauge.phase([x[rows], *others]))
-            return values
-
-        return in_rows
+        return lab_field(self.plan, self.grid, self.field, self.clock.t)
 
     def _begin(self) -> None:
         start = self._start()

@@ -118,9 +118,8 @@ class Workspace:
         if grid.mesh.size > _MOST_BALANCED_POINTS:
             return None
         state, at_rest = plan.solitons.profiles[0], np.zeros(grid.dim)
-        heavier = soliton_states(changed(plan.case, {"soliton.0.mass": 1.0001 * state.masses[0]}))[
-            0
-        ]
+        more_mass = changed(plan.case, {"soliton.0.mass": 1.0001 * state.masses[0]})
+        heavier = soliton_states(more_mass)[0]
         profile, growth = grid.new_field(1), grid.new_field(1)
         for field, own in ((profile, state), (growth, heavier)):
             Bump(grid, own.components[0], equation.epsilon, at_rest, at_rest).add_to(field[0], 1)

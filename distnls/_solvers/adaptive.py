@@ -60,9 +60,7 @@ class AdaptiveMarcher(Marcher):
             step, steps = self._walk(way, multiple=2)
             self._advance(self.fields[1], start.t, 2 * steps[::2], way)
             richardson, excess = self._difference(*self.fields) / self._divisor, start.excess
-            if (
-                step > way.blunt_step
-            ):  # the error may be of first order, and so the whole difference
+            if step > way.blunt_step:  # the error may be of first order: the whole difference
                 excess += (self._divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
             error = richardson + excess
             share = 0.1 + 1.5 * step * len(steps) / way.stretch.horizon

@@ -58,9 +58,8 @@ def dense_modes(hessian: Real, symmetries: int, unit: float) -> DenseModes:
     # In these variables the matrix is skew if H is positive, so that no growth is made up.
     roots, signs = np.sqrt(np.abs(curvatures)), np.sign(curvatures)
     rates, scaled = linalg.eig(roots[:, None] * linalg.inv(axes.T @ form @ axes) * (roots * signs))
-    grows = np.abs(rates.real) > _SLOWEST_GROWTH * np.abs(rates) + 1e-15 * np.abs(rates).max(
-        initial=0
-    )
+    round_off = 1e-15 * np.abs(rates).max(initial=0)
+    grows = np.abs(rates.real) > _SLOWEST_GROWTH * np.abs(rates) + round_off
     grows &= bool(np.any(signs < 0))
     growth, frequency = np.where(grows, rates.real, 0.0), -rates.imag
     frequency = np.where(np.abs(frequency) < _SLOWEST_GROWTH * np.abs(rates), 0.0, frequency)

@@ -26,10 +26,8 @@ def require_bounded_energy(
 ) -> None:
     """`at` holds places in a box whose sides are about `length`."""
     law, dim = equation.nonlinearity, equation.dim
-    interaction, dense = (
-        equation.interaction,
-        sum(masses) * (1e3 * equation.epsilon / length) ** dim,
-    )
+    interaction = equation.interaction
+    dense = sum(masses) * (1e3 * equation.epsilon / length) ** dim
     if interaction and interaction.degree > 2 + 1e-9 and equation.is_overpulled(dense):
         raise NoSuchState(
             f"{_REFUSAL}: the interaction makes the state collapse. Lower |interaction.strength|, "
@@ -45,9 +43,8 @@ def require_bounded_energy(
     elif law.g < 0 and dim * law.p > 2 + 1e-12:
         raise NoSuchState(f"{_REFUSAL} for g < 0 and p > 2/N. Lower p, or make g ≥ 0.{_METASTABLE}")
     elif law.g < 0 and dim * law.p >= 2 - 1e-12:
-        critical = unit_profile(dim, law.p).mass / abs(law.g * equation.kinetic.masses[0]) ** (
-            1 / law.p
-        )
+        strength = abs(law.g * equation.kinetic.masses[0])
+        critical = unit_profile(dim, law.p).mass / strength ** (1 / law.p)
         if masses[0] >= critical:
             raise NoSuchState(
                 f"{_REFUSAL} from the critical mass {critical:.8g} on. Lower mass or |g|."

@@ -1,11 +1,10 @@
 """The stationary state nearest a guess, at given masses or chemical potentials.
 
-Newton's steps are solved by MINRES, as the Hessian of an excited state is not definite. SciPy's
-MINRES has no sums over ranks.
+Newton's steps are solved by MINRES, as the Hessian of an excited state is not definite.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +15,11 @@ from distnls._errors import InputError
 from distnls._physics.terms.local import Values
 from distnls._solvers.functional import Functional
 from distnls._solvers.hessian import Hessian
+from distnls._solvers.minres import minres
 from distnls._solvers.trapped import Minimiser, concluded, minimise
 
-Operator = Callable[[Values], Values]
 VANISHED = 1e-10  # of the guess's mass
-_MOST_STEPS, _MOST_PRODUCTS, _RELAXING_STEPS = 60, 600, 6
+_MOST_STEPS, _RELAXING_STEPS = 60, 6
 _LONGEST_STEP, _CLOSE = 0.3, 0.98  # of the state's norm; and an overlap with the guess
 
 
@@ -60,15 +59,13 @@ class Newton:
             relaxed = minimise(at_its_mass, at_its_mass.admit(start), 1e-6, _RELAXING_STEPS)
             start = self._scaled(relaxed.field)
             found.append(self.solved(start))
-        return max(
-            found,
-            key=lambda s: (
-                s.settled,
-                round(overlap(self._energy, s.field, guess), 6)
-                if s.settled
-                else -s.figures["residual"],
-            ),
-        )
+
+        def rank(state: Minimiser) -> tuple[bool, float]:
+            if state.settled:
+                return True, round(overlap(self._energy, state.field, guess), 6)
+            return False, -state.figures["residual"]
+
+        return max(found, key=rank)
 
     def solved(self, start: Values) -> Minimiser:
         energy = self._energy
@@ -139,10 +136,8 @@ class Newton:
             lambda v: tangent(hessian(v)), softened, energy.inner, -point.defect, tolerance
         )
         length = math.sqrt(energy.inner(step, step) / point.mass)
-        before, share = (
-            merit(point),
-            min(1.0, _LONGEST_STEP * (1 if self._mu is None else 3) / (length or 1)),
-        )
+        before = merit(point)
+        share = min(1.0, _LONGEST_STEP * (1 if self._mu is None else 3) / (length or 1))
         for _ in range(8):
             trial = self._at(u + share * step)
             if merit(trial) < (1 - share / 4) * before:
@@ -157,37 +152,3 @@ def overlap(energy: Functional, first: Values, second: Values) -> float:
         (first, second), (first, 1j * second), (first, first), (second, second)
     )
     return float(np.hypot(real, imaginary).sum() / np.sqrt(np.sum(norms, axis=1).prod()))
-
-
-def minres(
-    apply: Operator,
-    softened: Operator,
-    inner: Callable[[Values, Values], float],
-    right: Values,
-    tolerance: float,
-) -> Values:
-    """Paige and Saunders's method: Lanczos's recurrence, with Givens rotations on its matrix."""
-    solution, earlier, direction, older = (np.zeros_like(right) for _ in range(4))
-    latest, eased = right, softened(right)
-    norm = first = remaining = math.sqrt(max(inner(latest, eased), 0))
-    cosine = older_cosine = 1.0
-    sine = older_sine = 0.0
-    for _ in range(_MOST_PRODUCTS):
-        if abs(remaining) <= tolerance * first or not norm:
-            break
-        latest, eased = latest / norm, eased / norm
-        image = apply(eased)
-        diagonal = inner(image, eased)
-        earlier, latest, basis = latest, image - diagonal * latest - norm * earlier, eased
-        eased = softened(latest)
-        above, two_above = sine * diagonal + older_cosine * cosine * norm, older_sine * norm
-        pivot = cosine * diagonal - older_cosine * sine * norm
-        norm = math.sqrt(max(inner(latest, eased), 0))
-        length = math.hypot(pivot, norm)
-        if not length:
-            break
-        older_cosine, older_sine, cosine, sine = cosine, sine, pivot / length, norm / length
-        older, direction = direction, (basis - above * direction - two_above * older) / length
-        solution = solution + cosine * remaining * direction
-        remaining *= -sine
-    return solution

@@ -100,11 +100,9 @@ class Pointwise:
 
     def batch(self, stages: Stages, first: int, metered: bool) -> Batch:
         chosen = slice(first, first + self.batch_size)
-        times, nudged, durations = (
-            stages.times[chosen],
-            stages.nudged[chosen],
-            stages.durations[chosen],
-        )
+        times = stages.times[chosen]
+        nudged = stages.nudged[chosen]
+        durations = stages.durations[chosen]
         origins = self._frame.origins(times)
         point: list[Any] = self._axes
         if self._frame.moves:

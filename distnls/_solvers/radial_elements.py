@@ -30,9 +30,8 @@ class RadialElements:
             for r, slope in ((self.nodes, 0), (self.nodes, 1), (radii, 0))
         )
         barrier = number * (number + self._dim - 2) / self.nodes**2
-        stiffness = (slopes.T * self.weights) @ slopes + (
-            values.T * self.weights * barrier
-        ) @ values
+        stiffness = (slopes.T * self.weights) @ slopes
+        stiffness += (values.T * self.weights * barrier) @ values
         root = linalg.cholesky((values.T * self.weights) @ values)
         change = linalg.solve_triangular(root, np.eye(len(root)))
         return values @ change, shown @ change, change.T @ stiffness @ change

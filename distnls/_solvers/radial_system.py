@@ -102,12 +102,10 @@ class RadialSystem:
 
     def descended(self, shape: Shape) -> Shape | None:
         """Near a minimum, by a preconditioned gradient flow. None if it spreads or collapses."""
-        kinetic, weights, r, m = (
-            self._kinetic(shape),
-            self.weights(shape),
-            shape.values,
-            self.particle_mass,
-        )
+        kinetic = self._kinetic(shape)
+        weights = self.weights(shape)
+        r = shape.values
+        m = self.particle_mass
         for iteration in range(1500):
             r = r * np.sqrt(shape.masses / (r**2 @ weights))[:, None]
             moving, heights = self._moving(kinetic, r), self.levels(r, shape.spacing)

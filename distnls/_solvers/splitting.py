@@ -80,11 +80,9 @@ class Splitting:
         self, field: Complex, scheme: Scheme, t: float, steps: Real, metered: bool = False
     ) -> Tally:
         """Take the `steps` from time t, in place. If `metered`, sum the work."""
-        stages, pointwise, here = (
-            Stages(scheme, t, steps, self._margin),
-            self._pointwise,
-            self.grid.home,
-        )
+        stages = Stages(scheme, t, steps, self._margin)
+        pointwise = self._pointwise
+        here = self.grid.home
         sweeps, durations = kinetic_sweeps(self._equation, stages)
         factors = self._factors(durations)
         firsts = range(0, len(stages), pointwise.batch_size)

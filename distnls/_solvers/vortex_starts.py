@@ -75,7 +75,6 @@ class VortexStarts:
         spread: Real = math.sqrt(1 + self.quanta / 8) / self._widths
         for ripple, _wave in itertools.product(ripples, range(_WAVES)):
             waves = zip(random.normal(size=len(spread)) * spread, self._offsets, strict=True)
-            ripple += math.prod(np.exp(1j * k * x) for k, x in waves) * np.exp(
-                7j * random.uniform()
-            )
+            phase = np.exp(7j * random.uniform())
+            ripple += math.prod(np.exp(1j * k * x) for k, x in waves) * phase
         return ripples / math.sqrt(_WAVES)

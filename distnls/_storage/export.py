@@ -148,10 +148,8 @@ def _add_snapshot(
     for name in names:
         group.create_dataset(name, shape, float)
     for rows in slabs(snapshot.mesh.points[::-1], 2**21 // snapshot.components):
-        phi, place = (
-            snapshot.block((slice(None),) * (2 - padding) + (rows,)),
-            (0,) * padding + (rows,),
-        )
+        phi = snapshot.block((slice(None),) * (2 - padding) + (rows,))
+        place = (0,) * padding + (rows,)
         for suffix, component in zip(suffixes, phi, strict=True):
             group["density" + suffix][place] = np.abs(component.T) ** 2
             group["phase" + suffix][place] = np.angle(component.T)

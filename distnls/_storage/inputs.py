@@ -10,7 +10,8 @@ import numpy as np
 
 from distnls._arrays import slabs
 from distnls._case.arrays import StoredArray
-from distnls._case.case import Case, holds_data
+from distnls._case.case import Case
+from distnls._case.keys import holds_data
 from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._storage.profiles import is_free_ground_state, read_profile

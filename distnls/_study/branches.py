@@ -68,10 +68,8 @@ def follow(
                 )
             except DistnlsError as error:
                 ends = isinstance(error, NoSuchState | NoStateNearby)
-                member, failures[name] = (
-                    {"status": NO_STATE if ends else "failed", "message": str(error)},
-                    error,
-                )
+                member = {"status": NO_STATE if ends else "failed", "message": str(error)}
+                failures[name] = error
                 context.reporter.note(f"{name}: {error}")
             slowest = team.share(max(slowest, time.monotonic() - began))
             member |= {"wall_seconds": time.monotonic() - began, "modes": modes, "verify": verify}
@@ -104,10 +102,8 @@ def _continued(
     if neighbour is None:
         return compute(None)
     (before, start), team = neighbour, context.team
-    passing, is_guessed = (
-        folder / "passing.h5",
-        case.initial and case.initial.state and case.initial.state.guess,
-    )
+    passing = folder / "passing.h5"
+    is_guessed = case.initial and case.initial.state and case.initial.state.guess
     try:
         figures = compute(start)
         if figures["overlap"] > _ON_THE_BRANCH or not is_guessed:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from distnls._case.case import Case, flattened
+from distnls._case.case import Case
 from distnls._case.case_file import changed, inline, is_used, parse_value
+from distnls._case.keys import flattened
 from distnls._errors import InputError, suggestion
 from distnls._formulas.parser import constant
 

@@ -30,15 +30,11 @@ def pulsed_trap(random: Random, dim: int) -> Problem:
 def kicked_soliton(random: Random, dim: int) -> Problem:
     """A uniform force carries a soliton unchanged, in either frame."""
     epsilon = decades(random, 0.003, 0.3)
-    end, frame = (
-        decades(random, 5 * epsilon, min(3, 100 * epsilon)),
-        random.choice(["auto", "lab", "comoving"]),
-    )
+    end = decades(random, 5 * epsilon, min(3, 100 * epsilon))
+    frame = random.choice(["auto", "lab", "comoving"])
     kick = signal(random, end, between(random, -1, 1))
-    q, v = (
-        between(random, -1, 1) * random.integers(2),
-        between(random, -0.5, 0.5) * random.integers(2),
-    )
+    q = between(random, -1, 1) * random.integers(2)
+    v = between(random, -0.5, 0.5) * random.integers(2)
     tables = {
         "equation": {"epsilon": epsilon, "p": 1, "potential": f"-x*({kick.text})"},
         "soliton": [{"mass": 2, "position": [q], "velocity": [v]}],

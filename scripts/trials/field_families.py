@@ -21,10 +21,8 @@ def gaussian_in_a_field(random: Random, dim: int) -> Problem:
     end, spin = decades(random, 0.3, 4 / dim), between(random, -1, 1) * int(random.integers(2))
     slopes = np.round(random.normal(size=(dim, dim)) * decades(random, 0.05, 0.7), 3)
     pulse, wave = signal(random, end, between(random, -0.3, 0.3)), between(random, 0, 2)
-    stiffness, kick = (
-        np.round(random.uniform(1, 2, dim), 3),
-        np.round(random.uniform(-1, 1, dim), 3),
-    )
+    stiffness = np.round(random.uniform(1, 2, dim), 3)
+    kick = np.round(random.uniform(-1, 1, dim), 3)
     gauge = [f"{wave}*cos(x + y)"] * 2 + ["0"]
     terms = {
         "g": 0,
@@ -74,11 +72,9 @@ def collocated(
 
     def truth() -> Truth:
         x, k = plain.periodic_axis(-half, half, n)
-        point, waves, epsilon = (
-            np.ix_(*[x] * dim),
-            np.ix_(*[k] * dim),
-            tables["equation"]["epsilon"],
-        )
+        point = np.ix_(*[x] * dim)
+        waves = np.ix_(*[k] * dim)
+        epsilon = tables["equation"]["epsilon"]
         start, squares = np.array(data(*point), dtype=complex), sum(c * c for c in waves)
         last = converged(
             lambda spans: plain.coupled_rk4(
@@ -143,11 +139,9 @@ def rotating_mixture(random: Random, dim: int) -> Problem:
 
 def soliton_in_a_field(random: Random, dim: int) -> Problem:
     """In an uneven field, in either frame. Along rays from the origin, ∫A·dl is in closed form."""
-    epsilon, speed, end = (
-        decades(random, 0.03, 0.1),
-        between(random, -0.5, 0.5),
-        decades(random, 0.1, 0.6),
-    )
+    epsilon = decades(random, 0.03, 0.1)
+    speed = between(random, -0.5, 0.5)
+    end = decades(random, 0.1, 0.6)
     level, slope, eigenvalue, n = between(random, -2, 2), between(random, -1, 1), 0.5, 112
     half = 16 * epsilon + abs(speed) * end
     x, k = plain.periodic_axis(-half / epsilon, half / epsilon, n)

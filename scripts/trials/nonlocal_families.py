@@ -80,11 +80,9 @@ def cloud_in_free_space(random: Random, dim: int) -> Problem:
 
 def soliton_under_a_kernel(random: Random, dim: int) -> Problem:
     """The truth finds its own profile, by Petviashvili's iteration, and sums W point by point."""
-    epsilon, speed, end = (
-        decades(random, 0.02, 0.1),
-        between(random, -0.5, 0.5),
-        decades(random, 0.1, 1),
-    )
+    epsilon = decades(random, 0.02, 0.1)
+    speed = between(random, -0.5, 0.5)
+    end = decades(random, 0.1, 1)
     width, n, half = decades(random, 0.3, 2), 640, 1 + 22 * epsilon + abs(speed) * end
     y = (2 * np.arange(n) / n - 1) * half / epsilon
     k, cell = 2 * np.pi * fft.fftfreq(n, y[1] - y[0]), y[1] - y[0]

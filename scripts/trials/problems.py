@@ -81,10 +81,8 @@ def extruded(
     def moved(text: str) -> str:
         return text.replace("exp", "EXP").replace("max", "MAX").replace("x", "xyz"[axis]).lower()
 
-    potential, data = (
-        moved(tables["equation"]["potential"]),
-        f"({moved(tables['initial']['formula'])})",
-    )
+    potential = moved(tables["equation"]["potential"])
+    data = f"({moved(tables['initial']['formula'])})"
     others, box = [name for name in "xyz"[:dim] if name != "xyz"[axis]], [[-7.5, 7.5]] * dim
     box[axis] = tables["grid"]["box"][0]
     tables["equation"]["potential"] = " + ".join([potential, *(f"{y}^2/2" for y in others)])

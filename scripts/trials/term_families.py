@@ -155,11 +155,9 @@ def lossy_cloud(random: Random, dim: int) -> Problem:
 
 def unequal_mixture(random: Random, dim: int) -> Problem:
     """Two clouds of other particle masses and traps collide, and a spot of light converts them."""
-    end, mass, shift = (
-        decades(random, 0.3, 2.5 / dim),
-        decades(random, 0.4, 4),
-        between(random, 0.3, 1.5),
-    )
+    end = decades(random, 0.3, 2.5 / dim)
+    mass = decades(random, 0.4, 4)
+    shift = between(random, 0.3, 1.5)
     g = np.round(random.uniform(-1, 4, 3), 3).tolist()
     text, spot, top = bump(
         random, between(random, -1, 1), decades(random, 0.06 * dim**3, 1), between(random, 0.2, 2)

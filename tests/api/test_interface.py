@@ -100,10 +100,8 @@ def test_bad_studies(tmp_path, options):
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_results_show_and_draw_themselves(tmp_path, dim):
     case = changed(small_case(dim), {"observables": {"b": "rho"}, "output.samples": 2})
-    run, state = (
-        distnls.run(case, tmp_path / "<b>"),
-        distnls.stationary_state(case, method="newton"),
-    )
+    run = distnls.run(case, tmp_path / "<b>")
+    state = distnls.stationary_state(case, method="newton")
     last = run.snapshot(-1)
     assert "&lt;b&gt;" in run._repr_html_() and "lambda" in state._repr_html_()
     assert state.chemical_potential == -state.eigenvalue == pytest.approx(-run.summary["lambda"][0])

@@ -31,11 +31,9 @@ def rotate(values, along, across, rest, g, p, rate):
 @pytest.mark.parametrize("shape", [(1, 5), (3, 37), (2, 1500), (64, 16)])
 def test_rotation_equals_libm(p, shape):
     values = noise(shape) * np.geomspace(1e-30, 1, shape[1])
-    along, across, rest = (
-        noise(shape[1]).real.copy(),
-        noise(shape[0]).imag.copy(),
-        noise(shape).imag.copy(),
-    )
+    along = noise(shape[1]).real.copy()
+    across = noise(shape[0]).imag.copy()
+    rest = noise(shape).imag.copy()
     angle = 0.7 * (along + across[:, None] + rest - np.abs(values) ** (2 * p))
     expected = values * np.exp(1j * angle)
     rotate(values, along, across, rest, -1.0, p, 0.7)

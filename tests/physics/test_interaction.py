@@ -280,10 +280,8 @@ def test_solitons_pull_each_other():
 
 
 def test_a_dipolar_collapse():
-    kernel, data = (
-        {"kernel": "dipolar", "strength": 30},
-        {"formula": "exp(-x^2 - y^2 - z^2/4)", "mass": 1},
-    )
+    kernel = {"kernel": "dipolar", "strength": 30}
+    data = {"formula": "exp(-x^2 - y^2 - z^2/4)", "mass": 1}
     with pytest.raises(distnls.NumericalError, match="collapse"):
         distnls.run(interacting(kernel, {"g": 5, "p": 1}, data, 6, [48] * 3, 1, 3, step=0.005))
 

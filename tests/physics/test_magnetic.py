@@ -87,10 +87,8 @@ def test_fock_darwin_levels(turns, terms):
     case = case_of(terms, {"formula": data, "mass": 1}, 8, dim=2, tolerance=1e-8)
     level, (_, first, last) = width * (abs(turns) + 1) - 0.6 * turns, ends(case)
     assert distance(last, first * np.exp(-1j * level)) < 1e-7
-    state, own = (
-        next(distnls.evolve(case)),
-        0.6 * (abs(turns) + 1) / width * ("rotation" not in terms),
-    )
+    state = next(distnls.evolve(case))
+    own = 0.6 * (abs(turns) + 1) / width * ("rotation" not in terms)
     assert state.energy() == pytest.approx(level, abs=1e-9)
     assert state.diagnostics["angular_momentum"] == pytest.approx(turns - own, abs=1e-9)
 

@@ -67,10 +67,8 @@ class Coupling(LocalTerm):
                 size = np.nan_to_num(np.abs(upper), posinf=0).max(initial=0)
             if gaps.max(initial=0) > 1e-11 * size:
                 worst = np.argmax(gaps)
-                found, fix = (
-                    f"[{j}][{k}] is {upper[worst]:.6g}",
-                    "Make it real, and put damping in equation.loss.",
-                )
+                found = f"[{j}][{k}] is {upper[worst]:.6g}"
+                fix = "Make it real, and put damping in equation.loss."
                 if j != k:
                     found += f" where [{k}][{j}] is {lower[worst]:.6g}"
                     fix = "Make one the complex conjugate of the other."

@@ -1,0 +1,69 @@
+"""Full keys, such as equation.loss[0], and the kind of value that each holds."""
+
+from collections.abc import Mapping
+from typing import Any
+
+USERS_TABLES = ("parameters", "observables")  # whose keys are the user's own
+PER_AXIS = ("position", "velocity", "omega", "box", "points", "axes", "axis")
+PER_COMPONENT = (
+    "potential",
+    "nonlinearity",
+    "loss",
+    "particle_mass",
+    "formula",
+    "factor",
+    "guess",
+    "mass",
+    "chemical_potential",
+)
+_OF_PLACE = (
+    "potential",
+    "vector_potential",
+    "g",
+    "coupling",
+    "formula",
+    "factor",
+    "guess",
+    "kernel",
+)
+
+
+def entries(key: str, value: Any) -> dict[str, Any]:
+    """A value under its key; or a list's entries, under keys such as equation.loss[0]."""
+    if not isinstance(value, tuple):
+        return {key: value}
+    return {f"{key}[{index}]": entry for index, entry in enumerate(value)}
+
+
+def kind_of(key: str) -> str:
+    """A full key's own name, without indices. In a table of the user's, that table's."""
+    table = key.partition(".")[0]
+    return table if table in USERS_TABLES else key.rpartition(".")[2].partition("[")[0]
+
+
+def holds_data(key: str) -> bool:
+    """Whether a file's key is that of a wave function, and not of a potential."""
+    return key == "initial.file" or key.endswith(".guess")
+
+
+def takes_densities(key: str) -> bool:
+    return kind_of(key) in ("nonlinearity", "loss", "observables")
+
+
+def holds_formulas(key: str) -> bool:
+    return takes_densities(key) or kind_of(key) in _OF_PLACE
+
+
+def flattened(value: Any, key: str = "", split_lists: bool = True) -> dict[str, Any]:
+    """Every value under its full key, such as soliton[0].mass or equation.coupling[0][1]."""
+    if isinstance(value, Mapping):
+        parts = {f"{key}.{name}".lstrip("."): item for name, item in value.items()}
+    elif isinstance(value, list) and (key == "soliton" or (split_lists and holds_formulas(key))):
+        parts = entries(key, tuple(value))
+    else:
+        return {key: value}
+    return {
+        full: leaf
+        for name, item in parts.items()
+        for full, leaf in flattened(item, name, split_lists).items()
+    }
