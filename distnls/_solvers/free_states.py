@@ -27,7 +27,8 @@ _WIDTHS = np.geomspace(1e-8, 1e8, 321)
 # On the masses: closely near 1, and ever more widely away from it.
 _FACTORS = [2.0**power for power in sorted(np.sinh(np.arange(-18, 19) / 4.5) * 1.5, key=abs)]
 _MOST_SEEDS = 8
-_MOST_WORK = 10**6  # values, summed over the states tried on a branch; then 3 digits do
+_MOST_WORK = 10**6  # values, summed over the states tried on a branch; then 2 digits do
+_CONVOLUTION_COST = 50  # of a value, against a local term's
 _SHORTEST_STRIDE = 1e-7  # in the logarithm of that factor
 
 
@@ -68,10 +69,8 @@ def _state_of(
     case: Case, law: Nonlinearity, interaction: Interaction | None, fineness: float, index: int
 ) -> FreeState:
     soliton, particle_mass = case.soliton[index], case.each(case.equation.particle_mass)[0]
-    masses, at = (
-        np.array(case.each(soliton.mass)),
-        variables_at(list(np.array(soliton.position)), 0.0),
-    )
+    masses = np.array(case.each(soliton.mass))
+    at = variables_at(list(np.array(soliton.position)), 0.0)
     system = RadialSystem(law, interaction, at, case.dim, particle_mass, masses)
     key = f"{law.key} and interaction.strength" if interaction else law.key
     with np.errstate(all="ignore"):
@@ -171,7 +170,7 @@ def _followed(
     stride, work = 0.25, 0
     for _ in range(2000):
         remaining = math.log(masses.sum() / shape.masses.sum())
-        if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else 1e-3):
+        if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else 3e-3):
             break
         assert shape.growth is not None
         step = math.copysign(min(stride, abs(remaining)), remaining)
@@ -183,7 +182,7 @@ def _followed(
         )
         found = system.solved(guess, fineness)
         shape, stride = found or shape, abs(step) * (1.5 if found else 0.3)
-        work += shape.values.size
+        work += shape.values.size * (_CONVOLUTION_COST if system.interaction else 1)
     return shape, stride
 
 
@@ -193,5 +192,6 @@ def _falls_apart(system: RadialSystem, shape: Shape) -> bool:
     bonds = -(system.slopes(shape.values) * rises[:, None] * rises) @ system.weights(shape)
     fields = np.gradient([system.mean_field(r**2, shape.spacing) for r in shape.values], axis=1)
     bonds -= (fields[:, None] * rises) @ system.weights(shape)
+    bonds = (bonds + bonds.T) / 2  # as they are, but for the error of the differences
     curvatures = np.linalg.eigvalsh(np.diag(bonds.sum(axis=1)) - bonds)
     return bool(curvatures[0] < -1e-8 * np.abs(bonds).max())

@@ -72,3 +72,17 @@ def test_a_state_has_a_strength_of_its_own():
     case = interacting(trapped(0, [8]), kernel="r^2", strength=1)
     state = next(distnls.evolve(changed(case, {"initial.ground_state.strength": 0, "time.end": 1})))
     assert state.energy() == pytest.approx(1, abs=1e-9)
+
+
+def test_a_kernel_binds_unlike_components():
+    """The second feels only W, which alone holds it to the first."""
+    equation = {"epsilon": 1, "components": 2, "nonlinearity": ["-rho1^0.3", "0"]}
+    kernel, masses = {"kernel": "exp(-r)", "strength": -1}, [1, 0.5]
+    free = interacting(
+        {"equation": equation, "soliton": {"position": [0], "mass": masses}}, **kernel
+    )
+    boxed = {"initial": {"ground_state": {"mass": masses}}, "grid": {"box": [[-25, 25]]}}
+    radial, on_a_grid = map(
+        distnls.stationary_state, (free, changed(free, {"soliton": None} | boxed))
+    )
+    assert radial.chemical_potential == pytest.approx(on_a_grid.chemical_potential, abs=1e-7)
