@@ -44,9 +44,8 @@ class _Search:
         self.state, best, self._epsilon = state, state.search.best, case.equation.epsilon
         masses = best.figures.get("component_mass", [best.figures["mass"]])
         mu = np.nan_to_num(np.array(best.figures["chemical_potential"], dtype=float, ndmin=1))
-        self.filled = (
-            state.found.edges(state.found.total) > _FILLS
-        ) | case.has_periodic_interaction
+        edges_of_state = state.found.edges(state.found.total)
+        self.filled = (edges_of_state > _FILLS) | case.has_periodic_interaction
         with Grid(team, state.mesh) as grid:
             energy = Functional(Fourier(grid), state.equation, masses)
             u = energy.normalised(energy.admit(state.field))
@@ -58,9 +57,9 @@ class _Search:
                 )
             hessian = Hessian(energy, u, mu - energy.lowest)
             self.is_linear = hessian.is_of_a_linear_equation()
-            self.symmetries = symmetries_of(
-                energy, u, mu - energy.lowest, self.filled, state.missed.max()
-            )
+            blur = state.missed.max()
+            self.symmetries = symmetries_of(energy, u, mu - energy.lowest, self.filled, blur)
+            self.symmetries += hessian.is_flat_along_the_state(best.scale)
 
             def progress(share: float) -> None:
                 reporter.working(
@@ -78,6 +77,11 @@ class _Search:
                 tails.append(np.hypot(*(part.tails(total) for part in parts)))
                 edges.append(np.hypot(*(part.edges(total) for part in parts)) * ~self.filled)
             self.tails, self.edges = np.max(tails, axis=0), np.array(edges)
+            # Where f has a cusp, as at a zero of φ, the error is of first order in the tail.
+            rate = np.hypot(self.modes.growth, self.modes.frequency).max()
+            self.converges_slowly = not state.equation.nonlinearity.analytic and bool(
+                self.tails.max() * energy.top > accuracy(case) * rate
+            )
             self.hides_growth = _could_grow_beyond(hessian, peak_density(grid, state.field))
         is_free = not (
             energy.typical
@@ -125,6 +129,7 @@ def spectrum_record(
         refined = solved_on(finer, case, team, state, search=False)
         refined = replace(refined, search=replace(state.search, best=refined.search.best))
         search = _Search(case, refined, count, team, reporter)
+    verify |= search.converges_slowly
     own = record_of(case, search.state, team, reporter, state_path, verify)
 
     figures = search.figures() | {n: x for n, x in own.figures.items() if n != "residual"}

@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,11 +22,13 @@ from distnls._arrays import Complex, Real, open_mesh
 from distnls._physics.terms.local import Values
 from distnls._solvers.bogoliubov import DenseModes, amplitudes, dense_modes
 from distnls._solvers.hessian import Hessian
-from distnls._solvers.subspace import Subspace
+from distnls._solvers.minres import minres
+from distnls._solvers.subspace import Subspace, complex_form
 
 MOST_DENSE = 320  # values in the whole state
 _TIGHT, _TIGHTER, _LOOSE = 1e-7, 1e-8, 1e-3  # residuals: of modes, flat directions and the others
 _SPARE_MODES, _MOST_FALLING, _MOST_ROUNDS = 3, 80, 300
+_PATIENCE, _INNER_PRODUCTS = 10, 100  # rounds before a straggler gets steps of its own; how many
 _GROWTH = 4  # the subspace shrinks when it is this many times what it is sought for
 
 
@@ -50,6 +52,7 @@ class _Targets(NamedTuple):
     columns: Real
     tolerances: Real
     capped: bool
+    modes: Any  # their indices. Their real parts are the first columns, and their imaginary next
 
 
 def rows_needed(count: int) -> int:
@@ -69,25 +72,28 @@ def lowest_modes(
     is_dense = len(hessian.u) * hessian.energy.grid.mesh.size <= MOST_DENSE
     space.extend(_every_point(hessian) if is_dense else _seeds(hessian, count, scale))
     before, unit, shift = np.empty((2 * space.size, 0)), scale, scale
-    for _ in range(_MOST_ROUNDS):
+    for turn in range(_MOST_ROUNDS):
         dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))
         listed = min(max(count, int(np.count_nonzero(dense.growth))), _MOST_FALLING + count)
         highest = float(np.hypot(dense.growth, dense.frequency)[:listed].max(initial=0)) or scale
-        unit, shift = min(highest, 30 * scale), max(highest, scale / 10)
+        unit, shift = min(highest, 30 * scale), max(highest, scale)
         targets = _targets(dense, listed, unit, noise=1e-14 * hessian.energy.top)
         leaks = space.leaks(targets.columns)
         excess = space.norms(leaks) / np.resize(targets.tolerances, len(leaks))
         progress(0.99 - math.log10(max(excess.max(), 1)) / 8)
         if excess.max() <= 1:
             break
-        if space.size > _GROWTH * (span := space.span_of(targets.columns)).shape[1] * 0.75:
+        shaped = leaks[excess > 1].reshape(np.count_nonzero(excess > 1), *hessian.u.shape)
+        fields = [hessian.softened(leak, shift) for leak in shaped]
+        if turn >= _PATIENCE:
+            for index in _stragglers(targets, excess, dense, listed):
+                fields += _correction(hessian, space, dense, index, scale)
+        inside = complex_form(targets.columns)
+        if space.size > _GROWTH * space.span_of(targets.columns).shape[1] * 0.75:
             span = space.span_of(np.hstack([targets.columns, before]))
             space.shrink(span)
-            inside = span.conj().T @ np.tensordot([1, 1j], np.split(targets.columns, 2), 1)
-        else:
-            inside = np.tensordot([1, 1j], np.split(targets.columns, 2), 1)
-        shaped = leaks[excess > 1].reshape(np.count_nonzero(excess > 1), *hessian.u.shape)
-        added = space.extend(hessian.softened(leak, shift) for leak in shaped)
+            inside = span.conj().T @ inside
+        added = space.extend(fields)
         inside = np.pad(inside, ((0, added), (0, 0)))
         before = np.vstack([inside.real, inside.imag])
         if not added:
@@ -114,7 +120,47 @@ def _targets(dense: DenseModes, listed: int, unit: float, noise: float) -> _Targ
         np.hstack([vectors.real, vectors.imag, dense.flat, dense.directions[:, lowest]]),
         np.concatenate([np.tile(tolerances * unit, 2), flat, margins]) + noise,
         len(falling) > _MOST_FALLING or len(lowest) < len(dense.curvatures),
+        chosen,
     )
+
+
+def _stragglers(targets: _Targets, excess: Real, dense: DenseModes, listed: int) -> list[int]:
+    """The unconverged modes that lie above others which the subspace does not hold."""
+    by_column = excess.reshape(-1, targets.columns.shape[1]).max(axis=0)
+    by_mode = by_column[: 2 * len(targets.modes)].reshape(2, -1).max(axis=0)
+    held = dense.frequency[: listed + _SPARE_MODES][dense.growth[: listed + _SPARE_MODES] == 0]
+    above = dense.frequency[targets.modes] > held.max(initial=0)
+    return list(targets.modes[(by_mode > 1) & above])
+
+
+def _correction(
+    hessian: Hessian, space: Subspace, dense: DenseModes, index: int, scale: float
+) -> list[Values]:
+    """About a mode's error, from its residual: MINRES meets the mode itself last of all."""
+    frequency, energy = dense.frequency[index], hessian.energy
+    shift = max(frequency, 2 * scale)
+
+    def shifted(pair: Values) -> Values:
+        a, b = pair
+        return np.array([hessian(a) - 1j * frequency * b, hessian(b) + 1j * frequency * a])
+
+    def softened(pair: Values) -> Values:
+        return np.array([hessian.softened(part, shift) for part in pair])
+
+    def inner(first: Values, second: Values) -> float:
+        return float(energy.products(*zip(first, second, strict=True)).sum())
+
+    residual = _parts_and_residual(space, dense, index)[1].reshape(2, *hessian.u.shape)
+    return list(minres(shifted, softened, inner, residual, 0.01, _INNER_PRODUCTS))
+
+
+def _parts_and_residual(space: Subspace, dense: DenseModes, index: int) -> tuple[Values, Values]:
+    """Each is two fields: for the real and the imaginary part of the mode's vector."""
+    growth, frequency, vector = dense.growth[index], dense.frequency[index], dense.vectors[:, index]
+    columns = np.column_stack([vector.real, vector.imag])
+    parts = space.fields(columns)
+    rates = np.array([[growth, frequency], [-frequency, growth]]) @ parts
+    return parts, space.images(columns) - 1j * rates
 
 
 def _collected(
@@ -122,13 +168,9 @@ def _collected(
 ) -> Modes:
     energy, residuals, pairs = hessian.energy, [], []
     weight = math.sqrt(energy.epsilon**energy.grid.dim / energy.grid.mesh.cell)
-    for growth, frequency, vector in zip(
-        dense.growth, dense.frequency, dense.vectors.T[:listed], strict=False
-    ):
-        columns = np.column_stack([vector.real, vector.imag])
-        parts = space.fields(columns)
-        rates = np.array([[growth, frequency], [-frequency, growth]]) @ parts
-        residuals.append(np.linalg.norm(space.norms(space.images(columns) - 1j * rates)))
+    for index in range(min(listed, len(dense.growth))):
+        parts, residual = _parts_and_residual(space, dense, index)
+        residuals.append(np.linalg.norm(space.norms(residual)))
         pairs.append(amplitudes(*weight * parts.reshape(2, *hessian.u.shape)))
     return Modes(
         dense.growth[:listed],

@@ -4,6 +4,7 @@ import numpy as np
 
 from distnls._arrays import Real, densities
 from distnls._physics.terms.local import Values
+from distnls._solvers.bogoliubov import FLAT
 from distnls._solvers.functional import Functional
 
 
@@ -39,6 +40,11 @@ class Hessian:
     def is_of_a_linear_equation(self) -> bool:
         """Then H is Hermitian, and nothing can grow."""
         return not (self.energy.grid.team.max(np.any(self._slopes)) or self.energy.mean_field)
+
+    def is_flat_along_the_state(self, scale: float) -> bool:
+        """Whether its multiples have its μ, as a uniform state's do under a periodic kernel."""
+        image = self(self.u)
+        return self.energy.inner(image, image) < (FLAT * scale) ** 2 * self.energy.masses.total
 
     def depth(self) -> float:
         """On this rank, how far below the kinetic term the local terms can take H."""

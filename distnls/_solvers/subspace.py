@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from distnls._arrays import Real
+from distnls._arrays import Complex, Real
 from distnls._physics.terms.local import Values
 from distnls._solvers.hessian import Hessian
 
 _DEPENDENT = 1e-6  # a vector of length 1 that sticks out by less adds nothing
+
+
+def complex_form(columns: Real) -> Complex:
+    real, imaginary = np.split(columns, 2)
+    return np.asarray(real + 1j * imaginary)
 
 
 class Subspace:
@@ -34,11 +39,15 @@ class Subspace:
         return np.asarray((matrix + matrix.T) / 2)
 
     def fields(self, columns: Real) -> Values:
-        return self._combined(columns, self._rows[0], self._rows[0])
+        return np.asarray(complex_form(columns).T @ self._rows[0, : self.size])
 
     def images(self, columns: Real) -> Values:
         """Under the Hessian."""
-        return self._combined(columns, self._rows[1], self._rows[2])
+        first, second = (
+            (part.T @ rows[: self.size].view(float)).view(rows.dtype)  # half the products
+            for part, rows in zip(np.split(columns, 2), self._rows[1:], strict=True)
+        )
+        return np.asarray(first + 1j * second)
 
     def norms(self, rows: Values) -> Real:
         return np.sqrt(self._team.sum([np.vdot(row, row).real for row in rows]))
@@ -61,10 +70,8 @@ class Subspace:
             new = (mixes[:, squares > least**2] / np.sqrt(squares[squares > least**2])).T @ new
         first, size = self.size, self.size + len(new)
         if size > self._rows.shape[1]:
-            self._rows, rows_so_far = (
-                np.empty((3, math.ceil(1.5 * size), new.shape[1]), new.dtype),
-                self._rows,
-            )
+            rows_so_far = self._rows
+            self._rows = np.empty((3, math.ceil(1.5 * size), new.shape[1]), new.dtype)
             self._rows[:, :first] = rows_so_far[:, :first]
         for index, row in enumerate(new, start=first):
             self._rows[:, index] = row, *self._images_of(row)
@@ -74,8 +81,7 @@ class Subspace:
 
     def span_of(self, columns: Real) -> Any:
         """An orthonormal basis of the least complex space that holds them, in the present one."""
-        real, imaginary = np.split(columns, 2)
-        spanning = np.hstack([real, imaginary]) if self.is_real else real + 1j * imaginary
+        spanning = np.hstack(np.split(columns, 2)) if self.is_real else complex_form(columns)
         basis, triangle, _ = linalg.qr(spanning, mode="economic", pivoting=True)
         return self._team.share(basis[:, np.abs(np.diag(triangle)) > 1e-11])
 
@@ -112,10 +118,6 @@ class Subspace:
     def _overlaps(self, first: Values, second: Values) -> Any:
         own = np.ascontiguousarray((first @ second.conj().T).conj())
         return self._team.sum(own.view(float)).view(own.dtype)
-
-    def _combined(self, columns: Real, first: Values, second: Values) -> Values:
-        real, imaginary = np.split(columns, 2)
-        return np.asarray(real.T @ first[: self.size] + 1j * (imaginary.T @ second[: self.size]))
 
     def leaks(self, columns: Real) -> Values:
         """What the Hessian takes out of the subspace. A real one gives each column's two parts."""

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import expm
 
 from distnls._arrays import Flags, Real, densities, open_mesh
 from distnls._formulas.formula import Formula
@@ -75,7 +76,13 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
 
     def sought() -> tuple[int, Real]:
         rows = np.vstack(list(_variations(equation, motions, points, centre, width, peak)))
-        return internal_symmetries(action, equation.kinetic.masses, gram, peak), _null_space(rows)
+        kept, holds = (
+            _null_space(rows),
+            partial(_keeps_values, equation, points, centre, peak, low, high),
+        )
+        if not all(map(holds, np.tensordot(kept, motions, 1))):  # slopes do not see a jump
+            kept = _null_space(np.vstack([rows, np.diag([not holds(m) for m in motions])]))
+        return internal_symmetries(action, equation.kinetic.masses, gram, peak), kept
 
     internal, kept = grid.team.on_root(sought)
     offsets = [*(x - c for x, c in zip(open_mesh(grid.axes), centre, strict=True)), 1.0]
@@ -95,14 +102,36 @@ def _heights(potential: Potential, points: Real) -> Real:
     return np.asarray(given - potential.centrifugal / 2 * np.sum(points[:2] ** 2, axis=0))
 
 
-def _variations(
-    equation: Equation, motions: Real, points: Real, centre: Real, width: float, peak: float
-) -> Iterator[Real]:
-    """For each part of the equation, how it changes at each point under each motion."""
+def _scalars(equation: Equation, peak: float) -> list[Callable[[Real], Any]]:
+    """The potentials, and the other terms' coefficients, as functions of the probes' places."""
     rho = peak * np.abs(probes_of(equation.components))
 
     def coefficient(formula: Formula, x: Real) -> Any:
         return probed([formula], rho, variables_at(list(x), 0.0))[0]
+
+    formulas = [f for term in equation.spatial_terms for f in term.coefficients]
+    heights = [partial(_heights, potential) for potential in equation.distinct_potentials]
+    return [*heights, *(partial(coefficient, formula) for formula in formulas)]
+
+
+def _keeps_values(
+    equation: Equation, points: Real, centre: Real, peak: float, low: Real, high: Real, motion: Real
+) -> bool:
+    """Whether the scalars stay as they are under a whole step of the motion."""
+    step = expm(np.vstack([motion, np.zeros(len(centre) + 1)]))[:-1]
+    moved = centre[:, None] + step[:, :-1] @ (points - centre[:, None]) + step[:, -1:]
+    inside = np.all((low <= moved) & (moved <= high), axis=0)
+    for function in _scalars(equation, peak):
+        here, there = function(points), function(np.where(inside, moved, points))
+        if np.any(np.abs(there - here) > _STEP * np.nanmean(np.abs(here))):
+            return False
+    return True
+
+
+def _variations(
+    equation: Equation, motions: Real, points: Real, centre: Real, width: float, peak: float
+) -> Iterator[Real]:
+    """For each part of the equation, how it changes at each point under each motion."""
 
     def relative(function: Callable[[Any], Any], at: Real, moves: Real, added: Any = 0) -> Real:
         steps = (-2, -1, 1, 2)
@@ -114,10 +143,8 @@ def _variations(
 
     turns = motions[..., :-1]
     moves = turns @ (points - centre[:, None]) + motions[..., -1:]
-    for potential in equation.distinct_potentials:
-        yield relative(partial(_heights, potential), points, moves)
-    for formula in (f for term in equation.spatial_terms for f in term.coefficients):
-        yield relative(partial(coefficient, formula), points, moves)
+    for function in _scalars(equation, peak):
+        yield relative(function, points, moves)
     for field in equation.magnetic.fields if equation.magnetic else ():
         turned = np.einsum("gca,cbn->gabn", turns, field.curl(list(points)))
         yield relative(field.curl, points, moves, turned - turned.swapaxes(1, 2))

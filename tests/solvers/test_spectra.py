@@ -305,3 +305,37 @@ def test_modes_are_saved_drawn_and_exported(tmp_path, flags):
 def test_bad_input(changes, error, cause):
     with pytest.raises(error, match=cause):
         distnls.spectrum(changed(excited(trap(1, [8]), "x*exp(-x^2/2)"), changes))
+
+
+@pytest.mark.parametrize("law", ["20*rho^0.3", "20*rho^(2/3)", "20*rho + 10*rho^1.5"])
+def test_a_node_under_a_broken_power_has_its_error_reported(law):
+    """Kohn's mode is at 1, but the modes converge slowly at the cusp of f."""
+    found = distnls.spectrum(
+        excited(trap(0, [11], changes={"equation.nonlinearity": law}), "x*exp(-x^2/4)"), 2
+    )
+    assert abs(found.frequency[1] - 1) < 2 * found.verification["frequency"][1] < 0.03
+    assert "error" in found.warnings[0]
+
+
+def test_a_jump_breaks_a_symmetry():
+    """Two far wells share the state, and the slow growth of their imbalance is no shift."""
+    wells = trap(-1, [8], "30*(1 - (abs(abs(x) - 2) < 1))", changes={"grid.points": [512]})
+    found = distnls.spectrum(excited(wells, "exp(-(abs(x) - 2)^2)"), 2)
+    assert found.zero_modes == 1 and 0 < found.growth_rate[0] < 1e-3
+
+
+def test_jeans_instability():
+    kernel = {"kernel": "poisson", "strength": -1, "periodic": True}
+    case = excited(trap(0, [np.pi], "0", changes={"interaction": kernel}), "1", mass=2 * np.pi)
+    found = distnls.spectrum(case, 4)
+    squares = found.frequency**2 - found.growth_rate**2
+    assert squares == pytest.approx([k**4 / 4 - 1 for k in (1, 1, 2, 2)]) and not found.warnings
+
+
+@pytest.mark.slow
+def test_a_mode_of_negative_energy_far_up_the_spectrum_is_converged():
+    """A crowded double vortex has one, far above those that are asked for."""
+    case = trap(400, [9, 9], changes={"grid.points": [112, 112], "time.tolerance": 1e-4})
+    found = distnls.spectrum(excited(case, "(x + i*y)^2*exp(-r^2/10)"), 4)
+    assert np.sum(np.abs(found.frequency - 1) < 1e-4) == 2
+    assert not any("ruled out" in text for text in found.warnings)
