@@ -31,14 +31,16 @@ def test_an_interrupted_cell_leaves_a_run_that_resumes(tmp_path):
 
     kernel, client = start_new_kernel(cwd=tmp_path, env=ENVIRONMENT)
     try:
-        client.execute(
+        cell = client.execute(
             "import distnls\n"
             'distnls.run(distnls.load_case("paper-ground-state", {"time.end": 1e5}), "out")'
         )
         while "<progress" not in str((message := client.get_iopub_msg(timeout=120))["content"]):
             assert message["msg_type"] != "error", message["content"]
         kernel.interrupt_kernel()
-        assert client.get_shell_msg(timeout=60)["content"]["ename"] == "RunStopped"
+        while (reply := client.get_shell_msg(timeout=60))["parent_header"]["msg_id"] != cell:
+            pass  # a slow kernel is asked more than once whether it is ready
+        assert reply["content"]["ename"] == "RunStopped"
     finally:
         client.stop_channels()
         kernel.shutdown_kernel(now=True)
