@@ -56,6 +56,7 @@ def test_a_failure_of_the_reader_is_no_evidence_of_damage(tmp_path, monkeypatch,
 @pytest.mark.parametrize(
     "name", ["runs/2026-12-20T18:05", "/".join(["é" * 120] * 5)], ids=["colon", "long"]
 )
+@pytest.mark.slow
 def test_any_legal_path(case_file, tmp_path, io, name):
     options = {"ranks": 2, "cwd": tmp_path, "environment": {"OMPI_MCA_io": io}, "seconds": 60}
     assert command_json("run", case_file, "-o", name, "--no-plot", **options)["parallel_hdf5"]
@@ -84,6 +85,7 @@ distnls.run(distnls.load_case("my.toml", {{"equation.potential": potential, {mor
     [(-1, ""), (0.1, '"soliton": [], "initial.formula": "exp(-4*x^2 - 4*y^2)"')],
     ids=["in the orbit", "in a step"],
 )
+@pytest.mark.slow
 def test_an_exit_from_a_potential_on_one_rank_ends_all(case_file, after, more):
     program = EXITING.format(after=after, more=more)
     assert python("-c", program, ranks=2, cwd=case_file.parent, seconds=40).returncode == 7
@@ -99,6 +101,7 @@ print(int(block.imag.sum()), sum(lines.multiply.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_a_cache_is_never_a_reason_to_fail(tmp_path):
     def load(program=LOAD, **more):
         done = python("-c", program, environment={"NUMBA_CACHE_DIR": str(tmp_path), **more})
@@ -116,6 +119,7 @@ def test_a_cache_is_never_a_reason_to_fail(tmp_path):
 
 
 @pytest.mark.parametrize(("module", "name"), [("h5py", "HDF5"), ("llvmlite", "kernels")])
+@pytest.mark.slow
 def test_the_doctor_outlives_a_crash(tmp_path, module, name):
     (tmp_path / f"{module}.py").write_text("import os; os.abort()")
     done = command("doctor", "--json", environment={"PYTHONPATH": str(tmp_path)})
@@ -123,6 +127,7 @@ def test_the_doctor_outlives_a_crash(tmp_path, module, name):
     assert (done.returncode, states[name], states["MPI"]) == (1, "broken", "ok")
 
 
+@pytest.mark.slow
 def test_the_doctor_really_writes_in_parallel():
     done = command("doctor", environment={"OMPI_MCA_io": "^ompio,romio321"})
     assert done.returncode == 1 and "HDF5      broken" in done.stdout

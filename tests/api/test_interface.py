@@ -40,6 +40,7 @@ def test_each_component_has_an_array():
     assert rows.center[-1, 0] == pytest.approx((np.cos(1) + 4 * (2 * np.cos(1) - 1)) / 5, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_run_of_arrays_is_moved_and_resumes_from_the_shell(tmp_path):
     stop_once(of_arrays(), tmp_path / "first")
     with pytest.raises(distnls.InputError, match=r"initial\.file"):
@@ -69,6 +70,7 @@ def test_bad_arrays(changes, cause):
         distnls.run(of_arrays(**changes))
 
 
+@pytest.mark.slow
 def test_check_gives_what_the_command_prints():
     assert distnls.check("barrier") == command_json("check", "barrier")
 

@@ -41,6 +41,7 @@ def test_run_prints_one_json_object_and_never_overwrites(case_file, tmp_path):
         assert done.returncode == 0 and done.stdout, done.stderr
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar(case_file, tmp_path):
     reader, terminal = pty.openpty()
     line = command_line("-m", "distnls", "run", case_file, "--no-plot", ranks=2)
@@ -88,6 +89,7 @@ if MPI.COMM_WORLD.rank == 1:
 @pytest.mark.parametrize(
     "start", ["from distnls.__main__ import main; main()", "import distnls; distnls.run('soliton')"]
 )
+@pytest.mark.slow
 def test_an_exception_on_one_rank_ends_the_job(tmp_path, start):
     done = python("-c", FAULT + start, "run", "soliton", ranks=2, cwd=tmp_path, seconds=60)
     assert done.returncode == 1 and "TypeError" in done.stderr
@@ -120,6 +122,7 @@ def test_ground_state():
     )
 
 
+@pytest.mark.slow
 def test_check_foretells_the_run(case_file, tmp_path):
     sizes = command_json("check", case_file)
     run = distnls.run(case_file, tmp_path / "run")
@@ -139,6 +142,7 @@ def test_check_foretells_the_run(case_file, tmp_path):
     assert huge.returncode == 0 and "GB on 4096" in huge.stdout
 
 
+@pytest.mark.slow
 def test_cases_and_doctor(tmp_path):
     assert command_json("cases")["cases"].keys() == built_in_cases().keys()
     (tmp_path / "my.toml").write_text(command("cases", "quench").stdout)

@@ -178,6 +178,7 @@ def test_no_pickle_is_loaded(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["npz", "7.mat", "csv"])
+@pytest.mark.slow
 def test_memory_is_in_proportion_to_the_array(tmp_path, ending):
     path, values = tmp_path / f"u.{ending}", np.linspace(0, 1, 100_000)
     if ending == "csv":

@@ -167,6 +167,7 @@ def test_a_wave_in_a_periodic_box(team, dim, interaction, symbol):
 @pytest.mark.parametrize(
     ("more", "spin", "n"), [(True, 0, 80), (True, 0.4, 81), (False, 0, 81), (False, 0.4, 80)]
 )
+@pytest.mark.slow
 def test_orders_with_other_terms(more, spin, n):
     terms = {"components": 2, "potential": "r^2/2", "nonlinearity": "rho/4", "rotation": spin}
     terms |= {"coupling": [[0, 0.7], [0.7, 0]], "loss": ["rho/3", 0]} if more else {}
@@ -252,6 +253,7 @@ def test_a_radial_soliton_stands_on_the_grid(dim, kernel):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_soliton_in_a_trap_in_both_frames_and_resumed(shared):
     case = choquard({"position": [0.2, 0], "velocity": [0, 0.1]}, 2, 0.02, "x^4 + r^2", end=0.1)
     lab = distnls.run(changed(case, {"grid.frame": "lab"}))

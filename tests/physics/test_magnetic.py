@@ -27,14 +27,21 @@ def soliton(field=UNEVEN, frame="lab", epsilon=0.04, end=1, samples=20):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("frame", ["lab", "comoving"])
-def test_the_reference_soliton_in_two_gauges(frame):
-    first, second = (distnls.run(soliton(field, frame)) for field in (UNEVEN, REGAUGED))
+@pytest.mark.parametrize(
+    ("epsilon", "centre", "error"),
+    [
+        (0.04, [0.377260819, 0.116507513], 0.226988667),
+        pytest.param(0.02, [0.378645063, 0.115782669], 0.072266434, marks=pytest.mark.slow),
+    ],
+)
+def test_the_reference_soliton_in_two_gauges(frame, epsilon, centre, error):
+    first, second = (distnls.run(soliton(field, frame, epsilon)) for field in (UNEVEN, REGAUGED))
     for run in (first, second):
         assert run.diagnostics.newton[-1, 0] == pytest.approx(
             [0.37924711066, 0.11550106339], abs=1e-10
         )
-        assert run.diagnostics.center[-1] == pytest.approx([0.377260819, 0.116507513], abs=1e-7)
-        assert run.summary["max_error"] == pytest.approx(0.226988667, abs=1e-6)
+        assert run.diagnostics.center[-1] == pytest.approx(centre, abs=1e-7)
+        assert run.summary["max_error"] == pytest.approx(error, abs=1e-6)
         assert not run.summary["warnings"] and run.diagnostics.error_full[0] < 1e-6
     for name in ("energy", "momentum", "angular_momentum", "error_full"):
         assert first.diagnostics[name] == pytest.approx(second.diagnostics[name], abs=1e-6)
@@ -122,6 +129,7 @@ def test_angular_momentum_in_three_dimensions():
         ("rkn-6", 6, 4, 0),
     ],
 )
+@pytest.mark.slow
 def test_orders_with_unequal_masses(method, order, steps, bent):
     masses, rabi = np.array([1, 1.5])[:, None, None], 0.7 * bool(bent)
     terms = {"components": 2, "particle_mass": [1, 1.5], "potential": "r^2/2", "rotation": 0.4}
@@ -174,6 +182,7 @@ def test_a_resumed_run_equals_an_undisturbed_one(shared):
     assert resumed.error_full == pytest.approx(distnls.run(case).diagnostics.error_full, abs=1e-11)
 
 
+@pytest.mark.slow
 def test_a_python_function_is_a_formula():
     given = [lambda x, y: [-y * (1 + x), x], lambda x, y: [-y * (1 + np.asarray(x)), x], UNEVEN]
     *others, exact = (distnls.run(soliton(f, "comoving", end=0.1, samples=1)) for f in given)

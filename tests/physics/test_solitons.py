@@ -47,6 +47,7 @@ def test_the_papers_error_with_nothing_tuned(p, potential, epsilon):
 
 
 @pytest.mark.parametrize("potential", [HARMONIC, QUARTIC])
+@pytest.mark.slow
 def test_the_papers_error_in_the_lab_frame(potential):
     grid = {"box": [[-0.9, 0.9]] * 2, "points": [320, 320]}
     run = distnls.run(paper_case(0.2, potential, 0.01, grid=grid, time={"end": "pi", "step": 1e-3}))
@@ -154,6 +155,7 @@ def test_a_linear_potential_carries_the_soliton_exactly(dim, frame):
 
 
 @pytest.mark.parametrize("frame", ["lab", "comoving"])
+@pytest.mark.slow
 def test_the_centre_in_a_driven_trap(frame):
     def potential(x, t):
         return x**2 / 2 - x * math.sin(2 * t)

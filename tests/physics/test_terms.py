@@ -152,6 +152,7 @@ def test_every_term_at_once_keeps_the_order(method):
         lambda t, x, rho: rho**2 - rho * (1 + np.sin(t) * np.exp(-(x**2))),
     ],
 )
+@pytest.mark.slow
 def test_a_python_function_is_the_formula(function):
     text = "-rho*(1 + sin(t)*exp(-x^2)) + rho^2"
     case = case_of({"nonlinearity": text}, {"formula": "sech(x)"}, 20, 200, 1, step=0.02, start=0.3)
@@ -221,6 +222,7 @@ def test_a_short_pulse_of_coupling_turns_the_whole_mass_over():
 
 
 @pytest.mark.parametrize("key", ["g", "loss"])
+@pytest.mark.slow
 def test_a_needle_in_a_term_is_seen(key):
     """To first order in time, it takes the phase or the mass of its area times the density."""
     terms = {

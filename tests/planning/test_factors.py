@@ -60,6 +60,7 @@ def test_arrays_for_each_component(tmp_path):
 
 
 @pytest.mark.parametrize("force", ["x*(t > 100.5)", lambda x, t: x * (t > 100.5)])
+@pytest.mark.slow
 def test_a_late_start_keeps_the_formulas_times(force, tmp_path):
     case = case_of(
         {"g": 0, "potential": force}, {"formula": "exp(-x^2/2)", "mass": 1}, 20, end=102, start=100

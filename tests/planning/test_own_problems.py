@@ -61,6 +61,7 @@ def test_arrays_and_functions_equal_the_formulas(team, shared, ending):
             np.testing.assert_allclose(run.diagnostics[name], rows, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_a_soliton_in_a_potential_from_a_file(tmp_path):
     case = small_case(equation__potential="x^2 + y^4/4 + x*y/5")
     x, y = ends(case)[0]

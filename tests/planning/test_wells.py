@@ -62,6 +62,7 @@ def test_a_narrow_well_far_from_the_cloud_wins():
 
 
 @pytest.mark.parametrize("seed", [1, 3, 4, 7, 8, 12, 16])
+@pytest.mark.slow
 def test_random_wells_and_lattices(seed):
     figures, truth = ground_states.trial(seed)
     assert figures["energy"] == pytest.approx(truth, abs=1e-7) and not figures["warnings"]
@@ -94,6 +95,7 @@ def square_well_energy(depth, half_width):
     ],
     ids=["Coulomb", "square well", "square well on a given grid", "kink"],
 )
+@pytest.mark.slow
 def test_a_singular_potential_gets_an_honest_error(case, truth):
     figures = state_figures(case)
     error, stated = abs(figures["energy"] - truth), figures["error"]["energy"]

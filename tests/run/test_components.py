@@ -66,6 +66,7 @@ def test_a_snapshot_starts_a_run_on_another_grid_and_verifies(shared):
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.slow
 def test_files_pictures_and_exports(dim, tmp_path):
     (tmp_path / "case.toml").write_text(case_text(mixture(dim)))
     done = command("run", tmp_path / "case.toml", "-o", out := tmp_path / "run")
@@ -88,6 +89,7 @@ def test_files_pictures_and_exports(dim, tmp_path):
     assert command_json("movie", out, "--format", "gif")["files"]
 
 
+@pytest.mark.slow
 def test_a_transmission_curve_is_one_command(tmp_path):
     """The barrier sech² transmits sinh²(πk)/(sinh²(πk) + cosh²(π√7/2)) of each wave."""
     case = distnls.Case(

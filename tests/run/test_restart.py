@@ -195,6 +195,7 @@ def undisturbed(tmp_path_factory):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_sigkill(undisturbed, tmp_path, seed):
     kills.kill_and_resume(seed, tmp_path, undisturbed[1])
     assert difference(undisturbed[0], tmp_path) < 1e-11
@@ -204,6 +205,7 @@ def test_sigkill(undisturbed, tmp_path, seed):
 @pytest.mark.parametrize(
     ("number", "ranks"), [(signal.SIGUSR1, 2), (signal.SIGTERM, 1), (signal.SIGINT, 1)]
 )
+@pytest.mark.slow
 def test_a_signal_stops_the_run_with_status_75(tmp_path, number, ranks):
     arguments = ("run", "quartic", "--set", "equation.epsilon=1e-4", "-o", tmp_path)
     line = command_line("-m", "distnls", *arguments, ranks=ranks)

@@ -165,6 +165,7 @@ def test_verify_measures_the_true_error(shared, frame):
     assert summary["max_error_full"] / 3 < summary["verification"]["field"] < 1e-3
 
 
+@pytest.mark.slow
 def test_a_barrier_narrower_than_the_soliton_is_resolved_in_the_lab_frame():
     """A thin barrier of area A passes the share 1/(1 + (A/εv)²) of a fast soliton."""
     case = distnls.Case(

@@ -75,6 +75,7 @@ def test_a_narrow_barrier_reflects_half(tmp_path):
     [LATTICE.equation.potential, lambda x, t: 105.4 * np.cos(2 * np.pi * x) ** 2 * (t < 0.015)],
     ids=["formula", "function"],
 )
+@pytest.mark.slow
 def test_a_pulsed_lattice_diffracts(tmp_path, potential):
     run = quiet_run(changed(LATTICE, {"equation.potential": potential}), tmp_path)
     assert undiffracted(run.snapshot(-1)) == pytest.approx(0.5547, abs=5e-5)
@@ -262,6 +263,7 @@ def test_a_feature_that_the_field_never_reaches_costs_nothing():
     assert quiet_run(open_case(far, "exp(-x^2/2)", 12, 1)).summary["points"][0] <= 80
 
 
+@pytest.mark.slow
 def test_verification_has_points_of_its_own(tmp_path):
     run = distnls.run(changed(LATTICE, {"grid.points": [100]}), tmp_path, verify=True)
     assert run.summary["verification"]["field"] > 0.5
@@ -307,6 +309,7 @@ def test_a_pair_of_dark_solitons_stands_still(tmp_path):
     assert distance(last.phi, np.tanh(last.x + 10) * np.tanh(last.x - 10) * np.exp(-1j)) < 3e-6
 
 
+@pytest.mark.slow
 def test_a_hard_wall_is_named_and_its_remedy_works():
     run = distnls.run(WALL)
     (warning,) = run.summary["warnings"]

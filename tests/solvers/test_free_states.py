@@ -83,6 +83,7 @@ def test_a_large_droplet_is_flat_at_the_density_of_zero_pressure():
         ("-rho - rho^2", 3, 1, "greatest", np.pi * np.sqrt(3 / 8)),  # the critical quintic mass
     ],
 )
+@pytest.mark.slow
 def test_the_end_of_a_branch_is_named(f, mass, dim, word, limit):
     with pytest.raises(distnls.InputError, match=word) as refusal:
         state_of(f, mass, dim)
@@ -153,6 +154,7 @@ def test_both_frames_agree_and_a_heavy_soliton_follows_newton(terms):
     assert lab.summary["warnings"] == moving.summary["warnings"] == []
 
 
+@pytest.mark.slow
 def test_the_command_saves_a_vector_soliton_that_a_run_starts_from(tmp_path):
     case, saved = free_case("-rho", [1.5, 0.5]), tmp_path / "state.h5"
     (tmp_path / "case.toml").write_text(case_text(case))

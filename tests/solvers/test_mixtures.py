@@ -28,6 +28,7 @@ def test_the_reference_mixture():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.slow
 def test_a_mixture_that_separates_breaks_the_symmetry_and_stays(dim):
     case = mixture(SEPARATING, 0.5, dim, half=11 - 2 * dim)
     case = changed(case, {"observables": {f"d{x}": f"{x}*(rho1 - rho2)" for x in "xy"[:dim]}})

@@ -49,6 +49,7 @@ def test_the_lowest_fock_darwin_level_in_any_gauge(field):
     assert max(found["verification"].values()) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_ground_state_stays_and_is_verified(tmp_path):
     run = distnls.run(changed(rotating(30, 0.6), {"time.tolerance": 1e-4}), tmp_path, verify=True)
     first, last = run.snapshot(0), run.snapshot(-1)
@@ -88,6 +89,7 @@ def test_nodal_lines_and_wide_cores(tmp_path, data, charges):
     assert run.snapshot(-1).vortices.charge.tolist() == charges
 
 
+@pytest.mark.slow
 def test_pictures_of_the_phase(tmp_path):
     case = case_of(
         {"g": 0, "rotation": 0.3}, {"formula": "(x + i*y)*exp(-r^2/2)"}, 8, end=0.1, dim=2

@@ -155,6 +155,7 @@ def test_the_cubic_soliton_has_only_its_continuum():
         ),
     ],
 )
+@pytest.mark.slow
 def test_radial_modes_are_those_on_a_grid(dim, half, terms, interaction, mass):
     tables = {"equation": {"epsilon": 1, **terms}, "interaction": interaction}
     radial = distnls.spectrum(
@@ -171,6 +172,7 @@ def test_radial_modes_are_those_on_a_grid(dim, half, terms, interaction, mass):
     assert on_a_grid.zero_modes == radial.zero_modes and on_a_grid.stable and radial.stable
 
 
+@pytest.mark.slow
 def test_the_symmetries_of_manakovs_soliton_are_no_growth():
     terms = {"epsilon": 0.1, "components": 2, "nonlinearity": "-rho"}
     found = distnls.spectrum(
@@ -252,6 +254,7 @@ def test_a_grid_that_hides_growth_is_refined_or_named():
 
 
 @pytest.mark.parametrize("flags", [["--dim", 2, "-p", 0.2], ["case.toml"]])
+@pytest.mark.slow
 def test_modes_are_saved_drawn_and_exported(tmp_path, flags):
     (tmp_path / "case.toml").write_text(case_text(trap(5, [6, 6], "r^2/2*(1 + t)")))
     done = command("spectrum", *flags, "--modes", 3, "-o", "m.h5", cwd=tmp_path, ranks=2)

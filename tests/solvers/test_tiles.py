@@ -67,12 +67,14 @@ def test_tiles_equal_fftw(name, points, monkeypatch):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("points", [(640, 420), (84, 60, 64)])
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_threads(points):
     case = changed(problem("a mixture", points), {"time.end": 0.025})
     (phi, row), (threaded, threaded_row) = outcome(case, threads=1), outcome(case, threads=3)
     assert np.array_equal(phi, threaded) and row["absorbed_mass"] == threaded_row["absorbed_mass"]
 
 
+@pytest.mark.slow
 def test_where_the_number_of_threads_comes_from(monkeypatch, tmp_path):
     for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"):
         monkeypatch.delenv(name, raising=False)

@@ -125,6 +125,7 @@ def test_a_free_ground_state_is_known_by_its_figures(tmp_path):
     assert changed_inputs(first, fingerprint(1.0001, "newton"))
 
 
+@pytest.mark.slow
 def test_a_study_never_takes_an_order_across_two_potentials(tmp_path):
     path, folder = tmp_path / "v.npy", tmp_path / "study"
     np.save(path, np.zeros(97))

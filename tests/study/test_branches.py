@@ -39,6 +39,7 @@ def test_a_mixture_loses_stability_where_it_stops_mixing(shared):
         )
 
 
+@pytest.mark.slow
 def test_a_branch_ends_at_the_critical_mass(tmp_path):
     case = distnls.Case(**trapped(-1, [7], p=2))  # the critical mass is π√(3/8) = 1.924
     (tmp_path / "my.toml").write_text(case_text(case))
@@ -65,6 +66,7 @@ def test_each_member_starts_from_its_neighbour(tmp_path):
     assert np.count_nonzero(bulk[1:] * bulk[:-1] < 0) == 2 and not study.results["events"]
 
 
+@pytest.mark.slow
 def test_solitons_of_rising_mass(tmp_path):
     case = distnls.Case(equation={"epsilon": 1, "p": 1}, soliton={"position": [0]})
     study = distnls.study(case, tmp_path, vary={"soliton.mass": [1, 2]}, of="spectrum")

@@ -12,6 +12,7 @@ from distnls._storage.export import write_csv
 from distnls._study.members import members_of
 
 
+@pytest.mark.slow
 def test_the_quartic_orders_after_a_stop(tmp_path):
     study = (
         "study",
@@ -90,6 +91,7 @@ def test_no_csv_cell_becomes_a_formula(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_vector_soliton_in_a_quartic_potential_has_an_error_of_first_order(tmp_path):
     study = command_json("study", "vector-soliton", "--epsilon", "0.004,0.002", "-o", tmp_path)
     assert study["order"] == pytest.approx([1], abs=0.02) and study["order_doubtful"] == [False]
