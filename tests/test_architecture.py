@@ -36,7 +36,6 @@ def imports(floor):
     return {module.removeprefix("distnls.").split(".")[0] for module in modules}
 
 
-@pytest.mark.slow
 def test_imports_run_downward():
     for height, floor in enumerate(FLOORS):
         assert not imports(floor) & set(FLOORS[height + 1 :]), floor
