@@ -95,6 +95,15 @@ class Functional:
             return self.filtered(u, symbol)
         return summed_over_axes(self.fourier, u, self._work, lambda _axis, j, k: symbol(j, k * k))
 
+    def energy_in_the_tail(self, u: Values) -> float:
+        """The kinetic energy in the outer tenth of the wavenumbers: about the grid's error in E."""
+        symbol, tops = self.equation.kinetic.symbol, self.grid.mesh.top_wavenumbers
+
+        def outer(axis: int, j: int, k: Real) -> Real:
+            return np.asarray(symbol(j, k * k) * (np.abs(k) > 0.9 * tops[axis]))
+
+        return self.inner(u, summed_over_axes(self.fourier, u, self._work, outer))
+
     def derivative(self, u: Values, axis: int) -> Values:
         """In a vector potential, the covariant one."""
         self._work[...] = u

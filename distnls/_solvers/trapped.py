@@ -19,6 +19,7 @@ from distnls._solvers.masses import quotient
 _RESIDUAL = 1e-13  # relative to the operator's norm
 _MOST_ITERATIONS = 5000
 _PLATEAU, _CREEPING_RESIDUAL, _CREEPING_GAIN = 150, 1e-8, 1e-12
+_OF_THE_GRIDS_ERROR = 0.1  # a smaller gain on a plateau is left to a finer grid
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,7 @@ def minimise(
                 f"{equation.nonlinearity.key}: it or the coupling is not finite on the way to the "
                 "ground state. Write it so that it has a value at every density and place."
             )
-        # A state that breaks a continuous symmetry creeps along it, pushed by the grid.
-        if len(rows) > _PLATEAU and rows[-1][2] > rows[-_PLATEAU][2] / 2:
-            settled |= (
-                bool(len(u) > 1 or equation.interaction) and residual < _CREEPING_RESIDUAL * scale
-            )
-            gained = (rows[-_PLATEAU][0] - total) / (mass * scale)
-            settled |= np.iscomplexobj(u) and gained < _CREEPING_GAIN
+        settled = settled or _only_creeps(energy, u, rows, scale)
         if settled or len(rows) == patience:
             break
         repulsion = np.maximum(equation.nonlinearity.heights(densities(u), energy.at), 0)
@@ -92,6 +87,23 @@ def minimise(
             f"{residual / scale:.1e}). There may be no minimiser, or many of nearly equal energy."
         )
     return concluded(energy, u, rows, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled)
+
+
+def _only_creeps(energy: Functional, u: Values, rows: list[tuple[Any, ...]], scale: float) -> bool:
+    """A state that breaks a continuous symmetry creeps along it, pushed by the grid."""
+    if len(rows) <= _PLATEAU:
+        return False
+    (earlier, _, earlier_residual), (total, _, residual) = rows[-_PLATEAU], rows[-1]
+    if residual <= earlier_residual / 2:
+        return False
+    if (len(u) > 1 or energy.equation.interaction) and residual < _CREEPING_RESIDUAL:
+        return True
+    if not np.iscomplexobj(u):
+        return False
+    gained = earlier - total
+    if gained < _CREEPING_GAIN * energy.masses.total * scale:
+        return True
+    return len(rows) % _PLATEAU == 0 and gained < _OF_THE_GRIDS_ERROR * energy.energy_in_the_tail(u)
 
 
 def concluded(

@@ -25,6 +25,14 @@ def test_the_reference_lattices(g, rotation, energy, count):
     assert len(found["minima"]) > 2
 
 
+@pytest.mark.system
+def test_a_large_lattice_that_a_coarse_grid_pins_still_settles():
+    """It is the centred hexagon of 37. On the first grid it would turn without end."""
+    case = changed(rotating(500, 0.9, 12), {"time.tolerance": 1e-4})
+    found = state_figures(case)
+    assert len(found["vortices"]) == 37 and found["residual"] < 1e-5 and not found["warnings"]
+
+
 @pytest.mark.mpi
 def test_a_rotation_brings_one_vortex_into_the_middle():
     """A vortex in the middle has the energy E₀ − |Ω| at any Ω."""
