@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from distnls._arrays import AXIS_NAMES
 from distnls._errors import InputError
 
 
@@ -17,6 +18,9 @@ class HeldArray(str):
 
     @classmethod
     def of(cls, key: str, given: Any) -> "HeldArray":
+        if np.ma.is_masked(given):
+            raise InputError(f"{key}: has masked values. Give them a value, as with filled(0).")
+        given = _in_order(given)
         try:
             values = np.array(given, order="C")  # a copy, which the user cannot change later
             values = values.astype(
@@ -29,6 +33,14 @@ class HeldArray(str):
         held = cls(f"<array {digest.hexdigest()[:16]}>")
         held.values, held.digest = values, digest.hexdigest()[:16]
         return held
+
+
+def _in_order(given: Any) -> Any:
+    """An xarray's values, with the axes that it names in our order."""
+    if not hasattr(given, "dims"):
+        return given
+    order = [name for name in ("component", *AXIS_NAMES) if name in given.dims]
+    return np.asarray(given.transpose(*order) if len(order) == len(given.dims) else given)
 
 
 def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
@@ -46,6 +58,7 @@ def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
                     raise InputError(f"{key}: array and file exclude each other. Keep one of them.")
                 table["file"] = HeldArray.of(f"{key}.array", given)
             return table
+        value = _in_order(value)
         is_array = isinstance(value, np.ndarray) and value.ndim > 0 and value.dtype.kind in "biufc"
         if name not in ("potential", "guess") or (is_array and value.shape == (count,)):
             return value

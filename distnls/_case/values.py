@@ -1,5 +1,6 @@
 """The kinds of value that a case holds, each read as people write it."""
 
+import reprlib
 from collections.abc import Callable
 from os import PathLike, fspath
 from pathlib import Path
@@ -23,7 +24,8 @@ def _real(value: Any) -> float:
     if isinstance(value, str):
         return number_from(value)
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
-        raise ValueError(f"expected a number, or a formula in quotes, not {value!r}.")
+        given = "an array" if getattr(value, "ndim", 0) else reprlib.repr(value)
+        raise ValueError(f"expected a number, or a formula in quotes, not {given}.")
     if not -1e308 < value < 1e308:
         raise ValueError(f"must be finite, not {value}.")
     return float(value)

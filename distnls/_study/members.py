@@ -11,6 +11,7 @@ import numpy as np
 from distnls._case.case import Case
 from distnls._case.case_file import changed, inline, is_used, parse_value
 from distnls._case.keys import flattened
+from distnls._case.parameters import MAX_COMPONENTS
 from distnls._errors import InputError, suggestion
 from distnls._formulas.parser import constant
 
@@ -61,6 +62,11 @@ def members_of(case: Case, key: str, listed: str | Iterable[Any], of: str = "run
 def _texts(key: str, values: Any) -> list[str]:
     """Python's values, as they would be typed."""
     try:
+        values = list(values)
+        if key.endswith(("potential", "array", "guess")) and any(
+            isinstance(v, np.ndarray) and v.size > MAX_COMPONENTS for v in values
+        ):
+            raise InputError(f"{key}: a study cannot vary an array. Save them, and vary the file.")
         plain = [
             np.asarray(v).tolist() if isinstance(v, np.ndarray | np.generic) else v for v in values
         ]

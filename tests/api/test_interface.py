@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 from helpers import command, command_json, small_case, stop_once
 from trials.launch import python
 
@@ -32,6 +33,14 @@ def test_arrays_are_data_and_potentials(shared):
     assert state.energy == pytest.approx(2)
 
 
+def test_an_xarray_is_read_by_the_names_of_its_axes():
+    trap, packet = (xarray.DataArray(values.T, dims=("y", "x")) for values in (TRAP, PACKET))
+    turned = of_arrays(
+        equation={"epsilon": 1, "g": 0, "potential": trap}, initial={"array": packet}
+    )
+    assert turned.tables() == of_arrays().tables()
+
+
 def test_each_component_has_an_array():
     equation = {"epsilon": 1, "g": 0, "components": 2, "potential": np.array([TRAP, TRAP + X])}
     rows = distnls.run(
@@ -60,6 +69,8 @@ def test_a_run_of_arrays_is_moved_and_resumes_from_the_shell(tmp_path):
     [
         ({"initial": {"array": PACKET[0]}}, r"initial.array: the array has shape \(56,\)"),
         ({"initial": {"array": PACKET * np.nan}}, "holds NaN"),
+        ({"initial": {"array": np.ma.masked_less(PACKET, 0.1)}}, "masked"),
+        ({"equation": {"epsilon": 1, "p": 1, "g": TRAP}}, "not an array"),
         ({"initial": {"array": "u"}}, "array of numbers"),
         ({"initial": {"array": PACKET, "formula": "x"}}, "exclude each other"),
         ({"equation": {"epsilon": 1, "g": 0, "potential": 1j * TRAP}}, "real numbers"),
@@ -92,7 +103,13 @@ def test_a_study_of_a_python_function(shared):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"vary": {"time.end": []}}, {"vary": {"time.end": 1}}, {"epsilon": [0.1], "of": "state"}],
+    [
+        {},
+        {"vary": {"time.end": []}},
+        {"vary": {"time.end": 1}},
+        {"epsilon": [0.1], "of": "state"},
+        {"vary": {"equation.potential": [TRAP]}},
+    ],
 )
 def test_bad_studies(tmp_path, options):
     with pytest.raises(distnls.InputError):
