@@ -19,7 +19,7 @@ from distnls._formulas.terrain import formula_terrain
 KEY = "interaction.kernel"
 SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
 Window = Callable[[Real], Any]  # a factor, by the distance
-_RADII = np.geomspace(1e-4, 1e4, 161)
+_RADII = 1.013579 * np.geomspace(1e-4, 1e4, 161)  # none is a round number, where K may jump
 _MILDEST = 0.15  # K may grow as r^(this − N) towards 0: what lies within 1e-60 is then 1e-9
 _LOG_STEP, _LINES = 0.02, 96
 _MOST_PANELS, _MOST_AXIS_PANELS = 20_000, 80

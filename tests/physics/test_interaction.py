@@ -99,6 +99,8 @@ def test_the_potential_of_a_gaussian(team, dim, interaction, kernel, flat):
             lambda r: np.sqrt(np.pi) * (special.erf(r + 0.7) - special.erf(r - 0.7)) / 2,
         ),
         (2, "r < 0.7", lambda r: np.pi * special.chndtr(0.98, 2, 2 * r * r)),
+        (2, "r < 1", lambda r: np.pi * special.chndtr(2, 2, 2 * r * r)),
+        (3, "r <= 1", lambda r: np.pi**1.5 * special.chndtr(2, 3, 2 * r * r)),
         (3, "r < 0.7", lambda r: np.pi**1.5 * special.chndtr(0.98, 3, 2 * r * r)),
         (
             1,
