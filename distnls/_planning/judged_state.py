@@ -22,7 +22,7 @@ from distnls._planning.resolution import (
 from distnls._planning.start import Start
 from distnls._solvers.minima import Search
 
-_ROUND_OFF, _MOST_LISTED = 1e-10, 6
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class TrappedState:
     doubts: dict[str, str]  # warnings of the search
     label: str
     overlap: float | None  # with its guess or its neighbour
+    tie: float  # of its own energies: minima this close need not be told apart
 
     @property
     def field(self) -> Complex:
@@ -72,7 +73,7 @@ class TrappedState:
         best, *others = self.search.minima
         size = self.search.best.scale * self.search.best.figures["mass"]
         doubts = [(other.energy - best.energy, 30 * size * other.roughness) for other in others]
-        return any(max(lead, _ROUND_OFF * size) < doubt for lead, doubt in doubts)
+        return any(max(lead, self.tie * size) < doubt for lead, doubt in doubts)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -40,7 +40,7 @@ from distnls._solvers.trapped import Minimiser, minimise
 _SHALLOW = 0.03  # of the state's own energies: a well shallower than this changes no winner
 _LOST, _ALIKE = 0.03, 0.5  # a spectral tail, and an overlap
 METASTABLE = "metastable"
-_PLACES = 128
+_PLACES, _ROUND_OFF = 128, 1e-10
 _CONTENDS = 3e-4  # of its own energies: a coarse grid's state this much higher may yet win
 _MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
 
@@ -217,9 +217,20 @@ class Trap:
                     f"be lower. Try others as {self._case.state_key}.guess."
                 )
         plain = survey(fourier.plain, best.field) if fourier.gauge else found
-        judged = mesh, search, found, shortfall, wells, tuple(remarks)
         return TrappedState(
-            *judged, self.equation, plain.tails(plain.total), doubts, self.label, closeness
+            mesh=mesh,
+            search=search,
+            found=found,
+            shortfall=shortfall,
+            unseen_wells=wells,
+            remarks=tuple(remarks),
+            equation=self.equation,
+            plain_tails=plain.tails(plain.total),
+            doubts=doubts,
+            label=self.label,
+            overlap=closeness,
+            # A lattice that is turned on the grid differs by the grid's error, however small.
+            tie=accuracy(self._case) if self._scouted else _ROUND_OFF,
         )
 
     def _landscape_at(self, peak: float) -> Landscape:
