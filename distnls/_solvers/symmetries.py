@@ -17,6 +17,7 @@ from distnls._physics.terms.local import Values, probed
 from distnls._solvers.functional import Functional
 
 _PROBES, _STEP, _UNCHANGED = 512, 1e-3, 1e-7
+_LEAST_JUMP = 1e-5  # of a function's spread
 
 
 def _null_space(rows: Real) -> Real:
@@ -76,10 +77,8 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
 
     def sought() -> tuple[int, Real]:
         rows = np.vstack(list(_variations(equation, motions, points, centre, width, peak)))
-        kept, holds = (
-            _null_space(rows),
-            partial(_keeps_values, equation, points, centre, peak, low, high),
-        )
+        kept = _null_space(rows)
+        holds = partial(_keeps_values, equation, points, centre, peak, low, high)
         if not all(map(holds, np.tensordot(kept, motions, 1))):  # slopes do not see a jump
             kept = _null_space(np.vstack([rows, np.diag([not holds(m) for m in motions])]))
         return internal_symmetries(action, equation.kinetic.masses, gram, peak), kept
@@ -123,7 +122,8 @@ def _keeps_values(
     inside = np.all((low <= moved) & (moved <= high), axis=0)
     for function in _scalars(equation, peak):
         here, there = function(points), function(np.where(inside, moved, points))
-        if np.any(np.abs(there - here) > _STEP * np.nanmean(np.abs(here))):
+        size = np.nanstd(here) + _UNCHANGED * np.nanmean(np.abs(here))
+        if np.any(np.abs(there - here) > _LEAST_JUMP * size):
             return False
     return True
 
