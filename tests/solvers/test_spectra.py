@@ -44,7 +44,7 @@ def test_the_reference_spectra():
     assert soliton.kind == ["growing"] + ["continuum"] * 5 and not soliton.warnings
 
 
-@pytest.mark.system
+@pytest.mark.slow
 @pytest.mark.mpi
 def test_the_critical_attraction():
     def attractive(g):
