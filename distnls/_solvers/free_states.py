@@ -27,8 +27,8 @@ _WIDTHS = np.geomspace(1e-8, 1e8, 321)
 # On the masses: closely near 1, and ever more widely away from it.
 _FACTORS = [2.0**power for power in sorted(np.sinh(np.arange(-18, 19) / 4.5) * 1.5, key=abs)]
 _MOST_SEEDS = 8
-_MOST_WORK = 10**6  # values, summed over the states tried on a branch; then 2 digits do
-_CONVOLUTION_COST = 50  # of a value, against a local term's
+_MOST_WORK = 10**6  # values, summed over the states tried on a branch; then 3 digits do
+_CONVOLUTION_COST = 50  # of a value, against a local term's; with one, 2 digits do
 _SHORTEST_STRIDE = 1e-7  # in the logarithm of that factor
 
 
@@ -168,9 +168,10 @@ def _followed(
 ) -> tuple[Shape, float]:
     """Along the branch towards `masses`, as far as it goes; and the stride that it ended on."""
     stride, work = 0.25, 0
+    cost, coarse_stride = (_CONVOLUTION_COST, 3e-3) if system.interaction else (1, 1e-3)
     for _ in range(2000):
         remaining = math.log(masses.sum() / shape.masses.sum())
-        if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else 3e-3):
+        if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else coarse_stride):
             break
         assert shape.growth is not None
         step = math.copysign(min(stride, abs(remaining)), remaining)
@@ -182,7 +183,7 @@ def _followed(
         )
         found = system.solved(guess, fineness)
         shape, stride = found or shape, abs(step) * (1.5 if found else 0.3)
-        work += shape.values.size * (_CONVOLUTION_COST if system.interaction else 1)
+        work += shape.values.size * cost
     return shape, stride
 
 
