@@ -11,6 +11,7 @@ from distnls._arrays import Real
 from distnls._errors import InputError
 
 Box = tuple[tuple[float, float], ...]
+INTERIOR = 0.9  # the share of each axis, in x and in k, that does not count as its edge
 
 
 @dataclass(frozen=True)

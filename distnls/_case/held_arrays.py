@@ -20,7 +20,6 @@ class HeldArray(str):
     def of(cls, key: str, given: Any) -> "HeldArray":
         if np.ma.is_masked(given):
             raise InputError(f"{key}: has masked values. Give them a value, as with filled(0).")
-        given = _in_order(given)
         try:
             values = np.array(given, order="C")  # a copy, which the user cannot change later
             values = values.astype(

@@ -7,11 +7,9 @@ import numpy as np
 
 from distnls._arrays import Complex, Real, densities, slabs
 from distnls._kernels.fields import add_marginals
-from distnls._mesh import Mesh
+from distnls._mesh import INTERIOR, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier, Sweep
-
-INTERIOR = 0.9  # the share of each axis, in x and in k, that does not count as its edge
 
 
 def with_three_axes(component: Complex) -> Complex:

@@ -10,9 +10,9 @@ from distnls._case.case import Case
 from distnls._case.held_arrays import HeldArray
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.seam import seam_of
-from distnls._diagnostics.survey import INTERIOR, Survey, survey
+from distnls._diagnostics.survey import Survey, survey
 from distnls._errors import InputError
-from distnls._mesh import Mesh
+from distnls._mesh import INTERIOR, Mesh
 from distnls._parallel.gauged import gauged
 from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from distnls._case.case import Case
-from distnls._diagnostics.survey import INTERIOR, survey
-from distnls._mesh import Mesh, fast_size
+from distnls._diagnostics.survey import survey
+from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._parallel.gauged import gauged
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier

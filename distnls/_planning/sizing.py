@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real
-from distnls._diagnostics.survey import INTERIOR
 from distnls._errors import InputError
-from distnls._mesh import Box, Mesh, fast_size
+from distnls._mesh import INTERIOR, Box, Mesh, fast_size
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState

@@ -9,11 +9,11 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Complex, Flags, Real, densities, open_mesh
 from distnls._case.case import Case
 from distnls._diagnostics.conserved import placed_slabs
-from distnls._diagnostics.survey import INTERIOR, Survey, peak_density
+from distnls._diagnostics.survey import Survey, peak_density
 from distnls._errors import InputError
 from distnls._formulas.formula import Formula
 from distnls._formulas.functions import Variables, checked_values
-from distnls._mesh import Mesh, fast_size
+from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._parallel.grid import Grid
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation

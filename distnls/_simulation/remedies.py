@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from distnls._arrays import Flags, Real
-from distnls._diagnostics.survey import INTERIOR, Survey
+from distnls._diagnostics.survey import Survey
 from distnls._formulas.terrain import Terrain
-from distnls._mesh import Mesh, fast_size
+from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._planning.resolution import Shortfall
 
 _MOST_LINE_POINTS = 2**20

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from distnls._arrays import Real, densities, open_mesh
 from distnls._formulas.functions import variables_at
+from distnls._mesh import INTERIOR
 from distnls._parallel.gauged import gauged, summed_over_axes
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.equation import Equation
@@ -100,7 +101,7 @@ class Functional:
         symbol, tops = self.equation.kinetic.symbol, self.grid.mesh.top_wavenumbers
 
         def outer(axis: int, j: int, k: Real) -> Real:
-            return np.asarray(symbol(j, k * k) * (np.abs(k) > 0.9 * tops[axis]))
+            return np.asarray(symbol(j, k * k) * (np.abs(k) > INTERIOR * tops[axis]))
 
         return self.inner(u, summed_over_axes(self.fourier, u, self._work, outer))
 

@@ -108,12 +108,16 @@ def test_a_study_of_a_python_function(shared):
         {"vary": {"time.end": []}},
         {"vary": {"time.end": 1}},
         {"epsilon": [0.1], "of": "state"},
-        {"vary": {"equation.potential": [TRAP]}},
     ],
 )
 def test_bad_studies(tmp_path, options):
     with pytest.raises(distnls.InputError):
         distnls.study("barrier", tmp_path, **options)
+
+
+def test_a_study_of_arrays_is_refused_with_the_reason(tmp_path):
+    with pytest.raises(distnls.InputError, match="cannot vary an array"):
+        distnls.study(of_arrays(), tmp_path, vary={"equation.potential": [TRAP, 2 * TRAP]})
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
