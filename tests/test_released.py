@@ -28,6 +28,18 @@ SIGNATURES = {
     "open_state": "path",
     "open_spectrum": "path",
 }
+SIGNATURES["run"] += " threads=None"
+SIGNATURES["evolve"] += " * threads=None"
+SIGNATURES |= {"built_in_cases": "", "doctor": ""}
+MEMBERS = {
+    "Case": "tables values dim",
+    "Run": "snapshot snapshot_count to_xarray plot movie export",
+    "Snapshot": "phi read vortices plot to_xarray",
+    "StationaryState": "phi coordinates chemical_potential eigenvalue warnings export plot "
+    "to_xarray",
+    "Spectrum": "phi coordinates warnings mode export plot to_xarray __len__",
+    "Study": "plot __len__ __getitem__",
+}
 FLAGS = {
     "run": "case -o --output --set --resume --overwrite --max-walltime --verify --force --profile "
     "--plot --no-plot --json",
@@ -90,6 +102,11 @@ def test_functions_keep_their_arguments(name):
     assert in_order[: len(positional.split())] == positional.split()
     assert not lacking(named, shown)
     assert all("=" in text for text in shown if text not in SIGNATURES[name].split())
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_classes_keep_their_members(name):
+    assert not lacking(MEMBERS[name], dir(getattr(distnls, name)))
 
 
 def test_errors_keep_their_statuses():
@@ -213,4 +230,23 @@ def test_studies_and_checks_keep_their_keys(tmp_path):
         "format_version frame box points method steps steps_are ranks memory_per_rank disk "
         "max_ranks fitting_ranks warnings case",
         command_json("check", case),
+    )
+
+
+def test_mixtures_and_spectra_keep_their_keys():
+    case = distnls.Case(
+        equation={"epsilon": 1, "g": 0, "components": 2, "potential": "r^2/2"},
+        initial={"ground_state": {"mass": [1, 2]}},
+        grid={"box": [[-6, 6]] * 2},
+        time={"start": 1, "end": 1.1, "tolerance": 1e-3},
+        output={"samples": 1},
+        observables={"first": "rho1"},
+    )
+    run = distnls.run(case)
+    assert not lacking("start observables component_mass threads", run.summary)
+    assert not lacking("angular_momentum component_mass observables/first", run.diagnostics)
+    assert not lacking(
+        "frequency growth_rate residual signature kind continuum stable zero_modes energy mass "
+        "component_mass chemical_potential peak minima points",
+        dir(distnls.spectrum(case, 1)),
     )
