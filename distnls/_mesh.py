@@ -11,7 +11,8 @@ from distnls._arrays import Real
 from distnls._errors import InputError
 
 Box = tuple[tuple[float, float], ...]
-INTERIOR = 0.9  # the share of each axis, in x and in k, that does not count as its edge
+MARGIN = 0.1  # the share of each axis, in x and in k, that counts as its edge
+INTERIOR = 1 - MARGIN
 
 
 @dataclass(frozen=True)

@@ -22,28 +22,37 @@ _OCCUPIED = 0.03  # the wavenumbers that hold all but this share of the L² norm
 Product = Callable[[Sweep, slice, Complex, bool], Complex]
 
 
-def aliasing_errors(defects: list[Real], found: Survey, kinetic: Kinetic, horizon: float) -> Real:
-    """For each axis, the relative L² error that aliasing causes if it goes on for `horizon`.
+def aliasing_errors(
+    defects: list[Real], found: Survey, kinetic: Kinetic, horizon: float
+) -> tuple[Real, Real]:
+    """By component and axis, the L² error that aliasing causes if it goes on for `horizon`.
 
-    A defect at a wavenumber that the field occupies adds up in time. One beyond them only
-    oscillates, with an amplitude of the defect over its kinetic energy.
+    A defect at a wavenumber that the field occupies adds up in time; that part comes second. One
+    beyond them only oscillates, with an amplitude of the defect over its kinetic energy.
     """
-    errors, heaviest = [], int(np.argmax(kinetic.masses))
-    *defects, sizes = defects
-    for axis, occupied in enumerate(found.bandwidths(_OCCUPIED)):
-        defect = defects[axis] * (defects[axis].sum() > _ROUND_OFF**2 * sizes[axis])
-        k = found.mesh.wavenumbers(axis)
-        detuning = kinetic.epsilon / horizon + kinetic.symbol(
-            heaviest, np.maximum(k**2 - occupied**2, 0)
-        )
-        errors.append(np.sum(defect / detuning**2) / found.total)
-    return np.asarray(np.sqrt(errors) / 2)  # the two grids' defects are near opposite phases
+    *spectra, sizes = defects
+    whole = np.zeros(sizes.shape)
+    adding_up = np.zeros(sizes.shape)
+    for j, part in enumerate(found.components):
+        for axis, occupied in enumerate((part if part.total else found).bandwidths(_OCCUPIED)):
+            defect = spectra[axis][j]
+            if not defect.sum() > _ROUND_OFF**2 * sizes[j, axis]:
+                continue
+            beyond = np.maximum(found.mesh.wavenumbers(axis) ** 2 - occupied**2, 0)
+            squares = defect / (kinetic.epsilon / horizon + kinetic.symbol(j, beyond)) ** 2
+            whole[j, axis] = squares.sum()
+            adding_up[j, axis] = squares[beyond == 0].sum()
+    return np.sqrt(whole) / 2, np.sqrt(adding_up) / 2  # the two grids' defects are near opposite
 
 
 def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Real]:
-    """The difference's ∫|·|² by wavenumber for each axis; and last, the product's for each axis."""
+    """For each axis, the difference's ∫|·|² by component and wavenumber.
+
+    Last comes the product's own, by component and axis.
+    """
     mesh, team = fourier.grid.mesh, fourier.grid.team
-    spectra, sizes = [np.zeros(n) for n in mesh.points], np.zeros(mesh.dim)
+    spectra = [np.zeros((len(field), n)) for n in mesh.points]
+    sizes = np.zeros((len(field), mesh.dim))
     for sweep in fourier.outward(field):
         axis = sweep.axis
         phase = np.exp(1j * SHIFT * mesh.spacing[axis] * mesh.wavenumbers(axis))
@@ -53,13 +62,13 @@ def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Re
                 work[:] = block
                 sweep.convolve(work, [phase / sweep.n] * len(block))
                 shifted = product(sweep, lines, work, True)
-                for part, moved in zip(product(sweep, lines, block, False), shifted, strict=True):
-                    defect = sweep.forward(moved) * phase.conj()
+                for j, part in enumerate(product(sweep, lines, block, False)):
+                    defect = sweep.forward(shifted[j]) * phase.conj()
                     spectrum = sweep.forward(part)
-                    sizes[axis] += np.vdot(spectrum, spectrum).real
-                    spectra[axis] += densities(defect - spectrum).sum(axis=0)
+                    sizes[j, axis] += np.vdot(spectrum, spectrum).real
+                    spectra[axis][j] += densities(defect - spectrum).sum(axis=0)
         spectra[axis] *= mesh.cell / sweep.n
-        sizes[axis] *= mesh.cell / sweep.n
+        sizes[:, axis] *= mesh.cell / sweep.n
     return team.sum_each([*spectra, sizes])
 
 
@@ -70,10 +79,10 @@ def nonlocal_defects(fourier: Fourier, field: Complex, mean_field: MeanField) ->
     for axis, shift in enumerate(SHIFT * grid.mesh.spacing):
         product[...] = shifted[...] = field
         mean_field.multiply(product)
-        size = np.vdot(product, product).real * grid.mesh.cell
+        sizes = np.array([np.vdot(part, part).real for part in product]) * grid.mesh.cell
         for work in (product, shifted):
             fourier.translate(work, axis, shift)
         mean_field.multiply(shifted)
         product -= shifted
-        spectra.append(fourier.local_spectra(product)[0][axis].sum(axis=0))
-    return grid.team.sum_each([*spectra, np.full(grid.dim, size)])
+        spectra.append(fourier.local_spectra(product)[0][axis])
+    return grid.team.sum_each([*spectra, np.outer(sizes, np.ones(grid.dim))])

@@ -24,7 +24,7 @@ def mass_nearby(features: Features, found: Survey, origin: Real) -> tuple[Real, 
 
 
 def squared_effects(features: Features, found: Survey, origin: Real) -> Real:
-    """For each feature, ∫|height·ψ|²/∫|ψ|², as far as that falls in the field's own wavenumbers."""
+    """For each feature, ∫|height·ψ|², as far as that falls in the field's own wavenumbers."""
     mass, cover = mass_nearby(features, found, origin)
     own = features.axis, np.arange(len(features))
     extent = (features.high - features.low)[:-1]
@@ -32,4 +32,4 @@ def squared_effects(features: Features, found: Survey, origin: Real) -> Real:
     mass = mass * np.prod(np.minimum(extent / cover, 1), axis=0)
     wavenumbers = found.bandwidths(0.1) + np.pi / found.mesh.lengths
     in_band = np.minimum(features.spacing * wavenumbers[features.axis] / np.pi, 1)
-    return np.asarray(features.height**2 * mass * in_band / found.total)
+    return np.asarray(features.height**2 * mass * in_band)

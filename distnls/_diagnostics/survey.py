@@ -1,18 +1,22 @@
 """Where the mass is, along each axis and in each axis's wavenumbers."""
 
+import functools
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from distnls._arrays import Complex, Real, densities, slabs
+from distnls._arrays import Complex, Flags, Real, densities, slabs
 from distnls._kernels.fields import add_marginals
-from distnls._mesh import INTERIOR, Mesh
+from distnls._mesh import MARGIN, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier, Sweep
 
 
-def with_three_axes(component: Complex) -> Complex:
+def with_three_axes(component: NDArray[Any]) -> NDArray[Any]:
     return component.reshape((1,) * (3 - component.ndim) + component.shape)
 
 
@@ -40,15 +44,36 @@ class Survey:
     def total(self) -> float:
         return float(self.marginals[0].sum())
 
+    @property
+    def totals(self) -> Real:
+        """By component."""
+        return np.array([part.total for part in self.components])
+
+    def component_edges(self, references: Real, margins: Sequence[float]) -> Real:
+        """By component and axis, each relative to its own reference. That of an empty one is ∞.
+
+        They are taken in those shares of the axes, and scaled as if the field filled a tenth so.
+        """
+        outer = list(map(near_the_faces, self.mesh.points, margins))
+        placed = zip(self.components, references, strict=True)
+        norms = np.array([_outer_norms(part.marginals, outer, own) for part, own in placed])
+        return np.asarray(norms * np.sqrt(MARGIN / np.array(margins)))
+
+    def component_tails(self, references: Real) -> Real:
+        return np.array([p.tails(r) for p, r in zip(self.components, references, strict=True)])
+
+    @property
+    def own_references(self) -> Real:
+        """With which each component is judged against itself."""
+        return np.where(self.totals > 0, self.totals, np.inf)
+
     def edges(self, reference: float) -> Real:
         """For each axis, the L² norm near the box's faces, relative to √reference."""
-        places = [np.abs(2 * np.arange(n) / n - 1) for n in self.mesh.points]
-        return _outer_norms(self.marginals, places, reference)
+        return _outer_norms(self.marginals, map(near_the_faces, self.mesh.points), reference)
 
     def tails(self, reference: float) -> Real:
         """For each axis, the L² norm in the highest wavenumbers, relative to √reference."""
-        places = [np.abs(2 * np.fft.fftfreq(n)) for n in self.mesh.points]
-        return _outer_norms(self.spectra, places, reference)
+        return _outer_norms(self.spectra, map(in_the_tail, self.mesh.points), reference)
 
     def wavenumber_moments(self, power: int, shift: Real | None = None) -> Real:
         """For each axis, ∫(k + shift)^power |ψ̂|², for the power 1 or 2."""
@@ -128,10 +153,22 @@ def peak_density(grid: Grid, field: Complex) -> float:
     return float(grid.team.max(max(own, default=0.0)))
 
 
-def _outer_norms(weights: list[Real], places: list[Real], reference: float) -> Real:
-    return np.array(
-        [
-            math.sqrt(weight[place >= min(INTERIOR, place.max())].sum() / reference)
-            for weight, place in zip(weights, places, strict=True)
-        ]
-    )
+@functools.lru_cache(maxsize=8)
+def near_the_faces(n: int, margin: float = MARGIN) -> Flags:
+    """That share of an axis's points."""
+    return _outermost(np.abs(2 * np.arange(n) / n - 1), margin)
+
+
+@functools.lru_cache(maxsize=8)
+def in_the_tail(n: int) -> Flags:
+    """The outer tenth of its wavenumbers."""
+    return _outermost(np.abs(2 * np.fft.fftfreq(n)), MARGIN)
+
+
+def _outermost(places: Real, margin: float) -> Flags:
+    return np.asarray(places >= min(1 - margin, places.max()))
+
+
+def _outer_norms(weights: list[Real], outer: Iterable[Flags], reference: float) -> Real:
+    sums = [weight[chosen].sum() for weight, chosen in zip(weights, outer, strict=True)]
+    return np.array([math.sqrt(total / reference) for total in sums])

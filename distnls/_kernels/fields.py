@@ -49,6 +49,42 @@ def squared_distance(first: Complex, second: Complex) -> float:
     return total
 
 
+@inlined
+def _rise(before: float, here: float, after: float) -> float:
+    """From the middle of three values to their parabola's top; −∞ unless that one is highest."""
+    if before > here or after > here:
+        return -math.inf
+    bend = 2 * here - before - after
+    return (after - before) * ((after - before) / (8 * bend)) if bend > 0 else 0.0
+
+
+@kernel("void(f8[:, :, ::1], f8[::1], i8[:, ::1])")
+def highest_points(rho: Real, heights: Real, places: Any) -> None:
+    """The local maxima that are highest by a parabola along each axis, in no order.
+
+    Of those that a symmetry makes equal, it keeps one. Only the last axis is whole, and wraps.
+    """
+    least = 0.5 * rho.max()
+    n0, n1, n2 = rho.shape
+    for i in range(n0):
+        for j in range(n1):
+            for k in range(n2):
+                here = rho[i, j, k]
+                if here < least:
+                    continue
+                height = here + _rise(rho[max(i - 1, 0), j, k], here, rho[min(i + 1, n0 - 1), j, k])
+                height += _rise(rho[i, max(j - 1, 0), k], here, rho[i, min(j + 1, n1 - 1), k])
+                height += _rise(rho[i, j, k - 1], here, rho[i, j, (k + 1) % n2])
+                lowest, is_new = 0, True
+                for slot in range(len(heights)):
+                    is_new = is_new and abs(height - heights[slot]) > 1e-11 * here
+                    if heights[slot] < heights[lowest]:
+                        lowest = slot
+                if is_new and height > heights[lowest]:
+                    heights[lowest] = height
+                    places[lowest, 0], places[lowest, 1], places[lowest, 2] = i, j, k
+
+
 @kernel("f8(c16[::1], f8[::1])", reorder_sums=True)
 def weighted_mass(values: Complex, weights: Real) -> float:
     total = 0.0

@@ -106,8 +106,16 @@ class Grid:
 
     def distance(self, first: Complex, second: Complex) -> float:
         """The L² norm of the difference."""
-        total = self.team.sum(squared_distance(first.ravel(), second.ravel()))
-        return math.sqrt(total * self.mesh.cell)
+        return math.sqrt(self.squared_distances(first, second).sum())
+
+    def squared_distances(self, first: Complex, second: Complex) -> Real:
+        """∫|first − second|², by component."""
+        own = [squared_distance(a.ravel(), b.ravel()) for a, b in zip(first, second, strict=True)]
+        return self.team.sum(own) * self.mesh.cell
+
+    def squared_norms(self, field: Complex) -> Real:
+        """∫|field|², by component."""
+        return self.team.sum([np.vdot(part, part).real for part in field]) * self.mesh.cell
 
     def segments(self, field: Complex, axis: int, component: int) -> list[Segment]:
         """One component's lines along `axis`, for a field that has been turned to that layout."""

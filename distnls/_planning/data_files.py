@@ -57,7 +57,7 @@ def data_from_file(case: Case, fourier: Fourier) -> Start:
         return Start(field, zeros, zeros)
     if not array.is_ours and np.any(mesh.spacing > 1.01 * grid.mesh.spacing):
         warnings = _array_warnings(case, mesh, found)
-    seam = seam_of(fourier, field, found.total)
+    seam = seam_of(fourier, field)
     return Start(field, np.full(case.dim, lost**0.5), zeros, seam, (), warnings, series=fourier)
 
 

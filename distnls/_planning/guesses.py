@@ -11,7 +11,6 @@ from distnls._arrays import Complex
 from distnls._case.case import Case
 from distnls._case.case_file import changed
 from distnls._errors import InputError, NoStateNearby
-from distnls._features.features import Features
 from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
@@ -49,7 +48,7 @@ def guessed_field(case: Case, fourier: Fourier) -> Complex:
         if data.initial and data.initial.file:
             field = data_from_file(data, fourier).field
         else:
-            field = sampled(data, fourier, Features.none(case.dim + 1)).field
+            field = sampled(data, fourier, []).field
     if not 0 < fourier.grid.team.sum(np.vdot(field, field).real) < np.inf:
         raise InputError(f"{case.state_key}.guess: is 0 on the whole grid. Check grid.box.")
     return field

@@ -11,13 +11,28 @@ from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.resources import accuracy
 
 _FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
+_AT_THE_FACE = 0.03  # of their root mean square: the least that they have at the face itself
+_PERFECT_JOIN = 1e6  # a kink at the face would leave more than this part of it in the tail
 _FLAT = 0.03  # a background's density changes by less than this share towards the edge
 
 
 def filled_axes(case: Case, found: Survey) -> Flags:
-    edges, tails = found.edges(found.total), found.tails(found.total)
-    background = _is_flat(found) & (edges > np.maximum(accuracy(case), 10 * tails))
-    return np.asarray(((edges > _FILLS_THE_BOX) | background) & (case.initial is not None))
+    """Those along which any component goes on through the faces."""
+    filled = np.zeros(case.dim, dtype=bool)
+    for part in found.components:
+        if case.initial and part.total:
+            filled |= _fills(part, accuracy(case))
+    return filled
+
+
+def _fills(part: Survey, level: float) -> Flags:
+    edges, tails = part.edges(part.total), part.tails(part.total)
+    background = _is_flat(part) & (edges > np.maximum(level, 10 * tails))
+    # Beside a face there may be a node, which only a perfect join tells from a packet's end.
+    at_the_face = np.sqrt([m[[-1, 0, 1]].mean() / part.total for m in part.marginals])
+    is_there = at_the_face * np.sqrt(part.mesh.points) > _AT_THE_FACE
+    joins = at_the_face > np.maximum(_PERFECT_JOIN * tails, level)
+    return np.asarray(background | (edges > _FILLS_THE_BOX) & (is_there | joins))
 
 
 def periodic_by_choice(case: Case) -> Flags:

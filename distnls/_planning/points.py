@@ -6,7 +6,7 @@ from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.data_files import data_from_file
-from distnls._planning.data_points import points_for_file, points_for_formulas
+from distnls._planning.data_points import points_for_file, points_for_formulas, points_for_seeds
 from distnls._planning.refinement import refined_state
 from distnls._planning.resources import accuracy, first_mesh
 from distnls._planning.start import Start
@@ -17,7 +17,8 @@ def points_for(case: Case, team: Team, trap: Trap | None = None) -> tuple[int, .
     """The fewest points that resolve the initial data in the case's box."""
     assert case.initial is not None
     if case.initial.formula is not None:
-        return points_for_formulas(case, team, first_mesh(case, team), lambda _fourier: None)
+        points = points_for_formulas(case, team, first_mesh(case, team), lambda _fourier: None)
+        return points_for_seeds(case, team, Mesh(case.grid.box or (), points))
     state = refined_state(case, team, trap) if case.initial.state else None
     points = (
         state.mesh.points

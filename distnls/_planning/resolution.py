@@ -24,7 +24,7 @@ _NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to p
 
 @dataclass(frozen=True)
 class Shortfall:
-    """Estimates of the relative L² error, each for every axis."""
+    """Estimates of the relative L² error for each axis, in the component that fares worst."""
 
     aliased: Real
     unseen: Real  # from features that can lie between the points
@@ -32,6 +32,8 @@ class Shortfall:
     stuck: Flags  # whether the field is on a jump or a kink that no grid will resolve
     place: Real | None  # of the feature that matters most, with NaN on the axes that it fills
     doubt: float = 0.0  # from interpolating an array
+    by_component: Real | float = 0.0  # `levels`, with an axis of components first
+    rates: Real | float = 0.0  # likewise, the square of the part that adds up, per unit time
 
     @property
     def levels(self) -> Real:
@@ -94,44 +96,35 @@ class Resolution:
         horizon: float,
         level: float,
         nonlinear: bool = True,
+        references: Real | None = None,
     ) -> Shortfall:
         """For the potential between two `times`, were it to act for `horizon`.
 
-        Without `nonlinear`, that term is left out, which saves the time of a few stages.
+        Without `nonlinear`, that term is left out, which saves the time of a few stages. Each
+        component's error is relative to its ∫|φ|², or to its entry in `references`.
         """
         mesh, gain = self._mesh, horizon / self._equation.epsilon
-        aliased, interaction = np.zeros(mesh.dim), self._equation.interaction
-        kinetic, t = self._equation.kinetic, times[1] - SHIFT * (times[1] - times[0])
-        # A wave that the field makes of itself keeps in step only until the field disperses.
-        spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()
-        own_horizon = 1 / max(1 / horizon, spreading)
-        if self._equation.terms and nonlinear:
-            defects = local_defects(
-                self._fourier, field, partial(self._products.of_terms, origin, t)
-            )
-            aliased += aliasing_errors(defects, found, kinetic, own_horizon)
-        if interaction and nonlinear:
-            defects = nonlocal_defects(
-                self._fourier, field, MeanField(self._fourier.grid, interaction)
-            )
-            aliased += aliasing_errors(defects, found, kinetic, own_horizon)
-        if len(self.fine):
-            product = partial(self._products.of_landscape, origin, t)
-            aliased += aliasing_errors(
-                local_defects(self._fourier, field, product), found, kinetic, horizon
-            )
+        references = found.own_references if references is None else references
+        by_component, rates = self._aliasing(field, found, origin, times, horizon, nonlinear)
+        by_component /= np.sqrt(references)[:, None]
+        rates /= references[:, None]
+        aliased = by_component.max(axis=0)
         doubt = 0.0
         if len(self._doubts):
-            doubt = gain * float(np.sqrt(squared_effects(self._doubts, found, origin).sum()))
+            effects = self._effects(self._doubts, found, origin, references)
+            doubt = gain * float(np.sqrt(effects.sum(axis=1).max()))
         zeros = np.zeros(mesh.dim)
         if not len(self.unseen):
-            return Shortfall(aliased, zeros, zeros, zeros > 0, None, doubt)
+            return Shortfall(aliased, zeros, zeros, zeros > 0, None, doubt, by_component, rates)
         unseen = self.unseen[(self.unseen.low[-1] <= times[1]) & (self.unseen.high[-1] >= times[0])]
-        squares = gain**2 * squared_effects(unseen, found, origin)
+        effects = gain**2 * self._effects(unseen, found, origin, references)
+        hidden = np.array([np.bincount(unseen.axis, own, minlength=mesh.dim) for own in effects])
+        squares = effects.max(axis=0)
         points = points_to_see(unseen, squares, level, mesh)
         worst = unseen[[np.argmax(squares)]] if points.any() else None
         stuck, rough = points < 0, unseen[unseen.rough]
-        touched = rough[mass_nearby(rough, found, origin)[0] > (1e-6 * level) ** 2 * found.total]
+        nearby = [mass_nearby(rough, part, origin)[0] for part in found.components]
+        touched = rough[np.max(nearby / references[:, None], axis=0) > (1e-6 * level) ** 2]
         if worst is not None and len(touched):
             stuck = np.isin(range(mesh.dim), touched.axis) & (points > mesh.points)
             # A jump that only the field's fringe has reached is judged by what its bulk will do.
@@ -141,13 +134,56 @@ class Resolution:
             at_fault = np.all(np.abs(touched.point - worst.point)[:-1] <= reach, axis=0)
             stuck &= (points > ROUGH_POINTS[mesh.dim]) | np.any(at_fault & (phases > 30 * level))
         if stuck.any():  # the jump or the pole itself, to its last digit
-            weights = squared_effects(touched, found, origin) / touched.spacing**2
+            weights = self._effects(touched, found, origin, references).max(axis=0)
+            weights /= touched.spacing**2
             worst = touched[[np.argmax(weights)]]
         return Shortfall(
             aliased,
-            np.sqrt(np.bincount(unseen.axis, squares, minlength=mesh.dim)),
+            np.sqrt(hidden.max(axis=0)),
             points,
             stuck,
             None if worst is None else place_of(worst, mesh),
             doubt,
+            np.maximum(by_component, np.sqrt(hidden)),
+            rates + hidden / horizon,
+        )
+
+    def _aliasing(
+        self,
+        field: Complex,
+        found: Survey,
+        origin: Real,
+        times: tuple[float, float],
+        horizon: float,
+        nonlinear: bool,
+    ) -> tuple[Real, Real]:
+        """By component and axis: the L² error, and the square per unit time of what adds up."""
+        equation, fourier, kinetic = self._equation, self._fourier, self._equation.kinetic
+        t = times[1] - SHIFT * (times[1] - times[0])
+        # A wave that the field makes of itself keeps in step only until the field disperses.
+        spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()
+        own_horizon = 1 / max(1 / horizon, spreading)
+        sources = []
+        if equation.terms and nonlinear:
+            product = partial(self._products.of_terms, origin, t)
+            sources.append((local_defects(fourier, field, product), own_horizon))
+        if equation.interaction and nonlinear:
+            mean_field = MeanField(fourier.grid, equation.interaction)
+            sources.append((nonlocal_defects(fourier, field, mean_field), own_horizon))
+        if len(self.fine):
+            product = partial(self._products.of_landscape, origin, t)
+            sources.append((local_defects(fourier, field, product), horizon))
+        errors, rates = np.zeros((2, len(field), self._mesh.dim))
+        for defects, duration in sources:
+            whole, adding_up = aliasing_errors(defects, found, kinetic, duration)
+            errors += whole
+            rates += adding_up**2 / duration
+        return errors, rates
+
+    def _effects(self, features: Features, found: Survey, origin: Real, references: Real) -> Real:
+        """By component and feature. Under a coupling, each may be fed from all the others."""
+        fed = self._equation.coupling is not None
+        sources = [found if fed else part for part in found.components]
+        return (
+            np.array([squared_effects(features, s, origin) for s in sources]) / references[:, None]
         )

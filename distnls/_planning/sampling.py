@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from distnls._planning.periodicity import filled_axes, require_periodic_terms
 from distnls._planning.resolution import ROUGH_POINTS, points_to_see, unseen_on
 from distnls._planning.resources import accuracy
 from distnls._planning.start import Start
+from distnls._solvers.masses import quotient
 
 
 class DataFormulas:
@@ -42,10 +44,10 @@ class DataFormulas:
         ]
         return [formula_terrain(_at_the_start(formula), self._case.dim) for formula in products]
 
-    def features(self) -> Features:
+    def features(self) -> list[Features]:
+        """Each component's."""
         low, high = np.transpose([*(self._case.grid.box or ()), (0, 1)])
-        tables = [terrain.features(low, high, np.empty(0)) for terrain in self.terrains()]
-        return Features.joined(tables, len(low))
+        return [terrain.features(low, high, np.empty(0)) for terrain in self.terrains()]
 
     def multiply(self, field: Complex, axes: list[Real]) -> None:
         first, *others = axes
@@ -62,11 +64,13 @@ def _at_the_start(formula: Formula) -> Formula:
     return formula.substituted({"t": ZERO})
 
 
-def sampled(case: Case, fourier: Fourier, features: Features, source: Start | None = None) -> Start:
+def sampled(
+    case: Case, fourier: Fourier, features: Sequence[Features], source: Start | None = None
+) -> Start:
     """The formulas, times the field of any `source`, and with the masses of `initial.mass`.
 
     The grid misses what the Fourier series gets wrong between the points, and the `features` that
-    can hide there.
+    can hide there. Each component is judged against itself.
     """
     grid, base = fourier.grid, source.field if source else None
     series = (source and source.series) or fourier.plain
@@ -84,29 +88,38 @@ def sampled(case: Case, fourier: Fourier, features: Features, source: Start | No
     sample(field, np.zeros(case.dim))
     weights = mass_factors(case, grid, field)
     field *= weights
-    norm, missed = grid.distance(field, between), np.ones(case.dim)
-    if fourier.gauge and 0 < norm < np.inf:
+    totals = grid.squared_norms(field)
+    total = float(totals.sum())
+    if fourier.gauge and 0 < total < np.inf:
         require_periodic_terms(case, filled_axes(case, survey(series, field)))
-    for axis, shift in enumerate(np.diag(SHIFT * grid.mesh.spacing)) if norm else ():
+    misfits = np.zeros((len(field), case.dim))
+    for axis, shift in enumerate(np.diag(SHIFT * grid.mesh.spacing)):
         np.copyto(between, field)
         fourier.translate(between, axis, shift[axis])
         sample(exact, shift)
         exact *= weights
-        missed[axis] = grid.distance(between, exact) / norm
-    tallest = float(weights.max()) * (1 if base is None else peak_density(grid, base) ** 0.5)
-    unseen = unseen_on(grid.mesh, features).scaled(tallest)
-    own = unseen.axis, np.arange(len(unseen))
+        misfits[:, axis] = grid.squared_distances(between, exact)
+    missed = np.sqrt(quotient(misfits, totals[:, None] + misfits).max(axis=0))
+    points, rough = np.zeros(case.dim), False
+    for j, table in enumerate(features):
+        tallest = 1.0 if base is None else peak_density(grid, base[j : j + 1]) ** 0.5
+        unseen = unseen_on(grid.mesh, table).scaled(tallest * weights[j].item())
+        squares = _hidden_masses(unseen)
+        hidden = np.bincount(unseen.axis, squares, minlength=case.dim)
+        size = math.sqrt(totals[j] + hidden.max()) or 1.0
+        needed = points_to_see(unseen, squares, accuracy(case) / 10 * size, grid.mesh)
+        rough |= bool(np.any(needed[unseen[unseen.rough].axis] > ROUGH_POINTS[case.dim]))
+        missed = np.maximum(missed, np.sqrt(hidden) / size)
+        points = np.maximum(points, needed)
+    seam = seam_of(fourier, field) if 0 < total < np.inf else None
+    return Start(field, missed, points, seam, rough=rough)
+
+
+def _hidden_masses(unseen: Features) -> Real:
+    """About the ∫|φ|² of each."""
     extent = (unseen.high - unseen.low)[:-1]
-    extent[own] = unseen.spacing
-    squares = (unseen.height / 3) ** 2 * extent.prod(axis=0)
-    hidden = np.bincount(unseen.axis, squares, minlength=case.dim)
-    size = math.sqrt(norm**2 + hidden.max()) or 1.0
-    points = points_to_see(unseen, squares, accuracy(case) / 10 * size, grid.mesh)
-    rough = bool(np.any(points[unseen[unseen.rough].axis] > ROUGH_POINTS[case.dim]))
-    seam = seam_of(fourier, field, norm**2) if 0 < norm**2 < np.inf else None
-    return Start(
-        field, np.maximum(missed * bool(norm), np.sqrt(hidden) / size), points, seam, rough=rough
-    )
+    extent[unseen.axis, np.arange(len(unseen))] = unseen.spacing
+    return np.asarray((unseen.height / 3) ** 2 * extent.prod(axis=0))
 
 
 def mass_factors(case: Case, grid: Grid, field: Complex) -> Real:
@@ -115,8 +128,7 @@ def mass_factors(case: Case, grid: Grid, field: Complex) -> Real:
     factors = np.ones(len(field))
     if case.initial.mass is not None:
         wanted = np.array(case.each(case.initial.mass)) * case.equation.epsilon**case.dim
-        present = grid.team.sum([np.vdot(part, part).real for part in field]) * grid.mesh.cell
-        factors = np.sqrt(
-            wanted / np.where((present > 0) & np.isfinite(present), present, wanted + 1)
-        )
+        present = grid.squared_norms(field)
+        usable = (present > 0) & np.isfinite(present)
+        factors = np.where(usable, np.sqrt(quotient(wanted, present)), wanted > 0)
     return factors.reshape(-1, *[1] * case.dim)

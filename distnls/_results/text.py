@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from distnls._results.shown import Report, aligned
+from distnls._storage.folder import OBSERVABLES
 from distnls._storage.states import BY_MODE
 from distnls._study.branch_table import OF_A_STATE
 from distnls._units import bytes_text
@@ -34,6 +35,11 @@ def _margin(error: float | None) -> str:
     return "" if error is None else f" ± {error:.1e}"
 
 
+def _mark_if_small(summary: Mapping[str, Any], name: str) -> str:
+    floor = summary.get("too_small", {}).get(name)
+    return "" if floor is None else f" (too small to vouch for: within {floor:.0e} of 0)"
+
+
 def _grid(points: Sequence[int] | None) -> str:
     return " × ".join(map(str, points or "-"))
 
@@ -43,6 +49,9 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
     rows = [("status", f"{summary['status']} at t = {summary['t']:.6g} of {summary['end']:.6g}")]
     if "message" in summary:
         rows.append(("cause", summary["message"]))
+    if "blow_up_time" in summary:
+        margin = _margin(summary["blow_up_time_error"])
+        rows.append(("blow-up time (extrapolated)", f"{summary['blow_up_time']:.6g}{margin}"))
     if "lambda" in summary:
         rows.append(
             ("λ (lambda)", ", ".join(_numbers(value, ".11g") for value in summary["lambda"]))
@@ -52,19 +61,25 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
             rows.append((label, f"{summary[key]:.6g}{_margin(verification.get(key))}"))
     if "component_mass" in summary:
         margin = verification.get("component_mass")
-        rows.append(("masses", _numbers(summary["component_mass"], ".9g") + _margin(margin)))
+        masses = [
+            f"{mass:.9g}{_mark_if_small(summary, f'component_mass/{j}')}"
+            for j, mass in enumerate(summary["component_mass"], start=1)
+        ]
+        rows.append(("masses", f"[{', '.join(masses)}]{_margin(margin)}"))
     for name, value in summary.get("observables", {}).items():
+        margin = _margin(verification.get("observables", {}).get(name))
         rows.append(
-            (name, _digits(value, ".9g") + _margin(verification.get("observables", {}).get(name)))
+            (name, _digits(value, ".9g") + margin + _mark_if_small(summary, OBSERVABLES + name))
         )
     energy = (
         "energy drift" if summary["conserves_energy"] else "energy change (it is not conserved)"
     )
     figures = {
+        "mass that the layer sends back (estimate)": summary.get("returned_mass"),
         "mass drift": summary.get("mass_drift"),
         energy: summary.get("energy_drift"),
         "energy's change against the work done": summary.get("energy_imbalance"),
-        "error of φ from the steps (estimate)": summary.get("time_error"),
+        "numerical error of φ (estimate)": summary.get("time_error"),
         "numerical error of φ (verified)": verification.get("field"),
     }
     rows += [(label, f"{value:.1e}") for label, value in figures.items() if value is not None]

@@ -29,6 +29,7 @@ from distnls._simulation.admission import first_watch
 from distnls._simulation.guards import COARSE_ARRAY, Guards
 from distnls._simulation.remedies import smoothing_advice
 from distnls._simulation.reporter import Reporter
+from distnls._simulation.watch import levels_of
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
 from distnls._storage.gauges import gauge_attributes
@@ -101,7 +102,8 @@ def record_of(
         doubts = team.on_root(lambda: doubts_about_arrays(case))
         for kind, text in (state.warnings | doubts).items():
             guards.warn(kind, text)
-        guards.check_field(state.found, case.time.start, lambda: 0.0)
+        levels = levels_of(state.found, state.found.own_references, watch)
+        guards.check_edges(levels, case.time.start)
         more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}
         if case.dim == 2:
             gauge = lab_gauge(state.equation.magnetic, mesh.box)

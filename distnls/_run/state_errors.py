@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Complex, densities
 from distnls._case.case import Case
 from distnls._diagnostics.conserved import angular_momentum, momenta
+from distnls._diagnostics.peak import peak_modulus
 from distnls._formulas.terrain import Terrain
 from distnls._mesh import Mesh, process_grid
 from distnls._parallel.grid import Grid
@@ -21,7 +21,6 @@ from distnls._planning.trap import Trap
 
 _COMPARED = ("energy", "chemical_potential", "peak")
 _COARSER = (0.83, 0.71, 0.6)
-_ZOOMS = 12
 
 
 def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
@@ -33,29 +32,7 @@ def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
         figures["angular_momentum"] = (about / state.equation.epsilon**grid.dim).tolist()
         if np.any(state.plain_tails > 100 * state.tails):  # its modulus is all that counts here
             field = field * np.exp(-1j * gauge.about(centre, grid.axes))
-    return figures | {"peak": _peak(grid, field)}
-
-
-def _peak(grid: Grid, field: Complex) -> float:
-    """The largest modulus of the Fourier series, which lies between the points."""
-    mesh, own = grid.mesh, []
-    if field.size:
-        rho = densities(field).sum(axis=0)
-        index = np.unravel_index(np.argmax(rho), rho.shape)
-        own = [(rho[index], *(x[j] for x, j in zip(grid.axes, index, strict=True)))]
-    peak, *centre = max(entry for entries in grid.team.collect(own) for entry in entries)
-    for zoom in range(_ZOOMS):
-        offsets = np.linspace(-1, 1, 7) / 3**zoom
-        places = [c + cell * offsets for c, cell in zip(centre, mesh.spacing, strict=True)]
-        values = field
-        for axis, x in enumerate(places):
-            waves = np.exp(1j * np.outer(x - mesh.box[axis][0], mesh.wavenumbers(axis)))
-            weights = np.fft.fft(waves).real[:, grid.region[axis]] / mesh.points[axis]
-            values = np.tensordot(values, weights, axes=(1, 1))
-        values = densities(grid.team.sum(values.view(float)).view(complex)).sum(axis=0)
-        best = np.unravel_index(np.argmax(values), values.shape)
-        peak, centre = values[best], [x[j] for x, j in zip(places, best, strict=True)]
-    return float(np.sqrt(peak))
+    return figures | {"peak": peak_modulus(grid, field)}
 
 
 def gap(first: Any, second: Any) -> float:

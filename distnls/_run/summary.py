@@ -68,8 +68,20 @@ def summarise(
         "parallel_hdf5": parallel_hdf5(),
         "versions": versions(),
     }
-    if case.time.tolerance and np.isfinite(clock.error):
-        summary["time_error"] = clock.error
+    ledger, error = simulation.inspector.ledger, simulation.error
+    if error is not None and np.isfinite(error):
+        summary["time_error"] = error
+    if ledger.attempt.lost_at:
+        summary["attempts"] = len(ledger.attempt.lost_at) + 1
+    if "tolerance" in watch.warnings and ledger.attempt.trusted_until is not None:
+        summary["trusted_until"] = simulation.plan.time_at(ledger.attempt.trusted_until)
+    if watch.blow_up:
+        summary["blow_up_time"], summary["blow_up_time_error"] = watch.blow_up
+    if watch.floors:
+        summary["too_small"] = watch.floors
+    if case.absorber:
+        returned = sum(ledger.returns.passed) + sum(ledger.returns.reflected)
+        summary["returned_mass"] = returned / case.equation.epsilon**case.dim
     if simulation.plan.equation.time_dependent and simulation.space.balances:
         summary["work"] = watch.work
         summary["energy_imbalance"] = watch.worst_imbalance

@@ -15,13 +15,15 @@ from distnls._mesh import Gauge, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
 from distnls._parallel.team import Team
+from distnls._physics.equation import equation_of
 from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.other_points import other_mesh
 from distnls._planning.plan import make_plan, mesh_of
-from distnls._planning.resources import affordable
+from distnls._planning.resources import accuracy, affordable
 from distnls._run.driver import Context, execute
 from distnls._run.ground_states import record_of, solved_state
 from distnls._run.resume import stored_run
+from distnls._simulation.ledger import ledger_of
 from distnls._simulation.reporter import Reporter
 from distnls._simulation.watch import Watch
 from distnls._solvers.marching import steps_across
@@ -32,6 +34,7 @@ from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.reader import Run, Snapshot
 
 _TIGHTENING = 30
+_CAUTION = 3  # of the repeat's own estimate; a distance under that error may be luck
 _COMPARED = (
     "angular_momentum",
     "mass",
@@ -39,6 +42,7 @@ _COMPARED = (
     "center",
     "width",
     "momentum",
+    "peak",
     "absorbed_mass",
     "component_mass",
 )
@@ -60,7 +64,7 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
         return run
     team = context.team
     coarse = team.on_root(lambda: read_checkpoint(folder.checkpoint))
-    watch = Watch(**coarse.record["watch"])
+    watch = Watch.stored(coarse.record["watch"])
     finer = _finer_case(changed(case, _choices(run.case)), run, watch, watch.wanted_points)
     if not affordable(finer, mesh_of(finer), team):
         finer = _finer_case(changed(case, _choices(run.case)), run, watch, [])
@@ -84,10 +88,10 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
         field, _ = resample(
             coarse.mesh, stored.block, grid, gauge=_last_gauge(finer, fine.mesh, team)
         )
-        errors = {
-            "field": grid.distance(field, exact)
-            / math.sqrt(Watch(**fine.record["watch"]).reference)
-        }
+        references = ledger_of(fine, equation_of(finer)).references
+        masses = references.at(grid.squared_norms(exact), fine.record["clock"]["absorbed"])
+        masses /= references.overrated(accuracy(run.case)) ** 2
+        errors = {"field": math.sqrt(np.max(grid.squared_distances(field, exact) / masses))}
     errors |= _figure_errors(run, repeat)
     # The repeat has an error of its own, for which Richardson's factor allows.
     ratio = min(run.summary["steps"] / repeat.summary["steps"], 0.5)
@@ -98,20 +102,33 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
         for n in list(errors)
         if n.startswith(OBSERVABLES)
     }
+    warning = _doubt(run, repeat, errors["field"])
+    errors["field"] = max(errors["field"], repeat.summary.get("time_error", 0.0) / _CAUTION)
     summary = {
         **run.summary,
         "verification": errors | ({"observables": observed} if observed else {}),
     }
-    tolerance = run.case.time.tolerance
-    if tolerance and errors["field"] > 10 * tolerance:
-        warning = (
-            f"Verification finds an error of {errors['field']:.1e} in the field, above "
-            "time.tolerance. Lower the tolerance, or use a larger, finer grid."
-        )
+    if warning:
         context.reporter.warn(warning)
         summary["warnings"] = [*summary["warnings"], warning]
     team.on_root(lambda: write_json(folder.summary, summary))
     return replace(run, summary=summary)
+
+
+def _doubt(run: Run, repeat: Run, distance: float) -> str | None:
+    tolerance, own = run.case.time.tolerance, repeat.summary.get("time_error", 0.0)
+    if tolerance and own > _CAUTION * max(distance, tolerance):
+        return (
+            f"Verification cannot bound the error: its own repeat may be wrong by {own:.0e}, as "
+            "the motion amplifies small errors or the grid is too small. Heed the other warnings, "
+            "or shorten time.end."
+        )
+    if tolerance and distance > 10 * tolerance:
+        return (
+            f"Verification finds an error of {distance:.1e} in the field, above "
+            "time.tolerance. Lower the tolerance, or use a larger, finer grid."
+        )
+    return None
 
 
 def _last_gauge(case: Case, mesh: Mesh, team: Team) -> Gauge | None:

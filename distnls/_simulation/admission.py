@@ -6,36 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Complex, Flags, Real, densities, open_mesh
+from distnls._arrays import AXIS_NAMES, Complex, Real, densities
 from distnls._case.case import Case
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.survey import Survey, peak_density
 from distnls._errors import InputError
 from distnls._formulas.formula import Formula
 from distnls._formulas.functions import Variables, checked_values
-from distnls._mesh import INTERIOR, Mesh, fast_size
+from distnls._mesh import MARGIN, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation
 from distnls._physics.terms.local import evaluated
 from distnls._physics.terms.power_law import PowerLaw
+from distnls._planning.boxes import box_that_holds, refuse_a_vast_box
+from distnls._planning.growing_waves import GrowingWaves, growing_waves
 from distnls._planning.periodicity import filled_axes, periodic_by_choice, require_periodic_terms
+from distnls._planning.plan import Plan
 from distnls._planning.points import points_that_would_do
-from distnls._planning.resources import accuracy
-from distnls._planning.sampling import DataFormulas
+from distnls._planning.resources import warning_level
 from distnls._planning.sizing import UNUSABLE
 from distnls._planning.start import Start
 from distnls._simulation.watch import Watch
 
 _HUGE = 1e80
+_LEAST_TOTAL = 1e-260  # of ∫|φ|²: the square of a round-off error in less would underflow
+_LEAST_MARGIN = 3  # points
+_CLEAR = 10  # a thin margin starts this far under the level that is warned of
 _JUMP = 0.05  # of the data's root mean square
-_SAMPLES = {1: 4001, 2: 201, 3: 61}
 
 
 def first_watch(case: Case, found: Survey, start: Start, grid: Grid) -> Watch:
     team, edges = grid.team, np.zeros(case.dim)
     tails = edges
-    held = 1e-200 < found.total < 1e200
+    held = _LEAST_TOTAL < found.total < 1 / _LEAST_TOTAL
     if held:
         edges, tails = found.edges(found.total), found.tails(found.total)
     if case.initial and not case.grid.force:
@@ -43,6 +47,8 @@ def first_watch(case: Case, found: Survey, start: Start, grid: Grid) -> Watch:
             team.on_root(lambda: _refuse_a_seam(case, found.mesh, start, edges, tails))
         bad = np.maximum(start.missed, tails)
         if bad.max() > UNUSABLE and (held or start.points.any()):
+            if case.grid.points is None or "points" in (case.grid.enlarge or ()):
+                team.on_root(lambda: refuse_a_vast_box(case))
             axis = int(np.argmax(bad))
             raise InputError(
                 f"grid.points: the grid misses {min(bad[axis], 1):.0%} of the initial data along "
@@ -66,8 +72,39 @@ def first_watch(case: Case, found: Survey, start: Start, grid: Grid) -> Watch:
     periodic |= periodic_by_choice(case)
     peak = float(f"{peak_density(grid, start.field):.3g}")  # the same on any number of ranks
     return Watch(
-        found.total, found.wavenumber_spread(), periodic.tolist(), searched=True, peak=peak
+        found.total,
+        found.wavenumber_spread(),
+        periodic.tolist(),
+        searched=True,
+        peak=peak,
+        margins=_margins(case, found),
     )
+
+
+def _margins(case: Case, found: Survey) -> list[float]:
+    """Data that start near a face, but clear of it, are watched in a thinner margin."""
+    margins = [MARGIN] * case.dim
+    if "box" in (case.grid.enlarge or ()):
+        return margins
+    level, references = warning_level(case.time.tolerance), found.own_references
+    for axis, n in enumerate(found.mesh.points):
+        margin = MARGIN
+        while margin * n >= _LEAST_MARGIN:
+            edge = found.component_edges(references, [margin] * case.dim)[:, axis].max()
+            if edge < (level if margin == MARGIN else level / _CLEAR):
+                margins[axis] = margin
+                break
+            margin /= 2
+    return margins
+
+
+def growing_waves_of(plan: Plan, grid: Grid, field: Complex, watch: Watch) -> GrowingWaves | None:
+    """None unless the data are a background that may be unstable. Collective."""
+    equation = plan.equation
+    if not any(watch.periodic) or plan.case.absorber or equation.convex:
+        return None
+    peaks = np.array([peak_density(grid, part[None]) for part in field])
+    return grid.team.on_root(lambda: growing_waves(equation, grid.mesh, peaks, plan.duration))
 
 
 def require_finite_terms(
@@ -116,7 +153,7 @@ def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Rea
     if not troubled.any():
         return
     name = AXIS_NAMES[int(np.argmax(troubled))]
-    if wider := _box_that_holds(case, mesh, troubled):
+    if wider := box_that_holds(case, mesh, troubled):
         points = f" with points = {list(wider.points)}" if case.grid.points else ""
         raise InputError(
             f"grid.box: cuts the initial data off along {name}. Try box = "
@@ -131,32 +168,3 @@ def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Rea
             "at the two ends of grid.box. Make the ends meet, as with a pair of dark solitons or a "
             "whole number of waves; or let the data fall to 0 there, as in a trap; or pass --force."
         )
-
-
-def _box_that_holds(case: Case, mesh: Mesh, axes: Flags) -> Mesh | None:
-    """Wider along some axes, with the same spacing. None if the data do not fall off."""
-    assert case.initial is not None
-    if case.initial.formula is None:
-        return None
-    terrains, middle = DataFormulas(case).terrains(), np.mean(mesh.box, axis=1)
-    places = np.linspace(-1, 1, _SAMPLES[mesh.dim])
-    for factor in (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32):
-        half = mesh.lengths / 2 * np.where(axes, factor, 1)
-        point = open_mesh([c + h * places for c, h in zip(middle, half, strict=True)])
-        with np.errstate(all="ignore"):
-            density: Any = sum(
-                np.abs(terrain([*point, 0.0]) + 0 * sum(point)) ** 2 for terrain in terrains
-            )
-        outer = sum(
-            density.compress(np.abs(places) > INTERIOR, a).sum() for a in np.flatnonzero(axes)
-        )
-        if outer < (accuracy(case) / 10) ** 2 * density.sum() < np.inf:
-            box = [
-                [float(f"{x:.12g}") for x in ends]
-                for ends in np.transpose([middle - half, middle + half])
-            ]
-            points = [
-                fast_size(n * factor) if a else n for n, a in zip(mesh.points, axes, strict=True)
-            ]
-            return Mesh.of(box, points)
-    return None

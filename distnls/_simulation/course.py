@@ -100,11 +100,14 @@ class Course:
         names = [f"{family}-4", f"{family}-6"] + ["strang"] * (self.calm or tolerance >= 1e-3)
         return [SCHEMES[name] for name in names]
 
-    def way(self, t: float, found: Survey, can_collapse: bool, loss_rate: float) -> Way:
-        """A step may not be longer than 1/`loss_rate`."""
+    def way(
+        self, t: float, found: Survey, can_collapse: bool, loss_rate: float, crossing: float
+    ) -> Way:
+        """A step may not be longer than 1/`loss_rate`, nor a leg than `crossing`."""
         time, stretch = self._plan.case.time, self.timeline.stretch(t)
         longest = stretch.scale * (_FIXED_SHARE if time.step else _ADAPTIVE_SHARE)
-        passage = self._passage_time(found, self._plan.frame.placement(t).momentum)
+        carrier = self._plan.frame.placement(t).momentum
+        unseen = min([crossing, *(self._passage_time(part, carrier) for part in found.components)])
         if loss_rate * SAME_TIME * self._plan.duration > 1:
             raise NumericalError(
                 f"at t = {self._plan.time_at(t):.6g} the loss or gain has a rate of "
@@ -114,14 +117,14 @@ class Course:
         if loss_rate > 1 / self._plan.duration:
             longest = min(longest, _on_ladder((1 if time.step else 0.5) / loss_rate))
         if time.tolerance:
-            longest = min(longest, _on_ladder(passage / 2))
+            longest = min(longest, _on_ladder(unseen / 2))
         return Way(
             self.landing(t),
             stretch,
             longest / (2.2 if time.stagger else 1),
             self._blunt_step,
             _STEPS_NEAR_COLLAPSE if can_collapse else math.inf,
-            min(self._crossing_time(found), passage),
+            unseen,
             LEG_STAGES * (_LONE_LEGS if self.is_lone_soliton and found.mesh.size <= _SMALL else 1),
             self._loosest_aim,
         )
@@ -136,18 +139,13 @@ class Course:
         between = start + _STAGGER * (landing - start)
         return between if t < between - 4 * self.timeline.gap else landing
 
-    def _crossing_time(self, found: Survey) -> float:
-        """A time too short for the field to pass through the box's edge unseen."""
-        flows = np.sum([np.abs(part.wavenumber_moments(1)) for part in found.components], axis=0)
-        speeds = self._plan.equation.kinetic.dispersion * flows / found.total
-        rate = float(np.max(speeds / found.mesh.lengths))
-        return 0.1 / rate if rate else math.inf
-
     def _passage_time(self, found: Survey, carrier: Real) -> float:
         """A time too short for the field to pass over a feature unseen.
 
         A field cannot become another in less than ε over the spread of its energy.
         """
+        if not found.total:
+            return math.inf
         epsilon, rates = self._plan.case.equation.epsilon, [0.0]
         mass = min(self._plan.equation.kinetic.masses)
         for axis in np.flatnonzero(np.isfinite(self._narrowest)).tolist():

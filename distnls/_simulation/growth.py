@@ -1,32 +1,48 @@
 """When a grid of our own choice grows, and to what."""
 
+import math
+
 import numpy as np
 
-from distnls._arrays import Real
-from distnls._diagnostics.survey import Survey
+from distnls._case.case import Case
 from distnls._mesh import Mesh, fast_size
 from distnls._planning.plan import Plan
 from distnls._planning.resolution import Shortfall
 from distnls._planning.resources import accuracy
-from distnls._simulation.watch import Watch
+from distnls._simulation.ledger import Ledger
+from distnls._simulation.watch import Levels, Watch
 
 # A grid grows at these multiples of the wanted accuracy. The error that follows is about twice
 # the level at the edges, but up to ten times that in the tail, where aliasing adds up.
 _EDGE_SHARE, _TAIL_SHARE, _ALIASING_SHARE = 2.0, 0.4, 2.0
+_BUDGET = 2.0  # tolerances, for all the errors of the grid
+_EARLIEST = 0.1  # of those multiples, once the budget is spent
 _ROUGH_TAIL = 3e-3  # what is asked of a field on a jump
 _MOST_GROWTH = {1: 64, 2: 32, 3: 16}  # of the number of points, by dimension
 # Of the points on an axis, for a jump. Its steps go as the spacing squared, and its error as h.
 _ROUGH_GROWTH = {1: 8, 2: 4, 3: 2}
 _LEAST_LIMIT = 2**16
 _SMOOTH_LIMIT = {1: 2**20, 2: 2**22, 3: 2**24}  # where more points are sure to end the need
+_FOCUSING_LIMIT = {1: 2**16, 2: 2**20, 3: 2**23}  # where the steps shrink with the spacing squared
 
 
-def edge_levels(found: Survey, watch: Watch) -> Real:
-    return np.where(watch.periodic, 0.0, found.edges(watch.reference))
+def _wanted_level(case: Case, watch: Watch, ledger: Ledger) -> float:
+    level = max(accuracy(case), watch.attainable)
+    if watch.warnings:
+        return level
+    # Each growth leaves an error behind, so later ones come sooner and their sum stays bounded.
+    spent = ledger.grid_errors.total / (_BUDGET * max(case.time.tolerance or 0, level))
+    return level * math.sqrt(max(1 - spent**2, _EARLIEST**2))
 
 
 def larger_mesh(
-    plan: Plan, watch: Watch, found: Survey, shortfall: Shortfall, featured: bool
+    plan: Plan,
+    watch: Watch,
+    ledger: Ledger,
+    mesh: Mesh,
+    levels: Levels,
+    shortfall: Shortfall,
+    featured: bool,
 ) -> Mesh | None:
     """A mesh with more room on the axes that need it, within what the case allows.
 
@@ -34,15 +50,19 @@ def larger_mesh(
     """
     case, first, law = plan.case, plan.mesh, plan.equation.nonlinearity
     can_collapse = plan.equation.can_collapse(watch.peak)
-    mesh = found.mesh
     allowed = case.grid.enlarge or ()
-    level = max(accuracy(case), watch.attainable)
-    edges, tails = edge_levels(found, watch), found.tails(watch.reference)
-    spread = found.wavenumber_spread()
-    if not allowed or (can_collapse and spread > 30 * watch.spread and not featured):
+    if not allowed:
         return None
+    edges, tails = levels.edges.max(axis=0), levels.tails.max(axis=0)
+    level = _wanted_level(case, watch, ledger)
+    edge_level, attempt = level, ledger.attempt
+    if attempt.grid_level and mesh.size < attempt.most_points:
+        # Fainter radiation is dear to follow, and seldom what grows.
+        edge_level = min(level, max(attempt.grid_level, level / 10 ** (len(attempt.lost_at) - 1)))
+        # A face cuts the field off with a kink, which no points resolve.
+        level = min(level, max(attempt.grid_level, edges.max() / 10))
     # An unresolved field sprays the whole box, so the spacing is mended first.
-    widen = (edges > _EDGE_SHARE * level) & (edges > tails)
+    widen = (edges > _EDGE_SHARE * edge_level) & (edges > tails)
     unresolved = (tails > max(_TAIL_SHARE * level, 3 * watch.attainable)) | (
         shortfall.aliased > _ALIASING_SHARE * level
     )
@@ -62,9 +82,10 @@ def larger_mesh(
             points[axis] = fast_size(max(1.25 * points[axis], wanted[axis]))
     larger = Mesh(tuple(box), tuple(points))
     limit = max(_MOST_GROWTH[mesh.dim] * first.size, _LEAST_LIMIT)
-    analytic = law.analytic and not can_collapse
     if rough.any():
         limit = max(2 * int(modest.prod()), mesh.size)
-    elif featured or (analytic and not watch.warnings):
+    elif featured or (law.analytic and not can_collapse and not watch.warnings):
         limit = max(limit, _SMOOTH_LIMIT[mesh.dim])
+    elif can_collapse:
+        limit = max(limit, _FOCUSING_LIMIT[mesh.dim])
     return larger if larger != mesh and larger.size <= limit else None

@@ -7,24 +7,23 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._case.case import Case
-from distnls._diagnostics.survey import Survey
-from distnls._errors import NumericalError
 from distnls._mesh import Mesh
 from distnls._physics.equation import Equation
+from distnls._planning.growing_waves import GrowingWaves, mesh_for
 from distnls._planning.resolution import Shortfall
 from distnls._planning.resources import COARSEST_ACCURACY, accuracy, warning_level
 from distnls._simulation.course import Course
-from distnls._simulation.growth import edge_levels
 from distnls._simulation.remedies import smoothing_advice
 from distnls._simulation.reporter import Reporter
-from distnls._simulation.watch import Watch
+from distnls._simulation.watch import Levels, Watch
 from distnls._solvers.splitting import resonant_step
 
 COARSE_ARRAY = (
     "where the potential's array is too coarse to be interpolated: its spectrum has not decayed. "
     "Save it on more points, or smooth it."
 )
-_COLLAPSE_TAIL = 3e-3
+_OF_THE_GRID = frozenset(["edge", "tail", "rough", "initial", "array"])  # kinds of warning
+_SEEDS = 1e-16  # of a growing wave, where the data have none but their round-off
 _MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
 _WORK_ROUND_OFF = 1e-7  # ∂tV is a difference
 _PULSE_QUADRATURE = 3e-5  # steps that suffice for a pulse's area sum its ∂tV only this well
@@ -49,6 +48,13 @@ class Guards:
     def level(self) -> float:
         return warning_level(self.tolerance)
 
+    @property
+    def edge_accuracy(self) -> float:
+        """The share of the L² norm that must not pass a face unseen."""
+        if "box" in (self._case.grid.enlarge or ()):
+            return max(accuracy(self._case), self.watch.attainable)
+        return self.level / 3
+
     def warn(self, kind: str, text: str, update: bool = False) -> None:
         """With `update`, the summary gets the later text."""
         if kind not in self.watch.warnings:
@@ -61,32 +67,13 @@ class Guards:
             self.watch.advice[kind] = text
             self._reporter.advise(text)
 
-    def check_field(self, found: Survey, t: float, attraction: Callable[[], float]) -> None:
-        """Raise on a collapse or on non-finite values; warn of a box that is too small."""
-        if not math.isfinite(found.total):
-            raise NumericalError(
-                f"the field is no longer finite at t = {t:.6g}. Check that every term has a "
-                "value at that time and density, or shorten the step."
-            )
-        edges = edge_levels(found, self.watch)
-        tails = found.tails(self.watch.reference)
-        watch = self.watch
-        watch.worst_edge = max(watch.worst_edge, float(edges.max()))
-        watch.worst_tail = max(watch.worst_tail, float(tails.max()))
-        if self.can_collapse and tails.max() > _COLLAPSE_TAIL:
-            spread = found.wavenumber_spread()
-            kinetic = self._equation.kinetic.symbol(
-                int(np.argmax(self._equation.kinetic.masses)), np.array(spread)
-            )
-            if (
-                spread > 2 * watch.spread
-                and self._case.dim / 2 * attraction() > kinetic * found.total / 4
-            ):
-                raise NumericalError(
-                    f"collapse at about t = {t:.6g}: the field has focused below the grid's "
-                    "spacing, as it can where the attraction grows as ρ^(2/N) or faster. More "
-                    "grid.points follow it a little further; less mass avoids it."
-                )
+    @property
+    def doubts_the_grid(self) -> bool:
+        return not _OF_THE_GRID.isdisjoint(self.watch.warnings)
+
+    def check_edges(self, levels: Levels, t: float) -> None:
+        edges = levels.edges.max(axis=0)
+        self.watch.worst_edge = max(self.watch.worst_edge, float(edges.max()))
         if edges.max() > self.level:
             self.warn(
                 "edge",
@@ -96,10 +83,16 @@ class Guards:
             )
 
     def check_resolution(
-        self, found: Survey, shortfall: Shortfall, t: float, remedy: Callable[[Flags], list[int]]
+        self,
+        mesh: Mesh,
+        tails: Real,
+        shortfall: Shortfall,
+        t: float,
+        remedy: Callable[[Flags], list[int]],
     ) -> None:
         """`remedy` gives the points that would do, from the axes that are in trouble."""
-        watch, tails = self.watch, found.tails(self.watch.reference)
+        watch = self.watch
+        watch.worst_tail = max(watch.worst_tail, float(tails.max()))
         levels = np.maximum(tails, shortfall.levels)
         if shortfall.doubt > self.level:
             self.warn(
@@ -107,7 +100,7 @@ class Guards:
                 f"At t = {t:.4g} the field is {COARSE_ARRAY}",
             )
         if shortfall.stuck.any() and levels.max() > self.level:
-            self._give_way(found.mesh, shortfall, t)
+            self._give_way(mesh, shortfall, t)
         elif (
             levels.max() > max(self.level, 3 * watch.worst_shortfall)
             and "rough" not in watch.warnings
@@ -115,9 +108,7 @@ class Guards:
             watch.worst_shortfall = float(levels.max())
             wanted = remedy(levels > self.level / 30)
             watch.wanted_points = np.maximum(wanted, watch.wanted_points or wanted).tolist()
-            self.warn(
-                "tail", self._resolution_warning(found.mesh, shortfall, t, tails), update=True
-            )
+            self.warn("tail", self._resolution_warning(mesh, shortfall, t, tails), update=True)
 
     def check_growth(self, first: Mesh, mesh: Mesh, shortfall: Shortfall, t: float) -> None:
         """Say what a grid that has grown much is following."""
@@ -147,6 +138,18 @@ class Guards:
         self.watch.worst_shortfall = missed
         self.warn("initial", text + self._loosen(missed))
 
+    def check_growing_waves(self, mesh: Mesh, waves: GrowingWaves, seeds: float) -> None:
+        """On a background. `seeds` is the share of the L² norm that may lie beyond the grid."""
+        reach = np.where(self.watch.periodic, mesh.top_wavenumbers, np.inf).min()
+        growth = waves.fastest_beyond(reach) * (self._case.time.duration or 0.0)
+        if growth and growth > math.log(self.level / max(seeds, _SEEDS)):
+            self.watch.wanted_points = list(mesh_for(waves, mesh, self.watch.periodic).points)
+            self.warn(
+                "tail",
+                "The background is unstable to waves that are too short for the grid, and would "
+                f"grow to matter. Try grid.points = {self.watch.wanted_points}.",
+            )
+
     def check_course(self, course: Course) -> None:
         if course.too_sudden is not None:
             self.warn(
@@ -170,10 +173,18 @@ class Guards:
                 "conserves it. Check the result with --verify.",
             )
 
-    def check_energy(self, t: float, imbalance: float, course: Course | None, scale: float) -> None:
+    def check_energy(
+        self,
+        t: float,
+        imbalance: float,
+        course: Course | None,
+        scale: float,
+        leverage: Callable[[], float],
+    ) -> None:
         """The energy's change, less the work. `course` is given if the potential depends on t.
 
-        `scale` is the sum of the sizes of the energy's terms just now.
+        `scale` is the sum of the sizes of the energy's terms just now. A term can move the energy
+        of a field that errs by far more than its own: `leverage` gives ‖φ‖·‖its action‖.
         """
         watch, epsilon = self.watch, self._case.equation.epsilon
         limit, size, slack = max(self.tolerance or _ENERGY_DRIFT, 1e-10), watch.energy_scale, 0.0
@@ -184,7 +195,8 @@ class Guards:
             limit = max(limit, _WORK_ROUND_OFF)
             slack = _PULSE_QUADRATURE * watch.turnover / unit * course.timeline.eventful
         watch.worst_imbalance = max(watch.worst_imbalance, imbalance / size)
-        if imbalance > limit * size + slack and "rough" not in watch.warnings:
+        excess = imbalance - limit * size - slack
+        if excess > 0 and "rough" not in watch.warnings and excess > 2 * limit * leverage():
             against = " from the work that the potential has done" if course else ""
             self.warn(
                 "energy",
@@ -210,13 +222,12 @@ class Guards:
                 update=True,
             )
 
-    def check_time_error(self, t: float, estimate: float) -> None:
-        if self.tolerance and estimate > 3 * self.tolerance:
-            self.warn(
-                "tolerance",
-                f"At t = {t:.4g} the estimated error, {estimate:.1e}, has passed time.tolerance: "
-                "the motion amplifies small errors, or round-off dominates. Check with --verify.",
-            )
+    def distrust(self, t: float, cause: str) -> None:
+        self.warn(
+            "tolerance",
+            f"The field is not to be trusted from t = {t:.4g} on, where its estimated error has "
+            f"passed time.tolerance: {cause}",
+        )
 
     def _loosen(self, attainable: float) -> str:
         """On a grid of our own choice, ask no more than is attainable. Returns the words for it."""

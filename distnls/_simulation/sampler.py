@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
-from distnls._arrays import Real
-from distnls._diagnostics.conserved import conserved
+from distnls._arrays import Complex, Real, densities
+from distnls._diagnostics.conserved import conserved, local_sum
 from distnls._diagnostics.observables import Moment
 from distnls._diagnostics.solitons import SolitonErrors
 from distnls._diagnostics.survey import Survey
 from distnls._errors import InputError, NumericalError
+from distnls._formulas.functions import Variables
 from distnls._planning.plan import Plan
 from distnls._simulation.guards import Guards
+from distnls._simulation.vouching import observable_floor
 from distnls._simulation.workspace import Workspace
 from distnls._solvers.marching import Marcher
 from distnls._storage.folder import OBSERVABLES
@@ -24,6 +26,7 @@ def sample(plan: Plan, space: Workspace, marcher: Marcher, found: Survey, guards
     clock, field, work, watch = marcher.clock, marcher.fields[0], marcher.spares[0], guards.watch
     equation, t, placement = plan.equation, plan.time_at(clock.t), plan.frame.placement(clock.t)
     row, scale = conserved(space.grid, equation, plan.frame, field, found, clock.t)
+    row["peak"] = space.peak(field)
     if plan.solitons:
         errors = SolitonErrors(space.fourier, equation.epsilon, plan.solitons.profiles)
         row |= errors(
@@ -49,5 +52,35 @@ def sample(plan: Plan, space: Workspace, marcher: Marcher, found: Survey, guards
     if space.balances:
         watch.work = space.balance.work(clock, field, found) / unit
         imbalance = abs(float(row["energy"]) - watch.energy - watch.work)
-        guards.check_energy(t, imbalance, space.course if equation.time_dependent else None, scale)
+        course = space.course if equation.time_dependent else None
+
+        def leverage() -> float:
+            def squared_action(phi: Complex, at: Variables) -> float:
+                return float(densities(equation.action(phi, at)).sum())
+
+            squared = local_sum(space.grid, field, placement.origin, clock.t, squared_action)
+            return math.sqrt(squared) * math.sqrt(found.total) / unit
+
+        guards.check_energy(t, imbalance, course, scale, leverage)
     return {"t": t, **row}
+
+
+def floors_of(
+    plan: Plan, space: Workspace, marcher: Marcher, row: Row, errors: Real
+) -> dict[str, float]:
+    """The figures that L² `errors` of the components could make 0, each with that bound.
+
+    Collective.
+    """
+    unit, t = plan.equation.epsilon**plan.equation.dim, marcher.clock.t
+    place = plan.frame.placement(t).origin, t
+    floors = {}
+    for name, formula in plan.observables.items():
+        floor = observable_floor(space.grid, marcher.fields[0], place, formula, errors) / unit
+        if abs(float(row[OBSERVABLES + name])) < floor < math.inf:
+            floors[OBSERVABLES + name] = floor
+    for j, mass in enumerate(np.asarray(row.get("component_mass", []))):
+        floor = (2 * math.sqrt(mass * unit) + errors[j]) * errors[j] / unit
+        if mass < floor:
+            floors[f"component_mass/{j + 1}"] = float(floor)
+    return floors

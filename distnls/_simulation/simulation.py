@@ -8,37 +8,48 @@ from typing import Any, Self
 
 import numpy as np
 
-from distnls._arrays import Complex
+from distnls._arrays import Complex, Real
 from distnls._case.case_file import changed
-from distnls._diagnostics.conserved import conserved, local_sum
+from distnls._diagnostics.conserved import conserved
 from distnls._diagnostics.survey import Survey, survey
+from distnls._errors import NumericalError
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.team import Team
 from distnls._planning.first_field import first_field
+from distnls._planning.growing_waves import GrowingWaves, mesh_for
 from distnls._planning.plan import Plan
 from distnls._planning.resolution import Shortfall
-from distnls._planning.resources import fits_in_memory, require_room
+from distnls._planning.resources import accuracy, affordable, fits_in_memory, require_room
 from distnls._planning.start import Start
-from distnls._simulation.admission import first_watch, missed_data_warning, require_finite_terms
+from distnls._simulation.admission import (
+    first_watch,
+    growing_waves_of,
+    missed_data_warning,
+    require_finite_terms,
+)
+from distnls._simulation.attempts import Attempt
+from distnls._simulation.disturbances import Kind
 from distnls._simulation.growth import larger_mesh
 from distnls._simulation.guards import Guards
+from distnls._simulation.inspection import Inspector, Restart
 from distnls._simulation.lab_field import lab_field
+from distnls._simulation.ledger import Ledger, ledger_of
 from distnls._simulation.reporter import Reporter
-from distnls._simulation.sampler import Row, sample
+from distnls._simulation.sampler import Row, floors_of, sample
 from distnls._simulation.schedule import Schedule
-from distnls._simulation.watch import Watch
+from distnls._simulation.watch import Watch, levels_of
 from distnls._simulation.workspace import Workspace
 from distnls._solvers.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
 from distnls._solvers.marching import Clock, Marcher, Way
-from distnls._solvers.mean_field import MeanField
 from distnls._solvers.schemes import SCHEMES
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint
 from distnls._storage.inputs import Fingerprints, potential_fingerprint, require_same_inputs
 
 _ROUND_OFF = 1e-12  # of the energy's scale
+_SPEEDING = 1.5  # a leg is taken again if its waves end so much faster than it allowed for
 
 
 class Simulation:
@@ -48,7 +59,10 @@ class Simulation:
     """
 
     guards: Guards
+    inspector: Inspector
     marcher: Marcher
+    restart: Restart | None = None
+    _waves: GrowingWaves | None = None  # that can grow on the data
     _survey: Survey  # of the field as it now is
 
     def __init__(
@@ -70,7 +84,7 @@ class Simulation:
             if checkpoint:
                 self._restore(checkpoint)
             else:
-                self._begin()
+                self._begin(Attempt(plan.duration, chooses_scheme=self.case.time.method is None))
         except BaseException:
             self.grid.close()
             raise
@@ -106,50 +120,60 @@ class Simulation:
     def conserves_energy(self) -> bool:
         return self.space.balances and not self.plan.equation.time_dependent
 
+    @property
+    def error(self) -> float | None:
+        """The estimate, against what each component has reached."""
+        estimate = self.inspector.estimate(self.marcher)
+        if estimate is None or not self.clock.error or not self.clock.errors:
+            return estimate
+        return estimate * float(np.max(self._overrated * self.clock.errors)) / self.clock.error
+
+    @property
+    def _overrated(self) -> Real:
+        return self.inspector.ledger.references.overrated(self.guards.level / 3)
+
+    @property
+    def references(self) -> Real:
+        """The ∫|φ|² against which each component's errors count."""
+        return self.inspector.references(self._survey, self.clock)
+
     def record(self) -> dict[str, Any]:
         """What a checkpoint holds besides the fields."""
-        return {"clock": asdict(self.clock), "watch": asdict(self.guards.watch)}
+        return {
+            "clock": asdict(self.clock),
+            "watch": asdict(self.guards.watch),
+            "ledger": asdict(self.inspector.ledger),
+        }
 
     def way(self) -> Way:
-        return self.space.way(self.clock.t, self.field, self._survey, self.guards.can_collapse)
+        return self._way(self.field, self.clock)
 
     def advance(self) -> set[str]:
         """Take one leg. Returns the kinds of output that are due at its end.
 
-        If the steps so far turn out to be tainted, the clock is back at 0 instead.
+        If the steps so far turn out not to do, the clock is back at 0 instead, and `restart` says
+        why.
         """
         target = self.schedule.next_after(self.clock.t)
-        while True:
-            before, way = self.clock, self.way()
-            with self.stopwatch.section("stepping"):
-                self.marcher.clock = self.space.balance.past_switch(
-                    before, self.field, self._survey
-                )
-                leaving = self.clock.work
-                self.marcher.leg(way)
-            with self.stopwatch.section("diagnostics"):
-                found = self.space.survey(self.field, self.clock.t)
-                self._follow_the_mass(found)
-                times = before.t, self.clock.t
-                whole = self.marcher.is_due_a_look() or self.finished
-                shortfall = self.space.shortfall(self.guards.watch, self.field, found, times, whole)
-            larger = self._larger_mesh(found, shortfall)
-            if larger is None:
-                break
-            self.marcher.undo()
-            self.marcher.clock = replace(self.clock, work=before.work)
-            if not self._grow(larger, shortfall):
-                self._start_again()
-                return self.schedule.due(0.0)
-        self._survey = found
-        self.guards.watch.turnover += abs(leaving - before.work) + abs(self.clock.work - leaving)
-        self._check(shortfall, times)
+        self.restart = self._take_a_leg()
+        if self.restart:
+            self._start_again(self.restart)
+            return self.schedule.due(0.0)
         return self.schedule.due(target) if self.clock.t == target else set()
 
     def sample(self) -> Row:
         """One row of the diagnostics."""
         with self.stopwatch.section("diagnostics"):
-            return sample(self.plan, self.space, self.marcher, self._survey, self.guards)
+            row = sample(self.plan, self.space, self.marcher, self._survey, self.guards)
+            self.guards.watch.floors = {}
+            if self.finished:
+                tolerance = max(self.guards.tolerance or accuracy(self.case), self.error or 0.0)
+                references = self.references / self._overrated**2
+                errors = tolerance * np.sqrt(np.nan_to_num(references, posinf=0))
+                self.guards.watch.floors = floors_of(
+                    self.plan, self.space, self.marcher, row, errors
+                )
+            return row
 
     def lab_mesh(self) -> Mesh:
         """Where the grid's points are just now."""
@@ -160,46 +184,135 @@ class Simulation:
         """The true φ, in some rows of this rank's block."""
         return lab_field(self.plan, self.grid, self.field, self.clock.t)
 
-    def _begin(self) -> None:
-        start = self._start()
-        watch = first_watch(self.case, self._survey, start, self.grid)
-        self.guards = Guards(self.case, self.plan.equation, watch, self.reporter)
-        fields, frame = [start.field], self.plan.frame
-        origin = frame.placement(0.0).origin
-        require_finite_terms(
-            self.plan.equation, self.grid, start.field, origin, self.case.time.start
-        )
-        self.space.look_ahead(watch)
+    def _take_a_leg(self) -> Restart | None:
+        crossing = math.inf
+        while True:
+            before, way = self.clock, self._way(self.field, self.clock, crossing)
+            with self.stopwatch.section("stepping"):
+                self.marcher.clock = self.space.balance.past_switch(
+                    before, self.field, self._survey
+                )
+                leaving = self.clock.work
+                self.marcher.leg(way)
+            with self.stopwatch.section("diagnostics"):
+                found = self.space.survey(self.field, self.clock.t)
+                self._require_finite(found)
+                self.inspector.ledger.references.follow(found.totals, self.clock.absorbed)
+                references = self.inspector.references(found, self.clock)
+                times = before.t, self.clock.t
+                whole = self.marcher.is_due_a_look() or self.finished
+                shortfall = self.space.shortfall(
+                    self.guards.watch, self.field, found, references, times, whole
+                )
+            crossing = min(crossing, self.inspector.crossing_time(self.space, found, self.clock))
+            too_fast = self.clock.t - before.t > _SPEEDING * crossing and self._can_shorten(before)
+            larger = None if too_fast else self._larger_mesh(found, references, shortfall)
+            if larger is None and not too_fast:
+                break
+            self.marcher.undo()
+            self.marcher.clock = replace(self.clock, work=before.work)
+            if larger and not self._grow(larger, shortfall):
+                attempt = replace(self.inspector.ledger.attempt, trusted_until=None)
+                return Restart(attempt, "The steps so far were aliased", 0.0)
+        self._survey = found
+        self.guards.watch.turnover += abs(leaving - before.work) + abs(self.clock.work - leaving)
+        with self.stopwatch.section("diagnostics"):
+            self.inspector.inspect(self.space, self.marcher, found, shortfall, before)
+        restart = self.inspector.verdict(self.space, self.marcher)
+        self._aim()
+        return restart
+
+    def _can_shorten(self, before: Clock) -> bool:
+        """The last leg. A fixed step stays as it is."""
+        has_steps_to_spare = self.clock.steps > before.steps + 1
+        return self.marcher.undoable and has_steps_to_spare
+
+    def _way(self, field: Complex, clock: Clock, crossing: float = math.inf) -> Way:
+        crossing = min(crossing, self.inspector.crossing_time(self.space, self._survey, clock))
+        way = self.space.way(clock.t, field, self._survey, self.guards.can_collapse, crossing)
+        horizon = way.stretch.horizon * self.inspector.ledger.focusing.haste
+        return replace(way, stretch=way.stretch._replace(horizon=horizon))
+
+    def _require_finite(self, found: Survey) -> None:
+        if not math.isfinite(found.total):
+            raise NumericalError(
+                f"the field is no longer finite at t = {self.t:.6g}. Check that every term has a "
+                "value at that time and density, or shorten the step."
+            )
+
+    def _begin(self, attempt: Attempt) -> None:
+        start = self._admitted(attempt)
+        while finer := self._mesh_for_the_data(start):
+            del start
+            self._move_to(finer, [], 0.0)
+            start = self._admitted(attempt)
+        watch, missed = self.guards.watch, start.missed
         self._warn_of_the_start(start)
+        fields, times = [start.field], (0.0, self.space.first_instant)
         del start
         watch.energy_scale = conserved(
-            self.grid, self.plan.equation, frame, fields[0], self._survey, 0.0
+            self.grid, self.plan.equation, self.plan.frame, fields[0], self._survey, 0.0
         )[1]
         while True:  # the potential may need more points than the data
-            times = 0.0, self.space.course.landing(0.0) * 1e-3
-            shortfall = self.space.shortfall(watch, fields[0], self._survey, times)
-            larger = self._larger_mesh(self._survey, shortfall) if shortfall.levels.any() else None
-            if larger is None:
+            references = self.inspector.references(self._survey, Clock())
+            shortfall = self.space.shortfall(watch, fields[0], self._survey, references, times)
+            larger = self._larger_mesh(self._survey, references, shortfall)
+            if larger is None or not shortfall.levels.any():
                 break
             self._move_to(larger, fields, 0.0)
             self.guards.check_growth(self.plan.mesh, larger, shortfall, self.case.time.start)
         self._set_out(fields[0])
-        self._check(shortfall, times)
+        self.inspector.ledger.grid_errors.add(Kind.ANYWHERE, missed**2)
+        self.inspector.inspect(self.space, self.marcher, self._survey, shortfall, self.clock)
+        self._aim()
 
-    def _start(self) -> Start:
+    def _admitted(self, attempt: Attempt) -> Start:
+        """The data on the present grid, with new guards and a new ledger for them."""
+        equation = self.plan.equation
         self.space.follow(0.0)
         start = first_field(self.plan, self.space.fourier)
         self._survey = survey(self.space.fourier, start.field)
+        watch = first_watch(self.case, self._survey, start, self.grid)
+        origin = self.plan.frame.placement(0.0).origin
+        require_finite_terms(equation, self.grid, start.field, origin, self.case.time.start)
+        self._keep(watch, Ledger.opened(equation, self._survey.totals, attempt))
+        self._waves = growing_waves_of(self.plan, self.grid, start.field, watch)
         return start
+
+    def _keep(self, watch: Watch, ledger: Ledger) -> None:
+        self.guards = Guards(self.case, self.plan.equation, watch, self.reporter)
+        self.inspector = Inspector(self.plan, self.guards, ledger)
+        self.space.look_ahead(watch, self.space)
+
+    def _mesh_for_the_data(self, start: Start) -> Mesh | None:
+        """The plan's does, but for waves that can grow, and for an attempt that is to be finer."""
+        mesh, watch, attempt = self.grid.mesh, self.guards.watch, self.inspector.ledger.attempt
+        if self._waves and "points" in (self.case.grid.enlarge or ()):
+            finer = mesh_for(self._waves, mesh, watch.periodic)
+            if finer != mesh and affordable(self.case, finer, self.team):
+                return finer
+        if attempt.grid_level is None:
+            return None
+        zeros = np.zeros(mesh.dim)
+        missed = Shortfall(start.missed, zeros, zeros, zeros > 0, None)
+        references = self.inspector.references(self._survey, Clock())
+        return self._larger_mesh(self._survey, references, missed)
 
     def _warn_of_the_start(self, start: Start) -> None:
         for note in start.notes:
             self.reporter.note(note)
         for kind, text in (*self.plan.warnings.items(), *start.warnings):
             self.guards.warn(kind, text)
-        if start.missed.max() > self.guards.level:
+        missed = float(start.missed.max())
+        if missed > self.guards.level:
             text = missed_data_warning(self.case, start, self.team)
-            self.guards.accept_missed_data(float(start.missed.max()), text)
+            self.guards.accept_missed_data(missed, text)
+        references = self.inspector.references(self._survey, Clock())
+        if self._waves:
+            seeds = max(missed, self._survey.component_tails(references).max())
+            self.guards.check_growing_waves(self.grid.mesh, self._waves, seeds)
+        if self.space.layer:
+            self.space.layer.check_the_data(self._survey, references, self.guards)
         asked = self.case.absorber or self.case.has_periodic_interaction
         if any(self.guards.watch.periodic) and not asked:
             self.reporter.note(
@@ -211,36 +324,28 @@ class Simulation:
         if self.case.time.tolerance:
             fields.append(self.grid.new_field(len(field)))
             np.copyto(fields[1], field)
-        if self.case.time.method is None:
-            way = self.space.way(0.0, field, self._survey, self.guards.can_collapse)
-            schemes = self.space.course.schemes(self.guards.tolerance or 0)
+        if self.inspector.ledger.attempt.chooses_scheme:
+            way, goal = self._way(field, Clock()), self._goal()
+            schemes = self.space.course.schemes(goal.aim)
             with self.stopwatch.section("stepping"):
-                scheme = cheapest_scheme(self.space.splitting, fields, self._goal(), way, schemes)
+                scheme = cheapest_scheme(self.space.splitting, fields, goal, way, schemes)
             self.case = changed(self.case, {"time.method": scheme.name})
         self._march(Clock(step=self.case.time.step or 0.0), fields)
 
-    def _start_again(self) -> None:
-        self.reporter.note("The steps so far were aliased, so the run starts again on this grid.")
+    def _start_again(self, restart: Restart) -> None:
+        retraction = " The warnings so far no longer hold." if self.guards.watch.warnings else ""
+        self.reporter.pause()
+        self.reporter.note(f"{restart.cause}, so the run starts again, finer.{retraction}")
         self.marcher.fields.clear()
         self.marcher.spares.clear()
-        start = self._start()
-        self.guards = Guards(
-            self.case,
-            self.plan.equation,
-            first_watch(self.case, self._survey, start, self.grid),
-            self.reporter,
-        )
-        self._warn_of_the_start(start)
-        self._set_out(start.field)
+        self._begin(restart.attempt)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         fields = checkpoint.read_fields(self.grid, self.plan.equation.components)
-        self.guards = Guards(
-            self.case, self.plan.equation, Watch(**checkpoint.record["watch"]), self.reporter
-        )
+        watch = Watch.stored(checkpoint.record["watch"])
+        self._keep(watch, ledger_of(checkpoint, self.plan.equation))
         for kind, text in self.plan.warnings.items():
             self.guards.warn(kind, text)
-        self.space.look_ahead(self.guards.watch)
         self._march(Clock(**checkpoint.record["clock"]), fields)
         self._survey = self.space.survey(self.field, self.clock.t)
         if not self.guards.watch.searched:
@@ -263,22 +368,22 @@ class Simulation:
             )
         self.guards.watch.searched = True
 
-    def _follow_the_mass(self, found: Survey) -> None:
-        """Errors are relative to the field that a loss leaves, however faint that is."""
-        if self.plan.equation.loss and 0 < found.total < math.inf:
-            watch = self.guards.watch
-            watch.left = max((found.total + max(self.clock.absorbed, 0)) / watch.total, 1e-200)
-
     def _goal(self) -> Goal:
-        norm, start = math.sqrt(self.guards.watch.reference), self.case.time.start
+        tolerance, ledger = self.guards.tolerance or 0.0, self.inspector.ledger
         return Goal(
-            self.guards.tolerance or 0,
+            tolerance,
+            ledger.attempt.step_aim or tolerance,
             self.plan.duration,
             self.schedule.interval,
-            norm,
-            start,
+            ledger.references,
+            self.case.time.start,
             self.space.course.trusted_order,
+            ledger.attempt.trusted_until is not None or bool(ledger.attempt.lost_at),
         )
+
+    def _aim(self) -> None:
+        if isinstance(self.marcher, AdaptiveMarcher):
+            self.marcher.goal = self._goal()
 
     def _march(self, clock: Clock, fields: list[Complex]) -> None:
         parts = (self.space.splitting, SCHEMES[self.case.time.method or ""], clock, fields)
@@ -292,9 +397,13 @@ class Simulation:
         """Of the potential's file, which each larger grid reads again."""
         return self.team.on_root(partial(potential_fingerprint, self.case))
 
-    def _larger_mesh(self, found: Survey, shortfall: Shortfall) -> Mesh | None:
-        judged = self.plan, self.guards.watch, found, shortfall
-        larger = larger_mesh(*judged, featured=len(self.space.resolution.fine) > 0)
+    def _larger_mesh(self, found: Survey, references: Real, shortfall: Shortfall) -> Mesh | None:
+        watch, ledger = self.guards.watch, self.inspector.ledger
+        levels = levels_of(found, references, watch)
+        featured = len(self.space.resolution.fine) > 0
+        larger = larger_mesh(self.plan, watch, ledger, found.mesh, levels, shortfall, featured)
+        if larger:
+            self.inspector.stop_at_a_blow_up(self.space, larger.points)
         return larger if larger and fits_in_memory(self.case, larger, self.team) else None
 
     def _grow(self, mesh: Mesh, shortfall: Shortfall) -> bool:
@@ -320,7 +429,10 @@ class Simulation:
         noise = _ROUND_OFF * (watch.energy_scale * epsilon**self.case.dim + abs(old))
         change = abs(energy() - old) - noise if judged else 0.0
         duration = self.space.horizon(watch, self.space.balance.before(clock.t), most=clock.t)
-        return change / watch.reference * duration / epsilon < self.guards.level
+        return (
+            change / float(self.references[np.isfinite(self.references)].sum()) * duration / epsilon
+            < self.guards.level
+        )
 
     def _move_to(self, mesh: Mesh, fields: list[Complex], t: float) -> None:
         require_same_inputs(self._fingerprint(), self._potential_file)
@@ -331,25 +443,6 @@ class Simulation:
         self.space.follow(t)
         for index, field in enumerate(fields):
             fields[index] = carried(old.grid.mesh, field, self.grid, self.space.fourier.gauge)
-        self._survey = survey(self.space.fourier, fields[0])
-
-    def _check(self, shortfall: Shortfall, times: tuple[float, float]) -> None:
-        t, guards, law = self.t, self.guards, self.plan.equation.nonlinearity
-
-        def attraction() -> float:
-            origin = self.plan.frame.placement(self.clock.t).origin
-            own = local_sum(self.grid, self.field, origin, self.clock.t, law.attraction)
-            if interaction := self.plan.equation.interaction:
-                energy = MeanField(self.grid, interaction).energy(self.field)
-                own -= interaction.degree / self.case.dim * energy
-            return own
-
-        remedy = partial(
-            self.space.enough_points, self._survey, shortfall, times, guards.level / 30
-        )
-        guards.check_field(self._survey, t, attraction)
-        guards.check_resolution(self._survey, shortfall, t, remedy)
-        guards.check_time_error(t, self.clock.error)
-        guards.check_course(self.space.course)
-        if isinstance(self.marcher, AdaptiveMarcher):
-            self.marcher.goal = self._goal()
+        if fields:
+            self._survey = survey(self.space.fourier, fields[0])
+        self.inspector.ledger.grid_errors.forget_records()

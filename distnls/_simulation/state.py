@@ -53,15 +53,12 @@ class State:
 
 
 def states(simulation: Simulation) -> Iterator[State]:
-    due, shown = {"samples"}, -np.inf
+    """After a restart, those that were shown are passed over."""
+    due = {"samples"}
+    shown = flagged = -np.inf
     while True:
         if "samples" in due and simulation.t <= shown:
             simulation.sample()
-            simulation.guards.warn(
-                "restarted",
-                f"The states up to t = {shown:.4g} were aliased; those from there on are not. Run "
-                f"again with grid.points = {list(simulation.grid.mesh.points)}.",
-            )
         elif "samples" in due:
             state, shown = State(simulation), simulation.t
             yield state
@@ -70,3 +67,12 @@ def states(simulation: Simulation) -> Iterator[State]:
         if simulation.finished:
             return
         due = simulation.advance()
+        if restart := simulation.restart:
+            sound = simulation.plan.time_at(restart.sound_until)
+            if shown > max(sound, flagged):
+                flagged = shown
+                simulation.guards.warn(
+                    "restarted",
+                    f"{restart.cause}. So the states after t = {sound:.4g} and up to {shown:.4g} "
+                    "may miss the tolerance; later ones do not. distnls.run gives them all anew.",
+                )

@@ -1,6 +1,14 @@
 """What a run's guards remember."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._diagnostics.survey import Survey
+from distnls._mesh import MARGIN
 
 
 @dataclass
@@ -25,9 +33,26 @@ class Watch:
     peak: float = 1.0  # the largest density at the start
     attainable: float = 0.0  # the tolerance, once a jump in the potential has loosened it
     observable_errors: dict[str, float] = field(default_factory=dict)  # the worst that warned
-    left: float = 1.0  # the share of `total` that the loss has left, or that the gain has made
+    floors: dict[str, float] = field(default_factory=dict)  # of the last figures that are too small
+    margins: list[float] = field(default_factory=list)  # the share of each axis that is its edge
+    blow_up: list[float] = field(default_factory=list)  # its time and that time's error, if seen
 
-    @property
-    def reference(self) -> float:
-        """The ∫|φ|² against which errors count."""
-        return self.total * self.left
+    def __post_init__(self) -> None:
+        self.margins = self.margins or [MARGIN] * len(self.periodic)
+
+    @classmethod
+    def stored(cls, record: Mapping[str, Any]) -> "Watch":
+        """Without what only an earlier release had use for."""
+        return cls(**{f.name: record[f.name] for f in fields(cls) if f.name in record})
+
+
+class Levels(NamedTuple):
+    """Shares of each component's L² norm, by component and axis."""
+
+    edges: Real  # 0 along a periodic axis
+    tails: Real
+
+
+def levels_of(found: Survey, references: Real, watch: Watch) -> Levels:
+    edges = np.where(watch.periodic, 0.0, found.component_edges(references, watch.margins))
+    return Levels(edges, found.component_tails(references))

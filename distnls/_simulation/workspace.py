@@ -6,11 +6,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from distnls._arrays import Complex, Flags
+from distnls._arrays import Complex, Flags, Real
 from distnls._case.case_file import changed
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.observables import Observer
+from distnls._diagnostics.peak import peak_modulus
 from distnls._diagnostics.survey import Survey, survey
 from distnls._features.switches import SAME_TIME
 from distnls._formulas.terrain import Landscape
@@ -28,6 +29,8 @@ from distnls._planning.resolution import Resolution, Shortfall
 from distnls._planning.resources import accuracy
 from distnls._simulation.balance import Balance
 from distnls._simulation.course import Course, landscape_for
+from distnls._simulation.crossing import mean_speeds, top_speeds
+from distnls._simulation.layer import Layer
 from distnls._simulation.remedies import enough_points
 from distnls._simulation.watch import Watch
 from distnls._solvers.balancing import Balancer
@@ -48,7 +51,7 @@ class Workspace:
     Every method but `horizon` is collective.
     """
 
-    _landscape: Landscape
+    _landscape: Landscape | None = None
 
     def __init__(self, plan: Plan, mesh: Mesh, team: Team, stopwatch: Stopwatch) -> None:
         self._plan, self._equation = plan, plan.equation
@@ -72,7 +75,7 @@ class Workspace:
             if wraps != gauge.wraps:  # a field that keeps off the faces takes faster sweeps
                 fourier.set_gauge(replace(gauge, wraps=wraps))
         self.splitting = Splitting(fourier, self._pointwise, margin=2 * SAME_TIME * plan.duration)
-        if before and before.grid.mesh.box == mesh.box:
+        if before and before._landscape and before.grid.mesh.box == mesh.box:
             self._landscape = before._landscape
         else:
             self._landscape = self.grid.team.on_root(partial(landscape_for, plan, mesh, watch.peak))
@@ -80,6 +83,16 @@ class Workspace:
         self.resolution = Resolution(self.fourier, plan.equation, self._landscape)
         self.balance = Balance(self.grid, plan.equation, plan.frame, self.course.timeline)
         self.observer = Observer(self.fourier, watch.peak, watch.periodic)
+        self.layer = Layer(plan.case, fourier) if plan.case.absorber else None
+        # What a wave must cross to pass a face.
+        self._margins = np.where(watch.periodic, math.inf, watch.margins * mesh.lengths)
+        if self.layer:
+            self._margins[:] = self.layer.width
+
+    @property
+    def first_instant(self) -> float:
+        """Up to this time, the potential is taken as it is at the start."""
+        return self.course.landing(0.0) * 1e-3
 
     def follow(self, t: float) -> None:
         """Have `fourier` take fields as the frame holds them at that time."""
@@ -92,7 +105,23 @@ class Workspace:
         self.follow(t)
         return survey(self.fourier, field)
 
-    def way(self, t: float, field: Complex, found: Survey, can_collapse: bool) -> Way:
+    def peak(self, field: Complex) -> float:
+        gauge = self.fourier.gauge
+        is_resolved = isinstance(gauge, LabGauge) and any(gauge.wraps)
+        return peak_modulus(self.grid, field, None if is_resolved else gauge)
+
+    def crossing_time(self, found: Survey, references: Real, level: float) -> float:
+        """Too short for the share `level` of a component to pass a face unseen."""
+        if self.course.is_lone_soliton:  # what it sheds comes in a steady stream
+            speeds = mean_speeds(self._equation.kinetic, found)
+        else:
+            speeds = top_speeds(self._equation.kinetic, found, references, level)
+        rate = float(np.max(speeds / self._margins))
+        return 1 / rate if rate > 0 else math.inf
+
+    def way(
+        self, t: float, field: Complex, found: Survey, can_collapse: bool, crossing: float
+    ) -> Way:
         loss, grid, rate = self._equation.loss, self.grid, 0.0
         if loss:
             origin, extremes = self._plan.frame.placement(t).origin, [np.full(3, -np.inf)]
@@ -106,7 +135,8 @@ class Workspace:
             most, least_negated, slope = grid.team.max(np.nan_to_num(np.max(extremes, axis=0)))
             # Backward stages amplify where the rate is above its least. Strang's scheme has none.
             rate = slope + (most + least_negated) / 4 * (self._plan.case.time.method != "strang")
-        return replace(self.course.way(t, found, can_collapse, rate), balancer=self._balancer)
+        way = self.course.way(t, found, can_collapse, rate, crossing)
+        return replace(way, balancer=self._balancer, beats=self._equation.coupling is not None)
 
     @cached_property
     def _balancer(self) -> Balancer | None:
@@ -133,6 +163,7 @@ class Workspace:
         watch: Watch,
         field: Complex,
         found: Survey,
+        references: Real,
         times: Span,
         nonlinear: bool = True,
     ) -> Shortfall:
@@ -140,7 +171,9 @@ class Workspace:
         origin = self._plan.frame.placement(times[1]).origin
         level = max(accuracy(self._plan.case), watch.attainable)
         horizon = self.horizon(watch, times[0])
-        return self.resolution.measure(field, found, origin, times, horizon, level, nonlinear)
+        return self.resolution.measure(
+            field, found, origin, times, horizon, level, nonlinear, references
+        )
 
     def horizon(self, watch: Watch, t: float, most: float = math.inf) -> float:
         """How long a defect in the potential at t is taken to act.
@@ -156,10 +189,12 @@ class Workspace:
     ) -> list[int]:
         frame, span = self._plan.frame, (sum(times) / 2, self._plan.duration)
         scene = frame.placement(times[1]).origin, span, self._equation.epsilon, level
-        terrains = [potential.terrain for potential in self._equation.distinct_potentials]
+        terrains = [potential.terrain for potential in self._equation.potentials]
         wanted = self.grid.team.on_root(
             lambda: [
-                enough_points(found, shortfall, troubled, terrain, *scene) for terrain in terrains
+                enough_points(part, shortfall, troubled, terrain, *scene)
+                for part, terrain in zip(found.components, terrains, strict=True)
+                if part.total
             ]
         )
         return [max(counts) for counts in zip(*wanted, strict=True)]

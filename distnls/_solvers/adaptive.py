@@ -3,6 +3,7 @@
 A probe compares two steps with one of twice the length, and sets the step from that local error.
 A shadow of φ takes double steps through the whole run. Its distance from φ measures the global
 error, which corrects the probes' aim, and exposes an event that fell between two probes.
+The shadow is also given the grid's errors, as disturbances, so the distance holds those too.
 """
 
 import math
@@ -10,10 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distnls._arrays import Complex
+from distnls._arrays import Complex, Real
 from distnls._errors import NumericalError
 from distnls._features.switches import SAME_TIME
-from distnls._solvers.marching import Clock, Marcher, Way, steps_across
+from distnls._solvers.marching import UNEQUAL_PAIR, Clock, Marcher, Way, steps_across
+from distnls._solvers.references import References
 from distnls._solvers.schemes import Scheme
 from distnls._solvers.splitting import Splitting, resonant_step
 
@@ -28,11 +30,13 @@ _RUNGS_PER_OCTAVE = 4  # steps lie on a ladder, so that round-off does not chang
 @dataclass(frozen=True)
 class Goal:
     tolerance: float
+    aim: float  # for the steps' own errors; under the tolerance where the motion amplifies them
     end: float
     interval: float  # between outputs
-    norm: float  # of φ, with what an absorbing layer has taken
+    references: References
     start: float  # the time at which the clock shows 0
     trusted_order: int  # the most that the field's smoothness lets a scheme attain
+    errors_grow: bool = False  # if that is known, the global error says nothing of the next steps
 
 
 class AdaptiveMarcher(Marcher):
@@ -43,7 +47,7 @@ class AdaptiveMarcher(Marcher):
     ) -> None:
         super().__init__(splitting, scheme, clock, fields, undoable=True)
         self.goal = goal
-        self._divisor = 2 ** min(scheme.order, goal.trusted_order) - 1  # Richardson's
+        self.divisor = 2 ** min(scheme.order, goal.trusted_order) - 1  # Richardson's
         self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
         self._resonant = resonant_step(splitting.grid.mesh, splitting.kinetic)
         if scheme.order == 2:  # the higher orders' resonances are too weak to grow
@@ -58,10 +62,11 @@ class AdaptiveMarcher(Marcher):
             start = self.clock
             self._remember()
             step, steps = self._walk(way, multiple=2)
-            self._advance(self.fields[1], start.t, 2 * steps[::2], way)
-            richardson, excess = self._difference(*self.fields) / self._divisor, start.excess
+            self._advance(self.fields[1], start.t, steps[::2] + steps[1::2], way)
+            by_component = self._differences(*self.fields) / self.divisor
+            richardson, excess = float(by_component.max()), start.excess
             if step > way.blunt_step:  # the error may be of first order: the whole difference
-                excess += (self._divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
+                excess += (self.divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
             error = richardson + excess
             share = 0.1 + 1.5 * step * len(steps) / way.stretch.horizon
             overflowed = self.splitting.changes_mass and not math.isfinite(error)  # a stiff loss
@@ -72,7 +77,20 @@ class AdaptiveMarcher(Marcher):
             self.undo()
             self._set_step(step / 2, self._rate_at(step / 2))
         local_errors = start.local_errors + self._rate_at(step) * step * len(steps)
-        self.clock = replace(self.clock, error=error, excess=excess, local_errors=local_errors)
+        errors = (by_component + excess).tolist()
+        self.clock = replace(
+            self.clock, error=error, errors=errors, excess=excess, local_errors=local_errors
+        )
+
+    def count_disturbance(self, size: float) -> None:
+        """The shadow has just been moved by `divisor` times this relative error."""
+        errors = self._differences(*self.fields) / self.divisor + self.clock.excess
+        self.clock = replace(
+            self.clock,
+            error=float(errors.max()),
+            errors=errors.tolist(),
+            disturbed=math.hypot(self.clock.disturbed, size),
+        )
 
     def settle_step(self, way: Way, guess: float = 0.0) -> None:
         """Probe until the step suits the tolerance. Only a stretch's first may grow by much."""
@@ -83,15 +101,18 @@ class AdaptiveMarcher(Marcher):
         step = min(clock.step or guess or self._resonant, ceiling)
         aim = min(goal.tolerance, way.loosest_aim)
         floor = 0.01 * aim  # of the errors that are worth learning from
-        correction = (clock.local_errors + floor) / (clock.error + floor)
+        own_error = math.sqrt(max(clock.error**2 - clock.disturbed**2, 0.0))
+        correction = (clock.local_errors + floor) / (own_error + floor)
         correction = min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
-        allowed_rate = _AIM * correction * aim / way.stretch.horizon
+        if goal.errors_grow:
+            correction = 1.0
+        allowed_rate = _AIM * correction * min(aim, goal.aim) / way.stretch.horizon
         for _ in range(40):
             difference = self._probe(step, way)
             if not math.isfinite(difference):
                 self._set_step(step, 0.0)
                 return
-            rate = difference / (1 if step > way.blunt_step else self._divisor) / (2 * step)
+            rate = difference / (1 if step > way.blunt_step else self.divisor) / (2 * step)
             factor = (
                 2.0 if difference < _ROUND_OFF else (allowed_rate / rate) ** (1 / self.scheme.order)
             )
@@ -124,17 +145,20 @@ class AdaptiveMarcher(Marcher):
         return self.clock.error_rate * (step / self.clock.step) ** self.scheme.order
 
     def _probe(self, step: float, way: Way) -> float:
-        for count, spare in enumerate(self.spares, start=1):
+        pair = step * (UNEQUAL_PAIR if way.beats else np.ones(2))
+        for steps, spare in zip((np.array([2 * step]), pair), self.spares, strict=True):
             np.copyto(spare, self.fields[0])
-            self._advance(spare, self.clock.t, np.full(count, 2 * step / count), way)
+            self._advance(spare, self.clock.t, steps, way)
         return self._difference(*self.spares)
 
     def _difference(self, first: Complex, second: Complex) -> float:
-        grid, norm = self.splitting.grid, self.goal.norm
-        if self.splitting.changes_mass:  # by any factor within one leg
-            own = float(grid.team.sum(np.vdot(first, first).real)) * grid.mesh.cell
-            norm = math.sqrt(own + max(self.clock.absorbed, 0)) or norm
-        return grid.distance(first, second) / norm
+        return float(self._differences(first, second).max())
+
+    def _differences(self, first: Complex, second: Complex) -> Real:
+        grid = self.splitting.grid
+        references = self.goal.references.at(grid.squared_norms(first), self.clock.absorbed)
+        with np.errstate(invalid="ignore"):  # a field that is not finite is reported by the run
+            return np.sqrt(grid.squared_distances(first, second) / references)
 
 
 def cheapest_scheme(

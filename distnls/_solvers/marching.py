@@ -4,6 +4,7 @@ A leg's length depends on nothing but the case, so a resumed run on other ranks 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from distnls._solvers.splitting import Splitting, Tally
 
 # Enough to hide a leg's overhead. With more, the field could leave the grid and return unseen.
 LEG_STAGES = 100
+# Of a pair's mean. The ratio is irrational, so no period fits both steps and the shadow's one.
+UNEQUAL_PAIR = 1 + np.array([1, -1]) * math.sqrt(2) / 20
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,10 @@ class Clock:
     probed_at: int | None = None  # `steps` at the last probe
     error_rate: float = 0.0  # local error per unit time at `step`
     local_errors: float = 0.0  # their sum so far
-    error: float = 0.0  # the estimate of the global error
+    error: float = 0.0  # the estimate of the global error, in the component that fares worst
+    errors: Sequence[float] = ()  # that of each component
     excess: float = 0.0  # what blunt steps have added to that, beyond Richardson's estimate
+    disturbed: float = 0.0  # the grid's errors that the shadow was given, before any growth
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class Way:
     most_stages: int = LEG_STAGES
     loosest_aim: float = math.inf  # for the error, whatever the tolerance
     balancer: Balancer | None = None  # with one, the steps' lengths are mixed too
+    beats: bool = False  # whether coupled levels do, with a period that equal steps could fit
 
 
 def steps_across(duration: float, step: float) -> int:
@@ -69,7 +75,7 @@ class Marcher:
     ) -> None:
         self.splitting, self.scheme, self.clock, self.fields = splitting, scheme, clock, fields
         self.spares = [splitting.grid.new_field(len(field)) for field in fields]
-        self._undoable, self._before = undoable, clock
+        self.undoable, self._before = undoable, clock
 
     def leg(self, way: Way) -> None:
         self._remember()
@@ -90,7 +96,7 @@ class Marcher:
 
     def _remember(self) -> None:
         self._before = self.clock
-        for field, spare in zip(self.fields, self.spares, strict=True) if self._undoable else ():
+        for field, spare in zip(self.fields, self.spares, strict=True) if self.undoable else ():
             np.copyto(spare, field)
 
     def _walk(self, way: Way, multiple: int) -> tuple[float, Real]:
@@ -111,6 +117,8 @@ class Marcher:
         steps = np.full(count, step)
         if way.balancer and self.scheme.order > 2:  # Strang's steps stay below resonance
             steps *= np.repeat(mixed_lengths(count // multiple, seed=clock.steps), multiple)
+        if way.beats and multiple == 2:
+            steps *= np.resize(UNEQUAL_PAIR, count)
         tally = self._advance(self.fields[0], clock.t, steps, way, metered=True)
         self.clock = replace(
             clock,

@@ -23,10 +23,16 @@ if TYPE_CHECKING:
     import xarray
 
 
+_YIELDING = ("peak",)  # diagnostics that leave their column's name to an observable
+
+
 def plain_name(name: str, taken: Collection[str]) -> str:
     """For a column: an observable's own name, unless that is taken."""
+    if name in _YIELDING:
+        return f"diagnostics_{name}" if OBSERVABLES + name in taken else name
     own = name.removeprefix(OBSERVABLES)
     clashes = own in (*taken, "format_version", "axis", "component", "soliton")
+    clashes = clashes and own not in _YIELDING
     return name.replace("/", "_") if clashes else own
 
 

@@ -11,8 +11,12 @@ from distnls._errors import InputError
 from distnls._mesh import Mesh
 
 _TRANSMITTED = 1e-9  # of the mass, at the set speed, through the layers on both sides of the wrap
+# σ₀ in units of speed/width: the mass falls by exp(−2∫σ dx/speed), and sin⁴ has the mean 3/8.
+_STRONGEST = -math.log(_TRANSMITTED) / (4 * 3 / 8)
 DEFAULT_WAVELENGTHS = 6
 LEAST_WAVELENGTHS = 3  # a thinner layer reflects more than 1e-6
+_SLOW = 20.0  # radians in the layer's width; a faster wave is hardly reflected
+_CELLS = 256  # in a width, on which the reflection is worked out
 
 
 def wavelength(case: Case) -> float:
@@ -42,14 +46,53 @@ def damping_rates(case: Case, mesh: Mesh) -> list[Real] | None:
     if case.absorber is None:
         return None
     width = layer_width(case)
-    # The mass falls by exp(−2∫σ dx/speed), and sin⁴ has the mean 3/8.
-    strongest = -math.log(_TRANSMITTED) * case.absorber.speed / (4 * width * 3 / 8)
+    strongest = _STRONGEST * case.absorber.speed / width
     rates = []
     for axis, (low, high) in enumerate(mesh.box):
         x = mesh.coordinates(axis)
         depth = np.maximum(width - np.minimum(x - low, high - x), 0)
         rates.append(strongest * np.sin(np.pi * depth / (2 * width)) ** 4)
     return rates
+
+
+def passed_per_absorbed(speeds: Real) -> Real:
+    """Of the mass of waves at these multiples of the set speed."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(1 / np.expm1(-math.log(_TRANSMITTED) / speeds))
+
+
+class Echo:
+    """What the layer reflects. Wavenumbers are in radians in its width.
+
+    The layer bends a slow wave, so the spectrum of √σ·φ is not that of the wave that came in. Its
+    mean tells which wave that was, by the stationary waves ψ'' + (k² + 2i·k_set·σ)ψ = 0.
+    """
+
+    def __init__(self, set_wavenumber: float) -> None:
+        self._incoming = k = np.linspace(1, _SLOW, 39)
+        x = np.arange(2 * _CELLS) / _CELLS
+        rates = _STRONGEST * np.sin(np.pi * x / 2)[:, None] ** 4
+        couplings = 2 * np.cos(np.sqrt(k**2 + 2j * set_wavenumber * rates) / _CELLS)
+        onward = np.exp(1j * k / _CELLS)
+        ratios = [onward]  # ψ_(n+1)/ψ_n, from the far side back
+        for coupling in couplings[:0:-1]:
+            ratios.append(1 / (coupling - ratios[-1]))
+        reflected = np.abs((ratios[-1] - onward) / (ratios[-1] - 1 / onward)) ** 2
+        self._per_absorbed = reflected / (1 - reflected)
+        waves = np.cumprod([np.ones(len(k)), *ratios[:0:-1]], axis=0)
+        spectra = np.abs(np.fft.fft(np.sqrt(rates) * waves, 8 * len(x), axis=0)) ** 2
+        seen = np.abs(2 * np.pi * np.fft.fftfreq(len(spectra), 1 / _CELLS))
+        slow = spectra[seen < _SLOW]
+        self._means = np.maximum.accumulate(seen[seen < _SLOW] @ slow / slow.sum(axis=0))
+
+    def of(self, wavenumbers: Real, absorbed: Real) -> tuple[float, float]:
+        """The mass that is reflected while these are absorbed, and its wavenumber."""
+        slow = absorbed * (wavenumbers < _SLOW)
+        if not slow.sum() > 0:
+            return 0.0, _SLOW
+        mean = slow @ wavenumbers / slow.sum()
+        share = np.exp(np.interp(mean, self._means, np.log(self._per_absorbed)))
+        return float(share * slow.sum()), float(np.interp(mean, self._means, self._incoming))
 
 
 def damping_factors(

@@ -1,0 +1,73 @@
+"""The shortest waves that can grow on a background. A grid without them would call it stable."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._formulas.functions import variables_at
+from distnls._mesh import INTERIOR, Mesh, fast_size
+from distnls._physics.equation import Equation
+from distnls._physics.kernel import radial_transform
+
+_PLACES = 64  # in x and t, at which the nonlinearity is probed
+_WAVENUMBERS = 2000
+
+
+class GrowingWaves(NamedTuple):
+    wavenumbers: Real
+    rates: Real  # of growth, in 1/t
+
+    @property
+    def top(self) -> float:
+        return float(self.wavenumbers[self.rates > 0].max(initial=0))
+
+    def fastest_beyond(self, wavenumber: float) -> float:
+        return float(self.rates[self.wavenumbers > wavenumber].max(initial=0))
+
+
+def growing_waves(equation: Equation, mesh: Mesh, peaks: Real, duration: float) -> GrowingWaves:
+    """By Bogoliubov's rate √(e·(depth − e))/ε for the kinetic energy e, at these peak densities."""
+    low, high = np.transpose([*mesh.box, (0, duration)])
+    *point, t = np.random.default_rng(0).uniform(low, high, (_PLACES, len(low))).T
+    rho = np.outer(peaks, np.ones(_PLACES))
+    with np.errstate(all="ignore"):
+        slopes = np.real(equation.nonlinearity.slopes(rho, variables_at(point, t)))
+    stiffness = np.moveaxis(np.nan_to_num(2 * slopes * np.sqrt(rho) * np.sqrt(rho)[:, None]), -1, 0)
+    local = -float(np.linalg.eigvals(stiffness).real.min())
+    mass = max(equation.kinetic.masses)
+    top = np.sqrt(2 * mass * max(local + _deepest_pull(equation, mesh, peaks.sum()), 0.0))
+    momenta = np.linspace(0, top, _WAVENUMBERS)[1:]
+    energies = momenta**2 / (2 * mass)
+    depths = local + (_pull(equation, mesh, peaks.sum(), momenta) if top else 0.0)
+    rates = np.sqrt(np.maximum(energies * (depths - energies), 0)) / equation.epsilon
+    return GrowingWaves(momenta / equation.epsilon, rates)
+
+
+def mesh_for(waves: GrowingWaves, mesh: Mesh, filled: list[bool]) -> Mesh:
+    """It holds them all below its spectral tail, along the axes that the background fills."""
+    needed = mesh.lengths * waves.top / np.pi / INTERIOR * np.array(filled)
+    points = [fast_size(m) if m > n else n for m, n in zip(needed, mesh.points, strict=True)]
+    return Mesh.of(mesh.box, points)
+
+
+def _pull(equation: Equation, mesh: Mesh, density: float, momenta: Real) -> Real | float:
+    """What a nonlocal term adds to the depth. Named kernels make only the longest waves grow."""
+    interaction = equation.interaction
+    if interaction is None:
+        return 0.0
+    if interaction.kernel.name:
+        return -2 * density * float(np.nan_to_num(interaction.least_symbol, neginf=0))
+    radius = float(mesh.lengths.min()) / equation.epsilon / 2
+
+    def window(r: Real) -> Real:
+        return np.exp(-((3 * r / radius) ** 4))
+
+    transform, _ = radial_transform(interaction.kernel, radius, momenta[-1], window)
+    return -2 * density * interaction.strength * transform(momenta)
+
+
+def _deepest_pull(equation: Equation, mesh: Mesh, density: float) -> float:
+    """No transform is larger than that at 0, where a kernel has one sign."""
+    longest = np.array([equation.epsilon / mesh.lengths.max()])
+    return float(np.abs(_pull(equation, mesh, density, longest)).max())
