@@ -122,7 +122,7 @@ def _screen(found: Survey, axis: int, masses: Real, random: np.random.Generator)
     shapes = {
         Kind.RESOLVED: np.fft.ifft(spectrum * (wavenumbers <= 1.01 * top)).real,
         Kind.TAIL: np.fft.ifft(spectrum * in_the_tail(n)).real,
-        Kind.EDGE: 1.0 * near_the_faces(n),
+        Kind.EDGE: random.choice([-1.0, 1.0]) * near_the_faces(n),
     }
     screen = np.zeros(n)
     for kind, shape in shapes.items():
