@@ -1,6 +1,7 @@
 """A formula: a tree of NumPy functions, with arithmetic that builds larger ones."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
@@ -39,9 +40,12 @@ class Formula:
 
     def __call__(self, variables: Mapping[str, Any]) -> Any:
         if self.arguments:
-            values = [argument(variables) for argument in self.arguments]
-            return power(*values) if self.head is np.power else self.head(*values)
+            return self.of([argument(variables) for argument in self.arguments])
         return variables[self.head] if isinstance(self.head, str) else self.head
+
+    def of(self, values: Sequence[Any]) -> Any:
+        """Its value, from those of its arguments."""
+        return power(*values) if self.head is np.power else self.head(*values)
 
     def __add__(self, other: "Formula | float") -> "Formula":
         return total([term for term in (self, as_formula(other)) if term != ZERO])
@@ -83,6 +87,16 @@ class Formula:
         else:
             yield self
 
+    def separated(self, names: frozenset[str]) -> tuple["Formula", "Formula"]:
+        """The sum of its terms that hold none of the `names`, and that of the others."""
+        terms = list(self.terms(names))
+        free = [term for term in terms if term.names.isdisjoint(names)]
+        if not free:
+            return ZERO, self
+        if len(free) == len(terms):
+            return self, ZERO
+        return total(free), total(term for term in terms if term not in free)
+
     def factors(self, space: frozenset[str]) -> tuple["Formula", "Formula"]:
         """Two factors whose product it is. The first holds no name in `space`."""
         if not self.names & space:
@@ -114,6 +128,13 @@ def as_formula(value: Formula | complex) -> Formula:
 def total(terms: Iterable[Formula]) -> Formula:
     summands = list(terms) or [ZERO]
     return applied(add_all, *summands) if len(summands) > 1 else summands[0]
+
+
+def difference(first: Formula, second: Formula, space: frozenset[str]) -> Formula:
+    """Without the terms that they share, so it may hold no name in `space` though both do."""
+    ours = Counter(first.terms(space))
+    theirs = Counter(second.terms(space))
+    return total((ours - theirs).elements()) - total((theirs - ours).elements())
 
 
 def applied(function: Callable[..., Any], *arguments: Formula | float) -> Formula:

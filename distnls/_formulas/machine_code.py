@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distnls._formulas.formula import Formula, in_order
+from distnls._formulas.matrices import ExponentialTimesVector, Part
 from distnls._formulas.vector_functions import VECTOR_FUNCTIONS, constant_power
 from distnls._kernels.convolution import POINT_BYTES
 from distnls._kernels.emit import LANES, MachineCode, Writer, machine_code
@@ -54,7 +55,7 @@ def _write_for_blocks(loop: Loop, code: Writer, *arguments: Any) -> None:
         inputs += [
             load_values(code.place(rows, (k, 8 * CHUNK), (j, 8))) for k in range(len(loop.rows))
         ]
-        results = _results(loop, inputs, code.place(scalars), code.place(sums))
+        results = _results(loop, code, inputs, code.place(scalars), code.place(sums))
         for c, component in enumerate(components):
             store_points(component, *results[2 * c : 2 * c + 2])
 
@@ -78,18 +79,28 @@ def write_for_tiles(loop: Loop, code: Writer, *arguments: Any) -> None:
                 values = [values[p] + table.load(LANES, p * LANES * loop.tabled) for p in points]
             inputs.append(joined(values))
         for part, result in zip(
-            parts, _results(loop, inputs, code.place(scalars), code.place(sums)), strict=True
+            parts, _results(loop, code, inputs, code.place(scalars), code.place(sums)), strict=True
         ):
             for p in points:
                 part.store(result.shuffle(range(p * LANES, (p + 1) * LANES)), 2 * LANES * p)
 
 
-def _results(loop: Loop, inputs: list[Lanes], scalars: Place, sums: Place) -> list[Lanes]:
+def _results(
+    loop: Loop, code: Writer, inputs: list[Lanes], scalars: Place, sums: Place
+) -> list[Lanes]:
     width = inputs[0].count
     values = dict(zip((*loop.parts, *loop.rows), inputs, strict=True))
     values |= {name: scalars.spread(width, k) for k, name in enumerate(loop.scalars)}
+    vectors: dict[Formula, list[Lanes]] = {}
     for node in loop.steps():
-        values[node] = _value(node, [values[argument] for argument in node.arguments], inputs[0])
+        if isinstance(node.head, Part):
+            values[node] = vectors[node.arguments[0]][node.head.index]
+            continue
+        arguments = [values[argument] for argument in node.arguments]
+        if isinstance(node.head, ExponentialTimesVector):
+            vectors[node] = node.head.write(code, arguments)
+        else:
+            values[node] = _value(node, arguments, inputs[0])
     for k, term in enumerate(loop.sums):
         if term.names:
             sums.store(sums.load(width, k * SUM_WIDTH) + values[term], k * SUM_WIDTH)

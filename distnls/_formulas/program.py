@@ -8,7 +8,9 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Complex, Real, slabs
 from distnls._formulas.complex_parts import is_real
 from distnls._formulas.formula import Formula, in_order
+from distnls._formulas.functions import Variables
 from distnls._formulas.machine_code import SUM_WIDTH, Loop, for_blocks
+from distnls._formulas.matrices import ExponentialTimesVector, Part
 from distnls._formulas.vector_functions import VECTOR_FUNCTIONS
 from distnls._kernels.emit import MachineCode
 from distnls._kernels.jit import compile_kernels
@@ -50,6 +52,7 @@ class Program:
         nodes = in_order([*results, *sums], is_input)
         inputs = [node for node in nodes if node.names and is_input(node)]
         self.scalars = [node for node in inputs if not node.names & axes]
+        self._scalar_steps = in_order(self.scalars)
         self.factors = [
             (axis, node) for axis, x in enumerate(AXIS_NAMES) for node in inputs if x in node.names
         ]
@@ -68,6 +71,16 @@ class Program:
     def _code(self) -> MachineCode | None:
         compile_kernels(run_program)
         return for_blocks(self.loop) if self.is_compiled else None
+
+    def scalars_at(self, at: Variables) -> list[Real]:
+        """What several of them share, such as a matrix's exponential, is worked out once."""
+        values: dict[Formula, Real] = {}
+        for node in self._scalar_steps:
+            if node.arguments:
+                values[node] = node.of([values[argument] for argument in node.arguments])
+            else:
+                values[node] = node(at)
+        return [values[scalar] for scalar in self.scalars]
 
     def run(
         self, block: Complex, first_line: int, along: Real, across: Real, rest: Real, scalars: Real
@@ -106,4 +119,6 @@ class Program:
 
 
 def has_vector_code(node: Formula) -> bool:
+    if isinstance(node.head, ExponentialTimesVector | Part):
+        return True
     return node.head in VECTOR_FUNCTIONS if node.arguments else not np.iscomplexobj(node.head)

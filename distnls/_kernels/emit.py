@@ -10,10 +10,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from distnls._kernels.jit import PROCESSOR
-from distnls._kernels.simd import Place
+from distnls._kernels.simd import Lanes, Place
 
 LANES = 8 if "+avx512f" in PROCESSOR[1] else 4  # lines side by side; NEON takes them in pairs
 _INTEGER = ir.IntType(64)
+_FIRST_LANE = ir.IntType(32)(0)
+_CACHE_LINE = 64  # bytes
 
 
 class MachineCode(NamedTuple):
@@ -26,6 +28,7 @@ class Writer:
 
     def __init__(self, function: Any) -> None:
         self._builder = ir.IRBuilder(function.append_basic_block())
+        self.callees: list[MachineCode] = []
 
     def offset(self, address: Any, *steps: tuple[Any, int]) -> Any:
         """The address, plus each index times its stride in bytes."""
@@ -44,6 +47,37 @@ class Writer:
         loop: AbstractContextManager[tuple[Any, Any]]
         loop = cgutils.for_range_slice(self._builder, _INTEGER(0), _integer(count), _INTEGER(step))
         return loop
+
+    def branches(self, value: Lanes, comparison: str, bound: float) -> AbstractContextManager[Any]:
+        """It gives two contexts: for where the first lane compares so, and for where not."""
+        first = self._builder.extract_element(value.value, _FIRST_LANE)
+        condition = self._builder.fcmp_ordered(comparison, first, first.type(bound))
+        branches: AbstractContextManager[Any] = self._builder.if_else(condition)
+        return branches
+
+    def whole(self, value: Lanes) -> Any:
+        """The nearest integer to the first lane."""
+        first = self._builder.extract_element(value.call("rint").value, _FIRST_LANE)
+        return self._builder.fptosi(first, _INTEGER)
+
+    def real(self, integer: Any) -> Lanes:
+        """In a single lane."""
+        double = self._builder.sitofp(integer, ir.DoubleType())
+        lane = ir.Constant(ir.VectorType(ir.DoubleType(), 1), None)
+        return Lanes(self._builder, self._builder.insert_element(lane, double, _FIRST_LANE))
+
+    def scratch(self, doubles: int) -> Any:
+        """The address of room on the stack, so each thread has its own."""
+        with self._builder.goto_entry_block():
+            room = self._builder.alloca(ir.ArrayType(ir.DoubleType(), doubles))
+        room.align = _CACHE_LINE
+        return self._builder.ptrtoint(room, _INTEGER)
+
+    def call(self, callee: MachineCode, *arguments: Any) -> None:
+        self.callees.append(callee)
+        pointer = _prototype(len(arguments)).as_pointer()
+        function = self._builder.inttoptr(_INTEGER(callee.address), pointer)
+        self._builder.call(function, list(map(_integer, arguments)))
 
     def finish(self) -> None:
         self._builder.ret_void()
@@ -72,11 +106,17 @@ def machine_code(body: Callable[..., None], arguments: int, constants: Any = Non
     target = binding.Target.from_default_triple().create_target_machine(
         name, features, opt=2, jit=True
     )
-    module = module_of(body, arguments)
+    callees: list[MachineCode] = []
+
+    def noting_callees(code: Writer, *integers: Any) -> None:
+        body(code, *integers)
+        callees.extend(code.callees)
+
+    module = module_of(noting_callees, arguments)
     module.triple = target.triple
     engine = binding.create_mcjit_compiler(module, target)
     engine.finalize_object()
-    return MachineCode(engine.get_function_address("code"), (engine, constants))
+    return MachineCode(engine.get_function_address("code"), (engine, constants, callees))
 
 
 def _typed_call(_context: Any, *arguments: Any) -> Any:
