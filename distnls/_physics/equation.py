@@ -191,7 +191,7 @@ def nonlinearity_of(case: Case, own: TrappedState | None = None) -> Nonlinearity
 def _coupling(case: Case, table: EquationTable | TrappedState, name: str) -> Coupling | None:
     key, scope = f"{name}.coupling", case.scope()
     matrix = [scope.formulas(f"{key}[{j}]", row) for j, row in enumerate(table.coupling or ())]
-    coupling = Coupling(key, matrix, case.equation.epsilon)
+    coupling = Coupling(key, matrix)
     coupling.require_hermitian(_probes(case))
     return coupling if coupling.coefficients else None
 

@@ -18,8 +18,9 @@ from distnls._case.keys import entries
 from distnls._case.scope import Scope
 from distnls._case.tables import ArrayFile, Terms
 from distnls._errors import FAILURES
+from distnls._formulas.complex_parts import is_real
 from distnls._formulas.dual import DIFFERENCE_WEIGHTS, Dual
-from distnls._formulas.formula import Formula, total
+from distnls._formulas.formula import ZERO, Formula, difference, total
 from distnls._formulas.functions import (
     Point,
     checked_values,
@@ -60,6 +61,10 @@ class Potential:
 
     def rest(self, point: Point, t: Any) -> Real:
         return self._checked(self._evaluate, point, t)
+
+    def uniform_offset(self, other: "Potential") -> Formula | None:
+        """How far it lies above the other, as a formula of t. None unless that is sure to be so."""
+        return ZERO if other is self else None
 
     def along(self, points: Real, t: Any) -> Real:
         """V at scattered points of shape (N, m)."""
@@ -132,6 +137,12 @@ class FormulaPotential(Potential):
     @cached_property
     def terrain(self) -> Terrain:
         return formula_terrain(self._whole, self.dim)
+
+    def uniform_offset(self, other: Potential) -> Formula | None:
+        if not isinstance(other, FormulaPotential) or other.centrifugal != self.centrifugal:
+            return None
+        offset = difference(self._whole, other._whole, frozenset(self._names))
+        return offset if offset.names <= {"t"} and is_real(offset) else None
 
     def _piece(self, axis: int, x: Real, t: Any) -> Real:
         point = [x if a == axis else 0.0 for a in range(self.dim)]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real, open_mesh, slabs
+from distnls._formulas.formula import Formula
 from distnls._formulas.functions import variables_at
 from distnls._parallel.gauged import by_lines, twist_of
 from distnls._parallel.grid import Grid
@@ -20,6 +21,7 @@ from distnls._physics.frame import Frame
 from distnls._physics.potential import Potential
 from distnls._physics.terms.absorber import damping_factors
 from distnls._physics.terms.power_law import PowerLaw
+from distnls._solvers.levels import coupled_levels
 from distnls._solvers.schemes import Scheme
 from distnls._solvers.stage_program import DURATIONS, Row, can_meter, program_of
 from distnls._solvers.stages import Stages
@@ -79,6 +81,9 @@ class Pointwise:
             or any(len(factor.names) > 1 for _, factor in self.program.factors)
         )
         self._static_rows: Real | None = None
+        self._named_potentials = {f"V{j}": v for j, v in enumerate(equation.potentials)}
+        self._levels = coupled_levels(equation, list(map(Formula, self._named_potentials)))
+        self._static_beat: float | None = None
         for potential in equation.distinct_potentials:
             frame.pieces(potential, self._axes, np.zeros(1), frame.origins(np.zeros(1)))
         self.require_finite_rests(np.zeros(1))
@@ -89,6 +94,29 @@ class Pointwise:
             return math.inf
         backward = -np.min(scheme.rotation if self._power else scheme.halves)
         return float(1 / (backward * sum(rate.max() for rate in self._damping)))
+
+    def fastest_beat(self, t: float) -> float:
+        """About the largest angular frequency at which coupled levels beat, on this rank's points.
+
+        It leaves out the shifts that depend on the densities. Without a coupling it is 0.
+        """
+        if not self._levels:
+            return 0.0
+        if self._static_beat is not None:
+            return self._static_beat
+        names = frozenset().union(*(group.names for group in self._levels))
+        origin = self._frame.origins(np.array([t]))[0]
+        first, *others = [x + q for x, q in zip(self._grid.axes, origin, strict=True)]
+        beat = 0.0
+        for rows in slabs(self._grid.shape):
+            point = open_mesh([first[rows], *others])
+            at = variables_at(point, t)
+            at |= {name: v(point, t) for name, v in self._named_potentials.items() if name in names}
+            with np.errstate(all="ignore"):
+                beat = max(beat, *(group.fastest_beat(at) for group in self._levels))
+        if not (self._frame.moves or self.equation.time_dependent):
+            self._static_beat = beat
+        return beat
 
     def require_finite_rests(self, times: Real) -> None:
         """Compiled code gives NaN without a word, so NumPy names the place."""
@@ -110,7 +138,7 @@ class Pointwise:
         at = variables_at(point, times[:, None]) | {"nudged": nudged[:, None]}
         at |= dict(zip(DURATIONS, durations.T[..., None], strict=True))
         with np.errstate(all="ignore"):
-            scalars = np.hstack([scalar(at) for scalar in self.program.scalars])
+            scalars = np.hstack(self.program.scalars_at(at))
             rows = self._static_rows
             if rows is None:
                 rows = self.blank_rows(len(times) if self._rows_move else 1)

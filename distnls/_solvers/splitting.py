@@ -76,6 +76,14 @@ class Splitting:
     def stable_step(self, scheme: Scheme) -> float:
         return min(self._pointwise.stable_step(scheme), longest_exact_step(self._equation, scheme))
 
+    def fastest_beat(self, t: float) -> float:
+        """About the largest angular frequency at which coupled levels beat; 0 if there are none."""
+        if self._equation.coupling is None:
+            return 0.0
+        with self.grid.team.agreed():
+            beat = self._pointwise.fastest_beat(t)
+        return float(self.grid.team.max(beat))
+
     def advance(
         self, field: Complex, scheme: Scheme, t: float, steps: Real, metered: bool = False
     ) -> Tally:

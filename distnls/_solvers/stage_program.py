@@ -2,6 +2,8 @@
 
 The terms' flows act in turn for the stage's first half. Then each component is rotated by all that
 is a real potential for it, and the flows act in reverse for the second half. See `Scheme.halves`.
+The matrices of coupled levels are the innermost flows. Where one is dear, they change places with
+the rotation, so that they act once.
 """
 
 import math
@@ -18,10 +20,14 @@ from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
 from distnls._physics.potential import Potential
 from distnls._physics.terms.local import Flow, Waves, with_densities
+from distnls._physics.terms.loss import Loss
+from distnls._solvers.levels import coupled_levels
 
 DURATIONS = "whole", "before", "after"
 _CHEAP = (add_all, np.multiply, np.negative)
 _MOST_STATIC_STEPS, _MOST_MOVING_STEPS = 40, 3000  # of a rest that is compiled
+
+_TalliedFlow = tuple[Flow, list[Formula] | None]
 
 
 class Row(NamedTuple):
@@ -83,26 +89,41 @@ def program_of(equation: Equation, frame: Frame, absorbs: bool) -> StageProgram:
 
     absorbed: list[Formula] = []
     lost: list[Formula] = []
-    flows: list[tuple[Flow, list[Formula] | None]] = [(absorbed_for, absorbed)] * absorbs
-    flows += [
-        (flow, lost if term.removes_mass else None)
-        for term in equation.terms
-        for flow in term.flows()
+    flows: list[_TalliedFlow] = [(absorbed_for, absorbed)] * absorbs
+    potentials = [
+        given["height", v] + (rests[v] or ZERO) + given.get(("drift", 0), ZERO)
+        for v in equation.potentials
     ]
+    groups = coupled_levels(equation, potentials)
+    coupled = {j: height for group in groups for j, height in group.heights.items()}
+    for term in equation.terms:
+        own = term.flows_beside(coupled) if isinstance(term, Loss) else term.flows()
+        flows += [(flow, lost if term.removes_mass else None) for flow in own]
+    matrices: list[_TalliedFlow] = [
+        (group.flow, lost if group.removes_mass else None) for group in groups
+    ]
+
+    def rotated(waves: Waves, duration: Formula) -> Waves:
+        rho = [wave.squared_modulus() for wave in waves]
+        turned = []
+        for j, wave in enumerate(waves):
+            if j in coupled:
+                height = with_densities(coupled[j], rho)
+            else:
+                own = total(t.height(j) for t in equation.terms if t.height(j) != ZERO)
+                height = potentials[j] + with_densities(own, rho)
+            turned.append(wave.times(turn(height * (duration / -equation.epsilon))))
+        return turned
+
     whole, before, after = map(Formula, DURATIONS)
     first = _waves(equation.components)
-    waves = _through(flows, first, before)
-    rho = [wave.squared_modulus() for wave in waves]
-    heights = [
-        given["height", v]
-        + (rests[v] or ZERO)
-        + given.get(("drift", 0), ZERO)
-        + with_densities(total(t.height(j) for t in equation.terms if t.height(j) != ZERO), rho)
-        for j, v in enumerate(equation.potentials)
-    ]
-    waves = [
-        w.times(turn(h * (whole / -equation.epsilon))) for w, h in zip(waves, heights, strict=True)
-    ]
+    if any(group.is_dear for group in groups):
+        flows.append((rotated, None))
+        # Unlike `whole`, this sum lets `Stages.first_halves` take the loss up to the middle.
+        waves = _through(matrices, _through(flows, first, before), before + after)
+    else:
+        flows += matrices
+        waves = rotated(_through(flows, first, before), whole)
     waves = _through(flows[::-1], waves, after)
 
     parts, results = ([part for wave in side for part in wave] for side in (first, waves))
@@ -122,9 +143,7 @@ def program_of(equation: Equation, frame: Frame, absorbs: bool) -> StageProgram:
     )
 
 
-def _through(
-    flows: list[tuple[Flow, list[Formula] | None]], waves: Waves, duration: Formula
-) -> Waves:
+def _through(flows: list[_TalliedFlow], waves: Waves, duration: Formula) -> Waves:
     """A flow that comes with a list adds to it the density that it removes."""
     for flow, removed in flows:
         old, waves = waves, flow(waves, duration)

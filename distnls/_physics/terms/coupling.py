@@ -2,23 +2,23 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from distnls._errors import InputError
-from distnls._formulas.complex_parts import Pair, pair_of, turn
-from distnls._formulas.formula import ZERO, Formula, applied, total
+from distnls._formulas.complex_parts import Pair, pair_of
+from distnls._formulas.formula import ZERO, Formula, total
 from distnls._formulas.functions import Variables
-from distnls._physics.terms.local import LEAST_DENSITY, Flow, LocalTerm, Values, Waves
+from distnls._physics.terms.local import LocalTerm, Values, Waves
 
 
 class Coupling(LocalTerm):
-    """Its flow is split into rotations of two components at a time, which are exact and unitary."""
+    """Its flow is part of the matrix of each of its `groups`: see `_solvers/levels.py`."""
 
-    def __init__(self, key: str, matrix: Sequence[Sequence[Formula]], epsilon: float) -> None:
-        self.key, self._matrix, self._epsilon = key, matrix, epsilon
+    def __init__(self, key: str, matrix: Sequence[Sequence[Formula]]) -> None:
+        self.key = key
+        self._matrix = matrix
         self.coefficients = [entry for row in matrix for entry in row if entry != ZERO]
         pairs = itertools.combinations_with_replacement(range(len(matrix)), 2)
         self._upper = {(j, k): pair_of(matrix[j][k]) for j, k in pairs if matrix[j][k] != ZERO}
@@ -45,10 +45,21 @@ class Coupling(LocalTerm):
         return float(np.vdot(phi, self.action(phi, at)).real)
 
     def height(self, component: int) -> Formula:
-        return self._upper.get((component, component), Pair(ZERO, ZERO)).real
+        return self.entry(component, component).real
 
-    def flows(self) -> list[Flow]:
-        return [partial(self._exchange, j, k) for j, k in self._upper if j != k]
+    def entry(self, j: int, k: int) -> Pair:
+        if j > k:
+            return self.entry(k, j).conjugate()
+        return self._upper.get((j, k), Pair(ZERO, ZERO))
+
+    @property
+    def groups(self) -> list[list[int]]:
+        """The sets of two or more components that it joins, directly or through others."""
+        groups = [{j} for j in range(len(self._matrix))]
+        for pair in self._upper:
+            joined = set().union(*(group for group in groups if not group.isdisjoint(pair)))
+            groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
+        return sorted(sorted(group) for group in groups if len(group) > 1)
 
     def driven_energy(self, waves: Waves) -> Formula:
         return total(
@@ -73,18 +84,3 @@ class Coupling(LocalTerm):
                     found += f" where [{k}][{j}] is {lower[worst]:.6g}"
                     fix = "Make one the complex conjugate of the other."
                 raise InputError(f"{self.key}: is not Hermitian: {found}. {fix}")
-
-    def _exchange(self, j: int, k: int, waves: Waves, duration: Formula) -> Waves:
-        """φ_j ← cos θ φ_j − i sin θ (c/|c|) φ_k, with θ = |c|·duration/ε; and φ_k likewise."""
-        c = self._upper[j, k]
-        if c.imag == ZERO:
-            cosine, sine = turn(c.real * (duration / self._epsilon))
-            mixing = Pair(ZERO, -sine)
-        else:
-            size = applied(np.sqrt, c.squared_modulus() + LEAST_DENSITY)
-            cosine, sine = turn(size * (duration / self._epsilon))
-            mixing = Pair(c.imag, -c.real).scaled(sine / size)
-        mixed = list(waves)
-        mixed[j] = waves[j].scaled(cosine).plus(mixing.times(waves[k]))
-        mixed[k] = waves[k].scaled(cosine).plus(Pair(-mixing.real, mixing.imag).times(waves[j]))
-        return mixed

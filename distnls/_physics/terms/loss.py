@@ -1,12 +1,13 @@
 """The loss, −(iε/2) loss_j(ρ, x, t) φ_j, under which ∂t ρ_j = −loss_j ρ_j."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 
 from distnls._arrays import Real, densities
 from distnls._formulas.complex_parts import real_part
-from distnls._formulas.formula import Formula, applied, total
+from distnls._formulas.formula import ZERO, Formula, applied, total
 from distnls._formulas.functions import Variables, density_names
 from distnls._physics.terms.local import (
     Flow,
@@ -41,7 +42,7 @@ class Loss(LocalTerm):
         self.coefficients = [rate * (epsilon / 2) for rate in rates]
         self._probes = probes
         require_real(key, rates, probes)
-        self._linear = self.names.isdisjoint(density_names(len(rates)))
+        self._densities = frozenset(density_names(len(rates)))
 
     def rates(self, rho: Real, at: Variables) -> Real:
         return evaluated(self._rates, rho, at)
@@ -68,14 +69,28 @@ class Loss(LocalTerm):
         return 0.0
 
     def flows(self) -> list[Flow]:
-        return [self._decay]
+        return self.flows_beside(())
 
-    def _decay(self, waves: Waves, duration: Formula) -> Waves:
+    def linear_rate(self, component: int) -> Formula:
+        """The terms of its rate that are free of the densities."""
+        return self._rates[component].separated(self._densities)[0]
+
+    def flows_beside(self, levels: Collection[int]) -> list[Flow]:
+        """Without the `linear_rate` of these components, which is in their matrix."""
+        rates = list(self._rates)
+        for j in levels:
+            rates[j] = rates[j].separated(self._densities)[1]
+        if all(rate == ZERO for rate in rates):
+            return []
+        return [partial(self._decay, rates)]
+
+    def _decay(self, rates: Sequence[Formula], waves: Waves, duration: Formula) -> Waves:
         """It integrates log ρ_j, which keeps ρ_j positive and is exact for a constant rate."""
         rho = now = [wave.squared_modulus() for wave in waves]
-        falls, slopes = [rate * duration for rate in self._rates], []
-        for weights in () if self._linear else _TABLEAU:
-            slopes.append([with_densities(rate, now) for rate in self._rates])
+        falls, slopes = [rate * duration for rate in rates], []
+        is_linear = all(rate.names.isdisjoint(self._densities) for rate in rates)
+        for weights in () if is_linear else _TABLEAU:
+            slopes.append([with_densities(rate, now) for rate in rates])
             falls = [
                 total(k * w for k, w in zip(own, weights, strict=True) if w) * duration
                 for own in zip(*slopes, strict=True)
