@@ -15,7 +15,7 @@ from distnls._simulation.watch import Levels, Watch
 # A grid grows at these multiples of the wanted accuracy. The error that follows is about twice
 # the level at the edges, but up to ten times that in the tail, where aliasing adds up.
 _EDGE_SHARE, _TAIL_SHARE, _ALIASING_SHARE = 2.0, 0.4, 2.0
-_BUDGET = 2.0  # tolerances, for all the errors of the grid
+_BUDGET = 2.7  # tolerances, for all the errors of the grid
 _EARLIEST = 0.1  # of those multiples, once the budget is spent
 _ROUGH_TAIL = 3e-3  # what is asked of a field on a jump
 _MOST_GROWTH = {1: 64, 2: 32, 3: 16}  # of the number of points, by dimension
@@ -30,9 +30,10 @@ def _wanted_level(case: Case, watch: Watch, ledger: Ledger) -> float:
     level = max(accuracy(case), watch.attainable)
     if watch.warnings:
         return level
-    # Each growth leaves an error behind, so later ones come sooner and their sum stays bounded.
-    spent = ledger.grid_errors.total / (_BUDGET * max(case.time.tolerance or 0, level))
-    return level * math.sqrt(max(1 - spent**2, _EARLIEST**2))
+    # Each growth leaves an error of about that level behind, and their sum has a limit.
+    budget = _BUDGET * max(case.time.tolerance or 0, level)
+    left = math.sqrt(max(budget**2 - ledger.grid_errors.total**2, 0.0))
+    return min(max(left / 2, _EARLIEST * level), level)
 
 
 def larger_mesh(

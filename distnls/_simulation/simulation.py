@@ -377,7 +377,7 @@ class Simulation:
             self.schedule.interval,
             ledger.references,
             self.case.time.start,
-            self.space.course.trusted_order,
+            self.space.trusted_order,
             ledger.attempt.trusted_until is not None or bool(ledger.attempt.lost_at),
         )
 

@@ -42,6 +42,7 @@ from distnls._stopwatch import Stopwatch
 
 Span = tuple[float, float]
 
+_MANY_BEATS = 100.0  # radians in a run; steps that are any good resolve fewer
 _MOST_BALANCED_POINTS = 2**21  # balancing takes three more fields
 
 
@@ -93,6 +94,16 @@ class Workspace:
     def first_instant(self) -> float:
         """Up to this time, the potential is taken as it is at the start."""
         return self.course.landing(0.0) * 1e-3
+
+    @cached_property
+    def trusted_order(self) -> int:
+        """Steps that span the beat of coupled levels err far more than their order says."""
+        duration = self._plan.duration
+        if self._equation.coupling:
+            beat = max(self.splitting.fastest_beat(share * duration) for share in (0, 0.38, 0.77))
+            if beat * duration > _MANY_BEATS:
+                return 2
+        return self.course.trusted_order
 
     def follow(self, t: float) -> None:
         """Have `fourier` take fields as the frame holds them at that time."""

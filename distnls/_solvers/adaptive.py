@@ -24,6 +24,8 @@ _STEPS_BETWEEN_PROBES = 48
 _WORTH_PROBING = 80  # steps in the whole run
 _ROUND_OFF = 2e-14  # a smaller difference between two fields says nothing about the step
 _MOST_CORRECTION = 30.0  # of the probes' aim, either way
+_WORTH_LEARNING = 0.01  # of the aim: smaller errors correct nothing
+_DISTURBANCE_RANGE = np.array([0.9, 1.5])  # of its size, which a disturbance keeps in calm motion
 _RUNGS_PER_OCTAVE = 4  # steps lie on a ladder, so that round-off does not change them
 
 
@@ -100,12 +102,8 @@ class AdaptiveMarcher(Marcher):
         ceiling = min(self._longest, way.longest_step, 2 * settled or math.inf, remaining / 2)
         step = min(clock.step or guess or self._resonant, ceiling)
         aim = min(goal.tolerance, way.loosest_aim)
-        floor = 0.01 * aim  # of the errors that are worth learning from
-        own_error = math.sqrt(max(clock.error**2 - clock.disturbed**2, 0.0))
-        correction = (clock.local_errors + floor) / (own_error + floor)
-        correction = min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
-        if goal.errors_grow:
-            correction = 1.0
+        correction = self._correction(aim)
+        self.clock = replace(clock, correction=correction)
         allowed_rate = _AIM * correction * min(aim, goal.aim) / way.stretch.horizon
         for _ in range(40):
             difference = self._probe(step, way)
@@ -123,6 +121,19 @@ class AdaptiveMarcher(Marcher):
                 break
             step = wanted
         self._set_step(wanted, rate * (wanted / step) ** self.scheme.order)
+
+    def _correction(self, aim: float) -> float:
+        """Of the probes' aim: the sum of the local errors, over the global error that they made.
+
+        Beside the disturbances that is known only within bounds, and inside them it stays.
+        """
+        clock, floor = self.clock, _WORTH_LEARNING * aim
+        if self.goal.errors_grow:
+            return 1.0
+        squares = clock.error**2 - (_DISTURBANCE_RANGE * clock.disturbed) ** 2
+        least, most = (clock.local_errors + floor) / (np.sqrt(np.maximum(squares, 0)) + floor)
+        correction = min(max(clock.correction, float(least)), float(most))
+        return min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
 
     def _enters(self, way: Way) -> bool:
         return (

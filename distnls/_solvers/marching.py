@@ -38,6 +38,7 @@ class Clock:
     error: float = 0.0  # the estimate of the global error, in the component that fares worst
     errors: Sequence[float] = ()  # that of each component
     excess: float = 0.0  # what blunt steps have added to that, beyond Richardson's estimate
+    correction: float = 1.0  # of the probes' aim
     disturbed: float = 0.0  # the grid's errors that the shadow was given, before any growth
 
 

@@ -61,15 +61,6 @@ class Coupling(LocalTerm):
             groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
         return sorted(sorted(group) for group in groups if len(group) > 1)
 
-    @property
-    def groups(self) -> list[list[int]]:
-        """The sets of two or more components that it joins, directly or through others."""
-        groups = [{j} for j in range(len(self._matrix))]
-        for pair in self._upper:
-            joined = set().union(*(group for group in groups if not group.isdisjoint(pair)))
-            groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
-        return sorted(sorted(group) for group in groups if len(group) > 1)
-
     def driven_energy(self, waves: Waves) -> Formula:
         return total(
             waves[j].conjugate().times(waves[k]).times(c).real * (1 if j == k else 2)
