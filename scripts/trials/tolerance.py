@@ -1,6 +1,10 @@
 """Is the true error within 10 × time.tolerance, on random cases left to the solver's choices?
 
 Usage, from scripts/: python -m trials.tolerance [CASES [FIRST_SEED [STRIDE]]]
+                      python -m trials.tolerance --case SEED    prints that case as TOML
+
+Seeds under 1430 are of chosen families. The rest are `trials.crossed`, whose truths are kept
+between runs if TRIAL_TRUTHS names a folder.
 """
 
 import logging
@@ -11,8 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 
 import distnls
+from trials.crossed import cases, judge
 from trials.families import SEEDS, problem_of
 
 
@@ -35,10 +41,22 @@ def trial(seed: int, folder: Path) -> Outcome:
     return Outcome(family, ratio, problem.smooth, run.case, dict(run.summary))
 
 
-def main(count: int = SEEDS, first: int = 0, stride: int = 1) -> int:
+def main(count: int = cases.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
     logging.disable(logging.WARNING)
+    seeds = range(first, first + count * stride, stride)
+    of_families = [seed for seed in seeds if seed < SEEDS]
+    crossed = [seed for seed in seeds if seed >= SEEDS]
+    passed = True
+    if of_families:
+        passed &= _families_pass(of_families)
+    if crossed:
+        passed &= _crossed_cases_pass(crossed)
+    return int(not passed)
+
+
+def _families_pass(seeds: list[int]) -> bool:
     outcomes = []
-    for seed in range(first, first + count * stride, stride):
+    for seed in seeds:
         began = time.monotonic()
         with tempfile.TemporaryDirectory() as folder:
             outcomes.append(found := trial(seed, Path(folder)))
@@ -54,12 +72,33 @@ def main(count: int = SEEDS, first: int = 0, stride: int = 1) -> int:
     smooth = [bool(found.summary["warnings"]) for found in outcomes if found.smooth]
     dimensions = np.bincount([found.run.dim for found in outcomes], minlength=4)[1:]
     print(
-        f"{count} cases, {dimensions.tolist()} by dimension. {count - len(quiet)} warned, "
+        f"{len(seeds)} cases, {dimensions.tolist()} by dimension. "
+        f"{len(seeds) - len(quiet)} warned, "
         f"{sum(smooth)} of them among the {len(smooth)} that are smooth in space. The others' "
         f"error/tolerance: median {np.median(quiet):.2g}, largest {max(quiet):.2g}."
     )
-    return int(max(quiet) > 10 or np.mean(smooth) > 0.02)
+    return bool(max(quiet) <= 10 and np.mean(smooth) <= 0.02)
+
+
+def _crossed_cases_pass(seeds: list[int]) -> bool:
+    verdicts = []
+    for seed in seeds:
+        began = time.monotonic()
+        with tempfile.TemporaryDirectory() as folder:
+            verdicts.append(judge.trial(seed, Path(folder)))
+        print(f"{time.monotonic() - began:5.1f} s {verdicts[-1]}", flush=True)
+    summary, passed = judge.summed_up(verdicts)
+    print(summary)
+    return passed
+
+
+def case_as_toml(seed: int) -> str:
+    tables = problem_of(seed)[1].tables if seed < SEEDS else cases.draw(seed).tables
+    return tomli_w.dumps(tables)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    if sys.argv[1:2] == ["--case"]:
+        print(case_as_toml(int(sys.argv[2])), end="")
+    else:
+        sys.exit(main(*map(int, sys.argv[1:])))
