@@ -55,6 +55,16 @@ class Mesh:
         (a, b), n = self.box[axis], self.points[axis]
         return a + np.arange(n) * (b - a) / n
 
+    def periodic_offsets(self, axis: int, power: int) -> Real:
+        """(x − the box's middle)^power, for the power 1 or 2, as weights in a sum over the points.
+
+        It is not smooth across the faces, so its Fourier series stands for it.
+        """
+        n, length = self.points[axis], self.lengths[axis]
+        k = 2 * np.pi * np.arange(1, n // 2 + 1)
+        series = np.append(0, 1j / k) if power == 1 else np.append(1 / 12, 2 / k**2)
+        return np.asarray(np.fft.irfft(series, n) * n * length**power)
+
     def wavenumbers(self, axis: int) -> Real:
         """In the order of an FFT's output."""
         n = self.points[axis]

@@ -29,16 +29,24 @@ class Survey:
     spectra: list[Real]
     components: tuple["Survey", ...] = ()  # of each by itself
     lines: Real | None = None  # see `_line_moments`
+    periodic: Sequence[bool] = ()  # the axes along which the field may lie across the faces
 
     @classmethod
-    def of(cls, mesh: Mesh, marginals: list[Real], spectra: list[Real], lines: Real) -> "Survey":
+    def of(
+        cls,
+        mesh: Mesh,
+        marginals: list[Real],
+        spectra: list[Real],
+        lines: Real,
+        periodic: Sequence[bool],
+    ) -> "Survey":
         """From arrays that have an axis of components first."""
         parts = [
-            cls(mesh, [m[j] for m in marginals], [s[j] for s in spectra], (), lines[j])
+            cls(mesh, [m[j] for m in marginals], [s[j] for s in spectra], (), lines[j], periodic)
             for j in range(len(spectra[0]))
         ]
         sums = [m.sum(0) for m in marginals], [s.sum(0) for s in spectra]
-        return cls(mesh, *sums, tuple(parts), lines.sum(0))
+        return cls(mesh, *sums, tuple(parts), lines.sum(0), periodic)
 
     @property
     def total(self) -> float:
@@ -107,7 +115,13 @@ class Survey:
         axes = [self.mesh.coordinates(axis) for axis in range(self.mesh.dim)]
         centre = self.moments(axes) / self.total
         squares = [(x - c) ** 2 for x, c in zip(axes, centre, strict=True)]
-        return centre, np.sqrt(self.moments(squares) / self.total)
+        variances = self.moments(squares) / self.total
+        for axis in np.flatnonzero(self.periodic).tolist():
+            shares = self.marginals[axis] / self.total
+            mean, square = (shares @ self.mesh.periodic_offsets(axis, power) for power in (1, 2))
+            centre[axis] = np.mean(self.mesh.box[axis]) + mean
+            variances[axis] = max(square - mean**2, 0.0)
+        return centre, np.sqrt(variances)
 
     def moments(self, values: list[Real]) -> Real:
         """For each axis, ∫ values·|ψ|²."""
@@ -119,7 +133,7 @@ class Survey:
         return float(self.wavenumber_moments(2, -mean).sum() / self.total)
 
 
-def survey(fourier: Fourier, field: Complex) -> Survey:
+def survey(fourier: Fourier, field: Complex, periodic: Sequence[bool] = ()) -> Survey:
     grid = fourier.grid
     marginals = [np.zeros((len(field), n)) for n in grid.mesh.points]
     for j, component in enumerate(field):
@@ -127,17 +141,36 @@ def survey(fourier: Fourier, field: Complex) -> Survey:
         own += [marginal[j, part] for marginal, part in zip(marginals, grid.region, strict=True)]
         add_marginals(with_three_axes(component), (own[0], own[1], own[2]))
     spectra, by_line = fourier.local_spectra(field)
-    lines = np.stack(list(map(_line_moments, fourier.sweeps, by_line)), axis=1)
+    moments = [
+        _line_moments(sweep, own, _line_positions(grid, sweep, periodic))
+        for sweep, own in zip(fourier.sweeps, by_line, strict=True)
+    ]
+    lines = np.stack(moments, axis=1)
     *totals, lines = grid.team.sum_each([m * grid.mesh.cell for m in marginals] + [*spectra, lines])
-    return Survey.of(grid.mesh, totals[: grid.dim], totals[grid.dim :], lines)
+    return Survey.of(grid.mesh, totals[: grid.dim], totals[grid.dim :], lines, periodic)
 
 
-def _line_moments(sweep: Sweep, by_line: Real) -> Real:
+def _line_positions(grid: Grid, sweep: Sweep, periodic: Sequence[bool]) -> Real:
+    """A row for each line: 1, then its coordinates, with 0 for the one along it."""
+
+    def made() -> Real:
+        axes = grid.layout_axes(sweep.axis)
+        for axis in np.flatnonzero(periodic).tolist():
+            weights = np.mean(grid.mesh.box[axis]) + grid.mesh.periodic_offsets(axis, 1)
+            axes[axis] = weights[grid.regions[sweep.axis][axis]]
+        axes[sweep.axis] = np.zeros(1)
+        point = np.broadcast_arrays(np.ones(1), *np.ix_(*axes))
+        return np.column_stack([x.ravel() for x in point])[: sweep.count]
+
+    return grid.kept(("line positions", sweep.axis, *periodic), made)
+
+
+def _line_moments(sweep: Sweep, by_line: Real, places: Real) -> Real:
     """By component, with X = (1, x) across the lines: the matrix ∫X X|ψ|², then the row ∫X k|ψ|².
 
     The last row starts with what the lines' own shifts of k add to ∫k|ψ|² and ∫k²|ψ|².
     """
-    places, (mass, current) = sweep.positions, np.moveaxis(by_line, -1, 0)
+    mass, current = np.moveaxis(by_line, -1, 0)
     moments = np.zeros((len(mass), places.shape[1] + 2, places.shape[1]))
     if sweep.twist.shifts is not None:
         shifts = sweep.twist.shifts[..., 0]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -99,14 +98,6 @@ class Sweep:
         """Of some lines' spectra."""
         shifts = self.twist.shifts
         return self.wavenumbers + (0 if shifts is None else shifts[component % len(shifts), lines])
-
-    @cached_property
-    def positions(self) -> Real:
-        """A row for each line: 1, then its coordinates, with 0 for the one along it."""
-        axes = self._grid.layout_axes(self.axis)
-        axes[self.axis] = np.zeros(1)
-        point = np.broadcast_arrays(np.ones(1), *np.ix_(*axes))
-        return np.column_stack([x.ravel() for x in point])[: self.count]
 
     def _plan(self, lines: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
         values, spectrum = aligned_zeros((lines, self.n)), self._spectrum[:lines]

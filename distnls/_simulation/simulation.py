@@ -276,6 +276,8 @@ class Simulation:
         origin = self.plan.frame.placement(0.0).origin
         require_finite_terms(equation, self.grid, start.field, origin, self.case.time.start)
         self._keep(watch, Ledger.opened(equation, self._survey.totals, attempt))
+        if any(watch.periodic):
+            self._survey = self.space.survey(start.field, 0.0)
         self._waves = growing_waves_of(self.plan, self.grid, start.field, watch)
         return start
 
@@ -444,5 +446,5 @@ class Simulation:
         for index, field in enumerate(fields):
             fields[index] = carried(old.grid.mesh, field, self.grid, self.space.fourier.gauge)
         if fields:
-            self._survey = survey(self.space.fourier, fields[0])
+            self._survey = self.space.survey(fields[0], t)
         self.inspector.ledger.grid_errors.forget_records()

@@ -84,6 +84,7 @@ class Workspace:
         self.resolution = Resolution(self.fourier, plan.equation, self._landscape)
         self.balance = Balance(self.grid, plan.equation, plan.frame, self.course.timeline)
         self.observer = Observer(self.fourier, watch.peak, watch.periodic)
+        self._periodic = watch.periodic
         self.layer = Layer(plan.case, fourier) if plan.case.absorber else None
         # What a wave must cross to pass a face.
         self._margins = np.where(watch.periodic, math.inf, watch.margins * mesh.lengths)
@@ -114,7 +115,7 @@ class Workspace:
 
     def survey(self, field: Complex, t: float) -> Survey:
         self.follow(t)
-        return survey(self.fourier, field)
+        return survey(self.fourier, field, self._periodic)
 
     def peak(self, field: Complex) -> float:
         gauge = self.fourier.gauge
