@@ -35,6 +35,12 @@ def small_case(dim=2, **changes):
     return changed(case, {key.replace("__", "."): value for key, value in changes.items()})
 
 
+def quiet_run(case, folder=None, **options):
+    run = distnls.run(case, folder, **options)
+    assert run.summary["warnings"] == []
+    return run
+
+
 def stop_once(case, folder):
     with pytest.raises(distnls.RunStopped):
         distnls.run(case, folder, resume=True, max_walltime=0)

@@ -32,7 +32,7 @@ def _fills(part: Survey, level: float) -> Flags:
     at_the_face = np.sqrt([m[[-1, 0, 1]].mean() / part.total for m in part.marginals])
     is_there = at_the_face * np.sqrt(part.mesh.points) > _AT_THE_FACE
     joins = at_the_face > np.maximum(_PERFECT_JOIN * tails, level)
-    return np.asarray(background | (edges > _FILLS_THE_BOX) & (is_there | joins))
+    return np.asarray(background | joins | (edges > _FILLS_THE_BOX) & is_there)
 
 
 def periodic_by_choice(case: Case) -> Flags:

@@ -26,6 +26,7 @@ from distnls._solvers.mean_field import MeanField
 
 _LOST_TAIL = 3e-3  # with more in its spectral tail, a field that focuses is followed no further
 _UNRELATED = 0.7  # a shadow this far from the field tells only that both may be anything
+_ANYTHING = 2.0  # the relative distance between two fields of one mass is no more
 _AMPLIFIED = 30.0  # times the grid's errors: what their own warning does not prepare a reader for
 _OVERRATED = 2.0  # a component's norm, over the one that it reached: a smaller miss is let pass
 
@@ -53,9 +54,10 @@ class Inspector:
         """Of the relative L² error from all causes. There is none with a fixed step. Local."""
         if not isinstance(marcher, AdaptiveMarcher):
             return None
-        distance = marcher.clock.error * marcher.divisor
-        amplified = distance if distance > _UNRELATED else marcher.clock.error
-        return math.hypot(amplified, self.ledger.grid_errors.outstanding)
+        clock = marcher.clock
+        distance = (clock.error - clock.excess) * marcher.divisor
+        amplified = max(clock.error, distance) if distance > _UNRELATED else clock.error
+        return min(math.hypot(amplified, self.ledger.grid_errors.outstanding), _ANYTHING)
 
     def inspect(
         self, space: Workspace, marcher: Marcher, found: Survey, shortfall: Shortfall, before: Clock
@@ -109,11 +111,11 @@ class Inspector:
             raise self._end_of_the_focus(blow_up, self.ledger.focusing.times[-1])
 
     def _is_trusted(self, marcher: AdaptiveMarcher) -> bool:
-        limit = self._guards.level
-        if self._guards.doubts_the_grid:
-            unamplified = self.ledger.grid_errors.total
-            limit = max(limit, min(_AMPLIFIED * unamplified, _UNRELATED))
-        return not (self.estimate(marcher) or 0.0) > max(limit, 3 * marcher.goal.tolerance)
+        error, limit = self.estimate(marcher) or 0.0, 3 * marcher.goal.tolerance
+        if self._guards.doubts_the_grid:  # then only an error that has grown is news
+            error -= marcher.clock.excess
+            limit = max(limit, min(_AMPLIFIED * self.ledger.grid_errors.total, _UNRELATED))
+        return not error > limit
 
     def _finer_attempt(self, space: Workspace, marcher: Marcher, lost: float) -> Restart | None:
         guards, attempt, scheme = self._guards, self.ledger.attempt, marcher.scheme

@@ -73,7 +73,7 @@ class AdaptiveMarcher(Marcher):
             share = 0.1 + 1.5 * step * len(steps) / way.stretch.horizon
             overflowed = self.splitting.changes_mass and not math.isfinite(error)  # a stiff loss
             if not (
-                overflowed or error > 1.5 * start.error + share * self.goal.tolerance + _ROUND_OFF
+                overflowed or error > 1.5 * start.error + share * self.goal.aim + _ROUND_OFF
             ):
                 break  # NaN too, which the run reports
             self.undo()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import distance, following, open_case, small_case, stop_once, wave_case
+from helpers import distance, following, open_case, quiet_run, small_case, stop_once, wave_case
 from trials import plain, tolerance
 from trials.compare import difference
 
@@ -36,12 +36,6 @@ WALL = open_case("1e3*heaviside(abs(x) - 10)", "exp(-x^2/2 + 3*i*x)", 15, 6)
 def square_pulse(stiffness, last):
     potential = f"{stiffness}*x^2/2*heaviside(t - 3.333)*heaviside({last} - t)"
     return open_case(potential, "exp(-x^2/2)", 80, 10, points=[1024])
-
-
-def quiet_run(case, folder=None, **options):
-    run = distnls.run(case, folder, **options)
-    assert run.summary["warnings"] == []
-    return run
 
 
 def undiffracted(snapshot):
