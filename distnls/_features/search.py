@@ -17,7 +17,10 @@ _FINEST = 2.0**-40  # of the region's side
 _ROUGH, _ROUGH_SURFACE = 2.0**-26, 2.0**-15  # of it too: what is finer is taken to have no width
 _NEGLIGIBLE = 1e-13  # of the largest value
 _NOISE = 1e-11  # the same for differences of samples, in which round-off adds up
-_LARGE = 1e3  # a pole or a steep wall does not make the rest negligible
+_STEEP = 1e3  # times the usual size: a pole or a wall beyond that does not make the rest negligible
+_SPREAD_SAMPLES = 128  # from which the usual size is taken
+_LEVEL = 100  # a function has a plain if a fifth of its small values lie within this factor
+_UNSAMPLED = 1e-20  # of the largest value: samples below it have passed by all that there is
 _OFF_CENTRE = 0.381966
 _SIXTH_DIFFERENCE = 10.0  # the most that a unit jump gives
 _MOST_BOXES = {1: 2**16, 2: 2**12, 3: 2**11, 4: 2**10}  # by the number of axes
@@ -95,6 +98,33 @@ def _examine(function: Function, boxes: Boxes, by_bounds: bool) -> _Verdict:
     return _Verdict(suspected, np.minimum(seen, suspected), half_waves, points, sizes)
 
 
+class _Spread(NamedTuple):
+    """A function's moduli at a few points all over a region."""
+
+    plain: float | None  # the level of its low ground, if it has any
+    highest: float
+
+    def size(self, largest: float) -> float:
+        """Against which a feature may be negligible, once a modulus that large has been met."""
+        if self.plain:
+            return min(largest, _STEEP * self.plain)
+        if self.highest > _UNSAMPLED * largest:
+            return min(largest, _STEEP * self.highest)
+        return largest
+
+
+def _spread(function: Function, low: Real, high: Real) -> _Spread:
+    numbers = np.arange(1, _SPREAD_SAMPLES + 1)
+    shares = np.outer(np.sqrt([5, 2, 3, 7][: len(low)]) / 2, numbers) % 1
+    boxes = numbers * low.shape[1] // (_SPREAD_SAMPLES + 1)
+    points = low[:, boxes] + shares * (high - low)[:, boxes]
+    with np.errstate(all="ignore"):
+        values = _sample(function, Boxes.of(points, points), 0, 1).values
+    sizes = np.nan_to_num(np.fmax.reduce(np.abs(values), axis=(1, 2)))
+    lower, upper = np.sort(sizes)[[_SPREAD_SAMPLES // 10, 3 * _SPREAD_SAMPLES // 10]]
+    return _Spread(float(upper) if upper < _LEVEL * lower else None, float(sizes.max()))
+
+
 def search(function: Function, low: Real, high: Real, scan: float | None = None) -> Found:
     """The features in the boxes whose corners are the columns of `low` and `high`.
 
@@ -108,11 +138,12 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
     most = max(_MOST_BOXES[len(low)], 8 * low.shape[1])
     boxes, tables, largest = Boxes.of(low, high), [], 0.0
     thinned, cut = False, _FIRST_CUT
+    spread = _spread(function, low, high)
     while len(boxes):
         with np.errstate(all="ignore"):
             verdict = _examine(function, boxes, by_bounds=scan is None)
         largest = max(largest, float(verdict.sizes.max()))
-        sides, size = boxes.high - boxes.low, np.maximum(verdict.sizes, min(largest, _LARGE))
+        sides, size = boxes.high - boxes.low, np.maximum(verdict.sizes, spread.size(largest))
         floor = (_NOISE if scan else _NEGLIGIBLE) * size
         suspect = verdict.suspected > floor
         unscanned = sides > 1.1 * (scan or np.inf) * region
@@ -135,4 +166,4 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
         boxes = boxes[going] if thinned else Boxes.of(boxes.low[:, going], boxes.high[:, going])
         boxes, cut = boxes.divided(along[:, going], cut), 0.5
     features = Features.joined(tables, len(low))
-    return Found(features[features.height > _NEGLIGIBLE * min(largest, _LARGE)], largest)
+    return Found(features[features.height > _NEGLIGIBLE * spread.size(largest)], largest)

@@ -21,7 +21,7 @@ from distnls._mesh import Mesh
 # A function that can only be sampled is scanned in boxes of these shares of the region's side.
 _SPACE_SCAN = {1: 2.0**-16, 2: 2.0**-8, 3: 2.0**-6}
 _TIME_SCAN = 2.0**-11
-INSTANT = 1e-30  # a region that lasts this long is the potential at one time
+INSTANT = 1e-120  # in any units, a region that lasts this long is the potential at one time
 _PLACES, _TIMES = 512, 12  # at which the scans in time and in space are made
 
 

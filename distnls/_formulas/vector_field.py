@@ -15,18 +15,20 @@ from distnls._formulas.formula import Formula
 from distnls._formulas.functions import Point, checked_values, variables_at
 
 _LEAST_NODES, _MOST_NODES = 6, 8192
+_DIFFERENCES_IN_A_LENGTH = 128  # at order 8, that gives a slope to round-off
 _CONVERGED = 1e-13  # of the integrand's size
 
 
 class VectorField:
     """Integrals are over tensor grids, with an axis for the `origins` first and then one for each
     of the `offsets` from them. Their nodes are at most `spacing` apart, and are added until the
-    integrand is resolved.
+    integrand is resolved. A `length` and a `size` of the field are usual in the problem.
     """
 
-    def __init__(self, key: str, formulas: Sequence[Formula], difference_step: float) -> None:
+    def __init__(self, key: str, formulas: Sequence[Formula], length: float, size: float) -> None:
         self.key, self.formulas, self.dim = key, formulas, len(formulas)
-        self._step = difference_step
+        self._step = length / _DIFFERENCES_IN_A_LENGTH
+        self._size = size
 
     def component(self, axis: int, point: Point) -> Real:
         at = variables_at(point, 0.0)
@@ -52,7 +54,7 @@ class VectorField:
         spacing: float,
         integrand: Callable[[int, Point], Real] | None = None,
     ) -> Real:
-        """∫ A_axis along that axis, from the plane of each origin. Or that of the `integrand`."""
+        """∫ A_axis along that axis, from the plane of each origin. Or of a like `integrand`."""
         integrand, ends = integrand or self.component, offsets[axis]
         low, high = min(ends.min(initial=0), 0), max(ends.max(initial=0), 0)
         count = max(_LEAST_NODES, int(2 * (high - low) / spacing))
@@ -61,7 +63,7 @@ class VectorField:
             lines = [*offsets[:axis], nodes, *offsets[axis + 1 :]]
             values = np.moveaxis(integrand(axis, placed(origins, lines)), 1 + axis, -1)
             tail = np.abs(values @ _last_modes(count)).max(initial=0)
-            if tail <= _CONVERGED * np.abs(values).max(initial=0) + _CONVERGED / 10:
+            if tail <= _CONVERGED * np.abs(values).max(initial=0) + _CONVERGED / 10 * self._size:
                 flat = values.reshape(-1, count) @ weights
                 return np.moveaxis(flat.reshape(*values.shape[:-1], len(ends)), -1, 1 + axis)
             count *= 2
@@ -98,7 +100,8 @@ class VectorField:
         coarse = summed(count)
         while (count := count + count // 2) <= _MOST_NODES:
             fine = summed(count)
-            if np.abs(fine - coarse).max(initial=0) <= 1e-12 * np.abs(fine).max(initial=length):
+            size = np.abs(fine).max(initial=length * self._size)
+            if np.abs(fine - coarse).max(initial=0) <= 1e-12 * size:
                 return fine
             coarse = fine
         raise self._not_smooth()

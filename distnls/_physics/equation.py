@@ -22,18 +22,19 @@ from distnls._case.case import Case
 from distnls._case.tables import EquationTable, TrappedState
 from distnls._errors import InputError
 from distnls._features.features import Features
-from distnls._formulas.formula import ZERO, Formula, applied, as_formula
+from distnls._formulas.formula import ZERO, Formula, as_formula
 from distnls._formulas.functions import Variables, variables_at
 from distnls._formulas.terrain import Landscape, Terrain, formula_terrain
 from distnls._mesh import Mesh
 from distnls._physics.potential import ArrayPotential, Potential, potentials_of
+from distnls._physics.scales import own_densities, own_length
 from distnls._physics.terms.coupling import Coupling
 from distnls._physics.terms.interaction import Interaction, interaction_of
 from distnls._physics.terms.kinetic import Kinetic
 from distnls._physics.terms.local import LocalTerm, Values, with_densities
 from distnls._physics.terms.loss import Loss
 from distnls._physics.terms.magnetic import Magnetic, magnetic_of
-from distnls._physics.terms.nonlinearity import Nonlinearity
+from distnls._physics.terms.nonlinearity import Nonlinearity, nonlinearity_formulas
 from distnls._physics.terms.power_law import PowerLaw
 
 _PROBES = 1024
@@ -85,6 +86,27 @@ class Equation:
     @property
     def has_energy(self) -> bool:
         return self.loss is None and self.nonlinearity.has_energy
+
+    @cached_property
+    def weights(self) -> Real | None:
+        """The w_j for which the equation of the √w_j φ_j has an energy; None if there are none.
+
+        Components that the coupling or the interaction joins cannot be rescaled apart.
+        """
+        law = self.nonlinearity
+        if law.weights is None or law.has_energy:
+            return law.weights
+        joined = self.coupling.entries(law.probes) if self.coupling else {}
+        if self.interaction or any(law.weights[j] != law.weights[k] for j, k in joined):
+            return None
+        return law.weights
+
+    @cached_property
+    def rescaled(self) -> "Equation":
+        """That of the √w_j φ_j."""
+        if self.nonlinearity.has_energy:
+            return self
+        return replace(self, nonlinearity=self.nonlinearity.rescaled)
 
     @property
     def has_exact_kinetic_flow(self) -> bool:
@@ -174,23 +196,18 @@ def equation_of_the_state(case: Case) -> Equation:
 
 
 def nonlinearity_of(case: Case, own: TrappedState | None = None) -> Nonlinearity:
-    table, name = (own, case.state_key) if own else (case.equation, "equation")
-    scope, p = case.scope(), case.equation.p
-    if table.nonlinearity is not None:
-        key = f"{name}.nonlinearity"
-        formulas = scope.formulas(key, table.nonlinearity, with_densities=True)
-    elif isinstance(table.g, float) and scope.components == 1:
-        return PowerLaw(table.g, p, case.dim)
-    else:
-        key = f"{name}.g"
-        power = applied(np.power, scope.formula(key, "rho", with_densities=True), p)
-        formulas = (scope.formula(key, table.g) * power,) * scope.components
-    return Nonlinearity(key, formulas, case.dim, _probes(case))
+    table = own or case.equation
+    if table.nonlinearity is None and isinstance(table.g, float) and case.equation.components == 1:
+        return PowerLaw(table.g, case.equation.p, case.dim)
+    key, formulas = nonlinearity_formulas(case, own)
+    return Nonlinearity(key, formulas, case.dim, _probes(case), own_densities(case, own))
 
 
 def _coupling(case: Case, table: EquationTable | TrappedState, name: str) -> Coupling | None:
     key, scope = f"{name}.coupling", case.scope()
     matrix = [scope.formulas(f"{key}[{j}]", row) for j, row in enumerate(table.coupling or ())]
+    if not matrix:
+        return None
     coupling = Coupling(key, matrix)
     coupling.require_hermitian(_probes(case))
     return coupling if coupling.coefficients else None
@@ -200,7 +217,7 @@ def _probes(case: Case) -> Variables:
     """Random places and times, in the box or else near the solitons."""
     if case.soliton:
         positions = np.array([soliton.position for soliton in case.soliton])
-        margin = 10 * case.equation.epsilon
+        margin = 10 * own_length(case)
         box = np.transpose([positions.min(axis=0) - margin, positions.max(axis=0) + margin])
     else:
         box = np.array(case.grid.box)

@@ -84,10 +84,14 @@ class MovingGauge:
         speeds = np.reshape(velocities.T, (len(axes), -1, *[1] * len(axes)))
         on_the_orbit = field.curl(placed(self.origins, [np.zeros(1)] * len(axes)))
 
-        def force(axis: int, point: Point) -> Real:
-            return np.asarray(np.sum((field.curl(point)[axis] - on_the_orbit[axis]) * speeds, 0))
+        # Over this time a force gives a momentum, which the field's integrals can judge.
+        crossing = self.magnetic.length / (np.abs(velocities).max() or 1)
 
-        return -field.along_axes(self.origins, axes, spacing, force)
+        def impulse(axis: int, point: Point) -> Real:
+            force = np.sum((field.curl(point)[axis] - on_the_orbit[axis]) * speeds, 0)
+            return np.asarray(force * crossing)
+
+        return -field.along_axes(self.origins, axes, spacing, impulse) / crossing
 
 
 def lab_gauge(magnetic: Magnetic | None, box: Box) -> LabGauge | None:

@@ -1,5 +1,6 @@
 """The kernel K of a nonlocal term, as a function of a separation in units of ε."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from distnls._arrays import AXIS_NAMES, Real
+from distnls._case.case import Case
 from distnls._errors import InputError
 from distnls._formulas.formula import ZERO, Formula
 from distnls._formulas.panels import Panels, for_integral, gauss_rule
@@ -19,7 +21,11 @@ from distnls._formulas.terrain import formula_terrain
 KEY = "interaction.kernel"
 SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
 Window = Callable[[Real], Any]  # a factor, by the distance
-_RADII = 1.013579 * np.geomspace(1e-4, 1e4, 161)  # none is a round number, where K may jump
+_GREEN = {1: "-r/2", 2: "-log(r)/(2*pi)", 3: "1/(4*pi*r)"}
+# Radii are probed in the kernel's `unit`.
+_RADII = 1.013579 * np.geomspace(1e-6, 1e4, 201)  # none is a round number, where K may jump
+_FELT = 30  # K must be finite out to here, which is past the far corner of a box
+_CORE = 1e-25  # so near 0 that only the strongest singularity is left
 _MILDEST = 0.15  # K may grow as r^(this − N) towards 0: what lies within 1e-60 is then 1e-9
 _LOG_STEP, _LINES = 0.02, 96
 _MOST_PANELS, _MOST_AXIS_PANELS = 20_000, 80
@@ -27,12 +33,16 @@ _MOST_PANELS, _MOST_AXIS_PANELS = 20_000, 80
 
 @dataclass(frozen=True)
 class Kernel:
-    """`name` is None for a user's formula. The dipoles' `axis` has length 1."""
+    """`name` is None for a user's formula. The dipoles' `axis` has length 1.
+
+    `unit` is a separation that is usual in the case.
+    """
 
     dim: int
     formula: Formula
     name: str | None = None
     axis: tuple[float, ...] = ()
+    unit: float = 1.0
 
     def __call__(self, point: Sequence[Any]) -> Real:
         with np.errstate(all="ignore"):
@@ -44,7 +54,7 @@ class Kernel:
 
     @cached_property
     def is_radial(self) -> bool:
-        return _alike(self._on_rays(_RADII), self.radial(_RADII))
+        return _alike(self._on_rays(_RADII), self.radial(self.unit * _RADII))
 
     @cached_property
     def is_even_in_each_axis(self) -> bool:
@@ -54,7 +64,9 @@ class Kernel:
     @cached_property
     def singularity(self) -> float:
         """The α for which |K| grows as r^−α towards 0."""
-        near, nearer = np.abs(self._on_rays(np.array([1e-25, 1e-35]))).max(axis=0)
+        if self.name == "dipolar":
+            return 3.0
+        near, nearer = np.abs(self._on_rays(_CORE * np.array([1, 1e-10]))).max(axis=0)
         return float(np.log10(nearer / near) / 10) if near else 0.0
 
     @property
@@ -64,7 +76,8 @@ class Kernel:
 
     def core(self) -> Real:
         """K r^α at 0, in some directions."""
-        return np.asarray(self._on_rays(np.array([1e-25]))[:, 0] * 1e-25**self.singularity)
+        values = self._on_rays(np.array([_CORE]))[:, 0]
+        return np.asarray(values * (_CORE * self.unit) ** self.singularity)
 
     def gaussian_means(self, widths: Real) -> Real:
         """Roughly, the mean of K between two Gaussians with each of these standard deviations."""
@@ -73,13 +86,14 @@ class Kernel:
         r = np.exp(np.arange(math.log(widths.min()) - 12, math.log(widths.max()) + 3, _LOG_STEP))
         scaled = r / widths[:, None]
         weights = scaled**self.dim * np.exp(-(scaled**2) / 4)
-        return np.asarray(weights @ np.nan_to_num(self._on_rays(r).mean(axis=0)) / weights.sum(1))
+        means = np.nan_to_num(self._on_rays(r / self.unit).mean(axis=0))
+        return np.asarray(weights @ means / weights.sum(1))
 
     def require_usable(self, periodic: bool) -> None:
         if self.name:
             return
         with np.errstate(all="ignore"):
-            rays = _directions(self.dim).T[..., None] * _RADII[_RADII < 30]
+            rays = _directions(self.dim).T[..., None] * self.unit * _RADII[_RADII < _FELT]
             values = self.formula(dict(zip(AXIS_NAMES, rays, strict=False)))
             too_singular = not self.singularity < self.dim - _MILDEST
         if not np.all(np.isfinite(values) & (np.abs(np.imag(values)) <= 1e-14 * np.abs(values))):
@@ -132,7 +146,8 @@ class Kernel:
         return panels.edges(1e-14)
 
     def _on_rays(self, r: Real, signs: Any = 1) -> Real:
-        return self(list((_directions(self.dim) * signs).T[..., None] * r))
+        """At radii in its `unit`."""
+        return self(list((_directions(self.dim) * signs).T[..., None] * (self.unit * r)))
 
     def _has_a_periodic_sum(self) -> bool:
         """It is integrable far away, or falls steadily to 0 there as 1/r does."""
@@ -141,6 +156,33 @@ class Kernel:
         shells = (far * r**self.dim).max(axis=0)
         steady = np.all(far[:, 1:] < 0.995 * far[:, :-1])
         return bool(steady or shells[-20:].max() <= shells[:20].max() / 2)
+
+
+def dipoles_axis(case: Case) -> tuple[float, ...]:
+    """Of length 1; or empty, for any other kernel."""
+    if case.interaction is None or case.interaction.name != "dipolar":
+        return ()
+    direction = np.array(case.interaction.axis or (0, 0, 1.0))
+    direction /= np.abs(direction).max()
+    return tuple((direction / np.linalg.norm(direction)).tolist())
+
+
+def kernel_formula(case: Case) -> Formula:
+    """A Python function takes the coordinates, or else the distance."""
+    assert case.interaction is not None
+    scope, name, given = case.scope(), case.interaction.name, case.interaction.kernel
+    if name == "dipolar":
+        given = "(1 - 3*({!r}*x + {!r}*y + {!r}*z)^2/r^2)/r^3".format(*dipoles_axis(case))
+    elif name:
+        given = "1/r" if name == "coulomb" else _GREEN[case.dim]
+    elif callable(given):
+        try:
+            names = list(inspect.signature(given).parameters)
+        except ValueError:  # a compiled function
+            names = []
+        if names[:1] == ["r"] or (len(names) == 1 and case.dim > 1):
+            return scope.function_of(KEY, given, ["r"])
+    return scope.formula(KEY, given)
 
 
 def _directions(dim: int) -> Real:

@@ -19,14 +19,16 @@ from distnls._features.switches import SAME_TIME, between
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
 from distnls._physics.pull import Pull
+from distnls._physics.scales import own_length
 from distnls._physics.terms.interaction import interaction_of
 from distnls._physics.terms.magnetic import magnetic_of
 
 _LEAST_STEPS = 64
+_FIRST_STEP = 2.0**-10  # of the run. SciPy's own choice depends on the units
 _MOST_STEPS = 200_000
 _FIRST_BATCH, _LONGEST_BATCH = 32, 1024  # steps between two looks for what they passed over
 _NEGLIGIBLE = 1e-11  # of the action
-_FINEST = 1e-4  # of ε: shorter differences would be round-off
+_FINEST = 1e-4  # of the soliton's width: shorter differences would be round-off
 _MOST_LANDINGS = 64  # added at a time
 
 
@@ -50,6 +52,7 @@ class Orbits:
     ) -> None:
         self.potential, self._dim, self._end = potential, case.dim, end
         self._epsilon = case.equation.epsilon
+        self.width = own_length(case)  # of a soliton, roughly
         self.magnetic, interaction = magnetic_of(case), interaction_of(case)
         self._pull = Pull(interaction, states) if interaction and len(states) > 1 else None
         self._start, self.mass = case.time.start, float(case.each(case.equation.particle_mass)[0])
@@ -59,9 +62,10 @@ class Orbits:
         ]
         positions = np.array([soliton.position for soliton in case.soliton])
         near = (
-            positions.min(axis=0) - 10 * self._epsilon,
-            positions.max(axis=0) + 10 * self._epsilon,
+            positions.min(axis=0) - 10 * self.width,
+            positions.max(axis=0) + 10 * self.width,
         )
+        self._sizes = self._usual_sizes(case)
         switches = potential.terrain.switches(np.append(near[0], 0), np.append(near[1], end))
         margin = SAME_TIME * end
         while True:
@@ -95,6 +99,14 @@ class Orbits:
         scale = max(np.max(kinetic), np.max(np.abs(heights)), np.finfo(float).tiny)
         return float(np.ptp(kinetic + heights, axis=1).max() / scale)
 
+    def _usual_sizes(self, case: Case) -> Real:
+        """Of each entry of the state, for where it passes through 0."""
+        fastest = max(float(np.linalg.norm(soliton.velocity)) for soliton in case.soliton)
+        speed = max(fastest, self._epsilon / self.mass / self.width, self.width / self._end)
+        length = max(self.width, fastest * self._end)
+        sizes = [length] * self._dim + [speed] * self._dim + [self.mass * speed * length]
+        return np.tile(sizes, len(case.soliton))
+
     def _motion(self, flat: Real) -> Motion:
         state = flat.reshape(-1, 2 * self._dim + 1, *flat.shape[1:])
         velocity = state[:, self._dim : -1]
@@ -127,7 +139,8 @@ class Orbits:
                     self._states[-1],
                     landing,
                     rtol=tolerance,
-                    atol=tolerance / 10,
+                    atol=tolerance / 10 * self._sizes,
+                    first_step=min(_FIRST_STEP * self._end, landing - t),
                     max_step=self._end / _LEAST_STEPS,
                 )
             solver.step()
@@ -146,7 +159,7 @@ class Orbits:
         times = np.array(self._times[first:])
         motion = self._motion(np.transpose(self._states[first:]))
         # A force can act where V itself is 0 on the orbit, so a path beside it is searched too.
-        asides = [np.zeros(self._dim), self._epsilon * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
+        asides = [np.zeros(self._dim), self.width * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
         smooth, tables = np.clip(times, *self._smooth), []
         terrains = [self.potential.terrain, *(self.magnetic.terrains if self.magnetic else ())]
         for position, velocity in zip(motion.position, motion.velocity, strict=True):
@@ -157,11 +170,11 @@ class Orbits:
         middle = (found.low[0] + found.high[0]) / 2
         after = np.clip(np.searchsorted(times, middle), 1, len(times) - 1)
         unsampled = np.minimum(middle - times[after - 1], times[after] - middle)
-        action = self._end * (np.max(motion.velocity * motion.momentum) + self._epsilon)
+        action = self._end * np.max(motion.velocity * motion.momentum) + self._epsilon
         matters = found.height * found.spacing > _NEGLIGIBLE * action
         if not found.rough.any():
             widths = found.spacing * np.linalg.norm(motion.velocity, axis=1).max(axis=0)[after]
-            widths = widths[matters & (widths > _FINEST * self._epsilon)]
+            widths = widths[matters & (widths > _FINEST * self.width)]
             self._narrowest = min(self._narrowest, widths.min(initial=np.inf))
         return np.unique(middle[matters & (unsampled > 2 * found.spacing + SAME_TIME * self._end)])
 

@@ -29,6 +29,9 @@ from distnls._formulas.functions import (
 )
 from distnls._formulas.terrain import ArrayTerrain, Terrain, formula_terrain, function_terrain
 from distnls._mesh import Mesh
+from distnls._physics.scales import own_length
+
+_DIFFERENCES_IN_A_LENGTH = 32  # at order 8, that gives a slope to round-off
 
 
 class Potential:
@@ -120,9 +123,10 @@ class Potential:
 
 
 class FormulaPotential(Potential):
-    def __init__(self, key: str, scope: Scope, text: str) -> None:
+    def __init__(self, key: str, scope: Scope, text: str, length: float = 1.0) -> None:
+        """Where its slope takes differences, they resolve the `length`."""
         dim = scope.dim
-        super().__init__(key, dim, scope.epsilon / 32, scope.start)
+        super().__init__(key, dim, length / _DIFFERENCES_IN_A_LENGTH, scope.start)
         self._names, self._whole = AXIS_NAMES[:dim], scope.formula(key, text)
         self.time_dependent, self.smooth = "t" in self._whole.names, self._whole.smooth
         groups: list[list[Formula]] = [[] for _ in range(dim + 1)]
@@ -158,8 +162,8 @@ class FormulaPotential(Potential):
 class FunctionPotential(Potential):
     """V(x, y) or V(x, y, t) in 2-D. The function gets arrays of coordinates, and one time."""
 
-    def __init__(self, key: str, scope: Scope, function: Callable[..., Any]) -> None:
-        super().__init__(key, scope.dim, min(scope.epsilon, 1.0) / 32, scope.start)
+    def __init__(self, key: str, scope: Scope, function: Callable[..., Any], length: float) -> None:
+        super().__init__(key, scope.dim, length / _DIFFERENCES_IN_A_LENGTH, scope.start)
         self._function = function
         self.time_dependent = self.moving_rest = takes_time(function, scope.dim)
         if self.time_dependent and scope.start:
@@ -262,8 +266,7 @@ def potentials_of(
         elif isinstance(given, ArrayFile):
             made.append(ArrayPotential(key, case, given))
         else:
-            made.append(
-                (FunctionPotential if callable(given) else FormulaPotential)(key, scope, given)
-            )
+            written = FunctionPotential if callable(given) else FormulaPotential
+            made.append(written(key, scope, given, own_length(case)))
         made[-1].centrifugal = kind[1]
     return tuple(made)

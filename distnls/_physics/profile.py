@@ -13,6 +13,7 @@ from distnls._arrays import Real
 from distnls._errors import InputError
 
 _LOG_10 = math.log(10)
+_MOST_DECADES = 150  # of λ and of the peak density, so that their products are floats
 _NODES = np.arange(-3, 5)  # between two values, r is the polynomial through these eight
 
 
@@ -92,14 +93,16 @@ class Profile(Radial):
     def _scaled(self, log_ratio: float, g: float) -> "Profile":
         """r_λ(y) = (λ/|g|)^(1/2p) r_1(√λ y), in logarithms because the powers can be huge."""
         log_height = (log_ratio - math.log(g / self.g)) / (2 * self.p)
-        if max(abs(log_ratio), abs(log_height)) > 100:
+        log_mass = 2 * log_height - self.dim * log_ratio / 2
+        logs = log_ratio, 2 * log_height, log_mass / 2, (log_mass + log_ratio) / 2
+        if max(map(abs, logs)) > _MOST_DECADES * _LOG_10:
             raise InputError(
                 f"mass: at p = {self.p:g} this ground state has λ near 1e{log_ratio / _LOG_10:.0f} "
                 f"and a peak near 1e{log_height / _LOG_10:.0f}, too extreme to compute with. "
                 f"Choose g nearer −1 and a mass nearer {self.mass:.4g}, or another p."
             )
         ratio = math.exp(log_ratio)
-        mass_ratio = math.exp(2 * log_height - self.dim * log_ratio / 2)
+        mass_ratio = math.exp(log_mass)
         units = {
             "energy": ratio * mass_ratio,
             "lambda": ratio,

@@ -92,8 +92,8 @@ class Solitons:
         tops, track = np.zeros(self.potential.dim + 1), self.orbits.track.position
         if not self.potential.time_dependent:
             return tops[:-1] + np.inf
-        low = np.append(track.min(axis=(0, 2)) - self.epsilon, 0)
-        high = np.append(track.max(axis=(0, 2)) + self.epsilon, self.orbits.times[-1])
+        low = np.append(track.min(axis=(0, 2)) - self.orbits.width, 0)
+        high = np.append(track.max(axis=(0, 2)) + self.orbits.width, self.orbits.times[-1])
         features = self.potential.terrain.landscape(low, high).features
         np.maximum.at(tops, features.axis, 8 / features.spacing)
         return tops[:-1]

@@ -69,7 +69,8 @@ class Trap:
             self.label = "a local minimum" if self.is_guessed else "the ground state"
             try:
                 if not case.initial.stationary:
-                    require_bounded_energy(self.equation, self._masses, at, float(np.ptp(box)))
+                    side = float(np.ptp(box, axis=1).max())
+                    require_bounded_energy(self.equation, self._masses, at, side)
                     require_slow_rotation(self.equation, box)
             except NoSuchState:
                 if not self.is_guessed:
@@ -273,7 +274,7 @@ class Trap:
             growth = (p * np.log(mass * m ** (mesh.dim / 2) / unit.mass) + np.log(-g)) / (
                 1 - mesh.dim * p / 2
             )
-            free = unit.energy / unit.mass * np.exp(min(growth, 200))
+            free = unit.energy / unit.mass * np.exp(min(growth, 600))
         return unseen[floors + free < best.energy / mass]
 
 

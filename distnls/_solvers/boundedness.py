@@ -24,7 +24,7 @@ _STRIDE = 8  # through the trial state's radii
 def require_bounded_energy(
     equation: Equation, masses: Sequence[float], at: Variables, length: float
 ) -> None:
-    """`at` holds places in a box whose sides are about `length`."""
+    """`at` holds places in a box whose longest side is `length`."""
     law, dim = equation.nonlinearity, equation.dim
     interaction = equation.interaction
     dense = sum(masses) * (1e3 * equation.epsilon / length) ** dim

@@ -17,13 +17,14 @@ from distnls._errors import InputError, NoSuchState
 from distnls._formulas.functions import variables_at
 from distnls._physics.equation import nonlinearity_of
 from distnls._physics.profile import FreeState, Radial, volume_weights
+from distnls._physics.scales import own_length
 from distnls._physics.terms.interaction import Interaction, interaction_of
 from distnls._physics.terms.nonlinearity import Nonlinearity
 from distnls._physics.terms.power_law import PowerLaw
 from distnls._solvers.radial import unit_profile
 from distnls._solvers.radial_system import RadialSystem, Shape
 
-_WIDTHS = np.geomspace(1e-8, 1e8, 321)
+_WIDTHS = np.geomspace(1e-8, 1e8, 321)  # of the system's rough width
 # On the masses: closely near 1, and ever more widely away from it.
 _FACTORS = [2.0**power for power in sorted(np.sinh(np.arange(-18, 19) / 4.5) * 1.5, key=abs)]
 _MOST_SEEDS = 8
@@ -35,10 +36,10 @@ _SHORTEST_STRIDE = 1e-7  # in the logarithm of that factor
 def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
     """Of each [[soliton]], in the nonlinearity as it is where and when that starts."""
     law, particle_mass = nonlinearity_of(case), case.each(case.equation.particle_mass)[0]
-    if case.soliton and not law.has_energy:
-        raise InputError(no_energy_text(law, "soliton"))
     states: list[FreeState] = []
     interaction = interaction_of(case) if case.soliton else None
+    if case.soliton and (law.weights is None or (interaction and not law.has_energy)):
+        raise InputError(no_energy_text(law, "soliton"))
     if interaction and not interaction.kernel.is_radial:
         raise InputError(
             "interaction.kernel: is not radial, and a [[soliton]] is. Start from "
@@ -71,23 +72,37 @@ def _state_of(
     soliton, particle_mass = case.soliton[index], case.each(case.equation.particle_mass)[0]
     masses = np.array(case.each(soliton.mass))
     at = variables_at(list(np.array(soliton.position)), 0.0)
-    system = RadialSystem(law, interaction, at, case.dim, particle_mass, masses)
+    width = own_length(case) / case.equation.epsilon
+    system = RadialSystem(law.rescaled, interaction, at, case.dim, particle_mass, masses, width)
+    assert law.weights is not None
     key = f"{law.key} and interaction.strength" if interaction else law.key
     with np.errstate(all="ignore"):
-        return _state(system, masses, f"soliton[{index}].mass", key, fineness)
+        return _state(system, masses, law.weights, f"soliton[{index}].mass", key, fineness)
 
 
 def no_energy_text(law: Nonlinearity, wanted: str) -> str:
+    obstacle = "no rescaling of the components makes them equal"
+    if law.weights is not None:
+        obstacle = "the coupling or the interaction keeps the components from being rescaled"
     return (
-        f"{law.key}: has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ; so there is no "
-        f"{wanted}. Make the cross terms equal, or start from initial.formula."
+        f"{law.key}: has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ, and {obstacle}; so "
+        f"there is no {wanted}. Make the cross terms equal, or start from initial.formula."
+    )
+
+
+def weights_text(weights: Real) -> str:
+    listed = ", ".join(f"{weight:.9g}" for weight in weights)
+    return (
+        f"The cross terms differ, so `energy` is the conserved one, in which the components have "
+        f"the weights {listed}."
     )
 
 
 def _state(
-    system: RadialSystem, masses: Real, key: str, law_key: str, fineness: float
+    system: RadialSystem, masses: Real, weights: Real, key: str, law_key: str, fineness: float
 ) -> FreeState:
-    wanted = masses[masses > 0]
+    """The `system` is that of the components times the roots of their `weights`."""
+    wanted = (weights * masses)[masses > 0]
     seed = _seed(system, wanted, fineness)
     if seed is None:
         raise NoSuchState(
@@ -110,7 +125,8 @@ def _state(
             f"{law_key}: the components repel each other, so they form no soliton together. Give "
             "each a [[soliton]] of its own, with a mass such as [1, 0]."
         )
-    rows, eigenvalues = iter(shape.values), iter(shape.eigenvalues.tolist())
+    rows = iter(shape.values / np.sqrt(weights[masses > 0, None]))
+    eigenvalues = iter(shape.eigenvalues.tolist())
     return FreeState(
         tuple(
             Radial(system.dim, shape.spacing, next(rows) if m else 0 * shape.values[0])
@@ -140,12 +156,13 @@ def _seed(system: RadialSystem, masses: Real, fineness: float) -> Shape | None:
 def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     """At the lowest local minimum of the energy in the width, the standard deviation of ρ."""
     dim, s = system.dim, np.arange(0, 8, 0.25)
-    peaks = masses[:, None] / (math.sqrt(2 * math.pi) * _WIDTHS) ** dim
+    widths = system.width * _WIDTHS
+    peaks = masses[:, None] / (math.sqrt(2 * math.pi) * widths) ** dim
     densities = system.energy_density(np.sqrt(peaks)[..., None] * np.exp(-(s**2) / 4))
-    own = densities @ volume_weights(dim, len(s), 0.25) * _WIDTHS**dim / masses.sum()
-    energies = own + dim / (8 * system.particle_mass * _WIDTHS**2)
+    own = densities @ volume_weights(dim, len(s), 0.25) * (widths**dim / masses.sum())
+    energies = own + dim / (8 * system.particle_mass * widths**2)
     if system.interaction:
-        energies += system.interaction.gaussian_energies(_WIDTHS, masses.sum())
+        energies += system.interaction.gaussian_energies(widths, masses.sum())
     inner = energies[1:-1]
     walled = np.minimum(energies[:-2], energies[2:]) > inner + 1e-12 * np.abs(inner)
     if not walled.any():
@@ -155,11 +172,11 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     spread = np.ptp(
         system.heights(np.sqrt(peaks[:, best, None]) * np.exp(-(s[:16] ** 2) / 4)), axis=1
     )
-    spacing = min(
-        _WIDTHS[best] / 16, 0.15 / math.sqrt(system.particle_mass * spread.max() + 1e-300)
-    )
-    spacing = max(spacing, _WIDTHS[best] / (100 if system.interaction else 400))
-    gaussian = np.exp(-(np.arange(0, 24, spacing / _WIDTHS[best]) ** 2) / 4)
+    spacing = widths[best] / 16
+    if spread.max() > 0:
+        spacing = min(spacing, 0.15 / math.sqrt(system.particle_mass * spread.max()))
+    spacing = max(spacing, widths[best] / (100 if system.interaction else 400))
+    gaussian = np.exp(-(np.arange(0, 24, spacing / widths[best]) ** 2) / 4)
     return Shape(spacing, np.sqrt(peaks[:, best, None]) * gaussian, 0 * masses, masses)
 
 

@@ -33,9 +33,12 @@ def droplet_start(energy: Functional, centre: Real) -> Values | None:
         np.reshape(local, peaks.shape)
         + interaction.strength * anisotropy * peaks * math.pi / 18**0.5
     )
-    energies += (2 / across**2 + 1 / along**2) / 8 * np.sum(masses.shares / equation.kinetic.masses)
+    mobility = np.sum(masses.shares / equation.kinetic.masses)
+    energies += (2 / across**2 + 1 / along**2) / 8 * mobility
     best = np.argmin(np.nan_to_num(energies, nan=np.inf))
-    if not energies.flat[best] < 0.2 / across.flat[best] ** 2:  # a Gaussian's is too high
+    if (
+        not energies.flat[best] < 0.2 * mobility / across.flat[best] ** 2
+    ):  # a Gaussian's is too high
         return None
     offsets = [
         (x - c) / energy.epsilon for x, c in zip(open_mesh(energy.grid.axes), centre, strict=True)

@@ -12,13 +12,17 @@ from distnls._arrays import Real
 
 
 class Jacobian:
-    """`factors` are the LU factors of the sparse part, which precondition the whole."""
+    """`factors` are the LU factors of the sparse part, which precondition the whole.
 
-    def __init__(self, factors: Any, rest: Callable[[Real], Real] | None) -> None:
+    `units` are the sizes of the unknowns, in which the iterations measure them.
+    """
+
+    def __init__(self, factors: Any, rest: Callable[[Real], Real] | None, units: Real) -> None:
+        self._units = units
         self._factors, self._rest = factors, None
         if rest:
             self._rest = LinearOperator(
-                factors.shape, lambda x: factors.solve(rest(x)), dtype=float
+                factors.shape, lambda x: factors.solve(rest(units * x)) / units, dtype=float
             )
 
     def solve(self, right: Real) -> Real:
@@ -26,7 +30,8 @@ class Jacobian:
         if rest is None:
             return first
         whole = LinearOperator(rest.shape, lambda x: x + rest @ x, dtype=float)
-        return np.asarray(gmres(whole, first, rtol=1e-9, restart=80, maxiter=2)[0])
+        solution = gmres(whole, first / self._units, rtol=1e-9, restart=80, maxiter=2)[0]
+        return np.asarray(solution * self._units)
 
     def sign(self) -> int:
         """Of the determinant. A permutation's parity is its length less its cycles."""

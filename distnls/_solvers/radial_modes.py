@@ -52,7 +52,7 @@ class RadialSpectrum:
 
 
 class RadialModes:
-    """f is taken `at` one place and time."""
+    """f is taken `at` one place and time. Inside, each component is times the root of its weight."""
 
     def __init__(
         self,
@@ -63,6 +63,9 @@ class RadialModes:
         particle_mass: float,
         degree: int = 14,
     ) -> None:
+        assert law.weights is not None
+        self._roots = np.sqrt(law.weights)[:, None]
+        law = law.rescaled
         self._state, self._law, self._at, self._interaction = state, law, at, interaction
         self._present, self._mass = np.array(state.masses) > 0, particle_mass
         self._dim, self._reach = state.components[0].dim, state.reach(1e-9)
@@ -71,7 +74,7 @@ class RadialModes:
         self._radii = np.linspace(0, 2 * state.reach(1e-4), _SHOWN)
         nodes = self._elements.nodes
         self._eigenvalues = np.array([value or 0.0 for value in state.eigenvalues])[:, None]
-        self._r = np.array([component(nodes) for component in state.components])
+        self._r = self._roots * np.array([component(nodes) for component in state.components])
         self._levels = np.real(law.heights(self._r**2, at)) + self._eigenvalues
         self._edge: float | None = float(self._levels[self._present, -1].min())
         if interaction:
@@ -116,12 +119,12 @@ class RadialModes:
         return np.r_[inner, last * np.geomspace(1, 4, 5)[:-1], last * np.geomspace(4, _FARTHEST, 7)]
 
     def _internal_symmetries(self) -> int:
-        gram = (self._r * self._elements.weights) @ self._r.T
+        rows = self._r / np.where(self._present[:, None], self._r.max(axis=1, keepdims=True), 1)
         return internal_symmetries(
             lambda phi: self._law.action(phi, self._at) + self._eigenvalues * phi,
-            np.ones(len(gram)),
-            gram,
-            float(np.max(self._r**2)),
+            np.ones(len(rows)),
+            (rows * self._elements.weights) @ rows.T,
+            np.max(self._r**2, axis=1),
         )
 
     def _sector(
@@ -144,7 +147,7 @@ class RadialModes:
         hessian = linalg.block_diag(of_modulus, of_phase)
         dense = dense_modes(hessian, symmetries, self._state.depth)
         end = 0.9 * self._state.components[0].radii[-1]
-        ends = np.array([[part(end), 0] for part in self._state.components]) ** 2
+        ends = (self._roots * [[part(end), 0] for part in self._state.components]) ** 2
         step = (
             0.0
             if self._edge is None
@@ -158,7 +161,7 @@ class RadialModes:
             parts = [take(x[0]) + 1j * take(x[1]) for take in (np.real, np.imag)]
             pair = np.reshape(amplitudes(*parts), (2, len(r), -1))
             u, v = drawn = np.zeros((2, len(present), len(shown)), dtype=complex)
-            drawn[:, present] = pair @ shown.T
+            drawn[:, present] = pair @ shown.T / self._roots[present]
             doubt = step * np.sum(np.abs(pair @ basis.T) ** 2 * outside)
             figures = dense.growth[j], dense.frequency[j], dense.signature[j], float(residual)
             modes.append(RadialMode(*figures, number, u, v, doubt))

@@ -43,7 +43,10 @@ def _roughness(shape: Shape) -> float:
 
 
 class RadialSystem:
-    """`present` marks the components that have mass. f is taken `at` one place and time."""
+    """`present` marks the components that have mass. f is taken `at` one place and time.
+
+    `width` is a rough guess at the state's, in units of ε.
+    """
 
     def __init__(
         self,
@@ -53,7 +56,9 @@ class RadialSystem:
         dim: int,
         particle_mass: float,
         present: Real,
+        width: float,
     ) -> None:
+        self.width = width
         self._law, self._at, self.dim = law, at, dim
         self.particle_mass, self._present = particle_mass, present > 0
         self.interaction, self._most_points = interaction, _MOST_POINTS // (4 if interaction else 1)
@@ -96,9 +101,7 @@ class RadialSystem:
 
     def residual(self, shape: Shape) -> float:
         defect = self._defect(self._kinetic(shape), shape)
-        return math.sqrt(np.sum(defect**2 * self.weights(shape)) / shape.masses.sum()) / self.depth(
-            shape
-        )
+        return self._worst(defect, shape) / self.depth(shape)
 
     def descended(self, shape: Shape) -> Shape | None:
         """Near a minimum, by a preconditioned gradient flow. None if it spreads or collapses."""
@@ -112,7 +115,7 @@ class RadialSystem:
             eigenvalues = -((r * (moving + heights * r)) @ weights) / shape.masses
             levels = heights + eigenvalues[:, None]
             defect, scale = moving + levels * r, np.sum((r * moving) @ weights) / shape.masses.sum()
-            residual = math.sqrt(np.sum(defect**2 @ weights) / shape.masses.sum())
+            residual = self._worst(defect, shape)
             if not residual < math.inf or not 0 < scale < 0.03 / m / shape.spacing**2:
                 return None
             spread = np.abs(r[:, -len(weights) // 20]) > _SPREAD * np.abs(r).max(axis=1)
@@ -149,6 +152,8 @@ class RadialSystem:
         laplacian = sparse.kron(kinetic.matrix() / self.particle_mass, sparse.eye_array(count))
         # The rows of the masses are made tiny, so that they are the last pivots and fill nothing.
         tiny = 1e-30 * r[:, 0] / self.particle_mass / shape.spacing**2 / shape.masses
+        confinement = float(np.sum(r * self._moving(kinetic, r) * weights) / shape.masses.sum())
+        units = np.append(np.tile(r[:, 0], n), np.full(count, confinement))
         for _ in range(25):
             blocks = 2 * self.slopes(r) * r[:, None] * r
             blocks += np.eye(count)[..., None] * (
@@ -169,7 +174,7 @@ class RadialSystem:
                 return None
             defect = self._defect(kinetic, replace(shape, values=r, eigenvalues=eigenvalues))
             pulled = partial(self._pulled, r, shape.spacing) if self.interaction else None
-            jacobian = Jacobian(factors, pulled)
+            jacobian = Jacobian(factors, pulled, units)
             step = jacobian.solve(np.append(defect.T, tiny * (r**2 @ weights - shape.masses)))
             change = step[:-count].reshape(n, count).T
             size = float(np.max(np.abs(change) / r[:, :1]))
@@ -187,6 +192,11 @@ class RadialSystem:
                 )
             before = size
         return None
+
+    def _worst(self, defect: Real, shape: Shape) -> float:
+        """The largest of the components' L² norms, each over its own."""
+        relative = defect / np.sqrt(shape.masses)[:, None]
+        return math.sqrt(np.abs(relative**2 @ self.weights(shape)).max())
 
     def _pulled(self, r: Real, spacing: float, step: Real) -> Real:
         """The nonlocal part of the Jacobian."""

@@ -15,6 +15,7 @@ from distnls._physics.equation import Equation
 from distnls._physics.potential import Potential
 from distnls._physics.terms.local import Values, probed
 from distnls._solvers.functional import Functional
+from distnls._solvers.masses import quotient
 
 _PROBES, _STEP, _UNCHANGED = 512, 1e-3, 1e-7
 _LEAST_JUMP = 1e-5  # of a function's spread
@@ -28,11 +29,12 @@ def _null_space(rows: Real) -> Real:
 
 
 def internal_symmetries(
-    action: Callable[[Values], Values], particle_masses: Any, gram: Any, peak: float
+    action: Callable[[Values], Values], particle_masses: Any, gram: Any, peaks: Real
 ) -> int:
     """How many unitary mixes of the components keep the energy and change the state.
 
-    `action` is all but the kinetic term, less μ, on `_PROBES` values. `gram` is ∫ u_j ū_k.
+    `action` is all but the kinetic term, less μ, on `_PROBES` values. `peaks` are the densities of
+    the components' groups, and `gram` is ∫ u_j ū_k with each u_j over the root of its peak.
     """
     count, random = len(gram), np.random.default_rng(0)
     units = np.eye(count * count).reshape(-1, count, count)
@@ -40,8 +42,9 @@ def internal_symmetries(
     is_empty = np.diag(gram).real <= 0
     fixed = np.not_equal.outer(particle_masses, particle_masses) | is_empty | is_empty[:, None]
     mixes = mixes[~fixed.ravel()]
-    phi = random.normal(size=(count, _PROBES, 2)) @ [1, 1j] * np.sqrt(peak / 4) * ~is_empty[:, None]
-    force = action(phi)
+    amplitudes = np.sqrt(peaks)[:, None]
+    phi = random.normal(size=(count, _PROBES, 2)) @ [1, 1j] / 2 * ~is_empty[:, None]
+    force = quotient(action(amplitudes * phi), amplitudes)
     changes = np.einsum("jn,gjk,kn->ng", force.conj(), mixes, phi).imag
     size = np.nanmean(np.abs(force * phi)) or 1.0
     kept = np.tensordot(_null_space(changes / size), mixes, 1)
@@ -59,9 +62,11 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
     centre, widths, _ = energy.shape_of(u)
     low, high = np.transpose(grid.mesh.box)[..., None]
     points = np.clip(centre[:, None] + 3 * widths[:, None] * probes_of(dim), low, high)
-    flat, rho, width = u.reshape(len(u), -1).astype(complex), densities(u), float(widths.min())
+    peaks = energy.masses.pooled(grid.team.max([rho.max(initial=0) for rho in densities(u)]))
+    peak, width = float(peaks.max()), float(widths.min())
+    u = quotient(u, energy.column(np.sqrt(peaks)))  # so that a faint component counts
+    flat, rho = u.reshape(len(u), -1).astype(complex), densities(u)
     gram = grid.team.sum((flat @ flat.conj().T).view(float)).view(complex)
-    peak = float(grid.team.max(rho.max(initial=0)))
 
     def action(phi: Values) -> Values:
         heights = np.array([_heights(v, points) for v in equation.potentials])
@@ -81,7 +86,7 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
         holds = partial(_keeps_values, equation, points, centre, peak, low, high)
         if not all(map(holds, np.tensordot(kept, motions, 1))):  # slopes do not see a jump
             kept = _null_space(np.vstack([rows, np.diag([not holds(m) for m in motions])]))
-        return internal_symmetries(action, equation.kinetic.masses, gram, peak), kept
+        return internal_symmetries(action, equation.kinetic.masses, gram, peaks), kept
 
     internal, kept = grid.team.on_root(sought)
     offsets = [*(x - c for x, c in zip(open_mesh(grid.axes), centre, strict=True)), 1.0]
@@ -117,7 +122,9 @@ def _keeps_values(
     equation: Equation, points: Real, centre: Real, peak: float, low: Real, high: Real, motion: Real
 ) -> bool:
     """Whether the scalars stay as they are under a whole step of the motion."""
-    step = expm(np.vstack([motion, np.zeros(len(centre) + 1)]))[:-1]
+    # The shift is taken in units of the box, as a large one would swamp the turn.
+    units = np.append(np.ones(len(centre)), np.max(high - low))
+    step = expm(np.vstack([motion / units, np.zeros(len(units))]))[:-1] * units
     moved = centre[:, None] + step[:, :-1] @ (points - centre[:, None]) + step[:, -1:]
     inside = np.all((low <= moved) & (moved <= high), axis=0)
     for function in _scalars(equation, peak):

@@ -30,8 +30,9 @@ class VortexStarts:
             curl = energy.equation.magnetic.fields[0].curl(point)
         sums = energy.grid.team.sum(np.append(np.tensordot(curl, rho, dim), rho.sum()))
         # Two directions across the mean field, in the order in which its vortices turn.
-        mean = np.round(sums[:-1].reshape(dim, dim) / sums[-1], 9)
-        strength = float(np.linalg.norm(mean)) / math.sqrt(2)
+        unit = energy.epsilon / float(self._widths.max()) ** 2  # about a quantum through the cloud
+        mean = np.round(sums[:-1].reshape(dim, dim) / sums[-1] / unit, 9)
+        strength = unit * float(np.linalg.norm(mean)) / math.sqrt(2)
         first = np.eye(dim)[0] if not strength else mean[np.argmax(np.abs(mean).sum(axis=0))]
         second = np.eye(dim)[1] if not strength else first @ mean
         across = np.array([first / np.linalg.norm(first), second / np.linalg.norm(second)])

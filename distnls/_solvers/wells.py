@@ -14,12 +14,13 @@ from distnls._solvers.functional import Functional
 
 _WIDTHS_PER_OCTAVE = 2
 _MOST_KEPT = 256  # on each rank, for each width
+_NO_ENERGY = 1e200  # stands where f has no value: above all others, yet safe to sum
 _DIGITS = 1e9  # energies that agree this far are equal, whatever the round-off
 
 
 class Well(NamedTuple):
     energy: float  # of the Gaussian, per unit mass
-    offset: float  # from the middle of the box; it settles ties
+    offset: float  # squared, from the middle of the box and in its sides; it settles ties
     centre: tuple[float, ...]
     width: float  # the standard deviation of |u|²
     walled: bool  # whether the energy rises all round it, and not only fails to fall
@@ -31,7 +32,7 @@ def wells_of(energy: Functional) -> list[Well]:
     octaves = math.log2(mesh.lengths.max() / 4 / mesh.spacing.min())
     rungs = np.arange(-_WIDTHS_PER_OCTAVE, _WIDTHS_PER_OCTAVE * octaves)
     widths = mesh.spacing.min() * 2 ** (rungs / _WIDTHS_PER_OCTAVE)
-    unit = (energy.typical or (energy.epsilon / mesh.lengths.max()) ** 2) / _DIGITS
+    unit = (energy.typical or _confinement(energy, mesh.lengths.max())) / _DIGITS
     narrower: Real | float = math.inf
     wells, here = [], _gaussian_energies(energy, widths[0])
     for width, following in zip(widths, [*widths[1:], None], strict=True):
@@ -41,7 +42,8 @@ def wells_of(energy: Functional) -> list[Well]:
         lowest = ~undercut & (here <= narrower) & (here < wider)
         indices = np.nonzero(lowest)
         places = np.transpose([x[i] for x, i in zip(energy.grid.axes, indices, strict=True)])
-        offsets = np.round(np.sum((places - np.mean(mesh.box, axis=1)) ** 2, axis=1), 12)
+        apart = (places - np.mean(mesh.box, axis=1)) / mesh.lengths.max()
+        offsets = np.round(np.sum(apart**2, axis=1), 12)
         best = np.lexsort((offsets, rounded[lowest]))
         heights = rounded[lowest] + energy.lowest
         walled = ~open_sided[lowest]
@@ -67,21 +69,25 @@ def bump_in(energy: Functional, well: Well) -> Real:
     return np.asarray(bump * energy.at_rest(np.array(well.centre)))
 
 
+def _confinement(energy: Functional, width: float) -> float:
+    """ε²/(m·width²), as a mean over the components."""
+    mobility = np.sum(energy.masses.shares / energy.equation.kinetic.masses)
+    return float((energy.epsilon / width) ** 2 * mobility)
+
+
 def _gaussian_energies(energy: Functional, width: float) -> Real:
     dim, epsilon, masses = energy.grid.dim, energy.epsilon, energy.masses
     peaks = masses.total * masses.shares * (epsilon / (math.sqrt(2 * math.pi) * width)) ** dim
-    kinetic = (
-        dim * (epsilon / width) ** 2 / 8 * np.sum(masses.shares / energy.equation.kinetic.masses)
-    )
+    kinetic = dim / 8 * _confinement(energy, width)
     with energy.grid.team.agreed():
         own = np.nan_to_num(
-            energy.equation.nonlinearity.gaussian_energy(peaks, energy.at), nan=1e100
+            energy.equation.nonlinearity.gaussian_energy(peaks, energy.at), nan=_NO_ENERGY
         )
     if energy.equation.interaction:
         own = own + energy.equation.interaction.gaussian_energies(width / epsilon, masses.total)[0]
     mean = np.sum(energy.column(masses.shares) * energy.potential, axis=0, keepdims=True)
     # Walls are capped: a state bends away from them, as a Gaussian cannot.
-    capped = np.minimum(mean, 10 * (energy.typical + (epsilon / width) ** 2))
+    capped = np.minimum(mean, 10 * (energy.typical + _confinement(energy, width)))
     if energy.equation.spatial_terms:
         capped, own = capped + own, np.zeros(())
     blurred = energy.filtered(capped, lambda _j, k2: _blur(k2, width, energy))[0]

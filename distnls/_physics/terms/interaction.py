@@ -4,7 +4,6 @@ W is a real potential of the total density, which its own flow and a coupling le
 energy is ½∫Wρ. `_solvers/mean_field.py` computes it on a grid.
 """
 
-import inspect
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +12,9 @@ import numpy as np
 
 from distnls._case.case import Case
 from distnls._errors import InputError
-from distnls._formulas.formula import ZERO, Formula
-from distnls._physics.kernel import KEY, Kernel
-
-_GREEN = {1: "-r/2", 2: "-log(r)/(2*pi)", 3: "1/(4*pi*r)"}
+from distnls._formulas.formula import ZERO
+from distnls._physics.kernel import KEY, Kernel, dipoles_axis, kernel_formula
+from distnls._physics.scales import own_length
 
 
 @dataclass(frozen=True)
@@ -56,32 +54,12 @@ def interaction_of(case: Case, strength: float | None = None) -> Interaction | N
     table = case.interaction
     if table is None:
         return None
-    strength, axis = table.strength if strength is None else strength, tuple[float, ...]()
-    given = table.kernel
-    if table.name == "dipolar":
-        direction = np.array(table.axis or (0, 0, 1.0))
-        direction /= np.abs(direction).max()
-        axis = tuple((direction / np.linalg.norm(direction)).tolist())
-        given = "(1 - 3*({!r}*x + {!r}*y + {!r}*z)^2/r^2)/r^3".format(*axis)
-    elif table.name:
-        given = "1/r" if table.name == "coulomb" else _GREEN[case.dim]
-    kernel = Kernel(case.dim, _formula(case, given), table.name, axis)
+    strength = table.strength if strength is None else strength
+    unit = own_length(case) / case.equation.epsilon
+    kernel = Kernel(case.dim, kernel_formula(case), table.name, dipoles_axis(case), unit)
     if "t" in kernel.formula.names:
         raise InputError(f"{KEY}: depends on t, but must be static. Remove t from it.")
     kernel.require_usable(table.periodic)
     if not strength or kernel.formula == ZERO:
         return None
     return Interaction(kernel, strength, table.periodic, case.equation.epsilon)
-
-
-def _formula(case: Case, given: Any) -> Formula:
-    """A Python function takes the coordinates, or else the distance."""
-    scope = case.scope()
-    if callable(given):
-        try:
-            names = list(inspect.signature(given).parameters)
-        except ValueError:  # a compiled function
-            names = []
-        if names[:1] == ["r"] or (len(names) == 1 and case.dim > 1):
-            return scope.function_of(KEY, given, ["r"])
-    return scope.formula(KEY, given)

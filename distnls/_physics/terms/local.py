@@ -75,8 +75,11 @@ def probed(formulas: Sequence[Formula], rho: Real, at: Variables) -> Values:
 
 def require_real(key: str, formulas: Sequence[Formula], at: Variables) -> None:
     if not all(map(is_real, formulas)):
-        rho = np.random.default_rng(0).lognormal(0, 3, (len(formulas), len(at["t"])))
-        values = probed(formulas, rho, at)
+        random, count = np.random.default_rng(0), len(at["t"])
+        mixes = random.lognormal(0, 3, (len(formulas), count))
+        # A Python function may fail as a whole at the densities of all units, so those are apart.
+        units = 1, 10 ** random.uniform(-100, 100, count)
+        values = np.array([probed(formulas, mixes * unit, at) for unit in units])
         if np.any(np.abs(values.imag) > 1e-14 * np.abs(values.real)):
             raise InputError(
                 f"{key}: is complex, but must be real and finite. Damping and gain belong in "

@@ -16,14 +16,19 @@ from distnls._formulas.formula import ZERO, Formula
 from distnls._formulas.terrain import Terrain, formula_terrain
 from distnls._formulas.vector_field import VectorField
 from distnls._mesh import Box
+from distnls._physics.scales import own_length
 
 ROTATION = "equation.rotation"
 _PROBES = 512
+_NEGLIGIBLE = 1e-11  # radians of phase over the case's own length
 _POLYNOMIAL = ("add_all", "multiply", "negative", "divide")
 
 
 class Magnetic:
-    """`fields` has the whole vector potential of each component, or one for all."""
+    """`fields` has the whole vector potential of each component, or one for all.
+
+    `length` and `speed` are usual in the case.
+    """
 
     def __init__(
         self,
@@ -32,7 +37,12 @@ class Magnetic:
         rotation: float,
         masses: Sequence[float],
         epsilon: float,
+        length: float,
+        speed: float,
     ) -> None:
+        self.length = length
+        self._speed = speed
+        self._least_energy = _NEGLIGIBLE * speed * epsilon / length
         self.key, self.rotation, self.epsilon = key, rotation, epsilon
         self._given, self._masses, self.dim = given, masses, len(given)
         turning = [-Formula("y"), Formula("x"), ZERO]
@@ -40,7 +50,8 @@ class Magnetic:
             VectorField(
                 key,
                 [a + r * (m * rotation) for a, r in zip(given, turning, strict=False)],
-                min(epsilon, 1.0) / 32,
+                length,
+                epsilon / length,
             )
             for m in (masses if rotation and len(set(masses)) > 1 else masses[:1])
         ]
@@ -80,16 +91,18 @@ class Magnetic:
 
     @cached_property
     def terrains(self) -> list[Terrain]:
-        """As energies, for a particle of unit speed."""
+        """As energies, for a particle of the usual speed."""
         bent = [formula for formula in self._given if _degree(formula) > 1]
-        return [formula_terrain(formula, self.dim) for formula in bent]
+        return [formula_terrain(formula * self._speed, self.dim) for formula in bent]
 
     def spacing_in(self, box: Box) -> float:
         """Samples this close see every feature there."""
         if box not in self._spacings:
             low, high = np.transpose([*box, (0, 1)])
             tables = [terrain.features(low, high, np.empty(0)) for terrain in self.terrains]
-            spacings = [t.spacing[t.height > 1e-11].min(initial=np.inf) for t in tables]
+            spacings = [
+                t.spacing[t.height > self._least_energy].min(initial=np.inf) for t in tables
+            ]
             self._spacings[box] = float(min(spacings, default=np.inf))
         return self._spacings[box]
 
@@ -135,4 +148,7 @@ def magnetic_of(case: Case, of_the_state: bool = False) -> Magnetic | None:
         if not rotation:
             return None
     masses = case.each(case.equation.particle_mass)
-    return Magnetic(key, formulas, rotation or 0.0, masses, case.equation.epsilon)
+    epsilon, length = case.equation.epsilon, own_length(case)
+    speeds = [epsilon / min(masses) / length, length / (case.time.duration or np.inf)]
+    speeds += [float(np.linalg.norm(soliton.velocity)) for soliton in case.soliton]
+    return Magnetic(key, formulas, rotation or 0.0, masses, epsilon, length, max(speeds))

@@ -9,8 +9,10 @@ import numpy as np
 from scipy import special
 
 from distnls._arrays import AXIS_NAMES, Real, densities
+from distnls._case.case import Case
+from distnls._case.tables import TrappedState
 from distnls._formulas.complex_parts import real_part
-from distnls._formulas.formula import ZERO, Formula, total
+from distnls._formulas.formula import ZERO, Formula, applied, total
 from distnls._formulas.functions import Variables, density_names
 from distnls._formulas.rays import expansion_of, mean_of
 from distnls._physics.terms.local import (
@@ -23,17 +25,26 @@ from distnls._physics.terms.local import (
     require_real,
     with_densities,
 )
+from distnls._physics.terms.slopes import ProbedSlopes, surer
 
 _NUDGE = 1e-5  # of a density
+_ROUND_OFF = 1e-14  # of a value of f, against the sizes of its terms
+_PROBED_DECADES = (-6, 9)  # about the typical density. A narrow state is far denser than that
 _RAY_LEVELS, _RAY_REACH = 7, 3.5  # of the tanh-sinh rule
 _RAY_AGREEMENT = 1e-8  # between two levels; for a smooth f, the error is about its square
 
 
 class Nonlinearity(LocalTerm):
-    """`probes` are places and times all over the run, at which its nature is judged."""
+    """Its nature is judged at the `probes`, which are places and times all over the run, and at
+    densities round the `typical` one of each component.
+    """
 
-    def __init__(self, key: str, formulas: Sequence[Formula], dim: int, probes: Variables) -> None:
-        self.key, self.coefficients, self._dim, self._probes = key, formulas, dim, probes
+    def __init__(
+        self, key: str, formulas: Sequence[Formula], dim: int, probes: Variables, typical: Real
+    ) -> None:
+        self.key, self.coefficients, self._dim = key, formulas, dim
+        self.probes = probes
+        self._typical = typical
         require_real(key, formulas, probes)
         self._heights = list(map(real_part, formulas))
         rho = frozenset(density_names(len(formulas)))
@@ -105,9 +116,8 @@ class Nonlinearity(LocalTerm):
         return np.stack(columns, axis=1)
 
     def couplings(self, rho: Real, at: Variables) -> Real:
-        """The slopes of a gradient. Of two that are equal, that by the larger density is surer."""
-        slopes = np.real(self.slopes(rho, at))
-        return np.where(rho[None] >= rho[:, None], slopes, slopes.swapaxes(0, 1))
+        """The slopes of a gradient."""
+        return surer(np.real(self.slopes(rho, at)), rho)
 
     def gaussian_energy(self, peaks: Real, at: Variables) -> Any:
         """Per unit mass, of Gaussians of one width with these peak densities, narrow at `at`."""
@@ -121,21 +131,32 @@ class Nonlinearity(LocalTerm):
         )
 
     @cached_property
+    def weights(self) -> Real | None:
+        """The w_j for which the w_j f_j are a gradient; None if there are none."""
+        if len(self.coefficients) == 1:
+            return np.ones(1)
+        return self._probed_slopes.weights()
+
+    @property
     def has_energy(self) -> bool:
-        """Whether the f_j are a gradient."""
-        slopes = self._probed_slopes
-        sizes = np.abs(slopes).max(axis=(0, 1)) + self._probed_noise
-        return not np.any(
-            np.abs(slopes - slopes.swapaxes(0, 1)) > 1e-7 * sizes + self._probed_noise
+        """Whether the f_j are a gradient as they stand."""
+        return self.weights is not None and bool(np.all(self.weights == 1))
+
+    @cached_property
+    def rescaled(self) -> "Nonlinearity":
+        """That of the components √w_j φ_j, which has an energy."""
+        if self.weights is None or self.has_energy:
+            return self
+        named = zip(density_names(len(self.weights)), self.weights.tolist(), strict=True)
+        originals = {name: Formula(name) / weight for name, weight in named}
+        formulas = [formula.substituted(originals) for formula in self.coefficients]
+        return Nonlinearity(
+            self.key, formulas, self._dim, self.probes, self._typical * self.weights
         )
 
     def is_convex_beside(self, g: float) -> bool:
         """Whether F + gρ²/2 is convex in the densities."""
-        slopes = self._probed_slopes + g
-        if self.names & set(AXIS_NAMES) or not np.isfinite(slopes).all():
-            return False
-        curvatures = np.linalg.eigvalsh(np.moveaxis(slopes, -1, 0))
-        return bool(np.all(curvatures[:, 0] >= -1e-7 * curvatures[:, -1] - self._probed_noise))
+        return not self.names & set(AXIS_NAMES) and self._probed_slopes.are_convex_beside(g)
 
     def least_height(self, density: float) -> float:
         """Of the mean f, over places and over ways to share that density."""
@@ -143,7 +164,7 @@ class Nonlinearity(LocalTerm):
 
     def _mean_heights(self, density: float) -> Real:
         shares = self._probed_densities / self._probed_densities.sum(axis=0)
-        heights = probed(self._heights, density * shares, self._probes)
+        heights = probed(self._heights, density * shares, self.probes)
         return np.asarray(np.sum(shares * heights, axis=0))
 
     @cached_property
@@ -160,18 +181,33 @@ class Nonlinearity(LocalTerm):
 
     @cached_property
     def _probed_densities(self) -> Real:
-        random, count = np.random.default_rng(0), len(self._probes["t"])
+        """In half of them the components are alike, and in half in their typical proportions."""
+        random, count = np.random.default_rng(0), len(self.probes["t"])
         mixes = 10 ** random.uniform(-2, 0, (len(self.coefficients), count))
-        return np.asarray(mixes * 10 ** random.uniform(-6, 6, count))
+        typical = np.where(np.arange(count) % 2, self._typical[:, None], self._typical.max())
+        return np.asarray(mixes * typical * 10 ** random.uniform(*_PROBED_DECADES, count))
 
     @cached_property
-    def _probed_slopes(self) -> Real:
-        with np.errstate(all="ignore"):
-            return self.slopes(self._probed_densities, self._probes)
-
-    @cached_property
-    def _probed_noise(self) -> Real:
-        """The round-off in those slopes."""
+    def _probed_slopes(self) -> ProbedSlopes:
         rho = self._probed_densities
-        sizes = np.abs(probed(self._heights, rho, self._probes)).max(axis=0)
-        return np.asarray(1e-14 / _NUDGE * sizes / rho.min(axis=0))
+        with np.errstate(all="ignore"):
+            slopes = np.real(self.slopes(rho, self.probes))
+            sizes = np.abs(probed(self._heights, rho, self.probes))
+            sizes += np.sum(np.abs(slopes) * rho, axis=1)
+            # Terms cancel unseen in log(1 + ρ) at small ρ, and leave the round-off of a usual f.
+            sizes += np.median(np.nan_to_num(sizes, posinf=0), axis=1, keepdims=True)
+            return ProbedSlopes(rho, slopes, _ROUND_OFF / _NUDGE * sizes[:, None] / rho)
+
+
+def nonlinearity_formulas(
+    case: Case, own: TrappedState | None = None
+) -> tuple[str, Sequence[Formula]]:
+    """The key, and each component's f: the equation's, or those of a state that has its `own`."""
+    table, name = (own, case.state_key) if own else (case.equation, "equation")
+    scope = case.scope()
+    if table.nonlinearity is not None:
+        key = f"{name}.nonlinearity"
+        return key, scope.formulas(key, table.nonlinearity, with_densities=True)
+    key = f"{name}.g"
+    power = applied(np.power, scope.formula(key, "rho", with_densities=True), case.equation.p)
+    return key, (scope.formula(key, table.g) * power,) * scope.components

@@ -10,12 +10,13 @@ from distnls._formulas.functions import Variables
 from distnls._physics.terms.local import Values
 from distnls._physics.terms.nonlinearity import Nonlinearity
 
+_LEAST_MOMENT = 1e-280  # ρ^(p+1) can leave the range of floats where g ρ^(p+1) does not
+
 
 class PowerLaw(Nonlinearity):
-    has_energy = True
-
     def __init__(self, g: float, p: float, dim: int) -> None:
-        super().__init__("equation.g", [applied(np.power, Formula("rho1"), p) * g], dim, {})
+        formula = applied(np.power, Formula("rho1"), p) * g
+        super().__init__("equation.g", [formula], dim, {}, np.ones(1))
         self.g, self.p = g, p
 
     def is_convex_beside(self, g: float) -> bool:
@@ -36,6 +37,9 @@ class PowerLaw(Nonlinearity):
         from distnls._kernels.fields import density_moment  # reading a run needs no compiler
 
         moment = density_moment(np.asarray(phi, dtype=complex).ravel(), self.p)
+        if not _LEAST_MOMENT < moment < 1 / _LEAST_MOMENT:
+            rho = densities(phi)
+            return float(np.sum(self.heights(rho, at) * rho)) / (self.p + 1)
         return self.g / (self.p + 1) * moment
 
     def gaussian_energy(self, peaks: Real, at: Variables) -> Any:
