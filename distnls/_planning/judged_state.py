@@ -7,7 +7,7 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._diagnostics.survey import Survey
 from distnls._features.features import Features
-from distnls._mesh import Mesh
+from distnls._mesh import Mesh, fast_size
 from distnls._parallel.gauged import gauged
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
@@ -21,8 +21,18 @@ from distnls._planning.resolution import (
 )
 from distnls._planning.start import Start
 from distnls._solvers.minima import Search
+from distnls._solvers.short_waves import SOFT, Wave
 
 _MOST_LISTED = 6
+_HARMONICS = 2  # of a soft wave, that a grid must hold for a crystal to form on it
+
+
+def own_levels(found: Survey) -> tuple[Real, Real]:
+    """The spectral tails and the boundary levels, by component and axis, each over its own norm."""
+    present = [part for part in found.components if part.total > 0]
+    tails = [part.tails(part.total) for part in present]
+    edges = [part.edges(part.total) for part in present]
+    return np.array(tails), np.array(edges)
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,7 @@ class TrappedState:
     remarks: tuple[str, ...]
     equation: Equation
     plain_tails: Real  # of φ itself, where `found` is of its kinetic momentum
+    short_wave: Wave  # the softest of those that are too short for the mesh
     doubts: dict[str, str]  # warnings of the search
     label: str
     overlap: float | None  # with its guess or its neighbour
@@ -47,8 +58,17 @@ class TrappedState:
         return self.search.best.field
 
     @property
+    def levels_by_component(self) -> tuple[Real, Real]:
+        return own_levels(self.found)
+
+    @property
     def tails(self) -> Real:
-        return self.found.tails(self.found.total)
+        """For each axis, the worst of the components'."""
+        return np.asarray(self.levels_by_component[0].max(axis=0))
+
+    @property
+    def edges(self) -> Real:
+        return np.asarray(self.levels_by_component[1].max(axis=0))
 
     @property
     def missed(self) -> Real:
@@ -66,6 +86,13 @@ class TrappedState:
     @property
     def points_for_wells(self) -> Real:
         return points_to_see(self.unseen_wells, self.unseen_wells.height, 0.0, self.mesh)
+
+    @property
+    def points_for_waves(self) -> Real:
+        """Those that hold a soft wave which is too short for the mesh; or 0."""
+        if self.short_wave.softening < SOFT:
+            return np.zeros(self.mesh.dim)
+        return np.asarray(_HARMONICS * self.short_wave.wavenumber * self.mesh.lengths / np.pi)
 
     @property
     def has_blurred_rival(self) -> bool:
@@ -100,6 +127,17 @@ class TrappedState:
             warnings["wells"] = (
                 "Another local minimum is resolved too poorly to be sure that it is higher. Leave "
                 "grid.points out, or use more."
+            )
+        if self.short_wave.softening > 1:
+            points = [fast_size(n) for n in np.maximum(self.points_for_waves, self.mesh.points)]
+            warnings["waves"] = (
+                f"A wave of length {2 * np.pi / self.short_wave.wavenumber:.3g}, too short for the "
+                f"grid, could lower the energy. Try grid.points = {points}."
+            )
+        if not self.search.stable:
+            warnings["saddle"] = (
+                "The state is no minimum: a small change lowers its energy, but no stable state "
+                "was reached from it. Give a guess, or use more grid.points."
             )
         if not self.search.complete:
             warnings["starts"] = (

@@ -57,15 +57,14 @@ def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedSt
 def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
     mesh, missed, shortfall = state.mesh, state.missed, state.shortfall
     # A state that the boundary cuts off has a kink there, which no grid removes.
-    cut_off = state.found.edges(state.found.total) > missed
+    cut_off = state.edges > missed
     stalled = (missed > before / 2.5) & (cut_off | (missed < _ROUND_OFF))
     rival = len(state.search.minima) > 1 and state.has_blurred_rival
     tails = np.maximum(state.tails, state.plain_tails / 10 * ~cut_off)
     refine = ((tails > level) | (shortfall.aliased > 3 * level)) & ~stalled | rival
     # A state that is far from resolved says little about where its tails will be.
-    seen = np.minimum(
-        np.maximum(shortfall.points, state.points_for_wells), np.multiply(8, mesh.points)
-    )
+    asked = np.max([shortfall.points, state.points_for_wells, state.points_for_waves], axis=0)
+    seen = np.minimum(asked, np.multiply(8, mesh.points))
     wanted = np.maximum(np.where(refine, np.multiply(1.5, mesh.points), 0), seen)
     wanted = np.where(shortfall.stuck, np.minimum(wanted, ROUGH_POINTS[mesh.dim]), wanted)
     points = [fast_size(m) if m > n else n for m, n in zip(wanted, mesh.points, strict=True)]

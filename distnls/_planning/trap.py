@@ -20,7 +20,7 @@ from distnls._parallel.team import Team
 from distnls._physics.equation import equation_of_the_state
 from distnls._physics.terms.power_law import PowerLaw
 from distnls._planning.guesses import guessed_field, mesh_for_the_guess, no_state_nearby
-from distnls._planning.judged_state import TrappedState
+from distnls._planning.judged_state import TrappedState, own_levels
 from distnls._planning.periodicity import periodic_by_choice
 from distnls._planning.resolution import (
     ROUGH_POINTS,
@@ -30,11 +30,19 @@ from distnls._planning.resources import accuracy, first_mesh, require_room
 from distnls._planning.scouting import Scouted, scouted
 from distnls._planning.sizing import UNUSABLE
 from distnls._solvers.boundedness import require_bounded_energy, require_slow_rotation
-from distnls._solvers.free_states import no_energy_text
+from distnls._solvers.free_states import no_energy_text, weights_text
 from distnls._solvers.functional import Functional
-from distnls._solvers.minima import Search, among_rivals, least_energy, only, refined_from
+from distnls._solvers.minima import (
+    Search,
+    among_rivals,
+    least_energy,
+    off_saddles,
+    only,
+    refined_from,
+)
 from distnls._solvers.newton import VANISHED, Newton, overlap
 from distnls._solvers.radial import unit_profile
+from distnls._solvers.short_waves import Wave, softest_short_wave
 from distnls._solvers.trapped import Minimiser, minimise
 
 _SHALLOW = 0.03  # of the state's own energies: a well shallower than this changes no winner
@@ -55,6 +63,7 @@ class Trap:
         assert case.initial is not None and case.initial.state is not None
         self._case, self._team, self._masses = case, team, case.each(case.initial.state.mass)
         self.box, self.is_guessed = box, case.initial.state.guess is not None
+        self._is_stationary = case.initial.stationary is not None
         self._start = case if self.is_guessed else None  # whose guess is the first start
         if neighbour:
             self._start = changed(case, {f"{case.state_key}.guess": {"file": neighbour}})
@@ -62,15 +71,16 @@ class Trap:
         self._landscape: tuple[float, Landscape] | None = None
         with team.agreed():
             self.equation = equation_of_the_state(case)
-            if not self.equation.has_energy:
+            if self.equation.weights is None:
                 raise InputError(no_energy_text(self.equation.nonlinearity, "ground state"))
             random = np.random.default_rng(0)
             at = variables_at([random.uniform(low, high, _PLACES) for low, high in box], 0.0)
             self.label = "a local minimum" if self.is_guessed else "the ground state"
             try:
                 if not case.initial.stationary:
+                    masses = (self.equation.weights * self._masses).tolist()
                     side = float(np.ptp(box, axis=1).max())
-                    require_bounded_energy(self.equation, self._masses, at, side)
+                    require_bounded_energy(self.equation.rescaled, masses, at, side)
                     require_slow_rotation(self.equation, box)
             except NoSuchState:
                 if not self.is_guessed:
@@ -118,13 +128,14 @@ class Trap:
         elif self._start:
             start = energy.admit(guessed_field(self._start, energy.fourier))
             if newton:
+                start = newton.scaled(start)
                 known = newton.nearest(start)
             else:
                 known = refined_from(energy, energy.nudged(start), False, self.is_guessed)
             closeness = overlap(energy, known.field, start)
-            if (
-                known.figures["mass"] < 100 * VANISHED * energy.inner(start, start)
-                and mu is not None
+            left = energy.admit(known.field)
+            if mu is not None and energy.inner(left, left) < 100 * VANISHED * energy.inner(
+                start, start
             ):
                 raise no_state_nearby(self._case, known, "falls to zero")
         elif self._scouted:
@@ -137,6 +148,15 @@ class Trap:
         return self._judged(energy, self._searched(energy, state.search.best), state.overlap)
 
     def _searched(self, energy: Functional, known: Minimiser | None) -> Search:
+        search = self._among_starts(energy, known)
+        # Lattices of vortices come from starts with no symmetry, and are too soft to judge quickly.
+        is_lattice = self._scouted is not None and energy.equation.convex
+        is_sure = energy.has_one_minimum and not self.is_guessed
+        if self._is_stationary or is_lattice or is_sure:
+            return search
+        return off_saddles(energy, search)
+
+    def _among_starts(self, energy: Functional, known: Minimiser | None) -> Search:
         if known and self.is_guessed:
             return only(energy, known)
         search, found = least_energy(energy, known), self._scouted
@@ -160,17 +180,18 @@ class Trap:
             raise no_state_nearby(self._case, best, "collapses below the grid's spacing")
         if self.is_guessed and not _is_stationary(state):
             raise no_state_nearby(self._case, best, "does not converge")
-        if self._case.initial and self._case.initial.stationary:
+        if self._is_stationary:
             return
-        edges = state.found.edges(state.found.total)
+        tails, edges = state.levels_by_component
         edges *= ~periodic_by_choice(self._case) if self._case.has_periodic_interaction else True
-        if np.any((edges > UNUSABLE) & (state.tails < edges / 3)) and not self._case.grid.force:
+        if np.any((edges > UNUSABLE) & (tails < edges / 3)) and not self._case.grid.force:
+            axis = AXIS_NAMES[int(edges.max(axis=0).argmax())]
             spins = bool(self.equation.magnetic and self.equation.magnetic.rotation)
             if len(state.unseen_wells):
                 raise InputError(f"grid.points: {state.warnings.get('wells', 'are too few.')}")
             raise NoSuchState(
                 f"{self._case.state_key}: there is no minimiser inside the box: the state spreads "
-                f"to its edge along {AXIS_NAMES[int(edges.argmax())]}. The potential does not "
+                f"to its edge along {axis}. The potential does not "
                 f"confine it{' against equation.rotation' * spins}, or grid.box is too small. For "
                 "a periodic problem, pass --force."
             )
@@ -198,13 +219,15 @@ class Trap:
             remarks.append(
                 "The state is metastable: a local minimum of an energy that has no least."
             )
+        if not self.equation.nonlinearity.has_energy:
+            remarks.append(weights_text(energy.weights))
         if energy.masses.are_exchanged:
             remarks.append(
                 "The coupling exchanges mass, so components that it joins keep only their total. "
                 f"All together have the mass {sum(self._masses):.12g}."
             )
         doubts = {}
-        if self._case.initial and self._case.initial.stationary and (closeness or 0) < _ALIKE:
+        if self._is_stationary and (closeness or 0) < _ALIKE:
             doubts["guess"] = (
                 f"The state is far from its guess: their overlap is {closeness:.2f}. Look at it, "
                 "or give a closer guess."
@@ -217,6 +240,9 @@ class Trap:
                     f"Only {tally} reached this energy, so another arrangement of vortices may "
                     f"be lower. Try others as {self._case.state_key}.guess."
                 )
+        short_wave = Wave(0.0, 0.0)
+        if not (self._is_stationary or energy.equation.convex):
+            short_wave = softest_short_wave(energy, energy.normalised(best.field))
         plain = survey(fourier.plain, best.field) if fourier.gauge else found
         return TrappedState(
             mesh=mesh,
@@ -226,7 +252,8 @@ class Trap:
             unseen_wells=wells,
             remarks=tuple(remarks),
             equation=self.equation,
-            plain_tails=plain.tails(plain.total),
+            plain_tails=own_levels(plain)[0].max(axis=0),
+            short_wave=short_wave,
             doubts=doubts,
             label=self.label,
             overlap=closeness,

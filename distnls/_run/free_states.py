@@ -6,11 +6,12 @@ from pathlib import Path
 from distnls._case.case import Case
 from distnls._errors import InputError, suggestion
 from distnls._parallel.team import Team
+from distnls._physics.equation import nonlinearity_of
 from distnls._physics.profile import FreeState, Profile
 from distnls._run.state_errors import gap
 from distnls._simulation.reporter import Reporter
 from distnls._solvers.flow import flow_profile
-from distnls._solvers.free_states import soliton_states
+from distnls._solvers.free_states import soliton_states, weights_text
 from distnls._solvers.radial import unit_profile
 from distnls._storage.profiles import profile_figures, write_profile
 from distnls._storage.states import Held, StateRecord
@@ -95,6 +96,9 @@ def soliton_record(
     if str(method or "newton").lower() != "newton":
         raise InputError("method: this equation's soliton is found by newton only. Leave it out.")
     state = team.on_root(lambda: soliton_states(case)[0])
+    weights = team.on_root(lambda: nonlinearity_of(case).weights)
+    if weights is not None and any(weights != 1):
+        reporter.note(weights_text(weights))
     return _record(
         state, team.on_root(lambda: soliton_state_errors(case, state)) if verify else {}, team, path
     )

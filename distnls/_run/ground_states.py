@@ -163,7 +163,9 @@ def _unresolved_errors(
     shortfall = state.shortfall
     if shortfall.doubt > guards.level:
         guards.warn("array", f"The state lies {COARSE_ARRAY}")
-    if state.missed.max() <= 3 * accuracy(case) and "wells" not in state.warnings:
+    if state.missed.max() <= 3 * accuracy(case) and state.warnings.keys().isdisjoint(
+        ("wells", "waves")
+    ):
         return {}
     if shortfall.stuck.any():
         cause = f"the potential jumps, or has a kink or a pole{shortfall.where}"

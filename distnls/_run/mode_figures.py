@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from distnls._errors import InputError
 
 MOST_MODES = 200
+_FAINT = 1e-6  # of the whole mass: the energy's curvature along such a component may count as 0
 
 
 def require_count(count: Any) -> None:
@@ -60,6 +61,12 @@ def mode_errors(
     return errors, [
         f"Verification finds an error of {worst:.1e} in a mode{verdict}. Use a larger, finer grid."
     ]
+
+
+def zero_mode_count(flat: int, symmetric: int, masses: Any) -> int:
+    """Of the `flat` directions. A faint component's height is one, but only its phase's partner."""
+    faint = sum(0 < mass < _FAINT * sum(masses) for mass in masses)
+    return max(flat - faint, symmetric)
 
 
 def zero_mode_warnings(found: int, symmetric: int, symmetries: int, floor: float) -> list[str]:

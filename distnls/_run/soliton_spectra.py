@@ -13,10 +13,16 @@ from distnls._parallel.team import Team
 from distnls._physics.equation import equation_of
 from distnls._physics.profile import FreeState, Profile
 from distnls._physics.terms.power_law import PowerLaw
-from distnls._run.mode_figures import mode_errors, mode_figures, require_count, zero_mode_warnings
+from distnls._run.mode_figures import (
+    mode_errors,
+    mode_figures,
+    require_count,
+    zero_mode_count,
+    zero_mode_warnings,
+)
 from distnls._run.state_errors import gap
 from distnls._simulation.reporter import Reporter
-from distnls._solvers.free_states import soliton_states
+from distnls._solvers.free_states import soliton_states, weights_text
 from distnls._solvers.radial import unit_profile
 from distnls._solvers.radial_modes import RadialModes, RadialSpectrum
 from distnls._storage.profiles import profile_figures
@@ -40,6 +46,9 @@ def soliton_spectrum(
         )
     if equation.nonlinearity.names & set("xyzt"):
         reporter.note("The nonlinearity is taken where the soliton is at the start.")
+    weights = team.on_root(lambda: equation.weights)
+    if weights is not None and any(weights != 1):
+        reporter.note(weights_text(weights))
 
     def solve(again: bool) -> tuple[FreeState, RadialSpectrum]:
         state = soliton_states(case, _FINENESS[again])[0]
@@ -69,7 +78,8 @@ def profile_spectrum(
 def _figures(state: FreeState, found: RadialSpectrum, epsilon: float) -> dict[str, Any]:
     growth, frequency, signature, residual, numbers, *_ = zip(*found.modes, strict=True)
     figures = mode_figures(growth, frequency, signature, residual, found.edge, epsilon)
-    figures |= {"angular_number": list(numbers), "zero_modes": found.zero_modes}
+    zero_modes = zero_mode_count(found.zero_modes, found.symmetric, state.masses)
+    figures |= {"angular_number": list(numbers), "zero_modes": zero_modes}
     return figures | {name: x for name, x in profile_figures(state).items() if name != "residual"}
 
 
@@ -79,7 +89,7 @@ def _record(
     state, found = team.on_root(lambda: solve(False))
     figures = _figures(state, found, epsilon)
     warnings = zero_mode_warnings(
-        found.zero_modes, found.symmetric, found.symmetries, found.floor / epsilon
+        figures["zero_modes"], found.symmetric, found.symmetries, found.floor / epsilon
     )
     doubts = [
         m.doubt for m, kind in zip(found.modes, figures["kind"], strict=True) if kind != "continuum"

@@ -6,26 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Real
+from distnls._arrays import AXIS_NAMES
 from distnls._case.case import Case
-from distnls._diagnostics.survey import peak_density, survey
+from distnls._diagnostics.survey import survey
 from distnls._errors import InputError
 from distnls._mesh import Mesh, fast_size
 from distnls._parallel.grid import Grid
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.kernel import radial_transform
 from distnls._planning.judged_state import TrappedState
 from distnls._planning.resources import accuracy, memory_needed
 from distnls._run.ground_states import held, record_of, require_no_loss, solved_state
-from distnls._run.mode_figures import mode_errors, mode_figures, require_count, zero_mode_warnings
+from distnls._run.mode_figures import (
+    mode_errors,
+    mode_figures,
+    require_count,
+    zero_mode_count,
+    zero_mode_warnings,
+)
 from distnls._run.soliton_spectra import soliton_spectrum
 from distnls._run.state_errors import on_other_points, solved_on
 from distnls._simulation.reporter import Reporter
 from distnls._solvers.davidson import Modes, lowest_modes, rows_needed
 from distnls._solvers.functional import Functional
 from distnls._solvers.hessian import Hessian
+from distnls._solvers.short_waves import softest_short_wave
 from distnls._solvers.symmetries import symmetries_of
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
@@ -44,8 +50,7 @@ class _Search:
         self.state, best, self._epsilon = state, state.search.best, case.equation.epsilon
         masses = best.figures.get("component_mass", [best.figures["mass"]])
         mu = np.nan_to_num(np.array(best.figures["chemical_potential"], dtype=float, ndmin=1))
-        edges_of_state = state.found.edges(state.found.total)
-        self.filled = (edges_of_state > _FILLS) | case.has_periodic_interaction
+        self.filled = (state.edges > _FILLS) | case.has_periodic_interaction
         with Grid(team, state.mesh) as grid:
             energy = Functional(Fourier(grid), state.equation, masses)
             u = energy.normalised(energy.admit(state.field))
@@ -68,6 +73,8 @@ class _Search:
 
             self.modes: Modes = lowest_modes(hessian, count, self.symmetries, best.scale, progress)
             progress(1.0)
+            by_group = [energy.masses.held[group[0]] for group in energy.masses.groups]
+            self.zero_modes = zero_mode_count(self.modes.zero_modes, self.modes.symmetric, by_group)
             tails, edges = [], []
             for pair in zip(self.modes.u, self.modes.v, strict=True):
                 parts = [
@@ -82,7 +89,9 @@ class _Search:
             self.converges_slowly = not state.equation.nonlinearity.analytic and bool(
                 self.tails.max() * energy.top > accuracy(case) * rate
             )
-            self.hides_growth = _could_grow_beyond(hessian, peak_density(grid, state.field))
+            self.hides_growth = softest_short_wave(energy, u, hessian.depth()).softening > 1
+            pairs = zip(self.modes.u, self.modes.v, strict=True)
+            self.pairs = [(energy.in_users_terms(u), energy.in_users_terms(v)) for u, v in pairs]
         is_free = not (
             energy.typical
             or self.filled.any()
@@ -96,7 +105,7 @@ class _Search:
     def figures(self) -> dict[str, Any]:
         modes = self.modes
         table = modes.growth, modes.frequency, modes.signature, modes.residual
-        return mode_figures(*table, self.edge, self._epsilon) | {"zero_modes": modes.zero_modes}
+        return mode_figures(*table, self.edge, self._epsilon) | {"zero_modes": self.zero_modes}
 
 
 def spectrum_record(
@@ -153,7 +162,7 @@ def spectrum_record(
 def _recorded(
     case: Case, search: _Search, figures: dict[str, Any], team: Team, path: Path | None
 ) -> SpectrumRecord:
-    state, pairs = search.state, list(zip(search.modes.u, search.modes.v, strict=True))
+    state, pairs = search.state, search.pairs
     with Grid(team, state.mesh) as grid:
         if path:
             fields = {"phi": rows_in(state.field)}
@@ -168,7 +177,7 @@ def _recorded(
 
 def _warnings(search: _Search, figures: dict[str, Any], level: float, epsilon: float) -> list[str]:
     modes, points = search.modes, search.state.mesh.points
-    zeros = modes.zero_modes, modes.symmetric, search.symmetries
+    zeros = search.zero_modes, modes.symmetric, search.symmetries
     warnings = [] if search.is_linear else zero_mode_warnings(*zeros, modes.floor / epsilon)
     if not modes.complete:
         warnings.append(
@@ -190,22 +199,6 @@ def _warnings(search: _Search, figures: dict[str, Any], level: float, epsilon: f
             "its L² norm), so the box changes its frequency. Enlarge grid.box."
         )
     return warnings
-
-
-def _could_grow_beyond(hessian: Hessian, peak: float) -> bool:
-    """Whether a wave too short for the grid could lower the energy."""
-    energy, least = hessian.energy, float(hessian.energy.grid.mesh.top_wavenumbers.min())
-    k, interaction = energy.epsilon * least * np.geomspace(1, 8, 200), energy.equation.interaction
-    depth: Real = np.full(len(k), float(energy.grid.team.max(hessian.depth())))
-    if interaction and interaction.kernel.name is None:
-        radius = float(energy.grid.mesh.lengths.min()) / energy.epsilon / 2
-        symbol = energy.grid.team.on_root(
-            lambda: radial_transform(
-                interaction.kernel, radius, k[-1], lambda r: np.exp(-((3 * r / radius) ** 4))
-            )[0](k)
-        )
-        depth += 2 * peak * np.maximum(-interaction.strength * symbol, 0)
-    return bool(np.any(k**2 / 2 / max(energy.equation.kinetic.masses) < depth))
 
 
 def _aligned(grid: Grid, block: Any) -> Any:

@@ -49,14 +49,16 @@ def differences(
         field = carried(state.mesh, state.field, grid, gauge)
         overlaps = np.array([np.vdot(*parts) for parts in zip(field, other.field, strict=True)])
         phases = np.angle(team.sum(overlaps.view(float)).view(complex))  # they are arbitrary
-        moved = grid.distance(field * np.exp(1j * phases).reshape(-1, *[1] * grid.dim), other.field)
+        field = field * np.exp(1j * phases).reshape(-1, *[1] * grid.dim)
+        parts = zip(field, other.field, other.found.components, strict=True)
+        moved = max(grid.distance(a, b) / own.total**0.5 for a, b, own in parts if own.total)
         theirs = figures_of(other, grid)
     changes = {
         name: gap(theirs[name], figures[name])
         for name in (*_COMPARED, "mass", "angular_momentum")
         if name in figures
     }
-    return changes | {"field": moved / other.found.total**0.5}
+    return changes | {"field": moved}
 
 
 def solved_on(
@@ -130,7 +132,7 @@ def verified_errors(
 def on_other_points(
     case: Case, team: Team, state: TrappedState, least: list[int], search: bool
 ) -> TrappedState:
-    periodic = state.found.edges(state.found.total) > 0.1
+    periodic = state.edges > 0.1
     repeat, mesh = other_mesh(case, state.mesh, periodic.tolist(), least)
     require_room(repeat, mesh, team)
     return solved_on(mesh, repeat, team, state, search)

@@ -23,6 +23,7 @@ from distnls._physics.terms.local import Values
 from distnls._solvers.bogoliubov import DenseModes, amplitudes, dense_modes
 from distnls._solvers.hessian import Hessian
 from distnls._solvers.minres import minres
+from distnls._solvers.noise import noise, value_numbers
 from distnls._solvers.subspace import Subspace, complex_form
 
 MOST_DENSE = 320  # values in the whole state
@@ -77,7 +78,7 @@ def lowest_modes(
         listed = min(max(count, int(np.count_nonzero(dense.growth))), _MOST_FALLING + count)
         highest = float(np.hypot(dense.growth, dense.frequency)[:listed].max(initial=0)) or scale
         unit, shift = min(highest, 30 * scale), max(highest, scale)
-        targets = _targets(dense, listed, unit, noise=1e-14 * hessian.energy.top)
+        targets = _targets(dense, listed, unit, round_off=1e-14 * hessian.energy.top)
         leaks = space.leaks(targets.columns)
         excess = space.norms(leaks) / np.resize(targets.tolerances, len(leaks))
         progress(0.99 - math.log10(max(excess.max(), 1)) / 8)
@@ -104,7 +105,7 @@ def lowest_modes(
     return _collected(hessian, space, dense, listed, unit, complete)
 
 
-def _targets(dense: DenseModes, listed: int, unit: float, noise: float) -> _Targets:
+def _targets(dense: DenseModes, listed: int, unit: float, round_off: float) -> _Targets:
     index = np.arange(len(dense.growth))
     falling = np.flatnonzero((dense.signature < 0) & (index >= listed))
     chosen = np.union1d(index[: listed + _SPARE_MODES], falling[:_MOST_FALLING])
@@ -118,7 +119,7 @@ def _targets(dense: DenseModes, listed: int, unit: float, noise: float) -> _Targ
     flat = np.full(dense.flat.shape[1], _TIGHTER * unit)
     return _Targets(
         np.hstack([vectors.real, vectors.imag, dense.flat, dense.directions[:, lowest]]),
-        np.concatenate([np.tile(tolerances * unit, 2), flat, margins]) + noise,
+        np.concatenate([np.tile(tolerances * unit, 2), flat, margins]) + round_off,
         len(falling) > _MOST_FALLING or len(lowest) < len(dense.curvatures),
         chosen,
     )
@@ -186,15 +187,8 @@ def _collected(
     )
 
 
-def _numbers(hessian: Hessian) -> Values:
-    """Of this rank's values, in the whole state."""
-    grid, count = hessian.energy.grid, len(hessian.u)
-    indices = np.ix_(range(count), *(range(part.start, part.stop) for part in grid.region))
-    return np.asarray(np.ravel_multi_index(indices, (count, *grid.mesh.points)))
-
-
 def _every_point(hessian: Hessian) -> Iterator[Values]:
-    numbers = _numbers(hessian)
+    numbers = value_numbers(hessian.energy.grid, len(hessian.u))
     for number in range(len(numbers) * hessian.energy.grid.mesh.size):
         yield 1.0 * (numbers == number) * hessian.present
 
@@ -210,20 +204,8 @@ def _seeds(hessian: Hessian, count: int, scale: float) -> Iterator[Values]:
     yield from slopes
     for x in offsets:
         yield from (x * field for field in (u, *slopes))
-    numbers = _numbers(hessian).astype(np.uint64)
     for seed in range(count + 2 * _SPARE_MODES):
-        noise = _hashed(numbers * np.uint64(4096) + np.uint64(seed)).astype(u.dtype)
+        field = noise(energy.grid, len(u), seed).astype(u.dtype)
         for _ in range(3):
-            noise = scale * hessian.softened(noise, scale)
-        yield noise
-
-
-def _hashed(numbers: Values) -> Real:
-    """Noise that is the same on any number of ranks, by the finaliser of SplitMix64."""
-    for shift, factor in (
-        (30, 0xBF58476D1CE4E5B9),
-        (27, 0x94D049BB133111EB),
-        (31, 0x9E3779B97F4A7C15),
-    ):
-        numbers = (numbers ^ (numbers >> np.uint64(shift))) * np.uint64(factor)
-    return np.asarray(numbers / 2.0**64 - 0.5)
+            field = scale * hessian.softened(field, scale)
+        yield field

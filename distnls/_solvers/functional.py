@@ -19,9 +19,16 @@ from distnls._solvers.mean_field import MeanField
 
 
 class Functional:
-    """E(u) at the first time, and its derivatives. A state u has an axis of components first."""
+    """E(u) at the first time, and its derivatives. A state u has an axis of components first.
+
+    Its components are those of φ times the roots of the equation's `weights`, and so are the masses
+    that it holds. Its `equation` is theirs.
+    """
 
     def __init__(self, fourier: Fourier, equation: Equation, masses: Sequence[float]) -> None:
+        assert equation.weights is not None
+        self.weights = equation.weights
+        equation = equation.rescaled
         self.grid, self.equation = fourier.grid, equation
         self.fourier = gauged(fourier, lab_gauge(equation.magnetic, self.grid.mesh.box))
         self._centring: Values | None = None
@@ -38,9 +45,10 @@ class Functional:
         self.lowest = -float(team.max(-values.min(initial=np.inf)))
         self.potential = values - self.lowest
         self.typical = float(team.sum(self.potential.sum())) / self.grid.mesh.size / len(values)
-        self.mean_coupling, links, self.is_complex = self._coupling()
+        self.mean_coupling, self.links, self.is_complex = self._coupling()
         self.is_complex |= equation.magnetic is not None
-        self.masses = Masses(masses, connected_components(links, directed=False)[1])
+        groups = connected_components(self.links > 0, directed=False)[1]
+        self.masses = Masses((self.weights * masses).tolist(), groups)
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._work = self.grid.new_field(equation.components)
         interaction = equation.interaction
@@ -48,14 +56,14 @@ class Functional:
         self._last_height = np.zeros(()), np.zeros(())
 
     def _coupling(self) -> tuple[Values, Real, bool]:
-        """Its mean over the grid, which of its entries act, and whether any is complex."""
+        """Its mean over the grid, the largest modulus of each entry, and whether any is complex."""
         count, coupling = self.equation.components, self.equation.coupling
         sums, sizes = np.zeros((count, count), dtype=complex), np.zeros((2, count, count))
         with self.grid.team.agreed():
             for (j, k), c in coupling.entries(self.at).items() if coupling else ():
                 values = np.broadcast_to(c, self.grid.shape)
                 sums[j, k], sums[k, j] = values.sum(), values.sum().conjugate()
-                sizes[:, j, k] = np.any(values), np.any(values.imag)
+                sizes[:, j, k] = sizes[:, k, j] = np.abs(values).max(initial=0), np.any(values.imag)
         links, imaginary = self.grid.team.max(sizes)
         mean = self.grid.team.sum(sums.view(float)).view(complex) / self.grid.mesh.size
         return mean if imaginary.any() else mean.real, links, bool(imaginary.any())
@@ -66,10 +74,14 @@ class Functional:
         return simple and not self.masses.are_exchanged
 
     def admit(self, start: Values) -> Values:
-        """A complex start makes the states complex."""
-        imaginary, whole = self.products((start.imag, start.imag), (start, start)).sum(axis=1)
-        self.is_complex |= bool(imaginary > 1e-18 * whole)
-        return start
+        """The u of a field φ. A complex one makes the states complex."""
+        imaginary, whole = self.products((start.imag, start.imag), (start, start))
+        self.is_complex |= bool(np.any(imaginary > 1e-18 * self.masses.pooled(whole)))
+        return np.asarray(start * self.column(np.sqrt(self.weights)))
+
+    def in_users_terms(self, u: Values) -> Values:
+        """The φ of a state or a mode."""
+        return np.asarray(u / self.column(np.sqrt(self.weights)))
 
     def products(self, *pairs: tuple[Values, Values]) -> Real:
         """ε^−N Re ∫ ā b, by pair and component."""
@@ -177,6 +189,22 @@ class Functional:
         """Complex if the equation is, and otherwise real."""
         u = u.astype(complex) if self.is_complex else u.real
         return np.asarray(u * self.normaliser(u))
+
+    def without_nodes(self, u: Values) -> Values:
+        """Where no term joins phases, |u| has no more energy than u."""
+        if self.masses.are_exchanged or self.is_complex:
+            return u
+        return np.abs(u)
+
+    def tangent(self, u: Values, change: Values) -> Values:
+        """The part of a change that keeps the masses."""
+        along = self.masses.per_mass(self.products((u, change))[0])
+        return np.asarray(change - self.column(along) * u)
+
+    def chemical_potentials(self, u: Values) -> Real:
+        """From the potential's lowest value."""
+        image = self.kinetic(u) + self.potential * u + self.action(u)
+        return self.masses.per_mass(self.products((u, image))[0])
 
     def nudged(self, u: Values) -> Values:
         """So little that it shows nowhere, but no symmetry can hold it on a saddle."""

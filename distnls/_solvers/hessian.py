@@ -47,11 +47,8 @@ class Hessian:
         return self.energy.inner(image, image) < (FLAT * scale) ** 2 * self.energy.masses.total
 
     def depth(self) -> float:
-        """On this rank, how far below the kinetic term the local terms can take H."""
-        stiffness = np.einsum(
-            "jk...,j...,k...->j...", np.minimum(self._slopes, 0), *[np.abs(self.u)] * 2
-        )
-        return -float(np.min((self.levels + 2 * stiffness) * self.present, initial=0))
+        """How far below the kinetic term the state's own potential can take H."""
+        return float(self.energy.grid.team.max(-np.min(self.levels * self.present, initial=0)))
 
     def softened(self, change: Values, shift: float) -> Values:
         """Positive, and roughly the inverse of |H| + shift."""

@@ -8,9 +8,12 @@ import numpy as np
 from distnls._arrays import Real
 from distnls._physics.terms.local import Values
 from distnls._physics.terms.power_law import PowerLaw
+from distnls._solvers.crystals import best_crystal
 from distnls._solvers.functional import Functional
 from distnls._solvers.mixture_starts import first_start, other_starts
 from distnls._solvers.pattern_starts import droplet_start, rippled_starts
+from distnls._solvers.short_waves import roton_wavenumber
+from distnls._solvers.stability import stabilised
 from distnls._solvers.trapped import Minimiser, minimise
 from distnls._solvers.wells import Well, bump_in, wells_of
 
@@ -39,6 +42,7 @@ class Search:
     best: Minimiser
     minima: list[Minimum]  # the lowest first
     complete: bool = True  # whether every well that could win was tried
+    stable: bool = True  # false if the best is a saddle that could not be left
 
 
 def refined_from(
@@ -84,7 +88,25 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     if is_held and interaction and interaction.kernel.name in (None, "dipolar"):
         starts = (first_start(energy, start) for start in rippled_starts(energy, search.best.field))
         search = among_rivals(energy, search, starts)
+    if interaction and interaction.kernel.name is None:
+        search = _among_crystals(energy, search)
     return search if energy.equation.components == 1 else _among_arrangements(energy, search)
+
+
+def off_saddles(energy: Functional, search: Search) -> Search:
+    """If the best state is no minimum, the one below it takes its place."""
+    best, stable = stabilised(energy, search.best)
+    if best is search.best:
+        return replace(search, stable=stable)
+    return Search(best, [_described(energy, best), *search.minima[1:]], search.complete, stable)
+
+
+def _among_crystals(energy: Functional, search: Search) -> Search:
+    state = energy.normalised(search.best.field)
+    roton = roton_wavenumber(energy, state)
+    if roton is None:
+        return search
+    return among_rivals(energy, search, [best_crystal(energy, state, roton).field])
 
 
 def _settled(energy: Functional, shape: Values) -> Minimiser:
@@ -173,7 +195,7 @@ def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
 
 
 def _polished(energy: Functional, rough: Minimiser) -> Minimiser:
-    fine = minimise(energy, rough.field)
+    fine = minimise(energy, energy.without_nodes(energy.normalised(rough.field)))
     history = {
         name: np.concatenate([rough.history[name], rows[1:]]) for name, rows in fine.history.items()
     }

@@ -3,22 +3,28 @@
 Newton's steps are solved by MINRES, as the Hessian of an excited state is not definite.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
-from distnls._arrays import Real, as_shown
+from distnls._arrays import Flags, Real, as_shown
 from distnls._errors import InputError
 from distnls._physics.terms.local import Values
+from distnls._solvers.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._solvers.functional import Functional
 from distnls._solvers.hessian import Hessian
 from distnls._solvers.minres import minres
 from distnls._solvers.trapped import Minimiser, concluded, minimise
 
 VANISHED = 1e-10  # of the guess's mass
+_SETTLED, _EXACT = 1e-7, 1e-13  # residuals, in units of the state's own energies
+# A guess's height is sought in these steps: closely near its own, and then in any units.
+_OCTAVES = (*range(20), *range(20, 300, 4))
 _MOST_STEPS, _RELAXING_STEPS = 60, 6
 _LONGEST_STEP, _CLOSE = 0.3, 0.98  # of the state's norm; and an overlap with the guess
 
@@ -28,7 +34,7 @@ class _Point:
     u: Values
     mu: Real  # from the potential's lowest value
     defect: Values
-    mass: float
+    mass: float  # this and the residual are those of the components that move
     residual: float
     scale: float
     linear_energy: float
@@ -39,6 +45,7 @@ class Newton:
 
     def __init__(self, energy: Functional, chemical_potentials: Sequence[float] | None) -> None:
         self._energy, self._mu = energy, None
+        self._free: Flags = np.ones(energy.equation.components, dtype=bool)  # those that move
         if chemical_potentials is not None:
             self._mu = np.array(chemical_potentials) - energy.lowest
             if any(np.ptp(self._mu[group]) for group in energy.masses.groups):
@@ -49,7 +56,7 @@ class Newton:
 
     def nearest(self, guess: Values) -> Minimiser:
         """Newton's method alone may stray from a rough guess, which a short descent mends."""
-        start = self._scaled(guess)
+        start = self.scaled(guess)
         found = [self.solved(start)]
         for _ in range(3):
             if any(s.settled and overlap(self._energy, s.field, guess) > _CLOSE for s in found):
@@ -57,7 +64,7 @@ class Newton:
             masses = self._energy.products((start, start))[0].tolist()
             at_its_mass = Functional(self._energy.fourier, self._energy.equation, masses)
             relaxed = minimise(at_its_mass, at_its_mass.admit(start), 1e-6, _RELAXING_STEPS)
-            start = self._scaled(relaxed.field)
+            start = self.scaled(relaxed.field)
             found.append(self.solved(start))
 
         def rank(state: Minimiser) -> tuple[bool, float]:
@@ -68,23 +75,41 @@ class Newton:
         return max(found, key=rank)
 
     def solved(self, start: Values) -> Minimiser:
-        energy = self._energy
-        point, rows = self._at(start), []
+        """A faint component, which the whole residual does not show, gets steps of its own."""
+        energy, rows = self._energy, list[tuple[Any, ...]]()
+        point = self._at(start)
+        least_mass = VANISHED * point.mass
+        self._free = residuals_of(energy, point.u, self._mu).first_to_move()
+        for _ in range(MOST_TURNS):
+            point = self._iterated(point.u, rows)
+            own = residuals_of(energy, point.u, self._mu)
+            self._free = own.lagging(max(point.residual / point.scale, _EXACT))
+            if point.residual > _SETTLED * point.scale or not self._free.any():
+                break
+        is_balanced = not self._free.any()
+        self._free = np.ones_like(self._free)
+        point = self._at(point.u)
+        if len(start) > 1:
+            rows[-1] = (*rows[-1][:2], max(point.residual / point.scale, own.relative.max()))
+        settled = is_balanced and rows[-1][2] < _SETTLED and point.mass >= least_mass
+        return concluded(energy, without_noise(point.u, own), rows, point.scale, settled)
+
+    def _iterated(self, start: Values, rows: list[tuple[Any, ...]]) -> _Point:
+        """It adds a row of the history for each step."""
+        energy, point = self._energy, self._at(start)
         least_mass, sizes = VANISHED * point.mass, []
         while True:
             total = point.linear_energy + energy.energy_of_terms(point.u)
             rows.append((total, as_shown(point.mu + energy.lowest), point.residual / point.scale))
             sizes.append(point.residual)
-            is_exact = point.residual < 1e-13 * point.scale + 3e-15 * energy.top
+            is_exact = point.residual < _EXACT * point.scale + 3e-15 * energy.top
             is_slow = len(sizes) > 12 and sizes[-1] > 0.9 * sizes[-12]
-            if is_exact or is_slow or len(rows) == _MOST_STEPS or point.mass < least_mass:
-                break
+            if is_exact or is_slow or len(sizes) == _MOST_STEPS or point.mass < least_mass:
+                return point
             better = self._stepped(point)
             if better is None:
-                break
+                return point
             point = better
-        settled = point.residual < 1e-7 * point.scale and point.mass >= least_mass
-        return concluded(energy, point.u, rows, point.scale, settled)
 
     def _at(self, u: Values) -> _Point:
         energy = self._energy
@@ -94,23 +119,30 @@ class Newton:
         terms = energy.kinetic(u), energy.potential * u, energy.action(u)
         *parts, masses = energy.products(*((u, term) for term in terms), (u, u))
         mu = energy.masses.per_mass(np.sum(parts, axis=0)) if self._mu is None else self._mu
-        defect, mass = sum(terms) - energy.column(mu) * u, float(masses.sum())
-        kinetic, trap, interaction = np.sum(parts, axis=1)
-        scale = (kinetic + abs(interaction)) / mass + 1e-6 * energy.top
+        defect = (sum(terms) - energy.column(mu) * u) * energy.column(self._free)
+        mass = float(masses[self._free].sum())
+        kinetic, trap, _ = np.sum(parts, axis=1)
+        moving, _, interaction = np.array(parts)[:, self._free].sum(axis=1)
+        scale = (moving + abs(interaction)) / mass + 1e-6 * energy.top
         residual = math.sqrt(energy.inner(defect, defect) / mass)
-        return _Point(u, mu, defect, mass, residual, scale, kinetic + trap + energy.lowest * mass)
+        linear_energy = kinetic + trap + energy.lowest * masses.sum()
+        return _Point(u, mu, defect, mass, residual, scale, linear_energy)
 
-    def _scaled(self, guess: Values) -> Values:
+    def scaled(self, guess: Values) -> Values:
         """To its mass; or to the nearest height at which it has the chemical potential."""
 
         def excess(octaves: float) -> float:
-            point = self._at(2**octaves * guess)
+            point = self._at(2.0**octaves * guess)
             return self._energy.inner(point.u, point.defect) / point.mass
 
         first = 0.0 if self._mu is None else excess(0)
-        for far in (sign * n for n in range(1, 20) for sign in (1, -1)) if first else ():
-            if first * excess(far) < 0:
-                return self._at(2 ** brentq(excess, far - np.sign(far), far, xtol=1e-3) * guess).u
+        steps = itertools.product(itertools.pairwise(_OCTAVES), (1, -1)) if first else ()
+        for (near, far), sign in steps:
+            with np.errstate(all="ignore"):
+                if np.sign(first) * excess(sign * far) < 0:
+                    return self._at(
+                        2 ** brentq(excess, sign * near, sign * far, xtol=1e-3) * guess
+                    ).u
         return self._at(guess).u
 
     def _stepped(self, point: _Point) -> _Point | None:
@@ -118,11 +150,10 @@ class Newton:
         energy, u, hessian = self._energy, point.u, Hessian(self._energy, point.u, point.mu)
 
         def tangent(v: Values) -> Values:
+            v = v * energy.column(self._free)
             if self._mu is not None:
                 return v
-            return np.asarray(
-                v - energy.column(energy.masses.per_mass(energy.products((u, v))[0])) * u
-            )
+            return energy.tangent(u, v) * energy.column(self._free)
 
         def softened(v: Values) -> Values:
             return tangent(hessian.softened(v, point.scale))
@@ -147,8 +178,13 @@ class Newton:
 
 
 def overlap(energy: Functional, first: Values, second: Values) -> float:
-    """1 if they differ only by a factor, and by each component's phase."""
+    """The least over the groups of components that keep their masses, where both have any.
+
+    It is 1 if they differ only by a factor in each group, and by each component's phase.
+    """
     real, imaginary, *norms = energy.products(
         (first, second), (first, 1j * second), (first, first), (second, second)
     )
-    return float(np.hypot(real, imaginary).sum() / np.sqrt(np.sum(norms, axis=1).prod()))
+    sizes = math.prod(np.sqrt(energy.masses.pooled(norm)) for norm in norms)
+    shared = energy.masses.pooled(np.hypot(real, imaginary))
+    return float(min(shared[sizes > 0] / sizes[sizes > 0], default=0.0))

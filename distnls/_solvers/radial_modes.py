@@ -52,7 +52,7 @@ class RadialSpectrum:
 
 
 class RadialModes:
-    """f is taken `at` one place and time. Inside, each component is times the root of its weight."""
+    """f is taken `at` one place and time. Inside, component j is √w_j φ_j, by its weight."""
 
     def __init__(
         self,

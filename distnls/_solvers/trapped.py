@@ -1,7 +1,8 @@
 """The state of least energy in a potential at given masses.
 
 Conjugate gradients on a product of spheres, one for each group of components that keeps its mass.
-They are preconditioned by the kinetic and the potential term in turn.
+They are preconditioned by the kinetic and the potential term in turn. A faint component, which the
+energy does not feel, gets descents of its own.
 """
 
 import math
@@ -10,15 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, as_shown, densities
+from distnls._arrays import Complex, Flags, Real, as_shown, densities
 from distnls._errors import InputError, NumericalError
 from distnls._physics.terms.local import Values
+from distnls._solvers.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._solvers.functional import Functional
 from distnls._solvers.masses import quotient
 
 _RESIDUAL = 1e-13  # relative to the operator's norm
 _MOST_ITERATIONS = 5000
 _PLATEAU, _CREEPING_RESIDUAL, _CREEPING_GAIN = 150, 1e-8, 1e-12
+_LEAST_SHARE = 1e-3  # of the mass: what a fainter part gains does not show in the energy
 _OF_THE_GRIDS_ERROR = 0.1  # a smaller gain on a plateau is left to a finer grid
 
 
@@ -44,9 +47,42 @@ def minimise(
     patience: int | None = None,
 ) -> Minimiser:
     """The local minimum that `start` leads to. Past `patience` iterations it ends unsettled."""
-    equation, masses, mass = energy.equation, energy.masses, energy.masses.total
-    u, top = energy.normalised(start), energy.top
+    u = energy.normalised(start)
     energy.centre_on(u)
+    if len(u) == 1:
+        return concluded(energy, *_descent(energy, u, np.ones(1, bool), wanted_residual, patience))
+    free, rows = residuals_of(energy, u).first_to_move(), []
+    for _ in range(MOST_TURNS):
+        u, more_rows, scale, settled = _descent(energy, u, free, wanted_residual, patience)
+        rows += more_rows
+        own = residuals_of(energy, u)
+        free = own.lagging(max(wanted_residual, rows[-1][2]))
+        if not (settled and free.any()):
+            break
+    else:
+        raise _unsettled(f"{MOST_TURNS} turns of its components", own.relative.max())
+    rows[-1] = (*rows[-1][:2], own.relative.max())
+    return concluded(energy, without_noise(u, own), rows, scale, settled)
+
+
+def _unsettled(effort: str, residual: float) -> NumericalError:
+    return NumericalError(
+        f"the trapped ground state has not settled in {effort} (residual {residual:.1e}). There "
+        "may be no minimiser, or many of nearly equal energy."
+    )
+
+
+def _descent(
+    energy: Functional, u: Values, free: Flags, wanted_residual: float, patience: int | None
+) -> tuple[Values, list[tuple[Any, ...]], float, bool]:
+    """Of the `free` components. It gives what `concluded` takes."""
+    equation, masses, mass, top = energy.equation, energy.masses, energy.masses.total, energy.top
+
+    def allowed(change: Values) -> Values:
+        if free.all():
+            return energy.centred(u, change)
+        return energy.centred(u, change * energy.column(free)) * energy.column(free)
+
     moving = energy.kinetic(u)
     direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
     rows = []
@@ -56,9 +92,12 @@ def minimise(
         kinetic, trap, interaction = parts.sum(axis=1).tolist()
         mu = masses.per_mass(parts.sum(axis=0))
         gradient += moving + (energy.potential - energy.column(mu)) * u
-        gradient = energy.centred(u, gradient)
+        gradient = allowed(gradient)
         scale = (kinetic + trap + abs(interaction)) / mass + 1e-6 * top
-        residual = math.sqrt(energy.products((gradient, gradient)).sum() / mass)
+        squares, norms = energy.products((gradient, gradient), (u, u))[:, free].sum(axis=1)
+        residual = math.sqrt(squares / norms)
+        if not free.all():
+            scale = max(scale, float(np.abs(parts[:, free].sum(axis=1)).sum() / norms))
         total = kinetic + trap + energy.energy_of_terms(u) + energy.lowest * mass
         rows.append((total, as_shown(mu + energy.lowest), residual / scale))
         settled = residual < wanted_residual * scale + _RESIDUAL * 0.03 * top
@@ -67,12 +106,12 @@ def minimise(
                 f"{equation.nonlinearity.key}: it or the coupling is not finite on the way to the "
                 "ground state. Write it so that it has a value at every density and place."
             )
-        settled = settled or _only_creeps(energy, u, rows, scale)
+        settled = settled or _only_creeps(energy, u, rows, scale, norms / mass)
         if settled or len(rows) == patience:
             break
         repulsion = np.maximum(equation.nonlinearity.heights(densities(u), energy.at), 0)
         root = np.sqrt(scale / (scale + energy.potential + repulsion))
-        descent = energy.centred(u, root * energy.softened(root * gradient, scale))
+        descent = allowed(root * energy.softened(root * gradient, scale))
         size, overlap = energy.products((gradient, descent), (last_gradient, descent)).sum(axis=1)
         direction = max(0.0, (size - overlap) / last_size) * direction - descent  # Polak–Ribière
         slope, radial = energy.products((gradient, direction), (u, direction))
@@ -82,26 +121,29 @@ def minimise(
         u, moving = _line_search(energy, u, moving, direction, energy.column(mu))
         last_gradient, last_size = gradient, size
     else:
-        raise NumericalError(
-            f"the trapped ground state has not settled in {_MOST_ITERATIONS} iterations (residual "
-            f"{residual / scale:.1e}). There may be no minimiser, or many of nearly equal energy."
-        )
-    return concluded(energy, u, rows, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled)
+        raise _unsettled(f"{_MOST_ITERATIONS} iterations", residual / scale)
+    return u, rows, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled
 
 
-def _only_creeps(energy: Functional, u: Values, rows: list[tuple[Any, ...]], scale: float) -> bool:
-    """A state that breaks a continuous symmetry creeps along it, pushed by the grid."""
+def _only_creeps(
+    energy: Functional, u: Values, rows: list[tuple[Any, ...]], scale: float, share: float
+) -> bool:
+    """A state that breaks a continuous symmetry creeps along it, pushed by the grid.
+
+    The components that move have this `share` of the mass, and so about that of the energy.
+    """
     if len(rows) <= _PLATEAU:
         return False
     (earlier, _, earlier_residual), (total, _, residual) = rows[-_PLATEAU], rows[-1]
     if residual <= earlier_residual / 2:
         return False
-    if (len(u) > 1 or energy.equation.interaction) and residual < _CREEPING_RESIDUAL:
+    forms_patterns = len(u) > 1 or energy.equation.interaction is not None
+    if forms_patterns and residual < _CREEPING_RESIDUAL:
         return True
-    if not np.iscomplexobj(u):
+    if share < _LEAST_SHARE or not (forms_patterns or np.iscomplexobj(u)):
         return False
     gained = earlier - total
-    if gained < _CREEPING_GAIN * energy.masses.total * scale:
+    if np.iscomplexobj(u) and gained < _CREEPING_GAIN * energy.masses.total * scale:
         return True
     return len(rows) % _PLATEAU == 0 and gained < _OF_THE_GRIDS_ERROR * energy.energy_in_the_tail(u)
 
@@ -112,7 +154,7 @@ def concluded(
     """`rows` holds the energy, the chemical potential and the residual of each iteration."""
     names = "energy", "chemical_potential", "residual"
     history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
-    field = energy.grid.new_field(len(u))
+    field, u = energy.grid.new_field(len(u)), energy.in_users_terms(u)
     field[...] = u if energy.equation.magnetic else u * _phases(energy, u)
     figures = {name: column[-1].tolist() for name, column in history.items()}
     own = energy.products((u, u))[0]
@@ -129,10 +171,12 @@ def _phases(energy: Functional, u: Values) -> Values:
     sums = u.reshape(len(u), -1).sum(axis=1).astype(complex)
     sums = energy.grid.team.sum(sums.view(float)).view(complex)
     phases = np.ones(len(u), dtype=complex)
-    least = 1e-3 * energy.grid.team.sum(np.abs(u).sum())
+    sizes = energy.grid.team.sum(np.abs(u).reshape(len(u), -1).sum(axis=1))
     for group in energy.masses.groups:
         leader = sums[group][np.argmax(np.abs(sums[group]) > 0.3 * np.abs(sums[group]).max())]
-        phases[group] = leader.conjugate() / abs(leader) if abs(leader) > least else 1
+        phases[group] = (
+            leader.conjugate() / abs(leader) if abs(leader) > 1e-3 * sizes[group].sum() else 1
+        )
     return energy.column(phases)
 
 

@@ -97,7 +97,7 @@ def test_the_end_of_a_branch_is_named(f, mass, dim, word, limit):
         ("-rho", 5, 3, "no stable soliton"),
         ("-rho", 5, 2, "no stable soliton"),
         (["-rho1 + rho2/4", "rho1/4 - rho2"], [2, 2], 1, "repel each other"),
-        (["-rho1 - 2*rho2", "-rho1 - rho2"], [2, 2], 1, "has no energy"),
+        (["-rho1 + 2*rho2", "-rho1 - rho2"], [2, 2], 1, "has no energy"),
     ],
 )
 def test_equations_without_a_soliton(f, mass, dim, message):

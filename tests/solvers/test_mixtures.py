@@ -109,7 +109,7 @@ def test_one_component_with_any_nonlinearity(f, potential, mass, figure, value):
 @pytest.mark.parametrize(
     ("f", "dim", "message"),
     [
-        (["rho1 + 2*rho2", "rho"], 1, r"equation\.nonlinearity: has no energy"),
+        (["rho1 - 2*rho2", "rho"], 1, r"equation\.nonlinearity: has no energy"),
         ("-rho", 3, "unbounded below"),
         ("-2.93*rho", 2, "unbounded below"),  # just past Townes's mass, 5.85
         (["-6*rho1", "rho2"], 2, "unbounded below"),

@@ -1,0 +1,90 @@
+"""Roughly, the Fourier transform of a kernel in an octave of wavenumbers, on no grid.
+
+It tells which waves the kernel favours. Lengths are in units of ε.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from distnls._arrays import Real, open_mesh
+from distnls._formulas.panels import gauss_rule
+from distnls._physics.kernel import SPHERE, radial_transform
+from distnls._physics.terms.interaction import Interaction
+
+# K is faded out this many radians of the octave's longest wave away, which blurs its transform by
+# a few parts in as many. A kernel that is not radial is summed on a tensor grid, and costs more.
+_RADIAL_FADE = 300
+_TENSOR_FADE = {2: 60, 3: 16}
+_FADED = 1.8  # of that distance: the fade, exp(−r⁴), is under 1e-4 there
+_SAMPLES = {1: 256, 2: 129, 3: 49}  # of k, on an axis
+_NODES, _RADIANS = 6, 6.0  # Gauss's rule of so many nodes integrates so much of a wave
+_GRADED_PANELS = 6  # each a quarter of the next, towards a pole at 0
+
+
+class Octave(NamedTuple):
+    """The transform of strength·K at some wavenumbers, in its most attractive directions."""
+
+    wavenumbers: Real  # their moduli
+    values: Real
+    bound: float  # the transform is above minus this, here and at every shorter wave
+
+    def beyond(self, least: float) -> "Octave":
+        """Without the waves that are longer than the wavenumber `least`. The last one stays."""
+        kept = self.wavenumbers >= min(least, self.wavenumbers.max())
+        return Octave(self.wavenumbers[kept], self.values[kept], self.bound)
+
+
+@functools.lru_cache(maxsize=32)
+def octave_of(interaction: Interaction, low: float, farthest: float) -> Octave:
+    """From the wavenumber `low` to twice that, in a box that is `farthest` across."""
+    kernel, dim = interaction.kernel, interaction.kernel.dim
+    k = low * np.linspace(1, 2, _SAMPLES[1])
+    if kernel.name:
+        values = _of_a_named_kernel(interaction, k)
+        return Octave(k, values, max(-float(values[0]), 0.0))
+    fade = min((_RADIAL_FADE if kernel.is_radial else _TENSOR_FADE[dim]) / low, farthest)
+
+    def window(r: Real) -> Real:
+        return np.asarray(np.exp(-((r / fade) ** 4)))
+
+    if kernel.is_radial:
+        values = radial_transform(kernel, _FADED * fade, 2 * low, window)[0](k)
+        r, weights = gauss_rule(kernel.radial_edges(_FADED * fade, window))
+        sizes = np.abs(kernel.radial(r)) * window(r) * SPHERE[dim] * r ** (dim - 1) * weights
+        return Octave(k, interaction.strength * values, abs(interaction.strength) * sizes.sum())
+    x, weights = _graded_rule(_FADED * fade, 2 * low)
+    along = np.linspace(-2 * low, 2 * low, _SAMPLES[dim])
+    waves = np.exp(1j * np.outer(x, along)) * weights[:, None]
+    transform, size = np.zeros((len(along),) * dim), 0.0
+    across, spans = open_mesh([x] * (dim - 1)), math.prod(open_mesh([weights] * (dim - 1)))
+    for index in np.flatnonzero(x > 0):  # K is even, so half of the planes will do
+        plane = kernel([x[index], *across])
+        plane = plane * window(np.sqrt(x[index] ** 2 + sum(c * c for c in across)))
+        size += 2 * weights[index] * float(np.sum(np.abs(plane) * spans))
+        spectrum = plane @ waves if dim == 2 else waves.T @ plane @ waves
+        transform += 2 * np.multiply.outer(waves[index], spectrum).real
+    moduli = np.sqrt(sum(c * c for c in open_mesh([along] * dim)))
+    inside = (low <= moduli) & (moduli <= 2 * low)
+    values = interaction.strength * transform[inside]
+    return Octave(moduli[inside], values, abs(interaction.strength) * size)
+
+
+def _of_a_named_kernel(interaction: Interaction, k: Real) -> Real:
+    name, dim = interaction.kernel.name, interaction.kernel.dim
+    if name == "dipolar":
+        return np.full(len(k), interaction.least_symbol)
+    return interaction.strength * (k**-2.0 if name == "poisson" else SPHERE[dim] * k ** (1.0 - dim))
+
+
+def _graded_rule(reach: float, top: float) -> tuple[Real, Real]:
+    """Nodes and weights from −reach to reach, for waves up to `top`."""
+    even = np.linspace(0, reach, math.ceil(reach * top / _RADIANS) + 1)
+    edges = np.union1d(even, even[1] * 0.25 ** np.arange(_GRADED_PANELS))
+    places, spans = legendre.leggauss(_NODES)
+    halves = np.diff(edges)[:, None] / 2
+    x, weights = (edges[:-1, None] + halves * (1 + places)).ravel(), (halves * spans).ravel()
+    return np.append(-x, x), np.append(weights, weights)
