@@ -140,7 +140,10 @@ class Trap:
                 raise no_state_nearby(self._case, known, "falls to zero")
         elif self._scouted:
             known = minimise(energy, self._scouted.on(fourier.grid, self._scouted.candidates[0]))
-        found = Search(known, []) if known and not search else self._searched(energy, known)
+        if search:
+            found = self._searched(energy, known)
+        else:
+            found = Search(known, []) if known else self._among_starts(energy, None)
         return self._judged(energy, found, closeness)
 
     def search_beside(self, fourier: Fourier, state: TrappedState) -> TrappedState:

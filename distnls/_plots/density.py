@@ -44,7 +44,7 @@ def draw_density(figure: FigureBase, scene: Scene, index: int, top: float | None
         _draw_line(figure.subplots(), scene, t, views[0], top)
     else:
         _draw_planes(figure, scene, t, views, Normalize(0, top))
-    figure.suptitle(rf"$\varepsilon = {scene.case.equation.epsilon:g}$,   $t = {t:.3f}$")
+    figure.suptitle(rf"$\varepsilon = {scene.case.equation.epsilon:g}$,   $t = {t:.4g}$")
 
 
 def draw_space_time(figure: FigureBase, scene: Scene) -> None:

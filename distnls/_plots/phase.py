@@ -37,7 +37,7 @@ class PhaseScene:
         if stored is None:
             snapshot = Snapshot(self._paths[index])
             stored = snapshot.t, snapshot.phases
-        draw_phase(figure, stored[1], f"$t = {stored[0]:.3f}$")
+        draw_phase(figure, stored[1], f"$t = {stored[0]:.4g}$")
 
 
 def draw_phase(figure: FigureBase, phases: Phases, title: str) -> None:

@@ -59,7 +59,7 @@ def best_crystal(energy: Functional, state: Values, roton: float) -> Minimiser:
     # One droplet more along the cloud changes the wavenumber by twice this.
     finest = np.pi / (math.sqrt(12) * float(widths.max()) * roton)
     shifts = (0.0,) if fills.all() else (0.0, 0.5)
-    kinds = list(itertools.product(_lattices(wide, mesh.dim), shifts))
+    kinds = list(itertools.product(_lattices(wide.tolist(), mesh.dim), shifts))
     kinds.sort(key=lambda kind: tried(roton * kind[0], kind[1]))
     for lattice, shift in kinds[:_SEARCHED]:
         k, stride = roton, max(_FIRST_STRIDE, finest)
@@ -73,9 +73,9 @@ def best_crystal(energy: Functional, state: Values, roton: float) -> Minimiser:
     return best[0]
 
 
-def _lattices(axes: Real, dim: int) -> Iterator[Real]:
+def _lattices(axes: list[int], dim: int) -> Iterator[Real]:
     """The unit wavevectors of each, as rows: stripes, triangles, and the cubic lattices."""
-    x, *others = np.eye(dim)[axes if len(axes) else [0]]
+    x, *others = np.eye(dim)[axes or [0]]
     yield np.array([x])
     if len(others) >= 1:
         for a, b in (x, others[0]), (others[0], x):

@@ -100,8 +100,9 @@ def _of_a_named_kernel(kernel: Kernel, modes: Modes) -> Real:
         return np.asarray(np.divide(2 * is_odd, k**2, out=mean, where=k != 0))
     else:
         # 1/r = (2/√π) ∫ exp(−t²r²) dt, and −log r = ∫ (exp(−t²r²) − exp(−t²)) dt/t.
-        low = math.log(1e-16 / max(modes.sides.max(), 1))
-        high = math.log(1e16 * max(modes.tops.max(), 1))
+        unit = 1 if is_log else 0  # the logarithm has a length of its own
+        low = math.log(1e-16 / max(modes.sides.max(), unit))
+        high = math.log(1e16 * max(modes.tops.max(), unit))
         t = np.exp(np.arange(low, high, _LOG_STEP))
         weights = _LOG_STEP * (
             np.full(len(t), 1 / (2 * np.pi)) if is_log else 2 * factor * t / np.pi**0.5

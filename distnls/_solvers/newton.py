@@ -185,6 +185,6 @@ def overlap(energy: Functional, first: Values, second: Values) -> float:
     real, imaginary, *norms = energy.products(
         (first, second), (first, 1j * second), (first, first), (second, second)
     )
-    sizes = math.prod(np.sqrt(energy.masses.pooled(norm)) for norm in norms)
+    sizes = np.prod([np.sqrt(energy.masses.pooled(norm)) for norm in norms], axis=0)
     shared = energy.masses.pooled(np.hypot(real, imaginary))
     return float(min(shared[sizes > 0] / sizes[sizes > 0], default=0.0))

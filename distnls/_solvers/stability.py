@@ -17,8 +17,9 @@ from distnls._solvers.noise import noise
 from distnls._solvers.trapped import Minimiser, minimise
 
 # Curvatures and residuals are in units of the state's own energy.
-_FALLING = 1e-6  # a grid pins a state that breaks a symmetry by less than this
-_CONVERGED = 3e-5  # a falling direction that noise holds at all leaves a larger residual
+_FALLING = 1e-6  # a fine grid pins a state that breaks a symmetry by less than this
+_PINNING = 100  # and a coarse one by less than this many times the share of its error in the energy
+_CONVERGED = 1e-4  # a falling direction that noise holds at all leaves a larger residual
 _SURE = 0.1  # of a curvature: with a residual this small, its direction is known well enough
 _MOST_ITERATIONS = 300
 _DEPENDENT = 1e-12  # an eigenvalue of the Gram matrix of vectors of length 1
@@ -82,7 +83,8 @@ def falling_direction(energy: Functional, u: Values, scale: float) -> Values | N
             break
         basis.append(eased(residual))
         images.append(image(basis[-1]))
-    return basis[0] if curvature < -_FALLING else None
+    grid_error = energy.energy_in_the_tail(u) / (energy.masses.total * scale)
+    return basis[0] if curvature < -max(_FALLING, _PINNING * grid_error) else None
 
 
 def _lowest(
@@ -107,7 +109,7 @@ def _lowest(
     def combined(vectors: list[Values]) -> list[Values]:
         if count == 1:
             return [mix[0] * vectors[0]]
-        step = sum(c * vector for c, vector in zip(mix[1:], vectors[1:], strict=True))
+        step = np.asarray(sum(c * vector for c, vector in zip(mix[1:], vectors[1:], strict=True)))
         return [mix[0] * vectors[0] + step, step]
 
     return curvature, combined(basis), combined(images)
