@@ -68,7 +68,7 @@ class Products:
         on_its_points = bool(
             array
             and array.has_nodes(mesh, axis)
-            and np.isclose(array.mesh.spacing[axis], mesh.spacing[axis])
+            and np.isclose(array.mesh.spacing[axis], mesh.spacing[axis], atol=0)
         )
         point = self._point(origin, sweep, lines, shifted and not on_its_points)
         values: Real = _finite(np.real(potential.terrain([*point, t])))

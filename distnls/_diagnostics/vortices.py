@@ -76,7 +76,7 @@ def _thinned(
     mesh: Mesh, strips: Iterable[Strip], most: int, gather: Gather
 ) -> tuple[Any, list[int]]:
     strides = [-(-n // most) for n in mesh.points]
-    own = [strip.every(strides).astype(np.complex64) for strip in strips]
+    own = [strip.every(strides).copy() for strip in strips]
     return np.concatenate([part for share in gather(own) for part in share], axis=1), strides
 
 
@@ -102,7 +102,7 @@ def find_vortices(
 ) -> Vortices:
     """`strips` gives this rank's, in order. The wave exp(i carrier·x) need not be resolved."""
     sketch, strides = _thinned(mesh, strips(), _MOST_MAPPED, gather)
-    rho = densities(sketch.astype(complex))
+    rho = densities(sketch)
     peaks = rho.max(axis=(1, 2))
     maps = [
         _holes(part > _BULK * max(peak, 1e-12 * peaks.max()))
@@ -201,4 +201,6 @@ def _merged(mesh: Mesh, found: Real) -> Vortices:
         middle = own[0, :2] + np.mean(apart - np.rint(apart / mesh.points) * mesh.points, axis=0)
         if abs(charge) > 1 or (charge and own[:, 4].max() > 1e-4):
             rows.append((*(np.array(mesh.box)[:, 0] + middle * mesh.spacing), charge, own[0, 3]))
-    return Vortices.of(sorted(rows, key=lambda row: (row[3], round(row[0], 6), row[1])))
+    return Vortices.of(
+        sorted(rows, key=lambda row: (row[3], round(row[0] / mesh.spacing[0], 5), row[1]))
+    )

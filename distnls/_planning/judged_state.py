@@ -18,6 +18,7 @@ from distnls._planning.resolution import (
     place_of,
     place_text,
     points_to_see,
+    tidy_place,
 )
 from distnls._planning.start import Start
 from distnls._solvers.minima import Search
@@ -106,7 +107,10 @@ class TrappedState:
     def notes(self) -> tuple[str, ...]:
         minima = self.search.minima
         apart = any(np.any(abs(m.centre - minima[0].centre) > m.widths / 4) for m in minima)
-        listed = [f"{m.energy:.9g}{place_text(m.centre) * apart}" for m in minima[:_MOST_LISTED]]
+        listed = [
+            f"{m.energy:.9g}{place_text(tidy_place(m.centre, self.mesh)) * apart}"
+            for m in minima[:_MOST_LISTED]
+        ]
         text = (
             f"{len(minima)} local minima were found, and the lowest is taken. Their energies are "
             f"{'; '.join(listed)}{'; …' if len(minima) > _MOST_LISTED else '.'}"

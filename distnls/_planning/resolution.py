@@ -46,14 +46,19 @@ class Shortfall:
 
 def place_text(place: Real | None) -> str:
     known = [] if place is None else list(zip(AXIS_NAMES, place.tolist(), strict=False))
-    named = [f"{name} = {round(x, 5) + 0:.4g}" for name, x in known if np.isfinite(x)]
+    named = [f"{name} = {x + 0:.4g}" for name, x in known if np.isfinite(x)]
     return f" near {', '.join(named)}" if named else ""
+
+
+def tidy_place(place: Real, mesh: Mesh) -> Real:
+    """A coordinate that is 0 but for the error of a search becomes 0."""
+    return np.where(np.abs(place) < 1e-6 * mesh.lengths, 0.0, place)
 
 
 def place_of(feature: Features, mesh: Mesh) -> Real:
     """Of a table's first feature."""
     fills = feature.sides[:-1, 0] > mesh.lengths / 4
-    return np.where(fills, np.nan, feature.point[:-1, 0])
+    return np.where(fills, np.nan, tidy_place(feature.point[:-1, 0], mesh))
 
 
 def points_to_see(features: Features, squares: Real, level: float, mesh: Mesh) -> Real:

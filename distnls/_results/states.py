@@ -90,7 +90,7 @@ class StationaryState(_Computed):
     """
 
     def __repr__(self) -> str:
-        mu = np.round(np.array(self.chemical_potential, dtype=float), 8).tolist()
+        mu = np.char.mod("%.9g", np.array(self.chemical_potential, float)).astype(float).tolist()
         figures = f"energy {self.energy:.9g}, chemical potential {mu}"
         return f"<StationaryState: mass {self.mass:.9g}, {figures}{self._doubts()}>"
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, tempor
 from distnls._storage.lock import LOCK_NAME
 
 OBSERVABLES = "observables/"  # the group of the diagnostics that holds them
+_SINGLE_RANGE = 1e25  # single precision holds densities within this factor of 1, and their tails
 
 # What plot, movie and export make of a run. They go stale with it.
 _DERIVED = re.compile(
@@ -107,10 +109,10 @@ def write_frame(path: Path, t: float, views: list[View], phases: Phases | None) 
             file["phi"], file["vortices"] = phases.values, phases.vortices.table
             file["phi"].attrs["extent"] = phases.extent
         for index, view in enumerate(views):
-            dataset = file.create_dataset(str(index), data=view.density.astype(np.float32))
+            dataset = file.create_dataset(str(index), data=_compact(view.density))
             dataset.attrs.update(axes=view.axes, extent=view.extent, close_up=int(view.close_up))
             if len(view.by_component) > 1:
-                file[f"components/{index}"] = view.by_component.astype(np.float32)
+                file[f"components/{index}"] = _compact(view.by_component)
 
 
 def read_frame(path: Path) -> tuple[float, list[View]]:
@@ -132,3 +134,9 @@ def read_phases(path: Path) -> tuple[float, Phases] | None:
             return None
         phi, vortices = file["phi"], Vortices.of(file["vortices"][:])
         return float(file.attrs["t"]), Phases(phi.attrs["extent"], phi[:], vortices)
+
+
+def _compact(density: Real) -> Any:
+    """In single precision, unless its units put it near the ends of that range."""
+    fits = 1 / _SINGLE_RANGE < density.max(initial=0) < _SINGLE_RANGE
+    return density.astype(np.float32) if fits else density
