@@ -166,6 +166,12 @@ class Orbits:
             for aside in asides[: 1 + (self.potential.time_dependent or len(terrains) > 1)]:
                 path = partial(_hermite, times, position + aside[:, None], velocity)
                 tables += [terrain.along(path, smooth, self._end) for terrain in terrains]
+            # Steps that have crowded into a barrier hide its width, which the differences must fit.
+            crowded = np.flatnonzero(np.diff(times) * np.abs(velocity).max() < self.potential.blur)
+            if len(crowded):
+                path = partial(_hermite, times, position, velocity)
+                span = smooth[[crowded[0], crowded[-1] + 1]]
+                tables.append(self.potential.terrain.along(path, span, self._end))
         found = Features.joined(tables, 1)
         middle = (found.low[0] + found.high[0]) / 2
         after = np.clip(np.searchsorted(times, middle), 1, len(times) - 1)

@@ -89,6 +89,11 @@ class Potential:
         self._differenced = True
         return self.along(points, t), self._differences(points, t)
 
+    @property
+    def blur(self) -> float:
+        """The distance over which differences have smeared its gradient; 0 if none were taken."""
+        return self._difference_step if self._differenced else 0.0
+
     def sharpen(self, width: float) -> bool:
         """Make differences fit a feature this wide. Returns whether that changes a gradient."""
         too_long = self._differenced and self._difference_step > width / 8
