@@ -305,7 +305,7 @@ ANSWERS = (
     | dict.fromkeys(SPECTRA + SOLITON_SPECTRA, spectrum_answers)
     | dict.fromkeys(RUNS, run_answers)
 )
-SLOW = (magnetic_trap, round_trap, star, circling_soliton, lossy_levels, released_cloud)
+SLOW = (vector_soliton, star)
 
 
 def outcome(family, problem, view):
