@@ -94,7 +94,8 @@ def conserved(
         ]
     )
     unit = epsilon**-grid.dim
-    slowest = (epsilon / grid.mesh.lengths.max()) ** 2  # keeps the scale positive for a constant φ
+    # This keeps the scale positive for a constant φ.
+    slowest = equation.kinetic.dispersion * epsilon / grid.mesh.lengths.max() ** 2
     center, width = survey.centre_and_widths()
     total_momentum, moments = momenta(equation, survey, origin, momentum)
     figures: dict[str, float | Real] = {

@@ -29,7 +29,7 @@ from distnls._planning.sizing import UNUSABLE
 from distnls._planning.start import Start
 from distnls._simulation.watch import Watch
 
-_HUGE = 1e80
+_POLE = 1e80  # times the kinetic energy of the shortest wave
 _LEAST_TOTAL = 1e-260  # of ∫|φ|²: the square of a round-off error in less would underflow
 _LEAST_MARGIN = 3  # points
 _CLEAR = 10  # a thin margin starts this far under the level that is warned of
@@ -112,19 +112,20 @@ def require_finite_terms(
 ) -> None:
     """On the initial data, at the time `start`. The grid's coordinates start from `origin`."""
     written = [term for term in equation.terms if not isinstance(term, PowerLaw)]
+    huge = _POLE * float(equation.kinetic.symbol(0, grid.mesh.top_wavenumbers**2).sum())
     with grid.team.agreed():
         for (phi, at), term in itertools.product(placed_slabs(grid, field, origin, 0.0), written):
             point, rho = [at[name] for name in AXIS_NAMES[: grid.dim]], densities(phi)
             for formula in dict.fromkeys(term.coefficients):
-                values = partial(_bounded_values, formula, rho, at)
+                values = partial(_bounded_values, formula, rho, at, huge)
                 real = term is not equation.coupling
                 checked_values(term.key, values, point, start, real, rho.sum(axis=0))
 
 
-def _bounded_values(formula: Formula, rho: Real, at: Variables) -> Any:
+def _bounded_values(formula: Formula, rho: Real, at: Variables, huge: float) -> Any:
     """No density is quite 0, so a pole there shows as a huge value."""
     values = evaluated([formula], rho, at)[0]
-    return np.where(np.abs(values) > _HUGE, np.inf, values)
+    return np.where(np.abs(values) > huge, np.inf, values)
 
 
 def missed_data_warning(case: Case, start: Start, team: Team) -> str:

@@ -23,6 +23,7 @@ def enough_points(
     origin: Real,
     times: tuple[float, float],
     epsilon: float,
+    particle_mass: float,
     level: float,
 ) -> list[int]:
     """For a field that is not resolved at `times[0]`, and goes on until `times[1]`.
@@ -48,7 +49,9 @@ def enough_points(
         width = min(max(widths[axis], 4 * mesh.spacing[axis]), length / 16)
         middle = np.clip(place[axis], x[0] + 8 * width, x[-1] - 8 * width)
         packet = np.exp(-(((x - middle) / width) ** 2) / 2)
-        gained = _gained(heights, packet, length, epsilon, level, times[1] - times[0])
+        # The equation times m is that of a unit mass, in the potential mV and the time t/m.
+        duration = (times[1] - times[0]) / particle_mass
+        gained = _gained(particle_mass * heights, packet, length, epsilon, level, duration)
         top = found.bandwidths(1e-3)[axis] + gained
         scattered = 1.25 * top * length / np.pi / INTERIOR
         points[axis] = fast_size(max(decayed, scattered, 2 * shortfall.points[axis]))

@@ -200,12 +200,13 @@ class Workspace:
         self, found: Survey, shortfall: Shortfall, times: Span, level: float, troubled: Flags
     ) -> list[int]:
         frame, span = self._plan.frame, (sum(times) / 2, self._plan.duration)
-        scene = frame.placement(times[1]).origin, span, self._equation.epsilon, level
+        scene = frame.placement(times[1]).origin, span, self._equation.epsilon
+        masses = self._equation.kinetic.masses
         terrains = [potential.terrain for potential in self._equation.potentials]
         wanted = self.grid.team.on_root(
             lambda: [
-                enough_points(part, shortfall, troubled, terrain, *scene)
-                for part, terrain in zip(found.components, terrains, strict=True)
+                enough_points(part, shortfall, troubled, terrain, *scene, mass, level)
+                for part, terrain, mass in zip(found.components, terrains, masses, strict=True)
                 if part.total
             ]
         )

@@ -72,9 +72,7 @@ class AdaptiveMarcher(Marcher):
             error = richardson + excess
             share = 0.1 + 1.5 * step * len(steps) / way.stretch.horizon
             overflowed = self.splitting.changes_mass and not math.isfinite(error)  # a stiff loss
-            if not (
-                overflowed or error > 1.5 * start.error + share * self.goal.aim + _ROUND_OFF
-            ):
+            if not (overflowed or error > 1.5 * start.error + share * self.goal.aim + _ROUND_OFF):
                 break  # NaN too, which the run reports
             self.undo()
             self._set_step(step / 2, self._rate_at(step / 2))

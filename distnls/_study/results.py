@@ -110,10 +110,18 @@ def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
     )
     study |= {name: [s.get(name) for s in summaries] for name in _COSTS}
     study["messages"] = [
-        [*s.get("warnings", []), *filter(None, [s.get("message"), stray])]
+        [*s.get("warnings", []), *_small_figures(s), *filter(None, [s.get("message"), stray])]
         for s, stray in zip(summaries, strays, strict=True)
     ]
     return study
+
+
+def _small_figures(summary: dict[str, Any]) -> list[str]:
+    return [
+        f"{name.removeprefix(OBSERVABLES)} is too small to vouch for: within {floor:.0e} of 0."
+        for name, floor in summary.get("too_small", {}).items()
+        if name.startswith(OBSERVABLES)
+    ]
 
 
 def _other_problems(plan: dict[str, Any], summaries: list[dict[str, Any]]) -> list[str | None]:

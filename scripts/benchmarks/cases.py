@@ -12,7 +12,7 @@ from typing import Any
 from trials.launch import json_from, python
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "359c556"
+RELEASE = "fa7397e"
 # The start of each long run stands for the whole.
 SHORTENED = {
     "paper-ergodic": ("time.end=2.2", "output.samples=40", "output.frames=40"),

@@ -204,6 +204,8 @@ def test_a_figure_too_small_to_vouch_for_is_marked(tmp_path):
     marked = [line.split()[0] for line in printed.splitlines() if "too small" in line]
     floors = distnls.open_run(tmp_path / "out").summary["too_small"]
     assert marked == ["far"] and floors == pytest.approx({"observables/far": 1e-12}, rel=0.1)
+    table = command("study", "case.toml", "--vary", "time.end=0.5,1", "-o", "s", cwd=tmp_path)
+    assert table.stdout.count(": far is too small") == table.stdout.count("too small") == 2
 
 
 def test_a_strong_coupling_on_a_right_field_is_no_drift_of_the_energy():
