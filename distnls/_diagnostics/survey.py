@@ -120,7 +120,7 @@ class Survey:
             shares = self.marginals[axis] / self.total
             mean, square = (shares @ self.mesh.periodic_offsets(axis, power) for power in (1, 2))
             centre[axis] = np.mean(self.mesh.box[axis]) + mean
-            variances[axis] = max(square - mean**2, 0.0)
+            variances[axis] = np.maximum(square - mean**2, 0.0)
         return centre, np.sqrt(variances)
 
     def moments(self, values: list[Real]) -> Real:

@@ -30,9 +30,9 @@ def _fills(part: Survey, level: float) -> Flags:
     background = _is_flat(part) & (edges > np.maximum(level, 10 * tails))
     # Beside a face there may be a node, which only a perfect join tells from a packet's end.
     at_the_face = np.sqrt([m[[-1, 0, 1]].mean() / part.total for m in part.marginals])
-    is_there = at_the_face * np.sqrt(part.mesh.points) > _AT_THE_FACE
-    joins = at_the_face > np.maximum(_PERFECT_JOIN * tails, level)
-    return np.asarray(background | joins | (edges > _FILLS_THE_BOX) & is_there)
+    height = at_the_face * np.sqrt(part.mesh.points)  # over the root mean square
+    joins = (at_the_face > _PERFECT_JOIN * tails) & (height > level)
+    return np.asarray(background | joins | (edges > _FILLS_THE_BOX) & (height > _AT_THE_FACE))
 
 
 def periodic_by_choice(case: Case) -> Flags:

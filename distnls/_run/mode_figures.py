@@ -66,7 +66,7 @@ def mode_errors(
 def zero_mode_count(flat: int, symmetric: int, masses: Any) -> int:
     """Of the `flat` directions. A faint component's height is one, but only its phase's partner."""
     faint = sum(0 < mass < _FAINT * sum(masses) for mass in masses)
-    return max(flat - faint, symmetric)
+    return int(max(flat - faint, symmetric))
 
 
 def zero_mode_warnings(found: int, symmetric: int, symmetries: int, floor: float) -> list[str]:

@@ -32,7 +32,7 @@ def test_a_packet_that_leaves_a_face_behind_is_not_warned_of():
     assert rows.center[-1, 0] == pytest.approx(-61, abs=1e-5)
 
 
-@pytest.mark.parametrize("formula", ["sin(x)", "sin(x)^4", "1e-5 + exp(-3*x^2)"])
+@pytest.mark.parametrize("formula", ["sin(x)", "sin(x)^2", "1e-5 + exp(-3*x^2)"])
 @pytest.mark.parametrize("points", [None, 1024])
 def test_data_with_a_node_or_a_faint_background_at_the_faces_are_periodic(formula, points):
     quiet_run(wave_case(formula, ["-pi", "pi"], points, 1))

@@ -125,7 +125,7 @@ def test_the_folder_has_its_documented_form(tmp_path):
         shapes = {name: rows.shape for name, rows in file.items()}
     assert shapes == {
         "angular_momentum": (5,),
-        **dict.fromkeys(["t", "mass", "energy", "error", "error_full"], (5,)),
+        **dict.fromkeys(["t", "mass", "energy", "peak", "error", "error_full"], (5,)),
         **dict.fromkeys(["center", "width", "momentum"], (5, 2)),
         **dict.fromkeys(["newton", "soliton_center"], (5, 1, 2)),
     }
