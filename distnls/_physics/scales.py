@@ -21,6 +21,7 @@ from distnls._physics.terms.nonlinearity import nonlinearity_formulas
 _LENGTHS_IN_A_BOX = 20  # a box holds a cloud and its tails
 # Four to a decade, over all the densities whose squares are floats. The densest comes first.
 _DENSITIES = np.geomspace(1e150, 1e-150, 1201)
+_KNEE = 1e-3  # a second difference of the logarithm that a single power does not have
 _OFF_CENTRE = 0.381966  # of the box: a coefficient may well vanish in the middle
 
 
@@ -113,6 +114,7 @@ def _first_rise(ratios: Real) -> int | None:
     rises = np.flatnonzero(usable[:-1] & usable[1:] & (ratios[:-1] < level) & (ratios[1:] >= level))
     if len(rises):
         return int(rises[0]) + 1
-    # They have a valley above that level, or no slope at all.
-    least = int(np.argmin(np.where(usable, ratios, np.inf)))
-    return least if usable[:least].any() and usable[least + 1 :].any() else None
+    # They stay above that level. The only scale is then where one power gives way to another.
+    bends = np.abs(np.diff(np.log(np.where(usable & (ratios > 0), ratios, np.nan)), 2))
+    knees = np.flatnonzero(bends > _KNEE)
+    return int(knees[0]) + 1 if len(knees) else None

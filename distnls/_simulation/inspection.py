@@ -24,6 +24,9 @@ from distnls._solvers.adaptive import AdaptiveMarcher
 from distnls._solvers.marching import Clock, Marcher
 from distnls._solvers.mean_field import MeanField
 
+_LIMIT = 3.0  # tolerances: an estimate of errors that have grown may be some times too small
+_CALM_LIMIT = 5.0  # tolerances, for errors of the grid that have only added up
+_CALM = 1.5  # times their sum: the most that they then come to
 _LOST_TAIL = 3e-3  # with more in its spectral tail, a field that focuses is followed no further
 _UNRELATED = 0.7  # a shadow this far from the field tells only that both may be anything
 _ANYTHING = 2.0  # the relative distance between two fields of one mass is no more
@@ -35,6 +38,12 @@ class Restart(NamedTuple):
     attempt: Attempt
     cause: str
     sound_until: float  # the time up to which the output so far was right
+
+
+def _shown_by_the_shadow(marcher: AdaptiveMarcher) -> float:
+    clock = marcher.clock
+    distance = (clock.error - clock.excess) * marcher.divisor
+    return max(clock.error, distance) if distance > _UNRELATED else clock.error
 
 
 class Inspector:
@@ -54,10 +63,8 @@ class Inspector:
         """Of the relative L² error from all causes. There is none with a fixed step. Local."""
         if not isinstance(marcher, AdaptiveMarcher):
             return None
-        clock = marcher.clock
-        distance = (clock.error - clock.excess) * marcher.divisor
-        amplified = max(clock.error, distance) if distance > _UNRELATED else clock.error
-        return min(math.hypot(amplified, self.ledger.grid_errors.outstanding), _ANYTHING)
+        error = math.hypot(_shown_by_the_shadow(marcher), self.ledger.grid_errors.outstanding)
+        return min(error, _ANYTHING)
 
     def inspect(
         self, space: Workspace, marcher: Marcher, found: Survey, shortfall: Shortfall, before: Clock
@@ -111,10 +118,12 @@ class Inspector:
             raise self._end_of_the_focus(blow_up, self.ledger.focusing.times[-1])
 
     def _is_trusted(self, marcher: AdaptiveMarcher) -> bool:
-        error, limit = self.estimate(marcher) or 0.0, 3 * marcher.goal.tolerance
+        error, tolerance = self.estimate(marcher) or 0.0, marcher.goal.tolerance
+        sources = self.ledger.grid_errors.total
+        limit = min(max(_CALM * sources, _LIMIT * tolerance), _CALM_LIMIT * tolerance)
         if self._guards.doubts_the_grid:  # then only an error that has grown is news
-            error -= marcher.clock.excess
-            limit = max(limit, min(_AMPLIFIED * self.ledger.grid_errors.total, _UNRELATED))
+            error = _shown_by_the_shadow(marcher) - marcher.clock.excess
+            limit = max(limit, min(_AMPLIFIED * sources, _UNRELATED))
         return not error > limit
 
     def _finer_attempt(self, space: Workspace, marcher: Marcher, lost: float) -> Restart | None:

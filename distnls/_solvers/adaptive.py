@@ -123,14 +123,15 @@ class AdaptiveMarcher(Marcher):
     def _correction(self, aim: float) -> float:
         """Of the probes' aim: the sum of the local errors, over the global error that they made.
 
-        Beside the disturbances that is known only within bounds, and inside them it stays.
+        Beside the disturbances that is known only within bounds. Inside them a looser aim stays,
+        and a tighter one does not: disturbances that happened to add up may have caused it.
         """
         clock, floor = self.clock, _WORTH_LEARNING * aim
         if self.goal.errors_grow:
             return 1.0
         squares = clock.error**2 - (_DISTURBANCE_RANGE * clock.disturbed) ** 2
         least, most = (clock.local_errors + floor) / (np.sqrt(np.maximum(squares, 0)) + floor)
-        correction = min(max(clock.correction, float(least)), float(most))
+        correction = min(max(clock.correction, 1.0, float(least)), float(most))
         return min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
 
     def _enters(self, way: Way) -> bool:
