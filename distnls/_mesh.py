@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._bases import Basis, FourierBasis
 from distnls._errors import InputError
 
 Box = tuple[tuple[float, float], ...]
@@ -17,7 +19,7 @@ INTERIOR = 1 - MARGIN
 
 @dataclass(frozen=True)
 class Mesh:
-    """The points x_j = a + j (b − a)/n on each axis of a periodic box."""
+    """The tensor product of a basis on each axis."""
 
     box: Box
     points: tuple[int, ...]
@@ -26,6 +28,10 @@ class Mesh:
     def of(cls, box: Iterable[Iterable[float]], points: Iterable[int]) -> "Mesh":
         """From any sequences of numbers, such as those read from a file."""
         return cls(tuple((float(a), float(b)) for a, b in box), tuple(int(n) for n in points))
+
+    @cached_property
+    def bases(self) -> tuple[Basis, ...]:
+        return tuple(FourierBasis(*ends, n) for ends, n in zip(self.box, self.points, strict=True))
 
     @property
     def dim(self) -> int:
@@ -45,15 +51,15 @@ class Mesh:
 
     @property
     def cell(self) -> float:
-        return float(np.prod(self.spacing))
+        """The weight of each point in an integral."""
+        return float(math.prod(basis.weight for basis in self.bases))
 
     @property
     def top_wavenumbers(self) -> Real:
-        return np.asarray(np.pi / self.spacing)
+        return np.array([basis.top_wavenumber for basis in self.bases])
 
     def coordinates(self, axis: int) -> Real:
-        (a, b), n = self.box[axis], self.points[axis]
-        return a + np.arange(n) * (b - a) / n
+        return self.bases[axis].nodes()
 
     def periodic_offsets(self, axis: int, power: int) -> Real:
         """(x − the box's middle)^power, for the power 1 or 2, as weights in a sum over the points.
@@ -66,9 +72,7 @@ class Mesh:
         return np.asarray(np.fft.irfft(series, n) * n * length**power)
 
     def wavenumbers(self, axis: int) -> Real:
-        """In the order of an FFT's output."""
-        n = self.points[axis]
-        return np.asarray(2 * np.pi * np.fft.fftfreq(n, self.lengths[axis] / n), dtype=float)
+        return self.bases[axis].wavenumbers()
 
 
 class Twist(NamedTuple):

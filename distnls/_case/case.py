@@ -26,7 +26,7 @@ from distnls._case.parameters import as_written, definitions_of, in_force
 from distnls._case.scope import Scope
 from distnls._case.tables import (
     KERNELS,
-    Absorber,
+    AbsorberTable,
     ArrayFile,
     EquationTable,
     GridTable,
@@ -68,7 +68,7 @@ class Case(Table):
     grid: GridTable = GridTable()
     time: Time = Time()
     output: Output = Output()
-    absorber: Absorber | None = None
+    absorber: AbsorberTable | None = None
     observables: Observables = Field(default_factory=dict)
     _tables: dict[str, Any] = PrivateAttr()
 
@@ -175,10 +175,6 @@ class Case(Table):
             raise ValueError("grid.box: a periodic interaction needs one that stays. Give it.")
         return self
 
-    @property
-    def has_periodic_interaction(self) -> bool:
-        return self.interaction is not None and self.interaction.periodic
-
     @model_validator(mode="after")
     def _equal_lengths(self) -> Self:
         first = "soliton[0].position" if self.soliton else "grid.box"
@@ -268,20 +264,6 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
-    def _method_keeps_its_order(self) -> Self:
-        if (self.time.method or "").startswith("rkn") and not self.suits_nystrom:
-            raise ValueError(
-                f"time.method: {self.time.method} loses its order with a coupling, a loss or an "
-                "absorber. Leave it out, or use blanes-moan-4 or blanes-moan-6."
-            )
-        return self
-
-    @property
-    def suits_nystrom(self) -> bool:
-        """Whether its pointwise terms are a real potential of the densities."""
-        return self.equation.coupling is self.equation.loss is self.absorber is None
-
-    @model_validator(mode="after")
     def _frame_possible(self) -> Self:
         if self.grid.frame == "comoving" and self.comoving_obstacle:
             raise ValueError(
@@ -298,7 +280,7 @@ class Case(Table):
             )
         if self.array_files():
             return "needs a potential given as a formula or a function, not a file"
-        if self.has_periodic_interaction:
+        if self.interaction and self.interaction.periodic:
             return "has no periodic box for interaction.periodic"
         return "has no absorbing layer" if self.absorber else None
 

@@ -16,6 +16,16 @@ PER_COMPONENT = (
     "mass",
     "chemical_potential",
 )
+GAUGE_KEYS = ("vector_potential", "rotation")  # they fix the gauge that a field is in
+# The solver fills these in if they are left out.
+CHOSEN_KEYS = (
+    "grid.frame",
+    "grid.box",
+    "grid.points",
+    "grid.enlarge",
+    "time.method",
+    "absorber.width",
+)
 _OF_PLACE = (
     "potential",
     "vector_potential",

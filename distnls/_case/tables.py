@@ -82,7 +82,7 @@ class ArrayFile(ArrayLayout):
     file: FilePath
 
 
-class Terms(Table):
+class TermsTable(Table):
     """What a ground state may have of its own."""
 
     potential: Annotated[Any, one_or_each(_potential), AS_IT_IS] | None = None
@@ -101,7 +101,7 @@ class Terms(Table):
         return self
 
 
-class EquationTable(Terms):
+class EquationTable(TermsTable):
     epsilon: Positive
     components: Annotated[int, whole_number(1, MAX_COMPONENTS)] = 1
     p: Positive = 1.0
@@ -164,14 +164,14 @@ def _guess(value: Any) -> Any:
     return tuple(map(expression, value)) if isinstance(value, list | tuple) else expression(value)
 
 
-class TrappedState(Terms):
+class StateTable(TermsTable):
     mass: Masses = 1.0
     guess: Annotated[Any, PlainValidator(_guess), AS_IT_IS] | None = None
     g: Coefficient | None = None
     strength: Number | None = None  # of the interaction
 
 
-class StationaryTable(TrappedState):
+class StationaryTable(StateTable):
     chemical_potential: Numbers | None = None
 
     @model_validator(mode="after")
@@ -186,13 +186,13 @@ class StationaryTable(TrappedState):
 class Initial(ArrayLayout):
     formula: Expressions | None = None
     file: FilePath | None = None
-    ground_state: TrappedState | None = None
+    ground_state: StateTable | None = None
     stationary: StationaryTable | None = None
     factor: Expressions | None = None
     mass: Masses | None = None
 
     @property
-    def state(self) -> TrappedState | None:
+    def state(self) -> StateTable | None:
         return self.ground_state or self.stationary
 
     @model_validator(mode="after")
@@ -256,7 +256,7 @@ class Output(Table):
     checkpoint_interval: Annotated[float, BeforeValidator(parse_duration)] = 900.0
 
 
-class Absorber(Table):
+class AbsorberTable(Table):
     speed: Positive
     width: Positive | None = None
 

@@ -11,8 +11,8 @@ import numpy as np
 from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.survey import Survey
 from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
-from distnls._physics.terms.kinetic import Kinetic
-from distnls._solvers.mean_field import MeanField
+from distnls._physics.interfaces.dispersion import Dispersion
+from distnls._physics.interfaces.whole_field import FieldOperator
 
 SHIFT = 0.381966  # of a cell; irrational, so that no aliased wave agrees with its alias there
 _ROUND_OFF = 4e-15  # of the product's norm
@@ -23,7 +23,7 @@ Product = Callable[[Sweep, slice, Complex, bool], Complex]
 
 
 def aliasing_errors(
-    defects: list[Real], found: Survey, kinetic: Kinetic, horizon: float
+    defects: list[Real], found: Survey, dispersion: Dispersion, horizon: float
 ) -> tuple[Real, Real]:
     """By component and axis, the L² error that aliasing causes if it goes on for `horizon`.
 
@@ -38,10 +38,12 @@ def aliasing_errors(
             defect = spectra[axis][j]
             if not defect.sum() > _ROUND_OFF**2 * sizes[j, axis]:
                 continue
-            beyond = np.maximum(found.mesh.wavenumbers(axis) ** 2 - occupied**2, 0)
-            squares = defect / (kinetic.epsilon / horizon + kinetic.symbol(j, beyond)) ** 2
+            k = found.mesh.wavenumbers(axis)
+            beyond = np.abs(k) > occupied
+            rise = np.abs(dispersion.along(axis, j, k) - dispersion.along(axis, j, occupied))
+            squares = defect / (dispersion.epsilon / horizon + rise * beyond) ** 2
             whole[j, axis] = squares.sum()
-            adding_up[j, axis] = squares[beyond == 0].sum()
+            adding_up[j, axis] = squares[~beyond].sum()
     return np.sqrt(whole) / 2, np.sqrt(adding_up) / 2  # the two grids' defects are near opposite
 
 
@@ -72,17 +74,17 @@ def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Re
     return team.sum_each([*spectra, sizes])
 
 
-def nonlocal_defects(fourier: Fourier, field: Complex, mean_field: MeanField) -> list[Real]:
-    """The same for Wψ."""
+def nonlocal_defects(fourier: Fourier, field: Complex, operator: FieldOperator) -> list[Real]:
+    """The same for a term that acts on the whole field."""
     grid, spectra = fourier.grid, []
     product, shifted = grid.new_field(len(field)), grid.new_field(len(field))
     for axis, shift in enumerate(SHIFT * grid.mesh.spacing):
         product[...] = shifted[...] = field
-        mean_field.multiply(product)
+        operator.act(product)
         sizes = np.array([np.vdot(part, part).real for part in product]) * grid.mesh.cell
         for work in (product, shifted):
             fourier.translate(work, axis, shift)
-        mean_field.multiply(shifted)
+        operator.act(shifted)
         product -= shifted
         spectra.append(fourier.local_spectra(product)[0][axis])
     return grid.team.sum_each([*spectra, np.outer(sizes, np.ones(grid.dim))])

@@ -6,7 +6,7 @@ import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._diagnostics.survey import with_three_axes
-from distnls._kernels.fields import Triple, Waves, add_bump, bump_overlap
+from distnls._kernels.fields import AxisFactors, Triple, add_bump, bump_overlap
 from distnls._mesh import Gauge
 from distnls._parallel.grid import Grid
 from distnls._physics.profile import Radial
@@ -54,7 +54,7 @@ class Bump:
         first, second, third = [np.zeros(1)] * (3 - self.grid.dim) + offsets
         return first, second, third
 
-    def _waves(self, weight: complex) -> Waves:
+    def _waves(self, weight: complex) -> AxisFactors:
         placed = zip(self.grid.axes, self.momentum, strict=True)
         waves = [np.exp(1j * x * (v / self.epsilon)) for x, v in placed]
         first, second, third = [np.ones(1, complex)] * (3 - self.grid.dim) + waves

@@ -11,8 +11,7 @@ from distnls._kernels.fields import weighted_mass
 from distnls._parallel.grid import Grid
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
-from distnls._physics.terms.kinetic import Kinetic
-from distnls._solvers.mean_field import MeanField
+from distnls._physics.interfaces.dispersion import Dispersion
 
 
 def placed_slabs(
@@ -54,21 +53,26 @@ def potential_energy(
     return total + (local_sum(grid, field, origin, t, rest) if has_rest else 0.0)
 
 
-def kinetic_energy(kinetic: Kinetic, survey: Survey, carrier: Real) -> float:
+def kinetic_energy(dispersion: Dispersion, survey: Survey, carrier: Real) -> float:
     """Of the field times exp(i carrier·x)."""
-    return sum(
-        float(kinetic.symbol(j, part.wavenumber_moments(2, carrier)).sum())
-        for j, part in enumerate(survey.components)
-    )
+    total = 0.0
+    for j, part in enumerate(survey.components):
+        for axis, spectrum in enumerate(part.spectra):
+            k = survey.mesh.wavenumbers(axis) + carrier[axis]
+            total += float(np.sum(dispersion.along(axis, j, k) * spectrum))
+        # Only a vector potential shifts lines, and that needs a Galilean symbol.
+        total += dispersion.epsilon**2 / 2 / dispersion.masses[j] * part.squared_shifts(carrier)
+    return total
 
 
 def momenta(equation: Equation, survey: Survey, origin: Real, carrier: Real) -> tuple[Real, Real]:
     """∫π_a and ∫x_b π_a, for π = −iε∇ − A. Unlike the spectra, it leaves a rotation out."""
     dim, currents = equation.dim, np.zeros(())
     turning = np.zeros((dim, dim))
-    if equation.magnetic:
-        turning[0, 1], turning[1, 0] = -equation.magnetic.rotation, equation.magnetic.rotation
-    for mass, part in zip(equation.kinetic.masses, survey.components, strict=True):
+    if gauge_term := equation.terms.gauge_term:
+        turning[0, 1] = -gauge_term.frame_rotation
+        turning[1, 0] = gauge_term.frame_rotation
+    for mass, part in zip(equation.dispersion.masses, survey.components, strict=True):
         added = np.column_stack([carrier + mass * turning @ origin, mass * turning])
         currents = currents + equation.epsilon * part.currents(added / equation.epsilon)
     return currents[:, 0], currents[:, 1:] + np.outer(currents[:, 0], origin)
@@ -87,15 +91,15 @@ def conserved(
     epsilon, (origin, momentum, _) = equation.epsilon, frame.placement(t)
     terms = np.array(
         [
-            kinetic_energy(equation.kinetic, survey, momentum / epsilon),
+            kinetic_energy(equation.dispersion, survey, momentum / epsilon),
             potential_energy(grid, equation, field, survey, origin, t),
-            *(local_sum(grid, field, origin, t, term.energy) for term in equation.terms),
-            MeanField(grid, equation.interaction).energy(field) if equation.interaction else 0.0,
+            *(local_sum(grid, field, origin, t, term.energy) for term in equation.terms.local),
+            *(term.on(grid).energy(field) for term in equation.terms.whole_field),
         ]
     )
     unit = epsilon**-grid.dim
     # This keeps the scale positive for a constant φ.
-    slowest = equation.kinetic.dispersion * epsilon / grid.mesh.lengths.max() ** 2
+    slowest = 2 * equation.dispersion.symbols([1 / grid.mesh.lengths.max()]).max()
     center, width = survey.centre_and_widths()
     total_momentum, moments = momenta(equation, survey, origin, momentum)
     figures: dict[str, float | Real] = {

@@ -25,7 +25,7 @@ from distnls._formulas.formula import ONE, Formula, applied, as_formula
 from distnls._formulas.functions import Variables, density_names, variables_at
 from distnls._formulas.terrain import formula_terrain
 from distnls._parallel.sweeps import Fourier
-from distnls._physics.terms.local import evaluated, with_densities
+from distnls._physics.interfaces.local import evaluated, with_densities
 
 _SHARP = 16  # cells: a feature wider than this is summed well on the grid
 _MOST_DIVISIONS = {1: 128, 2: 8, 3: 4}  # of a cell, along each axis

@@ -29,8 +29,8 @@ class Products:
         self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
     ) -> Complex:
         at = variables_at(self._point(origin, sweep, lines, shifted), t)
-        product = self._equation.action(block, at)
-        return _finite(product) if self._equation.spatial_terms else product
+        product = self._equation.terms.action(block, at)
+        return _finite(product) if self._equation.terms.spatial else product
 
     def of_landscape(
         self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
@@ -42,7 +42,7 @@ class Products:
         }
         placed = zip(self._equation.potentials, block, strict=True)
         product = np.array([heights[potential] * part for potential, part in placed])
-        for term in self._equation.spatial_terms:
+        for term in self._equation.terms.spatial:
             at = variables_at(self._point(origin, sweep, lines, shifted), t)
             product += _finite(term.action(block, at))
         return product

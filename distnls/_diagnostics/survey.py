@@ -95,6 +95,13 @@ class Survey:
         first, second = (0, 0) if self.lines is None else self.lines[:, -1, :2].T
         return np.asarray(moments + (first if power == 1 else second + 2 * shifts * first))
 
+    def squared_shifts(self, shift: Real) -> float:
+        """What the lines' own shifts of k add to ∫|k + shift|² |ψ̂|²."""
+        if self.lines is None:
+            return 0.0
+        first, second = self.lines[:, -1, :2].T
+        return float(np.sum(second + 2 * shift * first))
+
     def currents(self, added: Real) -> Real:
         """Row a: ∫(k_a + added[a]·(1, x)) |ψ|², times 1 and then times each other coordinate."""
         assert self.lines is not None

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from distnls._arrays import Complex, Real, densities
 from distnls._mesh import Gauge, Mesh
-from distnls._physics.gauge import LabGauge
+from distnls._physics.gauges import LabGauge
 
 HALO = 4  # rows, on both sides of a strip
 _BULK = 0.02  # of the peak density: a vortex has at least this much all round it

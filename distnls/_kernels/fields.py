@@ -19,7 +19,7 @@ from distnls._kernels.vector_math import (
 )
 
 Triple = tuple[Real, Real, Real]
-Waves = tuple[Complex, Complex, Complex]
+AxisFactors = tuple[Complex, Complex, Complex]
 
 TABLE_DEGREE = 7
 _BUMP = "c16[:, :, ::1], UniTuple(f8[::1], 3), UniTuple(c16[::1], 3), f8[:, ::1]"
@@ -160,7 +160,7 @@ def _radial(table: Real, radius: float) -> tuple[float, float, float]:
 
 
 @kernel(f"void({_BUMP})")
-def add_bump(field: Complex, offsets: Triple, waves: Waves, table: Real) -> None:
+def add_bump(field: Complex, offsets: Triple, waves: AxisFactors, table: Real) -> None:
     """field += r(|offset|) times the product of the 1-D waves, with r from `table`."""
     for i in range(field.shape[0]):
         for j in range(field.shape[1]):
@@ -176,7 +176,7 @@ def add_bump(field: Complex, offsets: Triple, waves: Waves, table: Real) -> None
 
 @kernel(f"c16({_BUMP}, f8[::1], f8, i8)")
 def bump_overlap(
-    field: Complex, offsets: Triple, waves: Waves, table: Real, u: Real, unit: float, dim: int
+    field: Complex, offsets: Triple, waves: AxisFactors, table: Real, u: Real, unit: float, dim: int
 ) -> complex:
     """Σ field · conj(waves · (1 + (u − i∇)²) r): the H¹ product with a bump of velocity u.
 

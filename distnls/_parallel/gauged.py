@@ -11,7 +11,7 @@ from distnls._arrays import Complex, Real
 from distnls._kernels.fields import turn_by
 from distnls._mesh import Gauge, Twist
 from distnls._parallel.grid import Grid
-from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
+from distnls._parallel.sweeps import AxisSymbol, Fourier, Sweep, aligned_block, squared
 
 
 def by_lines(values: Real, axis: int) -> Real:
@@ -82,7 +82,9 @@ class GaugedFourier(Fourier):
             here, there = np.split(angles, 2, axis=1 + axis)
             field *= np.exp(1j * (here - there))
 
-    def filter(self, field: Complex, symbol: Callable[[int, Real], Real]) -> None:
+    def filter(
+        self, field: Complex, response: Callable[[Real], Real], along: AxisSymbol = squared
+    ) -> None:
         raise TypeError("the momenta along different axes have no common spectrum")
 
 
@@ -90,9 +92,7 @@ def gauged(fourier: Fourier, gauge: Gauge | None) -> Fourier:
     return fourier.plain if gauge is None else GaugedFourier(fourier.plain, gauge)
 
 
-def summed_over_axes(
-    fourier: Fourier, field: Any, work: Complex, symbol: Callable[[int, int, Real], Real]
-) -> Complex:
+def summed_over_axes(fourier: Fourier, field: Any, work: Complex, symbol: AxisSymbol) -> Complex:
     """The sum of symbol(axis, component, k) acting on the field. `work` is overwritten."""
     total = np.zeros(field.shape, dtype=complex)
     for axis in range(fourier.grid.dim):

@@ -18,6 +18,13 @@ _BLOCK_POINTS = 2**13  # a block and its spectrum take 256 kB
 _LEAST_GATHERED_LINES = 16  # four cache lines from each row
 
 
+AxisSymbol = Callable[[int, int, Real], Real]  # of the axis, the component and the wavenumbers
+
+
+def squared(axis: int, component: int, k: Real) -> Real:
+    return k * k
+
+
 def aligned_block(components: int, lines: int, n: int) -> Complex:
     """FFTW's plans want each component on a multiple of 32 bytes."""
     return aligned_zeros((components, lines + lines * n % 2, n))[:, :lines]
@@ -106,12 +113,10 @@ class Sweep:
         # Measuring a single long line takes longer than most runs on it.
         estimate = self.n <= 128 or (self.n <= 1024 and self.n % 3) or self._grid.dim == 1
         estimate = estimate or all(map(radices, self._grid.mesh.points))  # FFTW then takes no steps
-        options = {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE if estimate else fftw.FFTW_MEASURE,)}
-        forward = fftw.fftn(values, output_array=spectrum, **options)
-        backward = fftw.ifftn(spectrum, output_array=values, **options)
-        return self._grid.stopwatch.timed("ffts", forward), self._grid.stopwatch.timed(
-            "ffts", backward
-        )
+        flags = (fftw.FFTW_ESTIMATE if estimate else fftw.FFTW_MEASURE,)
+        forward, backward = self._grid.mesh.bases[self.axis].transforms(values, spectrum, flags)
+        timed = self._grid.stopwatch.timed
+        return timed("ffts", forward), timed("ffts", backward)
 
     def across(self, values: Real) -> Real:
         """For each row and line, the sum of the other axes' `values`: (rows, N, points)."""
@@ -203,21 +208,22 @@ class Fourier:
         for _, block in self.blocks_along(field, axis):
             sweep.convolve(block, [factor] * len(field))
 
-    def filter(self, field: Complex, symbol: Callable[[int, Real], Real]) -> None:
-        """Multiply each component's full transform by symbol(component, |k|²), in place."""
+    def filter(
+        self, field: Complex, response: Callable[[Real], Real], along: AxisSymbol = squared
+    ) -> None:
+        """Multiply each component's full transform by response(Σ_a along(a, j, k_a)), in place."""
         mesh = self.grid.mesh
-        squares = np.zeros((1, mesh.dim, max(mesh.points)))
-        for axis, n in enumerate(mesh.points):
-            squares[0, axis, :n] = mesh.wavenumbers(axis) ** 2
+        symbols = np.zeros((len(field), mesh.dim, max(mesh.points)))
+        for j, axis in np.ndindex(len(field), mesh.dim):
+            symbols[j, axis, : mesh.points[axis]] = along(axis, j, mesh.wavenumbers(axis))
         for sweep in self.outward(field):
-            across = sweep.across(squares)[0]
+            across = sweep.across(symbols)
             for lines, block in sweep.blocks(field):
                 for j, part in enumerate(block):
                     spectrum = sweep.forward(part)
                     if sweep.axis == 0:
-                        spectrum *= (
-                            symbol(j, across[lines, None] + squares[0, 0, : sweep.n]) / mesh.size
-                        )
+                        total = across[j, lines, None] + symbols[j, 0, : sweep.n]
+                        spectrum *= response(total) / mesh.size
                         sweep.backward(part)
                     else:
                         part[:] = spectrum

@@ -15,10 +15,10 @@ import numpy as np
 
 from distnls._arrays import Real
 from distnls._mesh import Box
-from distnls._physics.gauge import LabGauge, MovingGauge
+from distnls._physics.gauges import LabGauge, MovingGauge
+from distnls._physics.interfaces.gauge import GaugeTerm
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import Potential
-from distnls._physics.terms.magnetic import Magnetic
 
 
 class Placement(NamedTuple):
@@ -60,9 +60,9 @@ class Frame:
         """Of a unit mass at rest in the frame."""
         return 0.0
 
-    def gauge(self, magnetic: Magnetic, box: Box, times: Real) -> LabGauge | MovingGauge:
+    def gauge(self, gauge_term: GaugeTerm, box: Box, times: Real) -> LabGauge | MovingGauge:
         """Of the field on a grid with this box."""
-        return LabGauge(magnetic, box, magnetic.periodic_axes(box))
+        return LabGauge(gauge_term, box, gauge_term.periodic_axes(box))
 
     def covered(self, box: Box) -> Box:
         """By a grid with this box, at one time or another."""
@@ -81,7 +81,7 @@ class ComovingFrame(Frame):
     def __init__(self, orbits: Orbits) -> None:
         super().__init__(orbits.potential.dim)
         self._orbits = orbits
-        self.has_uneven_field = orbits.magnetic is not None and not orbits.magnetic.is_uniform
+        self.has_uneven_field = orbits.gauge_term is not None and not orbits.gauge_term.is_uniform
 
     def placement(self, t: float) -> Placement:
         motion = self._orbits(t)
@@ -110,8 +110,8 @@ class ComovingFrame(Frame):
     def ground_level(self, origins: Real, times: Real) -> Real:
         return self._orbits.potential.along(origins.T, times)
 
-    def gauge(self, magnetic: Magnetic, box: Box, times: Real) -> MovingGauge:
-        return MovingGauge(magnetic, self.covered(box), self.origins(times))
+    def gauge(self, gauge_term: GaugeTerm, box: Box, times: Real) -> MovingGauge:
+        return MovingGauge(gauge_term, self.covered(box), self.origins(times))
 
     def covered(self, box: Box) -> Box:
         track = self._orbits.track.position[0]
@@ -119,6 +119,6 @@ class ComovingFrame(Frame):
         return tuple(map(tuple, ends.tolist()))
 
     def drift_potential(self, box: Box, times: Real, axes: list[Real]) -> Real:
-        assert self._orbits.magnetic is not None
-        gauge = self.gauge(self._orbits.magnetic, box, times)
+        assert self._orbits.gauge_term is not None
+        gauge = self.gauge(self._orbits.gauge_term, box, times)
         return gauge.drift_potential(self._orbits(times).velocity[0].T, axes)

@@ -16,12 +16,12 @@ from distnls._errors import InputError
 from distnls._features.bounds import centre_of
 from distnls._features.features import Features
 from distnls._features.switches import SAME_TIME, between
+from distnls._physics.equation import further_terms
+from distnls._physics.interfaces.gauge import GaugeTerm
+from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
-from distnls._physics.pull import Pull
 from distnls._physics.scales import own_length
-from distnls._physics.terms.interaction import interaction_of
-from distnls._physics.terms.magnetic import magnetic_of
 
 _LEAST_STEPS = 64
 _FIRST_STEP = 2.0**-10  # of the run. SciPy's own choice depends on the units
@@ -53,8 +53,11 @@ class Orbits:
         self.potential, self._dim, self._end = potential, case.dim, end
         self._epsilon = case.equation.epsilon
         self.width = own_length(case)  # of a soliton, roughly
-        self.magnetic, interaction = magnetic_of(case), interaction_of(case)
-        self._pull = Pull(interaction, states) if interaction and len(states) > 1 else None
+        terms = further_terms(case, kinds=(GaugeTerm, FieldTerm))
+        self.gauge_term = terms.gauge_term
+        self._masses = np.array([sum(state.masses) for state in states])
+        pulling = terms.whole_field if len(states) > 1 else []
+        self._pulls = [term.radial().between(states) for term in pulling]
         self._start, self.mass = case.time.start, float(case.each(case.equation.particle_mass)[0])
         start = [
             (*s.position, *s.velocity, self.mass * np.dot(s.position, s.velocity))
@@ -92,9 +95,10 @@ class Orbits:
             return 0.0
         kinetic = self.mass * np.sum(self.track.velocity**2, axis=1) / 2
         heights = np.array([self.potential.along(path, 0.0) for path in self.track.position])
-        if self._pull:  # only the total is kept
-            shares = self._pull.masses[None] / self._pull.masses.sum()
-            bonds = self._pull.energy(self.track.position.swapaxes(0, 1)) / self._pull.masses.sum()
+        if self._pulls:  # only the total is kept
+            shares = self._masses[None] / self._masses.sum()
+            positions = self.track.position.swapaxes(0, 1)
+            bonds = sum(pull.energy(positions) for pull in self._pulls) / self._masses.sum()
             kinetic, heights = shares @ kinetic, shares @ heights + bonds
         scale = max(np.max(kinetic), np.max(np.abs(heights)), np.finfo(float).tiny)
         return float(np.ptp(kinetic + heights, axis=1).max() / scale)
@@ -126,7 +130,7 @@ class Orbits:
                 del self._times[kept:], self._states[kept:], self._pieces[kept - 1 :]
 
     def _step(self, landings: list[float], count: int) -> None:
-        tolerance, solver = max(self.potential.orbit_tolerance, 1e-12 * bool(self._pull)), None
+        tolerance, solver = max(self.potential.orbit_tolerance, 1e-12 * bool(self._pulls)), None
         for _ in range(count):
             t = self._times[-1]
             if t >= landings[-1]:
@@ -161,7 +165,9 @@ class Orbits:
         # A force can act where V itself is 0 on the orbit, so a path beside it is searched too.
         asides = [np.zeros(self._dim), self.width * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
         smooth, tables = np.clip(times, *self._smooth), []
-        terrains = [self.potential.terrain, *(self.magnetic.terrains if self.magnetic else ())]
+        terrains = [self.potential.terrain]
+        if self.gauge_term:
+            terrains += self.gauge_term.terrains(np.empty(0), self._dim)
         for position, velocity in zip(motion.position, motion.velocity, strict=True):
             for aside in asides[: 1 + (self.potential.time_dependent or len(terrains) > 1)]:
                 path = partial(_hermite, times, position + aside[:, None], velocity)
@@ -188,12 +194,13 @@ class Orbits:
         state, dim = flat.reshape(-1, 2 * self._dim + 1).T, self._dim
         first, last = self._smooth
         height, slope = self.potential.tangent(state[:dim], min(max(t, first), last))
-        slope = slope + self._pull.slopes(state[:dim]) if self._pull else slope
+        for pull in self._pulls:
+            slope = slope + pull.slopes(state[:dim])
         rates = np.empty_like(state)
         rates[:dim], rates[dim:-1] = state[dim:-1], -slope / self.mass
         rates[-1] = self.mass * (state[dim:-1] ** 2).sum(axis=0) / 2 - height
-        if self.magnetic:
-            field, position, velocity = self.magnetic.fields[0], list(state[:dim]), state[dim:-1]
+        if self.gauge_term:
+            field, position, velocity = self.gauge_term.fields[0], list(state[:dim]), state[dim:-1]
             rates[dim:-1] += np.sum(field.curl(position) * velocity, axis=1) / self.mass
             rates[-1] += np.sum(field(position) * velocity, axis=0)
         return rates.T.ravel()

@@ -16,7 +16,7 @@ from distnls._case.arrays import StoredArray
 from distnls._case.case import Case
 from distnls._case.keys import entries
 from distnls._case.scope import Scope
-from distnls._case.tables import ArrayFile, Terms
+from distnls._case.tables import ArrayFile, TermsTable
 from distnls._errors import FAILURES
 from distnls._formulas.complex_parts import is_real
 from distnls._formulas.dual import DIFFERENCE_WEIGHTS, Dual
@@ -254,7 +254,10 @@ class ArrayPotential(Potential):
 
 
 def potentials_of(
-    case: Case, table: Terms | None = None, name: str = "equation", rotation: float | None = None
+    case: Case,
+    table: TermsTable | None = None,
+    name: str = "equation",
+    rotation: float | None = None,
 ) -> tuple[Potential, ...]:
     """Each component's, from the equation or from another table. Equal ones are one object."""
     table, scope = table or case.equation, case.scope()

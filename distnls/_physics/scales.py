@@ -11,12 +11,14 @@ import numpy as np
 
 from distnls._arrays import Real
 from distnls._case.case import Case
-from distnls._case.tables import StationaryTable, TrappedState
+from distnls._case.tables import StateTable, StationaryTable
 from distnls._errors import InputError
 from distnls._formulas.functions import variables_at
-from distnls._physics.kernel import Kernel, kernel_formula
-from distnls._physics.terms.local import probed
-from distnls._physics.terms.nonlinearity import nonlinearity_formulas
+from distnls._physics.interfaces.local import probed
+from distnls._physics.interfaces.term_sum import TermSum
+from distnls._physics.interfaces.whole_field import FieldTerm
+from distnls._physics.terms.catalogue import stated_terms
+from distnls._physics.terms.nonlinearity.general import nonlinearity_formulas
 
 _LENGTHS_IN_A_BOX = 20  # a box holds a cloud and its tails
 # Four to a decade, over all the densities whose squares are floats. The densest comes first.
@@ -40,7 +42,7 @@ def own_length(case: Case) -> float:
     return float(np.ptp(case.grid.box or (), axis=1).max()) / _LENGTHS_IN_A_BOX
 
 
-def own_densities(case: Case, own: TrappedState | None = None) -> Real:
+def own_densities(case: Case, own: StateTable | None = None) -> Real:
     """For each component. `own` is a state that has a nonlinearity of its own."""
     masses = _given_masses(case)
     if masses is None:
@@ -72,17 +74,17 @@ def _soliton_balance(case: Case) -> _Balance:
     with np.errstate(all="ignore"):
         widths = (masses.sum() / _DENSITIES) ** (1 / case.dim) / math.sqrt(2 * math.pi)
         attraction = -rises
-        if case.interaction:
-            kernel = Kernel(case.dim, kernel_formula(case))
-            climb = kernel.radial(2 * widths) - kernel.radial(widths)
-            attraction = attraction + case.interaction.strength * masses.sum() * climb
+        for term in TermSum(
+            stated_terms(case, None, case.equation.epsilon, (FieldTerm,))
+        ).whole_field:
+            attraction = attraction + term.climb(widths, masses.sum())
         index = _first_rise(attraction * 8 * particle_mass * widths**2)
     if index is None:
         return _Balance(1.0, float(masses.sum()))
     return _Balance(float(widths[index]), float(_DENSITIES[index]))
 
 
-def _density_that_is_felt(case: Case, own: TrappedState | None) -> float:
+def _density_that_is_felt(case: Case, own: StateTable | None) -> float:
     """The least at which f matches the kinetic energy of the case's own length."""
     low, high = np.transpose(case.grid.box or ())
     count = case.equation.components
@@ -94,7 +96,7 @@ def _density_that_is_felt(case: Case, own: TrappedState | None) -> float:
     return 1.0 if index is None else float(_DENSITIES[::-1][index])
 
 
-def _rises(case: Case, own: TrappedState | None, shares: Real, place: Real) -> Real:
+def _rises(case: Case, own: StateTable | None, shares: Real, place: Real) -> Real:
     """Of the mean f, from half of each of the `_DENSITIES` to the whole."""
     formulas = nonlinearity_formulas(case, own)[1]
     at = variables_at(list(place), 0.0)

@@ -16,9 +16,9 @@ from distnls._mesh import INTERIOR, Mesh
 from distnls._parallel.gauged import gauged
 from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier
-from distnls._physics.gauge import lab_gauge
+from distnls._physics.equation import gauge_term_of
+from distnls._physics.gauges import lab_gauge
 from distnls._physics.profile import Radial
-from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.resources import warning_level
 from distnls._planning.start import Start
 from distnls._storage.files import require_known_format
@@ -45,8 +45,8 @@ def data_from_file(case: Case, fourier: Fourier) -> Start:
 
     array, mesh, carrier = source
     with grid.team.agreed():
-        own = stored_gauge(array.attributes if array.is_ours else {}, mesh.box, magnetic_of(case))
-    fourier = gauged(fourier, lab_gauge(own.magnetic, grid.mesh.box) if own else None)
+        own = stored_gauge(array.attributes if array.is_ours else {}, mesh.box, gauge_term_of(case))
+    fourier = gauged(fourier, lab_gauge(own.term, grid.mesh.box) if own else None)
     if mesh == grid.mesh and not carrier.any():
         with grid.team.agreed():
             field[...], lost = array.read(grid.region), 0.0

@@ -13,8 +13,8 @@ from distnls._parallel.gauged import gauged
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.gauge import lab_gauge
-from distnls._physics.terms.magnetic import magnetic_of
+from distnls._physics.equation import further_terms, gauge_term_of
+from distnls._physics.gauges import lab_gauge
 from distnls._planning.data_files import open_file
 from distnls._planning.periodicity import filled_axes
 from distnls._planning.resolution import ROUGH_POINTS
@@ -64,7 +64,7 @@ def points_for_seeds(case: Case, team: Team, mesh: Mesh) -> tuple[int, ...]:
             fewest = mesh
         least = min(least, start.missed.max())
         most = _CHEAP_POINTS[case.dim]
-        if filled.any() or case.equation.loss is not None:
+        if filled.any() or further_terms(case).changing_mass:
             most = _POINTS_FOR_SEEDS[case.dim]
         floor = _SEEDLESS if start.seam is None else np.maximum(_SEEDLESS, 3 * start.seam.misfit)
         finer = _refined(mesh, start.missed > floor, np.zeros(case.dim))
@@ -82,7 +82,7 @@ def _tried(
 ) -> tuple[Start, Real, Flags]:
     """The data on a mesh; what that misses of them along each axis; and the axes that they fill."""
     with Grid(team, mesh) as grid:
-        fourier = gauged(Fourier(grid), lab_gauge(magnetic_of(case), mesh.box))
+        fourier = gauged(Fourier(grid), lab_gauge(gauge_term_of(case), mesh.box))
         start = sampled(case, fourier, features, base(fourier))
         # In a vector potential φ itself is resolved too, so that snapshots can be interpolated.
         surveys = [survey(f, start.field) for f in dict.fromkeys([fourier, fourier.plain])]

@@ -8,7 +8,6 @@ from distnls._arrays import Real
 from distnls._formulas.functions import variables_at
 from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._physics.equation import Equation
-from distnls._physics.kernel import radial_transform
 
 _PLACES = 64  # in x and t, at which the nonlinearity is probed
 _WAVENUMBERS = 2000
@@ -32,10 +31,10 @@ def growing_waves(equation: Equation, mesh: Mesh, peaks: Real, duration: float) 
     *point, t = np.random.default_rng(0).uniform(low, high, (_PLACES, len(low))).T
     rho = np.outer(peaks, np.ones(_PLACES))
     with np.errstate(all="ignore"):
-        slopes = np.real(equation.nonlinearity.slopes(rho, variables_at(point, t)))
+        slopes = equation.terms.slopes(rho, variables_at(point, t))
     stiffness = np.moveaxis(np.nan_to_num(2 * slopes * np.sqrt(rho) * np.sqrt(rho)[:, None]), -1, 0)
     local = -float(np.linalg.eigvals(stiffness).real.min())
-    mass = max(equation.kinetic.masses)
+    mass = max(equation.dispersion.masses)
     top = np.sqrt(2 * mass * max(local + _deepest_pull(equation, mesh, peaks.sum()), 0.0))
     momenta = np.linspace(0, top, _WAVENUMBERS)[1:]
     energies = momenta**2 / (2 * mass)
@@ -52,19 +51,10 @@ def mesh_for(waves: GrowingWaves, mesh: Mesh, filled: list[bool]) -> Mesh:
 
 
 def _pull(equation: Equation, mesh: Mesh, density: float, momenta: Real) -> Real | float:
-    """What a nonlocal term adds to the depth. Named kernels make only the longest waves grow."""
-    interaction = equation.interaction
-    if interaction is None:
-        return 0.0
-    if interaction.kernel.name:
-        return -2 * density * float(np.nan_to_num(interaction.least_symbol, neginf=0))
+    """What the terms on the whole field add to the depth."""
     radius = float(mesh.lengths.min()) / equation.epsilon / 2
-
-    def window(r: Real) -> Real:
-        return np.exp(-((3 * r / radius) ** 4))
-
-    transform, _ = radial_transform(interaction.kernel, radius, momenta[-1], window)
-    return -2 * density * interaction.strength * transform(momenta)
+    terms = equation.terms.whole_field
+    return -2 * density * sum(term.ripple_stiffness(momenta, radius) for term in terms)
 
 
 def _deepest_pull(equation: Equation, mesh: Mesh, density: float) -> float:

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from distnls._arrays import Complex
 from distnls._case.case import Case
-from distnls._case.case_file import changed
+from distnls._case.guess_case import GUESS_ACCURACY, case_of_the_guess
 from distnls._errors import InputError, NoStateNearby
 from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
@@ -19,17 +18,6 @@ from distnls._planning.data_points import points_for_file, points_for_formulas
 from distnls._planning.resources import first_mesh
 from distnls._planning.sampling import sampled
 from distnls._solvers.trapped import Minimiser
-
-_ROUGHLY = 1e-4  # a guess need not be resolved any better
-
-
-def case_of_the_guess(case: Case) -> Case:
-    own = case.tables()["initial"][case.state_key.partition(".")[2]]
-    guess, kept = own["guess"], [key for key in ("vector_potential", "rotation") if key in own]
-    changes: dict[str, Any] = {"initial": guess if isinstance(guess, dict) else {"formula": guess}}
-    changes |= {"interaction": None}
-    changes |= {f"equation.{key}": own[key] for key in kept}
-    return changed(case, changes | {"time.tolerance": _ROUGHLY})
 
 
 @contextmanager
@@ -58,7 +46,7 @@ def mesh_for_the_guess(case: Case, team: Team) -> Mesh:
     data, mesh = case_of_the_guess(case), first_mesh(case, team)
     with _under_its_own_key(case):
         if data.initial and data.initial.file:
-            points = team.on_root(lambda: points_for_file(data, _ROUGHLY))
+            points = team.on_root(lambda: points_for_file(data, GUESS_ACCURACY))
         else:
             points = points_for_formulas(data, team, mesh, lambda _fourier: None)
     return Mesh.of(mesh.box, np.maximum(points, mesh.points))

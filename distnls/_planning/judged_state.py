@@ -12,7 +12,7 @@ from distnls._parallel.gauged import gauged
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.equation import Equation
-from distnls._physics.gauge import lab_gauge
+from distnls._physics.gauges import lab_gauge
 from distnls._planning.resolution import (
     Shortfall,
     place_of,
@@ -78,7 +78,7 @@ class TrappedState:
     def as_start(self, fourier: Fourier) -> Start:
         """On the grid of `fourier`, which may be another."""
         grid, field = fourier.grid, self.field
-        series = gauged(fourier, lab_gauge(self.equation.magnetic, grid.mesh.box))
+        series = gauged(fourier, lab_gauge(self.equation.terms.gauge_term, grid.mesh.box))
         if grid.mesh != self.mesh:
             field = carried(self.mesh, field, grid, series.gauge)
         remarks = self.notes, tuple(self.warnings.items())

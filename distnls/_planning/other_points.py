@@ -7,10 +7,11 @@ from scipy.fft import next_fast_len
 
 from distnls._case.case import Case
 from distnls._case.case_file import changed
+from distnls._case.guess_case import case_of_the_guess
 from distnls._case.keys import holds_data
 from distnls._mesh import Mesh, fast_size
+from distnls._physics.equation import further_terms
 from distnls._planning.data_files import is_bare_array
-from distnls._planning.guesses import case_of_the_guess
 
 _MARGINS = (0.1272, 0.1309)  # of the box, on each side; no small fraction is near them
 _FINER = 1.2
@@ -22,7 +23,7 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
     The box stays along `periodic` axes. The spacing is at most that of `least` points, if given.
     """
     initial, anchors = case.initial, dict[str, Any]()
-    periodic = [True] * case.dim if case.has_periodic_interaction else periodic
+    periodic = [True] * case.dim if further_terms(case).is_periodic else periodic
     for key, potential in case.array_files().items():
         if not holds_data(key):
             anchors[f"{key}.box"] = potential.box or case.grid.box

@@ -6,8 +6,8 @@ from distnls._arrays import AXIS_NAMES, Flags
 from distnls._case.case import Case
 from distnls._diagnostics.survey import Survey
 from distnls._errors import InputError
-from distnls._physics.terms.interaction import interaction_of
-from distnls._physics.terms.magnetic import magnetic_of
+from distnls._mesh import Box
+from distnls._physics.interfaces.term_sum import TermSum
 from distnls._planning.resources import accuracy
 
 _FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
@@ -35,30 +35,13 @@ def _fills(part: Survey, level: float) -> Flags:
     return np.asarray(background | joins | (edges > _FILLS_THE_BOX) & (height > _AT_THE_FACE))
 
 
-def periodic_by_choice(case: Case) -> Flags:
-    """The axes along which the case lets the field reach the faces, whatever its data."""
-    magnetic = magnetic_of(case)
-    if case.has_periodic_interaction and magnetic and not case.absorber:
-        return np.array(magnetic.periodic_axes(case.grid.box or ()))
-    return np.full(case.dim, bool(case.absorber) or case.has_periodic_interaction)
-
-
-def require_periodic_terms(case: Case, filled: Flags) -> None:
-    if case.absorber or not filled.any():
+def require_periodic_terms(terms: TermSum, box: Box, filled: Flags) -> None:
+    if terms.layer or not filled.any():
         return
-    if interaction_of(case) and not case.has_periodic_interaction:
-        raise InputError(
-            f"interaction.periodic: is false, so space is free, but the initial data fill the box "
-            f"along {AXIS_NAMES[int(filled.argmax())]}. Set it to true, or enlarge grid.box."
-        )
-    magnetic = magnetic_of(case)
-    if magnetic and np.any(
-        broken := filled & ~np.array(magnetic.periodic_axes(case.grid.box or ()))
-    ):
-        raise InputError(
-            f"{magnetic.key}: is not periodic along {AXIS_NAMES[int(broken.argmax())]}, but the "
-            "initial data fill the box along it. Confine the data, or enlarge grid.box."
-        )
+    for term in terms:
+        broken = filled & ~np.array(term.periodic_axes(box))
+        if broken.any():
+            raise InputError(term.not_periodic_text(AXIS_NAMES[int(broken.argmax())]))
 
 
 def _is_flat(found: Survey) -> Flags:

@@ -15,15 +15,14 @@ from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation, equation_of
 from distnls._physics.frame import ComovingFrame, Frame
-from distnls._physics.gauge import LabGauge, MovingGauge
+from distnls._physics.gauges import LabGauge, MovingGauge
 from distnls._physics.orbit import Orbits
-from distnls._physics.terms import absorber
-from distnls._physics.terms.magnetic import ROTATION
 from distnls._planning.points import points_for
 from distnls._planning.resources import accuracy
 from distnls._planning.sizing import Solitons
 from distnls._planning.trap import Trap
 from distnls._solvers.free_states import soliton_states
+from distnls._solvers.schemes import require_scheme
 
 _SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged
 
@@ -51,8 +50,8 @@ class Plan:
 
     def gauge(self, box: Box, t: float) -> LabGauge | MovingGauge | None:
         """Of the field as the frame holds it."""
-        magnetic = self.equation.magnetic
-        return self.frame.gauge(magnetic, box, np.array([t])) if magnetic else None
+        gauge_term = self.equation.terms.gauge_term
+        return self.frame.gauge(gauge_term, box, np.array([t])) if gauge_term else None
 
     @property
     def mesh(self) -> Mesh:
@@ -74,11 +73,7 @@ def make_plan(case: Case, team: Team) -> Plan:
         raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
     with team.agreed():
         equation, solitons = equation_of(case), None
-        if (case.time.method or "").startswith("rkn") and not equation.has_exact_kinetic_flow:
-            raise InputError(
-                f"time.method: {case.time.method} loses its order unless the magnetic field is "
-                "uniform and along an axis. Leave it out, or use blanes-moan-4 or blanes-moan-6."
-            )
+        require_scheme(case.time.method, equation.terms)
         if case.soliton:
             potential = equation.potentials[0]
             states = soliton_states(case)
@@ -88,12 +83,12 @@ def make_plan(case: Case, team: Team) -> Plan:
             name: case.scope().formula(f"observables.{name}", given, with_densities=True)
             for name, given in case.observables.items()
         }
-        warnings = _warnings(case, solitons) | doubts_about_arrays(case)
+        warnings = _warnings(equation, solitons) | doubts_about_arrays(case)
 
     choices = with_time_defaults(case)
     notes: list[str] = []
-    if case.absorber:
-        choices["absorber.width"] = absorber.layer_width(case)
+    for term in equation.terms:
+        choices |= term.choices()
     if case.grid.enlarge is None:
         left_out = [key for key in ("box", "points") if getattr(case.grid, key) is None]
         choices["grid.enlarge"] = left_out if case.grid.points is None else []
@@ -128,12 +123,12 @@ def _soliton_grid(
     level, frame, notes = accuracy(case) / _SIZING_MARGIN, case.grid.frame, []
     if frame == "auto":
         frame = "lab"
-        follows = solitons.potential.smooth and not equation.spatial_terms
+        follows = solitons.potential.smooth and not equation.terms.spatial
         if case.grid.box is None and not case.comoving_obstacle and follows:
             sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
             lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
             # A potential that is not a sum of 1-D pieces is evaluated anew at each moving stage.
-            uneven = equation.magnetic and not equation.magnetic.is_uniform
+            uneven = equation.terms.gauge_term and not equation.terms.gauge_term.is_uniform
             cheaper = lab > moving * (6 if uneven else 2 if solitons.potential.has_rest else 1.2)
             # A narrow barrier would rush through a moving window, and take very short steps.
             if cheaper and np.all(solitons.potential_wavenumbers() < sizes[1].wavenumber):
@@ -165,19 +160,13 @@ def _notes(equation: Equation, solitons: Solitons | None) -> list[str]:
             f"{equation.nonlinearity.key} has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ. "
             "The figure of that name is not conserved."
         )
-    if equation.magnetic and equation.magnetic.rotation and equation.magnetic.key != ROTATION:
-        notes.append(
-            "The rotation acts on the kinetic angular momentum, x × (−iε∇ − A), so that the gauge "
-            "of A does not matter."
-        )
+    for term in equation.terms:
+        notes += term.notes(solitons is not None)
     others = [
-        t.key for t in equation.terms if t is not equation.nonlinearity or t.names & set("xyzt")
+        t.key
+        for t in equation.terms.local
+        if t is not equation.nonlinearity or t.names & set("xyzt")
     ]
-    if solitons and equation.interaction and equation.interaction.periodic:
-        notes.append(
-            "The solitons and their orbits are those of free space, so the errors include what the "
-            "box's images change in them."
-        )
     if solitons and others:
         notes.append(
             "The errors are from the soliton of the nonlinearity at the start, on the potential's "
@@ -186,18 +175,13 @@ def _notes(equation: Equation, solitons: Solitons | None) -> list[str]:
     return notes
 
 
-def _warnings(case: Case, solitons: Solitons | None) -> dict[str, str]:
+def _warnings(equation: Equation, solitons: Solitons | None) -> dict[str, str]:
     warnings = {}
     if solitons and solitons.orbits.energy_defect() > 1e-6:
         warnings["newton"] = (
             "Newton's orbit does not keep its energy, so the potential jumps along it. The orbit, "
             "and the errors measured against it, mean nothing from there on. Smooth the potential."
         )
-    if case.absorber:
-        least = absorber.LEAST_WAVELENGTHS * absorber.wavelength(case)
-        if absorber.layer_width(case) < least:
-            warnings["absorber"] = (
-                "The absorbing layer is so thin that it reflects over 1e-6 of the mass at its "
-                f"speed. Raise absorber.width to {least:.3g} or more."
-            )
+    for term in equation.terms:
+        warnings |= term.warnings()
     return warnings

@@ -4,7 +4,7 @@ from distnls._case.case import Case
 from distnls._mesh import Mesh, fast_size
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.terms.magnetic import magnetic_of
+from distnls._physics.equation import gauge_term_of
 from distnls._planning.data_files import data_from_file
 from distnls._planning.data_points import points_for_file, points_for_formulas, points_for_seeds
 from distnls._planning.refinement import refined_state
@@ -25,7 +25,7 @@ def points_for(case: Case, team: Team, trap: Trap | None = None) -> tuple[int, .
         if state
         else team.on_root(lambda: points_for_file(case, accuracy(case) / 10))
     )
-    if case.initial.factor is None and magnetic_of(case) is None:
+    if case.initial.factor is None and gauge_term_of(case) is None:
         return points
 
     def base(fourier: Fourier) -> Start:

@@ -16,7 +16,6 @@ from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.equation import Equation
 from distnls._physics.potential import ArrayPotential
-from distnls._solvers.mean_field import MeanField
 
 ROUGH_POINTS = {1: 4096, 2: 320, 3: 96}  # on an axis: a jump or a kink is not followed further
 _NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to pass its tail
@@ -163,18 +162,19 @@ class Resolution:
         nonlinear: bool,
     ) -> tuple[Real, Real]:
         """By component and axis: the L² error, and the square per unit time of what adds up."""
-        equation, fourier, kinetic = self._equation, self._fourier, self._equation.kinetic
+        equation, fourier, kinetic = self._equation, self._fourier, self._equation.dispersion
         t = times[1] - SHIFT * (times[1] - times[0])
         # A wave that the field makes of itself keeps in step only until the field disperses.
         spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()
         own_horizon = 1 / max(1 / horizon, spreading)
         sources = []
-        if equation.terms and nonlinear:
+        if equation.terms.local and nonlinear:
             product = partial(self._products.of_terms, origin, t)
             sources.append((local_defects(fourier, field, product), own_horizon))
-        if equation.interaction and nonlinear:
-            mean_field = MeanField(fourier.grid, equation.interaction)
-            sources.append((nonlocal_defects(fourier, field, mean_field), own_horizon))
+        if nonlinear:
+            for term in equation.terms.whole_field:
+                defects = nonlocal_defects(fourier, field, term.on(fourier.grid))
+                sources.append((defects, own_horizon))
         if len(self.fine):
             product = partial(self._products.of_landscape, origin, t)
             sources.append((local_defects(fourier, field, product), horizon))
@@ -187,7 +187,7 @@ class Resolution:
 
     def _effects(self, features: Features, found: Survey, origin: Real, references: Real) -> Real:
         """By component and feature. Under a coupling, each may be fed from all the others."""
-        fed = self._equation.coupling is not None
+        fed = bool(self._equation.terms.links)
         sources = [found if fed else part for part in found.components]
         return (
             np.array([squared_effects(features, s, origin) for s in sources]) / references[:, None]

@@ -7,8 +7,8 @@ from distnls._errors import InputError
 from distnls._mesh import Mesh, fast_size, process_grid, require_process_grid
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.team import Team
+from distnls._physics.equation import further_terms
 from distnls._physics.potential import potentials_of
-from distnls._physics.terms.magnetic import magnetic_of
 from distnls._planning.sizing import UNUSABLE
 from distnls._units import bytes_text
 
@@ -38,18 +38,16 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     fields += sum(count > 1 for count in counts)
     components = case.equation.components
     fields += sum(potential.has_rest for potential in set(potentials_of(case))) / components
-    if magnetic := magnetic_of(case):  # each axis's angles, and but for the last, their phases
-        fields += (1.5 * mesh.dim + bool(case.soliton)) * len(magnetic.fields) / components
+    terms = further_terms(case)
+    if gauge_term := terms.gauge_term:  # each axis's angles, and but for the last, their phases
+        fields += (1.5 * mesh.dim + bool(case.soliton)) * len(gauge_term.fields) / components
     if case.initial and case.initial.state:
-        fields = max(fields, _MINIMISER_FIELDS * (2 if magnetic else 1))
+        fields = max(fields, _MINIMISER_FIELDS * (2 if gauge_term else 1))
     if case.grid.enlarge or (case.initial and (case.initial.file or case.initial.factor)):
         fields = max(fields, 2 + _RESAMPLING_FIELDS)
-    if case.interaction:  # the multiplier, the spectra on their way, and the look for aliasing
-        spectra = (1 + (ranks > 1)) * (0.5 if case.interaction.periodic else 1)
-        fields += (
-            spectra + (0.25 if case.interaction.periodic else 2 ** (mesh.dim - 2))
-        ) / components
-        fields += 2 + bool(case.absorber or case.equation.loss)
+    if terms.whole_field:
+        fields += sum(term.arrays(ranks) for term in terms.whole_field) / components
+        fields += 2 if terms.keeps_mass else 3  # the look for aliasing, and the copy that is ahead
     if mesh.dim == 1:
         fields += _LINE_FIELDS
     shares = [math.ceil(n / count) / n for n, count in zip(mesh.points, counts, strict=False)]

@@ -18,6 +18,7 @@ from distnls._formulas.functions import checked_values, variables_at
 from distnls._formulas.terrain import Terrain, formula_terrain
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
+from distnls._physics.equation import further_terms
 from distnls._planning.periodicity import filled_axes, require_periodic_terms
 from distnls._planning.resolution import ROUGH_POINTS, points_to_see, unseen_on
 from distnls._planning.resources import accuracy
@@ -91,7 +92,9 @@ def sampled(
     totals = grid.squared_norms(field)
     total = float(totals.sum())
     if fourier.gauge and 0 < total < np.inf:
-        require_periodic_terms(case, filled_axes(case, survey(series, field)))
+        require_periodic_terms(
+            further_terms(case), case.grid.box or (), filled_axes(case, survey(series, field))
+        )
     misfits = np.zeros((len(field), case.dim))
     for axis, shift in enumerate(np.diag(SHIFT * grid.mesh.spacing)):
         np.copyto(between, field)

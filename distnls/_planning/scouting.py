@@ -18,7 +18,7 @@ from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation
-from distnls._physics.gauge import lab_gauge
+from distnls._physics.gauges import lab_gauge
 from distnls._solvers.functional import Functional
 from distnls._solvers.minima import least_energy
 from distnls._solvers.trapped import minimise
@@ -112,7 +112,7 @@ def _distinct(found: list[Candidate]) -> list[Candidate]:
 
 
 def _cloud(energy: Functional) -> Complex:
-    without = replace(energy.equation, magnetic=None)
+    without = energy.equation.without(energy.equation.terms.gauge_term)
     return least_energy(
         Functional(energy.fourier, without, energy.masses.given.tolist())
     ).best.field
@@ -131,8 +131,7 @@ def _coarse_mesh(equation: Equation, masses: Sequence[float], mesh: Mesh, team: 
         tails = found.tails(found.total)
         coarse = tails > np.maximum(_TAIL, found.edges(found.total) * ~_wraps(equation, mesh.box))
         spacing = mesh.spacing / np.where(coarse, np.where(tails > 10 * _TAIL, 1.5, 1.2), 1)
-        periodic = equation.interaction and equation.interaction.periodic
-        box = mesh.box if coarse.any() or periodic else box
+        box = mesh.box if coarse.any() or equation.terms.is_periodic else box
         points = tuple(map(fast_size, np.ptp(box, axis=1) / spacing))
         while process_grid(points, team.size) is None and np.prod(points) > _MOST_POINTS_ALONE:
             points = tuple(fast_size(n + 1) if n == min(points) else n for n in points)
@@ -144,7 +143,7 @@ def _coarse_mesh(equation: Equation, masses: Sequence[float], mesh: Mesh, team: 
 
 
 def _wraps(equation: Equation, box: Box) -> Flags:
-    gauge = lab_gauge(equation.magnetic, box)
+    gauge = lab_gauge(equation.terms.gauge_term, box)
     return np.array(gauge.wraps if gauge else [True] * len(box))
 
 

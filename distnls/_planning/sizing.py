@@ -65,8 +65,10 @@ class Solitons:
                 reach *= 1.15
                 band = np.hypot(band, self._turning(index) * self.epsilon * reach)
             position, momentum = moving * track.position[index], moving * track.momentum[index]
-            if breathing and not comoving and self.orbits.magnetic:  # so that φ itself is resolved
-                canonical = momentum + self.orbits.magnetic.fields[0](list(position))
+            if (
+                breathing and not comoving and self.orbits.gauge_term
+            ):  # so that φ itself is resolved
+                canonical = momentum + self.orbits.gauge_term.fields[0](list(position))
                 momentum = np.hstack([momentum, canonical])
             lows.append(position.min(axis=1) - self.epsilon * reach)
             highs.append(position.max(axis=1) + self.epsilon * reach)
@@ -127,8 +129,8 @@ class Solitons:
 
     def _turning(self, index: int) -> float:
         """The strongest magnetic field on an orbit."""
-        magnetic, path = self.orbits.magnetic, list(self.orbits.track.position[index])
-        return float(np.abs(magnetic.fields[0].curl(path)).max()) if magnetic else 0.0
+        gauge_term, path = self.orbits.gauge_term, list(self.orbits.track.position[index])
+        return float(np.abs(gauge_term.fields[0].curl(path)).max()) if gauge_term else 0.0
 
     def _rise(self, index: int, distance: float) -> Real:
         """For each axis, the most that V departs from its tangent at `distance` from the orbit."""

@@ -17,11 +17,10 @@ from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of_the_state
-from distnls._physics.terms.power_law import PowerLaw
+from distnls._physics.equation import equation_of_the_state, further_terms
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._planning.guesses import guessed_field, mesh_for_the_guess, no_state_nearby
 from distnls._planning.judged_state import TrappedState, own_levels
-from distnls._planning.periodicity import periodic_by_choice
 from distnls._planning.resolution import (
     ROUGH_POINTS,
     Resolution,
@@ -73,6 +72,9 @@ class Trap:
             self.equation = equation_of_the_state(case)
             if self.equation.weights is None:
                 raise InputError(no_energy_text(self.equation.nonlinearity, "ground state"))
+            for term in self.equation.others:
+                if not term.has_energy:
+                    raise InputError(f"{term.key}: has no energy, so there is no ground state.")
             random = np.random.default_rng(0)
             at = variables_at([random.uniform(low, high, _PLACES) for low, high in box], 0.0)
             self.label = "a local minimum" if self.is_guessed else "the ground state"
@@ -90,7 +92,7 @@ class Trap:
 
     @cached_property
     def _scouted(self) -> Scouted | None:
-        if self.equation.magnetic is None or self.is_guessed:
+        if self.equation.terms.gauge_term is None or self.is_guessed:
             return None
         first = Mesh(self.box, first_mesh(self._case, self._team).points)
         return scouted(self.equation, self._masses, first, self._team)
@@ -186,10 +188,12 @@ class Trap:
         if self._is_stationary:
             return
         tails, edges = state.levels_by_component
-        edges *= ~periodic_by_choice(self._case) if self._case.has_periodic_interaction else True
+        terms = further_terms(self._case)
+        if terms.is_periodic:
+            edges *= ~terms.open_axes(self.box, state.mesh.dim)
         if np.any((edges > UNUSABLE) & (tails < edges / 3)) and not self._case.grid.force:
             axis = AXIS_NAMES[int(edges.max(axis=0).argmax())]
-            spins = bool(self.equation.magnetic and self.equation.magnetic.rotation)
+            spins = bool(self.equation.terms.frame_rotation)
             if len(state.unseen_wells):
                 raise InputError(f"grid.points: {state.warnings.get('wells', 'are too few.')}")
             raise NoSuchState(
@@ -212,9 +216,10 @@ class Trap:
             best.field, found, np.zeros(mesh.dim), (0, 0), horizon, level
         )
         wells = fourier.grid.team.on_root(lambda: self._could_win(resolution.unseen, search, found))
-        remarks = []
-        if self._case.equation.loss:
-            remarks.append("The state is that of the equation without its loss.")
+        remarks = [
+            f"The state is that of the equation without its {term.noun}."
+            for term in further_terms(self._case).changing_mass
+        ]
         if self.equation.time_dependent:
             start = self._case.time.start
             remarks.append(f"The equation depends on t, and is taken at the start, t = {start:g}.")
@@ -267,7 +272,7 @@ class Trap:
     def _landscape_at(self, peak: float) -> Landscape:
         """A coarse grid's state may be far from the density at which the terms' features count."""
         known = self._landscape
-        if known is None or (self.equation.spatial_terms and peak > 2 * known[0]):
+        if known is None or (self.equation.terms.spatial and peak > 2 * known[0]):
             known = (
                 peak,
                 self._team.on_root(
@@ -283,7 +288,7 @@ class Trap:
         unseen = unseen[(unseen.height > _SHALLOW * best.scale) & (not self.is_guessed)]
         if unseen.rough.any():  # a jump is tall at every spacing
             unseen = unseen[unseen.spacing > (mesh.lengths / ROUGH_POINTS[mesh.dim])[unseen.axis]]
-        if not len(unseen) or self.equation.spatial_terms:
+        if not len(unseen) or self.equation.terms.spatial:
             return unseen
         fills = unseen.sides[:-1] > mesh.lengths[:, None] / 4
         points = np.where(fills, found.centre_and_widths()[0][:, None], unseen.point[:-1])
@@ -292,9 +297,9 @@ class Trap:
                 v.terrain([*points, 0.0]) + 0 * points[0] for v in self.equation.distinct_potentials
             ]
         floors, law = np.real(heights).min(axis=0) - unseen.height, self.equation.nonlinearity
-        if not isinstance(law, PowerLaw) or self.equation.interaction:
+        if not isinstance(law, PowerLaw) or self.equation.others.whole_field:
             return unseen
-        g, p, mass, m = law.g, law.p, self._masses[0], self.equation.kinetic.masses[0]
+        g, p, mass, m = law.g, law.p, self._masses[0], self.equation.dispersion.masses[0]
         if g >= 0:
             return unseen[floors < best.figures["chemical_potential"]]
         # No state in a well is lower than the free soliton on a plain of the well's depth.

@@ -21,7 +21,6 @@ from distnls._simulation.schedule import Schedule
 from distnls._simulation.simulation import Simulation
 from distnls._solvers.adaptive import AdaptiveMarcher
 from distnls._solvers.marching import steps_across
-from distnls._solvers.splitting import resonant_step
 from distnls._stopwatch import Stopwatch
 from distnls._version import FORMAT_VERSION
 
@@ -53,7 +52,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     epsilon = case.equation.epsilon
     if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
         high_order = case.soliton and case.time.method != "strang"
-        step = epsilon / 2 if high_order else resonant_step(mesh, plan.equation.kinetic)
+        step = epsilon / 2 if high_order else plan.equation.dispersion.resonant_step(mesh)
 
     schedule, t, steps = Schedule(case.output, plan.duration), 0.0, 0
     multiple = 1 if case.time.step else 2

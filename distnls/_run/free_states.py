@@ -6,7 +6,8 @@ from pathlib import Path
 from distnls._case.case import Case
 from distnls._errors import InputError, suggestion
 from distnls._parallel.team import Team
-from distnls._physics.equation import nonlinearity_of
+from distnls._physics.equation import further_terms, nonlinearity_of
+from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.profile import FreeState, Profile
 from distnls._run.state_errors import gap
 from distnls._simulation.reporter import Reporter
@@ -88,7 +89,8 @@ def soliton_record(
     equation, (mass, *others) = case.equation, [soliton.mass for soliton in case.soliton]
     if any(other != mass for other in others):
         reporter.note("The solitons differ in mass; this is the first one's ground state.")
-    if equation.is_power_law and not case.interaction and case.each(equation.particle_mass) == (1,):
+    is_local = not further_terms(case, kinds=(FieldTerm,)).stated
+    if equation.is_power_law and is_local and case.each(equation.particle_mass) == (1,):
         profile = free_ground_state(
             team, case.dim, equation.p, case.each(mass)[0], None, equation.g, method
         )

@@ -16,8 +16,8 @@ from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of, equation_of_the_state
-from distnls._physics.gauge import lab_gauge
+from distnls._physics.equation import equation_of, equation_of_the_state, further_terms
+from distnls._physics.gauges import lab_gauge
 from distnls._planning.judged_state import TrappedState
 from distnls._planning.refinement import refined_state, state_on
 from distnls._planning.resources import accuracy, require_room
@@ -50,14 +50,15 @@ def state_record(
     if case.soliton:
         return soliton_record(case, team, reporter, path, verify, method)
     if case.initial and case.initial.stationary:
-        require_no_loss(case, team, "stationary state")
+        require_kept_mass(case, team, "stationary state")
     return record_of(case, solved_state(case, team, neighbour), team, reporter, path, verify)
 
 
-def require_no_loss(case: Case, team: Team, wanted: str) -> None:
-    if team.on_root(lambda: equation_of(case).loss is not None):
+def require_kept_mass(case: Case, team: Team, wanted: str) -> None:
+    keys = team.on_root(lambda: [term.key for term in equation_of(case).terms.changing_mass])
+    if keys:
         raise InputError(
-            f"equation.loss: changes the mass, so there is no {wanted}. Set it to 0 for this."
+            f"{keys[0]}: changes the mass, so there is no {wanted}. Set it to 0 for this."
         )
 
 
@@ -106,7 +107,7 @@ def record_of(
         guards.check_edges(levels, case.time.start)
         more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}
         if case.dim == 2:
-            gauge = lab_gauge(state.equation.magnetic, mesh.box)
+            gauge = lab_gauge(state.equation.terms.gauge_term, mesh.box)
             phases = shared_phases(grid, state.field, gauge)
             vortices = phases.vortices
             more |= {"vortices": vortices.as_dicts()} if len(vortices) or gauge else {}
@@ -116,7 +117,7 @@ def record_of(
                 "metastable": state.label == METASTABLE,
                 "overlap": state.overlap,
             }
-        if any(watch.periodic) and not (case.absorber or case.has_periodic_interaction):
+        if any(watch.periodic) and not further_terms(case).frees_the_faces:
             reporter.note("The state fills the box, so the problem is taken as periodic.")
         errors = _unresolved_errors(case, team, state, figures, guards)
         if errors:

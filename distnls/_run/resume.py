@@ -6,7 +6,7 @@ from typing import Any
 
 from distnls._case.case import Case
 from distnls._case.case_file import changed, load_case, storable
-from distnls._case.keys import flattened, holds_formulas, kind_of
+from distnls._case.keys import CHOSEN_KEYS, flattened, holds_formulas, kind_of
 from distnls._errors import InputError
 from distnls._formulas.spelling import plain_spelling
 from distnls._planning.plan import with_time_defaults
@@ -15,14 +15,6 @@ from distnls._storage.folder import RunFolder
 from distnls._storage.inputs import Fingerprints, fingerprints, require_same_inputs
 
 _FREE_TO_CHANGE = ("time.end", "output.", "grid.force", "format_version")
-_OURS_TO_CHOOSE = (
-    "grid.frame",
-    "grid.box",
-    "grid.points",
-    "grid.enlarge",
-    "time.method",
-    "absorber.width",
-)
 
 
 def require_usable(folder: RunFolder, case: Case, resume: bool, overwrite: bool) -> None:
@@ -75,7 +67,7 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     if case.time.step:
         new.setdefault("time.method", "strang")
     for key in {**new, **old}:
-        if key.startswith(_FREE_TO_CHANGE) or (key in _OURS_TO_CHOOSE and key not in new):
+        if key.startswith(_FREE_TO_CHANGE) or (key in CHOSEN_KEYS and key not in new):
             continue
         if key.endswith(".axes") and key not in old and _is_from_matlab(old, key):
             continue
@@ -90,9 +82,7 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
             "Raise it, or use another folder or --overwrite."
         )
     chosen = [
-        key
-        for key in _OURS_TO_CHOOSE
-        if key in old and flattened(asked.values()).get(key) != old[key]
+        key for key in CHOSEN_KEYS if key in old and flattened(asked.values()).get(key) != old[key]
     ]
     return changed(asked, {key: old[key] for key in chosen})
 

@@ -12,7 +12,7 @@ from distnls._formulas.functions import variables_at
 from distnls._parallel.team import Team
 from distnls._physics.equation import equation_of
 from distnls._physics.profile import FreeState, Profile
-from distnls._physics.terms.power_law import PowerLaw
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._run.mode_figures import (
     mode_errors,
     mode_figures,
@@ -39,9 +39,9 @@ def soliton_spectrum(
     with team.agreed():
         equation = equation_of(case)
         at = variables_at(list(np.array(case.soliton[0].position)), 0.0)
-    if equation.coupling:
+    if left_out := equation.others.local:
         raise InputError(
-            "equation.coupling: is left out of a [[soliton]], which so is not stationary. Use "
+            f"{left_out[0].key}: is left out of a [[soliton]], which so is not stationary. Use "
             "initial.ground_state or initial.stationary."
         )
     if equation.nonlinearity.names & set("xyzt"):
@@ -52,8 +52,8 @@ def soliton_spectrum(
 
     def solve(again: bool) -> tuple[FreeState, RadialSpectrum]:
         state = soliton_states(case, _FINENESS[again])[0]
-        terms = equation.nonlinearity, equation.interaction
-        modes = RadialModes(state, *terms, at, equation.kinetic.masses[0], _DEGREES[again])
+        terms = equation.nonlinearity, equation.terms.whole_field
+        modes = RadialModes(state, *terms, at, equation.dispersion.masses[0], _DEGREES[again])
         return state, modes.spectrum(count)
 
     return _record(solve, equation.epsilon, team, reporter, path, verify)
@@ -69,7 +69,7 @@ def profile_spectrum(
     def solve(again: bool) -> tuple[FreeState, RadialSpectrum]:
         unit = unit_profile(dim, p, _FINENESS[again])
         state = FreeState.of(unit.with_eigenvalue(profile.eigenvalue, g))
-        modes = RadialModes(state, PowerLaw(g, p, dim), None, {}, 1.0, _DEGREES[again])
+        modes = RadialModes(state, PowerLaw(g, p, dim), (), {}, 1.0, _DEGREES[again])
         return state, modes.spectrum(count)
 
     return _record(solve, 1.0, team, reporter, path, verify)

@@ -15,9 +15,10 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
+from distnls._physics.equation import further_terms
 from distnls._planning.judged_state import TrappedState
 from distnls._planning.resources import accuracy, memory_needed
-from distnls._run.ground_states import held, record_of, require_no_loss, solved_state
+from distnls._run.ground_states import held, record_of, require_kept_mass, solved_state
 from distnls._run.mode_figures import (
     mode_errors,
     mode_figures,
@@ -50,7 +51,7 @@ class _Search:
         self.state, best, self._epsilon = state, state.search.best, case.equation.epsilon
         masses = best.figures.get("component_mass", [best.figures["mass"]])
         mu = np.nan_to_num(np.array(best.figures["chemical_potential"], dtype=float, ndmin=1))
-        self.filled = (state.edges > _FILLS) | case.has_periodic_interaction
+        self.filled = (state.edges > _FILLS) | state.equation.terms.is_periodic
         with Grid(team, state.mesh) as grid:
             energy = Functional(Fourier(grid), state.equation, masses)
             u = energy.normalised(energy.admit(state.field))
@@ -86,7 +87,7 @@ class _Search:
             self.tails, self.edges = np.max(tails, axis=0), np.array(edges)
             # Where f has a cusp, as at a zero of φ, the error is of first order in the tail.
             rate = np.hypot(self.modes.growth, self.modes.frequency).max()
-            self.converges_slowly = not state.equation.nonlinearity.analytic and bool(
+            self.converges_slowly = not state.equation.is_analytic and bool(
                 self.tails.max() * energy.top > accuracy(case) * rate
             )
             self.hides_growth = softest_short_wave(energy, u, hessian.depth()).softening > 1
@@ -95,11 +96,11 @@ class _Search:
         is_free = not (
             energy.typical
             or self.filled.any()
-            or state.equation.magnetic
-            or state.equation.coupling
+            or state.equation.terms.gauge_term
+            or state.equation.others.local
         )
         self.edge = float(np.min((energy.lowest - mu)[np.array(masses) > 0])) if is_free else None
-        if state.equation.interaction and not state.equation.interaction.kernel.dies_out:
+        if not all(term.dies_out for term in state.equation.terms.whole_field):
             self.edge = None
 
     def figures(self) -> dict[str, Any]:
@@ -120,7 +121,7 @@ def spectrum_record(
 ) -> SpectrumRecord:
     """Of the case's initial state or first soliton, which is itself written to any `state_path`."""
     require_count(count)
-    require_no_loss(case, team, "linear spectrum")
+    require_kept_mass(case, team, "linear spectrum")
     if case.soliton:
         return soliton_spectrum(case, count, team, reporter, path, verify)
     # The error of a frequency goes as the square of what the grid misses of its mode.
@@ -151,7 +152,7 @@ def spectrum_record(
         )
         figures["verification"] |= errors
         warnings += doubt
-    if case.absorber or (case.initial and (case.initial.factor or case.initial.mass)):
+    if further_terms(case).layer or (case.initial and (case.initial.factor or case.initial.mass)):
         reporter.note("The spectrum is that of the state itself, with no factor or absorber.")
     for text in warnings:
         reporter.warn(text)

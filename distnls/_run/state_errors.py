@@ -13,7 +13,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.gauge import lab_gauge
+from distnls._physics.gauges import lab_gauge
 from distnls._planning.judged_state import TrappedState
 from distnls._planning.other_points import other_mesh
 from distnls._planning.resources import require_room
@@ -25,7 +25,7 @@ _COARSER = (0.83, 0.71, 0.6)
 
 def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
     figures, field = dict(state.search.best.figures), state.field
-    gauge = lab_gauge(state.equation.magnetic, state.mesh.box)
+    gauge = lab_gauge(state.equation.terms.gauge_term, state.mesh.box)
     if gauge:
         centre, origin = state.found.centre_and_widths()[0], np.zeros(grid.dim)
         about = angular_momentum(momenta(state.equation, state.found, origin, origin)[1])
@@ -45,7 +45,7 @@ def differences(
 ) -> dict[str, float]:
     """How far the figures and the field are from those of a state on another mesh."""
     with Grid(team, other.mesh) as grid:
-        gauge = lab_gauge(other.equation.magnetic, other.mesh.box)
+        gauge = lab_gauge(other.equation.terms.gauge_term, other.mesh.box)
         field = carried(state.mesh, state.field, grid, gauge)
         overlaps = np.array([np.vdot(*parts) for parts in zip(field, other.field, strict=True)])
         phases = np.angle(team.sum(overlaps.view(float)).view(complex))  # they are arbitrary
@@ -103,7 +103,7 @@ def rough_errors(
     equation = Trap(case, team, mesh.box).equation
     terrains = [potential.terrain for potential in equation.distinct_potentials]
     sliver = team.on_root(lambda: any(_is_sliver(terrain, state) for terrain in terrains))
-    unseen = float(state.shortfall.unseen.max()) * (sliver or bool(equation.spatial_terms))
+    unseen = float(state.shortfall.unseen.max()) * (sliver or bool(equation.terms.spatial))
     sizes = best.scale * best.figures["mass"], best.scale, figures["peak"], 1.0
     errors = {name: unseen * size for name, size in zip((*_COMPARED, "field"), sizes, strict=True)}
     low = np.array(mesh.box)[:, 0]

@@ -79,9 +79,8 @@ def summarise(
         summary["blow_up_time"], summary["blow_up_time_error"] = watch.blow_up
     if watch.floors:
         summary["too_small"] = watch.floors
-    if case.absorber:
-        returned = sum(ledger.returns.passed) + sum(ledger.returns.reflected)
-        summary["returned_mass"] = returned / case.equation.epsilon**case.dim
+    if simulation.plan.equation.terms.layer:
+        summary["returned_mass"] = ledger.returns.total / case.equation.epsilon**case.dim
     if simulation.plan.equation.time_dependent and simulation.space.balances:
         summary["work"] = watch.work
         summary["energy_imbalance"] = watch.worst_imbalance

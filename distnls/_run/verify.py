@@ -8,6 +8,7 @@ import numpy as np
 
 from distnls._case.case import Case
 from distnls._case.case_file import changed
+from distnls._case.keys import CHOSEN_KEYS
 from distnls._case.tables import MAX_OUTPUTS
 from distnls._diagnostics.drifts import newton_distances
 from distnls._errors import InputError
@@ -15,8 +16,7 @@ from distnls._mesh import Gauge, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of
-from distnls._physics.terms.magnetic import magnetic_of
+from distnls._physics.equation import equation_of, gauge_term_of
 from distnls._planning.other_points import other_mesh
 from distnls._planning.plan import make_plan, mesh_of
 from distnls._planning.resources import accuracy, affordable
@@ -132,7 +132,7 @@ def _doubt(run: Run, repeat: Run, distance: float) -> str | None:
 
 
 def _last_gauge(case: Case, mesh: Mesh, team: Team) -> Gauge | None:
-    if magnetic_of(case) is None:
+    if gauge_term_of(case) is None:
         return None
     plan = make_plan(case, team)
     return plan.gauge(mesh.box, plan.duration)
@@ -141,7 +141,7 @@ def _last_gauge(case: Case, mesh: Mesh, team: Team) -> Gauge | None:
 def _from_the_same_state(finer: Case, case: Case, folder: RunFolder, team: Team) -> Case:
     """A search on other points may find the vortex lattice turned, so the run's own is refined."""
     state = case.initial and case.initial.state
-    if not state or state.guess is not None or magnetic_of(case, of_the_state=True) is None:
+    if not state or state.guess is not None or gauge_term_of(case, of_the_state=True) is None:
         return finer
     path = folder.path / "start.h5"
     if not team.on_root(lambda: path.exists() and folder.has_checkpoint()):
@@ -152,7 +152,8 @@ def _from_the_same_state(finer: Case, case: Case, folder: RunFolder, team: Team)
 
 def _choices(filled: Case) -> dict[str, Any]:
     tables = filled.tables()
-    return {name: tables[name] for name in ("grid", "time", "output", "absorber") if name in tables}
+    names = {"output", *(key.partition(".")[0] for key in CHOSEN_KEYS)}
+    return {name: table for name, table in tables.items() if name in names}
 
 
 def _clear_another_repeat(folder: RunFolder, finer: Case) -> None:

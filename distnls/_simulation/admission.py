@@ -16,12 +16,12 @@ from distnls._formulas.functions import Variables, checked_values
 from distnls._mesh import MARGIN, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.team import Team
-from distnls._physics.equation import Equation
-from distnls._physics.terms.local import evaluated
-from distnls._physics.terms.power_law import PowerLaw
+from distnls._physics.equation import Equation, further_terms
+from distnls._physics.interfaces.local import evaluated
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._planning.boxes import box_that_holds, refuse_a_vast_box
 from distnls._planning.growing_waves import GrowingWaves, growing_waves
-from distnls._planning.periodicity import filled_axes, periodic_by_choice, require_periodic_terms
+from distnls._planning.periodicity import filled_axes, require_periodic_terms
 from distnls._planning.plan import Plan
 from distnls._planning.points import points_that_would_do
 from distnls._planning.resources import warning_level
@@ -68,8 +68,9 @@ def first_watch(case: Case, found: Survey, start: Start, grid: Grid) -> Watch:
                 f"{mass:g}. Give it data, or the mass 0."
             )
     periodic = filled_axes(case, found)
-    require_periodic_terms(case, periodic)
-    periodic |= periodic_by_choice(case)
+    terms = further_terms(case)
+    require_periodic_terms(terms, found.mesh.box, periodic)
+    periodic |= terms.open_axes(found.mesh.box, case.dim)
     peak = float(f"{peak_density(grid, start.field):.3g}")  # the same on any number of ranks
     return Watch(
         found.total,
@@ -101,7 +102,7 @@ def _margins(case: Case, found: Survey) -> list[float]:
 def growing_waves_of(plan: Plan, grid: Grid, field: Complex, watch: Watch) -> GrowingWaves | None:
     """None unless the data are a background that may be unstable. Collective."""
     equation = plan.equation
-    if not any(watch.periodic) or plan.case.absorber or equation.convex:
+    if not any(watch.periodic) or equation.terms.layer or equation.convex:
         return None
     peaks = np.array([peak_density(grid, part[None]) for part in field])
     return grid.team.on_root(lambda: growing_waves(equation, grid.mesh, peaks, plan.duration))
@@ -111,14 +112,14 @@ def require_finite_terms(
     equation: Equation, grid: Grid, field: Complex, origin: Real, start: float
 ) -> None:
     """On the initial data, at the time `start`. The grid's coordinates start from `origin`."""
-    written = [term for term in equation.terms if not isinstance(term, PowerLaw)]
-    huge = _POLE * float(equation.kinetic.symbol(0, grid.mesh.top_wavenumbers**2).sum())
+    written = [term for term in equation.terms.local if not isinstance(term, PowerLaw)]
+    huge = _POLE * equation.dispersion.top_energy(grid.mesh)
     with grid.team.agreed():
         for (phi, at), term in itertools.product(placed_slabs(grid, field, origin, 0.0), written):
             point, rho = [at[name] for name in AXIS_NAMES[: grid.dim]], densities(phi)
             for formula in dict.fromkeys(term.coefficients):
                 values = partial(_bounded_values, formula, rho, at, huge)
-                real = term is not equation.coupling
+                real = term.has_real_coefficients
                 checked_values(term.key, values, point, start, real, rho.sum(axis=0))
 
 

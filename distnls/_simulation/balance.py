@@ -27,7 +27,7 @@ class Balance:
     def potential_energy(self, field: Complex, found: Survey, t: float, of: float) -> float:
         """Of the field at time t, in the potentials and the terms that vary, as at time `of`."""
         origin = self._frame.placement(t).origin
-        varying = [term for term in self._equation.terms if term.names & set("xyzt")]
+        varying = [term for term in self._equation.terms.local if term.names & set("xyzt")]
         own = sum(local_sum(self._grid, field, origin, of, term.energy) for term in varying)
         return potential_energy(self._grid, self._equation, field, found, origin, of) + own
 

@@ -105,5 +105,5 @@ def could_blow_up(equation: Equation, peak: float, mass: float) -> bool:
         return True
     # Weinstein's bound, for f = −strength·ρ^(2/N).
     strength = -equation.nonlinearity.least_height(density) / density ** (2 / dim)
-    scaled = mass * (max(strength, 0.0) * max(equation.kinetic.masses)) ** (dim / 2)
+    scaled = mass * (max(strength, 0.0) * max(equation.dispersion.masses)) ** (dim / 2)
     return bool(scaled >= _CRITICAL * unit_profile(dim, 2 / dim).mass)

@@ -16,7 +16,7 @@ from distnls._planning.plan import Plan
 from distnls._planning.resources import accuracy
 from distnls._simulation.schedule import Schedule
 from distnls._solvers.marching import LEG_STAGES, Way
-from distnls._solvers.schemes import SCHEMES, Scheme
+from distnls._solvers.schemes import SCHEMES, Scheme, accepting
 
 _STEPS_NEAR_COLLAPSE = 16
 # Of a pulse's scale. A fixed step has no control that would shorten it further.
@@ -54,9 +54,8 @@ class Course:
         self._narrowest = np.full(mesh.dim, math.inf)
         np.minimum.at(self._narrowest, shapes.axis, shapes.spacing)
         # In this time, a wave as short as the narrowest feature turns once.
-        self._blunt_step = (
-            math.pi * float(self._narrowest.min()) ** 2 / plan.equation.kinetic.dispersion
-        )
+        energy = plan.equation.dispersion.symbols([1 / float(self._narrowest.min())]).max()
+        self._blunt_step = math.pi * plan.equation.epsilon / (2 * energy) if energy else math.inf
 
     @property
     def calm(self) -> bool:
@@ -64,7 +63,7 @@ class Course:
         solitons = self._plan.solitons
         if not solitons and not self._plan.equation.convex:  # other data may focus
             return False
-        if self._plan.equation.coupling or self._plan.equation.loss:
+        if not self._plan.equation.terms.are_real_potentials:
             return False  # they make another field of it
         core = solitons.epsilon * solitons.profiles[0].reach(0.01) if solitons else math.inf
         return not self.timeline.eventful and not np.any(self._narrowest < core)
@@ -91,12 +90,11 @@ class Course:
         if self.is_lone_soliton:
             return 5
         plain = not self.timeline.eventful and np.isinf(self._narrowest).all()
-        return 4 if plain and self._plan.equation.nonlinearity.analytic else 3
+        return 4 if plain and self._plan.equation.is_analytic else 3
 
     def schemes(self, tolerance: float) -> list[Scheme]:
         """To choose from. Unless the run is calm, a part where order 2 is dear lies ahead."""
-        suits = self._plan.case.suits_nystrom and self._plan.equation.has_exact_kinetic_flow
-        family = "rkn" if suits else "blanes-moan"
+        family = "rkn" if "rkn-4" in accepting(self._plan.equation.terms) else "blanes-moan"
         names = [f"{family}-4", f"{family}-6"] + ["strang"] * (self.calm or tolerance >= 1e-3)
         return [SCHEMES[name] for name in names]
 
@@ -109,10 +107,11 @@ class Course:
         carrier = self._plan.frame.placement(t).momentum
         unseen = min([crossing, *(self._passage_time(part, carrier) for part in found.components)])
         if loss_rate * SAME_TIME * self._plan.duration > 1:
+            keys = " and ".join(term.key for term in self._plan.equation.terms.changing_mass)
             raise NumericalError(
                 f"at t = {self._plan.time_at(t):.6g} the loss or gain has a rate of "
                 f"{loss_rate:.1e}, which no step can follow: the density blows up. Check "
-                "equation.loss."
+                f"{keys}."
             )
         if loss_rate > 1 / self._plan.duration:
             longest = min(longest, _on_ladder((1 if time.step else 0.5) / loss_rate))
@@ -147,9 +146,12 @@ class Course:
         if not found.total:
             return math.inf
         epsilon, rates = self._plan.case.equation.epsilon, [0.0]
-        mass = min(self._plan.equation.kinetic.masses)
+        dispersion = self._plan.equation.dispersion
+        lightest = int(np.argmin(dispersion.masses))
+        mass = dispersion.masses[lightest]
         for axis in np.flatnonzero(np.isfinite(self._narrowest)).tolist():
-            speeds = (epsilon * found.mesh.wavenumbers(axis) + carrier[axis]) / mass
+            k = found.mesh.wavenumbers(axis) + carrier[axis] / epsilon
+            speeds = dispersion.group_velocity(axis, lightest, k)
             shares = found.spectra[axis] / found.total
             kinetic = np.sum(shares * speeds**2) / 2
             spread = math.sqrt(np.sum(shares * (speeds**2 / 2 - kinetic) ** 2))

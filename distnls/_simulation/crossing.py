@@ -9,34 +9,38 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._diagnostics.survey import Survey, survey
 from distnls._parallel.sweeps import Fourier
-from distnls._physics.terms.kinetic import Kinetic
+from distnls._physics.interfaces.dispersion import Dispersion
 
 
-def top_speeds(kinetic: Kinetic, found: Survey, references: Real, level: float) -> Real:
+def top_speeds(dispersion: Dispersion, found: Survey, references: Real, level: float) -> Real:
     """For each axis, the speed that only the share `level` of each component's norm exceeds."""
     speeds = np.zeros(found.mesh.dim)
-    for mass, part, reference in zip(kinetic.masses, found.components, references, strict=True):
+    for j, (part, reference) in enumerate(zip(found.components, references, strict=True)):
         if level**2 * reference < part.total:
             wavenumbers = part.bandwidths(level * math.sqrt(reference / part.total))
-            speeds = np.maximum(speeds, kinetic.epsilon * wavenumbers / mass)
+            speeds = np.maximum(speeds, _speeds(dispersion, j, wavenumbers))
     return speeds
 
 
-def mean_speeds(kinetic: Kinetic, found: Survey) -> Real:
-    return np.asarray(kinetic.dispersion * np.abs(found.wavenumber_moments(1)) / found.total)
+def mean_speeds(dispersion: Dispersion, found: Survey) -> Real:
+    return _speeds(dispersion, 0, found.wavenumber_moments(1) / found.total)
+
+
+def _speeds(dispersion: Dispersion, component: int, wavenumbers: Real) -> Real:
+    return np.abs([dispersion.group_velocity(a, component, k) for a, k in enumerate(wavenumbers)])
 
 
 def glances_back(
-    fourier: Fourier, kinetic: Kinetic, field: Complex, work: Complex, step: float, count: int
+    fourier: Fourier, dispersion: Dispersion, field: Complex, work: Complex, step: float, count: int
 ) -> Iterator[Survey]:
     """The field at times that cut the last step in `count` parts, had it flown freely."""
 
-    def flight(rates: Real, component: int, wavenumbers: Real) -> Complex:
-        return np.asarray(np.exp(1j * rates[component] * wavenumbers**2))
+    def backwards(axis: int, component: int, wavenumbers: Real) -> Complex:
+        frequencies = dispersion.along(axis, component, wavenumbers) / dispersion.epsilon
+        return np.asarray(np.exp(1j * step / count * frequencies))
 
     np.copyto(work, field)
-    backwards = partial(flight, kinetic.phase_rates(np.array(-step / count)))
     for _ in range(count - 1):
         for axis in range(fourier.grid.dim):
-            fourier.filter_along(work, axis, backwards)
+            fourier.filter_along(work, axis, partial(backwards, axis))
         yield survey(fourier, work)

@@ -49,7 +49,7 @@ def larger_mesh(
 
     `featured` says that the potential has features near the size of a cell.
     """
-    case, first, law = plan.case, plan.mesh, plan.equation.nonlinearity
+    case, first = plan.case, plan.mesh
     can_collapse = plan.equation.can_collapse(watch.peak)
     allowed = case.grid.enlarge or ()
     if not allowed:
@@ -85,7 +85,7 @@ def larger_mesh(
     limit = max(_MOST_GROWTH[mesh.dim] * first.size, _LEAST_LIMIT)
     if rough.any():
         limit = max(2 * int(modest.prod()), mesh.size)
-    elif featured or (law.analytic and not can_collapse and not watch.warnings):
+    elif featured or (plan.equation.is_analytic and not can_collapse and not watch.warnings):
         limit = max(limit, _SMOOTH_LIMIT[mesh.dim])
     elif can_collapse:
         limit = max(limit, _FOCUSING_LIMIT[mesh.dim])

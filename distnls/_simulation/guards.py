@@ -16,7 +16,6 @@ from distnls._simulation.course import Course
 from distnls._simulation.remedies import smoothing_advice
 from distnls._simulation.reporter import Reporter
 from distnls._simulation.watch import Levels, Watch
-from distnls._solvers.splitting import resonant_step
 
 COARSE_ARRAY = (
     "where the potential's array is too coarse to be interpolated: its spectrum has not decayed. "
@@ -268,7 +267,7 @@ class Guards:
             f"At t = {t:.4g} the grid does not resolve {cause}. "
             f"Try grid.points = {self.watch.wanted_points}."
         )
-        resonant = resonant_step(mesh, self._equation.kinetic)
+        resonant = self._equation.dispersion.resonant_step(mesh)
         if t > self._case.time.start and (self._case.time.step or 0) > resonant:
             text += f" It may also be a step resonance: try a time.step below {resonant:.2g}."
         return text

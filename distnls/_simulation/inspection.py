@@ -22,7 +22,6 @@ from distnls._simulation.watch import levels_of
 from distnls._simulation.workspace import Workspace
 from distnls._solvers.adaptive import AdaptiveMarcher
 from distnls._solvers.marching import Clock, Marcher
-from distnls._solvers.mean_field import MeanField
 
 _LIMIT = 3.0  # tolerances: an estimate of errors that have grown may be some times too small
 _CALM_LIMIT = 5.0  # tolerances, for errors of the grid that have only added up
@@ -189,7 +188,7 @@ class Inspector:
                 f"time.step = {crossing / 4:.1g}.",
             )
             return
-        kinetic, references = self._plan.equation.kinetic, self.references(found, clock)
+        kinetic, references = self._plan.equation.dispersion, self.references(found, clock)
         fields, count = (marcher.fields[0], marcher.spares[0]), math.ceil(step / crossing)
         for glance in glances_back(space.fourier, kinetic, *fields, step, count):
             guards.check_edges(levels_of(glance, references, guards.watch), t)
@@ -218,17 +217,17 @@ class Inspector:
         equation, field, t = self._plan.equation, marcher.fields[0], marcher.clock.t
         origin = self._plan.frame.placement(t).origin
         attraction = local_sum(space.grid, field, origin, t, equation.nonlinearity.attraction)
-        if interaction := equation.interaction:
-            energy = MeanField(space.grid, interaction).energy(field)
-            attraction -= interaction.degree / equation.dim * energy
-        heaviest = int(np.argmax(equation.kinetic.masses))
-        kinetic = equation.kinetic.symbol(heaviest, np.array(found.wavenumber_spread()))
+        for term in equation.terms.whole_field:
+            attraction -= term.degree / equation.dim * term.on(space.grid).energy(field)
+        kinetic = equation.dispersion.symbols([math.sqrt(max(found.wavenumber_spread(), 0))]).min()
         return bool(equation.dim / 2 * attraction > kinetic * found.total / 4)
 
     def _could_blow_up(self) -> bool:
         equation, watch = self._plan.equation, self._guards.watch
         mass = watch.total / equation.epsilon**equation.dim
-        return could_blow_up(equation, watch.peak, math.inf if equation.loss else mass)
+        return could_blow_up(
+            equation, watch.peak, math.inf if equation.terms.changing_mass else mass
+        )
 
     def _blow_up(self, space: Workspace) -> BlowUp | None:
         """Not if the equation changes before it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from distnls._arrays import Complex
 from distnls._parallel.grid import Grid
-from distnls._physics.gauge import MovingGauge
+from distnls._physics.gauges import MovingGauge
 from distnls._planning.plan import Plan
 from distnls._storage.fields import rows_in
 

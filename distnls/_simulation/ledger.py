@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from distnls._arrays import Real
 from distnls._physics.equation import Equation
+from distnls._physics.interfaces.layer import Returns
 from distnls._simulation.attempts import Attempt
 from distnls._simulation.collapse import Focusing
 from distnls._simulation.disturbances import GridErrors
-from distnls._simulation.layer import Returns
 from distnls._solvers.references import References
 from distnls._storage.checkpoint import Checkpoint
 
@@ -26,7 +26,7 @@ class Ledger:
     def opened(cls, equation: Equation, totals: Real, attempt: Attempt) -> "Ledger":
         """For a field whose components have these ∫|φ|²."""
         groups = list(range(equation.components))
-        for members in equation.coupling.groups if equation.coupling else ():
+        for members in equation.terms.groups:
             for j in members:
                 groups[j] = members[0]
         references = References.of(groups, totals)

@@ -35,7 +35,7 @@ def sample(plan: Plan, space: Workspace, marcher: Marcher, found: Survey, guards
     if not math.isfinite(row["energy"]):
         raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
     unit, gone = equation.epsilon**equation.dim, clock.absorbed + clock.lost
-    if plan.case.absorber or plan.case.equation.loss is not None:
+    if not all(term.keeps_mass for term in equation.terms.stated):
         row["absorbed_mass"] = gone / unit
     for name, formula in plan.observables.items():
         moment = Moment(field, work, found, placement.origin, clock.t)
@@ -56,7 +56,7 @@ def sample(plan: Plan, space: Workspace, marcher: Marcher, found: Survey, guards
 
         def leverage() -> float:
             def squared_action(phi: Complex, at: Variables) -> float:
-                return float(densities(equation.action(phi, at)).sum())
+                return float(densities(equation.terms.action(phi, at)).sum())
 
             squared = local_sum(space.grid, field, placement.origin, clock.t, squared_action)
             return math.sqrt(squared) * math.sqrt(found.total) / unit

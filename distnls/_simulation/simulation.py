@@ -314,9 +314,10 @@ class Simulation:
             seeds = max(missed, self._survey.component_tails(references).max())
             self.guards.check_growing_waves(self.grid.mesh, self._waves, seeds)
         if self.space.layer:
-            self.space.layer.check_the_data(self._survey, references, self.guards)
-        asked = self.case.absorber or self.case.has_periodic_interaction
-        if any(self.guards.watch.periodic) and not asked:
+            self.space.layer.check_the_data(
+                self._survey, references, self.plan.duration, self.guards
+            )
+        if any(self.guards.watch.periodic) and not self.plan.equation.terms.frees_the_faces:
             self.reporter.note(
                 "The initial data fill the box, so the problem is taken as periodic."
             )

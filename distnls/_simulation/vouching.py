@@ -6,7 +6,7 @@ from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._formulas.formula import Formula
 from distnls._parallel.grid import Grid
-from distnls._physics.terms.local import LEAST_DENSITY, evaluated
+from distnls._physics.interfaces.local import LEAST_DENSITY, evaluated
 
 _NUDGE = 1e-4  # of a density, for the slope of a formula
 

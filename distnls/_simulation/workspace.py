@@ -20,17 +20,16 @@ from distnls._parallel.gauged import GaugedFourier, gauged
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.gauge import LabGauge
+from distnls._physics.gauges import LabGauge
 from distnls._physics.potential import FormulaPotential
-from distnls._physics.terms.absorber import damping_rates
-from distnls._physics.terms.power_law import PowerLaw
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._planning.plan import Plan
 from distnls._planning.resolution import Resolution, Shortfall
 from distnls._planning.resources import accuracy
 from distnls._simulation.balance import Balance
 from distnls._simulation.course import Course, landscape_for
 from distnls._simulation.crossing import mean_speeds, top_speeds
-from distnls._simulation.layer import Layer
+from distnls._simulation.layer import LayerGuard
 from distnls._simulation.remedies import enough_points
 from distnls._simulation.watch import Watch
 from distnls._solvers.balancing import Balancer
@@ -59,8 +58,7 @@ class Workspace:
         self.grid = Grid(team, mesh, stopwatch)
         try:
             with self.grid.team.agreed():
-                damping = damping_rates(plan.case, mesh)
-                self._pointwise = Pointwise(self.grid, plan.equation, plan.frame, damping)
+                self._pointwise = Pointwise(self.grid, plan.equation, plan.frame)
                 gauge = plan.gauge(mesh.box, 0.0)
             self.fourier = gauged(Fourier(self.grid), gauge)
         except BaseException:
@@ -72,7 +70,7 @@ class Workspace:
         plan, mesh = self._plan, self.grid.mesh
         fourier = self.fourier
         if isinstance(fourier, GaugedFourier) and isinstance(gauge := fourier.gauge, LabGauge):
-            wraps = [p and not plan.case.absorber for p in watch.periodic]
+            wraps = [p and not plan.equation.terms.layer for p in watch.periodic]
             if wraps != gauge.wraps:  # a field that keeps off the faces takes faster sweeps
                 fourier.set_gauge(replace(gauge, wraps=wraps))
         self.splitting = Splitting(fourier, self._pointwise, margin=2 * SAME_TIME * plan.duration)
@@ -85,11 +83,12 @@ class Workspace:
         self.balance = Balance(self.grid, plan.equation, plan.frame, self.course.timeline)
         self.observer = Observer(self.fourier, watch.peak, watch.periodic)
         self._periodic = watch.periodic
-        self.layer = Layer(plan.case, fourier) if plan.case.absorber else None
+        layer = plan.equation.terms.layer
+        self.layer = LayerGuard(layer, fourier) if layer else None
         # What a wave must cross to pass a face.
         self._margins = np.where(watch.periodic, math.inf, watch.margins * mesh.lengths)
-        if self.layer:
-            self._margins[:] = self.layer.width
+        if layer:
+            self._margins[:] = layer.width
 
     @property
     def first_instant(self) -> float:
@@ -100,7 +99,7 @@ class Workspace:
     def trusted_order(self) -> int:
         """Steps that span the beat of coupled levels err far more than their order says."""
         duration = self._plan.duration
-        if self._equation.coupling:
+        if self._equation.terms.links:
             beat = max(self.splitting.fastest_beat(share * duration) for share in (0, 0.38, 0.77))
             if beat * duration > _MANY_BEATS:
                 return 2
@@ -125,30 +124,31 @@ class Workspace:
     def crossing_time(self, found: Survey, references: Real, level: float) -> float:
         """Too short for the share `level` of a component to pass a face unseen."""
         if self.course.is_lone_soliton:  # what it sheds comes in a steady stream
-            speeds = mean_speeds(self._equation.kinetic, found)
+            speeds = mean_speeds(self._equation.dispersion, found)
         else:
-            speeds = top_speeds(self._equation.kinetic, found, references, level)
+            speeds = top_speeds(self._equation.dispersion, found, references, level)
         rate = float(np.max(speeds / self._margins))
         return 1 / rate if rate > 0 else math.inf
 
     def way(
         self, t: float, field: Complex, found: Survey, can_collapse: bool, crossing: float
     ) -> Way:
-        loss, grid, rate = self._equation.loss, self.grid, 0.0
-        if loss:
+        grid, rate = self.grid, 0.0
+        for term in self._equation.terms.changing_mass:
             origin, extremes = self._plan.frame.placement(t).origin, [np.full(3, -np.inf)]
             with grid.team.agreed():
                 for time in (
-                    np.linspace(t, self.course.landing(t), 7)[1::2] if "t" in loss.names else [t]
+                    np.linspace(t, self.course.landing(t), 7)[1::2] if "t" in term.names else [t]
                 ):
                     extremes += [
-                        loss.extremes(*slab) for slab in placed_slabs(grid, field, origin, time)
+                        term.rate_extremes(*slab)
+                        for slab in placed_slabs(grid, field, origin, time)
                     ]
             most, least_negated, slope = grid.team.max(np.nan_to_num(np.max(extremes, axis=0)))
             # Backward stages amplify where the rate is above its least. Strang's scheme has none.
-            rate = slope + (most + least_negated) / 4 * (self._plan.case.time.method != "strang")
+            rate += slope + (most + least_negated) / 4 * (self._plan.case.time.method != "strang")
         way = self.course.way(t, found, can_collapse, rate, crossing)
-        return replace(way, balancer=self._balancer, beats=self._equation.coupling is not None)
+        return replace(way, balancer=self._balancer, beats=bool(self._equation.terms.links))
 
     @cached_property
     def _balancer(self) -> Balancer | None:
@@ -201,7 +201,7 @@ class Workspace:
     ) -> list[int]:
         frame, span = self._plan.frame, (sum(times) / 2, self._plan.duration)
         scene = frame.placement(times[1]).origin, span, self._equation.epsilon
-        masses = self._equation.kinetic.masses
+        masses = self._equation.dispersion.masses
         terrains = [potential.terrain for potential in self._equation.potentials]
         wanted = self.grid.team.on_root(
             lambda: [

@@ -17,7 +17,7 @@ from distnls._features.switches import SAME_TIME
 from distnls._solvers.marching import UNEQUAL_PAIR, Clock, Marcher, Way, steps_across
 from distnls._solvers.references import References
 from distnls._solvers.schemes import Scheme
-from distnls._solvers.splitting import Splitting, resonant_step
+from distnls._solvers.splitting import Splitting
 
 _AIM = 0.5  # of the tolerance
 _STEPS_BETWEEN_PROBES = 48
@@ -51,7 +51,7 @@ class AdaptiveMarcher(Marcher):
         self.goal = goal
         self.divisor = 2 ** min(scheme.order, goal.trusted_order) - 1  # Richardson's
         self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
-        self._resonant = resonant_step(splitting.grid.mesh, splitting.kinetic)
+        self._resonant = splitting.resonant_step
         if scheme.order == 2:  # the higher orders' resonances are too weak to grow
             self._longest = min(self._longest, self._resonant / 2)
 

@@ -44,12 +44,8 @@ class Balancer:
     ) -> None:
         self._grid, self._profile, self._growth = fourier.grid, profile, growth
         self._frequency = eigenvalue / equation.epsilon
-        free = Pointwise(
-            self._grid,
-            replace(equation, potentials=(flat,), magnetic=None),
-            Frame(equation.dim),
-            None,
-        )
+        at_rest = replace(equation.without(equation.terms.gauge_term), potentials=(flat,))
+        free = Pointwise(self._grid, at_rest, Frame(equation.dim))
         self._free = Splitting(fourier.plain, free, margin=0.0)
         self._gain = functools.cache(self._measured_gain)
 

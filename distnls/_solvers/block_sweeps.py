@@ -71,9 +71,11 @@ def _flow(
     if twist.shifts is None:
         sweep.convolve(block, factors.values[sweep.axis, which, :, : sweep.n])
     else:
-        for j, (part, rate) in enumerate(zip(block, factors.rates[sweep.axis, which], strict=True)):
-            squares = (sweep.wavenumbers + twist.shifts[j % len(twist.shifts), lines]) ** 2
-            turn_by(sweep.forward(part).reshape(-1), squares.reshape(-1), rate)
+        dispersion = factors.dispersion
+        for j, (part, time) in enumerate(zip(block, factors.times[sweep.axis, which], strict=True)):
+            k = sweep.wavenumbers + twist.shifts[j % len(twist.shifts), lines]
+            energies = dispersion.along(sweep.axis, j, k).reshape(-1)
+            turn_by(sweep.forward(part).reshape(-1), energies, -time / dispersion.epsilon)
             sweep.backward(part)
         block /= sweep.n
     turn_block(block, twist.angles, lines, -1.0)

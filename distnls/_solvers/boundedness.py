@@ -11,7 +11,7 @@ from distnls._formulas.functions import Variables
 from distnls._mesh import Box
 from distnls._physics.equation import Equation
 from distnls._physics.profile import volume_weights
-from distnls._physics.terms.power_law import PowerLaw
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._solvers.radial import unit_profile
 
 _REFUSAL = "initial.ground_state: there is no minimiser, because the energy is unbounded below"
@@ -26,13 +26,13 @@ def require_bounded_energy(
 ) -> None:
     """`at` holds places in a box whose longest side is `length`."""
     law, dim = equation.nonlinearity, equation.dim
-    interaction = equation.interaction
     dense = sum(masses) * (1e3 * equation.epsilon / length) ** dim
-    if interaction and interaction.degree > 2 + 1e-9 and equation.is_overpulled(dense):
-        raise NoSuchState(
-            f"{_REFUSAL}: the interaction makes the state collapse. Lower |interaction.strength|, "
-            f"or add a repulsion to {law.key}.{_METASTABLE}"
-        )
+    for term in equation.terms.whole_field:
+        if term.degree > 2 + 1e-9 and equation.is_overpulled(dense):
+            raise NoSuchState(
+                f"{_REFUSAL}: the {term.noun} makes the state collapse. Lower "
+                f"|{term.strength_key}|, or add a repulsion to {law.key}.{_METASTABLE}"
+            )
     if not isinstance(law, PowerLaw):
         mixes = [np.array(masses), *np.diag(masses)[np.array(masses) > 0]]
         if not law.is_convex_beside(0) and any(_sinks(equation, mix, at, length) for mix in mixes):
@@ -43,7 +43,7 @@ def require_bounded_energy(
     elif law.g < 0 and dim * law.p > 2 + 1e-12:
         raise NoSuchState(f"{_REFUSAL} for g < 0 and p > 2/N. Lower p, or make g ≥ 0.{_METASTABLE}")
     elif law.g < 0 and dim * law.p >= 2 - 1e-12:
-        strength = abs(law.g * equation.kinetic.masses[0])
+        strength = abs(law.g * equation.dispersion.masses[0])
         critical = unit_profile(dim, law.p).mass / strength ** (1 / law.p)
         if masses[0] >= critical:
             raise NoSuchState(
@@ -57,7 +57,7 @@ def _sinks(equation: Equation, masses: Any, at: Variables, length: float) -> boo
     values = trial.values[::_STRIDE]
     shape = values**2 / trial.mass
     weights = volume_weights(dim, len(values), _STRIDE * trial.spacing)
-    kinetic = dim / 2 * np.sum(masses / equation.kinetic.masses)  # by Pohozaev's identity
+    kinetic = dim / 2 * np.sum(masses / equation.dispersion.masses)  # by Pohozaev's identity
     at = {name: np.reshape(x, (-1, 1)) for name, x in at.items()}
     width = _NARROW * length / equation.epsilon
     with np.errstate(all="ignore"):
@@ -67,7 +67,8 @@ def _sinks(equation: Equation, masses: Any, at: Variables, length: float) -> boo
 
 def require_slow_rotation(equation: Equation, box: Box) -> None:
     """Refuse one under which the potential is as low on a side of the box as anywhere inside."""
-    if equation.magnetic is None or not equation.magnetic.rotation:
+    rotation = equation.terms.frame_rotation
+    if not rotation:
         return
     point = open_mesh([np.linspace(low, high, _SAMPLES[len(box)]) for low, high in box])
     for potential in equation.distinct_potentials:
@@ -77,7 +78,7 @@ def require_slow_rotation(equation: Equation, box: Box) -> None:
         sides = min(np.nanmin(heights[[0, -1]]), np.nanmin(heights[:, [0, -1]]))
         if sides <= np.nanmin(heights) + 1e-12 * np.nanmax(np.abs(given)):
             raise NoSuchState(
-                f"equation.rotation: {equation.magnetic.rotation:g} is too fast for the trap to "
+                f"equation.rotation: {rotation:g} is too fast for the trap to "
                 "hold a ground state: with the centrifugal force, the potential is least at the "
                 "edge of grid.box. Lower it below the trap's frequencies, or add a quartic term."
             )

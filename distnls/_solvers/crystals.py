@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distnls._arrays import Real, densities, open_mesh
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.functional import Functional
 from distnls._solvers.mixture_starts import first_start
 from distnls._solvers.trapped import Minimiser, minimise
@@ -28,7 +28,7 @@ def best_crystal(energy: Functional, state: Values, roton: float) -> Minimiser:
     """Roughly, in the cloud of that state. `roton` is a wavenumber. Collective."""
     mesh = energy.grid.mesh
     rho = densities(state).sum(axis=0, keepdims=True)
-    blurred = energy.filtered(rho, lambda _j, k2: np.exp(-k2 * (_BLUR * np.pi / roton) ** 2 / 2))
+    blurred = energy.filtered(rho, lambda k2: np.exp(-k2 * (_BLUR * np.pi / roton) ** 2 / 2))
     cloud = np.sqrt(np.maximum(blurred, 0)) * energy.spread_guess() ** 0.25
     centre, widths, _ = energy.shape_of(cloud)
     fills = widths > mesh.lengths / 4

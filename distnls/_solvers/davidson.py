@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distnls._arrays import Complex, Real, open_mesh
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.bogoliubov import DenseModes, amplitudes, dense_modes
 from distnls._solvers.hessian import Hessian
 from distnls._solvers.minres import minres

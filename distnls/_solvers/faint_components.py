@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distnls._arrays import Flags, Real
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.functional import Functional
 from distnls._solvers.masses import quotient
 

@@ -54,7 +54,7 @@ class State:
         return gamma * self.nonlinear - self.eigenvalue(gamma) * self.coefficients
 
 
-class Flow:
+class GradientFlow:
     def __init__(self, grid: CosineGrid, p: float) -> None:
         self.grid, self.p = grid, p
 
@@ -142,7 +142,7 @@ def flow_profile(team: Team, dim: int, p: float) -> Profile:
             if workers is not None:
                 try:
                     with CosineGrid(workers, dim, n, half_length) as grid:
-                        outcome = _run(Flow(grid, p))
+                        outcome = _run(GradientFlow(grid, p))
                 except NumericalError as error:
                     failure = error
         with team.agreed():
@@ -172,7 +172,7 @@ def _first_box(dim: int, p: float) -> tuple[float, float]:
     return half_length, float(top) * (1.04 + 0.38 * (dim - 1) * p * dim / 2)
 
 
-def _run(flow: Flow) -> tuple[Profile, float, float]:
+def _run(flow: GradientFlow) -> tuple[Profile, float, float]:
     """The state of s = 1 and g = −γ, and its relative size at the edge and the top wavenumber."""
     grid, p = flow.grid, flow.p
     rows = []

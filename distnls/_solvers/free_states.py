@@ -7,6 +7,7 @@ masses themselves, or to its end.
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +16,14 @@ from distnls._arrays import Real, as_shown
 from distnls._case.case import Case
 from distnls._errors import InputError, NoSuchState
 from distnls._formulas.functions import variables_at
-from distnls._physics.equation import nonlinearity_of
+from distnls._physics.equation import nonlinearity_of, usable_terms
+from distnls._physics.interfaces.term import Term
+from distnls._physics.interfaces.term_sum import TermSum
+from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.profile import FreeState, Radial, volume_weights
 from distnls._physics.scales import own_length
-from distnls._physics.terms.interaction import Interaction, interaction_of
-from distnls._physics.terms.nonlinearity import Nonlinearity
-from distnls._physics.terms.power_law import PowerLaw
+from distnls._physics.terms.nonlinearity.general import Nonlinearity
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._solvers.radial import unit_profile
 from distnls._solvers.radial_system import RadialSystem, Shape
 
@@ -37,19 +40,15 @@ def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
     """Of each [[soliton]], in the nonlinearity as it is where and when that starts."""
     law, particle_mass = nonlinearity_of(case), case.each(case.equation.particle_mass)[0]
     states: list[FreeState] = []
-    interaction = interaction_of(case) if case.soliton else None
-    if case.soliton and (law.weights is None or (interaction and not law.has_energy)):
+    terms = usable_terms(case, kinds=(FieldTerm,)) if case.soliton else TermSum(())
+    field_terms = terms.whole_field
+    if case.soliton and (law.weights is None or (field_terms and not law.has_energy)):
         raise InputError(no_energy_text(law, "soliton"))
-    if interaction and not interaction.kernel.is_radial:
-        raise InputError(
-            "interaction.kernel: is not radial, and a [[soliton]] is. Start from "
-            "initial.ground_state, with a factor to move it."
-        )
-    solved = functools.cache(functools.partial(_state_of, case, law, interaction, fineness))
+    solved = functools.cache(functools.partial(_state_of, case, law, field_terms, fineness))
     for index, soliton in enumerate(case.soliton):
         masses = np.array(case.each(soliton.mass))
-        if isinstance(law, PowerLaw) and not interaction:
-            _require_focusing(law, case.dim)
+        if isinstance(law, PowerLaw) and not field_terms:
+            _require_focusing(law, case.dim, terms.stated)
             scaled = float(masses[0]) * particle_mass ** (case.dim / 2)
             profile = unit_profile(case.dim, law.p, fineness).with_mass(scaled, law.g)
             states.append(FreeState.of(profile, particle_mass))
@@ -60,22 +59,23 @@ def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
     return states
 
 
-def _require_focusing(law: PowerLaw, dim: int) -> None:
-    """The case checks this itself, unless it has an interaction."""
+def _require_focusing(law: PowerLaw, dim: int, idle: Sequence[Term]) -> None:
+    """The case checks this itself, unless it states a term that could bind, and is `idle`."""
     if law.g >= 0 or law.p * dim >= 2 - 1e-12:
-        raise InputError("interaction.strength: is 0, so a soliton needs g < 0 and p < 2/N.")
+        key = " and ".join(t.strength_key for t in idle if isinstance(t, FieldTerm))
+        raise InputError(f"{key}: is 0, so a soliton needs g < 0 and p < 2/N.")
 
 
 def _state_of(
-    case: Case, law: Nonlinearity, interaction: Interaction | None, fineness: float, index: int
+    case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], fineness: float, index: int
 ) -> FreeState:
     soliton, particle_mass = case.soliton[index], case.each(case.equation.particle_mass)[0]
     masses = np.array(case.each(soliton.mass))
     at = variables_at(list(np.array(soliton.position)), 0.0)
     width = own_length(case) / case.equation.epsilon
-    system = RadialSystem(law.rescaled, interaction, at, case.dim, particle_mass, masses, width)
+    system = RadialSystem(law.rescaled, field_terms, at, case.dim, particle_mass, masses, width)
     assert law.weights is not None
-    key = f"{law.key} and interaction.strength" if interaction else law.key
+    key = " and ".join([law.key, *(term.strength_key for term in field_terms)])
     with np.errstate(all="ignore"):
         return _state(system, masses, law.weights, f"soliton[{index}].mass", key, fineness)
 
@@ -83,7 +83,7 @@ def _state_of(
 def no_energy_text(law: Nonlinearity, wanted: str) -> str:
     obstacle = "no rescaling of the components makes them equal"
     if law.weights is not None:
-        obstacle = "the coupling or the interaction keeps the components from being rescaled"
+        obstacle = "another term, such as a coupling, keeps the components from being rescaled"
     return (
         f"{law.key}: has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ, and {obstacle}; so "
         f"there is no {wanted}. Make the cross terms equal, or start from initial.formula."
@@ -161,8 +161,8 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     densities = system.energy_density(np.sqrt(peaks)[..., None] * np.exp(-(s**2) / 4))
     own = densities @ volume_weights(dim, len(s), 0.25) * (widths**dim / masses.sum())
     energies = own + dim / (8 * system.particle_mass * widths**2)
-    if system.interaction:
-        energies += system.interaction.gaussian_energies(widths, masses.sum())
+    for term in system.field_terms:
+        energies += term.gaussian_energies(widths, masses.sum())
     inner = energies[1:-1]
     walled = np.minimum(energies[:-2], energies[2:]) > inner + 1e-12 * np.abs(inner)
     if not walled.any():
@@ -175,7 +175,7 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     spacing = widths[best] / 16
     if spread.max() > 0:
         spacing = min(spacing, 0.15 / math.sqrt(system.particle_mass * spread.max()))
-    spacing = max(spacing, widths[best] / (100 if system.interaction else 400))
+    spacing = max(spacing, widths[best] / (100 if system.field_terms else 400))
     gaussian = np.exp(-(np.arange(0, 24, spacing / widths[best]) ** 2) / 4)
     return Shape(spacing, np.sqrt(peaks[:, best, None]) * gaussian, 0 * masses, masses)
 
@@ -185,7 +185,7 @@ def _followed(
 ) -> tuple[Shape, float]:
     """Along the branch towards `masses`, as far as it goes; and the stride that it ended on."""
     stride, work = 0.25, 0
-    cost, coarse_stride = (_CONVOLUTION_COST, 3e-3) if system.interaction else (1, 1e-3)
+    cost, coarse_stride = (_CONVOLUTION_COST, 3e-3) if system.field_terms else (1, 1e-3)
     for _ in range(2000):
         remaining = math.log(masses.sum() / shape.masses.sum())
         if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else coarse_stride):

@@ -7,15 +7,16 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from distnls._arrays import Real, densities, open_mesh
+from distnls._formulas.complex_parts import Pair
+from distnls._formulas.formula import ZERO
 from distnls._formulas.functions import variables_at
 from distnls._mesh import INTERIOR
 from distnls._parallel.gauged import gauged, summed_over_axes
-from distnls._parallel.sweeps import Fourier
+from distnls._parallel.sweeps import AxisSymbol, Fourier, squared
 from distnls._physics.equation import Equation
-from distnls._physics.gauge import LabGauge, lab_gauge
-from distnls._physics.terms.local import Values
+from distnls._physics.gauges import LabGauge, lab_gauge
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.masses import Masses, quotient
-from distnls._solvers.mean_field import MeanField
 
 
 class Functional:
@@ -30,7 +31,7 @@ class Functional:
         self.weights = equation.weights
         equation = equation.rescaled
         self.grid, self.equation = fourier.grid, equation
-        self.fourier = gauged(fourier, lab_gauge(equation.magnetic, self.grid.mesh.box))
+        self.fourier = gauged(fourier, lab_gauge(equation.terms.gauge_term, self.grid.mesh.box))
         self._centring: Values | None = None
         self.epsilon, team = equation.epsilon, fourier.grid.team
         self.at = variables_at(open_mesh(self.grid.axes), 0.0)
@@ -45,22 +46,24 @@ class Functional:
         self.lowest = -float(team.max(-values.min(initial=np.inf)))
         self.potential = values - self.lowest
         self.typical = float(team.sum(self.potential.sum())) / self.grid.mesh.size / len(values)
-        self.mean_coupling, self.links, self.is_complex = self._coupling()
-        self.is_complex |= equation.magnetic is not None
-        groups = connected_components(self.links > 0, directed=False)[1]
+        self.mean_matrix, self.links, self.is_complex = self._matrix()
+        self.is_complex |= any(term.is_complex for term in equation.terms)
+        joined = self.links > 0  # an entry that is 0 at the start joins nothing
+        for term in equation.terms.local:
+            for j, k in term.links:
+                joined[j, k] |= term.entry(j, k) == Pair(ZERO, ZERO)
+        groups = connected_components(joined, directed=False)[1]
         self.masses = Masses((self.weights * masses).tolist(), groups)
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._work = self.grid.new_field(equation.components)
-        interaction = equation.interaction
-        self.mean_field = MeanField(self.grid, interaction) if interaction else None
-        self._last_height = np.zeros(()), np.zeros(())
+        self.operators = [term.on(self.grid) for term in equation.terms.whole_field]
 
-    def _coupling(self) -> tuple[Values, Real, bool]:
-        """Its mean over the grid, the largest modulus of each entry, and whether any is complex."""
-        count, coupling = self.equation.components, self.equation.coupling
+    def _matrix(self) -> tuple[Values, Real, bool]:
+        """The local terms': its mean, each entry's largest modulus, and whether any is complex."""
+        count = self.equation.components
         sums, sizes = np.zeros((count, count), dtype=complex), np.zeros((2, count, count))
         with self.grid.team.agreed():
-            for (j, k), c in coupling.entries(self.at).items() if coupling else ():
+            for (j, k), c in self.equation.terms.entries(self.at).items():
                 values = np.broadcast_to(c, self.grid.shape)
                 sums[j, k], sums[k, j] = values.sum(), values.sum().conjugate()
                 sizes[:, j, k] = sizes[:, k, j] = np.abs(values).max(initial=0), np.any(values.imag)
@@ -70,7 +73,7 @@ class Functional:
 
     @property
     def has_one_minimum(self) -> bool:
-        simple = self.equation.convex and self.equation.magnetic is None
+        simple = self.equation.convex and self.equation.terms.gauge_term is None
         return simple and not self.masses.are_exchanged
 
     def admit(self, start: Values) -> Values:
@@ -95,25 +98,24 @@ class Functional:
     @property
     def top(self) -> float:
         """The kinetic energy of the shortest wave."""
-        squares = float(np.sum(self.grid.mesh.top_wavenumbers**2))
-        return self.epsilon * self.equation.kinetic.dispersion * squares / 2
+        return self.equation.dispersion.top_energy(self.grid.mesh)
 
     def column(self, by_component: Values) -> Values:
         """Shaped to multiply a state."""
         return by_component.reshape(-1, *[1] * self.grid.dim)
 
     def kinetic(self, u: Values) -> Values:
-        symbol = self.equation.kinetic.symbol
+        along = self.equation.dispersion.along
         if self.fourier.gauge is None:
-            return self.filtered(u, symbol)
-        return summed_over_axes(self.fourier, u, self._work, lambda _axis, j, k: symbol(j, k * k))
+            return self.filtered(u, lambda symbol: symbol, along)
+        return summed_over_axes(self.fourier, u, self._work, along)
 
     def energy_in_the_tail(self, u: Values) -> float:
         """The kinetic energy in the outer tenth of the wavenumbers: about the grid's error in E."""
-        symbol, tops = self.equation.kinetic.symbol, self.grid.mesh.top_wavenumbers
+        along, tops = self.equation.dispersion.along, self.grid.mesh.top_wavenumbers
 
         def outer(axis: int, j: int, k: Real) -> Real:
-            return np.asarray(symbol(j, k * k) * (np.abs(k) > INTERIOR * tops[axis]))
+            return np.asarray(along(axis, j, k) * (np.abs(k) > INTERIOR * tops[axis]))
 
         return self.inner(u, summed_over_axes(self.fourier, u, self._work, outer))
 
@@ -125,8 +127,8 @@ class Functional:
 
     def softened(self, u: Values, shift: float) -> Values:
         """The inverse of `shift` plus the kinetic term; in a vector potential, roughly that."""
-        symbol = self.equation.kinetic.symbol
-        return self._centred_filter(u, lambda j, k2: 1 / (shift + symbol(j, k2)))
+        along = self.equation.dispersion.along
+        return self._centred_filter(u, lambda symbol: 1 / (shift + np.abs(symbol)), along)
 
     def at_rest(self, centre: Real) -> Values:
         """The factor that a real packet about `centre` needs to be at rest there."""
@@ -141,44 +143,39 @@ class Functional:
         if isinstance(gauge, LabGauge) and not all(gauge.wraps):
             self._centring = self.at_rest(self._moments(u)[0])
 
-    def _centred_filter(self, u: Values, symbol: Callable[[int, Real], Real]) -> Values:
+    def _centred_filter(
+        self, u: Values, response: Callable[[Real], Real], along: AxisSymbol = squared
+    ) -> Values:
         if self._centring is None:
-            return self.filtered(u, symbol)
-        return np.asarray(self._centring * self.filtered(self._centring.conj() * u, symbol))
+            return self.filtered(u, response, along)
+        return np.asarray(
+            self._centring * self.filtered(self._centring.conj() * u, response, along)
+        )
 
-    def filtered(self, u: Values, symbol: Callable[[int, Real], Real]) -> Values:
+    def filtered(
+        self, u: Values, response: Callable[[Real], Real], along: AxisSymbol = squared
+    ) -> Values:
         work = self._work[: len(u)]
         work[...] = u
-        self.fourier.plain.filter(work, symbol)
+        self.fourier.plain.filter(work, response, along)
         return np.array(work if np.iscomplexobj(u) else work.real)
 
     def action(self, u: Values) -> Values:
         """Of the terms but the kinetic one and the potential."""
         with self.grid.team.agreed():
-            local = self.equation.action(u, self.at)
-        return local + self._height(u) * u if self.mean_field else local
+            local = self.equation.terms.action(u, self.at)
+        return sum((operator.action(u) for operator in self.operators), local)
 
     def linearised(self, u: Values, change: Values) -> Values:
         with self.grid.team.agreed():
-            local = self.equation.linearised(u, change, self.at)
-        if self.mean_field is None:
-            return local
-        rise = self.mean_field.of_density(2 * np.real(u.conj() * change).sum(axis=0))
-        return np.asarray(local + self._height(u) * change + rise * u)
+            local = self.equation.terms.linearised(u, change, self.at)
+        return sum((operator.linearised(u, change) for operator in self.operators), local)
 
     def energy_of_terms(self, u: Values) -> float:
         with self.grid.team.agreed():
-            own = sum(term.energy(u, self.at) for term in self.equation.terms)
-        own += float(np.sum(self._height(u) * densities(u))) / 2 if self.mean_field else 0.0
-        return self._weight * float(self.grid.team.sum(own))
-
-    def _height(self, u: Values) -> Real:
-        """W. The last one is kept, as one state is asked about several times."""
-        assert self.mean_field is not None
-        rho, (known, height) = densities(u).sum(axis=0), self._last_height
-        if self.grid.team.max(np.any(np.abs(rho - known) > 1e-14 * rho)):
-            self._last_height = known, height = rho, self.mean_field.of_density(rho)
-        return height
+            own = sum(term.energy(u, self.at) for term in self.equation.terms.local)
+        others = sum(operator.energy_of_state(u) for operator in self.operators)
+        return self._weight * float(self.grid.team.sum(own)) + others / self.epsilon**self.grid.dim
 
     def normaliser(self, u: Values) -> Real:
         """The factors that give u its masses."""
@@ -229,10 +226,10 @@ class Functional:
     def centred(self, u: Values, change: Values) -> Values:
         """A self-bound state would creep after the grid's ripples, so its centre is held."""
         equation = self.equation
-        if self.typical or equation.spatial_terms or equation.magnetic:
+        if self.typical or equation.terms.spatial or equation.terms.gauge_term:
             return change
         centre, variances = self._moments(u)
-        is_free = bool(equation.interaction and not equation.interaction.periodic)
+        is_free = equation.terms.is_in_free_space
         # A state that fills a periodic axis has no centre there.
         axes = np.flatnonzero((np.sqrt(variances) < self.grid.mesh.lengths / 8) | is_free)
         moves, count = [(open_mesh(self.grid.axes)[a] - centre[a]) * u for a in axes], len(axes)
@@ -247,8 +244,8 @@ class Functional:
         centre, variances = self._moments(u)
         top = 0.6 * float(self.grid.mesh.top_wavenumbers.min()) ** 2
         fast, every = self.products(
-            (u, self._centred_filter(u, lambda _j, k2: k2 * (k2 > top))),
-            (u, self._centred_filter(u, lambda _j, k2: k2)),
+            (u, self._centred_filter(u, lambda k2: k2 * (k2 > top))),
+            (u, self._centred_filter(u, lambda k2: k2)),
         ).sum(axis=1)
         widths = np.maximum(np.sqrt(variances), self.grid.mesh.spacing / 4)
         return centre, widths, max(fast, 0.0) / (every or 1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from distnls._arrays import Real, densities
-from distnls._physics.terms.local import Values
+from distnls._arrays import Real
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.bogoliubov import FLAT
 from distnls._solvers.functional import Functional
 
@@ -15,31 +15,24 @@ class Hessian:
     """
 
     def __init__(self, energy: Functional, u: Values, mu: Real) -> None:
-        self.energy, self.u, law, rho = energy, u, energy.equation.nonlinearity, densities(u)
+        self.energy = energy
+        self.u = u
         with energy.grid.team.agreed():
-            own, self._slopes = np.real(law.heights(rho, energy.at)), law.couplings(rho, energy.at)
-        self.levels = energy.potential + own - energy.column(mu)
-        if energy.mean_field:
-            self.levels += energy.mean_field.of_density(rho.sum(axis=0))
+            local = [term.linearisation(u, energy.at) for term in energy.equation.terms.local]
+        self._parts = local + [operator.linearisation(u) for operator in energy.operators]
+        heights = sum((part.heights for part in self._parts), np.zeros(u.shape))
+        self.levels = energy.potential + heights - energy.column(mu)
         self.present = energy.column(energy.masses.held > 0)
-        self._walls = (
-            np.maximum(self.levels, 0) + np.abs(np.einsum("jj...->j...", self._slopes)) * rho
-        )
+        self._walls = np.maximum(self.levels, 0) + sum(part.stiffness for part in self._parts)
         energy.centre_on(u)
 
     def __call__(self, change: Values) -> Values:
-        energy, rises = self.energy, 2 * np.real(self.u.conj() * change)
-        lifts = np.einsum("jk...,k...->j...", self._slopes, rises)
-        if energy.mean_field:
-            lifts += energy.mean_field.of_density(rises.sum(axis=0))
-        result = energy.kinetic(change) + self.levels * change + lifts * self.u
-        if coupling := energy.equation.coupling:
-            result += coupling.action(change, energy.at)
-        return np.asarray(result)
+        result = self.energy.kinetic(change) + self.levels * change
+        return np.asarray(sum((part.rest(change) for part in self._parts), result))
 
     def is_of_a_linear_equation(self) -> bool:
         """Then H is Hermitian, and nothing can grow."""
-        return not (self.energy.grid.team.max(np.any(self._slopes)) or self.energy.mean_field)
+        return not self.energy.grid.team.max(not all(part.is_hermitian for part in self._parts))
 
     def is_flat_along_the_state(self, scale: float) -> bool:
         """Whether its multiples have its μ, as a uniform state's do under a periodic kernel."""

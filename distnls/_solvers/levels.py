@@ -16,7 +16,7 @@ from distnls._formulas.formula import ZERO, Formula, applied, difference, total
 from distnls._formulas.functions import Variables, density_names
 from distnls._formulas.matrices import Matrix, exponential_of, exponential_times, product
 from distnls._physics.equation import Equation
-from distnls._physics.terms.local import LEAST_DENSITY, Waves
+from distnls._physics.interfaces.local import LEAST_DENSITY, LocalTerm, Waves
 
 _SPACE = frozenset(AXIS_NAMES)
 _LEAST_SQUARE = 1e-280  # of a frequency: it gives sin(ωt)/ω its limit where ω is 0
@@ -31,14 +31,14 @@ class Levels:
     def __init__(
         self, equation: Equation, members: Sequence[int], potentials: Sequence[Formula]
     ) -> None:
-        assert equation.coupling is not None
+        terms = equation.terms.local
         self.members = members
         first = members[0]
         rho = frozenset(density_names(equation.components))
         linear = {}
         nonlinear = {}
         for j in members:
-            height = sum((term.height(j) for term in equation.terms), ZERO)
+            height = sum((term.height(j) for term in equation.terms.local), ZERO)
             linear[j], nonlinear[j] = height.separated(rho)
 
         detunings = []
@@ -48,7 +48,7 @@ class Levels:
                 offset = potentials[j] - potentials[first]
             detunings.append(offset + difference(linear[j], linear[first], _SPACE))
 
-        rates = [equation.loss.linear_rate(j) if equation.loss else ZERO for j in members]
+        rates = [sum((term.linear_rate(j) for term in terms), ZERO) for j in members]
         # With the least rate taken out, the exponential cannot fall to the size of its round-off.
         self._common_rate = functools.reduce(
             functools.partial(applied, np.minimum), dict.fromkeys(rates)
@@ -65,7 +65,7 @@ class Levels:
             detunings = [-half, half]
         self.heights = {j: common + nonlinear[j] for j in members}
 
-        matrix = [[equation.coupling.entry(j, k) for k in members] for j in members]
+        matrix = [[_entry(terms, j, k) for k in members] for j in members]
         for j, detuning in enumerate(detunings):
             matrix[j][j] = Pair(detuning, ZERO)
         per_epsilon = applied(np.reciprocal, equation.epsilon)
@@ -136,9 +136,12 @@ class Levels:
 
 
 def coupled_levels(equation: Equation, potentials: Sequence[Formula]) -> list[Levels]:
-    if equation.coupling is None:
-        return []
-    return [Levels(equation, members, potentials) for members in equation.coupling.groups]
+    return [Levels(equation, members, potentials) for members in equation.terms.groups]
+
+
+def _entry(terms: list[LocalTerm], j: int, k: int) -> Pair:
+    entries = [term.entry(j, k) for term in terms]
+    return Pair(sum((c.real for c in entries), ZERO), sum((c.imag for c in entries), ZERO))
 
 
 def _density(waves: Waves) -> Formula:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._physics.terms.local import Values
-from distnls._physics.terms.power_law import PowerLaw
+from distnls._physics.interfaces.term import Values
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._solvers.crystals import best_crystal
 from distnls._solvers.functional import Functional
 from distnls._solvers.mixture_starts import first_start, other_starts
@@ -64,13 +64,10 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
         return only(energy, known or minimise(energy, energy.spread_guess()))
     if known and energy.equation.convex and energy.equation.components == 1:
         return only(energy, known)  # its rivals differ in their vortices
-    interaction = energy.equation.interaction
-    is_held = bool(energy.typical) or interaction is None or interaction.periodic
-    if (
-        known is None
-        and is_held
-        and (interaction or not isinstance(energy.equation.nonlinearity, PowerLaw))
-    ):
+    terms = energy.equation.terms
+    is_held = bool(energy.typical) or not terms.is_in_free_space
+    is_power_law = isinstance(energy.equation.nonlinearity, PowerLaw) and not terms.whole_field
+    if known is None and is_held and not is_power_law:
         known = _settled(energy, energy.spread_guess())
     centre = (
         energy.shape_of(known.field)[0]
@@ -85,10 +82,10 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     search = only(energy, known) if known and is_self_bound else _among_wells(energy, known)
     if droplet is not None:
         search = among_rivals(energy, search, [first_start(energy, droplet)])
-    if is_held and interaction and interaction.kernel.name in (None, "dipolar"):
+    if is_held and any(term.favours_patterns for term in terms.whole_field):
         starts = (first_start(energy, start) for start in rippled_starts(energy, search.best.field))
         search = among_rivals(energy, search, starts)
-    if interaction and interaction.kernel.name is None:
+    if any(term.may_have_roton for term in terms.whole_field):
         search = _among_crystals(energy, search)
     return search if energy.equation.components == 1 else _among_arrangements(energy, search)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 
 Operator = Callable[[Values], Values]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distnls._arrays import densities, open_mesh
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.functional import Functional
 
 _RANDOM_STARTS, _WAVES = 6, 5
@@ -14,9 +14,9 @@ _RANDOM_STARTS, _WAVES = 6, 5
 
 def first_start(energy: Functional, shape: Values) -> Values:
     """`shape` in each component, with the signs or phases that the mean coupling favours."""
-    amplitudes = np.ones(len(energy.masses.given), dtype=energy.mean_coupling.dtype)
+    amplitudes = np.ones(len(energy.masses.given), dtype=energy.mean_matrix.dtype)
     for group in energy.masses.groups:
-        lowest = np.linalg.eigh(energy.mean_coupling[np.ix_(group, group)]).eigenvectors[:, 0]
+        lowest = np.linalg.eigh(energy.mean_matrix[np.ix_(group, group)]).eigenvectors[:, 0]
         amplitudes[group] = lowest + 0.1 * (np.abs(lowest) < 0.01)
     return energy.column(amplitudes) * shape
 

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from distnls._arrays import Flags, Real, as_shown
 from distnls._errors import InputError
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._solvers.functional import Functional
 from distnls._solvers.hessian import Hessian
@@ -122,8 +122,8 @@ class Newton:
         defect = (sum(terms) - energy.column(mu) * u) * energy.column(self._free)
         mass = float(masses[self._free].sum())
         kinetic, trap, _ = np.sum(parts, axis=1)
-        moving, _, interaction = np.array(parts)[:, self._free].sum(axis=1)
-        scale = (moving + abs(interaction)) / mass + 1e-6 * energy.top
+        moving, _, nonlinear = np.array(parts)[:, self._free].sum(axis=1)
+        scale = (moving + abs(nonlinear)) / mass + 1e-6 * energy.top
         residual = math.sqrt(energy.inner(defect, defect) / mass)
         linear_energy = kinetic + trap + energy.lowest * masses.sum()
         return _Point(u, mu, defect, mass, residual, scale, linear_energy)

@@ -4,7 +4,7 @@ import numpy as np
 
 from distnls._arrays import Real
 from distnls._parallel.grid import Grid
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 
 _SEEDS = 4096
 _SPLITMIX64 = (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 0x9E3779B97F4A7C15)

@@ -4,36 +4,29 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.integrate import trapezoid
 
 from distnls._arrays import Real, densities, open_mesh
 from distnls._formulas.functions import variables_at
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.functional import Functional
 
 _WIDTHS, _RANDOM_STARTS, _WAVES = 48, 4, 32
 
 
 def droplet_start(energy: Functional, centre: Real) -> Values | None:
-    """The Gaussian at `centre`, round about the dipoles' axis, of least energy without the trap."""
+    """The Gaussian at `centre`, round about a term's own axis, of least energy without the trap."""
     equation, mesh, masses = energy.equation, energy.grid.mesh, energy.masses
-    interaction = equation.interaction
-    if interaction is None or interaction.kernel.name != "dipolar":
+    term = next((term for term in equation.terms.whole_field if term.droplet_axis), None)
+    if term is None:
         return None
     widths = np.geomspace(mesh.spacing.min() / 4, mesh.lengths.max() / 6, _WIDTHS) / energy.epsilon
     across, along = np.meshgrid(widths, widths)
     peaks = masses.total / ((2 * math.pi) ** 1.5 * across**2 * along)
-    # The mean of 3cos²θ − 1 over the Gaussian's spectrum, where cos θ = u after scaling.
-    u, ratio = np.linspace(0, 1, 400)[:, None, None], (across / along) ** 2
-    anisotropy = trapezoid(3 * ratio * u**2 / (1 + (ratio - 1) * u**2) - 1, u, axis=0)
     at = variables_at(list(centre), 0.0)
     with energy.grid.team.agreed():
         local = [equation.nonlinearity.gaussian_energy(p * masses.shares, at) for p in peaks.flat]
-    energies = (
-        np.reshape(local, peaks.shape)
-        + interaction.strength * anisotropy * peaks * math.pi / 18**0.5
-    )
-    mobility = np.sum(masses.shares / equation.kinetic.masses)
+    energies = np.reshape(local, peaks.shape) + term.stretched_energies(across / along, peaks)
+    mobility = np.sum(masses.shares / equation.dispersion.masses)
     energies += (2 / across**2 + 1 / along**2) / 8 * mobility
     best = np.argmin(np.nan_to_num(energies, nan=np.inf))
     if (
@@ -43,7 +36,7 @@ def droplet_start(energy: Functional, centre: Real) -> Values | None:
     offsets = [
         (x - c) / energy.epsilon for x, c in zip(open_mesh(energy.grid.axes), centre, strict=True)
     ]
-    axial = sum(n * x for n, x in zip(interaction.kernel.axis, offsets, strict=True)) ** 2
+    axial = sum(n * x for n, x in zip(term.droplet_axis, offsets, strict=True)) ** 2
     radial = sum(x * x for x in offsets) - axial
     least = mesh.spacing.min() / energy.epsilon / 2
     squares = (

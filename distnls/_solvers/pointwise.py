@@ -18,9 +18,9 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Sweep
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
+from distnls._physics.interfaces.layer import damping_factors
 from distnls._physics.potential import Potential
-from distnls._physics.terms.absorber import damping_factors
-from distnls._physics.terms.power_law import PowerLaw
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._solvers.levels import coupled_levels
 from distnls._solvers.schemes import Scheme
 from distnls._solvers.stage_program import DURATIONS, Row, can_meter, program_of
@@ -51,17 +51,17 @@ class Batch(NamedTuple):
 class Pointwise:
     """Nothing here is collective, and a user's function may fail in any of it."""
 
-    def __init__(
-        self, grid: Grid, equation: Equation, frame: Frame, damping: list[Real] | None
-    ) -> None:
-        self._grid, self._frame, self._damping = grid, frame, damping
+    def __init__(self, grid: Grid, equation: Equation, frame: Frame) -> None:
+        terms, law = equation.terms, equation.nonlinearity
+        self._grid = grid
+        self._frame = frame
+        self._damping = terms.layer.rates(grid.mesh) if terms.layer else None
         self._axes = [grid.mesh.coordinates(axis) for axis in range(grid.dim)]
-        self.equation, self.meters = equation, damping is None and can_meter(equation)
-        self.program, self._rows = program_of(equation, frame, damping is not None)
-        law = equation.nonlinearity
-        alone = equation.terms in ([], [law]) and equation.interaction is None
+        self.equation = equation
+        self.meters = can_meter(equation)
+        self.program, self._rows = program_of(equation, frame)
+        alone = not (equation.others.local or terms.whole_field)
         self._power = law.p if isinstance(law, PowerLaw) and alone else None
-        self.removes_mass = damping is not None or equation.loss is not None
         self._absorbing = functools.lru_cache(maxsize=48)(self._absorbing_factors)
         self.batch_size = max(
             1, _BATCH_POINTS // max(grid.mesh.points) // len(self.program.loop.rows)
@@ -76,7 +76,7 @@ class Pointwise:
         )
         self._rows_move = (
             frame.moves
-            or damping is not None
+            or self._damping is not None
             or any(potential.time_dependent for potential in equation.potentials)
             or any(len(factor.names) > 1 for _, factor in self.program.factors)
         )
@@ -156,8 +156,10 @@ class Pointwise:
         grid, last = self._grid, first + self.batch_size
         drifts = self._frame.drift_potential(grid.mesh.box, stages.times[first:last], grid.axes)
         between = np.append(stages.start, stages.times) + stages.kinetic_halves[:, 0]
-        assert self.equation.magnetic is not None
-        gauge = self._frame.gauge(self.equation.magnetic, grid.mesh.box, between[first : last + 1])
+        assert self.equation.terms.gauge_term is not None
+        gauge = self._frame.gauge(
+            self.equation.terms.gauge_term, grid.mesh.box, between[first : last + 1]
+        )
         angles = [twist_of(gauge, grid, axis).angles for axis in range(grid.home)]
         return UnevenField(by_lines(drifts, grid.home), [a for a in angles if a is not None])
 

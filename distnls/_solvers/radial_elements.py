@@ -6,7 +6,7 @@ from scipy import linalg
 
 from distnls._arrays import Real
 from distnls._formulas.panels import gauss_rule
-from distnls._physics.kernel import SPHERE
+from distnls._physics.terms.interaction.kernel import SPHERE
 
 
 class RadialElements:

@@ -6,20 +6,19 @@ resolved, and the continuum shows as modes just above its edge. Lengths are in u
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from distnls._arrays import Complex, Real
 from distnls._formulas.functions import Variables
-from distnls._formulas.panels import gauss_rule, refined
-from distnls._physics.kernel import SPHERE, radial_transform
+from distnls._formulas.panels import refined
+from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.profile import FreeState
-from distnls._physics.pull import potential_of
-from distnls._physics.terms.interaction import Interaction
-from distnls._physics.terms.nonlinearity import Nonlinearity
+from distnls._physics.terms.nonlinearity.general import Nonlinearity
 from distnls._solvers.bogoliubov import DenseModes, amplitudes, dense_modes
 from distnls._solvers.radial_elements import RadialElements
 from distnls._solvers.symmetries import internal_symmetries
@@ -58,7 +57,7 @@ class RadialModes:
         self,
         state: FreeState,
         law: Nonlinearity,
-        interaction: Interaction | None,
+        field_terms: Sequence[FieldTerm],
         at: Variables,
         particle_mass: float,
         degree: int = 14,
@@ -66,10 +65,12 @@ class RadialModes:
         assert law.weights is not None
         self._roots = np.sqrt(law.weights)[:, None]
         law = law.rescaled
-        self._state, self._law, self._at, self._interaction = state, law, at, interaction
+        self._state, self._law, self._at = state, law, at
+        self._fields = [term.radial() for term in field_terms]
+        self._may_ripple = any(term.may_have_roton for term in field_terms)
         self._present, self._mass = np.array(state.masses) > 0, particle_mass
         self._dim, self._reach = state.components[0].dim, state.reach(1e-9)
-        self._top = 2 * state.bandwidth(1e-6) if interaction else 0.0
+        self._top = 2 * state.bandwidth(1e-6) if field_terms else 0.0
         self._elements = RadialElements(self._dim, self._edges(), degree, self._reach, self._top)
         self._radii = np.linspace(0, 2 * state.reach(1e-4), _SHOWN)
         nodes = self._elements.nodes
@@ -77,9 +78,10 @@ class RadialModes:
         self._r = self._roots * np.array([component(nodes) for component in state.components])
         self._levels = np.real(law.heights(self._r**2, at)) + self._eigenvalues
         self._edge: float | None = float(self._levels[self._present, -1].min())
-        if interaction:
-            self._levels += potential_of(interaction, state, nodes)
-            self._edge = self._edge if interaction.kernel.dies_out else None
+        for field in self._fields:
+            self._levels += field.potential_of(state, nodes)
+        if not all(term.dies_out for term in field_terms):
+            self._edge = None
         if self._edge and self._edge > 10 * max(state.depth, np.abs(self._eigenvalues).max()):
             self._edge = None  # f grows without bound as ρ falls, as −log ρ does
 
@@ -87,8 +89,7 @@ class RadialModes:
         modes: list[RadialMode] = []
         counts, floor, state = np.zeros(3, dtype=int), 0.0, self._state
         # A kernel of the user's may favour ripples of any length that the soliton can hold.
-        is_plain = self._interaction is None or self._interaction.kernel.name
-        least = 1 if is_plain else math.ceil(state.bandwidth(1e-2) * state.reach(0.1))
+        least = math.ceil(state.bandwidth(1e-2) * state.reach(0.1)) if self._may_ripple else 1
         for number in range(2) if self._dim == 1 else itertools.count():
             copies = 1 if number == 0 else (1, 2, 2 * number + 1)[self._dim - 1]
             expected = self._internal_symmetries() if number == 0 else int(number == 1)
@@ -138,12 +139,16 @@ class RadialModes:
             return np.asarray((basis.T * (weights * values)) @ basis)
 
         own = [laplacian / (2 * self._mass) + matrix(level) for level in self._levels[present]]
-        stiffness = self._law.couplings(self._r**2, self._at)[present][:, present] * r * r[:, None]
+        stiffness = (
+            self._law.symmetric_slopes(self._r**2, self._at)[present][:, present] * r * r[:, None]
+        )
         of_phase = linalg.block_diag(*own)
         of_modulus = of_phase + 2 * np.block([list(map(matrix, row)) for row in stiffness])
-        if self._interaction:
+        for field in self._fields:
             sources = np.hstack([basis * (weights * part)[:, None] for part in r])
-            of_modulus += 2 * self._nonlocal(self._interaction, number, sources)
+            of_modulus += 2 * field.sector(
+                number, self._elements.nodes, sources, self._reach, self._top
+            )
         hessian = linalg.block_diag(of_modulus, of_phase)
         dense = dense_modes(hessian, symmetries, self._state.depth)
         end = 0.9 * self._state.components[0].radii[-1]
@@ -166,13 +171,3 @@ class RadialModes:
             figures = dense.growth[j], dense.frequency[j], dense.signature[j], float(residual)
             modes.append(RadialMode(*figures, number, u, v, doubt))
         return modes, dense
-
-    def _nonlocal(self, interaction: Interaction, number: int, sources: Real) -> Real:
-        """∫ source · K ∗ source, by the Hankel transform of this order."""
-        near, dim = self._elements.nodes < self._reach, self._dim
-        transform, reach = radial_transform(interaction.kernel, 2 * self._reach, self._top)
-        k, weights = gauss_rule(np.array([0, self._top]), reach + 2 * self._reach)
-        phases = np.outer(k, self._elements.nodes[near])
-        spectra = special.jv(number + dim / 2 - 1, phases) * phases ** (1 - dim / 2) @ sources[near]
-        factors = interaction.strength * transform(k) * weights * k ** (dim - 1) / SPHERE[dim]
-        return np.asarray((spectra.T * factors) @ spectra)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,10 +12,9 @@ from scipy.sparse.linalg import splu
 
 from distnls._arrays import Real
 from distnls._formulas.functions import Variables
+from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.profile import Radial, volume_weights
-from distnls._physics.terms.interaction import Interaction
-from distnls._physics.terms.nonlinearity import Nonlinearity
-from distnls._solvers.radial_convolution import RadialConvolution
+from distnls._physics.terms.nonlinearity.general import Nonlinearity
 from distnls._solvers.radial_jacobian import Jacobian
 from distnls._solvers.radial_kinetic import RadialKinetic
 
@@ -51,7 +51,7 @@ class RadialSystem:
     def __init__(
         self,
         law: Nonlinearity,
-        interaction: Interaction | None,
+        field_terms: Sequence[FieldTerm],
         at: Variables,
         dim: int,
         particle_mass: float,
@@ -61,13 +61,13 @@ class RadialSystem:
         self.width = width
         self._law, self._at, self.dim = law, at, dim
         self.particle_mass, self._present = particle_mass, present > 0
-        self.interaction, self._most_points = interaction, _MOST_POINTS // (4 if interaction else 1)
-        self._convolution = functools.lru_cache(maxsize=2)(RadialConvolution)
+        self.field_terms = field_terms
+        self._most_points = _MOST_POINTS // (4 if field_terms else 1)
+        self._convolutions = [functools.lru_cache(2)(t.radial().convolution) for t in field_terms]
 
     def mean_field(self, rho: Real, spacing: float) -> Real:
-        if self.interaction is None:
-            return np.zeros_like(rho)
-        return self._convolution(self.interaction, len(rho), spacing)(rho)
+        fields = (convolution(len(rho), spacing)(rho) for convolution in self._convolutions)
+        return sum(fields, np.zeros_like(rho))
 
     def levels(self, values: Real, spacing: float) -> Real:
         """f + W."""
@@ -173,7 +173,7 @@ class RadialSystem:
             except RuntimeError:  # singular
                 return None
             defect = self._defect(kinetic, replace(shape, values=r, eigenvalues=eigenvalues))
-            pulled = partial(self._pulled, r, shape.spacing) if self.interaction else None
+            pulled = partial(self._pulled, r, shape.spacing) if self.field_terms else None
             jacobian = Jacobian(factors, pulled, units)
             step = jacobian.solve(np.append(defect.T, tiny * (r**2 @ weights - shape.masses)))
             change = step[:-count].reshape(n, count).T

@@ -1,8 +1,14 @@
 """Splitting schemes, as tables."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+
+from distnls._errors import InputError
+from distnls._physics.interfaces.term import Term
+from distnls._physics.interfaces.term_sum import TermSum
+from distnls._physics.interfaces.whole_field import FieldTerm
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,12 @@ class Scheme:
     @property
     def is_nystrom(self) -> bool:
         return self.kinetic[0] == 0
+
+    def accepts(self, term: Term) -> bool:
+        """Whether it keeps its order with that term."""
+        if isinstance(term, FieldTerm):  # whose flow must commute with the rotation
+            return term.is_real_potential
+        return term.keeps_nystrom_order or not self.is_nystrom
 
     @cached_property
     def halves(self) -> list[tuple[float, float]]:
@@ -104,3 +116,22 @@ SCHEMES = {
         ),
     )
 }
+
+
+def accepting(terms: Iterable[Term]) -> list[str]:
+    """The names of the schemes that keep their order with them all."""
+    listed = list(terms)
+    return [name for name, scheme in SCHEMES.items() if all(map(scheme.accepts, listed))]
+
+
+def require_scheme(name: str | None, terms: TermSum) -> None:
+    """With no `name`, any will do."""
+    others = accepting(terms)
+    for term in terms:
+        if not accepting([term]):
+            raise InputError(f"{term.key}: no splitting scheme can take this term.")
+        if name and not SCHEMES[name].accepts(term):
+            raise InputError(
+                f"time.method: {name} loses its order with {term.description}. Leave it out, or "
+                f"use one of {', '.join(others)}."
+            )

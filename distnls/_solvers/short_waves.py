@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import densities
-from distnls._physics.kernel_symbol import Octave, octave_of
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.local import surer
+from distnls._physics.interfaces.term import Values
+from distnls._physics.interfaces.whole_field import Octave
 from distnls._solvers.functional import Functional
 
 # A crystal can be the lower state before its roton grows: from a softening of 0.7 in a plane, and
@@ -33,8 +34,8 @@ class LocalStiffness:
     def __init__(self, energy: Functional, u: Values) -> None:
         self._team, rho = energy.grid.team, densities(u)
         with self._team.agreed():
-            slopes = energy.equation.nonlinearity.couplings(rho, energy.at)
-        roots = np.sqrt(2 * energy.column(np.array(energy.equation.kinetic.masses)) * rho)
+            slopes = surer(energy.equation.terms.slopes(rho, energy.at), rho)
+        roots = np.sqrt(2 * energy.column(np.array(energy.equation.dispersion.masses)) * rho)
         self._roots = roots.reshape(len(u), -1)
         self._slopes = np.nan_to_num(slopes).reshape(len(u), len(u), -1)
         self.peak = float(self._team.max(np.sum(self._roots**2, axis=0).max(initial=0)))
@@ -54,7 +55,7 @@ def softest_short_wave(energy: Functional, u: Values, depth: float = 0.0) -> Wav
     Each wave gains a further `depth`, as it does where a state is not the lowest of its potential.
     """
     stiffness = LocalStiffness(energy, u)
-    extra = depth * max(energy.equation.kinetic.masses)
+    extra = depth * max(energy.equation.dispersion.masses)
     top = energy.epsilon * float(energy.grid.mesh.top_wavenumbers.min())
     # The octaves are the same on every grid in the box, so each is worked out once.
     low = _longest_wave(energy) * 2 ** math.floor(math.log2(top / _longest_wave(energy)))
@@ -99,8 +100,11 @@ def _longest_wave(energy: Functional) -> float:
 
 
 def _octave(energy: Functional, low: float) -> Octave:
-    interaction, team = energy.equation.interaction, energy.grid.team
-    if interaction is None:
+    terms = energy.equation.terms.whole_field
+    if not terms:
         return Octave(low * np.linspace(1, 2, _SAMPLES), np.zeros(_SAMPLES), 0.0)
     farthest = float(energy.grid.mesh.lengths.max()) / energy.epsilon
-    return team.on_root(lambda: octave_of(interaction, low, farthest))
+    first, *others = energy.grid.team.on_root(lambda: [t.octave(low, farthest) for t in terms])
+    # Their samples differ, so the others count with their least.
+    values = first.values + sum(other.values.min() for other in others)
+    return Octave(first.wavenumbers, values, first.bound + sum(other.bound for other in others))

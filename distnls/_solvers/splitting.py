@@ -4,7 +4,7 @@ The kinetic propagator is a product of commuting 1-D factors, and the rotation i
 a sweep along one axis can finish a kinetic stage, rotate, and begin the next kinetic stage, all
 while some lines are in cache. The sweeps go back and forth over the axes, and a stage costs
 N − 1 transposes. In a vector potential the factors do not commute, and it costs twice as many. So
-it does with a nonlocal term, whose flow commutes with the stage and comes just before it.
+it does with a term on the whole field, whose flow commutes with the stage and comes just before it.
 """
 
 import functools
@@ -17,9 +17,7 @@ from distnls._arrays import Complex, Real
 from distnls._errors import FAILURES
 from distnls._kernels.programs import run_program
 from distnls._kernels.tiles import AXIS, STAGE, run_sweeps
-from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
-from distnls._physics.terms.kinetic import Kinetic
 from distnls._solvers.block_sweeps import BlockSweeps
 from distnls._solvers.kinetic_flows import (
     Factors,
@@ -27,7 +25,6 @@ from distnls._solvers.kinetic_flows import (
     kinetic_sweeps,
     longest_exact_step,
 )
-from distnls._solvers.mean_field import MeanField
 from distnls._solvers.pointwise import Batch, Pointwise
 from distnls._solvers.schemes import Scheme
 from distnls._solvers.stages import Stages
@@ -40,11 +37,6 @@ class Tally(NamedTuple):
     work: float  # through the terms' change in time, if it was metered
 
 
-def resonant_step(mesh: Mesh, kinetic: Kinetic) -> float:
-    """The step at which ε Δt k_max²/2m = π. Longer ones can excite the highest modes."""
-    return float(2 * math.pi / (kinetic.dispersion * np.sum(mesh.top_wavenumbers**2)))
-
-
 class Splitting:
     """Advances fields on one grid, with any scheme and any steps. Every method is collective.
 
@@ -52,8 +44,10 @@ class Splitting:
     """
 
     def __init__(self, fourier: Fourier, pointwise: Pointwise, margin: float) -> None:
-        self.grid, self.kinetic = fourier.grid, pointwise.equation.kinetic
-        self._equation, self.changes_mass = pointwise.equation, bool(pointwise.equation.loss)
+        self.grid = fourier.grid
+        self._equation = pointwise.equation
+        self.changes_mass = bool(self._equation.terms.changing_mass)
+        self.resonant_step = self._equation.dispersion.resonant_step(self.grid.mesh)
         self._pointwise, self._margin = pointwise, margin
         self._batch = self.grid.stopwatch.timed("potential", pointwise.batch)
 
@@ -67,10 +61,9 @@ class Splitting:
             kinetic_factors, self._equation, self.grid.mesh, self.sweeps.orders
         )
         self._factors = functools.lru_cache(maxsize=3)(factors)
-        interaction = self._equation.interaction
-        self._mean_field = MeanField(self.grid, interaction) if interaction else None
-        # A loss changes the density before the rotation, so W is that of a copy which is ahead.
-        looks_ahead = interaction and pointwise.removes_mass
+        self._operators = [term.on(self.grid) for term in self._equation.terms.whole_field]
+        # If the density changes before the rotation, they see a copy that is ahead.
+        looks_ahead = self._operators and not self._equation.terms.keeps_mass
         self._ahead = self.grid.new_field(self._equation.components) if looks_ahead else None
 
     def stable_step(self, scheme: Scheme) -> float:
@@ -78,7 +71,7 @@ class Splitting:
 
     def fastest_beat(self, t: float) -> float:
         """About the largest angular frequency at which coupled levels beat; 0 if there are none."""
-        if self._equation.coupling is None:
+        if not self._equation.terms.links:
             return 0.0
         with self.grid.team.agreed():
             beat = self._pointwise.fastest_beat(t)
@@ -99,10 +92,8 @@ class Splitting:
         taken = np.zeros(())
         for first, part in zip(firsts, np.split(sweeps, cuts), strict=True):
             batch = self._inputs(stages, first, metered)
-            if self._mean_field:
-                taken = taken + self._run_with_mean_field(
-                    self._mean_field, field, part, factors, batch
-                )
+            if self._operators:
+                taken = taken + self._run_with_operators(field, part, factors, batch)
             else:
                 self.sweeps.run(field, here, part, factors, batch)
             here = int(part[-1, AXIS])
@@ -122,8 +113,8 @@ class Splitting:
         absorbed, lost, work = (self.grid.team.sum(sums) * self.grid.mesh.cell).tolist()
         return Tally(absorbed, lost, work if metered else 0.0)
 
-    def _run_with_mean_field(
-        self, mean_field: MeanField, field: Complex, sweeps: Any, factors: Factors, batch: Batch
+    def _run_with_operators(
+        self, field: Complex, sweeps: Any, factors: Factors, batch: Batch
     ) -> Real:
         """Returns the sums that it has taken from the sweeps."""
         home, ahead, taken = self.grid.home, self._ahead, np.zeros(())
@@ -140,9 +131,9 @@ class Splitting:
                 self.sweeps.run(ahead, home, np.array([[home, -1, stage, -1]]), factors, halves)
                 self.sweeps.take_sums()
             if stage >= 0:
-                mean_field.turn(
-                    field, batch.stages.durations[stage, 0], field if ahead is None else ahead
-                )
+                source = field if ahead is None else ahead
+                for operator in self._operators:
+                    operator.flow(field, batch.stages.durations[stage, 0], source)
             self.sweeps.run(field, home, part, factors, batch)
         return taken
 

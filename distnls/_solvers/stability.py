@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import linalg
 
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.functional import Functional
 from distnls._solvers.hessian import Hessian
 from distnls._solvers.noise import noise

@@ -18,9 +18,8 @@ from distnls._formulas.formula import ONE, ZERO, Formula, in_order, total
 from distnls._formulas.program import Program, has_vector_code
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
+from distnls._physics.interfaces.local import Flow, Waves, with_densities
 from distnls._physics.potential import Potential
-from distnls._physics.terms.local import Flow, Waves, with_densities
-from distnls._physics.terms.loss import Loss
 from distnls._solvers.levels import coupled_levels
 
 DURATIONS = "whole", "before", "after"
@@ -52,7 +51,9 @@ def _waves(components: int) -> Waves:
 def can_meter(equation: Equation) -> bool:
     """Whether the work of the terms that depend on t can be summed."""
     waves = _waves(equation.components)
-    return equation.has_energy and None not in [t.driven_energy(waves) for t in equation.terms]
+    return equation.terms.has_energy and None not in [
+        t.driven_energy(waves) for t in equation.terms.local
+    ]
 
 
 def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula | None:
@@ -69,8 +70,9 @@ def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula
     return rest if len(steps) <= _MOST_STATIC_STEPS and dear in ([], [np.exp]) else None
 
 
-def program_of(equation: Equation, frame: Frame, absorbs: bool) -> StageProgram:
-    meters = can_meter(equation) and not absorbs
+def program_of(equation: Equation, frame: Frame) -> StageProgram:
+    meters = can_meter(equation)
+    absorbs = equation.terms.layer is not None
     rests = {v: _compiled_rest(v, equation.dim, frame.moves) for v in equation.distinct_potentials}
     rows = [Row("height", v, rest is None) for v, rest in rests.items()]
     rows += [
@@ -96,9 +98,8 @@ def program_of(equation: Equation, frame: Frame, absorbs: bool) -> StageProgram:
     ]
     groups = coupled_levels(equation, potentials)
     coupled = {j: height for group in groups for j, height in group.heights.items()}
-    for term in equation.terms:
-        own = term.flows_beside(coupled) if isinstance(term, Loss) else term.flows()
-        flows += [(flow, lost if term.removes_mass else None) for flow in own]
+    for term in equation.terms.local:
+        flows += [(flow, None if term.keeps_mass else lost) for flow in term.flows(coupled)]
     matrices: list[_TalliedFlow] = [
         (group.flow, lost if group.removes_mass else None) for group in groups
     ]
@@ -110,7 +111,7 @@ def program_of(equation: Equation, frame: Frame, absorbs: bool) -> StageProgram:
             if j in coupled:
                 height = with_densities(coupled[j], rho)
             else:
-                own = total(t.height(j) for t in equation.terms if t.height(j) != ZERO)
+                own = total(t.height(j) for t in equation.terms.local if t.height(j) != ZERO)
                 height = potentials[j] + with_densities(own, rho)
             turned.append(wave.times(turn(height * (duration / -equation.epsilon))))
         return turned
@@ -128,7 +129,7 @@ def program_of(equation: Equation, frame: Frame, absorbs: bool) -> StageProgram:
 
     parts, results = ([part for wave in side for part in wave] for side in (first, waves))
     power = ZERO
-    for term in equation.terms if meters else ():
+    for term in equation.terms.local if meters else ():
         power += _rate_of(term.driven_energy(first) or ZERO)
     for wave, v in zip(first, equation.potentials, strict=True):
         if ("power", v) in given:

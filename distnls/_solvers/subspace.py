@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from distnls._arrays import Complex, Real
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.hessian import Hessian
 
 _DEPENDENT = 1e-6  # a vector of length 1 that sticks out by less adds nothing

@@ -12,12 +12,14 @@ from distnls._arrays import Flags, Real, densities, open_mesh
 from distnls._formulas.formula import Formula
 from distnls._formulas.functions import variables_at
 from distnls._physics.equation import Equation
+from distnls._physics.interfaces.local import probed
+from distnls._physics.interfaces.motions import PROBES, Motions, probes_of, relative_rates
+from distnls._physics.interfaces.term import Values
 from distnls._physics.potential import Potential
-from distnls._physics.terms.local import Values, probed
 from distnls._solvers.functional import Functional
 from distnls._solvers.masses import quotient
 
-_PROBES, _STEP, _UNCHANGED = 512, 1e-3, 1e-7
+_UNCHANGED = 1e-7  # a relative rate that is the error of its differences
 _LEAST_JUMP = 1e-5  # of a function's spread
 
 
@@ -25,7 +27,7 @@ def _null_space(rows: Real) -> Real:
     """As rows. The matrix's entries are of order 1, or round-off."""
     padded = np.vstack([np.nan_to_num(rows, posinf=0, neginf=0), np.zeros((rows.shape[1],) * 2)])
     _, sizes, combinations = np.linalg.svd(padded, full_matrices=False)
-    return np.asarray(combinations[sizes < _UNCHANGED * np.sqrt(_PROBES)])
+    return np.asarray(combinations[sizes < _UNCHANGED * np.sqrt(PROBES)])
 
 
 def internal_symmetries(
@@ -33,7 +35,7 @@ def internal_symmetries(
 ) -> int:
     """How many unitary mixes of the components keep the energy and change the state.
 
-    `action` is all but the kinetic term, less μ, on `_PROBES` values. `peaks` are the densities of
+    `action` is all but the kinetic term, less μ, on `PROBES` values. `peaks` are the densities of
     the components' groups, and `gram` is ∫ u_j ū_k with each u_j over the root of its peak.
     """
     count, random = len(gram), np.random.default_rng(0)
@@ -43,17 +45,13 @@ def internal_symmetries(
     fixed = np.not_equal.outer(particle_masses, particle_masses) | is_empty | is_empty[:, None]
     mixes = mixes[~fixed.ravel()]
     amplitudes = np.sqrt(peaks)[:, None]
-    phi = random.normal(size=(count, _PROBES, 2)) @ [1, 1j] / 2 * ~is_empty[:, None]
+    phi = random.normal(size=(count, PROBES, 2)) @ [1, 1j] / 2 * ~is_empty[:, None]
     force = quotient(action(amplitudes * phi), amplitudes)
     changes = np.einsum("jn,gjk,kn->ng", force.conj(), mixes, phi).imag
     size = np.nanmean(np.abs(force * phi)) or 1.0
     kept = np.tensordot(_null_space(changes / size), mixes, 1)
     moved = np.einsum("ajk,bjl,lk->ab", kept.conj(), kept, gram).real
     return int(np.count_nonzero(np.linalg.eigvalsh(moved) > 1e-12 * np.trace(gram).real))
-
-
-def probes_of(count: int) -> Real:
-    return np.random.default_rng(1).uniform(-1, 1, (count, _PROBES))
 
 
 def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: float) -> int:
@@ -70,7 +68,7 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
 
     def action(phi: Values) -> Values:
         heights = np.array([_heights(v, points) for v in equation.potentials])
-        own = equation.action(phi, variables_at(list(points), 0.0))
+        own = equation.terms.action(phi, variables_at(list(points), 0.0))
         return np.asarray(own + (heights - mu[:, None] - energy.lowest) * phi)
 
     planes = [p for p in itertools.combinations(range(dim), 2) if not filled[list(p)].any()]
@@ -81,12 +79,12 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
         motion[a, b], motion[b, a] = -1, 1
 
     def sought() -> tuple[int, Real]:
-        rows = np.vstack(list(_variations(equation, motions, points, centre, width, peak)))
+        rows = np.vstack(list(_variations(equation, Motions(motions, points, centre, width), peak)))
         kept = _null_space(rows)
         holds = partial(_keeps_values, equation, points, centre, peak, low, high)
         if not all(map(holds, np.tensordot(kept, motions, 1))):  # slopes do not see a jump
             kept = _null_space(np.vstack([rows, np.diag([not holds(m) for m in motions])]))
-        return internal_symmetries(action, equation.kinetic.masses, gram, peaks), kept
+        return internal_symmetries(action, equation.dispersion.masses, gram, peaks), kept
 
     internal, kept = grid.team.on_root(sought)
     offsets = [*(x - c for x, c in zip(open_mesh(grid.axes), centre, strict=True)), 1.0]
@@ -113,7 +111,7 @@ def _scalars(equation: Equation, peak: float) -> list[Callable[[Real], Any]]:
     def coefficient(formula: Formula, x: Real) -> Any:
         return probed([formula], rho, variables_at(list(x), 0.0))[0]
 
-    formulas = [f for term in equation.spatial_terms for f in term.coefficients]
+    formulas = [f for term in equation.terms.spatial for f in term.coefficients]
     heights = [partial(_heights, potential) for potential in equation.distinct_potentials]
     return [*heights, *(partial(coefficient, formula) for formula in formulas)]
 
@@ -135,31 +133,9 @@ def _keeps_values(
     return True
 
 
-def _variations(
-    equation: Equation, motions: Real, points: Real, centre: Real, width: float, peak: float
-) -> Iterator[Real]:
+def _variations(equation: Equation, motions: Motions, peak: float) -> Iterator[Real]:
     """For each part of the equation, how it changes at each point under each motion."""
-
-    def relative(function: Callable[[Any], Any], at: Real, moves: Real, added: Any = 0) -> Real:
-        steps = (-2, -1, 1, 2)
-        values = np.array([[function(at + s * _STEP * move) for s in steps] for move in moves])
-        rates = np.tensordot([1, -8, 8, -1], values, (0, 1)) / (12 * _STEP) + added
-        size = np.nanmean(np.abs(rates)) + 1e-3 * np.nanmean(np.abs(values))
-        rates = rates.reshape(len(moves), -1).T / (size or 1)
-        return np.vstack([rates.real, rates.imag])
-
-    turns = motions[..., :-1]
-    moves = turns @ (points - centre[:, None]) + motions[..., -1:]
     for function in _scalars(equation, peak):
-        yield relative(function, points, moves)
-    for field in equation.magnetic.fields if equation.magnetic else ():
-        turned = np.einsum("gca,cbn->gabn", turns, field.curl(list(points)))
-        yield relative(field.curl, points, moves, turned - turned.swapaxes(1, 2))
-    if interaction := equation.interaction:
-        apart = (
-            probes_of(len(centre)) * np.geomspace(1e-2, 3, _PROBES) * width / interaction.epsilon
-        )
-        if not interaction.kernel.is_radial:
-            yield relative(interaction.kernel, apart, turns @ apart)
-        if interaction.periodic:  # the lattice of images cannot turn
-            yield np.diag(np.abs(turns).sum(axis=(1, 2)))
+        yield relative_rates(function, motions.points, motions.moves)
+    for term in equation.terms:
+        yield from term.variations(motions)

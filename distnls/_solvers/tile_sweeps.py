@@ -27,8 +27,9 @@ def suit_tiles(fourier: Fourier, pointwise: Pointwise) -> bool:
     points, equation = fourier.grid.mesh.points, pointwise.equation
     if any(sweep.twist.shifts is not None for sweep in fourier.sweeps):
         return False
-    if equation.magnetic and len(equation.magnetic.fields) > 1 and equation.coupling:
-        return False  # it would couple components that are in different gauges
+    gauge_term = equation.terms.gauge_term
+    if gauge_term and len(gauge_term.fields) > 1 and not equation.terms.are_real_potentials:
+        return False  # it might mix components that are in different gauges
     compiled = pointwise.program.is_compiled and not pointwise.tables_move
     return (
         compiled

@@ -13,7 +13,7 @@ import numpy as np
 
 from distnls._arrays import Complex, Flags, Real, as_shown, densities
 from distnls._errors import InputError, NumericalError
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._solvers.functional import Functional
 from distnls._solvers.masses import quotient
@@ -89,11 +89,11 @@ def _descent(
     for _ in range(_MOST_ITERATIONS):
         gradient = energy.action(u)
         parts = energy.products((u, moving), (u, energy.potential * u), (u, gradient))
-        kinetic, trap, interaction = parts.sum(axis=1).tolist()
+        kinetic, trap, nonlinear = parts.sum(axis=1).tolist()
         mu = masses.per_mass(parts.sum(axis=0))
         gradient += moving + (energy.potential - energy.column(mu)) * u
         gradient = allowed(gradient)
-        scale = (kinetic + trap + abs(interaction)) / mass + 1e-6 * top
+        scale = (kinetic + trap + abs(nonlinear)) / mass + 1e-6 * top
         squares, norms = energy.products((gradient, gradient), (u, u))[:, free].sum(axis=1)
         residual = math.sqrt(squares / norms)
         if not free.all():
@@ -103,7 +103,7 @@ def _descent(
         settled = residual < wanted_residual * scale + _RESIDUAL * 0.03 * top
         if not math.isfinite(total + residual):
             raise InputError(
-                f"{equation.nonlinearity.key}: it or the coupling is not finite on the way to the "
+                f"{equation.nonlinearity.key}: it or another term is not finite on the way to the "
                 "ground state. Write it so that it has a value at every density and place."
             )
         settled = settled or _only_creeps(energy, u, rows, scale, norms / mass)
@@ -122,7 +122,7 @@ def _descent(
         last_gradient, last_size = gradient, size
     else:
         raise _unsettled(f"{_MOST_ITERATIONS} iterations", residual / scale)
-    return u, rows, (kinetic + abs(interaction)) / mass + 1e-6 * top, settled
+    return u, rows, (kinetic + abs(nonlinear)) / mass + 1e-6 * top, settled
 
 
 def _only_creeps(
@@ -137,7 +137,7 @@ def _only_creeps(
     (earlier, _, earlier_residual), (total, _, residual) = rows[-_PLATEAU], rows[-1]
     if residual <= earlier_residual / 2:
         return False
-    forms_patterns = len(u) > 1 or energy.equation.interaction is not None
+    forms_patterns = len(u) > 1 or bool(energy.operators)
     if forms_patterns and residual < _CREEPING_RESIDUAL:
         return True
     if share < _LEAST_SHARE or not (forms_patterns or np.iscomplexobj(u)):
@@ -155,7 +155,7 @@ def concluded(
     names = "energy", "chemical_potential", "residual"
     history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
     field, u = energy.grid.new_field(len(u)), energy.in_users_terms(u)
-    field[...] = u if energy.equation.magnetic else u * _phases(energy, u)
+    field[...] = u if energy.equation.terms.gauge_term else u * _phases(energy, u)
     figures = {name: column[-1].tolist() for name, column in history.items()}
     own = energy.products((u, u))[0]
     figures["mass"] = float(own.sum())

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from distnls._arrays import Real, densities, open_mesh
-from distnls._physics.terms.local import Values
+from distnls._physics.interfaces.term import Values
 from distnls._solvers.functional import Functional
 
 _WAVES = 12
@@ -20,14 +20,14 @@ class VortexStarts:
     """
 
     def __init__(self, energy: Functional, cloud: Values) -> None:
-        assert energy.equation.magnetic is not None
+        assert energy.equation.terms.gauge_term is not None
         self._energy, self._cloud, dim = energy, cloud, energy.grid.dim
         centre, self._widths, _ = energy.shape_of(cloud)
         self._resting = cloud * energy.at_rest(centre)
         point, rho = open_mesh(energy.grid.axes), densities(cloud).sum(axis=0)
         self._offsets = [x - c for x, c in zip(point, centre, strict=True)]
         with energy.grid.team.agreed():
-            curl = energy.equation.magnetic.fields[0].curl(point)
+            curl = energy.equation.terms.gauge_term.fields[0].curl(point)
         sums = energy.grid.team.sum(np.append(np.tensordot(curl, rho, dim), rho.sum()))
         # Two directions across the mean field, in the order in which its vortices turn.
         unit = energy.epsilon / float(self._widths.max()) ** 2  # about a quantum through the cloud

@@ -71,7 +71,7 @@ def bump_in(energy: Functional, well: Well) -> Real:
 
 def _confinement(energy: Functional, width: float) -> float:
     """ε²/(m·width²), as a mean over the components."""
-    mobility = np.sum(energy.masses.shares / energy.equation.kinetic.masses)
+    mobility = np.sum(energy.masses.shares / energy.equation.dispersion.masses)
     return float((energy.epsilon / width) ** 2 * mobility)
 
 
@@ -83,14 +83,14 @@ def _gaussian_energies(energy: Functional, width: float) -> Real:
         own = np.nan_to_num(
             energy.equation.nonlinearity.gaussian_energy(peaks, energy.at), nan=_NO_ENERGY
         )
-    if energy.equation.interaction:
-        own = own + energy.equation.interaction.gaussian_energies(width / epsilon, masses.total)[0]
+    for term in energy.equation.terms.whole_field:
+        own = own + term.gaussian_energies(width / epsilon, masses.total)[0]
     mean = np.sum(energy.column(masses.shares) * energy.potential, axis=0, keepdims=True)
     # Walls are capped: a state bends away from them, as a Gaussian cannot.
     capped = np.minimum(mean, 10 * (energy.typical + _confinement(energy, width)))
-    if energy.equation.spatial_terms:
+    if energy.equation.terms.spatial:
         capped, own = capped + own, np.zeros(())
-    blurred = energy.filtered(capped, lambda _j, k2: _blur(k2, width, energy))[0]
+    blurred = energy.filtered(capped, lambda k2: _blur(k2, width, energy))[0]
     return np.asarray(blurred + (kinetic + own))
 
 

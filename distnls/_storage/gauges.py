@@ -6,28 +6,31 @@ from typing import Any
 
 from distnls._case.case import Case
 from distnls._case.case_file import storable
+from distnls._case.keys import GAUGE_KEYS
 from distnls._errors import InputError
 from distnls._mesh import Box
-from distnls._physics.gauge import LabGauge, lab_gauge
-from distnls._physics.terms.magnetic import Magnetic, magnetic_of
-
-_OWN = ("vector_potential", "rotation")
+from distnls._physics.equation import gauge_term_of
+from distnls._physics.gauges import LabGauge, lab_gauge
+from distnls._physics.interfaces.gauge import GaugeTerm
 
 
 def gauge_attributes(case: Case, of_the_state: bool = False) -> dict[str, str]:
     """The keys of the case that fix it, as JSON."""
-    if magnetic_of(case, of_the_state) is None:
+    if gauge_term_of(case, of_the_state) is None:
         return {}
-    tables, kept = storable(case, evaluated=True), ("epsilon", "components", "particle_mass", *_OWN)
+    tables, kept = (
+        storable(case, evaluated=True),
+        ("epsilon", "components", "particle_mass", *GAUGE_KEYS),
+    )
     equation = {key: value for key, value in tables["equation"].items() if key in kept}
     if of_the_state:
         own = tables["initial"][case.state_key.partition(".")[2]]
-        equation |= {key: value for key, value in own.items() if key in _OWN}
+        equation |= {key: value for key, value in own.items() if key in GAUGE_KEYS}
     return {"gauge": json.dumps({"parameters": tables.get("parameters", {}), "equation": equation})}
 
 
 def stored_gauge(
-    attributes: Mapping[str, Any], box: Box, otherwise: Magnetic | None = None
+    attributes: Mapping[str, Any], box: Box, otherwise: GaugeTerm | None = None
 ) -> LabGauge | None:
     """`otherwise` stands in for a Python function, which the file could not hold."""
     if "gauge" not in attributes:
@@ -35,7 +38,7 @@ def stored_gauge(
     tables = json.loads(attributes["gauge"])
     tables["equation"]["g"] = 0
     try:
-        magnetic = magnetic_of(Case(**tables, initial={"formula": "1"}, grid={"box": box}))
+        gauge_term = gauge_term_of(Case(**tables, initial={"formula": "1"}, grid={"box": box}))
     except InputError:
-        magnetic = otherwise
-    return lab_gauge(magnetic, box)
+        gauge_term = otherwise
+    return lab_gauge(gauge_term, box)

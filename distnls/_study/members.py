@@ -14,6 +14,7 @@ from distnls._case.keys import flattened
 from distnls._case.parameters import MAX_COMPONENTS
 from distnls._errors import InputError, suggestion
 from distnls._formulas.parser import constant
+from distnls._physics.equation import further_terms
 
 KINDS = ("run", "ground-state", "spectrum")
 _NUMERIC_KEYS = ("epsilon", "relative_velocity")
@@ -119,7 +120,7 @@ def changes_for(case: Case, key: str, value: Any) -> dict[str, Any]:
     if case.grid.frame == "comoving" or from_file:  # such a grid does not depend on ε
         return changes
     changes |= {"grid.points": None, "grid.enlarge": None}
-    if case.soliton and case.grid.box and not (case.absorber or case.has_periodic_interaction):
+    if case.soliton and case.grid.box and not further_terms(case).frees_the_faces:
         changes |= {"grid.box": None, "grid.frame": "lab"}
     return changes
 

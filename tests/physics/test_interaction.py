@@ -12,8 +12,7 @@ import distnls
 from distnls._case.case_file import changed
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
-from distnls._physics.terms.interaction import interaction_of
-from distnls._solvers.mean_field import MeanField
+from distnls._physics.equation import equation_of
 
 TILTED = np.array([1, -2, 2]) / 3
 
@@ -29,7 +28,7 @@ def potential(team, interaction, halves, points, density, epsilon=1):
     )
     with Grid(team, Mesh.of([[-h, h] for h in halves], points)) as grid:
         point = np.ix_(*grid.axes)
-        return point, MeanField(grid, interaction_of(case)).of_density(density(*point))
+        return point, equation_of(case).terms.whole_field[0].on(grid).of_density(density(*point))
 
 
 def subordinated(point, widths, weight, stretch=(1, 1, 1), axis=None):

@@ -412,9 +412,7 @@ def test_the_fastest_beat(changes, beat, team):
     plan = make_plan(forced(case), team)
     grid = Grid(team, plan.mesh, Stopwatch())
     try:
-        stepper = splitting.Splitting(
-            Fourier(grid), Pointwise(grid, plan.equation, plan.frame, None), 0
-        )
+        stepper = splitting.Splitting(Fourier(grid), Pointwise(grid, plan.equation, plan.frame), 0)
         assert stepper.fastest_beat(2.0) == pytest.approx(beat, rel=1e-4)
     finally:
         grid.close()

@@ -10,7 +10,7 @@ from distnls._parallel.cosine import CosineGrid
 from distnls._parallel.team import Team
 from distnls._run.ground_states import state_record
 from distnls._simulation.reporter import Reporter
-from distnls._solvers.flow import Flow, phi_functions
+from distnls._solvers.flow import GradientFlow, phi_functions
 
 # N, p, mass, λ, peak, energy: from shooting on the radial equation, good to 1e-10.
 FREE = [
@@ -113,7 +113,7 @@ def test_impossible_requests(arguments, message):
 
 def test_exponential_runge_kutta_has_order_two_and_euler_one():
     with CosineGrid(Team.alone(), 2, 40, 10.0) as grid:
-        flow = Flow(grid, 1.0)
+        flow = GradientFlow(grid, 1.0)
 
         def advance(count, stage):
             state = flow.gaussian()

@@ -1,1 +1,1 @@
-"""The terms of the equation, one to a file."""
+"""The terms of the equation: a file for each, or a folder for one with machinery."""

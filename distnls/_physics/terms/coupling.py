@@ -1,20 +1,33 @@
 """The coupling, Σ_k c_jk(x, t) φ_k, with a Hermitian matrix c."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
+from distnls._case.case import Case
+from distnls._case.tables import StateTable
 from distnls._errors import InputError
 from distnls._formulas.complex_parts import Pair, pair_of
 from distnls._formulas.formula import ZERO, Formula, total
 from distnls._formulas.functions import Variables
-from distnls._physics.terms.local import LocalTerm, Values, Waves
+from distnls._physics.interfaces.local import LocalTerm, Waves
+from distnls._physics.interfaces.term import Linearisation, Values
 
 
 class Coupling(LocalTerm):
-    """Its flow is part of the matrix of each of its `groups`: see `_solvers/levels.py`."""
+    """Its flow is part of the matrix of each group of levels that it links."""
+
+    noun = "coupling"
+    description = "a coupling"
+    is_real_potential = False
+    keeps_mass = True
+    has_energy = True
+    is_analytic = True
+    least_stiffness = 0.0
+    has_real_coefficients = False
 
     def __init__(self, key: str, matrix: Sequence[Sequence[Formula]]) -> None:
         self.key = key
@@ -23,8 +36,21 @@ class Coupling(LocalTerm):
         pairs = itertools.combinations_with_replacement(range(len(matrix)), 2)
         self._upper = {(j, k): pair_of(matrix[j][k]) for j, k in pairs if matrix[j][k] != ZERO}
 
+    @classmethod
+    def stated(cls, case: Case, own: StateTable | None, length: float) -> Self | None:
+        key, given = "equation.coupling", case.equation.coupling
+        if own and own.coupling is not None:
+            key, given = f"{case.state_key}.coupling", own.coupling
+        if not given:
+            return None
+        scope = case.scope()
+        return cls(key, [scope.formulas(f"{key}[{j}]", row) for j, row in enumerate(given)])
+
+    @property
+    def links(self) -> Collection[tuple[int, int]]:
+        return [(j, k) for j, k in self._upper if j != k]
+
     def entries(self, at: Variables) -> dict[tuple[int, int], Any]:
-        """Those that are not zero, on the diagonal and above it."""
         with np.errstate(all="ignore"):
             values = {(j, k): self._matrix[j][k](at) for j, k in self._upper}
         return {key: c if np.any(np.imag(c)) else np.real(c) for key, c in values.items()}
@@ -41,6 +67,9 @@ class Coupling(LocalTerm):
     def linearised(self, phi: Values, change: Values, at: Variables) -> Values:
         return self.action(change, at)
 
+    def linearisation(self, phi: Values, at: Variables) -> Linearisation:
+        return Linearisation(partial(self.action, at=at), is_hermitian=True)
+
     def energy(self, phi: Values, at: Variables) -> float:
         return float(np.vdot(phi, self.action(phi, at)).real)
 
@@ -52,15 +81,6 @@ class Coupling(LocalTerm):
             return self.entry(k, j).conjugate()
         return self._upper.get((j, k), Pair(ZERO, ZERO))
 
-    @property
-    def groups(self) -> list[list[int]]:
-        """The sets of two or more components that it joins, directly or through others."""
-        groups = [{j} for j in range(len(self._matrix))]
-        for pair in self._upper:
-            joined = set().union(*(group for group in groups if not group.isdisjoint(pair)))
-            groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
-        return sorted(sorted(group) for group in groups if len(group) > 1)
-
     def driven_energy(self, waves: Waves) -> Formula:
         return total(
             waves[j].conjugate().times(waves[k]).times(c).real * (1 if j == k else 2)
@@ -68,7 +88,7 @@ class Coupling(LocalTerm):
             if "t" in self._matrix[j][k].names
         )
 
-    def require_hermitian(self, at: Variables) -> None:
+    def require_usable(self, at: Variables) -> None:
         for j, k in itertools.combinations_with_replacement(range(len(self._matrix)), 2):
             with np.errstate(all="ignore"):
                 upper, lower, _ = np.broadcast_arrays(

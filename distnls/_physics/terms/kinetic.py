@@ -1,25 +1,23 @@
 """The kinetic term, −(ε²/2m_j) Δφ_j."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._physics.interfaces.dispersion import Dispersion
 
 
 @dataclass(frozen=True)
-class Kinetic:
+class Kinetic(Dispersion):
     epsilon: float
-    masses: tuple[float, ...]  # of each component's particles
+    masses: tuple[float, ...]
 
-    @property
-    def dispersion(self) -> float:
-        """The greatest speed for a unit wavenumber."""
-        return self.epsilon / min(self.masses)
+    is_galilean = True
 
-    def symbol(self, component: int, squared_wavenumber: Real) -> Real:
-        return self.epsilon**2 / 2 / self.masses[component] * squared_wavenumber
+    def along(self, axis: int, component: int, k: Any) -> Real:
+        return np.asarray(self.epsilon**2 / 2 / self.masses[component] * (k * k))
 
-    def phase_rates(self, durations: Real) -> Real:
-        """Its flow multiplies a spectrum by exp(i·rate·k²). The last axis is the components'."""
-        return np.asarray(-0.5 * self.epsilon / np.array(self.masses) * durations)
+    def group_velocity(self, axis: int, component: int, k: Any) -> Real:
+        return np.asarray(self.epsilon * k / self.masses[component])

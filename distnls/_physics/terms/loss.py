@@ -2,23 +2,27 @@
 
 from collections.abc import Collection, Sequence
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from distnls._arrays import Real, densities
+from distnls._case.case import Case
+from distnls._case.tables import StateTable
 from distnls._formulas.complex_parts import real_part
 from distnls._formulas.formula import ZERO, Formula, applied, total
 from distnls._formulas.functions import Variables, density_names
-from distnls._physics.terms.local import (
+from distnls._physics.interfaces.local import (
     Flow,
     LocalTerm,
-    Values,
     Waves,
     evaluated,
     probed,
     require_real,
     with_densities,
 )
+from distnls._physics.interfaces.term import Values
+from distnls._physics.probes import probes_in
 
 # Butcher's Runge–Kutta scheme of order 6. The last row holds the weights.
 _TABLEAU = (
@@ -33,21 +37,41 @@ _TABLEAU = (
 
 
 class Loss(LocalTerm):
-    removes_mass = True
+    key = "equation.loss"
+    noun = "loss"
+    description = "a loss"
+    is_real_potential = False
+    keeps_mass = False
+    has_energy = False
+    is_analytic = True
+    least_stiffness = 0.0
 
-    def __init__(
-        self, key: str, rates: Sequence[Formula], epsilon: float, probes: Variables
-    ) -> None:
-        self.key, self._rates, self._epsilon = key, list(map(real_part, rates)), epsilon
-        self.coefficients = [rate * (epsilon / 2) for rate in rates]
+    def __init__(self, rates: Sequence[Formula], epsilon: float, probes: Variables) -> None:
+        self._given = rates
+        self._rates = list(map(real_part, rates))
+        self._epsilon = epsilon
         self._probes = probes
-        require_real(key, rates, probes)
         self._densities = frozenset(density_names(len(rates)))
+        self.coefficients = [rate * (epsilon / 2) for rate in rates]
+
+    @classmethod
+    def stated(cls, case: Case, own: StateTable | None, length: float) -> Self | None:
+        if case.equation.loss is None:
+            return None
+        rates = case.scope().formulas(cls.key, case.equation.loss, with_densities=True)
+        return cls(rates, case.equation.epsilon, probes_in(case, length))
+
+    @property
+    def is_zero(self) -> bool:
+        return all(rate == ZERO for rate in self._given)
+
+    def require_usable(self, at: Variables) -> None:
+        require_real(self.key, self._given, self._probes)
 
     def rates(self, rho: Real, at: Variables) -> Real:
         return evaluated(self._rates, rho, at)
 
-    def grows_above(self, peak: float) -> bool:
+    def arrests_collapse(self, peak: float) -> bool:
         """Whether every component's rate grows with the density, everywhere."""
         shape = len(self._rates), len(self._probes["t"])
         near, far = (
@@ -55,8 +79,7 @@ class Loss(LocalTerm):
         )
         return bool(np.all(far > 2 * np.abs(near)))
 
-    def extremes(self, phi: Values, at: Variables) -> Real:
-        """The largest of the rates, of their negatives, and of their slopes in log ρ."""
+    def rate_extremes(self, phi: Values, at: Variables) -> Real:
         rho = densities(phi)
         rates = self.rates(rho, at)
         slopes = np.abs(self.rates(1.001 * rho, at) - rates) / 0.001
@@ -68,15 +91,10 @@ class Loss(LocalTerm):
     def energy(self, phi: Values, at: Variables) -> float:
         return 0.0
 
-    def flows(self) -> list[Flow]:
-        return self.flows_beside(())
-
     def linear_rate(self, component: int) -> Formula:
-        """The terms of its rate that are free of the densities."""
         return self._rates[component].separated(self._densities)[0]
 
-    def flows_beside(self, levels: Collection[int]) -> list[Flow]:
-        """Without the `linear_rate` of these components, which is in their matrix."""
+    def flows(self, levels: Collection[int]) -> list[Flow]:
         rates = list(self._rates)
         for j in levels:
             rates[j] = rates[j].separated(self._densities)[1]

@@ -1,34 +1,39 @@
 """The vector potential and the rotation: (−iε∇ − A)²/2m_j − ΩL_z, with L = x × (−iε∇ − A).
 
 That is (−iε∇ − A − m_jΩ(−y, x))²/2m_j, with the potential lowered by m_jΩ²(x² + y²)/2. So a
-rotation is a vector potential for each particle mass. See `_physics/gauge.py` for their flow.
+rotation is a vector potential for each particle mass. See `_physics/gauges.py` for their flow.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import AXIS_NAMES, Real
 from distnls._case.case import Case
+from distnls._case.tables import StateTable
 from distnls._errors import InputError
 from distnls._formulas.formula import ZERO, Formula
+from distnls._formulas.functions import Variables
 from distnls._formulas.terrain import Terrain, formula_terrain
 from distnls._formulas.vector_field import VectorField
 from distnls._mesh import Box
-from distnls._physics.scales import own_length
+from distnls._physics.interfaces.gauge import GaugeTerm
 
-ROTATION = "equation.rotation"
+_ROTATION = "equation.rotation"
 _PROBES = 512
 _NEGLIGIBLE = 1e-11  # radians of phase over the case's own length
+_LONGEST_TURN = 1.5  # radians: the exact flow has a pole at half a cyclotron turn
 _POLYNOMIAL = ("add_all", "multiply", "negative", "divide")
 
 
-class Magnetic:
-    """`fields` has the whole vector potential of each component, or one for all.
+class Magnetic(GaugeTerm):
+    """`length` and `speed` are usual in the case."""
 
-    `length` and `speed` are usual in the case.
-    """
+    noun = "magnetic field"
+    description = "a magnetic field that is not uniform and along an axis"
 
     def __init__(
         self,
@@ -43,7 +48,7 @@ class Magnetic:
         self.length = length
         self._speed = speed
         self._least_energy = _NEGLIGIBLE * speed * epsilon / length
-        self.key, self.rotation, self.epsilon = key, rotation, epsilon
+        self.key, self.frame_rotation, self.epsilon = key, rotation, epsilon
         self._given, self._masses, self.dim = given, masses, len(given)
         turning = [-Formula("y"), Formula("x"), ZERO]
         self.fields = [
@@ -57,9 +62,49 @@ class Magnetic:
         ]
         self._spacings: dict[Box, float] = {}
 
+    @classmethod
+    def stated(cls, case: Case, own: StateTable | None, length: float) -> Self | None:
+        name, given = "equation", case.equation.vector_potential
+        if own and own.vector_potential is not None:
+            name, given = case.state_key, own.vector_potential
+        rotation = own.rotation if own and own.rotation is not None else case.equation.rotation
+        key = f"{name}.vector_potential"
+        formulas = [ZERO] * case.dim if given is None else case.scope().vector(key, given)
+        if any("t" in formula.names for formula in formulas):
+            raise InputError(f"{key}: depends on t, but must be static. Remove t from it.")
+        if all(formula == ZERO for formula in formulas):
+            key = _ROTATION
+            if not rotation:
+                return None
+        masses = case.each(case.equation.particle_mass)
+        epsilon = case.equation.epsilon
+        speeds = [epsilon / min(masses) / length, length / (case.time.duration or np.inf)]
+        speeds += [float(np.linalg.norm(soliton.velocity)) for soliton in case.soliton]
+        return cls(key, formulas, rotation or 0.0, masses, epsilon, length, max(speeds))
+
+    def require_usable(self, at: Variables) -> None:
+        self.fields[0]([at[name] for name in AXIS_NAMES[: self.dim]])  # which refuses bad values
+
+    def notes(self, has_solitons: bool) -> list[str]:
+        if not self.frame_rotation or self.key == _ROTATION:
+            return []
+        return [
+            "The rotation acts on the kinetic angular momentum, x × (−iε∇ − A), so that the gauge "
+            "of A does not matter."
+        ]
+
+    @property
+    def has_exact_flow(self) -> bool:
+        return self.cyclotron is not None
+
+    @property
+    def longest_flow(self) -> float:
+        fastest = float(np.abs(self.cyclotron[1]).max()) if self.cyclotron else 0.0
+        return _LONGEST_TURN / fastest if fastest else math.inf
+
     @cached_property
     def is_uniform(self) -> bool:
-        """Whether B is, because A is linear."""
+        """It is if A is linear."""
         return all(_degree(formula) <= 1 for formula in self._given)
 
     @cached_property
@@ -75,9 +120,7 @@ class Magnetic:
         return None if others else ((a, b), curls[:, a, b] / self._masses)
 
     def flow_times(self, axis: int, durations: Real) -> Real:
-        """How long an axis's flow acts in place of each of the `durations`, by component.
-
-        With ω = B/m, the flow of both axes for a time h is exactly one's for tan(ωh/2)/ω, the
+        """With ω = B/m, the flow of both axes for a time h is exactly one's for tan(ωh/2)/ω, the
         other's for sin(ωh)/ω, and the first's again. Every axis but 0 acts in two halves.
         """
         times = durations[:, None] + np.zeros(len(self._masses))
@@ -89,17 +132,19 @@ class Magnetic:
             times * np.sinc(angles / np.pi) / (1 if axis == inner else np.cos(angles))
         )
 
+    def terrains(self, peaks: Real, dim: int) -> list[Terrain]:
+        return self._terrains
+
     @cached_property
-    def terrains(self) -> list[Terrain]:
+    def _terrains(self) -> list[Terrain]:
         """As energies, for a particle of the usual speed."""
         bent = [formula for formula in self._given if _degree(formula) > 1]
         return [formula_terrain(formula * self._speed, self.dim) for formula in bent]
 
     def spacing_in(self, box: Box) -> float:
-        """Samples this close see every feature there."""
         if box not in self._spacings:
             low, high = np.transpose([*box, (0, 1)])
-            tables = [terrain.features(low, high, np.empty(0)) for terrain in self.terrains]
+            tables = [terrain.features(low, high, np.empty(0)) for terrain in self._terrains]
             spacings = [
                 t.spacing[t.height > self._least_energy].min(initial=np.inf) for t in tables
             ]
@@ -130,25 +175,3 @@ def _degree(formula: Formula) -> float:
     if name not in _POLYNOMIAL or (name == "divide" and degrees[1]):
         return np.inf if formula.names else 0
     return sum(degrees) if name == "multiply" else max(degrees)
-
-
-def magnetic_of(case: Case, of_the_state: bool = False) -> Magnetic | None:
-    """The equation's; or that of the initial state, which may have either key of its own."""
-    own = case.initial.state if of_the_state and case.initial else None
-    name, given = "equation", case.equation.vector_potential
-    if own and own.vector_potential is not None:
-        name, given = case.state_key, own.vector_potential
-    rotation = own.rotation if own and own.rotation is not None else case.equation.rotation
-    key, scope = f"{name}.vector_potential", case.scope()
-    formulas = [ZERO] * case.dim if given is None else scope.vector(key, given)
-    if any("t" in formula.names for formula in formulas):
-        raise InputError(f"{key}: depends on t, but must be static. Remove t from it.")
-    if not any(formula != ZERO for formula in formulas):
-        key = ROTATION
-        if not rotation:
-            return None
-    masses = case.each(case.equation.particle_mass)
-    epsilon, length = case.equation.epsilon, own_length(case)
-    speeds = [epsilon / min(masses) / length, length / (case.time.duration or np.inf)]
-    speeds += [float(np.linalg.norm(soliton.velocity)) for soliton in case.soliton]
-    return Magnetic(key, formulas, rotation or 0.0, masses, epsilon, length, max(speeds))

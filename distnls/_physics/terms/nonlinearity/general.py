@@ -10,24 +10,24 @@ from scipy import special
 
 from distnls._arrays import AXIS_NAMES, Real, densities
 from distnls._case.case import Case
-from distnls._case.tables import TrappedState
+from distnls._case.tables import StateTable
 from distnls._formulas.complex_parts import real_part
 from distnls._formulas.formula import ZERO, Formula, applied, total
 from distnls._formulas.functions import Variables, density_names
 from distnls._formulas.rays import expansion_of, mean_of
-from distnls._physics.terms.local import (
-    LEAST_DENSITY,
+from distnls._physics.interfaces.local import (
     LocalTerm,
-    Values,
     Waves,
     evaluated,
     probed,
     require_real,
+    surer,
     with_densities,
 )
-from distnls._physics.terms.slopes import ProbedSlopes, surer
+from distnls._physics.interfaces.term import Linearisation, Values
+from distnls._physics.terms.nonlinearity.slopes import ProbedSlopes
 
-_NUDGE = 1e-5  # of a density
+_NUDGE = 1e-5  # of a density, in the differences that give the slopes
 _ROUND_OFF = 1e-14  # of a value of f, against the sizes of its terms
 _PROBED_DECADES = (-6, 9)  # about the typical density. A narrow state is far denser than that
 _RAY_LEVELS, _RAY_REACH = 7, 3.5  # of the tanh-sinh rule
@@ -38,6 +38,10 @@ class Nonlinearity(LocalTerm):
     """Its nature is judged at the `probes`, which are places and times all over the run, and at
     densities round the `typical` one of each component.
     """
+
+    noun = "nonlinearity"
+    is_real_potential = True
+    keeps_mass = True
 
     def __init__(
         self, key: str, formulas: Sequence[Formula], dim: int, probes: Variables, typical: Real
@@ -53,10 +57,6 @@ class Nonlinearity(LocalTerm):
         ]
         self._closed = [total(mean_of(e) for _, e in terms if e) for terms in self._summands]
         self._others = [total(term for term, e in terms if not e) for terms in self._summands]
-
-    @property
-    def is_zero(self) -> bool:
-        return all(formula == ZERO for formula in self.coefficients)
 
     def height(self, component: int) -> Formula:
         return self._heights[component]
@@ -105,19 +105,20 @@ class Nonlinearity(LocalTerm):
         rho = densities(phi)
         return self.energy(phi, at) - float(np.sum(rho * self.heights(rho, at)))
 
-    def slopes(self, rho: Real, at: Variables) -> Real:
-        """∂f_j/∂ρ_k, on the first two axes."""
-        columns = []
-        for k, density in enumerate(rho):
-            change = np.zeros_like(rho)
-            change[k] = _NUDGE * density
-            rise = probed(self._heights, rho + change, at) - probed(self._heights, rho - change, at)
-            columns.append(rise / (2 * _NUDGE * (density + LEAST_DENSITY)))
-        return np.stack(columns, axis=1)
-
-    def couplings(self, rho: Real, at: Variables) -> Real:
+    def symmetric_slopes(self, rho: Real, at: Variables) -> Real:
         """The slopes of a gradient."""
         return surer(np.real(self.slopes(rho, at)), rho)
+
+    def linearisation(self, phi: Values, at: Variables) -> Linearisation:
+        rho = densities(phi)
+        slopes = self.symmetric_slopes(rho, at)
+
+        def rest(change: Values) -> Values:
+            rises = 2 * np.real(phi.conj() * change)
+            return np.asarray(np.einsum("jk...,k...->j...", slopes, rises) * phi)
+
+        stiffness = np.abs(np.einsum("jj...->j...", slopes)) * rho
+        return Linearisation(rest, np.real(self.heights(rho, at)), stiffness, not np.any(slopes))
 
     def gaussian_energy(self, peaks: Real, at: Variables) -> Any:
         """Per unit mass, of Gaussians of one width with these peak densities, narrow at `at`."""
@@ -168,8 +169,7 @@ class Nonlinearity(LocalTerm):
         return np.asarray(np.sum(shares * heights, axis=0))
 
     @cached_property
-    def analytic(self) -> bool:
-        """Whether a smooth field stays so under it, as it need not under |φ|^(2p) where φ = 0."""
+    def is_analytic(self) -> bool:
         orders = (key for _, e in itertools.chain(*self._summands) for key in e or ())
         whole = all(degree % 1 == 0 and not power for degree, power in orders)
         return whole and all(formula.smooth for formula in self.coefficients)
@@ -200,7 +200,7 @@ class Nonlinearity(LocalTerm):
 
 
 def nonlinearity_formulas(
-    case: Case, own: TrappedState | None = None
+    case: Case, own: StateTable | None = None
 ) -> tuple[str, Sequence[Formula]]:
     """The key, and each component's f: the equation's, or those of a state that has its `own`."""
     table, name = (own, case.state_key) if own else (case.equation, "equation")

@@ -5,15 +5,14 @@ It tells which waves the kernel favours. Lengths are in units of ε.
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from distnls._arrays import Real, open_mesh
 from distnls._formulas.panels import gauss_rule
-from distnls._physics.kernel import SPHERE, radial_transform
-from distnls._physics.terms.interaction import Interaction
+from distnls._physics.interfaces.whole_field import Octave
+from distnls._physics.terms.interaction.kernel import SPHERE, Kernel, radial_transform
 
 # K is faded out this many radians of the octave's longest wave away, which blurs its transform by
 # a few parts in as many. A kernel that is not radial is summed on a tensor grid, and costs more.
@@ -25,26 +24,13 @@ _NODES, _RADIANS = 6, 6.0  # Gauss's rule of so many nodes integrates so much of
 _GRADED_PANELS = 6  # each a quarter of the next, towards a pole at 0
 
 
-class Octave(NamedTuple):
-    """The transform of strength·K at some wavenumbers, in its most attractive directions."""
-
-    wavenumbers: Real  # their moduli
-    values: Real
-    bound: float  # the transform is above minus this, here and at every shorter wave
-
-    def beyond(self, least: float) -> "Octave":
-        """Without the waves that are longer than the wavenumber `least`. The last one stays."""
-        kept = self.wavenumbers >= min(least, self.wavenumbers.max())
-        return Octave(self.wavenumbers[kept], self.values[kept], self.bound)
-
-
 @functools.lru_cache(maxsize=32)
-def octave_of(interaction: Interaction, low: float, farthest: float) -> Octave:
+def octave_of(kernel: Kernel, strength: float, low: float, farthest: float) -> Octave:
     """From the wavenumber `low` to twice that, in a box that is `farthest` across."""
-    kernel, dim = interaction.kernel, interaction.kernel.dim
+    dim = kernel.dim
     k = low * np.linspace(1, 2, _SAMPLES[1])
     if kernel.name:
-        values = _of_a_named_kernel(interaction, k)
+        values = _of_a_named_kernel(kernel, strength, k)
         return Octave(k, values, max(-float(values[0]), 0.0))
     fade = min((_RADIAL_FADE if kernel.is_radial else _TENSOR_FADE[dim]) / low, farthest)
 
@@ -55,7 +41,7 @@ def octave_of(interaction: Interaction, low: float, farthest: float) -> Octave:
         values = radial_transform(kernel, _FADED * fade, 2 * low, window)[0](k)
         r, weights = gauss_rule(kernel.radial_edges(_FADED * fade, window))
         sizes = np.abs(kernel.radial(r)) * window(r) * SPHERE[dim] * r ** (dim - 1) * weights
-        return Octave(k, interaction.strength * values, abs(interaction.strength) * sizes.sum())
+        return Octave(k, strength * values, abs(strength) * sizes.sum())
     x, weights = _graded_rule(_FADED * fade, 2 * low)
     along = np.linspace(-2 * low, 2 * low, _SAMPLES[dim])
     waves = np.exp(1j * np.outer(x, along)) * weights[:, None]
@@ -69,15 +55,15 @@ def octave_of(interaction: Interaction, low: float, farthest: float) -> Octave:
         transform += 2 * np.multiply.outer(waves[index], spectrum).real
     moduli = np.sqrt(sum(c * c for c in open_mesh([along] * dim)))
     inside = (low <= moduli) & (moduli <= 2 * low)
-    values = interaction.strength * transform[inside]
-    return Octave(moduli[inside], values, abs(interaction.strength) * size)
+    values = strength * transform[inside]
+    return Octave(moduli[inside], values, abs(strength) * size)
 
 
-def _of_a_named_kernel(interaction: Interaction, k: Real) -> Real:
-    name, dim = interaction.kernel.name, interaction.kernel.dim
+def _of_a_named_kernel(kernel: Kernel, strength: float, k: Real) -> Real:
+    name, dim = kernel.name, kernel.dim
     if name == "dipolar":
-        return np.full(len(k), interaction.least_symbol)
-    return interaction.strength * (k**-2.0 if name == "poisson" else SPHERE[dim] * k ** (1.0 - dim))
+        return np.full(len(k), kernel.least_symbol(strength))
+    return strength * (k**-2.0 if name == "poisson" else SPHERE[dim] * k ** (1.0 - dim))
 
 
 def _graded_rule(reach: float, top: float) -> tuple[Real, Real]:

@@ -14,7 +14,7 @@ from distnls._arrays import Real
 from distnls._formulas.functions import Point
 from distnls._formulas.vector_field import placed
 from distnls._mesh import Box, Twist
-from distnls._physics.terms.magnetic import Magnetic
+from distnls._physics.interfaces.gauge import GaugeTerm
 
 _ROUNDING = 0.481966  # not ½, which round fluxes would meet
 
@@ -23,7 +23,7 @@ _ROUNDING = 0.481966  # not ½, which round fluxes would meet
 class LabGauge:
     """The user's own. `wraps` marks the axes along which the field may cross the boundary."""
 
-    magnetic: Magnetic
+    term: GaugeTerm
     box: Box
     wraps: Sequence[bool]
 
@@ -31,9 +31,9 @@ class LabGauge:
         corner, length = np.array(self.box)[None, :, 0], float(np.ptp(self.box[axis]))
         offsets = [x - low for x, low in zip(axes, corner[0], strict=True)]
         along, offsets[axis] = offsets[axis], np.append(offsets[axis], length)
-        spacing = self.magnetic.spacing_in(self.box)
-        integrals = [f.along_axis(axis, corner, offsets, spacing) for f in self.magnetic.fields]
-        angles, whole = np.split(np.concatenate(integrals) / -self.magnetic.epsilon, [-1], 1 + axis)
+        spacing = self.term.spacing_in(self.box)
+        integrals = [f.along_axis(axis, corner, offsets, spacing) for f in self.term.fields]
+        angles, whole = np.split(np.concatenate(integrals) / -self.term.epsilon, [-1], 1 + axis)
         if not self.wraps[axis]:
             return Twist(angles, None)
         # The phase must close round the box. What that leaves over shifts the wavenumbers.
@@ -44,9 +44,9 @@ class LabGauge:
     def about(self, centre: Real, axes: Sequence[Real]) -> Real:
         """By component, the phase of a packet at rest at `centre`: ∫A·dl/ε along straight lines."""
         offsets = [x - c for x, c in zip(axes, centre, strict=True)]
-        spacing = self.magnetic.spacing_in(self.box)
-        rays = [field.along_rays(centre, offsets, spacing) for field in self.magnetic.fields]
-        return np.array(rays) / self.magnetic.epsilon
+        spacing = self.term.spacing_in(self.box)
+        rays = [field.along_rays(centre, offsets, spacing) for field in self.term.fields]
+        return np.array(rays) / self.term.epsilon
 
 
 @dataclass(frozen=True)
@@ -57,35 +57,35 @@ class MovingGauge:
     depends on B alone, is as small as the window, and is 0 along the last axis.
     """
 
-    magnetic: Magnetic
+    term: GaugeTerm
     box: Box
     origins: Real
 
     def twist(self, axis: int, axes: Sequence[Real]) -> Twist:
         if axis == len(axes) - 1:
             return Twist(None, None)
-        field, spacing = self.magnetic.fields[0], self.magnetic.spacing_in(self.box)
-        own = field.along_axis(axis, self.origins, axes, spacing) / self.magnetic.epsilon
+        field, spacing = self.term.fields[0], self.term.spacing_in(self.box)
+        own = field.along_axis(axis, self.origins, axes, spacing) / self.term.epsilon
         return Twist(self.phase(axes) - own, None)
 
     def phase(self, axes: Sequence[Real]) -> Real:
-        field, spacing = self.magnetic.fields[0], self.magnetic.spacing_in(self.box)
-        return field.along_axes(self.origins, axes, spacing) / self.magnetic.epsilon
+        field, spacing = self.term.fields[0], self.term.spacing_in(self.box)
+        return field.along_axes(self.origins, axes, spacing) / self.term.epsilon
 
     def about(self, centre: Real, axes: Sequence[Real]) -> Real:
         origin = self.origins[0]
-        lab = LabGauge(self.magnetic, self.box, ())
+        lab = LabGauge(self.term, self.box, ())
         places = [x + q for x, q in zip(axes, origin, strict=True)]
         return lab.about(centre + origin, places) - self.phase(axes)
 
     def drift_potential(self, velocities: Real, axes: Sequence[Real]) -> Real:
         """Of the force q' × (B − B(q)), which an uneven field exerts in the moving frame."""
-        field, spacing = self.magnetic.fields[0], self.magnetic.spacing_in(self.box)
+        field, spacing = self.term.fields[0], self.term.spacing_in(self.box)
         speeds = np.reshape(velocities.T, (len(axes), -1, *[1] * len(axes)))
         on_the_orbit = field.curl(placed(self.origins, [np.zeros(1)] * len(axes)))
 
         # Over this time a force gives a momentum, which the field's integrals can judge.
-        crossing = self.magnetic.length / (np.abs(velocities).max() or 1)
+        crossing = self.term.length / (np.abs(velocities).max() or 1)
 
         def impulse(axis: int, point: Point) -> Real:
             force = np.sum((field.curl(point)[axis] - on_the_orbit[axis]) * speeds, 0)
@@ -94,5 +94,5 @@ class MovingGauge:
         return -field.along_axes(self.origins, axes, spacing, impulse) / crossing
 
 
-def lab_gauge(magnetic: Magnetic | None, box: Box) -> LabGauge | None:
-    return LabGauge(magnetic, box, magnetic.periodic_axes(box)) if magnetic else None
+def lab_gauge(term: GaugeTerm | None, box: Box) -> LabGauge | None:
+    return LabGauge(term, box, term.periodic_axes(box)) if term else None

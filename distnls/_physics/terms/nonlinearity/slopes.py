@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._physics.interfaces.local import surer
 
 _UNEQUAL = 1e-7  # of two slopes: the differences that give them are good to this
 _CLEAR = 1e4  # a slope this many times its round-off gives a weight
@@ -62,8 +63,3 @@ class ProbedSlopes:
         if not clear.any():
             return None
         return float(np.median(self.slopes[j, k, clear] / self.slopes[k, j, clear]))
-
-
-def surer(slopes: Real, rho: Real) -> Real:
-    """Of two slopes that should be equal, that by the larger density has less round-off."""
-    return np.where(rho[None] >= rho[:, None], slopes, slopes.swapaxes(0, 1))

@@ -74,6 +74,12 @@ class Kernel:
         far, farther = np.abs(self._on_rays(np.array([1e8, 1e14]))).max(axis=0)
         return bool(farther <= far / 2)
 
+    def least_symbol(self, strength: float) -> float:
+        """A bound from below on the transform of strength·K. It is −∞ where none is known."""
+        if self.name == "dipolar":
+            return 4 * math.pi / 3 * min(-strength, 2 * strength)
+        return 0.0 if self.name and strength > 0 else -math.inf
+
     def core(self) -> Real:
         """K r^α at 0, in some directions."""
         values = self._on_rays(np.array([_CORE]))[:, 0]

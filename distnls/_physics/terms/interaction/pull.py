@@ -8,9 +8,8 @@ import numpy as np
 
 from distnls._arrays import Flags, Real
 from distnls._formulas.panels import Panels, gauss_rule, refined
-from distnls._physics.kernel import SPHERE
 from distnls._physics.profile import FreeState, Radial
-from distnls._physics.terms.interaction import Interaction
+from distnls._physics.terms.interaction.kernel import SPHERE, Kernel
 
 _FAINT = 1e-7  # of a soliton's L² norm
 _VALUES = 400
@@ -19,9 +18,12 @@ _VALUES = 400
 class Pull:
     """Positions are (N, solitons)."""
 
-    def __init__(self, interaction: Interaction, states: Sequence[FreeState]) -> None:
+    def __init__(
+        self, kernel: Kernel, strength: float, epsilon: float, states: Sequence[FreeState]
+    ) -> None:
         self.masses = np.array([sum(state.masses) for state in states])
-        self._epsilon, tabulated = interaction.epsilon, cache(partial(_Bond, interaction))
+        self._epsilon = epsilon
+        tabulated = cache(partial(_Bond, kernel, strength))
         alike = [next(s for s in states if s.masses == state.masses) for state in states]
         pairs = itertools.combinations(range(len(states)), 2)
         self._bonds = {(j, k): tabulated(alike[j], alike[k]) for j, k in pairs}
@@ -46,8 +48,12 @@ class Pull:
 class _Bond:
     """The energy of two solitons by their distance. It is tabulated as far as it is asked for."""
 
-    def __init__(self, interaction: Interaction, first: FreeState, second: FreeState) -> None:
-        self._interaction, dim = interaction, interaction.kernel.dim
+    def __init__(
+        self, kernel: Kernel, strength: float, first: FreeState, second: FreeState
+    ) -> None:
+        self._kernel = kernel
+        self._strength = strength
+        dim = kernel.dim
         narrow, wide = sorted(map(_density, (first, second)), key=lambda rho: rho.radii[-1])
         self._reach, self._top = narrow.radii[-1] + wide.radii[-1], 0.3 / narrow.spacing
         distances, edges = np.linspace(0, self._reach, 2 * _VALUES), narrow.radii[[0, -1]]
@@ -58,10 +64,10 @@ class _Bond:
     def __call__(self, distance: Real, slope: bool = False) -> Real:
         if distance.max() > self._table.high[-1]:
             self._table = self._tabulated(4 * distance.max())
-        return self._interaction.strength * self._table(distance, slope)
+        return self._strength * self._table(distance, slope)
 
     def _tabulated(self, farthest: float) -> Panels:
-        kernel = self._interaction.kernel
+        kernel = self._kernel
         edges = kernel.radial_edges(farthest + self._reach)
         energies = partial(_convolved, kernel.radial, edges, self._overlap, self._top / 2)
 
@@ -73,13 +79,11 @@ class _Bond:
         return refined(energies, cuts, coarse, 2000)
 
 
-def potential_of(interaction: Interaction, state: FreeState, distances: Real) -> Real:
-    """W, at any distances from a soliton."""
-    cloud, kernel = _density(state), interaction.kernel
+def potential_of(kernel: Kernel, state: FreeState, distances: Real) -> Real:
+    """K ∗ ρ, at any distances from a soliton."""
+    cloud = _density(state)
     edges = kernel.radial_edges(distances.max() + cloud.radii[-1])
-    return interaction.strength * _convolved(
-        kernel.radial, edges, cloud, 0.3 / cloud.spacing, distances
-    )
+    return _convolved(kernel.radial, edges, cloud, 0.3 / cloud.spacing, distances)
 
 
 def _density(state: FreeState) -> Radial:

@@ -1,36 +1,44 @@
 """What the solvers and the diagnostics ask of a term that acts at each point by itself."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from distnls._arrays import Real
 from distnls._errors import FAILURES, InputError
 from distnls._formulas.complex_parts import Pair, is_real
-from distnls._formulas.formula import ZERO, Formula
+from distnls._formulas.formula import ZERO, Formula, as_formula
 from distnls._formulas.functions import Variables, density_names
+from distnls._formulas.terrain import Terrain, formula_terrain
+from distnls._physics.interfaces.term import Linearisation, Term, Values
 
-Values = NDArray[Any]  # real or complex, with an axis of components first
 Waves = list[Pair]  # the components at one point, as formulas
 Flow = Callable[[Waves, Formula], Waves]  # over some duration
 
 LEAST_DENSITY = 1e-200  # is added to each, so that log ρ has a value where φ is 0
-_NUDGE = 1e-5
+_NUDGE = 1e-5  # of a field or a density: a central difference then has its least error
 
 
-class LocalTerm(ABC):
-    """`at` holds the coordinates and the time, which broadcast against one component."""
+class LocalTerm(Term):
+    """`at` holds the coordinates and the time, which broadcast against one component.
 
-    key: str  # in the case
+    A run's steps are made of its `height`, its `entry` and its `flows`. Together they must be its
+    `action`, from which states and spectra are found.
+    """
+
     coefficients: Sequence[Formula]  # all that it is made of, as energies
-    removes_mass = False
+    has_real_coefficients = True
 
     @property
     def names(self) -> frozenset[str]:
         return frozenset().union(*(formula.names for formula in self.coefficients))
+
+    @property
+    def is_zero(self) -> bool:
+        return all(formula == ZERO for formula in self.coefficients)
 
     @abstractmethod
     def action(self, phi: Values, at: Variables) -> Values:
@@ -47,17 +55,59 @@ class LocalTerm(ABC):
         ahead, behind = (self.action(phi + sign * step * change, at) for sign in (1, -1))
         return np.asarray((ahead - behind) / (2 * step))
 
+    def linearisation(self, phi: Values, at: Variables) -> Linearisation:
+        """The same, made ready for many changes."""
+        return Linearisation(lambda change: self.linearised(phi, change, at))
+
     def height(self, component: int) -> Formula:
-        """What it adds to that component's potential."""
+        """What it adds to that component's potential: a formula of x, t and the densities."""
         return ZERO
 
-    def flows(self) -> list[Flow]:
-        """The flow of the rest of it, in parts. Each is exact, or of order 6."""
+    def entry(self, j: int, k: int) -> Pair:
+        """Off the diagonal, its part of a Hermitian matrix on the components that it `links`."""
+        return Pair(ZERO, ZERO)
+
+    def entries(self, at: Variables) -> dict[tuple[int, int], Any]:
+        """That matrix's values where they are not zero, on the diagonal and above it."""
+        return {}
+
+    def linear_rate(self, component: int) -> Formula:
+        """The part of −∂t log ρ that is free of the densities."""
+        return ZERO
+
+    def flows(self, levels: Collection[int]) -> list[Flow]:
+        """The flow of the rest of it, in parts. Each is exact, or of order 6.
+
+        The `linear_rate` of the components `levels` is in their matrix, and is left out.
+        """
         return []
+
+    def rate_extremes(self, phi: Values, at: Variables) -> Real:
+        """The largest −∂t log ρ, the largest of its negative, and that of its slope in log ρ."""
+        return np.zeros(3)
 
     def driven_energy(self, waves: Waves) -> Formula | None:
         """The part of its energy density that depends on t; None if that has no closed form."""
-        return ZERO
+        return None if "t" in self.names else ZERO
+
+    def slopes(self, rho: Real, at: Variables) -> Real:
+        """∂(height of j)/∂ρ_k, on the first two axes."""
+        heights = [self.height(j) for j in range(len(rho))]
+        columns = []
+        for k, density in enumerate(rho):
+            change = np.zeros_like(rho)
+            change[k] = _NUDGE * density
+            rise = probed(heights, rho + change, at) - probed(heights, rho - change, at)
+            columns.append(rise / (2 * _NUDGE * (density + LEAST_DENSITY)))
+        return np.stack(columns, axis=1)
+
+    def terrains(self, peaks: Real, dim: int) -> list[Terrain]:
+        rho = list(map(as_formula, peaks.tolist()))
+        formulas: dict[Formula, None] = {}
+        for formula in self.coefficients:
+            with suppress(InputError):  # the check of the data names a term that has no value
+                formulas[with_densities(formula, rho)] = None
+        return [formula_terrain(formula, dim) for formula in formulas if formula.names]
 
 
 def with_densities(formula: Formula, rho: Sequence[Formula]) -> Formula:
@@ -93,3 +143,8 @@ def evaluated(formulas: Sequence[Formula], rho: Real, at: Variables) -> Values:
     with np.errstate(all="ignore"):
         values = {formula: formula(variables) for formula in dict.fromkeys(formulas)}
     return np.array(np.broadcast_arrays(rho[0], *(values[formula] for formula in formulas))[1:])
+
+
+def surer(slopes: Real, rho: Real) -> Real:
+    """Of two slopes that should be equal, that by the larger density has less round-off."""
+    return np.where(rho[None] >= rho[:, None], slopes, slopes.swapaxes(0, 1))

@@ -7,8 +7,8 @@ import numpy as np
 from distnls._arrays import Real, densities
 from distnls._formulas.formula import Formula, applied
 from distnls._formulas.functions import Variables
-from distnls._physics.terms.local import Values
-from distnls._physics.terms.nonlinearity import Nonlinearity
+from distnls._physics.interfaces.term import Values
+from distnls._physics.terms.nonlinearity.general import Nonlinearity
 
 _LEAST_MOMENT = 1e-280  # ρ^(p+1) can leave the range of floats where g ρ^(p+1) does not
 

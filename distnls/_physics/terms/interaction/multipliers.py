@@ -26,14 +26,14 @@ from distnls._arrays import Real, open_mesh, slabs
 from distnls._errors import InputError
 from distnls._formulas.panels import Panels, gauss_rule, refined
 from distnls._parallel.team import Team
-from distnls._physics.kernel import KEY, SPHERE, Kernel, Window, radial_transform
+from distnls._physics.terms.interaction.kernel import KEY, SPHERE, Kernel, Window, radial_transform
 
 _LOG_STEP = 0.14  # between the Gaussians' widths; the sum is then good to 1e-15
 _MOST_NODES = 2e10
 
 
 @dataclass(frozen=True)
-class Modes:
+class Lattice:
     """Of a box with these `sides` and `points`, which is doubled unless it is `periodic`."""
 
     sides: Real
@@ -76,7 +76,7 @@ class Modes:
         return values
 
 
-def multiplier_of(kernel: Kernel, modes: Modes, team: Team) -> Real:
+def multiplier_of(kernel: Kernel, modes: Lattice, team: Team) -> Real:
     """Collective."""
     if kernel.name:
         values = _of_a_named_kernel(kernel, modes)
@@ -87,7 +87,7 @@ def multiplier_of(kernel: Kernel, modes: Modes, team: Team) -> Real:
     return values
 
 
-def _of_a_named_kernel(kernel: Kernel, modes: Modes) -> Real:
+def _of_a_named_kernel(kernel: Kernel, modes: Lattice) -> Real:
     dim, is_log = kernel.dim, kernel.name == "poisson" and kernel.dim == 2
     factor = 1 / (4 * np.pi) if kernel.name == "poisson" and dim == 3 else 1.0
     if modes.periodic and kernel.name == "poisson":
@@ -122,7 +122,7 @@ def _of_a_named_kernel(kernel: Kernel, modes: Modes) -> Real:
     return values
 
 
-def _of_gaussians(modes: Modes, t: Real, weights: Real) -> Real:
+def _of_gaussians(modes: Lattice, t: Real, weights: Real) -> Real:
     first, *others = (_of_a_gaussian(t, modes.along(a), side) for a, side in enumerate(modes.sides))
     values = np.empty(modes.shape)
     for rows in slabs(modes.shape):
@@ -138,13 +138,13 @@ def _of_a_gaussian(t: Real, k: Real, side: float) -> Real:
     return np.asarray(np.pi**0.5 / t * np.where(u > 0, np.exp(-u * u) - cut, special.erf(v)))
 
 
-def _fading(modes: Modes) -> tuple[float, Window]:
+def _fading(modes: Lattice) -> tuple[float, Window]:
     """A radius, and a cut-off so gentle that it changes no wave of a periodic box but the mean."""
     width = 1.8 * float(modes.sides.max())
     return 12 * width, lambda r: special.erfc(r / width - 6) / 2
 
 
-def _of_a_radial_kernel(kernel: Kernel, modes: Modes, team: Team) -> Real:
+def _of_a_radial_kernel(kernel: Kernel, modes: Lattice, team: Team) -> Real:
     top = float(np.linalg.norm(modes.tops))
     radius, window = _fading(modes) if modes.periodic else (math.hypot(*modes.sides), np.ones_like)
 
@@ -181,7 +181,7 @@ def _restriction(n: int, half: int, signed: Any) -> Real:
     return np.asarray(matrix)
 
 
-def _by_quadrature(kernel: Kernel, modes: Modes, team: Team) -> Real:
+def _by_quadrature(kernel: Kernel, modes: Lattice, team: Team) -> Real:
     """On one orthant, for each way in which a part of K can be odd along two axes or none."""
     dim = kernel.dim
     radius, window = _fading(modes) if modes.periodic else (0.0, np.ones_like)
@@ -227,7 +227,7 @@ def _contracted(
     function: Callable[[Sequence[Real]], Real],
     nodes: Sequence[Real],
     matrices: Sequence[Callable[[Any], Real]],
-    modes: Modes,
+    modes: Lattice,
     team: Team,
 ) -> Real:
     """Σ function(nodes) times each axis's matrix, which is given by its rows for any modes.

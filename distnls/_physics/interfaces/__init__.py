@@ -1,0 +1,1 @@
+"""What a term declares and does. The rest of the package knows the terms only through these."""

@@ -1,0 +1,175 @@
+"""A term whose action at a point depends on the whole field."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._errors import InputError
+from distnls._physics.interfaces.term import Linearisation, Term, Values
+from distnls._physics.profile import FreeState
+
+if TYPE_CHECKING:
+    from distnls._parallel.grid import Grid
+
+_NUDGE = 1e-5  # of a state's norm: a central difference then has its least error
+
+
+class FieldOperator(ABC):
+    """Such a term on one grid. Every method is collective.
+
+    The abstract ones work on a run's field, and should hold no second one. The others work on a
+    state's plain arrays, and may be replaced by faster ones.
+    """
+
+    def __init__(self, grid: "Grid") -> None:
+        self.grid = grid
+
+    @abstractmethod
+    def act(self, field: Complex) -> None:
+        """The field becomes the term's part of iε ∂tφ."""
+
+    @abstractmethod
+    def energy(self, field: Complex) -> float:
+        """∫ of its energy density."""
+
+    @abstractmethod
+    def flow(self, field: Complex, duration: float, source: Complex) -> None:
+        """Rotate the field for that time, by the potential that the field `source` makes."""
+
+    def action(self, u: Values) -> Values:
+        field = self._as_field(u)
+        self.act(field)
+        return np.array(field if np.iscomplexobj(u) else field.real)
+
+    def energy_of_state(self, u: Values) -> float:
+        return self.energy(self._as_field(u))
+
+    def linearised(self, u: Values, change: Values) -> Values:
+        """The derivative of the action along `change`."""
+        own, others = self.grid.team.sum([np.vdot(v, v).real for v in (u, change)])
+        step = _NUDGE * math.sqrt(own / (others or own))
+        rise = self.action(u + step * change) - self.action(u - step * change)
+        return np.asarray(rise / (2 * step))
+
+    def linearisation(self, u: Values) -> Linearisation:
+        return Linearisation(partial(self.linearised, u))
+
+    def _as_field(self, u: Values) -> Complex:
+        field = self.grid.new_field(len(u))
+        field[...] = u
+        return field
+
+
+class Octave(NamedTuple):
+    """What a term adds to ∂f/∂ρ for ripples of some wavenumbers, in their softest directions."""
+
+    wavenumbers: Real  # their moduli
+    values: Real
+    bound: float  # the values are above minus this, here and at every shorter wave
+
+    def beyond(self, least: float) -> "Octave":
+        """Without the waves that are longer than the wavenumber `least`. The last one stays."""
+        kept = self.wavenumbers >= min(least, self.wavenumbers.max())
+        return Octave(self.wavenumbers[kept], self.values[kept], self.bound)
+
+
+class Attraction(Protocol):
+    """Between solitons, whose positions are (N, solitons)."""
+
+    def energy(self, positions: Real) -> Real:
+        """The positions may have an axis of times, last."""
+
+    def slopes(self, positions: Real) -> Real:
+        """Of that energy, per unit mass of each soliton."""
+
+
+class RadialField(Protocol):
+    """The potential W that a term makes of round densities. Lengths are in units of ε."""
+
+    def convolution(self, count: int, spacing: float) -> Callable[[Real], Real]:
+        """From ρ to W, both at the radii j·spacing."""
+
+    def potential_of(self, state: FreeState, distances: Real) -> Real:
+        """W, at any distances from a soliton."""
+
+    def sector(self, number: int, radii: Real, sources: Real, reach: float, top: float) -> Real:
+        """∫ source · W[source] for each two columns, which have that angular number.
+
+        They hold their weights in the integral, and end at the radius `reach` and the wavenumber
+        `top`.
+        """
+
+    def between(self, states: Sequence[FreeState]) -> Attraction: ...
+
+
+class FieldTerm(Term):
+    """A splitting takes it only if it is a real potential. Lengths are in units of ε."""
+
+    @abstractmethod
+    def on(self, grid: "Grid") -> FieldOperator:
+        """Collective, and cheap after the first time."""
+
+    @abstractmethod
+    def octave(self, low: float, farthest: float) -> Octave:
+        """From the wavenumber `low` to twice that, in a box that is `farthest` across."""
+
+    @property
+    def strength_key(self) -> str:
+        """That which scales it, for messages."""
+        return self.key
+
+    def radial(self) -> RadialField:
+        raise InputError(
+            f"{self.key}: has no radial form, which a [[soliton]] needs. Start from "
+            "initial.ground_state, with a factor to move it."
+        )
+
+    def ripple_stiffness(self, wavenumbers: Real, radius: float) -> Real | float:
+        """What it adds to ∂f/∂ρ for ripples on a background of that radius, or a lower bound."""
+        return float(np.nan_to_num(self.least_stiffness, neginf=0))
+
+    @property
+    def favours_patterns(self) -> bool:
+        """Whether a ground state may have less symmetry than its trap."""
+        return True
+
+    @property
+    def may_have_roton(self) -> bool:
+        """Whether it may favour ripples of some one length."""
+        return True
+
+    @property
+    def dies_out(self) -> bool:
+        """Whether its potential tends to 0 far from a cloud."""
+        return False
+
+    @property
+    def degree(self) -> float:
+        """The α for which the energy of a state of small width w grows as w^−α."""
+        return 0.0
+
+    @property
+    def droplet_axis(self) -> Sequence[float]:
+        """The direction along which it stretches a droplet, if there is one."""
+        return ()
+
+    def gaussian_energies(self, widths: Any, mass: float) -> Any:
+        """Roughly, per unit mass, of round Gaussians whose densities have these widths."""
+        return np.zeros(np.size(widths))
+
+    def stretched_energies(self, aspects: Real, peaks: Real) -> Real:
+        """The same, for Gaussians whose widths across and along that axis have these ratios."""
+        return np.zeros_like(peaks)
+
+    def climb(self, widths: Real, mass: float) -> Real:
+        """The rise of the potential of that mass, from each of the widths to twice as far."""
+        return np.zeros_like(widths)
+
+    def arrays(self, ranks: int) -> float:
+        """The memory that it takes, in complex arrays of the grid's size."""
+        return 1.0
