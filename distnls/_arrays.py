@@ -34,3 +34,8 @@ def densities(phi: NDArray[Any]) -> Real:
 def as_shown(by_component: Any) -> Any:
     """Users see an axis of components only where there are several."""
     return by_component[0] if len(by_component) == 1 else by_component
+
+
+def quotient(numerator: Real, denominator: Real) -> Real:
+    """It is 0 where the denominator is."""
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.inf))

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Complex, Real, quotient
 from distnls._parallel.sweeps import Fourier
-from distnls._solvers.masses import quotient
 
 
 class Seam(NamedTuple):

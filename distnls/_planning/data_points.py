@@ -18,9 +18,8 @@ from distnls._physics.gauges import lab_gauge
 from distnls._planning.data_files import open_file
 from distnls._planning.periodicity import filled_axes
 from distnls._planning.resolution import ROUGH_POINTS
-from distnls._planning.resources import accuracy, affordable
+from distnls._planning.resources import UNUSABLE, accuracy, affordable
 from distnls._planning.sampling import DataFormulas, sampled
-from distnls._planning.sizing import UNUSABLE
 from distnls._planning.start import Start
 
 _ROUND_OFF = 1e-11

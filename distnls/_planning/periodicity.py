@@ -1,4 +1,4 @@
-"""Data that fill the box are periodic, and the equation must be so too."""
+"""Which faces a field may cross, and how near it may come to the others."""
 
 import numpy as np
 
@@ -6,13 +6,16 @@ from distnls._arrays import AXIS_NAMES, Flags
 from distnls._case.case import Case
 from distnls._diagnostics.survey import Survey
 from distnls._errors import InputError
-from distnls._mesh import Box
+from distnls._mesh import MARGIN, Box
+from distnls._physics.equation import further_terms
 from distnls._physics.interfaces.term_sum import TermSum
-from distnls._planning.resources import accuracy
+from distnls._planning.resources import accuracy, warning_level
 
 _FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
 _AT_THE_FACE = 0.03  # of their root mean square: the least that they have at the face itself
 _PERFECT_JOIN = 1e6  # a kink at the face would leave more than this part of it in the tail
+_LEAST_MARGIN = 3  # points
+_CLEAR = 10  # a thin margin starts this far under the level that is warned of
 _FLAT = 0.03  # a background's density changes by less than this share towards the edge
 
 
@@ -33,6 +36,31 @@ def _fills(part: Survey, level: float) -> Flags:
     height = at_the_face * np.sqrt(part.mesh.points)  # over the root mean square
     joins = (at_the_face > _PERFECT_JOIN * tails) & (height > level)
     return np.asarray(background | joins | (edges > _FILLS_THE_BOX) & (height > _AT_THE_FACE))
+
+
+def periodic_axes(case: Case, found: Survey) -> Flags:
+    """Those along which the field may cross the faces, by its data or by the terms."""
+    filled = filled_axes(case, found)
+    terms = further_terms(case)
+    require_periodic_terms(terms, found.mesh.box, filled)
+    return filled | terms.open_axes(found.mesh.box, case.dim)
+
+
+def watched_margins(case: Case, found: Survey) -> list[float]:
+    """Data that start near a face, but clear of it, are watched in a thinner margin."""
+    margins = [MARGIN] * case.dim
+    if "box" in (case.grid.enlarge or ()):
+        return margins
+    level, references = warning_level(case.time.tolerance), found.own_references
+    for axis, n in enumerate(found.mesh.points):
+        margin = MARGIN
+        while margin * n >= _LEAST_MARGIN:
+            edge = found.component_edges(references, [margin] * case.dim)[:, axis].max()
+            if edge < (level if margin == MARGIN else level / _CLEAR):
+                margins[axis] = margin
+                break
+            margin /= 2
+    return margins
 
 
 def require_periodic_terms(terms: TermSum, box: Box, filled: Flags) -> None:

@@ -1,7 +1,7 @@
 """The points that the data of an [initial] table need."""
 
 from distnls._case.case import Case
-from distnls._mesh import Mesh, fast_size
+from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.equation import gauge_term_of
@@ -11,6 +11,7 @@ from distnls._planning.refinement import refined_state
 from distnls._planning.resources import accuracy, first_mesh
 from distnls._planning.start import Start
 from distnls._planning.trap import Trap
+from distnls._simulation.remedies import with_room
 
 
 def points_for(case: Case, team: Team, trap: Trap | None = None) -> tuple[int, ...]:
@@ -35,5 +36,4 @@ def points_for(case: Case, team: Team, trap: Trap | None = None) -> tuple[int, .
 
 
 def points_that_would_do(case: Case, team: Team) -> list[int]:
-    """For a message. They leave the field some room to narrow."""
-    return [fast_size(1.25 * n) for n in points_for(case, team)]
+    return with_room(points_for(case, team))

@@ -9,10 +9,10 @@ from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.team import Team
 from distnls._physics.equation import further_terms
 from distnls._physics.potential import potentials_of
-from distnls._planning.sizing import UNUSABLE
 from distnls._units import bytes_text
 
 INTERPRETER_BYTES = 300e6  # Python and the libraries, on each rank
+UNUSABLE = 0.05  # a grid that misses this share of the L² norm is refused
 COARSEST_ACCURACY = 1e-4
 _FIXED_STEP_LEVEL = 1e-3
 _MOST_SEARCHED_POINTS = 2**25

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, open_mesh, slabs
+from distnls._arrays import Complex, Real, open_mesh, quotient, slabs
 from distnls._case.case import Case
 from distnls._diagnostics.aliasing import SHIFT
 from distnls._diagnostics.seam import seam_of
@@ -23,7 +23,6 @@ from distnls._planning.periodicity import filled_axes, require_periodic_terms
 from distnls._planning.resolution import ROUGH_POINTS, points_to_see, unseen_on
 from distnls._planning.resources import accuracy
 from distnls._planning.start import Start
-from distnls._solvers.masses import quotient
 
 
 class DataFormulas:

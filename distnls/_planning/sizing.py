@@ -12,8 +12,8 @@ from distnls._mesh import INTERIOR, Box, Mesh, fast_size
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
+from distnls._planning.resources import UNUSABLE
 
-UNUSABLE = 0.05  # a grid that misses this share of the L² norm is refused
 _ORBIT_SAMPLES = 64
 
 

@@ -25,9 +25,8 @@ from distnls._planning.resolution import (
     ROUGH_POINTS,
     Resolution,
 )
-from distnls._planning.resources import accuracy, first_mesh, require_room
+from distnls._planning.resources import UNUSABLE, accuracy, first_mesh, require_room
 from distnls._planning.scouting import Scouted, scouted
-from distnls._planning.sizing import UNUSABLE
 from distnls._solvers.boundedness import require_bounded_energy, require_slow_rotation
 from distnls._solvers.free_states import no_energy_text, weights_text
 from distnls._solvers.functional import Functional

@@ -1,8 +1,9 @@
 """A case's ground state or stationary state, on request."""
 
 import json
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,20 +17,19 @@ from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of, equation_of_the_state, further_terms
+from distnls._physics.equation import equation_of, further_terms
 from distnls._physics.gauges import lab_gauge
 from distnls._planning.judged_state import TrappedState
+from distnls._planning.periodicity import periodic_axes, watched_margins
 from distnls._planning.refinement import refined_state, state_on
-from distnls._planning.resources import accuracy, require_room
+from distnls._planning.refusals import require_held
+from distnls._planning.resources import accuracy, require_room, warning_level
 from distnls._planning.start import Start
 from distnls._planning.trap import METASTABLE, Trap
 from distnls._run.free_states import soliton_record
 from distnls._run.state_errors import differences, figures_of, rough_errors, verified_errors
-from distnls._simulation.admission import first_watch
-from distnls._simulation.guards import COARSE_ARRAY, Guards
-from distnls._simulation.remedies import smoothing_advice
+from distnls._simulation.remedies import COARSE_ARRAY, edge_warning, smoothing_advice, with_room
 from distnls._simulation.reporter import Reporter
-from distnls._simulation.watch import levels_of
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
 from distnls._storage.gauges import gauge_attributes
@@ -94,17 +94,19 @@ def record_of(
     """Its figures, with their errors and warnings."""
     mesh = state.mesh
     with Grid(team, mesh) as grid:
-        zeros, phases = np.zeros(case.dim), None
-        watch = first_watch(case, state.found, Start(state.field, state.tails, zeros), grid)
-        guards = Guards(case, equation_of_the_state(case), watch, reporter)
+        phases = None
+        start = Start(state.field, state.tails, np.zeros(case.dim))
+        require_held(case, state.found, start, team, partial(_better_points, case, team))
+        periodic = periodic_axes(case, state.found)
         figures = figures_of(state, grid)
         for note in state.notes:
             reporter.note(note)
-        doubts = team.on_root(lambda: doubts_about_arrays(case))
-        for kind, text in (state.warnings | doubts).items():
-            guards.warn(kind, text)
-        levels = levels_of(state.found, state.found.own_references, watch)
-        guards.check_edges(levels, case.time.start)
+        warnings = state.warnings | team.on_root(lambda: doubts_about_arrays(case))
+        margins = watched_margins(case, state.found)
+        edges = state.found.component_edges(state.found.own_references, margins).max(axis=0)
+        edges[periodic] = 0
+        if edges.max() > warning_level(case.time.tolerance):
+            warnings["edge"] = edge_warning(edges, case.time.start)
         more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}
         if case.dim == 2:
             gauge = lab_gauge(state.equation.terms.gauge_term, mesh.box)
@@ -117,22 +119,25 @@ def record_of(
                 "metastable": state.label == METASTABLE,
                 "overlap": state.overlap,
             }
-        if any(watch.periodic) and not further_terms(case).frees_the_faces:
+        if periodic.any() and not further_terms(case).frees_the_faces:
             reporter.note("The state fills the box, so the problem is taken as periodic.")
-        errors = _unresolved_errors(case, team, state, figures, guards)
+        errors, wanted_points, doubts = _unresolved(case, team, state, figures)
+        warnings = doubts | warnings
+        for text in warnings.values():
+            reporter.warn(text)
         if errors:
             more["error"] = errors
         if verify:
-            found = verified_errors(case, team, state, figures, watch.wanted_points)
+            found = verified_errors(case, team, state, figures, wanted_points)
             more["verification"] = {name: max(x, errors.get(name, 0)) for name, x in found.items()}
-            if _matters(case, state, found, margin=10) and not watch.warnings:
-                guards.warn(
-                    "verify",
+            if _matters(case, state, found, margin=10) and not warnings:
+                warnings["verify"] = (
                     f"Verification finds an error of {found['energy']:.1e} in the energy. Use a "
-                    "larger, finer grid.",
+                    "larger, finer grid."
                 )
+                reporter.warn(warnings["verify"])
         shown = {**figures, "dim": case.dim, "points": list(mesh.points), **more}
-        shown["warnings"] = list(watch.warnings.values())
+        shown["warnings"] = list(warnings.values())
         if path:
             attributes = {
                 "kind": TRAPPED,
@@ -157,17 +162,30 @@ def _matters(case: Case, state: TrappedState, errors: dict[str, float], margin: 
     return worst > margin * accuracy(case) * best.scale
 
 
-def _unresolved_errors(
-    case: Case, team: Team, state: TrappedState, figures: dict[str, float], guards: Guards
-) -> dict[str, float]:
-    """The figures' errors if the grid may not resolve the state, with a warning if they matter."""
+def _better_points(case: Case, team: Team) -> list[int]:
+    return with_room(refined_state(case, team).mesh.points)
+
+
+class _Unresolved(NamedTuple):
+    errors: dict[str, float]  # of the figures
+    wanted_points: list[int]
+    warnings: dict[str, str]
+
+
+def _unresolved(
+    case: Case, team: Team, state: TrappedState, figures: dict[str, float]
+) -> _Unresolved:
+    """What follows if the grid may not resolve the state."""
     shortfall = state.shortfall
-    if shortfall.doubt > guards.level:
-        guards.warn("array", f"The state lies {COARSE_ARRAY}")
+    level = warning_level(case.time.tolerance)
+    warnings = {}
+    wanted_points: list[int] = []
+    if shortfall.doubt > level:
+        warnings["array"] = f"The state lies {COARSE_ARRAY}"
     if state.missed.max() <= 3 * accuracy(case) and state.warnings.keys().isdisjoint(
         ("wells", "waves")
     ):
-        return {}
+        return _Unresolved({}, [], warnings)
     if shortfall.stuck.any():
         cause = f"the potential jumps, or has a kink or a pole{shortfall.where}"
         errors = rough_errors(case, team, state, figures)
@@ -178,14 +196,13 @@ def _unresolved_errors(
             finer = refined_state(case, team)
         if finer and finer.missed.max() < max(state.missed.max() / 10, accuracy(case)):
             errors = differences(state, figures, finer, team)
-            guards.watch.wanted_points = list(finer.mesh.points)
-            remedy = f"Try grid.points = {guards.watch.wanted_points}."
+            wanted_points = list(finer.mesh.points)
+            remedy = f"Try grid.points = {wanted_points}."
         else:
             errors, remedy = rough_errors(case, team, state, figures), "Use a larger, finer grid."
-    if _matters(case, state, errors, margin=1) or errors["field"] > guards.level:
-        guards.warn(
-            "tail",
+    if _matters(case, state, errors, margin=1) or errors["field"] > level:
+        warnings["tail"] = (
             f"The energy has an error of about {errors['energy']:.1e}, and the chemical potential "
-            f"of {errors['chemical_potential']:.1e}: {cause}. {remedy}",
+            f"of {errors['chemical_potential']:.1e}: {cause}. {remedy}"
         )
-    return errors
+    return _Unresolved(errors, wanted_points, warnings)

@@ -13,14 +13,10 @@ from distnls._planning.growing_waves import GrowingWaves, mesh_for
 from distnls._planning.resolution import Shortfall
 from distnls._planning.resources import COARSEST_ACCURACY, accuracy, warning_level
 from distnls._simulation.course import Course
-from distnls._simulation.remedies import smoothing_advice
+from distnls._simulation.remedies import COARSE_ARRAY, edge_warning, smoothing_advice
 from distnls._simulation.reporter import Reporter
 from distnls._simulation.watch import Levels, Watch
 
-COARSE_ARRAY = (
-    "where the potential's array is too coarse to be interpolated: its spectrum has not decayed. "
-    "Save it on more points, or smooth it."
-)
 _OF_THE_GRID = frozenset(["edge", "tail", "rough", "initial", "array"])  # kinds of warning
 _SEEDS = 1e-16  # of a growing wave, where the data have none but their round-off
 _MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
@@ -74,12 +70,7 @@ class Guards:
         edges = levels.edges.max(axis=0)
         self.watch.worst_edge = max(self.watch.worst_edge, float(edges.max()))
         if edges.max() > self.level:
-            self.warn(
-                "edge",
-                f"At t = {t:.4g} the field reaches the boundary along {AXIS_NAMES[edges.argmax()]} "
-                f"({edges.max():.1e} of its L² norm), and wraps round. Enlarge grid.box, or add "
-                "an [absorber].",
-            )
+            self.warn("edge", edge_warning(edges, t))
 
     def check_resolution(
         self,

@@ -1,18 +1,28 @@
-"""Values for a warning to propose."""
+"""Warnings about a grid, and values for them to propose."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from distnls._arrays import Flags, Real
+from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._diagnostics.survey import Survey
 from distnls._formulas.terrain import Terrain
 from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._planning.resolution import Shortfall
 
+COARSE_ARRAY = (
+    "where the potential's array is too coarse to be interpolated: its spectrum has not decayed. "
+    "Save it on more points, or smooth it."
+)
 _MOST_LINE_POINTS = 2**20
+_ROOM = 1.25  # times the points that a field needs: it may narrow later
 _SCATTERINGS = 12
 _SMOOTHING = {1: 128, 2: 64, 3: 32}  # widths to a box
+
+
+def with_room(points: Sequence[int]) -> list[int]:
+    return [fast_size(_ROOM * n) for n in points]
 
 
 def enough_points(
@@ -86,4 +96,13 @@ def smoothing_advice(mesh: Mesh, shortfall: Shortfall) -> str:
     return (
         f"Smooth the potential: write (1 + tanh(u/{width:g}))/2 for heaviside(u), and "
         f"sqrt(u^2 + {width:g}^2) for abs(u) or a distance u."
+    )
+
+
+def edge_warning(edges: Real, t: float) -> str:
+    """`edges` has the boundary level of each axis."""
+    return (
+        f"At t = {t:.4g} the field reaches the boundary along {AXIS_NAMES[edges.argmax()]} "
+        f"({edges.max():.1e} of its L² norm), and wraps round. Enlarge grid.box, or add an "
+        "[absorber]."
     )

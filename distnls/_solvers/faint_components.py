@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distnls._arrays import Flags, Real
+from distnls._arrays import Flags, Real, quotient
 from distnls._physics.interfaces.term import Values
 from distnls._solvers.functional import Functional
-from distnls._solvers.masses import quotient
 
 MOST_TURNS = 24
 _FELT = 1e-5  # of the largest energy among those that move: a smaller one waits for its own turn

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from distnls._arrays import Real, densities, open_mesh
+from distnls._arrays import Real, densities, open_mesh, quotient
 from distnls._formulas.complex_parts import Pair
 from distnls._formulas.formula import ZERO
 from distnls._formulas.functions import variables_at
@@ -16,7 +16,7 @@ from distnls._parallel.sweeps import AxisSymbol, Fourier, squared
 from distnls._physics.equation import Equation
 from distnls._physics.gauges import LabGauge, lab_gauge
 from distnls._physics.interfaces.term import Values
-from distnls._solvers.masses import Masses, quotient
+from distnls._solvers.masses import Masses
 
 
 class Functional:

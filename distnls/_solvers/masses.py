@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Real, quotient
 
 
 class Masses:
@@ -29,7 +29,3 @@ class Masses:
     def shares(self) -> Real:
         """Of the total, were each group's mass spread evenly over it."""
         return np.asarray(self.held / self._together.sum(axis=1) / self.total)
-
-
-def quotient(numerator: Real, denominator: Real) -> Real:
-    return np.asarray(numerator / np.where(denominator > 0, denominator, np.inf))

@@ -10,8 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distnls._arrays import Real
-from distnls._solvers.masses import quotient
+from distnls._arrays import Real, quotient
 
 _LEAST_LEFT = 1e-200  # of a group's first mass; what a loss leaves below that may underflow
 _ROUND_OFF = 1e-13  # of a group's L² norm: no steps hold one of its components better

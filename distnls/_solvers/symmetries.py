@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from distnls._arrays import Flags, Real, densities, open_mesh
+from distnls._arrays import Flags, Real, densities, open_mesh, quotient
 from distnls._formulas.formula import Formula
 from distnls._formulas.functions import variables_at
 from distnls._physics.equation import Equation
@@ -17,7 +17,6 @@ from distnls._physics.interfaces.motions import PROBES, Motions, probes_of, rela
 from distnls._physics.interfaces.term import Values
 from distnls._physics.potential import Potential
 from distnls._solvers.functional import Functional
-from distnls._solvers.masses import quotient
 
 _UNCHANGED = 1e-7  # a relative rate that is the error of its differences
 _LEAST_JUMP = 1e-5  # of a function's spread

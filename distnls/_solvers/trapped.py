@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Complex, Flags, Real, as_shown, densities
+from distnls._arrays import Complex, Flags, Real, as_shown, densities, quotient
 from distnls._errors import InputError, NumericalError
 from distnls._physics.interfaces.term import Values
 from distnls._solvers.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._solvers.functional import Functional
-from distnls._solvers.masses import quotient
 
 _RESIDUAL = 1e-13  # relative to the operator's norm
 _MOST_ITERATIONS = 5000
