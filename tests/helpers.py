@@ -11,8 +11,8 @@ from trials.launch import json_from, python
 import distnls
 from distnls._case.case_file import changed
 from distnls._parallel.team import Team
-from distnls._run.ground_states import state_record
-from distnls._simulation.reporter import Reporter
+from distnls._reporter import Reporter
+from distnls._states.record import state_record
 
 SHAPES = [(97,), (45, 38), (27, 26, 29)]  # odd and even, and uneven on 2, 3 and 4 ranks
 

@@ -1,9 +1,17 @@
+"""The package's shape: which way imports run, and who may know of which term."""
+
 import ast
+import re
+from collections import Counter
 from pathlib import Path
 
+import pytest
+
 import distnls
+from distnls._physics.terms.catalogue import CATALOGUE
 
 PACKAGE = Path(distnls.__file__).parent
+# From the bottom up. A module lies in the last of these that its path starts with.
 FLOORS = [
     "_kernels",
     "_parallel",
@@ -12,11 +20,17 @@ FLOORS = [
     "_formulas",
     "_case",
     "_physics",
-    "_solvers",
     "_diagnostics",
     "_storage",
-    "_planning",
-    "_simulation",
+    "_grids",
+    "_states.energy",
+    "_states.solvers",
+    "_states.starts",
+    "_states.search",
+    "_modes",
+    "_dynamics.stepping",
+    "_dynamics.planning",
+    "_dynamics.control",
     "_run",
     "_study",
     "_plots",
@@ -24,25 +38,118 @@ FLOORS = [
     "_api",
     "_cli",
 ]
+PACKAGES = list(dict.fromkeys(floor.partition(".")[0] for floor in FLOORS))
+MOST_FILES = 16
+# By each term's module or folder: the words by which code could ask for it.
+TERMS = {
+    "absorber": {"absorber"},
+    "coupling": {"coupling"},
+    "interaction": {"interaction", "dipolar", "coulomb", "poisson"},
+    "loss": {"loss"},
+    "magnetic": {"magnetic", "vector_potential"},
+}
+CASE_TABLES = "_case."
+LIST_OF_TERMS = "_physics.terms.catalogue"
 
 
-def imports(floor):
-    nodes = [
-        node
-        for path in (PACKAGE / floor).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
+def name_of(path):
+    return ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+
+
+TREES = {name_of(path): ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
+
+
+def imports(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.removeprefix("distnls.") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                yield f"{node.module}.{alias.name}".removeprefix("distnls.")
+
+
+def height(module, floors):
+    return next((j for j, floor in enumerate(floors) if module.startswith(f"{floor}.")), None)
+
+
+def importers_of(*prefixes):
+    return {
+        name for name, tree in TREES.items() for m in imports(tree) if f"{m}.".startswith(prefixes)
+    }
+
+
+@pytest.mark.parametrize("floors", [PACKAGES, FLOORS], ids=["packages", "their folders"])
+def test_imports_run_downward(floors):
+    upward = [
+        (name, module)
+        for name, tree in TREES.items()
+        for module in imports(tree)
+        if None not in (own := height(name, floors), other := height(module, floors))
+        and other > own
     ]
-    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    return {module.removeprefix("distnls.").split(".")[0] for module in modules}
+    assert upward == []
 
 
-def test_imports_run_downward():
-    for height, floor in enumerate(FLOORS):
-        assert not imports(floor) & set(FLOORS[height + 1 :]), floor
-    assert "_parallel" not in imports("_physics") | imports("_case") | imports("_plots") | imports(
-        "_results"
-    )
-    assert [floor for floor in FLOORS if "mpi4py" in imports(floor)] == ["_parallel"]
+def test_every_package_has_its_floor():
+    assert {name.partition(".")[0] for name in TREES if "." in name} == set(PACKAGES)
+
+
+def test_one_package_talks_to_mpi():
+    assert {name.partition(".")[0] for name in importers_of("mpi4py.")} == {"_parallel"}
+    readers = ("_case.", "_plots.", "_results.")
+    assert [name for name in importers_of("_parallel") if name.startswith(readers)] == []
+
+
+def words_in(tree):
+    """Of its identifiers, and of its strings that are keys or names. Sentences do not count."""
+    for node in ast.walk(tree):
+        texts = [getattr(node, field, None) for field in ("id", "attr", "arg", "name", "module")]
+        if isinstance(node, ast.Constant) and re.fullmatch(r"[\w.]+", str(node.value)):
+            texts = [str(node.value)]
+        for text in texts:
+            if isinstance(text, str):
+                spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\.", "_", text).lower()
+                yield f"_{spaced}_"
+
+
+def names_term(tree, term):
+    return any(f"_{word}_" in text for text in words_in(tree) for word in TERMS[term])
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_no_module_outside_a_terms_home_names_it(term):
+    homes = f"_physics.terms.{term}", CASE_TABLES, LIST_OF_TERMS
+    naming = [name for name, tree in TREES.items() if names_term(tree, term)]
+    assert [name for name in naming if not name.startswith(homes)] == []
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "equation.loss",
+        "isinstance(term, Loss)",
+        "import distnls._physics.terms.loss",
+        "def run(has_loss): ...",
+        "term.key == 'equation.loss'",
+    ],
+)
+def test_each_way_to_name_a_term_is_found(code):
+    assert names_term(ast.parse(code), "loss")
+
+
+def test_every_term_is_watched():
+    assert {term.__module__.split(".")[3] for term in CATALOGUE} == set(TERMS)
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(name.rpartition(".")[0] for name in TREES if not name.endswith("__init__"))
+    assert {folder: n for folder, n in counts.items() if n > MOST_FILES} == {}
+
+
+def test_no_two_classes_have_one_name():
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, n in counts.items() if n > 1] == []
 
 
 def test_every_export_exists():

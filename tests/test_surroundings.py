@@ -92,7 +92,8 @@ def test_an_exit_from_a_potential_on_one_rank_ends_all(case_file, after, more):
 
 
 LOAD = """
-from distnls._kernels import jit, lines
+from distnls._kernels import jit
+from distnls._kernels import lines
 import numpy as np
 jit.compile_kernels()
 block = np.ones((1, 5), complex)

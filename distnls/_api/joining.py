@@ -13,8 +13,8 @@ from distnls._errors import InputError
 from distnls._parallel.job import abort_on_uncaught_exception, check_launcher
 from distnls._parallel.team import Communicator, Team
 from distnls._parallel.threads import thread_count
+from distnls._reporter import LogReporter, Reporter
 from distnls._run.stopping import Stopper
-from distnls._simulation.reporter import LogReporter, Reporter
 
 CaseLike = Case | str | PathLike[str]
 _QUIET_SECONDS, _REFRESH_SECONDS = 1.0, 0.25

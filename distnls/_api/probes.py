@@ -44,7 +44,7 @@ def hdf5() -> Verdict:
     from distnls._parallel.grid import Grid
     from distnls._parallel.libraries import loaded_mpi_libraries
     from distnls._storage.fields import write_fields
-    from distnls._storage.reader import Snapshot
+    from distnls._storage.reader import StoredSnapshot
 
     team, whole = Team(), np.sqrt(np.arange(-32, 32, dtype=np.complex128)).reshape(8, 8)
     here = "." if os.access(".", os.W_OK) else None
@@ -55,7 +55,7 @@ def hdf5() -> Verdict:
                 grid, path, {"phi": lambda rows: whole[None, *grid.region_of(rows)]}, {"t": 0.0}
             )
             with team.agreed():
-                if not np.array_equal(Snapshot(path).read(grid.region), whole[grid.region]):
+                if not np.array_equal(StoredSnapshot(path).read(grid.region), whole[grid.region]):
                     raise RuntimeError("a trial file was read back with other values")
     found = f"HDF5 {h5py.version.hdf5_version}, h5py {h5py.__version__}"
     fix = "Rank 0 writes all fields. For parallel output, remove .venv and run scripts/setup."
@@ -70,8 +70,8 @@ def kernels() -> Verdict:
     import numba
     import numpy as np
 
+    from distnls._formulas.compiler.program import Program
     from distnls._formulas.formula import Formula, applied
-    from distnls._formulas.program import Program
     from distnls._kernels import jit
 
     jit.compile_every_kernel()

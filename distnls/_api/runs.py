@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from distnls._api.joining import CaseLike, join, loaded, stopper_at
+from distnls._dynamics.planning.plan import make_plan
+from distnls._dynamics.simulation import Simulation
+from distnls._dynamics.state import State, states
 from distnls._errors import InputError
 from distnls._parallel.team import Communicator
-from distnls._planning.plan import make_plan
 from distnls._results.runs import Run, shown
 from distnls._run.check import check as sized
 from distnls._run.driver import Context, execute
 from distnls._run.in_folder import run_in_folder
-from distnls._simulation.simulation import Simulation
-from distnls._simulation.state import State, states
 from distnls._stopwatch import Stopwatch
 
 

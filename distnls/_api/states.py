@@ -4,13 +4,13 @@ from os import PathLike
 from pathlib import Path
 
 from distnls._api.joining import CaseLike, join, loaded
+from distnls._modes.soliton_spectra import profile_spectrum
+from distnls._modes.spectra import spectrum_record
 from distnls._parallel.team import Communicator
 from distnls._physics.profile import Profile
 from distnls._results.states import Spectrum, StationaryState
-from distnls._run.free_states import free_ground_state, profile_record
-from distnls._run.ground_states import require_free_path, state_record
-from distnls._run.soliton_spectra import profile_spectrum
-from distnls._run.spectra import spectrum_record
+from distnls._states.record import require_free_path, state_record
+from distnls._states.solitons.record import free_ground_state, profile_record
 
 
 def ground_state(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from distnls._case.durations import clock_text
-from distnls._simulation.reporter import Reporter
+from distnls._reporter import Reporter
 
 if TYPE_CHECKING:
     from rich.progress import Progress

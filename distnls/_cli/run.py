@@ -14,8 +14,8 @@ from distnls._cli.session import session, stopper_for
 from distnls._errors import NumericalError, RunStopped
 
 if TYPE_CHECKING:
-    from distnls._simulation.reporter import Reporter
-    from distnls._storage.reader import Run
+    from distnls._reporter import Reporter
+    from distnls._storage.reader import StoredRun
 
 
 def _default_folder(name: str, reuse: bool) -> Path:
@@ -86,7 +86,7 @@ def run(
             )
 
 
-def _draw_overview(result: "Run", path: Path, reporter: "Reporter") -> None:
+def _draw_overview(result: "StoredRun", path: Path, reporter: "Reporter") -> None:
     try:
         if not path.exists():
             from distnls._plots.figures import overview, save

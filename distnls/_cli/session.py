@@ -12,8 +12,8 @@ from distnls._case.durations import parse_duration
 from distnls._cli.progress import ConsoleReporter
 from distnls._errors import DistnlsError, InputError, RunStopped
 from distnls._launcher import launcher_rank
+from distnls._reporter import Reporter
 from distnls._run.stopping import Stopper
-from distnls._simulation.reporter import Reporter
 
 if TYPE_CHECKING:
     from distnls._parallel.team import Team

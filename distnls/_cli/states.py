@@ -53,7 +53,7 @@ def _problem(
     settings: tuple[str, ...],
     force: bool,
 ) -> "Case | Profile":
-    from distnls._run.free_states import free_ground_state
+    from distnls._states.solitons.record import free_ground_state
 
     if case is not None:
         if {dim, p, mass, eigenvalue, g} != {None}:
@@ -77,8 +77,8 @@ def ground_state(
     with session() as (team, reporter):
         from distnls._physics.profile import Profile
         from distnls._results.text import state_text
-        from distnls._run.free_states import profile_record
-        from distnls._run.ground_states import require_free_path, state_record
+        from distnls._states.record import require_free_path, state_record
+        from distnls._states.solitons.record import profile_record
 
         require_free_path(output, overwrite, team)
         problem = _problem(team, **named)
@@ -100,11 +100,11 @@ def spectrum(
 ) -> None:
     """Compute the lowest linear modes of that state, and all that grow."""
     with session() as (team, reporter):
+        from distnls._modes.soliton_spectra import profile_spectrum
+        from distnls._modes.spectra import spectrum_record
         from distnls._physics.profile import Profile
         from distnls._results.text import spectrum_text
-        from distnls._run.ground_states import require_free_path
-        from distnls._run.soliton_spectra import profile_spectrum
-        from distnls._run.spectra import spectrum_record
+        from distnls._states.record import require_free_path
 
         require_free_path(output, overwrite, team)
         named["method"] = named["method"] or "newton"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distnls._arrays import Complex, Real
-from distnls._diagnostics.survey import with_three_axes
+from distnls._diagnostics.distributions import with_three_axes
 from distnls._kernels.fields import AxisFactors, Triple, add_bump, bump_overlap
 from distnls._mesh import Gauge
 from distnls._parallel.grid import Grid

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, open_mesh, slabs
-from distnls._diagnostics.survey import Survey
+from distnls._diagnostics.distributions import Distributions
 from distnls._formulas.functions import Variables, variables_at
 from distnls._kernels.fields import weighted_mass
 from distnls._parallel.grid import Grid
@@ -33,7 +33,7 @@ def local_sum(
 
 
 def potential_energy(
-    grid: Grid, equation: Equation, field: Complex, survey: Survey, origin: Real, t: float
+    grid: Grid, equation: Equation, field: Complex, found: Distributions, origin: Real, t: float
 ) -> float:
     """Σ ∫V_j|φ_j|²."""
 
@@ -47,32 +47,34 @@ def potential_energy(
     with grid.team.agreed():
         total = sum(
             float(part.moments([potential.piece(a, x, t) for a, x in enumerate(axes)]).sum())
-            for potential, part in zip(equation.potentials, survey.components, strict=True)
+            for potential, part in zip(equation.potentials, found.components, strict=True)
         )
     has_rest = any(potential.has_rest for potential in equation.potentials)
     return total + (local_sum(grid, field, origin, t, rest) if has_rest else 0.0)
 
 
-def kinetic_energy(dispersion: Dispersion, survey: Survey, carrier: Real) -> float:
+def kinetic_energy(dispersion: Dispersion, found: Distributions, carrier: Real) -> float:
     """Of the field times exp(i carrier·x)."""
     total = 0.0
-    for j, part in enumerate(survey.components):
+    for j, part in enumerate(found.components):
         for axis, spectrum in enumerate(part.spectra):
-            k = survey.mesh.wavenumbers(axis) + carrier[axis]
+            k = found.mesh.wavenumbers(axis) + carrier[axis]
             total += float(np.sum(dispersion.along(axis, j, k) * spectrum))
         # Only a vector potential shifts lines, and that needs a Galilean symbol.
         total += dispersion.epsilon**2 / 2 / dispersion.masses[j] * part.squared_shifts(carrier)
     return total
 
 
-def momenta(equation: Equation, survey: Survey, origin: Real, carrier: Real) -> tuple[Real, Real]:
+def momenta(
+    equation: Equation, found: Distributions, origin: Real, carrier: Real
+) -> tuple[Real, Real]:
     """∫π_a and ∫x_b π_a, for π = −iε∇ − A. Unlike the spectra, it leaves a rotation out."""
     dim, currents = equation.dim, np.zeros(())
     turning = np.zeros((dim, dim))
     if gauge_term := equation.terms.gauge_term:
         turning[0, 1] = -gauge_term.frame_rotation
         turning[1, 0] = gauge_term.frame_rotation
-    for mass, part in zip(equation.dispersion.masses, survey.components, strict=True):
+    for mass, part in zip(equation.dispersion.masses, found.components, strict=True):
         added = np.column_stack([carrier + mass * turning @ origin, mass * turning])
         currents = currents + equation.epsilon * part.currents(added / equation.epsilon)
     return currents[:, 0], currents[:, 1:] + np.outer(currents[:, 0], origin)
@@ -85,14 +87,14 @@ def angular_momentum(moments: Real) -> Real:
 
 
 def conserved(
-    grid: Grid, equation: Equation, frame: Frame, field: Complex, survey: Survey, t: float
+    grid: Grid, equation: Equation, frame: Frame, field: Complex, found: Distributions, t: float
 ) -> tuple[dict[str, float | Real], float]:
     """The figures, and the energy with each term taken positive: a scale for its drift."""
     epsilon, (origin, momentum, _) = equation.epsilon, frame.placement(t)
     terms = np.array(
         [
-            kinetic_energy(equation.dispersion, survey, momentum / epsilon),
-            potential_energy(grid, equation, field, survey, origin, t),
+            kinetic_energy(equation.dispersion, found, momentum / epsilon),
+            potential_energy(grid, equation, field, found, origin, t),
             *(local_sum(grid, field, origin, t, term.energy) for term in equation.terms.local),
             *(term.on(grid).energy(field) for term in equation.terms.whole_field),
         ]
@@ -100,10 +102,10 @@ def conserved(
     unit = epsilon**-grid.dim
     # This keeps the scale positive for a constant φ.
     slowest = 2 * equation.dispersion.symbols([1 / grid.mesh.lengths.max()]).max()
-    center, width = survey.centre_and_widths()
-    total_momentum, moments = momenta(equation, survey, origin, momentum)
+    center, width = found.centre_and_widths()
+    total_momentum, moments = momenta(equation, found, origin, momentum)
     figures: dict[str, float | Real] = {
-        "mass": unit * survey.total,
+        "mass": unit * found.total,
         "energy": unit * float(terms.sum()),
         "center": center + origin,
         "width": width,
@@ -112,5 +114,5 @@ def conserved(
     if grid.dim > 1:
         figures["angular_momentum"] = unit * angular_momentum(moments)
     if len(field) > 1:
-        figures["component_mass"] = unit * np.array([part.total for part in survey.components])
-    return figures, unit * float(np.abs(terms).sum() + slowest * survey.total)
+        figures["component_mass"] = unit * np.array([part.total for part in found.components])
+    return figures, unit * float(np.abs(terms).sum() + slowest * found.total)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._diagnostics.survey import Survey
+from distnls._diagnostics.distributions import Distributions
 from distnls._features.features import Features
 
 
-def mass_nearby(features: Features, found: Survey, origin: Real) -> tuple[Real, Real]:
+def mass_nearby(features: Features, found: Distributions, origin: Real) -> tuple[Real, Real]:
     """A bound on ∫|ψ|² within a cell of each feature's box, and the sides of that larger box."""
     mesh, masses, sides = found.mesh, [], []
     for axis, marginal in enumerate(found.marginals):
@@ -23,7 +23,7 @@ def mass_nearby(features: Features, found: Survey, origin: Real) -> tuple[Real, 
     return np.min(masses, axis=0), np.maximum(sides, mesh.spacing[:, None])
 
 
-def squared_effects(features: Features, found: Survey, origin: Real) -> Real:
+def squared_effects(features: Features, found: Distributions, origin: Real) -> Real:
     """For each feature, ∫|height·ψ|², as far as that falls in the field's own wavenumbers."""
     mass, cover = mass_nearby(features, found, origin)
     own = features.axis, np.arange(len(features))

@@ -15,15 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, densities, open_mesh, slabs
+from distnls._diagnostics.distributions import Distributions
 from distnls._diagnostics.exposure import mass_nearby
-from distnls._diagnostics.survey import Survey
 from distnls._diagnostics.weights import band_limited
 from distnls._errors import InputError
 from distnls._features.features import Features
 from distnls._formulas.elementary import where
+from distnls._formulas.feature_finders import formula_finder
 from distnls._formulas.formula import ONE, Formula, applied, as_formula
 from distnls._formulas.functions import Variables, density_names, variables_at
-from distnls._formulas.terrain import formula_terrain
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.interfaces.local import evaluated, with_densities
 
@@ -37,7 +37,7 @@ class Moment(NamedTuple):
 
     field: Complex
     work: Complex
-    found: Survey
+    found: Distributions
     origin: Real
     t: float
 
@@ -150,7 +150,7 @@ class Observer:
         low, high = np.transpose([*(np.array(self._mesh.box) + moment.origin[:, None]), (0, 1)])
         with suppress(InputError):  # it has no value at that time or density
             now = with_densities(formula, rho).substituted({"t": as_formula(moment.t)})
-            return formula_terrain(now, self._mesh.dim).features(low, high, np.empty(0))
+            return formula_finder(now, self._mesh.dim).features(low, high, np.empty(0))
         return Features.none(len(low))
 
 

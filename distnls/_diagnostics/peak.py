@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from distnls._arrays import Complex, Real, densities
-from distnls._diagnostics.survey import with_three_axes
+from distnls._diagnostics.distributions import with_three_axes
 from distnls._kernels.fields import highest_points
 from distnls._mesh import Gauge, Mesh
 from distnls._parallel.grid import Grid

@@ -7,7 +7,7 @@ import numpy as np
 
 from distnls._arrays import Complex, Real, densities, open_mesh, slabs
 from distnls._diagnostics.bumps import Bump
-from distnls._diagnostics.survey import Survey
+from distnls._diagnostics.distributions import Distributions
 from distnls._kernels.fields import modulus
 from distnls._parallel.gauged import summed_over_axes
 from distnls._parallel.sweeps import Fourier
@@ -75,7 +75,9 @@ class SolitonErrors:
         """The paper's norm, ε^−N ∫ |u|² + ε²|∇u|², of u = field·exp(i x·momentum/ε)."""
         grid, epsilon = self._grid, self._epsilon
         spectra = [s.sum(axis=0) for s in fourier.local_spectra(field)[0]]
-        gradient = Survey(grid.mesh, [], spectra).wavenumber_moments(2, carrier_momentum / epsilon)
+        gradient = Distributions(grid.mesh, [], spectra).wavenumber_moments(
+            2, carrier_momentum / epsilon
+        )
         square = grid.team.sum(spectra[0].sum() + epsilon**2 * gradient.sum())
         return math.sqrt(square / epsilon**grid.dim)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES
 from distnls._inputs.contents import Contents, Unusable
-from distnls._inputs.text import Table
+from distnls._inputs.text import TextTable
 
 _ROLES = {
     "real": r"re(al)?([^a-z].*|phi|psi|u)?|.*[^a-z]re(al)?\W*",
@@ -33,7 +33,7 @@ def _is_complete(roles: Sequence[str], dim: int) -> bool:
 
 
 def contents_of(
-    table: Table, dim: int, columns: Sequence[str] | None, dataset: str | None
+    table: TextTable, dim: int, columns: Sequence[str] | None, dataset: str | None
 ) -> Contents:
     headers, cells = table
     telling = [titles for titles in headers if _is_complete([*map(_role, titles)], dim)]

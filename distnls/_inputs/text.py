@@ -19,7 +19,7 @@ _GAP = re.compile(r"(?i)n/?a|null|none|-+|#[a-z/0]+[!?]|#n/a")  # where a number
 _SPELLING = str.maketrans({"−": "-", "–": "-", "i": "j", "I": "j", "d": "e", "D": "e"})
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     headers: list[list[str]]  # the lines of words before the numbers that have a word a column
     cells: Any  # (rows, columns)
 
@@ -71,7 +71,7 @@ def _number(cell: str) -> complex | None:
     return None
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> TextTable:
     """A column that holds no number in any line is left out."""
     require_memory([path.stat().st_size], 2)
     last = deque((line for _, line in _lines(path) if not _is_remark(line)), maxlen=1)
@@ -108,7 +108,7 @@ def read_table(path: Path) -> Table:
         else np.frombuffer(real)
     )
     kept = [list(compress(cells, numeric)) for cells in headers if len(cells) == len(numeric)]
-    return Table(kept, values.reshape(-1, sum(numeric)))
+    return TextTable(kept, values.reshape(-1, sum(numeric)))
 
 
 def _is_data(line: str, cells: list[str], marks: list[bool], separator: str | None) -> bool:

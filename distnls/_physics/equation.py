@@ -13,8 +13,8 @@ from distnls._case.case import Case
 from distnls._case.tables import StateTable
 from distnls._errors import InputError
 from distnls._features.features import Features
+from distnls._formulas.feature_finders import FeatureMap
 from distnls._formulas.functions import density_names, variables_at
-from distnls._formulas.terrain import Landscape
 from distnls._mesh import Mesh
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.gauge import GaugeTerm
@@ -119,21 +119,21 @@ class Equation:
         """Whether the energy is convex in the densities, so that a trap holds one minimum."""
         return self.nonlinearity.is_convex_beside(sum(t.least_stiffness for t in self.others))
 
-    def landscape(self, low: Real, high: Real, peak: float) -> Landscape:
+    def feature_map(self, low: Real, high: Real, peak: float) -> FeatureMap:
         """The features and the switches of all that varies in a region of x and t.
 
         A term's are as tall as they are at the density `peak`.
         """
         peaks = np.array([_FIRST_DENSITY * peak * _NEXT_DENSITY**j for j in range(self.components)])
-        terrains = [potential.terrain for potential in self.distinct_potentials]
-        terrains += [terrain for term in self.terms for terrain in term.terrains(peaks, self.dim)]
-        switches = np.unique(np.concatenate([terrain.switches(low, high) for terrain in terrains]))
-        features = Features.joined([t.features(low, high, switches) for t in terrains], len(low))
+        finders = [potential.finder for potential in self.distinct_potentials]
+        finders += [finder for term in self.terms for finder in term.finders(peaks, self.dim)]
+        switches = np.unique(np.concatenate([finder.switches(low, high) for finder in finders]))
+        features = Features.joined([t.features(low, high, switches) for t in finders], len(low))
         *point, t = np.hstack([features.point, (features.low + features.high) / 2])
         for term in self.terms.local:  # a flaw in a narrow feature shows nowhere else
             term.require_usable(variables_at(point, t))
-        doubts = Features.joined([terrain.doubts(low, high) for terrain in terrains], len(low))
-        return Landscape(features, switches, doubts)
+        doubts = Features.joined([finder.doubts(low, high) for finder in finders], len(low))
+        return FeatureMap(features, switches, doubts)
 
 
 def further_terms(

@@ -69,7 +69,7 @@ class Orbits:
             positions.max(axis=0) + 10 * self.width,
         )
         self._sizes = self._usual_sizes(case)
-        switches = potential.terrain.switches(np.append(near[0], 0), np.append(near[1], end))
+        switches = potential.finder.switches(np.append(near[0], 0), np.append(near[1], end))
         margin = SAME_TIME * end
         while True:
             self._times, self._states = [0.0], [np.ravel(start)]
@@ -165,19 +165,19 @@ class Orbits:
         # A force can act where V itself is 0 on the orbit, so a path beside it is searched too.
         asides = [np.zeros(self._dim), self.width * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
         smooth, tables = np.clip(times, *self._smooth), []
-        terrains = [self.potential.terrain]
+        finders = [self.potential.finder]
         if self.gauge_term:
-            terrains += self.gauge_term.terrains(np.empty(0), self._dim)
+            finders += self.gauge_term.finders(np.empty(0), self._dim)
         for position, velocity in zip(motion.position, motion.velocity, strict=True):
-            for aside in asides[: 1 + (self.potential.time_dependent or len(terrains) > 1)]:
+            for aside in asides[: 1 + (self.potential.time_dependent or len(finders) > 1)]:
                 path = partial(_hermite, times, position + aside[:, None], velocity)
-                tables += [terrain.along(path, smooth, self._end) for terrain in terrains]
+                tables += [finder.along(path, smooth, self._end) for finder in finders]
             # Steps that have crowded into a barrier hide its width, which the differences must fit.
             crowded = np.flatnonzero(np.diff(times) * np.abs(velocity).max() < self.potential.blur)
             if len(crowded):
                 path = partial(_hermite, times, position, velocity)
                 span = smooth[[crowded[0], crowded[-1] + 1]]
-                tables.append(self.potential.terrain.along(path, span, self._end))
+                tables.append(self.potential.finder.along(path, span, self._end))
         found = Features.joined(tables, 1)
         middle = (found.low[0] + found.high[0]) / 2
         after = np.clip(np.searchsorted(times, middle), 1, len(times) - 1)

@@ -20,6 +20,12 @@ from distnls._case.tables import ArrayFile, TermsTable
 from distnls._errors import FAILURES
 from distnls._formulas.complex_parts import is_real
 from distnls._formulas.dual import DIFFERENCE_WEIGHTS, Dual
+from distnls._formulas.feature_finders import (
+    ArrayFinder,
+    FeatureFinder,
+    formula_finder,
+    function_finder,
+)
 from distnls._formulas.formula import ZERO, Formula, difference, total
 from distnls._formulas.functions import (
     Point,
@@ -27,7 +33,6 @@ from distnls._formulas.functions import (
     takes_time,
     variables_at,
 )
-from distnls._formulas.terrain import ArrayTerrain, Terrain, formula_terrain, function_terrain
 from distnls._mesh import Mesh
 from distnls._physics.scales import own_length
 
@@ -35,7 +40,7 @@ _DIFFERENCES_IN_A_LENGTH = 32  # at order 8, that gives a slope to round-off
 
 
 class Potential:
-    """What all potentials share. A subclass gives `_evaluate` and `terrain`."""
+    """What all potentials share. A subclass gives `_evaluate` and `finder`."""
 
     time_dependent = False
     smooth = True
@@ -55,7 +60,7 @@ class Potential:
         return self._checked(self._lowered, point, t)
 
     @cached_property
-    def terrain(self) -> Terrain:
+    def finder(self) -> FeatureFinder:
         raise NotImplementedError
 
     def piece(self, axis: int, x: Real, t: Any) -> Real:
@@ -144,8 +149,8 @@ class FormulaPotential(Potential):
         self.moving_rest, self.rest_formula = "t" in self._rest.names, self._rest
 
     @cached_property
-    def terrain(self) -> Terrain:
-        return formula_terrain(self._whole, self.dim)
+    def finder(self) -> FeatureFinder:
+        return formula_finder(self._whole, self.dim)
 
     def uniform_offset(self, other: Potential) -> Formula | None:
         if not isinstance(other, FormulaPotential) or other.centrifugal != self.centrifugal:
@@ -175,8 +180,8 @@ class FunctionPotential(Potential):
             self._function = lambda *point: function(*point[:-1], point[-1] + scope.start)
 
     @cached_property
-    def terrain(self) -> Terrain:
-        return function_terrain(self._function, self.dim, self.time_dependent)
+    def finder(self) -> FeatureFinder:
+        return function_finder(self._function, self.dim, self.time_dependent)
 
     def _evaluate(self, point: Point, t: Any) -> Any:
         if not self.time_dependent:
@@ -207,8 +212,8 @@ class ArrayPotential(Potential):
         self._cached: tuple[tuple[slice, ...], Real] = ((), np.empty(0))
 
     @cached_property
-    def terrain(self) -> ArrayTerrain:
-        return ArrayTerrain(lambda point: self._evaluate(point, 0.0), self.mesh, self._read)
+    def finder(self) -> ArrayFinder:
+        return ArrayFinder(lambda point: self._evaluate(point, 0.0), self.mesh, self._read)
 
     def _read(self, region: Region) -> Real:
         return np.asarray(self._array.read(region)[0])

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from distnls._arrays import Real
 from distnls._errors import InputError
 
+SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the unit sphere's area, by dimension
+
 _LOG_10 = math.log(10)
 _MOST_DECADES = 150  # of λ and of the peak density, so that their products are floats
 _NODES = np.arange(-3, 5)  # between two values, r is the polynomial through these eight

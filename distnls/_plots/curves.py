@@ -10,7 +10,7 @@ from matplotlib.figure import FigureBase
 from distnls._arrays import Real
 from distnls._diagnostics.drifts import drifts, newton_distances
 from distnls._errors import InputError
-from distnls._storage.reader import Run
+from distnls._storage.reader import StoredRun
 
 _LABELS = {
     "error": r"error of $|\phi|$ in $H_\varepsilon$",
@@ -20,7 +20,7 @@ _LABELS = {
 _FLOOR = 1e-16
 
 
-def draw_errors(figure: FigureBase, run: Run) -> None:
+def draw_errors(figure: FigureBase, run: StoredRun) -> None:
     rows = run.diagnostics
     own = {plain(name): values for name, values in rows.observables.items()}
     own |= {f"mass {j + 1}": m for j, m in enumerate(np.transpose(rows.get("component_mass", [])))}

@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 
 from distnls._arrays import AXIS_NAMES, Real
-from distnls._diagnostics.pictures import View
+from distnls._diagnostics.pictures.densities import View
 from distnls._plots.scene import Scene
 
 NEWTON, CENTRE, POTENTIAL = "#1f6fb4", "#111111", "#9a9a9a"

@@ -25,7 +25,7 @@ from distnls._plots.states import (
     state_title,
 )
 from distnls._storage.files import write_bytes
-from distnls._storage.reader import Run, open_run
+from distnls._storage.reader import StoredRun, open_run
 from distnls._storage.states import SpectrumRecord, StateRecord, read_record
 from distnls._study.branch_table import OF_A_SPECTRUM, OF_A_STATE
 from distnls._study.results import is_study, refresh
@@ -51,7 +51,7 @@ def save(figure: Figure, path: Path) -> Path:
     return path
 
 
-def overview(run: Run, quick: bool = False) -> Figure:
+def overview(run: StoredRun, quick: bool = False) -> Figure:
     scene = Scene(run, quick)
     figure = new_figure(scene.width + 4.6, 5.2)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[scene.width, 4.6])[0]

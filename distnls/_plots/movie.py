@@ -16,7 +16,7 @@ from distnls._plots.figures import new_figure
 from distnls._plots.phase import PhaseScene
 from distnls._plots.scene import Scene
 from distnls._storage.files import publish, temporary_name, writing
-from distnls._storage.reader import Run
+from distnls._storage.reader import StoredRun
 
 Draw = Callable[[FigureBase, int], None]
 
@@ -24,7 +24,7 @@ Draw = Callable[[FigureBase, int], None]
 _SIZE, _MIXTURE_SIZE = (8.0, 6.08), (12.8, 6.08)
 
 
-def film(run: Run, path: Path, fps: int | None, phase: bool = False) -> Path:
+def film(run: StoredRun, path: Path, fps: int | None, phase: bool = False) -> Path:
     """Write an MP4 or a GIF, by the path's ending."""
     scene = PhaseScene(run) if phase else Scene(run)
     if len(scene) < 2 or not run.diagnostics:

@@ -8,10 +8,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import FigureBase
 
-from distnls._diagnostics.vortices import Phases
+from distnls._diagnostics.pictures.vortices import Phases
 from distnls._errors import InputError
 from distnls._storage.folder import RunFolder, read_phases
-from distnls._storage.reader import Run, Snapshot
+from distnls._storage.reader import StoredRun, StoredSnapshot
 
 _HUES = ScalarMappable(Normalize(-np.pi, np.pi), colormaps["twilight_shifted"])
 _MOST_PANELS = 4
@@ -21,7 +21,7 @@ _MARKS = {1: ("o", "#e6194b", "vortex"), -1: ("s", "#00b4d8", "antivortex")}
 class PhaseScene:
     """From the run's frames, or from its snapshots if there are more of those."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: StoredRun) -> None:
         if run.case.dim != 2:
             raise InputError(f"the phase is drawn in 2-D only, and this run is {run.case.dim}-D.")
         folder = RunFolder(run.path or Path())
@@ -35,7 +35,7 @@ class PhaseScene:
     def draw(self, figure: FigureBase, index: int) -> None:
         stored = read_phases(self._paths[index]) if self._from_frames else None
         if stored is None:
-            snapshot = Snapshot(self._paths[index])
+            snapshot = StoredSnapshot(self._paths[index])
             stored = snapshot.t, snapshot.phases
         draw_phase(figure, stored[1], f"$t = {stored[0]:.4g}$")
 

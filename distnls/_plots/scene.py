@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._diagnostics.pictures import View, close_up_radius, views
+from distnls._diagnostics.pictures.densities import View, close_up_radius, views
 from distnls._errors import InputError
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import ArrayPotential, Potential, potentials_of
 from distnls._physics.profile import FreeState
-from distnls._solvers.free_states import soliton_states
+from distnls._states.solitons.branch import soliton_states
 from distnls._storage.folder import RunFolder, read_frame
-from distnls._storage.reader import Run, Snapshot
+from distnls._storage.reader import StoredRun, StoredSnapshot
 
 _MOST_PANELS = 4
 _QUICK_POINTS = 2**26  # a larger snapshot takes too long to read while other ranks wait
@@ -23,7 +23,7 @@ _QUICK_POINTS = 2**26  # a larger snapshot takes too long to read while other ra
 class Scene:
     """The pictures come from the run's frames, or from its snapshots if there are more of those."""
 
-    def __init__(self, run: Run, quick: bool = False) -> None:
+    def __init__(self, run: StoredRun, quick: bool = False) -> None:
         self.run, self.case, self.dim = run, run.case, run.case.dim
         folder = RunFolder(run.path) if run.path else None
         frames, snapshots = (
@@ -67,7 +67,7 @@ class Scene:
         if self._from_frames:
             t, shown = read_frame(self._paths[index])
         else:
-            snapshot = Snapshot(self._paths[index])
+            snapshot = StoredSnapshot(self._paths[index])
             spots = zip(self.newton_at(snapshot.t), self._radii, strict=True) if self._radii else ()
             t = snapshot.t
             shown = views(snapshot.mesh, snapshot.components, snapshot.blocks(), spots)

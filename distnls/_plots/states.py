@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from distnls._arrays import AXIS_NAMES, densities
-from distnls._diagnostics.sketch import Sketch
+from distnls._diagnostics.pictures.sketch import Sketch
 from distnls._errors import InputError
 from distnls._plots.curves import finish, plain
 from distnls._plots.density import DENSITY

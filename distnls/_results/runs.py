@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Snapshot(reader.Snapshot):
+class Snapshot(reader.StoredSnapshot):
     """φ at the time `t`, at the points `x`, `y`, `z`.
 
     `phi` is read when it is first used. It has an axis of components first, if there are several.
@@ -39,7 +39,7 @@ class Snapshot(reader.Snapshot):
         return labelled(Held.in_file(self.path, "phi"), attributes).assign_coords(t=self.t)
 
 
-class Run(reader.Run):
+class Run(reader.StoredRun):
     """A run, finished or not.
 
     Attributes:
@@ -120,7 +120,7 @@ class Study:
         return cast("Figure", pictures().study_figure(self.results))
 
 
-def shown(run: reader.Run) -> Run:
+def shown(run: reader.StoredRun) -> Run:
     return Run(run.path, run.case, run.summary, run.diagnostics)
 
 

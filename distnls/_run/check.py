@@ -6,21 +6,21 @@ import numpy as np
 
 from distnls._case.case import Case
 from distnls._case.case_file import storable
-from distnls._mesh import fitting_ranks, most_ranks, require_process_grid
-from distnls._parallel.team import Team
-from distnls._planning.plan import make_plan
-from distnls._planning.resolution import place_of, place_text, points_to_see
-from distnls._planning.resources import (
+from distnls._dynamics.control.schedule import Schedule
+from distnls._dynamics.planning.plan import make_plan
+from distnls._dynamics.simulation import Simulation
+from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
+from distnls._dynamics.stepping.marching import steps_across
+from distnls._grids.resolution import place_of, place_text, points_to_see
+from distnls._grids.resources import (
     INTERPRETER_BYTES,
     disk_needed,
     fits_in_memory,
     memory_needed,
 )
-from distnls._simulation.reporter import Reporter
-from distnls._simulation.schedule import Schedule
-from distnls._simulation.simulation import Simulation
-from distnls._solvers.adaptive import AdaptiveMarcher
-from distnls._solvers.marching import steps_across
+from distnls._mesh import fitting_ranks, most_ranks, require_process_grid
+from distnls._parallel.team import Team
+from distnls._reporter import Reporter
 from distnls._stopwatch import Stopwatch
 from distnls._version import FORMAT_VERSION
 
@@ -43,12 +43,12 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     if probed:
         with Simulation(plan, team, reporter, Stopwatch()) as simulation:
             if isinstance(simulation.marcher, AdaptiveMarcher):
-                simulation.marcher.settle_step(simulation.way())
+                simulation.marcher.settle_step(simulation.step_limits())
             case, step = simulation.case, simulation.clock.step
-            mesh, course = simulation.grid.mesh, simulation.space.course
-            least_steps = course.timeline.least_steps if course.timeline.eventful else 0
+            mesh, planner = simulation.grid.mesh, simulation.space.planner
+            least_steps = planner.timeline.least_steps if planner.timeline.eventful else 0
             _foresee(simulation)
-            warnings = list(simulation.guards.watch.warnings.values())
+            warnings = list(simulation.guards.guard_state.warnings.values())
     epsilon = case.equation.epsilon
     if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
         high_order = case.soliton and case.time.method != "strang"

@@ -10,15 +10,15 @@ from functools import partial
 from pathlib import Path
 
 from distnls._case.case import Case
+from distnls._dynamics.planning.plan import Plan, make_plan
+from distnls._dynamics.simulation import Simulation
 from distnls._errors import RunStopped, StorageError
+from distnls._grids.resources import disk_needed
 from distnls._parallel.team import Team
-from distnls._planning.plan import Plan, make_plan
-from distnls._planning.resources import disk_needed
+from distnls._reporter import Reporter
 from distnls._run.recorder import Recorder
 from distnls._run.resume import continued_case, continued_inputs, require_usable, stored_run
 from distnls._run.stopping import Stopper
-from distnls._simulation.reporter import Reporter
-from distnls._simulation.simulation import Simulation
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint, DamagedCheckpoint, read_checkpoint
 from distnls._storage.fields import parallel_hdf5
@@ -26,7 +26,7 @@ from distnls._storage.files import writing
 from distnls._storage.folder import RunFolder
 from distnls._storage.inputs import POTENTIAL, Fingerprints, require_same_inputs
 from distnls._storage.lock import FolderLock
-from distnls._storage.reader import Run, open_run
+from distnls._storage.reader import StoredRun, open_run
 from distnls._storage.staging import first_rank_cut_off, staged
 from distnls._units import bytes_text
 
@@ -76,7 +76,9 @@ def claimed(
         yield
 
 
-def execute(case: Case, folder: RunFolder | None, context: Context, resume: bool = False) -> Run:
+def execute(
+    case: Case, folder: RunFolder | None, context: Context, resume: bool = False
+) -> StoredRun:
     """Run the case to its end, in a folder that has been claimed."""
     team, started = context.team, time.monotonic()
     stored = team.on_root(lambda: stored_run(folder)) if folder and resume else None

@@ -7,12 +7,12 @@ from distnls._run.driver import Context, claimed, execute
 from distnls._run.verify import verified
 from distnls._storage.arrays import store_arrays, with_stored_arrays
 from distnls._storage.folder import RunFolder
-from distnls._storage.reader import Run
+from distnls._storage.reader import StoredRun
 
 
 def run_in_folder(
     case: Case, path: Path, context: Context, resume: bool, overwrite: bool, verify: bool
-) -> Run:
+) -> StoredRun:
     folder = RunFolder(context.team.share(path))
     with claimed(context.team, folder, case, resume, overwrite):
         context.team.on_root(lambda: store_arrays(case, folder.path))

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import slabs
-from distnls._diagnostics.pictures import close_up_radius, views
-from distnls._diagnostics.shared_vortices import shared_phases
+from distnls._diagnostics.pictures.densities import close_up_radius, views
+from distnls._diagnostics.pictures.shared_vortices import shared_phases
+from distnls._dynamics.sampler import Row
+from distnls._dynamics.simulation import Simulation
 from distnls._errors import StorageError
 from distnls._run.summary import summarise
-from distnls._simulation.sampler import Row
-from distnls._simulation.simulation import Simulation
 from distnls._storage.arrays import movable_text, remove_other_arrays
 from distnls._storage.checkpoint import Checkpoint, write_checkpoint
 from distnls._storage.fields import write_fields
@@ -22,7 +22,7 @@ from distnls._storage.files import write_bytes, write_json
 from distnls._storage.folder import RunFolder, write_diagnostics, write_frame
 from distnls._storage.gauges import gauge_attributes
 from distnls._storage.inputs import POTENTIAL, Fingerprints
-from distnls._storage.reader import Diagnostics, Run
+from distnls._storage.reader import Diagnostics, StoredRun
 
 
 class Recorder:
@@ -100,11 +100,11 @@ class Recorder:
                 self._diagnostics(),
             )
 
-    def publish(self, status: str) -> Run:
+    def publish(self, status: str) -> StoredRun:
         """Bring diagnostics.h5 and summary.json up to date."""
         summary = self._team.on_root(lambda: self._write_results(status))
         path = self._folder.path if self._folder else None
-        return Run(path, self._simulation.case, summary, self._diagnostics())
+        return StoredRun(path, self._simulation.case, summary, self._diagnostics())
 
     def fail(self, error: BaseException) -> None:
         """Record a failure. Not collective, as the other ranks may not know of it."""

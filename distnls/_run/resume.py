@@ -7,9 +7,9 @@ from typing import Any
 from distnls._case.case import Case
 from distnls._case.case_file import changed, load_case, storable
 from distnls._case.keys import CHOSEN_KEYS, flattened, holds_formulas, kind_of
+from distnls._dynamics.planning.plan import with_time_defaults
 from distnls._errors import InputError
 from distnls._formulas.spelling import plain_spelling
-from distnls._planning.plan import with_time_defaults
 from distnls._storage.files import read_json
 from distnls._storage.folder import RunFolder
 from distnls._storage.inputs import Fingerprints, fingerprints, require_same_inputs

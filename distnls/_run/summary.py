@@ -6,16 +6,14 @@ from functools import cache
 from typing import Any
 
 import h5py
-import mpi4py
-import mpi4py_fft
 import numba
 import numpy as np
 
 from distnls._arrays import Real, as_shown
 from distnls._diagnostics.drifts import drifts, newton_distances
-from distnls._parallel.start import library_version
-from distnls._planning.plan import box_unit
-from distnls._simulation.simulation import Simulation
+from distnls._dynamics.planning.plan import box_unit
+from distnls._dynamics.simulation import Simulation
+from distnls._parallel.libraries import mpi_versions
 from distnls._storage.fields import parallel_hdf5
 from distnls._storage.reader import Diagnostics
 from distnls._version import FORMAT_VERSION, VERSION
@@ -28,8 +26,8 @@ def versions() -> dict[str, str]:
     return {
         "distnls": VERSION,
         "python": platform.python_version(),
-        **{m.__name__: m.__version__ for m in (np, numba, mpi4py, mpi4py_fft, h5py)},
-        "mpi": library_version(),
+        **{m.__name__: m.__version__ for m in (np, numba, h5py)},
+        **mpi_versions(),
         "hdf5": h5py.version.hdf5_version,
     }
 
@@ -41,7 +39,7 @@ def summarise(
     seconds: Mapping[str, float],
 ) -> dict[str, Any]:
     """`seconds` holds the stopwatch's sections and "wall", over all of the run's jobs."""
-    case, clock, watch = simulation.case, simulation.clock, simulation.guards.watch
+    case, clock, guard_state = simulation.case, simulation.clock, simulation.guards.guard_state
     mesh = simulation.grid.mesh
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -56,12 +54,12 @@ def summarise(
         "steps": clock.steps,
         "stepping_seconds": seconds.get("stepping", 0.0),
         "wall_seconds": seconds["wall"],
-        **(_figures(diagnostics, watch.energy_scale) if diagnostics else {}),
+        **(_figures(diagnostics, guard_state.energy_scale) if diagnostics else {}),
         "conserves_energy": simulation.conserves_energy,
-        "boundary_level": watch.worst_edge,
-        "spectral_tail": watch.worst_tail,
-        "warnings": list(watch.warnings.values()),
-        "advice": list(watch.advice.values()),
+        "boundary_level": guard_state.worst_edge,
+        "spectral_tail": guard_state.worst_tail,
+        "warnings": list(guard_state.warnings.values()),
+        "advice": list(guard_state.advice.values()),
         "ranks": simulation.team.size,
         "threads": simulation.team.threads,
         "process_grid": list(simulation.grid.process_grid),
@@ -73,17 +71,17 @@ def summarise(
         summary["time_error"] = error
     if ledger.attempt.lost_at:
         summary["attempts"] = len(ledger.attempt.lost_at) + 1
-    if "tolerance" in watch.warnings and ledger.attempt.trusted_until is not None:
+    if "tolerance" in guard_state.warnings and ledger.attempt.trusted_until is not None:
         summary["trusted_until"] = simulation.plan.time_at(ledger.attempt.trusted_until)
-    if watch.blow_up:
-        summary["blow_up_time"], summary["blow_up_time_error"] = watch.blow_up
-    if watch.floors:
-        summary["too_small"] = watch.floors
+    if guard_state.blow_up:
+        summary["blow_up_time"], summary["blow_up_time_error"] = guard_state.blow_up
+    if guard_state.floors:
+        summary["too_small"] = guard_state.floors
     if simulation.plan.equation.terms.layer:
         summary["returned_mass"] = ledger.returns.total / case.equation.epsilon**case.dim
     if simulation.plan.equation.time_dependent and simulation.space.balances:
-        summary["work"] = watch.work
-        summary["energy_imbalance"] = watch.worst_imbalance
+        summary["work"] = guard_state.work
+        summary["energy_imbalance"] = guard_state.worst_imbalance
     if simulation.plan.solitons:
         summary["lambda"] = [
             as_shown(list(s.eigenvalues)) for s in simulation.plan.solitons.profiles

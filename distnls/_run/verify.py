@@ -11,27 +11,27 @@ from distnls._case.case_file import changed
 from distnls._case.keys import CHOSEN_KEYS
 from distnls._case.tables import MAX_OUTPUTS
 from distnls._diagnostics.drifts import newton_distances
+from distnls._dynamics.control.guard_state import GuardState
+from distnls._dynamics.control.ledger import ledger_of
+from distnls._dynamics.planning.plan import make_plan, mesh_of
+from distnls._dynamics.stepping.marching import steps_across
+from distnls._dynamics.stepping.schemes import SCHEMES
 from distnls._errors import InputError
+from distnls._grids.other_points import other_mesh
+from distnls._grids.resources import accuracy, affordable
 from distnls._mesh import Gauge, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
 from distnls._parallel.team import Team
 from distnls._physics.equation import equation_of, gauge_term_of
-from distnls._planning.other_points import other_mesh
-from distnls._planning.plan import make_plan, mesh_of
-from distnls._planning.resources import accuracy, affordable
+from distnls._reporter import Reporter
 from distnls._run.driver import Context, execute
-from distnls._run.ground_states import record_of, solved_state
 from distnls._run.resume import stored_run
-from distnls._simulation.ledger import ledger_of
-from distnls._simulation.reporter import Reporter
-from distnls._simulation.watch import Watch
-from distnls._solvers.marching import steps_across
-from distnls._solvers.schemes import SCHEMES
+from distnls._states.record import record_of, solved_state
 from distnls._storage.checkpoint import FIELD_NAMES, read_checkpoint
 from distnls._storage.files import write_bytes, write_json, writing
 from distnls._storage.folder import OBSERVABLES, RunFolder
-from distnls._storage.reader import Run, Snapshot
+from distnls._storage.reader import StoredRun, StoredSnapshot
 
 _TIGHTENING = 30
 _CAUTION = 3  # of the repeat's own estimate; a distance under that error may be luck
@@ -58,16 +58,18 @@ class _ProgressOnly(Reporter):
         self._reporter.progress(t, start, end)
 
 
-def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
+def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) -> StoredRun:
     """The finished run, with "verification" in its summary. `case` supplies Python functions."""
     if "verification" in run.summary:
         return run
     team = context.team
     coarse = team.on_root(lambda: read_checkpoint(folder.checkpoint))
-    watch = Watch.stored(coarse.record["watch"])
-    finer = _finer_case(changed(case, _choices(run.case)), run, watch, watch.wanted_points)
+    guard_state = GuardState.stored(coarse.record["watch"])
+    finer = _finer_case(
+        changed(case, _choices(run.case)), run, guard_state, guard_state.wanted_points
+    )
     if not affordable(finer, mesh_of(finer), team):
-        finer = _finer_case(changed(case, _choices(run.case)), run, watch, [])
+        finer = _finer_case(changed(case, _choices(run.case)), run, guard_state, [])
     team.on_root(lambda: _clear_another_repeat(folder.verification, finer))
     finer = _from_the_same_state(
         finer, changed(case, _choices(run.case)), folder.verification, team
@@ -83,7 +85,7 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
 
     fine = team.on_root(lambda: read_checkpoint(folder.verification.checkpoint))
     with Grid(team, fine.mesh) as grid:
-        stored = team.on_root(lambda: Snapshot(folder.checkpoint, FIELD_NAMES[0]))
+        stored = team.on_root(lambda: StoredSnapshot(folder.checkpoint, FIELD_NAMES[0]))
         exact = fine.read_fields(grid, stored.components)[0]
         field, _ = resample(
             coarse.mesh, stored.block, grid, gauge=_last_gauge(finer, fine.mesh, team)
@@ -115,7 +117,7 @@ def verified(run: Run, case: Case, folder: RunFolder, context: Context) -> Run:
     return replace(run, summary=summary)
 
 
-def _doubt(run: Run, repeat: Run, distance: float) -> str | None:
+def _doubt(run: StoredRun, repeat: StoredRun, distance: float) -> str | None:
     tolerance, own = run.case.time.tolerance, repeat.summary.get("time_error", 0.0)
     if tolerance and own > _CAUTION * max(distance, tolerance):
         return (
@@ -165,10 +167,10 @@ def _clear_another_repeat(folder: RunFolder, finer: Case) -> None:
         folder.clear()
 
 
-def _finer_case(case: Case, run: Run, watch: Watch, least: list[int]) -> Case:
+def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list[int]) -> Case:
     """Its points are not the run's, and its steps do not nest in the run's."""
     used = Mesh.of(run.summary["box"], run.summary["points"])
-    case, mesh = other_mesh(case, used, watch.periodic, least)
+    case, mesh = other_mesh(case, used, guard_state.periodic, least)
     samples = case.output.samples
     grid = {"frame": case.grid.frame, "box": mesh.box, "points": mesh.points, "force": True}
     changes: dict[str, Any] = {"grid": grid, "output.snapshots": 0, "output.frames": 0}
@@ -177,13 +179,13 @@ def _finer_case(case: Case, run: Run, watch: Watch, least: list[int]) -> Case:
         interval = (case.time.duration or 0) / samples
         changes["time.step"] = interval / steps_across(interval, case.time.step) / 2
     else:  # twice the samples halve the step where it is the samples that limit it
-        tolerance = max(case.time.tolerance or 0, watch.attainable)
+        tolerance = max(case.time.tolerance or 0, guard_state.attainable)
         changes["time.tolerance"] = max(tolerance / _TIGHTENING, 1e-13)
         changes["output.samples"] = min(2 * samples, MAX_OUTPUTS)
     return changed(case, changes)
 
 
-def _figure_errors(run: Run, repeat: Run) -> dict[str, float]:
+def _figure_errors(run: StoredRun, repeat: StoredRun) -> dict[str, float]:
     """How much each figure moves, over the samples that both runs have."""
     first, second = run.diagnostics.t, repeat.diagnostics.t
     nearest = np.rint(np.interp(first, second, range(len(second)))).astype(int)

@@ -13,7 +13,7 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, densities, slabs
 from distnls._errors import InputError
 from distnls._storage.files import publish, reserve, temporary_name, write_bytes, writing
-from distnls._storage.reader import Run, Snapshot, plain_name
+from distnls._storage.reader import StoredRun, StoredSnapshot, plain_name
 from distnls._storage.states import BY_MODE, SpectrumRecord, StateRecord, mode_names
 from distnls._version import FORMAT_VERSION
 
@@ -32,7 +32,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
     write_bytes(path, text.getvalue().encode())
 
 
-def export_diagnostics(run: Run, path: Path) -> None:
+def export_diagnostics(run: StoredRun, path: Path) -> None:
     """One row for each sample, with columns such as center_x and newton_0_y."""
     columns = {"t": run.diagnostics["t"]}
     for name, rows in run.diagnostics.items():
@@ -49,7 +49,7 @@ def export_diagnostics(run: Run, path: Path) -> None:
     )
 
 
-def export_vortices(run: Run, path: Path) -> bool:
+def export_vortices(run: StoredRun, path: Path) -> bool:
     """One row for each vortex of each 2-D snapshot. Returns whether there is any."""
     snapshots = map(run.snapshot, range(run.snapshot_count if run.case.dim == 2 else 0))
     rows = [[s.t, *vortex.values()] for s in snapshots for vortex in s.vortices.as_dicts()]
@@ -58,7 +58,7 @@ def export_vortices(run: Run, path: Path) -> bool:
     return bool(rows)
 
 
-def export_run(run: Run, csv: bool, xdmf: bool) -> list[Path]:
+def export_run(run: StoredRun, csv: bool, xdmf: bool) -> list[Path]:
     """Both, unless one alone is asked for."""
     folder, files = run.path, []
     if folder is None or not run.diagnostics or (xdmf and not run.snapshot_count):
@@ -102,7 +102,7 @@ def export_record(record: StateRecord | SpectrumRecord, csv: bool, xdmf: bool) -
     elif xdmf or not csv or not modes:
         series = dict(zip("uv", zip(*mode_names(len(modes)), strict=True), strict=False))
         for name, datasets in ({"phi": ("phi",)} | series).items():
-            fields = [Snapshot(path, dataset) for dataset in datasets]
+            fields = [StoredSnapshot(path, dataset) for dataset in datasets]
             for number, field in enumerate(fields):
                 field.t = float(number)
             files.append(path.with_name(f"{path.stem}-{name}.xdmf"))
@@ -110,7 +110,7 @@ def export_record(record: StateRecord | SpectrumRecord, csv: bool, xdmf: bool) -
     return files
 
 
-def export_xdmf(snapshots: Sequence[Snapshot], path: Path) -> None:
+def export_xdmf(snapshots: Sequence[StoredSnapshot], path: Path) -> None:
     """Their density and phase, as a time series. The numbers go in a .h5 beside it."""
     heavy = path.with_suffix(".h5")
     root = ElementTree.Element("Xdmf", Version="2.0")
@@ -134,7 +134,7 @@ def export_xdmf(snapshots: Sequence[Snapshot], path: Path) -> None:
 
 
 def _add_snapshot(
-    series: ElementTree.Element, group: h5py.Group, heavy: str, snapshot: Snapshot
+    series: ElementTree.Element, group: h5py.Group, heavy: str, snapshot: StoredSnapshot
 ) -> None:
     """XDMF lists axes slowest first, and x is the fastest. Every dimension is written as 3-D."""
     padding = 3 - snapshot.mesh.dim

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._diagnostics.pictures import View
-from distnls._diagnostics.vortices import Phases, Vortices
+from distnls._diagnostics.pictures.densities import View
+from distnls._diagnostics.pictures.vortices import Phases, Vortices
 from distnls._storage.arrays import holds_only_arrays
 from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, temporary_name, writing
 from distnls._storage.lock import LOCK_NAME

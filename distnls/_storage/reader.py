@@ -12,7 +12,7 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Complex, Real, Region, slabs
 from distnls._case.case import Case
 from distnls._case.case_file import load_case
-from distnls._diagnostics.vortices import HALO, Phases, Strip, Vortices, phases_of
+from distnls._diagnostics.pictures.vortices import HALO, Phases, Strip, Vortices, phases_of
 from distnls._errors import InputError
 from distnls._mesh import Mesh
 from distnls._storage.files import open_hdf5, read_json, tables_in
@@ -59,7 +59,7 @@ class Diagnostics(dict[str, Real]):
         return self[name]
 
 
-class Snapshot:
+class StoredSnapshot:
     """φ at time `t`, at the points `x`, `y`, `z`. `phi` is read when it is first used.
 
     It has an axis of components first, if there are several.
@@ -119,7 +119,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True, repr=False)
-class Run:
+class StoredRun:
     """A run, finished or not. `path` is None if it was made without a folder."""
 
     path: Path | None
@@ -131,8 +131,8 @@ class Run:
     def snapshot_count(self) -> int:
         return len(self._snapshot_paths())
 
-    def snapshot(self, index: int) -> Snapshot:
-        return Snapshot(self._snapshot_path(index))
+    def snapshot(self, index: int) -> StoredSnapshot:
+        return StoredSnapshot(self._snapshot_path(index))
 
     def _snapshot_path(self, index: int) -> Path:
         paths = self._snapshot_paths()
@@ -166,7 +166,7 @@ class Run:
         return RunFolder(self.path).snapshots.paths() if self.path else []
 
 
-def open_run(path: str | PathLike[str]) -> Run:
+def open_run(path: str | PathLike[str]) -> StoredRun:
     """Open a run's folder. This needs no MPI."""
     folder = RunFolder(Path(path))
     if not (folder.summary.is_file() and folder.case.is_file()):
@@ -178,4 +178,4 @@ def open_run(path: str | PathLike[str]) -> Run:
     if folder.diagnostics.exists():
         with open_hdf5(folder.diagnostics) as file:
             diagnostics.update(tables_in(file))
-    return Run(folder.path, load_case(folder.case), summary, diagnostics)
+    return StoredRun(folder.path, load_case(folder.case), summary, diagnostics)

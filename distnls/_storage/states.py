@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import Complex, Real, as_shown
-from distnls._diagnostics.sketch import Sketch, sketched_axes, sketched_points
-from distnls._diagnostics.vortices import Phases
+from distnls._diagnostics.pictures.sketch import Sketch, sketched_axes, sketched_points
+from distnls._diagnostics.pictures.vortices import Phases
 from distnls._errors import InputError
 from distnls._physics.profile import Radial
 from distnls._storage.files import new_hdf5, open_hdf5
 from distnls._storage.profiles import FREE, TRAPPED, read_profile
-from distnls._storage.reader import Snapshot
+from distnls._storage.reader import StoredSnapshot
 
 SPECTRUM = "spectrum"
 BY_MODE = ("frequency", "growth_rate", "residual", "signature", "kind", "angular_number")
@@ -45,7 +45,7 @@ class Held:
         with open_hdf5(path) as file:
             if "radius" in file:
                 return cls.along(file["radius"][:], np.atleast_2d(file[dataset][:]))
-        stored = Snapshot(path, dataset)
+        stored = StoredSnapshot(path, dataset)
         axes, taken = sketched_axes(stored.mesh), sketched_points(stored.mesh)
         return cls(
             stored.axes, partial(stored.block, ()), lambda: Sketch(axes, stored.block(taken))
@@ -104,7 +104,7 @@ def read_record(path: Path) -> StateRecord | SpectrumRecord:
     if kind == FREE:
         return StateRecord(figures, Held.of_profile(read_profile(path)[0]), history, path=path)
     if kind == TRAPPED:
-        stored = Snapshot(path)
+        stored = StoredSnapshot(path)
         phases = (lambda: stored.phases) if stored.mesh.dim == 2 else None
         return StateRecord(figures, Held.in_file(path, "phi"), history, phases, path)
     if kind != SPECTRUM:

@@ -12,15 +12,15 @@ import numpy as np
 from distnls._case.case import Case
 from distnls._case.case_file import changed, storable
 from distnls._errors import DistnlsError, InputError, NoStateNearby, NoSuchState, RunStopped
+from distnls._modes.spectra import spectrum_record
+from distnls._reporter import Reporter
 from distnls._run.driver import Context
-from distnls._run.ground_states import record_of, solved_state, state_record
-from distnls._run.spectra import spectrum_record
-from distnls._simulation.reporter import Reporter
+from distnls._states.record import record_of, solved_state, state_record
 from distnls._storage.files import read_json, write_json, writing
 from distnls._storage.inputs import changed_inputs, fingerprints
 from distnls._study import results
 from distnls._study.branch_table import NO_STATE, member_file
-from distnls._study.members import Sweep, changes_for
+from distnls._study.members import ParameterSweep, changes_for
 from distnls._version import FORMAT_VERSION
 
 _SHORTER_STEPS = 4  # between two members, if one step loses the state
@@ -45,7 +45,7 @@ def require_same_member(folder: Path, name: str, case: Case, overwrite: bool) ->
 
 
 def follow(
-    sweep: Sweep, path: Path, context: Context, modes: int, verify: bool
+    sweep: ParameterSweep, path: Path, context: Context, modes: int, verify: bool
 ) -> DistnlsError | None:
     """Returns the error to end with. The end of a branch is none, if the branch has a member."""
     team, failures = context.team, dict[str, DistnlsError]()

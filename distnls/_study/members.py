@@ -21,7 +21,7 @@ _NUMERIC_KEYS = ("epsilon", "relative_velocity")
 
 
 @dataclass(frozen=True)
-class Sweep:
+class ParameterSweep:
     key: str
     values: list[Any]
     cases: dict[str, Case]  # by the name of the member's folder
@@ -29,7 +29,9 @@ class Sweep:
     of: str
 
 
-def members_of(case: Case, key: str, listed: str | Iterable[Any], of: str = "run") -> Sweep:
+def members_of(
+    case: Case, key: str, listed: str | Iterable[Any], of: str = "run"
+) -> ParameterSweep:
     """`listed` is the values of `key`; as text, with commas between them."""
     if of not in KINDS:
         raise InputError(f"of: unknown value {of!r}. {suggestion(str(of), KINDS)}")
@@ -57,7 +59,7 @@ def members_of(case: Case, key: str, listed: str | Iterable[Any], of: str = "run
         if case.time.step:
             notes.append("time.step is scaled in proportion to ε.")
     cases = {name: changed(case, change) for name, change in zip(names, changes, strict=True)}
-    return Sweep(key, values, cases, notes, of)
+    return ParameterSweep(key, values, cases, notes, of)
 
 
 def _texts(key: str, values: Any) -> list[str]:

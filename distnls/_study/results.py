@@ -14,7 +14,7 @@ from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.inputs import changed_inputs
 from distnls._storage.reader import plain_name
 from distnls._study.branch_table import BRANCH_PLAN, tabulate_branch, write_branch_csv
-from distnls._study.members import Sweep
+from distnls._study.members import ParameterSweep
 from distnls._version import FORMAT_VERSION
 
 _TRUSTED_ORDER = 0.05  # an order that the numerical errors could move by more is doubtful
@@ -41,7 +41,7 @@ def is_study(folder: Path) -> bool:
     return study_file(folder).is_file()
 
 
-def begin(folder: Path, sweep: Sweep, modes: int, verify: bool) -> None:
+def begin(folder: Path, sweep: ParameterSweep, modes: int, verify: bool) -> None:
     plan: dict[str, Any] = {
         "key": sweep.key,
         "values": sweep.values,

@@ -7,17 +7,17 @@ from typing import Any
 
 from distnls._case.case_file import case_text, load_case
 from distnls._errors import DistnlsError, InputError, RunStopped
+from distnls._modes.figures import require_count
 from distnls._parallel.team import Team
 from distnls._run.driver import Context, locked
 from distnls._run.in_folder import run_in_folder
-from distnls._run.mode_figures import require_count
 from distnls._run.resume import continued_case, continued_inputs, stored_run
 from distnls._storage.arrays import store_arrays, with_stored_arrays
 from distnls._storage.files import read_json, write_bytes, writing
 from distnls._storage.folder import RunFolder
 from distnls._study import results
 from distnls._study.branches import follow, require_same_member
-from distnls._study.members import Sweep
+from distnls._study.members import ParameterSweep
 from distnls._study.slurm import JobOptions, submit, write_jobs
 
 
@@ -31,7 +31,7 @@ class Wishes:
 
 
 def conduct(
-    sweep: Sweep, path: Path, context: Context, wishes: Wishes
+    sweep: ParameterSweep, path: Path, context: Context, wishes: Wishes
 ) -> tuple[dict[str, Any], DistnlsError | None]:
     """The study's table, and the error to end with if a member failed or it was stopped."""
     team, failure, jobs, options = context.team, None, dict[str, Any](), wishes.jobs
@@ -64,14 +64,18 @@ def conduct(
     return table | jobs, failure
 
 
-def stored_sweep(path: Path) -> tuple[Sweep, dict[str, Any]]:
+def stored_sweep(path: Path) -> tuple[ParameterSweep, dict[str, Any]]:
     """That of a study's folder, and what else its study.json holds."""
     stored = read_json(results.study_file(path))
     cases = {name: load_case(results.case_file(path, name)) for name in stored["members"]}
-    return Sweep(stored["key"], stored["values"], cases, [], stored.get("of", "run")), stored
+    return ParameterSweep(
+        stored["key"], stored["values"], cases, [], stored.get("of", "run")
+    ), stored
 
 
-def _run_members(sweep: Sweep, path: Path, context: Context, verify: bool) -> DistnlsError | None:
+def _run_members(
+    sweep: ParameterSweep, path: Path, context: Context, verify: bool
+) -> DistnlsError | None:
     team, failed = context.team, {}
     for name, case in sweep.cases.items():
         context.reporter.note(f"Member {name}")
@@ -105,7 +109,7 @@ def _require_usable(path: Path, of: str, overwrite: bool) -> None:
             raise InputError(f"{path} already exists, and is not a study. Choose another folder.")
 
 
-def _lay_out(sweep: Sweep, path: Path, wishes: Wishes) -> None:
+def _lay_out(sweep: ParameterSweep, path: Path, wishes: Wishes) -> None:
     for name, case in sweep.cases.items():
         folder = RunFolder(path / name)
         if sweep.of != "run":

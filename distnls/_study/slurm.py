@@ -14,14 +14,14 @@ from distnls._case.case_file import case_text
 from distnls._case.durations import clock_text, parse_duration
 from distnls._errors import DistnlsError, InputError
 from distnls._formulas.functions import FUNCTION_MARK
+from distnls._grids.resources import INTERPRETER_BYTES, memory_needed
 from distnls._launcher import own_environment
 from distnls._mesh import Mesh, process_grid
 from distnls._parallel.team import Team
-from distnls._planning.resources import INTERPRETER_BYTES, memory_needed
+from distnls._reporter import Reporter
 from distnls._run.check import check
-from distnls._simulation.reporter import Reporter
 from distnls._storage.files import write_bytes, writing
-from distnls._study.members import Sweep
+from distnls._study.members import ParameterSweep
 from distnls._version import FORMAT_VERSION
 
 _TEMPLATES = Path(__file__).parents[1] / "jobs"
@@ -77,7 +77,7 @@ def job_options(
     return JobOptions(ranks and int(ranks), time_limit, site, verify) if slurm else None
 
 
-def write_jobs(sweep: Sweep, path: Path, options: JobOptions, reporter: Reporter) -> Path:
+def write_jobs(sweep: ParameterSweep, path: Path, options: JobOptions, reporter: Reporter) -> Path:
     """Copy the job scripts into the study's folder, and write the script that submits them.
 
     The tasks of an array share one size, so there is one array for each size.

@@ -8,10 +8,10 @@ from mpi4py import MPI
 from mpi4py_fft import PFFT, fftw
 
 import distnls
+from distnls._dynamics.planning.plan import make_plan
+from distnls._dynamics.simulation import Simulation
 from distnls._parallel.team import Team
-from distnls._planning.plan import make_plan
-from distnls._simulation.reporter import Reporter
-from distnls._simulation.simulation import Simulation
+from distnls._reporter import Reporter
 from distnls._stopwatch import Stopwatch
 
 Stepper = Callable[[int], Any]

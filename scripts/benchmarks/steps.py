@@ -11,7 +11,7 @@ from mpi4py import MPI
 from benchmarks import contestants as race
 from benchmarks.contestants import Stepper
 from distnls._case.case_file import changed
-from distnls._diagnostics.survey import survey
+from distnls._diagnostics.distributions import distributions_of
 
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
 ROUNDS = 7
@@ -45,7 +45,7 @@ def large(n: int, dim: int) -> dict[str, list[float]]:
     alone = race.simulation(race.soliton_case(n, dim), SELF) if first else None
 
     def sample(_count: int) -> None:
-        survey(alone.space.fourier, alone.field)
+        distributions_of(alone.space.fourier, alone.field)
         alone.sample()
 
     return take_turns(

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft, linalg
 
 import distnls
-from distnls._solvers import davidson
+from distnls._modes import davidson
 from trials import plain
 from trials.draws import Random, between, decades
 from trials.plain import Array

@@ -80,7 +80,7 @@ def test_collapse_and_the_time_limit_have_their_statuses(tmp_path):
 
 FAULT = """
 from mpi4py import MPI
-from distnls._solvers.splitting import Splitting
+from distnls._dynamics.stepping.splitting import Splitting
 if MPI.COMM_WORLD.rank == 1:
     Splitting.advance = None
 """

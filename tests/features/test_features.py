@@ -7,19 +7,19 @@ import pytest
 
 from distnls._features.bounds import Bound
 from distnls._formulas.elementary import FUNCTIONS, arity
-from distnls._formulas.parser import parse
-from distnls._formulas.terrain import (
-    FormulaTerrain,
-    SampledTerrain,
-    formula_terrain,
-    function_terrain,
+from distnls._formulas.feature_finders import (
+    FormulaFinder,
+    SampledFinder,
+    formula_finder,
+    function_finder,
 )
+from distnls._formulas.parser import parse
 
 LOW, HIGH = np.array([-20.0, 0.0]), np.array([20.0, 10.0])
 
 
-def terrain(text):
-    return formula_terrain(parse(text, ["x", "t"]), 1)
+def finder(text):
+    return formula_finder(parse(text, ["x", "t"]), 1)
 
 
 @pytest.mark.parametrize(
@@ -31,7 +31,7 @@ def terrain(text):
     + ["x^3 - 2*x*t", "1/(x - t)", "x^-2", "2^x", "abs(x)^t", "x^0.3", "(x + i*t)^5/(t - 2*i)"],
 )
 def test_bounds_hold_every_value_and_slope(text):
-    random, function = np.random.default_rng(1), terrain(text)
+    random, function = np.random.default_rng(1), finder(text)
     low = random.uniform(-3, 3, (2, 400))
     sides = 10 ** random.uniform(-3, 0.5, low.shape)
     first, second = low[..., None] + sides[..., None] * random.uniform(size=(2, 2, 400, 30))
@@ -73,7 +73,7 @@ def test_bounds_hold_every_value_and_slope(text):
 )
 def test_a_needle_is_found_wherever_it_is(shape, width):
     text = "x^2 + " + shape.replace("U", f"((x - 7.3)/{width})")
-    features = terrain(text).landscape(LOW, HIGH).features
+    features = finder(text).feature_map(LOW, HIGH).features
     tall = features[(features.height > 0.01) & (features.spacing < 10 * width)]
     assert np.abs(tall.point[0] - 7.3).min() < 20 * width
     if "abs" not in shape and "max" not in shape:
@@ -82,7 +82,7 @@ def test_a_needle_is_found_wherever_it_is(shape, width):
 
 @pytest.mark.parametrize("text", ["x^4 - 3*x*t", "abs(x)^2", "(x^2 + 1)/(4 + 0*x)"])
 def test_a_polynomial_has_no_features(text):
-    assert len(terrain(text).landscape(LOW, HIGH).features) == 0
+    assert len(finder(text).feature_map(LOW, HIGH).features) == 0
 
 
 @pytest.mark.parametrize(
@@ -104,21 +104,21 @@ def test_a_polynomial_has_no_features(text):
     ],
 )
 def test_switches(text, times):
-    np.testing.assert_allclose(terrain(text).switches(LOW, HIGH), times, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(finder(text).switches(LOW, HIGH), times, rtol=0, atol=1e-12)
 
 
 def test_a_function_that_branches_is_scanned():
     def potential(x, t):
         return (3.333 < t < 3.338) * x + abs(t - 8) + np.exp(-(((x - 3) / 4e-3) ** 2))
 
-    found = function_terrain(potential, 1, takes_time=True)
-    assert isinstance(found, SampledTerrain)
-    landscape = found.landscape(LOW, HIGH)
-    np.testing.assert_allclose(landscape.switches, [3.333, 3.338, 8], atol=1e-8)
-    assert 1e-3 < landscape.features[landscape.features.axis == 0].spacing.min() < 8e-3
+    found = function_finder(potential, 1, takes_time=True)
+    assert isinstance(found, SampledFinder)
+    feature_map = found.feature_map(LOW, HIGH)
+    np.testing.assert_allclose(feature_map.switches, [3.333, 3.338, 8], atol=1e-8)
+    assert 1e-3 < feature_map.features[feature_map.features.axis == 0].spacing.min() < 8e-3
 
 
 def test_a_function_of_numpy_arithmetic_is_bounded_like_a_formula():
-    found = function_terrain(lambda x: x - np.exp(-(((x - 3) / 1e-9) ** 2)), 1, takes_time=False)
-    assert isinstance(found, FormulaTerrain)
-    assert found.landscape(LOW, HIGH).features.spacing.min() < 2e-9
+    found = function_finder(lambda x: x - np.exp(-(((x - 3) / 1e-9) ** 2)), 1, takes_time=False)
+    assert isinstance(found, FormulaFinder)
+    assert found.feature_map(LOW, HIGH).features.spacing.min() < 2e-9

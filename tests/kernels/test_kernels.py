@@ -8,10 +8,10 @@ from helpers import noise, small_case
 from llvmlite import binding
 
 import distnls
+from distnls._formulas.compiler.machine_code import write_for_tiles
+from distnls._formulas.compiler.program import Program
 from distnls._formulas.complex_parts import Pair, turn
 from distnls._formulas.formula import Formula, applied
-from distnls._formulas.machine_code import write_for_tiles
-from distnls._formulas.program import Program
 from distnls._kernels import convolution, emit, fields, jit
 from distnls._mesh import fast_size
 from distnls._parallel.grid import aligned_zeros

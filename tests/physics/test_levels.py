@@ -11,14 +11,14 @@ from trials import plain
 
 import distnls
 from distnls._case.case_file import changed
+from distnls._dynamics.planning.plan import make_plan
+from distnls._dynamics.stepping import splitting
+from distnls._dynamics.stepping.pointwise import Pointwise
+from distnls._formulas.compiler.matrices import exponential_of
 from distnls._formulas.complex_parts import Pair
 from distnls._formulas.formula import Formula
-from distnls._formulas.matrices import exponential_of
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
-from distnls._planning.plan import make_plan
-from distnls._solvers import splitting
-from distnls._solvers.pointwise import Pointwise
 from distnls._stopwatch import Stopwatch
 
 METHODS = {"strang": 2, "blanes-moan-4": 4, "blanes-moan-6": 6}

@@ -17,6 +17,8 @@ class Dispersion(ABC):
     epsilon: float
     masses: tuple[float, ...]  # of each component's particles, or effective ones for rough scales
 
+    description = "this dispersion"  # for a scheme that refuses it
+
     @property
     @abstractmethod
     def is_galilean(self) -> bool:

@@ -10,9 +10,9 @@ import numpy as np
 from distnls._arrays import Real
 from distnls._errors import FAILURES, InputError
 from distnls._formulas.complex_parts import Pair, is_real
+from distnls._formulas.feature_finders import FeatureFinder, formula_finder
 from distnls._formulas.formula import ZERO, Formula, as_formula
 from distnls._formulas.functions import Variables, density_names
-from distnls._formulas.terrain import Terrain, formula_terrain
 from distnls._physics.interfaces.term import Linearisation, Term, Values
 
 Waves = list[Pair]  # the components at one point, as formulas
@@ -101,13 +101,13 @@ class LocalTerm(Term):
             columns.append(rise / (2 * _NUDGE * (density + LEAST_DENSITY)))
         return np.stack(columns, axis=1)
 
-    def terrains(self, peaks: Real, dim: int) -> list[Terrain]:
+    def finders(self, peaks: Real, dim: int) -> list[FeatureFinder]:
         rho = list(map(as_formula, peaks.tolist()))
         formulas: dict[Formula, None] = {}
         for formula in self.coefficients:
             with suppress(InputError):  # the check of the data names a term that has no value
                 formulas[with_densities(formula, rho)] = None
-        return [formula_terrain(formula, dim) for formula in formulas if formula.names]
+        return [formula_finder(formula, dim) for formula in formulas if formula.names]
 
 
 def with_densities(formula: Formula, rho: Sequence[Formula]) -> Formula:

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from distnls._arrays import Real
 from distnls._case.case import Case
 from distnls._case.tables import StateTable
+from distnls._formulas.feature_finders import FeatureFinder
 from distnls._formulas.functions import Variables
-from distnls._formulas.terrain import Terrain
 from distnls._mesh import Box
 from distnls._physics.interfaces.motions import Motions
 
@@ -119,7 +119,7 @@ class Term(ABC):
             "it. Confine the data, or enlarge grid.box."
         )
 
-    def terrains(self, peaks: Real, dim: int) -> list[Terrain]:
+    def finders(self, peaks: Real, dim: int) -> list[FeatureFinder]:
         """What it is made of, as energies at these densities, to be searched for features."""
         return []
 

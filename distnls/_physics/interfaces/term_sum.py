@@ -53,6 +53,12 @@ class TermSum:
         return all(term.is_real_potential for term in self.local)
 
     @property
+    def are_homogeneous(self) -> bool:
+        """Whether a field may be shifted as it stands, for all that they care."""
+        uneven = [term for term in self.whole_field if not term.is_homogeneous]
+        return not (self.spatial or self.gauge_term or uneven)
+
+    @property
     def frame_rotation(self) -> float:
         return self.gauge_term.frame_rotation if self.gauge_term else 0.0
 

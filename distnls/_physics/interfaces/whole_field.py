@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._errors import InputError
+from distnls._physics.interfaces.motions import Motions
 from distnls._physics.interfaces.term import Linearisation, Term, Values
 from distnls._physics.profile import FreeState
 
@@ -117,6 +118,15 @@ class FieldTerm(Term):
     @abstractmethod
     def octave(self, low: float, farthest: float) -> Octave:
         """From the wavenumber `low` to twice that, in a box that is `farthest` across."""
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether it commutes with a shift of the field. Only then can its aliasing be measured."""
+        return False
+
+    def variations(self, motions: Motions) -> Iterator[Real]:
+        """Unless it says more, it is taken to break every symmetry of space."""
+        yield np.eye(len(motions.matrices))
 
     @property
     def strength_key(self) -> str:

@@ -15,9 +15,9 @@ from distnls._arrays import AXIS_NAMES, Real
 from distnls._case.case import Case
 from distnls._case.tables import StateTable
 from distnls._errors import InputError
+from distnls._formulas.feature_finders import FeatureFinder, formula_finder
 from distnls._formulas.formula import ZERO, Formula
 from distnls._formulas.functions import Variables
-from distnls._formulas.terrain import Terrain, formula_terrain
 from distnls._formulas.vector_field import VectorField
 from distnls._mesh import Box
 from distnls._physics.interfaces.gauge import GaugeTerm
@@ -132,19 +132,19 @@ class Magnetic(GaugeTerm):
             times * np.sinc(angles / np.pi) / (1 if axis == inner else np.cos(angles))
         )
 
-    def terrains(self, peaks: Real, dim: int) -> list[Terrain]:
-        return self._terrains
+    def finders(self, peaks: Real, dim: int) -> list[FeatureFinder]:
+        return self._finders
 
     @cached_property
-    def _terrains(self) -> list[Terrain]:
+    def _finders(self) -> list[FeatureFinder]:
         """As energies, for a particle of the usual speed."""
         bent = [formula for formula in self._given if _degree(formula) > 1]
-        return [formula_terrain(formula * self._speed, self.dim) for formula in bent]
+        return [formula_finder(formula * self._speed, self.dim) for formula in bent]
 
     def spacing_in(self, box: Box) -> float:
         if box not in self._spacings:
             low, high = np.transpose([*box, (0, 1)])
-            tables = [terrain.features(low, high, np.empty(0)) for terrain in self._terrains]
+            tables = [finder.features(low, high, np.empty(0)) for finder in self._finders]
             spacings = [
                 t.spacing[t.height > self._least_energy].min(initial=np.inf) for t in tables
             ]

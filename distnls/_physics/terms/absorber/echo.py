@@ -19,11 +19,11 @@ class Echo:
         self._incoming = k = np.linspace(1, SLOW, 39)
         x = np.arange(2 * _CELLS) / _CELLS
         rates = strongest * np.sin(np.pi * x / 2)[:, None] ** 4
-        couplings = 2 * np.cos(np.sqrt(k**2 + 2j * set_wavenumber * rates) / _CELLS)
+        diagonals = 2 * np.cos(np.sqrt(k**2 + 2j * set_wavenumber * rates) / _CELLS)
         onward = np.exp(1j * k / _CELLS)
         ratios = [onward]  # ψ_(n+1)/ψ_n, from the far side back
-        for coupling in couplings[:0:-1]:
-            ratios.append(1 / (coupling - ratios[-1]))
+        for diagonal in diagonals[:0:-1]:
+            ratios.append(1 / (diagonal - ratios[-1]))
         reflected = np.abs((ratios[-1] - onward) / (ratios[-1] - 1 / onward)) ** 2
         self._per_absorbed = reflected / (1 - reflected)
         waves = np.cumprod([np.ones(len(k)), *ratios[:0:-1]], axis=0)

@@ -14,12 +14,12 @@ from scipy import special
 from distnls._arrays import AXIS_NAMES, Real
 from distnls._case.case import Case
 from distnls._errors import InputError
+from distnls._formulas.feature_finders import formula_finder
 from distnls._formulas.formula import ZERO, Formula
 from distnls._formulas.panels import Panels, for_integral, gauss_rule
-from distnls._formulas.terrain import formula_terrain
+from distnls._physics.profile import SPHERE
 
 KEY = "interaction.kernel"
-SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
 Window = Callable[[Real], Any]  # a factor, by the distance
 _GREEN = {1: "-r/2", 2: "-log(r)/(2*pi)", 3: "1/(4*pi*r)"}
 # Radii are probed in the kernel's `unit`.
@@ -125,7 +125,7 @@ class Kernel:
         if not self.name:
             along = self.formula.substituted({"y": ZERO, "z": ZERO})
             low, high = np.array([1e-6 * radius, 0]), np.array([radius, 1])
-            features = formula_terrain(along, 1).features(low, high, np.empty(0))
+            features = formula_finder(along, 1).features(low, high, np.empty(0))
             smooth = features[~features.rough]
             cuts += [*smooth.low[0], *smooth.high[0]]
 

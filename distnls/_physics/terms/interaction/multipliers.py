@@ -26,7 +26,8 @@ from distnls._arrays import Real, open_mesh, slabs
 from distnls._errors import InputError
 from distnls._formulas.panels import Panels, gauss_rule, refined
 from distnls._parallel.team import Team
-from distnls._physics.terms.interaction.kernel import KEY, SPHERE, Kernel, Window, radial_transform
+from distnls._physics.profile import SPHERE
+from distnls._physics.terms.interaction.kernel import KEY, Kernel, Window, radial_transform
 
 _LOG_STEP = 0.14  # between the Gaussians' widths; the sum is then good to 1e-15
 _MOST_NODES = 2e10

@@ -12,7 +12,8 @@ from numpy.polynomial import legendre
 from distnls._arrays import Real, open_mesh
 from distnls._formulas.panels import gauss_rule
 from distnls._physics.interfaces.whole_field import Octave
-from distnls._physics.terms.interaction.kernel import SPHERE, Kernel, radial_transform
+from distnls._physics.profile import SPHERE
+from distnls._physics.terms.interaction.kernel import Kernel, radial_transform
 
 # K is faded out this many radians of the octave's longest wave away, which blurs its transform by
 # a few parts in as many. A kernel that is not radial is summed on a tensor grid, and costs more.

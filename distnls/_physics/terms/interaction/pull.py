@@ -8,8 +8,8 @@ import numpy as np
 
 from distnls._arrays import Flags, Real
 from distnls._formulas.panels import Panels, gauss_rule, refined
-from distnls._physics.profile import FreeState, Radial
-from distnls._physics.terms.interaction.kernel import SPHERE, Kernel
+from distnls._physics.profile import SPHERE, FreeState, Radial
+from distnls._physics.terms.interaction.kernel import Kernel
 
 _FAINT = 1e-7  # of a soliton's L² norm
 _VALUES = 400

@@ -9,13 +9,8 @@ from scipy import special
 from distnls._arrays import Real
 from distnls._formulas.panels import gauss_rule
 from distnls._physics.interfaces.whole_field import Attraction
-from distnls._physics.profile import FreeState, Radial
-from distnls._physics.terms.interaction.kernel import (
-    SPHERE,
-    Kernel,
-    radial_transform,
-    spherical_waves,
-)
+from distnls._physics.profile import SPHERE, FreeState, Radial
+from distnls._physics.terms.interaction.kernel import Kernel, radial_transform, spherical_waves
 from distnls._physics.terms.interaction.pull import Pull, potential_of
 
 _TOP = 0.8  # radians in a spacing; a resolved density has nothing beyond it

@@ -53,6 +53,7 @@ class Interaction(FieldTerm):
     keeps_mass = True
     has_energy = True
     is_analytic = True
+    is_homogeneous = True
 
     @classmethod
     def stated(cls, case: Case, own: StateTable | None, length: float) -> Self | None:

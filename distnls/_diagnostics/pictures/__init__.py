@@ -1,0 +1,1 @@
+"""Small pictures of a distributed field, and its vortices."""

@@ -1,0 +1,1 @@
+"""A field through time. `simulation.py` is the way in."""

@@ -1,0 +1,1 @@
+"""A run's errors, its guards, and the growth of its grid."""

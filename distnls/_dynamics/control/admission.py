@@ -1,0 +1,93 @@
+"""Refuse initial data that the grid cannot hold, and tell which axes are periodic."""
+
+import itertools
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Complex, Real, densities
+from distnls._case.case import Case
+from distnls._diagnostics.conserved import placed_slabs
+from distnls._diagnostics.distributions import Distributions, peak_density
+from distnls._dynamics.control.guard_state import GuardState
+from distnls._dynamics.planning.growing_waves import GrowingWaves, growing_waves
+from distnls._dynamics.planning.plan import Plan
+from distnls._dynamics.planning.points import points_that_would_do
+from distnls._formulas.formula import Formula
+from distnls._formulas.functions import Variables, checked_values
+from distnls._grids.first_data import Start
+from distnls._grids.periodicity import (
+    periodic_axes,
+    watched_margins,
+)
+from distnls._grids.refusals import require_held
+from distnls._parallel.grid import Grid
+from distnls._parallel.team import Team
+from distnls._physics.equation import Equation
+from distnls._physics.interfaces.local import evaluated
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+
+_POLE = 1e80  # times the kinetic energy of the shortest wave
+
+
+def first_guard_state(case: Case, found: Distributions, start: Start, grid: Grid) -> GuardState:
+    require_held(case, found, start, grid.team, partial(points_that_would_do, case, grid.team))
+    periodic = periodic_axes(case, found)
+    peak = float(f"{peak_density(grid, start.field):.3g}")  # the same on any number of ranks
+    return GuardState(
+        found.total,
+        found.wavenumber_spread(),
+        periodic.tolist(),
+        searched=True,
+        peak=peak,
+        margins=watched_margins(case, found),
+    )
+
+
+def growing_waves_of(
+    plan: Plan, grid: Grid, field: Complex, guard_state: GuardState
+) -> GrowingWaves | None:
+    """None unless the data are a background that may be unstable. Collective."""
+    equation = plan.equation
+    if not any(guard_state.periodic) or equation.terms.layer or equation.convex:
+        return None
+    peaks = np.array([peak_density(grid, part[None]) for part in field])
+    return grid.team.on_root(lambda: growing_waves(equation, grid.mesh, peaks, plan.duration))
+
+
+def require_finite_terms(
+    equation: Equation, grid: Grid, field: Complex, origin: Real, start: float
+) -> None:
+    """On the initial data, at the time `start`. The grid's coordinates start from `origin`."""
+    written = [term for term in equation.terms.local if not isinstance(term, PowerLaw)]
+    huge = _POLE * equation.dispersion.top_energy(grid.mesh)
+    with grid.team.agreed():
+        for (phi, at), term in itertools.product(placed_slabs(grid, field, origin, 0.0), written):
+            point, rho = [at[name] for name in AXIS_NAMES[: grid.dim]], densities(phi)
+            for formula in dict.fromkeys(term.coefficients):
+                values = partial(_bounded_values, formula, rho, at, huge)
+                real = term.has_real_coefficients
+                checked_values(term.key, values, point, start, real, rho.sum(axis=0))
+
+
+def _bounded_values(formula: Formula, rho: Real, at: Variables, huge: float) -> Any:
+    """No density is quite 0, so a pole there shows as a huge value."""
+    values = evaluated([formula], rho, at)[0]
+    return np.where(np.abs(values) > huge, np.inf, values)
+
+
+def missed_data_warning(case: Case, start: Start, team: Team) -> str:
+    """For data that the grid misses a little of. Collective."""
+    axis = int(np.argmax(start.missed))
+    text = f"The grid misses {start.missed[axis]:.1e} of the initial data's L² norm"
+    if start.seam and start.seam.misfit[axis] > start.missed[axis] / 3 and not start.points.any():
+        return (
+            f"{text}: they do not join smoothly across the periodic boundary along "
+            f"{AXIS_NAMES[axis]}. Enlarge grid.box, or make the data periodic."
+        )
+    if start.rough:
+        return f"{text}: they jump or have a kink, which no grid resolves. Smooth them."
+    if "points" in (case.grid.enlarge or ()) or case.grid.force:
+        return f"{text}. Use more grid.points or a larger grid.box."
+    return f"{text}. Try grid.points = {points_that_would_do(case, team)}, or a larger grid.box."

@@ -1,0 +1,90 @@
+"""When errors outgrow the tolerance: start again more finely, or own that nothing would do."""
+
+import math
+from dataclasses import dataclass, field
+
+from distnls._dynamics.stepping.marching import Clock
+
+_MARGIN = 3.0  # under the tolerance, at which a new attempt is meant to end
+_LEAST_TIGHTENING, _MOST_TIGHTENING = 10.0, 1e4
+_MOST_SLOWDOWN = 10.0  # of the steps, from one attempt to the next
+_TIGHTEST_STEPS, _TIGHTEST_GRID = 1e-14, 1e-12  # beyond these, round-off is what grows
+_BENEFIT_OF_THE_DOUBT = 1e3  # growth often slows, so an attempt is made that falls this short
+_MERE_SCATTER = 3.0  # an error this many times its sources is no sign that it will grow on
+_MOST_ATTEMPTS = 5
+_MORE_POINTS = {1: 16, 2: 8, 3: 8}  # times as many, at most, in the next attempt
+# In points times stages, for the whole run.
+_SLIGHT_WORK = 3e8  # seconds: worth repeating even with little hope
+_GREAT_WORK = 1e11  # hours, once it is finer: not worth repeating without hope
+_LEG_OVERHEAD = 2000  # points that a stage costs on any grid
+
+
+@dataclass
+class Attempt:
+    """Plain values, for the checkpoint."""
+
+    duration: float = 0.0  # for which it was begun; an extended run does not start again
+    chooses_scheme: bool = False
+    step_aim: float | None = None  # None is what the case asks
+    grid_level: float | None = None
+    most_points: int = 0  # up to which `grid_level` holds
+    tightening: float = 1.0  # against the attempt before
+    lost_at: list[float] = field(default_factory=list)  # where each earlier one failed
+    shares: list[float] = field(default_factory=list)  # that the components are known to reach
+    trusted_until: float | None = None  # the time at which this one's estimate passed its limit
+
+    def next(
+        self,
+        clock: Clock,
+        error: float,
+        tolerance: float,
+        order: int,
+        stages: int,
+        points: tuple[int, ...],
+    ) -> "Attempt | None":
+        """One that could hold the tolerance, where this has that `error`. None if there is none."""
+        if not clock.t or not math.isfinite(error) or len(self.lost_at) + 1 == _MOST_ATTEMPTS:
+            return None
+        runs = self.duration / clock.t
+        step_errors = min(self.step_aim or tolerance, clock.local_errors * runs)
+        grid_errors = min(self.grid_level or tolerance, clock.disturbed)
+        room = max(step_errors / _TIGHTEST_STEPS, grid_errors / _TIGHTEST_GRID)
+        needed = math.log(_MARGIN * error / tolerance) + self._growth_ahead(clock, error)
+        work = (math.prod(points) + _LEG_OVERHEAD) * clock.steps * stages * runs
+        hopeless = needed > math.log(_BENEFIT_OF_THE_DOUBT * max(room, 1.0))
+        # A first failure does not tell exponential growth from a power of t.
+        limit = _SLIGHT_WORK if self.lost_at else _GREAT_WORK
+        if room < _LEAST_TIGHTENING or (hopeless and work > limit) or self._gained_nothing(clock.t):
+            return None
+        most = min(_MOST_TIGHTENING, _MOST_SLOWDOWN**order)
+        tightening = max(math.exp(min(needed, math.log(most))), _LEAST_TIGHTENING)
+        # It is not known which have grown. The larger are cut in full, and the smaller by half the
+        # digits at least.
+        target = (step_errors + grid_errors) / tightening
+        return Attempt(
+            self.duration,
+            self.chooses_scheme,
+            max(min(target, step_errors / math.sqrt(tightening)), _TIGHTEST_STEPS),
+            max(min(target, grid_errors / math.sqrt(tightening)), _TIGHTEST_GRID),
+            _MORE_POINTS[len(points)] * math.prod(points),
+            tightening,
+            [*self.lost_at, clock.t],
+            self.shares,
+        )
+
+    def give_up(self) -> None:
+        """The rest of the run takes no more care than the case asks."""
+        self.step_aim = self.grid_level = None
+
+    def _growth_ahead(self, clock: Clock, error: float) -> float:
+        """The logarithm of the growth in the rest of the run, were that exponential."""
+        remaining = self.duration - clock.t
+        growth = max(error / (clock.local_errors + clock.disturbed) / _MERE_SCATTER, 1.0)
+        rate = math.log(growth) / clock.t
+        if self.lost_at and clock.t > self.lost_at[-1]:
+            rate = math.log(self.tightening) / (clock.t - self.lost_at[-1])
+        return rate * remaining + math.log(self.duration / clock.t)
+
+    def _gained_nothing(self, t: float) -> bool:
+        """Then the error is one that neither points nor steps remove."""
+        return len(self.lost_at) > 1 and t <= self.lost_at[-2]

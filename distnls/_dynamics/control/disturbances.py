@@ -1,0 +1,140 @@
+"""The grid's errors, given to the shadow so that the motion amplifies them like the true ones.
+
+Each kind is a seeded disturbance, as large as the error, in the place or the band where it arises.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, open_mesh, slabs
+from distnls._diagnostics.distributions import Distributions, in_the_tail, near_the_faces
+from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
+from distnls._parallel.grid import Grid
+
+_ROUND_OFF = 2e-16  # of the field, in each stage
+_WRAPPED_SHARE = 0.5  # of the boundary level: the rest has not reached the face
+_WORTH_GIVING = 0.1  # of the squares that were given before; so disturbances grow ever rarer
+_MOST_GIVEN = 2.0  # tolerances. More would hide the steps' own error, and is certain to warn
+_LINEAR = 1e-3  # a larger disturbance, times Richardson's divisor, would change the motion
+
+
+class Kind(IntEnum):
+    ANYWHERE = 0  # round-off, and what the grid misses of the data
+    RESOLVED = 1  # aliases and unseen features, among the field's own wavenumbers
+    TAIL = 2  # what passes the top wavenumber
+    EDGE = 3  # what wraps round
+
+
+@dataclass
+class GridErrors:
+    """Squares of relative errors, by kind, component and axis. Plain values, for the checkpoint."""
+
+    owed: list[list[list[float]]]  # to the shadow
+    given: list[list[list[float]]]
+    records: list[list[list[float]]]  # the highest levels on this grid
+    withheld: float = 0.0  # too large to give, and so counted as they are
+
+    @classmethod
+    def none(cls, components: int, dim: int) -> "GridErrors":
+        zeros = np.zeros((len(Kind), components, dim))
+        return cls(zeros.tolist(), zeros.tolist(), zeros.tolist())
+
+    def add(self, kind: Kind, squares: Real | float) -> None:
+        self.owed[kind] = np.add(self.owed[kind], squares).tolist()
+
+    def add_leg(self, stages: int, aliased: Real | float) -> None:
+        self.add(Kind.ANYWHERE, stages * _ROUND_OFF**2 / len(self.owed[0][0]))
+        self.add(Kind.RESOLVED, aliased)
+
+    def add_levels(self, tails: Real, edges: Real) -> None:
+        """What stays in the tail or at the edge is lost only once, so only a new record counts."""
+        for kind, levels in ((Kind.TAIL, tails), (Kind.EDGE, _WRAPPED_SHARE * edges)):
+            records = np.fmax(self.records[kind], levels**2)
+            self.add(kind, records - self.records[kind])
+            self.records[kind] = records.tolist()
+
+    def forget_records(self) -> None:
+        """On a new grid."""
+        self.records = np.zeros_like(self.records).tolist()
+
+    @property
+    def total(self) -> float:
+        """Before any growth."""
+        return math.sqrt(np.sum([self.owed, self.given], axis=(0, 1, 3)).max())
+
+    @property
+    def outstanding(self) -> float:
+        """The error that the shadow does not hold."""
+        return math.sqrt(self.withheld + np.sum(self.owed, axis=(0, 2)).max())
+
+    def give(self, marcher: AdaptiveMarcher, found: Distributions, references: Real) -> None:
+        """Disturb the shadow by what is owed, where that is worth a pass. Collective."""
+        owed, given = np.array(self.owed), np.array(self.given)
+        due = np.where(owed > _WORTH_GIVING * given, owed, 0.0)
+        squared = float(due.sum(axis=(0, 2)).max())
+        if not 0 < squared < math.inf:
+            return
+        self.owed, self.given = (owed - due).tolist(), (given + due).tolist()
+        most = min(_MOST_GIVEN * marcher.goal.tolerance, _LINEAR)
+        # A little is always given, as later errors may grow where earlier ones did not.
+        room = max(most**2 - marcher.clock.disturbed**2, 0.0) + (most / 100) ** 2
+        share = min(room / squared, 1.0)
+        self.withheld += (1 - share) * squared
+        masses = share * marcher.divisor**2 * due * np.nan_to_num(references, posinf=0)[:, None]
+        field, shadow = marcher.fields
+        for j, part in enumerate(found.components):
+            random = np.random.default_rng([marcher.clock.steps, j])
+            _disturb(marcher.splitting.grid, shadow[j], field[j], part, masses[:, j], random)
+        marcher.count_disturbance(math.sqrt(share * squared))
+
+
+def _disturb(
+    grid: Grid,
+    shadow: Complex,
+    field: Complex,
+    found: Distributions,
+    masses: Real,
+    random: np.random.Generator,
+) -> None:
+    """Add white noise, and i·field times a real screen along each axis, which keeps the mass.
+
+    `masses` are the ∫|·|² of those disturbances, by kind and axis.
+    """
+    screens, phases = [], []
+    for axis, (n, own) in enumerate(zip(grid.mesh.points, grid.region, strict=True)):
+        screens.append(1j * _screen(found, axis, masses[:, axis], random)[own])
+        phases.append(np.exp(2j * np.pi * random.random(n))[own])
+    phases[0] *= math.sqrt(masses[Kind.ANYWHERE].sum() / np.prod(grid.mesh.lengths))
+    for rows in slabs(grid.shape):
+        shadow[rows] += sum(open_mesh([screens[0][rows], *screens[1:]])) * field[rows]
+        shadow[rows] += math.prod(open_mesh([phases[0][rows], *phases[1:]]))
+
+
+def _screen(found: Distributions, axis: int, masses: Real, random: np.random.Generator) -> Real:
+    n = found.mesh.points[axis]
+    wavenumbers = np.abs(found.mesh.wavenumbers(axis))
+    noise = random.normal(size=n)
+    spectrum = np.fft.fft(noise)
+    top = max(_width_of_the_spectrum(found, axis), wavenumbers[1])
+    shapes = {
+        Kind.RESOLVED: np.fft.ifft(spectrum * (wavenumbers <= 1.01 * top)).real,
+        Kind.TAIL: np.fft.ifft(spectrum * in_the_tail(n)).real,
+        Kind.EDGE: random.choice([-1.0, 1.0]) * near_the_faces(n),
+    }
+    screen = np.zeros(n)
+    for kind, shape in shapes.items():
+        mass = float(np.sum(shape**2 * found.marginals[axis]))
+        # Where the field has gone from the edge since, its round-off is not to be blown up.
+        if mass > _ROUND_OFF**2 * found.total:
+            screen += shape * math.sqrt(masses[kind] / mass)
+    return screen
+
+
+def _width_of_the_spectrum(found: Distributions, axis: int) -> float:
+    if not found.total:
+        return 0.0
+    wavenumbers, shares = found.mesh.wavenumbers(axis), found.spectra[axis] / found.total
+    return 3 * math.sqrt(shares @ (wavenumbers - shares @ wavenumbers) ** 2)

@@ -1,0 +1,92 @@
+"""When a grid of our own choice grows, and to what."""
+
+import math
+
+import numpy as np
+
+from distnls._case.case import Case
+from distnls._dynamics.control.guard_state import EdgesAndTails, GuardState
+from distnls._dynamics.control.ledger import Ledger
+from distnls._dynamics.planning.plan import Plan
+from distnls._grids.resolution import ResolutionErrors
+from distnls._grids.resources import accuracy
+from distnls._mesh import Mesh, fast_size
+
+# A grid grows at these multiples of the wanted accuracy. The error that follows is about twice
+# the level at the edges, but up to ten times that in the tail, where aliasing adds up.
+_EDGE_SHARE, _TAIL_SHARE, _ALIASING_SHARE = 2.0, 0.4, 2.0
+_BUDGET = 2.7  # tolerances, for all the errors of the grid
+_EARLIEST = 0.1  # of those multiples, once the budget is spent
+_ROUGH_TAIL = 3e-3  # what is asked of a field on a jump
+_MOST_GROWTH = {1: 64, 2: 32, 3: 16}  # of the number of points, by dimension
+# Of the points on an axis, for a jump. Its steps go as the spacing squared, and its error as h.
+_ROUGH_GROWTH = {1: 8, 2: 4, 3: 2}
+_LEAST_LIMIT = 2**16
+_SMOOTH_LIMIT = {1: 2**20, 2: 2**22, 3: 2**24}  # where more points are sure to end the need
+_FOCUSING_LIMIT = {1: 2**16, 2: 2**20, 3: 2**23}  # where the steps shrink with the spacing squared
+
+
+def _wanted_level(case: Case, guard_state: GuardState, ledger: Ledger) -> float:
+    level = max(accuracy(case), guard_state.attainable)
+    if guard_state.warnings:
+        return level
+    # Each growth leaves an error of about that level behind, and their sum has a limit.
+    budget = _BUDGET * max(case.time.tolerance or 0, level)
+    left = math.sqrt(max(budget**2 - ledger.grid_errors.total**2, 0.0))
+    return min(max(left / 2, _EARLIEST * level), level)
+
+
+def larger_mesh(
+    plan: Plan,
+    guard_state: GuardState,
+    ledger: Ledger,
+    mesh: Mesh,
+    levels: EdgesAndTails,
+    resolution_errors: ResolutionErrors,
+    featured: bool,
+) -> Mesh | None:
+    """A mesh with more room on the axes that need it, within what the case allows.
+
+    `featured` says that the potential has features near the size of a cell.
+    """
+    case, first = plan.case, plan.mesh
+    can_collapse = plan.equation.can_collapse(guard_state.peak)
+    allowed = case.grid.enlarge or ()
+    if not allowed:
+        return None
+    edges, tails = levels.edges.max(axis=0), levels.tails.max(axis=0)
+    level = _wanted_level(case, guard_state, ledger)
+    edge_level, attempt = level, ledger.attempt
+    if attempt.grid_level and mesh.size < attempt.most_points:
+        # Fainter radiation is dear to follow, and seldom what grows.
+        edge_level = min(level, max(attempt.grid_level, level / 10 ** (len(attempt.lost_at) - 1)))
+        # A face cuts the field off with a kink, which no points resolve.
+        level = min(level, max(attempt.grid_level, edges.max() / 10))
+    # An unresolved field sprays the whole box, so the spacing is mended first.
+    widen = (edges > _EDGE_SHARE * edge_level) & (edges > tails)
+    unresolved = (tails > max(_TAIL_SHARE * level, 3 * guard_state.attainable)) | (
+        resolution_errors.aliased > _ALIASING_SHARE * level
+    )
+    rough = resolution_errors.stuck
+    refine = np.where(rough, tails > _ROUGH_TAIL, unresolved)
+    modest = np.multiply(first.points, _ROUGH_GROWTH[mesh.dim])
+    wanted = np.where(rough, np.minimum(resolution_errors.points, modest), resolution_errors.points)
+    box, points = list(mesh.box), list(mesh.points)
+    for axis in range(mesh.dim):
+        unseen = wanted[axis] > points[axis]
+        if widen[axis] and "box" in allowed:  # by whole cells, so that the old points stay points
+            added = fast_size(1.25 * points[axis]) - points[axis]
+            (a, b), cell = box[axis], float(mesh.spacing[axis])
+            box[axis] = (a - added // 2 * cell, b + (added - added // 2) * cell)
+            points[axis] += added
+        if (refine[axis] or unseen) and "points" in allowed:
+            points[axis] = fast_size(max(1.25 * points[axis], wanted[axis]))
+    larger = Mesh(tuple(box), tuple(points))
+    limit = max(_MOST_GROWTH[mesh.dim] * first.size, _LEAST_LIMIT)
+    if rough.any():
+        limit = max(2 * int(modest.prod()), mesh.size)
+    elif featured or (plan.equation.is_analytic and not can_collapse and not guard_state.warnings):
+        limit = max(limit, _SMOOTH_LIMIT[mesh.dim])
+    elif can_collapse:
+        limit = max(limit, _FOCUSING_LIMIT[mesh.dim])
+    return larger if larger != mesh and larger.size <= limit else None

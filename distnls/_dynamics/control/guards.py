@@ -1,0 +1,276 @@
+"""Watch a run for the signs of a wrong answer, and of a needlessly slow one."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Flags, Real
+from distnls._case.case import Case
+from distnls._dynamics.control.guard_state import EdgesAndTails, GuardState
+from distnls._dynamics.control.step_planner import StepPlanner
+from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
+from distnls._grids.remedies import COARSE_ARRAY, edge_warning, smoothing_advice
+from distnls._grids.resolution import ResolutionErrors
+from distnls._grids.resources import COARSEST_ACCURACY, accuracy, warning_level
+from distnls._mesh import Mesh
+from distnls._physics.equation import Equation
+from distnls._reporter import Reporter
+
+_OF_THE_GRID = frozenset(["edge", "tail", "rough", "initial", "array"])  # kinds of warning
+_SEEDS = 1e-16  # of a growing wave, where the data have none but their round-off
+_MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
+_WORK_ROUND_OFF = 1e-7  # ∂tV is a difference
+_PULSE_QUADRATURE = 3e-5  # steps that suffice for a pulse's area sum its ∂tV only this well
+_ROUGH_TOLERANCE = 1e-2
+_MUCH_GROWTH, _MUCH_EARLY_GROWTH = 8, 5  # of the box's volume; early is in the run's first fifth
+_MANY_POINTS, _MANY_STEPS = {1: 2**15, 2: 2**19, 3: 2**22}, 1e6
+
+
+class Guards:
+    """Each kind of trouble is reported once. Times are as users see them."""
+
+    def __init__(
+        self, case: Case, equation: Equation, guard_state: GuardState, reporter: Reporter
+    ) -> None:
+        self._case, self.guard_state, self._reporter = case, guard_state, reporter
+        self._equation, self.can_collapse = equation, equation.can_collapse(guard_state.peak)
+
+    @property
+    def tolerance(self) -> float | None:
+        asked = self._case.time.tolerance
+        return asked and max(asked, self.guard_state.attainable)
+
+    @property
+    def level(self) -> float:
+        return warning_level(self.tolerance)
+
+    @property
+    def edge_accuracy(self) -> float:
+        """The share of the L² norm that must not pass a face unseen."""
+        if "box" in (self._case.grid.enlarge or ()):
+            return max(accuracy(self._case), self.guard_state.attainable)
+        return self.level / 3
+
+    def warn(self, kind: str, text: str, update: bool = False) -> None:
+        """With `update`, the summary gets the later text."""
+        if kind not in self.guard_state.warnings:
+            self._reporter.warn(text)
+        if update or kind not in self.guard_state.warnings:
+            self.guard_state.warnings[kind] = text
+
+    def advise(self, kind: str, text: str) -> None:
+        if kind not in self.guard_state.advice:
+            self.guard_state.advice[kind] = text
+            self._reporter.advise(text)
+
+    @property
+    def doubts_the_grid(self) -> bool:
+        return not _OF_THE_GRID.isdisjoint(self.guard_state.warnings)
+
+    def check_edges(self, levels: EdgesAndTails, t: float) -> None:
+        edges = levels.edges.max(axis=0)
+        self.guard_state.worst_edge = max(self.guard_state.worst_edge, float(edges.max()))
+        if edges.max() > self.level:
+            self.warn("edge", edge_warning(edges, t))
+
+    def check_resolution(
+        self,
+        mesh: Mesh,
+        tails: Real,
+        errors: ResolutionErrors,
+        t: float,
+        remedy: Callable[[Flags], list[int]],
+    ) -> None:
+        """`remedy` gives the points that would do, from the axes that are in trouble."""
+        guard_state = self.guard_state
+        guard_state.worst_tail = max(guard_state.worst_tail, float(tails.max()))
+        levels = np.maximum(tails, errors.levels)
+        if errors.doubt > self.level:
+            self.warn(
+                "array",
+                f"At t = {t:.4g} the field is {COARSE_ARRAY}",
+            )
+        if errors.stuck.any() and levels.max() > self.level:
+            self._give_way(mesh, errors, t)
+        elif (
+            levels.max() > max(self.level, 3 * guard_state.worst_shortfall)
+            and "rough" not in guard_state.warnings
+        ):
+            guard_state.worst_shortfall = float(levels.max())
+            wanted = remedy(levels > self.level / 30)
+            guard_state.wanted_points = np.maximum(
+                wanted, guard_state.wanted_points or wanted
+            ).tolist()
+            self.warn("tail", self._resolution_warning(mesh, errors, t, tails), update=True)
+
+    def check_growth(self, first: Mesh, mesh: Mesh, errors: ResolutionErrors, t: float) -> None:
+        """Say what a grid that has grown much is following."""
+        wider, level = np.prod(mesh.lengths / first.lengths), accuracy(self._case)
+        early = 5 * (t - self._case.time.start) < (self._case.time.duration or 0)
+        much = _MUCH_EARLY_GROWTH if early else _MUCH_GROWTH
+        if wider > much and level < COARSEST_ACCURACY and self._case.time.tolerance:
+            self.advise(
+                "radiation",
+                f"At t = {t:.4g} the box has grown {wider:.2g}-fold, to follow faint radiation "
+                f"down to {level:g} of the L² norm. If four digits will do, try time.tolerance = "
+                f"{COARSEST_ACCURACY:g}.",
+            )
+        if errors.points.any() and mesh.size >= _MANY_POINTS[mesh.dim] and not errors.stuck.any():
+            self.advise(
+                "narrow",
+                f"At t = {t:.4g} the grid needs {list(mesh.points)} points for a narrow feature of "
+                f"the potential{errors.where}. Widen the feature, or make grid.box smaller.",
+            )
+
+    def accept_missed_data(self, missed: float, text: str) -> None:
+        """Neither a finer grid nor shorter steps would bring back what the start has missed."""
+        self.guard_state.worst_shortfall = missed
+        self.warn("initial", text + self._loosen(missed))
+
+    def check_growing_waves(self, mesh: Mesh, waves: GrowingWaves, seeds: float) -> None:
+        """On a background. `seeds` is the share of the L² norm that may lie beyond the grid."""
+        reach = np.where(self.guard_state.periodic, mesh.top_wavenumbers, np.inf).min()
+        growth = waves.fastest_beyond(reach) * (self._case.time.duration or 0.0)
+        if growth and growth > math.log(self.level / max(seeds, _SEEDS)):
+            self.guard_state.wanted_points = list(
+                mesh_for(waves, mesh, self.guard_state.periodic).points
+            )
+            self.warn(
+                "tail",
+                "The background is unstable to waves that are too short for the grid, and would "
+                f"grow to matter. Try grid.points = {self.guard_state.wanted_points}.",
+            )
+
+    def check_timeline(self, planner: StepPlanner) -> None:
+        if planner.too_sudden is not None:
+            self.warn(
+                "sudden",
+                f"Near t = {self._case.time.start + planner.too_sudden:.6g} the potential has a "
+                "pole, or a pulse too short for the digits of t. Lengthen it, or shorten "
+                "time.end.",
+            )
+        if planner.timeline.least_steps > _MANY_STEPS:
+            self.advise(
+                "quick",
+                "The potential changes so quickly that it takes "
+                f"{planner.timeline.least_steps:.0e} steps or more to follow. Slow its changes, "
+                "or shorten time.end.",
+            )
+
+    def check_mass(self, t: float, drift: float) -> None:
+        if drift > _MASS_DRIFT + self.guard_state.worst_edge**2 + self.guard_state.worst_tail**2:
+            self.warn(
+                "mass",
+                f"At t = {t:.4g} the mass has drifted by {drift:.1e}, though the scheme "
+                "conserves it. Check the result with --verify.",
+            )
+
+    def check_energy(
+        self,
+        t: float,
+        imbalance: float,
+        planner: StepPlanner | None,
+        scale: float,
+        leverage: Callable[[], float],
+    ) -> None:
+        """The energy's change, less the work. `planner` is given if the potential depends on t.
+
+        `scale` is the sum of the sizes of the energy's terms just now. A term can move the energy
+        of a field that errs by far more than its own: `leverage` gives ‖φ‖·‖its action‖.
+        """
+        guard_state, epsilon = self.guard_state, self._case.equation.epsilon
+        limit, size, slack = (
+            max(self.tolerance or _ENERGY_DRIFT, 1e-10),
+            guard_state.energy_scale,
+            0.0,
+        )
+        if planner:
+            unit = epsilon**self._case.dim
+            # A phase error δ, made in a time τ, is an energy of εδ/τ.
+            size += (
+                scale
+                + (guard_state.turnover + epsilon / planner.quickest * guard_state.total) / unit
+            )
+            limit = max(limit, _WORK_ROUND_OFF)
+            slack = _PULSE_QUADRATURE * guard_state.turnover / unit * planner.timeline.eventful
+        guard_state.worst_imbalance = max(guard_state.worst_imbalance, imbalance / size)
+        excess = imbalance - limit * size - slack
+        if excess > 0 and "rough" not in guard_state.warnings and excess > 2 * limit * leverage():
+            against = " from the work that the potential has done" if planner else ""
+            self.warn(
+                "energy",
+                f"At t = {t:.4g} the energy has drifted by {imbalance:.1e}{against}. Lower "
+                "time.step or time.tolerance, or use more grid.points, and check with --verify.",
+            )
+
+    def check_observable(
+        self, name: str, t: float, value: float, error: float, mass: float
+    ) -> None:
+        kind, worst = f"observables.{name}", self.guard_state.observable_errors
+        if not math.isfinite(value):
+            self.warn(
+                kind, f"At t = {t:.4g}, {kind} is not real and finite, and is recorded as NaN."
+            )
+        elif error > max(self.level * max(abs(value), mass), worst.get(name, 0)):
+            worst[name] = error
+            self.warn(
+                kind,
+                f"At t = {t:.4g}, {kind} has an error of up to {error:.1e}: the grid does not "
+                "resolve a jump or a narrow feature in it. Smooth that with tanh, or write it as a "
+                "product of factors in one coordinate each, which are integrated exactly.",
+                update=True,
+            )
+
+    def distrust(self, t: float, cause: str) -> None:
+        self.warn(
+            "tolerance",
+            f"The field is not to be trusted from t = {t:.4g} on, where its estimated error has "
+            f"passed time.tolerance: {cause}",
+        )
+
+    def _loosen(self, attainable: float) -> str:
+        """On a grid of our own choice, ask no more than is attainable. Returns the words for it."""
+        asked = self._case.time.tolerance
+        if "points" not in (self._case.grid.enlarge or ()):
+            return ""
+        rung = min(10.0 ** math.floor(math.log10(attainable)), _ROUGH_TOLERANCE)
+        self.guard_state.attainable = max(self.guard_state.attainable, rung)
+        loosened = asked and asked < _ROUGH_TOLERANCE
+        return " The tolerance is loosened to what is attainable." if loosened else ""
+
+    def _give_way(self, mesh: Mesh, errors: ResolutionErrors, t: float) -> None:
+        loosened = self._loosen(max(errors.levels.max() / 10, 1e-16))
+        self.warn(
+            "rough",
+            f"At t = {t:.4g} the field meets a jump, a kink or a pole of the potential"
+            f"{errors.where}. No grid resolves that to the tolerance, and trying is slow."
+            f"{loosened} {smoothing_advice(mesh, errors)}",
+        )
+
+    def _resolution_warning(
+        self, mesh: Mesh, errors: ResolutionErrors, t: float, tails: Real
+    ) -> str:
+        if tails.max() > self.level and errors.unseen.max() <= self.level:
+            cause = (
+                f"the field: {tails.max():.1e} of its L² norm is in the spectral tail along "
+                f"{AXIS_NAMES[tails.argmax()]}"
+            )
+        else:
+            term = (
+                f"the potential{errors.where}"
+                if errors.points.any()
+                else "the potential or the nonlinear term"
+            )
+            cause = (
+                f"{term} along {AXIS_NAMES[errors.levels.argmax()]}, which may cost "
+                f"{min(errors.levels.max(), 1):.1e} of the field's L² norm"
+            )
+        text = (
+            f"At t = {t:.4g} the grid does not resolve {cause}. "
+            f"Try grid.points = {self.guard_state.wanted_points}."
+        )
+        resonant = self._equation.dispersion.resonant_step(mesh)
+        if t > self._case.time.start and (self._case.time.step or 0) > resonant:
+            text += f" It may also be a step resonance: try a time.step below {resonant:.2g}."
+        return text

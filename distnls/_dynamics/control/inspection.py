@@ -1,0 +1,265 @@
+"""After each leg: account for its errors, warn, and say whether the run must start again."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._diagnostics.conserved import local_sum
+from distnls._diagnostics.distributions import Distributions, peak_density
+from distnls._dynamics.control.attempts import Attempt
+from distnls._dynamics.control.collapse import FOCUSED, RESOLVED, BlowUp, could_blow_up
+from distnls._dynamics.control.crossing import glances_back
+from distnls._dynamics.control.guard_state import levels_of
+from distnls._dynamics.control.guards import Guards
+from distnls._dynamics.control.ledger import Ledger
+from distnls._dynamics.control.workspace import Workspace
+from distnls._dynamics.planning.plan import Plan
+from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
+from distnls._dynamics.stepping.marching import Clock, Marcher
+from distnls._errors import NumericalError
+from distnls._grids.resolution import ResolutionErrors
+
+_LIMIT = 3.0  # tolerances: an estimate of errors that have grown may be some times too small
+_CALM_LIMIT = 5.0  # tolerances, for errors of the grid that have only added up
+_CALM = 1.5  # times their sum: the most that they then come to
+_LOST_TAIL = 3e-3  # with more in its spectral tail, a field that focuses is followed no further
+_UNRELATED = 0.7  # a shadow this far from the field tells only that both may be anything
+_ANYTHING = 2.0  # the relative distance between two fields of one mass is no more
+_AMPLIFIED = 30.0  # times the grid's errors: what their own warning does not prepare a reader for
+_OVERRATED = 2.0  # a component's norm, over the one that it reached: a smaller miss is let pass
+
+
+class Restart(NamedTuple):
+    attempt: Attempt
+    cause: str
+    sound_until: float  # the time up to which the output so far was right
+
+
+def _shown_by_the_shadow(marcher: AdaptiveMarcher) -> float:
+    clock = marcher.clock
+    distance = (clock.error - clock.excess) * marcher.divisor
+    return max(clock.error, distance) if distance > _UNRELATED else clock.error
+
+
+class Inspector:
+    """Of one attempt. Every method is collective."""
+
+    def __init__(self, plan: Plan, guards: Guards, ledger: Ledger) -> None:
+        self._plan, self._guards, self.ledger = plan, guards, ledger
+
+    def references(self, found: Distributions, clock: Clock) -> Real:
+        return self.ledger.references.at(found.totals, clock.absorbed)
+
+    def crossing_time(self, space: Workspace, found: Distributions, clock: Clock) -> float:
+        references = self.references(found, clock)
+        return space.crossing_time(found, references, self._guards.edge_accuracy)
+
+    def estimate(self, marcher: Marcher) -> float | None:
+        """Of the relative L² error from all causes. There is none with a fixed step. Local."""
+        if not isinstance(marcher, AdaptiveMarcher):
+            return None
+        error = math.hypot(_shown_by_the_shadow(marcher), self.ledger.grid_errors.outstanding)
+        return min(error, _ANYTHING)
+
+    def inspect(
+        self,
+        space: Workspace,
+        marcher: Marcher,
+        found: Distributions,
+        resolution_errors: ResolutionErrors,
+        before: Clock,
+    ) -> None:
+        """The leg from `before`. The marcher's spares are overwritten."""
+        guards, clock, ledger = self._guards, marcher.clock, self.ledger
+        t, references = self._plan.time_at(clock.t), self.references(found, clock)
+        levels = levels_of(found, references, guards.guard_state)
+        self._check_between_looks(space, marcher, found, before)
+        guards.check_edges(levels, t)
+        tails = levels.tails.max(axis=0)
+        times = before.t, max(clock.t, space.first_instant)
+        remedy = partial(space.enough_points, found, resolution_errors, times, guards.level / 30)
+        guards.check_resolution(found.mesh, tails, resolution_errors, t, remedy)
+        guards.check_timeline(space.planner)
+        if space.layer:
+            absorbed = clock.absorbed - before.absorbed
+            space.layer.check_returns(
+                marcher.fields[0], absorbed, ledger.returns, references, guards, t
+            )
+        unresolved = np.maximum(levels.tails, resolution_errors.by_component)
+        errors = np.maximum(unresolved, levels.edges).max(axis=1)
+        if isinstance(marcher, AdaptiveMarcher):
+            ledger.grid_errors.add_levels(unresolved, levels.edges)
+            stages = (clock.steps - before.steps) * marcher.scheme.stages
+            ledger.grid_errors.add_leg(stages, resolution_errors.rates * (clock.t - before.t))
+            ledger.grid_errors.give(marcher, found, references)
+            errors = np.maximum(errors, marcher.clock.errors)
+            if not self._is_trusted(marcher) and ledger.attempt.trusted_until is None:
+                ledger.attempt.trusted_until = before.t
+        ledger.references.note_errors(errors)
+        if guards.can_collapse:
+            self._follow_the_focus(space, marcher, found, float(tails.max()))
+
+    def verdict(self, space: Workspace, marcher: Marcher) -> Restart | None:
+        attempt, clock = self.ledger.attempt, marcher.clock
+        finished = clock.t >= self._plan.duration
+        lost = attempt.trusted_until
+        if lost is not None and "tolerance" not in self._guards.guard_state.warnings:
+            if self.ledger.focusing.goes_on and not finished:
+                return None  # no grid holds the tolerance up to a blow-up: first see if it is one
+            return self._finer_attempt(space, marcher, lost)
+        return self._attempt_for_faint_components() if finished else None
+
+    def stop_at_a_blow_up(self, space: Workspace, points: tuple[int, ...]) -> None:
+        """Where more `points` than are worth while would only follow it further."""
+        blow_up = self._blow_up(space)
+        if blow_up is None or blow_up.time + blow_up.error > self._plan.duration:
+            return
+        if blow_up.is_followed_far_enough(points):
+            raise self._end_of_the_focus(blow_up, self.ledger.focusing.times[-1])
+
+    def _is_trusted(self, marcher: AdaptiveMarcher) -> bool:
+        error, tolerance = self.estimate(marcher) or 0.0, marcher.goal.tolerance
+        sources = self.ledger.grid_errors.total
+        limit = min(max(_CALM * sources, _LIMIT * tolerance), _CALM_LIMIT * tolerance)
+        if self._guards.doubts_the_grid:  # then only an error that has grown is news
+            error = _shown_by_the_shadow(marcher) - marcher.clock.excess
+            limit = max(limit, min(_AMPLIFIED * sources, _UNRELATED))
+        return not error > limit
+
+    def _finer_attempt(self, space: Workspace, marcher: Marcher, lost: float) -> Restart | None:
+        guards, attempt, scheme = self._guards, self.ledger.attempt, marcher.scheme
+        error, t = self.estimate(marcher) or 0.0, self._plan.time_at(lost)
+        if attempt.duration != self._plan.duration:
+            guards.distrust(t, "a run that was extended cannot start again. Use --overwrite.")
+            return None
+        if guards.doubts_the_grid:
+            guards.distrust(t, "the motion amplifies the grid's errors. Mend those first.")
+            return None
+        tolerance, points = guards.tolerance or 0.0, space.grid.mesh.points
+        finer = attempt.next(marcher.clock, error, tolerance, scheme.order, scheme.stages, points)
+        if finer:
+            cause = f"By t = {t:.4g} small errors have grown past the tolerance"
+            return Restart(finer, cause, lost)
+        attempt.give_up()
+        advice = "Shorten time.end."
+        if "points" not in (self._plan.case.grid.enlarge or ()):
+            advice = "Leave grid.points out, or shorten time.end."
+        guards.distrust(
+            t,
+            "the motion amplifies the smallest errors faster than finer steps and points remove "
+            f"them, as chaos does. Only averages may mean something then. {advice}",
+        )
+        return None
+
+    def _attempt_for_faint_components(self) -> Restart | None:
+        """If one that a coupling feeds has stayed too faint for the errors that were allowed."""
+        guards, references, attempt = self._guards, self.ledger.references, self.ledger.attempt
+        tolerance = guards.level / 3
+        attained = references.attained(tolerance)
+        errors = references.worst / np.sqrt(attained)
+        failed = (errors > guards.level) & (references.overrated(tolerance) > _OVERRATED)
+        if not failed.any() or "tolerance" in guards.guard_state.warnings:
+            return None
+        j = int(np.argmax(errors * failed))
+        cause = f"Component {j + 1} reaches only {references.reached[j]:.1e} of the mass"
+        if attempt.duration == self._plan.duration and not guards.doubts_the_grid:
+            return Restart(replace(attempt, shares=attained.tolist()), cause, 0.0)
+        guards.warn(
+            "faint",
+            f"{cause}, and may be wrong by {min(errors[j], 1):.0e} of itself. Mend what else is "
+            "warned of, and run it from the start with --overwrite.",
+        )
+        return None
+
+    def _check_between_looks(
+        self, space: Workspace, marcher: Marcher, found: Distributions, before: Clock
+    ) -> None:
+        """A fixed step is the user's, and may carry a wave right through a face."""
+        clock, guards = marcher.clock, self._guards
+        if self._plan.case.time.tolerance or clock.steps != before.steps + 1:
+            return
+        step, crossing = clock.t - before.t, self.crossing_time(space, found, clock)
+        if step <= crossing:
+            return
+        t = self._plan.time_at(clock.t)
+        if space.layer:
+            guards.warn(
+                "leap",
+                f"At t = {t:.4g} a step can carry the field over the absorbing layer. Try "
+                f"time.step = {crossing / 4:.1g}.",
+            )
+            return
+        kinetic, references = self._plan.equation.dispersion, self.references(found, clock)
+        fields, count = (marcher.fields[0], marcher.spares[0]), math.ceil(step / crossing)
+        for glance in glances_back(space.fourier, kinetic, *fields, step, count):
+            guards.check_edges(levels_of(glance, references, guards.guard_state), t)
+            if "edge" in guards.guard_state.warnings:
+                return
+
+    def _follow_the_focus(
+        self, space: Workspace, marcher: Marcher, found: Distributions, tail: float
+    ) -> None:
+        guard_state, focusing = self._guards.guard_state, self.ledger.focusing
+        field, t = marcher.fields[0], marcher.clock.t
+        rise = peak_density(space.grid, field) / guard_state.peak
+        is_high = rise > FOCUSED
+        focusing.haste = (rise / FOCUSED) ** (-1 / space.grid.dim) if is_high else 1.0
+        if not is_high:
+            focusing.clear()
+        elif tail < RESOLVED:
+            focusing.note(t, (space.peak(field) ** 2 / guard_state.peak) ** (-1 / space.grid.dim))
+        is_narrow = found.wavenumber_spread() > FOCUSED * guard_state.spread
+        is_lost = tail > _LOST_TAIL and (is_high or is_narrow)
+        if is_lost and self._is_self_focusing(space, marcher, found):
+            raise self._end_of_the_focus(self._blow_up(space), t)
+
+    def _is_self_focusing(self, space: Workspace, marcher: Marcher, found: Distributions) -> bool:
+        """Whether the attraction is a match for the dispersion, as it is not at a lens's focus."""
+        equation, field, t = self._plan.equation, marcher.fields[0], marcher.clock.t
+        origin = self._plan.frame.placement(t).origin
+        attraction = local_sum(space.grid, field, origin, t, equation.nonlinearity.attraction)
+        for term in equation.terms.whole_field:
+            attraction -= term.degree / equation.dim * term.on(space.grid).energy(field)
+        kinetic = equation.dispersion.symbols([math.sqrt(max(found.wavenumber_spread(), 0))]).min()
+        return bool(equation.dim / 2 * attraction > kinetic * found.total / 4)
+
+    def _could_blow_up(self) -> bool:
+        equation, guard_state = self._plan.equation, self._guards.guard_state
+        mass = guard_state.total / equation.epsilon**equation.dim
+        return could_blow_up(
+            equation, guard_state.peak, math.inf if equation.terms.changing_mass else mass
+        )
+
+    def _blow_up(self, space: Workspace) -> BlowUp | None:
+        """Not if the equation changes before it."""
+        focusing = self.ledger.focusing
+        blow_up = focusing.blow_up()
+        if blow_up is None or not self._could_blow_up():
+            return None
+        stretch = space.planner.timeline.stretch(focusing.times[-1])
+        latest = blow_up.time + blow_up.error
+        switches = stretch.end < min(latest, self._plan.duration)
+        return None if switches or stretch.scale < latest - focusing.times[-1] else blow_up
+
+    def _end_of_the_focus(self, blow_up: BlowUp | None, elapsed: float) -> NumericalError:
+        guards, t = self._guards, self._plan.time_at(elapsed)
+        if (lost := self.ledger.attempt.trusted_until) is not None:
+            guards.distrust(self._plan.time_at(lost), "focusing amplifies small errors.")
+        if blow_up:
+            time = self._plan.time_at(blow_up.time)
+            guards.guard_state.blow_up = [time, blow_up.error]
+            return NumericalError(
+                f"collapse at t = {time:.6g} ± {blow_up.error:.1e}, as extrapolated from the "
+                f"peak's growth up to t = {t:.6g}. Less mass avoids it."
+            )
+        outlook = "It cannot blow up: its mass is too small, or its attraction does not last."
+        if self._could_blow_up():
+            outlook = "It may collapse, but there is no evidence of that yet."
+        remedy = "More grid.points follow it further."
+        return NumericalError(
+            f"at t = {t:.6g} the field focuses beyond what the grid can follow. {outlook} {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""A run's first grid, frame and field."""

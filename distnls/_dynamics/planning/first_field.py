@@ -1,0 +1,29 @@
+"""A planned run's field at its start."""
+
+import cmath
+
+import numpy as np
+
+from distnls._diagnostics.bumps import Bump
+from distnls._dynamics.planning.initial import initial_data
+from distnls._dynamics.planning.plan import Plan
+from distnls._grids.first_data import Start
+from distnls._parallel.sweeps import Fourier
+
+
+def first_field(plan: Plan, fourier: Fourier) -> Start:
+    """For solitons, Σ r((x − x_j)/ε) exp(i m x·ξ_j/ε + i phase_j), as the frame sees it."""
+    case, grid = plan.case, fourier.grid
+    if plan.solitons is None:
+        return initial_data(case, fourier, plan.trap)
+    field, epsilon = grid.new_field(plan.equation.components), case.equation.epsilon
+    origin, carrier, action = plan.frame.placement(0.0)
+    for soliton, state in zip(case.soliton, plan.solitons.profiles, strict=True):
+        momentum = plan.solitons.orbits.mass * np.array(soliton.velocity)
+        phase = soliton.phase + (origin @ momentum - action) / epsilon
+        for component, radial in zip(field, state.components, strict=True):
+            bump = Bump(
+                grid, radial, epsilon, soliton.position - origin, momentum - carrier, fourier.gauge
+            )
+            bump.add_to(component, cmath.exp(1j * phase))
+    return Start(field, np.zeros(case.dim), np.zeros(case.dim))

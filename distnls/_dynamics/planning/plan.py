@@ -1,0 +1,187 @@
+"""Fill in what a case leaves out."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distnls._case.arrays import doubts_about_arrays
+from distnls._case.case import DEFAULT_TOLERANCE, Case
+from distnls._case.case_file import changed
+from distnls._dynamics.planning.points import points_for
+from distnls._dynamics.planning.sizing import Solitons
+from distnls._dynamics.stepping.schemes import require_scheme
+from distnls._errors import InputError
+from distnls._formulas.formula import Formula
+from distnls._grids.resources import accuracy
+from distnls._mesh import Box, Mesh, fast_size, process_grid
+from distnls._parallel.team import Team
+from distnls._physics.equation import Equation, equation_of
+from distnls._physics.frame import ComovingFrame, Frame
+from distnls._physics.gauges import LabGauge, MovingGauge
+from distnls._physics.orbit import Orbits
+from distnls._states.search.trap import Trap
+from distnls._states.solitons.branch import soliton_states
+
+_SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`case` has every choice filled in, except a scheme that probes have yet to pick."""
+
+    case: Case
+    duration: float
+    equation: Equation
+    frame: Frame
+    solitons: Solitons | None
+    notes: list[str]
+    warnings: dict[str, str]
+    observables: dict[str, Formula]
+    trap: Trap | None  # of an initial state, with what its search has found so far
+
+    def time_at(self, elapsed: float) -> float:
+        """Clocks, orbits and terms count from the start. This is the time that users see."""
+        time = self.case.time
+        return (
+            time.end if elapsed == self.duration and time.end is not None else time.start + elapsed
+        )
+
+    def gauge(self, box: Box, t: float) -> LabGauge | MovingGauge | None:
+        """Of the field as the frame holds it."""
+        gauge_term = self.equation.terms.gauge_term
+        return self.frame.gauge(gauge_term, box, np.array([t])) if gauge_term else None
+
+    @property
+    def mesh(self) -> Mesh:
+        return mesh_of(self.case)
+
+
+def box_unit(case: Case) -> float:
+    return case.equation.epsilon if case.grid.frame == "comoving" else 1.0
+
+
+def mesh_of(case: Case) -> Mesh:
+    """A filled case's mesh, in units of x."""
+    return Mesh.of(np.multiply(case.grid.box or (), box_unit(case)), case.grid.points or ())
+
+
+def make_plan(case: Case, team: Team) -> Plan:
+    duration = case.time.duration
+    if duration is None:
+        raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
+    with team.agreed():
+        equation, solitons = equation_of(case), None
+        require_scheme(case.time.method, equation)
+        if case.soliton:
+            potential = equation.potentials[0]
+            states = soliton_states(case)
+            orbits = Orbits(case, potential, duration, states)
+            solitons = Solitons(case.equation.epsilon, states, orbits, potential)
+        observables = {
+            name: case.scope().formula(f"observables.{name}", given, with_densities=True)
+            for name, given in case.observables.items()
+        }
+        warnings = _warnings(equation, solitons) | doubts_about_arrays(case)
+
+    choices = with_time_defaults(case)
+    notes: list[str] = []
+    for term in equation.terms:
+        choices |= term.choices()
+    if case.grid.enlarge is None:
+        left_out = [key for key in ("box", "points") if getattr(case.grid, key) is None]
+        choices["grid.enlarge"] = left_out if case.grid.points is None else []
+    points = case.grid.points
+    if points is None and (own := equation.mesh_of_arrays) and own.box == case.grid.box:
+        points = own.points
+    trap = Trap(case, team, case.grid.box or ()) if case.initial and case.initial.state else None
+    if solitons is None:
+        choices |= {"grid.frame": "lab", "grid.points": points or points_for(case, team, trap)}
+    else:
+        grid, notes = team.on_root(
+            lambda: _soliton_grid(case, equation, solitons, points, team.size)
+        )
+        choices |= grid
+    case = changed(case, choices)
+    comoving = solitons is not None and case.grid.frame == "comoving"
+    frame = ComovingFrame(solitons.orbits) if solitons and comoving else Frame(case.dim)
+    notes += _notes(equation, solitons)
+    return Plan(case, duration, equation, frame, solitons, notes, warnings, observables, trap)
+
+
+def with_time_defaults(case: Case) -> dict[str, Any]:
+    """A step alone means the paper's scheme; no step means a tolerance."""
+    if case.time.step is None:
+        return {"time.tolerance": case.time.tolerance or DEFAULT_TOLERANCE}
+    return {"time.method": case.time.method or "strang"}
+
+
+def _soliton_grid(
+    case: Case, equation: Equation, solitons: Solitons, points: tuple[int, ...] | None, ranks: int
+) -> tuple[dict[str, Any], list[str]]:
+    level, frame, notes = accuracy(case) / _SIZING_MARGIN, case.grid.frame, []
+    if frame == "auto":
+        frame = "lab"
+        follows = solitons.potential.smooth and not equation.terms.spatial
+        if case.grid.box is None and not case.comoving_obstacle and follows:
+            sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
+            lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
+            # A potential that is not a sum of 1-D pieces is evaluated anew at each moving stage.
+            uneven = equation.terms.gauge_term and not equation.terms.gauge_term.is_uniform
+            cheaper = lab > moving * (6 if uneven else 2 if solitons.potential.has_rest else 1.2)
+            # A narrow barrier would rush through a moving window, and take very short steps.
+            if cheaper and np.all(solitons.potential_wavenumbers() < sizes[1].wavenumber):
+                frame = "comoving"
+                notes = [f"The co-moving frame is cheaper: {moving:,} points against {lab:,}."]
+    comoving = frame == "comoving"
+    unit, needs = case.equation.epsilon if comoving else 1.0, solitons.needs(comoving, level)
+    box = case.grid.box or tuple((_tidy(a / unit), _tidy(b / unit)) for a, b in needs.box())
+    physical: Box = tuple((a * unit, b * unit) for a, b in box)
+    if points is None:
+        points = needs.points(physical)
+        while process_grid(points, ranks) is None:
+            points = tuple(fast_size(n + 1) if n == min(points) else n for n in points)
+    may_grow = case.grid.enlarge or ()
+    if not case.grid.force and "box" not in may_grow:
+        judged = needs.points(physical) if "points" in may_grow else points
+        solitons.require_fit(Mesh(physical, judged), comoving, level)
+    return {"grid.frame": frame, "grid.box": box, "grid.points": points}, notes
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.12g}")
+
+
+def _notes(equation: Equation, solitons: Solitons | None) -> list[str]:
+    notes = []
+    if not equation.nonlinearity.has_energy:
+        notes.append(
+            f"{equation.nonlinearity.key} has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ. "
+            "The figure of that name is not conserved."
+        )
+    for term in equation.terms:
+        notes += term.notes(solitons is not None)
+    others = [
+        t.key
+        for t in equation.terms.local
+        if t is not equation.nonlinearity or t.names & set("xyzt")
+    ]
+    if solitons and others:
+        notes.append(
+            "The errors are from the soliton of the nonlinearity at the start, on the potential's "
+            f"orbit. They include whatever {' and '.join(others)} changes in that."
+        )
+    return notes
+
+
+def _warnings(equation: Equation, solitons: Solitons | None) -> dict[str, str]:
+    warnings = {}
+    if solitons and solitons.orbits.energy_defect() > 1e-6:
+        warnings["newton"] = (
+            "Newton's orbit does not keep its energy, so the potential jumps along it. The orbit, "
+            "and the errors measured against it, mean nothing from there on. Smooth the potential."
+        )
+    for term in equation.terms:
+        warnings |= term.warnings()
+    return warnings

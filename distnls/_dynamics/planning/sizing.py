@@ -1,0 +1,149 @@
+"""The box and the wavenumbers that solitons need, from their orbits and their tails."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Real
+from distnls._errors import InputError
+from distnls._grids.resources import UNUSABLE
+from distnls._mesh import INTERIOR, Box, Mesh, fast_size
+from distnls._physics.orbit import Orbits
+from distnls._physics.potential import Potential
+from distnls._physics.profile import FreeState
+
+_ORBIT_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class Needs:
+    """For each axis: where the field is, and its top wavenumber."""
+
+    low: Real
+    high: Real
+    wavenumber: Real
+
+    def box(self) -> Box:
+        """A box whose interior holds it, with ends of few digits."""
+        half = (self.high - self.low) / 2 / INTERIOR
+        middle = (self.high + self.low) / 2
+        ends = []
+        for centre, reach in zip(middle.tolist(), half.tolist(), strict=True):
+            digits = 2 - math.floor(math.log10(reach))
+            unit = 10.0**-digits
+            ends.append(
+                (round(centre - reach - unit / 2, digits), round(centre + reach + unit / 2, digits))
+            )
+        return tuple(ends)
+
+    def points(self, box: Box) -> tuple[int, ...]:
+        lengths = [b - a for a, b in box]
+        return tuple(map(fast_size, lengths * self.wavenumber / INTERIOR / np.pi))
+
+
+@dataclass(frozen=True)
+class Solitons:
+    """What sizing needs to know of a case."""
+
+    epsilon: float
+    profiles: list[FreeState]
+    orbits: Orbits
+    potential: Potential
+
+    def needs(self, comoving: bool, level: float, breathing: bool = True) -> Needs:
+        """What holds all but the share `level` of the L² norm, in the frame's own x and k."""
+        track, moving = self.orbits.track, 0.0 if comoving else 1.0
+        lows, highs, tops = [], [], []
+        for index, profile in enumerate(self.profiles):
+            reach = np.full(self.potential.dim, profile.reach(level))
+            band = np.full(self.potential.dim, profile.bandwidth(level))
+            if breathing:
+                # A tail that falls through the trap gains ½Δ(k²) of the potential's rise.
+                band = np.sqrt(band**2 + 2 * self._rise(index, self.epsilon * reach[0]))
+                reach *= 1.15
+                band = np.hypot(band, self._turning(index) * self.epsilon * reach)
+            position, momentum = moving * track.position[index], moving * track.momentum[index]
+            if (
+                breathing and not comoving and self.orbits.gauge_term
+            ):  # so that φ itself is resolved
+                canonical = momentum + self.orbits.gauge_term.fields[0](list(position))
+                momentum = np.hstack([momentum, canonical])
+            lows.append(position.min(axis=1) - self.epsilon * reach)
+            highs.append(position.max(axis=1) + self.epsilon * reach)
+            tops.append((np.abs(momentum).max(axis=1) + band) / self.epsilon)
+        if breathing and not comoving:
+            tops.append(self.potential_wavenumbers())
+        return Needs(np.min(lows, axis=0), np.max(highs, axis=0), np.max(tops, axis=0))
+
+    def potential_wavenumbers(self) -> Real:
+        """For each axis, what resolves the steepest barrier that an orbit meets.
+
+        A barrier's width is about the height that the orbit climbs over the force there.
+        """
+        tops = []
+        for path, profile in zip(self.orbits.track.position, self.profiles, strict=True):
+            heights, slopes = self.potential.tangent(path, self.orbits.times)
+            tops.append(8 * np.abs(slopes).max(axis=1) / (np.ptp(heights) + profile.depth))
+        return np.asarray(np.minimum(np.max(tops, axis=0), self._finest_wavenumbers))
+
+    @cached_property
+    def _finest_wavenumbers(self) -> Real:
+        """A kick is steep too, but only a feature in space asks anything of the grid."""
+        tops, track = np.zeros(self.potential.dim + 1), self.orbits.track.position
+        if not self.potential.time_dependent:
+            return tops[:-1] + np.inf
+        low = np.append(track.min(axis=(0, 2)) - self.orbits.width, 0)
+        high = np.append(track.max(axis=(0, 2)) + self.orbits.width, self.orbits.times[-1])
+        features = self.potential.finder.feature_map(low, high).features
+        np.maximum.at(tops, features.axis, 8 / features.spacing)
+        return tops[:-1]
+
+    def require_fit(self, mesh: Mesh, comoving: bool, level: float) -> None:
+        """Refuse a grid that cannot hold the solitons, their orbits or their speeds."""
+        least = self.needs(comoving, UNUSABLE, breathing=False)
+        low, high = np.transpose(mesh.box)
+        cramped = (least.low < low) | (least.high > high)
+        coarse = least.wavenumber > mesh.top_wavenumbers
+        if not cramped.any() and not coarse.any():
+            return
+        enough, unit = self.needs(comoving, level), self.epsilon if comoving else 1.0
+        box = enough.box()
+        shown = [[float(f"{end / unit:.12g}") for end in ends] for ends in box]
+        remedy = f"box = {shown} with points = {list(enough.points(box))}"
+        axis = int(np.argmax(cramped if cramped.any() else coarse))
+        if cramped.any():
+            cause = (
+                f"grid.box: too small for the soliton and its orbit, which span "
+                f"[{least.low[axis] / unit:.4g}, {least.high[axis] / unit:.4g}]"
+            )
+        else:
+            cause = (
+                f"grid.points: too few for the soliton's width and top speed: wavenumbers reach "
+                f"{mesh.top_wavenumbers[axis]:.4g} and must reach {least.wavenumber[axis]:.4g}"
+            )
+        raise InputError(
+            f"{cause} along {AXIS_NAMES[axis]}. Use {remedy}, leave them out, or pass --force."
+        )
+
+    def _turning(self, index: int) -> float:
+        """The strongest magnetic field on an orbit."""
+        gauge_term, path = self.orbits.gauge_term, list(self.orbits.track.position[index])
+        return float(np.abs(gauge_term.fields[0].curl(path)).max()) if gauge_term else 0.0
+
+    def _rise(self, index: int, distance: float) -> Real:
+        """For each axis, the most that V departs from its tangent at `distance` from the orbit."""
+        stride = max(1, len(self.orbits.times) // _ORBIT_SAMPLES)
+        times, points = self.orbits.times[::stride], self.orbits.track.position[index][:, ::stride]
+        heights, slopes = self.potential.tangent(points, times)
+        rise = np.zeros(len(points))
+        for axis, direction in enumerate(np.eye(len(points))):
+            for step in (-distance, distance):
+                try:
+                    aside = self.potential.along(points + step * direction[:, None], times)
+                except InputError:  # if the grid reaches there, it is refused in its turn
+                    continue
+                rise[axis] = max(rise[axis], np.abs(aside - heights - step * slopes[axis]).max())
+        # A steep wall reflects the tail, and does not speed it up.
+        return np.minimum(self.orbits.mass * rise, self.profiles[index].bandwidth(1e-6) ** 2)

@@ -1,0 +1,95 @@
+"""A row of the diagnostics, and the guards that judge it."""
+
+import math
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, densities
+from distnls._diagnostics.conserved import conserved, local_sum
+from distnls._diagnostics.distributions import Distributions
+from distnls._diagnostics.observables import Moment
+from distnls._diagnostics.solitons import SolitonErrors
+from distnls._dynamics.control.guards import Guards
+from distnls._dynamics.control.workspace import Workspace
+from distnls._dynamics.planning.plan import Plan
+from distnls._dynamics.stepping.marching import Marcher
+from distnls._dynamics.vouching import observable_floor
+from distnls._errors import InputError, NumericalError
+from distnls._formulas.functions import Variables
+from distnls._storage.folder import OBSERVABLES
+
+Row = dict[str, float | Real]
+
+
+def sample(
+    plan: Plan, space: Workspace, marcher: Marcher, found: Distributions, guards: Guards
+) -> Row:
+    """Collective."""
+    clock, field, work, guard_state = (
+        marcher.clock,
+        marcher.fields[0],
+        marcher.spares[0],
+        guards.guard_state,
+    )
+    equation, t, placement = plan.equation, plan.time_at(clock.t), plan.frame.placement(clock.t)
+    row, scale = conserved(space.grid, equation, plan.frame, field, found, clock.t)
+    row["peak"] = space.peak(field)
+    if plan.solitons:
+        errors = SolitonErrors(space.fourier, equation.epsilon, plan.solitons.profiles)
+        row |= errors(
+            field, work, plan.solitons.orbits(clock.t), placement, np.asarray(row["center"])
+        )
+    if not math.isfinite(row["energy"]):
+        raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
+    unit, gone = equation.epsilon**equation.dim, clock.absorbed + clock.lost
+    if not all(term.keeps_mass for term in equation.terms.stated):
+        row["absorbed_mass"] = gone / unit
+    for name, formula in plan.observables.items():
+        moment = Moment(field, work, found, placement.origin, clock.t)
+        value, error = (x / unit for x in space.observer.integral(formula, moment))
+        if clock.t == 0 and not math.isfinite(value):
+            raise InputError(
+                f"observables.{name}: is not real and finite on the initial data. Change it."
+            )
+        guards.check_observable(name, t, value, error, float(row["mass"]))
+        row[OBSERVABLES + name] = value
+    if clock.t == 0:
+        guard_state.energy, guard_state.energy_scale = float(row["energy"]), scale
+    guards.check_mass(
+        t, abs(found.total + gone - guard_state.total) / max(guard_state.total, found.total)
+    )
+    if space.balances:
+        guard_state.work = space.balance.work(clock, field, found) / unit
+        imbalance = abs(float(row["energy"]) - guard_state.energy - guard_state.work)
+        planner = space.planner if equation.time_dependent else None
+
+        def leverage() -> float:
+            def squared_action(phi: Complex, at: Variables) -> float:
+                return float(densities(equation.terms.action(phi, at)).sum())
+
+            squared = local_sum(space.grid, field, placement.origin, clock.t, squared_action)
+            return math.sqrt(squared) * math.sqrt(found.total) / unit
+
+        guards.check_energy(t, imbalance, planner, scale, leverage)
+    return {"t": t, **row}
+
+
+def floors_of(
+    plan: Plan, space: Workspace, marcher: Marcher, row: Row, errors: Real
+) -> dict[str, float]:
+    """The figures that L² `errors` of the components could make 0, each with that bound.
+
+    Collective.
+    """
+    unit, t = plan.equation.epsilon**plan.equation.dim, marcher.clock.t
+    place = plan.frame.placement(t).origin, t
+    floors = {}
+    for name, formula in plan.observables.items():
+        floor = observable_floor(space.grid, marcher.fields[0], place, formula, errors) / unit
+        if abs(float(row[OBSERVABLES + name])) < floor < math.inf:
+            floors[OBSERVABLES + name] = floor
+    for j, mass in enumerate(np.asarray(row.get("component_mass", []))):
+        floor = (2 * math.sqrt(mass * unit) + errors[j]) * errors[j] / unit
+        if mass < floor:
+            floors[f"component_mass/{j + 1}"] = float(floor)
+    return floors

@@ -1,0 +1,480 @@
+"""The evolving field, on a grid that grows when it has to."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._case.case_file import changed
+from distnls._diagnostics.conserved import conserved
+from distnls._diagnostics.distributions import Distributions, distributions_of
+from distnls._dynamics.control.admission import (
+    first_guard_state,
+    growing_waves_of,
+    missed_data_warning,
+    require_finite_terms,
+)
+from distnls._dynamics.control.attempts import Attempt
+from distnls._dynamics.control.disturbances import Kind
+from distnls._dynamics.control.growth import larger_mesh
+from distnls._dynamics.control.guard_state import GuardState, levels_of
+from distnls._dynamics.control.guards import Guards
+from distnls._dynamics.control.inspection import Inspector, Restart
+from distnls._dynamics.control.ledger import Ledger, ledger_of
+from distnls._dynamics.control.schedule import Schedule
+from distnls._dynamics.control.workspace import Workspace
+from distnls._dynamics.lab_field import lab_field
+from distnls._dynamics.planning.first_field import first_field
+from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
+from distnls._dynamics.planning.plan import Plan
+from distnls._dynamics.sampler import Row, floors_of, sample
+from distnls._dynamics.stepping.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
+from distnls._dynamics.stepping.marching import Clock, Marcher, StepLimits
+from distnls._dynamics.stepping.schemes import SCHEMES
+from distnls._errors import NumericalError
+from distnls._grids.first_data import Start
+from distnls._grids.resolution import ResolutionErrors
+from distnls._grids.resources import accuracy, affordable, fits_in_memory, require_room
+from distnls._mesh import Mesh
+from distnls._parallel.grid import Grid
+from distnls._parallel.resample import carried
+from distnls._parallel.team import Team
+from distnls._reporter import Reporter
+from distnls._stopwatch import Stopwatch
+from distnls._storage.checkpoint import Checkpoint
+from distnls._storage.inputs import Fingerprints, potential_fingerprint, require_same_inputs
+
+_ROUND_OFF = 1e-12  # of the energy's scale
+_SPEEDING = 1.5  # a leg is taken again if its waves end so much faster than it allowed for
+
+
+class Simulation:
+    """Begins at the start, where its clock shows 0, or from a checkpoint.
+
+    Every method is collective.
+    """
+
+    guards: Guards
+    inspector: Inspector
+    marcher: Marcher
+    restart: Restart | None = None
+    _waves: GrowingWaves | None = None  # that can grow on the data
+    _distributions: Distributions  # of the field as it now is
+
+    def __init__(
+        self,
+        plan: Plan,
+        team: Team,
+        reporter: Reporter,
+        stopwatch: Stopwatch,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self.plan, self.case, self.team = plan, plan.case, team
+        self.reporter, self.stopwatch = reporter, stopwatch
+        self.schedule = Schedule(self.case.output, plan.duration)
+        mesh = checkpoint.mesh if checkpoint else plan.mesh
+        require_room(self.case, mesh, team)
+        self._potential_file = self._fingerprint() if self.case.grid.enlarge else {}
+        self.space = Workspace(plan, mesh, team, stopwatch)
+        try:
+            if checkpoint:
+                self._restore(checkpoint)
+            else:
+                self._begin(Attempt(plan.duration, chooses_scheme=self.case.time.method is None))
+        except BaseException:
+            self.grid.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.grid.close()
+
+    @property
+    def grid(self) -> Grid:
+        return self.space.grid
+
+    @property
+    def clock(self) -> Clock:
+        return self.marcher.clock
+
+    @property
+    def t(self) -> float:
+        return self.plan.time_at(self.clock.t)
+
+    @property
+    def field(self) -> Complex:
+        """This rank's block of ψ, which is φ in the lab frame."""
+        return self.marcher.fields[0]
+
+    @property
+    def finished(self) -> bool:
+        return self.clock.t >= self.plan.duration
+
+    @property
+    def conserves_energy(self) -> bool:
+        return self.space.balances and not self.plan.equation.time_dependent
+
+    @property
+    def error(self) -> float | None:
+        """The estimate, against what each component has reached."""
+        estimate = self.inspector.estimate(self.marcher)
+        if estimate is None or not self.clock.error or not self.clock.errors:
+            return estimate
+        return estimate * float(np.max(self._overrated * self.clock.errors)) / self.clock.error
+
+    @property
+    def _overrated(self) -> Real:
+        return self.inspector.ledger.references.overrated(self.guards.level / 3)
+
+    @property
+    def references(self) -> Real:
+        """The ∫|φ|² against which each component's errors count."""
+        return self.inspector.references(self._distributions, self.clock)
+
+    def record(self) -> dict[str, Any]:
+        """What a checkpoint holds besides the fields."""
+        return {
+            "clock": asdict(self.clock),
+            "watch": asdict(self.guards.guard_state),
+            "ledger": asdict(self.inspector.ledger),
+        }
+
+    def step_limits(self) -> StepLimits:
+        return self._step_limits(self.field, self.clock)
+
+    def advance(self) -> set[str]:
+        """Take one leg. Returns the kinds of output that are due at its end.
+
+        If the steps so far turn out not to do, the clock is back at 0 instead, and `restart` says
+        why.
+        """
+        target = self.schedule.next_after(self.clock.t)
+        self.restart = self._take_a_leg()
+        if self.restart:
+            self._start_again(self.restart)
+            return self.schedule.due(0.0)
+        return self.schedule.due(target) if self.clock.t == target else set()
+
+    def sample(self) -> Row:
+        """One row of the diagnostics."""
+        with self.stopwatch.section("diagnostics"):
+            row = sample(self.plan, self.space, self.marcher, self._distributions, self.guards)
+            self.guards.guard_state.floors = {}
+            if self.finished:
+                tolerance = max(self.guards.tolerance or accuracy(self.case), self.error or 0.0)
+                references = self.references / self._overrated**2
+                errors = tolerance * np.sqrt(np.nan_to_num(references, posinf=0))
+                self.guards.guard_state.floors = floors_of(
+                    self.plan, self.space, self.marcher, row, errors
+                )
+            return row
+
+    def lab_mesh(self) -> Mesh:
+        """Where the grid's points are just now."""
+        origin = self.plan.frame.placement(self.clock.t).origin
+        return Mesh.of(np.array(self.grid.mesh.box) + origin[:, None], self.grid.mesh.points)
+
+    def phi(self) -> Callable[[slice], Complex]:
+        """The true φ, in some rows of this rank's block."""
+        return lab_field(self.plan, self.grid, self.field, self.clock.t)
+
+    def _take_a_leg(self) -> Restart | None:
+        crossing = math.inf
+        while True:
+            before, limits = self.clock, self._step_limits(self.field, self.clock, crossing)
+            with self.stopwatch.section("stepping"):
+                self.marcher.clock = self.space.balance.past_switch(
+                    before, self.field, self._distributions
+                )
+                leaving = self.clock.work
+                self.marcher.leg(limits)
+            with self.stopwatch.section("diagnostics"):
+                found = self.space.distributions_of(self.field, self.clock.t)
+                self._require_finite(found)
+                self.inspector.ledger.references.follow(found.totals, self.clock.absorbed)
+                references = self.inspector.references(found, self.clock)
+                times = before.t, self.clock.t
+                whole = self.marcher.is_due_a_look() or self.finished
+                resolution_errors = self.space.resolution_errors(
+                    self.guards.guard_state, self.field, found, references, times, whole
+                )
+            crossing = min(crossing, self.inspector.crossing_time(self.space, found, self.clock))
+            too_fast = self.clock.t - before.t > _SPEEDING * crossing and self._can_shorten(before)
+            larger = None if too_fast else self._larger_mesh(found, references, resolution_errors)
+            if larger is None and not too_fast:
+                break
+            self.marcher.undo()
+            self.marcher.clock = replace(self.clock, work=before.work)
+            if larger and not self._grow(larger, resolution_errors):
+                attempt = replace(self.inspector.ledger.attempt, trusted_until=None)
+                return Restart(attempt, "The steps so far were aliased", 0.0)
+        self._distributions = found
+        self.guards.guard_state.turnover += abs(leaving - before.work) + abs(
+            self.clock.work - leaving
+        )
+        with self.stopwatch.section("diagnostics"):
+            self.inspector.inspect(self.space, self.marcher, found, resolution_errors, before)
+        restart = self.inspector.verdict(self.space, self.marcher)
+        self._aim()
+        return restart
+
+    def _can_shorten(self, before: Clock) -> bool:
+        """The last leg. A fixed step stays as it is."""
+        has_steps_to_spare = self.clock.steps > before.steps + 1
+        return self.marcher.undoable and has_steps_to_spare
+
+    def _step_limits(self, field: Complex, clock: Clock, crossing: float = math.inf) -> StepLimits:
+        crossing = min(
+            crossing, self.inspector.crossing_time(self.space, self._distributions, clock)
+        )
+        limits = self.space.step_limits(
+            clock.t, field, self._distributions, self.guards.can_collapse, crossing
+        )
+        horizon = limits.stretch.horizon * self.inspector.ledger.focusing.haste
+        return replace(limits, stretch=limits.stretch._replace(horizon=horizon))
+
+    def _require_finite(self, found: Distributions) -> None:
+        if not math.isfinite(found.total):
+            raise NumericalError(
+                f"the field is no longer finite at t = {self.t:.6g}. Check that every term has a "
+                "value at that time and density, or shorten the step."
+            )
+
+    def _begin(self, attempt: Attempt) -> None:
+        start = self._admitted(attempt)
+        while finer := self._mesh_for_the_data(start):
+            del start
+            self._move_to(finer, [], 0.0)
+            start = self._admitted(attempt)
+        guard_state, missed = self.guards.guard_state, start.missed
+        self._warn_of_the_start(start)
+        fields, times = [start.field], (0.0, self.space.first_instant)
+        del start
+        guard_state.energy_scale = conserved(
+            self.grid, self.plan.equation, self.plan.frame, fields[0], self._distributions, 0.0
+        )[1]
+        while True:  # the potential may need more points than the data
+            references = self.inspector.references(self._distributions, Clock())
+            resolution_errors = self.space.resolution_errors(
+                guard_state, fields[0], self._distributions, references, times
+            )
+            larger = self._larger_mesh(self._distributions, references, resolution_errors)
+            if larger is None or not resolution_errors.levels.any():
+                break
+            self._move_to(larger, fields, 0.0)
+            self.guards.check_growth(
+                self.plan.mesh, larger, resolution_errors, self.case.time.start
+            )
+        self._set_out(fields[0])
+        self.inspector.ledger.grid_errors.add(Kind.ANYWHERE, missed**2)
+        self.inspector.inspect(
+            self.space, self.marcher, self._distributions, resolution_errors, self.clock
+        )
+        self._aim()
+
+    def _admitted(self, attempt: Attempt) -> Start:
+        """The data on the present grid, with new guards and a new ledger for them."""
+        equation = self.plan.equation
+        self.space.follow(0.0)
+        start = first_field(self.plan, self.space.fourier)
+        self._distributions = distributions_of(self.space.fourier, start.field)
+        guard_state = first_guard_state(self.case, self._distributions, start, self.grid)
+        origin = self.plan.frame.placement(0.0).origin
+        require_finite_terms(equation, self.grid, start.field, origin, self.case.time.start)
+        self._keep(guard_state, Ledger.opened(equation, self._distributions.totals, attempt))
+        if any(guard_state.periodic):
+            self._distributions = self.space.distributions_of(start.field, 0.0)
+        self._waves = growing_waves_of(self.plan, self.grid, start.field, guard_state)
+        return start
+
+    def _keep(self, guard_state: GuardState, ledger: Ledger) -> None:
+        self.guards = Guards(self.case, self.plan.equation, guard_state, self.reporter)
+        self.inspector = Inspector(self.plan, self.guards, ledger)
+        self.space.look_ahead(guard_state, self.space)
+
+    def _mesh_for_the_data(self, start: Start) -> Mesh | None:
+        """The plan's does, but for waves that can grow, and for an attempt that is to be finer."""
+        mesh, guard_state, attempt = (
+            self.grid.mesh,
+            self.guards.guard_state,
+            self.inspector.ledger.attempt,
+        )
+        if self._waves and "points" in (self.case.grid.enlarge or ()):
+            finer = mesh_for(self._waves, mesh, guard_state.periodic)
+            if finer != mesh and affordable(self.case, finer, self.team):
+                return finer
+        if attempt.grid_level is None:
+            return None
+        zeros = np.zeros(mesh.dim)
+        missed = ResolutionErrors(start.missed, zeros, zeros, zeros > 0, None)
+        references = self.inspector.references(self._distributions, Clock())
+        return self._larger_mesh(self._distributions, references, missed)
+
+    def _warn_of_the_start(self, start: Start) -> None:
+        for note in start.notes:
+            self.reporter.note(note)
+        for kind, text in (*self.plan.warnings.items(), *start.warnings):
+            self.guards.warn(kind, text)
+        missed = float(start.missed.max())
+        if missed > self.guards.level:
+            text = missed_data_warning(self.case, start, self.team)
+            self.guards.accept_missed_data(missed, text)
+        references = self.inspector.references(self._distributions, Clock())
+        if self._waves:
+            seeds = max(missed, self._distributions.component_tails(references).max())
+            self.guards.check_growing_waves(self.grid.mesh, self._waves, seeds)
+        if self.space.layer:
+            self.space.layer.check_the_data(
+                self._distributions, references, self.plan.duration, self.guards
+            )
+        if any(self.guards.guard_state.periodic) and not self.plan.equation.terms.frees_the_faces:
+            self.reporter.note(
+                "The initial data fill the box, so the problem is taken as periodic."
+            )
+
+    def _set_out(self, field: Complex) -> None:
+        fields = [field]
+        if self.case.time.tolerance:
+            fields.append(self.grid.new_field(len(field)))
+            np.copyto(fields[1], field)
+        if self.inspector.ledger.attempt.chooses_scheme:
+            limits, goal = self._step_limits(field, Clock()), self._goal()
+            schemes = self.space.planner.schemes(goal.aim)
+            with self.stopwatch.section("stepping"):
+                scheme = cheapest_scheme(self.space.splitting, fields, goal, limits, schemes)
+            self.case = changed(self.case, {"time.method": scheme.name})
+        self._march(Clock(step=self.case.time.step or 0.0), fields)
+
+    def _start_again(self, restart: Restart) -> None:
+        retraction = (
+            " The warnings so far no longer hold." if self.guards.guard_state.warnings else ""
+        )
+        self.reporter.pause()
+        self.reporter.note(f"{restart.cause}, so the run starts again, finer.{retraction}")
+        self.marcher.fields.clear()
+        self.marcher.spares.clear()
+        self._begin(restart.attempt)
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        fields = checkpoint.read_fields(self.grid, self.plan.equation.components)
+        guard_state = GuardState.stored(checkpoint.record["watch"])
+        self._keep(guard_state, ledger_of(checkpoint, self.plan.equation))
+        for kind, text in self.plan.warnings.items():
+            self.guards.warn(kind, text)
+        self._march(Clock(**checkpoint.record["clock"]), fields)
+        self._distributions = self.space.distributions_of(self.field, self.clock.t)
+        if not self.guards.guard_state.searched:
+            self._adopt_unsearched_steps()
+
+    def _adopt_unsearched_steps(self) -> None:
+        """For a checkpoint whose steps neither looked for features nor metered the work."""
+        t, equation = self.clock.t, self.plan.equation
+        if self.plan.equation.time_dependent:
+            row, _ = conserved(
+                self.grid, equation, self.plan.frame, self.field, self._distributions, t
+            )
+            work = (
+                float(row["energy"] - self.guards.guard_state.energy)
+                * equation.epsilon**self.case.dim
+            )
+            work -= self.space.balance.work(self.clock, self.field, self._distributions)
+            self.marcher.clock = replace(self.clock, work=work)
+        first = self.space.planner.timeline.stretch(0.0)
+        if first.end < t or first.scale < self.clock.step or len(self.space.resolution.unseen):
+            self.guards.warn(
+                "unsearched",
+                f"The steps up to t = {t:.4g} were taken by a distnls that could miss this "
+                "potential's switches, pulses or narrow features. Run again with --overwrite.",
+            )
+        self.guards.guard_state.searched = True
+
+    def _goal(self) -> Goal:
+        tolerance, ledger = self.guards.tolerance or 0.0, self.inspector.ledger
+        return Goal(
+            tolerance,
+            ledger.attempt.step_aim or tolerance,
+            self.plan.duration,
+            self.schedule.interval,
+            ledger.references,
+            self.case.time.start,
+            self.space.trusted_order,
+            ledger.attempt.trusted_until is not None or bool(ledger.attempt.lost_at),
+        )
+
+    def _aim(self) -> None:
+        if isinstance(self.marcher, AdaptiveMarcher):
+            self.marcher.goal = self._goal()
+
+    def _march(self, clock: Clock, fields: list[Complex]) -> None:
+        parts = (self.space.splitting, SCHEMES[self.case.time.method or ""], clock, fields)
+        self.marcher = (
+            AdaptiveMarcher(*parts, self._goal())
+            if self.case.time.tolerance
+            else Marcher(*parts, undoable=bool(self.case.grid.enlarge))
+        )
+
+    def _fingerprint(self) -> Fingerprints:
+        """Of the potential's file, which each larger grid reads again."""
+        return self.team.on_root(partial(potential_fingerprint, self.case))
+
+    def _larger_mesh(
+        self, found: Distributions, references: Real, resolution_errors: ResolutionErrors
+    ) -> Mesh | None:
+        guard_state, ledger = self.guards.guard_state, self.inspector.ledger
+        levels = levels_of(found, references, guard_state)
+        featured = len(self.space.resolution.fine) > 0
+        larger = larger_mesh(
+            self.plan, guard_state, ledger, found.mesh, levels, resolution_errors, featured
+        )
+        if larger:
+            self.inspector.stop_at_a_blow_up(self.space, larger.points)
+        return larger if larger and fits_in_memory(self.case, larger, self.team) else None
+
+    def _grow(self, mesh: Mesh, resolution_errors: ResolutionErrors) -> bool:
+        """Returns whether the steps so far stand.
+
+        They do not if the finer grid finds another potential energy in the same field.
+        """
+        clock, fields, guard_state = self.clock, self.marcher.fields, self.guards.guard_state
+        same_box = mesh.box == self.grid.mesh.box
+
+        def energy() -> float:
+            before = self.space.balance.before(clock.t)
+            return self.space.balance.potential_energy(
+                fields[0], self._distributions, clock.t, before
+            )
+
+        judged = same_box and not guard_state.warnings and not resolution_errors.stuck.any()
+        old = energy() if judged else 0.0
+        self.marcher.spares.clear()
+        self.reporter.note(f"At t = {self.t:.4g} the grid grows to {list(mesh.points)} points.")
+        self._move_to(mesh, fields, clock.t)
+        self.guards.check_growth(self.plan.mesh, mesh, resolution_errors, self.t)
+        self._march(replace(clock, probed_at=None), fields)
+        epsilon = self.case.equation.epsilon
+        noise = _ROUND_OFF * (guard_state.energy_scale * epsilon**self.case.dim + abs(old))
+        change = abs(energy() - old) - noise if judged else 0.0
+        duration = self.space.horizon(guard_state, self.space.balance.before(clock.t), most=clock.t)
+        return (
+            change / float(self.references[np.isfinite(self.references)].sum()) * duration / epsilon
+            < self.guards.level
+        )
+
+    def _move_to(self, mesh: Mesh, fields: list[Complex], t: float) -> None:
+        require_same_inputs(self._fingerprint(), self._potential_file)
+        old = self.space
+        old.grid.close()
+        self.space = Workspace(self.plan, mesh, self.team, self.stopwatch)
+        self.space.look_ahead(self.guards.guard_state, old)
+        self.space.follow(t)
+        for index, field in enumerate(fields):
+            fields[index] = carried(old.grid.mesh, field, self.grid, self.space.fourier.gauge)
+        if fields:
+            self._distributions = self.space.distributions_of(fields[0], t)
+        self.inspector.ledger.grid_errors.forget_records()

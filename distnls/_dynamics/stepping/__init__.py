@@ -1,0 +1,1 @@
+"""Splitting schemes, their sweeps, and the choice of steps."""

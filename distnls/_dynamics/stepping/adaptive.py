@@ -1,0 +1,204 @@
+"""Steps that meet a tolerance on the relative L² error at the end.
+
+A probe compares two steps with one of twice the length, and sets the step from that local error.
+A shadow of φ takes double steps through the whole run. Its distance from φ measures the global
+error, which corrects the probes' aim, and exposes an event that fell between two probes.
+The shadow is also given the grid's errors, as disturbances, so the distance holds those too.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._dynamics.stepping.marching import (
+    UNEQUAL_PAIR,
+    Clock,
+    Marcher,
+    StepLimits,
+    steps_across,
+)
+from distnls._dynamics.stepping.references import References
+from distnls._dynamics.stepping.schemes import Scheme
+from distnls._dynamics.stepping.splitting import Splitting
+from distnls._errors import NumericalError
+from distnls._features.switches import SAME_TIME
+
+_AIM = 0.5  # of the tolerance
+_STEPS_BETWEEN_PROBES = 48
+_WORTH_PROBING = 80  # steps in the whole run
+_ROUND_OFF = 2e-14  # a smaller difference between two fields says nothing about the step
+_MOST_CORRECTION = 30.0  # of the probes' aim, either way
+_WORTH_LEARNING = 0.01  # of the aim: smaller errors correct nothing
+_DISTURBANCE_RANGE = np.array([0.9, 1.5])  # of its size, which a disturbance keeps in calm motion
+_RUNGS_PER_OCTAVE = 4  # steps lie on a ladder, so that round-off does not change them
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float
+    aim: float  # for the steps' own errors; under the tolerance where the motion amplifies them
+    end: float
+    interval: float  # between outputs
+    references: References
+    start: float  # the time at which the clock shows 0
+    trusted_order: int  # the most that the field's smoothness lets a scheme attain
+    errors_grow: bool = False  # if that is known, the global error says nothing of the next steps
+
+
+class AdaptiveMarcher(Marcher):
+    """Marches φ and its shadow."""
+
+    def __init__(
+        self, splitting: Splitting, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
+    ) -> None:
+        super().__init__(splitting, scheme, clock, fields, undoable=True)
+        self.goal = goal
+        self.divisor = 2 ** min(scheme.order, goal.trusted_order) - 1  # Richardson's
+        self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
+        self._resonant = splitting.resonant_step
+        if scheme.order == 2:  # the higher orders' resonances are too weak to grow
+            self._longest = min(self._longest, self._resonant / 2)
+
+    def leg(self, limits: StepLimits) -> None:
+        probed_at = self.clock.probed_at
+        due = probed_at is None or self.clock.steps >= probed_at + _STEPS_BETWEEN_PROBES
+        if due or self._enters(limits):
+            self.settle_step(limits)
+        while True:
+            start = self.clock
+            self._remember()
+            step, steps = self._walk(limits, multiple=2)
+            self._advance(self.fields[1], start.t, steps[::2] + steps[1::2], limits)
+            by_component = self._differences(*self.fields) / self.divisor
+            richardson, excess = float(by_component.max()), start.excess
+            if step > limits.blunt_step:  # the error may be of first order: the whole difference
+                excess += (self.divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
+            error = richardson + excess
+            share = 0.1 + 1.5 * step * len(steps) / limits.stretch.horizon
+            overflowed = self.splitting.changes_mass and not math.isfinite(error)  # a stiff loss
+            if not (overflowed or error > 1.5 * start.error + share * self.goal.aim + _ROUND_OFF):
+                break  # NaN too, which the run reports
+            self.undo()
+            self._set_step(step / 2, self._rate_at(step / 2))
+        local_errors = start.local_errors + self._rate_at(step) * step * len(steps)
+        errors = (by_component + excess).tolist()
+        self.clock = replace(
+            self.clock, error=error, errors=errors, excess=excess, local_errors=local_errors
+        )
+
+    def count_disturbance(self, size: float) -> None:
+        """The shadow has just been moved by `divisor` times this relative error."""
+        errors = self._differences(*self.fields) / self.divisor + self.clock.excess
+        self.clock = replace(
+            self.clock,
+            error=float(errors.max()),
+            errors=errors.tolist(),
+            disturbed=math.hypot(self.clock.disturbed, size),
+        )
+
+    def settle_step(self, limits: StepLimits, guess: float = 0.0) -> None:
+        """Probe until the step suits the tolerance. Only a stretch's first may grow by much."""
+        clock, goal = self.clock, self.goal
+        settled = 0.0 if self._enters(limits) else clock.step
+        remaining = limits.stretch.end - clock.t
+        ceiling = min(self._longest, limits.longest_step, 2 * settled or math.inf, remaining / 2)
+        step = min(clock.step or guess or self._resonant, ceiling)
+        aim = min(goal.tolerance, limits.loosest_aim)
+        correction = self._correction(aim)
+        self.clock = replace(clock, correction=correction)
+        allowed_rate = _AIM * correction * min(aim, goal.aim) / limits.stretch.horizon
+        for _ in range(40):
+            difference = self._probe(step, limits)
+            if not math.isfinite(difference):
+                self._set_step(step, 0.0)
+                return
+            rate = difference / (1 if step > limits.blunt_step else self.divisor) / (2 * step)
+            factor = (
+                2.0 if difference < _ROUND_OFF else (allowed_rate / rate) ** (1 / self.scheme.order)
+            )
+            if factor < 1:
+                ceiling = step
+            wanted = min(step * min(max(factor, 0.1), 4), ceiling)
+            if 0.8 * step <= wanted <= (2 if settled else 1.25) * step:
+                break
+            step = wanted
+        self._set_step(wanted, rate * (wanted / step) ** self.scheme.order)
+
+    def _correction(self, aim: float) -> float:
+        """Of the probes' aim: the sum of the local errors, over the global error that they made.
+
+        Beside the disturbances that is known only within bounds. Inside them a looser aim stays,
+        and a tighter one does not: disturbances that happened to add up may have caused it.
+        """
+        clock, floor = self.clock, _WORTH_LEARNING * aim
+        if self.goal.errors_grow:
+            return 1.0
+        squares = clock.error**2 - (_DISTURBANCE_RANGE * clock.disturbed) ** 2
+        least, most = (clock.local_errors + floor) / (np.sqrt(np.maximum(squares, 0)) + floor)
+        correction = min(max(clock.correction, 1.0, float(least)), float(most))
+        return min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
+
+    def _enters(self, limits: StepLimits) -> bool:
+        return (
+            self.clock.t > 0
+            and abs(self.clock.t - limits.stretch.start) < SAME_TIME * self.goal.end
+        )
+
+    def _set_step(self, step: float, rate: float) -> None:
+        if step < 1e-13 * self.goal.end:
+            raise NumericalError(
+                f"at t = {self.goal.start + self.clock.t:.6g} the step has fallen to {step:.1e} "
+                "without meeting time.tolerance: the solution is singular there, or the tolerance "
+                "is too tight."
+            )
+        rungs = math.floor(_RUNGS_PER_OCTAVE * math.log2(step / self._longest) + 1e-6)
+        rung = self._longest * 2 ** (rungs / _RUNGS_PER_OCTAVE)
+        rate *= (rung / step) ** self.scheme.order
+        self.clock = replace(self.clock, step=rung, error_rate=rate, probed_at=self.clock.steps)
+
+    def _rate_at(self, step: float) -> float:
+        return self.clock.error_rate * (step / self.clock.step) ** self.scheme.order
+
+    def _probe(self, step: float, limits: StepLimits) -> float:
+        pair = step * (UNEQUAL_PAIR if limits.beats else np.ones(2))
+        for steps, spare in zip((np.array([2 * step]), pair), self.spares, strict=True):
+            np.copyto(spare, self.fields[0])
+            self._advance(spare, self.clock.t, steps, limits)
+        return self._difference(*self.spares)
+
+    def _difference(self, first: Complex, second: Complex) -> float:
+        return float(self._differences(first, second).max())
+
+    def _differences(self, first: Complex, second: Complex) -> Real:
+        grid = self.splitting.grid
+        references = self.goal.references.at(grid.squared_norms(first), self.clock.absorbed)
+        with np.errstate(invalid="ignore"):  # a field that is not finite is reported by the run
+            return np.sqrt(grid.squared_distances(first, second) / references)
+
+
+def cheapest_scheme(
+    splitting: Splitting,
+    fields: list[Complex],
+    goal: Goal,
+    limits: StepLimits,
+    schemes: list[Scheme],
+) -> Scheme:
+    """Of the `schemes`, the one that probes of the initial data say needs the fewest stages.
+
+    Each after the first is probed only if it could be cheaper, by more than its probes cost.
+    """
+    best, step, least = schemes[0], 0.0, math.inf
+    for scheme in schemes:
+        whole_run = least * goal.end / goal.interval
+        if least <= 2 * scheme.stages or whole_run < _WORTH_PROBING * scheme.stages:
+            continue
+        marcher = AdaptiveMarcher(splitting, scheme, Clock(), fields, goal)
+        marcher.settle_step(
+            limits, guess=step * scheme.stages / best.stages
+        )  # which it must better
+        stages = 2 * scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)
+        if stages < least:
+            best, step, least = scheme, marcher.clock.step, stages
+    return best

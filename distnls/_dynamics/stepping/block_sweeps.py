@@ -1,0 +1,81 @@
+"""Sweeps through FFTW, for any sizes and any terms."""
+
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._dynamics.stepping.kinetic_flows import Factors
+from distnls._dynamics.stepping.pointwise import Batch, Pointwise
+from distnls._errors import FAILURES
+from distnls._kernels.fields import turn_by
+from distnls._mesh import Twist
+from distnls._parallel.gauged import turn_block
+from distnls._parallel.sweeps import Fourier, Sweep
+
+
+class BlockSweeps:
+    """A user's function that fails is kept in `failure`, so that no rank is left waiting."""
+
+    def __init__(self, fourier: Fourier, pointwise: Pointwise) -> None:
+        self._grid, self._sweeps, self._pointwise = fourier.grid, fourier.plain.sweeps, pointwise
+        self._twists = [sweep.twist for sweep in fourier.sweeps]
+        self.orders = [np.arange(n) for n in fourier.grid.mesh.points]  # of the wavenumbers
+        self.failure: BaseException | None = None
+        self.take_sums = pointwise.program.take_sums
+        self._run = self._grid.stopwatch.timed("kernels", pointwise.program.run)
+        self._moving_tables = self._grid.stopwatch.timed("potential", pointwise.tables)
+        self._tables: dict[tuple[int, int], Real] = {}
+
+    def enter(self, field: Complex, sign: float) -> None:
+        """These sweeps keep the field in its own gauge."""
+
+    def run(self, field: Complex, here: int, sweeps: Any, factors: Factors, batch: Batch) -> None:
+        """`here` is the axis that the field has been turned to."""
+        flow = 0  # counted from the one before the batch's first stage
+        for axis, before, stage, after in sweeps.tolist():
+            self._grid.turn(field, here, axis)
+            here, sweep, twist = axis, self._sweeps[axis], self._twists[axis]
+            if batch.uneven and axis < self._grid.home:
+                twist = Twist(batch.uneven.angles[axis][flow : flow + 1], None)
+            if stage >= 0:
+                flow = stage + 1 - batch.first
+                rows = batch.rows[min(stage - batch.first, len(batch.rows) - 1)]
+                inputs = np.ascontiguousarray(rows[:, axis, : sweep.n]), sweep.across(rows)
+            for lines, block in sweep.blocks(field) if max(before, stage, after) >= 0 else ():
+                if before >= 0:
+                    _flow(sweep, lines, block, twist, factors, before)
+                if stage >= 0:
+                    try:
+                        tables = self._tables_for(sweep, lines, batch, stage)
+                        self._run(
+                            block, lines.start, *inputs, tables, batch.scalars[stage - batch.first]
+                        )
+                    except FAILURES as error:
+                        self.failure = self.failure or error
+                if after >= 0:
+                    _flow(sweep, lines, block, twist, factors, after)
+
+    def _tables_for(self, sweep: Sweep, lines: slice, batch: Batch, stage: int) -> Real:
+        if self._pointwise.tables_move:
+            return self._moving_tables(sweep, lines, batch, stage)
+        if (sweep.axis, lines.start) not in self._tables:
+            self._tables[sweep.axis, lines.start] = self._pointwise.tables(sweep, lines)
+        return self._tables[sweep.axis, lines.start]
+
+
+def _flow(
+    sweep: Sweep, lines: slice, block: Complex, twist: Twist, factors: Factors, which: int
+) -> None:
+    turn_block(block, twist.angles, lines, 1.0)
+    if twist.shifts is None:
+        sweep.convolve(block, factors.values[sweep.axis, which, :, : sweep.n])
+    else:
+        dispersion = factors.dispersion
+        for j, (part, time) in enumerate(zip(block, factors.times[sweep.axis, which], strict=True)):
+            k = sweep.wavenumbers + twist.shifts[j % len(twist.shifts), lines]
+            energies = dispersion.along(sweep.axis, j, k).reshape(-1)
+            turn_by(sweep.forward(part).reshape(-1), energies, -time / dispersion.epsilon)
+            sweep.backward(part)
+        block /= sweep.n
+    turn_block(block, twist.angles, lines, -1.0)

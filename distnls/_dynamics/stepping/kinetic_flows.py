@@ -1,0 +1,75 @@
+"""The kinetic flows of a leg: the sweeps that make them, and their factors."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._dynamics.stepping.schemes import Scheme
+from distnls._dynamics.stepping.stages import (
+    Stages,
+    sweeps_by_axes,
+    sweeps_for,
+    sweeps_from_home,
+    with_pauses,
+)
+from distnls._kernels.tiles import AFTER, BEFORE
+from distnls._mesh import Mesh
+from distnls._physics.equation import Equation
+from distnls._physics.interfaces.dispersion import Dispersion
+
+
+class Factors(NamedTuple):
+    """By axis, duration and component."""
+
+    values: Complex  # on the wavenumbers, with the 1/n of the inverse FFT
+    times: Real  # for which each flow acts
+    dispersion: Dispersion
+
+
+def kinetic_sweeps(equation: Equation, stages: Stages) -> tuple[Any, tuple[float, ...]]:
+    """As from `sweeps_for`, with each flow as an index into the durations."""
+    shape = equation.dim, len(stages), not stages.scheme.is_nystrom
+    needs_whole_field = bool(equation.terms.whole_field)
+    sweeps = (sweeps_from_home if needs_whole_field else sweeps_for)(*shape)
+    flows = stages.kinetic
+    if gauge_term := equation.terms.gauge_term:
+        out, back = (flows / 2, flows / 2) if gauge_term.has_exact_flow else stages.kinetic_halves.T
+        sweeps = sweeps_by_axes(*shape)
+        flows = np.column_stack([out, flows, back]).ravel()
+    if needs_whole_field:
+        sweeps = with_pauses(sweeps)
+    durations, numbers = np.unique(flows, return_inverse=True)
+    sweeps = sweeps.copy()
+    sweeps[:, [BEFORE, AFTER]] = np.append(numbers, -1)[sweeps[:, [BEFORE, AFTER]]]
+    return sweeps, tuple(durations)
+
+
+def kinetic_factors(
+    equation: Equation, mesh: Mesh, orders: list[Any], durations: tuple[float, ...]
+) -> Factors:
+    """`orders` are those in which the sweeps hold each axis's wavenumbers."""
+    dispersion, gauge_term = equation.dispersion, equation.terms.gauge_term
+    times = np.zeros((mesh.dim, len(durations), equation.components))
+    values = np.zeros((*times.shape, max(mesh.points)), dtype=complex)
+    for axis, order in enumerate(orders):
+        times[axis] = np.array(durations)[:, None]
+        if gauge_term:
+            times[axis] = gauge_term.flow_times(axis, np.array(durations))
+        flows: dict[tuple[bytes, bytes], Complex] = {}  # most components are alike
+        for j, own in enumerate(times[axis].T):
+            frequencies = (
+                dispersion.along(axis, j, mesh.wavenumbers(axis)[order]) / equation.epsilon
+            )
+            key = own.tobytes(), frequencies.tobytes()
+            if key not in flows:
+                flows[key] = np.exp(-1j * own[:, None] * frequencies) / len(order)
+            values[axis, :, j, : len(order)] = flows[key]
+    return Factors(values, times, dispersion)
+
+
+def longest_exact_step(equation: Equation, scheme: Scheme) -> float:
+    gauge_term = equation.terms.gauge_term
+    longest_share = max(2 * scheme.kinetic[0], *map(abs, scheme.kinetic))
+    return gauge_term.longest_flow / longest_share if gauge_term else math.inf

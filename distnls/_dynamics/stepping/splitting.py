@@ -1,0 +1,147 @@
+"""The fast step.
+
+The kinetic propagator is a product of commuting 1-D factors, and the rotation is pointwise. So
+a sweep along one axis can finish a kinetic stage, rotate, and begin the next kinetic stage, all
+while some lines are in cache. The sweeps go back and forth over the axes, and a stage costs
+N − 1 transposes. In a vector potential the factors do not commute, and it costs twice as many. So
+it does with a term on the whole field, whose flow commutes with the stage and comes just before it.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._dynamics.stepping.block_sweeps import BlockSweeps
+from distnls._dynamics.stepping.kinetic_flows import (
+    Factors,
+    kinetic_factors,
+    kinetic_sweeps,
+    longest_exact_step,
+)
+from distnls._dynamics.stepping.pointwise import Batch, Pointwise
+from distnls._dynamics.stepping.schemes import Scheme
+from distnls._dynamics.stepping.stages import Stages
+from distnls._dynamics.stepping.tile_sweeps import TileSweeps, suit_tiles
+from distnls._errors import FAILURES
+from distnls._kernels.programs import run_program
+from distnls._kernels.tiles import AXIS, STAGE, run_sweeps
+from distnls._parallel.sweeps import Fourier
+
+
+class Tally(NamedTuple):
+    absorbed: float  # of ∫|ψ|², by the absorbing layer
+    lost: float  # by the loss
+    work: float  # through the terms' change in time, if it was metered
+
+
+class Splitting:
+    """Advances fields on one grid, with any scheme and any steps. Every method is collective.
+
+    Stages keep `margin` away from a leg's ends, where the terms may switch.
+    """
+
+    def __init__(self, fourier: Fourier, pointwise: Pointwise, margin: float) -> None:
+        self.grid = fourier.grid
+        self._equation = pointwise.equation
+        self.changes_mass = bool(self._equation.terms.changing_mass)
+        self.resonant_step = self._equation.dispersion.resonant_step(self.grid.mesh)
+        self._pointwise, self._margin = pointwise, margin
+        self._batch = self.grid.stopwatch.timed("potential", pointwise.batch)
+
+        # A function may be traced on some ranks only, and all must make the same sweeps.
+        tiled = not self.grid.team.max(not suit_tiles(fourier, pointwise))
+        self.grid.load_kernels(run_sweeps if tiled else run_program)
+        with self.grid.team.agreed():
+            self.sweeps = (TileSweeps if tiled else BlockSweeps)(fourier, pointwise)
+
+        factors = functools.partial(
+            kinetic_factors, self._equation, self.grid.mesh, self.sweeps.orders
+        )
+        self._factors = functools.lru_cache(maxsize=3)(factors)
+        self._operators = [term.on(self.grid) for term in self._equation.terms.whole_field]
+        # If the density changes before the rotation, they see a copy that is ahead.
+        looks_ahead = self._operators and not self._equation.terms.keeps_mass
+        self._ahead = self.grid.new_field(self._equation.components) if looks_ahead else None
+
+    def stable_step(self, scheme: Scheme) -> float:
+        return min(self._pointwise.stable_step(scheme), longest_exact_step(self._equation, scheme))
+
+    def fastest_beat(self, t: float) -> float:
+        """About the largest angular frequency at which coupled levels beat; 0 if there are none."""
+        if not self._equation.terms.links:
+            return 0.0
+        with self.grid.team.agreed():
+            beat = self._pointwise.fastest_beat(t)
+        return float(self.grid.team.max(beat))
+
+    def advance(
+        self, field: Complex, scheme: Scheme, t: float, steps: Real, metered: bool = False
+    ) -> Tally:
+        """Take the `steps` from time t, in place. If `metered`, sum the work."""
+        stages = Stages(scheme, t, steps, self._margin)
+        pointwise = self._pointwise
+        here = self.grid.home
+        sweeps, durations = kinetic_sweeps(self._equation, stages)
+        factors = self._factors(durations)
+        firsts = range(0, len(stages), pointwise.batch_size)
+        cuts = np.flatnonzero(sweeps[:, STAGE] >= 0)[firsts[1:]]
+        self.sweeps.enter(field, 1.0)
+        taken = np.zeros(())
+        for first, part in zip(firsts, np.split(sweeps, cuts), strict=True):
+            batch = self._inputs(stages, first, metered)
+            if self._operators:
+                taken = taken + self._run_with_operators(field, part, factors, batch)
+            else:
+                self.sweeps.run(field, here, part, factors, batch)
+            here = int(part[-1, AXIS])
+        self.sweeps.enter(field, -1.0)
+        *sums, moving_potential = taken + self.sweeps.take_sums()
+        failure, self.sweeps.failure = self.sweeps.failure, None
+        with self.grid.team.agreed():  # a failure waits until here, so that no rank hangs
+            if failure is not None:
+                raise failure
+        if pointwise.program.loop.sums[-1].names and self.grid.team.max(
+            not math.isfinite(moving_potential)
+        ):
+            with self.grid.team.agreed():
+                pointwise.require_finite_rests(stages.times)
+        if not any(term.names for term in pointwise.program.loop.sums[:-1]):
+            return Tally(0.0, 0.0, 0.0)
+        absorbed, lost, work = (self.grid.team.sum(sums) * self.grid.mesh.cell).tolist()
+        return Tally(absorbed, lost, work if metered else 0.0)
+
+    def _run_with_operators(
+        self, field: Complex, sweeps: Any, factors: Factors, batch: Batch
+    ) -> Real:
+        """Returns the sums that it has taken from the sweeps."""
+        home, ahead, taken = self.grid.home, self._ahead, np.zeros(())
+        halves = (
+            batch
+            if ahead is None
+            else self._inputs(batch.stages.first_halves(), batch.first, False)
+        )
+        for part in np.split(sweeps, np.flatnonzero(sweeps[1:, STAGE] >= 0) + 1):
+            stage = part[0, STAGE]
+            if stage >= 0 and ahead is not None:
+                np.copyto(ahead, field)
+                taken = taken + self.sweeps.take_sums()
+                self.sweeps.run(ahead, home, np.array([[home, -1, stage, -1]]), factors, halves)
+                self.sweeps.take_sums()
+            if stage >= 0:
+                source = field if ahead is None else ahead
+                for operator in self._operators:
+                    operator.flow(field, batch.stages.durations[stage, 0], source)
+            self.sweeps.run(field, home, part, factors, batch)
+        return taken
+
+    def _inputs(self, stages: Stages, first: int, metered: bool) -> Batch:
+        try:
+            return self._batch(stages, first, metered)
+        except FAILURES as error:
+            self.sweeps.failure = self.sweeps.failure or error
+            blank = np.zeros((len(stages), len(self._pointwise.program.scalars)))
+            origins = np.zeros((len(stages), self.grid.dim))
+            return Batch(stages, first, False, origins, self._pointwise.blank_rows(1), blank, None)

@@ -1,0 +1,165 @@
+"""The pointwise stage of any equation, as one program.
+
+The terms' flows act in turn for the stage's first half. Then each component is rotated by all that
+is a real potential for it, and the flows act in reverse for the second half. See `Scheme.halves`.
+The matrices of coupled levels are the innermost flows. Where one is dear, they change places with
+the rotation, so that they act once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES
+from distnls._dynamics.stepping.levels import coupled_levels
+from distnls._formulas.compiler.program import Program, has_vector_code
+from distnls._formulas.complex_parts import Pair, turn
+from distnls._formulas.elementary import add_all
+from distnls._formulas.formula import ONE, ZERO, Formula, in_order, total
+from distnls._physics.equation import Equation
+from distnls._physics.frame import Frame
+from distnls._physics.interfaces.local import Flow, Waves, with_densities
+from distnls._physics.potential import Potential
+
+DURATIONS = "whole", "before", "after"
+_CHEAP = (add_all, np.multiply, np.negative)
+_MOST_STATIC_STEPS, _MOST_MOVING_STEPS = 40, 3000  # of a rest that is compiled
+
+_TalliedFlow = tuple[Flow, list[Formula] | None]
+
+
+class Row(NamedTuple):
+    """An input that is a sum over the axes, and if `tabled`, has a part that is not."""
+
+    kind: str  # a potential's "height" or "power"; the absorber's "before" or "after"; or "drift"
+    source: Potential | int  # or the layer's axis
+    tabled: bool = False
+
+
+class StageProgram(NamedTuple):
+    """Its sums are the mass absorbed, the mass lost, the work, and NaN if a potential is."""
+
+    program: Program
+    rows: list[Row]
+
+
+def _waves(components: int) -> Waves:
+    return [Pair(Formula(f"real{j}"), Formula(f"imag{j}")) for j in range(components)]
+
+
+def can_meter(equation: Equation) -> bool:
+    """Whether the work of the terms that depend on t can be summed."""
+    waves = _waves(equation.components)
+    return equation.terms.has_energy and None not in [
+        t.driven_energy(waves) for t in equation.terms.local
+    ]
+
+
+def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula | None:
+    """None where a table serves better: a dear formula that stays, or one that cannot compile."""
+    rest, axes = potential.rest_formula, frozenset(AXIS_NAMES[:dim])
+    if not potential.has_rest:
+        return ZERO
+    if rest is None or not all(map(has_vector_code, in_order([rest]))):
+        return None
+    steps = [node for node in in_order([rest]) if len(node.names & axes) > 1]
+    if frame_moves or potential.moving_rest:
+        return rest if len(steps) <= _MOST_MOVING_STEPS else None
+    dear = [node.head for node in steps if node.head not in _CHEAP]
+    return rest if len(steps) <= _MOST_STATIC_STEPS and dear in ([], [np.exp]) else None
+
+
+def program_of(equation: Equation, frame: Frame) -> StageProgram:
+    meters = can_meter(equation)
+    absorbs = equation.terms.layer is not None
+    rests = {v: _compiled_rest(v, equation.dim, frame.moves) for v in equation.distinct_potentials}
+    rows = [Row("height", v, rest is None) for v, rest in rests.items()]
+    rows += [
+        Row("power", v, rest is None and v.moving_rest)
+        for v, rest in rests.items()
+        if v.time_dependent and meters
+    ]
+    rows += [Row(half, axis) for half in DURATIONS[1:] for axis in range(equation.dim * absorbs)]
+    rows += [Row("drift", 0, tabled=True)] * frame.has_uneven_field
+    rows.sort(key=lambda row: not row.tabled)
+    given = {row[:2]: Formula(f"row{k}") for k, row in enumerate(rows)}
+
+    def absorbed_for(waves: Waves, duration: Formula) -> Waves:
+        factor = math.prod((given[duration.head, axis] for axis in range(equation.dim)), start=ONE)
+        return [wave.scaled(factor) for wave in waves]
+
+    absorbed: list[Formula] = []
+    lost: list[Formula] = []
+    flows: list[_TalliedFlow] = [(absorbed_for, absorbed)] * absorbs
+    potentials = [
+        given["height", v] + (rests[v] or ZERO) + given.get(("drift", 0), ZERO)
+        for v in equation.potentials
+    ]
+    groups = coupled_levels(equation, potentials)
+    coupled = {j: height for group in groups for j, height in group.heights.items()}
+    for term in equation.terms.local:
+        flows += [(flow, None if term.keeps_mass else lost) for flow in term.flows(coupled)]
+    matrices: list[_TalliedFlow] = [
+        (group.flow, lost if group.removes_mass else None) for group in groups
+    ]
+
+    def rotated(waves: Waves, duration: Formula) -> Waves:
+        rho = [wave.squared_modulus() for wave in waves]
+        turned = []
+        for j, wave in enumerate(waves):
+            if j in coupled:
+                height = with_densities(coupled[j], rho)
+            else:
+                own = total(t.height(j) for t in equation.terms.local if t.height(j) != ZERO)
+                height = potentials[j] + with_densities(own, rho)
+            turned.append(wave.times(turn(height * (duration / -equation.epsilon))))
+        return turned
+
+    whole, before, after = map(Formula, DURATIONS)
+    first = _waves(equation.components)
+    if any(group.is_dear for group in groups):
+        flows.append((rotated, None))
+        # Unlike `whole`, this sum lets `Stages.first_halves` take the loss up to the middle.
+        waves = _through(matrices, _through(flows, first, before), before + after)
+    else:
+        flows += matrices
+        waves = rotated(_through(flows, first, before), whole)
+    waves = _through(flows[::-1], waves, after)
+
+    parts, results = ([part for wave in side for part in wave] for side in (first, waves))
+    power = ZERO
+    for term in equation.terms.local if meters else ():
+        power += _rate_of(term.driven_energy(first) or ZERO)
+    for wave, v in zip(first, equation.potentials, strict=True):
+        if ("power", v) in given:
+            power += wave.squared_modulus() * (given["power", v] + _rate_of(rests[v] or ZERO))
+    later = power.substituted({part.head: new for part, new in zip(parts, results, strict=True)})
+    work = power * before + later * after if flows else power * whole
+    moving = total(rest for v, rest in rests.items() if rest and (frame.moves or v.moving_rest))
+    sums = [total(absorbed), total(lost), work, moving]
+    tabled = sum(row.tabled for row in rows)
+    return StageProgram(
+        Program(equation.dim, parts, list(given.values()), results, sums, tabled), rows
+    )
+
+
+def _through(flows: list[_TalliedFlow], waves: Waves, duration: Formula) -> Waves:
+    """A flow that comes with a list adds to it the density that it removes."""
+    for flow, removed in flows:
+        old, waves = waves, flow(waves, duration)
+        if removed is not None:
+            removed += [
+                a.squared_modulus() - b.squared_modulus() for a, b in zip(old, waves, strict=True)
+            ]
+    return waves
+
+
+def _rate_of(energy: Formula) -> Formula:
+    """∂t, as a difference with a nudged time."""
+    t, nudged = Formula("t"), Formula("nudged")
+    return (
+        (energy.substituted({"t": nudged}) - energy) * (ONE / (nudged - t))
+        if "t" in energy.names
+        else ZERO
+    )

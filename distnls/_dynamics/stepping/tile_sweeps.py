@@ -1,0 +1,182 @@
+"""Sweeps as compiled calls, with one line in each vector lane."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._dynamics.stepping.kinetic_flows import Factors
+from distnls._dynamics.stepping.pointwise import Batch, Pointwise
+from distnls._formulas.compiler.machine_code import SUM_WIDTH, for_tiles
+from distnls._kernels.convolution import POINT_BYTES, convolution, radices, scrambled_order
+from distnls._kernels.emit import LANES
+from distnls._kernels.tiles import AXIS, run_sweeps
+from distnls._parallel.gauged import by_lines, turn_block
+from distnls._parallel.grid import aligned_zeros
+from distnls._parallel.sweeps import Fourier, Sweep
+
+_CACHE_BYTES = 2**19  # for a group of tiles
+_MOST_TILES = 4  # in a group: a strided row is read for all of them at once
+_MOST_LONE_POINTS = 768  # a single line leaves lanes idle, which costs less than Python until here
+_LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
+
+
+def suit_tiles(fourier: Fourier, pointwise: Pointwise) -> bool:
+    points, equation = fourier.grid.mesh.points, pointwise.equation
+    if any(sweep.twist.shifts is not None for sweep in fourier.sweeps):
+        return False
+    gauge_term = equation.terms.gauge_term
+    if gauge_term and len(gauge_term.fields) > 1 and not equation.terms.are_real_potentials:
+        return False  # it might mix components that are in different gauges
+    compiled = pointwise.program.is_compiled and not pointwise.tables_move
+    return (
+        compiled
+        and (len(points) > 1 or points[0] <= _MOST_LONE_POINTS)
+        and all(map(radices, points))
+    )
+
+
+class TileSweeps:
+    """In a vector potential, they keep the field in the gauge that has none along the last axis."""
+
+    def __init__(self, fourier: Fourier, pointwise: Pointwise) -> None:
+        self._grid = grid = fourier.grid
+        loop, points = pointwise.program.loop, grid.mesh.points
+        self.orders = list(map(scrambled_order, points))  # of the wavenumbers
+        self.failure: BaseException | None = None
+        self._components, self._tabled = pointwise.equation.components, loop.tabled
+        self._program, self._convolutions = for_tiles(loop), list(map(convolution, points))
+        # Rotations happen along the first and the last axis.
+        self._tables = {axis: _table(fourier.sweeps[axis], pointwise) for axis in (0, grid.home)}
+        self._entry = fourier.sweeps[grid.home].twist.angles
+        self._phases = [_phases(fourier, sweep) for sweep in fourier.sweeps]
+        self._layouts = np.array(list(map(self._layout, fourier.sweeps)), dtype=np.int64)
+        self._sums = np.zeros(
+            (max(sweep.count for sweep in fourier.sweeps) // LANES + 1, len(loop.sums), SUM_WIDTH)
+        )
+        size = self._components * math.prod(grid.shape)
+        threads = max(1, min(grid.team.threads, size // _LEAST_THREAD_POINTS))
+        shape = _MOST_TILES, self._components, (max(points) + 1) * LANES
+        self._scratch = [
+            (aligned_zeros(shape).view(float), np.zeros((len(loop.rows), LANES)))
+            for _ in range(threads)
+        ]
+        self._helpers = grid.owning(ThreadPoolExecutor(threads - 1)) if threads > 1 else None
+        self._sweep = grid.stopwatch.timed("sweeps", self._in_shares)
+
+    def enter(self, field: Complex, sign: float) -> None:
+        """Change to that gauge before a leg; or with the sign −1, back after it."""
+        turn_block(field, self._entry, slice(None), sign)
+
+    def run(self, field: Complex, here: int, sweeps: Any, factors: Factors, batch: Batch) -> None:
+        """`here` is the axis that the field has been turned to."""
+        code = self._program.address, self._tabled, batch.first
+        arguments = (
+            self._layouts,
+            self._segments(field),
+            factors.values,
+            *code,
+            batch.rows,
+            batch.scalars,
+        )
+        if not self._grid.transposes and not self._helpers:
+            self._sweep(sweeps[sweeps[:, 1:].max(axis=1) >= 0], arguments)
+            return
+        for index, (axis, *work) in enumerate(sweeps.tolist()):
+            self._grid.turn(field, here, axis)
+            here = sweeps[index, AXIS]
+            if max(work) >= 0:
+                self._sweep(sweeps[index : index + 1], arguments)
+
+    def take_sums(self) -> Real:
+        sums = self._sums.sum(axis=(0, 2))
+        self._sums[:] = 0
+        return np.asarray(sums)
+
+    def _in_shares(self, sweeps: Any, arguments: tuple[Any, ...]) -> None:
+        count = len(self._scratch)
+        calls: list[Any] = [
+            (sweeps, *arguments, *own, self._sums, k, count) for k, own in enumerate(self._scratch)
+        ]
+        others = [self._helpers.submit(run_sweeps, *call) for call in calls[1:] if self._helpers]
+        run_sweeps(*calls[0])
+        for other in others:
+            other.result()
+
+    def _layout(self, sweep: Sweep) -> list[int]:
+        grid, axis = self._grid, sweep.axis
+        others = [part for a, part in enumerate(grid.regions[axis]) if a != axis]
+        first, second, *_ = *others, slice(0, 1), slice(0, 1)
+        inner = math.prod(grid.layout_shape(axis)[axis + 1 :])
+        tile_bytes = self._components * sweep.n * POINT_BYTES
+        in_cache = tile_bytes * sweep.count / LANES <= _CACHE_BYTES
+        group = (
+            1
+            if axis == grid.home or in_cache
+            else min(max(_CACHE_BYTES // tile_bytes, 1), _MOST_TILES)
+        )
+        while group > 1 and axis > 0 and inner % (group * LANES):  # it would straddle two planes
+            group -= 1
+        table = self._tables[axis].ctypes.data if axis in self._tables else 0
+        code, phases = self._convolutions[axis].address, self._phases[axis]
+        return [
+            sweep.n,
+            sweep.count,
+            inner,
+            group,
+            code,
+            table,
+            first.start,
+            second.start,
+            second.stop - second.start,
+            phases.ctypes.data if phases.size else 0,
+            phases.strides[0] * (len(phases) > 1),
+        ]
+
+    def _segments(self, field: Complex) -> Any:
+        table = np.zeros((self._grid.dim, 3, 6), dtype=np.int64)
+        for axis, rows in enumerate(table):
+            pairs = zip(
+                *(self._grid.segments(field, axis, j) for j in (0, min(1, len(field) - 1))),
+                strict=True,
+            )
+            for row, ((flat, (start, length, _, outer, stride)), (second, _)) in zip(
+                rows, pairs, strict=False
+            ):
+                address = flat.ctypes.data
+                row[:] = (
+                    address,
+                    second.ctypes.data - address,
+                    start,
+                    length,
+                    16 * outer,
+                    16 * stride,
+                )
+        return table
+
+
+def _table(sweep: Sweep, pointwise: Pointwise) -> Real:
+    """By tile, point, row and lane."""
+    table = np.zeros((-(-sweep.count // LANES), sweep.n, pointwise.program.loop.tabled, LANES))
+    for lines in sweep.ranges() if table.size else ():
+        tile, lane = np.divmod(np.arange(lines.start, lines.stop), LANES)
+        table[tile, :, :, lane] = pointwise.tables(sweep, lines).transpose(1, 2, 0)
+    return table
+
+
+def _phases(fourier: Fourier, sweep: Sweep) -> Real:
+    """From the last axis's gauge to the sweep's: by component, tile, point, part and lane."""
+    grid, angles = fourier.grid, sweep.twist.angles
+    if fourier.gauge is None or angles is None or sweep.axis == grid.home:
+        return np.zeros((1, 0))
+    entered = fourier.gauge.twist(grid.home, grid.layout_axes(sweep.axis)).angles
+    angles = angles if entered is None else angles - by_lines(entered, sweep.axis)
+    tiles = -(-sweep.count // LANES)
+    phases = aligned_zeros((len(angles), tiles, sweep.n, LANES)).view(float)
+    for lane in range(LANES):
+        own = angles[:, lane::LANES]
+        phases[:, : own.shape[1], :, lane] = np.cos(own)
+        phases[:, : own.shape[1], :, LANES + lane] = np.sin(own)
+    return phases

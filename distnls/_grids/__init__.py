@@ -1,0 +1,1 @@
+"""Put data on a grid, judge what it misses, and choose its points. Runs and states share this."""

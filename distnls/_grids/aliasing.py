@@ -1,0 +1,90 @@
+"""What collocation gets wrong in the pointwise terms, such as Vψ and f(ρ)ψ.
+
+Each is formed on the grid, and on a copy of it that is shifted by part of a cell. Waves
+that the grid resolves are the same in both. Aliased ones are not, wherever they have landed.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distnls._arrays import Complex, Real, densities
+from distnls._diagnostics.distributions import Distributions
+from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
+from distnls._physics.interfaces.dispersion import Dispersion
+from distnls._physics.interfaces.whole_field import FieldOperator
+
+SHIFT = 0.381966  # of a cell; irrational, so that no aliased wave agrees with its alias there
+_ROUND_OFF = 4e-15  # of the product's norm
+_OCCUPIED = 0.03  # the wavenumbers that hold all but this share of the L² norm
+
+# The term's value on a block of a sweep's lines, which are shifted along it if the flag is set.
+Product = Callable[[Sweep, slice, Complex, bool], Complex]
+
+
+def aliasing_errors(
+    defects: list[Real], found: Distributions, dispersion: Dispersion, horizon: float
+) -> tuple[Real, Real]:
+    """By component and axis, the L² error that aliasing causes if it goes on for `horizon`.
+
+    A defect at a wavenumber that the field occupies adds up in time; that part comes second. One
+    beyond them only oscillates, with an amplitude of the defect over its kinetic energy.
+    """
+    *spectra, sizes = defects
+    whole = np.zeros(sizes.shape)
+    adding_up = np.zeros(sizes.shape)
+    for j, part in enumerate(found.components):
+        for axis, occupied in enumerate((part if part.total else found).bandwidths(_OCCUPIED)):
+            defect = spectra[axis][j]
+            if not defect.sum() > _ROUND_OFF**2 * sizes[j, axis]:
+                continue
+            k = found.mesh.wavenumbers(axis)
+            beyond = np.abs(k) > occupied
+            rise = np.abs(dispersion.along(axis, j, k) - dispersion.along(axis, j, occupied))
+            squares = defect / (dispersion.epsilon / horizon + rise * beyond) ** 2
+            whole[j, axis] = squares.sum()
+            adding_up[j, axis] = squares[~beyond].sum()
+    return np.sqrt(whole) / 2, np.sqrt(adding_up) / 2  # the two grids' defects are near opposite
+
+
+def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Real]:
+    """For each axis, the difference's ∫|·|² by component and wavenumber.
+
+    Last comes the product's own, by component and axis.
+    """
+    mesh, team = fourier.grid.mesh, fourier.grid.team
+    spectra = [np.zeros((len(field), n)) for n in mesh.points]
+    sizes = np.zeros((len(field), mesh.dim))
+    for sweep in fourier.outward(field):
+        axis = sweep.axis
+        phase = np.exp(1j * SHIFT * mesh.spacing[axis] * mesh.wavenumbers(axis))
+        with team.agreed(), np.errstate(all="ignore"):
+            for lines, block in sweep.blocks(field, store=False):
+                work = aligned_block(*block.shape)
+                work[:] = block
+                sweep.convolve(work, [phase / sweep.n] * len(block))
+                shifted = product(sweep, lines, work, True)
+                for j, part in enumerate(product(sweep, lines, block, False)):
+                    defect = sweep.forward(shifted[j]) * phase.conj()
+                    spectrum = sweep.forward(part)
+                    sizes[j, axis] += np.vdot(spectrum, spectrum).real
+                    spectra[axis][j] += densities(defect - spectrum).sum(axis=0)
+        spectra[axis] *= mesh.cell / sweep.n
+        sizes[:, axis] *= mesh.cell / sweep.n
+    return team.sum_each([*spectra, sizes])
+
+
+def nonlocal_defects(fourier: Fourier, field: Complex, operator: FieldOperator) -> list[Real]:
+    """The same for a term that acts on the whole field."""
+    grid, spectra = fourier.grid, []
+    product, shifted = grid.new_field(len(field)), grid.new_field(len(field))
+    for axis, shift in enumerate(SHIFT * grid.mesh.spacing):
+        product[...] = shifted[...] = field
+        operator.act(product)
+        sizes = np.array([np.vdot(part, part).real for part in product]) * grid.mesh.cell
+        for work in (product, shifted):
+            fourier.translate(work, axis, shift)
+        operator.act(shifted)
+        product -= shifted
+        spectra.append(fourier.local_spectra(product)[0][axis])
+    return grid.team.sum_each([*spectra, np.outer(sizes, np.ones(grid.dim))])

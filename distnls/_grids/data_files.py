@@ -1,0 +1,109 @@
+"""Initial data from a file: a free ground state, a snapshot or an array."""
+
+from pathlib import Path
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._case.arrays import StoredArray
+from distnls._case.case import Case
+from distnls._case.held_arrays import HeldArray
+from distnls._diagnostics.bumps import Bump
+from distnls._diagnostics.distributions import Distributions, distributions_of
+from distnls._errors import InputError
+from distnls._grids.first_data import Start
+from distnls._grids.resources import warning_level
+from distnls._grids.seam import seam_of
+from distnls._mesh import INTERIOR, Mesh
+from distnls._parallel.gauged import gauged
+from distnls._parallel.resample import resample
+from distnls._parallel.sweeps import Fourier
+from distnls._physics.equation import gauge_term_of
+from distnls._physics.gauges import lab_gauge
+from distnls._physics.profile import Radial
+from distnls._storage.files import require_known_format
+from distnls._storage.gauges import stored_gauge
+from distnls._storage.profiles import is_free_ground_state, read_profile
+
+
+def data_from_file(case: Case, fourier: Fourier) -> Start:
+    """A file with one component serves each."""
+    grid, zeros = fourier.grid, np.zeros(case.dim)
+    with grid.team.agreed():
+        source = open_file(case)
+    field = grid.new_field(case.equation.components)
+    if isinstance(source, list):
+        radials = source * (len(field) // len(source))
+        for component, radial in zip(field, radials, strict=True):
+            Bump(grid, radial, case.equation.epsilon, zeros, zeros, fourier.gauge).add_to(
+                component, 1
+            )
+        mass = distributions_of(fourier, field).total / case.equation.epsilon**case.dim
+        lost = abs(mass / sum(radial.integral(2) for radial in radials) - 1)
+        # The stored mass is good to 1e-10.
+        return Start(field, np.full(case.dim, max(lost - 1e-10, 0) ** 0.5), zeros, series=fourier)
+
+    array, mesh, carrier = source
+    with grid.team.agreed():
+        own = stored_gauge(array.attributes if array.is_ours else {}, mesh.box, gauge_term_of(case))
+    fourier = gauged(fourier, lab_gauge(own.term, grid.mesh.box) if own else None)
+    if mesh == grid.mesh and not carrier.any():
+        with grid.team.agreed():
+            field[...], lost = array.read(grid.region), 0.0
+    else:
+        field[...], lost = resample(mesh, array.read, grid, carrier.tolist(), own)
+    found, warnings = distributions_of(fourier, field), tuple[tuple[str, str], ...]()
+    if not 0 < found.total < np.inf:
+        return Start(field, zeros, zeros)
+    if not array.is_ours and np.any(mesh.spacing > 1.01 * grid.mesh.spacing):
+        warnings = _array_warnings(case, mesh, found)
+    seam = seam_of(fourier, field)
+    return Start(field, np.full(case.dim, lost**0.5), zeros, seam, (), warnings, series=fourier)
+
+
+def _array_warnings(case: Case, own: Mesh, found: Distributions) -> tuple[tuple[str, str], ...]:
+    """On a finer grid, an array's own spectral tail is no longer the grid's."""
+    if np.all(
+        found.bandwidths(warning_level(case.time.tolerance)) < INTERIOR * own.top_wavenumbers
+    ):
+        return ()
+    text = (
+        "initial.file does not resolve its own data: its spectrum has not decayed to the "
+        "tolerance. Save it on more points."
+    )
+    return (("initial", text),)
+
+
+def open_file(case: Case) -> list[Radial] | tuple[StoredArray, Mesh, Real]:
+    """A free ground state's components; or an array, its mesh and its carrier's wavenumber."""
+    initial = case.initial
+    assert initial is not None
+    path = Path(initial.file or "")
+    if not isinstance(initial.file, HeldArray) and is_free_ground_state(path):
+        components, count = read_profile(path)[0], case.equation.components
+        profile = components[0]
+        if len(components) not in (1, count):
+            raise InputError(
+                f"initial.file: {path} has {len(components)} components, but "
+                f"equation.components is {count}. Make them equal."
+            )
+        if profile.dim != case.dim:
+            raise InputError(
+                f"initial.file: {path} is a {profile.dim}-D ground state, but the case is "
+                f"{case.dim}-D. Compute it with --dim {case.dim}."
+            )
+        return components
+    array = StoredArray("initial.file", case.array_files()["initial.file"], case, real=False)
+    if not array.is_ours:
+        return array, array.mesh(), np.zeros(case.dim)
+    require_known_format(array.attributes, path)
+    if "digest" in array.attributes:
+        raise array.error("is a checkpoint. Start from a snapshot, or go on with --resume")
+    carrier = np.asarray(array.attributes.get("carrier", np.zeros(case.dim)))
+    return array, Mesh.of(initial.box or array.attributes["box"], array.shape), carrier
+
+
+def is_bare_array(case: Case) -> bool:
+    """Whether `initial.file` is an array without coordinates."""
+    source = open_file(case)
+    return not isinstance(source, list) and not source[0].is_ours

@@ -1,0 +1,117 @@
+"""The points that formulas and files need."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distnls._arrays import Flags, Real
+from distnls._case.case import Case
+from distnls._diagnostics.distributions import distributions_of
+from distnls._features.features import Features
+from distnls._grids.data_files import open_file
+from distnls._grids.first_data import Start
+from distnls._grids.periodicity import filled_axes
+from distnls._grids.resolution import ROUGH_POINTS
+from distnls._grids.resources import UNUSABLE, accuracy, affordable
+from distnls._grids.sampling import DataFormulas, sampled
+from distnls._mesh import INTERIOR, Mesh, fast_size
+from distnls._parallel.gauged import gauged
+from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._physics.equation import further_terms, gauge_term_of
+from distnls._physics.gauges import lab_gauge
+
+_ROUND_OFF = 1e-11
+_SEEDLESS = 1e-13  # of the data: what a grid misses below this is the round-off of their formula
+_A_SEED_IS_FOUND = 10  # if what is missed falls so much at once; at a kink it falls by 2
+_CHEAP_POINTS = {1: 2**10, 2: 0, 3: 0}  # a run on these takes less time than its start
+_POINTS_FOR_SEEDS = {1: 2**14, 2: 2**18, 3: 2**21}
+
+
+def points_for_formulas(
+    case: Case, team: Team, mesh: Mesh, base: Callable[[Fourier], Start | None]
+) -> tuple[int, ...]:
+    """From `mesh` on. `base` gives the field that the formulas multiply."""
+    level = accuracy(case) / 10
+    features = team.on_root(lambda: DataFormulas(case).features())
+    before = np.full(case.dim, np.inf)
+    while True:
+        start, missed, _ = _tried(case, team, mesh, features, base)
+        at_the_seam = start.seam is not None and start.seam.misfit > missed / 3
+        slow = (missed > before / 2.5) & (start.rough | at_the_seam | (missed < _ROUND_OFF))
+        # At a kink, what is missed goes as h^1.5. That is followed only if it ends in time.
+        ends = missed * (np.divide(mesh.points, ROUGH_POINTS[case.dim])) ** 1.5 < 3 * level
+        worth = (missed > UNUSABLE / 2) | (ends & (missed > max(3 * level, _ROUND_OFF)))
+        refine = np.where(slow, worth, missed > level)
+        finer = _refined(mesh, refine, start.points * (not start.rough))
+        if finer == mesh or not affordable(case, finer, team):
+            return mesh.points
+        mesh, before = finer, np.where(refine, missed, before)
+
+
+def points_for_seeds(case: Case, team: Team, mesh: Mesh) -> tuple[int, ...]:
+    """Those that hold `initial.formula` to round-off, where that is cheap or may matter.
+
+    A gain, or a background's instability, can make the whole field of the faintest part of it.
+    """
+    features = team.on_root(lambda: DataFormulas(case).features())
+    fewest, least = mesh, np.inf
+    while True:
+        start, _, filled = _tried(case, team, mesh, features, lambda _fourier: None)
+        if start.missed.max() < least / _A_SEED_IS_FOUND or start.missed.max() < _SEEDLESS:
+            fewest = mesh
+        least = min(least, start.missed.max())
+        most = _CHEAP_POINTS[case.dim]
+        if filled.any() or further_terms(case).changing_mass:
+            most = _POINTS_FOR_SEEDS[case.dim]
+        floor = _SEEDLESS if start.seam is None else np.maximum(_SEEDLESS, 3 * start.seam.misfit)
+        finer = _refined(mesh, start.missed > floor, np.zeros(case.dim))
+        if finer == mesh or finer.size > most or start.rough or not affordable(case, finer, team):
+            return fewest.points
+        mesh = finer
+
+
+def _tried(
+    case: Case,
+    team: Team,
+    mesh: Mesh,
+    features: list[Features],
+    base: Callable[[Fourier], Start | None],
+) -> tuple[Start, Real, Flags]:
+    """The data on a mesh; what that misses of them along each axis; and the axes that they fill."""
+    with Grid(team, mesh) as grid:
+        fourier = gauged(Fourier(grid), lab_gauge(gauge_term_of(case), mesh.box))
+        start = sampled(case, fourier, features, base(fourier))
+        # In a vector potential φ itself is resolved too, so that snapshots can be interpolated.
+        distributions = [
+            distributions_of(f, start.field) for f in dict.fromkeys([fourier, fourier.plain])
+        ]
+    if not 0 < distributions[0].total < np.inf:
+        return start, start.missed, np.zeros(case.dim, dtype=bool)
+    # A wave among the top wavenumbers is held exactly, but the guards would not have it there.
+    tails = np.max([s.component_tails(s.own_references) for s in distributions], axis=(0, 1))
+    return start, np.maximum(start.missed, tails / 4), filled_axes(case, distributions[0])
+
+
+def _refined(mesh: Mesh, axes: Flags, least: Real) -> Mesh:
+    """Along those axes, and wherever it has under the `least` points."""
+    points = [
+        fast_size(max(1.5 * n, wanted)) if more or wanted > n else n
+        for n, more, wanted in zip(mesh.points, axes, least, strict=True)
+    ]
+    return Mesh.of(mesh.box, points)
+
+
+def points_for_file(case: Case, level: float) -> tuple[int, ...]:
+    source, lengths = open_file(case), np.ptp(case.grid.box or (), axis=1)
+    if isinstance(source, list):
+        top = np.full(
+            case.dim, max(r.bandwidth(level) for r in source) / case.equation.epsilon / INTERIOR
+        )
+    else:
+        _, mesh, carrier = source
+        if mesh.box == case.grid.box and not carrier.any():
+            return mesh.points
+        top = mesh.top_wavenumbers + np.abs(carrier)
+    return tuple(map(fast_size, lengths * top / np.pi))

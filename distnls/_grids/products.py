@@ -1,0 +1,90 @@
+"""The pointwise terms on a sweep's lines, and on those lines shifted by part of a cell."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._formulas.functions import Point, variables_at
+from distnls._grids.aliasing import SHIFT
+from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import Sweep
+from distnls._physics.equation import Equation
+from distnls._physics.potential import ArrayPotential, Potential
+
+_MOST_KEPT_POINTS = 2**18
+_NODES = range(-15, 17)  # of the polynomial that shifts an array along its own points
+
+
+class Products:
+    """The grid's coordinates start from `origin`."""
+
+    def __init__(self, grid: Grid, equation: Equation) -> None:
+        self._grid, self._equation = grid, equation
+        self._kept: dict[tuple[Potential, int, int, bool], Real] = {}  # an array is slow to read
+
+    def of_terms(
+        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
+    ) -> Complex:
+        at = variables_at(self._point(origin, sweep, lines, shifted), t)
+        product = self._equation.terms.action(block, at)
+        return _finite(product) if self._equation.terms.spatial else product
+
+    def of_spatial_terms(
+        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
+    ) -> Complex:
+        """Those that vary in space."""
+        heights = {
+            potential: self._heights(potential, origin, t, sweep, lines, shifted)
+            for potential in self._equation.distinct_potentials
+        }
+        placed = zip(self._equation.potentials, block, strict=True)
+        product = np.array([heights[potential] * part for potential, part in placed])
+        for term in self._equation.terms.spatial:
+            at = variables_at(self._point(origin, sweep, lines, shifted), t)
+            product += _finite(term.action(block, at))
+        return product
+
+    def _point(self, origin: Real, sweep: Sweep, lines: slice, shifted: bool) -> Point:
+        axes = [x + q for x, q in zip(self._grid.layout_axes(sweep.axis), origin, strict=True)]
+        axes[sweep.axis] = axes[sweep.axis] + shifted * SHIFT * self._grid.mesh.spacing[sweep.axis]
+        return sweep.coordinates(lines, axes)
+
+    def _heights(
+        self,
+        potential: Potential,
+        origin: Real,
+        t: float,
+        sweep: Sweep,
+        lines: slice,
+        shifted: bool,
+    ) -> Real:
+        key, mesh, axis = (potential, sweep.axis, lines.start, shifted), self._grid.mesh, sweep.axis
+        if key in self._kept:
+            return self._kept[key]
+        array = potential if isinstance(potential, ArrayPotential) else None
+        on_its_points = bool(
+            array
+            and array.has_nodes(mesh, axis)
+            and np.isclose(array.mesh.spacing[axis], mesh.spacing[axis], atol=0)
+        )
+        point = self._point(origin, sweep, lines, shifted and not on_its_points)
+        values: Real = _finite(np.real(potential.finder([*point, t])))
+        if shifted and on_its_points:
+            values = np.sum([w * np.roll(values, -j, axis=1) for j, w in _shift_weights()], axis=0)
+        if array and math.prod(self._grid.shape) <= _MOST_KEPT_POINTS:
+            self._kept[key] = values
+        return values
+
+
+def _finite(values: Any) -> Any:
+    """A pole may lie on a shifted point."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+@cache
+def _shift_weights() -> list[tuple[int, float]]:
+    """Lagrange's, of a degree so high that it adds no error of its own to a resolved array."""
+    return [(j, math.prod((SHIFT - m) / (j - m) for m in _NODES if m != j)) for j in _NODES]

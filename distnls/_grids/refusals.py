@@ -1,0 +1,85 @@
+"""Refuse a field that its grid cannot hold."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Real
+from distnls._case.case import Case
+from distnls._diagnostics.distributions import Distributions
+from distnls._errors import InputError
+from distnls._grids.boxes import box_that_holds, refuse_a_vast_box
+from distnls._grids.first_data import Start
+from distnls._grids.resources import UNUSABLE
+from distnls._mesh import Mesh
+from distnls._parallel.team import Team
+
+_LEAST_TOTAL = 1e-260  # of ∫|φ|²: the square of a round-off error in less would underflow
+_JUMP = 0.05  # of the data's root mean square
+
+
+def require_held(
+    case: Case,
+    found: Distributions,
+    start: Start,
+    team: Team,
+    better_points: Callable[[], list[int]],
+) -> None:
+    """Collective, and so may `better_points` be."""
+    edges = np.zeros(case.dim)
+    tails = edges
+    held = _LEAST_TOTAL < found.total < 1 / _LEAST_TOTAL
+    if held:
+        edges, tails = found.edges(found.total), found.tails(found.total)
+    if case.initial and not case.grid.force:
+        if held:
+            team.on_root(lambda: _refuse_a_seam(case, found.mesh, start, edges, tails))
+        bad = np.maximum(start.missed, tails)
+        if bad.max() > UNUSABLE and (held or start.points.any()):
+            if case.grid.points is None or "points" in (case.grid.enlarge or ()):
+                team.on_root(lambda: refuse_a_vast_box(case))
+            axis = int(np.argmax(bad))
+            raise InputError(
+                f"grid.points: the grid misses {min(bad[axis], 1):.0%} of the initial data along "
+                f"{AXIS_NAMES[axis]}. Check that grid.box holds them, and leave points out or try "
+                f"points = {better_points()}, or pass --force."
+            )
+    if not held:
+        raise InputError(
+            f"grid.box: the initial data have ∫|φ|² = {found.total:g} on the grid. Check that the "
+            "box holds them."
+        )
+    wanted = case.each(case.initial.mass) if case.initial else ()
+    for j, (mass, part) in enumerate(zip(wanted, found.components, strict=False)):
+        if mass and not part.total:
+            raise InputError(
+                f"initial.mass: component {j + 1} is 0 on the grid, so it cannot have the mass "
+                f"{mass:g}. Give it data, or the mass 0."
+            )
+
+
+def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Real) -> None:
+    """Refuse data that the box cuts off, or that jump across its periodic boundary."""
+    if start.seam is None:
+        return
+    jumps = start.seam.jump > _JUMP
+    kinked = (edges > UNUSABLE) & (tails > 1e-3) & (tails < edges / 3) & (start.seam.misfit > tails)
+    troubled = jumps & (edges > UNUSABLE / 5) | kinked
+    if not troubled.any():
+        return
+    name = AXIS_NAMES[int(np.argmax(troubled))]
+    if wider := box_that_holds(case, mesh, troubled):
+        points = f" with points = {list(wider.points)}" if case.grid.points else ""
+        raise InputError(
+            f"grid.box: cuts the initial data off along {name}. Try box = "
+            f"{[list(ends) for ends in wider.box]}{points}, or pass --force."
+        )
+    if (jumps & troubled).any():
+        assert case.initial is not None
+        key = "factor" if case.initial.factor else "formula" if case.initial.formula else "file"
+        name = AXIS_NAMES[int(np.argmax(jumps))]
+        raise InputError(
+            f"initial.{key}: the data jump across the periodic boundary along {name}: they differ "
+            "at the two ends of grid.box. Make the ends meet, as with a pair of dark solitons or a "
+            "whole number of waves; or let the data fall to 0 there, as in a trap; or pass --force."
+        )

@@ -1,0 +1,1 @@
+"""Linear spectra. `spectra.py` is the way in."""

@@ -1,0 +1,217 @@
+"""The linear spectrum of a case's state, on request."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES
+from distnls._case.case import Case
+from distnls._diagnostics.distributions import distributions_of
+from distnls._errors import InputError
+from distnls._grids.resources import accuracy, memory_needed
+from distnls._mesh import Mesh, fast_size
+from distnls._modes.davidson import Modes, lowest_modes, rows_needed
+from distnls._modes.figures import (
+    mode_errors,
+    mode_figures,
+    require_count,
+    zero_mode_count,
+    zero_mode_warnings,
+)
+from distnls._modes.soliton_spectra import soliton_spectrum
+from distnls._modes.symmetries import symmetries_of
+from distnls._parallel.grid import Grid
+from distnls._parallel.memory import memory_per_rank
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._physics.equation import further_terms
+from distnls._reporter import Reporter
+from distnls._states.energy.functional import Functional
+from distnls._states.energy.hessian import Hessian
+from distnls._states.energy.short_waves import softest_short_wave
+from distnls._states.record import held, record_of, require_kept_mass, solved_state
+from distnls._states.search.errors import on_other_points, solved_on
+from distnls._states.search.judged_state import TrappedState
+from distnls._storage.fields import rows_in, write_fields
+from distnls._storage.files import remove_leftovers
+from distnls._storage.states import SpectrumRecord, mode_names, spectrum_parts
+from distnls._units import bytes_text
+
+_MOST_REFINEMENTS, _FILLS = 4, 0.03
+
+
+class _Search:
+    """The modes of a state on its own mesh, and what that mesh misses of them."""
+
+    def __init__(
+        self, case: Case, state: TrappedState, count: int, team: Team, reporter: Reporter
+    ) -> None:
+        self.state, best, self._epsilon = state, state.search.best, case.equation.epsilon
+        masses = best.figures.get("component_mass", [best.figures["mass"]])
+        mu = np.nan_to_num(np.array(best.figures["chemical_potential"], dtype=float, ndmin=1))
+        self.filled = (state.edges > _FILLS) | state.equation.terms.is_periodic
+        with Grid(team, state.mesh) as grid:
+            energy = Functional(Fourier(grid), state.equation, masses)
+            u = energy.normalised(energy.admit(state.field))
+            if (needed := _memory(case, state.mesh, state, count, team)) > memory_per_rank(team):
+                raise InputError(
+                    f"--modes {count} on {list(state.mesh.points)} points will not fit in memory: "
+                    f"each rank needs {bytes_text(needed)}. "
+                    "Ask for fewer modes, or use more nodes."
+                )
+            hessian = Hessian(energy, u, mu - energy.lowest)
+            self.is_linear = hessian.is_of_a_linear_equation()
+            blur = state.missed.max()
+            self.symmetries = symmetries_of(energy, u, mu - energy.lowest, self.filled, blur)
+            self.symmetries += hessian.is_flat_along_the_state(best.scale)
+
+            def progress(share: float) -> None:
+                reporter.working(
+                    f"modes on {list(state.mesh.points)} points ({max(share, 0):.0%})", share
+                )
+
+            self.modes: Modes = lowest_modes(hessian, count, self.symmetries, best.scale, progress)
+            progress(1.0)
+            by_group = [energy.masses.held[group[0]] for group in energy.masses.groups]
+            self.zero_modes = zero_mode_count(self.modes.zero_modes, self.modes.symmetric, by_group)
+            tails, edges = [], []
+            for pair in zip(self.modes.u, self.modes.v, strict=True):
+                parts = [
+                    distributions_of(energy.fourier, _aligned(grid, f))
+                    for f in (pair[0], pair[1].conj())
+                ]
+                total = sum(part.total for part in parts)
+                tails.append(np.hypot(*(part.tails(total) for part in parts)))
+                edges.append(np.hypot(*(part.edges(total) for part in parts)) * ~self.filled)
+            self.tails, self.edges = np.max(tails, axis=0), np.array(edges)
+            # Where f has a cusp, as at a zero of φ, the error is of first order in the tail.
+            rate = np.hypot(self.modes.growth, self.modes.frequency).max()
+            self.converges_slowly = not state.equation.is_analytic and bool(
+                self.tails.max() * energy.top > accuracy(case) * rate
+            )
+            self.hides_growth = softest_short_wave(energy, u, hessian.depth()).softening > 1
+            pairs = zip(self.modes.u, self.modes.v, strict=True)
+            self.pairs = [(energy.in_users_terms(u), energy.in_users_terms(v)) for u, v in pairs]
+        is_free = not (
+            energy.typical
+            or self.filled.any()
+            or state.equation.terms.gauge_term
+            or state.equation.others.local
+        )
+        self.edge = float(np.min((energy.lowest - mu)[np.array(masses) > 0])) if is_free else None
+        if not all(term.dies_out for term in state.equation.terms.whole_field):
+            self.edge = None
+
+    def figures(self) -> dict[str, Any]:
+        modes = self.modes
+        table = modes.growth, modes.frequency, modes.signature, modes.residual
+        return mode_figures(*table, self.edge, self._epsilon) | {"zero_modes": self.zero_modes}
+
+
+def spectrum_record(
+    case: Case,
+    count: int,
+    team: Team,
+    reporter: Reporter,
+    path: Path | None,
+    verify: bool = False,
+    neighbour: Path | None = None,
+    state_path: Path | None = None,
+) -> SpectrumRecord:
+    """Of the case's initial state or first soliton, which is itself written to any `state_path`."""
+    require_count(count)
+    require_kept_mass(case, team, "linear spectrum")
+    if case.soliton:
+        return soliton_spectrum(case, count, team, reporter, path, verify)
+    # The error of a frequency goes as the square of what the grid misses of its mode.
+    level = 0.03 * accuracy(case) ** 0.5
+    search = _Search(case, state := solved_state(case, team, neighbour), count, team, reporter)
+    for _ in range(
+        0 if case.grid.points or state.resolution_errors.stuck.any() else _MOST_REFINEMENTS
+    ):
+        coarse = (search.tails > level) | search.hides_growth
+        points = [
+            fast_size(1.4 * n) if c else n
+            for n, c in zip(search.state.mesh.points, coarse, strict=True)
+        ]
+        finer = Mesh(state.mesh.box, tuple(points))
+        if not coarse.any() or _memory(case, finer, state, count, team) > memory_per_rank(team):
+            break
+        refined = solved_on(finer, case, team, state, search=False)
+        refined = replace(refined, search=replace(state.search, best=refined.search.best))
+        search = _Search(case, refined, count, team, reporter)
+    verify |= search.converges_slowly
+    own = record_of(case, search.state, team, reporter, state_path, verify)
+
+    figures = search.figures() | {n: x for n, x in own.figures.items() if n != "residual"}
+    warnings = _warnings(search, figures, level, case.equation.epsilon)
+
+    if verify:
+        other = on_other_points(case, team, search.state, [], search=False)
+        errors, doubt = mode_errors(
+            figures, _Search(case, other, count, team, reporter).figures(), accuracy(case)
+        )
+        figures["verification"] |= errors
+        warnings += doubt
+    if further_terms(case).layer or (case.initial and (case.initial.factor or case.initial.mass)):
+        reporter.note("The spectrum is that of the state itself, with no factor or absorber.")
+    for text in warnings:
+        reporter.warn(text)
+    figures["warnings"] = [*own.figures["warnings"], *warnings]
+    return _recorded(case, search, figures, team, path)
+
+
+def _recorded(
+    case: Case, search: _Search, figures: dict[str, Any], team: Team, path: Path | None
+) -> SpectrumRecord:
+    state, pairs = search.state, search.pairs
+    with Grid(team, state.mesh) as grid:
+        if path:
+            fields = {"phi": rows_in(state.field)}
+            for names, pair in zip(mode_names(len(pairs)), pairs, strict=True):
+                fields |= dict(zip(names, map(rows_in, pair), strict=True))
+            attributes, tables = spectrum_parts(figures)
+            team.on_root(lambda: remove_leftovers(path))
+            write_fields(grid, path, fields, attributes | {"t": case.time.start}, tables)
+        modes = [(held(grid, u), held(grid, v)) for u, v in pairs]
+        return SpectrumRecord(figures, held(grid, state.field), modes, path)
+
+
+def _warnings(search: _Search, figures: dict[str, Any], level: float, epsilon: float) -> list[str]:
+    modes, points = search.modes, search.state.mesh.points
+    zeros = search.zero_modes, modes.symmetric, search.symmetries
+    warnings = [] if search.is_linear else zero_mode_warnings(*zeros, modes.floor / epsilon)
+    if not modes.complete:
+        warnings.append(
+            "A growing mode cannot be ruled out: the energy falls in too many directions, or the "
+            "search did not converge. Those that are listed are as good as their residuals."
+        )
+    if search.hides_growth or search.tails.max() > 3 * level:
+        cause = "waves shorter than the grid's could grow"
+        if not search.hides_growth:
+            cause = f"{search.tails.max():.1e} of a mode's L² norm is in the spectral tail"
+        warnings.append(
+            f"The grid does not resolve the modes: {cause}. Try grid.points = "
+            f"{[fast_size(1.5 * n) for n in points]}."
+        )
+    edges = search.edges[[kind != "continuum" for kind in figures["kind"]]].max(axis=0, initial=0)
+    if edges.max() > 10 * level:
+        warnings.append(
+            f"A mode reaches the boundary along {AXIS_NAMES[edges.argmax()]} ({edges.max():.1e} of "
+            "its L² norm), so the box changes its frequency. Enlarge grid.box."
+        )
+    return warnings
+
+
+def _aligned(grid: Grid, block: Any) -> Any:
+    field = grid.new_field(len(block))
+    field[...] = block
+    return field
+
+
+def _memory(case: Case, mesh: Mesh, state: TrappedState, count: int, team: Team) -> float:
+    is_complex = bool(team.max(np.any(state.field.imag)))
+    rows = rows_needed(count) * (16 if is_complex else 8) + 32 * count
+    return memory_needed(case, mesh, team.size) + rows * len(state.field) * mesh.size / team.size

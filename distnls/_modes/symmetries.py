@@ -1,0 +1,140 @@
+"""The continuous symmetries of an equation that change a state. Each gives it a zero mode."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+
+from distnls._arrays import Flags, Real, densities, open_mesh, quotient
+from distnls._formulas.formula import Formula
+from distnls._formulas.functions import variables_at
+from distnls._physics.equation import Equation
+from distnls._physics.interfaces.local import probed
+from distnls._physics.interfaces.motions import PROBES, Motions, probes_of, relative_rates
+from distnls._physics.interfaces.term import Values
+from distnls._physics.potential import Potential
+from distnls._states.energy.functional import Functional
+
+_UNCHANGED = 1e-7  # a relative rate that is the error of its differences
+_LEAST_JUMP = 1e-5  # of a function's spread
+
+
+def _null_space(rows: Real) -> Real:
+    """As rows. The matrix's entries are of order 1, or round-off."""
+    padded = np.vstack([np.nan_to_num(rows, posinf=0, neginf=0), np.zeros((rows.shape[1],) * 2)])
+    _, sizes, combinations = np.linalg.svd(padded, full_matrices=False)
+    return np.asarray(combinations[sizes < _UNCHANGED * np.sqrt(PROBES)])
+
+
+def internal_symmetries(
+    action: Callable[[Values], Values], particle_masses: Any, gram: Any, peaks: Real
+) -> int:
+    """How many unitary mixes of the components keep the energy and change the state.
+
+    `action` is all but the kinetic term, less μ, on `PROBES` values. `peaks` are the densities of
+    the components' groups, and `gram` is ∫ u_j ū_k with each u_j over the root of its peak.
+    """
+    count, random = len(gram), np.random.default_rng(0)
+    units = np.eye(count * count).reshape(-1, count, count)
+    mixes = (units + units.swapaxes(1, 2)) / 2 + 0.5j * (units - units.swapaxes(1, 2))
+    is_empty = np.diag(gram).real <= 0
+    fixed = np.not_equal.outer(particle_masses, particle_masses) | is_empty | is_empty[:, None]
+    mixes = mixes[~fixed.ravel()]
+    amplitudes = np.sqrt(peaks)[:, None]
+    phi = random.normal(size=(count, PROBES, 2)) @ [1, 1j] / 2 * ~is_empty[:, None]
+    force = quotient(action(amplitudes * phi), amplitudes)
+    changes = np.einsum("jn,gjk,kn->ng", force.conj(), mixes, phi).imag
+    size = np.nanmean(np.abs(force * phi)) or 1.0
+    kept = np.tensordot(_null_space(changes / size), mixes, 1)
+    moved = np.einsum("ajk,bjl,lk->ab", kept.conj(), kept, gram).real
+    return int(np.count_nonzero(np.linalg.eigvalsh(moved) > 1e-12 * np.trace(gram).real))
+
+
+def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: float) -> int:
+    """Collective. The state reaches the faces along the `filled` axes, and is good to `blur`."""
+    equation, grid, dim = energy.equation, energy.grid, energy.grid.dim
+    centre, widths, _ = energy.shape_of(u)
+    low, high = np.transpose(grid.mesh.box)[..., None]
+    points = np.clip(centre[:, None] + 3 * widths[:, None] * probes_of(dim), low, high)
+    peaks = energy.masses.pooled(grid.team.max([rho.max(initial=0) for rho in densities(u)]))
+    peak, width = float(peaks.max()), float(widths.min())
+    u = quotient(u, energy.column(np.sqrt(peaks)))  # so that a faint component counts
+    flat, rho = u.reshape(len(u), -1).astype(complex), densities(u)
+    gram = grid.team.sum((flat @ flat.conj().T).view(float)).view(complex)
+
+    def action(phi: Values) -> Values:
+        heights = np.array([_heights(v, points) for v in equation.potentials])
+        own = equation.terms.action(phi, variables_at(list(points), 0.0))
+        return np.asarray(own + (heights - mu[:, None] - energy.lowest) * phi)
+
+    planes = [p for p in itertools.combinations(range(dim), 2) if not filled[list(p)].any()]
+    # Each motion is x → x + turn·(x − centre) + shift, as the matrix (turn, shift).
+    motions = np.zeros((dim + len(planes), dim, dim + 1))
+    motions[range(dim), range(dim), -1] = width
+    for motion, (a, b) in zip(motions[dim:], planes, strict=True):
+        motion[a, b], motion[b, a] = -1, 1
+
+    def sought() -> tuple[int, Real]:
+        rows = np.vstack(list(_variations(equation, Motions(motions, points, centre, width), peak)))
+        kept = _null_space(rows)
+        holds = partial(_keeps_values, equation, points, centre, peak, low, high)
+        if not all(map(holds, np.tensordot(kept, motions, 1))):  # slopes do not see a jump
+            kept = _null_space(np.vstack([rows, np.diag([not holds(m) for m in motions])]))
+        return internal_symmetries(action, equation.dispersion.masses, gram, peaks), kept
+
+    internal, kept = grid.team.on_root(sought)
+    offsets = [*(x - c for x, c in zip(open_mesh(grid.axes), centre, strict=True)), 1.0]
+    rises = [np.real(u.conj() * energy.derivative(u, axis)) for axis in range(dim)]
+    changes: list[Any] = [
+        sum(motion[a, b] * offsets[b] * rises[a] for a, b in np.ndindex(motion.shape))
+        for motion in np.tensordot(kept, motions, 1)
+    ]
+    overlaps = np.reshape([energy.inner(a, b) for a in changes for b in changes], (len(kept),) * 2)
+    least = min(max(1e-4, 100 * blur), 1e-2) ** 2 * energy.inner(rho, rho)
+    return internal + int(np.count_nonzero(np.linalg.eigvalsh(overlaps) > least))
+
+
+def _heights(potential: Potential, points: Real) -> Real:
+    with np.errstate(all="ignore"):
+        given = np.real(potential.finder([*points, 0.0]))
+    return np.asarray(given - potential.centrifugal / 2 * np.sum(points[:2] ** 2, axis=0))
+
+
+def _scalars(equation: Equation, peak: float) -> list[Callable[[Real], Any]]:
+    """The potentials, and the other terms' coefficients, as functions of the probes' places."""
+    rho = peak * np.abs(probes_of(equation.components))
+
+    def coefficient(formula: Formula, x: Real) -> Any:
+        return probed([formula], rho, variables_at(list(x), 0.0))[0]
+
+    formulas = [f for term in equation.terms.spatial for f in term.coefficients]
+    heights = [partial(_heights, potential) for potential in equation.distinct_potentials]
+    return [*heights, *(partial(coefficient, formula) for formula in formulas)]
+
+
+def _keeps_values(
+    equation: Equation, points: Real, centre: Real, peak: float, low: Real, high: Real, motion: Real
+) -> bool:
+    """Whether the scalars stay as they are under a whole step of the motion."""
+    # The shift is taken in units of the box, as a large one would swamp the turn.
+    units = np.append(np.ones(len(centre)), np.max(high - low))
+    step = expm(np.vstack([motion / units, np.zeros(len(units))]))[:-1] * units
+    moved = centre[:, None] + step[:, :-1] @ (points - centre[:, None]) + step[:, -1:]
+    inside = np.all((low <= moved) & (moved <= high), axis=0)
+    for function in _scalars(equation, peak):
+        here, there = function(points), function(np.where(inside, moved, points))
+        size = np.nanstd(here) + _UNCHANGED * np.nanmean(np.abs(here))
+        if np.any(np.abs(there - here) > _LEAST_JUMP * size):
+            return False
+    return True
+
+
+def _variations(equation: Equation, motions: Motions, peak: float) -> Iterator[Real]:
+    """For each part of the equation, how it changes at each point under each motion."""
+    for function in _scalars(equation, peak):
+        yield relative_rates(function, motions.points, motions.moves)
+    for term in equation.terms:
+        yield from term.variations(motions)

@@ -1,1 +1,0 @@
-"""From a case to a grid, a start and a cost."""

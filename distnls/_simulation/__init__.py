@@ -1,1 +1,0 @@
-"""The evolving field, its schedule and its guards."""

@@ -1,1 +1,0 @@
-"""Numerical methods. They know nothing of files or of printing."""

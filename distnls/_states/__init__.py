@@ -1,0 +1,1 @@
+"""Ground states, solitons and other stationary states. `record.py` is the way in."""

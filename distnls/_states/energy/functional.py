@@ -1,0 +1,251 @@
+"""The energy of a state at given masses, on one grid."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from distnls._arrays import Real, densities, open_mesh, quotient
+from distnls._formulas.complex_parts import Pair
+from distnls._formulas.formula import ZERO
+from distnls._formulas.functions import variables_at
+from distnls._mesh import INTERIOR
+from distnls._parallel.gauged import gauged, summed_over_axes
+from distnls._parallel.sweeps import AxisSymbol, Fourier, squared
+from distnls._physics.equation import Equation
+from distnls._physics.gauges import LabGauge, lab_gauge
+from distnls._physics.interfaces.term import Values
+from distnls._states.energy.masses import Masses
+
+
+class Functional:
+    """E(u) at the first time, and its derivatives. A state u has an axis of components first.
+
+    Its components are those of φ times the roots of the equation's `weights`, and so are the masses
+    that it holds. Its `equation` is theirs.
+    """
+
+    def __init__(self, fourier: Fourier, equation: Equation, masses: Sequence[float]) -> None:
+        assert equation.weights is not None
+        self.weights = equation.weights
+        equation = equation.rescaled
+        self.grid, self.equation = fourier.grid, equation
+        self.fourier = gauged(fourier, lab_gauge(equation.terms.gauge_term, self.grid.mesh.box))
+        self._centring: Values | None = None
+        self.epsilon, team = equation.epsilon, fourier.grid.team
+        self.at = variables_at(open_mesh(self.grid.axes), 0.0)
+        shared = len(equation.distinct_potentials) == 1
+        with team.agreed():
+            values = np.array(
+                [
+                    potential(open_mesh(self.grid.axes), 0.0) if 0 not in self.grid.shape else []
+                    for potential in equation.potentials[: 1 if shared else None]
+                ]
+            )
+        self.lowest = -float(team.max(-values.min(initial=np.inf)))
+        self.potential = values - self.lowest
+        self.typical = float(team.sum(self.potential.sum())) / self.grid.mesh.size / len(values)
+        self.mean_matrix, self.links, self.is_complex = self._matrix()
+        self.is_complex |= any(term.is_complex for term in equation.terms)
+        joined = self.links > 0  # an entry that is 0 at the start joins nothing
+        for term in equation.terms.local:
+            for j, k in term.links:
+                joined[j, k] |= term.entry(j, k) == Pair(ZERO, ZERO)
+        groups = connected_components(joined, directed=False)[1]
+        self.masses = Masses((self.weights * masses).tolist(), groups)
+        self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
+        self._work = self.grid.new_field(equation.components)
+        self.operators = [term.on(self.grid) for term in equation.terms.whole_field]
+
+    def _matrix(self) -> tuple[Values, Real, bool]:
+        """The local terms': its mean, each entry's largest modulus, and whether any is complex."""
+        count = self.equation.components
+        sums, sizes = np.zeros((count, count), dtype=complex), np.zeros((2, count, count))
+        with self.grid.team.agreed():
+            for (j, k), c in self.equation.terms.entries(self.at).items():
+                values = np.broadcast_to(c, self.grid.shape)
+                sums[j, k], sums[k, j] = values.sum(), values.sum().conjugate()
+                sizes[:, j, k] = sizes[:, k, j] = np.abs(values).max(initial=0), np.any(values.imag)
+        links, imaginary = self.grid.team.max(sizes)
+        mean = self.grid.team.sum(sums.view(float)).view(complex) / self.grid.mesh.size
+        return mean if imaginary.any() else mean.real, links, bool(imaginary.any())
+
+    @property
+    def has_one_minimum(self) -> bool:
+        simple = self.equation.convex and self.equation.terms.gauge_term is None
+        return simple and not self.masses.are_exchanged
+
+    def admit(self, start: Values) -> Values:
+        """The u of a field φ. A complex one makes the states complex."""
+        imaginary, whole = self.products((start.imag, start.imag), (start, start))
+        self.is_complex |= bool(np.any(imaginary > 1e-18 * self.masses.pooled(whole)))
+        return np.asarray(start * self.column(np.sqrt(self.weights)))
+
+    def in_users_terms(self, u: Values) -> Values:
+        """The φ of a state or a mode."""
+        return np.asarray(u / self.column(np.sqrt(self.weights)))
+
+    def products(self, *pairs: tuple[Values, Values]) -> Real:
+        """ε^−N Re ∫ ā b, by pair and component."""
+        whole = [(a, b if b.shape == a.shape else np.broadcast_to(b, a.shape)) for a, b in pairs]
+        sums = [[np.vdot(*parts).real for parts in zip(*pair, strict=True)] for pair in whole]
+        return self._weight * self.grid.team.sum(sums)
+
+    def inner(self, first: Values, second: Values) -> float:
+        return float(self.products((first, second)).sum())
+
+    @property
+    def top(self) -> float:
+        """The kinetic energy of the shortest wave."""
+        return self.equation.dispersion.top_energy(self.grid.mesh)
+
+    def column(self, by_component: Values) -> Values:
+        """Shaped to multiply a state."""
+        return by_component.reshape(-1, *[1] * self.grid.dim)
+
+    def kinetic(self, u: Values) -> Values:
+        along = self.equation.dispersion.along
+        if self.fourier.gauge is None:
+            return self.filtered(u, lambda symbol: symbol, along)
+        return summed_over_axes(self.fourier, u, self._work, along)
+
+    def energy_in_the_tail(self, u: Values) -> float:
+        """The kinetic energy in the outer tenth of the wavenumbers: about the grid's error in E."""
+        along, tops = self.equation.dispersion.along, self.grid.mesh.top_wavenumbers
+
+        def outer(axis: int, j: int, k: Real) -> Real:
+            return np.asarray(along(axis, j, k) * (np.abs(k) > INTERIOR * tops[axis]))
+
+        return self.inner(u, summed_over_axes(self.fourier, u, self._work, outer))
+
+    def derivative(self, u: Values, axis: int) -> Values:
+        """In a vector potential, the covariant one."""
+        self._work[...] = u
+        self.fourier.filter_along(self._work, axis, lambda _j, k: 1j * k)
+        return np.array(self._work if np.iscomplexobj(u) else self._work.real)
+
+    def preconditioned(self, u: Values, shift: float) -> Values:
+        """The inverse of `shift` plus the kinetic term; in a vector potential, roughly that."""
+        along = self.equation.dispersion.along
+        return self._centred_filter(u, lambda symbol: 1 / (shift + np.abs(symbol)), along)
+
+    def at_rest(self, centre: Real) -> Values:
+        """The factor that a real packet about `centre` needs to be at rest there."""
+        if self.fourier.gauge is None:
+            return np.ones(())
+        with self.grid.team.agreed():
+            return np.asarray(np.exp(1j * self.fourier.gauge.about(centre, self.grid.axes)))
+
+    def centre_on(self, u: Values) -> None:
+        """Have `preconditioned` work in the gauge in which A is small about this state."""
+        gauge = self.fourier.gauge
+        if isinstance(gauge, LabGauge) and not all(gauge.wraps):
+            self._centring = self.at_rest(self._moments(u)[0])
+
+    def _centred_filter(
+        self, u: Values, response: Callable[[Real], Real], along: AxisSymbol = squared
+    ) -> Values:
+        if self._centring is None:
+            return self.filtered(u, response, along)
+        return np.asarray(
+            self._centring * self.filtered(self._centring.conj() * u, response, along)
+        )
+
+    def filtered(
+        self, u: Values, response: Callable[[Real], Real], along: AxisSymbol = squared
+    ) -> Values:
+        work = self._work[: len(u)]
+        work[...] = u
+        self.fourier.plain.filter(work, response, along)
+        return np.array(work if np.iscomplexobj(u) else work.real)
+
+    def action(self, u: Values) -> Values:
+        """Of the terms but the kinetic one and the potential."""
+        with self.grid.team.agreed():
+            local = self.equation.terms.action(u, self.at)
+        return sum((operator.action(u) for operator in self.operators), local)
+
+    def linearised(self, u: Values, change: Values) -> Values:
+        with self.grid.team.agreed():
+            local = self.equation.terms.linearised(u, change, self.at)
+        return sum((operator.linearised(u, change) for operator in self.operators), local)
+
+    def energy_of_terms(self, u: Values) -> float:
+        with self.grid.team.agreed():
+            own = sum(term.energy(u, self.at) for term in self.equation.terms.local)
+        others = sum(operator.energy_of_state(u) for operator in self.operators)
+        return self._weight * float(self.grid.team.sum(own)) + others / self.epsilon**self.grid.dim
+
+    def normaliser(self, u: Values) -> Real:
+        """The factors that give u its masses."""
+        present = self.masses.pooled(self.products((u, u))[0])
+        return self.column(np.sqrt(quotient(self.masses.held, present)))
+
+    def normalised(self, u: Values) -> Values:
+        """Complex if the equation is, and otherwise real."""
+        u = u.astype(complex) if self.is_complex else u.real
+        return np.asarray(u * self.normaliser(u))
+
+    def without_nodes(self, u: Values) -> Values:
+        """Where no term joins phases, |u| has no more energy than u."""
+        if self.masses.are_exchanged or self.is_complex:
+            return u
+        return np.abs(u)
+
+    def tangent(self, u: Values, change: Values) -> Values:
+        """The part of a change that keeps the masses."""
+        along = self.masses.per_mass(self.products((u, change))[0])
+        return np.asarray(change - self.column(along) * u)
+
+    def chemical_potentials(self, u: Values) -> Real:
+        """From the potential's lowest value."""
+        image = self.kinetic(u) + self.potential * u + self.action(u)
+        return self.masses.per_mass(self.products((u, image))[0])
+
+    def nudged(self, u: Values) -> Values:
+        """So little that it shows nowhere, but no symmetry can hold it on a saddle."""
+        centre, variances = self._moments(u)
+        placed = zip(open_mesh(self.grid.axes), centre, variances, (1, 0.7, 0.6), strict=False)
+        tilt = sum(np.tanh(c * (x - m) / np.sqrt(v + 1e-300) + c) for x, m, v, c in placed)
+        return np.asarray(u * (1 + 1e-8 * self.column(np.arange(1, len(u) + 1)) * tilt))
+
+    def spread_guess(self) -> Real:
+        """Positive in every well, and with every symmetry of the potential."""
+        guess: Any = (1 + self.potential / (0.1 * self.typical or 1)) ** -4
+        return np.array(np.broadcast_to(guess, self._work.shape))
+
+    def _moments(self, u: Values) -> tuple[Real, Real]:
+        """The mean and the variance of each coordinate."""
+        points, density = open_mesh(self.grid.axes), densities(u)
+        mass, *first = self.products(*((density, x) for x in (np.ones(1), *points))).sum(axis=1)
+        centre = np.divide(first, mass)
+        squares = [(density, (x - c) ** 2) for x, c in zip(points, centre, strict=True)]
+        return centre, self.products(*squares).sum(axis=1) / mass
+
+    def centred(self, u: Values, change: Values) -> Values:
+        """A self-bound state would creep after the grid's ripples, so its centre is held."""
+        equation = self.equation
+        if self.typical or not equation.terms.are_homogeneous:
+            return change
+        centre, variances = self._moments(u)
+        is_free = equation.terms.is_in_free_space
+        # A state that fills a periodic axis has no centre there.
+        axes = np.flatnonzero((np.sqrt(variances) < self.grid.mesh.lengths / 8) | is_free)
+        moves, count = [(open_mesh(self.grid.axes)[a] - centre[a]) * u for a in axes], len(axes)
+        if not moves:
+            return change
+        overlaps = self.products(*((a, b) for a in moves for b in (*moves, change))).sum(axis=1)
+        gram, along = np.split(overlaps.reshape(count, -1), [count], axis=1)
+        return np.asarray(change - np.tensordot(np.linalg.solve(gram, along[:, 0]), moves, 1))
+
+    def shape_of(self, u: Values) -> tuple[Real, Real, float]:
+        """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""
+        centre, variances = self._moments(u)
+        top = 0.6 * float(self.grid.mesh.top_wavenumbers.min()) ** 2
+        fast, every = self.products(
+            (u, self._centred_filter(u, lambda k2: k2 * (k2 > top))),
+            (u, self._centred_filter(u, lambda k2: k2)),
+        ).sum(axis=1)
+        widths = np.maximum(np.sqrt(variances), self.grid.mesh.spacing / 4)
+        return centre, widths, max(fast, 0.0) / (every or 1)

@@ -1,0 +1,1 @@
+"""The search among starts and over grids, and the errors of its result."""

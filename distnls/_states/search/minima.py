@@ -1,0 +1,203 @@
+"""The state of least energy on one grid, among those that different starts reach."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._physics.interfaces.term import Values
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+from distnls._states.energy.functional import Functional
+from distnls._states.energy.short_waves import roton_wavenumber
+from distnls._states.solvers.descent import Minimiser, minimise
+from distnls._states.solvers.stability import stabilised
+from distnls._states.starts.crystals import best_crystal
+from distnls._states.starts.mixtures import first_start, other_starts
+from distnls._states.starts.patterns import droplet_start, rippled_starts
+from distnls._states.starts.wells import Well, bump_in, wells_of
+
+_SURE_STARTS, _MOST_STARTS = 8, 64  # between these, only wells that could still win are tried
+_SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS = 1e-7, 400
+_SAME_ENERGY = 1e-8
+_EVERYWHERE = 1e-4  # the weight that a start from a coarser grid's state gets in every well
+
+
+@dataclass(frozen=True)
+class Minimum:
+    energy: float
+    centre: Real
+    widths: Real
+    roughness: float  # the share of its kinetic energy that is in the top wavenumbers
+
+    def holds(self, centre: Real, width: float) -> bool:
+        """Whether a state of that centre and width is in the same place, at the same size."""
+        own = float(np.exp(np.log(self.widths).mean()))
+        near = np.all(np.abs(centre - self.centre) < np.minimum(self.widths, width) / 2)
+        return bool(near and own / 1.6 < width < 1.6 * own)
+
+
+@dataclass(frozen=True)
+class Search:
+    best: Minimiser
+    minima: list[Minimum]  # the lowest first
+    complete: bool = True  # whether every well that could win was tried
+    stable: bool = True  # false if the best is a saddle that could not be left
+
+
+def refined_from(
+    energy: Functional, coarse: Values, rough: bool, guessed: bool = False
+) -> Minimiser:
+    """From a coarser grid's state. Where there is one minimum, a well that it lacks may yet win.
+
+    On a `rough` potential the iteration is slow, and its last digits would mean nothing.
+    """
+    start = energy.normalised(coarse)
+    if energy.has_one_minimum and not guessed:
+        start = np.abs(start) + _EVERYWHERE * energy.normalised(energy.spread_guess())
+    return minimise(energy, start, _SCOUTING_RESIDUAL) if rough else minimise(energy, start)
+
+
+def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
+    """Where there is one minimum, any start that is positive everywhere reaches it."""
+    if energy.has_one_minimum:
+        return only(energy, known or minimise(energy, energy.spread_guess()))
+    if known and energy.equation.convex and energy.equation.components == 1:
+        return only(energy, known)  # its rivals differ in their vortices
+    terms = energy.equation.terms
+    is_held = bool(energy.typical) or not terms.is_in_free_space
+    is_power_law = isinstance(energy.equation.nonlinearity, PowerLaw) and not terms.whole_field
+    if known is None and is_held and not is_power_law:
+        known = _settled(energy, energy.spread_guess())
+    centre = (
+        energy.shape_of(known.field)[0]
+        if known and energy.typical
+        else np.mean(energy.grid.mesh.box, axis=1)
+    )
+    droplet = droplet_start(energy, centre)
+    if known is None and droplet is not None:
+        known, droplet = _settled(energy, droplet), None
+    # With no trap, other starts would only find the same droplet in another place.
+    is_self_bound = known and not is_held and known.energy < energy.lowest * energy.masses.total
+    search = only(energy, known) if known and is_self_bound else _among_wells(energy, known)
+    if droplet is not None:
+        search = among_rivals(energy, search, [first_start(energy, droplet)])
+    if is_held and any(term.favours_patterns for term in terms.whole_field):
+        starts = (first_start(energy, start) for start in rippled_starts(energy, search.best.field))
+        search = among_rivals(energy, search, starts)
+    if any(term.may_have_roton for term in terms.whole_field):
+        search = _among_crystals(energy, search)
+    return search if energy.equation.components == 1 else _among_arrangements(energy, search)
+
+
+def off_saddles(energy: Functional, search: Search) -> Search:
+    """If the best state is no minimum, the one below it takes its place."""
+    best, stable = stabilised(energy, search.best)
+    if best is search.best:
+        return replace(search, stable=stable)
+    return Search(best, [_described(energy, best), *search.minima[1:]], search.complete, stable)
+
+
+def _among_crystals(energy: Functional, search: Search) -> Search:
+    state = energy.normalised(search.best.field)
+    roton = roton_wavenumber(energy, state)
+    if roton is None:
+        return search
+    return among_rivals(energy, search, [best_crystal(energy, state, roton).field])
+
+
+def _settled(energy: Functional, shape: Values) -> Minimiser:
+    start = first_start(energy, shape)
+    return _polished(energy, minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS))
+
+
+def among_rivals(energy: Functional, search: Search, starts: Iterable[Values]) -> Search:
+    """The starts are near minima. Those of one energy are one, turned or moved."""
+    best, minima = search.best, list(search.minima)
+    for start in starts:
+        state = minimise(energy, start, _SCOUTING_RESIDUAL, 2 * _SCOUTING_ITERATIONS)
+        same = _SAME_ENERGY * energy.masses.total * state.scale
+        if state.energy < best.energy - same:
+            best = state = _polished(energy, state)
+        if state.settled and all(abs(state.energy - m.energy) > same for m in minima):
+            minima.append(_described(energy, state))
+    return Search(best, sorted(minima, key=lambda m: m.energy), search.complete)
+
+
+def only(energy: Functional, state: Minimiser) -> Search:
+    return Search(state, [_described(energy, state)])
+
+
+def _among_arrangements(energy: Functional, search: Search) -> Search:
+    """Of a mixture. A start that keeps some symmetry may end on a saddle, which is not listed."""
+    best, minima = search.best, list[Minimum]()
+    for start, at_random in other_starts(energy, best.field):
+        state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
+        same = _SAME_ENERGY * energy.masses.total * state.scale
+        if state.energy < best.energy - same:
+            best = _polished(energy, state)
+        elif (
+            at_random and state.settled and all(abs(state.energy - m.energy) > same for m in minima)
+        ):
+            minima.append(_described(energy, state))
+    higher = sorted((m for m in minima if m.energy > best.energy + same), key=lambda m: m.energy)
+    return Search(best, [_described(energy, best), *higher], search.complete)
+
+
+def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
+    best, minima = known, [_described(energy, known)] if known else []
+    mass = energy.masses.total
+    tried: list[Well] = []
+    gain, complete = 0.0, True  # the most by which a state has undercut its Gaussian
+    for well in wells_of(energy):
+        centre = np.array(well.centre)
+        held = [minimum for minimum in minima if minimum.holds(centre, well.width)]
+        if held and not gain:
+            gain = max(0.0, well.energy - held[0].energy / mass)
+        if held or any(
+            np.linalg.norm(centre - other.centre) < well.width < 1.6 * other.width
+            for other in tried
+        ):
+            continue
+        hopeless = best and well.energy - 1.5 * gain > best.energy / mass
+        if hopeless and (len(tried) >= _SURE_STARTS or not well.walled):
+            continue
+        if not well.walled and any(
+            abs(well.energy - other.energy) <= gain / 100 for other in tried
+        ):
+            continue  # the same plain
+        if len(tried) == _MOST_STARTS:
+            complete = False
+            break
+        tried.append(well)
+        state = minimise(
+            energy,
+            first_start(energy, bump_in(energy, well)),
+            _SCOUTING_RESIDUAL,
+            _SCOUTING_ITERATIONS,
+        )
+        if best is None or state.energy < best.energy - 1e-9 * mass * state.scale:
+            best = state = _polished(energy, state)
+        found = _described(energy, state)
+        width = float(np.exp(np.log(found.widths).mean()))
+        if found.holds(centre, width):
+            gain = max(gain, well.energy - state.energy / mass)
+        twins = [minimum.holds(found.centre, width) for minimum in minima]
+        if state is best:
+            minima = [found, *(old for old, twin in zip(minima, twins, strict=True) if not twin)]
+        elif state.settled and well.walled and not any(twins):
+            minima.append(found)
+    assert best is not None
+    return Search(best, [minima[0], *sorted(minima[1:], key=lambda m: m.energy)], complete)
+
+
+def _polished(energy: Functional, rough: Minimiser) -> Minimiser:
+    fine = minimise(energy, energy.without_nodes(energy.normalised(rough.field)))
+    history = {
+        name: np.concatenate([rough.history[name], rows[1:]]) for name, rows in fine.history.items()
+    }
+    return replace(fine, history=history)
+
+
+def _described(energy: Functional, state: Minimiser) -> Minimum:
+    return Minimum(state.energy, *energy.shape_of(state.field))

@@ -1,0 +1,73 @@
+"""A case's state on a given grid, or on the points that it needs."""
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._case.case import Case
+from distnls._grids.resolution import ROUGH_POINTS
+from distnls._grids.resources import accuracy, affordable
+from distnls._mesh import Mesh, fast_size
+from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._states.search.judged_state import TrappedState
+from distnls._states.search.trap import Trap
+
+_ROUND_OFF = 1e-10
+_MOST_STRIKES = {1: 8, 2: 4, 3: 3}  # grids in a row on which a guess is lost
+
+
+def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedState:
+    if trap is None or trap.box != fourier.grid.mesh.box:
+        trap = Trap(case, fourier.grid.team, fourier.grid.mesh.box)
+    state = trap.solve(fourier, None, search=True)
+    trap.require_usable(state)
+    return state
+
+
+def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedState:
+    """On the fewest points that resolve it, and that leave no rival in doubt."""
+    trap, state = trap or Trap(case, team, case.grid.box or ()), None
+    mesh = trap.first_mesh()
+    before, strikes = np.full(case.dim, np.inf), 0
+    while True:
+        # An array's own points are kept if they will do, so that the state has its shape.
+        level = accuracy(case) / (1 if mesh == trap.equation.mesh_of_arrays else 10)
+        with Grid(team, mesh) as grid:
+            fourier = Fourier(grid)
+            state = trap.solve(fourier, None if strikes else state, search=False)
+            strikes = strikes + 1 if trap.is_lost(state) else 0
+            finer = _finer_mesh(state, before, level)
+            if (
+                finer == mesh
+                or not affordable(case, finer, team)
+                or strikes == _MOST_STRIKES[case.dim]
+            ):
+                best, state = state.search.best, trap.search_beside(fourier, state)
+                if state.search.best is not best:
+                    before = np.full(case.dim, np.inf)
+                finer = _finer_mesh(state, before, level)
+        if finer == mesh or not affordable(case, finer, team) or strikes == _MOST_STRIKES[case.dim]:
+            trap.require_usable(state)
+            return state
+        before = np.where(np.greater(finer.points, mesh.points), state.missed, before)
+        mesh = finer
+
+
+def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
+    mesh, missed, resolution_errors = state.mesh, state.missed, state.resolution_errors
+    # A state that the boundary cuts off has a kink there, which no grid removes.
+    cut_off = state.edges > missed
+    stalled = (missed > before / 2.5) & (cut_off | (missed < _ROUND_OFF))
+    rival = len(state.search.minima) > 1 and state.has_blurred_rival
+    tails = np.maximum(state.tails, state.plain_tails / 10 * ~cut_off)
+    refine = ((tails > level) | (resolution_errors.aliased > 3 * level)) & ~stalled | rival
+    # A state that is far from resolved says little about where its tails will be.
+    asked = np.max(
+        [resolution_errors.points, state.points_for_wells, state.points_for_waves], axis=0
+    )
+    seen = np.minimum(asked, np.multiply(8, mesh.points))
+    wanted = np.maximum(np.where(refine, np.multiply(1.5, mesh.points), 0), seen)
+    wanted = np.where(resolution_errors.stuck, np.minimum(wanted, ROUGH_POINTS[mesh.dim]), wanted)
+    points = [fast_size(m) if m > n else n for m, n in zip(wanted, mesh.points, strict=True)]
+    return Mesh(mesh.box, tuple(points))

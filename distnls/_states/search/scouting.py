@@ -1,0 +1,157 @@
+"""The many local minima in a magnetic field, sought on a coarse grid.
+
+Where that grid is small, each rank takes starts of its own. The result does not depend on who does.
+"""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Complex, Flags, Region
+from distnls._diagnostics.distributions import Distributions, distributions_of
+from distnls._mesh import Box, Gauge, Mesh, fast_size, process_grid
+from distnls._parallel.grid import Grid
+from distnls._parallel.resample import resample
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._physics.equation import Equation
+from distnls._physics.gauges import lab_gauge
+from distnls._states.energy.functional import Functional
+from distnls._states.search.minima import least_energy
+from distnls._states.solvers.descent import minimise
+from distnls._states.starts.vortices import VortexStarts
+
+_TAIL, _EDGE = 1.5e-3, 1e-4  # of the L² norm: what the coarse grid may miss
+_RESIDUAL, _ITERATIONS = 2e-5, 500
+_SAME_ENERGY = 1e-5  # of the state's own energies: a coarse grid pins a lattice by this much
+_COUNTS, _RANDOM_STARTS, _ROUNDS = 8, 4, 4
+_MOST_KEPT = 6
+_MOST_POINTS_ALONE, _MOST_POINTS = 2**18, 2**23
+
+
+class VortexSeed(NamedTuple):
+    vortices: int | None  # None for a start at random
+    seed: int
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`field` is whole if a rank found it alone, and otherwise this rank's block."""
+
+    start: VortexSeed
+    energy: float
+    size: float  # of its kinetic and nonlinear energies
+    field: Complex | None
+
+
+@dataclass(frozen=True)
+class Scouted:
+    mesh: Mesh
+    gauge: Gauge | None
+    candidates: list[Candidate]  # one for each energy, the lowest first
+    starts: int
+    hits: int  # of the starts that reached the lowest
+
+    def on(self, grid: Grid, candidate: Candidate) -> Complex:
+        def read(region: Region) -> Complex:
+            field = candidate.field
+            assert field is not None
+            return field[:, *region] if field.shape[1:] == self.mesh.points else field
+
+        return resample(self.mesh, read, grid, gauge=self.gauge)[0]
+
+
+def scouted(equation: Equation, masses: Sequence[float], first: Mesh, team: Team) -> Scouted:
+    """Collective. Rounds of starts are added until two have reached the lowest energy."""
+    mesh = _coarse_mesh(equation, masses, first, team)
+    alone = mesh.size <= _MOST_POINTS_ALONE
+    found: list[Candidate] = []
+    with Grid(Team.alone() if alone else team, mesh) as grid:
+        with team.agreed() if alone else nullcontext():
+            energy = Functional(Fourier(grid), equation, masses)
+            starts = VortexStarts(energy, _cloud(energy))
+        counts = starts.counts(_COUNTS)
+        planned = [VortexSeed(count, seed) for count in counts for seed in range(2)]
+        planned += [VortexSeed(None, seed) for seed in range(_RANDOM_STARTS)]
+        for turn in range(1, _ROUNDS + 1):
+            if alone:
+                with team.agreed():
+                    own = [_tried(energy, starts, s) for s in planned[team.rank :: team.size]]
+                found += [candidate for share in team.collect(own) for candidate in share]
+            else:
+                found += [_tried(energy, starts, start) for start in planned]
+            found.sort(key=lambda c: (c.energy, c.start.vortices or 0, c.start.seed))
+            lowest = _distinct(found)[:_MOST_KEPT]
+            found = [c if any(c is d for d in lowest) else replace(c, field=None) for c in found]
+            hits = sum(c.energy - found[0].energy < _SAME_ENERGY * c.size for c in found)
+            if hits > 1 and (turn > 1 or len(lowest) < 3):
+                break
+            best = next(c.start.vortices for c in found if c.start.vortices is not None)
+            near = [count for count in (best - 1, best, best + 1) if count >= 0]
+            planned = [VortexSeed(count, 4 * turn + seed) for count in near for seed in range(4)]
+    return Scouted(mesh, energy.fourier.gauge, lowest, len(found), hits)
+
+
+def _tried(energy: Functional, starts: VortexStarts, start: VortexSeed) -> Candidate:
+    count, seed = start
+    field = starts.at_random(seed) if count is None else starts.lattice(count, seed)
+    state = minimise(energy, field, _RESIDUAL, _ITERATIONS)
+    return Candidate(start, state.energy, state.scale * energy.masses.total, state.field)
+
+
+def _distinct(found: list[Candidate]) -> list[Candidate]:
+    kept = found[:1]
+    for candidate in found:
+        apart = candidate.energy - kept[-1].energy > _SAME_ENERGY * candidate.size
+        if apart and candidate.field is not None:
+            kept.append(candidate)
+    return kept
+
+
+def _cloud(energy: Functional) -> Complex:
+    without = energy.equation.without(energy.equation.terms.gauge_term)
+    return least_energy(
+        Functional(energy.fourier, without, energy.masses.given.tolist())
+    ).best.field
+
+
+def _coarse_mesh(equation: Equation, masses: Sequence[float], mesh: Mesh, team: Team) -> Mesh:
+    """It resolves a state with a likely number of vortices, in a box that just holds it."""
+    while True:
+        with Grid(team, mesh) as grid:
+            energy = Functional(Fourier(grid), equation, masses)
+            cloud = _cloud(energy)
+            starts = VortexStarts(energy, cloud)
+            start = starts.lattice(starts.counts(3)[-1], seed=0)
+            found = distributions_of(energy.fourier, minimise(energy, start, 1e-3, 60).field)
+            box = _box_round([found, distributions_of(energy.fourier.plain, cloud)])
+        tails = found.tails(found.total)
+        coarse = tails > np.maximum(_TAIL, found.edges(found.total) * ~_wraps(equation, mesh.box))
+        spacing = mesh.spacing / np.where(coarse, np.where(tails > 10 * _TAIL, 1.5, 1.2), 1)
+        box = mesh.box if coarse.any() or equation.terms.is_periodic else box
+        points = tuple(map(fast_size, np.ptp(box, axis=1) / spacing))
+        while process_grid(points, team.size) is None and np.prod(points) > _MOST_POINTS_ALONE:
+            points = tuple(fast_size(n + 1) if n == min(points) else n for n in points)
+        if np.prod(points) > _MOST_POINTS:
+            return mesh
+        mesh = Mesh(box, points)
+        if not coarse.any():
+            return mesh
+
+
+def _wraps(equation: Equation, box: Box) -> Flags:
+    gauge = lab_gauge(equation.terms.gauge_term, box)
+    return np.array(gauge.wraps if gauge else [True] * len(box))
+
+
+def _box_round(distributions: list[Distributions]) -> Box:
+    mesh, box = distributions[0].mesh, []
+    for axis, (low, high) in enumerate(mesh.box):
+        shares = sum(found.marginals[axis] / found.total for found in distributions)
+        held = mesh.coordinates(axis)[np.asarray(shares) > _EDGE**2]
+        margin = mesh.spacing[axis]
+        box.append((float(max(held[0] - margin, low)), float(min(held[-1] + margin, high))))
+    return tuple(box)

@@ -1,0 +1,318 @@
+"""The search for a case's ground state or stationary state, one grid at a time."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES
+from distnls._case.case import Case
+from distnls._case.case_file import changed
+from distnls._diagnostics.distributions import Distributions, distributions_of, peak_density
+from distnls._errors import InputError, NoSuchState
+from distnls._features.features import Features
+from distnls._formulas.feature_finders import INSTANT, FeatureMap
+from distnls._formulas.functions import variables_at
+from distnls._grids.resolution import (
+    ROUGH_POINTS,
+    Resolution,
+)
+from distnls._grids.resources import UNUSABLE, accuracy, first_mesh, require_room
+from distnls._mesh import Box, Mesh, fast_size, process_grid
+from distnls._parallel.resample import carried
+from distnls._parallel.sweeps import Fourier
+from distnls._parallel.team import Team
+from distnls._physics.equation import equation_of_the_state, further_terms
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+from distnls._states.energy.boundedness import require_bounded_energy, require_slow_rotation
+from distnls._states.energy.functional import Functional
+from distnls._states.energy.short_waves import Wave, softest_short_wave
+from distnls._states.search.judged_state import TrappedState, own_levels
+from distnls._states.search.minima import (
+    Search,
+    among_rivals,
+    least_energy,
+    off_saddles,
+    only,
+    refined_from,
+)
+from distnls._states.search.scouting import Scouted, scouted
+from distnls._states.solitons.branch import no_energy_text, weights_text
+from distnls._states.solitons.radial import unit_profile
+from distnls._states.solvers.descent import Minimiser, minimise
+from distnls._states.solvers.newton import VANISHED, Newton, overlap
+from distnls._states.starts.guesses import guessed_field, mesh_for_the_guess, no_state_nearby
+
+_SHALLOW = 0.03  # of the state's own energies: a well shallower than this changes no winner
+_LOST, _ALIKE = 0.03, 0.5  # a spectral tail, and an overlap
+METASTABLE = "metastable"
+_PLACES, _ROUND_OFF = 128, 1e-10
+_CONTENDS = 3e-4  # of its own energies: a coarse grid's state this much higher may yet win
+_MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
+
+
+class Trap:
+    """The problem of a case's ground state or stationary state, in one box.
+
+    Every method is collective."""
+
+    def __init__(self, case: Case, team: Team, box: Box, neighbour: Path | None = None) -> None:
+        """A `neighbour` is the file of a like state, to start from."""
+        assert case.initial is not None and case.initial.state is not None
+        self._case, self._team, self._masses = case, team, case.each(case.initial.state.mass)
+        self.box, self.is_guessed = box, case.initial.state.guess is not None
+        self._is_stationary = case.initial.stationary is not None
+        self._start = case if self.is_guessed else None  # whose guess is the first start
+        if neighbour:
+            self._start = changed(case, {f"{case.state_key}.guess": {"file": neighbour}})
+        self._region = np.transpose([*box, (0, INSTANT)])
+        self._feature_map: tuple[float, FeatureMap] | None = None
+        with team.agreed():
+            self.equation = equation_of_the_state(case)
+            if self.equation.weights is None:
+                raise InputError(no_energy_text(self.equation.nonlinearity, "ground state"))
+            for term in self.equation.others:
+                if not term.has_energy:
+                    raise InputError(f"{term.key}: has no energy, so there is no ground state.")
+            random = np.random.default_rng(0)
+            at = variables_at([random.uniform(low, high, _PLACES) for low, high in box], 0.0)
+            self.label = "a local minimum" if self.is_guessed else "the ground state"
+            try:
+                if not case.initial.stationary:
+                    masses = (self.equation.weights * self._masses).tolist()
+                    side = float(np.ptp(box, axis=1).max())
+                    require_bounded_energy(self.equation.rescaled, masses, at, side)
+                    require_slow_rotation(self.equation, box)
+            except NoSuchState:
+                if not self.is_guessed:
+                    raise
+                self.label = METASTABLE
+        self.label = "a stationary state" if case.initial.stationary else self.label
+
+    @cached_property
+    def _scouted(self) -> Scouted | None:
+        if self.equation.terms.gauge_term is None or self.is_guessed:
+            return None
+        first = Mesh(self.box, first_mesh(self._case, self._team).points)
+        return scouted(self.equation, self._masses, first, self._team)
+
+    def first_mesh(self) -> Mesh:
+        """A coarser one would lose what an array, the guess or the coarse search has."""
+        own = self.equation.mesh_of_arrays
+        if own and own.box == self.box and process_grid(own.points, self._team.size):
+            require_room(self._case, own, self._team)
+            return own
+        if self._start:
+            return mesh_for_the_guess(self._start, self._team)
+        mesh = first_mesh(self._case, self._team)
+        if self._scouted is None:
+            return mesh
+        points = np.maximum(mesh.lengths / self._scouted.mesh.spacing, mesh.points)
+        return Mesh(mesh.box, tuple(map(fast_size, points)))
+
+    def solve(self, fourier: Fourier, coarse: TrappedState | None, search: bool) -> TrappedState:
+        """From the `coarse` state if there is one; and with `search`, from other starts too."""
+        energy, known = Functional(fourier, self.equation, self._masses), None
+        stationary, closeness = self._case.initial and self._case.initial.stationary, None
+        mu = stationary and stationary.chemical_potential
+        newton = Newton(energy, None if mu is None else self._case.each(mu)) if stationary else None
+        if coarse:
+            start = energy.admit(
+                carried(coarse.mesh, coarse.field, fourier.grid, energy.fourier.gauge)
+            )
+            rough, closeness = bool(coarse.resolution_errors.stuck.any()), coarse.overlap
+            known = (
+                newton.solved(start)
+                if newton
+                else refined_from(energy, start, rough, self.is_guessed)
+            )
+        elif self._start:
+            start = energy.admit(guessed_field(self._start, energy.fourier))
+            if newton:
+                start = newton.scaled(start)
+                known = newton.nearest(start)
+            else:
+                known = refined_from(energy, energy.nudged(start), False, self.is_guessed)
+            closeness = overlap(energy, known.field, start)
+            left = energy.admit(known.field)
+            if mu is not None and energy.inner(left, left) < 100 * VANISHED * energy.inner(
+                start, start
+            ):
+                raise no_state_nearby(self._case, known, "falls to zero")
+        elif self._scouted:
+            known = minimise(energy, self._scouted.on(fourier.grid, self._scouted.candidates[0]))
+        if search:
+            found = self._searched(energy, known)
+        else:
+            found = Search(known, []) if known else self._among_starts(energy, None)
+        return self._judged(energy, found, closeness)
+
+    def search_beside(self, fourier: Fourier, state: TrappedState) -> TrappedState:
+        energy = Functional(fourier, self.equation, self._masses)
+        return self._judged(energy, self._searched(energy, state.search.best), state.overlap)
+
+    def _searched(self, energy: Functional, known: Minimiser | None) -> Search:
+        search = self._among_starts(energy, known)
+        # Lattices of vortices come from starts with no symmetry, and are too soft to judge quickly.
+        is_lattice = self._scouted is not None and energy.equation.convex
+        is_sure = energy.has_one_minimum and not self.is_guessed
+        if self._is_stationary or is_lattice or is_sure:
+            return search
+        return off_saddles(energy, search)
+
+    def _among_starts(self, energy: Functional, known: Minimiser | None) -> Search:
+        if known and self.is_guessed:
+            return only(energy, known)
+        search, found = least_energy(energy, known), self._scouted
+        if found is None:
+            return search
+        best, *others = found.candidates
+        if energy.grid.mesh.size > _MOST_POINTS_TO_LIST:
+            others = [c for c in others if c.energy - best.energy < _CONTENDS * c.size]
+        if search.best.energy > best.energy + _CONTENDS / 30 * best.size:  # it had another start
+            others.append(best)
+        return among_rivals(energy, search, (found.on(energy.grid, c) for c in others))
+
+    def is_lost(self, state: TrappedState) -> bool:
+        """Whether a guess has led to something that is no state, or that the grid cannot hold."""
+        return self.is_guessed and bool(state.tails.max() > _LOST or not _is_stationary(state))
+
+    def require_usable(self, state: TrappedState) -> None:
+        best = state.search.best
+        peak = state.found.total / np.prod(state.mesh.lengths)
+        if self.is_guessed and state.tails.max() > _LOST and self.equation.can_collapse(peak):
+            raise no_state_nearby(self._case, best, "collapses below the grid's spacing")
+        if self.is_guessed and not _is_stationary(state):
+            raise no_state_nearby(self._case, best, "does not converge")
+        if self._is_stationary:
+            return
+        tails, edges = state.levels_by_component
+        terms = further_terms(self._case)
+        if terms.is_periodic:
+            edges *= ~terms.open_axes(self.box, state.mesh.dim)
+        if np.any((edges > UNUSABLE) & (tails < edges / 3)) and not self._case.grid.force:
+            axis = AXIS_NAMES[int(edges.max(axis=0).argmax())]
+            spins = bool(self.equation.terms.frame_rotation)
+            if len(state.unseen_wells):
+                raise InputError(f"grid.points: {state.warnings.get('wells', 'are too few.')}")
+            raise NoSuchState(
+                f"{self._case.state_key}: there is no minimiser inside the box: the state spreads "
+                f"to its edge along {axis}. The potential does not "
+                f"confine it{' against equation.rotation' * spins}, or grid.box is too small. For "
+                "a periodic problem, pass --force."
+            )
+
+    def _judged(self, energy: Functional, search: Search, closeness: float | None) -> TrappedState:
+        fourier = energy.fourier
+        best, mesh = search.best, fourier.grid.mesh
+        found = distributions_of(fourier, best.field)
+        resolution = Resolution(
+            fourier, self.equation, self._feature_map_at(peak_density(fourier.grid, best.field))
+        )
+        # A defect δH moves the state by δH over its own energies, as if it acted for ε over them.
+        horizon, level = self.equation.epsilon / best.scale, accuracy(self._case) / 3
+        resolution_errors = resolution.measure(
+            best.field, found, np.zeros(mesh.dim), (0, 0), horizon, level
+        )
+        wells = fourier.grid.team.on_root(lambda: self._could_win(resolution.unseen, search, found))
+        remarks = [
+            f"The state is that of the equation without its {term.noun}."
+            for term in further_terms(self._case).changing_mass
+        ]
+        if self.equation.time_dependent:
+            start = self._case.time.start
+            remarks.append(f"The equation depends on t, and is taken at the start, t = {start:g}.")
+        if self.label == METASTABLE:
+            remarks.append(
+                "The state is metastable: a local minimum of an energy that has no least."
+            )
+        if not self.equation.nonlinearity.has_energy:
+            remarks.append(weights_text(energy.weights))
+        if energy.masses.are_exchanged:
+            remarks.append(
+                "The coupling exchanges mass, so components that it joins keep only their total. "
+                f"All together have the mass {sum(self._masses):.12g}."
+            )
+        doubts = {}
+        if self._is_stationary and (closeness or 0) < _ALIKE:
+            doubts["guess"] = (
+                f"The state is far from its guess: their overlap is {closeness:.2f}. Look at it, "
+                "or give a closer guess."
+            )
+        if self._scouted:
+            tally = f"{self._scouted.hits} of {self._scouted.starts} starts on a coarse grid"
+            remarks.append(f"{tally} reached the lowest energy.")
+            if self._scouted.hits == 1:
+                doubts["lattices"] = (
+                    f"Only {tally} reached this energy, so another arrangement of vortices may "
+                    f"be lower. Try others as {self._case.state_key}.guess."
+                )
+        short_wave = Wave(0.0, 0.0)
+        if not (self._is_stationary or energy.equation.convex):
+            short_wave = softest_short_wave(energy, energy.normalised(best.field))
+        plain = distributions_of(fourier.plain, best.field) if fourier.gauge else found
+        return TrappedState(
+            mesh=mesh,
+            search=search,
+            found=found,
+            resolution_errors=resolution_errors,
+            unseen_wells=wells,
+            remarks=tuple(remarks),
+            equation=self.equation,
+            plain_tails=own_levels(plain)[0].max(axis=0),
+            short_wave=short_wave,
+            doubts=doubts,
+            label=self.label,
+            overlap=closeness,
+            # A lattice that is turned on the grid differs by the grid's error, however small.
+            tie=accuracy(self._case) if self._scouted else _ROUND_OFF,
+        )
+
+    def _feature_map_at(self, peak: float) -> FeatureMap:
+        """A coarse grid's state may be far from the density at which the terms' features count."""
+        known = self._feature_map
+        if known is None or (self.equation.terms.spatial and peak > 2 * known[0]):
+            known = (
+                peak,
+                self._team.on_root(
+                    lambda: self.equation.feature_map(self._region[0], self._region[1], peak)
+                ),
+            )
+        self._feature_map = known
+        return known[1]
+
+    def _could_win(self, unseen: Features, search: Search, found: Distributions) -> Features:
+        """The features that dip so low that a state in them could be lower than this one."""
+        mesh, best = found.mesh, search.best
+        unseen = unseen[(unseen.height > _SHALLOW * best.scale) & (not self.is_guessed)]
+        if unseen.rough.any():  # a jump is tall at every spacing
+            unseen = unseen[unseen.spacing > (mesh.lengths / ROUGH_POINTS[mesh.dim])[unseen.axis]]
+        if not len(unseen) or self.equation.terms.spatial:
+            return unseen
+        fills = unseen.sides[:-1] > mesh.lengths[:, None] / 4
+        points = np.where(fills, found.centre_and_widths()[0][:, None], unseen.point[:-1])
+        with np.errstate(all="ignore"):
+            heights = [
+                v.finder([*points, 0.0]) + 0 * points[0] for v in self.equation.distinct_potentials
+            ]
+        floors, law = np.real(heights).min(axis=0) - unseen.height, self.equation.nonlinearity
+        if not isinstance(law, PowerLaw) or self.equation.others.whole_field:
+            return unseen
+        g, p, mass, m = law.g, law.p, self._masses[0], self.equation.dispersion.masses[0]
+        if g >= 0:
+            return unseen[floors < best.figures["chemical_potential"]]
+        # No state in a well is lower than the free soliton on a plain of the well's depth.
+        free = 0.0
+        if p * mesh.dim < 2 - 1e-12:
+            unit = unit_profile(mesh.dim, p)
+            growth = (p * np.log(mass * m ** (mesh.dim / 2) / unit.mass) + np.log(-g)) / (
+                1 - mesh.dim * p / 2
+            )
+            free = unit.energy / unit.mass * np.exp(min(growth, 600))
+        return unseen[floors + free < best.energy / mass]
+
+
+def _is_stationary(state: TrappedState) -> bool:
+    """The grid pushes a state that breaks a symmetry, by as much as it misses of that."""
+    allowed = min(max(1e-7, 10 * state.missed.max()), 1e-3)
+    return state.search.best.settled or state.search.best.figures["residual"] < allowed

@@ -1,0 +1,215 @@
+"""The soliton of given masses, for any nonlinearity that has one.
+
+Where a Gaussian's energy has a minimum in its width, a gradient flow and Newton's method find a
+state from there. That may be at a multiple of the masses; the branch is then followed to the
+masses themselves, or to its end.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from distnls._arrays import Real, as_shown
+from distnls._case.case import Case
+from distnls._errors import InputError, NoSuchState
+from distnls._formulas.functions import variables_at
+from distnls._physics.equation import nonlinearity_of, usable_terms
+from distnls._physics.interfaces.term import Term
+from distnls._physics.interfaces.term_sum import TermSum
+from distnls._physics.interfaces.whole_field import FieldTerm
+from distnls._physics.profile import FreeState, Radial, volume_weights
+from distnls._physics.scales import own_length
+from distnls._physics.terms.nonlinearity.general import Nonlinearity
+from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+from distnls._states.solitons.radial import unit_profile
+from distnls._states.solitons.radial_system import RadialSystem, Shape
+
+_WIDTHS = np.geomspace(1e-8, 1e8, 321)  # of the system's rough width
+# On the masses: closely near 1, and ever more widely away from it.
+_FACTORS = [2.0**power for power in sorted(np.sinh(np.arange(-18, 19) / 4.5) * 1.5, key=abs)]
+_MOST_SEEDS = 8
+_MOST_WORK = 10**6  # values, summed over the states tried on a branch; then 3 digits do
+_CONVOLUTION_COST = 50  # of a value, against a local term's; with one, 2 digits do
+_SHORTEST_STRIDE = 1e-7  # in the logarithm of that factor
+
+
+def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
+    """Of each [[soliton]], in the nonlinearity as it is where and when that starts."""
+    law, particle_mass = nonlinearity_of(case), case.each(case.equation.particle_mass)[0]
+    states: list[FreeState] = []
+    terms = usable_terms(case, kinds=(FieldTerm,)) if case.soliton else TermSum(())
+    field_terms = terms.whole_field
+    if case.soliton and (law.weights is None or (field_terms and not law.has_energy)):
+        raise InputError(no_energy_text(law, "soliton"))
+    solved = functools.cache(functools.partial(_state_of, case, law, field_terms, fineness))
+    for index, soliton in enumerate(case.soliton):
+        masses = np.array(case.each(soliton.mass))
+        if isinstance(law, PowerLaw) and not field_terms:
+            _require_focusing(law, case.dim, terms.stated)
+            scaled = float(masses[0]) * particle_mass ** (case.dim / 2)
+            profile = unit_profile(case.dim, law.p, fineness).with_mass(scaled, law.g)
+            states.append(FreeState.of(profile, particle_mass))
+        else:
+            # Equal solitons are solved for once, unless the nonlinearity varies in space.
+            same = [s.mass == soliton.mass and not law.names & set("xyz") for s in case.soliton]
+            states.append(solved(same.index(True) if any(same) else index))
+    return states
+
+
+def _require_focusing(law: PowerLaw, dim: int, idle: Sequence[Term]) -> None:
+    """The case checks this itself, unless it states a term that could bind, and is `idle`."""
+    if law.g >= 0 or law.p * dim >= 2 - 1e-12:
+        key = " and ".join(t.strength_key for t in idle if isinstance(t, FieldTerm))
+        raise InputError(f"{key}: is 0, so a soliton needs g < 0 and p < 2/N.")
+
+
+def _state_of(
+    case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], fineness: float, index: int
+) -> FreeState:
+    soliton, particle_mass = case.soliton[index], case.each(case.equation.particle_mass)[0]
+    masses = np.array(case.each(soliton.mass))
+    at = variables_at(list(np.array(soliton.position)), 0.0)
+    width = own_length(case) / case.equation.epsilon
+    system = RadialSystem(law.rescaled, field_terms, at, case.dim, particle_mass, masses, width)
+    assert law.weights is not None
+    key = " and ".join([law.key, *(term.strength_key for term in field_terms)])
+    with np.errstate(all="ignore"):
+        return _state(system, masses, law.weights, f"soliton[{index}].mass", key, fineness)
+
+
+def no_energy_text(law: Nonlinearity, wanted: str) -> str:
+    obstacle = "no rescaling of the components makes them equal"
+    if law.weights is not None:
+        obstacle = "another term, such as a coupling, keeps the components from being rescaled"
+    return (
+        f"{law.key}: has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ, and {obstacle}; so "
+        f"there is no {wanted}. Make the cross terms equal, or start from initial.formula."
+    )
+
+
+def weights_text(weights: Real) -> str:
+    listed = ", ".join(f"{weight:.9g}" for weight in weights)
+    return (
+        f"The cross terms differ, so `energy` is the conserved one, in which the components have "
+        f"the weights {listed}."
+    )
+
+
+def _state(
+    system: RadialSystem, masses: Real, weights: Real, key: str, law_key: str, fineness: float
+) -> FreeState:
+    """The `system` is that of the components times the roots of their `weights`."""
+    wanted = (weights * masses)[masses > 0]
+    seed = _seed(system, wanted, fineness)
+    if seed is None:
+        raise NoSuchState(
+            f"{law_key}: no stable soliton was found, at {key} or at any multiple of it. That "
+            "needs an attraction which binds every component, and does not collapse. Change it, "
+            "or start from an [initial] table."
+        )
+    shape, stride = _followed(system, seed, wanted, fineness)
+    factor = shape.masses.sum() / wanted.sum()
+    if factor != 1:
+        digits = int(np.clip(-math.log10(stride), 1, 6))
+        limit = as_shown([float(f"{mass:.{digits}g}") for mass in factor * masses])
+        least, change = ("least", "Raise") if factor > 1 else ("greatest", "Lower")
+        raise NoSuchState(
+            f"{key}: {as_shown(masses.tolist())} has no stable soliton. The {least} mass that has "
+            f"one{', in these proportions,' * (len(masses) > 1)} is {limit}. {change} it."
+        )
+    if _falls_apart(system, shape):
+        raise NoSuchState(
+            f"{law_key}: the components repel each other, so they form no soliton together. Give "
+            "each a [[soliton]] of its own, with a mass such as [1, 0]."
+        )
+    rows = iter(shape.values / np.sqrt(weights[masses > 0, None]))
+    eigenvalues = iter(shape.eigenvalues.tolist())
+    return FreeState(
+        tuple(
+            Radial(system.dim, shape.spacing, next(rows) if m else 0 * shape.values[0])
+            for m in masses
+        ),
+        tuple(next(eigenvalues) if mass else None for mass in masses),
+        tuple(masses.tolist()),
+        system.energy(shape),
+        system.residual(shape),
+        system.depth(shape),
+    )
+
+
+def _seed(system: RadialSystem, masses: Real, fineness: float) -> Shape | None:
+    failures = 0
+    for factor in _FACTORS:
+        start = _best_gaussian(system, factor * masses)
+        near = start and system.descended(start)
+        if found := near and system.solved(near, fineness):
+            return found
+        failures += start is not None
+        if failures == _MOST_SEEDS:
+            break
+    return None
+
+
+def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
+    """At the lowest local minimum of the energy in the width, the standard deviation of ρ."""
+    dim, s = system.dim, np.arange(0, 8, 0.25)
+    widths = system.width * _WIDTHS
+    peaks = masses[:, None] / (math.sqrt(2 * math.pi) * widths) ** dim
+    densities = system.energy_density(np.sqrt(peaks)[..., None] * np.exp(-(s**2) / 4))
+    own = densities @ volume_weights(dim, len(s), 0.25) * (widths**dim / masses.sum())
+    energies = own + dim / (8 * system.particle_mass * widths**2)
+    for term in system.field_terms:
+        energies += term.gaussian_energies(widths, masses.sum())
+    inner = energies[1:-1]
+    walled = np.minimum(energies[:-2], energies[2:]) > inner + 1e-12 * np.abs(inner)
+    if not walled.any():
+        return None
+    best = 1 + int(np.argmin(np.where(walled, inner, np.inf)))
+    # A flat top has an edge far sharper than its width, at about the scale that f sets.
+    spread = np.ptp(
+        system.heights(np.sqrt(peaks[:, best, None]) * np.exp(-(s[:16] ** 2) / 4)), axis=1
+    )
+    spacing = widths[best] / 16
+    if spread.max() > 0:
+        spacing = min(spacing, 0.15 / math.sqrt(system.particle_mass * spread.max()))
+    spacing = max(spacing, widths[best] / (100 if system.field_terms else 400))
+    gaussian = np.exp(-(np.arange(0, 24, spacing / widths[best]) ** 2) / 4)
+    return Shape(spacing, np.sqrt(peaks[:, best, None]) * gaussian, 0 * masses, masses)
+
+
+def _followed(
+    system: RadialSystem, shape: Shape, masses: Real, fineness: float
+) -> tuple[Shape, float]:
+    """Along the branch towards `masses`, as far as it goes; and the stride that it ended on."""
+    stride, work = 0.25, 0
+    cost, coarse_stride = (_CONVOLUTION_COST, 3e-3) if system.field_terms else (1, 1e-3)
+    for _ in range(2000):
+        remaining = math.log(masses.sum() / shape.masses.sum())
+        if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else coarse_stride):
+            break
+        assert shape.growth is not None
+        step = math.copysign(min(stride, abs(remaining)), remaining)
+        guess = replace(
+            shape,
+            values=shape.values + step * shape.growth[0],
+            eigenvalues=shape.eigenvalues + step * shape.growth[1],
+            masses=masses if step == remaining else shape.masses * math.exp(step),
+        )
+        found = system.solved(guess, fineness)
+        shape, stride = found or shape, abs(step) * (1.5 if found else 0.3)
+        work += shape.values.size * cost
+    return shape, stride
+
+
+def _falls_apart(system: RadialSystem, shape: Shape) -> bool:
+    """Whether moving the components against each other lowers the energy."""
+    rises = np.gradient(shape.values**2, axis=1)
+    bonds = -(system.slopes(shape.values) * rises[:, None] * rises) @ system.weights(shape)
+    fields = np.gradient([system.mean_field(r**2, shape.spacing) for r in shape.values], axis=1)
+    bonds -= (fields[:, None] * rises) @ system.weights(shape)
+    bonds = (bonds + bonds.T) / 2  # as they are, but for the error of the differences
+    curvatures = np.linalg.eigvalsh(np.diag(bonds.sum(axis=1)) - bonds)
+    return bool(curvatures[0] < -1e-8 * np.abs(bonds).max())

@@ -1,0 +1,212 @@
+"""The state of least energy in a potential at given masses.
+
+Conjugate gradients on a product of spheres, one for each group of components that keeps its mass.
+They are preconditioned by the kinetic and the potential term in turn. A faint component, which the
+energy does not feel, gets descents of its own.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import Complex, Flags, Real, as_shown, densities, quotient
+from distnls._errors import InputError, NumericalError
+from distnls._physics.interfaces.term import Values
+from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
+from distnls._states.energy.functional import Functional
+
+_RESIDUAL = 1e-13  # relative to the operator's norm
+_MOST_ITERATIONS = 5000
+_PLATEAU, _CREEPING_RESIDUAL, _CREEPING_GAIN = 150, 1e-8, 1e-12
+_LEAST_SHARE = 1e-3  # of the mass: what a fainter part gains does not show in the energy
+_OF_THE_GRIDS_ERROR = 0.1  # a smaller gain on a plateau is left to a finer grid
+
+
+@dataclass(frozen=True)
+class Minimiser:
+    """This rank's block of the state; `history` has a row for each iteration."""
+
+    field: Complex
+    figures: dict[str, Any]
+    history: dict[str, Real]
+    scale: float  # the kinetic and the nonlinear energy's sizes, per unit mass
+    settled: bool
+
+    @property
+    def energy(self) -> float:
+        return float(self.figures["energy"])
+
+
+def minimise(
+    energy: Functional,
+    start: Values,
+    wanted_residual: float = _RESIDUAL,
+    patience: int | None = None,
+) -> Minimiser:
+    """The local minimum that `start` leads to. Past `patience` iterations it ends unsettled."""
+    u = energy.normalised(start)
+    energy.centre_on(u)
+    if len(u) == 1:
+        return concluded(energy, *_descent(energy, u, np.ones(1, bool), wanted_residual, patience))
+    free, rows = residuals_of(energy, u).first_to_move(), []
+    for _ in range(MOST_TURNS):
+        u, more_rows, scale, settled = _descent(energy, u, free, wanted_residual, patience)
+        rows += more_rows
+        own = residuals_of(energy, u)
+        free = own.lagging(max(wanted_residual, rows[-1][2]))
+        if not (settled and free.any()):
+            break
+    else:
+        raise _unsettled(f"{MOST_TURNS} turns of its components", own.relative.max())
+    rows[-1] = (*rows[-1][:2], own.relative.max())
+    return concluded(energy, without_noise(u, own), rows, scale, settled)
+
+
+def _unsettled(effort: str, residual: float) -> NumericalError:
+    return NumericalError(
+        f"the trapped ground state has not settled in {effort} (residual {residual:.1e}). There "
+        "may be no minimiser, or many of nearly equal energy."
+    )
+
+
+def _descent(
+    energy: Functional, u: Values, free: Flags, wanted_residual: float, patience: int | None
+) -> tuple[Values, list[tuple[Any, ...]], float, bool]:
+    """Of the `free` components. It gives what `concluded` takes."""
+    equation, masses, mass, top = energy.equation, energy.masses, energy.masses.total, energy.top
+
+    def allowed(change: Values) -> Values:
+        if free.all():
+            return energy.centred(u, change)
+        return energy.centred(u, change * energy.column(free)) * energy.column(free)
+
+    moving = energy.kinetic(u)
+    direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
+    rows = []
+    for _ in range(_MOST_ITERATIONS):
+        gradient = energy.action(u)
+        parts = energy.products((u, moving), (u, energy.potential * u), (u, gradient))
+        kinetic, trap, nonlinear = parts.sum(axis=1).tolist()
+        mu = masses.per_mass(parts.sum(axis=0))
+        gradient += moving + (energy.potential - energy.column(mu)) * u
+        gradient = allowed(gradient)
+        scale = (kinetic + trap + abs(nonlinear)) / mass + 1e-6 * top
+        squares, norms = energy.products((gradient, gradient), (u, u))[:, free].sum(axis=1)
+        residual = math.sqrt(squares / norms)
+        if not free.all():
+            scale = max(scale, float(np.abs(parts[:, free].sum(axis=1)).sum() / norms))
+        total = kinetic + trap + energy.energy_of_terms(u) + energy.lowest * mass
+        rows.append((total, as_shown(mu + energy.lowest), residual / scale))
+        settled = residual < wanted_residual * scale + _RESIDUAL * 0.03 * top
+        if not math.isfinite(total + residual):
+            raise InputError(
+                f"{equation.nonlinearity.key}: it or another term is not finite on the way to the "
+                "ground state. Write it so that it has a value at every density and place."
+            )
+        settled = settled or _only_creeps(energy, u, rows, scale, norms / mass)
+        if settled or len(rows) == patience:
+            break
+        repulsion = np.maximum(equation.nonlinearity.heights(densities(u), energy.at), 0)
+        root = np.sqrt(scale / (scale + energy.potential + repulsion))
+        descent = allowed(root * energy.preconditioned(root * gradient, scale))
+        size, overlap = energy.products((gradient, descent), (last_gradient, descent)).sum(axis=1)
+        direction = max(0.0, (size - overlap) / last_size) * direction - descent  # Polak–Ribière
+        slope, radial = energy.products((gradient, direction), (u, direction))
+        if slope.sum() >= 0:
+            direction, radial = -descent, -energy.products((u, descent))[0]
+        direction = direction - energy.column(masses.per_mass(radial)) * u
+        u, moving = _line_search(energy, u, moving, direction, energy.column(mu))
+        last_gradient, last_size = gradient, size
+    else:
+        raise _unsettled(f"{_MOST_ITERATIONS} iterations", residual / scale)
+    return u, rows, (kinetic + abs(nonlinear)) / mass + 1e-6 * top, settled
+
+
+def _only_creeps(
+    energy: Functional, u: Values, rows: list[tuple[Any, ...]], scale: float, share: float
+) -> bool:
+    """A state that breaks a continuous symmetry creeps along it, pushed by the grid.
+
+    The components that move have this `share` of the mass, and so about that of the energy.
+    """
+    if len(rows) <= _PLATEAU:
+        return False
+    (earlier, _, earlier_residual), (total, _, residual) = rows[-_PLATEAU], rows[-1]
+    if residual <= earlier_residual / 2:
+        return False
+    forms_patterns = len(u) > 1 or bool(energy.operators)
+    if forms_patterns and residual < _CREEPING_RESIDUAL:
+        return True
+    if share < _LEAST_SHARE or not (forms_patterns or np.iscomplexobj(u)):
+        return False
+    gained = earlier - total
+    if np.iscomplexobj(u) and gained < _CREEPING_GAIN * energy.masses.total * scale:
+        return True
+    return len(rows) % _PLATEAU == 0 and gained < _OF_THE_GRIDS_ERROR * energy.energy_in_the_tail(u)
+
+
+def concluded(
+    energy: Functional, u: Values, rows: list[tuple[Any, ...]], scale: float, settled: bool
+) -> Minimiser:
+    """`rows` holds the energy, the chemical potential and the residual of each iteration."""
+    names = "energy", "chemical_potential", "residual"
+    history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+    field, u = energy.grid.new_field(len(u)), energy.in_users_terms(u)
+    field[...] = u if energy.equation.terms.gauge_term else u * _phases(energy, u)
+    figures = {name: column[-1].tolist() for name, column in history.items()}
+    own = energy.products((u, u))[0]
+    figures["mass"] = float(own.sum())
+    if len(u) > 1:
+        figures["component_mass"] = own.tolist()
+        held = zip(figures["chemical_potential"], energy.masses.held, strict=True)
+        figures["chemical_potential"] = [value if mass else None for value, mass in held]
+    return Minimiser(field, figures, history, scale, settled)
+
+
+def _phases(energy: Functional, u: Values) -> Values:
+    """They make the sum of each group's first large component positive, unless that is 0."""
+    sums = u.reshape(len(u), -1).sum(axis=1).astype(complex)
+    sums = energy.grid.team.sum(sums.view(float)).view(complex)
+    phases = np.ones(len(u), dtype=complex)
+    sizes = energy.grid.team.sum(np.abs(u).reshape(len(u), -1).sum(axis=1))
+    for group in energy.masses.groups:
+        leader = sums[group][np.argmax(np.abs(sums[group]) > 0.3 * np.abs(sums[group]).max())]
+        phases[group] = (
+            leader.conjugate() / abs(leader) if abs(leader) > 1e-3 * sizes[group].sum() else 1
+        )
+    return energy.column(phases)
+
+
+def _line_search(
+    energy: Functional, u: Values, moving: Values, direction: Values, mu: Real
+) -> tuple[Values, Values]:
+    """The first minimum along great circles, by slopes: energies lose half the digits.
+
+    `moving` is the kinetic term of u, and the new point's is returned beside it.
+    """
+    speeds = energy.column(np.sqrt(energy.masses.per_mass(energy.products((direction,) * 2)[0])))
+    direction, rates = direction * quotient(np.ones(1), speeds), speeds / speeds.max()
+    moving_d = energy.kinetic(direction)
+    linear_u = moving + (energy.potential - mu) * u
+    linear_d = moving_d + (energy.potential - mu) * direction
+    low, high, angle = 0.0, math.inf, 0.0
+    for attempt in range(20):
+        cosine, sine = np.cos(rates * angle), np.sin(rates * angle)
+        point, tangent = cosine * u + sine * direction, rates * (cosine * direction - sine * u)
+        force = cosine * linear_u + sine * linear_d + energy.action(point)
+        slope, pull = energy.products((force, tangent), (force, rates**2 * point)).sum(axis=1)
+        if attempt == 0:
+            first_slope = slope
+        elif abs(slope) < 0.05 * abs(first_slope) or high - low < 1e-15:
+            break
+        bending = rates * (cosine * linear_d - sine * linear_u)
+        bending += energy.linearised(point, tangent)
+        stiffness = energy.products((bending, tangent)).sum()
+        low, high = (angle, high) if slope < 0 else (low, angle)
+        newton = angle - slope / (stiffness - pull) if stiffness > pull else math.inf
+        newton = min(newton, angle + 0.25)
+        angle = newton if low < newton < high else (low + high) / 2
+    norm = energy.normaliser(point)
+    return norm * point, norm * cosine * moving + norm * sine * moving_d

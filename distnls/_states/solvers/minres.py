@@ -1,0 +1,45 @@
+"""A symmetric, indefinite system whose vectors are shared among ranks, which SciPy's cannot be."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from distnls._physics.interfaces.term import Values
+
+Operator = Callable[[Values], Values]
+
+
+def minres(
+    apply: Operator,
+    preconditioned: Operator,
+    inner: Callable[[Values, Values], float],
+    right: Values,
+    tolerance: float,
+    most_products: int = 600,
+) -> Values:
+    """Paige and Saunders's method: Lanczos's recurrence, with Givens rotations on its matrix."""
+    solution, earlier, direction, older = (np.zeros_like(right) for _ in range(4))
+    latest, eased = right, preconditioned(right)
+    norm = first = remaining = math.sqrt(max(inner(latest, eased), 0))
+    cosine = older_cosine = 1.0
+    sine = older_sine = 0.0
+    for _ in range(most_products):
+        if abs(remaining) <= tolerance * first or not norm:
+            break
+        latest, eased = latest / norm, eased / norm
+        image = apply(eased)
+        diagonal = inner(image, eased)
+        earlier, latest, basis = latest, image - diagonal * latest - norm * earlier, eased
+        eased = preconditioned(latest)
+        above, two_above = sine * diagonal + older_cosine * cosine * norm, older_sine * norm
+        pivot = cosine * diagonal - older_cosine * sine * norm
+        norm = math.sqrt(max(inner(latest, eased), 0))
+        length = math.hypot(pivot, norm)
+        if not length:
+            break
+        older_cosine, older_sine, cosine, sine = cosine, sine, pivot / length, norm / length
+        older, direction = direction, (basis - above * direction - two_above * older) / length
+        solution = solution + cosine * remaining * direction
+        remaining *= -sine
+    return solution

@@ -1,0 +1,63 @@
+"""Starts for a nonlocal term that may break the trap's symmetry: droplets, and crystals of them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from distnls._arrays import Real, densities, open_mesh
+from distnls._formulas.functions import variables_at
+from distnls._physics.interfaces.term import Values
+from distnls._states.energy.functional import Functional
+
+_WIDTHS, _RANDOM_STARTS, _WAVES = 48, 4, 32
+
+
+def droplet_start(energy: Functional, centre: Real) -> Values | None:
+    """The Gaussian at `centre`, round about a term's own axis, of least energy without the trap."""
+    equation, mesh, masses = energy.equation, energy.grid.mesh, energy.masses
+    term = next((term for term in equation.terms.whole_field if term.droplet_axis), None)
+    if term is None:
+        return None
+    widths = np.geomspace(mesh.spacing.min() / 4, mesh.lengths.max() / 6, _WIDTHS) / energy.epsilon
+    across, along = np.meshgrid(widths, widths)
+    peaks = masses.total / ((2 * math.pi) ** 1.5 * across**2 * along)
+    at = variables_at(list(centre), 0.0)
+    with energy.grid.team.agreed():
+        local = [equation.nonlinearity.gaussian_energy(p * masses.shares, at) for p in peaks.flat]
+    energies = np.reshape(local, peaks.shape) + term.stretched_energies(across / along, peaks)
+    mobility = np.sum(masses.shares / equation.dispersion.masses)
+    energies += (2 / across**2 + 1 / along**2) / 8 * mobility
+    best = np.argmin(np.nan_to_num(energies, nan=np.inf))
+    if (
+        not energies.flat[best] < 0.2 * mobility / across.flat[best] ** 2
+    ):  # a Gaussian's is too high
+        return None
+    offsets = [
+        (x - c) / energy.epsilon for x, c in zip(open_mesh(energy.grid.axes), centre, strict=True)
+    ]
+    axial = sum(n * x for n, x in zip(term.droplet_axis, offsets, strict=True)) ** 2
+    radial = sum(x * x for x in offsets) - axial
+    least = mesh.spacing.min() / energy.epsilon / 2
+    squares = (
+        radial / max(across.flat[best], least) ** 2 + axial / max(along.flat[best], least) ** 2
+    )
+    return np.asarray(np.exp(-squares / 4) * energy.spread_guess() ** 0.25 * energy.at_rest(centre))
+
+
+def rippled_starts(energy: Functional, state: Values) -> Iterator[Values]:
+    """A wide cloud round the state, broken up by seeded waves of all lengths."""
+    mesh, random = energy.grid.mesh, np.random.default_rng(0)
+    cloud = np.sqrt(densities(state)) + np.abs(energy.normalised(energy.spread_guess())) / 2
+    longest, shortest = 2 * np.pi / mesh.lengths.min(), mesh.top_wavenumbers.min() / 3
+    for _ in range(_RANDOM_STARTS):
+        ripples = np.zeros(energy.grid.shape)
+        for _wave in range(_WAVES):
+            k = random.normal(size=mesh.dim)
+            k *= np.exp(random.uniform(*sorted(np.log([longest, shortest])))) / np.linalg.norm(k)
+            k = np.rint(k * mesh.lengths / (2 * np.pi)) * 2 * np.pi / mesh.lengths
+            waves = (
+                np.exp(1j * c * x) for c, x in zip(k, open_mesh(energy.grid.axes), strict=True)
+            )
+            ripples += np.real(math.prod(waves, start=np.exp(7j * random.uniform())))
+        yield cloud * np.exp(ripples / math.sqrt(_WAVES))

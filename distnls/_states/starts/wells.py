@@ -1,0 +1,116 @@
+"""Where a focusing state could settle: the local minima of a Gaussian's energy.
+
+A Gaussian of width σ at x has the energy (V ∗ G_σ)(x), plus kinetic and nonlinear terms in σ alone.
+So one convolution for each σ ranks every place at once, be it a well, a site or a whole lattice.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distnls._arrays import Flags, Real, open_mesh
+from distnls._states.energy.functional import Functional
+
+_WIDTHS_PER_OCTAVE = 2
+_MOST_KEPT = 256  # on each rank, for each width
+_NO_ENERGY = 1e200  # stands where f has no value: above all others, yet safe to sum
+_DIGITS = 1e9  # energies that agree this far are equal, whatever the round-off
+
+
+class Well(NamedTuple):
+    energy: float  # of the Gaussian, per unit mass
+    offset: float  # squared, from the middle of the box and in its sides; it settles ties
+    centre: tuple[float, ...]
+    width: float  # the standard deviation of |u|²
+    walled: bool  # whether the energy rises all round it, and not only fails to fall
+
+
+def wells_of(energy: Functional) -> list[Well]:
+    """The most promising first. Collective."""
+    mesh = energy.grid.mesh
+    octaves = math.log2(mesh.lengths.max() / 4 / mesh.spacing.min())
+    rungs = np.arange(-_WIDTHS_PER_OCTAVE, _WIDTHS_PER_OCTAVE * octaves)
+    widths = mesh.spacing.min() * 2 ** (rungs / _WIDTHS_PER_OCTAVE)
+    unit = (energy.typical or _confinement(energy, mesh.lengths.max())) / _DIGITS
+    narrower: Real | float = math.inf
+    wells, here = [], _gaussian_energies(energy, widths[0])
+    for width, following in zip(widths, [*widths[1:], None], strict=True):
+        wider = _gaussian_energies(energy, following) if following else here + math.inf
+        rounded = np.round(here / unit) * unit
+        undercut, open_sided = _neighbours(energy, rounded, width)
+        lowest = ~undercut & (here <= narrower) & (here < wider)
+        indices = np.nonzero(lowest)
+        places = np.transpose([x[i] for x, i in zip(energy.grid.axes, indices, strict=True)])
+        apart = (places - np.mean(mesh.box, axis=1)) / mesh.lengths.max()
+        offsets = np.round(np.sum(apart**2, axis=1), 12)
+        best = np.lexsort((offsets, rounded[lowest]))
+        heights = rounded[lowest] + energy.lowest
+        walled = ~open_sided[lowest]
+        # A plain has a candidate at every point, which must not crowd the true wells out.
+        best = np.append(best[walled[best]][:_MOST_KEPT], best[~walled[best]][:_MOST_KEPT])
+        wells += [
+            Well(heights[j], offsets[j], tuple(places[j].tolist()), width, walled[j]) for j in best
+        ]
+        narrower, here = here, wider
+    return sorted(well for own in energy.grid.team.collect(wells) for well in own)
+
+
+def bump_in(energy: Functional, well: Well) -> Real:
+    """It is a little lopsided, so that no symmetry can hold it on a saddle."""
+    mesh = energy.grid.mesh
+    widths = np.maximum(well.width, mesh.spacing / 2)
+    scaled = zip(open_mesh(energy.grid.axes), well.centre, widths, strict=True)
+    tilts = (0.031, 0.043, 0.057)
+    exponent = sum(
+        ((x - c) / w - tilt) ** 2 for (x, c, w), tilt in zip(scaled, tilts, strict=False)
+    )
+    bump = np.exp(-exponent / 4) * energy.spread_guess() ** 0.25
+    return np.asarray(bump * energy.at_rest(np.array(well.centre)))
+
+
+def _confinement(energy: Functional, width: float) -> float:
+    """ε²/(m·width²), as a mean over the components."""
+    mobility = np.sum(energy.masses.shares / energy.equation.dispersion.masses)
+    return float((energy.epsilon / width) ** 2 * mobility)
+
+
+def _gaussian_energies(energy: Functional, width: float) -> Real:
+    dim, epsilon, masses = energy.grid.dim, energy.epsilon, energy.masses
+    peaks = masses.total * masses.shares * (epsilon / (math.sqrt(2 * math.pi) * width)) ** dim
+    kinetic = dim / 8 * _confinement(energy, width)
+    with energy.grid.team.agreed():
+        own = np.nan_to_num(
+            energy.equation.nonlinearity.gaussian_energy(peaks, energy.at), nan=_NO_ENERGY
+        )
+    for term in energy.equation.terms.whole_field:
+        own = own + term.gaussian_energies(width / epsilon, masses.total)[0]
+    mean = np.sum(energy.column(masses.shares) * energy.potential, axis=0, keepdims=True)
+    # Walls are capped: a state bends away from them, as a Gaussian cannot.
+    capped = np.minimum(mean, 10 * (energy.typical + _confinement(energy, width)))
+    if energy.equation.terms.spatial:
+        capped, own = capped + own, np.zeros(())
+    blurred = energy.filtered(capped, lambda k2: _blur(k2, width, energy))[0]
+    return np.asarray(blurred + (kinetic + own))
+
+
+def _blur(k2: Real, width: float, energy: Functional) -> Real:
+    """The Gaussian's transform. Under a cell wide, it would ring."""
+    narrow = width < energy.grid.mesh.spacing.min()
+    return np.ones_like(k2) if narrow else np.asarray(np.exp(-k2 * width**2 / 2))
+
+
+def _neighbours(energy: Functional, values: Real, width: float) -> tuple[Flags, Flags]:
+    """Which points have a lower one next to them, and which have no higher one a width away."""
+    marked = energy.grid.new_field(1)
+    marked[...] = values
+    for sweep in energy.fourier.plain.there_and_back(marked):
+        cells = math.ceil(min(width / energy.grid.mesh.spacing[sweep.axis], sweep.n / 4))
+        for _, block in sweep.blocks(marked):
+            line = block.real
+            near, far = (
+                np.minimum(np.roll(line, shift, axis=2), np.roll(line, -shift, axis=2))
+                for shift in (1, cells + 1)
+            )
+            block.imag = np.maximum(block.imag, np.where(near < line, 2, far <= line))
+    return marked[0].imag == 2, marked[0].imag == 1
