@@ -43,6 +43,7 @@ from distnls._case.values import (
 )
 from distnls._errors import InputError, suggestion
 from distnls._formulas.functions import FUNCTION_MARK
+from distnls._numbers import CRITICAL_POWER
 from distnls._version import FORMAT_VERSION
 
 DEFAULT_TOLERANCE = 1e-6
@@ -256,7 +257,7 @@ class Case(Table):
                 f"equation.g: a soliton needs g < 0, not {equation.g:g}. "
                 "Make g negative, or start from an [initial] table."
             )
-        if equation.nonlinearity is None and equation.p * self.dim >= 2 - 1e-12:
+        if equation.nonlinearity is None and equation.p * self.dim >= CRITICAL_POWER:
             raise ValueError(
                 f"equation.p: a soliton in {self.dim}-D needs p < 2/N = {2 / self.dim:.4g}, not "
                 f"{equation.p:g}. Lower p, or start from an [initial] table."

@@ -9,6 +9,7 @@ from distnls._arrays import Real, slabs
 from distnls._features.bounds import Bound
 from distnls._features.boxes import Boxes
 from distnls._features.features import Features
+from distnls._numbers import IRRATIONAL_SHARE
 
 # Takes a coordinate for each axis. It may add a last dimension, for several values at a point.
 Function = Callable[[Sequence[Any]], Any]
@@ -21,7 +22,7 @@ _STEEP = 1e3  # times the usual size: a pole or a wall beyond that does not make
 _SPREAD_SAMPLES = 128  # from which the usual size is taken
 _LEVEL = 100  # a function has a plain if a fifth of its small values lie within this factor
 _UNSAMPLED = 1e-20  # of the largest value: samples below it have passed by all that there is
-_OFF_CENTRE = 0.381966
+_OFF_CENTRE = IRRATIONAL_SHARE
 _SIXTH_DIFFERENCE = 10.0  # the most that a unit jump gives
 _MOST_BOXES = {1: 2**16, 2: 2**12, 3: 2**11, 4: 2**10}  # by the number of axes
 _FIRST_CUT = 0.487123  # so that a kink at a round number does not lie between two boxes

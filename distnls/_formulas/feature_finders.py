@@ -17,6 +17,7 @@ from distnls._features.switches import SAME_TIME, between, bounded_switches, sam
 from distnls._formulas.formula import Formula
 from distnls._formulas.tracing import formula_of
 from distnls._mesh import Mesh
+from distnls._numbers import IRRATIONAL_SHARE
 
 # A function that can only be sampled is scanned in boxes of these shares of the region's side.
 _SPACE_SCAN = {1: 2.0**-16, 2: 2.0**-8, 3: 2.0**-6}
@@ -150,7 +151,7 @@ class SampledFinder(FeatureFinder):
         strongest = pulses[np.argsort(-pulses.height)[: _TIMES // 3]]
         times = [
             *(low[-1] + (high[-1] - low[-1]) * _evenly_spread(_TIMES // 3, 1)[:, 0]),
-            *(starts[0] + 0.381966 * (ends[0] - starts[0]))[: _TIMES // 3],
+            *(starts[0] + IRRATIONAL_SHARE * (ends[0] - starts[0]))[: _TIMES // 3],
             *(strongest.low[0] + strongest.high[0]) / 2,
         ]
         scan = _SPACE_SCAN[dim] * 2 ** (4 - dim)
@@ -176,7 +177,7 @@ class SampledFinder(FeatureFinder):
     def _in_time(self, low: Real, high: Real, switches: Real) -> Features:
         spread = _evenly_spread(_PLACES, len(low) - 1)
         places = list((low[:-1] + spread * (high - low)[:-1]).T)
-        usable = np.isfinite(self._at(places, low[-1] + 0.381966 * (high[-1] - low[-1])))
+        usable = np.isfinite(self._at(places, low[-1] + IRRATIONAL_SHARE * (high[-1] - low[-1])))
         places = [x[usable] for x in places]
         # A few sums with random weights show whatever any one place does, at far less cost.
         weights = np.random.default_rng(0).uniform(-0.25, 0.25, (len(places[0]), 3))

@@ -10,11 +10,14 @@ import numpy as np
 
 from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.distributions import Distributions
+from distnls._numbers import IRRATIONAL_SHARE
 from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.whole_field import FieldOperator
 
-SHIFT = 0.381966  # of a cell; irrational, so that no aliased wave agrees with its alias there
+SHIFT = (
+    IRRATIONAL_SHARE  # of a cell; irrational, so that no aliased wave agrees with its alias there
+)
 _ROUND_OFF = 4e-15  # of the product's norm
 _OCCUPIED = 0.03  # the wavenumbers that hold all but this share of the L² norm
 

@@ -14,6 +14,7 @@ from distnls._case.case import Case
 from distnls._case.tables import StateTable, StationaryTable
 from distnls._errors import InputError
 from distnls._formulas.functions import variables_at
+from distnls._numbers import IRRATIONAL_SHARE
 from distnls._physics.interfaces.local import probed
 from distnls._physics.interfaces.term_sum import TermSum
 from distnls._physics.interfaces.whole_field import FieldTerm
@@ -24,7 +25,7 @@ _LENGTHS_IN_A_BOX = 20  # a box holds a cloud and its tails
 # Four to a decade, over all the densities whose squares are floats. The densest comes first.
 _DENSITIES = np.geomspace(1e150, 1e-150, 1201)
 _KNEE = 1e-3  # a second difference of the logarithm that a single power does not have
-_OFF_CENTRE = 0.381966  # of the box: a coefficient may well vanish in the middle
+_OFF_CENTRE = IRRATIONAL_SHARE  # of the box: a coefficient may well vanish in the middle
 
 
 class _Balance(NamedTuple):

@@ -169,7 +169,7 @@ def test_a_new_term_keeps_each_order_or_is_refused(toy, method):
         for step in (0.1, 0.05)
     ]
     if toy != "squeeze" and scheme.is_nystrom:
-        with pytest.raises(distnls.InputError, match="loses its order with (exchange|this disp)"):
+        with pytest.raises(distnls.InputError, match=r"loses its order with (exchange|this disp)"):
             distnls.run(cases[0])
         return
     results = [ends(case) for case in cases]

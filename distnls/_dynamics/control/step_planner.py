@@ -17,6 +17,7 @@ from distnls._features.timeline import SHORTEST, Timeline, significant
 from distnls._formulas.feature_finders import FeatureMap
 from distnls._grids.resources import accuracy
 from distnls._mesh import Mesh
+from distnls._numbers import IRRATIONAL_SHARE
 
 _STEPS_NEAR_COLLAPSE = 16
 # Of a pulse's scale. A fixed step has no control that would shorten it further.
@@ -25,7 +26,7 @@ _NEGLIGIBLE = 0.03  # of the accuracy: the phase that all the features left out 
 _LONE_LEGS = 4  # times as long: what a lone soliton sheds leaves it slowly and steadily
 _STABLE_RADIANS, _TIGHTEST_AIM = 10.0, 1e-6
 _SMALL = 2**16  # points. On more, a leg's overhead is slight, and a signal should not wait long
-_STAGGER = 0.381966
+_STAGGER = IRRATIONAL_SHARE
 _RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
 
 

@@ -15,6 +15,7 @@ from distnls._arrays import Complex, Real
 from distnls._dynamics.stepping.pointwise import Pointwise
 from distnls._dynamics.stepping.schemes import Scheme
 from distnls._dynamics.stepping.splitting import Splitting
+from distnls._numbers import IRRATIONAL_SHARE
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
@@ -52,7 +53,9 @@ class PhaseCorrector:
     def factor(self, scheme: Scheme, steps: Real) -> complex:
         """Collective. The gain is measured on a ladder of lengths, and goes as h^(order + 1)."""
         lengths, counts = np.unique(steps, return_counts=True)
-        rungs = 2 ** (np.floor(_RUNGS_PER_OCTAVE * np.log2(lengths) + 0.381966) / _RUNGS_PER_OCTAVE)
+        rungs = 2 ** (
+            np.floor(_RUNGS_PER_OCTAVE * np.log2(lengths) + IRRATIONAL_SHARE) / _RUNGS_PER_OCTAVE
+        )
         gains = np.array([self._gain(scheme, rung) for rung in rungs.tolist()])
         return cmath.exp(-1j * np.sum(counts * gains * (lengths / rungs) ** (scheme.order + 1)))
 

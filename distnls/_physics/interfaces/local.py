@@ -13,13 +13,13 @@ from distnls._formulas.complex_parts import Pair, is_real
 from distnls._formulas.feature_finders import FeatureFinder, formula_finder
 from distnls._formulas.formula import ZERO, Formula, as_formula
 from distnls._formulas.functions import Variables, density_names
+from distnls._numbers import NUDGE
 from distnls._physics.interfaces.term import Linearisation, Term, Values
 
 Waves = list[Pair]  # the components at one point, as formulas
 Flow = Callable[[Waves, Formula], Waves]  # over some duration
 
 LEAST_DENSITY = 1e-200  # is added to each, so that log ρ has a value where φ is 0
-_NUDGE = 1e-5  # of a field or a density: a central difference then has its least error
 
 
 class LocalTerm(Term):
@@ -51,7 +51,7 @@ class LocalTerm(Term):
     def linearised(self, phi: Values, change: Values, at: Variables) -> Values:
         """The derivative of the action along `change`."""
         sizes = [np.sqrt(np.sum(np.abs(u) ** 2, axis=0) + LEAST_DENSITY) for u in (phi, change)]
-        step = _NUDGE * sizes[0] / sizes[1]
+        step = NUDGE * sizes[0] / sizes[1]
         ahead, behind = (self.action(phi + sign * step * change, at) for sign in (1, -1))
         return np.asarray((ahead - behind) / (2 * step))
 
@@ -96,9 +96,9 @@ class LocalTerm(Term):
         columns = []
         for k, density in enumerate(rho):
             change = np.zeros_like(rho)
-            change[k] = _NUDGE * density
+            change[k] = NUDGE * density
             rise = probed(heights, rho + change, at) - probed(heights, rho - change, at)
-            columns.append(rise / (2 * _NUDGE * (density + LEAST_DENSITY)))
+            columns.append(rise / (2 * NUDGE * (density + LEAST_DENSITY)))
         return np.stack(columns, axis=1)
 
     def finders(self, peaks: Real, dim: int) -> list[FeatureFinder]:

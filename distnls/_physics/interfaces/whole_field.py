@@ -10,14 +10,13 @@ import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._errors import InputError
+from distnls._numbers import NUDGE
 from distnls._physics.interfaces.motions import Motions
 from distnls._physics.interfaces.term import Linearisation, Term, Values
 from distnls._physics.profile import FreeState
 
 if TYPE_CHECKING:
     from distnls._parallel.grid import Grid
-
-_NUDGE = 1e-5  # of a state's norm: a central difference then has its least error
 
 
 class FieldOperator(ABC):
@@ -53,7 +52,7 @@ class FieldOperator(ABC):
     def linearised(self, u: Values, change: Values) -> Values:
         """The derivative of the action along `change`."""
         own, others = self.grid.team.sum([np.vdot(v, v).real for v in (u, change)])
-        step = _NUDGE * math.sqrt(own / (others or own))
+        step = NUDGE * math.sqrt(own / (others or own))
         rise = self.action(u + step * change) - self.action(u - step * change)
         return np.asarray(rise / (2 * step))
 

@@ -9,6 +9,7 @@ from distnls._arrays import open_mesh
 from distnls._errors import NoSuchState
 from distnls._formulas.functions import Variables
 from distnls._mesh import Box
+from distnls._numbers import CRITICAL_POWER, SUPERCRITICAL_POWER
 from distnls._physics.equation import Equation
 from distnls._physics.profile import volume_weights
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
@@ -40,9 +41,9 @@ def require_bounded_energy(
                 f"{_REFUSAL}: the state collapses. Lower its mass, or "
                 f"weaken the attraction in {law.key}.{_METASTABLE}"
             )
-    elif law.g < 0 and dim * law.p > 2 + 1e-12:
+    elif law.g < 0 and dim * law.p > SUPERCRITICAL_POWER:
         raise NoSuchState(f"{_REFUSAL} for g < 0 and p > 2/N. Lower p, or make g ≥ 0.{_METASTABLE}")
-    elif law.g < 0 and dim * law.p >= 2 - 1e-12:
+    elif law.g < 0 and dim * law.p >= CRITICAL_POWER:
         strength = abs(law.g * equation.dispersion.masses[0])
         critical = unit_profile(dim, law.p).mass / strength ** (1 / law.p)
         if masses[0] >= critical:

@@ -19,6 +19,7 @@ from distnls._grids.resolution import (
 )
 from distnls._grids.resources import UNUSABLE, accuracy, first_mesh, require_room
 from distnls._mesh import Box, Mesh, fast_size, process_grid
+from distnls._numbers import CRITICAL_POWER
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
@@ -303,7 +304,7 @@ class Trap:
             return unseen[floors < best.figures["chemical_potential"]]
         # No state in a well is lower than the free soliton on a plain of the well's depth.
         free = 0.0
-        if p * mesh.dim < 2 - 1e-12:
+        if p * mesh.dim < CRITICAL_POWER:
             unit = unit_profile(mesh.dim, p)
             growth = (p * np.log(mass * m ** (mesh.dim / 2) / unit.mass) + np.log(-g)) / (
                 1 - mesh.dim * p / 2

@@ -16,6 +16,7 @@ from distnls._arrays import Real, as_shown
 from distnls._case.case import Case
 from distnls._errors import InputError, NoSuchState
 from distnls._formulas.functions import variables_at
+from distnls._numbers import CRITICAL_POWER
 from distnls._physics.equation import nonlinearity_of, usable_terms
 from distnls._physics.interfaces.term import Term
 from distnls._physics.interfaces.term_sum import TermSum
@@ -61,7 +62,7 @@ def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
 
 def _require_focusing(law: PowerLaw, dim: int, idle: Sequence[Term]) -> None:
     """The case checks this itself, unless it states a term that could bind, and is `idle`."""
-    if law.g >= 0 or law.p * dim >= 2 - 1e-12:
+    if law.g >= 0 or law.p * dim >= CRITICAL_POWER:
         key = " and ".join(t.strength_key for t in idle if isinstance(t, FieldTerm))
         raise InputError(f"{key}: is 0, so a soliton needs g < 0 and p < 2/N.")
 

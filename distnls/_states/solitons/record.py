@@ -5,6 +5,7 @@ from pathlib import Path
 
 from distnls._case.case import Case
 from distnls._errors import InputError, suggestion
+from distnls._numbers import CRITICAL_POWER
 from distnls._parallel.team import Team
 from distnls._physics.equation import further_terms, nonlinearity_of
 from distnls._physics.interfaces.whole_field import FieldTerm
@@ -44,7 +45,7 @@ def free_ground_state(
     method = str(method or "").lower() or ("flow" if eigenvalue is None else "newton")
     if method not in _METHODS:
         raise InputError(f"method: unknown value {method!r}. {suggestion(method, _METHODS)}")
-    if (eigenvalue is None or method == "flow") and dim * p >= 2 - 1e-12:
+    if (eigenvalue is None or method == "flow") and dim * p >= CRITICAL_POWER:
         raise InputError(
             f"p: at a given mass, or by the flow, a ground state needs p < 2/N = {2 / dim:.4g}, "
             f"not {p:g}. Lower p, or ask for a given λ with --lambda."
@@ -61,14 +62,14 @@ def free_ground_state(
 def free_state_errors(team: Team, profile: Profile) -> dict[str, float]:
     """Against the other method; or where the flow has no state, Newton's on other points."""
     dim, p = profile.dim, profile.p
-    if not profile.history and dim * p < 2 - 1e-12:
+    if not profile.history and dim * p < CRITICAL_POWER:
         other = flow_profile(team, dim, p)
     else:
         other = team.on_root(lambda: unit_profile(dim, p, fineness=1.37))
     # Either the mass or λ was given, so each is compared at the other's value.
     at_its_eigenvalue = profile_figures(other.with_eigenvalue(profile.eigenvalue, profile.g))
     ours, sides = profile_figures(profile), [at_its_eigenvalue]
-    if dim * p < 2 - 1e-12:
+    if dim * p < CRITICAL_POWER:
         sides.append(profile_figures(other.with_mass(profile.mass, profile.g)))
     return {
         name: max(abs(side[name] - ours[name]) for side in sides)

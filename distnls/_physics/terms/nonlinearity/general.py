@@ -15,6 +15,7 @@ from distnls._formulas.complex_parts import real_part
 from distnls._formulas.formula import ZERO, Formula, applied, total
 from distnls._formulas.functions import Variables, density_names
 from distnls._formulas.rays import expansion_of, mean_of
+from distnls._numbers import NUDGE
 from distnls._physics.interfaces.local import (
     LocalTerm,
     Waves,
@@ -27,7 +28,6 @@ from distnls._physics.interfaces.local import (
 from distnls._physics.interfaces.term import Linearisation, Values
 from distnls._physics.terms.nonlinearity.slopes import ProbedSlopes
 
-_NUDGE = 1e-5  # of a density, in the differences that give the slopes
 _ROUND_OFF = 1e-14  # of a value of f, against the sizes of its terms
 _PROBED_DECADES = (-6, 9)  # about the typical density. A narrow state is far denser than that
 _RAY_LEVELS, _RAY_REACH = 7, 3.5  # of the tanh-sinh rule
@@ -196,7 +196,7 @@ class Nonlinearity(LocalTerm):
             sizes += np.sum(np.abs(slopes) * rho, axis=1)
             # Terms cancel unseen in log(1 + ρ) at small ρ, and leave the round-off of a usual f.
             sizes += np.median(np.nan_to_num(sizes, posinf=0), axis=1, keepdims=True)
-            return ProbedSlopes(rho, slopes, _ROUND_OFF / _NUDGE * sizes[:, None] / rho)
+            return ProbedSlopes(rho, slopes, _ROUND_OFF / NUDGE * sizes[:, None] / rho)
 
 
 def nonlinearity_formulas(

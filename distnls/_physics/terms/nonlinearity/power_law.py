@@ -7,6 +7,7 @@ import numpy as np
 from distnls._arrays import Real, densities
 from distnls._formulas.formula import Formula, applied
 from distnls._formulas.functions import Variables
+from distnls._numbers import CRITICAL_POWER
 from distnls._physics.interfaces.term import Values
 from distnls._physics.terms.nonlinearity.general import Nonlinearity
 
@@ -46,4 +47,4 @@ class PowerLaw(Nonlinearity):
         return self.g * peaks[0] ** self.p / (self.p + 1) ** (1 + self._dim / 2)
 
     def can_collapse(self, peak: float) -> bool:
-        return self.g < 0 and self.p * self._dim >= 2 - 1e-12
+        return self.g < 0 and self.p * self._dim >= CRITICAL_POWER
