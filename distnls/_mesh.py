@@ -66,7 +66,8 @@ class Mesh:
 
         It is not smooth across the faces, so its Fourier series stands for it.
         """
-        n, length = self.points[axis], self.lengths[axis]
+        n = self.points[axis]
+        length = self.lengths[axis]
         k = 2 * np.pi * np.arange(1, n // 2 + 1)
         series = np.append(0, 1j / k) if power == 1 else np.append(1 / 12, 2 / k**2)
         return np.asarray(np.fft.irfft(series, n) * n * length**power)
@@ -128,7 +129,8 @@ def fitting_ranks(points: Sequence[int]) -> str:
         return "1 (a 1-D case computes on one rank)"
     if len(points) == 2:
         return f"1 to {min(points)}"
-    first, second = min(points[:2]), min(points[1:])
+    first = min(points[:2])
+    second = min(points[1:])
     return f"any product a·b with a ≤ {first} and b ≤ {second}, so at most {most_ranks(points)}"
 
 

@@ -21,7 +21,8 @@ class Stopwatch:
     @contextmanager
     def section(self, name: str) -> Iterator[None]:
         """Time a block. An inner section's time is taken out of the outer one's."""
-        outer, self._section = self._section, name
+        outer = self._section
+        self._section = name
         start = time.perf_counter()
         try:
             yield

@@ -103,7 +103,8 @@ def examine() -> list[Finding]:
     job = _joined(library) if library.state == "ok" else library
     if launcher_rank():
         return [job]
-    launcher, kernels = _launcher(library), _probed("kernels")
+    launcher = _launcher(library)
+    kernels = _probed("kernels")
     two_ranks = (launcher.found, "-n", "2") if launcher.state == "ok" else ()
     return [job, launcher, _probed("FFTW"), _probed("HDF5", *two_ranks), kernels, _pictures()]
 

@@ -46,7 +46,8 @@ def hdf5() -> Verdict:
     from distnls._storage.fields import write_fields
     from distnls._storage.reader import StoredSnapshot
 
-    team, whole = Team(), np.sqrt(np.arange(-32, 32, dtype=np.complex128)).reshape(8, 8)
+    team = Team()
+    whole = np.sqrt(np.arange(-32, 32, dtype=np.complex128)).reshape(8, 8)
     here = "." if os.access(".", os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix=".distnls-", dir=here) as folder:
         path = team.share(Path(folder, "trial.h5"))
@@ -75,7 +76,8 @@ def kernels() -> Verdict:
     from distnls._kernels import jit
 
     jit.compile_every_kernel()
-    block, parts = np.ones((1, 1, 20), dtype=complex), [Formula("real"), Formula("imag")]
+    block = np.ones((1, 1, 20), dtype=complex)
+    parts = [Formula("real"), Formula("imag")]
     program = Program(1, parts, [], [applied(np.cos, parts[0]), applied(np.sin, parts[0])], [])
     program.run(block, 0, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros(0))
     if not np.allclose(block, np.exp(1j)):

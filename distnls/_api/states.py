@@ -50,7 +50,8 @@ def stationary_state(
         overwrite: Replace that file.
         method: For a power law's soliton, "flow" or "newton".
     """
-    (team, reporter), file = join(comm), None if path is None else Path(path)
+    (team, reporter) = join(comm)
+    file = None if path is None else Path(path)
     require_free_path(file, overwrite, team)
     if isinstance(case, Profile):
         return StationaryState(profile_record(case, team, file, verify))
@@ -76,7 +77,8 @@ def spectrum(
         verify: Repeat it on other points, and report each figure's error.
         overwrite: Replace that file.
     """
-    (team, reporter), file = join(comm), None if path is None else Path(path)
+    (team, reporter) = join(comm)
+    file = None if path is None else Path(path)
     require_free_path(file, overwrite, team)
     if isinstance(case, Profile):
         return Spectrum(profile_spectrum(case, modes, team, reporter, file, verify))

@@ -63,7 +63,8 @@ def study(
     jobs = job_options(
         slurm, ranks, None if time is None else str(time), Path(site) if site else None, verify
     )
-    own, path = loaded(case, team), team.share(Path(folder))
+    own = loaded(case, team)
+    path = team.share(Path(folder))
     with team.agreed():
         sweep = members_of(own, key, values, of)
     with stopper_at(max_walltime) as stopper:

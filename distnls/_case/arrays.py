@@ -30,7 +30,10 @@ class StoredArray:
     """
 
     def __init__(self, key: str, source: ArrayFile, case: Case, real: bool) -> None:
-        self._key, self._source, self._case, dim = key, source, case, case.dim
+        self._key = key
+        self._source = source
+        self._case = case
+        dim = case.dim
         self._type = float if real else complex
         self.doubt: str | None = None
         with self._opened() as contents:
@@ -40,7 +43,8 @@ class StoredArray:
                 wanted = "real numbers" if real else "real or complex numbers"
                 raise Unusable(f"holds values of type {contents.values.dtype}. Save {wanted}")
             long = [axis for axis, n in enumerate(stored) if n != 1]
-            count, self._component_axis = case.equation.components, None
+            count = case.equation.components
+            self._component_axis = None
             if not real and len(long) == dim + 1 and stored[long[0]] == count:
                 self._component_axis = long.pop(0)
             if len(long) != dim or 0 in stored:
@@ -61,7 +65,8 @@ class StoredArray:
 
     def mesh(self) -> Mesh:
         """By `box`, or by the file's coordinates; or else the grid's, which it must then match."""
-        grid, box = self._case.grid, self._source.box
+        grid = self._case.grid
+        box = self._source.box
         if self._own_box:
             own = Mesh(self._own_box, self.shape)
             stated = np.array(box or grid.box or np.nan)
@@ -87,11 +92,13 @@ class StoredArray:
 
     def read(self, region: Region) -> NDArray[Any]:
         """With an axis of components first, of length 1 if the file has none."""
-        stored, axes = [slice(0, 1)] * len(self._stored_shape), list(self._axes)
+        stored = [slice(0, 1)] * len(self._stored_shape)
+        axes = list(self._axes)
         for axis, part in zip(axes, region, strict=True):
             stored[axis] = part
         if self._component_axis is not None:
-            stored[self._component_axis], axes = slice(None), [self._component_axis, *axes]
+            stored[self._component_axis] = slice(None)
+            axes = [self._component_axis, *axes]
         with self._opened() as contents:
             values = np.moveaxis(contents.values[tuple(stored)], axes, range(len(axes)))
             shape = (1,) * (self._component_axis is None) + values.shape[: len(axes)]
@@ -113,7 +120,8 @@ class StoredArray:
 
     def _order(self, contents: Contents, long: list[int]) -> list[int]:
         """From the key `axes`, the file's coordinates or the grid's points, whichever tells."""
-        names, shape = AXIS_NAMES[: len(long)], self._stored_shape
+        names = AXIS_NAMES[: len(long)]
+        shape = self._stored_shape
         if self._source.axes:
             return [long[self._source.axes.index(name)] for name in names]
         told = [self._axis_of(contents.coordinates.get(name), long) for name in names]

@@ -81,7 +81,8 @@ class Case(Table):
                 f"format_version: this distnls reads up to {FORMAT_VERSION}, not {version!r}. "
                 "Install a newer distnls."
             )
-        defined, equation = definitions_of(tables.get("parameters", {})), tables.get("equation")
+        defined = definitions_of(tables.get("parameters", {}))
+        equation = tables.get("equation")
         epsilon = (
             equation.get("epsilon")
             if isinstance(equation, Mapping)
@@ -156,7 +157,8 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _interaction_fits(self) -> Self:
-        table, own = self.interaction, self.initial and self.initial.state
+        table = self.interaction
+        own = self.initial and self.initial.state
         if table is None:
             if own and own.strength is not None:
                 raise ValueError(f"{self.state_key}.strength: needs an [interaction] table.")

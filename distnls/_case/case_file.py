@@ -43,7 +43,8 @@ def built_in_cases() -> dict[str, Path]:
 
 def load_case(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
     """Read a TOML file or a built-in case. `overrides` maps keys such as "time.end" to values."""
-    path, built_in = Path(source), built_in_cases()
+    path = Path(source)
+    built_in = built_in_cases()
     if str(source).lower() in built_in and not path.is_file():
         path = built_in[str(source).lower()]
     text = _read(path)

@@ -30,7 +30,8 @@ class HeldArray(str):
         digest = hashlib.sha256(f"{values.dtype} {values.shape}".encode())
         digest.update(values.ravel().data)
         held = cls(f"<array {digest.hexdigest()[:16]}>")
-        held.values, held.digest = values, digest.hexdigest()[:16]
+        held.values = values
+        held.digest = digest.hexdigest()[:16]
         return held
 
 
@@ -43,7 +44,8 @@ def _in_order(given: Any) -> Any:
 
 
 def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
-    equation, grid = tables.get("equation"), tables.get("grid")
+    equation = tables.get("equation")
+    grid = tables.get("grid")
     count = equation.get("components", 1) if isinstance(equation, Mapping) else 1
     box = grid.get("box") if isinstance(grid, Mapping) else None
     dim = len(box) if box is not None and np.ndim(np.array(box, dtype=object)) == 2 else 1

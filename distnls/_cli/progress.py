@@ -29,7 +29,8 @@ def _on_terminal() -> bool:
 
 class ConsoleReporter(Reporter):
     def __init__(self) -> None:
-        self._terminal, self._started = _on_terminal(), time.monotonic()
+        self._terminal = _on_terminal()
+        self._started = time.monotonic()
         self._bar: Progress | None = None
         self._first: tuple[float, float] | None = None  # the wall time and t that the rate is from
         self._next_line = 0.0
@@ -48,9 +49,11 @@ class ConsoleReporter(Reporter):
         self.note(f"slow: {text}")
 
     def progress(self, t: float, start: float, end: float) -> None:
-        now, share = time.monotonic(), (t - start) / (end - start)
+        now = time.monotonic()
+        share = (t - start) / (end - start)
         if self._first is None:
-            self._first, self._next_line = (now, t), now + _FIRST_PAUSE
+            self._first = now, t
+            self._next_line = now + _FIRST_PAUSE
         since, first = self._first
         left = f", {clock_text((now - since) * (end - t) / (t - first))} left" if t > first else ""
         self.working(f"t = {t:.4g} of {end:.4g} ({share:.0%}){left}", 1.0 if t >= end else share)
@@ -58,7 +61,8 @@ class ConsoleReporter(Reporter):
     def working(self, text: str, share: float) -> None:
         now = time.monotonic()
         if self._first is None:
-            self._first, self._next_line = (now, 0.0), now + _FIRST_PAUSE
+            self._first = now, 0.0
+            self._next_line = now + _FIRST_PAUSE
         since = self._first[0]
         if self._terminal:
             bar = self._bar or self._start_bar()

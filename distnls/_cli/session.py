@@ -42,7 +42,8 @@ def session(threads: int | None = 1) -> Iterator[tuple["Team", Reporter]]:
         raise DistnlsError(f"MPI cannot be loaded ({error}). Run `distnls doctor`.") from None
 
     check_launcher()
-    job, team = Job(), Team(threads=thread_count(threads))
+    job = Job()
+    team = Team(threads=thread_count(threads))
     reporter = ConsoleReporter() if team.is_root else Reporter()
     try:
         try:

@@ -70,8 +70,10 @@ def study(
         if not (epsilon or vary or output or settings) and team.on_root(
             lambda: is_study(Path(case))
         ):
-            path, (sweep, stored) = Path(case), team.on_root(lambda: stored_sweep(Path(case)))
-            modes, verify = stored.get("modes", modes), stored.get("verify", verify)
+            path = Path(case)
+            (sweep, stored) = team.on_root(lambda: stored_sweep(Path(case)))
+            modes = stored.get("modes", modes)
+            verify = stored.get("verify", verify)
         elif (epsilon is None) == (vary is None):
             raise InputError("give one of --epsilon 0.04,0.02,0.01 and --vary KEY=LIST.")
         else:

@@ -32,7 +32,8 @@ class Bump:
                 with_three_axes(field), self._offsets(), self._waves(weight), self.profile.table
             )
             return
-        bump, reach = np.zeros_like(field), self.epsilon * self.profile.radii[-1]
+        bump = np.zeros_like(field)
+        reach = self.epsilon * self.profile.radii[-1]
         replace(self, gauge=None).add_to(bump, weight)
         near = [abs(x - q) < reach for x, q in zip(self.grid.axes, self.position, strict=True)]
         with self.grid.team.agreed():
@@ -42,7 +43,8 @@ class Bump:
 
     def overlap(self, field: Complex, frame_momentum: Real) -> complex:
         """This rank's share of the product in the paper's norm, with the frame's carrier wave."""
-        grid, profile = self.grid, self.profile
+        grid = self.grid
+        profile = self.profile
         momentum = np.append(np.zeros(3 - grid.dim), self.momentum + frame_momentum)
         bump = (self._offsets(), self._waves(1), profile.table)
         total = bump_overlap(with_three_axes(field), *bump, momentum, profile.spacing, grid.dim)

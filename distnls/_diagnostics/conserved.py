@@ -69,7 +69,8 @@ def momenta(
     equation: Equation, found: Distributions, origin: Real, carrier: Real
 ) -> tuple[Real, Real]:
     """∫π_a and ∫x_b π_a, for π = −iε∇ − A. Unlike the spectra, it leaves a rotation out."""
-    dim, currents = equation.dim, np.zeros(())
+    dim = equation.dim
+    currents = np.zeros(())
     turning = np.zeros((dim, dim))
     if gauge_term := equation.terms.gauge_term:
         turning[0, 1] = -gauge_term.frame_rotation
@@ -90,7 +91,8 @@ def conserved(
     grid: Grid, equation: Equation, frame: Frame, field: Complex, found: Distributions, t: float
 ) -> tuple[dict[str, float | Real], float]:
     """The figures, and the energy with each term taken positive: a scale for its drift."""
-    epsilon, (origin, momentum, _) = equation.epsilon, frame.placement(t)
+    epsilon = equation.epsilon
+    (origin, momentum, _) = frame.placement(t)
     terms = np.array(
         [
             kinetic_energy(equation.dispersion, found, momentum / epsilon),

@@ -186,7 +186,8 @@ def _line_moments(sweep: Sweep, by_line: Real, places: Real) -> Real:
         moments[:, -1, 0] = np.sum(shifts * mass, axis=1)
         moments[:, -1, 1] = np.sum(shifts * (2 * current + shifts * mass), axis=1)
         current = current + shifts * mass
-    moments[:, :-2], moments[:, -2] = (mass[:, None] * places.T) @ places, current @ places
+    moments[:, :-2] = (mass[:, None] * places.T) @ places
+    moments[:, -2] = current @ places
     return moments
 
 

@@ -12,7 +12,8 @@ def drifts(rows: Mapping[str, Real], energy_scale: float) -> tuple[Real, Real]:
 
     Where the energy's terms cancel, their size `energy_scale` takes the place of its value.
     """
-    mass, energy = rows["mass"] + rows.get("absorbed_mass", 0), rows["energy"]
+    mass = rows["mass"] + rows.get("absorbed_mass", 0)
+    energy = rows["energy"]
     grown = np.maximum(rows["mass"] / mass[0], 1) if "absorbed_mass" in rows else 1  # by a gain
     scale = abs(energy[0]) if abs(energy[0]) > 1e-6 * energy_scale else energy_scale
     return np.abs(mass / mass[0] - 1) / grown, np.abs(energy - energy[0]) / (scale or 1)

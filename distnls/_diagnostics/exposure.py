@@ -9,9 +9,12 @@ from distnls._features.features import Features
 
 def mass_nearby(features: Features, found: Distributions, origin: Real) -> tuple[Real, Real]:
     """A bound on ∫|ψ|² within a cell of each feature's box, and the sides of that larger box."""
-    mesh, masses, sides = found.mesh, [], []
+    mesh = found.mesh
+    masses = []
+    sides = []
     for axis, marginal in enumerate(found.marginals):
-        start, cell = mesh.box[axis][0] + origin[axis], mesh.spacing[axis]
+        start = mesh.box[axis][0] + origin[axis]
+        cell = mesh.spacing[axis]
         first = np.floor((features.low[axis] - start) / cell)
         last = np.ceil((features.high[axis] - start) / cell) + 1
         sides.append((last - first - 1) * cell)

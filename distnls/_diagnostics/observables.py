@@ -46,8 +46,11 @@ class Observer:
     """On one grid. `peak` is about the largest density. Every method is collective."""
 
     def __init__(self, fourier: Fourier, peak: float, periodic: Sequence[bool]) -> None:
-        self._fourier, self._grid, self._mesh = fourier, fourier.grid, fourier.grid.mesh
-        self._peak, self._periodic = peak, periodic
+        self._fourier = fourier
+        self._grid = fourier.grid
+        self._mesh = fourier.grid.mesh
+        self._peak = peak
+        self._periodic = periodic
         self._searched: dict[Formula, tuple[tuple[float, ...], Features]] = {}
 
     def integral(self, formula: Formula, moment: Moment) -> tuple[float, float]:
@@ -83,15 +86,18 @@ class Observer:
     def _on_finer_points(
         self, formula: Formula, moment: Moment, breaks: bool
     ) -> tuple[float, float]:
-        features, dim = self._sharp_features(formula, moment), self._mesh.dim
+        features = self._sharp_features(formula, moment)
+        dim = self._mesh.dim
         rough = breaks or bool(features.rough.any())
         sums: dict[tuple[float, ...], float] = {}
-        mean, divisions = math.nan, 1
+        mean = math.nan
+        divisions = 1
         while True:
             for shift in itertools.product(np.arange(divisions) / divisions, repeat=dim):
                 if shift not in sums:
                     sums[shift] = self._sum(formula, moment, np.array(shift), {})
-            before, mean = mean, float(np.mean(list(sums.values())))
+            before = mean
+            mean = float(np.mean(list(sums.values())))
             missed = features[features.cell < self._mesh.spacing[features.axis] / divisions]
             settled = abs(mean - before) <= _AGREEMENT * abs(mean) and not (rough or len(missed))
             if settled or divisions == _MOST_DIVISIONS[dim]:
@@ -109,7 +115,9 @@ class Observer:
         self, formula: Formula, moment: Moment, shift: Real, weights: dict[int, Real]
     ) -> float:
         """Over the grid's points, moved by `shift` cells."""
-        grid, field, shift = self._grid, moment.field, shift * self._mesh.spacing
+        grid = self._grid
+        field = moment.field
+        shift = shift * self._mesh.spacing
         if shift.any():
             field = moment.work
             np.copyto(field, moment.field)
@@ -136,7 +144,8 @@ class Observer:
         return band_limited(weight, (low, high), self._mesh.points[axis], cuts)
 
     def _sharp_features(self, formula: Formula, moment: Moment) -> Features:
-        dim, when = self._mesh.dim, (*moment.origin, moment.t * ("t" in formula.names))
+        dim = self._mesh.dim
+        when = (*moment.origin, moment.t * ("t" in formula.names))
         if self._searched.get(formula, ((),))[0] != when:
             found = Features.none(dim + 1)
             if formula.names & set(AXIS_NAMES):

@@ -22,8 +22,10 @@ class SolitonErrors:
     """`work` is a field that each call overwrites."""
 
     def __init__(self, fourier: Fourier, epsilon: float, states: list[FreeState]) -> None:
-        self._fourier, self._grid = fourier, fourier.grid
-        self._epsilon, self._states = epsilon, states
+        self._fourier = fourier
+        self._grid = fourier.grid
+        self._epsilon = epsilon
+        self._states = states
         self._cores = np.array([epsilon * state.reach(_CORE_LEVEL) for state in states])
 
     def __call__(
@@ -73,7 +75,8 @@ class SolitonErrors:
 
     def _norm(self, fourier: Fourier, field: Complex, carrier_momentum: Real) -> float:
         """The paper's norm, ε^−N ∫ |u|² + ε²|∇u|², of u = field·exp(i x·momentum/ε)."""
-        grid, epsilon = self._grid, self._epsilon
+        grid = self._grid
+        epsilon = self._epsilon
         spectra = [s.sum(axis=0) for s in fourier.local_spectra(field)[0]]
         gradient = Distributions(grid.mesh, [], spectra).wavenumber_moments(
             2, carrier_momentum / epsilon
@@ -100,7 +103,9 @@ class SolitonErrors:
         """This rank's shares of the products in the paper's norm."""
         if self._fourier.gauge is None:
             return [bump.overlap(field[0], carrier) for bump in bumps]
-        grid, epsilon, overlaps = self._grid, self._epsilon, []
+        grid = self._grid
+        epsilon = self._epsilon
+        overlaps = []
         placed = grid.new_field(1)
         weighted = field + summed_over_axes(
             self._fourier, field, placed, lambda axis, _j, k: (epsilon * k + carrier[axis]) ** 2
@@ -113,7 +118,8 @@ class SolitonErrors:
 
     def _centers(self, field: Complex, positions: Real) -> Real:
         """The centre of the mass that is nearest to each orbit, or NaN while two overlap."""
-        grid, count = self._grid, len(positions)
+        grid = self._grid
+        count = len(positions)
         moments = np.zeros((grid.dim + 1, count))
         for rows in slabs(grid.shape):
             point = open_mesh([grid.axes[0][rows], *grid.axes[1:]])

@@ -22,7 +22,8 @@ def band_limited(
     cell = (high - low) / (2 * n)
     edges = np.union1d(np.linspace(low, high, 2 * n + 1), np.clip(cuts, low, high))
     nodes, shares = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-    middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+    middles = (edges[1:] + edges[:-1]) / 2
+    halves = np.diff(edges) / 2
     cells = np.minimum((middles - low) // cell, 2 * n - 1).astype(int)
     x = middles[:, None] + halves[:, None] * nodes
     moments = weight(x) * shares * halves[:, None] / cell

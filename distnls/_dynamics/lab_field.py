@@ -18,7 +18,8 @@ def lab_field(plan: Plan, grid: Grid, field: Complex, t: float) -> Callable[[sli
     if plan.case.grid.frame == "lab":
         return rows_in(field)
     _, momentum, action = plan.frame.placement(t)
-    epsilon, gauge = plan.equation.epsilon, plan.gauge(grid.mesh.box, t)
+    epsilon = plan.equation.epsilon
+    gauge = plan.gauge(grid.mesh.box, t)
     waves = [np.exp(1j * p / epsilon * xi) for p, xi in zip(momentum, grid.axes, strict=True)]
     first = waves[0] * cmath.exp(1j * action / epsilon)
     x, *others = grid.axes

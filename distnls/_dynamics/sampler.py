@@ -25,13 +25,13 @@ def sample(
     plan: Plan, space: Workspace, marcher: Marcher, found: Distributions, guards: Guards
 ) -> Row:
     """Collective."""
-    clock, field, work, guard_state = (
-        marcher.clock,
-        marcher.fields[0],
-        marcher.spares[0],
-        guards.guard_state,
-    )
-    equation, t, placement = plan.equation, plan.time_at(clock.t), plan.frame.placement(clock.t)
+    clock = marcher.clock
+    field = marcher.fields[0]
+    work = marcher.spares[0]
+    guard_state = guards.guard_state
+    equation = plan.equation
+    t = plan.time_at(clock.t)
+    placement = plan.frame.placement(clock.t)
     row, scale = conserved(space.grid, equation, plan.frame, field, found, clock.t)
     row["peak"] = space.peak(field)
     if plan.solitons:
@@ -41,7 +41,8 @@ def sample(
         )
     if not math.isfinite(row["energy"]):
         raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
-    unit, gone = equation.epsilon**equation.dim, clock.absorbed + clock.lost
+    unit = equation.epsilon**equation.dim
+    gone = clock.absorbed + clock.lost
     if not all(term.keeps_mass for term in equation.terms.stated):
         row["absorbed_mass"] = gone / unit
     for name, formula in plan.observables.items():
@@ -54,7 +55,8 @@ def sample(
         guards.check_observable(name, t, value, error, float(row["mass"]))
         row[OBSERVABLES + name] = value
     if clock.t == 0:
-        guard_state.energy, guard_state.energy_scale = float(row["energy"]), scale
+        guard_state.energy = float(row["energy"])
+        guard_state.energy_scale = scale
     guards.check_mass(
         t, abs(found.total + gone - guard_state.total) / max(guard_state.total, found.total)
     )
@@ -81,7 +83,8 @@ def floors_of(
 
     Collective.
     """
-    unit, t = plan.equation.epsilon**plan.equation.dim, marcher.clock.t
+    unit = plan.equation.epsilon**plan.equation.dim
+    t = marcher.clock.t
     place = plan.frame.placement(t).origin, t
     floors = {}
     for name, formula in plan.observables.items():

@@ -73,8 +73,11 @@ class Simulation:
         stopwatch: Stopwatch,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.plan, self.case, self.team = plan, plan.case, team
-        self.reporter, self.stopwatch = reporter, stopwatch
+        self.plan = plan
+        self.case = plan.case
+        self.team = team
+        self.reporter = reporter
+        self.stopwatch = stopwatch
         self.schedule = Schedule(self.case.output, plan.duration)
         mesh = checkpoint.mesh if checkpoint else plan.mesh
         require_room(self.case, mesh, team)
@@ -187,7 +190,8 @@ class Simulation:
     def _take_a_leg(self) -> Restart | None:
         crossing = math.inf
         while True:
-            before, limits = self.clock, self._step_limits(self.field, self.clock, crossing)
+            before = self.clock
+            limits = self._step_limits(self.field, self.clock, crossing)
             with self.stopwatch.section("stepping"):
                 self.marcher.clock = self.space.balance.past_switch(
                     before, self.field, self._distributions
@@ -252,9 +256,11 @@ class Simulation:
             del start
             self._move_to(finer, [], 0.0)
             start = self._admitted(attempt)
-        guard_state, missed = self.guards.guard_state, start.missed
+        guard_state = self.guards.guard_state
+        missed = start.missed
         self._warn_of_the_start(start)
-        fields, times = [start.field], (0.0, self.space.first_instant)
+        fields = [start.field]
+        times = (0.0, self.space.first_instant)
         del start
         guard_state.energy_scale = conserved(
             self.grid, self.plan.equation, self.plan.frame, fields[0], self._distributions, 0.0
@@ -300,11 +306,9 @@ class Simulation:
 
     def _mesh_for_the_data(self, start: Start) -> Mesh | None:
         """The plan's does, but for waves that can grow, and for an attempt that is to be finer."""
-        mesh, guard_state, attempt = (
-            self.grid.mesh,
-            self.guards.guard_state,
-            self.inspector.ledger.attempt,
-        )
+        mesh = self.grid.mesh
+        guard_state = self.guards.guard_state
+        attempt = self.inspector.ledger.attempt
         if self._waves and "points" in (self.case.grid.enlarge or ()):
             finer = mesh_for(self._waves, mesh, guard_state.periodic)
             if finer != mesh and affordable(self.case, finer, self.team):
@@ -344,7 +348,8 @@ class Simulation:
             fields.append(self.grid.new_field(len(field)))
             np.copyto(fields[1], field)
         if self.inspector.ledger.attempt.chooses_scheme:
-            limits, goal = self._step_limits(field, Clock()), self._goal()
+            limits = self._step_limits(field, Clock())
+            goal = self._goal()
             schemes = self.space.planner.schemes(goal.aim)
             with self.stopwatch.section("stepping"):
                 scheme = cheapest_scheme(self.space.splitting, fields, goal, limits, schemes)
@@ -374,7 +379,8 @@ class Simulation:
 
     def _adopt_unsearched_steps(self) -> None:
         """For a checkpoint whose steps neither looked for features nor metered the work."""
-        t, equation = self.clock.t, self.plan.equation
+        t = self.clock.t
+        equation = self.plan.equation
         if self.plan.equation.time_dependent:
             row, _ = conserved(
                 self.grid, equation, self.plan.frame, self.field, self._distributions, t
@@ -395,7 +401,8 @@ class Simulation:
         self.guards.guard_state.searched = True
 
     def _goal(self) -> Goal:
-        tolerance, ledger = self.guards.tolerance or 0.0, self.inspector.ledger
+        tolerance = self.guards.tolerance or 0.0
+        ledger = self.inspector.ledger
         return Goal(
             tolerance,
             ledger.attempt.step_aim or tolerance,
@@ -426,7 +433,8 @@ class Simulation:
     def _larger_mesh(
         self, found: Distributions, references: Real, resolution_errors: ResolutionErrors
     ) -> Mesh | None:
-        guard_state, ledger = self.guards.guard_state, self.inspector.ledger
+        guard_state = self.guards.guard_state
+        ledger = self.inspector.ledger
         levels = levels_of(found, references, guard_state)
         featured = len(self.space.resolution.fine) > 0
         larger = larger_mesh(
@@ -441,7 +449,9 @@ class Simulation:
 
         They do not if the finer grid finds another potential energy in the same field.
         """
-        clock, fields, guard_state = self.clock, self.marcher.fields, self.guards.guard_state
+        clock = self.clock
+        fields = self.marcher.fields
+        guard_state = self.guards.guard_state
         same_box = mesh.box == self.grid.mesh.box
 
         def energy() -> float:

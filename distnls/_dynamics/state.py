@@ -17,7 +17,8 @@ class State:
     def __init__(self, simulation: Simulation) -> None:
         self.diagnostics = simulation.sample()
         self.t = simulation.t
-        mesh, region = simulation.lab_mesh(), simulation.grid.region
+        mesh = simulation.lab_mesh()
+        region = simulation.grid.region
         self.coordinates = open_mesh([mesh.coordinates(a)[part] for a, part in enumerate(region)])
         self._rows: Callable[[slice], Complex] | None = simulation.phi()
 
@@ -60,7 +61,8 @@ def states(simulation: Simulation) -> Iterator[State]:
         if "samples" in due and simulation.t <= shown:
             simulation.sample()
         elif "samples" in due:
-            state, shown = State(simulation), simulation.t
+            state = State(simulation)
+            shown = simulation.t
             yield state
             if not simulation.finished:
                 state._expire()

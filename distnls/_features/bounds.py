@@ -17,7 +17,8 @@ class Bound(NDArrayOperatorsMixin):
     """
 
     def __init__(self, first: Any, second: Any = None) -> None:
-        self.first, self.second = first, second
+        self.first = first
+        self.second = second
 
     @classmethod
     def coordinates(cls, low: Real, high: Real) -> list["Bound"]:
@@ -73,12 +74,14 @@ def _joined(real: Any, imaginary: Any) -> Bound:
 
 
 def _add(z: Bound, w: Bound) -> Bound:
-    (a, b), (c, d) = z.parts(), w.parts()
+    (a, b) = z.parts()
+    (c, d) = w.parts()
     return _joined(a + c, b + d)
 
 
 def _multiply(z: Bound, w: Bound) -> Bound:
-    (a, b), (c, d) = z.parts(), w.parts()
+    (a, b) = z.parts()
+    (c, d) = w.parts()
     return _joined(a * c - b * d, a * d + b * c)
 
 

@@ -40,7 +40,8 @@ class Boxes:
         for axis in range(len(along)):
             order = np.concatenate([np.arange(len(boxes)), np.flatnonzero(along[axis])])
             upper = np.arange(len(order)) >= len(boxes)
-            boxes, along = boxes[order], along[:, order]
+            boxes = boxes[order]
+            along = along[:, order]
             cut = boxes.low[axis] + share * (boxes.high[axis] - boxes.low[axis])
             boxes.low[axis] = np.where(upper, cut, boxes.low[axis])
             boxes.high[axis] = np.where(along[axis] & ~upper, cut, boxes.high[axis])

@@ -50,7 +50,9 @@ def _chain(
     argument: Enclosure | None = None,
 ) -> Enclosure:
     """The chain rule. The function may hide something where `argument` moves over `stride`."""
-    changes, hidden, switches = Interval(0.0, 0.0), np.zeros(()), np.False_
+    changes = Interval(0.0, 0.0)
+    hidden = np.zeros(())
+    switches = np.False_
     for partial, inner in partials:
         changes = changes.plus(inner.changes.times(partial))
         hidden = hidden + inner.hidden * partial.largest
@@ -124,14 +126,16 @@ def _maximum(a: Any, b: Any) -> Enclosure:
 
 def _angle(y: Any, x: Any) -> Enclosure:
     """atan2, which jumps where y = 0 and x ≤ 0."""
-    ys, xs = _values(y), _values(x)
+    ys = _values(y)
+    xs = _values(x)
     cut = (ys.least == 0) & (xs.low <= 0)
     corners = np.array(np.broadcast_arrays(*[np.arctan2(b, a) for b in ys for a in xs]))
     values = Interval(
         np.where(cut, -np.pi, corners.min(axis=0)), np.where(cut, np.pi, corners.max(axis=0))
     )
     inverse = power(power(xs, 2).plus(power(ys, 2)), -1)
-    by_y, by_x = xs.times(inverse).unbounded_where(cut), ys.times(inverse).scaled(-1.0)
+    by_y = xs.times(inverse).unbounded_where(cut)
+    by_x = ys.times(inverse).scaled(-1.0)
     angle = _binary(np.arctan2, y, x, values, by_y, by_x)
     stride = np.where(cut, 0.0, STRIDE)
     return _chain(angle.centre, values, [(Interval(1.0, 1.0), angle)], stride, angle)
@@ -140,7 +144,8 @@ def _angle(y: Any, x: Any) -> Enclosure:
 def _remainder(a: Any, b: Any) -> Enclosure:
     """a − b·floor(a/b), which lies between 0 and b."""
     whole = bounded(np.multiply, b, bounded(np.floor, bounded(np.divide, a, b)))
-    rest, ends = _subtract(a, whole), _values(b)
+    rest = _subtract(a, whole)
+    ends = _values(b)
     values = rest.values.clipped(np.minimum(ends.low, 0.0), np.maximum(ends.high, 0.0))
     return _chain(rest.centre, values, [(Interval(1.0, 1.0), rest)])
 

@@ -30,7 +30,8 @@ class Features:
 
     @classmethod
     def none(cls, axes: int) -> "Features":
-        boxes, empty = np.empty((axes, 0)), np.empty(0)
+        boxes = np.empty((axes, 0))
+        empty = np.empty(0)
         return cls(
             boxes, boxes, boxes, boxes, empty.astype(int), empty, empty, empty.astype(bool), empty
         )

@@ -46,7 +46,8 @@ class Interval(NamedTuple):
         return Interval.between(self.low * number, self.high * number)
 
     def times(self, other: "Interval") -> "Interval":
-        first, second = self.scaled(other.low), self.scaled(other.high)
+        first = self.scaled(other.low)
+        second = self.scaled(other.high)
         return Interval(np.minimum(first.low, second.low), np.maximum(first.high, second.high))
 
     def through(self, monotone: Callable[[Any], Any]) -> "Interval":

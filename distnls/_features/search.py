@@ -78,7 +78,8 @@ class _Verdict(NamedTuple):
 
 def _examine(function: Function, boxes: Boxes, by_bounds: bool) -> _Verdict:
     suspected, seen, half_waves = np.zeros((3, *boxes.low.shape))
-    points, sizes = np.zeros((len(seen), *seen.shape)), np.zeros(len(boxes))
+    points = np.zeros((len(seen), *seen.shape))
+    sizes = np.zeros(len(boxes))
     if by_bounds:
         for part in Bound.of(function(Bound.coordinates(boxes.low, boxes.high))).enclosures:
             suspected += part.hidden
@@ -137,14 +138,18 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
     round_off = 64 * np.spacing(np.abs([low, high]).max(axis=(0, 2)))[:, None]
     finest = np.maximum(_FINEST * region, round_off)
     most = max(_MOST_BOXES[len(low)], 8 * low.shape[1])
-    boxes, tables, largest = Boxes.of(low, high), [], 0.0
-    thinned, cut = False, _FIRST_CUT
+    boxes = Boxes.of(low, high)
+    tables = []
+    largest = 0.0
+    thinned = False
+    cut = _FIRST_CUT
     spread = _spread(function, low, high)
     while len(boxes):
         with np.errstate(all="ignore"):
             verdict = _examine(function, boxes, by_bounds=scan is None)
         largest = max(largest, float(verdict.sizes.max()))
-        sides, size = boxes.high - boxes.low, np.maximum(verdict.sizes, spread.size(largest))
+        sides = boxes.high - boxes.low
+        size = np.maximum(verdict.sizes, spread.size(largest))
         floor = (_NOISE if scan else _NEGLIGIBLE) * size
         suspect = verdict.suspected > floor
         unscanned = sides > 1.1 * (scan or np.inf) * region
@@ -156,7 +161,8 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
         axis, box = np.nonzero(seen)
         extent = boxes[box].reach() if thinned else (boxes.low[:, box], boxes.high[:, box])
         spacing = sides[axis, box] / (4 if scan else 2)
-        points, heights = verdict.points[axis, :, box].T, verdict.seen[axis, box]
+        points = verdict.points[axis, :, box].T
+        heights = verdict.seen[axis, box]
         cell = np.maximum(spacing, (sides * verdict.half_waves)[axis, box])
         tables.append(
             Features(*extent, sides[:, box], points, axis, spacing, heights, rough[axis, box], cell)
@@ -165,6 +171,7 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
         along = suspect | unscanned
         going = along.any(axis=0) & ~ended.any(axis=0)
         boxes = boxes[going] if thinned else Boxes.of(boxes.low[:, going], boxes.high[:, going])
-        boxes, cut = boxes.divided(along[:, going], cut), 0.5
+        boxes = boxes.divided(along[:, going], cut)
+        cut = 0.5
     features = Features.joined(tables, len(low))
     return Found(features[features.height > _NEGLIGIBLE * spread.size(largest)], largest)

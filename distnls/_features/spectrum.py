@@ -18,11 +18,13 @@ _NOISE = 1e-11
 
 def array_features(mesh: Mesh, read: Callable[[Region], Real]) -> tuple[Features, Features]:
     """What a coarser grid would miss; and what the array itself leaves open between its points."""
-    missed, unknown = [], []
+    missed = []
+    unknown = []
     for axis, n in enumerate(mesh.points):
         for region in _tiles(mesh, axis):
             lines = np.moveaxis(read(region), axis, 0).reshape(n, -1)
-            floor, stride = _NOISE * np.abs(lines).max(), 1
+            floor = _NOISE * np.abs(lines).max()
+            stride = 1
             fine = _filtered(lines, 1, 6)
             while 12 * stride < n:
                 coarse = _filtered(lines, 2 * stride, 6)
@@ -31,7 +33,8 @@ def array_features(mesh: Mesh, read: Callable[[Region], Real]) -> tuple[Features
                 peaks = 80 * heights > _windows(coarse, mesh.dim, stride)
                 heights = np.where(peaks & (heights > floor), heights, 0.0)
                 missed.append(_table(mesh, region, axis, heights, 3 * stride))
-                fine, stride = coarse, 2 * stride
+                fine = coarse
+                stride = 2 * stride
             doubt = _INTERPOLATION_ERROR * _windows(_filtered(lines, 1, 8), mesh.dim, 1)
             unknown.append(_table(mesh, region, axis, np.where(doubt > floor, doubt, 0.0), 1))
     return Features.joined(missed, mesh.dim), Features.joined(unknown, mesh.dim)
@@ -49,7 +52,8 @@ def _tiles(mesh: Mesh, axis: int) -> Iterator[Region]:
 
 def _filtered(lines: Real, stride: int, order: int) -> Real:
     """For each place on the lines, the largest central difference there; 0 near their ends."""
-    n, half = len(lines), order * stride // 2
+    n = len(lines)
+    half = order * stride // 2
     if n <= 2 * half:
         return np.zeros(n)
     for _ in range(order):
@@ -65,14 +69,18 @@ def _windows(values: Real, dim: int, stride: int) -> Any:
 def _table(mesh: Mesh, region: Region, axis: int, heights: Real, cells: int) -> Features:
     """One feature for each run of equal heights."""
     edges = np.flatnonzero(np.diff(heights, prepend=-1.0, append=-1.0))
-    first, last = edges[:-1], edges[1:]
+    first = edges[:-1]
+    last = edges[1:]
     first, last = first[heights[first] > 0], last[heights[first] > 0]
     ends = np.array([[[part.start], [part.stop]] for part in region], dtype=float)
     ends = np.repeat(ends, len(first), axis=2)
     ends[axis] = first, last
-    corner, cell = np.array(mesh.box)[:, :1], mesh.spacing[:, None]
-    low, high = corner + cell * ends[:, 0], corner + cell * ends[:, 1]
-    count, spacing = len(first), cells * mesh.spacing[axis]
+    corner = np.array(mesh.box)[:, :1]
+    cell = mesh.spacing[:, None]
+    low = corner + cell * ends[:, 0]
+    high = corner + cell * ends[:, 1]
+    count = len(first)
+    spacing = cells * mesh.spacing[axis]
     return Features(
         low,
         high,

@@ -15,7 +15,9 @@ _MOST_INTERVALS = 2**20
 
 def bounded_switches(function: Function, low: Real, high: Real) -> Real:
     """By bisection in time, which is the last axis of the region from `low` to `high`."""
-    starts, ends, duration = low[-1:], high[-1:], float(high[-1] - low[-1])
+    starts = low[-1:]
+    ends = high[-1:]
+    duration = float(high[-1] - low[-1])
     leaves = []  # round-off can flatten a switch before the last halving
     for _ in range(_HALVINGS):
         middles = (starts + ends) / 2
@@ -29,7 +31,8 @@ def bounded_switches(function: Function, low: Real, high: Real) -> Real:
             broken |= part.switches
         lost = ~broken.reshape(2, -1).any(axis=0) & (ends - starts < _MOMENT * duration)
         leaves.append(np.array([starts[lost], ends[lost]]))
-        starts, ends = halves[0][broken], halves[1][broken]
+        starts = halves[0][broken]
+        ends = halves[1][broken]
         if not 0 < len(starts) <= _MOST_INTERVALS:
             break
     starts, ends = np.hstack([*leaves, [starts, ends]])
@@ -39,9 +42,11 @@ def bounded_switches(function: Function, low: Real, high: Real) -> Real:
 def sampled_switches(features: Features, duration: float) -> Real:
     """From a search in time alone: the ends of its chains of rough features."""
     rough = features[features.rough]
-    starts, ends = rough.low[0], rough.high[0]
+    starts = rough.low[0]
+    ends = rough.high[0]
     order = np.lexsort((-ends, starts))  # a box comes just before those inside it
-    starts, ends = starts[order], ends[order]
+    starts = starts[order]
+    ends = ends[order]
     innermost = np.append(starts[1:] >= ends[:-1], True)[: len(starts)]
     return _clusters(starts[innermost], ends[innermost], duration, 1e-10 * duration)
 
@@ -50,14 +55,17 @@ def _clusters(starts: Real, ends: Real, duration: float, gap: float) -> Real:
     """The middle of each run of intervals that touch, if it is short enough to be one time."""
     if not len(starts):
         return starts
-    starts, ends = np.sort(starts), np.sort(ends)
+    starts = np.sort(starts)
+    ends = np.sort(ends)
     apart = np.flatnonzero(starts[1:] > ends[:-1] + gap + SAME_TIME * duration)
-    first, last = starts[np.append(0, apart + 1)], ends[np.append(apart, -1)]
+    first = starts[np.append(0, apart + 1)]
+    last = ends[np.append(apart, -1)]
     return np.asarray(((first + last) / 2)[last - first < 10 * _MOMENT * duration])
 
 
 def between(switches: Real, start: float, end: float, margin: float) -> tuple[Real, Real]:
     """The starts and the ends of the intervals that the switches leave, less the `margin`."""
     inner = switches[(switches > start + margin) & (switches < end - margin)]
-    starts, ends = np.append(start, inner) + margin, np.append(inner, end) - margin
+    starts = np.append(start, inner) + margin
+    ends = np.append(inner, end) - margin
     return starts[ends > starts], ends[ends > starts]

@@ -36,7 +36,9 @@ class Timeline:
     """From the switches, and the features along t that are finer than the `longest` step."""
 
     def __init__(self, end: float, switches: Real, pulses: Features, longest: float) -> None:
-        self.end, self.gap, self.switches = end, SAME_TIME * end, switches
+        self.end = end
+        self.gap = SAME_TIME * end
+        self.switches = switches
         pulses = pulses[pulses.spacing < longest]
         scales = 2 ** np.floor(np.log2(np.maximum(pulses.spacing, SHORTEST * end)))
         landings = np.concatenate([[0.0], switches[self._inside(switches)], [end]])
@@ -44,13 +46,15 @@ class Timeline:
         cuts = cuts[self._inside(cuts) & (self._distance(cuts, landings) > 8 * self.gap)]
         cuts = cuts[np.diff(cuts, prepend=-end) > 8 * self.gap]
         edges = np.union1d(landings, cuts)
-        middles, limits = (edges[:-1] + edges[1:]) / 2, np.full(len(edges) - 1, np.inf)
+        middles = (edges[:-1] + edges[1:]) / 2
+        limits = np.full(len(edges) - 1, np.inf)
         for scale in np.unique(scales)[::-1]:
             level = pulses[scales == scale]
             begun = np.searchsorted(np.sort(level.low[-1]), middles)
             limits[begun > np.searchsorted(np.sort(level.high[-1]), middles)] = scale
         kept = np.append(True, (limits[1:] != limits[:-1]) | np.isin(edges[1:-1], landings))
-        self._edges, self._scales = np.append(edges[:-1][kept], end), limits[kept]
+        self._edges = np.append(edges[:-1][kept], end)
+        self._scales = limits[kept]
         self.least_steps = float(np.sum(1 + np.diff(self._edges) / self._scales))
 
     @property

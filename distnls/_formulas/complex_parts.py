@@ -20,7 +20,8 @@ class Pair(NamedTuple):
         return Pair(self.real + other.real, self.imag + other.imag)
 
     def times(self, other: "Pair") -> "Pair":
-        (a, b), (c, d) = self, other
+        (a, b) = self
+        (c, d) = other
         return Pair(a * c - b * d, a * d + b * c)
 
     def scaled(self, factor: Formula) -> "Pair":

@@ -48,7 +48,8 @@ class Dual(NDArrayOperatorsMixin):
     """Real values with their gradients. Any operation not listed above raises TypeError."""
 
     def __init__(self, value: Any, gradient: Any) -> None:
-        self.value, self.gradient = value, gradient
+        self.value = value
+        self.gradient = gradient
 
     @staticmethod
     def where(*arguments: Any) -> "Dual":

@@ -86,7 +86,8 @@ class FormulaFinder(FeatureFinder):
     """Bounded by interval arithmetic: each term apart, and its factor in t apart from the rest."""
 
     def __init__(self, formula: Formula, space: Sequence[str]) -> None:
-        self._formula, self._names = formula, [*space, "t"]
+        self._formula = formula
+        self._names = [*space, "t"]
 
     def __call__(self, point: Sequence[Any]) -> Any:
         return self._function(self._formula, self._names)(point)
@@ -107,7 +108,8 @@ class FormulaFinder(FeatureFinder):
             features, largest = search(function, *boxes)
             return Found(features.placed(axes, low, high), largest)
 
-        space, tables = frozenset(self._names[:-1]), []
+        space = frozenset(self._names[:-1])
+        tables = []
         for term in self._formula.terms(space):
             clock, shape = map(searched, term.factors(space))
             tables += [clock.features.scaled(shape.largest), shape.features.scaled(clock.largest)]
@@ -122,7 +124,8 @@ class SampledFinder(FeatureFinder):
     """A function of arrays of coordinates, and then of one time if it `takes_time`."""
 
     def __init__(self, function: Callable[..., Any], takes_time: bool) -> None:
-        self._function, self._takes_time = function, takes_time
+        self._function = function
+        self._takes_time = takes_time
         self.scan = 2 * _TIME_SCAN if takes_time else _SPACE_SCAN[1]
 
     def __call__(self, point: Sequence[Any]) -> Any:
@@ -163,7 +166,8 @@ class SampledFinder(FeatureFinder):
         return Features.joined([shapes, pulses.placed([dim], low, high)], dim + 1)
 
     def _at(self, space: Sequence[Any], t: float) -> Any:
-        zeros, time = np.zeros(np.broadcast(*space).shape), [float(t)] if self._takes_time else []
+        zeros = np.zeros(np.broadcast(*space).shape)
+        time = [float(t)] if self._takes_time else []
         try:
             with np.errstate(all="ignore"):
                 return zeros + self._function(*space, *time)
@@ -194,7 +198,9 @@ class ArrayFinder(FeatureFinder):
     """Values on a mesh, judged by their spectrum. `function` interpolates them."""
 
     def __init__(self, function: Function, mesh: Mesh, read: Callable[[Region], Real]) -> None:
-        self._function, self._mesh, self._read = function, mesh, read
+        self._function = function
+        self._mesh = mesh
+        self._read = read
 
     def __call__(self, point: Sequence[Any]) -> Any:
         return self._function(point[:-1])
@@ -210,14 +216,17 @@ class ArrayFinder(FeatureFinder):
 
     def along(self, path: Function, times: Real, duration: float) -> Features:
         """The middle of each interval in which the path strides over a feature."""
-        table, points = self._tables[0], np.array(path([times]))
+        table = self._tables[0]
+        points = np.array(path([times]))
         heights = np.zeros(len(times) - 1)
         for index, ends in enumerate(zip(points.T[:-1], points.T[1:], strict=True)):
             low, high = np.sort(ends, axis=0)[..., None]
             met = np.all((table.low <= high) & (table.high >= low), axis=0)
             passed = met & ((high - low)[table.axis, 0] > 4 * table.spacing)
             heights[index] = table.height[passed].max(initial=0)
-        low, high, zeros = times[None, :-1], times[None, 1:], np.zeros(len(heights), dtype=int)
+        low = times[None, :-1]
+        high = times[None, 1:]
+        zeros = np.zeros(len(heights), dtype=int)
         spacing = np.diff(times) / 8
         return Features(low, high, high - low, low, zeros, spacing, heights, zeros > 0, spacing)
 

@@ -30,7 +30,8 @@ class Formula:
         self = cls._made.get(key)
         if self is None:
             self = cls._made[key] = super().__new__(cls)
-            self.head, self.arguments = head, arguments
+            self.head = head
+            self.arguments = arguments
             own = [head] if isinstance(head, str) else []
             self.names = frozenset(own).union(*(argument.names for argument in arguments))
             self.size = 1 + sum(argument.size for argument in arguments)

@@ -54,7 +54,8 @@ class Panels:
         if slope:
             series = chebyshev.chebder(series) * (2 / (self.high - self.low))
         twice = (4 * x - 2 * (self.low + self.high)[panel]) / (self.high - self.low)[panel]
-        last, before = np.zeros(np.shape(x)), np.zeros(np.shape(x))
+        last = np.zeros(np.shape(x))
+        before = np.zeros(np.shape(x))
         for coefficients in series[:0:-1]:
             last, before = coefficients[panel] + twice * last - before, last
         return np.asarray(series[0][panel] + twice / 2 * last - before)
@@ -72,7 +73,8 @@ def refined(
     """Until no panel is `coarse`, or there are `most`. One that starts at 0 is cut near there."""
     panels = Panels.of(function, edges[:-1], edges[1:])
     while len(panels.low) < most:
-        low, high = panels.low, panels.high
+        low = panels.low
+        high = panels.high
         cut = coarse(panels) & (high - low > _SHORTEST * high) & (high > _NEAREST * edges[-1])
         if not cut.any():
             break

@@ -88,7 +88,8 @@ def _quoted(text: str) -> str:
 
 class _Reader:
     def __init__(self, variables: Collection[str], defined: Definitions) -> None:
-        self._variables, self._defined = variables, defined
+        self._variables = variables
+        self._defined = defined
         self._disguised: dict[str, str] = {}
 
     def read(self, text: str) -> Formula:

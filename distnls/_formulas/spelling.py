@@ -27,7 +27,9 @@ def plain_spelling(text: str) -> str:
 def as_probably_meant(text: str, names: Collection[str], functions: Collection[str]) -> str:
     """With * between factors that stand side by side, abs for bars, and round brackets."""
     source = plain_spelling(re.sub(r"[\]}]", ")", re.sub(r"[\[{]", "(", text)))
-    written, bars, after_operand = "", 0, False
+    written = ""
+    bars = 0
+    after_operand = False
     for token in (
         part for word in _TOKEN.findall(source) for part in _split(word, names, functions)
     ):

@@ -56,7 +56,9 @@ class Opaque:
     """A Python function as a formula's head. It gets arrays, and one time if `names` has t."""
 
     def __init__(self, key: str, function: Callable[..., Any], names: Sequence[str]) -> None:
-        self._key, self._function, self._names = key, function, list(names)
+        self._key = key
+        self._function = function
+        self._names = list(names)
 
     def __call__(self, *values: Any) -> Any:
         if not all(isinstance(value, np.ndarray | np.number | float | int) for value in values):

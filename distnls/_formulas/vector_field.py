@@ -26,7 +26,9 @@ class VectorField:
     """
 
     def __init__(self, key: str, formulas: Sequence[Formula], length: float, size: float) -> None:
-        self.key, self.formulas, self.dim = key, formulas, len(formulas)
+        self.key = key
+        self.formulas = formulas
+        self.dim = len(formulas)
         self._step = length / _DIFFERENCES_IN_A_LENGTH
         self._size = size
 
@@ -55,8 +57,10 @@ class VectorField:
         integrand: Callable[[int, Point], Real] | None = None,
     ) -> Real:
         """∫ A_axis along that axis, from the plane of each origin. Or of a like `integrand`."""
-        integrand, ends = integrand or self.component, offsets[axis]
-        low, high = min(ends.min(initial=0), 0), max(ends.max(initial=0), 0)
+        integrand = integrand or self.component
+        ends = offsets[axis]
+        low = min(ends.min(initial=0), 0)
+        high = max(ends.max(initial=0), 0)
         count = max(_LEAST_NODES, int(2 * (high - low) / spacing))
         while count <= _MOST_NODES:
             nodes, weights = _chebyshev_rule(ends.tobytes(), low, high, count)
@@ -143,9 +147,11 @@ def placed(origins: Real, offsets: Sequence[Real]) -> list[Real]:
 @functools.lru_cache(maxsize=16)
 def _chebyshev_rule(ends: bytes, low: float, high: float, count: int) -> tuple[Real, Real]:
     """Nodes; and for each, its weight in the integral from 0 to each of the `ends`."""
-    middle, half = (low + high) / 2, (high - low) / 2 or 1.0
+    middle = (low + high) / 2
+    half = (high - low) / 2 or 1.0
     waves = chebyshev.chebvander((np.append(np.frombuffer(ends), 0) - middle) / half, count)
-    waves, degrees = waves[:-1] - waves[-1], np.arange(2, count)
+    waves = waves[:-1] - waves[-1]
+    degrees = np.arange(2, count)
     # 2∫T_m = T_(m+1)/(m + 1) − T_(m−1)/(m − 1)
     higher = (waves[:, 3:] / (degrees + 1) - waves[:, 1:-2] / (degrees - 1)) / 2
     integrals = np.column_stack([waves[:, 1], waves[:, 2] / 4, higher])

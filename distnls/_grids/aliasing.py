@@ -55,7 +55,8 @@ def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Re
 
     Last comes the product's own, by component and axis.
     """
-    mesh, team = fourier.grid.mesh, fourier.grid.team
+    mesh = fourier.grid.mesh
+    team = fourier.grid.team
     spectra = [np.zeros((len(field), n)) for n in mesh.points]
     sizes = np.zeros((len(field), mesh.dim))
     for sweep in fourier.outward(field):
@@ -79,8 +80,10 @@ def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Re
 
 def nonlocal_defects(fourier: Fourier, field: Complex, operator: FieldOperator) -> list[Real]:
     """The same for a term that acts on the whole field."""
-    grid, spectra = fourier.grid, []
-    product, shifted = grid.new_field(len(field)), grid.new_field(len(field))
+    grid = fourier.grid
+    spectra = []
+    product = grid.new_field(len(field))
+    shifted = grid.new_field(len(field))
     for axis, shift in enumerate(SHIFT * grid.mesh.spacing):
         product[...] = shifted[...] = field
         operator.act(product)

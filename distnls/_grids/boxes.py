@@ -48,7 +48,8 @@ def refuse_a_vast_box(case: Case) -> None:
         return
     features = Features.joined(DataFormulas(case).features(), case.dim + 1)
     features = features[features.height > _TALL * features.height.max(initial=0)]
-    core, has_features = np.array(case.grid.box), np.isin(range(case.dim), features.axis)
+    core = np.array(case.grid.box)
+    has_features = np.isin(range(case.dim), features.axis)
     for axis in np.flatnonzero(has_features):
         own = features[features.axis == axis]
         finest = own[own.spacing <= 4 * own.spacing.min()]
@@ -56,7 +57,8 @@ def refuse_a_vast_box(case: Case) -> None:
     held = box_that_holds(case, Mesh.of(core, [1] * case.dim), has_features)
     if held is None:
         return
-    middle, given = np.mean(held.box, axis=1), np.ptp(case.grid.box, axis=1)
+    middle = np.mean(held.box, axis=1)
+    given = np.ptp(case.grid.box, axis=1)
     half = held.lengths / 2 + _ROOM * _top_speeds(case, held) * (case.time.duration or 0.0)
     is_vast = given > _VAST * 2 * half
     if not is_vast.any():

@@ -28,7 +28,8 @@ from distnls._storage.profiles import is_free_ground_state, read_profile
 
 def data_from_file(case: Case, fourier: Fourier) -> Start:
     """A file with one component serves each."""
-    grid, zeros = fourier.grid, np.zeros(case.dim)
+    grid = fourier.grid
+    zeros = np.zeros(case.dim)
     with grid.team.agreed():
         source = open_file(case)
     field = grid.new_field(case.equation.components)
@@ -49,10 +50,12 @@ def data_from_file(case: Case, fourier: Fourier) -> Start:
     fourier = gauged(fourier, lab_gauge(own.term, grid.mesh.box) if own else None)
     if mesh == grid.mesh and not carrier.any():
         with grid.team.agreed():
-            field[...], lost = array.read(grid.region), 0.0
+            field[...] = array.read(grid.region)
+            lost = 0.0
     else:
         field[...], lost = resample(mesh, array.read, grid, carrier.tolist(), own)
-    found, warnings = distributions_of(fourier, field), tuple[tuple[str, str], ...]()
+    found = distributions_of(fourier, field)
+    warnings = tuple[tuple[str, str], ...]()
     if not 0 < found.total < np.inf:
         return Start(field, zeros, zeros)
     if not array.is_ours and np.any(mesh.spacing > 1.01 * grid.mesh.spacing):
@@ -80,7 +83,8 @@ def open_file(case: Case) -> list[Radial] | tuple[StoredArray, Mesh, Real]:
     assert initial is not None
     path = Path(initial.file or "")
     if not isinstance(initial.file, HeldArray) and is_free_ground_state(path):
-        components, count = read_profile(path)[0], case.equation.components
+        components = read_profile(path)[0]
+        count = case.equation.components
         profile = components[0]
         if len(components) not in (1, count):
             raise InputError(

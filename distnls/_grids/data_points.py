@@ -47,7 +47,8 @@ def points_for_formulas(
         finer = _refined(mesh, refine, start.points * (not start.rough))
         if finer == mesh or not affordable(case, finer, team):
             return mesh.points
-        mesh, before = finer, np.where(refine, missed, before)
+        mesh = finer
+        before = np.where(refine, missed, before)
 
 
 def points_for_seeds(case: Case, team: Team, mesh: Mesh) -> tuple[int, ...]:
@@ -56,7 +57,8 @@ def points_for_seeds(case: Case, team: Team, mesh: Mesh) -> tuple[int, ...]:
     A gain, or a background's instability, can make the whole field of the faintest part of it.
     """
     features = team.on_root(lambda: DataFormulas(case).features())
-    fewest, least = mesh, np.inf
+    fewest = mesh
+    least = np.inf
     while True:
         start, _, filled = _tried(case, team, mesh, features, lambda _fourier: None)
         if start.missed.max() < least / _A_SEED_IS_FOUND or start.missed.max() < _SEEDLESS:
@@ -104,7 +106,8 @@ def _refined(mesh: Mesh, axes: Flags, least: Real) -> Mesh:
 
 
 def points_for_file(case: Case, level: float) -> tuple[int, ...]:
-    source, lengths = open_file(case), np.ptp(case.grid.box or (), axis=1)
+    source = open_file(case)
+    lengths = np.ptp(case.grid.box or (), axis=1)
     if isinstance(source, list):
         top = np.full(
             case.dim, max(r.bandwidth(level) for r in source) / case.equation.epsilon / INTERIOR

@@ -22,7 +22,8 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
 
     The box stays along `periodic` axes. The spacing is at most that of `least` points, if given.
     """
-    initial, anchors = case.initial, dict[str, Any]()
+    initial = case.initial
+    anchors = dict[str, Any]()
     periodic = [True] * case.dim if further_terms(case).is_periodic else periodic
     for key, potential in case.array_files().items():
         if not holds_data(key):
@@ -33,7 +34,8 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
     guess = case.array_files().get(f"{case.state_key}.guess")
     if guess and is_bare_array(case_of_the_guess(case)):
         anchors[f"{case.state_key}.guess.box"] = guess.box or case.grid.box
-    box, points = [], []
+    box = []
+    points = []
     for (a, b), n, fixed, wanted in zip(
         mesh.box, mesh.points, periodic, least or mesh.points, strict=True
     ):

@@ -29,7 +29,8 @@ def filled_axes(case: Case, found: Distributions) -> Flags:
 
 
 def _fills(part: Distributions, level: float) -> Flags:
-    edges, tails = part.edges(part.total), part.tails(part.total)
+    edges = part.edges(part.total)
+    tails = part.tails(part.total)
     background = _is_flat(part) & (edges > np.maximum(level, 10 * tails))
     # Beside a face there may be a node, which only a perfect join tells from a packet's end.
     at_the_face = np.sqrt([m[[-1, 0, 1]].mean() / part.total for m in part.marginals])
@@ -51,7 +52,8 @@ def watched_margins(case: Case, found: Distributions) -> list[float]:
     margins = [MARGIN] * case.dim
     if "box" in (case.grid.enlarge or ()):
         return margins
-    level, references = warning_level(case.time.tolerance), found.own_references
+    level = warning_level(case.time.tolerance)
+    references = found.own_references
     for axis, n in enumerate(found.mesh.points):
         margin = MARGIN
         while margin * n >= _LEAST_MARGIN:

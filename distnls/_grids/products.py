@@ -22,7 +22,8 @@ class Products:
     """The grid's coordinates start from `origin`."""
 
     def __init__(self, grid: Grid, equation: Equation) -> None:
-        self._grid, self._equation = grid, equation
+        self._grid = grid
+        self._equation = equation
         self._kept: dict[tuple[Potential, int, int, bool], Real] = {}  # an array is slow to read
 
     def of_terms(
@@ -61,7 +62,9 @@ class Products:
         lines: slice,
         shifted: bool,
     ) -> Real:
-        key, mesh, axis = (potential, sweep.axis, lines.start, shifted), self._grid.mesh, sweep.axis
+        key = (potential, sweep.axis, lines.start, shifted)
+        mesh = self._grid.mesh
+        axis = sweep.axis
         if key in self._kept:
             return self._kept[key]
         array = potential if isinstance(potential, ArrayPotential) else None

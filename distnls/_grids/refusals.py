@@ -30,7 +30,8 @@ def require_held(
     tails = edges
     held = _LEAST_TOTAL < found.total < 1 / _LEAST_TOTAL
     if held:
-        edges, tails = found.edges(found.total), found.tails(found.total)
+        edges = found.edges(found.total)
+        tails = found.tails(found.total)
     if case.initial and not case.grid.force:
         if held:
             team.on_root(lambda: _refuse_a_seam(case, found.mesh, start, edges, tails))

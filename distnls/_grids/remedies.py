@@ -41,15 +41,18 @@ def enough_points(
     It is the larger of two estimates: the spectrum's decay so far, carried on to `level`; and
     the wavenumbers that the potential can add, on a line through the trouble.
     """
-    mesh, (centre, widths) = found.mesh, found.centre_and_widths()
+    mesh = found.mesh
+    (centre, widths) = found.centre_and_widths()
     place = centre + origin
     if errors.place is not None:
         place = np.where(np.isnan(errors.place), place, errors.place)
-    tails, points = found.tails(found.total), list(mesh.points)
+    tails = found.tails(found.total)
+    points = list(mesh.points)
     reached = np.where(errors.aliased > 10 * tails, 2, 1)  # an alias comes from beyond the top
     tails = np.clip(np.maximum(tails, errors.aliased), 1e-16, 0.03)
     for axis in np.flatnonzero(troubled):
-        n, length = points[axis], mesh.lengths[axis]
+        n = points[axis]
+        length = mesh.lengths[axis]
         decayed = n * max(1.5, 1.25 * reached[axis] * math.log(level) / math.log(tails[axis]))
         count = min(fast_size(16 * max(n, errors.points[axis])), _MOST_LINE_POINTS)
         x = origin[axis] + np.linspace(*mesh.box[axis], count, endpoint=False)
@@ -79,7 +82,9 @@ def _gained(
     relief = heights - near.min()
     relief = np.clip(relief, -10 * np.ptp(near), None) if np.ptp(near) else relief
     resolvent = 1 / (epsilon**2 * k**2 / 2 + np.ptp(near) + (epsilon * k[1]) ** 2)
-    top, wave, norm = 0.0, packet, np.linalg.norm(np.fft.rfft(packet))
+    top = 0.0
+    wave = packet
+    norm = np.linalg.norm(np.fft.rfft(packet))
     for _ in range(_SCATTERINGS):
         spectrum = resolvent * np.fft.rfft(relief * wave)
         spectrum *= min(1, norm / (np.linalg.norm(spectrum) or 1))

@@ -81,7 +81,8 @@ class Resolution:
     """Judges fields on one grid. `measure` is collective."""
 
     def __init__(self, fourier: Fourier, equation: Equation, feature_map: FeatureMap) -> None:
-        self._fourier, self._equation = fourier, equation
+        self._fourier = fourier
+        self._equation = equation
         self._mesh = mesh = fourier.grid.mesh
         self.unseen = unseen_on(mesh, feature_map.features)
         self.fine = unseen_on(mesh, feature_map.features, _NEAR_THE_GRID)
@@ -107,7 +108,8 @@ class Resolution:
         Without `nonlinear`, that term is left out, which saves the time of a few stages. Each
         component's error is relative to its ∫|φ|², or to its entry in `references`.
         """
-        mesh, gain = self._mesh, horizon / self._equation.epsilon
+        mesh = self._mesh
+        gain = horizon / self._equation.epsilon
         references = found.own_references if references is None else references
         by_component, rates = self._aliasing(field, found, origin, times, horizon, nonlinear)
         by_component /= np.sqrt(references)[:, None]
@@ -128,7 +130,8 @@ class Resolution:
         squares = effects.max(axis=0)
         points = points_to_see(unseen, squares, level, mesh)
         worst = unseen[[np.argmax(squares)]] if points.any() else None
-        stuck, rough = points < 0, unseen[unseen.rough]
+        stuck = points < 0
+        rough = unseen[unseen.rough]
         nearby = [mass_nearby(rough, part, origin)[0] for part in found.components]
         touched = rough[np.max(nearby / references[:, None], axis=0) > (1e-6 * level) ** 2]
         if worst is not None and len(touched):
@@ -164,7 +167,9 @@ class Resolution:
         nonlinear: bool,
     ) -> tuple[Real, Real]:
         """By component and axis: the L² error, and the square per unit time of what adds up."""
-        equation, fourier, kinetic = self._equation, self._fourier, self._equation.dispersion
+        equation = self._equation
+        fourier = self._fourier
+        kinetic = self._equation.dispersion
         t = times[1] - SHIFT * (times[1] - times[0])
         # A wave that the field makes of itself keeps in step only until the field disperses.
         spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()

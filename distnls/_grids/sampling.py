@@ -72,7 +72,8 @@ def sampled(
     The grid misses what the Fourier series gets wrong between the points, and the `features` that
     can hide there. Each component is judged against itself.
     """
-    grid, base = fourier.grid, source.field if source else None
+    grid = fourier.grid
+    base = source.field if source else None
     series = (source and source.series) or fourier.plain
     field, between, exact = (grid.new_field(case.equation.components) for _ in range(3))
     with grid.team.agreed():
@@ -104,7 +105,8 @@ def sampled(
         exact *= weights
         misfits[:, axis] = grid.squared_distances(between, exact)
     missed = np.sqrt(quotient(misfits, totals[:, None] + misfits).max(axis=0))
-    points, rough = np.zeros(case.dim), False
+    points = np.zeros(case.dim)
+    rough = False
     for j, table in enumerate(features):
         tallest = 1.0 if base is None else peak_density(grid, base[j : j + 1]) ** 0.5
         unseen = unseen_on(grid.mesh, table).scaled(tallest * weights[j].item())

@@ -60,7 +60,8 @@ class _MatlabDataset:
     """Version 7.3 lists the axes backwards, and a complex number as a pair."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
-        self._dataset, self.shape = dataset, dataset.shape[::-1]
+        self._dataset = dataset
+        self.shape = dataset.shape[::-1]
         self._paired = dataset.dtype.names == ("real", "imag")
         self.dtype = np.dtype(complex) if self._paired else dataset.dtype
 

@@ -75,9 +75,11 @@ def read_table(path: Path) -> TextTable:
     """A column that holds no number in any line is left out."""
     require_memory([path.stat().st_size], 2)
     last = deque((line for _, line in _lines(path) if not _is_remark(line)), maxlen=1)
-    separator, headers = _separator("".join(last)), list[list[str]]()
+    separator = _separator("".join(last))
+    headers = list[list[str]]()
     numeric: list[bool] = []
-    real, imaginary = array("d"), array("d")
+    real = array("d")
+    imaginary = array("d")
     for number, line in _lines(path):
         remark = _is_remark(line)
         cells = _cells(line.lstrip("#% ") if remark else line, separator)
@@ -87,7 +89,8 @@ def read_table(path: Path) -> TextTable:
             headers += [cells] * (not numeric)
             continue
         if not numeric:
-            numeric, first = marks, number
+            numeric = marks
+            first = number
         words = [cell for cell, mark in zip(cells, marks, strict=True) if not mark]
         if garbled := [
             w for w in words if _GAP.fullmatch(w) or re.match(r"\W*\d", w) or not any(marks)

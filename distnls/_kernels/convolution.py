@@ -42,7 +42,8 @@ class Point(NamedTuple):
 
     def times(self, factors: Place, index: int, sign: int = 1) -> "Point":
         """A complex number from an array; or with the sign −1, its conjugate."""
-        c, s = factors.spread(LANES, 2 * index), factors.spread(LANES, 2 * index + 1) * float(sign)
+        c = factors.spread(LANES, 2 * index)
+        s = factors.spread(LANES, 2 * index + 1) * float(sign)
         return Point(self.real * c - self.imag * s, self.real * s + self.imag * c)
 
 
@@ -53,13 +54,15 @@ def radices(n: int) -> list[int] | None:
     factors: list[int] = []
     for prime in (7, 5, 3):
         while n % prime == 0:
-            factors, n = [*factors, prime], n // prime
+            factors = [*factors, prime]
+            n = n // prime
     if n & (n - 1):
         return None
     powers: list[int] = []
     while n > 1:
         radix = 4 if n == 16 else min(n, _LARGEST_RADIX)
-        powers, n = [radix, *powers], n // radix
+        powers = [radix, *powers]
+        n = n // radix
     return factors + powers
 
 
@@ -101,7 +104,8 @@ def write_convolution(
     by_lane: bool = False,
 ) -> None:
     multiply, factor_bytes = (Point.weighted, 8 * LANES) if by_lane else (Point.times, 16)
-    radix, rest = passes[0], math.prod(passes[1:])
+    radix = passes[0]
+    rest = math.prod(passes[1:])
 
     def load(place: Place) -> list[Point]:
         offsets = range(0, 2 * LANES * rest * radix, 2 * LANES * rest)
@@ -142,7 +146,8 @@ def _transform(points: list[Point], sign: int) -> list[Point]:
     n = len(points)
     if n % 2:
         return _odd_transform(points, sign)
-    even, odd = _transform(points[::2], sign), _transform(points[1::2], sign)
+    even = _transform(points[::2], sign)
+    odd = _transform(points[1::2], sign)
     odd = [_turned(point, 8 * k // n, sign) for k, point in enumerate(odd)]
     return [*map(Point.plus, even, odd), *map(Point.minus, even, odd)]
 
@@ -155,7 +160,8 @@ def _turned(point: Point, eighths: int, sign: int) -> Point:
 
 def _odd_transform(points: list[Point], sign: int) -> list[Point]:
     """The points j and n − j share a cosine and a sine."""
-    n, pairs = len(points), range(1, (len(points) + 1) // 2)
+    n = len(points)
+    pairs = range(1, (len(points) + 1) // 2)
     roots = _roots(np.arange(n), n).tolist()
     sums = {j: points[j].plus(points[-j]) for j in pairs}
     gaps = {j: points[j].minus(points[-j]) for j in pairs}
@@ -165,5 +171,6 @@ def _odd_transform(points: list[Point], sign: int) -> list[Point]:
             Point.plus, [sums[j].scaled(roots[j * k % n].real) for j in pairs], points[0]
         )
         odd = functools.reduce(Point.plus, [gaps[j].scaled(roots[j * k % n].imag) for j in pairs])
-        spectrum[k], spectrum[n - k] = even.plus(odd.times_i(sign)), even.minus(odd.times_i(sign))
+        spectrum[k] = even.plus(odd.times_i(sign))
+        spectrum[n - k] = even.minus(odd.times_i(sign))
     return [spectrum[k] for k in range(n)]

@@ -42,7 +42,8 @@ def add_marginals(field: Complex, marginals: Triple) -> None:
 
 @kernel("f8(c16[::1], c16[::1])", reorder_sums=True)
 def squared_distance(first: Complex, second: Complex) -> float:
-    a, b = first.view(np.float64), second.view(np.float64)
+    a = first.view(np.float64)
+    b = second.view(np.float64)
     total = 0.0
     for j in range(a.size):
         total += (a[j] - b[j]) ** 2
@@ -75,14 +76,17 @@ def highest_points(rho: Real, heights: Real, places: Any) -> None:
                 height = here + _rise(rho[max(i - 1, 0), j, k], here, rho[min(i + 1, n0 - 1), j, k])
                 height += _rise(rho[i, max(j - 1, 0), k], here, rho[i, min(j + 1, n1 - 1), k])
                 height += _rise(rho[i, j, k - 1], here, rho[i, j, (k + 1) % n2])
-                lowest, is_new = 0, True
+                lowest = 0
+                is_new = True
                 for slot in range(len(heights)):
                     is_new = is_new and abs(height - heights[slot]) > 1e-11 * here
                     if heights[slot] < heights[lowest]:
                         lowest = slot
                 if is_new and height > heights[lowest]:
                     heights[lowest] = height
-                    places[lowest, 0], places[lowest, 1], places[lowest, 2] = i, j, k
+                    places[lowest, 0] = i
+                    places[lowest, 1] = j
+                    places[lowest, 2] = k
 
 
 @kernel("f8(c16[::1], f8[::1])", reorder_sums=True)
@@ -102,7 +106,8 @@ def _add_moment(points: Place, p: Any, sums: Place) -> None:
 
 @kernel("f8(c16[::1], f8, f8[::1])")
 def _density_moment(values: Complex, p: float, sums: Real) -> float:
-    whole, total = values.size - values.size % WIDTH, 0.0
+    whole = values.size - values.size % WIDTH
+    total = 0.0
     for j in range(0, whole, WIDTH):
         _add_moment((values, j), p, (sums, 0))
     for j in range(whole, values.size):
@@ -166,7 +171,9 @@ def add_bump(field: Complex, offsets: Triple, waves: AxisFactors, table: Real) -
         for j in range(field.shape[1]):
             aside = offsets[0][i] ** 2 + offsets[1][j] ** 2
             low, high = _within(offsets[2], len(table) ** 2 - aside)
-            row, along, wave = field[i, j, low:high], offsets[2][low:high], waves[2][low:high]
+            row = field[i, j, low:high]
+            along = offsets[2][low:high]
+            wave = waves[2][low:high]
             level = waves[0][i] * waves[1][j]
             for k in range(row.size):
                 value = _radial(table, math.sqrt(aside + along[k] ** 2))[0]
@@ -189,7 +196,9 @@ def bump_overlap(
         for j in range(field.shape[1]):
             aside = offsets[0][i] ** 2 + offsets[1][j] ** 2
             low, high = _within(offsets[2], len(table) ** 2 - aside)
-            row, along, wave = field[i, j, low:high], offsets[2][low:high], waves[2][low:high]
+            row = field[i, j, low:high]
+            along = offsets[2][low:high]
+            wave = waves[2][low:high]
             drift = u[0] * offsets[0][i] + u[1] * offsets[1][j]
             line = 0j
             for k in range(row.size):

@@ -19,14 +19,16 @@ def _copy_point(source: Place, target: Place) -> None:
 @vector_code
 def _transpose_pairs(first: Place, second: Place, left: Place, right: Place) -> None:
     """Two points from each of two rows become two points in each of two columns."""
-    upper, lower = first.load(4), second.load(4)
+    upper = first.load(4)
+    lower = second.load(4)
     left.store(upper.shuffle([0, 1, 4, 5], lower))
     right.store(upper.shuffle([2, 3, 6, 7], lower))
 
 
 @vector_code
 def _multiply_four(points: Place, factors: Place) -> None:
-    z, w = points.load(8), factors.load(8)
+    z = points.load(8)
+    w = factors.load(8)
     straight = z * w.shuffle([0, 0, 2, 2, 4, 4, 6, 6])
     crossed = z.shuffle([1, 0, 3, 2, 5, 4, 7, 6]) * w.shuffle([1, 1, 3, 3, 5, 5, 7, 7])
     points.store((straight - crossed).shuffle([0, 9, 2, 11, 4, 13, 6, 15], straight + crossed))
@@ -41,16 +43,20 @@ def _exchange(
     into_block: bool,
 ) -> None:
     start, length, inner, outer_stride, stride = geometry
-    n, done = block.shape[1], 0
+    n = block.shape[1]
+    done = 0
     while done < len(block):
         outer, column = divmod(first + done, inner)
         count = min(inner - column, len(block) - done)
-        corner, home = outer * outer_stride + column, done * n + start
-        tiled_rows, tiled_lines = length - length % _ROWS, count - count % 2
+        corner = outer * outer_stride + column
+        home = done * n + start
+        tiled_rows = length - length % _ROWS
+        tiled_lines = count - count % 2
         for top in range(0, tiled_rows, _ROWS):
             for line in range(0, tiled_lines, 2):
                 for j in range(top, top + _ROWS, 2):
-                    a, b = corner + j * stride + line, home + line * n + j
+                    a = corner + j * stride + line
+                    b = home + line * n + j
                     prefetch((flat, a + (_ROWS_AHEAD + line // 2 % 2) * stride))
                     if into_block:
                         _transpose_pairs((flat, a), (flat, a + stride), (block, b), (block, b + n))
@@ -58,7 +64,8 @@ def _exchange(
                         _transpose_pairs((block, b), (block, b + n), (flat, a), (flat, a + stride))
         for line in range(count):
             for j in range(tiled_rows if line < tiled_lines else 0, length):
-                a, b = corner + j * stride + line, home + line * n + j
+                a = corner + j * stride + line
+                b = home + line * n + j
                 if into_block:
                     _copy_point((flat, a), (block, b))
                 else:
@@ -106,7 +113,8 @@ def add_power(block: Complex, power: Real, k: Real, by_line: Real) -> None:
             power[j] += square
             total += square
             moment += square * k[j]
-        by_line[line, 0], by_line[line, 1] = total, moment
+        by_line[line, 0] = total
+        by_line[line, 1] = moment
 
 
 @kernel("void(c16[::1], f8[::1])", on_demand=True)

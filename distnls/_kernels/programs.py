@@ -17,7 +17,8 @@ def _fill_row(start: int, along: Real, across: Real, rest: Real, out: Real) -> N
     while done < out.size:
         line, first = divmod(start + done, along.size)
         stretch = out[done : done + along.size - first]
-        varying, level = along[first:], across[line]
+        varying = along[first:]
+        level = across[line]
         for j in range(stretch.size):
             stretch[j] = varying[j] + level
         done += stretch.size
@@ -48,7 +49,9 @@ def run_program(
     Each component of the block is contiguous. `rows` and `last` are scratch: the second takes the
     points that do not fill a vector.
     """
-    n, size, start = block.shape[2], block.shape[1] * block.shape[2], 0
+    n = block.shape[2]
+    size = block.shape[1] * block.shape[2]
+    start = 0
     others = address_of(rows), address_of(scalars), address_of(sums)
     while start < size:
         count = min(CHUNK, (size - start) // WIDTH * WIDTH) or size - start

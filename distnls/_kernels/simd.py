@@ -19,7 +19,9 @@ class Lanes:
     """A vector of doubles, or of their bits as 64-bit integers."""
 
     def __init__(self, builder: Any, value: Any) -> None:
-        self._builder, self.value, self.count = builder, value, value.type.count
+        self._builder = builder
+        self.value = value
+        self.count = value.type.count
         self._is_float = isinstance(value.type.element, ir.DoubleType)
 
     def __add__(self, other: Any) -> "Lanes":
@@ -108,7 +110,8 @@ def joined(parts: Sequence[Lanes]) -> Lanes:
     """Side by side in one wider vector. Their number is a power of two."""
     if len(parts) == 1:
         return parts[0]
-    low, high = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+    low = joined(parts[: len(parts) // 2])
+    high = joined(parts[len(parts) // 2 :])
     return low.shuffle(range(2 * low.count), high)
 
 
@@ -148,7 +151,9 @@ class Place:
         function = cgutils.get_or_insert_function(
             self._builder.module, prototype, "llvm.prefetch.p0"
         )
-        to_read, into_l2, as_data = _INDEX(0), _INDEX(2), _INDEX(1)
+        to_read = _INDEX(0)
+        into_l2 = _INDEX(2)
+        as_data = _INDEX(1)
         self._builder.call(
             function, [self._builder.bitcast(self._address, bytes_at), to_read, into_l2, as_data]
         )

@@ -30,14 +30,16 @@ _ZIP = [lane + half for lane in range(LANES) for half in (0, LANES)]
 @vector_code
 def _part(row: Place, point: Place) -> None:
     """Neighbouring complex numbers become one point of a tile."""
-    low, high = row.load(LANES), row.load(LANES, LANES)
+    low = row.load(LANES)
+    high = row.load(LANES, LANES)
     point.store(low.shuffle(range(0, 2 * LANES, 2), high))
     point.store(low.shuffle(range(1, 2 * LANES, 2), high), LANES)
 
 
 @vector_code
 def _join(point: Place, row: Place) -> None:
-    real, imag = point.load(LANES), point.load(LANES, LANES)
+    real = point.load(LANES)
+    imag = point.load(LANES, LANES)
     row.store(real.shuffle(_ZIP[:LANES], imag))
     row.store(real.shuffle(_ZIP[LANES:], imag), LANES)
 
@@ -61,8 +63,10 @@ def _transpose(source: Place, source_stride: Any, target: Place, target_stride: 
 
 @vector_code
 def _twist(point: Place, phase: Place, sign: Any) -> None:
-    real, imag = point.load(LANES), point.load(LANES, LANES)
-    cosine, sine = phase.load(LANES), phase.load(LANES, LANES) * sign
+    real = point.load(LANES)
+    imag = point.load(LANES, LANES)
+    cosine = phase.load(LANES)
+    sine = phase.load(LANES, LANES) * sign
     point.store(real * cosine - imag * sine)
     point.store(real * sine + imag * cosine, LANES)
 
@@ -97,14 +101,17 @@ def _exchange(
     layout: Any, segment: Any, component: int, first: int, tiles: Any, tile_bytes: int, gather: bool
 ) -> None:
     """Between one segment of a group of lines, from the `first` on, and its tiles."""
-    inner, length, stride = layout[INNER], segment[LENGTH], segment[STRIDE]
+    inner = layout[INNER]
+    length = segment[LENGTH]
+    stride = segment[STRIDE]
     count = min(layout[GROUP] * LANES, layout[LINES] - first) if length else 0
     field = segment[ADDRESS] + component * segment[COMPONENT_STRIDE]
     tiles += segment[START] * POINT_BYTES
     corner = field + first // inner * segment[OUTER_STRIDE] + first % inner * 16
     whole = min(count, inner - first % inner) // LANES
     if stride == 16 and inner == 1 and length == layout[POINTS]:
-        whole, pitch = count // LANES, segment[OUTER_STRIDE]
+        whole = count // LANES
+        pitch = segment[OUTER_STRIDE]
         for g in range(whole):
             for j in range(0, length, LANES // 2):
                 row = corner + g * LANES * pitch + 16 * j
@@ -126,11 +133,13 @@ def _exchange(
                     _join((point,), (row,))
     # The lines that fill no tile, or lie in two planes, go one double at a time.
     for line in range(whole * LANES, -(-count // LANES) * LANES):
-        outer, column = (first + line) // inner, (first + line) % inner
+        outer = (first + line) // inner
+        column = (first + line) % inner
         start = field + outer * segment[OUTER_STRIDE] + column * 16
         lane = tiles + line // LANES * tile_bytes + line % LANES * 8
         for k in range(2 * length):
-            value, place = start + k // 2 * stride + k % 2 * 8, lane + k * 8 * LANES
+            value = start + k // 2 * stride + k % 2 * 8
+            place = lane + k * 8 * LANES
             if line >= count:
                 _clear_double((place,))
             elif gather:
@@ -142,8 +151,10 @@ def _exchange(
 @inlined
 def _across(layout: Any, axis: int, first: int, rows: Real, stage: int, across: Real) -> None:
     """For each row, the other axes' parts on a tile's lines. Spare lanes repeat the last line."""
-    outer, inner = first // layout[SECOND_SIZE], first % layout[SECOND_SIZE]
-    one, other = 1 if axis == 0 else 0, 1 if axis == 2 else 2
+    outer = first // layout[SECOND_SIZE]
+    inner = first % layout[SECOND_SIZE]
+    one = 1 if axis == 0 else 0
+    other = 1 if axis == 2 else 2
     for lane in range(LANES if rows.shape[2] > 1 else 0):
         for k in range(len(across)):
             across[k, lane] = rows[stage, k, one, layout[FIRST_START] + outer]
@@ -152,7 +163,8 @@ def _across(layout: Any, axis: int, first: int, rows: Real, stage: int, across: 
         if first + lane + 1 < layout[LINES]:
             inner += 1
             if inner == layout[SECOND_SIZE]:
-                outer, inner = outer + 1, 0
+                outer = outer + 1
+                inner = 0
 
 
 @kernel(
@@ -181,11 +193,15 @@ def run_sweeps(
     `factors` are by axis, duration and component, `rows` by stage, row and axis, and `tiles` by
     tile and component. Each group of lines adds to its own `sums`, whichever thread takes it.
     """
-    tile_stride, component_stride = tiles.strides[0], tiles.strides[1]
+    tile_stride = tiles.strides[0]
+    component_stride = tiles.strides[1]
     for index in range(len(sweeps)):
-        axis, stage = sweeps[index, AXIS], sweeps[index, STAGE] - first_stage
-        layout, row_stage = layouts[axis], min(stage, len(rows) - 1)
-        n, size = layout[POINTS], layout[GROUP] * LANES
+        axis = sweeps[index, AXIS]
+        stage = sweeps[index, STAGE] - first_stage
+        layout = layouts[axis]
+        row_stage = min(stage, len(rows) - 1)
+        n = layout[POINTS]
+        size = layout[GROUP] * LANES
         groups = -(-layout[LINES] // size)
         along = address_of(rows) + row_stage * rows.strides[0] + axis * rows.strides[2]
         flows = address_of(factors) + axis * factors.strides[0]
@@ -229,13 +245,15 @@ def convolve_lines(layout: Any, segments: Any, factors: Real, last: Real, tiles:
 
     `factors` are those of the whole tiles, and `last` those of the lines that are left.
     """
-    size, filled = layout[GROUP] * LANES, segments[-1, START] + segments[-1, LENGTH]
+    size = layout[GROUP] * LANES
+    filled = segments[-1, START] + segments[-1, LENGTH]
     for first in range(0, layout[LINES], size):
         for back in range(2):
             for segment in segments:
                 _exchange(layout, segment, 0, first, address_of(tiles), tiles.strides[0], not back)
             for line in range(first, min(first + size, layout[LINES]) * (1 - back), LANES):
-                tile, index = (line - first) // LANES, line // LANES
+                tile = (line - first) // LANES
+                index = line // LANES
                 corner = address_of(tiles) + tile * tiles.strides[0]
                 for j in range(filled, layout[POINTS]):
                     _clear_point((corner + j * POINT_BYTES,))

@@ -72,9 +72,11 @@ def cosine_and_sine(quarters: Lanes) -> tuple[Lanes, Lanes]:
     """Of an angle in quarter turns, whose reduction is exact at any size."""
     quadrant = quarters.call("rint")
     u = quarters - quadrant
-    cosine, sine = horner(_COS, u * u), u * horner(_SIN, u * u)
+    cosine = horner(_COS, u * u)
+    sine = u * horner(_SIN, u * u)
     bits = (quadrant + 1.5 * _INTEGER_SHIFT).reinterpreted()
-    odd, sign = bits << 63, bits >> 1 << 63
+    odd = bits << 63
+    sign = bits >> 1 << 63
 
     def signed(value: Lanes, flip: Lanes) -> Lanes:
         return (value.reinterpreted() ^ flip).reinterpreted()
@@ -86,7 +88,8 @@ def cosine_and_sine(quarters: Lanes) -> tuple[Lanes, Lanes]:
 
 
 def load_points(points: Place) -> tuple[Lanes, Lanes]:
-    low, high = points.load(WIDTH), points.load(WIDTH, WIDTH)
+    low = points.load(WIDTH)
+    high = points.load(WIDTH, WIDTH)
     return low.shuffle(_EVEN, high), low.shuffle(_ODD, high)
 
 

@@ -45,7 +45,9 @@ def dense_modes(hessian: Real, symmetries: int, unit: float) -> DenseModes:
     floor = min(max(FLAT * unit, 10 * noise), _FLAT_FOR_A_SYMMETRY * unit)
     is_flat = (np.abs(curvatures) < floor) | np.isin(np.arange(len(axes)), known)
     hessian = (axes * (curvatures * ~is_flat)) @ axes.T
-    flat, lowest, passes = [np.empty((len(axes), 0))], [], 0
+    flat = [np.empty((len(axes), 0))]
+    lowest = []
+    passes = 0
     while True:
         kept = np.flatnonzero(~is_flat)[: np.count_nonzero(curvatures[~is_flat] < 0) + 1]
         lowest.append((curvatures[kept], axes[:, kept]))
@@ -54,14 +56,18 @@ def dense_modes(hessian: Real, symmetries: int, unit: float) -> DenseModes:
         flat.append(axes[:, is_flat])
         space = _reduced(axes, is_flat, form)
         curvatures, turn = linalg.eigh(space.T @ hessian @ space)
-        axes, is_flat, passes = space @ turn, np.abs(curvatures) < floor, passes + 1
+        axes = space @ turn
+        is_flat = np.abs(curvatures) < floor
+        passes = passes + 1
     # In these variables the matrix is skew if H is positive, so that no growth is made up.
-    roots, signs = np.sqrt(np.abs(curvatures)), np.sign(curvatures)
+    roots = np.sqrt(np.abs(curvatures))
+    signs = np.sign(curvatures)
     rates, scaled = linalg.eig(roots[:, None] * linalg.inv(axes.T @ form @ axes) * (roots * signs))
     round_off = 1e-15 * np.abs(rates).max(initial=0)
     grows = np.abs(rates.real) > _SLOWEST_GROWTH * np.abs(rates) + round_off
     grows &= bool(np.any(signs < 0))
-    growth, frequency = np.where(grows, rates.real, 0.0), -rates.imag
+    growth = np.where(grows, rates.real, 0.0)
+    frequency = -rates.imag
     frequency = np.where(np.abs(frequency) < _SLOWEST_GROWTH * np.abs(rates), 0.0, frequency)
     order = np.lexsort((frequency, -np.round(growth / unit, 9)))
     order = order[np.where(grows, (growth > 0) & (frequency >= 0), frequency > 0)[order]]

@@ -69,15 +69,19 @@ def lowest_modes(
     progress: Callable[[float], None],
 ) -> Modes:
     """Collective. There are more than `count` if more grow. `scale` is the state's own energy."""
-    space, team = Subspace(hessian), hessian.energy.grid.team
+    space = Subspace(hessian)
+    team = hessian.energy.grid.team
     is_dense = len(hessian.u) * hessian.energy.grid.mesh.size <= MOST_DENSE
     space.extend(_every_point(hessian) if is_dense else _seeds(hessian, count, scale))
-    before, unit, shift = np.empty((2 * space.size, 0)), scale, scale
+    before = np.empty((2 * space.size, 0))
+    unit = scale
+    shift = scale
     for turn in range(_MOST_ROUNDS):
         dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))
         listed = min(max(count, int(np.count_nonzero(dense.growth))), _MOST_FALLING + count)
         highest = float(np.hypot(dense.growth, dense.frequency)[:listed].max(initial=0)) or scale
-        unit, shift = min(highest, 30 * scale), max(highest, scale)
+        unit = min(highest, 30 * scale)
+        shift = max(highest, scale)
         targets = _targets(dense, listed, unit, round_off=1e-14 * hessian.energy.top)
         leaks = space.leaks(targets.columns)
         excess = space.norms(leaks) / np.resize(targets.tolerances, len(leaks))
@@ -138,7 +142,8 @@ def _correction(
     hessian: Hessian, space: Subspace, dense: DenseModes, index: int, scale: float
 ) -> list[Values]:
     """About a mode's error, from its residual: MINRES meets the mode itself last of all."""
-    frequency, energy = dense.frequency[index], hessian.energy
+    frequency = dense.frequency[index]
+    energy = hessian.energy
     shift = max(frequency, 2 * scale)
 
     def shifted(pair: Values) -> Values:
@@ -157,7 +162,9 @@ def _correction(
 
 def _parts_and_residual(space: Subspace, dense: DenseModes, index: int) -> tuple[Values, Values]:
     """Each is two fields: for the real and the imaginary part of the mode's vector."""
-    growth, frequency, vector = dense.growth[index], dense.frequency[index], dense.vectors[:, index]
+    growth = dense.growth[index]
+    frequency = dense.frequency[index]
+    vector = dense.vectors[:, index]
     columns = np.column_stack([vector.real, vector.imag])
     parts = space.fields(columns)
     rates = np.array([[growth, frequency], [-frequency, growth]]) @ parts
@@ -167,7 +174,9 @@ def _parts_and_residual(space: Subspace, dense: DenseModes, index: int) -> tuple
 def _collected(
     hessian: Hessian, space: Subspace, dense: DenseModes, listed: int, unit: float, complete: bool
 ) -> Modes:
-    energy, residuals, pairs = hessian.energy, [], []
+    energy = hessian.energy
+    residuals = []
+    pairs = []
     weight = math.sqrt(energy.epsilon**energy.grid.dim / energy.grid.mesh.cell)
     for index in range(min(listed, len(dense.growth))):
         parts, residual = _parts_and_residual(space, dense, index)
@@ -195,7 +204,8 @@ def _every_point(hessian: Hessian) -> Iterator[Values]:
 
 def _seeds(hessian: Hessian, count: int, scale: float) -> Iterator[Values]:
     """The state's own motions, which hold the zero modes; then noise, which has no symmetry."""
-    energy, u = hessian.energy, hessian.u
+    energy = hessian.energy
+    u = hessian.u
     centre = energy.shape_of(u)[0]
     offsets = [x - c for x, c in zip(open_mesh(energy.grid.axes), centre, strict=True)]
     slopes = [energy.derivative(u, axis) for axis in range(energy.grid.dim)]

@@ -16,7 +16,9 @@ class RadialElements:
     """
 
     def __init__(self, dim: int, edges: Real, degree: int, reach: float, top: float) -> None:
-        self._dim, self._edges, self._degree = dim, edges, degree
+        self._dim = dim
+        self._edges = edges
+        self._degree = degree
         inner = np.count_nonzero(edges < reach)
         rules = gauss_rule(edges[: inner + 1], top), gauss_rule(edges[min(inner, len(edges) - 1) :])
         self.nodes, weights = map(np.concatenate, zip(*rules, strict=True))
@@ -38,7 +40,8 @@ class RadialElements:
 
     def _at(self, radii: Real, slope: int) -> Real:
         """Lagrange's polynomials through the Lobatto points of each element."""
-        degree, widths = self._degree, np.diff(self._edges)
+        degree = self._degree
+        widths = np.diff(self._edges)
         points = np.r_[-1, legendre.Legendre.basis(degree).deriv().roots(), 1]
         series = legendre.legder(linalg.inv(legendre.legvander(points, degree)), slope)
         element = np.clip(np.searchsorted(self._edges, radii) - 1, 0, len(widths) - 1)

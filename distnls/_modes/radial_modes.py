@@ -65,11 +65,15 @@ class RadialModes:
         assert law.weights is not None
         self._roots = np.sqrt(law.weights)[:, None]
         law = law.rescaled
-        self._state, self._law, self._at = state, law, at
+        self._state = state
+        self._law = law
+        self._at = at
         self._fields = [term.radial() for term in field_terms]
         self._may_ripple = any(term.may_have_roton for term in field_terms)
-        self._present, self._mass = np.array(state.masses) > 0, particle_mass
-        self._dim, self._reach = state.components[0].dim, state.reach(1e-9)
+        self._present = np.array(state.masses) > 0
+        self._mass = particle_mass
+        self._dim = state.components[0].dim
+        self._reach = state.reach(1e-9)
         self._top = 2 * state.bandwidth(1e-6) if field_terms else 0.0
         self._elements = RadialElements(self._dim, self._edges(), degree, self._reach, self._top)
         self._radii = np.linspace(0, 2 * state.reach(1e-4), _SHOWN)
@@ -87,7 +91,9 @@ class RadialModes:
 
     def spectrum(self, count: int) -> RadialSpectrum:
         modes: list[RadialMode] = []
-        counts, floor, state = np.zeros(3, dtype=int), 0.0, self._state
+        counts = np.zeros(3, dtype=int)
+        floor = 0.0
+        state = self._state
         # A kernel of the user's may favour ripples of any length that the soliton can hold.
         least = math.ceil(state.bandwidth(1e-2) * state.reach(0.1)) if self._may_ripple else 1
         for number in range(2) if self._dim == 1 else itertools.count():
@@ -96,7 +102,8 @@ class RadialModes:
             own, dense = self._sector(number, expected, count)
             counts += copies * np.array([dense.flat.shape[1], dense.symmetric, expected])
             modes = sorted([*modes, *own * copies], key=lambda mode: (-mode.growth, mode.frequency))
-            floor, last = max(floor, math.sqrt(dense.floor * state.depth)), modes[count - 1 : count]
+            floor = max(floor, math.sqrt(dense.floor * state.depth))
+            last = modes[count - 1 : count]
             enough = min([mode.frequency for mode in last] + [self._edge or math.inf])
             if number > least and dense.curvatures.min() > 0 and own[0].frequency >= enough:
                 break
@@ -107,7 +114,8 @@ class RadialModes:
         )
 
     def _edges(self) -> Any:
-        state, last = self._state, self._state.reach(1e-7)
+        state = self._state
+        last = self._state.reach(1e-7)
         longest = state.reach(1e-2) / 2
 
         def profile(radii: Real) -> Real:
@@ -133,7 +141,9 @@ class RadialModes:
     ) -> tuple[list[RadialMode], DenseModes]:
         """Its first modes, and all that is known of it."""
         basis, shown, laplacian = self._elements.sector(number, self._radii)
-        weights, present, r = self._elements.weights, self._present, self._r[self._present]
+        weights = self._elements.weights
+        present = self._present
+        r = self._r[self._present]
 
         def matrix(values: Real) -> Real:
             return np.asarray((basis.T * (weights * values)) @ basis)
@@ -158,10 +168,12 @@ class RadialModes:
             if self._edge is None
             else np.ptp(np.real(self._law.heights(ends, self._at)), axis=1).max()
         )
-        modes, outside = [], weights * (self._elements.nodes > end)
+        modes = []
+        outside = weights * (self._elements.nodes > end)
         for j in range(min(max(count, int(np.count_nonzero(dense.growth))), len(dense.growth))):
             rate = dense.growth[j] - 1j * dense.frequency[j]
-            x, image = np.split(dense.vectors[:, j], 2), np.split(hessian @ dense.vectors[:, j], 2)
+            x = np.split(dense.vectors[:, j], 2)
+            image = np.split(hessian @ dense.vectors[:, j], 2)
             residual = np.linalg.norm([image[1] - rate * x[0], image[0] + rate * x[1]])
             parts = [take(x[0]) + 1j * take(x[1]) for take in (np.real, np.imag)]
             pair = np.reshape(amplitudes(*parts), (2, len(r), -1))

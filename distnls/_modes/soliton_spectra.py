@@ -64,7 +64,9 @@ def profile_spectrum(
 ) -> SpectrumRecord:
     """At ε = 1. The profile is made anew by Newton's method, whose far tail is the truer."""
     require_count(count)
-    dim, p, g = profile.dim, profile.p, profile.g
+    dim = profile.dim
+    p = profile.p
+    g = profile.g
 
     def solve(again: bool) -> tuple[FreeState, RadialSpectrum]:
         unit = unit_profile(dim, p, _FINENESS[again])

@@ -48,7 +48,9 @@ class _Search:
     def __init__(
         self, case: Case, state: TrappedState, count: int, team: Team, reporter: Reporter
     ) -> None:
-        self.state, best, self._epsilon = state, state.search.best, case.equation.epsilon
+        self.state = state
+        best = state.search.best
+        self._epsilon = case.equation.epsilon
         masses = best.figures.get("component_mass", [best.figures["mass"]])
         mu = np.nan_to_num(np.array(best.figures["chemical_potential"], dtype=float, ndmin=1))
         self.filled = (state.edges > _FILLS) | state.equation.terms.is_periodic
@@ -76,7 +78,8 @@ class _Search:
             progress(1.0)
             by_group = [energy.masses.held[group[0]] for group in energy.masses.groups]
             self.zero_modes = zero_mode_count(self.modes.zero_modes, self.modes.symmetric, by_group)
-            tails, edges = [], []
+            tails = []
+            edges = []
             for pair in zip(self.modes.u, self.modes.v, strict=True):
                 parts = [
                     distributions_of(energy.fourier, _aligned(grid, f))
@@ -85,7 +88,8 @@ class _Search:
                 total = sum(part.total for part in parts)
                 tails.append(np.hypot(*(part.tails(total) for part in parts)))
                 edges.append(np.hypot(*(part.edges(total) for part in parts)) * ~self.filled)
-            self.tails, self.edges = np.max(tails, axis=0), np.array(edges)
+            self.tails = np.max(tails, axis=0)
+            self.edges = np.array(edges)
             # Where f has a cusp, as at a zero of φ, the error is of first order in the tail.
             rate = np.hypot(self.modes.growth, self.modes.frequency).max()
             self.converges_slowly = not state.equation.is_analytic and bool(
@@ -166,7 +170,8 @@ def spectrum_record(
 def _recorded(
     case: Case, search: _Search, figures: dict[str, Any], team: Team, path: Path | None
 ) -> SpectrumRecord:
-    state, pairs = search.state, search.pairs
+    state = search.state
+    pairs = search.pairs
     with Grid(team, state.mesh) as grid:
         if path:
             fields = {"phi": rows_in(state.field)}
@@ -180,7 +185,8 @@ def _recorded(
 
 
 def _warnings(search: _Search, figures: dict[str, Any], level: float, epsilon: float) -> list[str]:
-    modes, points = search.modes, search.state.mesh.points
+    modes = search.modes
+    points = search.state.mesh.points
     zeros = search.zero_modes, modes.symmetric, search.symmetries
     warnings = [] if search.is_linear else zero_mode_warnings(*zeros, modes.floor / epsilon)
     if not modes.complete:

@@ -26,7 +26,9 @@ class Subspace:
     """Fields are flat rows here, and orthonormal as plain vectors. Every method is collective."""
 
     def __init__(self, hessian: Hessian) -> None:
-        self._hessian, self._team, self.size = hessian, hessian.energy.grid.team, 0
+        self._hessian = hessian
+        self._team = hessian.energy.grid.team
+        self.size = 0
         self.is_real = not np.iscomplexobj(hessian.u)
         # The basis q, Hq, and H(iq)/i.
         self._rows = np.empty((3, 0, hessian.u.size), dtype=hessian.u.dtype)
@@ -61,14 +63,16 @@ class Subspace:
                 for row in rows
                 for part in ((row.real, row.imag) if np.iscomplexobj(row) else (row,))
             ]
-        new, old = np.array(rows, dtype=self._rows.dtype), self._rows[0, : self.size]
+        new = np.array(rows, dtype=self._rows.dtype)
+        old = self._rows[0, : self.size]
         norms = self.norms(new)
         new = new[norms > 0] / norms[norms > 0, None]
         for least in (_DEPENDENT, 0.5):  # the second pass removes the first one's round-off
             new -= self._overlaps(old, new).T @ old
             squares, mixes = self._team.share(np.linalg.eigh(self._overlaps(new, new)))
             new = (mixes[:, squares > least**2] / np.sqrt(squares[squares > least**2])).T @ new
-        first, size = self.size, self.size + len(new)
+        first = self.size
+        size = self.size + len(new)
         if size > self._rows.shape[1]:
             rows_so_far = self._rows
             self._rows = np.empty((3, math.ceil(1.5 * size), new.shape[1]), new.dtype)
@@ -87,13 +91,17 @@ class Subspace:
 
     def shrink(self, kept: Any) -> None:
         """To the space of some orthonormal combinations of the basis."""
-        (basis, first, second), count = self._rows[:, : self.size], kept.shape[1]
+        (basis, first, second) = self._rows[:, : self.size]
+        count = kept.shape[1]
         basis[:count] = kept.T @ basis
         if self.is_real:
-            first[:count], second[:count] = kept.T @ first, kept.T @ second
+            first[:count] = kept.T @ first
+            second[:count] = kept.T @ second
         else:
-            plain, conjugate = kept.T @ (first + second) / 2, kept.T.conj() @ (first - second) / 2
-            first[:count], second[:count] = plain + conjugate, plain - conjugate
+            plain = kept.T @ (first + second) / 2
+            conjugate = kept.T.conj() @ (first - second) / 2
+            first[:count] = plain + conjugate
+            second[:count] = plain - conjugate
         self.size = count
         self._update_products(0)
 
@@ -102,10 +110,13 @@ class Subspace:
         first, second = products = np.empty((2, self.size, self.size), dtype=basis.dtype)
         products[:, :known, :known] = self._products[:, :known, :known]
         products[:, :, known:] = [self._overlaps(basis, rows[known:]) for rows in images]
-        new, old = np.s_[known:, :known], np.s_[:known, known:]
+        new = np.s_[known:, :known]
+        old = np.s_[:known, known:]
         # Half the sum of the two is Hermitian, and half their difference is symmetric.
-        plain, conjugate = (first[old] + second[old]).T.conj() / 2, (first[old] - second[old]).T / 2
-        first[new], second[new] = plain + conjugate, plain - conjugate
+        plain = (first[old] + second[old]).T.conj() / 2
+        conjugate = (first[old] - second[old]).T / 2
+        first[new] = plain + conjugate
+        second[new] = plain - conjugate
         self._products = products
 
     def _images_of(self, row: Values) -> tuple[Values, Values]:
@@ -121,7 +132,8 @@ class Subspace:
 
     def leaks(self, columns: Real) -> Values:
         """What the Hessian takes out of the subspace. A real one gives each column's two parts."""
-        inside, (basis, first, second) = self.matrix @ columns, self._rows[:, : self.size]
+        inside = self.matrix @ columns
+        (basis, first, second) = self._rows[:, : self.size]
         if not self.is_real:
             return np.asarray(self.images(columns) - self.fields(inside))
         leaks = np.zeros((2, columns.shape[1], basis.shape[1]))

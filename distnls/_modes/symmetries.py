@@ -37,7 +37,8 @@ def internal_symmetries(
     `action` is all but the kinetic term, less μ, on `PROBES` values. `peaks` are the densities of
     the components' groups, and `gram` is ∫ u_j ū_k with each u_j over the root of its peak.
     """
-    count, random = len(gram), np.random.default_rng(0)
+    count = len(gram)
+    random = np.random.default_rng(0)
     units = np.eye(count * count).reshape(-1, count, count)
     mixes = (units + units.swapaxes(1, 2)) / 2 + 0.5j * (units - units.swapaxes(1, 2))
     is_empty = np.diag(gram).real <= 0
@@ -55,14 +56,18 @@ def internal_symmetries(
 
 def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: float) -> int:
     """Collective. The state reaches the faces along the `filled` axes, and is good to `blur`."""
-    equation, grid, dim = energy.equation, energy.grid, energy.grid.dim
+    equation = energy.equation
+    grid = energy.grid
+    dim = energy.grid.dim
     centre, widths, _ = energy.shape_of(u)
     low, high = np.transpose(grid.mesh.box)[..., None]
     points = np.clip(centre[:, None] + 3 * widths[:, None] * probes_of(dim), low, high)
     peaks = energy.masses.pooled(grid.team.max([rho.max(initial=0) for rho in densities(u)]))
-    peak, width = float(peaks.max()), float(widths.min())
+    peak = float(peaks.max())
+    width = float(widths.min())
     u = quotient(u, energy.column(np.sqrt(peaks)))  # so that a faint component counts
-    flat, rho = u.reshape(len(u), -1).astype(complex), densities(u)
+    flat = u.reshape(len(u), -1).astype(complex)
+    rho = densities(u)
     gram = grid.team.sum((flat @ flat.conj().T).view(float)).view(complex)
 
     def action(phi: Values) -> Values:
@@ -75,7 +80,8 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
     motions = np.zeros((dim + len(planes), dim, dim + 1))
     motions[range(dim), range(dim), -1] = width
     for motion, (a, b) in zip(motions[dim:], planes, strict=True):
-        motion[a, b], motion[b, a] = -1, 1
+        motion[a, b] = -1
+        motion[b, a] = 1
 
     def sought() -> tuple[int, Real]:
         rows = np.vstack(list(_variations(equation, Motions(motions, points, centre, width), peak)))
@@ -125,7 +131,8 @@ def _keeps_values(
     moved = centre[:, None] + step[:, :-1] @ (points - centre[:, None]) + step[:, -1:]
     inside = np.all((low <= moved) & (moved <= high), axis=0)
     for function in _scalars(equation, peak):
-        here, there = function(points), function(np.where(inside, moved, points))
+        here = function(points)
+        there = function(np.where(inside, moved, points))
         size = np.nanstd(here) + _UNCHANGED * np.nanmean(np.abs(here))
         if np.any(np.abs(there - here) > _LEAST_JUMP * size):
             return False

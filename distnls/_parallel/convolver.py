@@ -28,7 +28,9 @@ class _Exchange:
     """
 
     def __init__(self, comm: MPI.Comm, lines: Lines, points: int, most_lines: int) -> None:
-        self._comm, self._lines, ranks = comm, lines, range(comm.size)
+        self._comm = comm
+        self._lines = lines
+        ranks = range(comm.size)
         self._shares = [share_of(lines.modes, comm.size, r) for r in ranks]
         self.own = self._shares[comm.rank]
         self._modes = np.array(list(map(_length, self._shares)))
@@ -120,16 +122,20 @@ class Convolver:
     """
 
     def __init__(self, grid: Grid, padded: bool) -> None:
-        points, self._count = grid.mesh.points, math.prod(grid.shape) // grid.mesh.points[-1]
-        self._grid, self.lengths = grid, [n * (2 if padded else 1) for n in points]
+        points = grid.mesh.points
+        self._count = math.prod(grid.shape) // grid.mesh.points[-1]
+        self._grid = grid
+        self.lengths = [n * (2 if padded else 1) for n in points]
         self._lines = lines = Lines(self.lengths[-1], self._count, real=True)
         self.modes = [np.arange(n) for n in (*self.lengths[:-1], lines.modes)]
         self._exchanges: dict[int, _Exchange] = {}
-        self._chunks, count = [slice(None)], self._count
+        self._chunks = [slice(None)]
+        count = self._count
         if grid.dim == 3:
             self._exchanges[2] = _ExchangeOfPlanes(grid.subcomms[1], lines, points[1], count)
             # Ranks that exchange the same planes must cut them alike.
-            slabs, taken = grid.process_grid[0], _length(self._exchanges[2].own)
+            slabs = grid.process_grid[0]
+            taken = _length(self._exchanges[2].own)
             plane = self.lengths[1] * points[0] // slabs
             step = max((_SENT_POINTS if slabs > 1 else _PLANE_POINTS) // plane, 1)
             self._chunks = [slice(j, j + step) for j in range(0, taken, step)]

@@ -18,7 +18,10 @@ class CosineGrid:
     """
 
     def __init__(self, team: Team, dim: int, n: int, half_length: float) -> None:
-        self.team, self.dim, self.n, self.half_length = team, dim, n, half_length
+        self.team = team
+        self.dim = dim
+        self.n = n
+        self.half_length = half_length
         shape = (n,) * dim if dim > 1 else (1, n)  # PFFT has no 1-D arrays
         pair = (functools.partial(fftw.dctn, type=2), functools.partial(fftw.idctn, type=2))
         axes = tuple((axis,) for axis in range(len(shape)))

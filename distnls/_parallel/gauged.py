@@ -56,7 +56,8 @@ class GaugedFourier(Fourier):
     gauge: Gauge
 
     def __init__(self, plain: Fourier, gauge: Gauge) -> None:
-        self.grid, self._plain = plain.grid, plain
+        self.grid = plain.grid
+        self._plain = plain
         self.grid.load_kernels(turn_by)
         self.set_gauge(gauge)
 

@@ -44,7 +44,9 @@ class Grid:
     """Slabs in 2-D, pencils in 3-D. In 1-D rank 0 holds the line, and the others nothing."""
 
     def __init__(self, team: Team, mesh: Mesh, stopwatch: Stopwatch | None = None) -> None:
-        self.mesh, self.dim, self.home = mesh, mesh.dim, mesh.dim - 1
+        self.mesh = mesh
+        self.dim = mesh.dim
+        self.home = mesh.dim - 1
         self.stopwatch = stopwatch or Stopwatch()
         self.process_grid = require_process_grid(mesh.points, team.size)
         self._resources = ExitStack()
@@ -120,12 +122,14 @@ class Grid:
     def segments(self, field: Complex, axis: int, component: int) -> list[Segment]:
         """One component's lines along `axis`, for a field that has been turned to that layout."""
         shape = self.layout_shape(axis)
-        n, inner = shape[axis], math.prod(shape[axis + 1 :])
+        n = shape[axis]
+        inner = math.prod(shape[axis + 1 :])
         flat = self._array(field, axis)[component].ravel()
         if axis > 0 or 0 not in self.transposes:
             return [Segment(flat, (0, n, inner, n * inner, inner))]
         # This rank's own rows never left layout 1.
-        own, before = self.regions[1][0], self._array(field, 1)[component]
+        own = self.regions[1][0]
+        before = self._array(field, 1)[component]
         corner = self.regions[0][1].start * math.prod(shape[2:])
         return [
             Segment(flat, (0, own.start, inner, 0, inner)),

@@ -22,9 +22,11 @@ class Lines:
 
     def __init__(self, length: int, count: int, real: bool) -> None:
         blocks = max(math.ceil(count * length / _BLOCK_POINTS), 1)
-        self._rows, self.modes = max(-(-count // blocks), 1), length // 2 + 1 if real else length
+        self._rows = max(-(-count // blocks), 1)
+        self.modes = length // 2 + 1 if real else length
         self._rows += -self._rows % 4 * (blocks > 1 and self._rows > 4)
-        shape, options = (self._rows, length), {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE,)}
+        shape = (self._rows, length)
+        options = {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE,)}
         self.values, self.results = (
             fftw.aligned(shape, dtype=float if real else complex, fill=0) for _ in range(2)
         )
@@ -46,10 +48,13 @@ class BlockFilter:
     """
 
     def __init__(self, lines: Lines, factors: Real) -> None:
-        self._lines, self._factors = lines, factors
+        self._lines = lines
+        self._factors = factors
 
     def __call__(self, pieces: list[Complex]) -> None:
-        lines, start, placed = self._lines, 0, []
+        lines = self._lines
+        start = 0
+        placed = []
         for piece in pieces:
             _, length, inner = piece.shape
             placed.append((piece.reshape(-1), (start, length, inner, length * inner, inner)))
@@ -68,8 +73,10 @@ class TileFilter:
     """The same, for the lengths that tiles take. The factors are rearranged in place."""
 
     def __init__(self, tiles: Real, factors: Real) -> None:
-        self._tiles, (self._count, self._n) = tiles, factors.shape
-        self._code, order = convolution(self._n, by_lane=True), scrambled_order(self._n)
+        self._tiles = tiles
+        (self._count, self._n) = factors.shape
+        self._code = convolution(self._n, by_lane=True)
+        order = scrambled_order(self._n)
         whole = self._count - self._count % LANES
         self._last = np.zeros((self._n, LANES))
         self._last[:, : self._count - whole] = factors[whole:, order].T
@@ -78,7 +85,9 @@ class TileFilter:
             tile[:] = tile.reshape(LANES, -1).T[order].ravel()
 
     def __call__(self, pieces: list[Complex]) -> None:
-        inner, start, segments = pieces[0].shape[2], 0, []
+        inner = pieces[0].shape[2]
+        start = 0
+        segments = []
         for piece in pieces:
             length = piece.shape[1]
             segments.append([piece.ctypes.data, 0, start, length, 16 * length * inner, 16 * inner])

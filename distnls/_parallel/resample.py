@@ -84,12 +84,15 @@ def _along_axis(
 
     Also returns the mass that is outside the new box or beyond its wavenumbers, and all the mass.
     """
-    old, new = source.coordinates(axis), target.coordinates(axis)
-    n, m = len(old), len(new)
+    old = source.coordinates(axis)
+    new = target.coordinates(axis)
+    n = len(old)
+    m = len(new)
     modes = np.arange(-(n // 2), n // 2 + 1)  # an even n has half its Nyquist mode at each end
     k = 2 * np.pi * modes / source.lengths[axis]
     slack = 1e-9 * source.spacing[axis]
-    (old_low, old_high), (new_low, new_high) = source.box[axis], target.box[axis]
+    (old_low, old_high) = source.box[axis]
+    (new_low, new_high) = target.box[axis]
     outside = (old < new_low - slack) | (old >= new_high - slack)
     too_fast = np.abs(k + carrier) > target.top_wavenumbers[axis] * (1 + 1e-9)
 

@@ -32,7 +32,8 @@ def start_mpi() -> None:
     tasks = srun_tasks()
     if not tasks or "mpi4py.MPI" in sys.modules:
         return
-    mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    mpi4py.rc.initialize = False
+    mpi4py.rc.finalize = True
     from mpi4py import MPI
 
     open_mpi = "Open MPI" in library_version()

@@ -37,9 +37,11 @@ class Sweep:
     """
 
     def __init__(self, grid: Grid, axis: int) -> None:
-        self._grid, self.axis = grid, axis
+        self._grid = grid
+        self.axis = axis
         self.n = grid.mesh.points[axis]
-        self.wavenumbers, self.twist = grid.mesh.wavenumbers(axis), Twist(None, None)
+        self.wavenumbers = grid.mesh.wavenumbers(axis)
+        self.twist = Twist(None, None)
         self.count = math.prod(grid.layout_shape(axis)) // self.n
         # Powers of two keep gathered rows on whole cache lines, and blocks aligned for FFTW.
         self._block_lines = 1 << max(_BLOCK_POINTS // self.n, 2).bit_length() - 1
@@ -73,7 +75,8 @@ class Sweep:
             for segment in self._grid.segments(field, self.axis, j)
         ]
         for gathered in _cut(slice(0, self.count), self._tile_lines):
-            first, tile = gathered.start, self._tile[:components, : gathered.stop - gathered.start]
+            first = gathered.start
+            tile = self._tile[:components, : gathered.stop - gathered.start]
             for j, flat, geometry in segments:
                 self._gather(flat, geometry, first, tile[j])
             for lines in _cut(gathered, self._block_lines):
@@ -107,7 +110,8 @@ class Sweep:
         return self.wavenumbers + (0 if shifts is None else shifts[component % len(shifts), lines])
 
     def _plan(self, lines: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
-        values, spectrum = aligned_zeros((lines, self.n)), self._spectrum[:lines]
+        values = aligned_zeros((lines, self.n))
+        spectrum = self._spectrum[:lines]
         # Measured plans differ from job to job, and so does their round-off, which a long run
         # amplifies. Small grids, whose runs are the long ones, lose little by estimated plans.
         # Measuring a single long line takes longer than most runs on it.
@@ -175,7 +179,8 @@ class Fourier:
         spectra = [np.zeros((len(field), n)) for n in self.grid.mesh.points]
         by_line = [np.zeros((len(field), sweep.count, 2)) for sweep in self.sweeps]
         for sweep in self.outward(field):
-            power, sums = spectra[sweep.axis], by_line[sweep.axis]
+            power = spectra[sweep.axis]
+            sums = by_line[sweep.axis]
             for lines, block in sweep.blocks(field, store=False):
                 for j, part in enumerate(block):
                     kernels.add_power(

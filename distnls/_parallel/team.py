@@ -27,7 +27,8 @@ class Team:
         self.comm = MPI.COMM_WORLD if comm is None else comm
         if not isinstance(self.comm, MPI.Intracomm) or self.comm == MPI.COMM_NULL:
             raise InputError("comm: expected an mpi4py intracommunicator that this rank is in.")
-        self.rank, self.size = self.comm.rank, self.comm.size
+        self.rank = self.comm.rank
+        self.size = self.comm.size
         self.is_root = self.rank == 0
 
     @classmethod

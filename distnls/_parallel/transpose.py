@@ -21,7 +21,8 @@ class Transpose:
         self._far_tiles = self._tiles(far, near)
         self._travels = [not (leave_own and r == self._comm.rank) for r in range(self._comm.size)]
         sent = [tile.size for r, tile in enumerate(self._near_tiles) if r != self._comm.rank]
-        self.messages, self.bytes = len(sent), sum(sent)
+        self.messages = len(sent)
+        self.bytes = sum(sent)
 
     def forward(self, near: Complex, far: Complex) -> None:
         self._comm.Alltoallw(
@@ -48,7 +49,9 @@ class Transpose:
         for start, length in self._comm.allgather(
             (other.substart[own.axis], other.subshape[own.axis])
         ):
-            shape, corner = list(own.subshape), [0] * len(own.shape)
-            shape[own.axis], corner[own.axis] = length, start
+            shape = list(own.subshape)
+            corner = [0] * len(own.shape)
+            shape[own.axis] = length
+            corner[own.axis] = start
             tiles.append(MPI.C_DOUBLE_COMPLEX.Create_subarray(own.subshape, shape, corner).Commit())
         return tiles

@@ -28,9 +28,11 @@ class LabGauge:
     wraps: Sequence[bool]
 
     def twist(self, axis: int, axes: Sequence[Real]) -> Twist:
-        corner, length = np.array(self.box)[None, :, 0], float(np.ptp(self.box[axis]))
+        corner = np.array(self.box)[None, :, 0]
+        length = float(np.ptp(self.box[axis]))
         offsets = [x - low for x, low in zip(axes, corner[0], strict=True)]
-        along, offsets[axis] = offsets[axis], np.append(offsets[axis], length)
+        along = offsets[axis]
+        offsets[axis] = np.append(offsets[axis], length)
         spacing = self.term.spacing_in(self.box)
         integrals = [f.along_axis(axis, corner, offsets, spacing) for f in self.term.fields]
         angles, whole = np.split(np.concatenate(integrals) / -self.term.epsilon, [-1], 1 + axis)
@@ -64,12 +66,14 @@ class MovingGauge:
     def twist(self, axis: int, axes: Sequence[Real]) -> Twist:
         if axis == len(axes) - 1:
             return Twist(None, None)
-        field, spacing = self.term.fields[0], self.term.spacing_in(self.box)
+        field = self.term.fields[0]
+        spacing = self.term.spacing_in(self.box)
         own = field.along_axis(axis, self.origins, axes, spacing) / self.term.epsilon
         return Twist(self.phase(axes) - own, None)
 
     def phase(self, axes: Sequence[Real]) -> Real:
-        field, spacing = self.term.fields[0], self.term.spacing_in(self.box)
+        field = self.term.fields[0]
+        spacing = self.term.spacing_in(self.box)
         return field.along_axes(self.origins, axes, spacing) / self.term.epsilon
 
     def about(self, centre: Real, axes: Sequence[Real]) -> Real:
@@ -80,7 +84,8 @@ class MovingGauge:
 
     def drift_potential(self, velocities: Real, axes: Sequence[Real]) -> Real:
         """Of the force q' × (B − B(q)), which an uneven field exerts in the moving frame."""
-        field, spacing = self.term.fields[0], self.term.spacing_in(self.box)
+        field = self.term.fields[0]
+        spacing = self.term.spacing_in(self.box)
         speeds = np.reshape(velocities.T, (len(axes), -1, *[1] * len(axes)))
         on_the_orbit = field.curl(placed(self.origins, [np.zeros(1)] * len(axes)))
 

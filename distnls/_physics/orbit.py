@@ -50,7 +50,9 @@ class Orbits:
     def __init__(
         self, case: Case, potential: Potential, end: float, states: Sequence[FreeState] = ()
     ) -> None:
-        self.potential, self._dim, self._end = potential, case.dim, end
+        self.potential = potential
+        self._dim = case.dim
+        self._end = end
         self._epsilon = case.equation.epsilon
         self.width = own_length(case)  # of a soliton, roughly
         terms = further_terms(case, kinds=(GaugeTerm, FieldTerm))
@@ -58,7 +60,8 @@ class Orbits:
         self._masses = np.array([sum(state.masses) for state in states])
         pulling = terms.whole_field if len(states) > 1 else []
         self._pulls = [term.radial().between(states) for term in pulling]
-        self._start, self.mass = case.time.start, float(case.each(case.equation.particle_mass)[0])
+        self._start = case.time.start
+        self.mass = float(case.each(case.equation.particle_mass)[0])
         start = [
             (*s.position, *s.velocity, self.mass * np.dot(s.position, s.velocity))
             for s in case.soliton
@@ -72,7 +75,8 @@ class Orbits:
         switches = potential.finder.switches(np.append(near[0], 0), np.append(near[1], end))
         margin = SAME_TIME * end
         while True:
-            self._times, self._states = [0.0], [np.ravel(start)]
+            self._times = [0.0]
+            self._states = [np.ravel(start)]
             self._pieces: list[Any] = []
             self._narrowest = np.inf  # of the smooth features on the way
             for first, last in zip(*between(switches, 0.0, end, margin), strict=True):
@@ -99,7 +103,8 @@ class Orbits:
             shares = self._masses[None] / self._masses.sum()
             positions = self.track.position.swapaxes(0, 1)
             bonds = sum(pull.energy(positions) for pull in self._pulls) / self._masses.sum()
-            kinetic, heights = shares @ kinetic, shares @ heights + bonds
+            kinetic = shares @ kinetic
+            heights = shares @ heights + bonds
         scale = max(np.max(kinetic), np.max(np.abs(heights)), np.finfo(float).tiny)
         return float(np.ptp(kinetic + heights, axis=1).max() / scale)
 
@@ -117,7 +122,8 @@ class Orbits:
         return Motion(state[:, : self._dim], velocity, self.mass * velocity, state[:, -1])
 
     def _follow(self, until: float) -> None:
-        landings, batch = [until], _FIRST_BATCH
+        landings = [until]
+        batch = _FIRST_BATCH
         while self._times[-1] < until:
             checked = len(self._pieces)
             self._step(landings, batch)
@@ -126,11 +132,13 @@ class Orbits:
             if len(missed):
                 kept = int(np.searchsorted(self._times, missed[0]))
                 inside = missed[missed < self._times[kept]][:_MOST_LANDINGS]
-                landings, batch = sorted({*landings, *inside.tolist()}), _FIRST_BATCH
+                landings = sorted({*landings, *inside.tolist()})
+                batch = _FIRST_BATCH
                 del self._times[kept:], self._states[kept:], self._pieces[kept - 1 :]
 
     def _step(self, landings: list[float], count: int) -> None:
-        tolerance, solver = max(self.potential.orbit_tolerance, 1e-12 * bool(self._pulls)), None
+        tolerance = max(self.potential.orbit_tolerance, 1e-12 * bool(self._pulls))
+        solver = None
         for _ in range(count):
             t = self._times[-1]
             if t >= landings[-1]:
@@ -164,7 +172,8 @@ class Orbits:
         motion = self._motion(np.transpose(self._states[first:]))
         # A force can act where V itself is 0 on the orbit, so a path beside it is searched too.
         asides = [np.zeros(self._dim), self.width * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
-        smooth, tables = np.clip(times, *self._smooth), []
+        smooth = np.clip(times, *self._smooth)
+        tables = []
         finders = [self.potential.finder]
         if self.gauge_term:
             finders += self.gauge_term.finders(np.empty(0), self._dim)
@@ -191,16 +200,20 @@ class Orbits:
         return np.unique(middle[matters & (unsampled > 2 * found.spacing + SAME_TIME * self._end)])
 
     def _rates(self, t: float, flat: Real) -> Real:
-        state, dim = flat.reshape(-1, 2 * self._dim + 1).T, self._dim
+        state = flat.reshape(-1, 2 * self._dim + 1).T
+        dim = self._dim
         first, last = self._smooth
         height, slope = self.potential.tangent(state[:dim], min(max(t, first), last))
         for pull in self._pulls:
             slope = slope + pull.slopes(state[:dim])
         rates = np.empty_like(state)
-        rates[:dim], rates[dim:-1] = state[dim:-1], -slope / self.mass
+        rates[:dim] = state[dim:-1]
+        rates[dim:-1] = -slope / self.mass
         rates[-1] = self.mass * (state[dim:-1] ** 2).sum(axis=0) / 2 - height
         if self.gauge_term:
-            field, position, velocity = self.gauge_term.fields[0], list(state[:dim]), state[dim:-1]
+            field = self.gauge_term.fields[0]
+            position = list(state[:dim])
+            velocity = state[dim:-1]
             rates[dim:-1] += np.sum(field.curl(position) * velocity, axis=1) / self.mass
             rates[-1] += np.sum(field(position) * velocity, axis=0)
         return rates.T.ravel()
@@ -211,7 +224,9 @@ def _hermite(times: Real, position: Real, velocity: Real, point: Sequence[Any]) 
     after = np.clip(np.searchsorted(times, centre_of(point[0])), 1, len(times) - 1)
     step = times[after] - times[after - 1]
     s = (point[0] - times[after - 1]) / step
-    start, rise = position[:, after - 1], position[:, after] - position[:, after - 1]
-    first, last = velocity[:, after - 1] * step, velocity[:, after] * step
+    start = position[:, after - 1]
+    rise = position[:, after] - position[:, after - 1]
+    first = velocity[:, after - 1] * step
+    last = velocity[:, after] * step
     cubics = zip(first + last - 2 * rise, 3 * rise - 2 * first - last, first, start, strict=True)
     return [((s * a + b) * s + c) * s + d for a, b, c, d in cubics]

@@ -52,8 +52,11 @@ class Potential:
     centrifugal = 0.0  # mΩ²
 
     def __init__(self, key: str, dim: int, difference_step: float, start: float = 0.0) -> None:
-        self.key, self.dim, self._difference_step = key, dim, difference_step
-        self._differenced, self._start = False, start
+        self.key = key
+        self.dim = dim
+        self._difference_step = difference_step
+        self._differenced = False
+        self._start = start
         self._seeds = np.eye(dim)[:, :, None]
 
     def __call__(self, point: Point, t: Any) -> Real:
@@ -103,7 +106,8 @@ class Potential:
         """Make differences fit a feature this wide. Returns whether that changes a gradient."""
         too_long = self._differenced and self._difference_step > width / 8
         if too_long:
-            self._difference_step, self.orbit_tolerance = width / 16, 1e-10
+            self._difference_step = width / 16
+            self.orbit_tolerance = 1e-10
         return too_long
 
     def _evaluate(self, point: Point, t: Any) -> Any:
@@ -137,8 +141,10 @@ class FormulaPotential(Potential):
         """Where its slope takes differences, they resolve the `length`."""
         dim = scope.dim
         super().__init__(key, dim, length / _DIFFERENCES_IN_A_LENGTH, scope.start)
-        self._names, self._whole = AXIS_NAMES[:dim], scope.formula(key, text)
-        self.time_dependent, self.smooth = "t" in self._whole.names, self._whole.smooth
+        self._names = AXIS_NAMES[:dim]
+        self._whole = scope.formula(key, text)
+        self.time_dependent = "t" in self._whole.names
+        self.smooth = self._whole.smooth
         groups: list[list[Formula]] = [[] for _ in range(dim + 1)]
         for term in self._whole.terms(frozenset(self._names)):
             axes = [axis for axis, name in enumerate(self._names) if name in term.names] or [0]
@@ -146,7 +152,8 @@ class FormulaPotential(Potential):
         *self._pieces, self._rest = map(total, groups)
         self.has_rest = bool(groups[dim])
         self.moving_axes = [axis for axis, piece in enumerate(self._pieces) if "t" in piece.names]
-        self.moving_rest, self.rest_formula = "t" in self._rest.names, self._rest
+        self.moving_rest = "t" in self._rest.names
+        self.rest_formula = self._rest
 
     @cached_property
     def finder(self) -> FeatureFinder:
@@ -265,7 +272,8 @@ def potentials_of(
     rotation: float | None = None,
 ) -> tuple[Potential, ...]:
     """Each component's, from the equation or from another table. Equal ones are one object."""
-    table, scope = table or case.equation, case.scope()
+    table = table or case.equation
+    scope = case.scope()
     rotation = (case.equation.rotation or 0.0) if rotation is None else rotation
     harmonic = " + ".join(f"({w!r}*{x})^2" for w, x in zip(table.omega or (), "xyz", strict=False))
     listed = list(entries(f"{name}.potential", table.potential or harmonic or "0").items())

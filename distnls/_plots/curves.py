@@ -77,7 +77,8 @@ def draw_study(figure: FigureBase, study: Mapping[str, Any]) -> None:
 
 
 def draw_observables(figure: FigureBase, study: Mapping[str, Any]) -> None:
-    axes, values = figure.subplots(), study["values"]
+    axes = figure.subplots()
+    values = study["values"]
     numeric = all(isinstance(value, int | float) for value in values)
     x = np.array(values if numeric else range(len(values)), dtype=float)
     order = np.argsort(x)

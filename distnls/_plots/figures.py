@@ -74,7 +74,8 @@ def figures_for(path: Path) -> dict[Path, Figure]:
     if not run.diagnostics:
         raise InputError(f"{path} has no samples to draw yet. Wait, or resume the run.")
     scene = Scene(run)
-    density, errors = new_figure(scene.width, 5.2), new_figure(6, 5.2)
+    density = new_figure(scene.width, 5.2)
+    errors = new_figure(6, 5.2)
     _draw_field(density, scene)
     draw_errors(errors, run)
     figures = {path / "overview": overview(run), path / "density": density, path / "errors": errors}

@@ -25,7 +25,8 @@ class PhaseScene:
         if run.case.dim != 2:
             raise InputError(f"the phase is drawn in 2-D only, and this run is {run.case.dim}-D.")
         folder = RunFolder(run.path or Path())
-        frames, snapshots = folder.frames.paths(), folder.snapshots.paths()
+        frames = folder.frames.paths()
+        snapshots = folder.snapshots.paths()
         self._from_frames = len(frames) > len(snapshots) and read_phases(frames[0]) is not None
         self._paths = frames if self._from_frames else snapshots
 
@@ -42,7 +43,8 @@ class PhaseScene:
 
 def draw_phase(figure: FigureBase, phases: Phases, title: str) -> None:
     """It fades to white where the field is faint."""
-    shown, vortices = phases.values[:_MOST_PANELS], phases.vortices
+    shown = phases.values[:_MOST_PANELS]
+    vortices = phases.vortices
     panels = figure.subplots(1, len(shown), squeeze=False)[0]
     left, right, bottom, top = phases.extent.ravel()
     for j, (axes, values) in enumerate(zip(panels, shown, strict=True)):

@@ -24,7 +24,9 @@ class Scene:
     """The pictures come from the run's frames, or from its snapshots if there are more of those."""
 
     def __init__(self, run: StoredRun, quick: bool = False) -> None:
-        self.run, self.case, self.dim = run, run.case, run.case.dim
+        self.run = run
+        self.case = run.case
+        self.dim = run.case.dim
         folder = RunFolder(run.path) if run.path else None
         frames, snapshots = (
             (folder.frames.paths(), folder.snapshots.paths()) if folder else ([], [])
@@ -36,7 +38,8 @@ class Scene:
         self.component: int | None = None  # the one that is shown, or else all together
         self._states: list[FreeState] = []
         try:
-            self._states, epsilon = soliton_states(self.case), self.case.equation.epsilon
+            self._states = soliton_states(self.case)
+            epsilon = self.case.equation.epsilon
             self._radii = [close_up_radius(state, epsilon) for state in self._states]
         except InputError:  # its nonlinearity was a Python function
             self._radii = [5 * float(run.diagnostics.width[0].min())] * len(self.case.soliton)
@@ -108,7 +111,8 @@ class Scene:
         if self.run.summary["frame"] == "lab":
             return np.array(self.run.summary["box"])
         path = self.orbit[1][:, 0]
-        low, high = path.min(axis=0), path.max(axis=0)
+        low = path.min(axis=0)
+        high = path.max(axis=0)
         margin = 0.12 * (high - low).max() + self._radii[0]
         return np.transpose([low - margin, high + margin])
 

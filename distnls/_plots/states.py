@@ -47,7 +47,8 @@ def draw_cuts(axes: Axes, phi: Held) -> None:
 
 def draw_plane(axes: Axes, sketch: Sketch, values: Any, **style: Any) -> Any:
     """In 3-D, the plane through the largest value in which the values vary most."""
-    shown, names = values, list(range(values.ndim))
+    shown = values
+    names = list(range(values.ndim))
     if values.ndim == 3:
         peak = np.unravel_index(np.argmax(np.abs(values)), values.shape)
         planes = [values.take(index, axis) for axis, index in enumerate(peak)]
@@ -113,7 +114,8 @@ def draw_rates(axes: Axes, figures: Mapping[str, Any]) -> None:
 
 def draw_modes(figure: FigureBase, record: SpectrumRecord, rows: int, columns: int) -> None:
     """The change that each makes in the density."""
-    whole, figures = record.phi.sketch(), record.figures
+    whole = record.phi.sketch()
+    figures = record.figures
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for j, (axes, pair) in enumerate(zip(panels, record.modes, strict=False)):
         change = density_change(whole.values, *(part.sketch().values for part in pair))

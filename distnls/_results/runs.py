@@ -51,7 +51,8 @@ class Run(reader.StoredRun):
     """
 
     def __repr__(self) -> str:
-        summary, count = self.summary, len(self.summary["warnings"])
+        summary = self.summary
+        count = len(self.summary["warnings"])
         state = f"{summary['status']} at t = {summary['t']:.6g}"
         if count:
             state += f", {count} warning(s)"
@@ -93,13 +94,15 @@ class Study:
     """
 
     def __init__(self, path: Path, results: dict[str, Any]) -> None:
-        self.path, self.results = path, results
+        self.path = path
+        self.results = results
 
     def __len__(self) -> int:
         return len(self.results["members"])
 
     def __getitem__(self, index: int) -> Run | StationaryState | Spectrum:
-        folder, of = self.path / self.results["members"][index], self.results.get("of", "run")
+        folder = self.path / self.results["members"][index]
+        of = self.results.get("of", "run")
         if of == "run":
             return open_run(folder)
         if self.results["status"][index] != "finished":

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 def labelled(held: Held, attributes: dict[str, Any]) -> "xarray.DataArray":
     import xarray
 
-    values, names = held.read(), ["radius"] if held.is_radial else AXIS_NAMES
+    values = held.read()
+    names = ["radius"] if held.is_radial else AXIS_NAMES
     labels: dict[str, Any] = {"component": range(1, len(values) + 1)} if len(values) > 1 else {}
     labels |= dict(zip(names, held.axes, strict=False))
     plain = {name: x for name, x in attributes.items() if type(x) in (int, float, str)}
@@ -33,7 +34,9 @@ class _Computed:
     """Each figure that its command prints is an attribute, and a key of `figures`."""
 
     def __init__(self, record: StateRecord | SpectrumRecord) -> None:
-        self._record, self.figures, self.path = record, record.figures, record.path
+        self._record = record
+        self.figures = record.figures
+        self.path = record.path
 
     def __getattr__(self, name: str) -> Any:
         figures = vars(self).get("figures", {})
@@ -120,7 +123,8 @@ class Spectrum(_Computed):
 
     def __init__(self, record: SpectrumRecord) -> None:
         super().__init__(record)
-        self._modes, self.stable = record.modes, bool(record.figures["stable"])
+        self._modes = record.modes
+        self.stable = bool(record.figures["stable"])
         self.frequency: Real = np.array(record.figures["frequency"])
         self.growth_rate: Real = np.array(record.figures["growth_rate"])
         self.residual: Real = np.array(record.figures["residual"])

@@ -99,7 +99,8 @@ def state_text(figures: Mapping[str, Any]) -> Report:
 
 
 def spectrum_text(figures: Mapping[str, Any]) -> Report:
-    errors, numbers = figures.get("verification", {}), figures.get("angular_number")
+    errors = figures.get("verification", {})
+    numbers = figures.get("angular_number")
     rows: list[list[Any]] = [["mode", "frequency", "growth rate", "residual", "kind"]]
     rows[0] += ["angular number"] * bool(numbers)
     for j, (kind, signature) in enumerate(zip(figures["kind"], figures["signature"], strict=True)):
@@ -197,7 +198,8 @@ def _run_rows(study: Mapping[str, Any]) -> tuple[list[list[Any]], list[str]]:
     ]
     header = ["error", "order", "full error", "order", "Newton distance", "order"]
     if study["observables"] and not any(study["max_error"]):
-        figures, header = [], []
+        figures = []
+        header = []
     rows = [[study["key"], *study["observables"], *header]]
     rows[0] += ["φ's error", "order", "points", "steps", "seconds", "status"]
     for index, value in enumerate(study["values"]):

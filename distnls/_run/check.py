@@ -30,22 +30,26 @@ _MOST_PROBED_POINTS = 2**21  # a larger grid is not for a login node
 def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) -> dict[str, Any]:
     """Size the run for `ranks` elsewhere; or, if that is None, for this team on this machine."""
     plan = make_plan(case, team)
-    case, mesh = plan.case, plan.mesh
+    case = plan.case
+    mesh = plan.mesh
     require_process_grid(mesh.points, ranks or team.size)
     if ranks is None and not fits_in_memory(case, mesh, team):
         reporter.warn("The grid will not fit in this machine's memory. Size a larger job with -n.")
     ranks = ranks or team.size
     for note in plan.notes:
         reporter.note(note)
-    step, warnings = case.time.step, list(plan.warnings.values())
+    step = case.time.step
+    warnings = list(plan.warnings.values())
     probed = mesh.size <= _MOST_PROBED_POINTS
     least_steps = 0.0
     if probed:
         with Simulation(plan, team, reporter, Stopwatch()) as simulation:
             if isinstance(simulation.marcher, AdaptiveMarcher):
                 simulation.marcher.settle_step(simulation.step_limits())
-            case, step = simulation.case, simulation.clock.step
-            mesh, planner = simulation.grid.mesh, simulation.space.planner
+            case = simulation.case
+            step = simulation.clock.step
+            mesh = simulation.grid.mesh
+            planner = simulation.space.planner
             least_steps = planner.timeline.least_steps if planner.timeline.eventful else 0
             _foresee(simulation)
             warnings = list(simulation.guards.guard_state.warnings.values())
@@ -54,7 +58,9 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         high_order = case.soliton and case.time.method != "strang"
         step = epsilon / 2 if high_order else plan.equation.dispersion.resonant_step(mesh)
 
-    schedule, t, steps = Schedule(case.output, plan.duration), 0.0, 0
+    schedule = Schedule(case.output, plan.duration)
+    t = 0.0
+    steps = 0
     multiple = 1 if case.time.step else 2
     while t < plan.duration:
         steps += multiple * steps_across(schedule.next_after(t) - t, multiple * step)
@@ -83,7 +89,8 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
 
 def _foresee(simulation: Simulation) -> None:
     """Say what the potential would ask of the grid, should the field go everywhere."""
-    mesh, unseen = simulation.grid.mesh, simulation.space.resolution.unseen
+    mesh = simulation.grid.mesh
+    unseen = simulation.space.resolution.unseen
     tall = unseen[unseen.height > 1e-3 * unseen.height.max(initial=0)]
     harm = tall.height * simulation.plan.duration / simulation.case.equation.epsilon
     if harm.max(initial=0) < simulation.guards.level:

@@ -80,7 +80,8 @@ def execute(
     case: Case, folder: RunFolder | None, context: Context, resume: bool = False
 ) -> StoredRun:
     """Run the case to its end, in a folder that has been claimed."""
-    team, started = context.team, time.monotonic()
+    team = context.team
+    started = time.monotonic()
     stored = team.on_root(lambda: stored_run(folder)) if folder and resume else None
     summary = stored[1] if stored else {}
     finished = summary.get("status") == "finished"
@@ -90,7 +91,8 @@ def execute(
     if folder and stored and finished and case.time.end == stored[0].time.end:
         context.reporter.note("The run is already finished.")
         return team.on_root(lambda: open_run(folder.path))
-    plan, stopwatch = make_plan(case, team), Stopwatch(context.profile)
+    plan = make_plan(case, team)
+    stopwatch = Stopwatch(context.profile)
     found = (
         _from_checkpoint(plan, inputs, folder, context, stopwatch) if folder and stored else None
     )
@@ -156,7 +158,8 @@ def _loop(simulation: Simulation, recorder: Recorder, context: Context) -> str |
 def _from_checkpoint(
     plan: Plan, inputs: Fingerprints, folder: RunFolder, context: Context, stopwatch: Stopwatch
 ) -> tuple[Simulation, Checkpoint] | None:
-    team, reporter = context.team, context.reporter
+    team = context.team
+    reporter = context.reporter
     for path in (folder.checkpoint, folder.previous_checkpoint):
         if not team.on_root(path.exists):
             continue
@@ -181,7 +184,9 @@ def _set_aside(path: Path) -> None:
 
 
 def _introduce(simulation: Simulation, folder: RunFolder | None, context: Context) -> None:
-    case, mesh, ranks = simulation.case, simulation.grid.mesh, context.team.size
+    case = simulation.case
+    mesh = simulation.grid.mesh
+    ranks = context.team.size
     note = context.reporter.note
     for text in simulation.plan.notes:
         note(text)

@@ -36,8 +36,11 @@ class Recorder:
         checkpoint: Checkpoint | None,
         started: float,
     ) -> None:
-        self._simulation, self._team, self._folder = simulation, simulation.team, folder
-        self._started, self._resumed = started, checkpoint is not None
+        self._simulation = simulation
+        self._team = simulation.team
+        self._folder = folder
+        self._started = started
+        self._resumed = checkpoint is not None
         self._inputs = inputs
         self._rows: list[Row] = []
         self._written = {"snapshots": 0, "frames": 0}
@@ -81,7 +84,8 @@ class Recorder:
                 self._frame(self._folder)
 
     def checkpoint(self) -> None:
-        simulation, folder = self._simulation, self._folder
+        simulation = self._simulation
+        folder = self._folder
         if folder is None:
             return
         with simulation.stopwatch.section("io"):
@@ -134,7 +138,8 @@ class Recorder:
         return summary | {"inputs": self._inputs}
 
     def _snapshot(self, folder: RunFolder) -> None:
-        simulation, t = self._simulation, self._simulation.clock.t
+        simulation = self._simulation
+        t = self._simulation.clock.t
         epsilon = simulation.case.equation.epsilon
         carrier = simulation.plan.frame.placement(t).momentum / epsilon
         write_fields(
@@ -148,8 +153,10 @@ class Recorder:
         self._written["snapshots"] += 1
 
     def _frame(self, folder: RunFolder) -> None:
-        simulation, t = self._simulation, self._simulation.clock.t
-        grid, solitons = simulation.grid, simulation.plan.solitons
+        simulation = self._simulation
+        t = self._simulation.clock.t
+        grid = simulation.grid
+        solitons = simulation.plan.solitons
         spots = []
         if solitons:
             radii = [close_up_radius(profile, solitons.epsilon) for profile in solitons.profiles]

@@ -39,7 +39,9 @@ def summarise(
     seconds: Mapping[str, float],
 ) -> dict[str, Any]:
     """`seconds` holds the stopwatch's sections and "wall", over all of the run's jobs."""
-    case, clock, guard_state = simulation.case, simulation.clock, simulation.guards.guard_state
+    case = simulation.case
+    clock = simulation.clock
+    guard_state = simulation.guards.guard_state
     mesh = simulation.grid.mesh
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -66,7 +68,8 @@ def summarise(
         "parallel_hdf5": parallel_hdf5(),
         "versions": versions(),
     }
-    ledger, error = simulation.inspector.ledger, simulation.error
+    ledger = simulation.inspector.ledger
+    error = simulation.error
     if error is not None and np.isfinite(error):
         summary["time_error"] = error
     if ledger.attempt.lost_at:

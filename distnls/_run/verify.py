@@ -118,7 +118,8 @@ def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) ->
 
 
 def _doubt(run: StoredRun, repeat: StoredRun, distance: float) -> str | None:
-    tolerance, own = run.case.time.tolerance, repeat.summary.get("time_error", 0.0)
+    tolerance = run.case.time.tolerance
+    own = repeat.summary.get("time_error", 0.0)
     if tolerance and own > _CAUTION * max(distance, tolerance):
         return (
             f"Verification cannot bound the error: its own repeat may be wrong by {own:.0e}, as "
@@ -187,7 +188,8 @@ def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list
 
 def _figure_errors(run: StoredRun, repeat: StoredRun) -> dict[str, float]:
     """How much each figure moves, over the samples that both runs have."""
-    first, second = run.diagnostics.t, repeat.diagnostics.t
+    first = run.diagnostics.t
+    second = repeat.diagnostics.t
     nearest = np.rint(np.interp(first, second, range(len(second)))).astype(int)
     both = np.abs(second[nearest] - first) < 1e-9 * np.ptp(second)
     shared = both, nearest[both]

@@ -191,7 +191,8 @@ def _unresolved(
         errors = rough_errors(case, team, state, figures)
         remedy = smoothing_advice(state.mesh, resolution_errors)
     else:
-        cause, finer = "the grid does not resolve the state", None
+        cause = "the grid does not resolve the state"
+        finer = None
         if case.grid.points:
             finer = refined_state(case, team)
         if finer and finer.missed.max() < max(state.missed.max() / 10, accuracy(case)):
@@ -199,7 +200,8 @@ def _unresolved(
             wanted_points = list(finer.mesh.points)
             remedy = f"Try grid.points = {wanted_points}."
         else:
-            errors, remedy = rough_errors(case, team, state, figures), "Use a larger, finer grid."
+            errors = rough_errors(case, team, state, figures)
+            remedy = "Use a larger, finer grid."
     if _matters(case, state, errors, margin=1) or errors["field"] > level:
         warnings["tail"] = (
             f"The energy has an error of about {errors['energy']:.1e}, and the chemical potential "

@@ -60,7 +60,8 @@ def export_vortices(run: StoredRun, path: Path) -> bool:
 
 def export_run(run: StoredRun, csv: bool, xdmf: bool) -> list[Path]:
     """Both, unless one alone is asked for."""
-    folder, files = run.path, []
+    folder = run.path
+    files = []
     if folder is None or not run.diagnostics or (xdmf and not run.snapshot_count):
         raise InputError(
             f"{folder or 'a run without a folder'} has nothing to export yet. XDMF needs "
@@ -79,7 +80,9 @@ def export_run(run: StoredRun, csv: bool, xdmf: bool) -> list[Path]:
 
 def export_record(record: StateRecord | SpectrumRecord, csv: bool, xdmf: bool) -> list[Path]:
     """Beside its file. Functions of the radius are tables, and fields are for ParaView."""
-    path, files, figures = record.path, [], record.figures
+    path = record.path
+    files = []
+    figures = record.figures
     if path is None:
         raise InputError("there is no file to export. Compute it with a path.")
     modes = record.modes if isinstance(record, SpectrumRecord) else []

@@ -48,7 +48,8 @@ def write_fields(
 
     Rank 0 lays the file out and claims its space; then the ranks fill it together.
     """
-    team, components = grid.team, len(next(iter(fields.values()))(slice(0, 0)))
+    team = grid.team
+    components = len(next(iter(fields.values()))(slice(0, 0)))
 
     def lay_out() -> None:
         with writing(path):
@@ -111,12 +112,14 @@ def _fill_collectively(grid: Grid, path: Path, fields: Mapping[str, Rows]) -> No
         h5py.File(name, "r+", driver="mpio", comm=team.comm) as file,
     ):
         for key, rows_of in fields.items():
-            dataset, blocks = file[key].id, _blocks(grid, rows_of)
+            dataset = file[key].id
+            blocks = _blocks(grid, rows_of)
             for _ in range(rounds):
                 with team.agreed():
                     region, block = next(blocks, ((), np.zeros(1, complex)))
                 # h5py's slicing skips an empty write, which would hang the other ranks.
-                in_memory, in_file = h5py.h5s.create_simple(block.shape), dataset.get_space()
+                in_memory = h5py.h5s.create_simple(block.shape)
+                in_file = dataset.get_space()
                 if region:
                     in_file.select_hyperslab(tuple(part.start for part in region), block.shape)
                 else:

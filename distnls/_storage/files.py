@@ -85,7 +85,8 @@ def reserve(path: Path, size: int) -> None:
     with path.open("ab") as file:
         # Not posix_fallocate: where a file system lacks the call, that writes to every block.
         libc = ctypes.CDLL(None, use_errno=True)
-        zero, length = ctypes.c_int64(0), ctypes.c_int64(size)
+        zero = ctypes.c_int64(0)
+        length = ctypes.c_int64(size)
         if hasattr(libc, "fallocate") and libc.fallocate(file.fileno(), 0, zero, length) == 0:
             return
     code = ctypes.get_errno()

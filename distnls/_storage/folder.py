@@ -106,7 +106,8 @@ def write_frame(path: Path, t: float, views: list[View], phases: Phases | None) 
     with new_hdf5(path) as file:
         file.attrs["t"] = t
         if phases:
-            file["phi"], file["vortices"] = phases.values, phases.vortices.table
+            file["phi"] = phases.values
+            file["vortices"] = phases.vortices.table
             file["phi"].attrs["extent"] = phases.extent
         for index, view in enumerate(views):
             dataset = file.create_dataset(str(index), data=_compact(view.density))
@@ -119,7 +120,8 @@ def read_frame(path: Path) -> tuple[float, list[View]]:
     with open_hdf5(path) as file:
         views = []
         for name in sorted(filter(str.isdecimal, file), key=int):
-            marks, total = file[name].attrs, file[name][:]
+            marks = file[name].attrs
+            total = file[name][:]
             parts = file["components"][name][:] if "components" in file else total[None]
             views.append(
                 View(tuple(marks["axes"].tolist()), marks["extent"], parts, bool(marks["close_up"]))
@@ -132,7 +134,8 @@ def read_phases(path: Path) -> tuple[float, Phases] | None:
     with open_hdf5(path) as file:
         if "phi" not in file:
             return None
-        phi, vortices = file["phi"], Vortices.of(file["vortices"][:])
+        phi = file["phi"]
+        vortices = Vortices.of(file["vortices"][:])
         return float(file.attrs["t"]), Phases(phi.attrs["extent"], phi[:], vortices)
 
 

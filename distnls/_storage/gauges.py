@@ -18,10 +18,8 @@ def gauge_attributes(case: Case, of_the_state: bool = False) -> dict[str, str]:
     """The keys of the case that fix it, as JSON."""
     if gauge_term_of(case, of_the_state) is None:
         return {}
-    tables, kept = (
-        storable(case, evaluated=True),
-        ("epsilon", "components", "particle_mass", *GAUGE_KEYS),
-    )
+    tables = storable(case, evaluated=True)
+    kept = ("epsilon", "components", "particle_mass", *GAUGE_KEYS)
     equation = {key: value for key, value in tables["equation"].items() if key in kept}
     if of_the_state:
         own = tables["initial"][case.state_key.partition(".")[2]]

@@ -87,7 +87,8 @@ def _sketch(array: StoredArray) -> list[float]:
         for n, rates in zip(array.shape, _CHIRP_RATES, strict=False)
     )
     whole = [slice(0, n) for n in array.shape[1:]]
-    sums, norm = np.zeros(first.shape[1], complex), 0.0
+    sums = np.zeros(first.shape[1], complex)
+    norm = 0.0
     for rows in slabs(array.shape, 2**18):
         block = array.read((rows, *whole))
         turns = np.exp(2j * np.pi * np.sqrt(29) * np.arange(len(block)) ** 2)

@@ -23,7 +23,8 @@ _DYING_SECONDS = 4.0  # ranks outlive a killed launcher for a moment
 
 class FolderLock:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._path = folder, folder / LOCK_NAME
+        self._folder = folder
+        self._path = folder / LOCK_NAME
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
         self._name = f"{socket.gethostname()} process {os.getpid()}"

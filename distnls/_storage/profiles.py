@@ -58,5 +58,6 @@ def is_free_ground_state(path: Path) -> bool:
 def read_profile(path: Path) -> tuple[list[Radial], dict[str, Any]]:
     """Each component, and the figures."""
     with open_hdf5(path) as file:
-        dim, spacing = int(file.attrs["dim"]), float(file["radius"][1])
+        dim = int(file.attrs["dim"])
+        spacing = float(file["radius"][1])
         return [Radial(dim, spacing, row) for row in np.atleast_2d(file["r"][:])], dict(file.attrs)

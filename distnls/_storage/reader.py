@@ -66,10 +66,13 @@ class StoredSnapshot:
     """
 
     def __init__(self, path: Path, dataset: str = "phi") -> None:
-        self.path, self._dataset = path, dataset
+        self.path = path
+        self._dataset = dataset
         with open_hdf5(path) as file:
-            self.t, self.attributes = float(file.attrs["t"]), dict(file.attrs)
-            box, shape = file.attrs["box"], file[dataset].shape
+            self.t = float(file.attrs["t"])
+            self.attributes = dict(file.attrs)
+            box = file.attrs["box"]
+            shape = file[dataset].shape
             self.mesh = Mesh.of(box, shape[-len(box) :])
             self.components = shape[0] if len(shape) > len(box) else 1
             self.axes: list[Real] = [file[name][:] for name in AXIS_NAMES[: self.mesh.dim]]
@@ -174,7 +177,8 @@ def open_run(path: str | PathLike[str]) -> StoredRun:
             f"{path} holds no run: summary.json or case.toml is missing. Give a folder "
             "that `distnls run` wrote."
         )
-    summary, diagnostics = read_json(folder.summary), Diagnostics()
+    summary = read_json(folder.summary)
+    diagnostics = Diagnostics()
     if folder.diagnostics.exists():
         with open_hdf5(folder.diagnostics) as file:
             diagnostics.update(tables_in(file))

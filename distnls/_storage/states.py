@@ -46,7 +46,8 @@ class Held:
             if "radius" in file:
                 return cls.along(file["radius"][:], np.atleast_2d(file[dataset][:]))
         stored = StoredSnapshot(path, dataset)
-        axes, taken = sketched_axes(stored.mesh), sketched_points(stored.mesh)
+        axes = sketched_axes(stored.mesh)
+        taken = sketched_points(stored.mesh)
         return cls(
             stored.axes, partial(stored.block, ()), lambda: Sketch(axes, stored.block(taken))
         )

@@ -48,9 +48,11 @@ def follow(
     sweep: ParameterSweep, path: Path, context: Context, modes: int, verify: bool
 ) -> DistnlsError | None:
     """Returns the error to end with. The end of a branch is none, if the branch has a member."""
-    team, failures = context.team, dict[str, DistnlsError]()
+    team = context.team
+    failures = dict[str, DistnlsError]()
     neighbour: tuple[Any, Path] | None = None
-    found_any, slowest = False, 0.0
+    found_any = False
+    slowest = 0.0
     for value, (name, case) in zip(sweep.values, sweep.cases.items(), strict=True):
         file = member_file(path, name)
         member = team.on_root(partial(_finished, file, modes, verify))
@@ -101,7 +103,8 @@ def _continued(
     """From the neighbour, in shorter steps if need be; or else from the case's own guess."""
     if neighbour is None:
         return compute(None)
-    (before, start), team = neighbour, context.team
+    (before, start) = neighbour
+    team = context.team
     passing = folder / "passing.h5"
     is_guessed = case.initial and case.initial.state and case.initial.state.guess
     try:
@@ -111,7 +114,8 @@ def _continued(
     except NoStateNearby:
         pass
     try:
-        overlaps, is_number = [], isinstance(before, float | int) and isinstance(value, float | int)
+        overlaps = []
+        is_number = isinstance(before, float | int) and isinstance(value, float | int)
         steps = (
             _SHORTER_STEPS
             if is_number and not key.startswith(("grid.", "output.", "equation.comp"))
@@ -139,7 +143,9 @@ def _figures(
     verify: bool,
     start: Path | None,
 ) -> dict[str, Any]:
-    team, reporter, state = context.team, context.reporter, folder / "state.h5"
+    team = context.team
+    reporter = context.reporter
+    state = folder / "state.h5"
     if of == "spectrum":
         return spectrum_record(
             case, modes, team, reporter, folder / "spectrum.h5", verify, start, state

@@ -83,7 +83,8 @@ def _texts(key: str, values: Any) -> list[str]:
 
 def _split(listed: str) -> list[str]:
     """Split at the commas that are outside all brackets."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for character in listed:
         depth += (character in "([{") - (character in ")]}")
         if character == "," and depth == 0:

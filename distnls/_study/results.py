@@ -126,7 +126,8 @@ def _small_figures(summary: dict[str, Any]) -> list[str]:
 
 def _other_problems(plan: dict[str, Any], summaries: list[dict[str, Any]]) -> list[str | None]:
     """A message for each member whose input file is not the one that the first member read."""
-    swept, inputs = plan["key"], [summary.get("inputs", {}) for summary in summaries]
+    swept = plan["key"]
+    inputs = [summary.get("inputs", {}) for summary in summaries]
     first = next((j for j, files in enumerate(inputs) if files), 0)
     shared = {
         key: fingerprint

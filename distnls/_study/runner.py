@@ -34,7 +34,10 @@ def conduct(
     sweep: ParameterSweep, path: Path, context: Context, wishes: Wishes
 ) -> tuple[dict[str, Any], DistnlsError | None]:
     """The study's table, and the error to end with if a member failed or it was stopped."""
-    team, failure, jobs, options = context.team, None, dict[str, Any](), wishes.jobs
+    team = context.team
+    failure = None
+    jobs = dict[str, Any]()
+    options = wishes.jobs
     require_count(wishes.modes)
     for note in sweep.notes:
         context.reporter.note(note)
@@ -76,7 +79,8 @@ def stored_sweep(path: Path) -> tuple[ParameterSweep, dict[str, Any]]:
 def _run_members(
     sweep: ParameterSweep, path: Path, context: Context, verify: bool
 ) -> DistnlsError | None:
-    team, failed = context.team, {}
+    team = context.team
+    failed = {}
     for name, case in sweep.cases.items():
         context.reporter.note(f"Member {name}")
         try:

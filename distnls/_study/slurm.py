@@ -147,13 +147,15 @@ def _limit_flags(text: str, reporter: Reporter) -> list[str]:
             f"--time {text} is read as {text} seconds ({clock_text(seconds)}), but sbatch would "
             f"read {text} minutes ({clock_text(60 * seconds)}). Write {text}s or {text}m."
         )
-    limit, lead = f"--time={clock_text(seconds)}", math.ceil(seconds / 3)
+    limit = f"--time={clock_text(seconds)}"
+    lead = math.ceil(seconds / 3)
     return [limit, f"--signal=B:USR1@{lead}"] if lead < _WARNING_SECONDS else [limit]
 
 
 def _size(case: Case, options: JobOptions) -> tuple[int, int]:
     sizes = check(case, Team.alone(), Reporter(), options.ranks or 1)
-    filled, mesh = Case(**sizes["case"]), Mesh.of(sizes["box"], sizes["points"])
+    filled = Case(**sizes["case"])
+    mesh = Mesh.of(sizes["box"], sizes["points"])
     ranks = options.ranks or 1
     while (
         not options.ranks

@@ -118,9 +118,11 @@ def find_vortices(
             rows, columns = np.nonzero(charges)
             regions = holes[(rows + strip.first) // strides[0], columns // strides[1]]
             for i, k, region in np.transpose([rows, columns, regions])[regions >= 0].tolist():
-                patch, place = _patch(values, along, i, k), np.array([strip.first + i, k])
+                patch = _patch(values, along, i, k)
+                place = np.array([strip.first + i, k])
                 if np.abs(patch[3:5, 3:5]).max() < _NOISE * math.sqrt(peaks[j]) and region:
-                    place, slant = np.array(ndimage.center_of_mass(holes == region)) * strides, 1.0
+                    place = np.array(ndimage.center_of_mass(holes == region)) * strides
+                    slant = 1.0
                 else:
                     offset, slant = _zero_of(patch)
                     place = place + offset
@@ -152,7 +154,8 @@ def _angles(mesh: Mesh, strip: Strip, gauge: Gauge | None, carrier: Real) -> lis
 
 def _windings(values: Complex, angles: list[Real]) -> Any:
     """Of the phase, round each cell whose lower corner is one of the strip's own points."""
-    inner, rises = (slice(HALO, 1 - HALO),) * 2, []
+    inner = (slice(HALO, 1 - HALO),) * 2
+    rises = []
     phase = np.angle(values[inner])
     for axis, own in enumerate(angles):
         smooth = np.diff(phase + own[inner], axis=axis)
@@ -171,7 +174,8 @@ def _patch(values: Complex, angles: list[Real], i: int, k: int) -> Complex:
 
 def _zero_of(patch: Complex) -> tuple[Real, float]:
     """Of its interpolant, by Newton's method; and how far from parallel ∇Re and ∇Im are there."""
-    series, place = _BASIS @ patch @ _BASIS.T, np.full(2, 0.5)
+    series = _BASIS @ patch @ _BASIS.T
+    place = np.full(2, 0.5)
     degrees = np.arange(len(_NODES))
     for _ in range(40):
         powers = place[:, None] ** degrees
@@ -197,7 +201,8 @@ def _merged(mesh: Mesh, found: Real) -> Vortices:
     count, groups = sparse.csgraph.connected_components(links, directed=False)
     rows = []
     for own in (found[groups == group] for group in range(count)):
-        charge, apart = own[:, 2].sum(), own[:, :2] - own[0, :2]
+        charge = own[:, 2].sum()
+        apart = own[:, :2] - own[0, :2]
         middle = own[0, :2] + np.mean(apart - np.rint(apart / mesh.points) * mesh.points, axis=0)
         if abs(charge) > 1 or (charge and own[:, 4].max() > 1e-4):
             rows.append((*(np.array(mesh.box)[:, 0] + middle * mesh.spacing), charge, own[0, 3]))

@@ -64,7 +64,8 @@ def require_finite_terms(
     huge = _POLE * equation.dispersion.top_energy(grid.mesh)
     with grid.team.agreed():
         for (phi, at), term in itertools.product(placed_slabs(grid, field, origin, 0.0), written):
-            point, rho = [at[name] for name in AXIS_NAMES[: grid.dim]], densities(phi)
+            point = [at[name] for name in AXIS_NAMES[: grid.dim]]
+            rho = densities(phi)
             for formula in dict.fromkeys(term.coefficients):
                 values = partial(_bounded_values, formula, rho, at, huge)
                 real = term.has_real_coefficients

@@ -57,7 +57,8 @@ class Focusing:
         self.scales.append(scale)
 
     def clear(self) -> None:
-        self.times, self.scales = [], []
+        self.times = []
+        self.scales = []
 
     @property
     def goes_on(self) -> bool:
@@ -98,7 +99,8 @@ def _fit(*points: tuple[float, float]) -> tuple[float, float]:
 
 def could_blow_up(equation: Equation, peak: float, mass: float) -> bool:
     """Whether the attraction lasts at every density, and the mass is not under the critical one."""
-    density, dim = _FAR_ABOVE * peak, equation.dim
+    density = _FAR_ABOVE * peak
+    dim = equation.dim
     if not equation.can_collapse(density):
         return False
     if equation.is_overpulled(density):

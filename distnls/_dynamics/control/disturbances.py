@@ -72,12 +72,14 @@ class GridErrors:
 
     def give(self, marcher: AdaptiveMarcher, found: Distributions, references: Real) -> None:
         """Disturb the shadow by what is owed, where that is worth a pass. Collective."""
-        owed, given = np.array(self.owed), np.array(self.given)
+        owed = np.array(self.owed)
+        given = np.array(self.given)
         due = np.where(owed > _WORTH_GIVING * given, owed, 0.0)
         squared = float(due.sum(axis=(0, 2)).max())
         if not 0 < squared < math.inf:
             return
-        self.owed, self.given = (owed - due).tolist(), (given + due).tolist()
+        self.owed = (owed - due).tolist()
+        self.given = (given + due).tolist()
         most = min(_MOST_GIVEN * marcher.goal.tolerance, _LINEAR)
         # A little is always given, as later errors may grow where earlier ones did not.
         room = max(most**2 - marcher.clock.disturbed**2, 0.0) + (most / 100) ** 2
@@ -103,7 +105,8 @@ def _disturb(
 
     `masses` are the ∫|·|² of those disturbances, by kind and axis.
     """
-    screens, phases = [], []
+    screens = []
+    phases = []
     for axis, (n, own) in enumerate(zip(grid.mesh.points, grid.region, strict=True)):
         screens.append(1j * _screen(found, axis, masses[:, axis], random)[own])
         phases.append(np.exp(2j * np.pi * random.random(n))[own])
@@ -136,5 +139,6 @@ def _screen(found: Distributions, axis: int, masses: Real, random: np.random.Gen
 def _width_of_the_spectrum(found: Distributions, axis: int) -> float:
     if not found.total:
         return 0.0
-    wavenumbers, shares = found.mesh.wavenumbers(axis), found.spectra[axis] / found.total
+    wavenumbers = found.mesh.wavenumbers(axis)
+    shares = found.spectra[axis] / found.total
     return 3 * math.sqrt(shares @ (wavenumbers - shares @ wavenumbers) ** 2)

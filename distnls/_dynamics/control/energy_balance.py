@@ -18,7 +18,10 @@ class EnergyBalance:
     """The steps meter the work between switches. This adds the jumps at them."""
 
     def __init__(self, grid: Grid, equation: Equation, frame: Frame, timeline: Timeline) -> None:
-        self._grid, self._equation, self._frame, self._timeline = grid, equation, frame, timeline
+        self._grid = grid
+        self._equation = equation
+        self._frame = frame
+        self._timeline = timeline
 
     def before(self, t: float) -> float:
         """A time at which V is as the steps up to t have had it."""
@@ -47,7 +50,8 @@ class EnergyBalance:
         """What the potential's jump at t adds to the energy, up to a time just beside it."""
         if not self._timeline.is_switch(t):
             return 0.0
-        origin, times = self._frame.placement(t).origin, np.array([self.before(t), until])
+        origin = self._frame.placement(t).origin
+        times = np.array([self.before(t), until])
         with self._grid.team.agreed():
             levels = self._frame.ground_level(np.array([origin, origin]), times) * found.total
         before, after = [self.potential_energy(field, found, t, of) for of in times] - levels

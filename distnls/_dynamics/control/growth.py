@@ -49,14 +49,17 @@ def larger_mesh(
 
     `featured` says that the potential has features near the size of a cell.
     """
-    case, first = plan.case, plan.mesh
+    case = plan.case
+    first = plan.mesh
     can_collapse = plan.equation.can_collapse(guard_state.peak)
     allowed = case.grid.enlarge or ()
     if not allowed:
         return None
-    edges, tails = levels.edges.max(axis=0), levels.tails.max(axis=0)
+    edges = levels.edges.max(axis=0)
+    tails = levels.tails.max(axis=0)
     level = _wanted_level(case, guard_state, ledger)
-    edge_level, attempt = level, ledger.attempt
+    edge_level = level
+    attempt = ledger.attempt
     if attempt.grid_level and mesh.size < attempt.most_points:
         # Fainter radiation is dear to follow, and seldom what grows.
         edge_level = min(level, max(attempt.grid_level, level / 10 ** (len(attempt.lost_at) - 1)))
@@ -71,12 +74,14 @@ def larger_mesh(
     refine = np.where(rough, tails > _ROUGH_TAIL, unresolved)
     modest = np.multiply(first.points, _ROUGH_GROWTH[mesh.dim])
     wanted = np.where(rough, np.minimum(resolution_errors.points, modest), resolution_errors.points)
-    box, points = list(mesh.box), list(mesh.points)
+    box = list(mesh.box)
+    points = list(mesh.points)
     for axis in range(mesh.dim):
         unseen = wanted[axis] > points[axis]
         if widen[axis] and "box" in allowed:  # by whole cells, so that the old points stay points
             added = fast_size(1.25 * points[axis]) - points[axis]
-            (a, b), cell = box[axis], float(mesh.spacing[axis])
+            (a, b) = box[axis]
+            cell = float(mesh.spacing[axis])
             box[axis] = (a - added // 2 * cell, b + (added - added // 2) * cell)
             points[axis] += added
         if (refine[axis] or unseen) and "points" in allowed:

@@ -33,8 +33,11 @@ class Guards:
     def __init__(
         self, case: Case, equation: Equation, guard_state: GuardState, reporter: Reporter
     ) -> None:
-        self._case, self.guard_state, self._reporter = case, guard_state, reporter
-        self._equation, self.can_collapse = equation, equation.can_collapse(guard_state.peak)
+        self._case = case
+        self.guard_state = guard_state
+        self._reporter = reporter
+        self._equation = equation
+        self.can_collapse = equation.can_collapse(guard_state.peak)
 
     @property
     def tolerance(self) -> float | None:
@@ -106,7 +109,8 @@ class Guards:
 
     def check_growth(self, first: Mesh, mesh: Mesh, errors: ResolutionErrors, t: float) -> None:
         """Say what a grid that has grown much is following."""
-        wider, level = np.prod(mesh.lengths / first.lengths), accuracy(self._case)
+        wider = np.prod(mesh.lengths / first.lengths)
+        level = accuracy(self._case)
         early = 5 * (t - self._case.time.start) < (self._case.time.duration or 0)
         much = _MUCH_EARLY_GROWTH if early else _MUCH_GROWTH
         if wider > much and level < COARSEST_ACCURACY and self._case.time.tolerance:
@@ -179,12 +183,11 @@ class Guards:
         `scale` is the sum of the sizes of the energy's terms just now. A term can move the energy
         of a field that errs by far more than its own: `leverage` gives ‖φ‖·‖its action‖.
         """
-        guard_state, epsilon = self.guard_state, self._case.equation.epsilon
-        limit, size, slack = (
-            max(self.tolerance or _ENERGY_DRIFT, 1e-10),
-            guard_state.energy_scale,
-            0.0,
-        )
+        guard_state = self.guard_state
+        epsilon = self._case.equation.epsilon
+        limit = max(self.tolerance or _ENERGY_DRIFT, 1e-10)
+        size = guard_state.energy_scale
+        slack = 0.0
         if planner:
             unit = epsilon**self._case.dim
             # A phase error δ, made in a time τ, is an energy of εδ/τ.
@@ -207,7 +210,8 @@ class Guards:
     def check_observable(
         self, name: str, t: float, value: float, error: float, mass: float
     ) -> None:
-        kind, worst = f"observables.{name}", self.guard_state.observable_errors
+        kind = f"observables.{name}"
+        worst = self.guard_state.observable_errors
         if not math.isfinite(value):
             self.warn(
                 kind, f"At t = {t:.4g}, {kind} is not real and finite, and is recorded as NaN."

@@ -49,7 +49,9 @@ class Inspector:
     """Of one attempt. Every method is collective."""
 
     def __init__(self, plan: Plan, guards: Guards, ledger: Ledger) -> None:
-        self._plan, self._guards, self.ledger = plan, guards, ledger
+        self._plan = plan
+        self._guards = guards
+        self.ledger = ledger
 
     def references(self, found: Distributions, clock: Clock) -> Real:
         return self.ledger.references.at(found.totals, clock.absorbed)
@@ -74,8 +76,11 @@ class Inspector:
         before: Clock,
     ) -> None:
         """The leg from `before`. The marcher's spares are overwritten."""
-        guards, clock, ledger = self._guards, marcher.clock, self.ledger
-        t, references = self._plan.time_at(clock.t), self.references(found, clock)
+        guards = self._guards
+        clock = marcher.clock
+        ledger = self.ledger
+        t = self._plan.time_at(clock.t)
+        references = self.references(found, clock)
         levels = levels_of(found, references, guards.guard_state)
         self._check_between_looks(space, marcher, found, before)
         guards.check_edges(levels, t)
@@ -104,7 +109,8 @@ class Inspector:
             self._follow_the_focus(space, marcher, found, float(tails.max()))
 
     def verdict(self, space: Workspace, marcher: Marcher) -> Restart | None:
-        attempt, clock = self.ledger.attempt, marcher.clock
+        attempt = self.ledger.attempt
+        clock = marcher.clock
         finished = clock.t >= self._plan.duration
         lost = attempt.trusted_until
         if lost is not None and "tolerance" not in self._guards.guard_state.warnings:
@@ -122,7 +128,8 @@ class Inspector:
             raise self._end_of_the_focus(blow_up, self.ledger.focusing.times[-1])
 
     def _is_trusted(self, marcher: AdaptiveMarcher) -> bool:
-        error, tolerance = self.estimate(marcher) or 0.0, marcher.goal.tolerance
+        error = self.estimate(marcher) or 0.0
+        tolerance = marcher.goal.tolerance
         sources = self.ledger.grid_errors.total
         limit = min(max(_CALM * sources, _LIMIT * tolerance), _CALM_LIMIT * tolerance)
         if self._guards.doubts_the_grid:  # then only an error that has grown is news
@@ -131,15 +138,19 @@ class Inspector:
         return not error > limit
 
     def _finer_attempt(self, space: Workspace, marcher: Marcher, lost: float) -> Restart | None:
-        guards, attempt, scheme = self._guards, self.ledger.attempt, marcher.scheme
-        error, t = self.estimate(marcher) or 0.0, self._plan.time_at(lost)
+        guards = self._guards
+        attempt = self.ledger.attempt
+        scheme = marcher.scheme
+        error = self.estimate(marcher) or 0.0
+        t = self._plan.time_at(lost)
         if attempt.duration != self._plan.duration:
             guards.distrust(t, "a run that was extended cannot start again. Use --overwrite.")
             return None
         if guards.doubts_the_grid:
             guards.distrust(t, "the motion amplifies the grid's errors. Mend those first.")
             return None
-        tolerance, points = guards.tolerance or 0.0, space.grid.mesh.points
+        tolerance = guards.tolerance or 0.0
+        points = space.grid.mesh.points
         finer = attempt.next(marcher.clock, error, tolerance, scheme.order, scheme.stages, points)
         if finer:
             cause = f"By t = {t:.4g} small errors have grown past the tolerance"
@@ -157,7 +168,9 @@ class Inspector:
 
     def _attempt_for_faint_components(self) -> Restart | None:
         """If one that a coupling feeds has stayed too faint for the errors that were allowed."""
-        guards, references, attempt = self._guards, self.ledger.references, self.ledger.attempt
+        guards = self._guards
+        references = self.ledger.references
+        attempt = self.ledger.attempt
         tolerance = guards.level / 3
         attained = references.attained(tolerance)
         errors = references.worst / np.sqrt(attained)
@@ -179,10 +192,12 @@ class Inspector:
         self, space: Workspace, marcher: Marcher, found: Distributions, before: Clock
     ) -> None:
         """A fixed step is the user's, and may carry a wave right through a face."""
-        clock, guards = marcher.clock, self._guards
+        clock = marcher.clock
+        guards = self._guards
         if self._plan.case.time.tolerance or clock.steps != before.steps + 1:
             return
-        step, crossing = clock.t - before.t, self.crossing_time(space, found, clock)
+        step = clock.t - before.t
+        crossing = self.crossing_time(space, found, clock)
         if step <= crossing:
             return
         t = self._plan.time_at(clock.t)
@@ -193,8 +208,10 @@ class Inspector:
                 f"time.step = {crossing / 4:.1g}.",
             )
             return
-        kinetic, references = self._plan.equation.dispersion, self.references(found, clock)
-        fields, count = (marcher.fields[0], marcher.spares[0]), math.ceil(step / crossing)
+        kinetic = self._plan.equation.dispersion
+        references = self.references(found, clock)
+        fields = (marcher.fields[0], marcher.spares[0])
+        count = math.ceil(step / crossing)
         for glance in glances_back(space.fourier, kinetic, *fields, step, count):
             guards.check_edges(levels_of(glance, references, guards.guard_state), t)
             if "edge" in guards.guard_state.warnings:
@@ -203,8 +220,10 @@ class Inspector:
     def _follow_the_focus(
         self, space: Workspace, marcher: Marcher, found: Distributions, tail: float
     ) -> None:
-        guard_state, focusing = self._guards.guard_state, self.ledger.focusing
-        field, t = marcher.fields[0], marcher.clock.t
+        guard_state = self._guards.guard_state
+        focusing = self.ledger.focusing
+        field = marcher.fields[0]
+        t = marcher.clock.t
         rise = peak_density(space.grid, field) / guard_state.peak
         is_high = rise > FOCUSED
         focusing.haste = (rise / FOCUSED) ** (-1 / space.grid.dim) if is_high else 1.0
@@ -219,7 +238,9 @@ class Inspector:
 
     def _is_self_focusing(self, space: Workspace, marcher: Marcher, found: Distributions) -> bool:
         """Whether the attraction is a match for the dispersion, as it is not at a lens's focus."""
-        equation, field, t = self._plan.equation, marcher.fields[0], marcher.clock.t
+        equation = self._plan.equation
+        field = marcher.fields[0]
+        t = marcher.clock.t
         origin = self._plan.frame.placement(t).origin
         attraction = local_sum(space.grid, field, origin, t, equation.nonlinearity.attraction)
         for term in equation.terms.whole_field:
@@ -228,7 +249,8 @@ class Inspector:
         return bool(equation.dim / 2 * attraction > kinetic * found.total / 4)
 
     def _could_blow_up(self) -> bool:
-        equation, guard_state = self._plan.equation, self._guards.guard_state
+        equation = self._plan.equation
+        guard_state = self._guards.guard_state
         mass = guard_state.total / equation.epsilon**equation.dim
         return could_blow_up(
             equation, guard_state.peak, math.inf if equation.terms.changing_mass else mass
@@ -246,7 +268,8 @@ class Inspector:
         return None if switches or stretch.scale < latest - focusing.times[-1] else blow_up
 
     def _end_of_the_focus(self, blow_up: BlowUp | None, elapsed: float) -> NumericalError:
-        guards, t = self._guards, self._plan.time_at(elapsed)
+        guards = self._guards
+        t = self._plan.time_at(elapsed)
         if (lost := self.ledger.attempt.trusted_until) is not None:
             guards.distrust(self._plan.time_at(lost), "focusing amplifies small errors.")
         if blow_up:

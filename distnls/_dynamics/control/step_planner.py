@@ -38,7 +38,8 @@ def feature_map_for(plan: Plan, mesh: Mesh, peak: float) -> FeatureMap:
 
 class StepPlanner:
     def __init__(self, plan: Plan, mesh: Mesh, feature_map: FeatureMap) -> None:
-        self._plan, case = plan, plan.case
+        self._plan = plan
+        case = plan.case
         self.schedule = Schedule(case.output, plan.duration)
         phase = _NEGLIGIBLE * accuracy(case) * case.equation.epsilon
         features = feature_map.features
@@ -103,7 +104,8 @@ class StepPlanner:
         self, t: float, found: Distributions, can_collapse: bool, decay_rate: float, crossing: float
     ) -> StepLimits:
         """A step may not be longer than 1/`decay_rate`, nor a leg than `crossing`."""
-        time, stretch = self._plan.case.time, self.timeline.stretch(t)
+        time = self._plan.case.time
+        stretch = self.timeline.stretch(t)
         longest = stretch.scale * (_FIXED_SHARE if time.step else _ADAPTIVE_SHARE)
         carrier = self._plan.frame.placement(t).momentum
         unseen = min([crossing, *(self._passage_time(part, carrier) for part in found.components)])
@@ -146,7 +148,8 @@ class StepPlanner:
         """
         if not found.total:
             return math.inf
-        epsilon, rates = self._plan.case.equation.epsilon, [0.0]
+        epsilon = self._plan.case.equation.epsilon
+        rates = [0.0]
         dispersion = self._plan.equation.dispersion
         lightest = int(np.argmin(dispersion.masses))
         mass = dispersion.masses[lightest]

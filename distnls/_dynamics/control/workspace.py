@@ -54,7 +54,8 @@ class Workspace:
     _feature_map: FeatureMap | None = None
 
     def __init__(self, plan: Plan, mesh: Mesh, team: Team, stopwatch: Stopwatch) -> None:
-        self._plan, self._equation = plan, plan.equation
+        self._plan = plan
+        self._equation = plan.equation
         self.grid = Grid(team, mesh, stopwatch)
         try:
             with self.grid.team.agreed():
@@ -67,7 +68,8 @@ class Workspace:
         self.balances = self._pointwise.meters  # whether the energy changes by metered work alone
 
     def look_ahead(self, guard_state: GuardState, before: "Workspace | None" = None) -> None:
-        plan, mesh = self._plan, self.grid.mesh
+        plan = self._plan
+        mesh = self.grid.mesh
         fourier = self.fourier
         if isinstance(fourier, GaugedFourier) and isinstance(gauge := fourier.gauge, LabGauge):
             wraps = [p and not plan.equation.terms.layer for p in guard_state.periodic]
@@ -135,9 +137,11 @@ class Workspace:
     def step_limits(
         self, t: float, field: Complex, found: Distributions, can_collapse: bool, crossing: float
     ) -> StepLimits:
-        grid, rate = self.grid, 0.0
+        grid = self.grid
+        rate = 0.0
         for term in self._equation.terms.changing_mass:
-            origin, extremes = self._plan.frame.placement(t).origin, [np.full(3, -np.inf)]
+            origin = self._plan.frame.placement(t).origin
+            extremes = [np.full(3, -np.inf)]
             with grid.team.agreed():
                 for time in (
                     np.linspace(t, self.planner.landing(t), 7)[1::2] if "t" in term.names else [t]
@@ -157,16 +161,20 @@ class Workspace:
     @cached_property
     def _phase_corrector(self) -> PhaseCorrector | None:
         """For a lone soliton of one component in its own frame, under a tolerance."""
-        plan, equation, grid = self._plan, self._equation, self.grid
+        plan = self._plan
+        equation = self._equation
+        grid = self.grid
         suits = plan.frame.moves and plan.case.time.tolerance and self.planner.is_lone_soliton
         if not (suits and plan.solitons and isinstance(equation.nonlinearity, PowerLaw)):
             return None
         if grid.mesh.size > _MOST_CORRECTED_POINTS:
             return None
-        state, at_rest = plan.solitons.profiles[0], np.zeros(grid.dim)
+        state = plan.solitons.profiles[0]
+        at_rest = np.zeros(grid.dim)
         more_mass = changed(plan.case, {"soliton.0.mass": 1.0001 * state.masses[0]})
         heavier = soliton_states(more_mass)[0]
-        profile, growth = grid.new_field(1), grid.new_field(1)
+        profile = grid.new_field(1)
+        growth = grid.new_field(1)
         for field, own in ((profile, state), (growth, heavier)):
             Bump(grid, own.components[0], equation.epsilon, at_rest, at_rest).add_to(field[0], 1)
         flat = FormulaPotential("equation.potential", plan.case.scope(), "0")
@@ -196,8 +204,10 @@ class Workspace:
 
         However short the run, its energy is to be right too: as if for ε over the energy's scale.
         """
-        epsilon, stretch = self._equation.epsilon, self.planner.timeline.stretch(t)
-        horizon, mass = min(stretch.horizon, most), guard_state.total / epsilon**self.grid.dim
+        epsilon = self._equation.epsilon
+        stretch = self.planner.timeline.stretch(t)
+        horizon = min(stretch.horizon, most)
+        mass = guard_state.total / epsilon**self.grid.dim
         return (
             horizon
             if stretch.start > 0
@@ -212,7 +222,8 @@ class Workspace:
         level: float,
         troubled: Flags,
     ) -> list[int]:
-        frame, span = self._plan.frame, (sum(times) / 2, self._plan.duration)
+        frame = self._plan.frame
+        span = (sum(times) / 2, self._plan.duration)
         scene = frame.placement(times[1]).origin, span, self._equation.epsilon
         masses = self._equation.dispersion.masses
         finders = [potential.finder for potential in self._equation.potentials]

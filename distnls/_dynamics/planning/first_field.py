@@ -13,10 +13,12 @@ from distnls._parallel.sweeps import Fourier
 
 def first_field(plan: Plan, fourier: Fourier) -> Start:
     """For solitons, Σ r((x − x_j)/ε) exp(i m x·ξ_j/ε + i phase_j), as the frame sees it."""
-    case, grid = plan.case, fourier.grid
+    case = plan.case
+    grid = fourier.grid
     if plan.solitons is None:
         return initial_data(case, fourier, plan.trap)
-    field, epsilon = grid.new_field(plan.equation.components), case.equation.epsilon
+    field = grid.new_field(plan.equation.components)
+    epsilon = case.equation.epsilon
     origin, carrier, action = plan.frame.placement(0.0)
     for soliton, state in zip(case.soliton, plan.solitons.profiles, strict=True):
         momentum = plan.solitons.orbits.mass * np.array(soliton.velocity)

@@ -14,7 +14,8 @@ from distnls._states.search.trap import Trap
 
 
 def initial_data(case: Case, fourier: Fourier, trap: Trap | None) -> Start:
-    initial, grid = case.initial, fourier.grid
+    initial = case.initial
+    grid = fourier.grid
     assert initial is not None
     source = None if initial.formula is not None else _source_data(case, fourier, trap)
     has_gauge = fourier.gauge or (source and source.series and source.series.gauge)

@@ -72,7 +72,8 @@ def make_plan(case: Case, team: Team) -> Plan:
     if duration is None:
         raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
     with team.agreed():
-        equation, solitons = equation_of(case), None
+        equation = equation_of(case)
+        solitons = None
         require_scheme(case.time.method, equation)
         if case.soliton:
             potential = equation.potentials[0]
@@ -120,7 +121,9 @@ def with_time_defaults(case: Case) -> dict[str, Any]:
 def _soliton_grid(
     case: Case, equation: Equation, solitons: Solitons, points: tuple[int, ...] | None, ranks: int
 ) -> tuple[dict[str, Any], list[str]]:
-    level, frame, notes = accuracy(case) / _SIZING_MARGIN, case.grid.frame, []
+    level = accuracy(case) / _SIZING_MARGIN
+    frame = case.grid.frame
+    notes = []
     if frame == "auto":
         frame = "lab"
         follows = solitons.potential.smooth and not equation.terms.spatial
@@ -135,7 +138,8 @@ def _soliton_grid(
                 frame = "comoving"
                 notes = [f"The co-moving frame is cheaper: {moving:,} points against {lab:,}."]
     comoving = frame == "comoving"
-    unit, needs = case.equation.epsilon if comoving else 1.0, solitons.needs(comoving, level)
+    unit = case.equation.epsilon if comoving else 1.0
+    needs = solitons.needs(comoving, level)
     box = case.grid.box or tuple((_tidy(a / unit), _tidy(b / unit)) for a, b in needs.box())
     physical: Box = tuple((a * unit, b * unit) for a, b in box)
     if points is None:

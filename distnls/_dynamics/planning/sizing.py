@@ -54,8 +54,11 @@ class Solitons:
 
     def needs(self, comoving: bool, level: float, breathing: bool = True) -> Needs:
         """What holds all but the share `level` of the L² norm, in the frame's own x and k."""
-        track, moving = self.orbits.track, 0.0 if comoving else 1.0
-        lows, highs, tops = [], [], []
+        track = self.orbits.track
+        moving = 0.0 if comoving else 1.0
+        lows = []
+        highs = []
+        tops = []
         for index, profile in enumerate(self.profiles):
             reach = np.full(self.potential.dim, profile.reach(level))
             band = np.full(self.potential.dim, profile.bandwidth(level))
@@ -64,7 +67,8 @@ class Solitons:
                 band = np.sqrt(band**2 + 2 * self._rise(index, self.epsilon * reach[0]))
                 reach *= 1.15
                 band = np.hypot(band, self._turning(index) * self.epsilon * reach)
-            position, momentum = moving * track.position[index], moving * track.momentum[index]
+            position = moving * track.position[index]
+            momentum = moving * track.momentum[index]
             if (
                 breathing and not comoving and self.orbits.gauge_term
             ):  # so that φ itself is resolved
@@ -91,7 +95,8 @@ class Solitons:
     @cached_property
     def _finest_wavenumbers(self) -> Real:
         """A kick is steep too, but only a feature in space asks anything of the grid."""
-        tops, track = np.zeros(self.potential.dim + 1), self.orbits.track.position
+        tops = np.zeros(self.potential.dim + 1)
+        track = self.orbits.track.position
         if not self.potential.time_dependent:
             return tops[:-1] + np.inf
         low = np.append(track.min(axis=(0, 2)) - self.orbits.width, 0)
@@ -108,7 +113,8 @@ class Solitons:
         coarse = least.wavenumber > mesh.top_wavenumbers
         if not cramped.any() and not coarse.any():
             return
-        enough, unit = self.needs(comoving, level), self.epsilon if comoving else 1.0
+        enough = self.needs(comoving, level)
+        unit = self.epsilon if comoving else 1.0
         box = enough.box()
         shown = [[float(f"{end / unit:.12g}") for end in ends] for ends in box]
         remedy = f"box = {shown} with points = {list(enough.points(box))}"
@@ -129,13 +135,15 @@ class Solitons:
 
     def _turning(self, index: int) -> float:
         """The strongest magnetic field on an orbit."""
-        gauge_term, path = self.orbits.gauge_term, list(self.orbits.track.position[index])
+        gauge_term = self.orbits.gauge_term
+        path = list(self.orbits.track.position[index])
         return float(np.abs(gauge_term.fields[0].curl(path)).max()) if gauge_term else 0.0
 
     def _rise(self, index: int, distance: float) -> Real:
         """For each axis, the most that V departs from its tangent at `distance` from the orbit."""
         stride = max(1, len(self.orbits.times) // _ORBIT_SAMPLES)
-        times, points = self.orbits.times[::stride], self.orbits.track.position[index][:, ::stride]
+        times = self.orbits.times[::stride]
+        points = self.orbits.track.position[index][:, ::stride]
         heights, slopes = self.potential.tangent(points, times)
         rise = np.zeros(len(points))
         for axis, direction in enumerate(np.eye(len(points))):

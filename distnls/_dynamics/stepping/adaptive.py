@@ -72,7 +72,8 @@ class AdaptiveMarcher(Marcher):
             step, steps = self._walk(limits, multiple=2)
             self._advance(self.fields[1], start.t, steps[::2] + steps[1::2], limits)
             by_component = self._differences(*self.fields) / self.divisor
-            richardson, excess = float(by_component.max()), start.excess
+            richardson = float(by_component.max())
+            excess = start.excess
             if step > limits.blunt_step:  # the error may be of first order: the whole difference
                 excess += (self.divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
             error = richardson + excess
@@ -100,7 +101,8 @@ class AdaptiveMarcher(Marcher):
 
     def settle_step(self, limits: StepLimits, guess: float = 0.0) -> None:
         """Probe until the step suits the tolerance. Only a stretch's first may grow by much."""
-        clock, goal = self.clock, self.goal
+        clock = self.clock
+        goal = self.goal
         settled = 0.0 if self._enters(limits) else clock.step
         remaining = limits.stretch.end - clock.t
         ceiling = min(self._longest, limits.longest_step, 2 * settled or math.inf, remaining / 2)
@@ -132,7 +134,8 @@ class AdaptiveMarcher(Marcher):
         Beside the disturbances that is known only within bounds. Inside them a looser aim stays,
         and a tighter one does not: disturbances that happened to add up may have caused it.
         """
-        clock, floor = self.clock, _WORTH_LEARNING * aim
+        clock = self.clock
+        floor = _WORTH_LEARNING * aim
         if self.goal.errors_grow:
             return 1.0
         squares = clock.error**2 - (_DISTURBANCE_RANGE * clock.disturbed) ** 2
@@ -189,7 +192,9 @@ def cheapest_scheme(
 
     Each after the first is probed only if it could be cheaper, by more than its probes cost.
     """
-    best, step, least = schemes[0], 0.0, math.inf
+    best = schemes[0]
+    step = 0.0
+    least = math.inf
     for scheme in schemes:
         whole_run = least * goal.end / goal.interval
         if least <= 2 * scheme.stages or whole_run < _WORTH_PROBING * scheme.stages:
@@ -200,5 +205,7 @@ def cheapest_scheme(
         )  # which it must better
         stages = 2 * scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)
         if stages < least:
-            best, step, least = scheme, marcher.clock.step, stages
+            best = scheme
+            step = marcher.clock.step
+            least = stages
     return best

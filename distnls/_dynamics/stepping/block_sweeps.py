@@ -18,7 +18,9 @@ class BlockSweeps:
     """A user's function that fails is kept in `failure`, so that no rank is left waiting."""
 
     def __init__(self, fourier: Fourier, pointwise: Pointwise) -> None:
-        self._grid, self._sweeps, self._pointwise = fourier.grid, fourier.plain.sweeps, pointwise
+        self._grid = fourier.grid
+        self._sweeps = fourier.plain.sweeps
+        self._pointwise = pointwise
         self._twists = [sweep.twist for sweep in fourier.sweeps]
         self.orders = [np.arange(n) for n in fourier.grid.mesh.points]  # of the wavenumbers
         self.failure: BaseException | None = None
@@ -35,7 +37,9 @@ class BlockSweeps:
         flow = 0  # counted from the one before the batch's first stage
         for axis, before, stage, after in sweeps.tolist():
             self._grid.turn(field, here, axis)
-            here, sweep, twist = axis, self._sweeps[axis], self._twists[axis]
+            here = axis
+            sweep = self._sweeps[axis]
+            twist = self._twists[axis]
             if batch.uneven and axis < self._grid.home:
                 twist = Twist(batch.uneven.angles[axis][flow : flow + 1], None)
             if stage >= 0:

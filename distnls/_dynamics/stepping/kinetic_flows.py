@@ -50,7 +50,8 @@ def kinetic_factors(
     equation: Equation, mesh: Mesh, orders: list[Any], durations: tuple[float, ...]
 ) -> Factors:
     """`orders` are those in which the sweeps hold each axis's wavenumbers."""
-    dispersion, gauge_term = equation.dispersion, equation.terms.gauge_term
+    dispersion = equation.dispersion
+    gauge_term = equation.terms.gauge_term
     times = np.zeros((mesh.dim, len(durations), equation.components))
     values = np.zeros((*times.shape, max(mesh.points)), dtype=complex)
     for axis, order in enumerate(orders):

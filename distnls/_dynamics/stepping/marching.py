@@ -74,9 +74,13 @@ class Marcher:
         fields: list[Complex],
         undoable: bool,
     ) -> None:
-        self.splitting, self.scheme, self.clock, self.fields = splitting, scheme, clock, fields
+        self.splitting = splitting
+        self.scheme = scheme
+        self.clock = clock
+        self.fields = fields
         self.spares = [splitting.grid.new_field(len(field)) for field in fields]
-        self.undoable, self._before = undoable, clock
+        self.undoable = undoable
+        self._before = clock
 
     def leg(self, limits: StepLimits) -> None:
         self._remember()
@@ -102,7 +106,8 @@ class Marcher:
 
     def _walk(self, limits: StepLimits, multiple: int) -> tuple[float, Real]:
         """Advance φ by a multiple of `multiple` steps. Returns their mean length, and them."""
-        clock, target = self.clock, limits.target
+        clock = self.clock
+        target = limits.target
         longest = min(
             clock.step, limits.longest_step, self.splitting.stable_step(self.scheme) / multiple
         )

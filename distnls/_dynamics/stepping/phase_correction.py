@@ -43,7 +43,9 @@ class PhaseCorrector:
         profile: Complex,
         growth: Complex,
     ) -> None:
-        self._grid, self._profile, self._growth = fourier.grid, profile, growth
+        self._grid = fourier.grid
+        self._profile = profile
+        self._growth = growth
         self._frequency = eigenvalue / equation.epsilon
         at_rest = replace(equation.without(equation.terms.gauge_term), potentials=(flat,))
         free = Pointwise(self._grid, at_rest, Frame(equation.dim))

@@ -52,7 +52,8 @@ class Pointwise:
     """Nothing here is collective, and a user's function may fail in any of it."""
 
     def __init__(self, grid: Grid, equation: Equation, frame: Frame) -> None:
-        terms, law = equation.terms, equation.nonlinearity
+        terms = equation.terms
+        law = equation.nonlinearity
         self._grid = grid
         self._frame = frame
         self._damping = terms.layer.rates(grid.mesh) if terms.layer else None
@@ -153,7 +154,8 @@ class Pointwise:
 
     def _uneven_field(self, stages: Stages, first: int) -> UnevenField:
         """The clock advances with the last axis's flow, which the field leaves alone."""
-        grid, last = self._grid, first + self.batch_size
+        grid = self._grid
+        last = first + self.batch_size
         drifts = self._frame.drift_potential(grid.mesh.box, stages.times[first:last], grid.axes)
         between = np.append(stages.start, stages.times) + stages.kinetic_halves[:, 0]
         assert self.equation.terms.gauge_term is not None
@@ -192,7 +194,9 @@ class Pointwise:
         self, row: Row, at: dict[str, Any], origins: Real, metered: bool
     ) -> dict[int, Any]:
         """By axis, with a row for each stage."""
-        source, t, nudged = row.source, at["t"], at["nudged"]
+        source = row.source
+        t = at["t"]
+        nudged = at["nudged"]
         if row.kind == "drift":
             return {}
         if isinstance(source, int):

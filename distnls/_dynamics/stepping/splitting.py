@@ -48,7 +48,8 @@ class Splitting:
         self._equation = pointwise.equation
         self.changes_mass = bool(self._equation.terms.changing_mass)
         self.resonant_step = self._equation.dispersion.resonant_step(self.grid.mesh)
-        self._pointwise, self._margin = pointwise, margin
+        self._pointwise = pointwise
+        self._margin = margin
         self._batch = self.grid.stopwatch.timed("potential", pointwise.batch)
 
         # A function may be traced on some ranks only, and all must make the same sweeps.
@@ -99,7 +100,8 @@ class Splitting:
             here = int(part[-1, AXIS])
         self.sweeps.enter(field, -1.0)
         *sums, moving_potential = taken + self.sweeps.take_sums()
-        failure, self.sweeps.failure = self.sweeps.failure, None
+        failure = self.sweeps.failure
+        self.sweeps.failure = None
         with self.grid.team.agreed():  # a failure waits until here, so that no rank hangs
             if failure is not None:
                 raise failure
@@ -117,7 +119,9 @@ class Splitting:
         self, field: Complex, sweeps: Any, factors: Factors, batch: Batch
     ) -> Real:
         """Returns the sums that it has taken from the sweeps."""
-        home, ahead, taken = self.grid.home, self._ahead, np.zeros(())
+        home = self.grid.home
+        ahead = self._ahead
+        taken = np.zeros(())
         halves = (
             batch
             if ahead is None

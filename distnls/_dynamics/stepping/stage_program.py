@@ -58,7 +58,8 @@ def can_meter(equation: Equation) -> bool:
 
 def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula | None:
     """None where a table serves better: a dear formula that stays, or one that cannot compile."""
-    rest, axes = potential.rest_formula, frozenset(AXIS_NAMES[:dim])
+    rest = potential.rest_formula
+    axes = frozenset(AXIS_NAMES[:dim])
     if not potential.has_rest:
         return ZERO
     if rest is None or not all(map(has_vector_code, in_order([rest]))):
@@ -147,7 +148,8 @@ def program_of(equation: Equation, frame: Frame) -> StageProgram:
 def _through(flows: list[_TalliedFlow], waves: Waves, duration: Formula) -> Waves:
     """A flow that comes with a list adds to it the density that it removes."""
     for flow, removed in flows:
-        old, waves = waves, flow(waves, duration)
+        old = waves
+        waves = flow(waves, duration)
         if removed is not None:
             removed += [
                 a.squared_modulus() - b.squared_modulus() for a, b in zip(old, waves, strict=True)
@@ -157,7 +159,8 @@ def _through(flows: list[_TalliedFlow], waves: Waves, duration: Formula) -> Wave
 
 def _rate_of(energy: Formula) -> Formula:
     """∂t, as a difference with a nudged time."""
-    t, nudged = Formula("t"), Formula("nudged")
+    t = Formula("t")
+    nudged = Formula("nudged")
     return (
         (energy.substituted({"t": nudged}) - energy) * (ONE / (nudged - t))
         if "t" in energy.names

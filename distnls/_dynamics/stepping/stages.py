@@ -20,7 +20,9 @@ class Stages:
     """
 
     def __init__(self, scheme: Scheme, start: float, steps: Real, margin: float) -> None:
-        self.scheme, self.start, count = scheme, start, scheme.stages
+        self.scheme = scheme
+        self.start = start
+        count = scheme.stages
         weights = np.column_stack([scheme.rotation, scheme.halves])
         self.durations = (steps[:, None, None] * weights[:count]).reshape(-1, 3)  # whole, halves
         self.kinetic = np.append(np.outer(steps, scheme.kinetic[:count]), 0.0)
@@ -37,7 +39,8 @@ class Stages:
             self.kinetic = np.append(self.kinetic, 0.0)
             self.kinetic[count:-1:count] = steps * scheme.kinetic[-2]
             self.kinetic[0] = 0
-            self.times, signs = np.append(self.times, starts[-1] - margin), np.append(signs, -1)
+            self.times = np.append(self.times, starts[-1] - margin)
+            signs = np.append(signs, -1)
             self.times[0] += margin
         else:
             self.kinetic[count::count] += steps * scheme.kinetic[-1]
@@ -65,15 +68,19 @@ def sweeps_for(dim: int, stages: int, outer_flows: bool) -> Any:
 
     What it lacks is −1. They go back and forth over the axes, from the last one and back to it.
     """
-    home, sweeps, stage = dim - 1, [], 0
+    home = dim - 1
+    sweeps = []
+    stage = 0
     owing = set(range(dim * outer_flows))  # the axes that still lack their factor of this flow
     for axis in itertools.cycle([*range(home, 0, -1), *range(home)] or [0]):
         sweep = [axis, stage if axis in owing else -1, -1, -1]
         owing.discard(axis)
         if not owing and stage < stages:
-            sweep[2], stage = stage, stage + 1
+            sweep[2] = stage
+            stage = stage + 1
             if stage < stages or outer_flows:
-                sweep[3], owing = stage, set(range(dim)) - {axis}
+                sweep[3] = stage
+                owing = set(range(dim)) - {axis}
         sweeps.append(sweep)
         if stage == stages and not owing and axis == home:
             break
@@ -86,7 +93,8 @@ def sweeps_by_axes(dim: int, stages: int, outer_flows: bool) -> Any:
 
     So flow f is in parts: 3f on the way out, 3f + 1 along the first axis, 3f + 2 on the way back.
     """
-    home, sweeps = dim - 1, [[dim - 1, -1, -1, -1]]
+    home = dim - 1
+    sweeps = [[dim - 1, -1, -1, -1]]
     for flow in range(stages + 1):
         if outer_flows or 0 < flow < stages:
             sweeps[-1][3] = 3 * flow
@@ -100,7 +108,8 @@ def sweeps_by_axes(dim: int, stages: int, outer_flows: bool) -> Any:
 @functools.lru_cache(maxsize=64)
 def sweeps_from_home(dim: int, stages: int, outer_flows: bool) -> Any:
     """The same where each stage needs the whole field at home, with its kinetic flow complete."""
-    home, sweeps = dim - 1, []
+    home = dim - 1
+    sweeps = []
     for flow in range(stages + 1):
         acts = outer_flows or 0 < flow < stages
         sweeps.append([home, -1, flow - 1, flow if acts else -1])
@@ -113,6 +122,8 @@ def sweeps_from_home(dim: int, stages: int, outer_flows: bool) -> Any:
 def with_pauses(sweeps: Any) -> Any:
     """A sweep that ends a flow and then rotates becomes two."""
     both = np.flatnonzero((sweeps[:, 1] >= 0) & (sweeps[:, 2] >= 0))
-    first, rest = sweeps[both], sweeps.copy()
-    first[:, 2:], rest[both, 1] = -1, -1
+    first = sweeps[both]
+    rest = sweeps.copy()
+    first[:, 2:] = -1
+    rest[both, 1] = -1
     return np.insert(rest, both, first, axis=0)

@@ -24,7 +24,8 @@ _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 
 
 def suit_tiles(fourier: Fourier, pointwise: Pointwise) -> bool:
-    points, equation = fourier.grid.mesh.points, pointwise.equation
+    points = fourier.grid.mesh.points
+    equation = pointwise.equation
     if any(sweep.twist.shifts is not None for sweep in fourier.sweeps):
         return False
     gauge_term = equation.terms.gauge_term
@@ -43,11 +44,14 @@ class TileSweeps:
 
     def __init__(self, fourier: Fourier, pointwise: Pointwise) -> None:
         self._grid = grid = fourier.grid
-        loop, points = pointwise.program.loop, grid.mesh.points
+        loop = pointwise.program.loop
+        points = grid.mesh.points
         self.orders = list(map(scrambled_order, points))  # of the wavenumbers
         self.failure: BaseException | None = None
-        self._components, self._tabled = pointwise.equation.components, loop.tabled
-        self._program, self._convolutions = for_tiles(loop), list(map(convolution, points))
+        self._components = pointwise.equation.components
+        self._tabled = loop.tabled
+        self._program = for_tiles(loop)
+        self._convolutions = list(map(convolution, points))
         # Rotations happen along the first and the last axis.
         self._tables = {axis: _table(fourier.sweeps[axis], pointwise) for axis in (0, grid.home)}
         self._entry = fourier.sweeps[grid.home].twist.angles
@@ -106,7 +110,8 @@ class TileSweeps:
             other.result()
 
     def _layout(self, sweep: Sweep) -> list[int]:
-        grid, axis = self._grid, sweep.axis
+        grid = self._grid
+        axis = sweep.axis
         others = [part for a, part in enumerate(grid.regions[axis]) if a != axis]
         first, second, *_ = *others, slice(0, 1), slice(0, 1)
         inner = math.prod(grid.layout_shape(axis)[axis + 1 :])
@@ -120,7 +125,8 @@ class TileSweeps:
         while group > 1 and axis > 0 and inner % (group * LANES):  # it would straddle two planes
             group -= 1
         table = self._tables[axis].ctypes.data if axis in self._tables else 0
-        code, phases = self._convolutions[axis].address, self._phases[axis]
+        code = self._convolutions[axis].address
+        phases = self._phases[axis]
         return [
             sweep.n,
             sweep.count,
@@ -168,7 +174,8 @@ def _table(sweep: Sweep, pointwise: Pointwise) -> Real:
 
 def _phases(fourier: Fourier, sweep: Sweep) -> Real:
     """From the last axis's gauge to the sweep's: by component, tile, point, part and lane."""
-    grid, angles = fourier.grid, sweep.twist.angles
+    grid = fourier.grid
+    angles = sweep.twist.angles
     if fourier.gauge is None or angles is None or sweep.axis == grid.home:
         return np.zeros((1, 0))
     entered = fourier.gauge.twist(grid.home, grid.layout_axes(sweep.axis)).angles

@@ -125,7 +125,8 @@ def probed(formulas: Sequence[Formula], rho: Real, at: Variables) -> Values:
 
 def require_real(key: str, formulas: Sequence[Formula], at: Variables) -> None:
     if not all(map(is_real, formulas)):
-        random, count = np.random.default_rng(0), len(at["t"])
+        random = np.random.default_rng(0)
+        count = len(at["t"])
         mixes = random.lognormal(0, 3, (len(formulas), count))
         # A Python function may fail as a whole at the densities of all units, so those are apart.
         units = 1, 10 ** random.uniform(-100, 100, count)

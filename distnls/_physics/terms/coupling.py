@@ -38,9 +38,11 @@ class Coupling(LocalTerm):
 
     @classmethod
     def stated(cls, case: Case, own: StateTable | None, length: float) -> Self | None:
-        key, given = "equation.coupling", case.equation.coupling
+        key = "equation.coupling"
+        given = case.equation.coupling
         if own and own.coupling is not None:
-            key, given = f"{case.state_key}.coupling", own.coupling
+            key = f"{case.state_key}.coupling"
+            given = own.coupling
         if not given:
             return None
         scope = case.scope()

@@ -105,7 +105,8 @@ class Loss(LocalTerm):
     def _decay(self, rates: Sequence[Formula], waves: Waves, duration: Formula) -> Waves:
         """It integrates log ρ_j, which keeps ρ_j positive and is exact for a constant rate."""
         rho = now = [wave.squared_modulus() for wave in waves]
-        falls, slopes = [rate * duration for rate in rates], []
+        falls = [rate * duration for rate in rates]
+        slopes = []
         is_linear = all(rate.names.isdisjoint(self._densities) for rate in rates)
         for weights in () if is_linear else _TABLEAU:
             slopes.append([with_densities(rate, now) for rate in rates])

@@ -48,8 +48,12 @@ class Magnetic(GaugeTerm):
         self.length = length
         self._speed = speed
         self._least_energy = _NEGLIGIBLE * speed * epsilon / length
-        self.key, self.frame_rotation, self.epsilon = key, rotation, epsilon
-        self._given, self._masses, self.dim = given, masses, len(given)
+        self.key = key
+        self.frame_rotation = rotation
+        self.epsilon = epsilon
+        self._given = given
+        self._masses = masses
+        self.dim = len(given)
         turning = [-Formula("y"), Formula("x"), ZERO]
         self.fields = [
             VectorField(
@@ -64,9 +68,11 @@ class Magnetic(GaugeTerm):
 
     @classmethod
     def stated(cls, case: Case, own: StateTable | None, length: float) -> Self | None:
-        name, given = "equation", case.equation.vector_potential
+        name = "equation"
+        given = case.equation.vector_potential
         if own and own.vector_potential is not None:
-            name, given = case.state_key, own.vector_potential
+            name = case.state_key
+            given = own.vector_potential
         rotation = own.rotation if own and own.rotation is not None else case.equation.rotation
         key = f"{name}.vector_potential"
         formulas = [ZERO] * case.dim if given is None else case.scope().vector(key, given)
@@ -171,7 +177,8 @@ def _degree(formula: Formula) -> float:
     """As a polynomial. What is not a plain one has the degree ∞."""
     if not formula.arguments:
         return len(formula.names)
-    name, degrees = getattr(formula.head, "__name__", ""), list(map(_degree, formula.arguments))
+    name = getattr(formula.head, "__name__", "")
+    degrees = list(map(_degree, formula.arguments))
     if name not in _POLYNOMIAL or (name == "divide" and degrees[1]):
         return np.inf if formula.names else 0
     return sum(degrees) if name == "multiply" else max(degrees)

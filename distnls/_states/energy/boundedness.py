@@ -26,7 +26,8 @@ def require_bounded_energy(
     equation: Equation, masses: Sequence[float], at: Variables, length: float
 ) -> None:
     """`at` holds places in a box whose longest side is `length`."""
-    law, dim = equation.nonlinearity, equation.dim
+    law = equation.nonlinearity
+    dim = equation.dim
     dense = sum(masses) * (1e3 * equation.epsilon / length) ** dim
     for term in equation.terms.whole_field:
         if term.degree > 2 + 1e-9 and equation.is_overpulled(dense):
@@ -54,7 +55,8 @@ def require_bounded_energy(
 
 def _sinks(equation: Equation, masses: Any, at: Variables, length: float) -> bool:
     """Whether a state far too narrow for any grid has negative energy, in the best shape."""
-    dim, trial = equation.dim, unit_profile(equation.dim, 2 / equation.dim)
+    dim = equation.dim
+    trial = unit_profile(equation.dim, 2 / equation.dim)
     values = trial.values[::_STRIDE]
     shape = values**2 / trial.mass
     weights = volume_weights(dim, len(values), _STRIDE * trial.spacing)

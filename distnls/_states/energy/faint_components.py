@@ -45,14 +45,17 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
     """At the chemical potentials `mu`, or else at those that fit best. Collective."""
     terms = energy.kinetic(u), energy.potential * u, energy.action(u)
     products = energy.products(*((u, term) for term in terms), (u, u))
-    parts, masses = products[:-1], products[-1]
+    parts = products[:-1]
+    masses = products[-1]
     if mu is None:
         mu = energy.masses.per_mass(parts.sum(axis=0))
     defect = energy.centred(u, sum(terms) - energy.column(mu) * u)
-    defects, norms = np.sqrt(energy.products((defect, defect))[0]), np.sqrt(masses)
+    defects = np.sqrt(energy.products((defect, defect))[0])
+    norms = np.sqrt(masses)
     energies = np.abs(parts).sum(axis=0) + 1e-6 * energy.top * masses
     # A component's equation is no better known than the terms by which others drive it.
-    own, drives = quotient(energies, norms), (energy.links - np.diag(np.diag(energy.links))) @ norms
+    own = quotient(energies, norms)
+    drives = (energy.links - np.diag(np.diag(energy.links))) @ norms
     return Residuals(
         quotient(defects, own + drives),
         quotient(_ROUND_OFF * energy.top * norms, own + drives),

@@ -30,10 +30,12 @@ class Functional:
         assert equation.weights is not None
         self.weights = equation.weights
         equation = equation.rescaled
-        self.grid, self.equation = fourier.grid, equation
+        self.grid = fourier.grid
+        self.equation = equation
         self.fourier = gauged(fourier, lab_gauge(equation.terms.gauge_term, self.grid.mesh.box))
         self._centring: Values | None = None
-        self.epsilon, team = equation.epsilon, fourier.grid.team
+        self.epsilon = equation.epsilon
+        team = fourier.grid.team
         self.at = variables_at(open_mesh(self.grid.axes), 0.0)
         shared = len(equation.distinct_potentials) == 1
         with team.agreed():
@@ -61,11 +63,13 @@ class Functional:
     def _matrix(self) -> tuple[Values, Real, bool]:
         """The local terms': its mean, each entry's largest modulus, and whether any is complex."""
         count = self.equation.components
-        sums, sizes = np.zeros((count, count), dtype=complex), np.zeros((2, count, count))
+        sums = np.zeros((count, count), dtype=complex)
+        sizes = np.zeros((2, count, count))
         with self.grid.team.agreed():
             for (j, k), c in self.equation.terms.entries(self.at).items():
                 values = np.broadcast_to(c, self.grid.shape)
-                sums[j, k], sums[k, j] = values.sum(), values.sum().conjugate()
+                sums[j, k] = values.sum()
+                sums[k, j] = values.sum().conjugate()
                 sizes[:, j, k] = sizes[:, k, j] = np.abs(values).max(initial=0), np.any(values.imag)
         links, imaginary = self.grid.team.max(sizes)
         mean = self.grid.team.sum(sums.view(float)).view(complex) / self.grid.mesh.size
@@ -112,7 +116,8 @@ class Functional:
 
     def energy_in_the_tail(self, u: Values) -> float:
         """The kinetic energy in the outer tenth of the wavenumbers: about the grid's error in E."""
-        along, tops = self.equation.dispersion.along, self.grid.mesh.top_wavenumbers
+        along = self.equation.dispersion.along
+        tops = self.grid.mesh.top_wavenumbers
 
         def outer(axis: int, j: int, k: Real) -> Real:
             return np.asarray(along(axis, j, k) * (np.abs(k) > INTERIOR * tops[axis]))
@@ -217,7 +222,8 @@ class Functional:
 
     def _moments(self, u: Values) -> tuple[Real, Real]:
         """The mean and the variance of each coordinate."""
-        points, density = open_mesh(self.grid.axes), densities(u)
+        points = open_mesh(self.grid.axes)
+        density = densities(u)
         mass, *first = self.products(*((density, x) for x in (np.ones(1), *points))).sum(axis=1)
         centre = np.divide(first, mass)
         squares = [(density, (x - c) ** 2) for x, c in zip(points, centre, strict=True)]
@@ -232,7 +238,8 @@ class Functional:
         is_free = equation.terms.is_in_free_space
         # A state that fills a periodic axis has no centre there.
         axes = np.flatnonzero((np.sqrt(variances) < self.grid.mesh.lengths / 8) | is_free)
-        moves, count = [(open_mesh(self.grid.axes)[a] - centre[a]) * u for a in axes], len(axes)
+        moves = [(open_mesh(self.grid.axes)[a] - centre[a]) * u for a in axes]
+        count = len(axes)
         if not moves:
             return change
         overlaps = self.products(*((a, b) for a in moves for b in (*moves, change))).sum(axis=1)

@@ -11,7 +11,8 @@ class Masses:
     """Each group of components keeps its total. `groups` numbers each component's."""
 
     def __init__(self, given: Sequence[float], groups: Sequence[int]) -> None:
-        self.given, self.total = np.array(given, dtype=float), float(sum(given))
+        self.given = np.array(given, dtype=float)
+        self.total = float(sum(given))
         self._together = np.equal.outer(groups, groups).astype(float)
         self.groups = [np.flatnonzero(row) for row in np.unique(self._together, axis=0)]
         self.are_exchanged = len(self.groups) < len(given)

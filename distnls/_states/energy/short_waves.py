@@ -32,7 +32,8 @@ class LocalStiffness:
     """That matrix at each point, times √(m_j m_k). Every method is collective."""
 
     def __init__(self, energy: Functional, u: Values) -> None:
-        self._team, rho = energy.grid.team, densities(u)
+        self._team = energy.grid.team
+        rho = densities(u)
         with self._team.agreed():
             slopes = surer(energy.equation.terms.slopes(rho, energy.at), rho)
         roots = np.sqrt(2 * energy.column(np.array(energy.equation.dispersion.masses)) * rho)
@@ -76,7 +77,8 @@ def softest_short_wave(energy: Functional, u: Values, depth: float = 0.0) -> Wav
 
 def roton_wavenumber(energy: Functional, u: Values) -> float | None:
     """Of the softest wave on the grid that the kernel favours over longer ones, if it is soft."""
-    mesh, stiffness = energy.grid.mesh, LocalStiffness(energy, u)
+    mesh = energy.grid.mesh
+    stiffness = LocalStiffness(energy, u)
     low = _longest_wave(energy)
     softest, highest = Wave(SOFT, 0.0), -np.inf  # of K̂ at longer waves
     while low < energy.epsilon * mesh.top_wavenumbers.max():
@@ -84,7 +86,8 @@ def roton_wavenumber(energy: Functional, u: Values) -> float | None:
         if stiffness.gain(-octave.bound, SOFT * low**2 / 2) <= SOFT * low**2 / 2:
             break
         index = int(np.argmin(octave.values))
-        k, symbol = float(octave.wavenumbers[index]), float(octave.values[index])
+        k = float(octave.wavenumbers[index])
+        symbol = float(octave.values[index])
         highest = max(highest, octave.values[octave.wavenumbers < k].max(initial=-np.inf))
         if symbol < min(highest, 0):
             gain = stiffness.gain(symbol, 0.0)

@@ -24,10 +24,12 @@ _COARSER = (0.83, 0.71, 0.6)
 
 
 def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
-    figures, field = dict(state.search.best.figures), state.field
+    figures = dict(state.search.best.figures)
+    field = state.field
     gauge = lab_gauge(state.equation.terms.gauge_term, state.mesh.box)
     if gauge:
-        centre, origin = state.found.centre_and_widths()[0], np.zeros(grid.dim)
+        centre = state.found.centre_and_widths()[0]
+        origin = np.zeros(grid.dim)
         about = angular_momentum(momenta(state.equation, state.found, origin, origin)[1])
         figures["angular_momentum"] = (about / state.equation.epsilon**grid.dim).tolist()
         if np.any(state.plain_tails > 100 * state.tails):  # its modulus is all that counts here
@@ -98,7 +100,8 @@ def rough_errors(
     Each has the worst place at the same spot in its cell. A jump elsewhere falls anywhere in its
     own, and one grid could agree by luck; so the largest of several is taken.
     """
-    mesh, best = state.mesh, state.search.best
+    mesh = state.mesh
+    best = state.search.best
     # What may lie between the points of all these grids is known from its size alone.
     equation = Trap(case, team, mesh.box).equation
     finders = [potential.finder for potential in equation.distinct_potentials]
@@ -112,7 +115,8 @@ def rough_errors(
     for share in _COARSER:
         points = tuple(max(round(n * share), 2) for n in mesh.points)
         if process_grid(points, team.size) is None:
-            points, share = tuple(round(n / share) for n in mesh.points), 1 / share
+            points = tuple(round(n / share) for n in mesh.points)
+            share = 1 / share
         cell = mesh.lengths / points
         shift = ((place - low) / cell - (place - low) / mesh.spacing + 0.5) % 1 - 0.5
         other = Mesh.of(np.array(mesh.box) + (shift * cell)[:, None], points)

@@ -77,7 +77,8 @@ class TrappedState:
 
     def as_start(self, fourier: Fourier) -> Start:
         """On the grid of `fourier`, which may be another."""
-        grid, field = fourier.grid, self.field
+        grid = fourier.grid
+        field = self.field
         series = gauged(fourier, lab_gauge(self.equation.terms.gauge_term, grid.mesh.box))
         if grid.mesh != self.mesh:
             field = carried(self.mesh, field, grid, series.gauge)

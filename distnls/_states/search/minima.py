@@ -76,7 +76,8 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     )
     droplet = droplet_start(energy, centre)
     if known is None and droplet is not None:
-        known, droplet = _settled(energy, droplet), None
+        known = _settled(energy, droplet)
+        droplet = None
     # With no trap, other starts would only find the same droplet in another place.
     is_self_bound = known and not is_held and known.energy < energy.lowest * energy.masses.total
     search = only(energy, known) if known and is_self_bound else _among_wells(energy, known)
@@ -113,7 +114,8 @@ def _settled(energy: Functional, shape: Values) -> Minimiser:
 
 def among_rivals(energy: Functional, search: Search, starts: Iterable[Values]) -> Search:
     """The starts are near minima. Those of one energy are one, turned or moved."""
-    best, minima = search.best, list(search.minima)
+    best = search.best
+    minima = list(search.minima)
     for start in starts:
         state = minimise(energy, start, _SCOUTING_RESIDUAL, 2 * _SCOUTING_ITERATIONS)
         same = _SAME_ENERGY * energy.masses.total * state.scale
@@ -130,7 +132,8 @@ def only(energy: Functional, state: Minimiser) -> Search:
 
 def _among_arrangements(energy: Functional, search: Search) -> Search:
     """Of a mixture. A start that keeps some symmetry may end on a saddle, which is not listed."""
-    best, minima = search.best, list[Minimum]()
+    best = search.best
+    minima = list[Minimum]()
     for start, at_random in other_starts(energy, best.field):
         state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
         same = _SAME_ENERGY * energy.masses.total * state.scale
@@ -145,7 +148,8 @@ def _among_arrangements(energy: Functional, search: Search) -> Search:
 
 
 def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
-    best, minima = known, [_described(energy, known)] if known else []
+    best = known
+    minima = [_described(energy, known)] if known else []
     mass = energy.masses.total
     tried: list[Well] = []
     gain, complete = 0.0, True  # the most by which a state has undercut its Gaussian

@@ -27,9 +27,11 @@ def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedS
 
 def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedState:
     """On the fewest points that resolve it, and that leave no rival in doubt."""
-    trap, state = trap or Trap(case, team, case.grid.box or ()), None
+    trap = trap or Trap(case, team, case.grid.box or ())
+    state = None
     mesh = trap.first_mesh()
-    before, strikes = np.full(case.dim, np.inf), 0
+    before = np.full(case.dim, np.inf)
+    strikes = 0
     while True:
         # An array's own points are kept if they will do, so that the state has its shape.
         level = accuracy(case) / (1 if mesh == trap.equation.mesh_of_arrays else 10)
@@ -43,7 +45,8 @@ def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedSt
                 or not affordable(case, finer, team)
                 or strikes == _MOST_STRIKES[case.dim]
             ):
-                best, state = state.search.best, trap.search_beside(fourier, state)
+                best = state.search.best
+                state = trap.search_beside(fourier, state)
                 if state.search.best is not best:
                     before = np.full(case.dim, np.inf)
                 finer = _finer_mesh(state, before, level)
@@ -55,7 +58,9 @@ def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedSt
 
 
 def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
-    mesh, missed, resolution_errors = state.mesh, state.missed, state.resolution_errors
+    mesh = state.mesh
+    missed = state.missed
+    resolution_errors = state.resolution_errors
     # A state that the boundary cuts off has a kink there, which no grid removes.
     cut_off = state.edges > missed
     stalled = (missed > before / 2.5) & (cut_off | (missed < _ROUND_OFF))

@@ -148,7 +148,8 @@ def _wraps(equation: Equation, box: Box) -> Flags:
 
 
 def _box_round(distributions: list[Distributions]) -> Box:
-    mesh, box = distributions[0].mesh, []
+    mesh = distributions[0].mesh
+    box = []
     for axis, (low, high) in enumerate(mesh.box):
         shares = sum(found.marginals[axis] / found.total for found in distributions)
         held = mesh.coordinates(axis)[np.asarray(shares) > _EDGE**2]

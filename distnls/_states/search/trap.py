@@ -60,8 +60,11 @@ class Trap:
     def __init__(self, case: Case, team: Team, box: Box, neighbour: Path | None = None) -> None:
         """A `neighbour` is the file of a like state, to start from."""
         assert case.initial is not None and case.initial.state is not None
-        self._case, self._team, self._masses = case, team, case.each(case.initial.state.mass)
-        self.box, self.is_guessed = box, case.initial.state.guess is not None
+        self._case = case
+        self._team = team
+        self._masses = case.each(case.initial.state.mass)
+        self.box = box
+        self.is_guessed = case.initial.state.guess is not None
         self._is_stationary = case.initial.stationary is not None
         self._start = case if self.is_guessed else None  # whose guess is the first start
         if neighbour:
@@ -113,15 +116,18 @@ class Trap:
 
     def solve(self, fourier: Fourier, coarse: TrappedState | None, search: bool) -> TrappedState:
         """From the `coarse` state if there is one; and with `search`, from other starts too."""
-        energy, known = Functional(fourier, self.equation, self._masses), None
-        stationary, closeness = self._case.initial and self._case.initial.stationary, None
+        energy = Functional(fourier, self.equation, self._masses)
+        known = None
+        stationary = self._case.initial and self._case.initial.stationary
+        closeness = None
         mu = stationary and stationary.chemical_potential
         newton = Newton(energy, None if mu is None else self._case.each(mu)) if stationary else None
         if coarse:
             start = energy.admit(
                 carried(coarse.mesh, coarse.field, fourier.grid, energy.fourier.gauge)
             )
-            rough, closeness = bool(coarse.resolution_errors.stuck.any()), coarse.overlap
+            rough = bool(coarse.resolution_errors.stuck.any())
+            closeness = coarse.overlap
             known = (
                 newton.solved(start)
                 if newton
@@ -164,7 +170,8 @@ class Trap:
     def _among_starts(self, energy: Functional, known: Minimiser | None) -> Search:
         if known and self.is_guessed:
             return only(energy, known)
-        search, found = least_energy(energy, known), self._scouted
+        search = least_energy(energy, known)
+        found = self._scouted
         if found is None:
             return search
         best, *others = found.candidates
@@ -205,13 +212,15 @@ class Trap:
 
     def _judged(self, energy: Functional, search: Search, closeness: float | None) -> TrappedState:
         fourier = energy.fourier
-        best, mesh = search.best, fourier.grid.mesh
+        best = search.best
+        mesh = fourier.grid.mesh
         found = distributions_of(fourier, best.field)
         resolution = Resolution(
             fourier, self.equation, self._feature_map_at(peak_density(fourier.grid, best.field))
         )
         # A defect δH moves the state by δH over its own energies, as if it acted for ε over them.
-        horizon, level = self.equation.epsilon / best.scale, accuracy(self._case) / 3
+        horizon = self.equation.epsilon / best.scale
+        level = accuracy(self._case) / 3
         resolution_errors = resolution.measure(
             best.field, found, np.zeros(mesh.dim), (0, 0), horizon, level
         )
@@ -284,7 +293,8 @@ class Trap:
 
     def _could_win(self, unseen: Features, search: Search, found: Distributions) -> Features:
         """The features that dip so low that a state in them could be lower than this one."""
-        mesh, best = found.mesh, search.best
+        mesh = found.mesh
+        best = search.best
         unseen = unseen[(unseen.height > _SHALLOW * best.scale) & (not self.is_guessed)]
         if unseen.rough.any():  # a jump is tall at every spacing
             unseen = unseen[unseen.spacing > (mesh.lengths / ROUGH_POINTS[mesh.dim])[unseen.axis]]
@@ -296,10 +306,14 @@ class Trap:
             heights = [
                 v.finder([*points, 0.0]) + 0 * points[0] for v in self.equation.distinct_potentials
             ]
-        floors, law = np.real(heights).min(axis=0) - unseen.height, self.equation.nonlinearity
+        floors = np.real(heights).min(axis=0) - unseen.height
+        law = self.equation.nonlinearity
         if not isinstance(law, PowerLaw) or self.equation.others.whole_field:
             return unseen
-        g, p, mass, m = law.g, law.p, self._masses[0], self.equation.dispersion.masses[0]
+        g = law.g
+        p = law.p
+        mass = self._masses[0]
+        m = self.equation.dispersion.masses[0]
         if g >= 0:
             return unseen[floors < best.figures["chemical_potential"]]
         # No state in a well is lower than the free soliton on a plain of the well's depth.

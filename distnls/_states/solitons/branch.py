@@ -39,7 +39,8 @@ _SHORTEST_STRIDE = 1e-7  # in the logarithm of that factor
 
 def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
     """Of each [[soliton]], in the nonlinearity as it is where and when that starts."""
-    law, particle_mass = nonlinearity_of(case), case.each(case.equation.particle_mass)[0]
+    law = nonlinearity_of(case)
+    particle_mass = case.each(case.equation.particle_mass)[0]
     states: list[FreeState] = []
     terms = usable_terms(case, kinds=(FieldTerm,)) if case.soliton else TermSum(())
     field_terms = terms.whole_field
@@ -70,7 +71,8 @@ def _require_focusing(law: PowerLaw, dim: int, idle: Sequence[Term]) -> None:
 def _state_of(
     case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], fineness: float, index: int
 ) -> FreeState:
-    soliton, particle_mass = case.soliton[index], case.each(case.equation.particle_mass)[0]
+    soliton = case.soliton[index]
+    particle_mass = case.each(case.equation.particle_mass)[0]
     masses = np.array(case.each(soliton.mass))
     at = variables_at(list(np.array(soliton.position)), 0.0)
     width = own_length(case) / case.equation.epsilon
@@ -156,7 +158,8 @@ def _seed(system: RadialSystem, masses: Real, fineness: float) -> Shape | None:
 
 def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     """At the lowest local minimum of the energy in the width, the standard deviation of ρ."""
-    dim, s = system.dim, np.arange(0, 8, 0.25)
+    dim = system.dim
+    s = np.arange(0, 8, 0.25)
     widths = system.width * _WIDTHS
     peaks = masses[:, None] / (math.sqrt(2 * math.pi) * widths) ** dim
     densities = system.energy_density(np.sqrt(peaks)[..., None] * np.exp(-(s**2) / 4))
@@ -185,7 +188,8 @@ def _followed(
     system: RadialSystem, shape: Shape, masses: Real, fineness: float
 ) -> tuple[Shape, float]:
     """Along the branch towards `masses`, as far as it goes; and the stride that it ended on."""
-    stride, work = 0.25, 0
+    stride = 0.25
+    work = 0
     cost, coarse_stride = (_CONVOLUTION_COST, 3e-3) if system.field_terms else (1, 1e-3)
     for _ in range(2000):
         remaining = math.log(masses.sum() / shape.masses.sum())
@@ -200,7 +204,8 @@ def _followed(
             masses=masses if step == remaining else shape.masses * math.exp(step),
         )
         found = system.solved(guess, fineness)
-        shape, stride = found or shape, abs(step) * (1.5 if found else 0.3)
+        shape = found or shape
+        stride = abs(step) * (1.5 if found else 0.3)
         work += shape.values.size * cost
     return shape, stride
 

@@ -56,7 +56,8 @@ class FlowState:
 
 class GradientFlow:
     def __init__(self, grid: CosineGrid, p: float) -> None:
-        self.grid, self.p = grid, p
+        self.grid = grid
+        self.p = p
 
     def state(self, coefficients: Real) -> FlowState:
         grid = self.grid
@@ -92,7 +93,8 @@ class GradientFlow:
     def descend(self) -> Iterator[tuple[FlowState, float, float]]:
         """The state, the step that led to it, and the residual, until the flow is at rest."""
         state = self.gaussian()
-        taken, length = 0.0, math.inf
+        taken = 0.0
+        length = math.inf
         for _ in range(_MOST_STEPS):
             gamma = self.best_gamma(state)
             eigenvalue = state.eigenvalue(gamma)
@@ -174,7 +176,8 @@ def _first_box(dim: int, p: float) -> tuple[float, float]:
 
 def _run(flow: GradientFlow) -> tuple[Profile, float, float]:
     """The state of s = 1 and g = −γ, and its relative size at the edge and the top wavenumber."""
-    grid, p = flow.grid, flow.p
+    grid = flow.grid
+    p = flow.p
     rows = []
     for state, length, residual in flow.descend():
         gamma = flow.best_gamma(state)
@@ -193,7 +196,8 @@ def _run(flow: GradientFlow) -> tuple[Profile, float, float]:
     series = grid.along_axis(state.coefficients)
     fine = 16 * grid.n
     values = np.fft.irfft(np.append(2 * series[0], series[1:]), 2 * fine)[:fine] * fine
-    eigenvalue, spacing = state.eigenvalue(gamma), grid.half_length / fine
+    eigenvalue = state.eigenvalue(gamma)
+    spacing = grid.half_length / fine
     profile = Profile(
         grid.dim, spacing, values, p, -gamma, eigenvalue, state.mass, energy, residual, history
     )

@@ -39,7 +39,8 @@ def unit_profile(dim: int, p: float, fineness: float = 1.0) -> Profile:
         finer = np.arange(0, length, wanted)
         spacing, radii, values = wanted, finer, np.interp(finer, radii, values)
     profile = Profile(dim, spacing, values, p, -1.0, 1.0, math.nan, math.nan, residual)
-    mass, moment = profile.integral(2), profile.integral(2 * p + 2)
+    mass = profile.integral(2)
+    moment = profile.integral(2 * p + 2)
     # Testing the equation with r gives ½∫|∇r|² = ∫r^(2p+2) − ∫r².
     return replace(profile, mass=mass, energy=moment * p / (p + 1) - mass)
 

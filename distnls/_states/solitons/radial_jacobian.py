@@ -19,14 +19,16 @@ class Jacobian:
 
     def __init__(self, factors: Any, rest: Callable[[Real], Real] | None, units: Real) -> None:
         self._units = units
-        self._factors, self._rest = factors, None
+        self._factors = factors
+        self._rest = None
         if rest:
             self._rest = LinearOperator(
                 factors.shape, lambda x: factors.solve(rest(units * x)) / units, dtype=float
             )
 
     def solve(self, right: Real) -> Real:
-        first, rest = np.asarray(self._factors.solve(right)), self._rest
+        first = np.asarray(self._factors.solve(right))
+        rest = self._rest
         if rest is None:
             return first
         whole = LinearOperator(rest.shape, lambda x: x + rest @ x, dtype=float)

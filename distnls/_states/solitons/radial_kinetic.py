@@ -40,5 +40,6 @@ class RadialKinetic:
         return np.asarray(solve_banded((_HALF_WIDTH, _HALF_WIDTH), bands, right))
 
     def matrix(self) -> Any:
-        n, offsets = len(self.volume), range(_HALF_WIDTH, -_HALF_WIDTH - 1, -1)
+        n = len(self.volume)
+        offsets = range(_HALF_WIDTH, -_HALF_WIDTH - 1, -1)
         return sparse.dia_array((self._bands[:, :n], offsets), shape=(n, n))

@@ -59,8 +59,11 @@ class RadialSystem:
         width: float,
     ) -> None:
         self.width = width
-        self._law, self._at, self.dim = law, at, dim
-        self.particle_mass, self._present = particle_mass, present > 0
+        self._law = law
+        self._at = at
+        self.dim = dim
+        self.particle_mass = particle_mass
+        self._present = present > 0
         self.field_terms = field_terms
         self._most_points = _MOST_POINTS // (4 if field_terms else 1)
         self._convolutions = [functools.lru_cache(2)(t.radial().convolution) for t in field_terms]
@@ -111,10 +114,12 @@ class RadialSystem:
         m = self.particle_mass
         for iteration in range(1500):
             r = r * np.sqrt(shape.masses / (r**2 @ weights))[:, None]
-            moving, heights = self._moving(kinetic, r), self.levels(r, shape.spacing)
+            moving = self._moving(kinetic, r)
+            heights = self.levels(r, shape.spacing)
             eigenvalues = -((r * (moving + heights * r)) @ weights) / shape.masses
             levels = heights + eigenvalues[:, None]
-            defect, scale = moving + levels * r, np.sum((r * moving) @ weights) / shape.masses.sum()
+            defect = moving + levels * r
+            scale = np.sum((r * moving) @ weights) / shape.masses.sum()
             residual = self._worst(defect, shape)
             if not residual < math.inf or not 0 < scale < 0.03 / m / shape.spacing**2:
                 return None
@@ -146,9 +151,13 @@ class RadialSystem:
         return None
 
     def _newton(self, shape: Shape) -> Shape | None:
-        kinetic, weights = self._kinetic(shape), self.weights(shape)
-        r, eigenvalues, count = shape.values, shape.eigenvalues, len(shape.masses)
-        n, before = r.shape[1], math.inf
+        kinetic = self._kinetic(shape)
+        weights = self.weights(shape)
+        r = shape.values
+        eigenvalues = shape.eigenvalues
+        count = len(shape.masses)
+        n = r.shape[1]
+        before = math.inf
         laplacian = sparse.kron(kinetic.matrix() / self.particle_mass, sparse.eye_array(count))
         # The rows of the masses are made tiny, so that they are the last pivots and fill nothing.
         tiny = 1e-30 * r[:, 0] / self.particle_mass / shape.spacing**2 / shape.masses
@@ -178,7 +187,8 @@ class RadialSystem:
             step = jacobian.solve(np.append(defect.T, tiny * (r**2 @ weights - shape.masses)))
             change = step[:-count].reshape(n, count).T
             size = float(np.max(np.abs(change) / r[:, :1]))
-            r, eigenvalues = r - change, eigenvalues - step[-count:]
+            r = r - change
+            eigenvalues = eigenvalues - step[-count:]
             if not (size < min(0.7, 2 * before) and np.all(r[:, 0] > 0)):
                 return None
             if size < 1e-10 or 1e-7 > size > before / 2:

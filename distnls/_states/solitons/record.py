@@ -61,14 +61,16 @@ def free_ground_state(
 
 def free_state_errors(team: Team, profile: Profile) -> dict[str, float]:
     """Against the other method; or where the flow has no state, Newton's on other points."""
-    dim, p = profile.dim, profile.p
+    dim = profile.dim
+    p = profile.p
     if not profile.history and dim * p < CRITICAL_POWER:
         other = flow_profile(team, dim, p)
     else:
         other = team.on_root(lambda: unit_profile(dim, p, fineness=1.37))
     # Either the mass or λ was given, so each is compared at the other's value.
     at_its_eigenvalue = profile_figures(other.with_eigenvalue(profile.eigenvalue, profile.g))
-    ours, sides = profile_figures(profile), [at_its_eigenvalue]
+    ours = profile_figures(profile)
+    sides = [at_its_eigenvalue]
     if dim * p < CRITICAL_POWER:
         sides.append(profile_figures(other.with_mass(profile.mass, profile.g)))
     return {
@@ -79,7 +81,8 @@ def free_state_errors(team: Team, profile: Profile) -> dict[str, float]:
 
 def soliton_state_errors(case: Case, state: FreeState) -> dict[str, float]:
     """Of the first soliton's state, against Newton's method on other points."""
-    ours, theirs = profile_figures(state), profile_figures(soliton_states(case, fineness=1.37)[0])
+    ours = profile_figures(state)
+    theirs = profile_figures(soliton_states(case, fineness=1.37)[0])
     return {name: gap(ours[name], theirs[name]) for name in ("lambda", "energy", "mass", "peak")}
 
 
@@ -87,7 +90,8 @@ def soliton_record(
     case: Case, team: Team, reporter: Reporter, path: Path | None, verify: bool, method: str | None
 ) -> StateRecord:
     """Of the case's first soliton."""
-    equation, (mass, *others) = case.equation, [soliton.mass for soliton in case.soliton]
+    equation = case.equation
+    (mass, *others) = [soliton.mass for soliton in case.soliton]
     if any(other != mass for other in others):
         reporter.note("The solitons differ in mass; this is the first one's ground state.")
     is_local = not further_terms(case, kinds=(FieldTerm,)).stated

@@ -50,7 +50,8 @@ def minimise(
     energy.centre_on(u)
     if len(u) == 1:
         return concluded(energy, *_descent(energy, u, np.ones(1, bool), wanted_residual, patience))
-    free, rows = residuals_of(energy, u).first_to_move(), []
+    free = residuals_of(energy, u).first_to_move()
+    rows = []
     for _ in range(MOST_TURNS):
         u, more_rows, scale, settled = _descent(energy, u, free, wanted_residual, patience)
         rows += more_rows
@@ -75,7 +76,10 @@ def _descent(
     energy: Functional, u: Values, free: Flags, wanted_residual: float, patience: int | None
 ) -> tuple[Values, list[tuple[Any, ...]], float, bool]:
     """Of the `free` components. It gives what `concluded` takes."""
-    equation, masses, mass, top = energy.equation, energy.masses, energy.masses.total, energy.top
+    equation = energy.equation
+    masses = energy.masses
+    mass = energy.masses.total
+    top = energy.top
 
     def allowed(change: Values) -> Values:
         if free.all():
@@ -83,7 +87,9 @@ def _descent(
         return energy.centred(u, change * energy.column(free)) * energy.column(free)
 
     moving = energy.kinetic(u)
-    direction, last_gradient, last_size = np.zeros_like(u), np.zeros_like(u), math.inf
+    direction = np.zeros_like(u)
+    last_gradient = np.zeros_like(u)
+    last_size = math.inf
     rows = []
     for _ in range(_MOST_ITERATIONS):
         gradient = energy.action(u)
@@ -115,10 +121,12 @@ def _descent(
         direction = max(0.0, (size - overlap) / last_size) * direction - descent  # Polak–Ribière
         slope, radial = energy.products((gradient, direction), (u, direction))
         if slope.sum() >= 0:
-            direction, radial = -descent, -energy.products((u, descent))[0]
+            direction = -descent
+            radial = -energy.products((u, descent))[0]
         direction = direction - energy.column(masses.per_mass(radial)) * u
         u, moving = _line_search(energy, u, moving, direction, energy.column(mu))
-        last_gradient, last_size = gradient, size
+        last_gradient = gradient
+        last_size = size
     else:
         raise _unsettled(f"{_MOST_ITERATIONS} iterations", residual / scale)
     return u, rows, (kinetic + abs(nonlinear)) / mass + 1e-6 * top, settled
@@ -133,7 +141,8 @@ def _only_creeps(
     """
     if len(rows) <= _PLATEAU:
         return False
-    (earlier, _, earlier_residual), (total, _, residual) = rows[-_PLATEAU], rows[-1]
+    (earlier, _, earlier_residual) = rows[-_PLATEAU]
+    (total, _, residual) = rows[-1]
     if residual <= earlier_residual / 2:
         return False
     forms_patterns = len(u) > 1 or bool(energy.operators)
@@ -153,7 +162,8 @@ def concluded(
     """`rows` holds the energy, the chemical potential and the residual of each iteration."""
     names = "energy", "chemical_potential", "residual"
     history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
-    field, u = energy.grid.new_field(len(u)), energy.in_users_terms(u)
+    field = energy.grid.new_field(len(u))
+    u = energy.in_users_terms(u)
     field[...] = u if energy.equation.terms.gauge_term else u * _phases(energy, u)
     figures = {name: column[-1].tolist() for name, column in history.items()}
     own = energy.products((u, u))[0]
@@ -187,14 +197,19 @@ def _line_search(
     `moving` is the kinetic term of u, and the new point's is returned beside it.
     """
     speeds = energy.column(np.sqrt(energy.masses.per_mass(energy.products((direction,) * 2)[0])))
-    direction, rates = direction * quotient(np.ones(1), speeds), speeds / speeds.max()
+    direction = direction * quotient(np.ones(1), speeds)
+    rates = speeds / speeds.max()
     moving_d = energy.kinetic(direction)
     linear_u = moving + (energy.potential - mu) * u
     linear_d = moving_d + (energy.potential - mu) * direction
-    low, high, angle = 0.0, math.inf, 0.0
+    low = 0.0
+    high = math.inf
+    angle = 0.0
     for attempt in range(20):
-        cosine, sine = np.cos(rates * angle), np.sin(rates * angle)
-        point, tangent = cosine * u + sine * direction, rates * (cosine * direction - sine * u)
+        cosine = np.cos(rates * angle)
+        sine = np.sin(rates * angle)
+        point = cosine * u + sine * direction
+        tangent = rates * (cosine * direction - sine * u)
         force = cosine * linear_u + sine * linear_d + energy.action(point)
         slope, pull = energy.products((force, tangent), (force, rates**2 * point)).sum(axis=1)
         if attempt == 0:

@@ -20,25 +20,31 @@ def minres(
 ) -> Values:
     """Paige and Saunders's method: Lanczos's recurrence, with Givens rotations on its matrix."""
     solution, earlier, direction, older = (np.zeros_like(right) for _ in range(4))
-    latest, eased = right, preconditioned(right)
+    latest = right
+    eased = preconditioned(right)
     norm = first = remaining = math.sqrt(max(inner(latest, eased), 0))
     cosine = older_cosine = 1.0
     sine = older_sine = 0.0
     for _ in range(most_products):
         if abs(remaining) <= tolerance * first or not norm:
             break
-        latest, eased = latest / norm, eased / norm
+        latest = latest / norm
+        eased = eased / norm
         image = apply(eased)
         diagonal = inner(image, eased)
         earlier, latest, basis = latest, image - diagonal * latest - norm * earlier, eased
         eased = preconditioned(latest)
-        above, two_above = sine * diagonal + older_cosine * cosine * norm, older_sine * norm
+        above = sine * diagonal + older_cosine * cosine * norm
+        two_above = older_sine * norm
         pivot = cosine * diagonal - older_cosine * sine * norm
         norm = math.sqrt(max(inner(latest, eased), 0))
         length = math.hypot(pivot, norm)
         if not length:
             break
-        older_cosine, older_sine, cosine, sine = cosine, sine, pivot / length, norm / length
+        older_cosine = cosine
+        older_sine = sine
+        cosine = pivot / length
+        sine = norm / length
         older, direction = direction, (basis - above * direction - two_above * older) / length
         solution = solution + cosine * remaining * direction
         remaining *= -sine

@@ -44,7 +44,8 @@ class Newton:
     """Every method is collective. With no `chemical_potentials`, the functional's masses hold."""
 
     def __init__(self, energy: Functional, chemical_potentials: Sequence[float] | None) -> None:
-        self._energy, self._mu = energy, None
+        self._energy = energy
+        self._mu = None
         self._free: Flags = np.ones(energy.equation.components, dtype=bool)  # those that move
         if chemical_potentials is not None:
             self._mu = np.array(chemical_potentials) - energy.lowest
@@ -76,7 +77,8 @@ class Newton:
 
     def solved(self, start: Values) -> Minimiser:
         """A faint component, which the whole residual does not show, gets steps of its own."""
-        energy, rows = self._energy, list[tuple[Any, ...]]()
+        energy = self._energy
+        rows = list[tuple[Any, ...]]()
         point = self._at(start)
         least_mass = VANISHED * point.mass
         self._free = residuals_of(energy, point.u, self._mu).first_to_move()
@@ -96,8 +98,10 @@ class Newton:
 
     def _iterated(self, start: Values, rows: list[tuple[Any, ...]]) -> _Point:
         """It adds a row of the history for each step."""
-        energy, point = self._energy, self._at(start)
-        least_mass, sizes = VANISHED * point.mass, []
+        energy = self._energy
+        point = self._at(start)
+        least_mass = VANISHED * point.mass
+        sizes = []
         while True:
             total = point.linear_energy + energy.energy_of_terms(point.u)
             rows.append((total, as_shown(point.mu + energy.lowest), point.residual / point.scale))
@@ -147,7 +151,9 @@ class Newton:
 
     def _stepped(self, point: _Point) -> _Point | None:
         """None if no part of Newton's step lowers the residual."""
-        energy, u, hessian = self._energy, point.u, Hessian(self._energy, point.u, point.mu)
+        energy = self._energy
+        u = point.u
+        hessian = Hessian(self._energy, point.u, point.mu)
 
         def tangent(v: Values) -> Values:
             v = v * energy.column(self._free)
@@ -161,7 +167,8 @@ class Newton:
         def merit(trial: _Point) -> float:
             return energy.inner(trial.defect, hessian.preconditioned(trial.defect, point.scale))
 
-        relative, noise = point.residual / point.scale, 1e-15 * energy.top / point.residual
+        relative = point.residual / point.scale
+        noise = 1e-15 * energy.top / point.residual
         tolerance = min(max(relative, 1e-5, noise), 1e-2 if noise < 1e-2 else 0.1)
         step = minres(
             lambda v: tangent(hessian(v)), preconditioned, energy.inner, -point.defect, tolerance

@@ -74,7 +74,8 @@ def falling_direction(energy: Functional, u: Values, scale: float) -> Values | N
         return energy.tangent(u, hessian(change)) / scale
 
     x = eased(eased(start))
-    basis, images = [x], [image(x)]
+    basis = [x]
+    images = [image(x)]
     for _ in range(_MOST_ITERATIONS):
         curvature, basis, images = _lowest(energy, basis, images)
         residual = images[0] - curvature * basis[0]

@@ -62,7 +62,8 @@ def best_crystal(energy: Functional, state: Values, roton: float) -> Minimiser:
     kinds = list(itertools.product(_lattices(wide.tolist(), mesh.dim), shifts))
     kinds.sort(key=lambda kind: tried(roton * kind[0], kind[1]))
     for lattice, shift in kinds[:_SEARCHED]:
-        k, stride = roton, max(_FIRST_STRIDE, finest)
+        k = roton
+        stride = max(_FIRST_STRIDE, finest)
         while stride >= finest / 2:
             near = k, k * math.exp(-stride), k * math.exp(stride)
             lowest = min(near, key=lambda own: tried(own * lattice, shift))

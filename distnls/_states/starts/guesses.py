@@ -43,7 +43,8 @@ def guessed_field(case: Case, fourier: Fourier) -> Complex:
 
 
 def mesh_for_the_guess(case: Case, team: Team) -> Mesh:
-    data, mesh = case_of_the_guess(case), first_mesh(case, team)
+    data = case_of_the_guess(case)
+    mesh = first_mesh(case, team)
     with _under_its_own_key(case):
         if data.initial and data.initial.file:
             points = team.on_root(lambda: points_for_file(data, GUESS_ACCURACY))

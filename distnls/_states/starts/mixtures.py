@@ -26,7 +26,8 @@ def other_starts(energy: Functional, state: Values) -> Iterator[tuple[Values, bo
 
     The components lie side by side along each axis, then one inside the others, then anyhow.
     """
-    count, (centre, widths, _) = len(state), energy.shape_of(state)
+    count = len(state)
+    (centre, widths, _) = energy.shape_of(state)
     cloud = first_start(energy, np.sqrt(densities(state).sum(axis=0)))
     scaled = [
         (x - c) / w for x, c, w in zip(open_mesh(energy.grid.axes), centre, widths, strict=True)

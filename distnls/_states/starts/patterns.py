@@ -15,7 +15,9 @@ _WIDTHS, _RANDOM_STARTS, _WAVES = 48, 4, 32
 
 def droplet_start(energy: Functional, centre: Real) -> Values | None:
     """The Gaussian at `centre`, round about a term's own axis, of least energy without the trap."""
-    equation, mesh, masses = energy.equation, energy.grid.mesh, energy.masses
+    equation = energy.equation
+    mesh = energy.grid.mesh
+    masses = energy.masses
     term = next((term for term in equation.terms.whole_field if term.droplet_axis), None)
     if term is None:
         return None
@@ -47,9 +49,11 @@ def droplet_start(energy: Functional, centre: Real) -> Values | None:
 
 def rippled_starts(energy: Functional, state: Values) -> Iterator[Values]:
     """A wide cloud round the state, broken up by seeded waves of all lengths."""
-    mesh, random = energy.grid.mesh, np.random.default_rng(0)
+    mesh = energy.grid.mesh
+    random = np.random.default_rng(0)
     cloud = np.sqrt(densities(state)) + np.abs(energy.normalised(energy.spread_guess())) / 2
-    longest, shortest = 2 * np.pi / mesh.lengths.min(), mesh.top_wavenumbers.min() / 3
+    longest = 2 * np.pi / mesh.lengths.min()
+    shortest = mesh.top_wavenumbers.min() / 3
     for _ in range(_RANDOM_STARTS):
         ripples = np.zeros(energy.grid.shape)
         for _wave in range(_WAVES):

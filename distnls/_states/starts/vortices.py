@@ -21,10 +21,13 @@ class VortexStarts:
 
     def __init__(self, energy: Functional, cloud: Values) -> None:
         assert energy.equation.terms.gauge_term is not None
-        self._energy, self._cloud, dim = energy, cloud, energy.grid.dim
+        self._energy = energy
+        self._cloud = cloud
+        dim = energy.grid.dim
         centre, self._widths, _ = energy.shape_of(cloud)
         self._resting = cloud * energy.at_rest(centre)
-        point, rho = open_mesh(energy.grid.axes), densities(cloud).sum(axis=0)
+        point = open_mesh(energy.grid.axes)
+        rho = densities(cloud).sum(axis=0)
         self._offsets = [x - c for x, c in zip(point, centre, strict=True)]
         with energy.grid.team.agreed():
             curl = energy.equation.terms.gauge_term.fields[0].curl(point)
@@ -52,7 +55,8 @@ class VortexStarts:
         """The sites of a triangular lattice that are nearest the middle."""
         if count == 0 and seed % 2:
             return self._cloud.astype(complex)  # periodic, if A is
-        random, reach = np.random.default_rng([count, seed]), 2 + math.isqrt(4 * count)
+        random = np.random.default_rng([count, seed])
+        reach = 2 + math.isqrt(4 * count)
         turn = np.exp(1j * np.pi / 3)
         centre = [0, (1 + turn) / 3, 0.5, random.uniform() + turn * random.uniform()][seed % 4]
         steps = itertools.product(range(-reach, reach + 1), repeat=2)

@@ -34,7 +34,8 @@ def wells_of(energy: Functional) -> list[Well]:
     widths = mesh.spacing.min() * 2 ** (rungs / _WIDTHS_PER_OCTAVE)
     unit = (energy.typical or _confinement(energy, mesh.lengths.max())) / _DIGITS
     narrower: Real | float = math.inf
-    wells, here = [], _gaussian_energies(energy, widths[0])
+    wells = []
+    here = _gaussian_energies(energy, widths[0])
     for width, following in zip(widths, [*widths[1:], None], strict=True):
         wider = _gaussian_energies(energy, following) if following else here + math.inf
         rounded = np.round(here / unit) * unit
@@ -52,7 +53,8 @@ def wells_of(energy: Functional) -> list[Well]:
         wells += [
             Well(heights[j], offsets[j], tuple(places[j].tolist()), width, walled[j]) for j in best
         ]
-        narrower, here = here, wider
+        narrower = here
+        here = wider
     return sorted(well for own in energy.grid.team.collect(wells) for well in own)
 
 
@@ -76,7 +78,9 @@ def _confinement(energy: Functional, width: float) -> float:
 
 
 def _gaussian_energies(energy: Functional, width: float) -> Real:
-    dim, epsilon, masses = energy.grid.dim, energy.epsilon, energy.masses
+    dim = energy.grid.dim
+    epsilon = energy.epsilon
+    masses = energy.masses
     peaks = masses.total * masses.shares * (epsilon / (math.sqrt(2 * math.pi) * width)) ** dim
     kinetic = dim / 8 * _confinement(energy, width)
     with energy.grid.team.agreed():
@@ -89,7 +93,8 @@ def _gaussian_energies(energy: Functional, width: float) -> Real:
     # Walls are capped: a state bends away from them, as a Gaussian cannot.
     capped = np.minimum(mean, 10 * (energy.typical + _confinement(energy, width)))
     if energy.equation.terms.spatial:
-        capped, own = capped + own, np.zeros(())
+        capped = capped + own
+        own = np.zeros(())
     blurred = energy.filtered(capped, lambda k2: _blur(k2, width, energy))[0]
     return np.asarray(blurred + (kinetic + own))
 

@@ -124,7 +124,8 @@ class Kernel:
         cuts = [0.0, *radius * 0.25 ** np.arange(12)]
         if not self.name:
             along = self.formula.substituted({"y": ZERO, "z": ZERO})
-            low, high = np.array([1e-6 * radius, 0]), np.array([radius, 1])
+            low = np.array([1e-6 * radius, 0])
+            high = np.array([radius, 1])
             features = formula_finder(along, 1).features(low, high, np.empty(0))
             smooth = features[~features.rough]
             cuts += [*smooth.low[0], *smooth.high[0]]
@@ -176,7 +177,9 @@ def dipoles_axis(case: Case) -> tuple[float, ...]:
 def kernel_formula(case: Case) -> Formula:
     """A Python function takes the coordinates, or else the distance."""
     assert case.interaction is not None
-    scope, name, given = case.scope(), case.interaction.name, case.interaction.kernel
+    scope = case.scope()
+    name = case.interaction.name
+    given = case.interaction.kernel
     if name == "dipolar":
         given = "(1 - 3*({!r}*x + {!r}*y + {!r}*z)^2/r^2)/r^3".format(*dipoles_axis(case))
     elif name:

@@ -32,7 +32,8 @@ class MeanField(FieldOperator):
         self._last_height = np.zeros(()), np.zeros(())
 
     def of_density(self, rho: Real) -> Real:
-        lines, result = rho.reshape(-1, self._n), np.empty(rho.shape)
+        lines = rho.reshape(-1, self._n)
+        result = np.empty(rho.shape)
 
         def load(rows: slice, buffer: Real) -> None:
             buffer[:, : self._n] = lines[rows]
@@ -46,7 +47,8 @@ class MeanField(FieldOperator):
 
     def energy(self, field: Complex) -> float:
         """½∫Wρ."""
-        lines, sums = self._lines(field), [0.0]
+        lines = self._lines(field)
+        sums = [0.0]
 
         def add(rows: slice, buffer: Real) -> None:
             sums.append(float(np.sum(buffer[:, : self._n] * densities(lines[:, rows]))))

@@ -89,14 +89,16 @@ def multiplier_of(kernel: Kernel, modes: Lattice, team: Team) -> Real:
 
 
 def _of_a_named_kernel(kernel: Kernel, modes: Lattice) -> Real:
-    dim, is_log = kernel.dim, kernel.name == "poisson" and kernel.dim == 2
+    dim = kernel.dim
+    is_log = kernel.name == "poisson" and kernel.dim == 2
     factor = 1 / (4 * np.pi) if kernel.name == "poisson" and dim == 3 else 1.0
     if modes.periodic and kernel.name == "poisson":
         return modes.of_modulus(lambda k: k**-2)
     if modes.periodic:
         values = modes.of_modulus(lambda k: SPHERE[dim] * k ** (1 - dim))
     elif dim == 1:
-        k, is_odd = modes.along(0), modes.signed(0) % 2
+        k = modes.along(0)
+        is_odd = modes.signed(0) % 2
         mean = np.full(len(k), -(modes.sides[0] ** 2) / 2)
         return np.asarray(np.divide(2 * is_odd, k**2, out=mean, where=k != 0))
     else:
@@ -134,7 +136,8 @@ def _of_gaussians(modes: Lattice, t: Real, weights: Real) -> Real:
 
 def _of_a_gaussian(t: Real, k: Real, side: float) -> Real:
     """∫ exp(−t²x²) cos kx dx from −side to side, by k and t. There cos kx is ±1."""
-    u, v = np.abs(k)[:, None] / (2 * t), t * side
+    u = np.abs(k)[:, None] / (2 * t)
+    v = t * side
     cut = np.exp(-v * v) * np.rint(np.cos(k * side))[:, None] * special.wofz(u + 1j * v).real
     return np.asarray(np.pi**0.5 / t * np.where(u > 0, np.exp(-u * u) - cut, special.erf(v)))
 
@@ -163,7 +166,8 @@ def _of_a_radial_kernel(kernel: Kernel, modes: Lattice, team: Team) -> Real:
     if modes.periodic or reach <= modes.sides.min() * (1 + 1e-12):
         return modes.of_modulus(table)
     # In a box larger by `reach` no image is felt. The kernel on the doubled grid is read off there.
-    nodes, matrices = [], []
+    nodes = []
+    matrices = []
     for top_k, side, n in zip(modes.tops, modes.sides, modes.points, strict=True):
         half = max(math.ceil(n * (1 + reach / side) / 2), n)
         nodes.append(top_k * np.arange(half + 1) / half)
@@ -199,7 +203,8 @@ def _by_quadrature(kernel: Kernel, modes: Lattice, team: Team) -> Real:
     flips = [(1, *signs) for signs in itertools.product((1, -1), repeat=dim - 1)]
     parities = [odd for odd in itertools.product((0, 1), repeat=dim) if sum(odd) % 2 == 0]
     if kernel.is_even_in_each_axis:
-        flips, parities = flips[:1], parities[:1]
+        flips = flips[:1]
+        parities = parities[:1]
 
     def part(odd: tuple[int, ...], point: Sequence[Real]) -> Real:
         values = sum(
@@ -235,11 +240,13 @@ def _contracted(
 
     The ranks take turns at the planes of the first axis, and deal out what each makes of them.
     """
-    dim, everyones = len(nodes), team.collect([modes.signed(a) for a in range(1, len(nodes))])
+    dim = len(nodes)
+    everyones = team.collect([modes.signed(a) for a in range(1, len(nodes))])
     wanted = [np.unique(np.concatenate(shares)) for shares in zip(*everyones, strict=True)]
     places: list[Any] = [np.ix_(*map(np.searchsorted, wanted, shares)) for shares in everyones]
     first, *others = (m(rows) for m, rows in zip(matrices, [modes.signed(0), *wanted], strict=True))
-    values, planes = np.zeros(modes.shape), max(2**19 // math.prod(map(len, nodes[1:])), 1)
+    values = np.zeros(modes.shape)
+    planes = max(2**19 // math.prod(map(len, nodes[1:])), 1)
     batch = max(planes, 32 // team.size)
     for start in range(0, len(nodes[0]), batch * team.size):
         own = nodes[0][start + batch * team.rank :][:batch]

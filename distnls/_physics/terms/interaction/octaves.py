@@ -46,8 +46,10 @@ def octave_of(kernel: Kernel, strength: float, low: float, farthest: float) -> O
     x, weights = _graded_rule(_FADED * fade, 2 * low)
     along = np.linspace(-2 * low, 2 * low, _SAMPLES[dim])
     waves = np.exp(1j * np.outer(x, along)) * weights[:, None]
-    transform, size = np.zeros((len(along),) * dim), 0.0
-    across, spans = open_mesh([x] * (dim - 1)), math.prod(open_mesh([weights] * (dim - 1)))
+    transform = np.zeros((len(along),) * dim)
+    size = 0.0
+    across = open_mesh([x] * (dim - 1))
+    spans = math.prod(open_mesh([weights] * (dim - 1)))
     for index in np.flatnonzero(x > 0):  # K is even, so half of the planes will do
         plane = kernel([x[index], *across])
         plane = plane * window(np.sqrt(x[index] ** 2 + sum(c * c for c in across)))
@@ -61,7 +63,8 @@ def octave_of(kernel: Kernel, strength: float, low: float, farthest: float) -> O
 
 
 def _of_a_named_kernel(kernel: Kernel, strength: float, k: Real) -> Real:
-    name, dim = kernel.name, kernel.dim
+    name = kernel.name
+    dim = kernel.dim
     if name == "dipolar":
         return np.full(len(k), kernel.least_symbol(strength))
     return strength * (k**-2.0 if name == "poisson" else SPHERE[dim] * k ** (1.0 - dim))
@@ -73,5 +76,6 @@ def _graded_rule(reach: float, top: float) -> tuple[Real, Real]:
     edges = np.union1d(even, even[1] * 0.25 ** np.arange(_GRADED_PANELS))
     places, spans = legendre.leggauss(_NODES)
     halves = np.diff(edges)[:, None] / 2
-    x, weights = (edges[:-1, None] + halves * (1 + places)).ravel(), (halves * spans).ravel()
+    x = (edges[:-1, None] + halves * (1 + places)).ravel()
+    weights = (halves * spans).ravel()
     return np.append(-x, x), np.append(weights, weights)

@@ -55,8 +55,10 @@ class _Bond:
         self._strength = strength
         dim = kernel.dim
         narrow, wide = sorted(map(_density, (first, second)), key=lambda rho: rho.radii[-1])
-        self._reach, self._top = narrow.radii[-1] + wide.radii[-1], 0.3 / narrow.spacing
-        distances, edges = np.linspace(0, self._reach, 2 * _VALUES), narrow.radii[[0, -1]]
+        self._reach = narrow.radii[-1] + wide.radii[-1]
+        self._top = 0.3 / narrow.spacing
+        distances = np.linspace(0, self._reach, 2 * _VALUES)
+        edges = narrow.radii[[0, -1]]
         overlaps = _convolved(narrow, edges, wide, self._top, distances)
         self._overlap = Radial(dim, float(distances[1]), overlaps)
         self._table = self._tabulated(4 * self._reach)
@@ -96,7 +98,9 @@ def _convolved(
     function: Callable[[Real], Real], edges: Real, cloud: Radial, top: float, distances: Real
 ) -> Real:
     """∫ function(|x|) cloud(|x − d|) dx. The function is smooth between the `edges`."""
-    dim, reach, results = cloud.dim, cloud.radii[-1], np.zeros(distances.shape)
+    dim = cloud.dim
+    reach = cloud.radii[-1]
+    results = np.zeros(distances.shape)
     shares, spans = gauss_rule(np.array([0, 0.25, 1]))
     for index, d in np.ndenumerate(distances):
         near = np.unique(np.clip(edges, d - reach, d + reach))

@@ -20,8 +20,11 @@ class RadialConvolution:
     """For values at the radii j·spacing. K is cut off at the diameter, which changes nothing."""
 
     def __init__(self, kernel: Kernel, strength: float, n: int, spacing: float) -> None:
-        self._dim, self._spacing = kernel.dim, spacing
-        dim, length, top = self._dim, n * spacing, _TOP / spacing
+        self._dim = kernel.dim
+        self._spacing = spacing
+        dim = self._dim
+        length = n * spacing
+        top = _TOP / spacing
         transform, reach = radial_transform(kernel, 2 * length, top)
         k, k_weights = gauss_rule(np.array([0, top]), reach + 2 * length)
         self._nodes, weights = gauss_rule(np.array([0, length]), 2 * top)

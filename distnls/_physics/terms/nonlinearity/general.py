@@ -46,7 +46,9 @@ class Nonlinearity(LocalTerm):
     def __init__(
         self, key: str, formulas: Sequence[Formula], dim: int, probes: Variables, typical: Real
     ) -> None:
-        self.key, self.coefficients, self._dim = key, formulas, dim
+        self.key = key
+        self.coefficients = formulas
+        self._dim = dim
         self.probes = probes
         self._typical = typical
         require_real(key, formulas, probes)
@@ -85,13 +87,15 @@ class Nonlinearity(LocalTerm):
                 w * evaluated(self._others, s * rho, at)
                 for s, w in zip(nodes, weights, strict=True)
             )
-            before, others = others, others / 2 + np.sum(rho * means, axis=0)
+            before = others
+            others = others / 2 + np.sum(rho * means, axis=0)
             if not np.abs(others - before).sum() > _RAY_AGREEMENT * np.abs(others).sum():
                 break
         return np.asarray(closed + others)
 
     def driven_energy(self, waves: Waves) -> Formula | None:
-        rho, parts = [wave.squared_modulus() for wave in waves], []
+        rho = [wave.squared_modulus() for wave in waves]
+        parts = []
         for density, summands in zip(rho, self._summands, strict=True):
             for term, expansion in summands:
                 if "t" in term.names and expansion is None:
@@ -182,7 +186,8 @@ class Nonlinearity(LocalTerm):
     @cached_property
     def _probed_densities(self) -> Real:
         """In half of them the components are alike, and in half in their typical proportions."""
-        random, count = np.random.default_rng(0), len(self.probes["t"])
+        random = np.random.default_rng(0)
+        count = len(self.probes["t"])
         mixes = 10 ** random.uniform(-2, 0, (len(self.coefficients), count))
         typical = np.where(np.arange(count) % 2, self._typical[:, None], self._typical.max())
         return np.asarray(mixes * typical * 10 ** random.uniform(*_PROBED_DECADES, count))

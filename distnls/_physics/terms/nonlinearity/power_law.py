@@ -18,7 +18,8 @@ class PowerLaw(Nonlinearity):
     def __init__(self, g: float, p: float, dim: int) -> None:
         formula = applied(np.power, Formula("rho1"), p) * g
         super().__init__("equation.g", [formula], dim, {}, np.ones(1))
-        self.g, self.p = g, p
+        self.g = g
+        self.p = p
 
     def is_convex_beside(self, g: float) -> bool:
         return self.g + g >= 0 if self.p == 1 else min(self.g, g) >= 0

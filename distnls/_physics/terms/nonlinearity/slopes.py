@@ -47,7 +47,8 @@ class ProbedSlopes:
 
     def are_convex_beside(self, g: float) -> bool:
         """Whether F + gρ²/2 is. Relative changes of density are compared, so a faint one counts."""
-        rho, roots = self.densities, np.sqrt(self.densities)
+        rho = self.densities
+        roots = np.sqrt(self.densities)
         with np.errstate(all="ignore"):
             curvature = surer(self.slopes + g, rho) * roots * roots[:, None]
         if not np.isfinite(curvature).all():
