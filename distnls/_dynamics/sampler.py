@@ -55,13 +55,12 @@ def sample(
         guards.check_observable(name, t, value, error, float(row["mass"]))
         row[OBSERVABLES + name] = value
     if clock.t == 0:
-        guard_state.energy = float(row["energy"])
-        guard_state.energy_scale = scale
+        guards.note_first_energy(float(row["energy"]), scale)
     guards.check_mass(
         t, abs(found.total + gone - guard_state.total) / max(guard_state.total, found.total)
     )
     if space.balances:
-        guard_state.work = space.balance.work(clock, field, found) / unit
+        guards.note_work(space.balance.work(clock, field, found) / unit)
         imbalance = abs(float(row["energy"]) - guard_state.energy - guard_state.work)
         planner = space.planner if equation.time_dependent else None
 

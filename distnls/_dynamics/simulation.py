@@ -124,12 +124,14 @@ class Simulation:
         return self.space.balances and not self.plan.equation.time_dependent
 
     @property
+    def errors(self) -> Real | None:
+        """Each component's estimate, against what it has reached."""
+        estimates = self.inspector.estimates(self.marcher)
+        return None if estimates is None else estimates * self._overrated
+
+    @property
     def error(self) -> float | None:
-        """The estimate, against what each component has reached."""
-        estimate = self.inspector.estimate(self.marcher)
-        if estimate is None or not self.clock.error or not self.clock.errors:
-            return estimate
-        return estimate * float(np.max(self._overrated * self.clock.errors)) / self.clock.error
+        return None if self.errors is None else float(self.errors.max())
 
     @property
     def _overrated(self) -> Real:
@@ -168,15 +170,17 @@ class Simulation:
         """One row of the diagnostics."""
         with self.stopwatch.section("diagnostics"):
             row = sample(self.plan, self.space, self.marcher, self._distributions, self.guards)
-            self.guards.guard_state.floors = {}
-            if self.finished:
-                tolerance = max(self.guards.tolerance or accuracy(self.case), self.error or 0.0)
-                references = self.references / self._overrated**2
-                errors = tolerance * np.sqrt(np.nan_to_num(references, posinf=0))
-                self.guards.guard_state.floors = floors_of(
-                    self.plan, self.space, self.marcher, row, errors
-                )
+            self.guards.mark_small_figures(self._floors(row) if self.finished else {})
             return row
+
+    def _floors(self, row: Row) -> dict[str, float]:
+        """What has come back from a layer is an error too, against the problem in free space."""
+        tolerance = self.guards.tolerance or accuracy(self.case)
+        relative = tolerance if self.errors is None else np.fmax(self.errors, tolerance)
+        references = np.nan_to_num(self.references / self._overrated**2, posinf=0)
+        returns = self.inspector.ledger.returns
+        errors = np.sqrt(relative**2 * references + returns.passed + returns.reflected)
+        return floors_of(self.plan, self.space, self.marcher, row, errors)
 
     def lab_mesh(self) -> Mesh:
         """Where the grid's points are just now."""
@@ -219,9 +223,7 @@ class Simulation:
                 attempt = replace(self.inspector.ledger.attempt, trusted_until=None)
                 return Restart(attempt, "The steps so far were aliased", 0.0)
         self._distributions = found
-        self.guards.guard_state.turnover += abs(leaving - before.work) + abs(
-            self.clock.work - leaving
-        )
+        self.guards.add_turnover(abs(leaving - before.work) + abs(self.clock.work - leaving))
         with self.stopwatch.section("diagnostics"):
             self.inspector.inspect(self.space, self.marcher, found, resolution_errors, before)
         restart = self.inspector.verdict(self.space, self.marcher)
@@ -262,9 +264,10 @@ class Simulation:
         fields = [start.field]
         times = (0.0, self.space.first_instant)
         del start
-        guard_state.energy_scale = conserved(
+        figures, scale = conserved(
             self.grid, self.plan.equation, self.plan.frame, fields[0], self._distributions, 0.0
-        )[1]
+        )
+        self.guards.note_first_energy(float(figures["energy"]), scale)
         while True:  # the potential may need more points than the data
             references = self.inspector.references(self._distributions, Clock())
             resolution_errors = self.space.resolution_errors(
@@ -398,7 +401,7 @@ class Simulation:
                 f"The steps up to t = {t:.4g} were taken by a distnls that could miss this "
                 "potential's switches, pulses or narrow features. Run again with --overwrite.",
             )
-        self.guards.guard_state.searched = True
+        self.guards.note_searched()
 
     def _goal(self) -> Goal:
         tolerance = self.guards.tolerance or 0.0
@@ -441,7 +444,7 @@ class Simulation:
             self.plan, guard_state, ledger, found.mesh, levels, resolution_errors, featured
         )
         if larger:
-            self.inspector.stop_at_a_blow_up(self.space, larger.points)
+            self.inspector.stop_at_a_blow_up(self.space, found, larger.points)
         return larger if larger and fits_in_memory(self.case, larger, self.team) else None
 
     def _grow(self, mesh: Mesh, resolution_errors: ResolutionErrors) -> bool:

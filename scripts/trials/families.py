@@ -290,7 +290,7 @@ def oblique(random: Random, dim: int) -> Problem:
     """In 2-D, a cubic packet on a narrow spot, a ring, a slanted ridge or an egg crate."""
     width, height = decades(random, 0.2, 0.8), between(random, -4, 4)
     a, b = np.round(random.uniform(-1.5, 1.5, 2), 3)
-    text, feature_map = [
+    text, landscape = [
         (
             f"exp(-((x - {a})^2 + (y - {b})^2)/{width**2})",
             lambda x, y: np.exp(-((x - a) ** 2 + (y - b) ** 2) / width**2),
@@ -315,7 +315,7 @@ def oblique(random: Random, dim: int) -> Problem:
     def truth() -> Truth:
         line, k = plain.periodic_axis(-9, 9, plain.fft.next_fast_len(int(60 / width + 70)))
         x, y = np.ix_(line, line)
-        heights = height * feature_map(x, y)
+        heights = height * landscape(x, y)
         phi = plain.exponential_rk4(
             np.exp(-(x * x + y * y) / 2 + 1j * x),
             np.add.outer(k * k, k * k),

@@ -24,14 +24,14 @@ HALF_BOX = {1: 20, 2: 8}
 
 
 @dataclass(frozen=True)
-class FeatureMap:
+class Landscape:
     text: str
     heights: Callable[..., Array]
     sites: list[Array]  # where a state could settle
     narrowest: float
 
 
-def wells(random: np.random.Generator, dim: int) -> FeatureMap:
+def wells(random: np.random.Generator, dim: int) -> Landscape:
     """Two to five Gaussian wells of like strength and unlike width, in a weak trap."""
     count, trap = random.integers(2, 6), (0.02, 0.15)[dim - 1]
     centres = np.round(random.uniform(-0.45, 0.45, (count, dim)) * HALF_BOX[dim], 3)
@@ -50,10 +50,10 @@ def wells(random: np.random.Generator, dim: int) -> FeatureMap:
             total = total - depth * np.exp(-square / width**2)
         return total
 
-    return FeatureMap(text, heights, [*centres, np.zeros(dim)], min(widths))
+    return Landscape(text, heights, [*centres, np.zeros(dim)], min(widths))
 
 
-def lattice(random: np.random.Generator, dim: int) -> FeatureMap:
+def lattice(random: np.random.Generator, dim: int) -> Landscape:
     """A lattice, with a second one of another period along x, in a trap off its sites."""
     period = float(random.choice([0.5, 1, 2])) if random.integers(2) else decades(random, 0.3, 3)
     period, trap = max(period, (0, 1.5)[dim - 1]), decades(random, (0.03, 0.4)[dim - 1], 0.6)
@@ -69,19 +69,19 @@ def lattice(random: np.random.Generator, dim: int) -> FeatureMap:
     line = period * np.arange(-reach, reach + 1)
     sites = [np.array([x, *[period * round(offset / period)] * (dim - 1)]) for x in line]
     text = " + ".join([*terms, f"{second}*cos({0.618 * k}*x + 1)^2"])
-    return FeatureMap(text, heights, sites, period / 4)
+    return Landscape(text, heights, sites, period / 4)
 
 
-def true_energy(feature_map: FeatureMap, dim: int, g: float) -> float:
+def true_energy(landscape: Landscape, dim: int, g: float) -> float:
     half = HALF_BOX[dim]
-    top = max(9 / feature_map.narrowest, (12 * abs(min(g, 0)), 30)[dim - 1], 12)
+    top = max(9 / landscape.narrowest, (12 * abs(min(g, 0)), 30)[dim - 1], 12)
     x, k = plain.periodic_axis(-half, half, plain.fft.next_fast_len(int(2 * half * top / np.pi)))
     point = np.ix_(*[x] * dim)
-    heights, squares = feature_map.heights(*point), reduce(np.add.outer, [k * k] * dim)
+    heights, squares = landscape.heights(*point), reduce(np.add.outer, [k * k] * dim)
     if g == 0 and dim == 1:
         return float(plain.dense_levels(heights, k)[0])
     starts = [np.exp(-sum(x * x for x in point) / 20)]
-    for site in feature_map.sites if g < 0 else ():
+    for site in landscape.sites if g < 0 else ():
         square = sum((x - c) ** 2 for x, c in zip(point, site, strict=True))
         starts.append(np.exp(-square / 0.3))
     cell = (x[1] - x[0]) ** dim
@@ -92,19 +92,17 @@ def trial(seed: int) -> tuple[dict, float]:
     """What `ground-state` prints, and the true energy."""
     random = np.random.default_rng(seed)
     dim = 2 if seed % 5 == 4 else 1
-    feature_map = (wells, lattice)[seed % 2](random, dim)
+    landscape = (wells, lattice)[seed % 2](random, dim)
     attraction = -between(random, 0.3, (8, 3)[dim - 1])
     g = float(random.choice([0, decades(random, 0.1, 20), attraction], p=[0.25, 0.15, 0.6]))
     case = distnls.Case(
-        equation={"epsilon": 1, "p": 1, "g": g, "potential": feature_map.text},
+        equation={"epsilon": 1, "p": 1, "g": g, "potential": landscape.text},
         initial={"ground_state": {"mass": 1}},
         grid={"box": [[-HALF_BOX[dim], HALF_BOX[dim]]] * dim},
     )
     began = time.monotonic()
     figures = state_record(case, Team(), Reporter(), None).figures
-    return {**figures, "g": g, "seconds": time.monotonic() - began}, true_energy(
-        feature_map, dim, g
-    )
+    return {**figures, "g": g, "seconds": time.monotonic() - began}, true_energy(landscape, dim, g)
 
 
 def main(count: int = 100, first: int = 0) -> int:

@@ -99,3 +99,11 @@ def test_an_observable_named_peak_keeps_its_column():
     case = case_of({"g": 0}, {"formula": "exp(-x^2)", "mass": 3}, 10, end=0.01)
     columns = distnls.run(changed(case, {"observables.peak": "rho"})).to_xarray()
     assert columns.peak[0] == pytest.approx(3) and columns.diagnostics_peak[0] < 2
+
+
+@pytest.mark.slow
+def test_a_loss_that_takes_the_mass_under_the_critical_one_rules_a_collapse_out():
+    data = {"formula": "1.000001*1.5^0.25*sqrt(sech(2*x))*exp(-i*x^2/2)"}
+    case = case_of({"p": 2, "loss": 1e-5}, data, 16, [4096], end=1.2, tolerance=1e-4)
+    with pytest.raises(distnls.NumericalError, match="cannot blow up"):
+        distnls.run(case)

@@ -107,3 +107,11 @@ def test_what_the_layer_reflects_is_measured(speed):
 def test_a_fixed_step_that_leaps_over_the_layer_is_warned_of():
     case = with_layer(free("exp(-x^2/8+20*i*x)", 30, 3, step=1), speed=20)
     assert "over the absorbing layer" in distnls.run(case).summary["warnings"][0]
+
+
+def test_a_figure_that_is_all_the_layers_echo_is_marked():
+    case = case_of({"g": 0, "particle_mass": 10}, {"formula": "exp(-x^2/72 + 10*i*x)"}, 80, end=160)
+    inner = {"observables": {"inner": "rho*(abs(x) < 30)"}, "absorber": {"speed": 1}}
+    summary = distnls.run(changed(case, inner)).summary
+    assert summary["observables"]["inner"] > 1e-9  # in free space it is 1e-172
+    assert "observables/inner" in summary["too_small"]

@@ -5,7 +5,8 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import case_of, command, distance, following, quiet_run
+from helpers import case_of, command, distance, following, quiet_run, wave_case
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from trials import plain
 from trials.compare import difference
@@ -13,6 +14,11 @@ from trials.compare import difference
 import distnls
 from distnls._case.case_file import changed
 from distnls._dynamics.control.attempts import Attempt
+from distnls._dynamics.planning.plan import make_plan
+from distnls._dynamics.simulation import Simulation
+from distnls._parallel.team import Team
+from distnls._reporter import Reporter
+from distnls._stopwatch import Stopwatch
 
 
 def observed(case, **observables):
@@ -136,6 +142,61 @@ def test_chaos_is_given_a_time_up_to_which_the_field_is_right(tmp_path):
     assert f"not to be trusted from t = {run.summary['trusted_until']:.4g}" in warning
     assert 20 < run.summary["trusted_until"] < 100
     assert distance(run.snapshot(1).phi, ripple_at(run.snapshot(1).x)) < 3e-6
+
+
+def breather(x, t):
+    """Akhmediev's, which leaves its background unstable at the rate 1."""
+    depth = (np.cosh(t) + 1j * np.sinh(t)) / (np.sqrt(0.5) * np.cos(np.sqrt(2) * x) - np.cosh(t))
+    return np.exp(1j * t) * (1 + depth)
+
+
+def filtered(x, t):
+    """A Gaussian from x = 9.5 under the loss 2x², of which only the far tail survives."""
+
+    def rates(_t, y):
+        return [1 - 2j * y[0] ** 2, -2j * y[0] * y[1], 0.5j * (y[1] ** 2 - 2 * y[0])]
+
+    start = np.array([0.5, 9.5, -(9.5**2) / 2], complex)
+    a, b, c = solve_ivp(rates, (0, t), start, "DOP853", rtol=1e-13, atol=1e-14).y[:, -1]
+    return np.exp(-a * x * x + b * x + c)
+
+
+BREATHER = wave_case("1 + 1/(sqrt(0.5)*cos(sqrt(2)*x) - 1)", [0, "2*pi/sqrt(2)"], None, 19, g=-1)
+FILTER = case_of({"g": 0, "loss": "2*x^2"}, {"formula": "exp(-(x - 9.5)^2/2)"}, 20, end=3)
+
+
+@pytest.mark.parametrize(("case", "exact"), [(BREATHER, breather), (FILTER, filtered)])
+def test_round_off_that_grows_is_warned_of_in_time(tmp_path, case, exact):
+    run = distnls.run(changed(case, {"output.snapshots": 20}), tmp_path)
+    snapshots = map(run.snapshot, range(run.snapshot_count))
+    errors = {s.t: distance(s.phi, exact(s.x, s.t)) for s in snapshots}
+    assert max(errors.values()) > 1e-5 and "not to be trusted" in run.summary["warnings"][0]
+    assert max(e for t, e in errors.items() if t <= run.summary["trusted_until"]) < 1e-5
+
+
+def test_noise_that_has_grown_is_not_resolved_without_end():
+    terms = {"g": 0, "potential": "x^2/2", "loss": "-2*x"}
+    summary = distnls.run(case_of(terms, {"formula": "exp(-x^2/2)"}, 12, end=5.1)).summary
+    assert summary["trusted_until"] < 4 and summary["points"][0] <= 1280
+
+
+def test_one_components_error_marks_no_figure_of_another():
+    terms = {"g": 0, "components": 2, "particle_mass": [1, 0.01]}
+    data = {"formula": ["exp(-x^2/8)", "1e-9*exp(-x^2/8 + 50*i*x)"]}
+    summary = distnls.run(case_of(terms, data, 25, end=0.01)).summary
+    assert "wraps round" in summary["warnings"][0]
+    assert "component_mass/1" not in summary.get("too_small", {})
+
+
+def test_steps_that_follow_a_far_level_are_announced():
+    spot = "3e3*exp(-(x - 1)^2)"
+    terms = {"g": 0, "components": 2, "potential": ["x^2/2", "x^2/2 + 1e7"]}
+    data = {"formula": ["exp(-x^2/2)", "0"]}
+    case = case_of(terms | {"coupling": [[0, spot], [spot, 0]]}, data, 10, tolerance=1e-7)
+    with Simulation(make_plan(case, team := Team.alone()), team, Reporter(), Stopwatch()) as run:
+        for _ in range(3):
+            run.advance()
+        assert "far detuned" in run.guards.guard_state.advice["beat"]
 
 
 def test_a_faint_component_in_a_stiffer_trap():

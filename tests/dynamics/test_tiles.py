@@ -108,7 +108,7 @@ def test_a_compiled_potential_that_loses_its_value_is_named():
 
 def test_a_nystrom_scheme_is_refused_with_terms_that_cost_it_its_order():
     with pytest.raises(distnls.InputError, match=r"time\.method: rkn-6 loses its order"):
-        changed(problem("a mixture", (32, 32)), {"time.method": "rkn-6"})
+        distnls.check(changed(problem("a mixture", (32, 32)), {"time.method": "rkn-6"}))
 
 
 NARROW = """

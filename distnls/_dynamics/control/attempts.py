@@ -3,15 +3,19 @@
 import math
 from dataclasses import dataclass, field
 
+from distnls._dynamics.control.disturbances import scattered_rounding
 from distnls._dynamics.stepping.marching import Clock
+from distnls._dynamics.stepping.schemes import Scheme
 
 _MARGIN = 3.0  # under the tolerance, at which a new attempt is meant to end
-_LEAST_TIGHTENING, _MOST_TIGHTENING = 10.0, 1e4
+_LEAST_TIGHTENING = 10.0  # less would be lost in the estimate's own scatter
+_MOST_TIGHTENING = 1e4  # the growth ahead is a guess, and may not come
 _MOST_SLOWDOWN = 10.0  # of the steps, from one attempt to the next
-_TIGHTEST_STEPS, _TIGHTEST_GRID = 1e-14, 1e-12  # beyond these, round-off is what grows
+_TIGHTEST_STEPS = 1e-14  # a probe sees no smaller error
+_TIGHTEST_GRID = 1e-12  # a spectral tail is round-off below this
 _BENEFIT_OF_THE_DOUBT = 1e3  # growth often slows, so an attempt is made that falls this short
 _MERE_SCATTER = 3.0  # an error this many times its sources is no sign that it will grow on
-_MOST_ATTEMPTS = 5
+_MOST_ATTEMPTS = 5  # enough to go from any tolerance to round-off
 _MORE_POINTS = {1: 16, 2: 8, 3: 8}  # times as many, at most, in the next attempt
 # In points times stages, for the whole run.
 _SLIGHT_WORK = 3e8  # seconds: worth repeating even with little hope
@@ -38,8 +42,7 @@ class Attempt:
         clock: Clock,
         error: float,
         tolerance: float,
-        order: int,
-        stages: int,
+        scheme: Scheme,
         points: tuple[int, ...],
     ) -> "Attempt | None":
         """One that could hold the tolerance, where this has that `error`. None if there is none."""
@@ -48,15 +51,20 @@ class Attempt:
         runs = self.duration / clock.t
         step_errors = min(self.step_aim or tolerance, clock.local_errors * runs)
         grid_errors = min(self.grid_level or tolerance, clock.disturbed)
+        stages = clock.steps * scheme.stages
         room = max(step_errors / _TIGHTEST_STEPS, grid_errors / _TIGHTEST_GRID)
+        # With only round-off left, another attempt could pass by luck alone.
+        room = min(
+            room, (step_errors + grid_errors) / max(scattered_rounding(stages), _TIGHTEST_STEPS)
+        )
         needed = math.log(_MARGIN * error / tolerance) + self._growth_ahead(clock, error)
-        work = (math.prod(points) + _LEG_OVERHEAD) * clock.steps * stages * runs
+        work = (math.prod(points) + _LEG_OVERHEAD) * stages * runs
         hopeless = needed > math.log(_BENEFIT_OF_THE_DOUBT * max(room, 1.0))
         # A first failure does not tell exponential growth from a power of t.
         limit = _SLIGHT_WORK if self.lost_at else _GREAT_WORK
         if room < _LEAST_TIGHTENING or (hopeless and work > limit) or self._gained_nothing(clock.t):
             return None
-        most = min(_MOST_TIGHTENING, _MOST_SLOWDOWN**order)
+        most = min(_MOST_TIGHTENING, _MOST_SLOWDOWN**scheme.order)
         tightening = max(math.exp(min(needed, math.log(most))), _LEAST_TIGHTENING)
         # It is not known which have grown. The larger are cut in full, and the smaller by half the
         # digits at least.

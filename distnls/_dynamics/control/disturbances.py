@@ -14,11 +14,20 @@ from distnls._diagnostics.distributions import Distributions, in_the_tail, near_
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
 from distnls._parallel.grid import Grid
 
-_ROUND_OFF = 2e-16  # of the field, in each stage
+# Of the field, in each stage. The transforms' factors are rounded alike every time, so round-off
+# adds up in step: everywhere while the field keeps its shape, and in its own modes for good.
+_SCATTERED_ROUNDING = 4e-16
+_STAGES_IN_STEP = 1000
+_OWN_ROUNDING = 1e-16
 _WRAPPED_SHARE = 0.5  # of the boundary level: the rest has not reached the face
 _WORTH_GIVING = 0.1  # of the squares that were given before; so disturbances grow ever rarer
 _MOST_GIVEN = 2.0  # tolerances. More would hide the steps' own error, and is certain to warn
 _LINEAR = 1e-3  # a larger disturbance, times Richardson's divisor, would change the motion
+
+
+def scattered_rounding(stages: int) -> float:
+    """The relative error that so many stages leave all over the grid."""
+    return _SCATTERED_ROUNDING * math.sqrt(stages * min(stages, _STAGES_IN_STEP))
 
 
 class Kind(IntEnum):
@@ -35,18 +44,22 @@ class GridErrors:
     owed: list[list[list[float]]]  # to the shadow
     given: list[list[list[float]]]
     records: list[list[list[float]]]  # the highest levels on this grid
-    withheld: float = 0.0  # too large to give, and so counted as they are
+    withheld: list[float]  # by component: too large to give, and so counted as they are
 
     @classmethod
     def none(cls, components: int, dim: int) -> "GridErrors":
         zeros = np.zeros((len(Kind), components, dim))
-        return cls(zeros.tolist(), zeros.tolist(), zeros.tolist())
+        return cls(zeros.tolist(), zeros.tolist(), zeros.tolist(), [0.0] * components)
 
     def add(self, kind: Kind, squares: Real | float) -> None:
         self.owed[kind] = np.add(self.owed[kind], squares).tolist()
 
-    def add_leg(self, stages: int, aliased: Real | float) -> None:
-        self.add(Kind.ANYWHERE, stages * _ROUND_OFF**2 / len(self.owed[0][0]))
+    def add_leg(self, before: int, after: int, aliased: Real | float) -> None:
+        """From the stages that were taken `before` it, to those `after`."""
+        dim = len(self.owed[0][0])
+        scattered = scattered_rounding(after) ** 2 - scattered_rounding(before) ** 2
+        self.add(Kind.ANYWHERE, scattered / dim)
+        self.add(Kind.RESOLVED, _OWN_ROUNDING**2 * (after**2 - before**2) / dim)
         self.add(Kind.RESOLVED, aliased)
 
     def add_levels(self, tails: Real, edges: Real) -> None:
@@ -66,9 +79,9 @@ class GridErrors:
         return math.sqrt(np.sum([self.owed, self.given], axis=(0, 1, 3)).max())
 
     @property
-    def outstanding(self) -> float:
-        """The error that the shadow does not hold."""
-        return math.sqrt(self.withheld + np.sum(self.owed, axis=(0, 2)).max())
+    def outstanding(self) -> Real:
+        """Each component's error that the shadow does not hold."""
+        return np.asarray(np.sqrt(self.withheld + np.sum(self.owed, axis=(0, 2))))
 
     def give(self, marcher: AdaptiveMarcher, found: Distributions, references: Real) -> None:
         """Disturb the shadow by what is owed, where that is worth a pass. Collective."""
@@ -84,7 +97,7 @@ class GridErrors:
         # A little is always given, as later errors may grow where earlier ones did not.
         room = max(most**2 - marcher.clock.disturbed**2, 0.0) + (most / 100) ** 2
         share = min(room / squared, 1.0)
-        self.withheld += (1 - share) * squared
+        self.withheld = (self.withheld + (1 - share) * due.sum(axis=(0, 2))).tolist()
         masses = share * marcher.divisor**2 * due * np.nan_to_num(references, posinf=0)[:, None]
         field, shadow = marcher.fields
         for j, part in enumerate(found.components):
@@ -131,7 +144,7 @@ def _screen(found: Distributions, axis: int, masses: Real, random: np.random.Gen
     for kind, shape in shapes.items():
         mass = float(np.sum(shape**2 * found.marginals[axis]))
         # Where the field has gone from the edge since, its round-off is not to be blown up.
-        if mass > _ROUND_OFF**2 * found.total:
+        if mass > _SCATTERED_ROUNDING**2 * found.total:
             screen += shape * math.sqrt(masses[kind] / mass)
     return screen
 

@@ -21,7 +21,8 @@ _ROUGH_TAIL = 3e-3  # what is asked of a field on a jump
 _MOST_GROWTH = {1: 64, 2: 32, 3: 16}  # of the number of points, by dimension
 # Of the points on an axis, for a jump. Its steps go as the spacing squared, and its error as h.
 _ROUGH_GROWTH = {1: 8, 2: 4, 3: 2}
-_LEAST_LIMIT = 2**16
+_UNTRUSTED = 4  # times less, for a field that is not to be trusted
+_LEAST_LIMIT = 2**16  # points that cost little in any dimension
 _SMOOTH_LIMIT = {1: 2**20, 2: 2**22, 3: 2**24}  # where more points are sure to end the need
 _FOCUSING_LIMIT = {1: 2**16, 2: 2**20, 3: 2**23}  # where the steps shrink with the spacing squared
 
@@ -88,7 +89,9 @@ def larger_mesh(
             points[axis] = fast_size(max(1.25 * points[axis], wanted[axis]))
     larger = Mesh(tuple(box), tuple(points))
     limit = max(_MOST_GROWTH[mesh.dim] * first.size, _LEAST_LIMIT)
-    if rough.any():
+    if "tolerance" in guard_state.warnings and not can_collapse:  # it may be all noise by now
+        limit = _MOST_GROWTH[mesh.dim] * first.size // _UNTRUSTED
+    elif rough.any():
         limit = max(2 * int(modest.prod()), mesh.size)
     elif featured or (plan.equation.is_analytic and not can_collapse and not guard_state.warnings):
         limit = max(limit, _SMOOTH_LIMIT[mesh.dim])

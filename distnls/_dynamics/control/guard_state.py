@@ -13,7 +13,7 @@ from distnls._mesh import MARGIN
 
 @dataclass
 class GuardState:
-    """Plain values, for the checkpoint."""
+    """Plain values, for the checkpoint. Only `Guards` changes them."""
 
     total: float  # ∫|φ|² at the start
     spread: float  # of the wavenumbers at the start

@@ -10,6 +10,7 @@ from distnls._case.case import Case
 from distnls._dynamics.control.guard_state import EdgesAndTails, GuardState
 from distnls._dynamics.control.step_planner import StepPlanner
 from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
+from distnls._dynamics.stepping.marching import Clock
 from distnls._grids.remedies import COARSE_ARRAY, edge_warning, smoothing_advice
 from distnls._grids.resolution import ResolutionErrors
 from distnls._grids.resources import COARSEST_ACCURACY, accuracy, warning_level
@@ -66,6 +67,25 @@ class Guards:
         if kind not in self.guard_state.advice:
             self.guard_state.advice[kind] = text
             self._reporter.advise(text)
+
+    def note_first_energy(self, energy: float, scale: float) -> None:
+        self.guard_state.energy = energy
+        self.guard_state.energy_scale = scale
+
+    def note_work(self, work: float) -> None:
+        self.guard_state.work = work
+
+    def add_turnover(self, energy: float) -> None:
+        self.guard_state.turnover += energy
+
+    def note_searched(self) -> None:
+        self.guard_state.searched = True
+
+    def note_blow_up(self, time: float, error: float) -> None:
+        self.guard_state.blow_up = [time, error]
+
+    def mark_small_figures(self, floors: dict[str, float]) -> None:
+        self.guard_state.floors = floors
 
     @property
     def doubts_the_grid(self) -> bool:
@@ -160,6 +180,20 @@ class Guards:
                 "The potential changes so quickly that it takes "
                 f"{planner.timeline.least_steps:.0e} steps or more to follow. Slow its changes, "
                 "or shorten time.end.",
+            )
+
+    def check_beat(
+        self, t: float, clock: Clock, duration: float, fastest_beat: Callable[[float], float]
+    ) -> None:
+        """Collective, as `fastest_beat` is."""
+        if "beat" in self.guard_state.advice or duration - clock.t < _MANY_STEPS * clock.step:
+            return
+        if clock.step and fastest_beat(clock.t) * duration > _MANY_STEPS:
+            self.advise(
+                "beat",
+                f"At t = {t:.4g} a level that is far detuned takes {duration / clock.step:.0e} "
+                "steps to hold to the tolerance, relative to itself. If only the other levels "
+                "matter, give a time.step and pass --verify, or eliminate that level.",
             )
 
     def check_mass(self, t: float, drift: float) -> None:

@@ -24,12 +24,14 @@ from distnls._errors import NumericalError
 from distnls._grids.resolution import ResolutionErrors
 
 _LIMIT = 3.0  # tolerances: an estimate of errors that have grown may be some times too small
+# One random disturbance may all but miss the direction that grows fastest.
+_LIMIT_IF_AMPLIFIED = 1.0
 _CALM_LIMIT = 5.0  # tolerances, for errors of the grid that have only added up
 _CALM = 1.5  # times their sum: the most that they then come to
 _LOST_TAIL = 3e-3  # with more in its spectral tail, a field that focuses is followed no further
 _UNRELATED = 0.7  # a shadow this far from the field tells only that both may be anything
 _ANYTHING = 2.0  # the relative distance between two fields of one mass is no more
-_AMPLIFIED = 30.0  # times the grid's errors: what their own warning does not prepare a reader for
+_AMPLIFIED = 30.0  # times its sources: a larger error is the motion's doing
 _OVERRATED = 2.0  # a component's norm, over the one that it reached: a smaller miss is let pass
 
 
@@ -60,12 +62,20 @@ class Inspector:
         references = self.references(found, clock)
         return space.crossing_time(found, references, self._guards.edge_accuracy)
 
-    def estimate(self, marcher: Marcher) -> float | None:
-        """Of the relative L² error from all causes. There is none with a fixed step. Local."""
+    def estimates(self, marcher: Marcher) -> Real | None:
+        """Of each component's relative L² error from all causes. A fixed step has none. Local."""
         if not isinstance(marcher, AdaptiveMarcher):
             return None
-        error = math.hypot(_shown_by_the_shadow(marcher), self.ledger.grid_errors.outstanding)
-        return min(error, _ANYTHING)
+        clock = marcher.clock
+        shares = np.divide(clock.errors, clock.error) if clock.errors and clock.error else 1.0
+        shown = shares * _shown_by_the_shadow(marcher)
+        return np.asarray(
+            np.minimum(np.hypot(shown, self.ledger.grid_errors.outstanding), _ANYTHING)
+        )
+
+    def _worst_estimate(self, marcher: Marcher) -> float:
+        estimates = self.estimates(marcher)
+        return 0.0 if estimates is None else float(estimates.max())
 
     def inspect(
         self,
@@ -89,6 +99,8 @@ class Inspector:
         remedy = partial(space.enough_points, found, resolution_errors, times, guards.level / 30)
         guards.check_resolution(found.mesh, tails, resolution_errors, t, remedy)
         guards.check_timeline(space.planner)
+        if self._plan.equation.terms.links and isinstance(marcher, AdaptiveMarcher):
+            guards.check_beat(t, clock, self._plan.duration, space.splitting.fastest_beat)
         if space.layer:
             absorbed = clock.absorbed - before.absorbed
             space.layer.check_returns(
@@ -98,10 +110,12 @@ class Inspector:
         errors = np.maximum(unresolved, levels.edges).max(axis=1)
         if isinstance(marcher, AdaptiveMarcher):
             ledger.grid_errors.add_levels(unresolved, levels.edges)
-            stages = (clock.steps - before.steps) * marcher.scheme.stages
-            ledger.grid_errors.add_leg(stages, resolution_errors.rates * (clock.t - before.t))
+            stages = [own.steps * marcher.scheme.stages for own in (before, clock)]
+            ledger.grid_errors.add_leg(
+                stages[0], stages[1], resolution_errors.rates * (clock.t - before.t)
+            )
             ledger.grid_errors.give(marcher, found, references)
-            errors = np.maximum(errors, marcher.clock.errors)
+            errors = np.maximum(errors, marcher.clock.errors or 0.0)
             if not self._is_trusted(marcher) and ledger.attempt.trusted_until is None:
                 ledger.attempt.trusted_until = before.t
         ledger.references.note_errors(errors)
@@ -119,19 +133,23 @@ class Inspector:
             return self._finer_attempt(space, marcher, lost)
         return self._attempt_for_faint_components() if finished else None
 
-    def stop_at_a_blow_up(self, space: Workspace, points: tuple[int, ...]) -> None:
+    def stop_at_a_blow_up(
+        self, space: Workspace, found: Distributions, points: tuple[int, ...]
+    ) -> None:
         """Where more `points` than are worth while would only follow it further."""
-        blow_up = self._blow_up(space)
+        blow_up = self._blow_up(space, found)
         if blow_up is None or blow_up.time + blow_up.error > self._plan.duration:
             return
         if blow_up.is_followed_far_enough(points):
-            raise self._end_of_the_focus(blow_up, self.ledger.focusing.times[-1])
+            raise self._end_of_the_focus(blow_up, found, self.ledger.focusing.times[-1])
 
     def _is_trusted(self, marcher: AdaptiveMarcher) -> bool:
-        error = self.estimate(marcher) or 0.0
+        error = self._worst_estimate(marcher)
         tolerance = marcher.goal.tolerance
         sources = self.ledger.grid_errors.total
         limit = min(max(_CALM * sources, _LIMIT * tolerance), _CALM_LIMIT * tolerance)
+        if error > _AMPLIFIED * (sources + marcher.clock.local_errors):
+            limit = _LIMIT_IF_AMPLIFIED * tolerance
         if self._guards.doubts_the_grid:  # then only an error that has grown is news
             error = _shown_by_the_shadow(marcher) - marcher.clock.excess
             limit = max(limit, min(_AMPLIFIED * sources, _UNRELATED))
@@ -141,7 +159,7 @@ class Inspector:
         guards = self._guards
         attempt = self.ledger.attempt
         scheme = marcher.scheme
-        error = self.estimate(marcher) or 0.0
+        error = self._worst_estimate(marcher)
         t = self._plan.time_at(lost)
         if attempt.duration != self._plan.duration:
             guards.distrust(t, "a run that was extended cannot start again. Use --overwrite.")
@@ -151,11 +169,14 @@ class Inspector:
             return None
         tolerance = guards.tolerance or 0.0
         points = space.grid.mesh.points
-        finer = attempt.next(marcher.clock, error, tolerance, scheme.order, scheme.stages, points)
+        finer = attempt.next(marcher.clock, error, tolerance, scheme, points)
         if finer:
             cause = f"By t = {t:.4g} small errors have grown past the tolerance"
             return Restart(finer, cause, lost)
         attempt.give_up()
+        if error < _CALM * self.ledger.grid_errors.total:
+            guards.distrust(t, "round-off and the grid's errors add up to that. Raise it.")
+            return None
         advice = "Shorten time.end."
         if "points" not in (self._plan.case.grid.enlarge or ()):
             advice = "Leave grid.points out, or shorten time.end."
@@ -234,7 +255,7 @@ class Inspector:
         is_narrow = found.wavenumber_spread() > FOCUSED * guard_state.spread
         is_lost = tail > _LOST_TAIL and (is_high or is_narrow)
         if is_lost and self._is_self_focusing(space, marcher, found):
-            raise self._end_of_the_focus(self._blow_up(space), t)
+            raise self._end_of_the_focus(self._blow_up(space, found), found, t)
 
     def _is_self_focusing(self, space: Workspace, marcher: Marcher, found: Distributions) -> bool:
         """Whether the attraction is a match for the dispersion, as it is not at a lens's focus."""
@@ -248,39 +269,38 @@ class Inspector:
         kinetic = equation.dispersion.symbols([math.sqrt(max(found.wavenumber_spread(), 0))]).min()
         return bool(equation.dim / 2 * attraction > kinetic * found.total / 4)
 
-    def _could_blow_up(self) -> bool:
+    def _could_blow_up(self, found: Distributions) -> bool:
         equation = self._plan.equation
-        guard_state = self._guards.guard_state
-        mass = guard_state.total / equation.epsilon**equation.dim
-        return could_blow_up(
-            equation, guard_state.peak, math.inf if equation.terms.changing_mass else mass
-        )
+        mass = found.total / equation.epsilon**equation.dim
+        return could_blow_up(equation, self._guards.guard_state.peak, mass)
 
-    def _blow_up(self, space: Workspace) -> BlowUp | None:
+    def _blow_up(self, space: Workspace, found: Distributions) -> BlowUp | None:
         """Not if the equation changes before it."""
         focusing = self.ledger.focusing
         blow_up = focusing.blow_up()
-        if blow_up is None or not self._could_blow_up():
+        if blow_up is None or not self._could_blow_up(found):
             return None
         stretch = space.planner.timeline.stretch(focusing.times[-1])
         latest = blow_up.time + blow_up.error
         switches = stretch.end < min(latest, self._plan.duration)
         return None if switches or stretch.scale < latest - focusing.times[-1] else blow_up
 
-    def _end_of_the_focus(self, blow_up: BlowUp | None, elapsed: float) -> NumericalError:
+    def _end_of_the_focus(
+        self, blow_up: BlowUp | None, found: Distributions, elapsed: float
+    ) -> NumericalError:
         guards = self._guards
         t = self._plan.time_at(elapsed)
         if (lost := self.ledger.attempt.trusted_until) is not None:
             guards.distrust(self._plan.time_at(lost), "focusing amplifies small errors.")
         if blow_up:
             time = self._plan.time_at(blow_up.time)
-            guards.guard_state.blow_up = [time, blow_up.error]
+            guards.note_blow_up(time, blow_up.error)
             return NumericalError(
                 f"collapse at t = {time:.6g} ± {blow_up.error:.1e}, as extrapolated from the "
                 f"peak's growth up to t = {t:.6g}. Less mass avoids it."
             )
         outlook = "It cannot blow up: its mass is too small, or its attraction does not last."
-        if self._could_blow_up():
+        if self._could_blow_up(found):
             outlook = "It may collapse, but there is no evidence of that yet."
         remedy = "More grid.points follow it further."
         return NumericalError(

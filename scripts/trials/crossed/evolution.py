@@ -111,7 +111,7 @@ class _System:
         self._equation = equation
         self._budget = budget
         self._detunings = -1j / equation.epsilon * equation.detunings()
-        self._exponents = -1j / equation.epsilon * equation.dispersion + self._detunings
+        self._exponents = -1j / equation.epsilon * equation.kinetic + self._detunings
         self.span = 0.0, 0.0
 
     def modes(self, state: Array, t: float) -> Array:

@@ -101,11 +101,11 @@ class _Sample:
 
     def _energy(self) -> Figure:
         cube, equation, phi = self._cube, self._equation, self._phi
-        kinetic = cube.backward(equation.dispersion * cube.forward(phi))
+        kinetic = cube.backward(equation.kinetic * cube.forward(phi))
         value = cube.cell * np.vdot(phi, kinetic + equation.linear(phi, self._t)).real
         value += equation.nonlinear_energy(self._rho, self._t)
         gradient = kinetic + equation.conservative(phi, self._rho, self._t)
-        bound = equation.dispersion.max()
+        bound = equation.kinetic.max()
         return self._figure(self._unit * value, self._unit * gradient, self._unit * bound)
 
     def _angular_momentum(self, a: int, b: int) -> Figure:
