@@ -415,6 +415,8 @@ class Simulation:
             self.case.time.start,
             self.space.trusted_order,
             ledger.attempt.trusted_until is not None or bool(ledger.attempt.lost_at),
+            self.guards.guard_state.ripple_frequency,
+            self.guards.guard_state.growth_rate,
         )
 
     def _aim(self) -> None:

@@ -14,7 +14,7 @@ from distnls._grids.sampling import DataFormulas
 from distnls._mesh import INTERIOR, Mesh, fast_size
 
 _SAMPLES = {1: 4001, 2: 201, 3: 61}  # along each axis
-_WIDENINGS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+_WIDENINGS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of a box, each about √2 times the last
 _TALL = 1e-3  # of the tallest feature: lower ones do not mark where the data are
 _VAST = 10  # times the side that would do
 _ROOM = 1.5  # for the speed that the data gain, over that which they have

@@ -25,6 +25,9 @@ from distnls._storage.files import require_known_format
 from distnls._storage.gauges import stored_gauge
 from distnls._storage.profiles import is_free_ground_state, read_profile
 
+_STORED_MASS_ERROR = 1e-10  # of a profile's, relative
+_COARSER = 1.01  # a spacing that is larger by more than round-off
+
 
 def data_from_file(case: Case, fourier: Fourier) -> Start:
     """A file with one component serves each."""
@@ -41,8 +44,12 @@ def data_from_file(case: Case, fourier: Fourier) -> Start:
             )
         mass = distributions_of(fourier, field).total / case.equation.epsilon**case.dim
         lost = abs(mass / sum(radial.integral(2) for radial in radials) - 1)
-        # The stored mass is good to 1e-10.
-        return Start(field, np.full(case.dim, max(lost - 1e-10, 0) ** 0.5), zeros, series=fourier)
+        return Start(
+            field,
+            np.full(case.dim, max(lost - _STORED_MASS_ERROR, 0) ** 0.5),
+            zeros,
+            series=fourier,
+        )
 
     array, mesh, carrier = source
     with grid.team.agreed():
@@ -58,7 +65,7 @@ def data_from_file(case: Case, fourier: Fourier) -> Start:
     warnings = tuple[tuple[str, str], ...]()
     if not 0 < found.total < np.inf:
         return Start(field, zeros, zeros)
-    if not array.is_ours and np.any(mesh.spacing > 1.01 * grid.mesh.spacing):
+    if not array.is_ours and np.any(mesh.spacing > _COARSER * grid.mesh.spacing):
         warnings = _array_warnings(case, mesh, found)
     seam = seam_of(fourier, field)
     return Start(field, np.full(case.dim, lost**0.5), zeros, seam, (), warnings, series=fourier)

@@ -22,11 +22,13 @@ from distnls._parallel.team import Team
 from distnls._physics.equation import further_terms, gauge_term_of
 from distnls._physics.gauges import lab_gauge
 
-_ROUND_OFF = 1e-11
+_NEAR_ROUND_OFF = 1e-11  # of the data: what is missed below this may not fall further
+_REFINEMENT = 1.5  # of an axis, from one try to the next
+_SPECTRAL_FALL = 2.5  # of what is missed, in such a try; at a kink it falls by less
 _SEEDLESS = 1e-13  # of the data: what a grid misses below this is the round-off of their formula
 _A_SEED_IS_FOUND = 10  # if what is missed falls so much at once; at a kink it falls by 2
 _CHEAP_POINTS = {1: 2**10, 2: 0, 3: 0}  # a run on these takes less time than its start
-_POINTS_FOR_SEEDS = {1: 2**14, 2: 2**18, 3: 2**21}
+_POINTS_FOR_SEEDS = {1: 2**14, 2: 2**18, 3: 2**21}  # where a seed may grow
 
 
 def points_for_formulas(
@@ -39,12 +41,14 @@ def points_for_formulas(
     while True:
         start, missed, _ = _tried(case, team, mesh, features, base)
         at_the_seam = start.seam is not None and start.seam.misfit > missed / 3
-        slow = (missed > before / 2.5) & (start.rough | at_the_seam | (missed < _ROUND_OFF))
+        slow = (missed > before / _SPECTRAL_FALL) & (
+            start.rough | at_the_seam | (missed < _NEAR_ROUND_OFF)
+        )
         # At a kink, what is missed goes as h^1.5. That is followed only if it ends in time.
         ends = missed * (np.divide(mesh.points, ROUGH_POINTS[case.dim])) ** 1.5 < 3 * level
-        worth = (missed > UNUSABLE / 2) | (ends & (missed > max(3 * level, _ROUND_OFF)))
+        worth = (missed > UNUSABLE / 2) | (ends & (missed > max(3 * level, _NEAR_ROUND_OFF)))
         refine = np.where(slow, worth, missed > level)
-        finer = _refined(mesh, refine, start.points * (not start.rough))
+        finer = _refined(mesh, refine, np.zeros(case.dim) if start.rough else start.points)
         if finer == mesh or not affordable(case, finer, team):
             return mesh.points
         mesh = finer
@@ -99,7 +103,7 @@ def _tried(
 def _refined(mesh: Mesh, axes: Flags, least: Real) -> Mesh:
     """Along those axes, and wherever it has under the `least` points."""
     points = [
-        fast_size(max(1.5 * n, wanted)) if more or wanted > n else n
+        fast_size(max(_REFINEMENT * n, wanted)) if more or wanted > n else n
         for n, more, wanted in zip(mesh.points, axes, least, strict=True)
     ]
     return Mesh.of(mesh.box, points)

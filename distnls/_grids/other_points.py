@@ -14,7 +14,8 @@ from distnls._mesh import Mesh, fast_size
 from distnls._physics.equation import further_terms
 
 _MARGINS = (0.1272, 0.1309)  # of the box, on each side; no small fraction is near them
-_FINER = 1.2
+_FINER = 1.2  # in the spacing: a spectral error then falls by orders
+_NEARBY = 1.25  # times the least size
 
 
 def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -> tuple[Case, Mesh]:
@@ -49,6 +50,6 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
 def _coprime_size(least: float, n: int) -> int:
     """A size that is quick to transform, and shares as few factors with n as one nearby can."""
     sizes = [next_fast_len(math.ceil(least))]
-    while sizes[-1] < 1.25 * least:
+    while sizes[-1] < _NEARBY * least:
         sizes.append(next_fast_len(sizes[-1] + 1))
     return int(min(sizes, key=lambda size: math.gcd(size, n)))

@@ -58,8 +58,9 @@ def watched_margins(case: Case, found: Distributions) -> list[float]:
         margin = MARGIN
         while margin * n >= _LEAST_MARGIN:
             edge = found.component_edges(references, [margin] * case.dim)[:, axis].max()
-            if edge < (level if margin == MARGIN else level / _CLEAR):
+            if edge < level:
                 margins[axis] = margin
+            if edge < (level if margin == MARGIN else level / _CLEAR):
                 break
             margin /= 2
     return margins
@@ -76,5 +77,7 @@ def require_periodic_terms(terms: TermSum, box: Box, filled: Flags) -> None:
 
 def _is_flat(found: Distributions) -> Flags:
     """For each axis, whether the density is the same all through the outer fifth of the box."""
-    outer = [m[np.abs(2 * np.arange(len(m)) / len(m) - 1) >= 0.8] for m in found.marginals]
+    outer = [
+        m[np.abs(2 * np.arange(len(m)) / len(m) - 1) >= 1 - 2 * MARGIN] for m in found.marginals
+    ]
     return np.array([np.ptp(m) < _FLAT * m.max() for m in outer])

@@ -14,7 +14,7 @@ from distnls._parallel.sweeps import Sweep
 from distnls._physics.equation import Equation
 from distnls._physics.potential import ArrayPotential, Potential
 
-_MOST_KEPT_POINTS = 2**18
+_MOST_KEPT_POINTS = 2**18  # on a rank: the values of an array are kept if they are so few
 _NODES = range(-15, 17)  # of the polynomial that shifts an array along its own points
 
 

@@ -15,6 +15,7 @@ from distnls._mesh import Mesh
 from distnls._parallel.team import Team
 
 _LEAST_TOTAL = 1e-260  # of ∫|φ|²: the square of a round-off error in less would underflow
+_KINK = 1e-3  # of the L² norm, in the spectral tail
 _JUMP = 0.05  # of the data's root mean square
 
 
@@ -64,7 +65,9 @@ def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Rea
     if start.seam is None:
         return
     jumps = start.seam.jump > _JUMP
-    kinked = (edges > UNUSABLE) & (tails > 1e-3) & (tails < edges / 3) & (start.seam.misfit > tails)
+    kinked = (
+        (edges > UNUSABLE) & (tails > _KINK) & (tails < edges / 3) & (start.seam.misfit > tails)
+    )
     troubled = jumps & (edges > UNUSABLE / 5) | kinked
     if not troubled.any():
         return

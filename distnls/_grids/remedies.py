@@ -15,9 +15,13 @@ COARSE_ARRAY = (
     "where the potential's array is too coarse to be interpolated: its spectrum has not decayed. "
     "Save it on more points, or smooth it."
 )
-_MOST_LINE_POINTS = 2**20
+_MOST_LINE_POINTS = 2**20  # for the estimate along one line, which must take no time
 _ROOM = 1.25  # times the points that a field needs: it may narrow later
-_SCATTERINGS = 12
+_SCATTERINGS = 12  # terms of Born's series
+_USABLE_TAILS = (1e-16, 0.03)  # outside these, a tail says nothing of the spectrum's decay
+_LEAST_RISE = 1.5  # of the points that are proposed
+_BULK = 1e-3  # of the L² norm lies beyond the waves that scatter
+_UNDER_THE_PACKET = 0.1  # of its height
 _SMOOTHING = {1: 128, 2: 64, 3: 32}  # widths to a box
 
 
@@ -49,11 +53,13 @@ def enough_points(
     tails = found.tails(found.total)
     points = list(mesh.points)
     reached = np.where(errors.aliased > 10 * tails, 2, 1)  # an alias comes from beyond the top
-    tails = np.clip(np.maximum(tails, errors.aliased), 1e-16, 0.03)
+    tails = np.clip(np.maximum(tails, errors.aliased), *_USABLE_TAILS)
     for axis in np.flatnonzero(troubled):
         n = points[axis]
         length = mesh.lengths[axis]
-        decayed = n * max(1.5, 1.25 * reached[axis] * math.log(level) / math.log(tails[axis]))
+        decayed = n * max(
+            _LEAST_RISE, _ROOM * reached[axis] * math.log(level) / math.log(tails[axis])
+        )
         count = min(fast_size(16 * max(n, errors.points[axis])), _MOST_LINE_POINTS)
         x = origin[axis] + np.linspace(*mesh.box[axis], count, endpoint=False)
         with np.errstate(all="ignore"):
@@ -65,8 +71,8 @@ def enough_points(
         # The equation times m is that of a unit mass, in the potential mV and the time t/m.
         duration = (times[1] - times[0]) / particle_mass
         gained = _gained(particle_mass * heights, packet, length, epsilon, level, duration)
-        top = found.bandwidths(1e-3)[axis] + gained
-        scattered = 1.25 * top * length / np.pi / INTERIOR
+        top = found.bandwidths(_BULK)[axis] + gained
+        scattered = _ROOM * top * length / np.pi / INTERIOR
         points[axis] = fast_size(max(decayed, scattered, 2 * errors.points[axis]))
     return points
 
@@ -76,7 +82,7 @@ def _gained(
 ) -> float:
     """The wavenumber that a packet gains by falling, plus that of its Born series' tail."""
     k = 2 * np.pi * np.fft.rfftfreq(len(heights), length / len(heights))
-    near = heights[packet > 0.1]
+    near = heights[packet > _UNDER_THE_PACKET]
     force = np.abs(np.diff(heights)).max() * len(heights) / length
     falling = min(math.sqrt(2 * (near.max() - heights.min())), force * duration) / epsilon
     relief = heights - near.min()

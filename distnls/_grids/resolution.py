@@ -18,6 +18,9 @@ from distnls._physics.equation import Equation
 from distnls._physics.potential import ArrayPotential
 
 ROUGH_POINTS = {1: 4096, 2: 320, 3: 96}  # on an axis: a jump or a kink is not followed further
+_SEARCH_ERROR = 1e-6  # of the box, in a feature's place
+_TOUCHING = 1e-6  # of the level: with so much of its norm there, the field has reached a jump
+_BULK = 0.1  # of the L² norm lies beyond the field's usual wavenumbers
 _NEAR_THE_GRID = 16  # cells: coarser features move the spectrum too little to pass its tail
 
 
@@ -51,7 +54,7 @@ def place_text(place: Real | None) -> str:
 
 def tidy_place(place: Real, mesh: Mesh) -> Real:
     """A coordinate that is 0 but for the error of a search becomes 0."""
-    return np.where(np.abs(place) < 1e-6 * mesh.lengths, 0.0, place)
+    return np.where(np.abs(place) < _SEARCH_ERROR * mesh.lengths, 0.0, place)
 
 
 def place_of(feature: Features, mesh: Mesh) -> Real:
@@ -133,12 +136,12 @@ class Resolution:
         stuck = points < 0
         rough = unseen[unseen.rough]
         nearby = [mass_nearby(rough, part, origin)[0] for part in found.components]
-        touched = rough[np.max(nearby / references[:, None], axis=0) > (1e-6 * level) ** 2]
+        touched = rough[np.max(nearby / references[:, None], axis=0) > (_TOUCHING * level) ** 2]
         if worst is not None and len(touched):
             stuck = np.isin(range(mesh.dim), touched.axis) & (points > mesh.points)
             # A jump that only the field's fringe has reached is judged by what its bulk will do.
             cell = mesh.lengths / ROUGH_POINTS[mesh.dim]
-            phases = gain * touched.height * (cell * found.bandwidths(0.1))[touched.axis]
+            phases = gain * touched.height * (cell * found.bandwidths(_BULK))[touched.axis]
             reach = 2 * worst.sides[:-1] + worst.high[:-1] - worst.low[:-1]
             at_fault = np.all(np.abs(touched.point - worst.point)[:-1] <= reach, axis=0)
             stuck &= (points > ROUGH_POINTS[mesh.dim]) | np.any(at_fault & (phases > 30 * level))

@@ -13,11 +13,12 @@ from distnls._units import bytes_text
 
 INTERPRETER_BYTES = 300e6  # Python and the libraries, on each rank
 UNUSABLE = 0.05  # a grid that misses this share of the L² norm is refused
-COARSEST_ACCURACY = 1e-4
-_FIXED_STEP_LEVEL = 1e-3
-_MOST_SEARCHED_POINTS = 2**25
-_MINIMISER_FIELDS = 12
-_RESAMPLING_FIELDS = 3
+COARSEST_ACCURACY = 1e-4  # a coarser grid would save little, and be hard to judge
+_FIXED_STEP_LEVEL = 1e-3  # a fixed step states no tolerance; this much shows in a picture
+_MOST_SEARCHED_POINTS = 2**25  # a search for points that goes further has met a jump
+_MINIMISER_FIELDS = 12  # the state, its gradients and directions, and their terms
+_RESAMPLING_FIELDS = 3  # on their way from one mesh to another
+_FRAME_BYTES = 2e5  # of one frame's pictures
 _LINE_FIELDS = 12  # in 1-D the FFT's blocks, factors and coordinates are as long as the field
 
 
@@ -58,7 +59,7 @@ def disk_needed(case: Case, mesh: Mesh) -> float:
     """Snapshots, frames, two checkpoints and one being written."""
     snapshots = case.output.snapshots and case.output.snapshots + 1
     fields = case.equation.components * (snapshots + (3 if case.time.step else 6))
-    return 16.0 * mesh.size * fields + 2e5 * case.output.frames
+    return 16.0 * mesh.size * fields + _FRAME_BYTES * case.output.frames
 
 
 def fits_in_memory(case: Case, mesh: Mesh, team: Team) -> bool:

@@ -81,8 +81,9 @@ def sampled(
 
     def sample(out: Complex, shift: Real) -> None:
         out[...] = 1 if base is None else base
-        for axis in np.flatnonzero(shift) if base is not None else ():
-            series.translate(out, int(axis), shift[axis])
+        if base is not None:
+            for axis in np.flatnonzero(shift):
+                series.translate(out, int(axis), shift[axis])
         with grid.team.agreed():
             formulas.multiply(out, [x + s for x, s in zip(grid.axes, shift, strict=True)])
 

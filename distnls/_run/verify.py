@@ -33,7 +33,9 @@ from distnls._storage.files import write_bytes, write_json, writing
 from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.reader import StoredRun, StoredSnapshot
 
-_TIGHTENING = 30
+_TIGHTENING = 30  # of the tolerance, so that the repeat's own error hardly counts
+_TIGHTEST = 1e-13  # a tolerance that round-off still allows
+_SAME_SAMPLE = 1e-9  # of the run
 _CAUTION = 3  # of the repeat's own estimate; a distance under that error may be luck
 _COMPARED = (
     "angular_momentum",
@@ -181,7 +183,7 @@ def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list
         changes["time.step"] = interval / steps_across(interval, case.time.step) / 2
     else:  # twice the samples halve the step where it is the samples that limit it
         tolerance = max(case.time.tolerance or 0, guard_state.attainable)
-        changes["time.tolerance"] = max(tolerance / _TIGHTENING, 1e-13)
+        changes["time.tolerance"] = max(tolerance / _TIGHTENING, _TIGHTEST)
         changes["output.samples"] = min(2 * samples, MAX_OUTPUTS)
     return changed(case, changes)
 
@@ -191,7 +193,7 @@ def _figure_errors(run: StoredRun, repeat: StoredRun) -> dict[str, float]:
     first = run.diagnostics.t
     second = repeat.diagnostics.t
     nearest = np.rint(np.interp(first, second, range(len(second)))).astype(int)
-    both = np.abs(second[nearest] - first) < 1e-9 * np.ptp(second)
+    both = np.abs(second[nearest] - first) < _SAME_SAMPLE * np.ptp(second)
     shared = both, nearest[both]
     coarse, fine = (
         {name: rows[index] for name, rows in r.diagnostics.items()}

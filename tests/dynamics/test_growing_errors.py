@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import case_of, command, distance, following, quiet_run, wave_case
+from helpers import case_of, command, distance, ends, following, quiet_run, wave_case
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from trials import plain
@@ -54,6 +54,17 @@ def test_a_seed_far_under_the_tolerance_starts_the_instability(time):
     run = distnls.run(changed(SEED, time))
     assert run.summary["observables"]["q"] == pytest.approx(479.869, rel=1e-3)
     assert time or not run.summary["warnings"]
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_a_ripple_that_no_probe_sees_grows_at_its_own_rate(tolerance):
+    """Steps of any length are exact on the background, and no output shortens them."""
+    case = wave_case(
+        "1 + 1e-9*cos(sqrt(2)*x)", [0, "2*pi/sqrt(2)"], None, 14, -1, tolerance=tolerance
+    )
+    (x,), _, last = ends(case)
+    ripple = 1e-9 * (np.cosh(14) + 1j * np.sinh(14)) * np.cos(np.sqrt(2) * x)
+    assert distance(last * np.exp(-14j) - 1, ripple) < 1e-2
 
 
 def test_a_seed_is_found_on_a_plane_too():

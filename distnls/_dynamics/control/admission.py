@@ -50,7 +50,9 @@ def growing_waves_of(
 ) -> GrowingWaves | None:
     """None unless the data are a background that may be unstable. Collective."""
     equation = plan.equation
-    if not any(guard_state.periodic) or equation.terms.layer or equation.convex:
+    # A counterflow or a drive can unsettle even a background whose energy is convex.
+    is_stable = equation.convex and equation.components == 1 and not equation.time_dependent
+    if not any(guard_state.periodic) or equation.terms.layer or is_stable:
         return None
     peaks = np.array([peak_density(grid, part[None]) for part in field])
     return grid.team.on_root(lambda: growing_waves(equation, grid.mesh, peaks, plan.duration))

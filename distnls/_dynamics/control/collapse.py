@@ -26,7 +26,7 @@ _FAR_ABOVE = 1e12  # times the peak density
 _CRITICAL = 1 - 1e-6  # of the critical mass: what data that are meant to have it may have
 # The points beyond which a blow-up is not followed, by dimension.
 _POINTS_IF_SURE = {1: 2**13, 2: 2**16, 3: 2**20}
-_POINTS_IF_STEADY = {1: 2**15, 2: 2**18, 3: 2**22}
+_POINTS_IF_STEADY = {1: 2**15, 2: 2**18, 3: 2**22}  # such a focus may yet be arrested
 
 
 class BlowUp(NamedTuple):

@@ -14,11 +14,11 @@ from distnls._diagnostics.distributions import Distributions, in_the_tail, near_
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
 from distnls._parallel.grid import Grid
 
-# Of the field, in each stage. The transforms' factors are rounded alike every time, so round-off
-# adds up in step: everywhere while the field keeps its shape, and in its own modes for good.
-_SCATTERED_ROUNDING = 4e-16
-_STAGES_IN_STEP = 1000
-_OWN_ROUNDING = 1e-16
+# The transforms' factors are rounded alike in every stage, so round-off adds up in step.
+_SCATTERED_ROUNDING = 4e-16  # of the field, in a stage, all over the grid
+_STAGES_IN_STEP = 1000  # for so long does that, before the field has another shape
+_OWN_ROUNDING = 1e-16  # likewise in the field's own modes, where it adds up for good
+_WITH_ITS_END = 1.01  # of a band of wavenumbers, whatever the round-off
 _WRAPPED_SHARE = 0.5  # of the boundary level: the rest has not reached the face
 _WORTH_GIVING = 0.1  # of the squares that were given before; so disturbances grow ever rarer
 _MOST_GIVEN = 2.0  # tolerances. More would hide the steps' own error, and is certain to warn
@@ -136,7 +136,7 @@ def _screen(found: Distributions, axis: int, masses: Real, random: np.random.Gen
     spectrum = np.fft.fft(noise)
     top = max(_width_of_the_spectrum(found, axis), wavenumbers[1])
     shapes = {
-        Kind.RESOLVED: np.fft.ifft(spectrum * (wavenumbers <= 1.01 * top)).real,
+        Kind.RESOLVED: np.fft.ifft(spectrum * (wavenumbers <= _WITH_ITS_END * top)).real,
         Kind.TAIL: np.fft.ifft(spectrum * in_the_tail(n)).real,
         Kind.EDGE: random.choice([-1.0, 1.0]) * near_the_faces(n),
     }

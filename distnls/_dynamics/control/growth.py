@@ -14,7 +14,10 @@ from distnls._mesh import Mesh, fast_size
 
 # A grid grows at these multiples of the wanted accuracy. The error that follows is about twice
 # the level at the edges, but up to ten times that in the tail, where aliasing adds up.
-_EDGE_SHARE, _TAIL_SHARE, _ALIASING_SHARE = 2.0, 0.4, 2.0
+_EDGE_SHARE = 2.0
+_TAIL_SHARE = 0.4  # for that reason the least
+_ALIASING_SHARE = 2.0  # it is an error already
+_LEAST_GROWTH = 1.25  # of an axis: each growth compiles and plans anew
 _BUDGET = 2.7  # tolerances, for all the errors of the grid
 _EARLIEST = 0.1  # of those multiples, once the budget is spent
 _ROUGH_TAIL = 3e-3  # what is asked of a field on a jump
@@ -80,13 +83,13 @@ def larger_mesh(
     for axis in range(mesh.dim):
         unseen = wanted[axis] > points[axis]
         if widen[axis] and "box" in allowed:  # by whole cells, so that the old points stay points
-            added = fast_size(1.25 * points[axis]) - points[axis]
+            added = fast_size(_LEAST_GROWTH * points[axis]) - points[axis]
             (a, b) = box[axis]
             cell = float(mesh.spacing[axis])
             box[axis] = (a - added // 2 * cell, b + (added - added // 2) * cell)
             points[axis] += added
         if (refine[axis] or unseen) and "points" in allowed:
-            points[axis] = fast_size(max(1.25 * points[axis], wanted[axis]))
+            points[axis] = fast_size(max(_LEAST_GROWTH * points[axis], wanted[axis]))
     larger = Mesh(tuple(box), tuple(points))
     limit = max(_MOST_GROWTH[mesh.dim] * first.size, _LEAST_LIMIT)
     if "tolerance" in guard_state.warnings and not can_collapse:  # it may be all noise by now

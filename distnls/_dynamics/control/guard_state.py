@@ -36,6 +36,8 @@ class GuardState:
     floors: dict[str, float] = field(default_factory=dict)  # of the last figures that are too small
     margins: list[float] = field(default_factory=list)  # the share of each axis that is its edge
     blow_up: list[float] = field(default_factory=list)  # its time and that time's error, if seen
+    ripple_frequency: float = 0.0  # on a background that may be unstable
+    growth_rate: float = 0.0  # of the ripple that grows fastest there
 
     def __post_init__(self) -> None:
         self.margins = self.margins or [MARGIN] * len(self.periodic)

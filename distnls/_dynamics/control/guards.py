@@ -20,12 +20,16 @@ from distnls._reporter import Reporter
 
 _OF_THE_GRID = frozenset(["edge", "tail", "rough", "initial", "array"])  # kinds of warning
 _SEEDS = 1e-16  # of a growing wave, where the data have none but their round-off
-_MASS_DRIFT, _ENERGY_DRIFT = 1e-7, 1e-4
+_MASS_DRIFT = 1e-7  # far above the round-off of the longest runs
+_ENERGY_DRIFT = 1e-4  # with a fixed step, which states no tolerance
+_LEAST_ENERGY_DRIFT = 1e-10  # its terms are summed no better
 _WORK_ROUND_OFF = 1e-7  # ∂tV is a difference
 _PULSE_QUADRATURE = 3e-5  # steps that suffice for a pulse's area sum its ∂tV only this well
-_ROUGH_TOLERANCE = 1e-2
-_MUCH_GROWTH, _MUCH_EARLY_GROWTH = 8, 5  # of the box's volume; early is in the run's first fifth
-_MANY_POINTS, _MANY_STEPS = {1: 2**15, 2: 2**19, 3: 2**22}, 1e6
+_ROUGH_TOLERANCE = 1e-2  # the loosest that a jump can bring about
+_MUCH_GROWTH = 8  # of the box's volume
+_MUCH_EARLY_GROWTH = 5  # the same, in the run's first fifth
+_MANY_POINTS = {1: 2**15, 2: 2**19, 3: 2**22}  # by dimension: a run on these takes long
+_MANY_STEPS = 1e6  # and so do these
 
 
 class Guards:
@@ -154,6 +158,9 @@ class Guards:
 
     def check_growing_waves(self, mesh: Mesh, waves: GrowingWaves, seeds: float) -> None:
         """On a background. `seeds` is the share of the L² norm that may lie beyond the grid."""
+        # In few digits, so that the steps are the same on any number of ranks.
+        self.guard_state.ripple_frequency = float(f"{waves.frequency:.3g}")
+        self.guard_state.growth_rate = float(f"{waves.fastest_beyond(0):.3g}")
         reach = np.where(self.guard_state.periodic, mesh.top_wavenumbers, np.inf).min()
         growth = waves.fastest_beyond(reach) * (self._case.time.duration or 0.0)
         if growth and growth > math.log(self.level / max(seeds, _SEEDS)):
@@ -219,7 +226,7 @@ class Guards:
         """
         guard_state = self.guard_state
         epsilon = self._case.equation.epsilon
-        limit = max(self.tolerance or _ENERGY_DRIFT, 1e-10)
+        limit = max(self.tolerance or _ENERGY_DRIFT, _LEAST_ENERGY_DRIFT)
         size = guard_state.energy_scale
         slack = 0.0
         if planner:
@@ -278,7 +285,7 @@ class Guards:
         return " The tolerance is loosened to what is attainable." if loosened else ""
 
     def _give_way(self, mesh: Mesh, errors: ResolutionErrors, t: float) -> None:
-        loosened = self._loosen(max(errors.levels.max() / 10, 1e-16))
+        loosened = self._loosen(max(errors.levels.max() / 10, _SEEDS))
         self.warn(
             "rough",
             f"At t = {t:.4g} the field meets a jump, a kink or a pole of the potential"

@@ -19,12 +19,17 @@ from distnls._grids.resources import accuracy
 from distnls._mesh import Mesh
 from distnls._numbers import IRRATIONAL_SHARE
 
-_STEPS_NEAR_COLLAPSE = 16
+_STEPS_NEAR_COLLAPSE = 16  # in a leg, so that a focus is seen as it grows
 # Of a pulse's scale. A fixed step has no control that would shorten it further.
-_ADAPTIVE_SHARE, _FIXED_SHARE = 1 / 2, 1 / 32
+_ADAPTIVE_SHARE = 1 / 2
+_FIXED_SHARE = 1 / 32  # for that reason far less
 _NEGLIGIBLE = 0.03  # of the accuracy: the phase that all the features left out could add up to
 _LONE_LEGS = 4  # times as long: what a lone soliton sheds leaves it slowly and steadily
-_STABLE_RADIANS, _TIGHTEST_AIM = 10.0, 1e-6
+_STABLE_RADIANS = 10.0  # of a soliton's phase: no resonance grows in fewer
+_TIGHTEST_AIM = 1e-6  # steps that meet this do not resonate
+_CORE = 0.01  # of a soliton's L² norm lies beyond its core
+_LOOSE = 1e-3  # a tolerance at which order 2 is never very dear
+_STAGGERED = 2.2  # times shorter: by more than 2, so that they do not nest
 _SMALL = 2**16  # points. On more, a leg's overhead is slight, and a signal should not wait long
 _STAGGER = IRRATIONAL_SHARE
 _RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
@@ -67,7 +72,7 @@ class StepPlanner:
             return False
         if not self._plan.equation.terms.are_real_potentials:
             return False  # they make another field of it
-        core = solitons.epsilon * solitons.profiles[0].reach(0.01) if solitons else math.inf
+        core = solitons.epsilon * solitons.profiles[0].reach(_CORE) if solitons else math.inf
         return not self.timeline.eventful and not np.any(self._narrowest < core)
 
     @cached_property
@@ -97,7 +102,9 @@ class StepPlanner:
     def schemes(self, tolerance: float) -> list[Scheme]:
         """To choose from. Unless the run is calm, a part where order 2 is dear lies ahead."""
         family = "rkn" if "rkn-4" in accepting(self._plan.equation) else "blanes-moan"
-        names = [f"{family}-4", f"{family}-6"] + ["strang"] * (self.calm or tolerance >= 1e-3)
+        names = [f"{family}-4", f"{family}-6"]
+        if self.calm or tolerance >= _LOOSE:
+            names.append("strang")
         return [SCHEMES[name] for name in names]
 
     def step_limits(
@@ -123,7 +130,7 @@ class StepPlanner:
         return StepLimits(
             self.landing(t),
             stretch,
-            longest / (2.2 if time.stagger else 1),
+            longest / (_STAGGERED if time.stagger else 1),
             self._blunt_step,
             _STEPS_NEAR_COLLAPSE if can_collapse else math.inf,
             unseen,

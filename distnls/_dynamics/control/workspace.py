@@ -34,6 +34,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.gauges import LabGauge
+from distnls._physics.interfaces.local import LocalTerm
 from distnls._physics.potential import FormulaPotential
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._states.solitons.branch import soliton_states
@@ -41,6 +42,9 @@ from distnls._stopwatch import Stopwatch
 
 Span = tuple[float, float]
 
+_FIRST_INSTANT = 1e-3  # of the time to the first landing
+_BEAT_TIMES = (0, 0.38, 0.77)  # shares of the run that fit no simple period
+_HEAVIER = 1.0001  # a soliton's neighbour on its branch, for a difference in λ
 _MANY_BEATS = 100.0  # radians in a run; steps that are any good resolve fewer
 _MOST_CORRECTED_POINTS = 2**21  # balancing takes three more fields
 
@@ -97,14 +101,14 @@ class Workspace:
     @property
     def first_instant(self) -> float:
         """Up to this time, the potential is taken as it is at the start."""
-        return self.planner.landing(0.0) * 1e-3
+        return self.planner.landing(0.0) * _FIRST_INSTANT
 
     @cached_property
     def trusted_order(self) -> int:
         """Steps that span the beat of coupled levels err far more than their order says."""
         duration = self._plan.duration
         if self._equation.terms.links:
-            beat = max(self.splitting.fastest_beat(share * duration) for share in (0, 0.38, 0.77))
+            beat = max(self.splitting.fastest_beat(share * duration) for share in _BEAT_TIMES)
             if beat * duration > _MANY_BEATS:
                 return 2
         return self.planner.trusted_order
@@ -137,26 +141,28 @@ class Workspace:
     def step_limits(
         self, t: float, field: Complex, found: Distributions, can_collapse: bool, crossing: float
     ) -> StepLimits:
-        grid = self.grid
-        rate = 0.0
-        for term in self._equation.terms.changing_mass:
-            origin = self._plan.frame.placement(t).origin
-            extremes = [np.full(3, -np.inf)]
-            with grid.team.agreed():
-                for time in (
-                    np.linspace(t, self.planner.landing(t), 7)[1::2] if "t" in term.names else [t]
-                ):
-                    extremes += [
-                        term.rate_extremes(*slab)
-                        for slab in placed_slabs(grid, field, origin, time)
-                    ]
-            most, least_negated, slope = grid.team.max(np.nan_to_num(np.max(extremes, axis=0)))
-            # Backward stages amplify where the rate is above its least. Strang's scheme has none.
-            rate += slope + (most + least_negated) / 4 * (self._plan.case.time.method != "strang")
+        rate = sum(self._decay_rate(term, t, field) for term in self._equation.terms.changing_mass)
         limits = self.planner.step_limits(t, found, can_collapse, rate, crossing)
         return replace(
             limits, phase_corrector=self._phase_corrector, beats=bool(self._equation.terms.links)
         )
+
+    def _decay_rate(self, term: LocalTerm, t: float, field: Complex) -> float:
+        """The fastest that a step from t must follow."""
+        origin = self._plan.frame.placement(t).origin
+        times = [t]
+        if "t" in term.names:  # in the middle of each third of the way
+            times = np.linspace(t, self.planner.landing(t), 7)[1::2].tolist()
+        extremes = [np.full(3, -np.inf)]
+        with self.grid.team.agreed():
+            for time in times:
+                slabs = placed_slabs(self.grid, field, origin, time)
+                extremes += [term.rate_extremes(*slab) for slab in slabs]
+        most, least_negated, slope = self.grid.team.max(np.nan_to_num(np.max(extremes, axis=0)))
+        if self._plan.case.time.method == "strang":
+            return float(slope)
+        # The other schemes' backward stages amplify where the rate is above its least.
+        return float(slope + (most + least_negated) / 4)
 
     @cached_property
     def _phase_corrector(self) -> PhaseCorrector | None:
@@ -171,7 +177,7 @@ class Workspace:
             return None
         state = plan.solitons.profiles[0]
         at_rest = np.zeros(grid.dim)
-        more_mass = changed(plan.case, {"soliton.0.mass": 1.0001 * state.masses[0]})
+        more_mass = changed(plan.case, {"soliton.0.mass": _HEAVIER * state.masses[0]})
         heavier = soliton_states(more_mass)[0]
         profile = grid.new_field(1)
         growth = grid.new_field(1)

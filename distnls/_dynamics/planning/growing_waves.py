@@ -10,12 +10,13 @@ from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._physics.equation import Equation
 
 _PLACES = 64  # in x and t, at which the nonlinearity is probed
-_WAVENUMBERS = 2000
+_WAVENUMBERS = 2000  # enough to meet a narrow band of growth
 
 
 class GrowingWaves(NamedTuple):
     wavenumbers: Real
     rates: Real  # of growth, in 1/t
+    frequency: float  # at which the terms act on a ripple, be it growing or not
 
     @property
     def top(self) -> float:
@@ -33,14 +34,16 @@ def growing_waves(equation: Equation, mesh: Mesh, peaks: Real, duration: float) 
     with np.errstate(all="ignore"):
         slopes = equation.terms.slopes(rho, variables_at(point, t))
     stiffness = np.moveaxis(np.nan_to_num(2 * slopes * np.sqrt(rho) * np.sqrt(rho)[:, None]), -1, 0)
-    local = -float(np.linalg.eigvals(stiffness).real.min())
+    eigenvalues = np.linalg.eigvals(stiffness)
+    local = -float(eigenvalues.real.min())
     mass = max(equation.dispersion.masses)
     top = np.sqrt(2 * mass * max(local + _deepest_pull(equation, mesh, peaks.sum()), 0.0))
     momenta = np.linspace(0, top, _WAVENUMBERS)[1:]
     energies = momenta**2 / (2 * mass)
     depths = local + (_pull(equation, mesh, peaks.sum(), momenta) if top else 0.0)
     rates = np.sqrt(np.maximum(energies * (depths - energies), 0)) / equation.epsilon
-    return GrowingWaves(momenta / equation.epsilon, rates)
+    frequency = max(float(np.abs(eigenvalues).max()) / equation.epsilon, 2 * float(rates.max()))
+    return GrowingWaves(momenta / equation.epsilon, rates, frequency)
 
 
 def mesh_for(waves: GrowingWaves, mesh: Mesh, filled: list[bool]) -> Mesh:

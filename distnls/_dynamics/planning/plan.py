@@ -24,6 +24,11 @@ from distnls._physics.orbit import Orbits
 from distnls._states.search.trap import Trap
 from distnls._states.solitons.branch import soliton_states
 
+# What a point costs in the co-moving frame, against one in the lab.
+_MOVING_COST = 1.2
+_COST_WITH_A_REST = 2.0  # a potential that is no sum of 1-D pieces is evaluated at each stage
+_COST_WITH_UNEVEN_FIELD = 6.0  # and so are the field's phases
+_ORBIT_DEFECT = 1e-6  # of its energy: far above what the orbit's integrator leaves
 _SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged
 
 
@@ -130,9 +135,7 @@ def _soliton_grid(
         if case.grid.box is None and not case.comoving_obstacle and follows:
             sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
             lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
-            # A potential that is not a sum of 1-D pieces is evaluated anew at each moving stage.
-            uneven = equation.terms.gauge_term and not equation.terms.gauge_term.is_uniform
-            cheaper = lab > moving * (6 if uneven else 2 if solitons.potential.has_rest else 1.2)
+            cheaper = lab > moving * _cost_of_moving(equation)
             # A narrow barrier would rush through a moving window, and take very short steps.
             if cheaper and np.all(solitons.potential_wavenumbers() < sizes[1].wavenumber):
                 frame = "comoving"
@@ -151,6 +154,13 @@ def _soliton_grid(
         judged = needs.points(physical) if "points" in may_grow else points
         solitons.require_fit(Mesh(physical, judged), comoving, level)
     return {"grid.frame": frame, "grid.box": box, "grid.points": points}, notes
+
+
+def _cost_of_moving(equation: Equation) -> float:
+    gauge_term = equation.terms.gauge_term
+    if gauge_term and not gauge_term.is_uniform:
+        return _COST_WITH_UNEVEN_FIELD
+    return _COST_WITH_A_REST if equation.potentials[0].has_rest else _MOVING_COST
 
 
 def _tidy(value: float) -> float:
@@ -181,7 +191,7 @@ def _notes(equation: Equation, solitons: Solitons | None) -> list[str]:
 
 def _warnings(equation: Equation, solitons: Solitons | None) -> dict[str, str]:
     warnings = {}
-    if solitons and solitons.orbits.energy_defect() > 1e-6:
+    if solitons and solitons.orbits.energy_defect() > _ORBIT_DEFECT:
         warnings["newton"] = (
             "Newton's orbit does not keep its energy, so the potential jumps along it. The orbit, "
             "and the errors measured against it, mean nothing from there on. Smooth the potential."

@@ -14,7 +14,9 @@ from distnls._physics.orbit import Orbits
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
 
-_ORBIT_SAMPLES = 64
+_ORBIT_SAMPLES = 64  # at which the potential beside the orbit is probed
+_BREATHING = 1.15  # of a soliton's reach, as the potential makes it swell
+_FAINT_TAIL = 1e-6  # of the L² norm: a wall gives no wave more speed than that tail has
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Solitons:
             if breathing:
                 # A tail that falls through the trap gains ½Δ(k²) of the potential's rise.
                 band = np.sqrt(band**2 + 2 * self._rise(index, self.epsilon * reach[0]))
-                reach *= 1.15
+                reach *= _BREATHING
                 band = np.hypot(band, self._turning(index) * self.epsilon * reach)
             position = moving * track.position[index]
             momentum = moving * track.momentum[index]
@@ -154,4 +156,4 @@ class Solitons:
                     continue
                 rise[axis] = max(rise[axis], np.abs(aside - heights - step * slopes[axis]).max())
         # A steep wall reflects the tail, and does not speed it up.
-        return np.minimum(self.orbits.mass * rise, self.profiles[index].bandwidth(1e-6) ** 2)
+        return np.minimum(self.orbits.mass * rise, self.profiles[index].bandwidth(_FAINT_TAIL) ** 2)

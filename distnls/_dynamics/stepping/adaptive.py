@@ -13,6 +13,7 @@ import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._dynamics.stepping.marching import (
+    COUNT_SLACK,
     UNEQUAL_PAIR,
     Clock,
     Marcher,
@@ -26,9 +27,19 @@ from distnls._errors import NumericalError
 from distnls._features.switches import SAME_TIME
 
 _AIM = 0.5  # of the tolerance
-_STEPS_BETWEEN_PROBES = 48
+_RIPPLE_TURN = 0.5  # radians in a step, so that the shadow's double one still follows a ripple
+_EXACT_GROWTH = 2.0  # a scheme of order p gets a rate λ wrong by less than (λ·step/this)^p
+_LEAST_RIPPLE_AIM = 1e-3  # of the tolerance
+_STEPS_BETWEEN_PROBES = 48  # a probe costs three, and the shadow watches in between
 _WORTH_PROBING = 80  # steps in the whole run
-_ROUND_OFF = 2e-14  # a smaller difference between two fields says nothing about the step
+# A leg is taken again if the error grows by more than these allow.
+_MOST_GROWTH = 1.5  # times the error so far, and times the leg's share of the aim
+_ANY_LEGS_SHARE = 0.1  # of the aim
+_MOST_PROBES = 40  # at one time
+_BOLDEST_CHANGES = (0.1, 4.0)  # of the step, from one probe
+_NEAR_ENOUGH = 0.8  # a step that would change by no more is not probed again
+_SHORTEST_STEP = 1e-13  # of the run: t has no more digits
+_UNSEEN_DIFFERENCE = 2e-14  # a smaller difference between two fields says nothing about the step
 _MOST_CORRECTION = 30.0  # of the probes' aim, either way
 _WORTH_LEARNING = 0.01  # of the aim: smaller errors correct nothing
 _DISTURBANCE_RANGE = np.array([0.9, 1.5])  # of its size, which a disturbance keeps in calm motion
@@ -45,6 +56,20 @@ class Goal:
     start: float  # the time at which the clock shows 0
     trusted_order: int  # the most that the field's smoothness lets a scheme attain
     errors_grow: bool = False  # if that is known, the global error says nothing of the next steps
+    ripple_frequency: float = 0.0  # on a background that may be unstable
+    growth_rate: float = 0.0  # of the ripple that grows fastest there
+
+    def step_for_ripples(self, order: int) -> float:
+        """Steps are exact on a plane wave, so no probe sees how they treat a faint ripple on it.
+
+        One that grows must still have the right size when it shows.
+        """
+        step = _RIPPLE_TURN / self.ripple_frequency if self.ripple_frequency else math.inf
+        growth = self.growth_rate * self.end
+        if growth < 1:
+            return step
+        aim = max(self.aim, self.tolerance * _LEAST_RIPPLE_AIM)
+        return float(min(step, _EXACT_GROWTH * (aim / growth) ** (1 / order) / self.growth_rate))
 
 
 class AdaptiveMarcher(Marcher):
@@ -57,6 +82,7 @@ class AdaptiveMarcher(Marcher):
         self.goal = goal
         self.divisor = 2 ** min(scheme.order, goal.trusted_order) - 1  # Richardson's
         self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
+        self._longest = min(self._longest, goal.step_for_ripples(scheme.order))
         self._resonant = splitting.resonant_step
         if scheme.order == 2:  # the higher orders' resonances are too weak to grow
             self._longest = min(self._longest, self._resonant / 2)
@@ -77,9 +103,10 @@ class AdaptiveMarcher(Marcher):
             if step > limits.blunt_step:  # the error may be of first order: the whole difference
                 excess += (self.divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
             error = richardson + excess
-            share = 0.1 + 1.5 * step * len(steps) / limits.stretch.horizon
+            share = _ANY_LEGS_SHARE + _MOST_GROWTH * step * len(steps) / limits.stretch.horizon
             overflowed = self.splitting.changes_mass and not math.isfinite(error)  # a stiff loss
-            if not (overflowed or error > 1.5 * start.error + share * self.goal.aim + _ROUND_OFF):
+            allowed = _MOST_GROWTH * start.error + share * self.goal.aim + _UNSEEN_DIFFERENCE
+            if not (overflowed or error > allowed):
                 break  # NaN too, which the run reports
             self.undo()
             self._set_step(step / 2, self._rate_at(step / 2))
@@ -111,19 +138,21 @@ class AdaptiveMarcher(Marcher):
         correction = self._correction(aim)
         self.clock = replace(clock, correction=correction)
         allowed_rate = _AIM * correction * min(aim, goal.aim) / limits.stretch.horizon
-        for _ in range(40):
+        for _ in range(_MOST_PROBES):
             difference = self._probe(step, limits)
             if not math.isfinite(difference):
                 self._set_step(step, 0.0)
                 return
             rate = difference / (1 if step > limits.blunt_step else self.divisor) / (2 * step)
             factor = (
-                2.0 if difference < _ROUND_OFF else (allowed_rate / rate) ** (1 / self.scheme.order)
+                2.0
+                if difference < _UNSEEN_DIFFERENCE
+                else (allowed_rate / rate) ** (1 / self.scheme.order)
             )
             if factor < 1:
                 ceiling = step
-            wanted = min(step * min(max(factor, 0.1), 4), ceiling)
-            if 0.8 * step <= wanted <= (2 if settled else 1.25) * step:
+            wanted = min(step * float(np.clip(factor, *_BOLDEST_CHANGES)), ceiling)
+            if _NEAR_ENOUGH * step <= wanted <= (2 if settled else 1 / _NEAR_ENOUGH) * step:
                 break
             step = wanted
         self._set_step(wanted, rate * (wanted / step) ** self.scheme.order)
@@ -150,13 +179,13 @@ class AdaptiveMarcher(Marcher):
         )
 
     def _set_step(self, step: float, rate: float) -> None:
-        if step < 1e-13 * self.goal.end:
+        if step < _SHORTEST_STEP * self.goal.end:
             raise NumericalError(
                 f"at t = {self.goal.start + self.clock.t:.6g} the step has fallen to {step:.1e} "
                 "without meeting time.tolerance: the solution is singular there, or the tolerance "
                 "is too tight."
             )
-        rungs = math.floor(_RUNGS_PER_OCTAVE * math.log2(step / self._longest) + 1e-6)
+        rungs = math.floor(_RUNGS_PER_OCTAVE * math.log2(step / self._longest) + COUNT_SLACK)
         rung = self._longest * 2 ** (rungs / _RUNGS_PER_OCTAVE)
         rate *= (rung / step) ** self.scheme.order
         self.clock = replace(self.clock, step=rung, error_rate=rate, probed_at=self.clock.steps)

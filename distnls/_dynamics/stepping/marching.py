@@ -17,6 +17,7 @@ from distnls._features.timeline import Stretch
 
 # Enough to hide a leg's overhead. With more, the field could leave the grid and return unseen.
 LEG_STAGES = 100
+COUNT_SLACK = 1e-6  # of a step or a rung, so that round-off does not change how many there are
 # Of a pair's mean. The ratio is irrational, so no period fits both steps and the shadow's one.
 UNEQUAL_PAIR = 1 + np.array([1, -1]) * math.sqrt(2) / 20
 
@@ -60,7 +61,7 @@ class StepLimits:
 
 def steps_across(duration: float, step: float) -> int:
     """The fewest equal steps, none longer than `step` but for round-off."""
-    return max(1, math.ceil(duration / step - 1e-6))
+    return max(1, math.ceil(duration / step - COUNT_SLACK))
 
 
 class Marcher:
@@ -101,8 +102,9 @@ class Marcher:
 
     def _remember(self) -> None:
         self._before = self.clock
-        for field, spare in zip(self.fields, self.spares, strict=True) if self.undoable else ():
-            np.copyto(spare, field)
+        if self.undoable:
+            for field, spare in zip(self.fields, self.spares, strict=True):
+                np.copyto(spare, field)
 
     def _walk(self, limits: StepLimits, multiple: int) -> tuple[float, Real]:
         """Advance φ by a multiple of `multiple` steps. Returns their mean length, and them."""
@@ -117,7 +119,7 @@ class Marcher:
             needed,
             limits.most_stages // self.scheme.stages,
             limits.most_steps,
-            limits.most_time / step + 1e-6,
+            limits.most_time / step + COUNT_SLACK,
         )
         count = multiple * max(1, int(allowed / multiple))
         steps = np.full(count, step)

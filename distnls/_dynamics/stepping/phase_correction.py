@@ -22,7 +22,7 @@ from distnls._physics.frame import Frame
 from distnls._physics.potential import Potential
 
 _LENGTHS = (0.8, 1.2, 0.9, 1.1, 1.0, 1.0)  # of the mean step; each two have the mean 1
-_RUNGS_PER_OCTAVE = 16
+_RUNGS_PER_OCTAVE = 16  # so close that a power of the length carries a gain to the next
 
 
 def mixed_lengths(pairs: int, seed: int) -> Real:
