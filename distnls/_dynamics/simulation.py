@@ -316,6 +316,10 @@ class Simulation:
             finer = mesh_for(self._waves, mesh, guard_state.periodic)
             if finer != mesh and affordable(self.case, finer, self.team):
                 return finer
+        if attempt.least_points and "points" in (self.case.grid.enlarge or ()):
+            finer = Mesh.of(mesh.box, np.maximum(mesh.points, attempt.least_points))
+            if finer != mesh and affordable(self.case, finer, self.team):
+                return finer
         if attempt.grid_level is None:
             return None
         zeros = np.zeros(mesh.dim)

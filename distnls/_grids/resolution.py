@@ -36,6 +36,7 @@ class ResolutionErrors:
     doubt: float = 0.0  # from interpolating an array
     by_component: Real | float = 0.0  # `levels`, with an axis of components first
     rates: Real | float = 0.0  # likewise, the square of the part that adds up, per unit time
+    drifts: Real | float = 0.0  # likewise, the aliases' rate of growth if they stayed in step
 
     @property
     def levels(self) -> Real:
@@ -114,9 +115,12 @@ class Resolution:
         mesh = self._mesh
         gain = horizon / self._equation.epsilon
         references = found.own_references if references is None else references
-        by_component, rates = self._aliasing(field, found, origin, times, horizon, nonlinear)
+        by_component, rates, drifts = self._aliasing(
+            field, found, origin, times, horizon, nonlinear
+        )
         by_component /= np.sqrt(references)[:, None]
         rates /= references[:, None]
+        drifts /= np.sqrt(references)[:, None]
         aliased = by_component.max(axis=0)
         doubt = 0.0
         if len(self._doubts):
@@ -125,7 +129,7 @@ class Resolution:
         zeros = np.zeros(mesh.dim)
         if not len(self.unseen):
             return ResolutionErrors(
-                aliased, zeros, zeros, zeros > 0, None, doubt, by_component, rates
+                aliased, zeros, zeros, zeros > 0, None, doubt, by_component, rates, drifts
             )
         unseen = self.unseen[(self.unseen.low[-1] <= times[1]) & (self.unseen.high[-1] >= times[0])]
         effects = gain**2 * self._effects(unseen, found, origin, references)
@@ -158,6 +162,7 @@ class Resolution:
             doubt,
             np.maximum(by_component, np.sqrt(hidden)),
             rates + hidden / horizon,
+            drifts,
         )
 
     def _aliasing(
@@ -168,8 +173,8 @@ class Resolution:
         times: tuple[float, float],
         horizon: float,
         nonlinear: bool,
-    ) -> tuple[Real, Real]:
-        """By component and axis: the L² error, and the square per unit time of what adds up."""
+    ) -> tuple[Real, Real, Real]:
+        """The L² error, its `rates` and its `drifts`, as `ResolutionErrors` has them."""
         equation = self._equation
         fourier = self._fourier
         kinetic = self._equation.dispersion
@@ -188,12 +193,13 @@ class Resolution:
         if len(self.fine):
             product = partial(self._products.of_spatial_terms, origin, t)
             sources.append((local_defects(fourier, field, product), horizon))
-        errors, rates = np.zeros((2, len(field), self._mesh.dim))
+        errors, rates, drifts = np.zeros((3, len(field), self._mesh.dim))
         for defects, duration in sources:
             whole, adding_up = aliasing_errors(defects, found, kinetic, duration)
             errors += whole
             rates += adding_up**2 / duration
-        return errors, rates
+            drifts += adding_up / duration
+        return errors, rates, drifts
 
     def _effects(
         self, features: Features, found: Distributions, origin: Real, references: Real

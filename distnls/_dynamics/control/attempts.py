@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
-from distnls._dynamics.control.disturbances import scattered_rounding
+from distnls._dynamics.control.disturbances import GridErrors, scattered_rounding
 from distnls._dynamics.stepping.marching import Clock
 from distnls._dynamics.stepping.schemes import Scheme
+from distnls._mesh import fast_size
 
 _MARGIN = 3.0  # under the tolerance, at which a new attempt is meant to end
 _LEAST_TIGHTENING = 10.0  # less would be lost in the estimate's own scatter
@@ -16,6 +17,7 @@ _TIGHTEST_GRID = 1e-12  # a spectral tail is round-off below this
 _BENEFIT_OF_THE_DOUBT = 1e3  # growth often slows, so an attempt is made that falls this short
 _MERE_SCATTER = 3.0  # an error this many times its sources is no sign that it will grow on
 _MOST_ATTEMPTS = 5  # enough to go from any tolerance to round-off
+_FINER = 1.25  # times the points on an axis, at least
 _MORE_POINTS = {1: 16, 2: 8, 3: 8}  # times as many, at most, in the next attempt
 # In points times stages, for the whole run.
 _SLIGHT_WORK = 3e8  # seconds: worth repeating even with little hope
@@ -35,6 +37,7 @@ class Attempt:
     tightening: float = 1.0  # against the attempt before
     lost_at: list[float] = field(default_factory=list)  # where each earlier one failed
     shares: list[float] = field(default_factory=list)  # that the components are known to reach
+    least_points: list[int] = field(default_factory=list)  # with which it starts
     trusted_until: float | None = None  # the time at which this one's estimate passed its limit
 
     def next(
@@ -44,6 +47,7 @@ class Attempt:
         tolerance: float,
         scheme: Scheme,
         points: tuple[int, ...],
+        sources: GridErrors,
     ) -> "Attempt | None":
         """One that could hold the tolerance, where this has that `error`. None if there is none."""
         if not clock.t or not math.isfinite(error) or len(self.lost_at) + 1 == _MOST_ATTEMPTS:
@@ -69,6 +73,8 @@ class Attempt:
         # It is not known which have grown. The larger are cut in full, and the smaller by half the
         # digits at least.
         target = (step_errors + grid_errors) / tightening
+        # An error far under every level may be the one that grew, so the spacing shrinks anyway.
+        short = sources.axes_short_of_points(_LEAST_TIGHTENING * scattered_rounding(stages))
         return Attempt(
             self.duration,
             self.chooses_scheme,
@@ -78,6 +84,7 @@ class Attempt:
             tightening,
             [*self.lost_at, clock.t],
             self.shares,
+            [fast_size(_FINER * n) if more else n for n, more in zip(points, short, strict=True)],
         )
 
     def give_up(self) -> None:

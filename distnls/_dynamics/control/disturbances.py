@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, open_mesh, slabs
+from distnls._arrays import Complex, Flags, Real, open_mesh, slabs
 from distnls._diagnostics.distributions import Distributions, in_the_tail, near_the_faces
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
 from distnls._parallel.grid import Grid
@@ -19,6 +19,7 @@ _SCATTERED_ROUNDING = 4e-16  # of the field, in a stage, all over the grid
 _STAGES_IN_STEP = 1000  # for so long does that, before the field has another shape
 _OWN_ROUNDING = 1e-16  # likewise in the field's own modes, where it adds up for good
 _WITH_ITS_END = 1.01  # of a band of wavenumbers, whatever the round-off
+_MOST_DRIFT = 0.1  # of the tolerance
 _WRAPPED_SHARE = 0.5  # of the boundary level: the rest has not reached the face
 _WORTH_GIVING = 0.1  # of the squares that were given before; so disturbances grow ever rarer
 _MOST_GIVEN = 2.0  # tolerances. More would hide the steps' own error, and is certain to warn
@@ -45,11 +46,15 @@ class GridErrors:
     given: list[list[list[float]]]
     records: list[list[list[float]]]  # the highest levels on this grid
     withheld: list[float]  # by component: too large to give, and so counted as they are
+    drifted: list[list[float]]  # the aliases so far, were they all in step; not squared
+    drifted_until: float = 0.0
 
     @classmethod
     def none(cls, components: int, dim: int) -> "GridErrors":
         zeros = np.zeros((len(Kind), components, dim))
-        return cls(zeros.tolist(), zeros.tolist(), zeros.tolist(), [0.0] * components)
+        return cls(
+            zeros.tolist(), zeros.tolist(), zeros.tolist(), [0.0] * components, zeros[0].tolist()
+        )
 
     def add(self, kind: Kind, squares: Real | float) -> None:
         self.owed[kind] = np.add(self.owed[kind], squares).tolist()
@@ -61,6 +66,24 @@ class GridErrors:
         self.add(Kind.ANYWHERE, scattered / dim)
         self.add(Kind.RESOLVED, _OWN_ROUNDING**2 * (after**2 - before**2) / dim)
         self.add(Kind.RESOLVED, aliased)
+
+    def add_drift(self, drifts: Real | float, t: float, tolerance: float) -> None:
+        """A soliton's aliases stay in step, and push it as a faint lattice would.
+
+        Most others do not, so these count only as far as it takes to show whether they grow.
+        """
+        if not np.any(drifts):  # they are not measured after every leg
+            return
+        most = _MOST_DRIFT * tolerance
+        drifted = np.fmin(self.drifted + np.multiply(drifts, t - self.drifted_until), most)
+        self.add(Kind.RESOLVED, np.maximum(drifted**2 - np.square(self.drifted), 0))
+        self.drifted = drifted.tolist()
+        self.drifted_until = t
+
+    def axes_short_of_points(self, least: float) -> Flags:
+        """Those along which aliases and tails have added up to more than `least`."""
+        squares = np.add(self.owed, self.given)[[Kind.RESOLVED, Kind.TAIL]]
+        return np.asarray(squares.sum(axis=0).max(axis=0) > least**2)
 
     def add_levels(self, tails: Real, edges: Real) -> None:
         """What stays in the tail or at the edge is lost only once, so only a new record counts."""

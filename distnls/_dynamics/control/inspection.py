@@ -114,6 +114,7 @@ class Inspector:
             ledger.grid_errors.add_leg(
                 stages[0], stages[1], resolution_errors.rates * (clock.t - before.t)
             )
+            ledger.grid_errors.add_drift(resolution_errors.drifts, clock.t, marcher.goal.tolerance)
             ledger.grid_errors.give(marcher, found, references)
             errors = np.maximum(errors, marcher.clock.errors or 0.0)
             if not self._is_trusted(marcher) and ledger.attempt.trusted_until is None:
@@ -169,7 +170,9 @@ class Inspector:
             return None
         tolerance = guards.tolerance or 0.0
         points = space.grid.mesh.points
-        finer = attempt.next(marcher.clock, error, tolerance, scheme, points)
+        finer = attempt.next(
+            marcher.clock, error, tolerance, scheme, points, self.ledger.grid_errors
+        )
         if finer:
             cause = f"By t = {t:.4g} small errors have grown past the tolerance"
             return Restart(finer, cause, lost)
