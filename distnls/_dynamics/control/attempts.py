@@ -11,6 +11,8 @@ from distnls._mesh import fast_size
 _MARGIN = 3.0  # under the tolerance, at which a new attempt is meant to end
 _LEAST_TIGHTENING = 10.0  # less would be lost in the estimate's own scatter
 _MOST_TIGHTENING = 1e4  # the growth ahead is a guess, and may not come
+# If a finer attempt fails sooner, its own steps have resonated, and any other steps may do.
+_AFTER_A_RESONANCE = 100.0
 _MOST_SLOWDOWN = 10.0  # of the steps, from one attempt to the next
 _TIGHTEST_STEPS = 1e-14  # a probe sees no smaller error
 _TIGHTEST_GRID = 1e-12  # a spectral tail is round-off below this
@@ -69,6 +71,8 @@ class Attempt:
         if room < _LEAST_TIGHTENING or (hopeless and work > limit) or self._gained_nothing(clock.t):
             return None
         most = min(_MOST_TIGHTENING, _MOST_SLOWDOWN**scheme.order)
+        if self.lost_at and clock.t < self.lost_at[-1]:
+            most = _AFTER_A_RESONANCE
         tightening = max(math.exp(min(needed, math.log(most))), _LEAST_TIGHTENING)
         # It is not known which have grown. The larger are cut in full, and the smaller by half the
         # digits at least.

@@ -19,6 +19,7 @@ _SCATTERED_ROUNDING = 4e-16  # of the field, in a stage, all over the grid
 _STAGES_IN_STEP = 1000  # for so long does that, before the field has another shape
 _OWN_ROUNDING = 1e-16  # likewise in the field's own modes, where it adds up for good
 _WITH_ITS_END = 1.01  # of a band of wavenumbers, whatever the round-off
+_AIMED = 10  # such a push is along the mode that grows, where a random one spreads over many
 _MOST_DRIFT = 0.1  # of the tolerance
 _WRAPPED_SHARE = 0.5  # of the boundary level: the rest has not reached the face
 _WORTH_GIVING = 0.1  # of the squares that were given before; so disturbances grow ever rarer
@@ -75,7 +76,9 @@ class GridErrors:
         if not np.any(drifts):  # they are not measured after every leg
             return
         most = _MOST_DRIFT * tolerance
-        drifted = np.fmin(self.drifted + np.multiply(drifts, t - self.drifted_until), most)
+        drifted = np.fmin(
+            self.drifted + np.multiply(drifts, _AIMED * (t - self.drifted_until)), most
+        )
         self.add(Kind.RESOLVED, np.maximum(drifted**2 - np.square(self.drifted), 0))
         self.drifted = drifted.tolist()
         self.drifted_until = t

@@ -18,6 +18,7 @@ _EDGE_SHARE = 2.0
 _TAIL_SHARE = 0.4  # for that reason the least
 _ALIASING_SHARE = 2.0  # it is an error already
 _LEAST_GROWTH = 1.25  # of an axis: each growth compiles and plans anew
+_KINK = 0.5  # of the boundary level: a tail under this may be its kink, which no points resolve
 _BUDGET = 2.7  # tolerances, for all the errors of the grid
 _EARLIEST = 0.1  # of those multiples, once the budget is spent
 _ROUGH_TAIL = 3e-3  # what is asked of a field on a jump
@@ -67,8 +68,9 @@ def larger_mesh(
     if attempt.grid_level and mesh.size < attempt.most_points:
         # Fainter radiation is dear to follow, and seldom what grows.
         edge_level = min(level, max(attempt.grid_level, level / 10 ** (len(attempt.lost_at) - 1)))
-        # A face cuts the field off with a kink, which no points resolve.
-        level = min(level, max(attempt.grid_level, edges.max() / 10))
+        # A face cuts the field off with a kink, which stays when the box grows.
+        kink = _KINK * max(edges.max(), guard_state.worst_edge)
+        level = min(level, max(attempt.grid_level, kink))
     # An unresolved field sprays the whole box, so the spacing is mended first.
     widen = (edges > _EDGE_SHARE * edge_level) & (edges > tails)
     unresolved = (tails > max(_TAIL_SHARE * level, 3 * guard_state.attainable)) | (
