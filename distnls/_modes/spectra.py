@@ -10,6 +10,7 @@ from distnls._arrays import AXIS_NAMES
 from distnls._case.case import Case
 from distnls._diagnostics.distributions import distributions_of
 from distnls._errors import InputError
+from distnls._grids.periodicity import filled_axes
 from distnls._grids.resources import accuracy, memory_needed
 from distnls._mesh import Mesh, fast_size
 from distnls._modes.davidson import Modes, lowest_modes, rows_needed
@@ -53,7 +54,8 @@ class _Search:
         self._epsilon = case.equation.epsilon
         masses = best.figures.get("component_mass", [best.figures["mass"]])
         mu = np.nan_to_num(np.array(best.figures["chemical_potential"], dtype=float, ndmin=1))
-        self.filled = (state.edges > _FILLS) | state.equation.terms.is_periodic
+        self.filled = (state.edges > _FILLS) | filled_axes(case, state.found)
+        self.filled |= state.equation.terms.is_periodic
         with Grid(team, state.mesh) as grid:
             energy = Functional(Fourier(grid), state.equation, masses)
             u = energy.normalised(energy.admit(state.field))

@@ -15,6 +15,7 @@ from distnls._plots.density import DENSITY
 from distnls._storage.states import Held, SpectrumRecord, density_change
 
 MOST_DRAWN_MODES = 12
+_RADIUS = r"radius, in units of $\varepsilon$"
 _STYLES = {
     "growing": ("o", "C3"),
     "discrete": ("o", "C0"),
@@ -25,8 +26,15 @@ _STYLES = {
 
 def state_title(figures: Mapping[str, Any]) -> str:
     symbol, name = (r"\lambda", "lambda") if "lambda" in figures else (r"\mu", "chemical_potential")
-    values = ", ".join(f"{x:.9g}" for x in np.array(figures[name], dtype=float, ndmin=1))
-    return f"$p = {figures.get('p', 0):g}$,  " * ("p" in figures) + f"${symbol} = {values}$"
+    values = ", ".join(_typeset(x, 9) for x in np.array(figures[name], dtype=float, ndmin=1))
+    title = f"${symbol} = {values}$"
+    return f"$p = {_typeset(figures['p'], 6)}$,  {title}" if "p" in figures else title
+
+
+def _typeset(value: float, digits: int) -> str:
+    """For use between dollar signs, where 1e-31 would be set as a subtraction."""
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
 def draw_cuts(axes: Axes, phi: Held) -> None:
@@ -41,7 +49,7 @@ def draw_cuts(axes: Axes, phi: Held) -> None:
             if len(lines) > 1:
                 label += f" along ${AXIS_NAMES[axis]}$"
             axes.plot(x, cut.real if is_real else np.abs(cut), label=label)
-    axes.set_xlabel("radius" if phi.is_radial else "$x$" if len(lines) == 1 else "coordinate")
+    axes.set_xlabel(_RADIUS if phi.is_radial else "$x$" if len(lines) == 1 else "coordinate")
     finish(axes)
 
 
@@ -123,7 +131,7 @@ def draw_modes(figure: FigureBase, record: SpectrumRecord, rows: int, columns: i
         sketch = _cropped(whole, change / (np.abs(change).max() or 1))
         if len(sketch.axes) == 1:
             axes.plot(sketch.axes[0], sketch.values.T)
-            axes.set(xlabel="radius" if record.phi.is_radial else "$x$", yticks=[0])
+            axes.set(xlabel=_RADIUS if record.phi.is_radial else "$x$", yticks=[0])
             axes.grid(alpha=0.25)
         else:
             largest = sketch.values[
@@ -131,7 +139,9 @@ def draw_modes(figure: FigureBase, record: SpectrumRecord, rows: int, columns: i
             ]
             draw_plane(axes, sketch, largest, cmap="RdBu_r", vmin=-1, vmax=1)
         rate = figures["growth_rate"][j]
-        title = rf"$\omega = {figures['frequency'][j]:.5g}$" + f", growth {rate:.3g}" * bool(rate)
+        title = rf"$\omega = {_typeset(figures['frequency'][j], 5)}$"
+        if rate:
+            title += f", growth ${_typeset(rate, 3)}$"
         if "angular_number" in figures:
             title += rf", $\ell = {figures['angular_number'][j]}$"
         axes.set_title(title, fontsize="small")

@@ -7,6 +7,7 @@ the solvers take turns: they move the components of about one size, and hold the
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from distnls._arrays import Flags, Real, quotient
 from distnls._physics.interfaces.term import Values
@@ -17,6 +18,7 @@ _FELT = 1e-5  # of the largest energy among those that move: a smaller one waits
 _LAG = 1e3  # times the residual that was reached. Components that moved together differ by less
 _ROUND_OFF = 1e-16  # of the shortest wave's kinetic energy
 _CANCELLED = 1e-10  # of the coupling's terms: a component that is driven by less is their noise
+_RAY_NODES = 8  # of Gauss's rule, which is then exact up to f = ρ⁷
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
     energies = np.abs(parts).sum(axis=0) + 1e-6 * energy.top * masses
     # A component's equation is no better known than the terms by which others drive it.
     own = quotient(energies, norms)
-    drives = (energy.links - np.diag(np.diag(energy.links))) @ norms
+    drives = (energy.matrix.sizes - np.diag(np.diag(energy.matrix.sizes))) @ norms
     return Residuals(
         quotient(defects, own + drives),
         quotient(_ROUND_OFF * energy.top * norms, own + drives),
@@ -63,6 +65,19 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
         energy.masses.pooled(energies),
         own < _CANCELLED * drives,
     )
+
+
+def added_energy(energy: Functional, u: Values, faint: Flags) -> float:
+    """What the `faint` components add to the others' energy, to the round-off of their own.
+
+    With u = host + v, that is the integral over 0 < s < 1 of the energy's slope at host + sv.
+    """
+    v = u * energy.column(faint)
+    added = energy.inner(v, energy.kinetic(v) + energy.potential * v)
+    nodes, weights = special.roots_sh_legendre(_RAY_NODES)
+    for s, weight in zip(nodes, weights, strict=True):
+        added += 2 * weight * energy.inner(v, energy.action(u - v + s * v))
+    return added
 
 
 def without_noise(u: Values, residuals: Residuals) -> Values:

@@ -4,11 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from distnls._arrays import Real, densities, open_mesh, quotient
-from distnls._formulas.complex_parts import Pair
-from distnls._formulas.formula import ZERO
 from distnls._formulas.functions import variables_at
 from distnls._mesh import INTERIOR
 from distnls._parallel.gauged import gauged, summed_over_axes
@@ -16,7 +13,10 @@ from distnls._parallel.sweeps import AxisSymbol, Fourier, squared
 from distnls._physics.equation import Equation
 from distnls._physics.gauges import LabGauge, lab_gauge
 from distnls._physics.interfaces.term import Values
+from distnls._states.energy.local_matrix import LocalMatrix
 from distnls._states.energy.masses import Masses
+
+_NO_LOBE = 1e-8  # of a component's mass: less of the other sign is the grid's ringing
 
 
 class Functional:
@@ -48,37 +48,18 @@ class Functional:
         self.lowest = -float(team.max(-values.min(initial=np.inf)))
         self.potential = values - self.lowest
         self.typical = float(team.sum(self.potential.sum())) / self.grid.mesh.size / len(values)
-        self.mean_matrix, self.links, self.is_complex = self._matrix()
-        self.is_complex |= any(term.is_complex for term in equation.terms)
-        joined = self.links > 0  # an entry that is 0 at the start joins nothing
-        for term in equation.terms.local:
-            for j, k in term.links:
-                joined[j, k] |= term.entry(j, k) == Pair(ZERO, ZERO)
-        groups = connected_components(joined, directed=False)[1]
-        self.masses = Masses((self.weights * masses).tolist(), groups)
+        self.matrix = LocalMatrix(self.grid, equation.terms, equation.components, self.at)
+        # Whether its states are. `admit` and the search for a minimum may make them so.
+        self.is_complex = self.matrix.is_complex or any(t.is_complex for t in equation.terms)
+        self.masses = Masses((self.weights * masses).tolist(), self.matrix.groups)
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._work = self.grid.new_field(equation.components)
         self.operators = [term.on(self.grid) for term in equation.terms.whole_field]
 
-    def _matrix(self) -> tuple[Values, Real, bool]:
-        """The local terms': its mean, each entry's largest modulus, and whether any is complex."""
-        count = self.equation.components
-        sums = np.zeros((count, count), dtype=complex)
-        sizes = np.zeros((2, count, count))
-        with self.grid.team.agreed():
-            for (j, k), c in self.equation.terms.entries(self.at).items():
-                values = np.broadcast_to(c, self.grid.shape)
-                sums[j, k] = values.sum()
-                sums[k, j] = values.sum().conjugate()
-                sizes[:, j, k] = sizes[:, k, j] = np.abs(values).max(initial=0), np.any(values.imag)
-        links, imaginary = self.grid.team.max(sizes)
-        mean = self.grid.team.sum(sums.view(float)).view(complex) / self.grid.mesh.size
-        return mean if imaginary.any() else mean.real, links, bool(imaginary.any())
-
     @property
     def has_one_minimum(self) -> bool:
         simple = self.equation.convex and self.equation.terms.gauge_term is None
-        return simple and not self.masses.are_exchanged
+        return simple and not (self.masses.are_exchanged or self.matrix.is_frustrated)
 
     def admit(self, start: Values) -> Values:
         """The u of a field φ. A complex one makes the states complex."""
@@ -197,6 +178,13 @@ class Functional:
         if self.masses.are_exchanged or self.is_complex:
             return u
         return np.abs(u)
+
+    def has_stable_phases(self, u: Values) -> bool:
+        """Whether a real state is sure to: it has no nodes, and the signs that the terms favour."""
+        parts = np.maximum(u, 0), np.minimum(u, 0)
+        above, below = self.products(*((part, part) for part in parts))
+        has_nodes = np.any(np.minimum(above, below) > _NO_LOBE * (above + below))
+        return not has_nodes and self.matrix.favours(np.sign(above - below))
 
     def tangent(self, u: Values, change: Values) -> Values:
         """The part of a change that keeps the masses."""

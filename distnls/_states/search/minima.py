@@ -8,6 +8,7 @@ import numpy as np
 from distnls._arrays import Real
 from distnls._physics.interfaces.term import Values
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+from distnls._states.energy.faint_components import added_energy
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.short_waves import roton_wavenumber
 from distnls._states.solvers.descent import Minimiser, minimise
@@ -20,6 +21,8 @@ from distnls._states.starts.wells import Well, bump_in, wells_of
 _SURE_STARTS, _MOST_STARTS = 8, 64  # between these, only wells that could still win are tried
 _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS = 1e-7, 400
 _SAME_ENERGY = 1e-8
+_FAINT = 1e-2  # of a larger group's mass: a tie of the whole energy may hide what such a one gains
+_SAME_ADDED_ENERGY = 1e-5  # it is of first order in the others' error, so well above their residual
 _EVERYWHERE = 1e-4  # the weight that a start from a coarser grid's state gets in every well
 
 
@@ -137,7 +140,7 @@ def _among_arrangements(energy: Functional, search: Search) -> Search:
     for start, at_random in other_starts(energy, best.field):
         state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
         same = _SAME_ENERGY * energy.masses.total * state.scale
-        if state.energy < best.energy - same:
+        if _is_lower(energy, state, best, same):
             best = _polished(energy, state)
         elif (
             at_random and state.settled and all(abs(state.energy - m.energy) > same for m in minima)
@@ -145,6 +148,22 @@ def _among_arrangements(energy: Functional, search: Search) -> Search:
             minima.append(_described(energy, state))
     higher = sorted((m for m in minima if m.energy > best.energy + same), key=lambda m: m.energy)
     return Search(best, [_described(energy, best), *higher], search.complete)
+
+
+def _is_lower(energy: Functional, state: Minimiser, best: Minimiser, same: float) -> bool:
+    """Energies within `same` tie. Then ever fainter groups decide, by what they add."""
+    if abs(state.energy - best.energy) > same:
+        return state.energy < best.energy
+    held = energy.masses.held
+    largest = held.max()
+    while (faint := (held > 0) & (held < _FAINT * largest)).any():
+        largest = held[faint].max()
+        ours, theirs = (
+            added_energy(energy, energy.normalised(rival.field), faint) for rival in (state, best)
+        )
+        if abs(ours - theirs) > _SAME_ADDED_ENERGY * largest * state.scale:
+            return ours < theirs
+    return False
 
 
 def _among_wells(energy: Functional, known: Minimiser | None) -> Search:

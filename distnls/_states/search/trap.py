@@ -116,8 +116,9 @@ class Trap:
 
     def solve(self, fourier: Fourier, coarse: TrappedState | None, search: bool) -> TrappedState:
         """From the `coarse` state if there is one; and with `search`, from other starts too."""
-        energy = Functional(fourier, self.equation, self._masses)
+        energy = self._functional(fourier)
         known = None
+        guess = None
         stationary = self._case.initial and self._case.initial.stationary
         closeness = None
         mu = stationary and stationary.chemical_potential
@@ -134,13 +135,13 @@ class Trap:
                 else refined_from(energy, start, rough, self.is_guessed)
             )
         elif self._start:
-            start = energy.admit(guessed_field(self._start, energy.fourier))
+            guess = guessed_field(self._start, energy.fourier)
+            start = energy.admit(guess)
             if newton:
                 start = newton.scaled(start)
                 known = newton.nearest(start)
             else:
                 known = refined_from(energy, energy.nudged(start), False, self.is_guessed)
-            closeness = overlap(energy, known.field, start)
             left = energy.admit(known.field)
             if mu is not None and energy.inner(left, left) < 100 * VANISHED * energy.inner(
                 start, start
@@ -152,11 +153,25 @@ class Trap:
             found = self._searched(energy, known)
         else:
             found = Search(known, []) if known else self._among_starts(energy, None)
+        if guess is not None:
+            closeness = overlap(energy, found.best.field, guess)
         return self._judged(energy, found, closeness)
 
     def search_beside(self, fourier: Fourier, state: TrappedState) -> TrappedState:
+        energy = self._functional(fourier)
+        energy.admit(state.field)
+        found = self._searched(energy, state.search.best)
+        closeness = None
+        if self._start:
+            guess = guessed_field(self._start, energy.fourier)
+            closeness = overlap(energy, found.best.field, guess)
+        return self._judged(energy, found, closeness)
+
+    def _functional(self, fourier: Fourier) -> Functional:
         energy = Functional(fourier, self.equation, self._masses)
-        return self._judged(energy, self._searched(energy, state.search.best), state.overlap)
+        if energy.matrix.is_frustrated and not (self._is_stationary or self.is_guessed):
+            energy.is_complex = True
+        return energy
 
     def _searched(self, energy: Functional, known: Minimiser | None) -> Search:
         search = self._among_starts(energy, known)

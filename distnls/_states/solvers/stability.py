@@ -32,9 +32,12 @@ def stabilised(energy: Functional, state: Minimiser) -> tuple[Minimiser, bool]:
     """The state itself, unless it is a saddle; and whether the result is stable. Collective."""
     for _ in range(_MOST_SADDLES):
         u = energy.normalised(state.field)
+        if not (energy.is_complex or energy.has_stable_phases(u)):
+            u = u.astype(complex)
         direction = falling_direction(energy, u, state.scale)
         if direction is None:
             return state, True
+        energy.is_complex = np.iscomplexobj(direction)
         lower = _beyond(energy, state, u, direction)
         if lower is None:
             break
@@ -58,10 +61,9 @@ def _beyond(energy: Functional, state: Minimiser, u: Values, direction: Values) 
 
 
 def falling_direction(energy: Functional, u: Values, scale: float) -> Values | None:
-    """A change that keeps the masses and lowers the energy, if there is one."""
+    """A change that keeps the masses and lowers the energy, if there is one. It is real if u is."""
     mu = energy.chemical_potentials(u)
     hessian = Hessian(energy, u, mu)
-    # A real state without nodes is the lowest of its own potential, so its phase is stable.
     start = noise(energy.grid, len(u), 0).astype(u.dtype)
     if np.iscomplexobj(u):
         start += 1j * noise(energy.grid, len(u), 1)

@@ -14,9 +14,9 @@ _RANDOM_STARTS, _WAVES = 6, 5
 
 def first_start(energy: Functional, shape: Values) -> Values:
     """`shape` in each component, with the signs or phases that the mean coupling favours."""
-    amplitudes = np.ones(len(energy.masses.given), dtype=energy.mean_matrix.dtype)
+    amplitudes = np.ones(len(energy.masses.given), dtype=energy.matrix.mean.dtype)
     for group in energy.masses.groups:
-        lowest = np.linalg.eigh(energy.mean_matrix[np.ix_(group, group)]).eigenvectors[:, 0]
+        lowest = np.linalg.eigh(energy.matrix.mean[np.ix_(group, group)]).eigenvectors[:, 0]
         amplitudes[group] = lowest + 0.1 * (np.abs(lowest) < 0.01)
     return energy.column(amplitudes) * shape
 

@@ -26,7 +26,7 @@ from distnls._physics.interfaces.local import (
     with_densities,
 )
 from distnls._physics.interfaces.term import Linearisation, Values
-from distnls._physics.terms.nonlinearity.slopes import ProbedSlopes
+from distnls._physics.terms.nonlinearity.slopes import ProbedSlopes, weights_of
 
 _ROUND_OFF = 1e-14  # of a value of f, against the sizes of its terms
 _PROBED_DECADES = (-6, 9)  # about the typical density. A narrow state is far denser than that
@@ -113,6 +113,13 @@ class Nonlinearity(LocalTerm):
         """The slopes of a gradient."""
         return surer(np.real(self.slopes(rho, at)), rho)
 
+    def linearised(self, phi: Values, change: Values, at: Variables) -> Values:
+        if len(phi) == 1:
+            return super().linearised(phi, change, at)
+        # One difference along the whole change would take too long a step for a faint component.
+        parts = self.linearisation(phi, at)
+        return np.asarray(parts.heights * change + parts.rest(change))
+
     def linearisation(self, phi: Values, at: Variables) -> Linearisation:
         rho = densities(phi)
         slopes = self.symmetric_slopes(rho, at)
@@ -140,7 +147,9 @@ class Nonlinearity(LocalTerm):
         """The w_j for which the w_j f_j are a gradient; None if there are none."""
         if len(self.coefficients) == 1:
             return np.ones(1)
-        return self._probed_slopes.weights()
+        named = density_names(len(self.coefficients))
+        depends = np.array([[name in f.names for name in named] for f in self._heights])
+        return weights_of(self._slopes_at, self._probed_densities, depends)
 
     @property
     def has_energy(self) -> bool:
@@ -194,7 +203,9 @@ class Nonlinearity(LocalTerm):
 
     @cached_property
     def _probed_slopes(self) -> ProbedSlopes:
-        rho = self._probed_densities
+        return self._slopes_at(self._probed_densities)
+
+    def _slopes_at(self, rho: Real) -> ProbedSlopes:
         with np.errstate(all="ignore"):
             slopes = np.real(self.slopes(rho, self.probes))
             sizes = np.abs(probed(self._heights, rho, self.probes))
