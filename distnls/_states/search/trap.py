@@ -158,6 +158,8 @@ class Trap:
         return self._judged(energy, found, closeness)
 
     def search_beside(self, fourier: Fourier, state: TrappedState) -> TrappedState:
+        if self._has_collapsed(state.found):
+            return state
         energy = self._functional(fourier)
         energy.admit(state.field)
         found = self._searched(energy, state.search.best)
@@ -200,10 +202,15 @@ class Trap:
         """Whether a guess has led to something that is no state, or that the grid cannot hold."""
         return self.is_guessed and bool(state.tails.max() > _LOST or not _is_stationary(state))
 
+    def _has_collapsed(self, found: Distributions) -> bool:
+        """Whether a guess has shrunk to a spike. Its stability is then of no interest."""
+        if not self.is_guessed or own_levels(found)[0].max() <= _LOST:
+            return False
+        return self.equation.can_collapse(found.total / np.prod(found.mesh.lengths))
+
     def require_usable(self, state: TrappedState) -> None:
         best = state.search.best
-        peak = state.found.total / np.prod(state.mesh.lengths)
-        if self.is_guessed and state.tails.max() > _LOST and self.equation.can_collapse(peak):
+        if self._has_collapsed(state.found):
             raise no_state_nearby(self._case, best, "collapses below the grid's spacing")
         if self.is_guessed and not _is_stationary(state):
             raise no_state_nearby(self._case, best, "does not converge")
@@ -273,7 +280,7 @@ class Trap:
                     f"be lower. Try others as {self._case.state_key}.guess."
                 )
         short_wave = Wave(0.0, 0.0)
-        if not (self._is_stationary or energy.equation.convex):
+        if not (self._is_stationary or energy.equation.convex or self._has_collapsed(found)):
             short_wave = softest_short_wave(energy, energy.normalised(best.field))
         plain = distributions_of(fourier.plain, best.field) if fourier.gauge else found
         return TrappedState(
