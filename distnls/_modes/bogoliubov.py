@@ -15,7 +15,11 @@ from distnls._states.energy.hessian import FLAT
 
 _FLAT_FOR_A_SYMMETRY = 1e-5  # of the problem's own energy: the grid bends a symmetry by less
 _SLOWEST_GROWTH = 1e-7  # of a mode's frequency
-_COMMUTING = 1e-4
+_COMMUTING = 1e-4  # a smaller bracket of two flat directions of length 1 is only their error
+_CURVATURE_ROUND_OFF = 1e-16  # of the largest
+_RATE_ROUND_OFF = 1e-15  # likewise
+_NOISE_MARGIN = 10  # a curvature within this factor of a symmetry's cannot be told from 0
+_GROWTH_DIGITS = 9  # rates that agree so far tie, and are ordered by their frequencies
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,8 @@ def dense_modes(hessian: Real, symmetries: int, unit: float) -> DenseModes:
     curvatures, axes = linalg.eigh(hessian)
     nearest = np.argsort(np.abs(curvatures))[:symmetries]
     known = nearest[np.abs(curvatures[nearest]) < _FLAT_FOR_A_SYMMETRY * unit]
-    noise = max(np.abs(curvatures[known]).max(initial=0), 1e-16 * curvatures[-1])
-    floor = min(max(FLAT * unit, 10 * noise), _FLAT_FOR_A_SYMMETRY * unit)
+    noise = max(np.abs(curvatures[known]).max(initial=0), _CURVATURE_ROUND_OFF * curvatures[-1])
+    floor = min(max(FLAT * unit, _NOISE_MARGIN * noise), _FLAT_FOR_A_SYMMETRY * unit)
     is_flat = (np.abs(curvatures) < floor) | np.isin(np.arange(len(axes)), known)
     hessian = (axes * (curvatures * ~is_flat)) @ axes.T
     flat = [np.empty((len(axes), 0))]
@@ -63,13 +67,13 @@ def dense_modes(hessian: Real, symmetries: int, unit: float) -> DenseModes:
     roots = np.sqrt(np.abs(curvatures))
     signs = np.sign(curvatures)
     rates, scaled = linalg.eig(roots[:, None] * linalg.inv(axes.T @ form @ axes) * (roots * signs))
-    round_off = 1e-15 * np.abs(rates).max(initial=0)
+    round_off = _RATE_ROUND_OFF * np.abs(rates).max(initial=0)
     grows = np.abs(rates.real) > _SLOWEST_GROWTH * np.abs(rates) + round_off
     grows &= bool(np.any(signs < 0))
     growth = np.where(grows, rates.real, 0.0)
     frequency = -rates.imag
     frequency = np.where(np.abs(frequency) < _SLOWEST_GROWTH * np.abs(rates), 0.0, frequency)
-    order = np.lexsort((frequency, -np.round(growth / unit, 9)))
+    order = np.lexsort((frequency, -np.round(growth / unit, _GROWTH_DIGITS)))
     order = order[np.where(grows, (growth > 0) & (frequency >= 0), frequency > 0)[order]]
     vectors = axes @ (scaled[:, order] / roots[:, None])
     for _ in range(passes):  # this restores the parts along the flat directions

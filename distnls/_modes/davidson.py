@@ -20,17 +20,34 @@ import numpy as np
 
 from distnls._arrays import Complex, Real, open_mesh
 from distnls._modes.bogoliubov import DenseModes, amplitudes, dense_modes
-from distnls._modes.subspace import Subspace, complex_form
+from distnls._modes.subspace import HEADROOM, Subspace, complex_form
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.hessian import Hessian
 from distnls._states.solvers.minres import minres
 from distnls._states.solvers.noise import noise, value_numbers
 
 MOST_DENSE = 320  # values in the whole state
-_TIGHT, _TIGHTER, _LOOSE = 1e-7, 1e-8, 1e-3  # residuals: of modes, flat directions and the others
-_SPARE_MODES, _MOST_FALLING, _MOST_ROUNDS = 3, 80, 300
-_PATIENCE, _INNER_PRODUCTS = 10, 100  # rounds before a straggler gets steps of its own; how many
-_GROWTH = 4  # the subspace shrinks when it is this many times what it is sought for
+# Residuals, in units of the highest listed rate.
+_MODE_RESIDUAL = 1e-7  # of a listed mode, whose frequency errs by about its square
+_FLAT_RESIDUAL = 1e-8  # of a flat direction: tighter, as every mode is reduced by those
+_FALLING_RESIDUAL = 10 * _MODE_RESIDUAL  # of an unlisted mode of negative energy, which might grow
+_SPARE_RESIDUAL = 1e-3  # of the others, which need only keep their order
+_RESIDUAL_ROUND_OFF = 1e-14  # of the shortest wave's energy; it is added to each
+_NEARLY_CONVERGED = 30  # times those: a search that ends within this still counts as complete
+_SURE_SIGN = 100  # a curvature this many times its residual has a sure sign
+_LARGEST_UNIT = 30  # times the state's own energy, lest a high mode loosen the low ones
+_DECADES = 8  # by which the residuals fall, for the progress that is shown
+_LAST_PROGRESS = 0.99  # until the caller has the modes
+_SPARE_MODES = 3  # beyond those asked for, so that a degenerate set is not cut
+_SPARE_DIRECTIONS = 4  # about how many are flat or falling, for the estimate of the memory
+_MOST_FALLING = 80  # modes of negative energy. It bounds the cost, and more are warned of
+_MOST_ROUNDS = 300  # likewise
+_PATIENCE = 10  # rounds before a straggler gets steps of its own, which are dear
+_INNER_PRODUCTS = 100  # how many
+_INNER_TOLERANCE = 0.01  # of those: a correction need only point the right way
+_SMOOTHINGS = 3  # of a seed's noise, which leave its long waves
+_GROWTH = 4  # the subspace holds up to about this many times what it is sought for
+_NEARLY_FULL = 0.75  # of that: it shrinks, as the next round adds the rest
 
 
 @dataclass(frozen=True)
@@ -58,7 +75,8 @@ class _Targets(NamedTuple):
 
 def rows_needed(count: int) -> int:
     """About how many arrays as large as the state the search holds."""
-    return round(3 * 1.5 * _GROWTH * 2 * (count + _SPARE_MODES + 4))
+    sought = 2 * (count + _SPARE_MODES + _SPARE_DIRECTIONS)  # each has two parts
+    return round(3 * HEADROOM * _GROWTH * sought)  # a row, and its two images
 
 
 def lowest_modes(
@@ -80,12 +98,12 @@ def lowest_modes(
         dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))
         listed = min(max(count, int(np.count_nonzero(dense.growth))), _MOST_FALLING + count)
         highest = float(np.hypot(dense.growth, dense.frequency)[:listed].max(initial=0)) or scale
-        unit = min(highest, 30 * scale)
+        unit = min(highest, _LARGEST_UNIT * scale)
         shift = max(highest, scale)
-        targets = _targets(dense, listed, unit, round_off=1e-14 * hessian.energy.top)
+        targets = _targets(dense, listed, unit, round_off=_RESIDUAL_ROUND_OFF * hessian.energy.top)
         leaks = space.leaks(targets.columns)
         excess = space.norms(leaks) / np.resize(targets.tolerances, len(leaks))
-        progress(0.99 - math.log10(max(excess.max(), 1)) / 8)
+        progress(_LAST_PROGRESS - math.log10(max(excess.max(), 1)) / _DECADES)
         if excess.max() <= 1:
             break
         shaped = leaks[excess > 1].reshape(np.count_nonzero(excess > 1), *hessian.u.shape)
@@ -94,7 +112,7 @@ def lowest_modes(
             for index in _stragglers(targets, excess, dense, listed):
                 fields += _correction(hessian, space, dense, index, scale)
         inside = complex_form(targets.columns)
-        if space.size > _GROWTH * space.span_of(targets.columns).shape[1] * 0.75:
+        if space.size > _GROWTH * space.span_of(targets.columns).shape[1] * _NEARLY_FULL:
             span = space.span_of(np.hstack([targets.columns, before]))
             space.shrink(span)
             inside = span.conj().T @ inside
@@ -103,7 +121,7 @@ def lowest_modes(
         before = np.vstack([inside.real, inside.imag])
         if not added:
             break
-    complete = excess.max() <= 30 and not targets.capped
+    complete = excess.max() <= _NEARLY_CONVERGED and not targets.capped
     if excess.max() > 1:  # the subspace has changed since
         dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))
     return _collected(hessian, space, dense, listed, unit, complete)
@@ -113,14 +131,14 @@ def _targets(dense: DenseModes, listed: int, unit: float, round_off: float) -> _
     index = np.arange(len(dense.growth))
     falling = np.flatnonzero((dense.signature < 0) & (index >= listed))
     chosen = np.union1d(index[: listed + _SPARE_MODES], falling[:_MOST_FALLING])
-    tolerances = np.where(
-        chosen < listed, _TIGHT, np.where(dense.signature[chosen] > 0, _LOOSE, 10 * _TIGHT)
-    )
+    unlisted = np.where(dense.signature[chosen] > 0, _SPARE_RESIDUAL, _FALLING_RESIDUAL)
+    tolerances = np.where(chosen < listed, _MODE_RESIDUAL, unlisted)
     vectors = dense.vectors[:, chosen]
-    # A curvature's sign is sure once its residual is a small part of it.
     lowest = np.sort(np.argsort(dense.curvatures)[: 2 * _MOST_FALLING])
-    margins = np.clip(np.abs(dense.curvatures[lowest]) / 100, _TIGHTER * unit, _LOOSE * unit)
-    flat = np.full(dense.flat.shape[1], _TIGHTER * unit)
+    margins = np.clip(
+        np.abs(dense.curvatures[lowest]) / _SURE_SIGN, _FLAT_RESIDUAL * unit, _SPARE_RESIDUAL * unit
+    )
+    flat = np.full(dense.flat.shape[1], _FLAT_RESIDUAL * unit)
     return _Targets(
         np.hstack([vectors.real, vectors.imag, dense.flat, dense.directions[:, lowest]]),
         np.concatenate([np.tile(tolerances * unit, 2), flat, margins]) + round_off,
@@ -157,7 +175,7 @@ def _correction(
         return float(energy.products(*zip(first, second, strict=True)).sum())
 
     residual = _parts_and_residual(space, dense, index)[1].reshape(2, *hessian.u.shape)
-    return list(minres(shifted, preconditioned, inner, residual, 0.01, _INNER_PRODUCTS))
+    return list(minres(shifted, preconditioned, inner, residual, _INNER_TOLERANCE, _INNER_PRODUCTS))
 
 
 def _parts_and_residual(space: Subspace, dense: DenseModes, index: int) -> tuple[Values, Values]:
@@ -199,7 +217,7 @@ def _collected(
 def _every_point(hessian: Hessian) -> Iterator[Values]:
     numbers = value_numbers(hessian.energy.grid, len(hessian.u))
     for number in range(len(numbers) * hessian.energy.grid.mesh.size):
-        yield 1.0 * (numbers == number) * hessian.present
+        yield np.where((numbers == number) & hessian.present, 1.0, 0.0)
 
 
 def _seeds(hessian: Hessian, count: int, scale: float) -> Iterator[Values]:
@@ -216,6 +234,6 @@ def _seeds(hessian: Hessian, count: int, scale: float) -> Iterator[Values]:
         yield from (x * field for field in (u, *slopes))
     for seed in range(count + 2 * _SPARE_MODES):
         field = noise(energy.grid, len(u), seed).astype(u.dtype)
-        for _ in range(3):
+        for _ in range(_SMOOTHINGS):
             field = scale * hessian.preconditioned(field, scale)
         yield field

@@ -8,8 +8,9 @@ from scipy.optimize import linear_sum_assignment
 
 from distnls._errors import InputError
 
-MOST_MODES = 200
 _FAINT = 1e-6  # of the whole mass: the energy's curvature along such a component may count as 0
+MOST_MODES = 200  # the dense problem's cost grows as the cube of their number
+_VERIFY_MARGIN = 30  # times the accuracy, of the largest rate: a larger error is warned of
 
 
 def require_count(count: Any) -> None:
@@ -55,9 +56,12 @@ def mode_errors(
         "growth_rate": np.abs(changes.real).tolist(),
     }
     worst = np.abs(changes)[[kind != "continuum" for kind in ours["kind"]]].max(initial=0)
-    if worst <= 30 * accuracy * np.abs(rates).max() and ours["stable"] == theirs["stable"]:
+    if (
+        worst <= _VERIFY_MARGIN * accuracy * np.abs(rates).max()
+        and ours["stable"] == theirs["stable"]
+    ):
         return errors, []
-    verdict = ", and another verdict on stability" * (ours["stable"] != theirs["stable"])
+    verdict = "" if ours["stable"] == theirs["stable"] else ", and another verdict on stability"
     return errors, [
         f"Verification finds an error of {worst:.1e} in a mode{verdict}. Use a larger, finer grid."
     ]

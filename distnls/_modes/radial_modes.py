@@ -23,7 +23,20 @@ from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.profile import FreeState
 from distnls._physics.terms.nonlinearity.general import Nonlinearity
 
-_FARTHEST, _SHOWN = 1000, 600
+DEGREE = 14  # of the elements: high, so that few do and the dense problems stay small
+_FARTHEST = 1000  # times the soliton's reach: the last edge
+_SHOWN = 600  # radii at which a mode is kept: enough for a smooth curve
+# Levels of the soliton, or of its transform, relative to the peak.
+_SOURCE_LEVEL = 1e-9  # below it, the soliton is no source of a nonlocal term
+_BANDWIDTH_LEVEL = 1e-6  # the quadrature follows products of two waves down to this
+_RESOLVED_LEVEL = 1e-7  # the elements follow the soliton's shape down to this, and then grow
+_SHOWN_LEVEL = 1e-4  # modes are kept to twice the radius of this
+_BODY_LEVEL = 1e-2  # down to this is the soliton's body
+_CORE_LEVEL = 0.1  # and down to this its core, in which ripples could grow
+_MISFIT = 1e-10  # of a panel's polynomial: well under the modes' tolerance
+_MOST_PANELS = 40  # it bounds the size of the dense problems
+_UNBOUNDED = 10  # times the soliton's own energies: a continuum's edge that is higher is none
+_TRUSTED = 0.9  # of the profile's radii: the rest feel the cut at the last one
 
 
 class RadialMode(NamedTuple):
@@ -60,7 +73,7 @@ class RadialModes:
         field_terms: Sequence[FieldTerm],
         at: Variables,
         particle_mass: float,
-        degree: int = 14,
+        degree: int = DEGREE,
     ) -> None:
         assert law.weights is not None
         self._roots = np.sqrt(law.weights)[:, None]
@@ -73,10 +86,10 @@ class RadialModes:
         self._present = np.array(state.masses) > 0
         self._mass = particle_mass
         self._dim = state.components[0].dim
-        self._reach = state.reach(1e-9)
-        self._top = 2 * state.bandwidth(1e-6) if field_terms else 0.0
+        self._reach = state.reach(_SOURCE_LEVEL)
+        self._top = 2 * state.bandwidth(_BANDWIDTH_LEVEL) if field_terms else 0.0
         self._elements = RadialElements(self._dim, self._edges(), degree, self._reach, self._top)
-        self._radii = np.linspace(0, 2 * state.reach(1e-4), _SHOWN)
+        self._radii = np.linspace(0, 2 * state.reach(_SHOWN_LEVEL), _SHOWN)
         nodes = self._elements.nodes
         self._eigenvalues = np.array([value or 0.0 for value in state.eigenvalues])[:, None]
         self._r = self._roots * np.array([component(nodes) for component in state.components])
@@ -86,7 +99,9 @@ class RadialModes:
             self._levels += field.potential_of(state, nodes)
         if not all(term.dies_out for term in field_terms):
             self._edge = None
-        if self._edge and self._edge > 10 * max(state.depth, np.abs(self._eigenvalues).max()):
+        if self._edge and self._edge > _UNBOUNDED * max(
+            state.depth, np.abs(self._eigenvalues).max()
+        ):
             self._edge = None  # f grows without bound as ρ falls, as −log ρ does
 
     def spectrum(self, count: int) -> RadialSpectrum:
@@ -95,8 +110,12 @@ class RadialModes:
         floor = 0.0
         state = self._state
         # A kernel of the user's may favour ripples of any length that the soliton can hold.
-        least = math.ceil(state.bandwidth(1e-2) * state.reach(0.1)) if self._may_ripple else 1
-        for number in range(2) if self._dim == 1 else itertools.count():
+        least = 1
+        if self._may_ripple:
+            least = math.ceil(state.bandwidth(_BODY_LEVEL) * state.reach(_CORE_LEVEL))
+        for number in itertools.count():
+            if self._dim == 1 and number > 1:  # a line has only even and odd modes
+                break
             copies = 1 if number == 0 else (1, 2, 2 * number + 1)[self._dim - 1]
             expected = self._internal_symmetries() if number == 0 else int(number == 1)
             own, dense = self._sector(number, expected, count)
@@ -115,15 +134,15 @@ class RadialModes:
 
     def _edges(self) -> Any:
         state = self._state
-        last = self._state.reach(1e-7)
-        longest = state.reach(1e-2) / 2
+        last = self._state.reach(_RESOLVED_LEVEL)
+        longest = state.reach(_BODY_LEVEL) / 2
 
         def profile(radii: Real) -> Real:
             return np.stack([r(radii) / (r.peak or 1) for r in state.components], axis=-1)
 
         # Panels that are fine to this level at twice the elements' degree, cut in two.
         cuts = np.linspace(0, last, max(round(last / longest / 2), 4) + 1)
-        panels = refined(profile, cuts, lambda p: p.misfits > 1e-10, 40)
+        panels = refined(profile, cuts, lambda p: p.misfits > _MISFIT, _MOST_PANELS)
         inner = np.sort(np.r_[panels.low, (panels.low + panels.high) / 2])
         return np.r_[inner, last * np.geomspace(1, 4, 5)[:-1], last * np.geomspace(4, _FARTHEST, 7)]
 
@@ -161,15 +180,13 @@ class RadialModes:
             )
         hessian = linalg.block_diag(of_modulus, of_phase)
         dense = dense_modes(hessian, symmetries, self._state.depth)
-        end = 0.9 * self._state.components[0].radii[-1]
+        end = _TRUSTED * self._state.components[0].radii[-1]
         ends = (self._roots * [[part(end), 0] for part in self._state.components]) ** 2
-        step = (
-            0.0
-            if self._edge is None
-            else np.ptp(np.real(self._law.heights(ends, self._at)), axis=1).max()
-        )
+        step = 0.0  # of f, where the profile is cut off
+        if self._edge is not None:
+            step = np.ptp(np.real(self._law.heights(ends, self._at)), axis=1).max()
         modes = []
-        outside = weights * (self._elements.nodes > end)
+        outside = np.where(self._elements.nodes > end, weights, 0)
         for j in range(min(max(count, int(np.count_nonzero(dense.growth))), len(dense.growth))):
             rate = dense.growth[j] - 1j * dense.frequency[j]
             x = np.split(dense.vectors[:, j], 2)

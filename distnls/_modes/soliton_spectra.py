@@ -16,7 +16,7 @@ from distnls._modes.figures import (
     zero_mode_count,
     zero_mode_warnings,
 )
-from distnls._modes.radial_modes import RadialModes, RadialSpectrum
+from distnls._modes.radial_modes import DEGREE, RadialModes, RadialSpectrum
 from distnls._parallel.team import Team
 from distnls._physics.equation import equation_of
 from distnls._physics.profile import FreeState, Profile
@@ -25,11 +25,12 @@ from distnls._reporter import Reporter
 from distnls._states.search.errors import gap
 from distnls._states.solitons.branch import soliton_states, weights_text
 from distnls._states.solitons.radial import unit_profile
+from distnls._states.solitons.record import OTHER_FINENESS
 from distnls._storage.profiles import profile_figures
 from distnls._storage.states import Held, SpectrumRecord, write_radial_spectrum
 
-Solve = Callable[[bool], tuple[FreeState, RadialSpectrum]]  # as it stands, or on other points
-_FINENESS, _DEGREES = (1.0, 1.37), (14, 17)
+Solve = Callable[[float, int], tuple[FreeState, RadialSpectrum]]  # at a fineness and a degree
+_OTHER_DEGREE = DEGREE + 3  # of the elements that verify a spectrum
 
 
 def soliton_spectrum(
@@ -50,10 +51,10 @@ def soliton_spectrum(
     if weights is not None and any(weights != 1):
         reporter.note(weights_text(weights))
 
-    def solve(again: bool) -> tuple[FreeState, RadialSpectrum]:
-        state = soliton_states(case, _FINENESS[again])[0]
+    def solve(fineness: float, degree: int) -> tuple[FreeState, RadialSpectrum]:
+        state = soliton_states(case, fineness)[0]
         terms = equation.nonlinearity, equation.terms.whole_field
-        modes = RadialModes(state, *terms, at, equation.dispersion.masses[0], _DEGREES[again])
+        modes = RadialModes(state, *terms, at, equation.dispersion.masses[0], degree)
         return state, modes.spectrum(count)
 
     return _record(solve, equation.epsilon, team, reporter, path, verify)
@@ -68,10 +69,10 @@ def profile_spectrum(
     p = profile.p
     g = profile.g
 
-    def solve(again: bool) -> tuple[FreeState, RadialSpectrum]:
-        unit = unit_profile(dim, p, _FINENESS[again])
+    def solve(fineness: float, degree: int) -> tuple[FreeState, RadialSpectrum]:
+        unit = unit_profile(dim, p, fineness)
         state = FreeState.of(unit.with_eigenvalue(profile.eigenvalue, g))
-        modes = RadialModes(state, PowerLaw(g, p, dim), (), {}, 1.0, _DEGREES[again])
+        modes = RadialModes(state, PowerLaw(g, p, dim), (), {}, 1.0, degree)
         return state, modes.spectrum(count)
 
     return _record(solve, 1.0, team, reporter, path, verify)
@@ -88,7 +89,7 @@ def _figures(state: FreeState, found: RadialSpectrum, epsilon: float) -> dict[st
 def _record(
     solve: Solve, epsilon: float, team: Team, reporter: Reporter, path: Path | None, verify: bool
 ) -> SpectrumRecord:
-    state, found = team.on_root(lambda: solve(False))
+    state, found = team.on_root(lambda: solve(1.0, DEGREE))
     figures = _figures(state, found, epsilon)
     warnings = zero_mode_warnings(
         figures["zero_modes"], found.symmetric, found.symmetries, found.floor / epsilon
@@ -102,7 +103,7 @@ def _record(
             "reach beyond the soliton's last digits, where f is not yet 0. Ask for fewer modes."
         )
     if verify:
-        other = team.on_root(lambda: _figures(*solve(True), epsilon))
+        other = team.on_root(lambda: _figures(*solve(OTHER_FINENESS, _OTHER_DEGREE), epsilon))
         errors, doubt = mode_errors(figures, other, DEFAULT_TOLERANCE)
         figures["verification"] = errors | {
             n: gap(figures[n], other[n]) for n in ("lambda", "energy", "mass", "peak")

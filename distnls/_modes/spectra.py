@@ -40,10 +40,16 @@ from distnls._storage.files import remove_leftovers
 from distnls._storage.states import SpectrumRecord, mode_names, spectrum_parts
 from distnls._units import bytes_text
 
-_MOST_REFINEMENTS, _FILLS = 4, 0.03
+_MOST_REFINEMENTS = 4  # each repeats the whole search. What is then still missed is warned of
+_REFINEMENT = 1.4  # times the points, along an axis that is too coarse for a mode
+_ADVISED_REFINEMENT = 1.5  # likewise, in a warning
+_FILLS_THE_AXIS = 0.03  # of the state's L² norm at the edges: its modes then cross the faces too
+_TAIL_SHARE = 0.03  # of the accuracy's root: the level, a margin for a mode's high kinetic energy
+_TAIL_MARGIN = 3  # times that level: a mode's spectral tail that is warned of
+_EDGE_MARGIN = 10  # likewise, its part at the edges, which costs less energy
 
 
-class _Search:
+class _ModesOnAMesh:
     """The modes of a state on its own mesh, and what that mesh misses of them."""
 
     def __init__(
@@ -54,7 +60,7 @@ class _Search:
         self._epsilon = case.equation.epsilon
         masses = best.figures.get("component_mass", [best.figures["mass"]])
         mu = np.nan_to_num(np.array(best.figures["chemical_potential"], dtype=float, ndmin=1))
-        self.filled = (state.edges > _FILLS) | filled_axes(case, state.found)
+        self.filled = (state.edges > _FILLS_THE_AXIS) | filled_axes(case, state.found)
         self.filled |= state.equation.terms.is_periodic
         with Grid(team, state.mesh) as grid:
             energy = Functional(Fourier(grid), state.equation, masses)
@@ -69,7 +75,8 @@ class _Search:
             self.is_linear = hessian.is_of_a_linear_equation()
             blur = state.missed.max()
             self.symmetries = symmetries_of(energy, u, mu - energy.lowest, self.filled, blur)
-            self.symmetries += hessian.is_flat_along_the_state(best.scale)
+            if hessian.is_flat_along_the_state(best.scale):
+                self.symmetries += 1
 
             def progress(share: float) -> None:
                 reporter.working(
@@ -132,14 +139,15 @@ def spectrum_record(
     if case.soliton:
         return soliton_spectrum(case, count, team, reporter, path, verify)
     # The error of a frequency goes as the square of what the grid misses of its mode.
-    level = 0.03 * accuracy(case) ** 0.5
-    search = _Search(case, state := solved_state(case, team, neighbour), count, team, reporter)
-    for _ in range(
-        0 if case.grid.points or state.resolution_errors.stuck.any() else _MOST_REFINEMENTS
-    ):
+    level = _TAIL_SHARE * accuracy(case) ** 0.5
+    state = solved_state(case, team, neighbour)
+    search = _ModesOnAMesh(case, state, count, team, reporter)
+    keeps_its_points = case.grid.points or state.resolution_errors.stuck.any()
+    refinements = 0 if keeps_its_points else _MOST_REFINEMENTS
+    for _ in range(refinements):
         coarse = (search.tails > level) | search.hides_growth
         points = [
-            fast_size(1.4 * n) if c else n
+            fast_size(_REFINEMENT * n) if c else n
             for n, c in zip(search.state.mesh.points, coarse, strict=True)
         ]
         finer = Mesh(state.mesh.box, tuple(points))
@@ -147,7 +155,7 @@ def spectrum_record(
             break
         refined = solved_on(finer, case, team, state, search=False)
         refined = replace(refined, search=replace(state.search, best=refined.search.best))
-        search = _Search(case, refined, count, team, reporter)
+        search = _ModesOnAMesh(case, refined, count, team, reporter)
     verify |= search.converges_slowly
     own = record_of(case, search.state, team, reporter, state_path, verify)
 
@@ -157,7 +165,7 @@ def spectrum_record(
     if verify:
         other = on_other_points(case, team, search.state, [], search=False)
         errors, doubt = mode_errors(
-            figures, _Search(case, other, count, team, reporter).figures(), accuracy(case)
+            figures, _ModesOnAMesh(case, other, count, team, reporter).figures(), accuracy(case)
         )
         figures["verification"] |= errors
         warnings += doubt
@@ -170,7 +178,7 @@ def spectrum_record(
 
 
 def _recorded(
-    case: Case, search: _Search, figures: dict[str, Any], team: Team, path: Path | None
+    case: Case, search: _ModesOnAMesh, figures: dict[str, Any], team: Team, path: Path | None
 ) -> SpectrumRecord:
     state = search.state
     pairs = search.pairs
@@ -186,7 +194,9 @@ def _recorded(
         return SpectrumRecord(figures, held(grid, state.field), modes, path)
 
 
-def _warnings(search: _Search, figures: dict[str, Any], level: float, epsilon: float) -> list[str]:
+def _warnings(
+    search: _ModesOnAMesh, figures: dict[str, Any], level: float, epsilon: float
+) -> list[str]:
     modes = search.modes
     points = search.state.mesh.points
     zeros = search.zero_modes, modes.symmetric, search.symmetries
@@ -196,16 +206,16 @@ def _warnings(search: _Search, figures: dict[str, Any], level: float, epsilon: f
             "A growing mode cannot be ruled out: the energy falls in too many directions, or the "
             "search did not converge. Those that are listed are as good as their residuals."
         )
-    if search.hides_growth or search.tails.max() > 3 * level:
+    if search.hides_growth or search.tails.max() > _TAIL_MARGIN * level:
         cause = "waves shorter than the grid's could grow"
         if not search.hides_growth:
             cause = f"{search.tails.max():.1e} of a mode's L² norm is in the spectral tail"
         warnings.append(
             f"The grid does not resolve the modes: {cause}. Try grid.points = "
-            f"{[fast_size(1.5 * n) for n in points]}."
+            f"{[fast_size(_ADVISED_REFINEMENT * n) for n in points]}."
         )
     edges = search.edges[[kind != "continuum" for kind in figures["kind"]]].max(axis=0, initial=0)
-    if edges.max() > 10 * level:
+    if edges.max() > _EDGE_MARGIN * level:
         warnings.append(
             f"A mode reaches the boundary along {AXIS_NAMES[edges.argmax()]} ({edges.max():.1e} of "
             "its L² norm), so the box changes its frequency. Enlarge grid.box."

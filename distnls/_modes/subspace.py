@@ -15,6 +15,8 @@ from distnls._physics.interfaces.term import Values
 from distnls._states.energy.hessian import Hessian
 
 _DEPENDENT = 1e-6  # a vector of length 1 that sticks out by less adds nothing
+HEADROOM = 1.5  # rows that are allocated for each that is needed, so that copies are rare
+_COORDINATE_ROUND_OFF = 1e-11  # of a vector of length 1, from the dense problem
 
 
 def complex_form(columns: Real) -> Complex:
@@ -75,7 +77,7 @@ class Subspace:
         size = self.size + len(new)
         if size > self._rows.shape[1]:
             rows_so_far = self._rows
-            self._rows = np.empty((3, math.ceil(1.5 * size), new.shape[1]), new.dtype)
+            self._rows = np.empty((3, math.ceil(HEADROOM * size), new.shape[1]), new.dtype)
             self._rows[:, :first] = rows_so_far[:, :first]
         for index, row in enumerate(new, start=first):
             self._rows[:, index] = row, *self._images_of(row)
@@ -87,7 +89,7 @@ class Subspace:
         """An orthonormal basis of the least complex space that holds them, in the present one."""
         spanning = np.hstack(np.split(columns, 2)) if self.is_real else complex_form(columns)
         basis, triangle, _ = linalg.qr(spanning, mode="economic", pivoting=True)
-        return self._team.share(basis[:, np.abs(np.diag(triangle)) > 1e-11])
+        return self._team.share(basis[:, np.abs(np.diag(triangle)) > _COORDINATE_ROUND_OFF])
 
     def shrink(self, kept: Any) -> None:
         """To the space of some orthonormal combinations of the basis."""
@@ -139,6 +141,6 @@ class Subspace:
         leaks = np.zeros((2, columns.shape[1], basis.shape[1]))
         halves = zip(leaks, np.split(columns, 2), np.split(inside, 2), (first, second), strict=True)
         for leak, own, within, images in halves:
-            used = np.abs(own).max(axis=0) > 1e-11
+            used = np.abs(own).max(axis=0) > _COORDINATE_ROUND_OFF
             leak[used] = own[:, used].T @ images - within[:, used].T @ basis
         return leaks.reshape(2 * columns.shape[1], -1)

@@ -20,6 +20,11 @@ from distnls._states.energy.functional import Functional
 
 _UNCHANGED = 1e-7  # a relative rate that is the error of its differences
 _LEAST_JUMP = 1e-5  # of a function's spread
+_GRAM_ROUND_OFF = 1e-12  # of its trace: a mix that moves the state by less leaves it as it is
+_PROBED_WIDTHS = 3  # the probes' spread, in the state's widths: they cover its tails
+_BLUR_MARGIN = 100  # a motion counts if it changes the density by this times the state's error,
+_LEAST_CHANGE = 1e-4  # and by this at least, which is well above the solvers' residuals;
+_SURE_CHANGE = 1e-2  # and this much counts on any grid
 
 
 def _null_space(rows: Real) -> Real:
@@ -51,7 +56,7 @@ def internal_symmetries(
     size = np.nanmean(np.abs(force * phi)) or 1.0
     kept = np.tensordot(_null_space(changes / size), mixes, 1)
     moved = np.einsum("ajk,bjl,lk->ab", kept.conj(), kept, gram).real
-    return int(np.count_nonzero(np.linalg.eigvalsh(moved) > 1e-12 * np.trace(gram).real))
+    return int(np.count_nonzero(np.linalg.eigvalsh(moved) > _GRAM_ROUND_OFF * np.trace(gram).real))
 
 
 def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: float) -> int:
@@ -61,7 +66,7 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
     dim = energy.grid.dim
     centre, widths, _ = energy.shape_of(u)
     low, high = np.transpose(grid.mesh.box)[..., None]
-    points = np.clip(centre[:, None] + 3 * widths[:, None] * probes_of(dim), low, high)
+    points = np.clip(centre[:, None] + _PROBED_WIDTHS * widths[:, None] * probes_of(dim), low, high)
     peaks = energy.masses.pooled(grid.team.max([rho.max(initial=0) for rho in densities(u)]))
     peak = float(peaks.max())
     width = float(widths.min())
@@ -99,7 +104,8 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
         for motion in np.tensordot(kept, motions, 1)
     ]
     overlaps = np.reshape([energy.inner(a, b) for a in changes for b in changes], (len(kept),) * 2)
-    least = min(max(1e-4, 100 * blur), 1e-2) ** 2 * energy.inner(rho, rho)
+    least_change = min(max(_LEAST_CHANGE, _BLUR_MARGIN * blur), _SURE_CHANGE)
+    least = least_change**2 * energy.inner(rho, rho)
     return internal + int(np.count_nonzero(np.linalg.eigvalsh(overlaps) > least))
 
 

@@ -14,7 +14,6 @@ from distnls._plots.curves import finish, plain
 from distnls._plots.density import DENSITY
 from distnls._storage.states import Held, SpectrumRecord, density_change
 
-MOST_DRAWN_MODES = 12
 _RADIUS = r"radius, in units of $\varepsilon$"
 _STYLES = {
     "growing": ("o", "C3"),
@@ -22,6 +21,16 @@ _STYLES = {
     "internal": ("o", "C0"),
     "continuum": ("|", "gray"),
 }
+MOST_DRAWN_MODES = 12  # more panels would be too small to read
+_UNSEEN_IMAGINARY = 1e-9  # of the peak: a state with less is drawn as real
+_UNSEEN_TAIL = 1e-3  # of the peak: about a pixel, so the picture is cropped there
+_BOTH_SIGNS = 0.01  # of the peak's square: the product of a plane's extremes that shows a node
+_LEAST_EXCESS = 1e-16  # relative: a smaller excess energy is round-off, and is not drawn
+_LEAST_RESIDUAL = 1e-17  # stands for 0 on a logarithmic axis
+_CONSTANT = 1e-9  # relative: a figure that varies by less along a branch is drawn as flat
+_FLAT_RANGE = (0.9, 1.1)  # times its value: its axis then
+_ROOM_RIGHT = 1.15  # times the highest frequency: the axis's end
+_ROOM_ABOVE = 1.2  # likewise, for the growth rate
 
 
 def state_title(figures: Mapping[str, Any]) -> str:
@@ -41,10 +50,12 @@ def draw_cuts(axes: Axes, phi: Held) -> None:
     """Along each axis, through the peak."""
     lines, values = _cropped(phi.sketch())
     peak = np.unravel_index(np.argmax(densities(values).sum(axis=0)), values.shape[1:])
-    is_real = np.abs(values.imag).max() <= 1e-9 * np.abs(values).max()
+    is_real = np.abs(values.imag).max() <= _UNSEEN_IMAGINARY * np.abs(values).max()
     for axis, x in enumerate(lines):
         for j, cut in enumerate(v[*peak[:axis], :, *peak[axis + 1 :]] for v in values):
-            name = ("r" if phi.is_radial else r"\phi") + f"_{{{j + 1}}}" * (len(values) > 1)
+            name = "r" if phi.is_radial else r"\phi"
+            if len(values) > 1:
+                name += f"_{{{j + 1}}}"
             label = f"${name if is_real else f'|{name}|'}$"
             if len(lines) > 1:
                 label += f" along ${AXIS_NAMES[axis]}$"
@@ -63,7 +74,7 @@ def draw_plane(axes: Axes, sketch: Sketch, values: Any, **style: Any) -> Any:
         hidden = max(
             (1, 2, 0),
             key=lambda a: (
-                planes[a].min() * planes[a].max() < -0.01 * values[peak] ** 2,
+                planes[a].min() * planes[a].max() < -_BOTH_SIGNS * values[peak] ** 2,
                 round(np.sum(planes[a] ** 2) / np.sum(values**2), 2),
             ),
         )
@@ -81,15 +92,15 @@ def draw_state_density(figure: FigureBase, axes: Axes, phi: Held) -> None:
 
 def draw_convergence(axes: Axes, history: Mapping[str, Any]) -> None:
     excess = np.abs(history["energy"] - history["energy"][-1]) / (abs(history["energy"][-1]) or 1)
-    axes.semilogy(np.where(excess > 1e-16, excess, np.nan), label="relative excess energy")
-    axes.semilogy(np.maximum(history["residual"], 1e-17), label="residual")
+    axes.semilogy(np.where(excess > _LEAST_EXCESS, excess, np.nan), label="relative excess energy")
+    axes.semilogy(np.maximum(history["residual"], _LEAST_RESIDUAL), label="residual")
     axes.set(xlabel="step", title="convergence")
     finish(axes)
 
 
 def draw_rates(axes: Axes, figures: Mapping[str, Any]) -> None:
     frequency, growth, kinds = (np.array(figures[n]) for n in ("frequency", "growth_rate", "kind"))
-    right = 1.15 * max(frequency.max(), figures["continuum"] or 0, growth.max() / 2)
+    right = _ROOM_RIGHT * max(frequency.max(), figures["continuum"] or 0, growth.max() / 2)
     if figures["continuum"]:
         axes.axvspan(figures["continuum"], right, color="0.92")
     for kind in dict.fromkeys(figures["kind"]):
@@ -112,7 +123,7 @@ def draw_rates(axes: Axes, figures: Mapping[str, Any]) -> None:
             color="C1",
             label="negative energy",
         )
-    top = 1.2 * growth.max() or right / 4
+    top = _ROOM_ABOVE * growth.max() or right / 4
     axes.set(
         xlabel=r"frequency $\omega$", ylabel="growth rate", xlim=(0, right), ylim=(-top / 8, top)
     )
@@ -171,11 +182,14 @@ def draw_branch(figure: FigureBase, study: Mapping[str, Any], names: list[str]) 
         )
         for event in study["events"]:
             ends = x[[values.index(value) for value in event["between"]]]
-            axes.axvspan(*ends, color="C1", alpha=0.2, label=event["event"] * (name == names[0]))
+            label = event["event"] if name == names[0] else ""
+            axes.axvspan(*ends, color="C1", alpha=0.2, label=label)
         axes.set_ylabel(name.replace("_", " "))
         axes.ticklabel_format(useOffset=False)
-        if not is_rate and np.nanmax(table) - np.nanmin(table) < 1e-9 * np.nanmax(np.abs(table)):
-            axes.set_ylim(sorted(np.nanmean(table) * np.array([0.9, 1.1])))
+        if not is_rate and np.nanmax(table) - np.nanmin(table) < _CONSTANT * np.nanmax(
+            np.abs(table)
+        ):
+            axes.set_ylim(sorted(np.nanmean(table) * np.array(_FLAT_RANGE)))
         axes.grid(alpha=0.25)
     if not is_numeric:
         axes.set_xticks(x, list(map(plain, values)))
@@ -186,7 +200,7 @@ def draw_branch(figure: FigureBase, study: Mapping[str, Any], names: list[str]) 
 
 def _cropped(sketch: Sketch, values: Any = None) -> Sketch:
     """To where the sketch is not faint; with other `values` on its points, if they are given."""
-    seen = np.abs(sketch.values).max(axis=0) > 1e-3 * np.abs(sketch.values).max()
+    seen = np.abs(sketch.values).max(axis=0) > _UNSEEN_TAIL * np.abs(sketch.values).max()
     region = [slice(max(own.min() - 1, 0), own.max() + 2) for own in np.nonzero(seen)]
     axes = [x[part] for x, part in zip(sketch.axes, region, strict=True)]
     return Sketch(axes, (sketch.values if values is None else values)[:, *region])

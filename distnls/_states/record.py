@@ -36,6 +36,10 @@ from distnls._storage.gauges import gauge_attributes
 from distnls._storage.profiles import TRAPPED, as_attributes
 from distnls._storage.states import Held, StateRecord
 
+_RESOLVED = 3  # times the accuracy: a grid that misses less needs no estimate of its errors
+_VERIFY_MARGIN = 10  # times the accuracy: a verified error above this is warned of
+_CLEARLY_FINER = 10  # a grid that misses this many times less serves as the truth
+
 
 def state_record(
     case: Case,
@@ -112,7 +116,8 @@ def record_of(
             gauge = lab_gauge(state.equation.terms.gauge_term, mesh.box)
             phases = shared_phases(grid, state.field, gauge)
             vortices = phases.vortices
-            more |= {"vortices": vortices.as_dicts()} if len(vortices) or gauge else {}
+            if len(vortices) or gauge:
+                more["vortices"] = vortices.as_dicts()
         if state.overlap is not None:
             more |= {
                 "state": state.label,
@@ -130,7 +135,7 @@ def record_of(
         if verify:
             found = verified_errors(case, team, state, figures, wanted_points)
             more["verification"] = {name: max(x, errors.get(name, 0)) for name, x in found.items()}
-            if _matters(case, state, found, margin=10) and not warnings:
+            if _matters(case, state, found, margin=_VERIFY_MARGIN) and not warnings:
                 warnings["verify"] = (
                     f"Verification finds an error of {found['energy']:.1e} in the energy. Use a "
                     "larger, finer grid."
@@ -182,7 +187,7 @@ def _unresolved(
     wanted_points: list[int] = []
     if resolution_errors.doubt > level:
         warnings["array"] = f"The state lies {COARSE_ARRAY}"
-    if state.missed.max() <= 3 * accuracy(case) and state.warnings.keys().isdisjoint(
+    if state.missed.max() <= _RESOLVED * accuracy(case) and state.warnings.keys().isdisjoint(
         ("wells", "waves")
     ):
         return _Unresolved({}, [], warnings)
@@ -195,7 +200,7 @@ def _unresolved(
         finer = None
         if case.grid.points:
             finer = refined_state(case, team)
-        if finer and finer.missed.max() < max(state.missed.max() / 10, accuracy(case)):
+        if finer and finer.missed.max() < max(state.missed.max() / _CLEARLY_FINER, accuracy(case)):
             errors = differences(state, figures, finer, team)
             wanted_points = list(finer.mesh.points)
             remedy = f"Try grid.points = {wanted_points}."

@@ -17,9 +17,12 @@ from distnls._states.solitons.radial import unit_profile
 
 _REFUSAL = "initial.ground_state: there is no minimiser, because the energy is unbounded below"
 _METASTABLE = ' For a metastable state, give a guess, as in { mass = 1, guess = "exp(-r^2/2)" }.'
-_NARROW = 1e-9  # of the box
-_SAMPLES = {2: 258, 3: 66}
-_STRIDE = 8  # through the trial state's radii
+_NARROW = 1e-9  # of the box: a trial state so narrow that only the fastest-growing term counts
+_DENSE = 1e3  # a state this many times narrower than the box is far denser than a trapped cloud
+_DEGREE_TIE = 1e-9  # a term's degree this near the kinetic term's 2 is equal to it
+_SAMPLES = {2: 258, 3: 66}  # of the potential along each axis, by dimension: quick to evaluate
+_STRIDE = 8  # through the trial state's radii, which are far finer than a sign needs
+_HEIGHT_ROUND_OFF = 1e-12  # of the potential's largest value
 
 
 def require_bounded_energy(
@@ -28,9 +31,9 @@ def require_bounded_energy(
     """`at` holds places in a box whose longest side is `length`."""
     law = equation.nonlinearity
     dim = equation.dim
-    dense = sum(masses) * (1e3 * equation.epsilon / length) ** dim
+    dense = sum(masses) * (_DENSE * equation.epsilon / length) ** dim
     for term in equation.terms.whole_field:
-        if term.degree > 2 + 1e-9 and equation.is_overpulled(dense):
+        if term.degree > 2 + _DEGREE_TIE and equation.is_overpulled(dense):
             raise NoSuchState(
                 f"{_REFUSAL}: the {term.noun} makes the state collapse. Lower "
                 f"|{term.strength_key}|, or add a repulsion to {law.key}.{_METASTABLE}"
@@ -79,7 +82,7 @@ def require_slow_rotation(equation: Equation, box: Box) -> None:
             given = np.real(potential.finder([*point, 0.0])) + 0 * sum(point)
         heights = given - potential.centrifugal / 2 * (point[0] ** 2 + point[1] ** 2)
         sides = min(np.nanmin(heights[[0, -1]]), np.nanmin(heights[:, [0, -1]]))
-        if sides <= np.nanmin(heights) + 1e-12 * np.nanmax(np.abs(given)):
+        if sides <= np.nanmin(heights) + _HEIGHT_ROUND_OFF * np.nanmax(np.abs(given)):
             raise NoSuchState(
                 f"equation.rotation: {rotation:g} is too fast for the trap to "
                 "hold a ground state: with the centrifugal force, the potential is least at the "

@@ -13,12 +13,12 @@ from distnls._arrays import Flags, Real, quotient
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 
-MOST_TURNS = 24
 _FELT = 1e-5  # of the largest energy among those that move: a smaller one waits for its own turn
 _LAG = 1e3  # times the residual that was reached. Components that moved together differ by less
-_ROUND_OFF = 1e-16  # of the shortest wave's kinetic energy
 _CANCELLED = 1e-10  # of the coupling's terms: a component that is driven by less is their noise
 _RAY_NODES = 8  # of Gauss's rule, which is then exact up to f = ρ⁷
+MOST_TURNS = 24  # a few for each size of component: then they do not converge
+_KINETIC_ROUND_OFF = 1e-16  # of the shortest wave's kinetic energy
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
     defect = energy.centred(u, sum(terms) - energy.column(mu) * u)
     defects = np.sqrt(energy.products((defect, defect))[0])
     norms = np.sqrt(masses)
-    energies = np.abs(parts).sum(axis=0) + 1e-6 * energy.top * masses
+    energies = np.abs(parts).sum(axis=0) + energy.least_scale * masses
     # A component's equation is no better known than the terms by which others drive it.
     own = quotient(energies, norms)
     drives = (energy.matrix.sizes - np.diag(np.diag(energy.matrix.sizes))) @ norms
     return Residuals(
         quotient(defects, own + drives),
-        quotient(_ROUND_OFF * energy.top * norms, own + drives),
+        quotient(_KINETIC_ROUND_OFF * energy.top * norms, own + drives),
         energies,
         energy.masses.pooled(energies),
         own < _CANCELLED * drives,
@@ -82,4 +82,4 @@ def added_energy(energy: Functional, u: Values, faint: Flags) -> float:
 
 def without_noise(u: Values, residuals: Residuals) -> Values:
     """A component in which the coupling's terms cancel is empty. No grid resolves its round-off."""
-    return np.asarray(u * ~residuals.is_noise.reshape(-1, *[1] * (u.ndim - 1)))
+    return np.where(residuals.is_noise.reshape(-1, *[1] * (u.ndim - 1)), 0, u)

@@ -17,6 +17,14 @@ from distnls._states.energy.local_matrix import LocalMatrix
 from distnls._states.energy.masses import Masses
 
 _NO_LOBE = 1e-8  # of a component's mass: less of the other sign is the grid's ringing
+_IMAGINARY_ROUND_OFF = 1e-18  # of a group's mass: a state with less in its imaginary part is real
+_LEAST_SCALE = 1e-6  # of the shortest wave's kinetic energy
+_NUDGE_SIZE = 1e-8  # relative: far above round-off, yet its square is lost in the energy
+_NUDGE_SLOPES = (1, 0.7, 0.6)  # along each axis: unequal, so that no exchange of axes keeps them
+_SPREAD_HEIGHT = 0.1  # of the mean potential: the spread guess falls off above this height
+_SPREAD_POWER = 4  # of that fall: a power, as an exponential would leave a high well empty
+_LOCALISED = 8  # a state whose standard deviation goes this many times into an axis has a centre
+_TOP_BAND = 0.6  # of the top wavenumber's square: about the last quarter of the wavenumbers
 
 
 class Functional:
@@ -64,7 +72,9 @@ class Functional:
     def admit(self, start: Values) -> Values:
         """The u of a field φ. A complex one makes the states complex."""
         imaginary, whole = self.products((start.imag, start.imag), (start, start))
-        self.is_complex |= bool(np.any(imaginary > 1e-18 * self.masses.pooled(whole)))
+        self.is_complex |= bool(
+            np.any(imaginary > _IMAGINARY_ROUND_OFF * self.masses.pooled(whole))
+        )
         return np.asarray(start * self.column(np.sqrt(self.weights)))
 
     def in_users_terms(self, u: Values) -> Values:
@@ -85,6 +95,11 @@ class Functional:
         """The kinetic energy of the shortest wave."""
         return self.equation.dispersion.top_energy(self.grid.mesh)
 
+    @property
+    def least_scale(self) -> float:
+        """It is added to a state's own energies, which are 0 for a uniform, linear one."""
+        return _LEAST_SCALE * self.top
+
     def column(self, by_component: Values) -> Values:
         """Shaped to multiply a state."""
         return by_component.reshape(-1, *[1] * self.grid.dim)
@@ -101,7 +116,7 @@ class Functional:
         tops = self.grid.mesh.top_wavenumbers
 
         def outer(axis: int, j: int, k: Real) -> Real:
-            return np.asarray(along(axis, j, k) * (np.abs(k) > INTERIOR * tops[axis]))
+            return np.where(np.abs(k) > INTERIOR * tops[axis], along(axis, j, k), 0)
 
         return self.inner(u, summed_over_axes(self.fourier, u, self._work, outer))
 
@@ -199,14 +214,18 @@ class Functional:
     def nudged(self, u: Values) -> Values:
         """So little that it shows nowhere, but no symmetry can hold it on a saddle."""
         centre, variances = self._moments(u)
-        placed = zip(open_mesh(self.grid.axes), centre, variances, (1, 0.7, 0.6), strict=False)
+        placed = zip(open_mesh(self.grid.axes), centre, variances, _NUDGE_SLOPES, strict=False)
         tilt = sum(np.tanh(c * (x - m) / np.sqrt(v + 1e-300) + c) for x, m, v, c in placed)
-        return np.asarray(u * (1 + 1e-8 * self.column(np.arange(1, len(u) + 1)) * tilt))
+        return np.asarray(u * (1 + _NUDGE_SIZE * self.column(np.arange(1, len(u) + 1)) * tilt))
 
     def spread_guess(self) -> Real:
         """Positive in every well, and with every symmetry of the potential."""
-        guess: Any = (1 + self.potential / (0.1 * self.typical or 1)) ** -4
+        guess: Any = (1 + self.potential / (_SPREAD_HEIGHT * self.typical or 1)) ** -_SPREAD_POWER
         return np.array(np.broadcast_to(guess, self._work.shape))
+
+    def envelope(self) -> Real:
+        """A gentle factor that keeps a start out of the potential's walls."""
+        return np.asarray(self.spread_guess() ** (1 / _SPREAD_POWER))
 
     def _moments(self, u: Values) -> tuple[Real, Real]:
         """The mean and the variance of each coordinate."""
@@ -225,7 +244,7 @@ class Functional:
         centre, variances = self._moments(u)
         is_free = equation.terms.is_in_free_space
         # A state that fills a periodic axis has no centre there.
-        axes = np.flatnonzero((np.sqrt(variances) < self.grid.mesh.lengths / 8) | is_free)
+        axes = np.flatnonzero((np.sqrt(variances) < self.grid.mesh.lengths / _LOCALISED) | is_free)
         moves = [(open_mesh(self.grid.axes)[a] - centre[a]) * u for a in axes]
         count = len(axes)
         if not moves:
@@ -237,9 +256,9 @@ class Functional:
     def shape_of(self, u: Values) -> tuple[Real, Real, float]:
         """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""
         centre, variances = self._moments(u)
-        top = 0.6 * float(self.grid.mesh.top_wavenumbers.min()) ** 2
+        top = _TOP_BAND * float(self.grid.mesh.top_wavenumbers.min()) ** 2
         fast, every = self.products(
-            (u, self._centred_filter(u, lambda k2: k2 * (k2 > top))),
+            (u, self._centred_filter(u, lambda k2: np.where(k2 > top, k2, 0))),
             (u, self._centred_filter(u, lambda k2: k2)),
         ).sum(axis=1)
         widths = np.maximum(np.sqrt(variances), self.grid.mesh.spacing / 4)

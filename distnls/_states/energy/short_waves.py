@@ -19,8 +19,8 @@ from distnls._states.energy.functional import Functional
 # A crystal can be the lower state before its roton grows: from a softening of 0.7 in a plane, and
 # of 0.5 in space, for soft spheres.
 SOFT = 0.3
-_MOST_OCTAVES = 40
 _SAMPLES = 64  # in an octave, where there is no kernel
+_MOST_OCTAVES = 40  # only a bound on the loop: the kinetic energy wins long before
 
 
 class Wave(NamedTuple):
@@ -80,7 +80,8 @@ def roton_wavenumber(energy: Functional, u: Values) -> float | None:
     mesh = energy.grid.mesh
     stiffness = LocalStiffness(energy, u)
     low = _longest_wave(energy)
-    softest, highest = Wave(SOFT, 0.0), -np.inf  # of K̂ at longer waves
+    softest = Wave(SOFT, 0.0)
+    highest = -np.inf  # of K̂ at longer waves
     while low < energy.epsilon * mesh.top_wavenumbers.max():
         octave = _octave(energy, low)
         if stiffness.gain(-octave.bound, SOFT * low**2 / 2) <= SOFT * low**2 / 2:

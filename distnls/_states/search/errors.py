@@ -20,7 +20,10 @@ from distnls._states.search.judged_state import TrappedState
 from distnls._states.search.trap import Trap
 
 _COMPARED = ("energy", "chemical_potential", "peak")
-_COARSER = (0.83, 0.71, 0.6)
+_COARSER = (0.83, 0.71, 0.6)  # of the points: no simple fractions, so a jump falls anew in its cell
+_GAUGE_TAILS = 100  # φ's own tails this many times the covariant ones are the gauge's phase
+_HALVINGS = 24  # of a cell, towards a jump. A pole still grows after half of them
+_FILLS_THE_AXIS = 0.1  # of the L² norm at the edges: such a state is periodic, and keeps its box
 
 
 def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
@@ -32,7 +35,9 @@ def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
         origin = np.zeros(grid.dim)
         about = angular_momentum(momenta(state.equation, state.found, origin, origin)[1])
         figures["angular_momentum"] = (about / state.equation.epsilon**grid.dim).tolist()
-        if np.any(state.plain_tails > 100 * state.tails):  # its modulus is all that counts here
+        if np.any(
+            state.plain_tails > _GAUGE_TAILS * state.tails
+        ):  # its modulus is all that counts here
             field = field * np.exp(-1j * gauge.about(centre, grid.axes))
     return figures | {"peak": peak_modulus(grid, field)}
 
@@ -76,7 +81,7 @@ def _is_sliver(finder: FeatureFinder, state: TrappedState) -> bool:
         return False
     centre = state.found.centre_and_widths()[0]
     place = np.where(np.isnan(state.resolution_errors.place), centre, state.resolution_errors.place)
-    offsets = np.outer([-1, 1], 0.5 ** np.arange(24))
+    offsets = np.outer([-1, 1], 0.5 ** np.arange(_HALVINGS))
     for shift in np.diag(state.mesh.spacing):
         with np.errstate(all="ignore"):
             values = np.real(
@@ -85,7 +90,7 @@ def _is_sliver(finder: FeatureFinder, state: TrappedState) -> bool:
         values = np.nan_to_num(values + 0 * offsets)
         excess = np.maximum(values - values[:, 0].max(), values[:, 0].min() - values).max(axis=0)
         if (
-            excess[:12].max() * 2 > excess.max() > np.ptp(values) / 2
+            excess[: _HALVINGS // 2].max() * 2 > excess.max() > np.ptp(values) / 2
             or excess[-1] == excess[-2] > 0
         ):
             return True
@@ -106,7 +111,9 @@ def rough_errors(
     equation = Trap(case, team, mesh.box).equation
     finders = [potential.finder for potential in equation.distinct_potentials]
     sliver = team.on_root(lambda: any(_is_sliver(finder, state) for finder in finders))
-    unseen = float(state.resolution_errors.unseen.max()) * (sliver or bool(equation.terms.spatial))
+    unseen = 0.0
+    if sliver or equation.terms.spatial:
+        unseen = float(state.resolution_errors.unseen.max())
     sizes = best.scale * best.figures["mass"], best.scale, figures["peak"], 1.0
     errors = {name: unseen * size for name, size in zip((*_COMPARED, "field"), sizes, strict=True)}
     low = np.array(mesh.box)[:, 0]
@@ -136,7 +143,7 @@ def verified_errors(
 def on_other_points(
     case: Case, team: Team, state: TrappedState, least: list[int], search: bool
 ) -> TrappedState:
-    periodic = state.edges > 0.1
+    periodic = state.edges > _FILLS_THE_AXIS
     repeat, mesh = other_mesh(case, state.mesh, periodic.tolist(), least)
     require_room(repeat, mesh, team)
     return solved_on(mesh, repeat, team, state, search)

@@ -24,8 +24,10 @@ from distnls._physics.gauges import lab_gauge
 from distnls._states.energy.short_waves import SOFT, Wave
 from distnls._states.search.minima import Search
 
-_MOST_LISTED = 6
 _HARMONICS = 2  # of a soft wave, that a grid must hold for a crystal to form on it
+_MOST_LISTED = 6  # minima in a note, which should fit a line or two
+_ROUGHNESS_MARGIN = 30  # a minimum's energy may err by this times its part in the top wavenumbers
+_ELSEWHERE = 4  # a minimum whose centre differs by one part in so many of its width is elsewhere
 
 
 def own_levels(found: Distributions) -> tuple[Real, Real]:
@@ -101,17 +103,22 @@ class TrappedState:
         """Whether another minimum is resolved too poorly to be sure that it is higher."""
         best, *others = self.search.minima
         size = self.search.best.scale * self.search.best.figures["mass"]
-        doubts = [(other.energy - best.energy, 30 * size * other.roughness) for other in others]
+        doubts = [
+            (other.energy - best.energy, _ROUGHNESS_MARGIN * size * other.roughness)
+            for other in others
+        ]
         return any(max(lead, self.tie * size) < doubt for lead, doubt in doubts)
 
     @property
     def notes(self) -> tuple[str, ...]:
         minima = self.search.minima
-        apart = any(np.any(abs(m.centre - minima[0].centre) > m.widths / 4) for m in minima)
-        listed = [
-            f"{m.energy:.9g}{place_text(tidy_place(m.centre, self.mesh)) * apart}"
-            for m in minima[:_MOST_LISTED]
-        ]
+        apart = any(
+            np.any(abs(m.centre - minima[0].centre) > m.widths / _ELSEWHERE) for m in minima
+        )
+        listed = []
+        for minimum in minima[:_MOST_LISTED]:
+            place = place_text(tidy_place(minimum.centre, self.mesh)) if apart else ""
+            listed.append(f"{minimum.energy:.9g}{place}")
         text = (
             f"{len(minima)} local minima were found, and the lowest is taken. Their energies are "
             f"{'; '.join(listed)}{'; …' if len(minima) > _MOST_LISTED else '.'}"

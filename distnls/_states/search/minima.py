@@ -18,12 +18,18 @@ from distnls._states.starts.mixtures import first_start, other_starts
 from distnls._states.starts.patterns import droplet_start, rippled_starts
 from distnls._states.starts.wells import Well, bump_in, wells_of
 
-_SURE_STARTS, _MOST_STARTS = 8, 64  # between these, only wells that could still win are tried
-_SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS = 1e-7, 400
-_SAME_ENERGY = 1e-8
 _FAINT = 1e-2  # of a larger group's mass: a tie of the whole energy may hide what such a one gains
 _SAME_ADDED_ENERGY = 1e-5  # it is of first order in the others' error, so well above their residual
 _EVERYWHERE = 1e-4  # the weight that a start from a coarser grid's state gets in every well
+_SURE_STARTS = 8  # wells that are tried even if a Gaussian says that they cannot win
+_MOST_STARTS = 64  # it bounds the cost. If more wells could win, that is warned of
+_SCOUTING_RESIDUAL = 1e-7  # the energy is then good to about its square, which ranks the minima
+_SCOUTING_ITERATIONS = 400  # a start that needs more is ranked as it stands
+_SAME_ENERGY = 1e-8  # of the state's own energies: closer minima count as one
+_LOWER_WELL = 1e-9  # likewise: a later well must win by this, so that equal ones keep their order
+_SAME_WIDTH = 1.6  # a ratio a little over the √2 between the widths of the trial Gaussians
+_GAIN_MARGIN = 1.5  # an untried well may undercut its Gaussian by this times the most seen so far
+_SAME_PLAIN = 100  # open wells whose energies differ by one part in so many of that are one plain
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Minimum:
         """Whether a state of that centre and width is in the same place, at the same size."""
         own = float(np.exp(np.log(self.widths).mean()))
         near = np.all(np.abs(centre - self.centre) < np.minimum(self.widths, width) / 2)
-        return bool(near and own / 1.6 < width < 1.6 * own)
+        return bool(near and own / _SAME_WIDTH < width < _SAME_WIDTH * own)
 
 
 @dataclass(frozen=True)
@@ -171,22 +177,23 @@ def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
     minima = [_described(energy, known)] if known else []
     mass = energy.masses.total
     tried: list[Well] = []
-    gain, complete = 0.0, True  # the most by which a state has undercut its Gaussian
+    gain = 0.0  # the most by which a state has undercut its Gaussian
+    complete = True
     for well in wells_of(energy):
         centre = np.array(well.centre)
         held = [minimum for minimum in minima if minimum.holds(centre, well.width)]
         if held and not gain:
             gain = max(0.0, well.energy - held[0].energy / mass)
         if held or any(
-            np.linalg.norm(centre - other.centre) < well.width < 1.6 * other.width
+            np.linalg.norm(centre - other.centre) < well.width < _SAME_WIDTH * other.width
             for other in tried
         ):
             continue
-        hopeless = best and well.energy - 1.5 * gain > best.energy / mass
+        hopeless = best and well.energy - _GAIN_MARGIN * gain > best.energy / mass
         if hopeless and (len(tried) >= _SURE_STARTS or not well.walled):
             continue
         if not well.walled and any(
-            abs(well.energy - other.energy) <= gain / 100 for other in tried
+            abs(well.energy - other.energy) <= gain / _SAME_PLAIN for other in tried
         ):
             continue  # the same plain
         if len(tried) == _MOST_STARTS:
@@ -199,7 +206,7 @@ def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
             _SCOUTING_RESIDUAL,
             _SCOUTING_ITERATIONS,
         )
-        if best is None or state.energy < best.energy - 1e-9 * mass * state.scale:
+        if best is None or state.energy < best.energy - _LOWER_WELL * mass * state.scale:
             best = state = _polished(energy, state)
         found = _described(energy, state)
         width = float(np.exp(np.log(found.widths).mean()))

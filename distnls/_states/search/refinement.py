@@ -13,8 +13,14 @@ from distnls._parallel.team import Team
 from distnls._states.search.judged_state import TrappedState
 from distnls._states.search.trap import Trap
 
-_ROUND_OFF = 1e-10
 _MOST_STRIKES = {1: 8, 2: 4, 3: 3}  # grids in a row on which a guess is lost
+_TAIL_ROUND_OFF = 1e-10  # of the L² norm: a smaller tail that has stopped falling is noise
+_MARGIN = 10  # the tails are brought this far under the accuracy, as they only estimate the error
+_REFINEMENT = 1.5  # times the points, along an axis that is too coarse
+_LARGEST_REFINEMENT = 8  # likewise, where a feature or a wave asks for more
+_LEAST_PROGRESS = 2.5  # a tail that one refinement lowers by less falls only as a kink's does
+_PLAIN_TAIL_MARGIN = 10  # φ's own tail may be this many times the covariant one's level
+_ALIASING_MARGIN = 3  # likewise, the error from the potential's aliasing
 
 
 def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedState:
@@ -34,23 +40,20 @@ def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedSt
     strikes = 0
     while True:
         # An array's own points are kept if they will do, so that the state has its shape.
-        level = accuracy(case) / (1 if mesh == trap.equation.mesh_of_arrays else 10)
+        level = accuracy(case) if mesh == trap.equation.mesh_of_arrays else accuracy(case) / _MARGIN
         with Grid(team, mesh) as grid:
             fourier = Fourier(grid)
             state = trap.solve(fourier, None if strikes else state, search=False)
             strikes = strikes + 1 if trap.is_lost(state) else 0
             finer = _finer_mesh(state, before, level)
-            if (
-                finer == mesh
-                or not affordable(case, finer, team)
-                or strikes == _MOST_STRIKES[case.dim]
-            ):
+            gives_up = strikes == _MOST_STRIKES[case.dim]
+            if finer == mesh or not affordable(case, finer, team) or gives_up:
                 best = state.search.best
                 state = trap.search_beside(fourier, state)
                 if state.search.best is not best:
                     before = np.full(case.dim, np.inf)
                 finer = _finer_mesh(state, before, level)
-        if finer == mesh or not affordable(case, finer, team) or strikes == _MOST_STRIKES[case.dim]:
+        if finer == mesh or not affordable(case, finer, team) or gives_up:
             trap.require_usable(state)
             return state
         before = np.where(np.greater(finer.points, mesh.points), state.missed, before)
@@ -63,16 +66,17 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
     resolution_errors = state.resolution_errors
     # A state that the boundary cuts off has a kink there, which no grid removes.
     cut_off = state.edges > missed
-    stalled = (missed > before / 2.5) & (cut_off | (missed < _ROUND_OFF))
+    stalled = (missed > before / _LEAST_PROGRESS) & (cut_off | (missed < _TAIL_ROUND_OFF))
     rival = len(state.search.minima) > 1 and state.has_blurred_rival
-    tails = np.maximum(state.tails, state.plain_tails / 10 * ~cut_off)
-    refine = ((tails > level) | (resolution_errors.aliased > 3 * level)) & ~stalled | rival
+    tails = np.maximum(state.tails, np.where(cut_off, 0, state.plain_tails / _PLAIN_TAIL_MARGIN))
+    coarse = (tails > level) | (resolution_errors.aliased > _ALIASING_MARGIN * level)
+    refine = (coarse & ~stalled) | rival
     # A state that is far from resolved says little about where its tails will be.
     asked = np.max(
         [resolution_errors.points, state.points_for_wells, state.points_for_waves], axis=0
     )
-    seen = np.minimum(asked, np.multiply(8, mesh.points))
-    wanted = np.maximum(np.where(refine, np.multiply(1.5, mesh.points), 0), seen)
+    seen = np.minimum(asked, np.multiply(_LARGEST_REFINEMENT, mesh.points))
+    wanted = np.maximum(np.where(refine, np.multiply(_REFINEMENT, mesh.points), 0), seen)
     wanted = np.where(resolution_errors.stuck, np.minimum(wanted, ROUGH_POINTS[mesh.dim]), wanted)
     points = [fast_size(m) if m > n else n for m, n in zip(wanted, mesh.points, strict=True)]
     return Mesh(mesh.box, tuple(points))

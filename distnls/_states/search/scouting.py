@@ -24,12 +24,25 @@ from distnls._states.search.minima import least_energy
 from distnls._states.solvers.descent import minimise
 from distnls._states.starts.vortices import VortexStarts
 
-_TAIL, _EDGE = 1.5e-3, 1e-4  # of the L² norm: what the coarse grid may miss
-_RESIDUAL, _ITERATIONS = 2e-5, 500
+_TAIL = 1.5e-3  # of the L² norm: the coarse grid may miss this, as the energy errs by its square
+_EDGE = 1e-4  # likewise, what its box may cut off
+_RESIDUAL = 2e-5  # the energy is then good to well under the next
 _SAME_ENERGY = 1e-5  # of the state's own energies: a coarse grid pins a lattice by this much
-_COUNTS, _RANDOM_STARTS, _ROUNDS = 8, 4, 4
-_MOST_KEPT = 6
-_MOST_POINTS_ALONE, _MOST_POINTS = 2**18, 2**23
+_ITERATIONS = 500  # a start that needs more is ranked as it stands
+_COUNTS = 8  # numbers of vortices in the first round, over the likely range
+_FIRST_SEEDS = 2  # lattices for each of them
+_RANDOM_STARTS = 4  # in the first round, for arrangements that are no lattice
+_LATER_SEEDS = 4  # for each number next to the best, in later rounds: one for each kind of centre
+_ROUNDS = 4  # it bounds the cost. A lowest energy that was reached only once is warned of
+_FEW_MINIMA = 3  # with fewer different energies, one round will do
+_MOST_KEPT = 6  # fields, for the fine grid: as many as a note lists
+_MOST_POINTS_ALONE = 2**18  # up to 4 MB a field: each rank can hold its own
+_MOST_POINTS = 2**23  # the coarse grid grows no further, as every start runs on it
+_SIZING_RESIDUAL = 1e-3  # of the descent that sizes the coarse grid, which needs only the cores
+_SIZING_ITERATIONS = 60  # likewise
+_FAR_TOO_COARSE = 10 * _TAIL  # with such a tail the spacing shrinks by the larger factor
+_LARGE_REFINEMENT = 1.5  # as for any state
+_SMALL_REFINEMENT = 1.2  # near the goal, so that the many starts get no more points than they need
 
 
 class VortexSeed(NamedTuple):
@@ -74,7 +87,7 @@ def scouted(equation: Equation, masses: Sequence[float], first: Mesh, team: Team
             energy = Functional(Fourier(grid), equation, masses)
             starts = VortexStarts(energy, _cloud(energy))
         counts = starts.counts(_COUNTS)
-        planned = [VortexSeed(count, seed) for count in counts for seed in range(2)]
+        planned = [VortexSeed(count, seed) for count in counts for seed in range(_FIRST_SEEDS)]
         planned += [VortexSeed(None, seed) for seed in range(_RANDOM_STARTS)]
         for turn in range(1, _ROUNDS + 1):
             if alone:
@@ -87,11 +100,12 @@ def scouted(equation: Equation, masses: Sequence[float], first: Mesh, team: Team
             lowest = _distinct(found)[:_MOST_KEPT]
             found = [c if any(c is d for d in lowest) else replace(c, field=None) for c in found]
             hits = sum(c.energy - found[0].energy < _SAME_ENERGY * c.size for c in found)
-            if hits > 1 and (turn > 1 or len(lowest) < 3):
+            if hits > 1 and (turn > 1 or len(lowest) < _FEW_MINIMA):
                 break
             best = next(c.start.vortices for c in found if c.start.vortices is not None)
             near = [count for count in (best - 1, best, best + 1) if count >= 0]
-            planned = [VortexSeed(count, 4 * turn + seed) for count in near for seed in range(4)]
+            seeds = range(_LATER_SEEDS * turn, _LATER_SEEDS * (turn + 1))
+            planned = [VortexSeed(count, seed) for count in near for seed in seeds]
     return Scouted(mesh, energy.fourier.gauge, lowest, len(found), hits)
 
 
@@ -126,11 +140,13 @@ def _coarse_mesh(equation: Equation, masses: Sequence[float], mesh: Mesh, team: 
             cloud = _cloud(energy)
             starts = VortexStarts(energy, cloud)
             start = starts.lattice(starts.counts(3)[-1], seed=0)
-            found = distributions_of(energy.fourier, minimise(energy, start, 1e-3, 60).field)
+            rough = minimise(energy, start, _SIZING_RESIDUAL, _SIZING_ITERATIONS)
+            found = distributions_of(energy.fourier, rough.field)
             box = _box_round([found, distributions_of(energy.fourier.plain, cloud)])
         tails = found.tails(found.total)
         coarse = tails > np.maximum(_TAIL, found.edges(found.total) * ~_wraps(equation, mesh.box))
-        spacing = mesh.spacing / np.where(coarse, np.where(tails > 10 * _TAIL, 1.5, 1.2), 1)
+        factors = np.where(tails > _FAR_TOO_COARSE, _LARGE_REFINEMENT, _SMALL_REFINEMENT)
+        spacing = mesh.spacing / np.where(coarse, factors, 1)
         box = mesh.box if coarse.any() or equation.terms.is_periodic else box
         points = tuple(map(fast_size, np.ptp(box, axis=1) / spacing))
         while process_grid(points, team.size) is None and np.prod(points) > _MOST_POINTS_ALONE:

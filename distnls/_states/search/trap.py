@@ -13,10 +13,7 @@ from distnls._errors import InputError, NoSuchState
 from distnls._features.features import Features
 from distnls._formulas.feature_finders import INSTANT, FeatureMap
 from distnls._formulas.functions import variables_at
-from distnls._grids.resolution import (
-    ROUGH_POINTS,
-    Resolution,
-)
+from distnls._grids.resolution import ROUGH_POINTS, Resolution
 from distnls._grids.resources import UNUSABLE, accuracy, first_mesh, require_room
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._numbers import CRITICAL_POWER
@@ -45,11 +42,23 @@ from distnls._states.solvers.newton import VANISHED, Newton, overlap
 from distnls._states.starts.guesses import guessed_field, mesh_for_the_guess, no_state_nearby
 
 _SHALLOW = 0.03  # of the state's own energies: a well shallower than this changes no winner
-_LOST, _ALIKE = 0.03, 0.5  # a spectral tail, and an overlap
 METASTABLE = "metastable"
-_PLACES, _ROUND_OFF = 128, 1e-10
 _CONTENDS = 3e-4  # of its own energies: a coarse grid's state this much higher may yet win
 _MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
+_LOST_TAIL = 0.03  # of the L² norm: with so much at the top wavenumbers, the grid holds no state
+_LEAST_OVERLAP = 0.5  # a stationary state less like its guess is warned of
+_PLACES = 128  # at random in the box, at which a collapse is sought
+_ENERGY_ROUND_OFF = 1e-10  # of a state's own energies: minima this close are equal
+_OTHER_START = _CONTENDS / 30  # a state this far above the coarse grid's best is another one
+_NEARLY_VANISHED = 100 * VANISHED  # of the guess's mass: Newton's method may stall just above that
+_ACCURACY_SHARE = 3  # the potential's features may cause one part in so many of the error
+_SPREAD_NOT_ROUGH = 3  # an edge level this many times the spectral tail is no ringing
+_DENSER = 2  # times the peak at which the features were sought: they are then sought anew
+_FILLING = 4  # a feature longer than one part in so many of an axis runs all along it
+_LARGEST_EXPONENT = 600  # exp overflows a little above 700
+_STATIONARY_RESIDUAL = 1e-7  # will always do, as for Newton's method
+_GRID_PUSH = 10  # times what the grid misses: the residual that it may leave
+_LARGEST_RESIDUAL = 1e-3  # will never do, however coarse the grid
 
 
 class Trap:
@@ -91,7 +100,8 @@ class Trap:
                 if not self.is_guessed:
                     raise
                 self.label = METASTABLE
-        self.label = "a stationary state" if case.initial.stationary else self.label
+        if case.initial.stationary:
+            self.label = "a stationary state"
 
     @cached_property
     def _scouted(self) -> Scouted | None:
@@ -143,9 +153,8 @@ class Trap:
             else:
                 known = refined_from(energy, energy.nudged(start), False, self.is_guessed)
             left = energy.admit(known.field)
-            if mu is not None and energy.inner(left, left) < 100 * VANISHED * energy.inner(
-                start, start
-            ):
+            least_mass = _NEARLY_VANISHED * energy.inner(start, start)
+            if mu is not None and energy.inner(left, left) < least_mass:
                 raise no_state_nearby(self._case, known, "falls to zero")
         elif self._scouted:
             known = minimise(energy, self._scouted.on(fourier.grid, self._scouted.candidates[0]))
@@ -194,17 +203,17 @@ class Trap:
         best, *others = found.candidates
         if energy.grid.mesh.size > _MOST_POINTS_TO_LIST:
             others = [c for c in others if c.energy - best.energy < _CONTENDS * c.size]
-        if search.best.energy > best.energy + _CONTENDS / 30 * best.size:  # it had another start
+        if search.best.energy > best.energy + _OTHER_START * best.size:
             others.append(best)
         return among_rivals(energy, search, (found.on(energy.grid, c) for c in others))
 
     def is_lost(self, state: TrappedState) -> bool:
         """Whether a guess has led to something that is no state, or that the grid cannot hold."""
-        return self.is_guessed and bool(state.tails.max() > _LOST or not _is_stationary(state))
+        return self.is_guessed and bool(state.tails.max() > _LOST_TAIL or not _is_stationary(state))
 
     def _has_collapsed(self, found: Distributions) -> bool:
         """Whether a guess has shrunk to a spike. Its stability is then of no interest."""
-        if not self.is_guessed or own_levels(found)[0].max() <= _LOST:
+        if not self.is_guessed or own_levels(found)[0].max() <= _LOST_TAIL:
             return False
         return self.equation.can_collapse(found.total / np.prod(found.mesh.lengths))
 
@@ -219,16 +228,19 @@ class Trap:
         tails, edges = state.levels_by_component
         terms = further_terms(self._case)
         if terms.is_periodic:
-            edges *= ~terms.open_axes(self.box, state.mesh.dim)
-        if np.any((edges > UNUSABLE) & (tails < edges / 3)) and not self._case.grid.force:
+            edges[:, terms.open_axes(self.box, state.mesh.dim)] = 0
+        if (
+            np.any((edges > UNUSABLE) & (tails < edges / _SPREAD_NOT_ROUGH))
+            and not self._case.grid.force
+        ):
             axis = AXIS_NAMES[int(edges.max(axis=0).argmax())]
-            spins = bool(self.equation.terms.frame_rotation)
+            against = " against equation.rotation" if self.equation.terms.frame_rotation else ""
             if len(state.unseen_wells):
                 raise InputError(f"grid.points: {state.warnings.get('wells', 'are too few.')}")
             raise NoSuchState(
                 f"{self._case.state_key}: there is no minimiser inside the box: the state spreads "
                 f"to its edge along {axis}. The potential does not "
-                f"confine it{' against equation.rotation' * spins}, or grid.box is too small. For "
+                f"confine it{against}, or grid.box is too small. For "
                 "a periodic problem, pass --force."
             )
 
@@ -242,7 +254,7 @@ class Trap:
         )
         # A defect δH moves the state by δH over its own energies, as if it acted for ε over them.
         horizon = self.equation.epsilon / best.scale
-        level = accuracy(self._case) / 3
+        level = accuracy(self._case) / _ACCURACY_SHARE
         resolution_errors = resolution.measure(
             best.field, found, np.zeros(mesh.dim), (0, 0), horizon, level
         )
@@ -266,7 +278,7 @@ class Trap:
                 f"All together have the mass {sum(self._masses):.12g}."
             )
         doubts = {}
-        if self._is_stationary and (closeness or 0) < _ALIKE:
+        if self._is_stationary and (closeness or 0) < _LEAST_OVERLAP:
             doubts["guess"] = (
                 f"The state is far from its guess: their overlap is {closeness:.2f}. Look at it, "
                 "or give a closer guess."
@@ -297,13 +309,13 @@ class Trap:
             label=self.label,
             overlap=closeness,
             # A lattice that is turned on the grid differs by the grid's error, however small.
-            tie=accuracy(self._case) if self._scouted else _ROUND_OFF,
+            tie=accuracy(self._case) if self._scouted else _ENERGY_ROUND_OFF,
         )
 
     def _feature_map_at(self, peak: float) -> FeatureMap:
         """A coarse grid's state may be far from the density at which the terms' features count."""
         known = self._feature_map
-        if known is None or (self.equation.terms.spatial and peak > 2 * known[0]):
+        if known is None or (self.equation.terms.spatial and peak > _DENSER * known[0]):
             known = (
                 peak,
                 self._team.on_root(
@@ -317,12 +329,14 @@ class Trap:
         """The features that dip so low that a state in them could be lower than this one."""
         mesh = found.mesh
         best = search.best
-        unseen = unseen[(unseen.height > _SHALLOW * best.scale) & (not self.is_guessed)]
+        if self.is_guessed:
+            return unseen[np.zeros(len(unseen), dtype=bool)]
+        unseen = unseen[unseen.height > _SHALLOW * best.scale]
         if unseen.rough.any():  # a jump is tall at every spacing
             unseen = unseen[unseen.spacing > (mesh.lengths / ROUGH_POINTS[mesh.dim])[unseen.axis]]
         if not len(unseen) or self.equation.terms.spatial:
             return unseen
-        fills = unseen.sides[:-1] > mesh.lengths[:, None] / 4
+        fills = unseen.sides[:-1] > mesh.lengths[:, None] / _FILLING
         points = np.where(fills, found.centre_and_widths()[0][:, None], unseen.point[:-1])
         with np.errstate(all="ignore"):
             heights = [
@@ -345,11 +359,11 @@ class Trap:
             growth = (p * np.log(mass * m ** (mesh.dim / 2) / unit.mass) + np.log(-g)) / (
                 1 - mesh.dim * p / 2
             )
-            free = unit.energy / unit.mass * np.exp(min(growth, 600))
+            free = unit.energy / unit.mass * np.exp(min(growth, _LARGEST_EXPONENT))
         return unseen[floors + free < best.energy / mass]
 
 
 def _is_stationary(state: TrappedState) -> bool:
     """The grid pushes a state that breaks a symmetry, by as much as it misses of that."""
-    allowed = min(max(1e-7, 10 * state.missed.max()), 1e-3)
+    allowed = min(max(_STATIONARY_RESIDUAL, _GRID_PUSH * state.missed.max()), _LARGEST_RESIDUAL)
     return state.search.best.settled or state.search.best.figures["residual"] < allowed

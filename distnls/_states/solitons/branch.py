@@ -31,10 +31,29 @@ from distnls._states.solitons.radial_system import RadialSystem, Shape
 _WIDTHS = np.geomspace(1e-8, 1e8, 321)  # of the system's rough width
 # On the masses: closely near 1, and ever more widely away from it.
 _FACTORS = [2.0**power for power in sorted(np.sinh(np.arange(-18, 19) / 4.5) * 1.5, key=abs)]
-_MOST_SEEDS = 8
-_MOST_WORK = 10**6  # values, summed over the states tried on a branch; then 3 digits do
-_CONVOLUTION_COST = 50  # of a value, against a local term's; with one, 2 digits do
-_SHORTEST_STRIDE = 1e-7  # in the logarithm of that factor
+_MOST_SEEDS = 8  # Gaussians that lead to no state, before the search gives up
+_MOST_WORK = 10**6  # values, summed over the states tried on a branch; then its end may be rough
+_CONVOLUTION_COST = 50  # of a value, against a local term's
+# Strides along a branch, in the logarithm of the factor on the masses.
+_FIRST_STRIDE = 0.25  # the tangent still gives a start for Newton's method
+_SHORTEST_STRIDE = 1e-7  # it gives the branch's end to the 6 digits that are shown
+_COARSE_STRIDE = 1e-3  # once the work is spent, 3 digits do
+_COARSE_NONLOCAL_STRIDE = 3e-3  # and with a convolution, 2
+_STRIDE_GROWTH = 1.5  # after a success
+_STRIDE_CUT = 0.3  # after a failure: with one success it still shrinks
+_MOST_STRIDES = 2000  # only a bound on the loop
+_MOST_DIGITS = 6  # of a limiting mass, in a message
+# The trial Gaussian. Lengths are in its widths.
+_TRIAL_STEP = 0.25  # of the quadrature of its energy, which need only rank the widths
+_TRIAL_REACH = 8  # its density is round-off there
+_TRIAL_BODY = 16  # of those steps: the part over which f's spread is taken
+_ENERGY_ROUND_OFF = 1e-12  # relative: a shallower dip of its energy is no minimum
+_START_REACH = 24  # a soliton's exponential tail goes far beyond a Gaussian's
+_FEWEST_RADII = 16  # in a width
+_MOST_RADII = 400  # likewise: it bounds the cost
+_MOST_NONLOCAL_RADII = 100  # likewise, with a convolution
+_HEALING_SHARE = 0.15  # of the healing length: the spacing that resolves a flat top's edge
+_BOND_ERROR = 1e-8  # of the strongest bond: a curvature nearer 0 is that of a common shift
 
 
 def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
@@ -116,12 +135,13 @@ def _state(
     shape, stride = _followed(system, seed, wanted, fineness)
     factor = shape.masses.sum() / wanted.sum()
     if factor != 1:
-        digits = int(np.clip(-math.log10(stride), 1, 6))
+        digits = int(np.clip(-math.log10(stride), 1, _MOST_DIGITS))
         limit = as_shown([float(f"{mass:.{digits}g}") for mass in factor * masses])
         least, change = ("least", "Raise") if factor > 1 else ("greatest", "Lower")
+        proportions = ", in these proportions," if len(masses) > 1 else ""
         raise NoSuchState(
             f"{key}: {as_shown(masses.tolist())} has no stable soliton. The {least} mass that has "
-            f"one{', in these proportions,' * (len(masses) > 1)} is {limit}. {change} it."
+            f"one{proportions} is {limit}. {change} it."
         )
     if _falls_apart(system, shape):
         raise NoSuchState(
@@ -150,7 +170,8 @@ def _seed(system: RadialSystem, masses: Real, fineness: float) -> Shape | None:
         near = start and system.descended(start)
         if found := near and system.solved(near, fineness):
             return found
-        failures += start is not None
+        if start is not None:
+            failures += 1
         if failures == _MOST_SEEDS:
             break
     return None
@@ -159,28 +180,30 @@ def _seed(system: RadialSystem, masses: Real, fineness: float) -> Shape | None:
 def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     """At the lowest local minimum of the energy in the width, the standard deviation of ρ."""
     dim = system.dim
-    s = np.arange(0, 8, 0.25)
+    s = np.arange(0, _TRIAL_REACH, _TRIAL_STEP)
     widths = system.width * _WIDTHS
     peaks = masses[:, None] / (math.sqrt(2 * math.pi) * widths) ** dim
     densities = system.energy_density(np.sqrt(peaks)[..., None] * np.exp(-(s**2) / 4))
-    own = densities @ volume_weights(dim, len(s), 0.25) * (widths**dim / masses.sum())
+    own = densities @ volume_weights(dim, len(s), _TRIAL_STEP) * (widths**dim / masses.sum())
     energies = own + dim / (8 * system.particle_mass * widths**2)
     for term in system.field_terms:
         energies += term.gaussian_energies(widths, masses.sum())
     inner = energies[1:-1]
-    walled = np.minimum(energies[:-2], energies[2:]) > inner + 1e-12 * np.abs(inner)
+    walled = np.minimum(energies[:-2], energies[2:]) > inner + _ENERGY_ROUND_OFF * np.abs(inner)
     if not walled.any():
         return None
     best = 1 + int(np.argmin(np.where(walled, inner, np.inf)))
     # A flat top has an edge far sharper than its width, at about the scale that f sets.
     spread = np.ptp(
-        system.heights(np.sqrt(peaks[:, best, None]) * np.exp(-(s[:16] ** 2) / 4)), axis=1
+        system.heights(np.sqrt(peaks[:, best, None]) * np.exp(-(s[:_TRIAL_BODY] ** 2) / 4)), axis=1
     )
-    spacing = widths[best] / 16
+    spacing = widths[best] / _FEWEST_RADII
     if spread.max() > 0:
-        spacing = min(spacing, 0.15 / math.sqrt(system.particle_mass * spread.max()))
-    spacing = max(spacing, widths[best] / (100 if system.field_terms else 400))
-    gaussian = np.exp(-(np.arange(0, 24, spacing / widths[best]) ** 2) / 4)
+        spacing = min(spacing, _HEALING_SHARE / math.sqrt(system.particle_mass * spread.max()))
+    spacing = max(
+        spacing, widths[best] / (_MOST_NONLOCAL_RADII if system.field_terms else _MOST_RADII)
+    )
+    gaussian = np.exp(-(np.arange(0, _START_REACH, spacing / widths[best]) ** 2) / 4)
     return Shape(spacing, np.sqrt(peaks[:, best, None]) * gaussian, 0 * masses, masses)
 
 
@@ -188,10 +211,11 @@ def _followed(
     system: RadialSystem, shape: Shape, masses: Real, fineness: float
 ) -> tuple[Shape, float]:
     """Along the branch towards `masses`, as far as it goes; and the stride that it ended on."""
-    stride = 0.25
+    stride = _FIRST_STRIDE
     work = 0
-    cost, coarse_stride = (_CONVOLUTION_COST, 3e-3) if system.field_terms else (1, 1e-3)
-    for _ in range(2000):
+    cost = _CONVOLUTION_COST if system.field_terms else 1
+    coarse_stride = _COARSE_NONLOCAL_STRIDE if system.field_terms else _COARSE_STRIDE
+    for _ in range(_MOST_STRIDES):
         remaining = math.log(masses.sum() / shape.masses.sum())
         if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else coarse_stride):
             break
@@ -205,7 +229,7 @@ def _followed(
         )
         found = system.solved(guess, fineness)
         shape = found or shape
-        stride = abs(step) * (1.5 if found else 0.3)
+        stride = abs(step) * (_STRIDE_GROWTH if found else _STRIDE_CUT)
         work += shape.values.size * cost
     return shape, stride
 
@@ -218,4 +242,4 @@ def _falls_apart(system: RadialSystem, shape: Shape) -> bool:
     bonds -= (fields[:, None] * rises) @ system.weights(shape)
     bonds = (bonds + bonds.T) / 2  # as they are, but for the error of the differences
     curvatures = np.linalg.eigvalsh(np.diag(bonds.sum(axis=1)) - bonds)
-    return bool(curvatures[0] < -1e-8 * np.abs(bonds).max())
+    return bool(curvatures[0] < -_BOND_ERROR * np.abs(bonds).max())

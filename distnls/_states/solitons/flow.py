@@ -22,18 +22,34 @@ from distnls._parallel.cosine import CosineGrid
 from distnls._parallel.team import Team
 from distnls._physics.profile import Profile, sech_reach
 
-_RESIDUAL = 2e-11  # with p, because the equation's terms cancel to O(p)
-_EDGE, _TOP = 2e-9, 3e-10  # of the peak, at the box's edge and at the top wavenumber
-_STEP_TOLERANCE = 1e-2
-_MOST_STEPS = 5000
+_RESIDUAL = 2e-11  # times p, because the equation's terms cancel to O(p)
+_SMALL_P = 0.2  # above this they no longer do
+_RESIDUAL_ROUND_OFF = 1e-13  # is added, as a tiny p would ask for less
+_EDGE = 2e-9  # of the peak, at the box's edge: about the profile's error there
+_TOP = 3e-10  # likewise, at the top wavenumber
+_STEP_TOLERANCE = 1e-2  # loose: only the flow's end matters, and that is exact at any step
+_MOST_STEPS = 5000  # only a bound on the loop
+_SERIES_RANGE = 0.1  # of |z|: beyond it, φ₂'s closed form loses a digit or so
+_SERIES_TERMS = 10  # reach round-off within that range
+_STABLE_STEP = 1.2  # times the strongest decay's time: safely under the limit of 2
+_LEAST_TAIL = 1e-20  # round-off keeps |u| above this
+_MOST_TRIES = 50  # of one step, each at most half as long as the last
+_STEP_SAFETY = 0.9  # the usual factor of a step's controller
+_LEAST_STEP_FACTOR = 0.1  # from one try to the next
+_ENERGY_ROUND_OFF = 1e-14  # of its logarithm: a smaller rise is none
+_MOST_BOXES = 6  # the first is meant to do
+_BOX_GROWTH = 1.25  # of the length or the bandwidth: the tails fall exponentially in them
+_OVERSAMPLING = 16  # radii of the profile for each point of the grid, for its interpolation
+_TRIAL_WAVENUMBERS = np.arange(1, 400, 0.25)  # among which the first box's top one is sought
 
 
 def phi_functions(z: Real) -> tuple[Real, Real]:
     """φ₁ = (e^z − 1)/z and φ₂ = (e^z − 1 − z)/z², which is a series near 0, where it cancels."""
     first = special.exprel(z)
-    small = np.abs(z) < 0.1
+    small = np.abs(z) < _SERIES_RANGE
     second = np.divide(first - 1, z, out=np.empty_like(z), where=~small)
-    second[small] = np.polyval([1 / math.factorial(j + 2) for j in reversed(range(10))], z[small])
+    series = [1 / math.factorial(j + 2) for j in reversed(range(_SERIES_TERMS))]
+    second[small] = np.polyval(series, z[small])
     return first, second
 
 
@@ -101,11 +117,11 @@ class GradientFlow:
             motion = state.forcing(gamma) - self.grid.squared_wavenumber / 2 * state.coefficients
             residual = float(self.norms(motion)[0]) / eigenvalue
             yield state, taken, residual
-            if residual < _RESIDUAL * min(self.p, 0.2) + 1e-13:
+            if residual < _RESIDUAL * min(self.p, _SMALL_P) + _RESIDUAL_ROUND_OFF:
                 return
             # The explicit part is stable while the step times its strongest decay is below 2.
-            # That is in the tails, where round-off keeps |u| above 1e-20.
-            length = min(length, 1.2 / (eigenvalue - gamma * 1e-20 ** (2 * self.p)))
+            # That is in the tails.
+            length = min(length, _STABLE_STEP / (eigenvalue - gamma * _LEAST_TAIL ** (2 * self.p)))
             state, taken, length = self._accepted_step(state, gamma, length)
         raise NumericalError(
             f"the flow has not settled in {_MOST_STEPS} steps. Use --method newton."
@@ -114,15 +130,15 @@ class GradientFlow:
     def _accepted_step(
         self, state: FlowState, gamma: float, length: float
     ) -> tuple[FlowState, float, float]:
-        for _ in range(50):
+        for _ in range(_MOST_TRIES):
             stepped, euler = self.step(state, gamma, length)
             norm, error = self.norms(stepped, stepped - euler)
-            factor = min(2.0, 0.9 * math.sqrt(_STEP_TOLERANCE / max(error, 1e-300)))
+            factor = min(2.0, _STEP_SAFETY * math.sqrt(_STEP_TOLERANCE / max(error, 1e-300)))
             if error <= _STEP_TOLERANCE:
                 new = self.state(stepped / norm)
-                if self._shape_energy(new) <= self._shape_energy(state) + 1e-14:
+                if self._shape_energy(new) <= self._shape_energy(state) + _ENERGY_ROUND_OFF:
                     return new, length, length * factor
-            length *= min(max(factor, 0.1), 0.5)
+            length *= min(max(factor, _LEAST_STEP_FACTOR), 0.5)
         raise NumericalError("no step lowers the energy. Use Newton's method (--method newton).")
 
     def _shape_energy(self, state: FlowState) -> float:
@@ -136,7 +152,7 @@ def flow_profile(team: Team, dim: int, p: float) -> Profile:
     Scaling gives the state, and the history, for any mass.
     """
     half_length, bandwidth = _first_box(dim, p)
-    for _ in range(6):
+    for _ in range(_MOST_BOXES):
         n = fft.next_fast_len(math.ceil(half_length * bandwidth / math.pi), real=True)
         outcome = None
         with team.first_ranks(min(team.size, n if dim > 1 else 1)) as workers:
@@ -153,25 +169,28 @@ def flow_profile(team: Team, dim: int, p: float) -> Profile:
         profile, edge, top = team.share(outcome) or (None, 0, 0)
         if profile is not None and edge < _EDGE and top < _TOP:
             return profile
-        half_length *= 1.25 if edge >= _EDGE else 1
-        bandwidth *= 1.25 if top >= _TOP else 1
+        if edge >= _EDGE:
+            half_length *= _BOX_GROWTH
+        if top >= _TOP:
+            bandwidth *= _BOX_GROWTH
     raise NumericalError("no box holds the flow's state. Use Newton's method (--method newton).")
 
 
 def _first_box(dim: int, p: float) -> tuple[float, float]:
     """Half the box and the top wavenumber, from the 1-D state with the Gaussian's Λ.
 
-    The factors allow for the steeper tail and the sharper peak in more dimensions.
+    Two rules of thumb allow for the steeper tail and the sharper peak in more dimensions. Where
+    they fall short, the box grows.
     """
     eigenvalue = (2 + 2 * p - dim * p) / (4 * p)
-    half_length = (
-        (1.05 - 0.1 * (dim - 1) * min(1, 2 * p)) * sech_reach(p, _EDGE / 4) / math.sqrt(eigenvalue)
-    )
+    steeper_tail = 1.05 - 0.1 * (dim - 1) * min(1, 2 * p)
+    sharper_peak = 1.04 + 0.38 * (dim - 1) * p * dim / 2
+    half_length = steeper_tail * sech_reach(p, _EDGE / 4) / math.sqrt(eigenvalue)
     # sech^(1/p)(p√(2Λ) x) has the transform |Γ(1/2p + ik/(2p√(2Λ)))|².
-    k = np.arange(1, 400, 0.25)
+    k = _TRIAL_WAVENUMBERS
     log_spectrum = 2 * special.loggamma((1 + 1j * k / math.sqrt(2 * eigenvalue)) / (2 * p)).real
     top = k[np.argmax(log_spectrum - 2 * special.gammaln(0.5 / p) < math.log(_TOP / 3))]
-    return half_length, float(top) * (1.04 + 0.38 * (dim - 1) * p * dim / 2)
+    return half_length, float(top) * sharper_peak
 
 
 def _run(flow: GradientFlow) -> tuple[Profile, float, float]:
@@ -194,7 +213,7 @@ def _run(flow: GradientFlow) -> tuple[Profile, float, float]:
             "residual": residuals,
         }
     series = grid.along_axis(state.coefficients)
-    fine = 16 * grid.n
+    fine = _OVERSAMPLING * grid.n
     values = np.fft.irfft(np.append(2 * series[0], series[1:]), 2 * fine)[:fine] * fine
     eigenvalue = state.eigenvalue(gamma)
     spacing = grid.half_length / fine

@@ -15,7 +15,15 @@ from distnls._errors import InputError, NumericalError
 from distnls._physics.profile import Profile, sech_reach
 from distnls._states.solitons.radial_kinetic import RadialKinetic
 
-_MOST_POINTS = 200_000
+_MOST_POINTS = 200_000  # it bounds the memory and the time of the banded solves
+_LAST_VALUE = 1e-16  # of the peak: the radii reach to where the 1-D shape is round-off
+_SLACK = 1.2  # a factor on that reach, and by which the spacing may exceed the wanted one
+_CORE_SHARE = 0.03  # of the core's width: the spacing
+_MOST_PETVIASHVILI_STEPS = 2000  # it converges only linearly, and slowly at an extreme p
+_NEAR = 1e-3  # of the peak: after so small a change, Newton's method takes over
+_MOST_NEWTON_STEPS = 30  # from there a few do
+_CONVERGED = 1e-10  # of the peak: the error after such a step is about its square
+_TAIL_ROUND_OFF = 1e-12  # a value further below 0 is a node
 
 
 @functools.lru_cache(maxsize=32)
@@ -23,7 +31,7 @@ def unit_profile(dim: int, p: float, fineness: float = 1.0) -> Profile:
     """The ground state with λ = 1 and g = −1. Scaling gives every other."""
     if dim == 3 and p >= 2:
         raise InputError(f"p: in 3-D a ground state needs p < 2, not {p:g}. Lower p.")
-    length = 1.2 * sech_reach(p, 1e-16)
+    length = _SLACK * sech_reach(p, _LAST_VALUE)
     spacing = _spacing_for(1, p, 1 + p) / math.sqrt(dim) / fineness
     spacing = max(spacing, length / _MOST_POINTS)
     radii = np.arange(0, length, spacing)
@@ -32,12 +40,14 @@ def unit_profile(dim: int, p: float, fineness: float = 1.0) -> Profile:
     while True:
         values, residual = _solve(RadialKinetic(dim, len(radii), spacing), p, values)
         wanted = _spacing_for(dim, p, values[0] ** (2 * p)) / fineness
-        if spacing < 1.2 * wanted:
+        if spacing < _SLACK * wanted:
             break
         if length > _MOST_POINTS * wanted:
             raise NumericalError(f"at p = {p:g} the ground state is too sharp to resolve. Lower p.")
         finer = np.arange(0, length, wanted)
-        spacing, radii, values = wanted, finer, np.interp(finer, radii, values)
+        values = np.interp(finer, radii, values)
+        spacing = wanted
+        radii = finer
     profile = Profile(dim, spacing, values, p, -1.0, 1.0, math.nan, math.nan, residual)
     mass = profile.integral(2)
     moment = profile.integral(2 * p + 2)
@@ -47,28 +57,29 @@ def unit_profile(dim: int, p: float, fineness: float = 1.0) -> Profile:
 
 def _spacing_for(dim: int, p: float, peak_power: float) -> float:
     """A spacing that interpolates to 1e-12, from the core's width √(−r/r'') at the centre."""
-    return 0.03 * math.sqrt(dim / (2 * (peak_power - 1)) / max(p, 1))
+    return _CORE_SHARE * math.sqrt(dim / (2 * (peak_power - 1)) / max(p, 1))
 
 
 def _solve(kinetic: RadialKinetic, p: float, values: Real) -> tuple[Real, float]:
     def inner(a: Real, b: Real) -> float:
         return float(np.sum(kinetic.volume * a * b))
 
-    for _ in range(2000):
+    for _ in range(_MOST_PETVIASHVILI_STEPS):
         # Petviashvili: scale r so that the equation holds when tested with r, then invert.
         shape = values / values[0]
         power = np.abs(shape) ** (2 * p)
         peak_power = inner(shape, kinetic(shape) + shape) / inner(shape, power * shape)
         height = peak_power ** (0.5 / p)
         values = height * kinetic.solve(1.0, peak_power * power * shape)
-        if np.max(np.abs(values / height - shape)) < 1e-3 * min(p, 1 / p):
+        if np.max(np.abs(values / height - shape)) < _NEAR * min(p, 1 / p):
             break
-    for _ in range(30):
+    for _ in range(_MOST_NEWTON_STEPS):
         power = np.abs(values) ** (2 * p)
         defect = kinetic(values) + (1 - power) * values
         change = kinetic.solve(1 - (2 * p + 1) * power, defect)
         values = values - change
-        if np.max(np.abs(change)) < 1e-10 * values[0] and values.min() > -1e-12 and values[0] > 1:
+        has_converged = np.max(np.abs(change)) < _CONVERGED * values[0]
+        if has_converged and values.min() > -_TAIL_ROUND_OFF and values[0] > 1:
             defect = kinetic(values) + (1 - np.abs(values) ** (2 * p)) * values
             return values, math.sqrt(inner(defect, defect) / inner(values, values))
     raise NumericalError(

@@ -10,6 +10,10 @@ from scipy.sparse.linalg import LinearOperator, eigs, gmres
 
 from distnls._arrays import Real
 
+_TOLERANCE = 1e-9  # of GMRES and ARPACK: Newton's next step removes the rest
+_RESTART = 80  # GMRES's vectors: the nonlocal part is compact, so few directions matter
+_EIGENVALUES = 8  # the largest of that part, among which those under −1 are counted
+
 
 class Jacobian:
     """`factors` are the LU factors of the sparse part, which precondition the whole.
@@ -32,7 +36,9 @@ class Jacobian:
         if rest is None:
             return first
         whole = LinearOperator(rest.shape, lambda x: x + rest @ x, dtype=float)
-        solution = gmres(whole, first / self._units, rtol=1e-9, restart=80, maxiter=2)[0]
+        solution = gmres(whole, first / self._units, rtol=_TOLERANCE, restart=_RESTART, maxiter=2)[
+            0
+        ]
         return np.asarray(solution * self._units)
 
     def sign(self) -> int:
@@ -43,6 +49,8 @@ class Jacobian:
             flips += len(order) - connected_components(links, directed=False)[0]
         if self._rest is not None:
             start = np.ones(self._rest.shape[0])
-            largest = eigs(self._rest, 8, v0=start, tol=1e-9, return_eigenvectors=False)
+            largest = eigs(
+                self._rest, _EIGENVALUES, v0=start, tol=_TOLERANCE, return_eigenvectors=False
+            )
             flips += np.count_nonzero((largest.imag == 0) & (largest.real < -1))
         return -1 if flips % 2 else 1

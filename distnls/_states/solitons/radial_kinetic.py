@@ -9,7 +9,7 @@ from scipy.linalg import solve_banded
 
 from distnls._arrays import Real
 
-_HALF_WIDTH = 6
+_HALF_WIDTH = 6  # points on each side, for order 12
 
 
 class RadialKinetic:

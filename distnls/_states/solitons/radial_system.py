@@ -18,10 +18,35 @@ from distnls._physics.terms.nonlinearity.general import Nonlinearity
 from distnls._states.solitons.radial_jacobian import Jacobian
 from distnls._states.solitons.radial_kinetic import RadialKinetic
 
-_EDGE, _DIFFERENCE = 1e-15, 1e-9  # of the peak: r at the last radii, and its eighth difference
-_MOST_POINTS = 12_000
-_BODY, _SPREAD = 1e-2, 1e-3  # of the peak
+# The radii. Levels are relative to each component's peak.
+_EDGE = 1e-15  # r at the last radii: about round-off
+_DIFFERENCE = 1e-9  # its eighth difference, which measures what the spacing misses
 _ROUGHEST = 1e-5  # the eighth difference that will do, once the points are spent
+_INTERIOR = 0.9  # of the radii: the rest feel the cut at the last one
+_MOST_POINTS = 12_000  # it bounds the cost of a step
+_MOST_NONLOCAL_POINTS = 3000  # likewise, with a convolution
+_MOST_REGRIDDINGS = 16  # only a bound on the loop
+_CUT_OFF = 0.95  # of the radii: a state that needs more of them is cut off
+_WASTEFUL = 0.4  # and one that needs fewer gets a shorter range
+_LENGTHENING = 1.5  # of the range, for a state that is cut off
+_LENGTH_MARGIN = 1.25  # otherwise, over what it needs
+_TOO_FINE = 1.8  # a spacing may be this factor under the wanted one, so that regridding ends
+_TOO_COARSE = 1.15  # or this factor over it
+_BODY = 1e-2  # where r is above this, the depth of its potential is taken
+# The gradient flow.
+_MOST_FLOW_STEPS = 1500  # then Newton's method is tried anyway
+_NEAR = 3e-3  # of the kinetic energy: the residual from which Newton's method takes over
+_COLLAPSED = 0.03  # of 1/(m·spacing²): with such a kinetic energy, a state is a few radii wide
+_SPREAD = 1e-3  # a component with this much near the last radius may be leaving
+_RIM = 20  # near means within one part in so many of the radii
+_SETTLING_STEPS = 200  # before that is judged, as the first steps may overshoot
+# Newton's method. A step's size is relative to the peak.
+_MOST_NEWTON_STEPS = 25  # from a fair start, a few do
+_LONGEST_STEP = 0.7  # a longer one has left the branch
+_CONVERGED = 1e-10  # the error after such a step is about its square
+_STALLED = 1e-7  # a smaller step that does not halve is round-off
+_NODE = 1e-6  # a value further below 0 is a node
+_LAST_PIVOT = 1e-30  # against the other rows: below any of their pivots
 
 
 @dataclass(frozen=True)
@@ -38,7 +63,7 @@ class Shape:
 
 def _roughness(shape: Shape) -> float:
     relative = shape.values / shape.values.max(axis=1, keepdims=True)
-    mirrored = np.hstack([relative[:, 4:0:-1], relative[:, : int(0.9 * relative.shape[1])]])
+    mirrored = np.hstack([relative[:, 4:0:-1], relative[:, : int(_INTERIOR * relative.shape[1])]])
     return float(np.abs(np.diff(mirrored, 8)).max())
 
 
@@ -65,7 +90,7 @@ class RadialSystem:
         self.particle_mass = particle_mass
         self._present = present > 0
         self.field_terms = field_terms
-        self._most_points = _MOST_POINTS // (4 if field_terms else 1)
+        self._most_points = _MOST_NONLOCAL_POINTS if field_terms else _MOST_POINTS
         self._convolutions = [functools.lru_cache(2)(t.radial().convolution) for t in field_terms]
 
     def mean_field(self, rho: Real, spacing: float) -> Real:
@@ -112,7 +137,7 @@ class RadialSystem:
         weights = self.weights(shape)
         r = shape.values
         m = self.particle_mass
-        for iteration in range(1500):
+        for iteration in range(_MOST_FLOW_STEPS):
             r = r * np.sqrt(shape.masses / (r**2 @ weights))[:, None]
             moving = self._moving(kinetic, r)
             heights = self.levels(r, shape.spacing)
@@ -121,12 +146,13 @@ class RadialSystem:
             defect = moving + levels * r
             scale = np.sum((r * moving) @ weights) / shape.masses.sum()
             residual = self._worst(defect, shape)
-            if not residual < math.inf or not 0 < scale < 0.03 / m / shape.spacing**2:
+            if not residual < math.inf or not 0 < scale < _COLLAPSED / m / shape.spacing**2:
                 return None
-            spread = np.abs(r[:, -len(weights) // 20]) > _SPREAD * np.abs(r).max(axis=1)
-            if iteration > 200 and np.any(spread & (levels[:, -1] < 0)):  # a component is not bound
+            spread = np.abs(r[:, -len(weights) // _RIM]) > _SPREAD * np.abs(r).max(axis=1)
+            is_unbound = np.any(spread & (levels[:, -1] < 0))
+            if iteration > _SETTLING_STEPS and is_unbound:
                 return None
-            if residual < 3e-3 * scale:
+            if residual < _NEAR * scale:
                 break
             stiffness = np.einsum("jkn,jn,kn->jn", np.maximum(self.slopes(r), 0), r, r)
             damping = scale + levels - levels.min(axis=1, keepdims=True) + 2 * np.abs(stiffness)
@@ -137,7 +163,7 @@ class RadialSystem:
 
     def solved(self, shape: Shape, fineness: float) -> Shape | None:
         """By Newton's method, on radii that hold and resolve it. None unless it is a minimum."""
-        for _ in range(16):
+        for _ in range(_MOST_REGRIDDINGS):
             found = self._newton(shape)
             if found is None:
                 return None
@@ -160,10 +186,10 @@ class RadialSystem:
         before = math.inf
         laplacian = sparse.kron(kinetic.matrix() / self.particle_mass, sparse.eye_array(count))
         # The rows of the masses are made tiny, so that they are the last pivots and fill nothing.
-        tiny = 1e-30 * r[:, 0] / self.particle_mass / shape.spacing**2 / shape.masses
+        tiny = _LAST_PIVOT * r[:, 0] / self.particle_mass / shape.spacing**2 / shape.masses
         confinement = float(np.sum(r * self._moving(kinetic, r) * weights) / shape.masses.sum())
         units = np.append(np.tile(r[:, 0], n), np.full(count, confinement))
-        for _ in range(25):
+        for _ in range(_MOST_NEWTON_STEPS):
             blocks = 2 * self.slopes(r) * r[:, None] * r
             blocks += np.eye(count)[..., None] * (
                 self.levels(r, shape.spacing) + eigenvalues[:, None]
@@ -189,12 +215,12 @@ class RadialSystem:
             size = float(np.max(np.abs(change) / r[:, :1]))
             r = r - change
             eigenvalues = eigenvalues - step[-count:]
-            if not (size < min(0.7, 2 * before) and np.all(r[:, 0] > 0)):
+            if not (size < min(_LONGEST_STEP, 2 * before) and np.all(r[:, 0] > 0)):
                 return None
-            if size < 1e-10 or 1e-7 > size > before / 2:
+            if size < _CONVERGED or before / 2 < size < _STALLED:
                 tangent = jacobian.solve(np.append(0 * defect, tiny * shape.masses))
                 growth = tangent[:-count].reshape(n, count).T, tangent[-count:]
-                nodeless = np.all(r > -1e-6 * r.max(axis=1, keepdims=True))
+                nodeless = np.all(r > -_NODE * r.max(axis=1, keepdims=True))
                 # At a minimum each mass turns the sign once. For one component, that is dλ/dm > 0.
                 minimum = nodeless and jacobian.sign() == (-1) ** count
                 return (
@@ -219,10 +245,12 @@ class RadialSystem:
         relative = np.abs(shape.values) / shape.values.max(axis=1, keepdims=True)
         n = relative.shape[1]
         needed = np.flatnonzero(relative.max(axis=0) > _EDGE)[-1]
-        length = shape.spacing * (1.5 * n if needed > 0.95 * n else 1.25 * needed)
+        is_cut_off = needed > _CUT_OFF * n
+        length = shape.spacing * (_LENGTHENING * n if is_cut_off else _LENGTH_MARGIN * needed)
         spacing = shape.spacing * (_DIFFERENCE / _roughness(shape)) ** (1 / 8)
         spacing = max(min(spacing / fineness, 2 * shape.spacing), length / self._most_points)
-        if 0.4 * n < needed <= 0.95 * n and spacing / 1.8 < shape.spacing < 1.15 * spacing:
+        has_its_length = not is_cut_off and needed > _WASTEFUL * n
+        if has_its_length and spacing / _TOO_FINE < shape.spacing < _TOO_COARSE * spacing:
             return shape
         radii = np.arange(0, length, spacing)
         values = np.array([Radial(self.dim, shape.spacing, row)(radii) for row in shape.values])

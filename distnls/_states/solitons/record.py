@@ -19,6 +19,7 @@ from distnls._storage.profiles import profile_figures, write_profile
 from distnls._storage.states import Held, StateRecord
 
 _METHODS = ("flow", "newton")
+OTHER_FINENESS = 1.37  # of the radii that verify a state: no simple ratio, so that few coincide
 
 
 def free_ground_state(
@@ -66,7 +67,7 @@ def free_state_errors(team: Team, profile: Profile) -> dict[str, float]:
     if not profile.history and dim * p < CRITICAL_POWER:
         other = flow_profile(team, dim, p)
     else:
-        other = team.on_root(lambda: unit_profile(dim, p, fineness=1.37))
+        other = team.on_root(lambda: unit_profile(dim, p, fineness=OTHER_FINENESS))
     # Either the mass or λ was given, so each is compared at the other's value.
     at_its_eigenvalue = profile_figures(other.with_eigenvalue(profile.eigenvalue, profile.g))
     ours = profile_figures(profile)
@@ -82,7 +83,7 @@ def free_state_errors(team: Team, profile: Profile) -> dict[str, float]:
 def soliton_state_errors(case: Case, state: FreeState) -> dict[str, float]:
     """Of the first soliton's state, against Newton's method on other points."""
     ours = profile_figures(state)
-    theirs = profile_figures(soliton_states(case, fineness=1.37)[0])
+    theirs = profile_figures(soliton_states(case, fineness=OTHER_FINENESS)[0])
     return {name: gap(ours[name], theirs[name]) for name in ("lambda", "energy", "mass", "peak")}
 
 

@@ -17,11 +17,20 @@ from distnls._physics.interfaces.term import Values
 from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._states.energy.functional import Functional
 
-_RESIDUAL = 1e-13  # relative to the operator's norm
-_MOST_ITERATIONS = 5000
-_PLATEAU, _CREEPING_RESIDUAL, _CREEPING_GAIN = 150, 1e-8, 1e-12
 _LEAST_SHARE = 1e-3  # of the mass: what a fainter part gains does not show in the energy
 _OF_THE_GRIDS_ERROR = 0.1  # a smaller gain on a plateau is left to a finer grid
+_RESIDUAL = 1e-13  # of the state's own energies: a few digits above round-off
+_TOP_SHARE = 0.03  # of the shortest wave's energy, which adds to those: its round-off is the floor
+_MOST_ITERATIONS = 5000  # a usual descent takes tens or hundreds
+_PLATEAU = 150  # iterations that do not halve the residual: the descent has then stalled
+_CREEPING_RESIDUAL = 1e-8  # a pattern that stalls below this is only drifting
+_CREEPING_GAIN = 1e-12  # of the state's own energies: less on a plateau is near their round-off
+_LARGE_COMPONENT = 0.3  # of the largest sum in its group: such a one may set the group's phase
+_CANCELLED_SUM = 1e-3  # of Σ|u|: a smaller Σu, as of an odd state, sets no phase
+_MOST_ANGLES = 20  # tried in one line search
+_FLAT_SLOPE = 0.05  # of the first slope: conjugate directions need a line's minimum about so well
+_ANGLE_ROUND_OFF = 1e-15  # radians
+_LONGEST_TURN = 0.25  # radians in one try, so that the first minimum is not leapt over
 
 
 @dataclass(frozen=True)
@@ -98,14 +107,14 @@ def _descent(
         mu = masses.per_mass(parts.sum(axis=0))
         gradient += moving + (energy.potential - energy.column(mu)) * u
         gradient = allowed(gradient)
-        scale = (kinetic + trap + abs(nonlinear)) / mass + 1e-6 * top
+        scale = (kinetic + trap + abs(nonlinear)) / mass + energy.least_scale
         squares, norms = energy.products((gradient, gradient), (u, u))[:, free].sum(axis=1)
         residual = math.sqrt(squares / norms)
         if not free.all():
             scale = max(scale, float(np.abs(parts[:, free].sum(axis=1)).sum() / norms))
         total = kinetic + trap + energy.energy_of_terms(u) + energy.lowest * mass
         rows.append((total, as_shown(mu + energy.lowest), residual / scale))
-        settled = residual < wanted_residual * scale + _RESIDUAL * 0.03 * top
+        settled = residual < wanted_residual * scale + _RESIDUAL * _TOP_SHARE * top
         if not math.isfinite(total + residual):
             raise InputError(
                 f"{equation.nonlinearity.key}: it or another term is not finite on the way to the "
@@ -129,7 +138,7 @@ def _descent(
         last_size = size
     else:
         raise _unsettled(f"{_MOST_ITERATIONS} iterations", residual / scale)
-    return u, rows, (kinetic + abs(nonlinear)) / mass + 1e-6 * top, settled
+    return u, rows, (kinetic + abs(nonlinear)) / mass + energy.least_scale, settled
 
 
 def _only_creeps(
@@ -182,10 +191,10 @@ def _phases(energy: Functional, u: Values) -> Values:
     phases = np.ones(len(u), dtype=complex)
     sizes = energy.grid.team.sum(np.abs(u).reshape(len(u), -1).sum(axis=1))
     for group in energy.masses.groups:
-        leader = sums[group][np.argmax(np.abs(sums[group]) > 0.3 * np.abs(sums[group]).max())]
-        phases[group] = (
-            leader.conjugate() / abs(leader) if abs(leader) > 1e-3 * sizes[group].sum() else 1
-        )
+        moduli = np.abs(sums[group])
+        leader = sums[group][np.argmax(moduli > _LARGE_COMPONENT * moduli.max())]
+        if abs(leader) > _CANCELLED_SUM * sizes[group].sum():
+            phases[group] = leader.conjugate() / abs(leader)
     return energy.column(phases)
 
 
@@ -205,7 +214,7 @@ def _line_search(
     low = 0.0
     high = math.inf
     angle = 0.0
-    for attempt in range(20):
+    for attempt in range(_MOST_ANGLES):
         cosine = np.cos(rates * angle)
         sine = np.sin(rates * angle)
         point = cosine * u + sine * direction
@@ -214,14 +223,17 @@ def _line_search(
         slope, pull = energy.products((force, tangent), (force, rates**2 * point)).sum(axis=1)
         if attempt == 0:
             first_slope = slope
-        elif abs(slope) < 0.05 * abs(first_slope) or high - low < 1e-15:
+        elif abs(slope) < _FLAT_SLOPE * abs(first_slope) or high - low < _ANGLE_ROUND_OFF:
             break
         bending = rates * (cosine * linear_d - sine * linear_u)
         bending += energy.linearised(point, tangent)
         stiffness = energy.products((bending, tangent)).sum()
-        low, high = (angle, high) if slope < 0 else (low, angle)
+        if slope < 0:
+            low = angle
+        else:
+            high = angle
         newton = angle - slope / (stiffness - pull) if stiffness > pull else math.inf
-        newton = min(newton, angle + 0.25)
+        newton = min(newton, angle + _LONGEST_TURN)
         angle = newton if low < newton < high else (low + high) / 2
     norm = energy.normaliser(point)
     return norm * point, norm * cosine * moving + norm * sine * moving_d

@@ -8,6 +8,7 @@ import numpy as np
 from distnls._physics.interfaces.term import Values
 
 Operator = Callable[[Values], Values]
+_MOST_PRODUCTS = 600  # it bounds the cost: the caller can use an inexact solution
 
 
 def minres(
@@ -16,7 +17,7 @@ def minres(
     inner: Callable[[Values, Values], float],
     right: Values,
     tolerance: float,
-    most_products: int = 600,
+    most_products: int = _MOST_PRODUCTS,
 ) -> Values:
     """Paige and Saunders's method: Lanczos's recurrence, with Givens rotations on its matrix."""
     solution, earlier, direction, older = (np.zeros_like(right) for _ in range(4))
@@ -32,7 +33,8 @@ def minres(
         eased = eased / norm
         image = apply(eased)
         diagonal = inner(image, eased)
-        earlier, latest, basis = latest, image - diagonal * latest - norm * earlier, eased
+        basis = eased
+        earlier, latest = latest, image - diagonal * latest - norm * earlier
         eased = preconditioned(latest)
         above = sine * diagonal + older_cosine * cosine * norm
         two_above = older_sine * norm

@@ -22,11 +22,30 @@ from distnls._states.solvers.descent import Minimiser, concluded, minimise
 from distnls._states.solvers.minres import minres
 
 VANISHED = 1e-10  # of the guess's mass
-_SETTLED, _EXACT = 1e-7, 1e-13  # residuals, in units of the state's own energies
 # A guess's height is sought in these steps: closely near its own, and then in any units.
 _OCTAVES = (*range(20), *range(20, 300, 4))
-_MOST_STEPS, _RELAXING_STEPS = 60, 6
-_LONGEST_STEP, _CLOSE = 0.3, 0.98  # of the state's norm; and an overlap with the guess
+# Residuals are in units of the state's own energies.
+_SETTLED = 1e-7  # a state with less counts as stationary
+_EXACT = 1e-13  # a few digits above round-off: no further step is tried
+_RESIDUAL_FLOOR = 3e-15  # of the shortest wave's energy, whose round-off no step removes
+_DEFECT_ROUND_OFF = 1e-15  # likewise: a step is solved for no better than its right side is known
+_MOST_STEPS = 60  # near a state a few do; the rest are for damped ones
+_STALLED_STEPS = 12  # so many must take the residual below the next share of itself
+_STALLED_SHARE = 0.9  # barely below 1, as damped steps gain little
+_MOST_RELAXATIONS = 3  # short descents, each followed by Newton's method
+_RELAXING_STEPS = 6  # in each: they smooth a guess, but are too few to undo its nodes
+_RELAXED = 1e-6  # a residual at which such a descent may end sooner
+_CLOSE_OVERLAP = 0.98  # a state this like its guess is the one that was meant
+_OVERLAP_DIGITS = 6  # overlaps that agree so far tie, and the earlier state wins
+_OCTAVE_TOLERANCE = 1e-3  # of a guess's height: Newton's method does the rest
+_LONGEST_STEP = 0.3  # of the state's norm: beyond it the linearisation means little
+_FREE_MASS_STRETCH = 3  # times that at a given μ, where the norm itself must change
+_MOST_HALVINGS = 8  # of a step that does not lower the residual
+_SUFFICIENT_DECREASE = 0.25  # of the squared residual, for a whole step: Armijo's rule
+# MINRES solves to the relative residual, which keeps the convergence quadratic, within:
+_TIGHTEST_SOLVE = 1e-5  # more digits cost more than another step
+_LOOSEST_SOLVE = 1e-2  # the step must still point the right way
+_NOISY_SOLVE = 0.1  # where the right side's round-off is above that
 
 
 @dataclass(frozen=True)
@@ -59,18 +78,20 @@ class Newton:
         """Newton's method alone may stray from a rough guess, which a short descent mends."""
         start = self.scaled(guess)
         found = [self.solved(start)]
-        for _ in range(3):
-            if any(s.settled and overlap(self._energy, s.field, guess) > _CLOSE for s in found):
+        for _ in range(_MOST_RELAXATIONS):
+            if any(
+                s.settled and overlap(self._energy, s.field, guess) > _CLOSE_OVERLAP for s in found
+            ):
                 break
             masses = self._energy.products((start, start))[0].tolist()
             at_its_mass = Functional(self._energy.fourier, self._energy.equation, masses)
-            relaxed = minimise(at_its_mass, at_its_mass.admit(start), 1e-6, _RELAXING_STEPS)
+            relaxed = minimise(at_its_mass, at_its_mass.admit(start), _RELAXED, _RELAXING_STEPS)
             start = self.scaled(relaxed.field)
             found.append(self.solved(start))
 
         def rank(state: Minimiser) -> tuple[bool, float]:
             if state.settled:
-                return True, round(overlap(self._energy, state.field, guess), 6)
+                return True, round(overlap(self._energy, state.field, guess), _OVERLAP_DIGITS)
             return False, -state.figures["residual"]
 
         return max(found, key=rank)
@@ -106,8 +127,10 @@ class Newton:
             total = point.linear_energy + energy.energy_of_terms(point.u)
             rows.append((total, as_shown(point.mu + energy.lowest), point.residual / point.scale))
             sizes.append(point.residual)
-            is_exact = point.residual < _EXACT * point.scale + 3e-15 * energy.top
-            is_slow = len(sizes) > 12 and sizes[-1] > 0.9 * sizes[-12]
+            is_exact = point.residual < _EXACT * point.scale + _RESIDUAL_FLOOR * energy.top
+            is_slow = (
+                len(sizes) > _STALLED_STEPS and sizes[-1] > _STALLED_SHARE * sizes[-_STALLED_STEPS]
+            )
             if is_exact or is_slow or len(sizes) == _MOST_STEPS or point.mass < least_mass:
                 return point
             better = self._stepped(point)
@@ -127,7 +150,7 @@ class Newton:
         mass = float(masses[self._free].sum())
         kinetic, trap, _ = np.sum(parts, axis=1)
         moving, _, nonlinear = np.array(parts)[:, self._free].sum(axis=1)
-        scale = (moving + abs(nonlinear)) / mass + 1e-6 * energy.top
+        scale = (moving + abs(nonlinear)) / mass + energy.least_scale
         residual = math.sqrt(energy.inner(defect, defect) / mass)
         linear_energy = kinetic + trap + energy.lowest * masses.sum()
         return _Point(u, mu, defect, mass, residual, scale, linear_energy)
@@ -140,13 +163,13 @@ class Newton:
             return self._energy.inner(point.u, point.defect) / point.mass
 
         first = 0.0 if self._mu is None else excess(0)
-        steps = itertools.product(itertools.pairwise(_OCTAVES), (1, -1)) if first else ()
-        for (near, far), sign in steps:
+        if not first:
+            return self._at(guess).u
+        for (near, far), sign in itertools.product(itertools.pairwise(_OCTAVES), (1, -1)):
             with np.errstate(all="ignore"):
                 if np.sign(first) * excess(sign * far) < 0:
-                    return self._at(
-                        2 ** brentq(excess, sign * near, sign * far, xtol=1e-3) * guess
-                    ).u
+                    octaves = brentq(excess, sign * near, sign * far, xtol=_OCTAVE_TOLERANCE)
+                    return self._at(2**octaves * guess).u
         return self._at(guess).u
 
     def _stepped(self, point: _Point) -> _Point | None:
@@ -168,17 +191,19 @@ class Newton:
             return energy.inner(trial.defect, hessian.preconditioned(trial.defect, point.scale))
 
         relative = point.residual / point.scale
-        noise = 1e-15 * energy.top / point.residual
-        tolerance = min(max(relative, 1e-5, noise), 1e-2 if noise < 1e-2 else 0.1)
+        noise = _DEFECT_ROUND_OFF * energy.top / point.residual
+        loosest = _LOOSEST_SOLVE if noise < _LOOSEST_SOLVE else _NOISY_SOLVE
+        tolerance = min(max(relative, _TIGHTEST_SOLVE, noise), loosest)
         step = minres(
             lambda v: tangent(hessian(v)), preconditioned, energy.inner, -point.defect, tolerance
         )
         length = math.sqrt(energy.inner(step, step) / point.mass)
         before = merit(point)
-        share = min(1.0, _LONGEST_STEP * (1 if self._mu is None else 3) / (length or 1))
-        for _ in range(8):
+        longest = _LONGEST_STEP if self._mu is None else _LONGEST_STEP * _FREE_MASS_STRETCH
+        share = min(1.0, longest / (length or 1))
+        for _ in range(_MOST_HALVINGS):
             trial = self._at(u + share * step)
-            if merit(trial) < (1 - share / 4) * before:
+            if merit(trial) < (1 - _SUFFICIENT_DECREASE * share) * before:
                 return trial
             share /= 2
         return None

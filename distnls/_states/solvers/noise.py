@@ -6,7 +6,8 @@ from distnls._arrays import Real
 from distnls._parallel.grid import Grid
 from distnls._physics.interfaces.term import Values
 
-_SEEDS = 4096
+_SEEDS = 4096  # more than any caller uses, so that no two share their bits
+# The shifts and factors, as in Vigna's splitmix64.c.
 _SPLITMIX64 = (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 0x9E3779B97F4A7C15)
 
 

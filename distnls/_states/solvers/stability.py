@@ -21,11 +21,11 @@ _FALLING = 1e-6  # a fine grid pins a state that breaks a symmetry by less than 
 _PINNING = 100  # and a coarse one by less than this many times the share of its error in the energy
 _CONVERGED = 1e-4  # a falling direction that noise holds at all leaves a larger residual
 _SURE = 0.1  # of a curvature: with a residual this small, its direction is known well enough
-_MOST_ITERATIONS = 300
 _DEPENDENT = 1e-12  # an eigenvalue of the Gram matrix of vectors of length 1
 _PUSHES = (0.3, 0.03)  # of the state's norm. A long one is quick, but may leap into a higher basin
-_MOST_SADDLES = 12
-_SAME_ENERGY = 1e-11
+_MOST_ITERATIONS = 300  # it bounds the cost: the curvature reached by then is judged
+_MOST_SADDLES = 12  # left one after another, before the state is warned of
+_SAME_ENERGY = 1e-11  # of the state's own energies: safely above the round-off of their sum
 
 
 def stabilised(energy: Functional, state: Minimiser) -> tuple[Minimiser, bool]:

@@ -17,11 +17,12 @@ from distnls._states.solvers.descent import Minimiser, minimise
 from distnls._states.starts.mixtures import first_start
 
 _RESIDUAL = 1e-4  # the energy is then good to its square, which ranks them
-_ITERATIONS = 120
 _SEARCHED = 2  # lattices: those that are lowest at the roton's own wavelength
 _FIRST_STRIDE = 0.12  # in the logarithm of the wavenumber
 _CONTRAST = 1.5  # the logarithm of a start's ratio of droplet to background
 _BLUR = 1.5  # periods, over which a state is averaged to give its cloud
+_ITERATIONS = 120  # a lattice that needs more is ranked as it stands
+_FILLING = 4  # widths in an axis: a uniform cloud has √12, and one with fewer than this fills it
 
 
 def best_crystal(energy: Functional, state: Values, roton: float) -> Minimiser:
@@ -29,9 +30,9 @@ def best_crystal(energy: Functional, state: Values, roton: float) -> Minimiser:
     mesh = energy.grid.mesh
     rho = densities(state).sum(axis=0, keepdims=True)
     blurred = energy.filtered(rho, lambda k2: np.exp(-k2 * (_BLUR * np.pi / roton) ** 2 / 2))
-    cloud = np.sqrt(np.maximum(blurred, 0)) * energy.spread_guess() ** 0.25
+    cloud = np.sqrt(np.maximum(blurred, 0)) * energy.envelope()
     centre, widths, _ = energy.shape_of(cloud)
-    fills = widths > mesh.lengths / 4
+    fills = widths > mesh.lengths / _FILLING
     # Axes along which the cloud is thinner than a period hold no lattice.
     wide = np.flatnonzero(math.sqrt(12) * widths * roton > 2 * np.pi)
     wide = wide[np.argsort(-np.round(widths[wide] / widths.max(), 6), kind="stable")]

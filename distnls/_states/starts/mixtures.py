@@ -9,7 +9,11 @@ from distnls._arrays import densities, open_mesh
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 
-_RANDOM_STARTS, _WAVES = 6, 5
+_RANDOM_STARTS = 6  # each costs a descent, and the orderly ones find the usual arrangements
+_WAVES = 5  # in each component of such a start: enough to leave no symmetry
+_WAVENUMBER = 1.5  # their spread, over the cloud's width: a few domains fit in it
+_EMPTY = 0.01  # an amplitude of the lowest eigenvector that is smaller gets the next added
+_SEED_AMPLITUDE = 0.1  # so that a descent can fill that component
 
 
 def first_start(energy: Functional, shape: Values) -> Values:
@@ -17,7 +21,7 @@ def first_start(energy: Functional, shape: Values) -> Values:
     amplitudes = np.ones(len(energy.masses.given), dtype=energy.matrix.mean.dtype)
     for group in energy.masses.groups:
         lowest = np.linalg.eigh(energy.matrix.mean[np.ix_(group, group)]).eigenvectors[:, 0]
-        amplitudes[group] = lowest + 0.1 * (np.abs(lowest) < 0.01)
+        amplitudes[group] = lowest + np.where(np.abs(lowest) < _EMPTY, _SEED_AMPLITUDE, 0)
     return energy.column(amplitudes) * shape
 
 
@@ -42,7 +46,7 @@ def other_starts(energy: Functional, state: Values) -> Iterator[tuple[Values, bo
     for _ in range(_RANDOM_STARTS):
         ripples = np.zeros(state.shape, dtype=complex)
         for ripple, _wave in itertools.product(ripples, range(_WAVES)):
-            phase = sum(random.normal(scale=1.5) * x for x in scaled) + random.uniform(0, 7)
+            phase = sum(random.normal(scale=_WAVENUMBER) * x for x in scaled) + random.uniform(0, 7)
             ripple += np.exp(1j * phase)
         # Without exchange a ground state has no nodes, and a start with some would only be slow.
         yield cloud * (ripples if energy.masses.are_exchanged else np.exp(ripples.real)), True

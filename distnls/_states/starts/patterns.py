@@ -10,7 +10,10 @@ from distnls._formulas.functions import variables_at
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 
-_WIDTHS, _RANDOM_STARTS, _WAVES = 48, 4, 32
+_WIDTHS = 48  # of the trial Gaussians each way, from under a cell to a part of the box
+_RANDOM_STARTS = 4  # each costs a descent
+_WAVES = 32  # in such a start, so that some lie near whatever length the kernel favours
+_NEARLY_BOUND = 0.2  # of 1/(m·width²): a Gaussian's energy is too high, so this much may still bind
 
 
 def droplet_start(energy: Functional, centre: Real) -> Values | None:
@@ -31,9 +34,7 @@ def droplet_start(energy: Functional, centre: Real) -> Values | None:
     mobility = np.sum(masses.shares / equation.dispersion.masses)
     energies += (2 / across**2 + 1 / along**2) / 8 * mobility
     best = np.argmin(np.nan_to_num(energies, nan=np.inf))
-    if (
-        not energies.flat[best] < 0.2 * mobility / across.flat[best] ** 2
-    ):  # a Gaussian's is too high
+    if not energies.flat[best] < _NEARLY_BOUND * mobility / across.flat[best] ** 2:
         return None
     offsets = [
         (x - c) / energy.epsilon for x, c in zip(open_mesh(energy.grid.axes), centre, strict=True)
@@ -44,7 +45,7 @@ def droplet_start(energy: Functional, centre: Real) -> Values | None:
     squares = (
         radial / max(across.flat[best], least) ** 2 + axial / max(along.flat[best], least) ** 2
     )
-    return np.asarray(np.exp(-squares / 4) * energy.spread_guess() ** 0.25 * energy.at_rest(centre))
+    return np.asarray(np.exp(-squares / 4) * energy.envelope() * energy.at_rest(centre))
 
 
 def rippled_starts(energy: Functional, state: Values) -> Iterator[Values]:

@@ -12,10 +12,15 @@ import numpy as np
 from distnls._arrays import Flags, Real, open_mesh
 from distnls._states.energy.functional import Functional
 
-_WIDTHS_PER_OCTAVE = 2
 _MOST_KEPT = 256  # on each rank, for each width
 _NO_ENERGY = 1e200  # stands where f has no value: above all others, yet safe to sum
 _DIGITS = 1e9  # energies that agree this far are equal, whatever the round-off
+_WIDTHS_PER_OCTAVE = 2  # a descent mends a width that is off by less
+_TILTS = (0.031, 0.043, 0.057)  # of a bump's width, along each axis: small, and unrelated
+_OFFSET_DIGITS = 12  # so that mirror images tie, whatever the round-off
+_WALL_CAP = 10  # times the mean potential and the kinetic energy: above all that could win
+_OPEN_SIDED = 1  # marks of a point, in a field's imaginary part. The larger one prevails
+_UNDERCUT = 2  # likewise
 
 
 class Well(NamedTuple):
@@ -44,7 +49,7 @@ def wells_of(energy: Functional) -> list[Well]:
         indices = np.nonzero(lowest)
         places = np.transpose([x[i] for x, i in zip(energy.grid.axes, indices, strict=True)])
         apart = (places - np.mean(mesh.box, axis=1)) / mesh.lengths.max()
-        offsets = np.round(np.sum(apart**2, axis=1), 12)
+        offsets = np.round(np.sum(apart**2, axis=1), _OFFSET_DIGITS)
         best = np.lexsort((offsets, rounded[lowest]))
         heights = rounded[lowest] + energy.lowest
         walled = ~open_sided[lowest]
@@ -63,11 +68,10 @@ def bump_in(energy: Functional, well: Well) -> Real:
     mesh = energy.grid.mesh
     widths = np.maximum(well.width, mesh.spacing / 2)
     scaled = zip(open_mesh(energy.grid.axes), well.centre, widths, strict=True)
-    tilts = (0.031, 0.043, 0.057)
     exponent = sum(
-        ((x - c) / w - tilt) ** 2 for (x, c, w), tilt in zip(scaled, tilts, strict=False)
+        ((x - c) / w - tilt) ** 2 for (x, c, w), tilt in zip(scaled, _TILTS, strict=False)
     )
-    bump = np.exp(-exponent / 4) * energy.spread_guess() ** 0.25
+    bump = np.exp(-exponent / 4) * energy.envelope()
     return np.asarray(bump * energy.at_rest(np.array(well.centre)))
 
 
@@ -91,7 +95,7 @@ def _gaussian_energies(energy: Functional, width: float) -> Real:
         own = own + term.gaussian_energies(width / epsilon, masses.total)[0]
     mean = np.sum(energy.column(masses.shares) * energy.potential, axis=0, keepdims=True)
     # Walls are capped: a state bends away from them, as a Gaussian cannot.
-    capped = np.minimum(mean, 10 * (energy.typical + _confinement(energy, width)))
+    capped = np.minimum(mean, _WALL_CAP * (energy.typical + _confinement(energy, width)))
     if energy.equation.terms.spatial:
         capped = capped + own
         own = np.zeros(())
@@ -117,5 +121,6 @@ def _neighbours(energy: Functional, values: Real, width: float) -> tuple[Flags, 
                 np.minimum(np.roll(line, shift, axis=2), np.roll(line, -shift, axis=2))
                 for shift in (1, cells + 1)
             )
-            block.imag = np.maximum(block.imag, np.where(near < line, 2, far <= line))
-    return marked[0].imag == 2, marked[0].imag == 1
+            marks = np.select([near < line, far <= line], [_UNDERCUT, _OPEN_SIDED])
+            block.imag = np.maximum(block.imag, marks)
+    return marked[0].imag == _UNDERCUT, marked[0].imag == _OPEN_SIDED

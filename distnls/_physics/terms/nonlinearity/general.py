@@ -28,10 +28,15 @@ from distnls._physics.interfaces.local import (
 from distnls._physics.interfaces.term import Linearisation, Values
 from distnls._physics.terms.nonlinearity.slopes import ProbedSlopes, weights_of
 
-_ROUND_OFF = 1e-14  # of a value of f, against the sizes of its terms
+_HEIGHT_ROUND_OFF = 1e-14  # of a value of f, against the sizes of its terms
 _PROBED_DECADES = (-6, 9)  # about the typical density. A narrow state is far denser than that
-_RAY_LEVELS, _RAY_REACH = 7, 3.5  # of the tanh-sinh rule
+_MIXED_DECADES = 2  # by which the components' densities differ at random in a probe
+_RAY_LEVELS = 7  # halvings of the tanh-sinh rule's step: a smooth f ends sooner
+_RAY_REACH = 3.5  # of its variable: the weights are below round-off there
 _RAY_AGREEMENT = 1e-8  # between two levels; for a smooth f, the error is about its square
+_GAUSSIAN_NODES = 8  # of Laguerre's rule: a Gaussian's energy need only rank the starts
+_FAR_ABOVE = 1e3  # times a peak density. The attraction's power is taken from there to its square
+_CRITICAL_SHARE = 0.9  # of the critical growth, as lower powers have not quite died out there
 
 
 class Nonlinearity(LocalTerm):
@@ -133,7 +138,7 @@ class Nonlinearity(LocalTerm):
 
     def gaussian_energy(self, peaks: Real, at: Variables) -> Any:
         """Per unit mass, of Gaussians of one width with these peak densities, narrow at `at`."""
-        falls, weights = special.roots_genlaguerre(8, self._dim / 2 - 1)
+        falls, weights = special.roots_genlaguerre(_GAUSSIAN_NODES, self._dim / 2 - 1)
         shape = (-1, *[1] * max(map(np.ndim, at.values())))
         return sum(
             weight * self.energy_density(rho.reshape(shape), at) / rho.sum()
@@ -189,15 +194,16 @@ class Nonlinearity(LocalTerm):
 
     def can_collapse(self, peak: float) -> bool:
         """Whether its attraction grows as ρ^(2/N) or faster, far above the density `peak`."""
-        near, far = (-self._mean_heights(factor * peak) for factor in (1e3, 1e6))
-        return bool(np.any((near > 0) & (far >= 0.9 * 1e3 ** (2 / self._dim) * near)))
+        near, far = (-self._mean_heights(factor * peak) for factor in (_FAR_ABOVE, _FAR_ABOVE**2))
+        growth = _CRITICAL_SHARE * _FAR_ABOVE ** (2 / self._dim)
+        return bool(np.any((near > 0) & (far >= growth * near)))
 
     @cached_property
     def _probed_densities(self) -> Real:
         """In half of them the components are alike, and in half in their typical proportions."""
         random = np.random.default_rng(0)
         count = len(self.probes["t"])
-        mixes = 10 ** random.uniform(-2, 0, (len(self.coefficients), count))
+        mixes = 10 ** random.uniform(-_MIXED_DECADES, 0, (len(self.coefficients), count))
         typical = np.where(np.arange(count) % 2, self._typical[:, None], self._typical.max())
         return np.asarray(mixes * typical * 10 ** random.uniform(*_PROBED_DECADES, count))
 
@@ -212,7 +218,7 @@ class Nonlinearity(LocalTerm):
             sizes += np.sum(np.abs(slopes) * rho, axis=1)
             # Terms cancel unseen in log(1 + ρ) at small ρ, and leave the round-off of a usual f.
             sizes += np.median(np.nan_to_num(sizes, posinf=0), axis=1, keepdims=True)
-            return ProbedSlopes(rho, slopes, _ROUND_OFF / NUDGE * sizes[:, None] / rho)
+            return ProbedSlopes(rho, slopes, _HEIGHT_ROUND_OFF / NUDGE * sizes[:, None] / rho)
 
 
 def nonlinearity_formulas(
