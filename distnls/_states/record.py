@@ -127,7 +127,7 @@ def record_of(
         if periodic.any() and not further_terms(case).frees_the_faces:
             reporter.note("The state fills the box, so the problem is taken as periodic.")
         errors, wanted_points, doubts = _unresolved(case, team, state, figures)
-        warnings = doubts | warnings
+        warnings |= doubts
         for text in warnings.values():
             reporter.warn(text)
         if errors:
