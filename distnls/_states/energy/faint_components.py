@@ -7,16 +7,18 @@ the solvers take turns: they move the components of about one size, and hold the
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from distnls._arrays import Flags, Real, quotient
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 
-MOST_TURNS = 24
 _FELT = 1e-5  # of the largest energy among those that move: a smaller one waits for its own turn
 _LAG = 1e3  # times the residual that was reached. Components that moved together differ by less
-_ROUND_OFF = 1e-16  # of the shortest wave's kinetic energy
 _CANCELLED = 1e-10  # of the coupling's terms: a component that is driven by less is their noise
+_RAY_NODES = 8  # of Gauss's rule, which is then exact up to f = ρ⁷
+MOST_TURNS = 24  # a few for each size of component: then they do not converge
+_KINETIC_ROUND_OFF = 1e-16  # of the shortest wave's kinetic energy
 
 
 @dataclass(frozen=True)
@@ -52,19 +54,32 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
     defect = energy.centred(u, sum(terms) - energy.column(mu) * u)
     defects = np.sqrt(energy.products((defect, defect))[0])
     norms = np.sqrt(masses)
-    energies = np.abs(parts).sum(axis=0) + 1e-6 * energy.top * masses
+    energies = np.abs(parts).sum(axis=0) + energy.least_scale * masses
     # A component's equation is no better known than the terms by which others drive it.
     own = quotient(energies, norms)
-    drives = (energy.links - np.diag(np.diag(energy.links))) @ norms
+    drives = (energy.matrix.sizes - np.diag(np.diag(energy.matrix.sizes))) @ norms
     return Residuals(
         quotient(defects, own + drives),
-        quotient(_ROUND_OFF * energy.top * norms, own + drives),
+        quotient(_KINETIC_ROUND_OFF * energy.top * norms, own + drives),
         energies,
         energy.masses.pooled(energies),
         own < _CANCELLED * drives,
     )
 
 
+def added_energy(energy: Functional, u: Values, faint: Flags) -> float:
+    """What the `faint` components add to the others' energy, to the round-off of their own.
+
+    With u = host + v, that is the integral over 0 < s < 1 of the energy's slope at host + sv.
+    """
+    v = u * energy.column(faint)
+    added = energy.inner(v, energy.kinetic(v) + energy.potential * v)
+    nodes, weights = special.roots_sh_legendre(_RAY_NODES)
+    for s, weight in zip(nodes, weights, strict=True):
+        added += 2 * weight * energy.inner(v, energy.action(u - v + s * v))
+    return added
+
+
 def without_noise(u: Values, residuals: Residuals) -> Values:
     """A component in which the coupling's terms cancel is empty. No grid resolves its round-off."""
-    return np.asarray(u * ~residuals.is_noise.reshape(-1, *[1] * (u.ndim - 1)))
+    return np.where(residuals.is_noise.reshape(-1, *[1] * (u.ndim - 1)), 0, u)
