@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from distnls._arrays import Complex, Flags, Real, open_mesh, slabs
+from distnls._arrays import Complex, Flags, Real, open_mesh, quotient, slabs
 from distnls._diagnostics.distributions import Distributions, in_the_tail, near_the_faces
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
 from distnls._parallel.grid import Grid
@@ -122,14 +122,16 @@ class GridErrors:
         most = min(_MOST_GIVEN * marcher.goal.tolerance, _LINEAR)
         # A little is always given, as later errors may grow where earlier ones did not.
         room = max(most**2 - marcher.clock.disturbed**2, 0.0) + (most / 100) ** 2
-        share = min(room / squared, 1.0)
-        self.withheld = (self.withheld + (1 - share) * due.sum(axis=(0, 2))).tolist()
-        masses = share * marcher.divisor**2 * due * np.nan_to_num(references, posinf=0)[:, None]
+        # Each kind is cut down by itself: the smallest may be the one that grows.
+        sizes = due.sum(axis=2, keepdims=True)
+        taken = due * np.minimum(quotient(np.array(room), sizes), 1.0)
+        self.withheld = (self.withheld + (due - taken).sum(axis=(0, 2))).tolist()
+        masses = marcher.divisor**2 * taken * np.nan_to_num(references, posinf=0)[:, None]
         field, shadow = marcher.fields
         for j, part in enumerate(found.components):
             random = np.random.default_rng([marcher.clock.steps, j])
             _disturb(marcher.splitting.grid, shadow[j], field[j], part, masses[:, j], random)
-        marcher.count_disturbance(math.sqrt(share * squared))
+        marcher.count_disturbance(math.sqrt(taken.sum(axis=(0, 2)).max()))
 
 
 def _disturb(
