@@ -16,6 +16,7 @@ FLOORS = [
     "_kernels",
     "_parallel",
     "_inputs",
+    "_elementary",
     "_features",
     "_formulas",
     "_case",

@@ -14,7 +14,7 @@ from trials.launch import ENVIRONMENT, python
 
 import distnls
 from distnls._case.tables import Table
-from distnls._formulas.elementary import FUNCTIONS
+from distnls._elementary.table import FUNCTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -18,9 +18,9 @@ from distnls._arrays import AXIS_NAMES, Complex, Real, densities, open_mesh, sla
 from distnls._diagnostics.distributions import Distributions
 from distnls._diagnostics.exposure import mass_nearby
 from distnls._diagnostics.weights import band_limited
+from distnls._elementary.table import where
 from distnls._errors import InputError
 from distnls._features.features import Features
-from distnls._formulas.elementary import where
 from distnls._formulas.feature_finders import formula_finder
 from distnls._formulas.formula import ONE, Formula, applied, as_formula
 from distnls._formulas.functions import Variables, density_names, variables_at

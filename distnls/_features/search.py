@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distnls._arrays import Real, slabs
-from distnls._features.bounds import Bound
+from distnls._elementary.bounds import Bound
 from distnls._features.boxes import Boxes
 from distnls._features.features import Features
 from distnls._numbers import IRRATIONAL_SHARE

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._features.bounds import Bound
+from distnls._elementary.bounds import Bound
 from distnls._features.features import Features
 from distnls._features.search import Function
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distnls._formulas.elementary import add_all, where
+from distnls._elementary.table import add_all, where
 from distnls._formulas.formula import ZERO, Formula, applied, in_order
 from distnls._formulas.tracing import Opaque
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real, Region
+from distnls._elementary.bounds import can_bound
 from distnls._errors import FAILURES
-from distnls._features.bounds import can_bound
 from distnls._features.features import Features
 from distnls._features.search import Found, Function, search
 from distnls._features.spectrum import array_features

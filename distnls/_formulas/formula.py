@@ -7,8 +7,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from distnls._elementary.table import add_all, entry_of, power
 from distnls._errors import InputError
-from distnls._formulas.elementary import NOT_SMOOTH, add_all, power
 
 
 class Formula:
@@ -36,7 +36,7 @@ class Formula:
             self.names = frozenset(own).union(*(argument.names for argument in arguments))
             self.size = 1 + sum(argument.size for argument in arguments)
             self.depth = 1 + max((argument.depth for argument in arguments), default=0)
-            self.smooth = head not in NOT_SMOOTH and all(a.smooth for a in arguments)
+            self.smooth = entry_of(head).smooth and all(a.smooth for a in arguments)
         return self
 
     def __call__(self, variables: Mapping[str, Any]) -> Any:

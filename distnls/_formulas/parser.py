@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from distnls._elementary.table import FUNCTIONS, arity, step
 from distnls._errors import InputError, suggestion
-from distnls._formulas.elementary import FUNCTIONS, arity, step
 from distnls._formulas.formula import ONE, ZERO, Formula, applied, as_formula, total
 from distnls._formulas.spelling import NAME, as_probably_meant, plain_spelling
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from distnls._formulas.elementary import add_all
+from distnls._elementary.table import add_all
 from distnls._formulas.formula import ONE, Formula, applied, as_formula, total
 from distnls._formulas.parser import MAX_SIZE
 

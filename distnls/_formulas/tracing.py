@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from distnls._elementary.table import entry_of
 from distnls._errors import FAILURES
-from distnls._features.enclosure import BOUNDED
 from distnls._formulas.formula import Formula, total
 from distnls._formulas.functions import cannot_be_evaluated
 from distnls._formulas.parser import MAX_EXPANDED_DEPTH, MAX_SIZE
@@ -28,7 +28,7 @@ class _Tracer(NDArrayOperatorsMixin):
         raise TypeError("a formula is neither true nor false")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if method != "__call__" or options or ufunc not in BOUNDED:
+        if method != "__call__" or options or not entry_of(ufunc).bounds:
             return NotImplemented
         arguments = [_traced(item).formula for item in inputs]
         if ufunc is np.subtract:

@@ -9,8 +9,8 @@ from numpy.polynomial import chebyshev, legendre
 from scipy import fft
 
 from distnls._arrays import Real
+from distnls._elementary.dual import DIFFERENCE_WEIGHTS, Dual
 from distnls._errors import FAILURES, InputError
-from distnls._formulas.dual import DIFFERENCE_WEIGHTS, Dual
 from distnls._formulas.formula import Formula
 from distnls._formulas.functions import Point, checked_values, variables_at
 

@@ -1,12 +1,16 @@
 """Branch-free log, exp and sincos on 16 points at a time, and the loads that feed them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from distnls._kernels.simd import Lanes, Place
+if TYPE_CHECKING:  # the table of functions imports this, and must not load the compiler
+    from distnls._kernels.simd import Lanes, Place
 
 WIDTH = 16
 

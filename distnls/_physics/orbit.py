@@ -12,8 +12,8 @@ from scipy.integrate import DOP853, OdeSolution
 
 from distnls._arrays import Real
 from distnls._case.case import Case
+from distnls._elementary.bounds import centre_of
 from distnls._errors import InputError
-from distnls._features.bounds import centre_of
 from distnls._features.features import Features
 from distnls._features.switches import SAME_TIME, between
 from distnls._physics.equation import further_terms

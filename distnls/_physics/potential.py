@@ -17,9 +17,9 @@ from distnls._case.case import Case
 from distnls._case.keys import entries
 from distnls._case.scope import Scope
 from distnls._case.tables import ArrayFile, TermsTable
+from distnls._elementary.dual import DIFFERENCE_WEIGHTS, Dual
 from distnls._errors import FAILURES
 from distnls._formulas.complex_parts import is_real
-from distnls._formulas.dual import DIFFERENCE_WEIGHTS, Dual
 from distnls._formulas.feature_finders import (
     ArrayFinder,
     FeatureFinder,

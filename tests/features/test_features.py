@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from distnls._features.bounds import Bound
-from distnls._formulas.elementary import FUNCTIONS, arity
+from distnls._elementary.bounds import Bound
+from distnls._elementary.table import FUNCTIONS, arity
 from distnls._formulas.feature_finders import (
     FormulaFinder,
     SampledFinder,

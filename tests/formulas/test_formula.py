@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import distnls
 from distnls import InputError
-from distnls._formulas.elementary import FUNCTIONS, arity
+from distnls._elementary.table import FUNCTIONS, arity
 from distnls._formulas.parser import constant, parse
 from distnls._physics.potential import potentials_of
 

@@ -5,9 +5,9 @@ import pytest
 from helpers import noise
 from scipy.integrate import quad
 
+from distnls._elementary.table import FUNCTIONS, arity
 from distnls._formulas.compiler.program import Program
 from distnls._formulas.complex_parts import pair_of
-from distnls._formulas.elementary import FUNCTIONS, arity
 from distnls._formulas.formula import Formula
 from distnls._formulas.parser import parse
 from distnls._formulas.rays import expansion_of, mean_of

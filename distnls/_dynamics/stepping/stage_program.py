@@ -13,9 +13,9 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES
 from distnls._dynamics.stepping.levels import coupled_levels
+from distnls._elementary.table import add_all
 from distnls._formulas.compiler.program import Program, has_vector_code
 from distnls._formulas.complex_parts import Pair, turn
-from distnls._formulas.elementary import add_all
 from distnls._formulas.formula import ONE, ZERO, Formula, in_order, total
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distnls._elementary.table import entry_of
+from distnls._elementary.vectors import constant_power
 from distnls._formulas.compiler.matrices import ExponentialTimesVector, Part
-from distnls._formulas.compiler.vector_functions import VECTOR_FUNCTIONS, constant_power
 from distnls._formulas.formula import Formula, in_order
 from distnls._kernels.convolution import POINT_BYTES
 from distnls._kernels.emit import LANES, MachineCode, Writer, machine_code
@@ -112,4 +113,6 @@ def _value(node: Formula, arguments: Sequence[Lanes], model: Lanes) -> Lanes:
         return model.like(float(node.head))
     if node.head is np.power and not node.arguments[1].names:
         return constant_power(arguments[0], float(node.arguments[1]({})))
-    return VECTOR_FUNCTIONS[node.head](*arguments)
+    write = entry_of(node.head).vector
+    assert write  # or the program would not be compiled
+    return write(*arguments)

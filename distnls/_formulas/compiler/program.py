@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, slabs
+from distnls._elementary.table import entry_of
 from distnls._formulas.compiler.machine_code import SUM_WIDTH, Loop, for_blocks
 from distnls._formulas.compiler.matrices import ExponentialTimesVector, Part
-from distnls._formulas.compiler.vector_functions import VECTOR_FUNCTIONS
 from distnls._formulas.complex_parts import is_real
 from distnls._formulas.formula import Formula, in_order
 from distnls._formulas.functions import Variables
@@ -121,4 +121,6 @@ class Program:
 def has_vector_code(node: Formula) -> bool:
     if isinstance(node.head, ExponentialTimesVector | Part):
         return True
-    return node.head in VECTOR_FUNCTIONS if node.arguments else not np.iscomplexobj(node.head)
+    if node.arguments:
+        return entry_of(node.head).vector is not None
+    return not np.iscomplexobj(node.head)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._features.intervals import HUGE, Interval, power
-from distnls._features.rules import RAMP, RULES, SECH, STRIDE, Rule, power_rule, step_rule
+from distnls._elementary.intervals import HUGE, Interval, power
+from distnls._elementary.rules import EXP, FLOOR, LOG, RAMP, STRIDE, Rule, power_rule
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,6 @@ class Enclosure:
     def apply(self, rule: Rule, centre: Real) -> "Enclosure":
         u = self.values
         return _chain(centre, rule.values(u), [(rule.slopes(u), self)], rule.stride(u), self)
-
-    def sech(self) -> "Enclosure":
-        return self.apply(SECH, 1 / np.cosh(self.centre))
 
 
 def _chain(
@@ -87,32 +84,59 @@ def _binary(
     return _chain(function(_centre(a), _centre(b)), values, partials)
 
 
-def _add(a: Any, b: Any) -> Enclosure:
+def by_rule(function: Callable[..., Any], rule: Rule, u: Any) -> Any:
+    """Of an enclosure or a real number."""
+    if isinstance(u, Enclosure):
+        return u.apply(rule, function(u.centre))
+    return function(np.asarray(u, dtype=float))
+
+
+def negative(a: Any) -> Any:
+    return multiply(a, -1.0) if isinstance(a, Enclosure) else -np.asarray(a, dtype=float)
+
+
+# Below, at least one of the two arguments is an enclosure. The other may be a real number.
+
+
+def add(a: Any, b: Any) -> Enclosure:
     one = Interval(1.0, 1.0)
     return _binary(np.add, a, b, _values(a).plus(_values(b)), one, one)
 
 
-def _multiply(a: Any, b: Any) -> Any:
+def subtract(a: Any, b: Any) -> Enclosure:
+    return add(a, negative(b))
+
+
+def multiply(a: Any, b: Any) -> Any:
     if a is b:
-        return _power(a, 2.0)
+        return raised(a, 2.0)
     return _binary(np.multiply, a, b, _values(a).times(_values(b)), _values(b), _values(a))
 
 
-def _subtract(a: Any, b: Any) -> Any:
-    return bounded(np.add, a, bounded(np.negative, b))
+def divide(a: Any, b: Any) -> Any:
+    return multiply(a, by_rule(np.reciprocal, power_rule(-1), b))
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def raised(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, Enclosure):
-        return bounded(np.exp, _multiply(exponent, bounded(np.log, base)))
+        return by_rule(np.exp, EXP, multiply(exponent, by_rule(np.log, LOG, base)))
     if exponent == 0:
         return np.float64(1)
     return base.apply(power_rule(float(exponent)), base.centre**exponent)
 
 
-def _maximum(a: Any, b: Any) -> Enclosure:
+def hypotenuse(a: Any, b: Any) -> Any:
+    squares = (by_rule(np.square, power_rule(2), side) for side in (a, b))
+    return by_rule(np.sqrt, power_rule(0.5), add(*squares))
+
+
+def minimum(a: Any, b: Any) -> Any:
+    return negative(maximum(negative(a), negative(b)))
+
+
+def maximum(a: Any, b: Any) -> Enclosure:
     """Each argument counts only where it may be the larger."""
-    lead = _subtract(a, b)
+    lead = subtract(a, b)
     by_a = RAMP.slopes(lead.values)
     partials = [
         (slope, x)
@@ -124,7 +148,7 @@ def _maximum(a: Any, b: Any) -> Enclosure:
     return _chain(centre, values, partials, RAMP.stride(lead.values), lead)
 
 
-def _angle(y: Any, x: Any) -> Enclosure:
+def angle(y: Any, x: Any) -> Enclosure:
     """atan2, which jumps where y = 0 and x ≤ 0."""
     ys = _values(y)
     xs = _values(x)
@@ -136,44 +160,15 @@ def _angle(y: Any, x: Any) -> Enclosure:
     inverse = power(power(xs, 2).plus(power(ys, 2)), -1)
     by_y = xs.times(inverse).unbounded_where(cut)
     by_x = ys.times(inverse).scaled(-1.0)
-    angle = _binary(np.arctan2, y, x, values, by_y, by_x)
+    smooth = _binary(np.arctan2, y, x, values, by_y, by_x)
     stride = np.where(cut, 0.0, STRIDE)
-    return _chain(angle.centre, values, [(Interval(1.0, 1.0), angle)], stride, angle)
+    return _chain(smooth.centre, values, [(Interval(1.0, 1.0), smooth)], stride, smooth)
 
 
-def _remainder(a: Any, b: Any) -> Enclosure:
+def remainder(a: Any, b: Any) -> Enclosure:
     """a − b·floor(a/b), which lies between 0 and b."""
-    whole = bounded(np.multiply, b, bounded(np.floor, bounded(np.divide, a, b)))
-    rest = _subtract(a, whole)
+    whole = multiply(b, by_rule(np.floor, FLOOR, divide(a, b)))
+    rest = subtract(a, whole)
     ends = _values(b)
     values = rest.values.clipped(np.minimum(ends.low, 0.0), np.maximum(ends.high, 0.0))
     return _chain(rest.centre, values, [(Interval(1.0, 1.0), rest)])
-
-
-_COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
-    np.add: _add,
-    np.subtract: _subtract,
-    np.multiply: _multiply,
-    np.divide: lambda a, b: bounded(np.multiply, a, bounded(np.reciprocal, b)),
-    np.power: _power,
-    np.negative: lambda a: _multiply(a, -1.0),
-    np.positive: lambda a: a,
-    np.maximum: _maximum,
-    np.minimum: lambda a, b: _multiply(
-        _maximum(bounded(np.negative, a), bounded(np.negative, b)), -1.0
-    ),
-    np.heaviside: lambda a, at_zero: a.apply(step_rule(at_zero), np.heaviside(a.centre, at_zero)),
-    np.mod: _remainder,
-    np.arctan2: _angle,
-    np.hypot: lambda a, b: bounded(np.sqrt, _add(bounded(np.square, a), bounded(np.square, b))),
-}
-BOUNDED = frozenset(RULES) | frozenset(_COMPOSED)
-
-
-def bounded(function: np.ufunc, *arguments: Any) -> Any:
-    """One of the functions in `BOUNDED`, of enclosures and real numbers."""
-    if not any(isinstance(x, Enclosure) for x in arguments):
-        return function(*(np.asarray(x, dtype=float) for x in arguments))
-    if function in _COMPOSED:
-        return _COMPOSED[function](*arguments)
-    return arguments[0].apply(RULES[function], function(arguments[0].centre))

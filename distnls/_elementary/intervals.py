@@ -100,6 +100,18 @@ def hyperbolic_cosine(x: Interval) -> Interval:
     return x.modulus().through(np.cosh)
 
 
+def hyperbolic_secant(x: Interval) -> Interval:
+    return power(hyperbolic_cosine(x), -1)
+
+
+def hyperbolic_secant_slope(x: Interval) -> Interval:
+    return hyperbolic_secant(x).times(x.through(np.tanh)).scaled(-1.0)
+
+
+def hyperbolic_tangent_slope(x: Interval) -> Interval:
+    return power(hyperbolic_secant(x), 2)
+
+
 def error_function_slope(x: Interval) -> Interval:
     return x.modulus().through(lambda u: 2 / np.sqrt(np.pi) * np.exp(-u * u))
 

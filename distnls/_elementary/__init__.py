@@ -1,0 +1,1 @@
+"""The elementary functions: on arrays, dual numbers, bounds and vector lanes. See `table`."""
