@@ -6,113 +6,103 @@ is padded only while it is in cache, so lines of zeros are never stored, sent or
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from distnls._arrays import Complex, Real
 from distnls._kernels.lines import gather, scatter
 from distnls._parallel.grid import Grid, aligned_zeros
 from distnls._parallel.padded_lines import Lines, filters_for
-from distnls._parallel.resample import share_of
+from distnls._parallel.transpose import Transpose, share_of
 
-_PLANE_POINTS, _SENT_POINTS = 2**14, 2**16  # of the planes taken at a time: at home, or to be sent
+_PLANE_POINTS = 2**14  # of the planes taken at a time: they stay in cache
+_SENT_POINTS = 2**16  # the same if they are sent: fewer and longer messages
 Access = Callable[[slice, Any], None]  # reads or writes some lines, at the start of a buffer's rows
 
 
-class _Exchange:
-    """Turns the spectra of one axis into whole lines along the axis before it.
+class _AxisTransform:
+    """Transforms the lines along one axis, then makes the axis before it whole.
 
-    Each rank sends a piece: (the other lines, its points, the receiver's modes).
+    The lines are those of some `planes`, each with this rank's points of the axis before. The
+    result is by plane, point and mode, for this rank's `own` modes. With `modes_first` it is by
+    mode, plane and point, so that each mode is a plane for the next axis.
     """
 
-    def __init__(self, comm: MPI.Comm, lines: Lines, points: int, most_lines: int) -> None:
-        self._comm = comm
+    def __init__(self, grid: Grid, axis: int, lines: Lines, planes: int, modes_first: bool) -> None:
+        comm = grid.subcomms[axis - 1]
+        points = grid.mesh.points[axis - 1]
         self._lines = lines
-        ranks = range(comm.size)
-        self._shares = [share_of(lines.modes, comm.size, r) for r in ranks]
-        self.own = self._shares[comm.rank]
-        self._modes = np.array(list(map(_length, self._shares)))
-        self._points = np.array([_length(share_of(points, comm.size, r)) for r in ranks])
-        self._starts = np.cumsum(self._points) - self._points
-        self._sent = aligned_zeros((lines.modes * most_lines,))
-        received = _length(self.own) * (most_lines // self._points[comm.rank]) * points
-        self._received = aligned_zeros((received,)) if comm.size > 1 else self._sent
+        self._lines_per_plane = grid.shape[axis - 1]
+        self._modes_first = modes_first
+        self.own = share_of(lines.modes, comm.size, comm.rank)
+        own_modes = self.own.stop - self.own.start
+        if modes_first:
+            self._near = aligned_zeros((1, lines.modes, planes, self._lines_per_plane))
+            far_shape: tuple[int, ...] = 1, own_modes, planes, points
+        else:
+            self._near = aligned_zeros((planes, self._lines_per_plane, lines.modes))
+            far_shape = planes, points, own_modes
+        self._far = self._near
+        self._transpose: Transpose | None = None
+        if comm.size > 1:
+            self._far = aligned_zeros(far_shape)
+            if modes_first:
+                transpose = Transpose(comm, (lines.modes, planes, points), near=0, far=2)
+            else:
+                transpose = Transpose(comm, (points, lines.modes), near=1, far=0)
+            self._transpose = grid.owning(closing(transpose))
 
-    def there(self, count: int, load: Access) -> list[Complex]:
+    def forward(self, count: int, load: Access) -> Complex:
+        """Of `count` lines. Without `modes_first`, they may be those of fewer planes."""
         lines = self._lines
+        near, far = self._buffers(count)
         for rows, size in lines.blocks(count):
             load(rows, lines.values[:size])
             lines.forward()
-            self._copy(count, rows, lines.spectrum[:size], packing=True)
-        if self._comm.size > 1:
-            self._comm.Alltoallv(*self._messages(count))
-        others = count // self._points[self._comm.rank]
-        size = others * _length(self.own)
-        return [
-            self._received[start * size : (start + n) * size].reshape(self._shape(others, n))
-            for start, n in zip(self._starts, self._points, strict=True)
-        ]
+            if self._modes_first:
+                scatter(near.ravel(), self._by_modes(count), rows.start, lines.spectrum[:size])
+            else:
+                near.reshape(count, -1)[rows] = lines.spectrum[:size]
+        if self._transpose:
+            self._transpose.forward(near, far)
+        return far[0] if self._modes_first else far
 
-    def back(self, count: int, store: Access) -> None:
+    def backward(self, count: int, store: Access) -> None:
         lines = self._lines
-        if self._comm.size > 1:
-            self._comm.Alltoallv(*self._messages(count)[::-1])
+        near, far = self._buffers(count)
+        if self._transpose:
+            self._transpose.backward(far, near)
         for rows, size in lines.blocks(count):
-            self._copy(count, rows, lines.spectrum[:size], packing=False)
+            if self._modes_first:
+                gather(near.ravel(), self._by_modes(count), rows.start, lines.spectrum[:size])
+            else:
+                lines.spectrum[:size] = near.reshape(count, -1)[rows]
             lines.backward()
             store(rows, lines.results[:size])
 
-    def _shape(self, others: int, points: int) -> tuple[int, int, int]:
-        return others, points, _length(self.own)
+    def _buffers(self, count: int) -> tuple[Complex, Complex]:
+        used = slice(None) if self._modes_first else slice(count // self._lines_per_plane)
+        return self._near[used], self._far[used]
 
-    def _copy(self, count: int, rows: slice, spectrum: Complex, packing: bool) -> None:
-        for share in self._shares:
-            piece = self._sent[share.start * count : share.stop * count].reshape(count, -1)
-            if packing:
-                piece[rows] = spectrum[:, share]
-            else:
-                spectrum[:, share] = piece[rows]
-
-    def _messages(self, count: int) -> tuple[Any, Any]:
-        others = count // self._points[self._comm.rank]
-        received = self._points * (_length(self.own) * others)
-        return [self._sent, self._modes * count], [self._received, received]
+    def _by_modes(self, count: int) -> tuple[int, int, int, int, int]:
+        """The geometry of spectra that lie side by side."""
+        return 0, self._lines.modes, count, 0, count
 
 
-class _ExchangeOfPlanes(_Exchange):
-    """The same with the modes first, so that each is a plane."""
-
-    def _shape(self, others: int, points: int) -> tuple[int, int, int]:
-        return _length(self.own), others, points
-
-    def _copy(self, count: int, rows: slice, spectrum: Complex, packing: bool) -> None:
-        geometry = 0, self._lines.modes, count, 0, count
-        (scatter if packing else gather)(self._sent, geometry, rows.start, spectrum)
-
-
-def _length(part: slice) -> int:
-    return int(part.stop - part.start)
-
-
-def _access(pieces: list[Complex]) -> tuple[int, Access, Access]:
-    """The number of lines that the pieces make up, and how to load and store them."""
-    parts = [piece.reshape(-1, piece.shape[-1]) for piece in pieces]
-    ends = np.cumsum([part.shape[1] for part in parts]).tolist()
-    placed = [
-        (part, slice(end - part.shape[1], end)) for part, end in zip(parts, ends, strict=True)
-    ]
+def _access(planes: Complex) -> tuple[int, Access, Access]:
+    """The number of their lines, and how to load and store them."""
+    n = planes.shape[-1]
+    lines = planes.reshape(-1, n)
 
     def load(rows: slice, buffer: Complex) -> None:
-        for part, columns in placed:
-            buffer[:, columns] = part[rows]
+        buffer[:, :n] = lines[rows]
 
     def store(rows: slice, buffer: Complex) -> None:
-        for part, columns in placed:
-            part[rows] = buffer[:, columns]
+        lines[rows] = buffer[:, :n]
 
-    return len(parts[0]), load, store
+    return len(lines), load, store
 
 
 class Convolver:
@@ -128,23 +118,23 @@ class Convolver:
         self.lengths = [n * (2 if padded else 1) for n in points]
         self._lines = lines = Lines(self.lengths[-1], self._count, real=True)
         self.modes = [np.arange(n) for n in (*self.lengths[:-1], lines.modes)]
-        self._exchanges: dict[int, _Exchange] = {}
+        self._transforms: dict[int, _AxisTransform] = {}
         self._chunks = [slice(None)]
-        count = self._count
+        planes = 1
         if grid.dim == 3:
-            self._exchanges[2] = _ExchangeOfPlanes(grid.subcomms[1], lines, points[1], count)
+            self._transforms[2] = _AxisTransform(grid, 2, lines, grid.shape[0], modes_first=True)
             # Ranks that exchange the same planes must cut them alike.
             slabs = grid.process_grid[0]
-            taken = _length(self._exchanges[2].own)
+            taken = len(self.modes[2][self._transforms[2].own])
             plane = self.lengths[1] * points[0] // slabs
             step = max((_SENT_POINTS if slabs > 1 else _PLANE_POINTS) // plane, 1)
             self._chunks = [slice(j, j + step) for j in range(0, taken, step)]
-            count = grid.shape[0] * min(step, taken)
-            lines = Lines(self.lengths[1], count, real=False)
+            planes = min(step, taken)
+            lines = Lines(self.lengths[1], grid.shape[0] * planes, real=False)
         if grid.dim > 1:
-            self._exchanges[1] = _Exchange(grid.subcomms[0], lines, points[0], count)
-        for axis, exchange in self._exchanges.items():
-            self.modes[axis] = self.modes[axis][exchange.own]
+            self._transforms[1] = _AxisTransform(grid, 1, lines, planes, modes_first=False)
+        for axis, transform in self._transforms.items():
+            self.modes[axis] = self.modes[axis][transform.own]
 
     def set_multiplier(self, multiplier: Real) -> None:
         """The array is taken over. Collective."""
@@ -152,7 +142,7 @@ class Convolver:
         self._factors = [
             multiplier[chunk].reshape(-1, len(self.modes[0])) for chunk in self._chunks
         ]
-        if self._exchanges:
+        if self._transforms:
             self._filters = filters_for(self._grid, self.lengths[0], self._factors)
 
     def __call__(self, load: Access, store: Access) -> None:
@@ -167,11 +157,11 @@ class Convolver:
         elif self._grid.dim == 2:
             self._in_planes(0, self._count, load, store)
         else:
-            pieces = self._exchanges[2].there(self._count, load)
+            planes = self._transforms[2].forward(self._count, load)
             for index, chunk in enumerate(self._chunks):
-                self._in_planes(index, *_access([piece[chunk] for piece in pieces]))
-            self._exchanges[2].back(self._count, store)
+                self._in_planes(index, *_access(planes[chunk]))
+            self._transforms[2].backward(self._count, store)
 
     def _in_planes(self, chunk: int, count: int, load: Access, store: Access) -> None:
-        self._filters[chunk](self._exchanges[1].there(count, load))
-        self._exchanges[1].back(count, store)
+        self._filters[chunk](self._transforms[1].forward(count, load))
+        self._transforms[1].backward(count, store)

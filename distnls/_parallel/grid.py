@@ -7,7 +7,7 @@ through the grid's own buffers, so only one field can be away from home at a tim
 
 import math
 from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, closing
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -22,7 +22,7 @@ from distnls._parallel.team import Team, Value
 from distnls._parallel.transpose import Transpose
 from distnls._stopwatch import Stopwatch
 
-_CACHE_LINE = 64
+_CACHE_LINE = 64  # bytes
 
 
 class Segment(NamedTuple):
@@ -165,6 +165,7 @@ class Grid:
         ]
         for axis, ranks in enumerate(self.process_grid):
             if ranks > 1:
-                transpose = Transpose(pencils[axis + 1], pencils[axis], leave_own=axis == 0)
-                self._resources.callback(transpose.close)
-                self.transposes[axis] = transpose
+                shape = list(self.layout_shape(axis + 1))
+                shape[axis] = self.mesh.points[axis]
+                transpose = Transpose(subcomm[axis], shape, axis + 1, axis, leave_own=axis == 0)
+                self.transposes[axis] = self.owning(closing(transpose))

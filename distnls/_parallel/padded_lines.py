@@ -13,7 +13,8 @@ from distnls._kernels.lines import gather, scale, scatter
 from distnls._kernels.tiles import convolve_lines
 from distnls._parallel.grid import Grid, aligned_zeros
 
-_BLOCK_POINTS = 2**13
+_BLOCK_POINTS = 2**13  # a block and its spectrum stay in the second cache
+_ROWS_IN_A_CACHE_LINE = 4  # where a block's lines are gathered from side by side
 _GROUP = 4  # tiles: a strided row is read for all of them at once
 
 
@@ -24,7 +25,8 @@ class Lines:
         blocks = max(math.ceil(count * length / _BLOCK_POINTS), 1)
         self._rows = max(-(-count // blocks), 1)
         self.modes = length // 2 + 1 if real else length
-        self._rows += -self._rows % 4 * (blocks > 1 and self._rows > 4)
+        if blocks > 1 and self._rows > _ROWS_IN_A_CACHE_LINE:
+            self._rows += -self._rows % _ROWS_IN_A_CACHE_LINE
         shape = (self._rows, length)
         options = {"axes": (1,), "flags": (fftw.FFTW_ESTIMATE,)}
         self.values, self.results = (
@@ -44,29 +46,23 @@ class Lines:
 class BlockFilter:
     """Multiplies the spectra of lines, each by its own real factors.
 
-    The lines run along the middle axis of some pieces, laid end to end.
+    The lines run along the middle axis of an array.
     """
 
     def __init__(self, lines: Lines, factors: Real) -> None:
         self._lines = lines
         self._factors = factors
 
-    def __call__(self, pieces: list[Complex]) -> None:
+    def __call__(self, planes: Complex) -> None:
         lines = self._lines
-        start = 0
-        placed = []
-        for piece in pieces:
-            _, length, inner = piece.shape
-            placed.append((piece.reshape(-1), (start, length, inner, length * inner, inner)))
-            start += length
+        _, length, inner = planes.shape
+        segment = planes.reshape(-1), (0, length, inner, length * inner, inner)
         for rows, size in lines.blocks(len(self._factors)):
-            for segment in placed:
-                gather(*segment, rows.start, lines.values[:size])
+            gather(*segment, rows.start, lines.values[:size])
             lines.forward()
             scale(lines.spectrum[:size].reshape(-1), self._factors[rows].reshape(-1))
             lines.backward()
-            for segment in placed:
-                scatter(*segment, rows.start, lines.results[:size])
+            scatter(*segment, rows.start, lines.results[:size])
 
 
 class TileFilter:
@@ -74,7 +70,7 @@ class TileFilter:
 
     def __init__(self, tiles: Real, factors: Real) -> None:
         self._tiles = tiles
-        (self._count, self._n) = factors.shape
+        self._count, self._n = factors.shape
         self._code = convolution(self._n, by_lane=True)
         order = scrambled_order(self._n)
         whole = self._count - self._count % LANES
@@ -84,15 +80,10 @@ class TileFilter:
         for tile in self._factors:
             tile[:] = tile.reshape(LANES, -1).T[order].ravel()
 
-    def __call__(self, pieces: list[Complex]) -> None:
-        inner = pieces[0].shape[2]
-        start = 0
-        segments = []
-        for piece in pieces:
-            length = piece.shape[1]
-            segments.append([piece.ctypes.data, 0, start, length, 16 * length * inner, 16 * inner])
-            start += length
-        straddles = len(pieces[0]) > 1 and inner % (_GROUP * LANES)
+    def __call__(self, planes: Complex) -> None:
+        _, length, inner = planes.shape
+        segments = [[planes.ctypes.data, 0, 0, length, 16 * length * inner, 16 * inner]]
+        straddles = len(planes) > 1 and inner % (_GROUP * LANES)
         layout = self._n, self._count, inner, 1 if straddles else _GROUP, self._code.address
         convolve_lines(np.array(layout), np.array(segments), self._factors, self._last, self._tiles)
 

@@ -10,13 +10,7 @@ from scipy import fft
 from distnls._arrays import Complex, Region, slabs
 from distnls._mesh import Gauge, Mesh, fast_size
 from distnls._parallel.grid import Grid
-
-
-def share_of(n: int, parts: int, index: int) -> slice:
-    """Part `index` of n items, split as mpi4py-fft does. It may be empty."""
-    size, extra = divmod(n, parts)
-    start = index * size + min(index, extra)
-    return slice(start, start + size + (index < extra))
+from distnls._parallel.transpose import share_of
 
 
 def resample(

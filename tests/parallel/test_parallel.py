@@ -1,3 +1,5 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 from helpers import noise, scattered
@@ -8,6 +10,7 @@ from distnls._parallel.convolver import Convolver
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier
+from distnls._parallel.transpose import Transpose, share_of
 
 pytestmark = pytest.mark.mpi
 
@@ -29,10 +32,28 @@ def test_transforms_equal_numpy(team, shape, components):
             power = np.moveaxis(np.abs(np.fft.fft(whole, axis=1 + axis)) ** 2, 1 + axis, 1)
             expected = power.reshape(components, shape[axis], -1).sum(axis=2) / shape[axis]
             np.testing.assert_allclose(spectra, expected * mesh.cell, rtol=1e-12)
-        fourier.filter(field, lambda j, k2: 1 / (1 + j + k2))
+        fourier.filter(field, lambda total: 1 / (1 + total), lambda axis, j, k: (1 + j) * k**2)
         for j, component in enumerate(whole):
-            expected = np.fft.ifftn(np.fft.fftn(component) / (1 + j + squares))
+            expected = np.fft.ifftn(np.fft.fftn(component) / (1 + (1 + j) * squares))
             np.testing.assert_allclose(field[j], expected[grid.region], atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("shape", "near", "far"), [((256, 250), 1, 0), ((49, 24, 48), 0, 2), ((5, 1), 1, 0)]
+)
+def test_a_transpose_moves_large_tiles_and_empty_ones(team, shape, near, far):
+    def block(whole, shared):
+        own = share_of(shape[shared], team.size, team.rank)
+        return np.take(whole, range(own.start, own.stop), axis=1 + shared)
+
+    with closing(Transpose(team.comm, shape, near, far)) as transpose:
+        for components in 1, 3:
+            whole = noise((components, *shape))
+            at_near, at_far = block(whole, far), block(whole, near)
+            there, back = np.zeros_like(at_far), np.zeros_like(at_near)
+            transpose.forward(at_near, there)
+            transpose.backward(there, back)
+            assert np.array_equal(there, at_far) and np.array_equal(back, at_near)
 
 
 @pytest.mark.parametrize("shape", [(12, 13), (12, 13, 14)])
