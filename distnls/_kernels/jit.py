@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import binding
 from numba.core.caching import FunctionCache
 
@@ -24,7 +25,7 @@ PROCESSOR = (
     binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES,
 )
 _DIGEST = hashlib.sha256(_SOURCES + repr(PROCESSOR).encode()).hexdigest()[:10]
-_signatures: dict[Any, str] = {}
+_signatures: dict[Any, Any] = {}
 _always_needed: list[Any] = []
 cache_troubles: list[str] = []  # why kernels could not be cached
 
@@ -48,11 +49,12 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 
 def kernel(
-    signature: str, *, reorder_sums: bool = False, on_demand: bool = False
+    signature: str | tuple[Any, ...], *, reorder_sums: bool = False, on_demand: bool = False
 ) -> Callable[[Function], Function]:
-    """Declare a kernel. `reorder_sums` lets a reduction vectorise.
+    """Declare a kernel. Its signature is in Numba's spelling, or is the types of its arguments.
 
-    One that is `on_demand` is compiled only for the runs that name it.
+    `reorder_sums` lets a reduction vectorise. One that is `on_demand` is compiled only for the runs
+    that name it.
     """
     options = (_OPTIONS | {"fastmath": {"contract", "reassoc"}}) if reorder_sums else _OPTIONS
 
@@ -69,6 +71,17 @@ def kernel(
         return cast(Function, dispatcher)
 
     return declare
+
+
+def named_type(fields: Any, **others: Any) -> Any:
+    """Numba's type for a NamedTuple. Its fields are integers, but for the `others`."""
+    members = [others.get(name, numba.int64) for name in fields._fields]
+    return numba.types.BaseTuple.from_types(members, fields)
+
+
+def row_dtype(fields: Any) -> np.dtype[np.void]:
+    """For an array of NamedTuples of integers. A kernel reads its rows' fields by name."""
+    return np.dtype([(name, np.int64) for name in fields._fields], align=True)
 
 
 def inlined(function: Function) -> Function:

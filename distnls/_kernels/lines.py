@@ -3,12 +3,29 @@
 A field is seen as (outer, along, inner), and line number l is [l // inner, :, l % inner].
 """
 
+from typing import NamedTuple
+
+from numba import complex128, int64
+
 from distnls._arrays import Complex, Real
-from distnls._kernels.jit import inlined, kernel
+from distnls._kernels.jit import inlined, kernel, named_type
 from distnls._kernels.simd import Place, prefetch, vector_code
 
 _ROWS = 4  # at a time: that fills one cache line of the block
 _ROWS_AHEAD = 12  # strided rows defeat the hardware's prefetcher
+
+
+class Geometry(NamedTuple):
+    """Where a segment of every line lies in a flat array. Strides are in points."""
+
+    start: int  # along the line
+    length: int
+    inner: int
+    outer_stride: int
+    stride: int  # along the line
+
+
+_COPY = complex128[::1], named_type(Geometry), int64, complex128[:, ::1]
 
 
 @vector_code
@@ -37,7 +54,7 @@ def _multiply_four(points: Place, factors: Place) -> None:
 @inlined
 def _exchange(
     flat: Complex,
-    geometry: tuple[int, int, int, int, int],
+    geometry: Geometry,
     first: int,
     block: Complex,
     into_block: bool,
@@ -73,22 +90,14 @@ def _exchange(
         done += count
 
 
-@kernel("void(c16[::1], UniTuple(i8, 5), i8, c16[:, ::1])")
-def gather(
-    flat: Complex, geometry: tuple[int, int, int, int, int], first: int, block: Complex
-) -> None:
-    """Copy a segment of the lines from `first` on into the block.
-
-    `geometry` is the segment's start and length along the line, the inner size, and the
-    strides of the outer index and of the line.
-    """
+@kernel(_COPY)
+def gather(flat: Complex, geometry: Geometry, first: int, block: Complex) -> None:
+    """Copy a segment of the lines from `first` on into the block."""
     _exchange(flat, geometry, first, block, True)
 
 
-@kernel("void(c16[::1], UniTuple(i8, 5), i8, c16[:, ::1])")
-def scatter(
-    flat: Complex, geometry: tuple[int, int, int, int, int], first: int, block: Complex
-) -> None:
+@kernel(_COPY)
+def scatter(flat: Complex, geometry: Geometry, first: int, block: Complex) -> None:
     """The reverse of `gather`."""
     _exchange(flat, geometry, first, block, False)
 

@@ -12,7 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_INDEX = ir.IntType(32)
+CACHE_LINE = 64  # bytes
+_INDEX = ir.IntType(32)  # of a lane
 
 
 class Lanes:

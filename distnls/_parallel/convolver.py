@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import Complex, Real
-from distnls._kernels.lines import gather, scatter
+from distnls._kernels.lines import Geometry, gather, scatter
 from distnls._parallel.grid import Grid, aligned_zeros
 from distnls._parallel.padded_lines import Lines, filters_for
 from distnls._parallel.transpose import Transpose, share_of
@@ -86,9 +86,9 @@ class _AxisTransform:
         used = slice(None) if self._modes_first else slice(count // self._lines_per_plane)
         return self._near[used], self._far[used]
 
-    def _by_modes(self, count: int) -> tuple[int, int, int, int, int]:
-        """The geometry of spectra that lie side by side."""
-        return 0, self._lines.modes, count, 0, count
+    def _by_modes(self, count: int) -> Geometry:
+        """Of spectra that lie side by side."""
+        return Geometry(0, self._lines.modes, inner=count, outer_stride=0, stride=count)
 
 
 def _access(planes: Complex) -> tuple[int, Access, Access]:

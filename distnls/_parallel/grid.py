@@ -17,26 +17,28 @@ from mpi4py_fft.pencil import Pencil, Subcomm
 from distnls._arrays import Complex, Real, Region
 from distnls._kernels.fields import squared_distance
 from distnls._kernels.jit import compile_kernels
+from distnls._kernels.lines import Geometry
+from distnls._kernels.simd import CACHE_LINE
 from distnls._mesh import Mesh, require_process_grid
 from distnls._parallel.team import Team, Value
 from distnls._parallel.transpose import Transpose
 from distnls._stopwatch import Stopwatch
 
-_CACHE_LINE = 64  # bytes
+MOST_SEGMENTS = 3  # of a line: before a rank's own rows, those, and after them
 
 
 class Segment(NamedTuple):
     """Where a stretch of every line lies in memory, as the gather kernel wants it."""
 
     flat: Complex
-    geometry: tuple[int, int, int, int, int]
+    geometry: Geometry
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Complex:
     """An array that starts on a cache line. Its pages take no memory until they are touched."""
     size = 16 * math.prod(shape)
-    raw = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
+    raw = np.zeros(size + CACHE_LINE, dtype=np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(np.complex128).reshape(shape)
 
 
@@ -126,15 +128,17 @@ class Grid:
         inner = math.prod(shape[axis + 1 :])
         flat = self._array(field, axis)[component].ravel()
         if axis > 0 or 0 not in self.transposes:
-            return [Segment(flat, (0, n, inner, n * inner, inner))]
+            return [Segment(flat, Geometry(0, n, inner, n * inner, inner))]
         # This rank's own rows never left layout 1.
         own = self.regions[1][0]
         before = self._array(field, 1)[component]
         corner = self.regions[0][1].start * math.prod(shape[2:])
         return [
-            Segment(flat, (0, own.start, inner, 0, inner)),
-            Segment(before.ravel()[corner:], (own.start, len(before), inner, 0, before[0].size)),
-            Segment(flat[own.stop * inner :], (own.stop, n - own.stop, inner, 0, inner)),
+            Segment(flat, Geometry(0, own.start, inner, 0, inner)),
+            Segment(
+                before.ravel()[corner:], Geometry(own.start, len(before), inner, 0, before[0].size)
+            ),
+            Segment(flat[own.stop * inner :], Geometry(own.stop, n - own.stop, inner, 0, inner)),
         ]
 
     def _turn(self, field: Complex, source: int, target: int) -> None:

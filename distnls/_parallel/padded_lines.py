@@ -9,8 +9,8 @@ from mpi4py_fft import fftw
 from distnls._arrays import Complex, Real
 from distnls._kernels.convolution import convolution, radices, scrambled_order
 from distnls._kernels.emit import LANES
-from distnls._kernels.lines import gather, scale, scatter
-from distnls._kernels.tiles import convolve_lines
+from distnls._kernels.lines import Geometry, gather, scale, scatter
+from distnls._kernels.tiles import TileLayout, TileSegment, convolve_lines
 from distnls._parallel.grid import Grid, aligned_zeros
 
 _BLOCK_POINTS = 2**13  # a block and its spectrum stay in the second cache
@@ -56,7 +56,7 @@ class BlockFilter:
     def __call__(self, planes: Complex) -> None:
         lines = self._lines
         _, length, inner = planes.shape
-        segment = planes.reshape(-1), (0, length, inner, length * inner, inner)
+        segment = planes.reshape(-1), Geometry(0, length, inner, length * inner, stride=inner)
         for rows, size in lines.blocks(len(self._factors)):
             gather(*segment, rows.start, lines.values[:size])
             lines.forward()
@@ -82,10 +82,22 @@ class TileFilter:
 
     def __call__(self, planes: Complex) -> None:
         _, length, inner = planes.shape
-        segments = [[planes.ctypes.data, 0, 0, length, 16 * length * inner, 16 * inner]]
+        point = planes.itemsize
+        segment = TileSegment(
+            address=planes.ctypes.data,
+            length=length,
+            outer_stride=point * length * inner,
+            stride=point * inner,
+        )
         straddles = len(planes) > 1 and inner % (_GROUP * LANES)
-        layout = self._n, self._count, inner, 1 if straddles else _GROUP, self._code.address
-        convolve_lines(np.array(layout), np.array(segments), self._factors, self._last, self._tiles)
+        layout = TileLayout(
+            points=self._n,
+            lines=self._count,
+            inner=inner,
+            group=1 if straddles else _GROUP,
+            convolution=self._code.address,
+        )
+        convolve_lines(layout, segment, self._factors, self._last, self._tiles)
 
 
 def filters_for(grid: Grid, length: int, factors: list[Real]) -> list[BlockFilter | TileFilter]:

@@ -1,7 +1,5 @@
 """Sweeps through FFTW, for any sizes and any terms."""
 
-from typing import Any
-
 import numpy as np
 
 from distnls._arrays import Complex, Real
@@ -9,6 +7,7 @@ from distnls._dynamics.stepping.kinetic_flows import Factors
 from distnls._dynamics.stepping.pointwise import Batch, Pointwise
 from distnls._errors import FAILURES
 from distnls._kernels.fields import turn_by
+from distnls._kernels.tiles import ABSENT, Records
 from distnls._mesh import Twist
 from distnls._parallel.gauged import turn_block
 from distnls._parallel.sweeps import Fourier, Sweep
@@ -32,24 +31,28 @@ class BlockSweeps:
     def enter(self, field: Complex, sign: float) -> None:
         """These sweeps keep the field in its own gauge."""
 
-    def run(self, field: Complex, here: int, sweeps: Any, factors: Factors, batch: Batch) -> None:
+    def run(
+        self, field: Complex, here: int, sweeps: Records, factors: Factors, batch: Batch
+    ) -> None:
         """`here` is the axis that the field has been turned to."""
         flow = 0  # counted from the one before the batch's first stage
         for axis, before, stage, after in sweeps.tolist():
             self._grid.turn(field, here, axis)
             here = axis
             sweep = self._sweeps[axis]
+            if before == stage == after == ABSENT:
+                continue
             twist = self._twists[axis]
             if batch.uneven and axis < self._grid.home:
                 twist = Twist(batch.uneven.angles[axis][flow : flow + 1], None)
-            if stage >= 0:
+            if stage != ABSENT:
                 flow = stage + 1 - batch.first
                 rows = batch.rows[min(stage - batch.first, len(batch.rows) - 1)]
                 inputs = np.ascontiguousarray(rows[:, axis, : sweep.n]), sweep.across(rows)
-            for lines, block in sweep.blocks(field) if max(before, stage, after) >= 0 else ():
-                if before >= 0:
+            for lines, block in sweep.blocks(field):
+                if before != ABSENT:
                     _flow(sweep, lines, block, twist, factors, before)
-                if stage >= 0:
+                if stage != ABSENT:
                     try:
                         tables = self._tables_for(sweep, lines, batch, stage)
                         self._run(
@@ -57,7 +60,7 @@ class BlockSweeps:
                         )
                     except FAILURES as error:
                         self.failure = self.failure or error
-                if after >= 0:
+                if after != ABSENT:
                     _flow(sweep, lines, block, twist, factors, after)
 
     def _tables_for(self, sweep: Sweep, lines: slice, batch: Batch, stage: int) -> Real:

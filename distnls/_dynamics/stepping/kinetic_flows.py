@@ -14,7 +14,7 @@ from distnls._dynamics.stepping.stages import (
     sweeps_from_home,
     with_pauses,
 )
-from distnls._kernels.tiles import AFTER, BEFORE
+from distnls._kernels.tiles import ABSENT, Records
 from distnls._mesh import Mesh
 from distnls._physics.equation import Equation
 from distnls._physics.interfaces.dispersion import Dispersion
@@ -28,7 +28,7 @@ class Factors(NamedTuple):
     dispersion: Dispersion
 
 
-def kinetic_sweeps(equation: Equation, stages: Stages) -> tuple[Any, tuple[float, ...]]:
+def kinetic_sweeps(equation: Equation, stages: Stages) -> tuple[Records, tuple[float, ...]]:
     """As from `sweeps_for`, with each flow as an index into the durations."""
     shape = equation.dim, len(stages), not stages.scheme.is_nystrom
     needs_whole_field = bool(equation.terms.whole_field)
@@ -42,7 +42,9 @@ def kinetic_sweeps(equation: Equation, stages: Stages) -> tuple[Any, tuple[float
         sweeps = with_pauses(sweeps)
     durations, numbers = np.unique(flows, return_inverse=True)
     sweeps = sweeps.copy()
-    sweeps[:, [BEFORE, AFTER]] = np.append(numbers, -1)[sweeps[:, [BEFORE, AFTER]]]
+    numbers = np.append(numbers, ABSENT)  # which is −1, and so finds itself
+    for flow in "before", "after":
+        sweeps[flow] = numbers[sweeps[flow]]
     return sweeps, tuple(durations)
 
 

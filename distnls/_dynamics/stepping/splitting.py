@@ -9,7 +9,7 @@ it does with a term on the whole field, whose flow commutes with the stage and c
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from distnls._dynamics.stepping.stages import Stages
 from distnls._dynamics.stepping.tile_sweeps import TileSweeps, suit_tiles
 from distnls._errors import FAILURES
 from distnls._kernels.programs import run_program
-from distnls._kernels.tiles import AXIS, STAGE, run_sweeps
+from distnls._kernels.tiles import ABSENT, SWEEP_WORK, Records, SweepWork, run_sweeps
 from distnls._parallel.sweeps import Fourier
 
 
@@ -88,7 +88,7 @@ class Splitting:
         sweeps, durations = kinetic_sweeps(self._equation, stages)
         factors = self._factors(durations)
         firsts = range(0, len(stages), pointwise.batch_size)
-        cuts = np.flatnonzero(sweeps[:, STAGE] >= 0)[firsts[1:]]
+        cuts = np.flatnonzero(sweeps["stage"] != ABSENT)[firsts[1:]]
         self.sweeps.enter(field, 1.0)
         taken = np.zeros(())
         for first, part in zip(firsts, np.split(sweeps, cuts), strict=True):
@@ -97,7 +97,7 @@ class Splitting:
                 taken = taken + self._run_with_operators(field, part, factors, batch)
             else:
                 self.sweeps.run(field, here, part, factors, batch)
-            here = int(part[-1, AXIS])
+            here = int(part["axis"][-1])
         self.sweeps.enter(field, -1.0)
         *sums, moving_potential = taken + self.sweeps.take_sums()
         failure = self.sweeps.failure
@@ -116,7 +116,7 @@ class Splitting:
         return Tally(absorbed, lost, work if metered else 0.0)
 
     def _run_with_operators(
-        self, field: Complex, sweeps: Any, factors: Factors, batch: Batch
+        self, field: Complex, sweeps: Records, factors: Factors, batch: Batch
     ) -> Real:
         """Returns the sums that it has taken from the sweeps."""
         home = self.grid.home
@@ -127,14 +127,15 @@ class Splitting:
             if ahead is None
             else self._inputs(batch.stages.first_halves(), batch.first, False)
         )
-        for part in np.split(sweeps, np.flatnonzero(sweeps[1:, STAGE] >= 0) + 1):
-            stage = part[0, STAGE]
-            if stage >= 0 and ahead is not None:
+        for part in np.split(sweeps, np.flatnonzero(sweeps["stage"][1:] != ABSENT) + 1):
+            stage = int(part["stage"][0])
+            if stage != ABSENT and ahead is not None:
                 np.copyto(ahead, field)
                 taken = taken + self.sweeps.take_sums()
-                self.sweeps.run(ahead, home, np.array([[home, -1, stage, -1]]), factors, halves)
+                stage_alone = np.array([SweepWork(home, stage=stage)], dtype=SWEEP_WORK)
+                self.sweeps.run(ahead, home, stage_alone, factors, halves)
                 self.sweeps.take_sums()
-            if stage >= 0:
+            if stage != ABSENT:
                 source = field if ahead is None else ahead
                 for operator in self._operators:
                     operator.flow(field, batch.stages.durations[stage, 0], source)

@@ -3,14 +3,14 @@
 import copy
 import functools
 import itertools
-from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Flags, Real
 from distnls._dynamics.stepping.schemes import Scheme
+from distnls._kernels.tiles import ABSENT, SWEEP_WORK, Records, SweepWork
 
-_NUDGE = 3e-5  # of a step
+_NUDGE = 3e-5  # of a step, for a difference in t: far over round-off, and far under the step
 
 
 class Stages:
@@ -63,67 +63,72 @@ class Stages:
 
 
 @functools.lru_cache(maxsize=64)
-def sweeps_for(dim: int, stages: int, outer_flows: bool) -> Any:
-    """For each sweep: its axis, the kinetic flow that it ends, its stage, the flow that it begins.
-
-    What it lacks is −1. They go back and forth over the axes, from the last one and back to it.
-    """
+def sweeps_for(dim: int, stages: int, outer_flows: bool) -> Records:
+    """Records of `SweepWork`, back and forth over the axes: from the last one and back to it."""
     home = dim - 1
     sweeps = []
     stage = 0
-    owing = set(range(dim * outer_flows))  # the axes that still lack their factor of this flow
+    owing = set(range(dim)) if outer_flows else set()  # axes that lack their factor of this flow
     for axis in itertools.cycle([*range(home, 0, -1), *range(home)] or [0]):
-        sweep = [axis, stage if axis in owing else -1, -1, -1]
+        sweep = SweepWork(axis, before=stage if axis in owing else ABSENT)
         owing.discard(axis)
         if not owing and stage < stages:
-            sweep[2] = stage
-            stage = stage + 1
+            sweep = sweep._replace(stage=stage)
+            stage += 1
             if stage < stages or outer_flows:
-                sweep[3] = stage
+                sweep = sweep._replace(after=stage)
                 owing = set(range(dim)) - {axis}
         sweeps.append(sweep)
         if stage == stages and not owing and axis == home:
             break
-    return np.array(sweeps, dtype=np.int64)
+    return np.array(sweeps, dtype=SWEEP_WORK)
 
 
 @functools.lru_cache(maxsize=64)
-def sweeps_by_axes(dim: int, stages: int, outer_flows: bool) -> Any:
+def sweeps_by_axes(dim: int, stages: int, outer_flows: bool) -> Records:
     """The same for axes whose flows do not commute, which act from the last to the first and back.
 
     So flow f is in parts: 3f on the way out, 3f + 1 along the first axis, 3f + 2 on the way back.
     """
     home = dim - 1
-    sweeps = [[dim - 1, -1, -1, -1]]
+    sweeps = [SweepWork(home)]
     for flow in range(stages + 1):
         if outer_flows or 0 < flow < stages:
-            sweeps[-1][3] = 3 * flow
-            sweeps += [[axis, 3 * flow, -1, -1] for axis in range(home - 1, 0, -1)]
-            sweeps += [[0, 3 * flow + 1, -1, -1]]
-            sweeps += [[axis, 3 * flow + 2, -1, -1] for axis in range(1, dim)]
-        sweeps[-1][2] = flow if flow < stages else sweeps[-1][2]
-    return np.array(sweeps, dtype=np.int64)
+            sweeps[-1] = sweeps[-1]._replace(after=3 * flow)
+            sweeps += [SweepWork(axis, before=3 * flow) for axis in range(home - 1, 0, -1)]
+            sweeps += [SweepWork(0, before=3 * flow + 1)]
+            sweeps += [SweepWork(axis, before=3 * flow + 2) for axis in range(1, dim)]
+        if flow < stages:
+            sweeps[-1] = sweeps[-1]._replace(stage=flow)
+    return np.array(sweeps, dtype=SWEEP_WORK)
 
 
 @functools.lru_cache(maxsize=64)
-def sweeps_from_home(dim: int, stages: int, outer_flows: bool) -> Any:
+def sweeps_from_home(dim: int, stages: int, outer_flows: bool) -> Records:
     """The same where each stage needs the whole field at home, with its kinetic flow complete."""
     home = dim - 1
     sweeps = []
     for flow in range(stages + 1):
         acts = outer_flows or 0 < flow < stages
-        sweeps.append([home, -1, flow - 1, flow if acts else -1])
+        stage = flow - 1 if flow else ABSENT
+        sweeps.append(SweepWork(home, stage=stage, after=flow if acts else ABSENT))
         if acts:
-            sweeps += [[axis, flow, -1, -1] for axis in range(home - 1, -1, -1)]
-            sweeps += [[axis, -1, -1, -1] for axis in range(1, dim)]
-    return np.array(sweeps, dtype=np.int64)
+            sweeps += [SweepWork(axis, before=flow) for axis in range(home - 1, -1, -1)]
+            sweeps += [SweepWork(axis) for axis in range(1, dim)]
+    return np.array(sweeps, dtype=SWEEP_WORK)
 
 
-def with_pauses(sweeps: Any) -> Any:
+def with_pauses(sweeps: Records) -> Records:
     """A sweep that ends a flow and then rotates becomes two."""
-    both = np.flatnonzero((sweeps[:, 1] >= 0) & (sweeps[:, 2] >= 0))
+    both = np.flatnonzero((sweeps["before"] != ABSENT) & (sweeps["stage"] != ABSENT))
     first = sweeps[both]
+    first["stage"] = first["after"] = ABSENT
     rest = sweeps.copy()
-    first[:, 2:] = -1
-    rest[both, 1] = -1
-    return np.insert(rest, both, first, axis=0)
+    rest["before"][both] = ABSENT
+    return np.insert(rest, both, first)
+
+
+def have_work(sweeps: Records) -> Flags:
+    """The others only turn the field."""
+    flows = (sweeps["before"] != ABSENT) | (sweeps["after"] != ABSENT)
+    return np.asarray(flows | (sweeps["stage"] != ABSENT))

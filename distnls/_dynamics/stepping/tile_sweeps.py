@@ -2,22 +2,32 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._dynamics.stepping.kinetic_flows import Factors
 from distnls._dynamics.stepping.pointwise import Batch, Pointwise
+from distnls._dynamics.stepping.stages import have_work
 from distnls._formulas.compiler.machine_code import SUM_WIDTH, for_tiles
 from distnls._kernels.convolution import POINT_BYTES, convolution, radices, scrambled_order
 from distnls._kernels.emit import LANES
-from distnls._kernels.tiles import AXIS, run_sweeps
+from distnls._kernels.tiles import (
+    TILE_LAYOUT,
+    TILE_SEGMENT,
+    Records,
+    StageInputs,
+    ThreadShare,
+    TileLayout,
+    TileSegment,
+    run_sweeps,
+)
 from distnls._parallel.gauged import by_lines, turn_block
-from distnls._parallel.grid import aligned_zeros
+from distnls._parallel.grid import MOST_SEGMENTS, aligned_zeros
 from distnls._parallel.sweeps import Fourier, Sweep
 
-_CACHE_BYTES = 2**19  # for a group of tiles
+_CACHE_BYTES = 2**19  # for a group of tiles: about a core's second cache
 _MOST_TILES = 4  # in a group: a strided row is read for all of them at once
 _MOST_LONE_POINTS = 768  # a single line leaves lanes idle, which costs less than Python until here
 _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
@@ -56,16 +66,21 @@ class TileSweeps:
         self._tables = {axis: _table(fourier.sweeps[axis], pointwise) for axis in (0, grid.home)}
         self._entry = fourier.sweeps[grid.home].twist.angles
         self._phases = [_phases(fourier, sweep) for sweep in fourier.sweeps]
-        self._layouts = np.array(list(map(self._layout, fourier.sweeps)), dtype=np.int64)
+        self._layouts = np.array(list(map(self._layout, fourier.sweeps)), dtype=TILE_LAYOUT)
         self._sums = np.zeros(
             (max(sweep.count for sweep in fourier.sweeps) // LANES + 1, len(loop.sums), SUM_WIDTH)
         )
         size = self._components * math.prod(grid.shape)
         threads = max(1, min(grid.team.threads, size // _LEAST_THREAD_POINTS))
         shape = _MOST_TILES, self._components, (max(points) + 1) * LANES
-        self._scratch = [
-            (aligned_zeros(shape).view(float), np.zeros((len(loop.rows), LANES)))
-            for _ in range(threads)
+        self._shares = [
+            ThreadShare(
+                share,
+                threads,
+                tiles=aligned_zeros(shape).view(float),
+                across=np.zeros((len(loop.rows), LANES)),
+            )
+            for share in range(threads)
         ]
         self._helpers = grid.owning(ThreadPoolExecutor(threads - 1)) if threads > 1 else None
         self._sweep = grid.stopwatch.timed("sweeps", self._in_shares)
@@ -74,42 +89,40 @@ class TileSweeps:
         """Change to that gauge before a leg; or with the sign −1, back after it."""
         turn_block(field, self._entry, slice(None), sign)
 
-    def run(self, field: Complex, here: int, sweeps: Any, factors: Factors, batch: Batch) -> None:
+    def run(
+        self, field: Complex, here: int, sweeps: Records, factors: Factors, batch: Batch
+    ) -> None:
         """`here` is the axis that the field has been turned to."""
-        code = self._program.address, self._tabled, batch.first
-        arguments = (
-            self._layouts,
-            self._segments(field),
-            factors.values,
-            *code,
-            batch.rows,
-            batch.scalars,
+        inputs = StageInputs(
+            self._program.address, self._tabled, batch.first, batch.rows, batch.scalars
         )
+        arguments = self._segments(field), factors.values, inputs
+        working = have_work(sweeps)
         if not self._grid.transposes and not self._helpers:
-            self._sweep(sweeps[sweeps[:, 1:].max(axis=1) >= 0], arguments)
+            self._sweep(sweeps.compress(working), *arguments)
             return
-        for index, (axis, *work) in enumerate(sweeps.tolist()):
+        for index, axis in enumerate(sweeps["axis"].tolist()):
             self._grid.turn(field, here, axis)
-            here = sweeps[index, AXIS]
-            if max(work) >= 0:
-                self._sweep(sweeps[index : index + 1], arguments)
+            here = axis
+            if working[index]:
+                self._sweep(sweeps[index : index + 1], *arguments)
 
     def take_sums(self) -> Real:
         sums = self._sums.sum(axis=(0, 2))
         self._sums[:] = 0
         return np.asarray(sums)
 
-    def _in_shares(self, sweeps: Any, arguments: tuple[Any, ...]) -> None:
-        count = len(self._scratch)
-        calls: list[Any] = [
-            (sweeps, *arguments, *own, self._sums, k, count) for k, own in enumerate(self._scratch)
-        ]
-        others = [self._helpers.submit(run_sweeps, *call) for call in calls[1:] if self._helpers]
-        run_sweeps(*calls[0])
-        for other in others:
-            other.result()
+    def _in_shares(
+        self, sweeps: Records, segments: Records, factors: Complex, inputs: StageInputs
+    ) -> None:
+        run = partial(run_sweeps, sweeps, self._layouts, segments, factors, inputs, self._sums)
+        own, *others = self._shares
+        helped = [self._helpers.submit(run, share) for share in others] if self._helpers else []
+        run(own)
+        for share in helped:
+            share.result()
 
-    def _layout(self, sweep: Sweep) -> list[int]:
+    def _layout(self, sweep: Sweep) -> TileLayout:
         grid = self._grid
         axis = sweep.axis
         others = [part for a, part in enumerate(grid.regions[axis]) if a != axis]
@@ -124,41 +137,36 @@ class TileSweeps:
         )
         while group > 1 and axis > 0 and inner % (group * LANES):  # it would straddle two planes
             group -= 1
-        table = self._tables[axis].ctypes.data if axis in self._tables else 0
-        code = self._convolutions[axis].address
         phases = self._phases[axis]
-        return [
-            sweep.n,
-            sweep.count,
-            inner,
-            group,
-            code,
-            table,
-            first.start,
-            second.start,
-            second.stop - second.start,
-            phases.ctypes.data if phases.size else 0,
-            phases.strides[0] * (len(phases) > 1),
-        ]
+        return TileLayout(
+            points=sweep.n,
+            lines=sweep.count,
+            inner=inner,
+            group=group,
+            convolution=self._convolutions[axis].address,
+            tables=self._tables[axis].ctypes.data if axis in self._tables else 0,
+            first_start=first.start,
+            second_start=second.start,
+            second_size=second.stop - second.start,
+            phases=phases.ctypes.data if phases.size else 0,
+            phases_component_stride=phases.strides[0] if len(phases) > 1 else 0,
+        )
 
-    def _segments(self, field: Complex) -> Any:
-        table = np.zeros((self._grid.dim, 3, 6), dtype=np.int64)
-        for axis, rows in enumerate(table):
-            pairs = zip(
-                *(self._grid.segments(field, axis, j) for j in (0, min(1, len(field) - 1))),
-                strict=True,
-            )
-            for row, ((flat, (start, length, _, outer, stride)), (second, _)) in zip(
-                rows, pairs, strict=False
-            ):
+    def _segments(self, field: Complex) -> Records:
+        """By axis. The rows that an axis does not need are empty."""
+        table = np.zeros((self._grid.dim, MOST_SEGMENTS), dtype=TILE_SEGMENT)
+        for axis in range(self._grid.dim):
+            firsts = self._grid.segments(field, axis, 0)
+            seconds = self._grid.segments(field, axis, 1) if len(field) > 1 else firsts
+            for k, ((flat, geometry), second) in enumerate(zip(firsts, seconds, strict=True)):
                 address = flat.ctypes.data
-                row[:] = (
-                    address,
-                    second.ctypes.data - address,
-                    start,
-                    length,
-                    16 * outer,
-                    16 * stride,
+                table[axis, k] = TileSegment(
+                    address=address,
+                    component_stride=second.flat.ctypes.data - address,
+                    start=geometry.start,
+                    length=geometry.length,
+                    outer_stride=flat.itemsize * geometry.outer_stride,
+                    stride=flat.itemsize * geometry.stride,
                 )
         return table
 
@@ -166,7 +174,9 @@ class TileSweeps:
 def _table(sweep: Sweep, pointwise: Pointwise) -> Real:
     """By tile, point, row and lane."""
     table = np.zeros((-(-sweep.count // LANES), sweep.n, pointwise.program.loop.tabled, LANES))
-    for lines in sweep.ranges() if table.size else ():
+    if not table.size:
+        return table
+    for lines in sweep.ranges():
         tile, lane = np.divmod(np.arange(lines.start, lines.stop), LANES)
         table[tile, :, :, lane] = pointwise.tables(sweep, lines).transpose(1, 2, 0)
     return table
