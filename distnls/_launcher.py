@@ -17,7 +17,9 @@ SETTINGS = "^(SLURM_(CONF|CLUSTERS$|JWT$|MPI_TYPE$)|PMIX_MCA_|OMPI_MCA_orte_exec
 
 def launcher_rank() -> int:
     """This process's rank. A task of srun is on its own once SLURM_STEP_NUM_TASKS is unset."""
-    names = _RANK_VARIABLES + ("SLURM_PROCID",) * ("SLURM_STEP_NUM_TASKS" in os.environ)
+    names = list(_RANK_VARIABLES)
+    if "SLURM_STEP_NUM_TASKS" in os.environ:
+        names.append("SLURM_PROCID")
     return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdigit()), 0)
 
 

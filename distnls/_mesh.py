@@ -14,7 +14,8 @@ from distnls._errors import InputError
 
 Box = tuple[tuple[float, float], ...]
 MARGIN = 0.1  # the share of each axis, in x and in k, that counts as its edge
-INTERIOR = 1 - MARGIN
+INTERIOR = 1 - MARGIN  # the share that does not
+_SIZE_ROUND_OFF = 1e-9  # a size that is exceeded by no more than this is enough
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ def fast_size(least: float) -> int:
     """The next of the sizes for which FFTW is at its fastest: {4, 5, 7}·2^k, 24, 48 and 96."""
     least = max(least, 16)
     unit: int = 2 ** (math.floor(math.log2(least)) - 2)
-    size = int(math.ceil(least / unit - 1e-9) * unit)
+    size = int(math.ceil(least / unit - _SIZE_ROUND_OFF) * unit)
     return size + unit if size > 128 and size % 3 == 0 else size
 
 

@@ -13,7 +13,7 @@ from distnls._api.probes import MARK
 from distnls._errors import DistnlsError
 from distnls._launcher import launcher_rank, own_environment
 
-_SECONDS = 180
+_SECONDS = 180  # for one trial: enough to compile every kernel on a slow, busy node
 # Two ranks, even as root or on one core.
 _LENIENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",

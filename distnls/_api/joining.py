@@ -17,7 +17,8 @@ from distnls._reporter import LogReporter, Reporter
 from distnls._run.stopping import Stopper
 
 CaseLike = Case | str | PathLike[str]
-_QUIET_SECONDS, _REFRESH_SECONDS = 1.0, 0.25
+_QUIET_SECONDS = 1.0  # a run that is over by then needs no bar
+_REFRESH_SECONDS = 0.25  # often enough for the eye, and no flood for the notebook
 
 
 class NotebookReporter(LogReporter):

@@ -48,11 +48,12 @@ class StoredArray:
             if not real and len(long) == dim + 1 and stored[long[0]] == count:
                 self._component_axis = long.pop(0)
             if len(long) != dim or 0 in stored:
+                order = "x, y, z"
+                if count > 1 and not real:
+                    order += f", after one of length {count} for the components"
                 raise Unusable(
                     f"has shape {stored}, but the case is {dim}-D. Save one axis for each of the "
-                    "case's, in the order x, y, z"
-                    + f", after one of length {count} for the components"
-                    * (count > 1 and not real)
+                    f"case's, in the order {order}"
                 )
             self._axes = self._order(contents, long)  # for x, y and z, the file's axis
             self.shape: tuple[int, ...] = tuple(stored[axis] for axis in self._axes)
@@ -85,7 +86,7 @@ class StoredArray:
             turned = sorted(self.shape) == sorted(grid.points or ())
             raise self.error(
                 f"has shape {self.shape}, but grid.points is {grid.points}. Make them equal, "
-                + 'name the order of its axes, as in axes = "yx", ' * turned
+                + ('name the order of its axes, as in axes = "yx", ' if turned else "")
                 + "or give the array's own box beside its file to have it interpolated"
             )
         return Mesh.of(box or grid.box or (), self.shape)
@@ -101,7 +102,9 @@ class StoredArray:
             axes = [self._component_axis, *axes]
         with self._opened() as contents:
             values = np.moveaxis(contents.values[tuple(stored)], axes, range(len(axes)))
-            shape = (1,) * (self._component_axis is None) + values.shape[: len(axes)]
+            shape = values.shape[: len(axes)]
+            if self._component_axis is None:
+                shape = (1, *shape)
             block = np.array(values, dtype=self._type, order="C").reshape(shape)
         if not np.isfinite(block).all():
             corner = [part.start for part in region]

@@ -46,7 +46,7 @@ from distnls._formulas.functions import FUNCTION_MARK
 from distnls._numbers import CRITICAL_POWER
 from distnls._version import FORMAT_VERSION
 
-DEFAULT_TOLERANCE = 1e-6
+DEFAULT_TOLERANCE = 1e-6  # of the field's L² norm: well under what a figure can show
 _UNWRITTEN_DEFAULTS = {"equation": ("components", "particle_mass"), "time": ("start",)}
 
 

@@ -16,8 +16,8 @@ from distnls._formulas.functions import describe_function
 from distnls._formulas.parser import names_in
 from distnls._inputs.encodings import wide_encoding
 
-MAX_BYTES = 1_000_000
-BUILT_IN = Path(__file__).parents[1] / "cases"
+MAX_BYTES = 1_000_000  # a larger file is data, given by mistake for a case
+BUILT_IN = Path(__file__).parents[1] / "cases"  # the cases that come with the package
 
 _SOURCES = ("formula", "file", "array", "ground_state", "stationary")
 # Setting a key removes those that it excludes.
@@ -114,7 +114,8 @@ def case_text(case: Case, path_of: Callable[[str], str] = str) -> str:
     for name, table in storable(case, path_of=path_of).items():
         if isinstance(table, dict | list):
             header = f"[{name}]" if isinstance(table, dict) else f"[[{name}]]"
-            for entry in [table] if isinstance(table, dict) else table:
+            entries = [table] if isinstance(table, dict) else table
+            for entry in entries:
                 blocks.append("\n".join([header, *map(_assignment, entry.items())]))
         else:
             blocks.append(_assignment((name, table)))
@@ -229,7 +230,8 @@ def _anchor_files(table: dict[str, Any], folder: Path) -> None:
     """A relative path in a case file starts at that file's folder."""
     for key, value in table.items():
         if key in ("equation", "potential", "initial", "ground_state", "stationary", "guess"):
-            for entry in value if isinstance(value, list) else [value]:
+            entries = value if isinstance(value, list) else [value]
+            for entry in entries:
                 if isinstance(entry, dict):
                     _anchor_files(entry, folder)
         elif key == "file" and isinstance(value, str):

@@ -5,7 +5,7 @@ import re
 
 from distnls._errors import InputError
 
-_UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}  # in seconds
 _DECIMAL = r"\d+(?:\.\d*)?(?:e[-+]?\d+)?"
 
 

@@ -14,8 +14,9 @@ from distnls._formulas.formula import Formula, as_formula
 from distnls._formulas.functions import density_names
 from distnls._formulas.parser import BUILT_IN_NAMES, Definitions, constant, names_in, parse
 from distnls._formulas.spelling import NAME, plain_spelling
+from distnls._numbers import LARGEST_NUMBER
 
-MAX_COMPONENTS = 16
+MAX_COMPONENTS = 16  # a stage's code holds them all, and a coupling grows as their square
 _VARIABLES = [*"xyzrt", "epsilon", "rho", *density_names(MAX_COMPONENTS)]
 
 # What the numbers of the case that is being read may use.
@@ -60,7 +61,7 @@ def _text(name: str, value: Any) -> str:
     if isinstance(value, str):
         return value
     is_number = isinstance(value, int | float | np.integer | np.floating)
-    if not is_number or isinstance(value, bool) or not -1e308 < value < 1e308:
+    if not is_number or isinstance(value, bool) or not -LARGEST_NUMBER < value < LARGEST_NUMBER:
         raise InputError(
             f"parameters.{name}: expected a finite number, or a formula in quotes, not {value!r}."
         )

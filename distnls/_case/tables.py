@@ -39,8 +39,12 @@ from distnls._case.values import (
 )
 from distnls._errors import suggestion
 
-MAX_OUTPUTS = 999_999
+MAX_OUTPUTS = 999_999  # of samples or snapshots: more is a slip, and would fill a disk
 KERNELS = {"coulomb": (2, 3), "poisson": (1, 2, 3), "dipolar": (3,)}  # and their dimensions
+_TIGHTEST_TOLERANCE = 1e-13  # round-off allows no less
+_LOOSEST_TOLERANCE = 0.1  # errors are estimated on the assumption that they are small
+_LEAST_DURATION = 1e-6  # of the start: the times must keep digits for the steps
+_MOST_STEPS = 1e12  # no run would end
 
 
 def _potential(value: Any) -> Any:
@@ -55,7 +59,9 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, Mapping) else ():
+        if not isinstance(data, Mapping):
+            return data
+        for key in data:
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {_placement(str(key), cls)}")
         return data
@@ -95,7 +101,9 @@ class TermsTable(Table):
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
         self._at_most_one("potential", "omega")
-        for key in ("g", "p") if self.nonlinearity is not None else ():
+        if self.nonlinearity is None:
+            return self
+        for key in "g", "p":
             if key in self.model_fields_set and getattr(self, key) is not None:
                 raise ValueError(f"nonlinearity and {key} exclude each other. Keep one of them.")
         return self
@@ -233,14 +241,18 @@ class Time(Table):
     @model_validator(mode="after")
     def _one_control(self) -> Self:
         self._at_most_one("step", "tolerance")
-        if self.tolerance is not None and not 1e-13 <= self.tolerance <= 0.1:
-            raise ValueError(f"tolerance is {self.tolerance:g}. Give one from 1e-13 to 0.1.")
-        if self.duration is not None and self.duration <= 1e-6 * abs(self.start):
+        tolerance = self.tolerance
+        if tolerance is not None and not _TIGHTEST_TOLERANCE <= tolerance <= _LOOSEST_TOLERANCE:
+            raise ValueError(
+                f"tolerance is {tolerance:g}. "
+                f"Give one from {_TIGHTEST_TOLERANCE:g} to {_LOOSEST_TOLERANCE:g}."
+            )
+        if self.duration is not None and self.duration <= _LEAST_DURATION * abs(self.start):
             raise ValueError(
                 f"end is {self.end:.12g}, but must be after start = {self.start:.12g}, by a "
                 "millionth of it at least. Raise end."
             )
-        if self.step and self.duration and self.duration / self.step > 1e12:
+        if self.step and self.duration and self.duration / self.step > _MOST_STEPS:
             raise ValueError(f"step = {self.step:g} makes over 1e12 steps. Give a longer one.")
         return self
 

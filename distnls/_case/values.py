@@ -18,6 +18,7 @@ from pydantic import (
 from distnls._case.held_arrays import HeldArray
 from distnls._case.parameters import number_from
 from distnls._errors import InputError
+from distnls._numbers import LARGEST_NUMBER
 
 
 def _real(value: Any) -> float:
@@ -26,7 +27,7 @@ def _real(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         given = "an array" if getattr(value, "ndim", 0) else reprlib.repr(value)
         raise ValueError(f"expected a number, or a formula in quotes, not {given}.")
-    if not -1e308 < value < 1e308:
+    if not -LARGEST_NUMBER < value < LARGEST_NUMBER:
         raise ValueError(f"must be finite, not {value}.")
     return float(value)
 

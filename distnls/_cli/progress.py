@@ -12,7 +12,8 @@ from distnls._reporter import Reporter
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 300.0  # seconds between lines in a log; they lengthen
+_FIRST_PAUSE = 5.0  # seconds between lines in a log, at first; the pauses then lengthen
+_LONGEST_PAUSE = 300.0  # a log that is silent for longer looks like a job that hangs
 
 
 def _on_terminal() -> bool:

@@ -137,7 +137,7 @@ def doctor(as_json: bool) -> None:
     found = doctor()
     if launcher_rank() == 0:
         rows = [
-            (c["name"], c["state"], c["found"] + f". {c['fix']}" * bool(c["fix"]))
+            (c["name"], c["state"], f"{c['found']}. {c['fix']}" if c["fix"] else c["found"])
             for c in found["checks"]
         ]
         show(found, aligned(rows), as_json)

@@ -6,6 +6,8 @@ import numpy as np
 
 from distnls._arrays import Real
 
+_NO_ENERGY = 1e-6  # of the energy's scale: less is a cancellation, and no measure for a drift
+
 
 def drifts(rows: Mapping[str, Real], energy_scale: float) -> tuple[Real, Real]:
     """The relative change of the mass, counting what was absorbed, and of the energy.
@@ -15,7 +17,7 @@ def drifts(rows: Mapping[str, Real], energy_scale: float) -> tuple[Real, Real]:
     mass = rows["mass"] + rows.get("absorbed_mass", 0)
     energy = rows["energy"]
     grown = np.maximum(rows["mass"] / mass[0], 1) if "absorbed_mass" in rows else 1  # by a gain
-    scale = abs(energy[0]) if abs(energy[0]) > 1e-6 * energy_scale else energy_scale
+    scale = abs(energy[0]) if abs(energy[0]) > _NO_ENERGY * energy_scale else energy_scale
     return np.abs(mass / mass[0] - 1) / grown, np.abs(energy - energy[0]) / (scale or 1)
 
 

@@ -6,6 +6,8 @@ from distnls._arrays import Real
 from distnls._diagnostics.distributions import Distributions
 from distnls._features.features import Features
 
+_OUT_OF_BAND = 0.1  # of the L² norm: the band is the bulk's, without the tails
+
 
 def mass_nearby(features: Features, found: Distributions, origin: Real) -> tuple[Real, Real]:
     """A bound on ∫|ψ|² within a cell of each feature's box, and the sides of that larger box."""
@@ -33,6 +35,6 @@ def squared_effects(features: Features, found: Distributions, origin: Real) -> R
     extent = (features.high - features.low)[:-1]
     extent[own] = features.sides[own]  # a box that stands for a larger one is a sheet across it
     mass = mass * np.prod(np.minimum(extent / cover, 1), axis=0)
-    wavenumbers = found.bandwidths(0.1) + np.pi / found.mesh.lengths
+    wavenumbers = found.bandwidths(_OUT_OF_BAND) + np.pi / found.mesh.lengths
     in_band = np.minimum(features.spacing * wavenumbers[features.axis] / np.pi, 1)
     return np.asarray(features.height**2 * mass * in_band)

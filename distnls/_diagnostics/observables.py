@@ -24,12 +24,13 @@ from distnls._features.features import Features
 from distnls._formulas.feature_finders import formula_finder
 from distnls._formulas.formula import ONE, Formula, applied, as_formula
 from distnls._formulas.functions import Variables, density_names, variables_at
+from distnls._numbers import DENSITY_RATIO, IMAGINARY_ROUND_OFF
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.interfaces.local import evaluated, with_densities
 
 _SHARP = 16  # cells: a feature wider than this is summed well on the grid
 _MOST_DIVISIONS = {1: 128, 2: 8, 3: 4}  # of a cell, along each axis
-_AGREEMENT = 1e-11
+_AGREEMENT = 1e-11  # relative, of two refinements in turn: a little over a long sum's round-off
 
 
 class Moment(NamedTuple):
@@ -145,7 +146,7 @@ class Observer:
 
     def _sharp_features(self, formula: Formula, moment: Moment) -> Features:
         dim = self._mesh.dim
-        when = (*moment.origin, moment.t * ("t" in formula.names))
+        when = (*moment.origin, moment.t if "t" in formula.names else 0.0)
         if self._searched.get(formula, ((),))[0] != when:
             found = Features.none(dim + 1)
             if formula.names & set(AXIS_NAMES):
@@ -155,7 +156,7 @@ class Observer:
         return features[features.cell <= _SHARP * self._mesh.spacing[features.axis]]
 
     def _search(self, formula: Formula, moment: Moment) -> Features:
-        rho = [as_formula(self._peak * 0.61**j) for j in range(len(moment.field))]
+        rho = [as_formula(self._peak * DENSITY_RATIO**j) for j in range(len(moment.field))]
         low, high = np.transpose([*(np.array(self._mesh.box) + moment.origin[:, None]), (0, 1)])
         with suppress(InputError):  # it has no value at that time or density
             now = with_densities(formula, rho).substituted({"t": as_formula(moment.t)})
@@ -164,7 +165,9 @@ class Observer:
 
 
 def _real(values: Any) -> Real:
-    return np.asarray(np.where(np.abs(values.imag) <= 1e-14 * np.abs(values), values.real, np.nan))
+    return np.asarray(
+        np.where(np.abs(values.imag) <= IMAGINARY_ROUND_OFF * np.abs(values), values.real, np.nan)
+    )
 
 
 def _along(line: Formula, name: str, at: Variables, x: Real) -> Real:

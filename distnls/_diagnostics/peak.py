@@ -16,6 +16,7 @@ Index = tuple[int, ...]
 
 # Between a summit's two neighbours, so many Chebyshev points hold the shortest wave to 1e-7.
 _NODES = chebyshev.chebpts1(13)
+# From values at the nodes.
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _ZOOM = np.linspace(-1, 1, 17)  # each round looks this closely round the best place so far
 _ROUNDS = 6  # they leave 8^−6 of a cell, and the square of that in the value

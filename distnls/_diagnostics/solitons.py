@@ -16,6 +16,8 @@ from distnls._physics.orbit import Motion
 from distnls._physics.profile import FreeState
 
 _CORE_LEVEL = 0.07  # two solitons are apart while their cores, to this level, do not meet
+_TIE = 1e-9  # distances that agree this far are equal but for round-off
+_PHASE_ROUND_OFF = 1e-14  # phases that change by less have settled
 
 
 class SolitonErrors:
@@ -130,7 +132,7 @@ class SolitonErrors:
                 ]
             )
             # A point on the border is shared, so that round-off cannot tip it.
-            nearest = distances <= distances.min(axis=0) * (1 + 1e-9)
+            nearest = distances <= distances.min(axis=0) * (1 + _TIE)
             shares = nearest * (densities(field[:, rows]).sum(axis=0) / nearest.sum(axis=0))
             moments += [(shares * x).reshape(count, -1).sum(axis=1) for x in (1, *point)]
         mass, *first = grid.team.sum(moments)
@@ -150,7 +152,7 @@ def _unit_minimiser(gram: Complex, overlaps: Complex) -> Complex:
         before = z.copy()
         for j, overlap in enumerate(overlaps):
             z[:, j] = np.exp(1j * np.angle(overlap - np.sum(z * gram[:, j], axis=1)))
-        if not np.abs(z - before).max() > 1e-14:
+        if not np.abs(z - before).max() > _PHASE_ROUND_OFF:
             break
     values = np.einsum("sk,sj,kj->s", z, z.conj(), gram) - 2 * np.sum(z.conj() * overlaps, axis=1)
     return np.asarray(z[np.argmin(values.real)])

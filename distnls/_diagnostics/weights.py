@@ -7,7 +7,8 @@ import numpy as np
 
 from distnls._arrays import Real
 
-_GAUSS_POINTS, _TAYLOR_TERMS = 12, 22
+_GAUSS_POINTS = 12  # on a panel, which is half a cell at most: enough for the fastest wave
+_TAYLOR_TERMS = 22  # of a wave across a panel: the next is under round-off
 
 
 def band_limited(

@@ -67,11 +67,13 @@ def _crosses_an_integer(u: Interval) -> Any:
 # The rules that those of several arguments are built from.
 RAMP = Rule(monotone(lambda u: np.maximum(u, 0.0)), step_rule(0.5).values, broken_at_zero)
 EXP = Rule(monotone(np.exp), monotone(np.exp), exponential_stride)
+# Its stride shrinks towards the pole.
 LOG = Rule(
     monotone(np.log, low=0.0),
     lambda u: power(u.clipped(0.0, HUGE), -1),
     lambda u: STRIDE * u.least,
 )
+# It jumps at each integer.
 FLOOR = Rule(
     monotone(np.floor),
     lambda u: Interval(np.zeros_like(u.low), np.where(_crosses_an_integer(u), HUGE, 0.0)),

@@ -67,6 +67,7 @@ def add_all(*terms: Any) -> Any:
     return functools.reduce(np.add, terms)
 
 
+# Operators and powers.
 _ARITHMETIC = [
     Elementary(add_all, vector=lambda *terms: functools.reduce(operator.add, terms)),
     Elementary(
@@ -144,6 +145,7 @@ _ARITHMETIC = [
         vector=vectors.of_the_c_library("hypot"),
     ),
 ]
+# The exponential and its kin.
 _EXPONENTIAL = [
     Elementary(
         np.exp,
@@ -203,6 +205,7 @@ _EXPONENTIAL = [
         vector=vectors.of_the_c_library("erf"),
     ),
 ]
+# The circular functions and their inverses.
 _CIRCULAR = [
     Elementary(
         np.sin,
@@ -272,6 +275,7 @@ _CIRCULAR = [
         smooth=False,
     ),
 ]
+# Those with jumps or kinks.
 _PIECEWISE = [
     Elementary(
         np.absolute,

@@ -15,7 +15,8 @@ from distnls._numbers import IRRATIONAL_SHARE
 Function = Callable[[Sequence[Any]], Any]
 
 _FINEST = 2.0**-40  # of the region's side
-_ROUGH, _ROUGH_SURFACE = 2.0**-26, 2.0**-15  # of it too: what is finer is taken to have no width
+_ROUGH = 2.0**-26  # of it too: what is finer is taken to have no width
+_ROUGH_SURFACE = 2.0**-15  # the same once the boxes are so many that they are thinned
 _NEGLIGIBLE = 1e-13  # of the largest value
 _NOISE = 1e-11  # the same for differences of samples, in which round-off adds up
 _STEEP = 1e3  # times the usual size: a pole or a wall beyond that does not make the rest negligible
@@ -26,6 +27,8 @@ _OFF_CENTRE = IRRATIONAL_SHARE
 _SIXTH_DIFFERENCE = 10.0  # the most that a unit jump gives
 _MOST_BOXES = {1: 2**16, 2: 2**12, 3: 2**11, 4: 2**10}  # by the number of axes
 _FIRST_CUT = 0.487123  # so that a kink at a round number does not lie between two boxes
+_LONGEST_WAVE = 1e-4  # sin²(k·stride/2): a longer wave spans many lines, and counts as this long
+_SCAN_SLACK = 1.1  # so that round-off does not halve a box that has the scan's size
 
 
 class Found(NamedTuple):
@@ -64,7 +67,7 @@ def _half_wave(values: Any) -> Real:
     """In units of the line's length. Two more differences multiply a wave by 4 sin²(k·stride/2)."""
     ratio = np.nan_to_num(_departure(values) / _departure(values, 4), nan=4.0)
     return np.asarray(
-        np.pi / 2 / np.arcsin(np.sqrt(np.clip(ratio / 4, 1e-4, 1))) / (values.shape[1] - 1)
+        np.pi / 2 / np.arcsin(np.sqrt(np.clip(ratio / 4, _LONGEST_WAVE, 1))) / (values.shape[1] - 1)
     )
 
 
@@ -152,7 +155,7 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
         size = np.maximum(verdict.sizes, spread.size(largest))
         floor = (_NOISE if scan else _NEGLIGIBLE) * size
         suspect = verdict.suspected > floor
-        unscanned = sides > 1.1 * (scan or np.inf) * region
+        unscanned = sides > _SCAN_SLACK * (scan or np.inf) * region
         thinned |= suspect.any(axis=0).sum() > most and not unscanned.any()
         if thinned:
             suspect &= boxes.strongest((verdict.suspected + verdict.seen).sum(axis=0))

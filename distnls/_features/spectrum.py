@@ -13,7 +13,7 @@ from distnls._mesh import Mesh
 _TILES = {1: 1, 2: 32, 3: 8}  # across the lines, on each axis
 _MOST_WINDOWS = {1: 4096, 2: 256, 3: 64}  # along them
 _INTERPOLATION_ERROR = 35 / 32768  # of degree 7, in units of the eighth difference
-_NOISE = 1e-11
+_NOISE = 1e-11  # of the largest value: round-off adds up in high differences
 
 
 def array_features(mesh: Mesh, read: Callable[[Region], Real]) -> tuple[Features, Features]:
@@ -69,9 +69,9 @@ def _windows(values: Real, dim: int, stride: int) -> Any:
 def _table(mesh: Mesh, region: Region, axis: int, heights: Real, cells: int) -> Features:
     """One feature for each run of equal heights."""
     edges = np.flatnonzero(np.diff(heights, prepend=-1.0, append=-1.0))
-    first = edges[:-1]
-    last = edges[1:]
-    first, last = first[heights[first] > 0], last[heights[first] > 0]
+    tall = heights[edges[:-1]] > 0
+    first = edges[:-1][tall]
+    last = edges[1:][tall]
     ends = np.array([[[part.start], [part.stop]] for part in region], dtype=float)
     ends = np.repeat(ends, len(first), axis=2)
     ends[axis] = first, last

@@ -9,8 +9,9 @@ from distnls._features.search import Function
 
 SAME_TIME = 4e-13  # of the whole run: a switch this near another time is at that time
 _MOMENT = 1e-7  # of it too: the longest interval that may stand for one switch
-_HALVINGS = 52
-_MOST_INTERVALS = 2**20
+_HALVINGS = 52  # a float's digits
+_MOST_INTERVALS = 2**20  # in one halving, to bound the memory
+_ONE_SWITCH = 1e-10  # of the run: broken intervals with no more between them are one switch
 
 
 def bounded_switches(function: Function, low: Real, high: Real) -> Real:
@@ -48,7 +49,7 @@ def sampled_switches(features: Features, duration: float) -> Real:
     starts = starts[order]
     ends = ends[order]
     innermost = np.append(starts[1:] >= ends[:-1], True)[: len(starts)]
-    return _clusters(starts[innermost], ends[innermost], duration, 1e-10 * duration)
+    return _clusters(starts[innermost], ends[innermost], duration, _ONE_SWITCH * duration)
 
 
 def _clusters(starts: Real, ends: Real, duration: float, gap: float) -> Real:

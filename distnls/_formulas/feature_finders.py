@@ -21,9 +21,12 @@ from distnls._numbers import IRRATIONAL_SHARE
 
 # A function that can only be sampled is scanned in boxes of these shares of the region's side.
 _SPACE_SCAN = {1: 2.0**-16, 2: 2.0**-8, 3: 2.0**-6}
-_TIME_SCAN = 2.0**-11
+_TIME_SCAN = 2.0**-11  # of the run, likewise
 INSTANT = 1e-120  # in any units, a region that lasts this long is the potential at one time
-_PLACES, _TIMES = 512, 12  # at which the scans in time and in space are made
+_PLACES = 512  # at which the scan in time is made: they are summed, so many cost little
+_TIMES = 12  # at which the scan in space is made: each is a whole scan
+_SUMS = 3  # of the places' values: what cancels by chance in one shows in another
+_WEIGHTS = (-0.25, 0.25)  # in those sums: of both signs, so that the sums stay small
 
 
 @dataclass(frozen=True)
@@ -184,7 +187,7 @@ class SampledFinder(FeatureFinder):
         usable = np.isfinite(self._at(places, low[-1] + IRRATIONAL_SHARE * (high[-1] - low[-1])))
         places = [x[usable] for x in places]
         # A few sums with random weights show whatever any one place does, at far less cost.
-        weights = np.random.default_rng(0).uniform(-0.25, 0.25, (len(places[0]), 3))
+        weights = np.random.default_rng(0).uniform(*_WEIGHTS, (len(places[0]), _SUMS))
 
         def values(point: Sequence[Any]) -> Any:
             times, index = np.unique(point[0], return_inverse=True)

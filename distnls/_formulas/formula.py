@@ -111,7 +111,8 @@ class Formula:
         return Formula(self.head, outers), Formula(self.head, inners)
 
 
-ZERO, ONE = Formula(np.float64(0)), Formula(np.float64(1))
+ZERO = Formula(np.float64(0))  # sums drop it
+ONE = Formula(np.float64(1))  # products drop it
 
 
 def as_formula(value: Formula | complex) -> Formula:

@@ -10,8 +10,12 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES
 from distnls._errors import FAILURES, InputError
+from distnls._numbers import IMAGINARY_ROUND_OFF
 
 FUNCTION_MARK = "<python function"  # how a stored case names a function that it cannot hold
+# Where a function's digest is taken. Stored runs hold digests, so none of these may change.
+_DIGEST_SIZES = np.geomspace(0.01, 30, 64)
+_DIGEST_TIMES = (0.0, 0.37, 11.3)  # the start, and an early and a late time that are not round
 
 Point = Sequence[Any]  # one array of coordinates for each axis; they broadcast together
 Variables = dict[str, Any]  # the values of a formula's names
@@ -42,27 +46,29 @@ def checked_values(
     except (TypeError, ValueError) as error:
         raise cannot_be_evaluated(key, error) from error
     if real and values.dtype.kind == "c":
-        bad |= np.abs(values.imag) > 1e-14 * np.abs(values.real)
+        bad |= np.abs(values.imag) > IMAGINARY_ROUND_OFF * np.abs(values.real)
     if bad.any():
         index = tuple(np.argwhere(bad)[0])
         named = [*zip(AXIS_NAMES, point, strict=False), ("t", t)]
         named += [] if rho is None else [("rho", rho)]
         place = ", ".join(f"{name} = {np.broadcast_to(x, shape)[index]:.6g}" for name, x in named)
+        wanted = "real and finite" if real else "finite"
         fix = "choose a box that avoids the point" if rho is None else "the data"
         raise InputError(
-            f"{key}: is {values[index]} at {place}, but must be {'real and ' * real}finite on the "
-            f"whole grid. Change it, or {fix}."
+            f"{key}: is {values[index]} at {place}, but must be {wanted} on the whole grid. "
+            f"Change it, or {fix}."
         )
     return values.real if real else values
 
 
 def describe_function(function: Callable[..., Any], names: Sequence[str]) -> str:
     """A name, and a digest of some values by which a resumed run knows the function again."""
-    point = np.random.default_rng(0).uniform(-1, 1, (len(names), 64)) * np.geomspace(0.01, 30, 64)
+    shares = np.random.default_rng(0).uniform(-1, 1, (len(names), len(_DIGEST_SIZES)))
+    point = shares * _DIGEST_SIZES
     at = {name: x if name in AXIS_NAMES else abs(x) for name, x in zip(names, point, strict=True)}
     try:
         with np.errstate(all="ignore"):
-            times = [0.0, 0.37, 11.3] if "t" in names else [0.0]
+            times = _DIGEST_TIMES if "t" in names else (0.0,)
             results = [function(*((at | {"t": t})[n] for n in names)) for t in times]
             values = np.ravel(
                 [np.broadcast_arrays(*r) if isinstance(r, list | tuple) else r for r in results]

@@ -13,12 +13,13 @@ from numpy.polynomial import chebyshev, legendre
 from distnls._arrays import Flags, Real
 
 Function = Callable[[Real], Any]
-ORDER = 24
+ORDER = 24  # nodes on a panel: high, so that smooth functions need few panels
 _PLACES = -np.cos(np.linspace(0, np.pi, ORDER)) * (1 - 1e-12)  # an end may be a pole
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_PLACES, ORDER - 1))
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_PLACES, ORDER - 1))  # from values at the places
 _GAUSS = legendre.leggauss(ORDER)
 _RADIANS = 36.0  # of a wave, that Gauss's rule integrates to 1e-13 on one panel
-_SHORTEST, _NEAREST = 1e-14, 1e-60  # a panel against its place; and an edge against the whole
+_SHORTEST = 1e-14  # a panel against its place: a shorter one's nodes would run together
+_NEAREST = 1e-60  # an edge against the whole: cuts towards a pole at 0 must end
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,9 @@ class Panels:
         last = np.zeros(np.shape(x))
         before = np.zeros(np.shape(x))
         for coefficients in series[:0:-1]:
-            last, before = coefficients[panel] + twice * last - before, last
+            following = coefficients[panel] + twice * last - before
+            before = last
+            last = following
         return np.asarray(series[0][panel] + twice / 2 * last - before)
 
     def edges(self, share: float) -> Real:

@@ -14,10 +14,13 @@ from distnls._elementary.table import FUNCTIONS, arity, step
 from distnls._errors import InputError, suggestion
 from distnls._formulas.formula import ONE, ZERO, Formula, applied, as_formula, total
 from distnls._formulas.spelling import NAME, as_probably_meant, plain_spelling
+from distnls._numbers import LARGEST_NUMBER
+from distnls._units import counted
 
-MAX_CHARACTERS = 20_000
-MAX_DEPTH = 100
-MAX_SIZE, MAX_EXPANDED_DEPTH = 50_000, 200  # once its parameters are put in
+MAX_CHARACTERS = 20_000  # pages of text: more is data, and belongs in an array
+MAX_DEPTH = 100  # formulas are read by recursion, which Python limits
+MAX_SIZE = 50_000  # parts, once parameters are put in: each of those may double the count
+MAX_EXPANDED_DEPTH = 200  # levels, likewise: formulas are evaluated by recursion too
 
 _OPERATORS = {ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power}
 _CONSTANTS: dict[str, complex] = {"pi": np.pi, "e": np.e, "i": 1j}
@@ -132,7 +135,9 @@ class _Reader:
             case ast.Constant(value=int() | float() | complex() as value) if (
                 type(value) is not bool
             ):
-                return as_formula(value if isinstance(value, complex) or value < 1e308 else np.inf)
+                return as_formula(
+                    value if isinstance(value, complex) or value < LARGEST_NUMBER else np.inf
+                )
             case ast.Name(id=name):
                 return self._named(self._disguised.get(name) or _ALIASES.get(name, name))
             case ast.UnaryOp(op=ast.UAdd()):
@@ -198,7 +203,7 @@ def _called(name: str, arguments: list[ast.expr], build: Callable[[ast.expr], Fo
     wanted = arity(FUNCTIONS[name])
     if len(arguments) != wanted:
         raise InputError(
-            f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}. "
+            f"{name} takes {counted(wanted, 'argument')}, not {len(arguments)}. "
             "If a comma there is a decimal comma, write a point."
         )
     first = build(arguments[0])

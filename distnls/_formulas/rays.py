@@ -14,7 +14,7 @@ from distnls._formulas.parser import MAX_SIZE
 # f(sρ) = Σ coefficient(ρ)·s^degree·(log s)^power, by degree and power.
 Expansion = dict[tuple[float, int], Formula]
 
-_MOST_TERMS = 16
+_MOST_TERMS = 16  # of an expansion: products multiply them, and quadrature is then cheaper
 
 
 class _NoClosedForm(Exception):

@@ -9,6 +9,7 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES
 from distnls._inputs.contents import Contents, Unusable
 from distnls._inputs.text import TextTable
+from distnls._units import counted
 
 _ROLES = {
     "real": r"re(al)?([^a-z].*|phi|psi|u)?|.*[^a-z]re(al)?\W*",
@@ -58,7 +59,7 @@ def contents_of(
     example = [*AXIS_NAMES[:dim], *(["value"] if width <= dim + 1 else ["real", "imag"])]
     example = (example + ["skip"] * width)[: max(width, dim + 1)][:_MOST_COLUMNS]
     raise Unusable(
-        f"has {width} column{'s' * (width > 1)}, whose meaning is not clear for a {dim}-D case. "
+        f"has {counted(width, 'column')}, whose meaning is not clear for a {dim}-D case. "
         f"Name each in the key columns, as in columns = {example}".replace("'", '"')
     )
 

@@ -86,7 +86,8 @@ def read_table(path: Path) -> TextTable:
         row = list(map(_number, cells))
         marks = [z is not None for z in row]
         if remark or not (numeric or _is_data(line, cells, marks, separator)):
-            headers += [cells] * (not numeric)
+            if not numeric:
+                headers.append(cells)
             continue
         if not numeric:
             numeric = marks

@@ -15,7 +15,7 @@ from distnls._arrays import Complex
 from distnls._kernels.emit import LANES, MachineCode, Writer, machine_code
 from distnls._kernels.simd import Lanes, Place
 
-POINT_BYTES = 16 * LANES
+POINT_BYTES = 16 * LANES  # a tile's point: a complex number for each lane
 _LARGEST_RADIX = 8 if LANES == 8 else 4  # as many points as the registers hold
 
 

@@ -13,8 +13,8 @@ from distnls._kernels.jit import PROCESSOR
 from distnls._kernels.simd import Lanes, Place
 
 LANES = 8 if "+avx512f" in PROCESSOR[1] else 4  # lines side by side; NEON takes them in pairs
-_INTEGER = ir.IntType(64)
-_FIRST_LANE = ir.IntType(32)(0)
+_INTEGER = ir.IntType(64)  # addresses and counts alike
+_FIRST_LANE = ir.IntType(32)(0)  # as LLVM numbers lanes
 _CACHE_LINE = 64  # bytes
 
 

@@ -21,8 +21,10 @@ from distnls._kernels.vector_math import (
 Triple = tuple[Real, Real, Real]
 AxisFactors = tuple[Complex, Complex, Complex]
 
-TABLE_DEGREE = 7
+TABLE_DEGREE = 7  # of a radial profile between two of its values
 _BUMP = "c16[:, :, ::1], UniTuple(f8[::1], 3), UniTuple(c16[::1], 3), f8[:, ::1]"
+_SAME_HEIGHT = 1e-11  # relative: summits that differ by less are images under a symmetry
+_AT_THE_CENTRE = 1e-3  # of the table's spacing: within it, r'/r is lost in round-off and is r''
 
 
 @kernel("void(c16[:, :, ::1], UniTuple(f8[::1], 3))", reorder_sums=True)
@@ -79,7 +81,7 @@ def highest_points(rho: Real, heights: Real, places: Any) -> None:
                 lowest = 0
                 is_new = True
                 for slot in range(len(heights)):
-                    is_new = is_new and abs(height - heights[slot]) > 1e-11 * here
+                    is_new = is_new and abs(height - heights[slot]) > _SAME_HEIGHT * here
                     if heights[slot] < heights[lowest]:
                         lowest = slot
                 if is_new and height > heights[lowest]:
@@ -204,7 +206,7 @@ def bump_overlap(
             for k in range(row.size):
                 radius = math.sqrt(aside + along[k] ** 2)
                 value, slope, curvature = _radial(table, radius)
-                bend = slope / radius if radius > 1e-3 else curvature
+                bend = slope / radius if radius > _AT_THE_CENTRE else curvature
                 real = weight * value - (curvature + (dim - 1) * bend) * per_unit**2
                 imaginary = 2 * (drift + u[2] * along[k]) * bend * per_unit
                 line += row[k] * wave[k].conjugate() * complex(real, imaginary)

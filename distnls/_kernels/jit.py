@@ -24,6 +24,7 @@ PROCESSOR = (
     numba.config.CPU_NAME or binding.get_host_cpu_name(),
     binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES,
 )
+# Short, for file names.
 _DIGEST = hashlib.sha256(_SOURCES + repr(PROCESSOR).encode()).hexdigest()[:10]
 _signatures: dict[Any, Any] = {}
 _always_needed: list[Any] = []

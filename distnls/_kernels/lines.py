@@ -25,6 +25,7 @@ class Geometry(NamedTuple):
     stride: int  # along the line
 
 
+# The signature of a gather and of a scatter.
 _COPY = complex128[::1], named_type(Geometry), int64, complex128[:, ::1]
 
 

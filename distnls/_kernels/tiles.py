@@ -18,7 +18,7 @@ from distnls._kernels.simd import CACHE_LINE, Lanes, Place, prefetch, vector_cod
 Records = NDArray[np.void]  # NamedTuples of integers, as one array
 ABSENT = -1  # a flow or a stage that a sweep lacks
 _ROWS_AHEAD = 8  # strided rows defeat the hardware's prefetcher
-_ZIP = [lane + half for lane in range(LANES) for half in (0, LANES)]
+_ZIP = [lane + half for lane in range(LANES) for half in (0, LANES)]  # real and imaginary in turn
 
 
 class SweepWork(NamedTuple):

@@ -12,7 +12,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 if TYPE_CHECKING:  # the table of functions imports this, and must not load the compiler
     from distnls._kernels.simd import Lanes, Place
 
-WIDTH = 16
+WIDTH = 16  # points at a time: several registers, whose chains of instructions overlap
 
 
 def _economised(taylor: Callable[[int], float], low: float, high: float, terms: int) -> list[float]:
@@ -28,24 +28,27 @@ def _circular(power: int) -> float:
 
 
 # Each is good to round-off on its range.
-# log2((1 + s)/(1 − s))/s in s²;  2^f;  sin(πu/2)/u and cos(πu/2) in u².
+# The series of log2((1 + s)/(1 − s))/s in s².
 _LOG2 = _economised(lambda j: 2 / math.log(2) / (2 * j + 1), 0, 0.0295, 8)
-_EXP2 = _economised(lambda j: math.log(2) ** j / math.factorial(j), -0.5, 0.5, 12)
-_SIN = _economised(lambda j: _circular(2 * j + 1), 0, 0.25, 7)
-_COS = _economised(lambda j: _circular(2 * j), 0, 0.25, 8)
+_EXP2 = _economised(lambda j: math.log(2) ** j / math.factorial(j), -0.5, 0.5, 12)  # 2^f
+_SIN = _economised(lambda j: _circular(2 * j + 1), 0, 0.25, 7)  # sin(πu/2)/u in u²
+_COS = _economised(lambda j: _circular(2 * j), 0, 0.25, 8)  # cos(πu/2) in u²
 
-_SMALLEST_NORMAL = 2.0**-1022
-_MANTISSA = (1 << 52) - 1
-_ONE_BITS = 1023 << 52
-_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_SMALLEST_NORMAL = 2.0**-1022  # below it, the exponent's bits are no logarithm
+_MANTISSA = (1 << 52) - 1  # the mask of its bits
+_ONE_BITS = 1023 << 52  # of 1.0
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))  # of √½
 _INTEGER_SHIFT = 2.0**52  # adding it leaves an integer in the low bits of a double
-_INTEGER_SHIFT_BITS = (1023 + 52) << 52
+_INTEGER_SHIFT_BITS = (1023 + 52) << 52  # its bits
+_SIGNED_SHIFT = 1.5 * _INTEGER_SHIFT  # the same for integers of either sign
+_UNDERFLOW = -1023.0  # the exponent whose bits are those of 0
+_OVERFLOW = 1024.0  # and of infinity
 
 # Interleaving two vectors' even or odd lanes is cheap on every processor. It takes the points
 # in the order 0, 8, 1, 9, …
 _EVEN = [lane for pair in range(0, WIDTH, 2) for lane in (pair, pair + WIDTH)]
-_ODD = [lane + 1 for lane in _EVEN]
-_POINT_ORDER = [lane // 2 for lane in _EVEN]
+_ODD = [lane + 1 for lane in _EVEN]  # the imaginary parts
+_POINT_ORDER = [lane // 2 for lane in _EVEN]  # for real values, to match
 
 
 def horner(coefficients: list[float], x: Lanes) -> Lanes:
@@ -65,8 +68,8 @@ def log2(x: Lanes) -> Lanes:
 
 
 def exp2(x: Lanes) -> Lanes:
-    x = x.choose("<", -1023.0, -1023.0, x)  # the two ends give 0 and infinity
-    x = x.choose(">", 1024.0, 1024.0, x)
+    x = x.choose("<", _UNDERFLOW, _UNDERFLOW, x)
+    x = x.choose(">", _OVERFLOW, _OVERFLOW, x)
     whole = x.call("rint")
     scale = ((whole + (_INTEGER_SHIFT + 1023)).reinterpreted() << 52).reinterpreted()
     return scale * horner(_EXP2, x - whole)
@@ -78,7 +81,7 @@ def cosine_and_sine(quarters: Lanes) -> tuple[Lanes, Lanes]:
     u = quarters - quadrant
     cosine = horner(_COS, u * u)
     sine = u * horner(_SIN, u * u)
-    bits = (quadrant + 1.5 * _INTEGER_SHIFT).reinterpreted()
+    bits = (quadrant + _SIGNED_SHIFT).reinterpreted()
     odd = bits << 63
     sign = bits >> 1 << 63
 

@@ -10,7 +10,8 @@ from mpi4py import MPI
 from distnls._launcher import SIZE_VARIABLES, srun_tasks
 from distnls._parallel.start import launcher_mismatch, library_version
 
-_PATIENCE_SECONDS = 3.0
+_PATIENCE_SECONDS = 3.0  # ranks that fail alike do so at nearly the same time
+_POLL_SECONDS = 0.01  # too short to notice, and it leaves the core to the others
 
 
 def check_launcher() -> None:
@@ -36,7 +37,7 @@ class Job:
         while not request.Test():
             if time.monotonic() > deadline:
                 return False
-            time.sleep(0.01)
+            time.sleep(_POLL_SECONDS)
         return True
 
     def wait_for_all(self) -> None:

@@ -12,6 +12,8 @@ from distnls._mesh import Gauge, Mesh, fast_size
 from distnls._parallel.grid import Grid
 from distnls._parallel.transpose import share_of
 
+_MESH_ROUND_OFF = 1e-9  # of a cell, or of the top wavenumber: nearer ones are the same
+
 
 def resample(
     source: Mesh,
@@ -84,11 +86,11 @@ def _along_axis(
     m = len(new)
     modes = np.arange(-(n // 2), n // 2 + 1)  # an even n has half its Nyquist mode at each end
     k = 2 * np.pi * modes / source.lengths[axis]
-    slack = 1e-9 * source.spacing[axis]
+    slack = _MESH_ROUND_OFF * source.spacing[axis]
     (old_low, old_high) = source.box[axis]
     (new_low, new_high) = target.box[axis]
     outside = (old < new_low - slack) | (old >= new_high - slack)
-    too_fast = np.abs(k + carrier) > target.top_wavenumbers[axis] * (1 + 1e-9)
+    too_fast = np.abs(k + carrier) > target.top_wavenumbers[axis] * (1 + _MESH_ROUND_OFF)
 
     def chirp(j: Any) -> Complex:
         turns = np.longdouble(target.spacing[axis]) / source.lengths[axis] * j**2 / 2

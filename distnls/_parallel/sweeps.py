@@ -16,6 +16,8 @@ from distnls._parallel.grid import Grid, aligned_zeros
 
 _BLOCK_POINTS = 2**13  # a block and its spectrum take 256 kB
 _LEAST_GATHERED_LINES = 16  # four cache lines from each row
+_ALWAYS_ESTIMATED = 128  # points on a line, up to which FFTW's plan is never measured
+_MOSTLY_ESTIMATED = 1024  # and up to which it is measured only for multiples of 3
 
 
 AxisSymbol = Callable[[int, int, Real], Real]  # of the axis, the component and the wavenumbers
@@ -81,8 +83,9 @@ class Sweep:
                 self._gather(flat, geometry, first, tile[j])
             for lines in _cut(gathered, self._block_lines):
                 yield lines, tile[:, lines.start - first : lines.stop - first]
-            for j, flat, geometry in segments if store else ():
-                self._scatter(flat, geometry, first, tile[j])
+            if store:
+                for j, flat, geometry in segments:
+                    self._scatter(flat, geometry, first, tile[j])
 
     def forward(self, part: Complex) -> Complex:
         """The part's FFT, in a buffer that the next call reuses."""
@@ -115,7 +118,8 @@ class Sweep:
         # Measured plans differ from job to job, and so does their round-off, which a long run
         # amplifies. Small grids, whose runs are the long ones, lose little by estimated plans.
         # Measuring a single long line takes longer than most runs on it.
-        estimate = self.n <= 128 or (self.n <= 1024 and self.n % 3) or self._grid.dim == 1
+        small = self.n <= _ALWAYS_ESTIMATED or (self.n <= _MOSTLY_ESTIMATED and self.n % 3)
+        estimate = small or self._grid.dim == 1
         estimate = estimate or all(map(radices, self._grid.mesh.points))  # FFTW then takes no steps
         flags = (fftw.FFTW_ESTIMATE if estimate else fftw.FFTW_MEASURE,)
         forward, backward = self._grid.mesh.bases[self.axis].transforms(values, spectrum, flags)

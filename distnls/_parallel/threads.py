@@ -4,7 +4,7 @@ import os
 
 from distnls._errors import InputError
 
-MAX_THREADS = 1024
+MAX_THREADS = 1024  # more than any node has cores
 
 
 def thread_count(asked: int | None) -> int:

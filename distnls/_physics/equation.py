@@ -16,6 +16,7 @@ from distnls._features.features import Features
 from distnls._formulas.feature_finders import FeatureMap
 from distnls._formulas.functions import density_names, variables_at
 from distnls._mesh import Mesh
+from distnls._numbers import DENSITY_RATIO
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.gauge import GaugeTerm
 from distnls._physics.interfaces.term import Term
@@ -29,9 +30,7 @@ from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 
 _FAR_ABOVE = 1e6  # times a peak density: where a collapse is judged
 _TIE = 1e-9  # a pull and a repulsion that agree this far are equal
-# Of the peak, for the search for features. They are unequal, so that no difference vanishes.
-_FIRST_DENSITY = 0.93
-_NEXT_DENSITY = 0.61
+_FIRST_DENSITY = 0.93  # of the peak, for the search for features: near it, and no round share
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ class Equation:
 
         A term's are as tall as they are at the density `peak`.
         """
-        peaks = np.array([_FIRST_DENSITY * peak * _NEXT_DENSITY**j for j in range(self.components)])
+        peaks = np.array([_FIRST_DENSITY * peak * DENSITY_RATIO**j for j in range(self.components)])
         finders = [potential.finder for potential in self.distinct_potentials]
         finders += [finder for term in self.terms for finder in term.finders(peaks, self.dim)]
         switches = np.unique(np.concatenate([finder.switches(low, high) for finder in finders]))

@@ -17,6 +17,7 @@ from distnls._mesh import Box, Twist
 from distnls._physics.interfaces.gauge import GaugeTerm
 
 _ROUNDING = 0.481966  # not ½, which round fluxes would meet
+_NO_TWIST = 1e-13  # radians across the box: less is the round-off of whole turns
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class LabGauge:
         # The phase must close round the box. What that leaves over shifts the wavenumbers.
         shifts = (whole - 2 * np.pi * np.floor(whole / (2 * np.pi) + _ROUNDING)) / length
         angles = angles - shifts * along.reshape(-1, *[1] * (len(axes) - axis - 1))
-        return Twist(angles, shifts if np.abs(shifts).max(initial=0) * length > 1e-13 else None)
+        return Twist(angles, shifts if np.abs(shifts).max(initial=0) * length > _NO_TWIST else None)
 
     def about(self, centre: Real, axes: Sequence[Real]) -> Real:
         """By component, the phase of a packet at rest at `centre`: ∫A·dl/ε along straight lines."""

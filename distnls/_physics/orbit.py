@@ -23,13 +23,16 @@ from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
 from distnls._physics.scales import own_length
 
-_LEAST_STEPS = 64
+_LEAST_STEPS = 64  # in a run, so that a force that comes late is met
 _FIRST_STEP = 2.0**-10  # of the run. SciPy's own choice depends on the units
-_MOST_STEPS = 200_000
-_FIRST_BATCH, _LONGEST_BATCH = 32, 1024  # steps between two looks for what they passed over
+_MOST_STEPS = 200_000  # an orbit that needs more has met a singularity
+_FIRST_BATCH = 32  # steps between two looks for what they passed over: few are lost to a find
+_LONGEST_BATCH = 1024  # the same after looks that found nothing, as a look is dear
 _NEGLIGIBLE = 1e-11  # of the action
 _FINEST = 1e-4  # of the soliton's width: shorter differences would be round-off
 _MOST_LANDINGS = 64  # added at a time
+_PULL_TOLERANCE = 1e-12  # the solitons' pulls are tabulated no better
+_ASIDE = np.sqrt([0.2, 0.3, 0.5])  # a unit vector that lies along no axis and no diagonal
 
 
 class Motion(NamedTuple):
@@ -137,7 +140,9 @@ class Orbits:
                 del self._times[kept:], self._states[kept:], self._pieces[kept - 1 :]
 
     def _step(self, landings: list[float], count: int) -> None:
-        tolerance = max(self.potential.orbit_tolerance, 1e-12 * bool(self._pulls))
+        tolerance = self.potential.orbit_tolerance
+        if self._pulls:
+            tolerance = max(tolerance, _PULL_TOLERANCE)
         solver = None
         for _ in range(count):
             t = self._times[-1]
@@ -171,7 +176,7 @@ class Orbits:
         times = np.array(self._times[first:])
         motion = self._motion(np.transpose(self._states[first:]))
         # A force can act where V itself is 0 on the orbit, so a path beside it is searched too.
-        asides = [np.zeros(self._dim), self.width * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
+        asides = [np.zeros(self._dim), self.width * _ASIDE[: self._dim]]
         smooth = np.clip(times, *self._smooth)
         tables = []
         finders = [self.potential.finder]

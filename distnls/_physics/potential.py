@@ -37,6 +37,8 @@ from distnls._mesh import Mesh
 from distnls._physics.scales import own_length
 
 _DIFFERENCES_IN_A_LENGTH = 32  # at order 8, that gives a slope to round-off
+_SHARPENED_TOLERANCE = 1e-10  # of the orbit: shorter differences have more round-off
+_ON_A_POINT = 1e-9  # of a cell: a place this near a point is that point, but for round-off
 
 
 class Potential:
@@ -107,7 +109,7 @@ class Potential:
         too_long = self._differenced and self._difference_step > width / 8
         if too_long:
             self._difference_step = width / 16
-            self.orbit_tolerance = 1e-10
+            self.orbit_tolerance = _SHARPENED_TOLERANCE
         return too_long
 
     def _evaluate(self, point: Point, t: Any) -> Any:
@@ -257,7 +259,7 @@ class ArrayPotential(Potential):
         n = self.mesh.points[axis]
         place = np.clip((x - self.mesh.box[axis][0]) / self.mesh.spacing[axis], -1, n)
         nearest = np.clip(np.rint(place), 0, n - 1)
-        if np.abs(place - nearest).max() < 1e-9:
+        if np.abs(place - nearest).max() < _ON_A_POINT:
             return nearest.astype(int), [1.0]
         nodes = range(min(self._STENCIL, n))
         first = np.clip(np.floor(place).astype(int) - len(nodes) // 2 + 1, 0, n - len(nodes))

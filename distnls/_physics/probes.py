@@ -5,7 +5,7 @@ import numpy as np
 from distnls._case.case import Case
 from distnls._formulas.functions import Variables, variables_at
 
-_COUNT = 1024
+_COUNT = 1024  # of places and times: cheap, and enough to meet all but narrow features
 _REACH = 10  # of the solitons' widths, round them
 _AT_THE_START = 4  # one in so many, as a state's terms are taken then
 

@@ -14,9 +14,10 @@ from distnls._errors import InputError
 
 SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the unit sphere's area, by dimension
 
-_LOG_10 = math.log(10)
+_LOG_10 = math.log(10)  # from decades to natural logarithms
 _MOST_DECADES = 150  # of λ and of the peak density, so that their products are floats
 _NODES = np.arange(-3, 5)  # between two values, r is the polynomial through these eight
+_SPECTRUM_FLOOR = 1e-12  # of the L² norm: a fainter tail is the profile's own error
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Radial:
         """The wavenumber along an axis beyond which lies the share `level` of the L² norm."""
         n = 8 * len(self.values)
         spectrum = 2 * np.fft.rfft(self.values, n).real - self.values[0]
-        return _cutoff(spectrum, max(level, 1e-12)) * 2 * np.pi / (n * self.spacing)
+        return _cutoff(spectrum, max(level, _SPECTRUM_FLOOR)) * 2 * np.pi / (n * self.spacing)
 
 
 @dataclass(frozen=True, eq=False)

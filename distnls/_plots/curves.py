@@ -17,7 +17,8 @@ _LABELS = {
     "error_full": r"error of $\phi$ in $H_\varepsilon$",
     "newton_distance": "distance from Newton's orbit",
 }
-_FLOOR = 1e-16
+_FLOOR = 1e-16  # round-off: a drift of exactly 0 has no place on a logarithmic axis
+_NO_DISTANCE = 1e-6  # from Newton's orbit: about a run's default tolerance
 
 
 def draw_errors(figure: FigureBase, run: StoredRun) -> None:
@@ -58,7 +59,7 @@ def draw_study(figure: FigureBase, study: Mapping[str, Any]) -> None:
     for label, values in series.items():
         y = np.array(values, dtype=float)
         # In a harmonic potential the distance is zero but for numerical error.
-        if np.any(y > (1e-6 if drawn and label == _LABELS["newton_distance"] else 0)):
+        if np.any(y > (_NO_DISTANCE if drawn and label == _LABELS["newton_distance"] else 0)):
             drawn.append(y)
             axes.semilogy(x, y, "o-", markersize=4, label=label)
     if not drawn:

@@ -16,13 +16,16 @@ from distnls._arrays import AXIS_NAMES, Real
 from distnls._diagnostics.pictures.densities import View
 from distnls._plots.scene import Scene
 
-NEWTON, CENTRE, POTENTIAL = "#1f6fb4", "#111111", "#9a9a9a"
+NEWTON = "#1f6fb4"
+CENTRE = "#111111"
+POTENTIAL = "#9a9a9a"
 # From white, so that empty space looks the same inside and outside a moving window.
 DENSITY = ListedColormap(
     1
     - (1 - colormaps["magma_r"](np.linspace(0, 0.92, 256)))
     * np.linspace(0, 8, 256).clip(0, 1)[:, None]
 )
+_TIME_ROUND_OFF = 1e-9  # relative: a sample at a picture's own time is drawn in it
 
 
 def draw_each(figure: FigureBase, scene: Scene, draw: Callable[[FigureBase, Scene], None]) -> None:
@@ -68,7 +71,7 @@ def draw_space_time(figure: FigureBase, scene: Scene) -> None:
             orbit_times,
             color=NEWTON,
             linewidth=1,
-            label="Newton's orbit" * (j == 0),
+            label="Newton's orbit" if j == 0 else "",
         )
     rows = scene.run.diagnostics
     if "soliton_center" in rows:
@@ -90,8 +93,9 @@ def _draw_line(axes: Axes, scene: Scene, t: float, view: View, top: float) -> No
         twin = axes.twinx()
         twin.plot(heights[0][0], heights[1], color=POTENTIAL)
         twin.set_ylabel("$V$")
-    for position in scene.newton_at(t) if scene.case.soliton else ():
-        axes.axvline(position[0], color=NEWTON, linewidth=1)
+    if scene.case.soliton:
+        for position in scene.newton_at(t):
+            axes.axvline(position[0], color=NEWTON, linewidth=1)
     axes.set(xlabel="$x$", ylabel=scene.label, xlim=scene.limits[0], ylim=(0, 1.05 * top))
 
 
@@ -150,7 +154,7 @@ def _show(axes: Axes, view: View, norm: Normalize) -> AxesImage:
 def _trace(axes: Axes, scene: Scene, plane: tuple[int, ...], t: float, labelled: bool) -> None:
     """Newton's whole orbit, and the computed centres up to time t."""
     rows = scene.run.diagnostics
-    centres = rows.get("soliton_center", rows.center[:, None])[rows.t <= t * (1 + 1e-9)]
+    centres = rows.get("soliton_center", rows.center[:, None])[rows.t <= t * (1 + _TIME_ROUND_OFF)]
     for j, path in enumerate(scene.orbit[1].swapaxes(0, 1)):
         label = "Newton's orbit" if labelled and j == 0 else None
         axes.plot(*path.T[list(plane)], color=NEWTON, linewidth=0.9, label=label)

@@ -30,6 +30,8 @@ from distnls._storage.states import SpectrumRecord, StateRecord, read_record
 from distnls._study.branch_table import OF_A_SPECTRUM, OF_A_STATE
 from distnls._study.results import is_study, refresh
 
+_NO_PHASE = 1e-6  # of the largest modulus: a smaller imaginary part is the solver's error
+
 
 class _ShownFigure(Figure):
     """A notebook shows it even if pyplot was never imported."""
@@ -110,7 +112,8 @@ def state_figure(state: StateRecord, title: str | None = None) -> Figure:
     """Its density and phase where it has a plane; cuts through it; and how it converged."""
     phases = state.phases() if state.phases else None
     has_phase = (
-        phases is not None and np.abs(phases.values.imag).max() > 1e-6 * np.abs(phases.values).max()
+        phases is not None
+        and np.abs(phases.values.imag).max() > _NO_PHASE * np.abs(phases.values).max()
     )
     count = (len(state.phi.axes) > 1) + 1 + bool(state.history)
     widths = [4.4 * count] + ([4.6 * min(len(phases.values), 4)] if phases and has_phase else [])

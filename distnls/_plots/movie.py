@@ -21,7 +21,8 @@ from distnls._storage.reader import StoredRun
 Draw = Callable[[FigureBase, int], None]
 
 # In inches. At 100 dpi both sides are multiples of 16, as H.264 likes.
-_SIZE, _MIXTURE_SIZE = (8.0, 6.08), (12.8, 6.08)
+_SIZE = (8.0, 6.08)
+_MIXTURE_SIZE = (12.8, 6.08)  # with the components side by side
 
 
 def film(run: StoredRun, path: Path, fps: int | None, phase: bool = False) -> Path:

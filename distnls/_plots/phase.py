@@ -14,7 +14,7 @@ from distnls._storage.folder import RunFolder, read_phases
 from distnls._storage.reader import StoredRun, StoredSnapshot
 
 _HUES = ScalarMappable(Normalize(-np.pi, np.pi), colormaps["twilight_shifted"])
-_MOST_PANELS = 4
+_MOST_PANELS = 4  # side by side: more would be too small to read
 _MARKS = {1: ("o", "#e6194b", "vortex"), -1: ("s", "#00b4d8", "antivortex")}
 
 
@@ -55,13 +55,15 @@ def draw_phase(figure: FigureBase, phases: Phases, title: str) -> None:
         )
         for sign, (marker, colour, name) in _MARKS.items():
             own = (vortices.component == j) & (np.sign(vortices.charge) == sign)
-            style = {"mfc": "none", "mec": colour, "mew": 1.4, "ms": 7, "label": name * (j == 0)}
+            label = name if j == 0 else ""
+            style = {"mfc": "none", "mec": colour, "mew": 1.4, "ms": 7, "label": label}
             axes.plot(*vortices.position[own].T, marker, **style)
             for place, charge in zip(vortices.position[own], vortices.charge[own], strict=True):
                 if abs(charge) > 1:
                     axes.annotate(f"{charge:+}", place, (5, 5), textcoords="offset points")
         axes.set(xlabel="$x$", ylabel="$y$", xlim=(left, right), ylim=(bottom, top))
-        axes.set_title(f"component {j + 1}" * (len(shown) > 1))
+        if len(shown) > 1:
+            axes.set_title(f"component {j + 1}")
     bar = figure.colorbar(_HUES, ax=list(panels), label=r"phase of $\phi$", shrink=0.7)
     bar.set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

@@ -16,7 +16,7 @@ from distnls._states.solitons.branch import soliton_states
 from distnls._storage.folder import RunFolder, read_frame
 from distnls._storage.reader import StoredRun, StoredSnapshot
 
-_MOST_PANELS = 4
+_MOST_PANELS = 4  # side by side: more would be too small to read
 _QUICK_POINTS = 2**26  # a larger snapshot takes too long to read while other ranks wait
 
 

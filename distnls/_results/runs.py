@@ -78,7 +78,8 @@ class Run(reader.StoredRun):
 
         if format not in ("mp4", "gif") or self.path is None:
             raise InputError('a movie needs a run with a folder, and the format "mp4" or "gif".')
-        return film(self, self.path / f"{'phase-' * phase}movie.{format}", fps, phase)
+        name = "phase-movie" if phase else "movie"
+        return film(self, self.path / f"{name}.{format}", fps, phase)
 
     def export(self, csv: bool = False, xdmf: bool = False) -> list[Path]:
         """Write the diagnostics as CSV and the snapshots as XDMF, or only the one that is named."""

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+_LISTED = 8  # frequencies in a spectrum's one line
+
 
 def labelled(held: Held, attributes: dict[str, Any]) -> "xarray.DataArray":
     import xarray
@@ -83,7 +85,7 @@ class _Computed:
         return report._replace(lines=[f"warning: {text}" for text in self.warnings]).html()
 
     def _doubts(self) -> str:
-        return f", {len(self.warnings)} warning(s)" * bool(self.warnings)
+        return f", {len(self.warnings)} warning(s)" if self.warnings else ""
 
 
 class StationaryState(_Computed):
@@ -134,7 +136,9 @@ class Spectrum(_Computed):
 
     def __repr__(self) -> str:
         verdict = "stable" if self.stable else f"growth rate {self.growth_rate[0]:.6g}"
-        listed = ", ".join(f"{x:.6g}" for x in self.frequency[:8]) + ", …" * (len(self) > 8)
+        listed = ", ".join(f"{x:.6g}" for x in self.frequency[:_LISTED])
+        if len(self) > _LISTED:
+            listed += ", …"
         return f"<Spectrum: {verdict}; frequencies {listed}{self._doubts()}>"
 
     def _repr_html_(self) -> str:

@@ -102,7 +102,8 @@ def spectrum_text(figures: Mapping[str, Any]) -> Report:
     errors = figures.get("verification", {})
     numbers = figures.get("angular_number")
     rows: list[list[Any]] = [["mode", "frequency", "growth rate", "residual", "kind"]]
-    rows[0] += ["angular number"] * bool(numbers)
+    if numbers:
+        rows[0].append("angular number")
     for j, (kind, signature) in enumerate(zip(figures["kind"], figures["signature"], strict=True)):
         rates = [
             f"{figures[name][j]:.9g}{_margin(errors[name][j] if name in errors else None)}"
@@ -113,10 +114,11 @@ def spectrum_text(figures: Mapping[str, Any]) -> Report:
                 j,
                 *rates,
                 f"{figures['residual'][j]:.0e}",
-                kind + ", of negative energy" * (signature < 0),
+                f"{kind}, of negative energy" if signature < 0 else kind,
             ]
         )
-        rows[-1] += [numbers[j]] if numbers else []
+        if numbers:
+            rows[-1].append(numbers[j])
     return Report([_state_rows({n: x for n, x in figures.items() if n not in BY_MODE}), rows])
 
 
@@ -150,7 +152,10 @@ def check_text(sizes: Mapping[str, Any]) -> str:
         [
             ("frame", sizes["frame"]),
             ("box", f"{sizes['box']}{unit}"),
-            ("points", _grid(sizes["points"]) + " (more if the run needs them)" * bool(enlarge)),
+            (
+                "points",
+                _grid(sizes["points"]) + (" (more if the run needs them)" if enlarge else ""),
+            ),
             ("method", sizes["method"] or "chosen when the run starts"),
             ("steps", f"{qualifier}{sizes['steps']:,}"),
             ("memory per rank", f"{bytes_text(sizes['memory_per_rank'])} on {sizes['ranks']}"),
@@ -169,7 +174,8 @@ def study_text(study: Mapping[str, Any], path: Path) -> Report:
 
 def _branch_rows(study: Mapping[str, Any]) -> tuple[list[list[Any]], list[str]]:
     names = [name for name in OF_A_STATE[:-1] if any(x is not None for x in study[name])]
-    rows = [[study["key"], *names, *["growth rate", "frequencies"] * ("stable" in study), "status"]]
+    of_modes = ["growth rate", "frequencies"] if "stable" in study else []
+    rows = [[study["key"], *names, *of_modes, "status"]]
     for j, (value, errors) in enumerate(zip(study["values"], study["verification"], strict=True)):
         row = [value, *(_numbers(study[n][j], ".9g") + _margin(errors.get(n)) for n in names)]
         if "stable" in study:

@@ -25,6 +25,7 @@ from distnls._stopwatch import Stopwatch
 from distnls._version import FORMAT_VERSION
 
 _MOST_PROBED_POINTS = 2**21  # a larger grid is not for a login node
+_TALL = 1e-3  # of the tallest feature: lower ones do not decide the advice
 
 
 def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) -> dict[str, Any]:
@@ -91,7 +92,7 @@ def _foresee(simulation: Simulation) -> None:
     """Say what the potential would ask of the grid, should the field go everywhere."""
     mesh = simulation.grid.mesh
     unseen = simulation.space.resolution.unseen
-    tall = unseen[unseen.height > 1e-3 * unseen.height.max(initial=0)]
+    tall = unseen[unseen.height > _TALL * unseen.height.max(initial=0)]
     harm = tall.height * simulation.plan.duration / simulation.case.equation.epsilon
     if harm.max(initial=0) < simulation.guards.level:
         return

@@ -18,7 +18,7 @@ from distnls._parallel.team import Team
 from distnls._reporter import Reporter
 from distnls._run.recorder import Recorder
 from distnls._run.resume import continued_case, continued_inputs, require_usable, stored_run
-from distnls._run.stopping import Stopper
+from distnls._run.stopping import SLOWER, Stopper
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint, DamagedCheckpoint, read_checkpoint
 from distnls._storage.fields import parallel_hdf5
@@ -28,10 +28,12 @@ from distnls._storage.inputs import POTENTIAL, Fingerprints, require_same_inputs
 from distnls._storage.lock import FolderLock
 from distnls._storage.reader import StoredRun, open_run
 from distnls._storage.staging import first_rank_cut_off, staged
-from distnls._units import bytes_text
+from distnls._units import bytes_text, counted
 
 _PUBLISH_SECONDS = 30.0  # how stale a running folder's summary and diagnostics may be
 _ASSUMED_BYTES_PER_SECOND = 1e8  # until a checkpoint has been timed
+_SAVES = 2  # that must fit before the time limit: one that falls due, and the last
+_CLOSING_SECONDS = 0.2  # to write the summary and leave
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,7 @@ def execute(
     if reason:
         raise RunStopped(
             f"stopped by {reason} at t = {simulation.t:.6g} of {plan.case.time.end:.6g}."
-            + " Go on with --resume." * (folder is not None)
+            + ("" if folder is None else " Go on with --resume.")
         )
     return run
 
@@ -140,7 +142,8 @@ def _loop(simulation: Simulation, recorder: Recorder, context: Context) -> str |
             break
         now = time.monotonic()
         slowest_leg = max(slowest_leg, now - began)
-        if reason := context.reason_to_stop(1.5 * slowest_leg + 2 * saving + 0.2):
+        needed = SLOWER * slowest_leg + _SAVES * saving + _CLOSING_SECONDS
+        if reason := context.reason_to_stop(needed):
             return reason
         save, show = context.team.share(
             (now - checkpointed >= interval, now - published > _PUBLISH_SECONDS)
@@ -193,7 +196,7 @@ def _introduce(simulation: Simulation, folder: RunFolder | None, context: Contex
     control = f"step {case.time.step:g}" if case.time.step else f"tolerance {case.time.tolerance:g}"
     note(
         f"{' × '.join(map(str, mesh.points))} points, {case.grid.frame} frame, {case.time.method}, "
-        f"{control}, {ranks} rank{'s' * (ranks > 1)}."
+        f"{control}, {counted(ranks, 'rank')}."
     )
     if mesh.dim == 1 and ranks > 1:
         note("A 1-D case computes on one rank; the others wait.")

@@ -72,7 +72,8 @@ class Recorder:
 
     def output(self, kinds: set[str]) -> None:
         if self._rows and self._simulation.clock.t == 0:  # the run has started again
-            self._rows, self._written = [], dict.fromkeys(self._written, 0)
+            self._rows = []
+            self._written = dict.fromkeys(self._written, 0)
             self._resumed = False
             self.open()
         if "samples" in kinds:

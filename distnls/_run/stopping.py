@@ -6,6 +6,8 @@ import time
 from typing import Any, Self
 
 _SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+_USABLE = 0.98  # of the time limit: the rest is for what the clock missed, such as the launch
+SLOWER = 1.5  # the next piece of work may take this many times as long as the slowest so far
 
 
 class Stopper:
@@ -33,7 +35,7 @@ class Stopper:
         """Whether `needed` more seconds would come too close to the limit."""
         if self._limit is None:
             return False
-        return time.monotonic() - self._started + needed > 0.98 * self._limit
+        return time.monotonic() - self._started + needed > _USABLE * self._limit
 
     def _note(self, number: int, _frame: object) -> None:
         if number == self.signal == signal.SIGINT:

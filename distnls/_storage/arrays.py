@@ -9,7 +9,7 @@ from distnls._case.held_arrays import HeldArray
 from distnls._storage.files import new_hdf5, writing
 
 ARRAYS = "arrays"
-_PATTERN = "[0-9a-f]" * 16 + ".h5"
+_PATTERN = "[0-9a-f]" * 16 + ".h5"  # an array is named by its digest
 
 
 def with_stored_arrays(case: Case, folder: Path) -> Case:

@@ -98,7 +98,7 @@ def export_record(record: StateRecord | SpectrumRecord, csv: bool, xdmf: bool) -
         columns = {"radius": record.phi.axes[0]}
         for name, held in named.items():
             for j, values in enumerate(rows := held.read()):
-                label = name + f"_{j + 1}" * (len(rows) > 1)
+                label = f"{name}_{j + 1}" if len(rows) > 1 else name
                 parts = {f"{label}_real": values.real, f"{label}_imag": values.imag}
                 columns |= {label: values.real} if name == "r" else parts
         write_csv(files[-1], list(columns), np.column_stack(list(columns.values())).tolist())

@@ -22,7 +22,7 @@ Rows = Callable[[slice], Complex]  # some rows of this rank's block, in every co
 _BLOCK_POINTS = (
     2**18
 )  # 4 MB a call for each component: little memory, and far below MPI-IO's limit of 2 GiB
-_HEADER_BYTES = 2**16
+_HEADER_BYTES = 2**16  # room for HDF5's own records, with plenty to spare
 
 
 @cache
@@ -88,7 +88,7 @@ def _lay_out(
         for name in names:
             creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            leading = (components,) * (components > 1)
+            leading = (components,) if components > 1 else ()
             dataset = file.create_dataset(name, leading + mesh.points, complex, dcpl=creation)
             for axis, axis_name in enumerate(AXIS_NAMES[: mesh.dim], start=len(leading)):
                 dataset.dims[axis].attach_scale(file[axis_name])
@@ -98,7 +98,7 @@ def _lay_out(
 def _blocks(grid: Grid, rows_of: Rows) -> Iterator[tuple[Region, Complex]]:
     for rows in slabs(grid.shape, _BLOCK_POINTS):
         block = rows_of(rows)
-        leading = (slice(0, len(block)),) * (len(block) > 1)
+        leading = (slice(0, len(block)),) if len(block) > 1 else ()
         yield leading + grid.region_of(rows), np.ascontiguousarray(as_shown(block))
 
 

@@ -20,7 +20,7 @@ from distnls._errors import InputError, StorageError
 from distnls._hdf5 import readable
 from distnls._version import FORMAT_VERSION
 
-_TOKEN_BYTES = 6
+_TOKEN_BYTES = 6  # random, in a temporary name: enough that two never meet
 _FIXES = (
     dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some space, or raise the limit")
     | dict.fromkeys((errno.EACCES, errno.EPERM, errno.EROFS), "Mend the folder's permissions")

@@ -16,9 +16,10 @@ from distnls._errors import InputError
 from distnls._storage.files import writing
 
 LOCK_NAME = ".lock"
-BEAT_SECONDS = 2.0
+BEAT_SECONDS = 2.0  # between the holder's signs of life: no load for a shared file system
 SILENT_BEATS = 15  # after these, the holder on another node counts as dead
 _DYING_SECONDS = 4.0  # ranks outlive a killed launcher for a moment
+_RETRY_SECONDS = 0.1  # between tries for the lock: too short to notice
 
 
 class FolderLock:
@@ -72,7 +73,7 @@ class FolderLock:
             except BlockingIOError:
                 if time.monotonic() > deadline:
                     raise self._busy() from None
-                time.sleep(0.1)
+                time.sleep(_RETRY_SECONDS)
             except OSError:
                 return False
             else:

@@ -47,7 +47,9 @@ def _events(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
             (NO_STATE, "finished"): "the branch begins",
         }
         return [named[statuses]] if statuses in named else []
-    events = ["the state jumps"] * (second.get("overlap_with_neighbour", 1) < _JUMP)
+    events = []
+    if second.get("overlap_with_neighbour", 1) < _JUMP:
+        events.append("the state jumps")
     if first.get("stable") != second.get("stable"):
         events.append("stability is lost" if first["stable"] else "stability is gained")
     return events

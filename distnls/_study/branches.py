@@ -15,6 +15,7 @@ from distnls._errors import DistnlsError, InputError, NoStateNearby, NoSuchState
 from distnls._modes.spectra import spectrum_record
 from distnls._reporter import Reporter
 from distnls._run.driver import Context
+from distnls._run.stopping import SLOWER
 from distnls._states.record import record_of, solved_state, state_record
 from distnls._storage.files import read_json, write_json, writing
 from distnls._storage.inputs import changed_inputs, fingerprints
@@ -57,7 +58,7 @@ def follow(
         file = member_file(path, name)
         member = team.on_root(partial(_finished, file, modes, verify))
         if member is None:
-            if slowest and (reason := context.reason_to_stop(1.5 * slowest)):
+            if slowest and (reason := context.reason_to_stop(SLOWER * slowest)):
                 return RunStopped(
                     f"stopped by {reason} before {name}. Repeat the command to go on."
                 )
@@ -121,7 +122,8 @@ def _continued(
             if is_number and not key.startswith(("grid.", "output.", "equation.comp"))
             else 1
         )
-        for between in np.linspace(before, value, steps + 1)[1:-1].tolist() if steps > 1 else ():
+        on_the_way = np.linspace(before, value, steps + 1)[1:-1].tolist() if steps > 1 else []
+        for between in on_the_way:
             own = changed(case, changes_for(case, key, between))
             step = record_of(own, solved_state(own, team, start), team, Reporter(), passing, False)
             start = passing

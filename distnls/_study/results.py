@@ -27,6 +27,7 @@ FIGURES = {
 }
 _COSTS = ("frame", "points", "steps", "ranks", "wall_seconds")
 _PLAN = ("key", "values", "members", "epsilon", "end", "refusals")
+_FIGURE_ROUND_OFF = 1e-10  # a smaller figure is round-off, however well it repeats
 
 
 def study_file(folder: Path) -> Path:
@@ -174,9 +175,9 @@ def _doubtful(scales: list[Any], errors: list[Any], margins: list[Any]) -> bool:
     if None in margins:
         return True
     relative = sum(margin / error for margin, error in zip(margins, errors, strict=True))
-    # Below 1e-10 a figure is round-off, however well it repeats.
     return bool(
-        min(errors) < 1e-10 or relative > _TRUSTED_ORDER * abs(math.log(scales[0] / scales[1]))
+        min(errors) < _FIGURE_ROUND_OFF
+        or relative > _TRUSTED_ORDER * abs(math.log(scales[0] / scales[1]))
     )
 
 

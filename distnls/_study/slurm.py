@@ -22,14 +22,18 @@ from distnls._reporter import Reporter
 from distnls._run.check import check
 from distnls._storage.files import write_bytes, writing
 from distnls._study.members import ParameterSweep
+from distnls._units import counted
 from distnls._version import FORMAT_VERSION
 
-_TEMPLATES = Path(__file__).parents[1] / "jobs"
+_TEMPLATES = Path(__file__).parents[1] / "jobs"  # the job scripts that come with the package
 _POINTS_PER_RANK = 2**16  # with fewer, the transposes' latency eats the gain
-_MOST_RANKS = 256
+_MOST_RANKS = 256  # for one member: a larger job should be the user's own choice
 _WARNING_SECONDS = 300  # as in study.sbatch
 _BRANCH_MEGABYTES = 2000  # for each rank: a state's grid is not known until it is found
 _GROWTH_ALLOWANCE = 8  # of the memory, for a grid that may grow
+_FIXED_ALLOWANCE = 1.2  # for one that may not: the estimate is rough
+_VERIFYING_ALLOWANCE = 1.7  # along each axis, for the larger grid that verifies a run
+_MEGABYTE_STEP = 250  # requests are rounded up to it, so that like members share an array
 # An array's indices must be below MaxArraySize, so the members go in windows of that size.
 _SUBMIT_ARRAYS = r"""
 configuration=$(scontrol show config 2>/dev/null || true)
@@ -90,7 +94,7 @@ def write_jobs(sweep: ParameterSweep, path: Path, options: JobOptions, reporter:
             ranks, megabytes = _size(case, options)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        reporter.note(f"{name}: {ranks} rank{'s' * (ranks > 1)}, {megabytes} MB each.")
+        reporter.note(f"{name}: {counted(ranks, 'rank')}, {megabytes} MB each.")
         arrays[ranks, megabytes].append(str(index))
     limit = _limit_flags(options.time_limit, reporter) if options.time_limit else []
     _copy_templates(path / "jobs", options.site)
@@ -165,11 +169,11 @@ def _size(case: Case, options: JobOptions) -> tuple[int, int]:
         if process_grid(mesh.points, 2 * ranks) is None:
             break
         ranks *= 2
-    room = (1.7**mesh.dim if options.verify else 1) * (
-        _GROWTH_ALLOWANCE if filled.grid.enlarge else 1.2
-    )
+    room = _GROWTH_ALLOWANCE if filled.grid.enlarge else _FIXED_ALLOWANCE
+    if options.verify:
+        room *= _VERIFYING_ALLOWANCE**mesh.dim
     needed = room * memory_needed(filled, mesh, ranks) + 2 * INTERPRETER_BYTES
-    return ranks, 250 * math.ceil(needed / 250e6)
+    return ranks, _MEGABYTE_STEP * math.ceil(needed / (_MEGABYTE_STEP * 10**6))
 
 
 def _copy_templates(folder: Path, site: Path | None) -> None:

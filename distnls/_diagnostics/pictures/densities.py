@@ -11,7 +11,11 @@ from distnls._arrays import Complex, Real, Region, densities
 from distnls._mesh import Mesh
 from distnls._physics.profile import FreeState
 
-_WHOLE_BINS, _CLOSE_UP_BINS, _LINE_BINS = 192, 96, 2048
+# The most bins along an axis. Every sample stores them, so they are few.
+_WHOLE_BINS = 192
+_CLOSE_UP_BINS = 96  # an inset is smaller
+_LINE_BINS = 2048  # a line costs little, and this is finer than a figure's pixels
+_OUTSIDE_CLOSE_UP = 0.003  # of a soliton's L² norm: too faint to see
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class View:
 
 
 def close_up_radius(state: FreeState, epsilon: float) -> float:
-    return epsilon * state.reach(0.003)
+    return epsilon * state.reach(_OUTSIDE_CLOSE_UP)
 
 
 def views(
@@ -42,7 +46,9 @@ def views(
     planes = list(itertools.combinations(range(mesh.dim), min(mesh.dim, 2)))
     whole = [range(n) for n in mesh.points]
     canvases = [_Canvas(mesh, components, whole, axes, close_up=False) for axes in planes]
-    for centre, radius in spots if mesh.dim > 1 else ():
+    if mesh.dim == 1:  # a line's bins are fine enough
+        spots = ()
+    for centre, radius in spots:
         counts = np.minimum(np.ceil(2 * radius / mesh.spacing), mesh.points).astype(int)
         firsts = np.rint((centre - radius - np.array(mesh.box)[:, 0]) / mesh.spacing).astype(int)
         firsts = np.clip(firsts, 0, mesh.points - counts)

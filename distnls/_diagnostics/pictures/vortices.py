@@ -16,9 +16,21 @@ from distnls._physics.gauges import LabGauge
 HALO = 4  # rows, on both sides of a strip
 _BULK = 0.02  # of the peak density: a vortex has at least this much all round it
 _NOISE = 1e-5  # of the peak modulus
-_MOST_MAPPED, _MOST_SHOWN = 1024, 256  # points on an axis
-_NODES = np.arange(1 - HALO, HALO + 1)
+_MOST_MAPPED = 1024  # points on an axis of the bulk's map, which every rank holds
+_MOST_SHOWN = 256  # and of the phase's picture, which is stored
+_NODES = np.arange(1 - HALO, HALO + 1)  # of the interpolant round the cell from 0 to 1
 _BASIS = np.linalg.inv(np.vander(_NODES, increasing=True).astype(float))
+_EMPTY = 1e-12  # of the densest component's peak: a fainter component has no bulk
+_CORE_ON_RIM = 0.05  # the most of the box's rim that a core covers; the outside covers more
+_NEWTON_STEPS = 40  # a multiple zero is approached only linearly
+_SINGULAR = 1e-9  # a Jacobian's smaller singular value against its larger: no step goes that way
+_LONGEST_STEP = 0.5  # of a cell, so that Newton's method does not leap to another zero
+_NEAR_THE_CELL = (-1.5, 2.5)  # where the interpolant is good
+_SETTLED = 1e-9  # of a cell: far finer than the interpolant is
+_SAME_VORTEX = 0.8  # cells: the grid cannot tell nearer zeros apart
+_COMPONENTS_APART = 9  # cells, along an axis of their own, so that their vortices never merge
+_COMPONENTS_PERIOD = 999  # of that axis: beyond the last component
+_NODAL_LINE = 1e-4  # ∇Re and ∇Im that are this near to parallel mark no vortex
 
 Gather = Callable[[Any], list[Any]]  # every rank's value
 
@@ -105,7 +117,7 @@ def find_vortices(
     rho = densities(sketch)
     peaks = rho.max(axis=(1, 2))
     maps = [
-        _holes(part > _BULK * max(peak, 1e-12 * peaks.max()))
+        _holes(part > _BULK * max(peak, _EMPTY * peaks.max()))
         for part, peak in zip(rho, peaks, strict=True)
     ]
     found = []
@@ -135,7 +147,9 @@ def _holes(bulk: Any) -> Any:
     labels, count = ndimage.label(~bulk)
     rim = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
     # In a periodic field a core may lie on the rim, but covers little of it.
-    outside = np.bincount(rim, minlength=count + 1) > (0.05 * len(rim) if np.any(rim == 0) else 0)
+    outside = np.bincount(rim, minlength=count + 1) > (
+        _CORE_ON_RIM * len(rim) if np.any(rim == 0) else 0
+    )
     return np.where(outside[labels] & ~bulk, -1, labels)
 
 
@@ -177,15 +191,15 @@ def _zero_of(patch: Complex) -> tuple[Real, float]:
     series = _BASIS @ patch @ _BASIS.T
     place = np.full(2, 0.5)
     degrees = np.arange(len(_NODES))
-    for _ in range(40):
+    for _ in range(_NEWTON_STEPS):
         powers = place[:, None] ** degrees
         slopes = degrees * np.roll(powers, 1, axis=1)
         value = powers[0] @ series @ powers[1]
         gradient = np.array([slopes[0] @ series @ powers[1], powers[0] @ series @ slopes[1]])
         jacobian = np.array([gradient.real, gradient.imag])
-        step = np.linalg.lstsq(jacobian, [value.real, value.imag], rcond=1e-9)[0]
-        place = np.clip(place - np.clip(step, -0.5, 0.5), -1.5, 2.5)
-        if np.abs(step).max() < 1e-9:
+        step = np.linalg.lstsq(jacobian, [value.real, value.imag], rcond=_SINGULAR)[0]
+        place = np.clip(place - np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), *_NEAR_THE_CELL)
+        if np.abs(step).max() < _SETTLED:
             break
     return place, abs(np.linalg.det(jacobian)) / (np.sum(jacobian**2) or 1)
 
@@ -194,9 +208,10 @@ def _merged(mesh: Mesh, found: Real) -> Vortices:
     """Zeros within a cell are one vortex. A nodal line's windings are round-off, and none."""
     if not len(found):
         return Vortices.of([])
-    places = np.column_stack([found[:, :2] % mesh.points, 9 * found[:, 3]])
+    places = np.column_stack([found[:, :2] % mesh.points, _COMPONENTS_APART * found[:, 3]])
     places[:, :2] %= mesh.points  # a tiny negative one has become the length itself
-    near = KDTree(places, boxsize=[*mesh.points, 999]).query_pairs(0.8, output_type="ndarray")
+    tree = KDTree(places, boxsize=[*mesh.points, _COMPONENTS_PERIOD])
+    near = tree.query_pairs(_SAME_VORTEX, output_type="ndarray")
     links = sparse.coo_array((np.ones(len(near)), tuple(near.T)), shape=(len(found),) * 2)
     count, groups = sparse.csgraph.connected_components(links, directed=False)
     rows = []
@@ -204,7 +219,7 @@ def _merged(mesh: Mesh, found: Real) -> Vortices:
         charge = own[:, 2].sum()
         apart = own[:, :2] - own[0, :2]
         middle = own[0, :2] + np.mean(apart - np.rint(apart / mesh.points) * mesh.points, axis=0)
-        if abs(charge) > 1 or (charge and own[:, 4].max() > 1e-4):
+        if abs(charge) > 1 or (charge and own[:, 4].max() > _NODAL_LINE):
             rows.append((*(np.array(mesh.box)[:, 0] + middle * mesh.spacing), charge, own[0, 3]))
     return Vortices.of(
         sorted(rows, key=lambda row: (row[3], round(row[0] / mesh.spacing[0], 5), row[1]))

@@ -124,7 +124,9 @@ class Pointwise:
         for t, origin in zip(times, self._frame.origins(times), strict=True):
             first, *others = [x + q for x, q in zip(self._grid.axes, origin, strict=True)]
             for potential in self.equation.distinct_potentials:
-                for rows in slabs(self._grid.shape) if potential.has_rest else ():
+                if not potential.has_rest:
+                    continue
+                for rows in slabs(self._grid.shape):
                     potential.rest(open_mesh([first[rows], *others]), t)
 
     def batch(self, stages: Stages, first: int, metered: bool) -> Batch:

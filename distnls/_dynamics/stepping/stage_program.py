@@ -24,7 +24,8 @@ from distnls._physics.potential import Potential
 
 DURATIONS = "whole", "before", "after"
 _CHEAP = (add_all, np.multiply, np.negative)
-_MOST_STATIC_STEPS, _MOST_MOVING_STEPS = 40, 3000  # of a rest that is compiled
+_MOST_STATIC_STEPS = 40  # of a rest that is compiled though it stays: a table is cheaper than more
+_MOST_MOVING_STEPS = 3000  # of one that moves: the whole stage must stay small enough to compile
 
 _TalliedFlow = tuple[Flow, list[Formula] | None]
 
@@ -81,8 +82,10 @@ def program_of(equation: Equation, frame: Frame) -> StageProgram:
         for v, rest in rests.items()
         if v.time_dependent and meters
     ]
-    rows += [Row(half, axis) for half in DURATIONS[1:] for axis in range(equation.dim * absorbs)]
-    rows += [Row("drift", 0, tabled=True)] * frame.has_uneven_field
+    if absorbs:
+        rows += [Row(half, axis) for half in DURATIONS[1:] for axis in range(equation.dim)]
+    if frame.has_uneven_field:
+        rows.append(Row("drift", 0, tabled=True))
     rows.sort(key=lambda row: not row.tabled)
     given = {row[:2]: Formula(f"row{k}") for k, row in enumerate(rows)}
 
@@ -92,7 +95,7 @@ def program_of(equation: Equation, frame: Frame) -> StageProgram:
 
     absorbed: list[Formula] = []
     lost: list[Formula] = []
-    flows: list[_TalliedFlow] = [(absorbed_for, absorbed)] * absorbs
+    flows: list[_TalliedFlow] = [(absorbed_for, absorbed)] if absorbs else []
     potentials = [
         given["height", v] + (rests[v] or ZERO) + given.get(("drift", 0), ZERO)
         for v in equation.potentials
@@ -130,8 +133,9 @@ def program_of(equation: Equation, frame: Frame) -> StageProgram:
 
     parts, results = ([part for wave in side for part in wave] for side in (first, waves))
     power = ZERO
-    for term in equation.terms.local if meters else ():
-        power += _rate_of(term.driven_energy(first) or ZERO)
+    if meters:
+        for term in equation.terms.local:
+            power += _rate_of(term.driven_energy(first) or ZERO)
     for wave, v in zip(first, equation.potentials, strict=True):
         if ("power", v) in given:
             power += wave.squared_modulus() * (given["power", v] + _rate_of(rests[v] or ZERO))

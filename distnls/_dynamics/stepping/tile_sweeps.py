@@ -126,7 +126,7 @@ class TileSweeps:
         grid = self._grid
         axis = sweep.axis
         others = [part for a, part in enumerate(grid.regions[axis]) if a != axis]
-        first, second, *_ = *others, slice(0, 1), slice(0, 1)
+        first, second = others + [slice(0, 1)] * (2 - len(others))  # a missing axis has one point
         inner = math.prod(grid.layout_shape(axis)[axis + 1 :])
         tile_bytes = self._components * sweep.n * POINT_BYTES
         in_cache = tile_bytes * sweep.count / LANES <= _CACHE_BYTES

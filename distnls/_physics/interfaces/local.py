@@ -13,7 +13,7 @@ from distnls._formulas.complex_parts import Pair, is_real
 from distnls._formulas.feature_finders import FeatureFinder, formula_finder
 from distnls._formulas.formula import ZERO, Formula, as_formula
 from distnls._formulas.functions import Variables, density_names
-from distnls._numbers import NUDGE
+from distnls._numbers import IMAGINARY_ROUND_OFF, NUDGE
 from distnls._physics.interfaces.term import Linearisation, Term, Values
 
 Waves = list[Pair]  # the components at one point, as formulas
@@ -131,7 +131,7 @@ def require_real(key: str, formulas: Sequence[Formula], at: Variables) -> None:
         # A Python function may fail as a whole at the densities of all units, so those are apart.
         units = 1, 10 ** random.uniform(-100, 100, count)
         values = np.array([probed(formulas, mixes * unit, at) for unit in units])
-        if np.any(np.abs(values.imag) > 1e-14 * np.abs(values.real)):
+        if np.any(np.abs(values.imag) > IMAGINARY_ROUND_OFF * np.abs(values.real)):
             raise InputError(
                 f"{key}: is complex, but must be real and finite. Damping and gain belong in "
                 "equation.loss, as a real rate."

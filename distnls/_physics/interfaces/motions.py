@@ -10,7 +10,7 @@ from distnls._arrays import Real
 
 PROBES = 512  # places: enough that a feature of a percent of the cloud is met
 _STEP = 1e-3  # of a motion: differences of order 4 then err by about their round-off
-_STEPS = (-2, -1, 1, 2)
+_STEPS = (-2, -1, 1, 2)  # of the central difference
 _WEIGHTS = (1, -8, 8, -1)  # over 12
 _LEAST_SIZE = 1e-3  # of a function's values: rates are measured against no less
 

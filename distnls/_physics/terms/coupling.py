@@ -16,6 +16,8 @@ from distnls._formulas.functions import Variables
 from distnls._physics.interfaces.local import LocalTerm, Waves
 from distnls._physics.interfaces.term import Linearisation, Values
 
+_HERMITIAN_ROUND_OFF = 1e-11  # of an entry: two ways to write it may differ by this much
+
 
 class Coupling(LocalTerm):
     """Its flow is part of the matrix of each group of levels that it links."""
@@ -98,7 +100,7 @@ class Coupling(LocalTerm):
                 )
                 gaps = np.nan_to_num(np.abs(upper - lower.conj()), posinf=0)
                 size = np.nan_to_num(np.abs(upper), posinf=0).max(initial=0)
-            if gaps.max(initial=0) > 1e-11 * size:
+            if gaps.max(initial=0) > _HERMITIAN_ROUND_OFF * size:
                 worst = np.argmax(gaps)
                 found = f"[{j}][{k}] is {upper[worst]:.6g}"
                 fix = "Make it real, and put damping in equation.loss."

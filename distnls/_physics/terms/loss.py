@@ -34,6 +34,8 @@ _TABLEAU = (
     (9 / 44, -9 / 11, 63 / 44, 18 / 11, 0, -16 / 11),
     (11 / 120, 0, 27 / 40, 27 / 40, -4 / 15, -4 / 15, 11 / 120),
 )
+_COLLAPSING = (1e3, 1e6)  # times the peak density: well into a collapse, and far deeper
+_DENSITY_STEP = 0.001  # relative, for a slope that need only be rough
 
 
 class Loss(LocalTerm):
@@ -75,14 +77,14 @@ class Loss(LocalTerm):
         """Whether every component's rate grows with the density, everywhere."""
         shape = len(self._rates), len(self._probes["t"])
         near, far = (
-            probed(self._rates, np.full(shape, s * peak), self._probes) for s in (1e3, 1e6)
+            probed(self._rates, np.full(shape, s * peak), self._probes) for s in _COLLAPSING
         )
         return bool(np.all(far > 2 * np.abs(near)))
 
     def rate_extremes(self, phi: Values, at: Variables) -> Real:
         rho = densities(phi)
         rates = self.rates(rho, at)
-        slopes = np.abs(self.rates(1.001 * rho, at) - rates) / 0.001
+        slopes = np.abs(self.rates((1 + _DENSITY_STEP) * rho, at) - rates) / _DENSITY_STEP
         return np.array([np.max(values, initial=-np.inf) for values in (rates, -rates, slopes)])
 
     def action(self, phi: Values, at: Variables) -> Values:
@@ -104,20 +106,25 @@ class Loss(LocalTerm):
 
     def _decay(self, rates: Sequence[Formula], waves: Waves, duration: Formula) -> Waves:
         """It integrates log ρ_j, which keeps ρ_j positive and is exact for a constant rate."""
-        rho = now = [wave.squared_modulus() for wave in waves]
-        falls = [rate * duration for rate in rates]
-        slopes = []
-        is_linear = all(rate.names.isdisjoint(self._densities) for rate in rates)
-        for weights in () if is_linear else _TABLEAU:
-            slopes.append([with_densities(rate, now) for rate in rates])
-            falls = [
-                total(k * w for k, w in zip(own, weights, strict=True) if w) * duration
-                for own in zip(*slopes, strict=True)
-            ]
-            now = [
-                density * applied(np.exp, -fall) for density, fall in zip(rho, falls, strict=True)
-            ]
+        if all(rate.names.isdisjoint(self._densities) for rate in rates):
+            falls = [rate * duration for rate in rates]
+        else:
+            falls = _falls(rates, [wave.squared_modulus() for wave in waves], duration)
         return [
             wave.scaled(applied(np.exp, fall * -0.5))
             for wave, fall in zip(waves, falls, strict=True)
         ]
+
+
+def _falls(rates: Sequence[Formula], rho: list[Formula], duration: Formula) -> list[Formula]:
+    """Of each log ρ_j, by one Runge–Kutta step."""
+    now = rho
+    slopes = []
+    for weights in _TABLEAU:
+        slopes.append([with_densities(rate, now) for rate in rates])
+        falls = [
+            total(k * w for k, w in zip(own, weights, strict=True) if w) * duration
+            for own in zip(*slopes, strict=True)
+        ]
+        now = [density * applied(np.exp, -fall) for density, fall in zip(rho, falls, strict=True)]
+    return falls

@@ -23,10 +23,11 @@ from distnls._mesh import Box
 from distnls._physics.interfaces.gauge import GaugeTerm
 
 _ROTATION = "equation.rotation"
-_PROBES = 512
+_PROBES = 512  # places at which opposite faces are compared: cheap, and hard to slip between
 _NEGLIGIBLE = 1e-11  # radians of phase over the case's own length
 _LONGEST_TURN = 1.5  # radians: the exact flow has a pole at half a cyclotron turn
 _POLYNOMIAL = ("add_all", "multiply", "negative", "divide")
+_PERIODIC = 1e-9  # of the potential's size: a smaller gap between the faces is round-off
 
 
 class Magnetic(GaugeTerm):
@@ -169,7 +170,7 @@ class Magnetic(GaugeTerm):
                 gaps = [f(list((near + across).T)) - f(list(near.T)) for f in self.fields]
             except InputError:  # it has no value beyond the faces
                 gaps = [np.array(np.inf)]
-            periodic.append(bool(np.abs(gaps).max() <= 1e-9 * size))
+            periodic.append(bool(np.abs(gaps).max() <= _PERIODIC * size))
         return periodic
 
 

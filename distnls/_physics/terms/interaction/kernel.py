@@ -17,18 +17,37 @@ from distnls._errors import InputError
 from distnls._formulas.feature_finders import formula_finder
 from distnls._formulas.formula import ZERO, Formula
 from distnls._formulas.panels import Panels, for_integral, gauss_rule
+from distnls._numbers import IMAGINARY_ROUND_OFF
 from distnls._physics.profile import SPHERE
 
 KEY = "interaction.kernel"
 Window = Callable[[Real], Any]  # a factor, by the distance
-_GREEN = {1: "-r/2", 2: "-log(r)/(2*pi)", 3: "1/(4*pi*r)"}
+_GREEN = {1: "-r/2", 2: "-log(r)/(2*pi)", 3: "1/(4*pi*r)"}  # Green's function of −Δ
 # Radii are probed in the kernel's `unit`.
 _RADII = 1.013579 * np.geomspace(1e-6, 1e4, 201)  # none is a round number, where K may jump
 _FELT = 30  # K must be finite out to here, which is past the far corner of a box
 _CORE = 1e-25  # so near 0 that only the strongest singularity is left
 _MILDEST = 0.15  # K may grow as r^(this − N) towards 0: what lies within 1e-60 is then 1e-9
-_LOG_STEP, _LINES = 0.02, 96
-_MOST_PANELS, _MOST_AXIS_PANELS = 20_000, 80
+_CORE_DECADES = 10  # below that, over which the singularity's power is measured
+_FAR = np.array([1e8, 1e14])  # beyond every length of a kernel, where only its tail is left
+_TAIL = np.geomspace(1e6, 1e12, 200)  # likewise, and close enough together to show oscillation
+_STEADY_FALL = 0.995  # from each of those radii to the next: that of r^−0.07
+_LOG_STEP = 0.02  # in log r, for the means between Gaussians, which need only be rough
+_LINES = 96  # along which an axis is searched, at distances from 0 that fall geometrically
+_LEAST_CROSS_SECTION = 1e-11  # of the box's: what lies round the nearest of those lines
+_GRADED_CUTS = 0.25 ** np.arange(12)  # of the radius: the first panels shrink towards a pole at 0
+_SEARCH_START = 1e-6  # of the radius: the search for features keeps off that pole
+# Of the integral: the error that panels are cut to, and the tail that is dropped.
+_RADIAL_ERROR = 1e-14
+_RADIAL_NEGLIGIBLE = 1e-15  # under round-off
+_AXIS_ERROR = 1e-11  # looser, as the axes' nodes multiply
+_AXIS_NEGLIGIBLE = 1e-14  # likewise
+_WORST_ERROR = 1e-8  # of the integral: panels that end with more are refused
+_MOST_PANELS = 20_000  # along r: enough for many jumps and waves
+_MOST_AXIS_PANELS = 80  # along an axis, where their number is raised to the dimension
+_SAME_VALUE = 1e-7  # relative: a formula may lose half its digits to cancellation
+_TAIL_ROUND_OFF = 1e-13  # of the largest value farther out: all that is left near a zero
+_UNDERFLOW = 1e-250  # smaller values may have lost their digits on the way
 
 
 @dataclass(frozen=True)
@@ -66,12 +85,14 @@ class Kernel:
         """The α for which |K| grows as r^−α towards 0."""
         if self.name == "dipolar":
             return 3.0
-        near, nearer = np.abs(self._on_rays(_CORE * np.array([1, 1e-10]))).max(axis=0)
-        return float(np.log10(nearer / near) / 10) if near else 0.0
+        near, nearer = np.abs(self._on_rays(_CORE * np.array([1, 10.0**-_CORE_DECADES]))).max(
+            axis=0
+        )
+        return float(np.log10(nearer / near) / _CORE_DECADES) if near else 0.0
 
     @property
     def dies_out(self) -> bool:
-        far, farther = np.abs(self._on_rays(np.array([1e8, 1e14]))).max(axis=0)
+        far, farther = np.abs(self._on_rays(_FAR)).max(axis=0)
         return bool(farther <= far / 2)
 
     def least_symbol(self, strength: float) -> float:
@@ -102,7 +123,8 @@ class Kernel:
             rays = _directions(self.dim).T[..., None] * self.unit * _RADII[_RADII < _FELT]
             values = self.formula(dict(zip(AXIS_NAMES, rays, strict=False)))
             too_singular = not self.singularity < self.dim - _MILDEST
-        if not np.all(np.isfinite(values) & (np.abs(np.imag(values)) <= 1e-14 * np.abs(values))):
+        is_real = np.abs(np.imag(values)) <= IMAGINARY_ROUND_OFF * np.abs(values)
+        if not np.all(np.isfinite(values) & is_real):
             raise InputError(f"{KEY}: must be real and finite everywhere but at 0. Change it.")
         if not _alike(self._on_rays(_RADII, -np.ones(self.dim)), self._on_rays(_RADII)):
             raise InputError(f"{KEY}: is not even: K(−x) differs from K(x). Make them equal.")
@@ -110,7 +132,7 @@ class Kernel:
             raise InputError(
                 f"{KEY}: is not integrable at 0, or too nearly so: it may grow there as "
                 f"r^−{self.dim - _MILDEST:g} at most. Soften it, as in 1/sqrt(r^2 + 0.01)"
-                + ', or for dipoles write kernel = "dipolar"' * (self.dim == 3)
+                + (', or for dipoles write kernel = "dipolar"' if self.dim == 3 else "")
                 + "."
             )
         if periodic and not self._has_a_periodic_sum():
@@ -121,10 +143,10 @@ class Kernel:
 
     def radial_edges(self, radius: float, window: Window = np.ones_like) -> Real:
         """Of panels on which it is smooth, as far as it matters within the radius."""
-        cuts = [0.0, *radius * 0.25 ** np.arange(12)]
+        cuts = [0.0, *radius * _GRADED_CUTS]
         if not self.name:
             along = self.formula.substituted({"y": ZERO, "z": ZERO})
-            low = np.array([1e-6 * radius, 0])
+            low = np.array([_SEARCH_START * radius, 0])
             high = np.array([radius, 1])
             features = formula_finder(along, 1).features(low, high, np.empty(0))
             smooth = features[~features.rough]
@@ -133,24 +155,25 @@ class Kernel:
         def weighted(r: Real) -> Real:
             return np.asarray(self.radial(r) * window(r) * r ** (self.dim - 1))
 
-        panels = for_integral(weighted, np.unique(cuts), 1e-14, _MOST_PANELS)
+        panels = for_integral(weighted, np.unique(cuts), _RADIAL_ERROR, _MOST_PANELS)
         _require_converged(panels, "Soften it there")
-        return panels.edges(1e-15)
+        return panels.edges(_RADIAL_NEGLIGIBLE)
 
     def axis_edges(self, axis: int, ends: Real, window: Window = np.ones_like) -> Real:
         """The same along one axis of a box about 0, from many lines through that."""
-        shares = np.geomspace(1e-11 ** (1 / (self.dim - 1)), 1, _LINES)
+        shares = np.geomspace(_LEAST_CROSS_SECTION ** (1 / (self.dim - 1)), 1, _LINES)
         offsets = np.random.default_rng(0).uniform(-1, 1, (self.dim, _LINES)) * shares
-        offsets *= (ends * (np.arange(self.dim) != axis))[:, None]
+        offsets *= ends[:, None]
+        offsets[axis] = 0
 
         def weighted(x: Real) -> Real:
             point = [x[..., None] if a == axis else offsets[a] for a in range(self.dim)]
             distance = np.sqrt(sum(c * c for c in point))
             return np.asarray(self(point) * window(distance) * shares ** (self.dim - 1))
 
-        panels = for_integral(weighted, np.array([0, ends[axis]]), 1e-11, _MOST_AXIS_PANELS)
+        panels = for_integral(weighted, np.array([0, ends[axis]]), _AXIS_ERROR, _MOST_AXIS_PANELS)
         _require_converged(panels, "Only a kernel that depends on r alone may jump. Smooth it")
-        return panels.edges(1e-14)
+        return panels.edges(_AXIS_NEGLIGIBLE)
 
     def _on_rays(self, r: Real, signs: Any = 1) -> Real:
         """At radii in its `unit`."""
@@ -158,10 +181,9 @@ class Kernel:
 
     def _has_a_periodic_sum(self) -> bool:
         """It is integrable far away, or falls steadily to 0 there as 1/r does."""
-        r = np.geomspace(1e6, 1e12, 200)
-        far = np.abs(self._on_rays(r))
-        shells = (far * r**self.dim).max(axis=0)
-        steady = np.all(far[:, 1:] < 0.995 * far[:, :-1])
+        far = np.abs(self._on_rays(_TAIL))
+        shells = (far * _TAIL**self.dim).max(axis=0)
+        steady = np.all(far[:, 1:] < _STEADY_FALL * far[:, :-1])
         return bool(steady or shells[-20:].max() <= shells[:20].max() / 2)
 
 
@@ -204,13 +226,14 @@ def _alike(first: Real, second: Real) -> bool:
     """At `_RADII`, but for round-off."""
     with np.errstate(all="ignore"):
         sizes = np.nan_to_num(np.abs(first), posinf=0)
-        floor = 1e-13 * np.maximum.accumulate(sizes.max(axis=0)[::-1])[::-1] + 1e-250
-        return not np.any(np.abs(first - second) > 1e-7 * sizes + floor)
+        farther_out = np.maximum.accumulate(sizes.max(axis=0)[::-1])[::-1]
+        floor = _TAIL_ROUND_OFF * farther_out + _UNDERFLOW
+        return not np.any(np.abs(first - second) > _SAME_VALUE * sizes + floor)
 
 
 def _require_converged(panels: Panels, remedy: str) -> None:
     errors = np.nan_to_num(panels.errors, nan=np.inf, posinf=np.inf)
-    if not errors.sum() <= 1e-8 * panels.sizes.sum() < np.inf:
+    if not errors.sum() <= _WORST_ERROR * panels.sizes.sum() < np.inf:
         raise InputError(
             f"{KEY}: is not integrable, or not finite, at a distance of about "
             f"{panels.high[np.argmax(errors)]:.4g}. {remedy}."

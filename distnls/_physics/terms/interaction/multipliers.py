@@ -30,7 +30,11 @@ from distnls._physics.profile import SPHERE
 from distnls._physics.terms.interaction.kernel import KEY, Kernel, Window, radial_transform
 
 _LOG_STEP = 0.14  # between the Gaussians' widths; the sum is then good to 1e-15
-_MOST_NODES = 2e10
+_MOST_NODES = 2e10  # of a tensor quadrature: beyond it the wait is too long
+_WIDTH_RANGE = 1e16  # the Gaussians reach this far past the grid's scales: a float's digits
+_FADE_WIDTH = 1.8  # of the box's side: the fade's transform is then about round-off at 2π/side
+_TABLE_ERROR = 1e-13  # of the transform's largest value: a little over round-off
+_LENGTH_ROUND_OFF = 1e-12  # relative: a reach that is the box's side may exceed it by this
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ class Lattice:
         """The wavenumbers. For an `odd` function the top one counts as 0, as it has no sign."""
         signed = self.signed(axis)
         if odd:
-            signed = signed * (2 * np.abs(signed) != self.count(axis))
+            signed = np.where(2 * np.abs(signed) == self.count(axis), 0, signed)
         return np.asarray(signed * (2 * self.tops[axis] / self.count(axis)))
 
     @property
@@ -104,8 +108,8 @@ def _of_a_named_kernel(kernel: Kernel, modes: Lattice) -> Real:
     else:
         # 1/r = (2/√π) ∫ exp(−t²r²) dt, and −log r = ∫ (exp(−t²r²) − exp(−t²)) dt/t.
         unit = 1 if is_log else 0  # the logarithm has a length of its own
-        low = math.log(1e-16 / max(modes.sides.max(), unit))
-        high = math.log(1e16 * max(modes.tops.max(), unit))
+        low = math.log(1 / _WIDTH_RANGE / max(modes.sides.max(), unit))
+        high = math.log(_WIDTH_RANGE * max(modes.tops.max(), unit))
         t = np.exp(np.arange(low, high, _LOG_STEP))
         weights = _LOG_STEP * (
             np.full(len(t), 1 / (2 * np.pi)) if is_log else 2 * factor * t / np.pi**0.5
@@ -144,7 +148,7 @@ def _of_a_gaussian(t: Real, k: Real, side: float) -> Real:
 
 def _fading(modes: Lattice) -> tuple[float, Window]:
     """A radius, and a cut-off so gentle that it changes no wave of a periodic box but the mean."""
-    width = 1.8 * float(modes.sides.max())
+    width = _FADE_WIDTH * float(modes.sides.max())
     return 12 * width, lambda r: special.erfc(r / width - 6) / 2
 
 
@@ -156,14 +160,14 @@ def _of_a_radial_kernel(kernel: Kernel, modes: Lattice, team: Team) -> Real:
         transform, reach = radial_transform(kernel, radius, top, window)
 
         def coarse(panels: Panels) -> Any:
-            rough = panels.misfits > 1e-13 * np.abs(panels.series).max()
+            rough = panels.misfits > _TABLE_ERROR * np.abs(panels.series).max()
             return rough & ((panels.high - panels.low) * reach > 8)
 
         least = min(2 * np.pi / modes.sides.max(), top / 2) if modes.periodic else 0.0
         return refined(transform, np.linspace(least, top, 3), coarse, 10**6), reach
 
     table, reach = team.on_root(tabulated)
-    if modes.periodic or reach <= modes.sides.min() * (1 + 1e-12):
+    if modes.periodic or reach <= modes.sides.min() * (1 + _LENGTH_ROUND_OFF):
         return modes.of_modulus(table)
     # In a box larger by `reach` no image is felt. The kernel on the doubled grid is read off there.
     nodes = []

@@ -18,11 +18,12 @@ from distnls._physics.terms.interaction.kernel import Kernel, radial_transform
 # K is faded out this many radians of the octave's longest wave away, which blurs its transform by
 # a few parts in as many. A kernel that is not radial is summed on a tensor grid, and costs more.
 _RADIAL_FADE = 300
-_TENSOR_FADE = {2: 60, 3: 16}
+_TENSOR_FADE = {2: 60, 3: 16}  # by dimension
 _FADED = 1.8  # of that distance: the fade, exp(−r⁴), is under 1e-4 there
 _SAMPLES = {1: 256, 2: 129, 3: 49}  # of k, on an axis
-_NODES, _RADIANS = 6, 6.0  # Gauss's rule of so many nodes integrates so much of a wave
-_GRADED_PANELS = 6  # each a quarter of the next, towards a pole at 0
+_NODES = 6  # of Gauss's rule on a panel: few, as the transform need only be rough
+_RADIANS = 6.0  # of a wave, that so many nodes integrate
+_GRADED_CUTS = 0.25 ** np.arange(6)  # of the first panel, towards a pole at 0
 
 
 @functools.lru_cache(maxsize=32)
@@ -73,7 +74,7 @@ def _of_a_named_kernel(kernel: Kernel, strength: float, k: Real) -> Real:
 def _graded_rule(reach: float, top: float) -> tuple[Real, Real]:
     """Nodes and weights from −reach to reach, for waves up to `top`."""
     even = np.linspace(0, reach, math.ceil(reach * top / _RADIANS) + 1)
-    edges = np.union1d(even, even[1] * 0.25 ** np.arange(_GRADED_PANELS))
+    edges = np.union1d(even, even[1] * _GRADED_CUTS)
     places, spans = legendre.leggauss(_NODES)
     halves = np.diff(edges)[:, None] / 2
     x = (edges[:-1, None] + halves * (1 + places)).ravel()

@@ -12,7 +12,9 @@ from distnls._physics.profile import SPHERE, FreeState, Radial
 from distnls._physics.terms.interaction.kernel import Kernel
 
 _FAINT = 1e-7  # of a soliton's L² norm
-_VALUES = 400
+_VALUES = 400  # of a density along its radius: many in each of the soliton's widths
+_RADIANS_A_VALUE = 0.3  # of the fastest wave that those values are taken to hold
+_TABLE_ERROR = 1e-12  # of the largest energy: a little over the quadrature's round-off
 
 
 class Pull:
@@ -56,7 +58,7 @@ class _Bond:
         dim = kernel.dim
         narrow, wide = sorted(map(_density, (first, second)), key=lambda rho: rho.radii[-1])
         self._reach = narrow.radii[-1] + wide.radii[-1]
-        self._top = 0.3 / narrow.spacing
+        self._top = _RADIANS_A_VALUE / narrow.spacing
         distances = np.linspace(0, self._reach, 2 * _VALUES)
         edges = narrow.radii[[0, -1]]
         overlaps = _convolved(narrow, edges, wide, self._top, distances)
@@ -74,7 +76,7 @@ class _Bond:
         energies = partial(_convolved, kernel.radial, edges, self._overlap, self._top / 2)
 
         def coarse(panels: Panels) -> Flags:
-            rough = panels.misfits > 1e-12 * np.abs(panels.series).max()
+            rough = panels.misfits > _TABLE_ERROR * np.abs(panels.series).max()
             return np.asarray(rough & ((panels.high - panels.low) * self._top > 8))
 
         cuts = np.append(0, np.geomspace(self._reach / 8, farthest, 8))
@@ -85,7 +87,7 @@ def potential_of(kernel: Kernel, state: FreeState, distances: Real) -> Real:
     """K ∗ ρ, at any distances from a soliton."""
     cloud = _density(state)
     edges = kernel.radial_edges(distances.max() + cloud.radii[-1])
-    return _convolved(kernel.radial, edges, cloud, 0.3 / cloud.spacing, distances)
+    return _convolved(kernel.radial, edges, cloud, _RADIANS_A_VALUE / cloud.spacing, distances)
 
 
 def _density(state: FreeState) -> Radial:
