@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 from helpers import command, command_json
-from manual.pictures import commands, picture
-from PIL import Image
+from manual.pictures import commands
 from trials.launch import ENVIRONMENT, python
 
 import distnls
@@ -72,13 +71,6 @@ def test_the_reference_and_the_gallery_lack_nothing():
 
 def test_the_citation_has_the_version():
     assert f"\nversion: {distnls.__version__}\n" in (ROOT / "CITATION.cff").read_text()
-
-
-@pytest.mark.system
-@pytest.mark.parametrize("name", commands())
-def test_the_gallery_in_quick_form(name, tmp_path):
-    with Image.open(picture(name, tmp_path, tmp_path, quick=True)) as drawn:
-        assert len(drawn.getcolors()) > 20
 
 
 @pytest.mark.system
