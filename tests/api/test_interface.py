@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import xarray
-from helpers import command, command_json, small_case, stop_once
+from helpers import command_json, small_case, stop_once
+from in_process import command_here
 from trials.launch import python
 
 import distnls
@@ -120,7 +121,7 @@ def test_a_study_of_arrays_is_refused_with_the_reason(tmp_path):
         distnls.study(of_arrays(), tmp_path, vary={"equation.potential": [TRAP, 2 * TRAP]})
 
 
-@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("dim", [1, *(pytest.param(dim, marks=pytest.mark.slow) for dim in (2, 3))])
 def test_results_show_and_draw_themselves(tmp_path, dim):
     case = changed(small_case(dim), {"observables": {"b": "rho"}, "output.samples": 2})
     run = distnls.run(case, tmp_path / "<b>")
@@ -143,4 +144,4 @@ def test_a_saved_state_opens_whole_without_mpi(tmp_path):
     program = "import sys, distnls; distnls.open_state('s.h5').plot()"
     program += "; print('distnls._parallel' in sys.modules)"
     assert python("-c", program, cwd=tmp_path).stdout == "False\n"
-    assert command("export", tmp_path / "s.h5").stdout.strip().endswith("s-phi.xdmf")
+    assert command_here("export", tmp_path / "s.h5").stdout.strip().endswith("s-phi.xdmf")

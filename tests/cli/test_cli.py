@@ -3,15 +3,18 @@ import os
 import pty
 import resource
 import subprocess
+from functools import partial
 
 import pytest
 from helpers import command, command_json, small_case
+from in_process import command_here, json_here
 from trials.launch import ENVIRONMENT, command_line, python
 
 import distnls
 from distnls._case.case_file import built_in_cases, case_text
 
 WITHOUT_MPI = "import sys; sys.modules['mpi4py'] = None; from distnls.__main__ import main; main()"
+WITHOUT_COMPILER = "import sys; sys.modules.update(numba=None, llvmlite=None); "
 
 
 @pytest.fixture
@@ -20,25 +23,25 @@ def case_file(tmp_path):
     return tmp_path / "my.toml"
 
 
-def test_run_prints_one_json_object_and_never_overwrites(case_file, tmp_path):
-    first = command_json(
-        "run", case_file, "--set", "time.end=0.1", "--profile", ranks=2, cwd=tmp_path
-    )
-    assert (first["folder"], first["t"], first["ranks"]) == ("runs/my", 0.1, 2)
-    assert (
-        min(
-            first["profile"][part]
-            for part in ("ffts", "kernels", "transposes", "diagnostics", "io")
-        )
-        > 0
-    )
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_run_prints_one_json_object_and_never_overwrites(case_file, tmp_path, ranks):
+    run = json_here if ranks == 1 else partial(command_json, ranks=ranks)
+    first = run("run", case_file, "--set", "time.end=0.1", "--profile", cwd=tmp_path)
+    assert (first["folder"], first["t"], first["ranks"]) == ("runs/my", 0.1, ranks)
+    parts = ["ffts", "kernels", "diagnostics", "io", *(["transposes"] if ranks > 1 else [])]
+    assert min(first["profile"][part] for part in parts) > 0
     assert (tmp_path / "runs/my/overview.png").exists()
-    second = command("run", case_file, "--no-plot", "--verify", cwd=tmp_path)
+    again = command_here if ranks == 1 else command
+    second = again("run", case_file, "--no-plot", "--verify", cwd=tmp_path)
     assert "runs/my-2" in second.stdout and "±" in second.stdout and "\x1b" not in second.stderr
 
-    for arguments in (["--help"], ["run", "--help"], ["report", "runs/my"], ["export", "runs/my"]):
-        done = python("-c", WITHOUT_MPI, *arguments, cwd=tmp_path)
-        assert done.returncode == 0 and done.stdout, done.stderr
+
+@pytest.mark.parametrize("line", ["--help", "run --help", "report out", "export out"])
+def test_help_and_readers_need_neither_mpi_nor_the_compiler(tmp_path, line):
+    if "out" in line:
+        distnls.run(small_case(), tmp_path / "out")
+    done = python("-c", WITHOUT_COMPILER + WITHOUT_MPI, *line.split(), cwd=tmp_path)
+    assert done.returncode == 0 and done.stdout, done.stderr
 
 
 @pytest.mark.slow
@@ -53,20 +56,31 @@ def test_a_terminal_gets_a_bar(case_file, tmp_path):
     assert "━" in shown and "left" in shown
 
 
-@pytest.mark.parametrize(
-    ("arguments", "status", "message"),
-    [
-        (["run", "soliton", "--set", "equation.epsilom=1"], 2, "Did you mean 'epsilon'"),
-        (["run", "soliton", "--resum"], 2, "No such option"),
-        (["run", "soliton", "--set", "grid.points=[2,64]", "--force"], 2, "among 3 ranks"),
-        (["run", "soliton", "-o", "/proc/out"], 1, "cannot write /proc/out"),
-        (["ground-state", "--dim", "2", "-p", "1"], 2, "--lambda"),
-    ],
-)
-def test_errors_are_printed_once(tmp_path, arguments, status, message):
-    done = command(*arguments, ranks=3, cwd=tmp_path)
+ERRORS = [
+    (["run", "soliton", "--set", "equation.epsilom=1"], 2, "Did you mean 'epsilon'"),
+    (["run", "soliton", "--resum"], 2, "No such option"),
+    (["run", "soliton", "-o", "/proc/out"], 1, "cannot write /proc/out"),
+    (["ground-state", "--dim", "2", "-p", "1"], 2, "--lambda"),
+]
+TOO_MANY_RANKS = ["run", "soliton", "--set", "grid.points=[2,64]", "--force"], 2, "among 3 ranks"
+
+
+def require_one_message(done, status, message):
     assert (done.returncode, done.stderr.count(message), done.stdout) == (status, 1, "")
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(("arguments", "status", "message"), ERRORS)
+def test_errors_have_a_message_and_a_status(tmp_path, arguments, status, message):
+    require_one_message(command_here(*arguments, cwd=tmp_path), status, message)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [TOO_MANY_RANKS, *(pytest.param(*error, marks=pytest.mark.slow) for error in ERRORS)],
+)
+def test_errors_are_printed_once(tmp_path, arguments, status, message):
+    require_one_message(command(*arguments, ranks=3, cwd=tmp_path), status, message)
 
 
 def test_collapse_and_the_time_limit_have_their_statuses(tmp_path):
@@ -74,7 +88,7 @@ def test_collapse_and_the_time_limit_have_their_statuses(tmp_path):
         ("--set=grid.points=[64,64]", 3, "failed"),
         ("--max-walltime=0", 75, "stopped"),
     ):
-        done = command("run", "collapse", flag, "--json", cwd=tmp_path)
+        done = command_here("run", "collapse", flag, "--json", cwd=tmp_path)
         assert (done.returncode, json.loads(done.stdout)["status"]) == (status, word)
 
 
@@ -113,25 +127,26 @@ def test_the_systems_own_refusal_to_write(tmp_path):
     assert distnls.open_run(tmp_path).summary["status"] == "failed"
 
 
-def test_ground_state():
-    figures = command_json("ground-state", "paper-ground-state", ranks=3)
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.slow)])
+def test_ground_state(ranks):
+    run = json_here if ranks == 1 else partial(command_json, ranks=ranks)
+    figures = run("ground-state", "paper-ground-state")
     assert figures["lambda"] == pytest.approx(0.379191871670, rel=1e-10)
     assert {"energy", "mass", "peak", "residual"} < figures.keys()
-    assert command_json("ground-state", "quench")["chemical_potential"] == pytest.approx(
+    assert json_here("ground-state", "quench")["chemical_potential"] == pytest.approx(
         4.6098332, abs=1e-6
     )
 
 
-@pytest.mark.slow
 def test_check_foretells_the_run(case_file, tmp_path):
-    sizes = command_json("check", case_file)
+    sizes = json_here("check", case_file)
     run = distnls.run(case_file, tmp_path / "run")
     assert (sizes["steps"], sizes["points"], sizes["max_ranks"]) == (
         run.summary["steps"],
         [45, 38],
         38,
     )
-    huge = command(
+    huge = command_here(
         "check",
         "soliton-3d",
         "--set=grid.frame=lab",
@@ -142,11 +157,14 @@ def test_check_foretells_the_run(case_file, tmp_path):
     assert huge.returncode == 0 and "GB on 4096" in huge.stdout
 
 
-@pytest.mark.slow
-def test_cases_and_doctor(tmp_path):
-    assert command_json("cases")["cases"].keys() == built_in_cases().keys()
-    (tmp_path / "my.toml").write_text(command("cases", "quench").stdout)
+def test_cases(tmp_path):
+    assert json_here("cases")["cases"].keys() == built_in_cases().keys()
+    (tmp_path / "my.toml").write_text(command_here("cases", "quench").stdout)
     assert distnls.load_case(tmp_path / "my.toml") == distnls.load_case("quench")
+
+
+@pytest.mark.slow
+def test_doctor():
     assert command_json("doctor", ranks=2)["ok"]
     broken = python("-c", WITHOUT_MPI, "doctor")
     assert broken.returncode == 1 and "Install Open MPI" in broken.stdout

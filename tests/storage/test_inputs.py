@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from helpers import command, command_json, small_case, stop_once
+from in_process import json_here
 from trials.compare import difference
 
 import distnls
@@ -151,7 +152,7 @@ def test_a_study_may_sweep_the_file_itself(tmp_path):
         save("initial.file", path, factor)
     (tmp_path / "my.toml").write_text(case_text(reading("initial.file", paths[0])))
     sweep = f"--vary=initial.file={paths[0]},{paths[1]}"
-    table = command_json("study", tmp_path / "my.toml", sweep, "--no-verify", "-o", tmp_path / "s")
+    table = json_here("study", tmp_path / "my.toml", sweep, "--no-verify", "-o", tmp_path / "s")
     assert table["status"] == ["finished"] * 2 and table["messages"] == [[], []]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 from helpers import command, command_json
+from in_process import command_here, json_here
 from slurm import running_cluster, wait_until
 from trials.compare import difference
 from trials.launch import ENVIRONMENT
@@ -30,7 +31,7 @@ def cluster():
 def test_a_dry_run_sizes_each_member_and_keeps_text_as_text(tmp_path):
     folder = tmp_path / AWKWARD
     options = ["--set=grid.frame=lab", "--slurm", "--dry-run", "--time=90m", "-o", folder]
-    assert command_json("study", "quartic", "--epsilon=0.04,0.03,0.0005", *options)["jobs"] == []
+    assert json_here("study", "quartic", "--epsilon=0.04,0.03,0.0005", *options)["jobs"] == []
     subprocess.run(["shellcheck", folder / "submit.sh"], check=True)
 
     recorder = tmp_path / "sbatch"
@@ -47,7 +48,7 @@ def test_a_dry_run_sizes_each_member_and_keeps_text_as_text(tmp_path):
 
 def test_a_short_job_is_not_warned_as_it_starts(tmp_path):
     options = ("--slurm", "--dry-run", "--time=5m", "-o", tmp_path)
-    command_json("study", "quartic", "--epsilon=0.04", *options)
+    json_here("study", "quartic", "--epsilon=0.04", *options)
     assert "--time=0:05:00 --signal=B:USR1@100\n" in (tmp_path / "submit.sh").read_text()
 
 
@@ -180,7 +181,7 @@ def test_the_scaling_jobs(cluster, tmp_path):
 )
 def test_time_limits_as_sbatch_has_them(tmp_path, limit, flag, warning):
     options = ("--slurm", "--dry-run", f"--time={limit}", "-o", tmp_path)
-    done = command("study", "paper-error", "--epsilon=0.01", *options)
+    done = command_here("study", "paper-error", "--epsilon=0.01", *options)
     assert f"--time={flag}" in (tmp_path / "submit.sh").read_text()
     assert warning in done.stderr if warning else "warning" not in done.stderr
 

@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 from helpers import command, command_json, small_case
+from in_process import command_here
 
 import distnls
 from distnls import InputError
@@ -46,7 +47,7 @@ def test_the_quartic_orders_after_a_stop(tmp_path):
 
 def test_one_failure_does_not_lose_the_rest(tmp_path):
     (tmp_path / "my.toml").write_text(case_text(small_case(1)))
-    done = command(
+    done = command_here(
         "study", "my.toml", "--vary", "grid.points=4,64,96", "-o", "s", "--json", cwd=tmp_path
     )
     table = json.loads(done.stdout)
@@ -56,7 +57,9 @@ def test_one_failure_does_not_lose_the_rest(tmp_path):
 
 def test_a_step_sweep_shows_the_schemes_order_and_doubts_the_others(tmp_path):
     (tmp_path / "my.toml").write_text(case_text(small_case(1, equation__potential="x", grid={})))
-    done = command("study", "my.toml", "--vary", "time.step=0.025,0.0125", "-o", "s", cwd=tmp_path)
+    done = command_here(
+        "study", "my.toml", "--vary", "time.step=0.025,0.0125", "-o", "s", cwd=tmp_path
+    )
     table = json.loads((tmp_path / "s/study.json").read_text())
     assert table["order_field"] == pytest.approx([2], abs=0.1)
     assert table["order_doubtful"] == [True] and "too large to trust" in done.stdout
