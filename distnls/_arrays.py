@@ -13,9 +13,11 @@ Flags = NDArray[np.bool_]
 Region = tuple[slice, ...]
 
 AXIS_NAMES = "xyz"
+_CACHED_SLAB = 2**14  # points: a formula's temporaries then stay in cache
+LARGE_SLAB = 2**18  # for reading and copying: few calls, and still only megabytes
 
 
-def slabs(shape: Sequence[int], points: int = 2**14) -> Iterator[slice]:
+def slabs(shape: Sequence[int], points: int = _CACHED_SLAB) -> Iterator[slice]:
     """Ranges of the first axis that hold about `points` points each."""
     rows = max(1, points // max(1, math.prod(shape[1:])))
     for start in range(0, shape[0], rows):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 # What a user's function may end with. Each must reach every rank, or the others would wait.
 FAILURES = (Exception, SystemExit)
+INTERRUPTED_STATUS = 130  # as a shell gives after SIGINT
 
 
 class DistnlsError(Exception):

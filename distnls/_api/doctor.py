@@ -29,6 +29,7 @@ _FIXES = {
     "scripts/setup; or install PyPI's serial h5py.",
     "kernels": "Set NUMBA_CACHE_DIR to a new folder, or reinstall numba.",
 }
+_VERSION_SECONDS = 20  # for a program to print its version, from a slow file system
 
 
 class Finding(NamedTuple):
@@ -79,7 +80,9 @@ def _launcher(library: Finding) -> Finding:
         found = f"{path} is untried" if path else "no mpirun on PATH"
         return Finding("launcher", "limited", found, "Load MPI's module, or use srun.")
     try:
-        said = subprocess.run([path, "--version"], capture_output=True, timeout=20).stdout
+        said = subprocess.run(
+            [path, "--version"], capture_output=True, timeout=_VERSION_SECONDS
+        ).stdout
     except (OSError, subprocess.TimeoutExpired) as error:
         return Finding("launcher", "broken", str(error), "Reinstall MPI, or load its module.")
     if (b"Open MPI" in said or b"OpenRTE" in said) != ("Open MPI" in library.found):

@@ -8,7 +8,7 @@ from distnls._cli import results
 from distnls._cli.run import check, run
 from distnls._cli.states import ground_state, spectrum
 from distnls._cli.study import study
-from distnls._errors import DistnlsError
+from distnls._errors import INTERRUPTED_STATUS, DistnlsError
 from distnls._launcher import launcher_rank
 from distnls._version import VERSION
 
@@ -39,7 +39,7 @@ def dispatch(started: float) -> None:
             error.show()
             sys.exit(error.exit_code)
     except click.Abort:
-        sys.exit(130)
+        sys.exit(INTERRUPTED_STATUS)
     except DistnlsError as error:
         click.echo(f"error: {error}", err=True)
         sys.exit(error.exit_status)

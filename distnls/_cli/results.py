@@ -11,6 +11,8 @@ from distnls._errors import InputError, suggestion
 from distnls._launcher import launcher_rank
 from distnls._results.shown import aligned, pictures
 
+_FEW_FRAMES = 30  # a movie of fewer is jerky
+
 
 class _OnFirstRank(click.Command):
     def invoke(self, ctx: click.Context) -> object:
@@ -106,7 +108,7 @@ def movie(folder: Path, kind: str, fps: int | None, phase: bool, as_json: bool) 
 
     run = open_run(folder)
     path = run.movie(kind, fps, phase)
-    if not run.case.output.frames and run.snapshot_count < 30:
+    if not run.case.output.frames and run.snapshot_count < _FEW_FRAMES:
         click.echo("For a smoother movie, run with --set output.frames=100.", err=True)
     _show_files([path], as_json)
 

@@ -10,7 +10,7 @@ import click
 
 from distnls._case.durations import parse_duration
 from distnls._cli.progress import ConsoleReporter
-from distnls._errors import DistnlsError, InputError, RunStopped
+from distnls._errors import INTERRUPTED_STATUS, DistnlsError, InputError, RunStopped
 from distnls._launcher import launcher_rank
 from distnls._reporter import Reporter
 from distnls._run.stopping import Stopper
@@ -51,7 +51,8 @@ def session(threads: int | None = 1) -> Iterator[tuple["Team", Reporter]]:
         finally:
             reporter.pause()
     except (Exception, KeyboardInterrupt) as error:
-        status = 130 if isinstance(error, KeyboardInterrupt) else getattr(error, "exit_status", 1)
+        interrupted = isinstance(error, KeyboardInterrupt)
+        status = INTERRUPTED_STATUS if interrupted else getattr(error, "exit_status", 1)
         shared = job.all_ranks_failed()
         if team.is_root or not shared:
             click.echo(

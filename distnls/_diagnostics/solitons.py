@@ -18,6 +18,8 @@ from distnls._physics.profile import FreeState
 _CORE_LEVEL = 0.07  # two solitons are apart while their cores, to this level, do not meet
 _TIE = 1e-9  # distances that agree this far are equal but for round-off
 _PHASE_ROUND_OFF = 1e-14  # phases that change by less have settled
+_STARTS = 8  # of the descent over the phases, evenly round the circle
+_MOST_ROUNDS = 2000  # of it: solitons that nearly coincide make it slow
 
 
 class SolitonErrors:
@@ -146,9 +148,9 @@ def _unit_minimiser(gram: Complex, overlaps: Complex) -> Complex:
 
     Overlapping solitons give several local minima, so the descent starts from a few places.
     """
-    turns = np.exp(2j * np.pi * np.arange(8)[:, None] / 8 * np.arange(len(overlaps)))
+    turns = np.exp(2j * np.pi * np.arange(_STARTS)[:, None] / _STARTS * np.arange(len(overlaps)))
     z = np.exp(1j * np.angle(overlaps)) * turns
-    for _ in range(2000):
+    for _ in range(_MOST_ROUNDS):
         before = z.copy()
         for j, overlap in enumerate(overlaps):
             z[:, j] = np.exp(1j * np.angle(overlap - np.sum(z * gram[:, j], axis=1)))

@@ -29,6 +29,11 @@ _MOST_BOXES = {1: 2**16, 2: 2**12, 3: 2**11, 4: 2**10}  # by the number of axes
 _FIRST_CUT = 0.487123  # so that a kink at a round number does not lie between two boxes
 _LONGEST_WAVE = 1e-4  # sin²(k·stride/2): a longer wave spans many lines, and counts as this long
 _SCAN_SLACK = 1.1  # so that round-off does not halve a box that has the scan's size
+_BATCH = 2**11  # boxes that are sampled at a time, to bound the memory
+_SAMPLES = 7  # on a line: those of one sixth difference
+_SCAN_SAMPLES = 13  # without bounds: enough for that difference at twice the stride too
+_LEAST_ULPS = 64  # in a box's side: the samples of a narrower one would run together
+_BOXES_FOR_EACH = 8  # first box: so many may always be followed
 
 
 class Found(NamedTuple):
@@ -89,10 +94,10 @@ def _examine(function: Function, boxes: Boxes, by_bounds: bool) -> _Verdict:
     for axis in range(len(seen)):
         # The first axis is sampled throughout, for the function's size.
         wanted = np.flatnonzero((suspected[axis] > 0) | (axis == 0) | (not by_bounds))
-        for batch in slabs(wanted.shape, 2**11):
+        for batch in slabs(wanted.shape, _BATCH):
             chosen = wanted[batch]
             values, points[axis][:, chosen] = _sample(
-                function, boxes[chosen], axis, 7 if by_bounds else 13
+                function, boxes[chosen], axis, _SAMPLES if by_bounds else _SCAN_SAMPLES
             )
             sizes[chosen] = np.fmax(sizes[chosen], np.fmax.reduce(np.abs(values), axis=(1, 2)))
             seen[axis, chosen] = fine = _departure(values)
@@ -138,9 +143,9 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
     Where too many boxes are suspect, as along a surface, the strongest of each family is followed.
     """
     region = (high.max(axis=1) - low.min(axis=1))[:, None]
-    round_off = 64 * np.spacing(np.abs([low, high]).max(axis=(0, 2)))[:, None]
+    round_off = _LEAST_ULPS * np.spacing(np.abs([low, high]).max(axis=(0, 2)))[:, None]
     finest = np.maximum(_FINEST * region, round_off)
-    most = max(_MOST_BOXES[len(low)], 8 * low.shape[1])
+    most = max(_MOST_BOXES[len(low)], _BOXES_FOR_EACH * low.shape[1])
     boxes = Boxes.of(low, high)
     tables = []
     largest = 0.0

@@ -10,6 +10,7 @@ from distnls._features.features import Features
 from distnls._features.switches import SAME_TIME
 
 SHORTEST = 2.0**-36  # of the whole run: below it, round-off in t blurs a pulse
+_LEAST_GAPS = 8  # between two cuts: stages keep a gap from each end, and need room between
 
 
 class Stretch(NamedTuple):
@@ -43,8 +44,8 @@ class Timeline:
         scales = 2 ** np.floor(np.log2(np.maximum(pulses.spacing, SHORTEST * end)))
         landings = np.concatenate([[0.0], switches[self._inside(switches)], [end]])
         cuts = np.unique(np.append(pulses.low[-1], pulses.high[-1]))
-        cuts = cuts[self._inside(cuts) & (self._distance(cuts, landings) > 8 * self.gap)]
-        cuts = cuts[np.diff(cuts, prepend=-end) > 8 * self.gap]
+        cuts = cuts[self._inside(cuts) & (self._distance(cuts, landings) > _LEAST_GAPS * self.gap)]
+        cuts = cuts[np.diff(cuts, prepend=-end) > _LEAST_GAPS * self.gap]
         edges = np.union1d(landings, cuts)
         middles = (edges[:-1] + edges[1:]) / 2
         limits = np.full(len(edges) - 1, np.inf)

@@ -29,6 +29,7 @@ _NUMPYS = {"absolute": "abs", "fabs": "abs", "arctan2": "atan2", "minimum": "min
 BUILT_IN_NAMES = frozenset(
     [*_CONSTANTS, *_ALIASES, *FUNCTIONS, *_NUMPYS, "pow", "power", "and", "or", "not"]
 )
+_QUOTED = 60  # characters of a formula in a message, so that it fits a line
 # From the difference of the two sides.
 _COMPARISONS: dict[type, Callable[[Formula], Formula]] = {
     ast.Gt: lambda lead: applied(np.heaviside, lead, 0),
@@ -86,7 +87,7 @@ def names_in(text: str) -> set[str]:
 
 
 def _quoted(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _QUOTED else text[: _QUOTED - 3] + "...")
 
 
 class _Reader:

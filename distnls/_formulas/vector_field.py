@@ -16,7 +16,7 @@ from distnls._formulas.functions import Point, checked_values, variables_at
 
 _LEAST_NODES = 6  # of a quadrature along a line: enough for a polynomial of low degree
 _MOST_NODES = 8192  # a field that needs more is not smooth
-_CONVERGED = 1e-12  # relative, of two quadratures in turn: a little over their round-off
+_AGREEMENT = 1e-12  # relative, of two quadratures in turn: a little over their round-off
 _DIFFERENCES_IN_A_LENGTH = 128  # at order 8, that gives a slope to round-off
 _CONVERGED = 1e-13  # of the integrand's size
 
@@ -107,7 +107,7 @@ class VectorField:
         while (count := count + count // 2) <= _MOST_NODES:
             fine = summed(count)
             size = np.abs(fine).max(initial=length * self._size)
-            if np.abs(fine - coarse).max(initial=0) <= _CONVERGED * size:
+            if np.abs(fine - coarse).max(initial=0) <= _AGREEMENT * size:
                 return fine
             coarse = fine
         raise self._not_smooth()

@@ -11,6 +11,7 @@ from distnls._arrays import AXIS_NAMES, Region
 from distnls._inputs.contents import Contents, Unusable, chosen, require_memory
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_SCALAR_BYTES = 128 + 16  # NumPy's header and one complex number
 
 
 def _coordinate_names(names: Any, field: str) -> dict[str, str]:
@@ -28,7 +29,7 @@ def read_npz(path: Path, dataset: str | None) -> Contents:
             require_memory([sizes[name]], 1)
             return np.asarray(stored[name])
 
-        arrays = [name for name, size in sizes.items() if size > 128 + 16 or name == dataset]
+        arrays = [name for name, size in sizes.items() if size > _SCALAR_BYTES or name == dataset]
         name = chosen(arrays, dataset)  # the others hold one number, such as ε
         axes = {axis: load(own) for axis, own in _coordinate_names(arrays, name).items()}
         return Contents(load(name), coordinates=axes)

@@ -33,6 +33,7 @@ _FINEST = 1e-4  # of the soliton's width: shorter differences would be round-off
 _MOST_LANDINGS = 64  # added at a time
 _PULL_TOLERANCE = 1e-12  # the solitons' pulls are tabulated no better
 _ASIDE = np.sqrt([0.2, 0.3, 0.5])  # a unit vector that lies along no axis and no diagonal
+_NEAR_WIDTHS = 10  # round the solitons: their tails are faint beyond
 
 
 class Motion(NamedTuple):
@@ -71,8 +72,8 @@ class Orbits:
         ]
         positions = np.array([soliton.position for soliton in case.soliton])
         near = (
-            positions.min(axis=0) - 10 * self.width,
-            positions.max(axis=0) + 10 * self.width,
+            positions.min(axis=0) - _NEAR_WIDTHS * self.width,
+            positions.max(axis=0) + _NEAR_WIDTHS * self.width,
         )
         self._sizes = self._usual_sizes(case)
         switches = potential.finder.switches(np.append(near[0], 0), np.append(near[1], end))

@@ -39,6 +39,8 @@ from distnls._physics.scales import own_length
 _DIFFERENCES_IN_A_LENGTH = 32  # at order 8, that gives a slope to round-off
 _SHARPENED_TOLERANCE = 1e-10  # of the orbit: shorter differences have more round-off
 _ON_A_POINT = 1e-9  # of a cell: a place this near a point is that point, but for round-off
+_DIFFERENCES_IN_A_FEATURE = 16  # once sharpened. Half as many are still let be
+_DIFFERENCES_IN_A_CELL = 64  # of an array: so that few straddle a joint of its interpolant
 
 
 class Potential:
@@ -106,9 +108,11 @@ class Potential:
 
     def sharpen(self, width: float) -> bool:
         """Make differences fit a feature this wide. Returns whether that changes a gradient."""
-        too_long = self._differenced and self._difference_step > width / 8
+        too_long = (
+            self._differenced and self._difference_step > 2 * width / _DIFFERENCES_IN_A_FEATURE
+        )
         if too_long:
-            self._difference_step = width / 16
+            self._difference_step = width / _DIFFERENCES_IN_A_FEATURE
             self.orbit_tolerance = _SHARPENED_TOLERANCE
         return too_long
 
@@ -217,7 +221,7 @@ class ArrayPotential(Potential):
     def __init__(self, key: str, case: Case, source: ArrayFile) -> None:
         self._array = StoredArray(key, source, case, real=True)
         self.mesh = self._array.mesh()
-        super().__init__(key, case.dim, float(self.mesh.spacing.min()) / 64)
+        super().__init__(key, case.dim, float(self.mesh.spacing.min()) / _DIFFERENCES_IN_A_CELL)
         self._cached: tuple[tuple[slice, ...], Real] = ((), np.empty(0))
 
     @cached_property

@@ -18,6 +18,7 @@ _LOG_10 = math.log(10)  # from decades to natural logarithms
 _MOST_DECADES = 150  # of λ and of the peak density, so that their products are floats
 _NODES = np.arange(-3, 5)  # between two values, r is the polynomial through these eight
 _SPECTRUM_FLOOR = 1e-12  # of the L² norm: a fainter tail is the profile's own error
+_PADDING = 8  # times the profile's length, for a spectrum with close wavenumbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Radial:
 
     def bandwidth(self, level: float) -> float:
         """The wavenumber along an axis beyond which lies the share `level` of the L² norm."""
-        n = 8 * len(self.values)
+        n = _PADDING * len(self.values)
         spectrum = 2 * np.fft.rfft(self.values, n).real - self.values[0]
         return _cutoff(spectrum, max(level, _SPECTRUM_FLOOR)) * 2 * np.pi / (n * self.spacing)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import slabs
+from distnls._arrays import LARGE_SLAB, slabs
 from distnls._diagnostics.pictures.densities import close_up_radius, views
 from distnls._diagnostics.pictures.shared_vortices import shared_phases
 from distnls._dynamics.sampler import Row
@@ -163,7 +163,8 @@ class Recorder:
             radii = [close_up_radius(profile, solitons.epsilon) for profile in solitons.profiles]
             spots = list(zip(solitons.orbits(t).position, radii, strict=True))
         blocks = (
-            (grid.region_of(rows), simulation.field[:, rows]) for rows in slabs(grid.shape, 2**18)
+            (grid.region_of(rows), simulation.field[:, rows])
+            for rows in slabs(grid.shape, LARGE_SLAB)
         )
         own = views(simulation.lab_mesh(), len(simulation.field), blocks, spots)
         totals = self._team.sum_each([view.by_component for view in own])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import slabs
+from distnls._arrays import LARGE_SLAB, slabs
 from distnls._case.arrays import StoredArray
 from distnls._case.case import Case
 from distnls._case.keys import holds_data
@@ -89,7 +89,7 @@ def _sketch(array: StoredArray) -> list[float]:
     whole = [slice(0, n) for n in array.shape[1:]]
     sums = np.zeros(first.shape[1], complex)
     norm = 0.0
-    for rows in slabs(array.shape, 2**18):
+    for rows in slabs(array.shape, LARGE_SLAB):
         block = array.read((rows, *whole))
         turns = np.exp(2j * np.pi * np.sqrt(29) * np.arange(len(block)) ** 2)
         norm = math.hypot(norm, float(np.linalg.norm(block)))

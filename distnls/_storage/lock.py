@@ -20,6 +20,7 @@ BEAT_SECONDS = 2.0  # between the holder's signs of life: no load for a shared f
 SILENT_BEATS = 15  # after these, the holder on another node counts as dead
 _DYING_SECONDS = 4.0  # ranks outlive a killed launcher for a moment
 _RETRY_SECONDS = 0.1  # between tries for the lock: too short to notice
+_RECORD_BYTES = 320  # of the holder's name and time: padded, so that each covers the one before
 
 
 class FolderLock:
@@ -90,7 +91,7 @@ class FolderLock:
         return self._path.read_text(errors="replace").strip()  # a fresh open gets past NFS's cache
 
     def _beat(self) -> None:
-        os.pwrite(self._file, f"{self._name} at {time.time():.3f}".ljust(320).encode(), 0)
+        os.pwrite(self._file, f"{self._name} at {time.time():.3f}".ljust(_RECORD_BYTES).encode(), 0)
         os.fsync(self._file)
 
     def _keep_beating(self) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Complex, Real, Region, slabs
+from distnls._arrays import AXIS_NAMES, LARGE_SLAB, Complex, Real, Region, slabs
 from distnls._case.case import Case
 from distnls._case.case_file import load_case
 from distnls._diagnostics.pictures.vortices import HALO, Phases, Strip, Vortices, phases_of
@@ -109,14 +109,14 @@ class StoredSnapshot:
 
     def _strips(self) -> Iterator[Strip]:
         n = self.mesh.points[0]
-        for rows in slabs(self.mesh.points, 2**18):
+        for rows in slabs(self.mesh.points, LARGE_SLAB):
             wanted = np.arange(rows.start - HALO, rows.stop + HALO) % n
             runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
             parts = [self.block((slice(run[0], run[-1] + 1), slice(None))) for run in runs]
             yield Strip(rows.start, np.concatenate(parts, axis=1))
 
     def blocks(self) -> Iterator[tuple[Region, Complex]]:
-        for rows in slabs(self.mesh.points, 2**18):
+        for rows in slabs(self.mesh.points, LARGE_SLAB):
             region = (rows, *(slice(0, n) for n in self.mesh.points[1:]))
             yield region, self.block(region)
 

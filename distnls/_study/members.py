@@ -18,6 +18,7 @@ from distnls._physics.equation import further_terms
 
 KINDS = ("run", "ground-state", "spectrum")
 _NUMERIC_KEYS = ("epsilon", "relative_velocity")
+_LONGEST_NAME = 80  # of a member's folder: well within every file system's limit
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _value(key: str, text: str) -> Any:
 
 def _folder_name(key: str, value: Any, index: int) -> str:
     label = value if isinstance(value, int | float) else f"{index}-{value}"
-    return re.sub(r"[^A-Za-z0-9.+-]+", "_", f"{key}-{label}").strip("_")[:80]
+    return re.sub(r"[^A-Za-z0-9.+-]+", "_", f"{key}-{label}").strip("_")[:_LONGEST_NAME]
 
 
 def changes_for(case: Case, key: str, value: Any) -> dict[str, Any]:

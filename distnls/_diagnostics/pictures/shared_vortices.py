@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distnls._arrays import Complex, slabs
+from distnls._arrays import LARGE_SLAB, Complex, slabs
 from distnls._diagnostics.pictures.vortices import HALO, Phases, Strip, phases_of
 from distnls._mesh import Gauge
 from distnls._parallel.grid import Grid
@@ -16,7 +16,7 @@ def _strips(grid: Grid, field: Complex) -> list[Strip]:
         padded = np.concatenate([before[:, None], padded, after[:, None]], axis=1)
     return [
         Strip(grid.region[0].start + rows.start, padded[:, rows.start : rows.stop + 2 * HALO])
-        for rows in slabs(grid.shape, 2**18)
+        for rows in slabs(grid.shape, LARGE_SLAB)
     ]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from distnls._arrays import AXIS_NAMES, Real
+from distnls._arrays import AXIS_NAMES, LARGE_SLAB, Real
 from distnls._case.case import Case
 from distnls._errors import InputError
 from distnls._formulas.feature_finders import formula_finder
@@ -256,6 +256,6 @@ def radial_transform(
 
 
 def _summed_waves(dim: int, r: Real, weights: Real, k: Real) -> Real:
-    cuts = [*range(0, k.size, 1 + 2**18 // len(r)), k.size]
+    cuts = [*range(0, k.size, 1 + LARGE_SLAB // len(r)), k.size]
     parts = (np.outer(k.ravel()[a:b], r) for a, b in itertools.pairwise(cuts))
     return np.concatenate([spherical_waves(dim, part) @ weights for part in parts]).reshape(k.shape)

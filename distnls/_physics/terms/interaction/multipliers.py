@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from distnls._arrays import Real, open_mesh, slabs
+from distnls._arrays import LARGE_SLAB, Real, open_mesh, slabs
 from distnls._errors import InputError
 from distnls._formulas.panels import Panels, gauss_rule, refined
 from distnls._parallel.team import Team
@@ -35,6 +35,11 @@ _WIDTH_RANGE = 1e16  # the Gaussians reach this far past the grid's scales: a fl
 _FADE_WIDTH = 1.8  # of the box's side: the fade's transform is then about round-off at 2π/side
 _TABLE_ERROR = 1e-13  # of the transform's largest value: a little over round-off
 _LENGTH_ROUND_OFF = 1e-12  # relative: a reach that is the box's side may exceed it by this
+_SMOOTH_RADIANS = 8  # of the transform's fastest wave: on a shorter panel a misfit is round-off
+_MOST_TABLE_PANELS = 10**6  # only to bound the memory
+_MOST_NODES_A_POINT = 500  # a large grid may have more than `_MOST_NODES`, as its run is long too
+_SAMPLED_AT_ONCE = 2**19  # values of the kernel, to bound the memory
+_LEAST_DEALT = 32  # planes in one exchange, over all ranks, so that its product is efficient
 
 
 @dataclass(frozen=True)
@@ -161,10 +166,10 @@ def _of_a_radial_kernel(kernel: Kernel, modes: Lattice, team: Team) -> Real:
 
         def coarse(panels: Panels) -> Any:
             rough = panels.misfits > _TABLE_ERROR * np.abs(panels.series).max()
-            return rough & ((panels.high - panels.low) * reach > 8)
+            return rough & ((panels.high - panels.low) * reach > _SMOOTH_RADIANS)
 
         least = min(2 * np.pi / modes.sides.max(), top / 2) if modes.periodic else 0.0
-        return refined(transform, np.linspace(least, top, 3), coarse, 10**6), reach
+        return refined(transform, np.linspace(least, top, 3), coarse, _MOST_TABLE_PANELS), reach
 
     table, reach = team.on_root(tabulated)
     if modes.periodic or reach <= modes.sides.min() * (1 + _LENGTH_ROUND_OFF):
@@ -198,7 +203,7 @@ def _by_quadrature(kernel: Kernel, modes: Lattice, team: Team) -> Real:
     edges = team.on_root(lambda: [kernel.axis_edges(axis, ends, window) for axis in range(dim)])
     nodes, weights = zip(*map(gauss_rule, edges, modes.tops), strict=True)
     if modes.periodic and math.prod(map(len, nodes)) > max(
-        _MOST_NODES, 500 * math.prod(modes.points)
+        _MOST_NODES, _MOST_NODES_A_POINT * math.prod(modes.points)
     ):
         raise InputError(
             f"{KEY}: reaches over too many images of the periodic box. Make it die out sooner, or "
@@ -250,8 +255,8 @@ def _contracted(
     places: list[Any] = [np.ix_(*map(np.searchsorted, wanted, shares)) for shares in everyones]
     first, *others = (m(rows) for m, rows in zip(matrices, [modes.signed(0), *wanted], strict=True))
     values = np.zeros(modes.shape)
-    planes = max(2**19 // math.prod(map(len, nodes[1:])), 1)
-    batch = max(planes, 32 // team.size)
+    planes = max(_SAMPLED_AT_ONCE // math.prod(map(len, nodes[1:])), 1)
+    batch = max(planes, _LEAST_DEALT // team.size)
     for start in range(0, len(nodes[0]), batch * team.size):
         own = nodes[0][start + batch * team.rank :][:batch]
         reduced = np.empty((len(own), *map(len, wanted)))
@@ -260,6 +265,6 @@ def _contracted(
                 samples = function(open_mesh([own[j : j + planes], *nodes[1:]])) @ others[-1].T
                 reduced[j : j + planes] = others[0] @ samples if dim == 3 else samples
         dealt = np.concatenate(team.deal([reduced[:, *place] for place in places])).T
-        for rows in slabs(modes.shape, 2**18):
+        for rows in slabs(modes.shape, LARGE_SLAB):
             values[rows] += dealt[rows] @ first[:, start : start + dealt.shape[-1]].T
     return values

@@ -15,6 +15,9 @@ _FAINT = 1e-7  # of a soliton's L² norm
 _VALUES = 400  # of a density along its radius: many in each of the soliton's widths
 _RADIANS_A_VALUE = 0.3  # of the fastest wave that those values are taken to hold
 _TABLE_ERROR = 1e-12  # of the largest energy: a little over the quadrature's round-off
+_SMOOTH_RADIANS = 8  # of that fastest wave: on a shorter panel a misfit is round-off
+_MOST_PANELS = 2000  # each costs many convolutions
+_ANGLE_PANELS = np.array([0, 0.25, 1])  # of the widest angle: the cloud is densest near 0
 
 
 class Pull:
@@ -77,10 +80,10 @@ class _Bond:
 
         def coarse(panels: Panels) -> Flags:
             rough = panels.misfits > _TABLE_ERROR * np.abs(panels.series).max()
-            return np.asarray(rough & ((panels.high - panels.low) * self._top > 8))
+            return np.asarray(rough & ((panels.high - panels.low) * self._top > _SMOOTH_RADIANS))
 
         cuts = np.append(0, np.geomspace(self._reach / 8, farthest, 8))
-        return refined(energies, cuts, coarse, 2000)
+        return refined(energies, cuts, coarse, _MOST_PANELS)
 
 
 def potential_of(kernel: Kernel, state: FreeState, distances: Real) -> Real:
@@ -103,7 +106,7 @@ def _convolved(
     dim = cloud.dim
     reach = cloud.radii[-1]
     results = np.zeros(distances.shape)
-    shares, spans = gauss_rule(np.array([0, 0.25, 1]))
+    shares, spans = gauss_rule(_ANGLE_PANELS)
     for index, d in np.ndenumerate(distances):
         near = np.unique(np.clip(edges, d - reach, d + reach))
         if len(near) < 2:
