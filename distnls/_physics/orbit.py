@@ -12,8 +12,8 @@ from scipy.integrate import DOP853, OdeSolution
 
 from distnls._arrays import Real
 from distnls._case.case import Case
+from distnls._elementary.bounds import centre_of
 from distnls._errors import InputError
-from distnls._features.bounds import centre_of
 from distnls._features.features import Features
 from distnls._features.switches import SAME_TIME, between
 from distnls._physics.equation import further_terms
@@ -23,13 +23,17 @@ from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
 from distnls._physics.scales import own_length
 
-_LEAST_STEPS = 64
+_LEAST_STEPS = 64  # in a run, so that a force that comes late is met
 _FIRST_STEP = 2.0**-10  # of the run. SciPy's own choice depends on the units
-_MOST_STEPS = 200_000
-_FIRST_BATCH, _LONGEST_BATCH = 32, 1024  # steps between two looks for what they passed over
+_MOST_STEPS = 200_000  # an orbit that needs more has met a singularity
+_FIRST_BATCH = 32  # steps between two looks for what they passed over: few are lost to a find
+_LONGEST_BATCH = 1024  # the same after looks that found nothing, as a look is dear
 _NEGLIGIBLE = 1e-11  # of the action
 _FINEST = 1e-4  # of the soliton's width: shorter differences would be round-off
 _MOST_LANDINGS = 64  # added at a time
+_PULL_TOLERANCE = 1e-12  # the solitons' pulls are tabulated no better
+_ASIDE = np.sqrt([0.2, 0.3, 0.5])  # a unit vector that lies along no axis and no diagonal
+_NEAR_WIDTHS = 10  # round the solitons: their tails are faint beyond
 
 
 class Motion(NamedTuple):
@@ -68,8 +72,8 @@ class Orbits:
         ]
         positions = np.array([soliton.position for soliton in case.soliton])
         near = (
-            positions.min(axis=0) - 10 * self.width,
-            positions.max(axis=0) + 10 * self.width,
+            positions.min(axis=0) - _NEAR_WIDTHS * self.width,
+            positions.max(axis=0) + _NEAR_WIDTHS * self.width,
         )
         self._sizes = self._usual_sizes(case)
         switches = potential.finder.switches(np.append(near[0], 0), np.append(near[1], end))
@@ -137,7 +141,9 @@ class Orbits:
                 del self._times[kept:], self._states[kept:], self._pieces[kept - 1 :]
 
     def _step(self, landings: list[float], count: int) -> None:
-        tolerance = max(self.potential.orbit_tolerance, 1e-12 * bool(self._pulls))
+        tolerance = self.potential.orbit_tolerance
+        if self._pulls:
+            tolerance = max(tolerance, _PULL_TOLERANCE)
         solver = None
         for _ in range(count):
             t = self._times[-1]
@@ -171,7 +177,7 @@ class Orbits:
         times = np.array(self._times[first:])
         motion = self._motion(np.transpose(self._states[first:]))
         # A force can act where V itself is 0 on the orbit, so a path beside it is searched too.
-        asides = [np.zeros(self._dim), self.width * np.sqrt([0.2, 0.3, 0.5][: self._dim])]
+        asides = [np.zeros(self._dim), self.width * _ASIDE[: self._dim]]
         smooth = np.clip(times, *self._smooth)
         tables = []
         finders = [self.potential.finder]
