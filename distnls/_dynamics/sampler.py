@@ -28,7 +28,7 @@ def sample(
     clock = marcher.clock
     field = marcher.fields[0]
     work = marcher.spares[0]
-    guard_state = guards.guard_state
+    guard_state = guards.state
     equation = plan.equation
     t = plan.time_at(clock.t)
     placement = plan.frame.placement(clock.t)

@@ -146,7 +146,7 @@ class Simulation:
         """What a checkpoint holds besides the fields."""
         return {
             "clock": asdict(self.clock),
-            "watch": asdict(self.guards.guard_state),
+            "watch": asdict(self.guards.state),
             "ledger": asdict(self.inspector.ledger),
         }
 
@@ -210,7 +210,7 @@ class Simulation:
                 times = before.t, self.clock.t
                 whole = self.marcher.is_due_a_look() or self.finished
                 resolution_errors = self.space.resolution_errors(
-                    self.guards.guard_state, self.field, found, references, times, whole
+                    self.guards.state, self.field, found, references, times, whole
                 )
             crossing = min(crossing, self.inspector.crossing_time(self.space, found, self.clock))
             too_fast = self.clock.t - before.t > _SPEEDING * crossing and self._can_shorten(before)
@@ -258,7 +258,7 @@ class Simulation:
             del start
             self._move_to(finer, [], 0.0)
             start = self._admitted(attempt)
-        guard_state = self.guards.guard_state
+        guard_state = self.guards.state
         missed = start.missed
         self._warn_of_the_start(start)
         fields = [start.field]
@@ -310,7 +310,7 @@ class Simulation:
     def _mesh_for_the_data(self, start: Start) -> Mesh | None:
         """The plan's does, but for waves that can grow, and for an attempt that is to be finer."""
         mesh = self.grid.mesh
-        guard_state = self.guards.guard_state
+        guard_state = self.guards.state
         attempt = self.inspector.ledger.attempt
         if self._waves and "points" in (self.case.grid.enlarge or ()):
             finer = mesh_for(self._waves, mesh, guard_state.periodic)
@@ -344,7 +344,7 @@ class Simulation:
             self.space.layer.check_the_data(
                 self._distributions, references, self.plan.duration, self.guards
             )
-        if any(self.guards.guard_state.periodic) and not self.plan.equation.terms.frees_the_faces:
+        if any(self.guards.state.periodic) and not self.plan.equation.terms.frees_the_faces:
             self.reporter.note(
                 "The initial data fill the box, so the problem is taken as periodic."
             )
@@ -364,9 +364,7 @@ class Simulation:
         self._march(Clock(step=self.case.time.step or 0.0), fields)
 
     def _start_again(self, restart: Restart) -> None:
-        retraction = (
-            " The warnings so far no longer hold." if self.guards.guard_state.warnings else ""
-        )
+        retraction = " The warnings so far no longer hold." if self.guards.state.warnings else ""
         self.reporter.pause()
         self.reporter.note(f"{restart.cause}, so the run starts again, finer.{retraction}")
         self.marcher.fields.clear()
@@ -381,7 +379,7 @@ class Simulation:
             self.guards.warn(kind, text)
         self._march(Clock(**checkpoint.record["clock"]), fields)
         self._distributions = self.space.distributions_of(self.field, self.clock.t)
-        if not self.guards.guard_state.searched:
+        if not self.guards.state.searched:
             self._adopt_unsearched_steps()
 
     def _adopt_unsearched_steps(self) -> None:
@@ -392,10 +390,7 @@ class Simulation:
             row, _ = conserved(
                 self.grid, equation, self.plan.frame, self.field, self._distributions, t
             )
-            work = (
-                float(row["energy"] - self.guards.guard_state.energy)
-                * equation.epsilon**self.case.dim
-            )
+            work = float(row["energy"] - self.guards.state.energy) * equation.epsilon**self.case.dim
             work -= self.space.balance.work(self.clock, self.field, self._distributions)
             self.marcher.clock = replace(self.clock, work=work)
         first = self.space.planner.timeline.stretch(0.0)
@@ -419,8 +414,8 @@ class Simulation:
             self.case.time.start,
             self.space.trusted_order,
             ledger.attempt.trusted_until is not None or bool(ledger.attempt.lost_at),
-            self.guards.guard_state.ripple_frequency,
-            self.guards.guard_state.growth_rate,
+            self.guards.state.ripple_frequency,
+            self.guards.state.growth_rate,
         )
 
     def _aim(self) -> None:
@@ -442,7 +437,7 @@ class Simulation:
     def _larger_mesh(
         self, found: Distributions, references: Real, resolution_errors: ResolutionErrors
     ) -> Mesh | None:
-        guard_state = self.guards.guard_state
+        guard_state = self.guards.state
         ledger = self.inspector.ledger
         levels = levels_of(found, references, guard_state)
         featured = len(self.space.resolution.fine) > 0
@@ -450,7 +445,7 @@ class Simulation:
             self.plan, guard_state, ledger, found.mesh, levels, resolution_errors, featured
         )
         if larger:
-            self.inspector.stop_at_a_blow_up(self.space, found, larger.points)
+            self.inspector.focus.stop_at_a_blow_up(self.space, found, larger.points)
         return larger if larger and fits_in_memory(self.case, larger, self.team) else None
 
     def _grow(self, mesh: Mesh, resolution_errors: ResolutionErrors) -> bool:
@@ -460,7 +455,7 @@ class Simulation:
         """
         clock = self.clock
         fields = self.marcher.fields
-        guard_state = self.guards.guard_state
+        guard_state = self.guards.state
         same_box = mesh.box == self.grid.mesh.box
 
         def energy() -> float:
@@ -490,7 +485,7 @@ class Simulation:
         old = self.space
         old.grid.close()
         self.space = Workspace(self.plan, mesh, self.team, self.stopwatch)
-        self.space.look_ahead(self.guards.guard_state, old)
+        self.space.look_ahead(self.guards.state, old)
         self.space.follow(t)
         for index, field in enumerate(fields):
             fields[index] = carried(old.grid.mesh, field, self.grid, self.space.fourier.gauge)

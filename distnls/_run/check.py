@@ -53,7 +53,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
             planner = simulation.space.planner
             least_steps = planner.timeline.least_steps if planner.timeline.eventful else 0
             _foresee(simulation)
-            warnings = list(simulation.guards.guard_state.warnings.values())
+            warnings = list(simulation.guards.state.warnings.values())
     epsilon = case.equation.epsilon
     if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
         high_order = case.soliton and case.time.method != "strang"

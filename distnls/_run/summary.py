@@ -41,7 +41,7 @@ def summarise(
     """`seconds` holds the stopwatch's sections and "wall", over all of the run's jobs."""
     case = simulation.case
     clock = simulation.clock
-    guard_state = simulation.guards.guard_state
+    guard_state = simulation.guards.state
     mesh = simulation.grid.mesh
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,

@@ -207,7 +207,7 @@ def test_steps_that_follow_a_far_level_are_announced():
     with Simulation(make_plan(case, team := Team.alone()), team, Reporter(), Stopwatch()) as run:
         for _ in range(3):
             run.advance()
-        assert "far detuned" in run.guards.guard_state.advice["beat"]
+        assert "far detuned" in run.guards.state.advice["beat"]
 
 
 def test_a_faint_component_in_a_stiffer_trap():

@@ -39,7 +39,7 @@ class Guards:
         self, case: Case, equation: Equation, guard_state: GuardState, reporter: Reporter
     ) -> None:
         self._case = case
-        self.guard_state = guard_state
+        self.state = guard_state
         self._reporter = reporter
         self._equation = equation
         self.can_collapse = equation.can_collapse(guard_state.peak)
@@ -47,7 +47,7 @@ class Guards:
     @property
     def tolerance(self) -> float | None:
         asked = self._case.time.tolerance
-        return asked and max(asked, self.guard_state.attainable)
+        return asked and max(asked, self.state.attainable)
 
     @property
     def level(self) -> float:
@@ -57,47 +57,47 @@ class Guards:
     def edge_accuracy(self) -> float:
         """The share of the L² norm that must not pass a face unseen."""
         if "box" in (self._case.grid.enlarge or ()):
-            return max(accuracy(self._case), self.guard_state.attainable)
+            return max(accuracy(self._case), self.state.attainable)
         return self.level / 3
 
     def warn(self, kind: str, text: str, update: bool = False) -> None:
         """With `update`, the summary gets the later text."""
-        if kind not in self.guard_state.warnings:
+        if kind not in self.state.warnings:
             self._reporter.warn(text)
-        if update or kind not in self.guard_state.warnings:
-            self.guard_state.warnings[kind] = text
+        if update or kind not in self.state.warnings:
+            self.state.warnings[kind] = text
 
     def advise(self, kind: str, text: str) -> None:
-        if kind not in self.guard_state.advice:
-            self.guard_state.advice[kind] = text
+        if kind not in self.state.advice:
+            self.state.advice[kind] = text
             self._reporter.advise(text)
 
     def note_first_energy(self, energy: float, scale: float) -> None:
-        self.guard_state.energy = energy
-        self.guard_state.energy_scale = scale
+        self.state.energy = energy
+        self.state.energy_scale = scale
 
     def note_work(self, work: float) -> None:
-        self.guard_state.work = work
+        self.state.work = work
 
     def add_turnover(self, energy: float) -> None:
-        self.guard_state.turnover += energy
+        self.state.turnover += energy
 
     def note_searched(self) -> None:
-        self.guard_state.searched = True
+        self.state.searched = True
 
     def note_blow_up(self, time: float, error: float) -> None:
-        self.guard_state.blow_up = [time, error]
+        self.state.blow_up = [time, error]
 
     def mark_small_figures(self, floors: dict[str, float]) -> None:
-        self.guard_state.floors = floors
+        self.state.floors = floors
 
     @property
     def doubts_the_grid(self) -> bool:
-        return not _OF_THE_GRID.isdisjoint(self.guard_state.warnings)
+        return not _OF_THE_GRID.isdisjoint(self.state.warnings)
 
     def check_edges(self, levels: EdgesAndTails, t: float) -> None:
         edges = levels.edges.max(axis=0)
-        self.guard_state.worst_edge = max(self.guard_state.worst_edge, float(edges.max()))
+        self.state.worst_edge = max(self.state.worst_edge, float(edges.max()))
         if edges.max() > self.level:
             self.warn("edge", edge_warning(edges, t))
 
@@ -110,7 +110,7 @@ class Guards:
         remedy: Callable[[Flags], list[int]],
     ) -> None:
         """`remedy` gives the points that would do, from the axes that are in trouble."""
-        guard_state = self.guard_state
+        guard_state = self.state
         guard_state.worst_tail = max(guard_state.worst_tail, float(tails.max()))
         levels = np.maximum(tails, errors.levels)
         if errors.doubt > self.level:
@@ -153,24 +153,22 @@ class Guards:
 
     def accept_missed_data(self, missed: float, text: str) -> None:
         """Neither a finer grid nor shorter steps would bring back what the start has missed."""
-        self.guard_state.worst_shortfall = missed
+        self.state.worst_shortfall = missed
         self.warn("initial", text + self._loosen(missed))
 
     def check_growing_waves(self, mesh: Mesh, waves: GrowingWaves, seeds: float) -> None:
         """On a background. `seeds` is the share of the L² norm that may lie beyond the grid."""
         # In few digits, so that the steps are the same on any number of ranks.
-        self.guard_state.ripple_frequency = float(f"{waves.frequency:.3g}")
-        self.guard_state.growth_rate = float(f"{waves.fastest_beyond(0):.3g}")
-        reach = np.where(self.guard_state.periodic, mesh.top_wavenumbers, np.inf).min()
+        self.state.ripple_frequency = float(f"{waves.frequency:.3g}")
+        self.state.growth_rate = float(f"{waves.fastest_beyond(0):.3g}")
+        reach = np.where(self.state.periodic, mesh.top_wavenumbers, np.inf).min()
         growth = waves.fastest_beyond(reach) * (self._case.time.duration or 0.0)
         if growth and growth > math.log(self.level / max(seeds, _SEEDS)):
-            self.guard_state.wanted_points = list(
-                mesh_for(waves, mesh, self.guard_state.periodic).points
-            )
+            self.state.wanted_points = list(mesh_for(waves, mesh, self.state.periodic).points)
             self.warn(
                 "tail",
                 "The background is unstable to waves that are too short for the grid, and would "
-                f"grow to matter. Try grid.points = {self.guard_state.wanted_points}.",
+                f"grow to matter. Try grid.points = {self.state.wanted_points}.",
             )
 
     def check_timeline(self, planner: StepPlanner) -> None:
@@ -193,7 +191,7 @@ class Guards:
         self, t: float, clock: Clock, duration: float, fastest_beat: Callable[[float], float]
     ) -> None:
         """Collective, as `fastest_beat` is."""
-        if "beat" in self.guard_state.advice or duration - clock.t < _MANY_STEPS * clock.step:
+        if "beat" in self.state.advice or duration - clock.t < _MANY_STEPS * clock.step:
             return
         if clock.step and fastest_beat(clock.t) * duration > _MANY_STEPS:
             self.advise(
@@ -204,7 +202,7 @@ class Guards:
             )
 
     def check_mass(self, t: float, drift: float) -> None:
-        if drift > _MASS_DRIFT + self.guard_state.worst_edge**2 + self.guard_state.worst_tail**2:
+        if drift > _MASS_DRIFT + self.state.worst_edge**2 + self.state.worst_tail**2:
             self.warn(
                 "mass",
                 f"At t = {t:.4g} the mass has drifted by {drift:.1e}, though the scheme "
@@ -224,7 +222,7 @@ class Guards:
         `scale` is the sum of the sizes of the energy's terms just now. A term can move the energy
         of a field that errs by far more than its own: `leverage` gives ‖φ‖·‖its action‖.
         """
-        guard_state = self.guard_state
+        guard_state = self.state
         epsilon = self._case.equation.epsilon
         limit = max(self.tolerance or _ENERGY_DRIFT, _LEAST_ENERGY_DRIFT)
         size = guard_state.energy_scale
@@ -252,7 +250,7 @@ class Guards:
         self, name: str, t: float, value: float, error: float, mass: float
     ) -> None:
         kind = f"observables.{name}"
-        worst = self.guard_state.observable_errors
+        worst = self.state.observable_errors
         if not math.isfinite(value):
             self.warn(
                 kind, f"At t = {t:.4g}, {kind} is not real and finite, and is recorded as NaN."
@@ -280,7 +278,7 @@ class Guards:
         if "points" not in (self._case.grid.enlarge or ()):
             return ""
         rung = min(10.0 ** math.floor(math.log10(attainable)), _ROUGH_TOLERANCE)
-        self.guard_state.attainable = max(self.guard_state.attainable, rung)
+        self.state.attainable = max(self.state.attainable, rung)
         loosened = asked and asked < _ROUGH_TOLERANCE
         return " The tolerance is loosened to what is attainable." if loosened else ""
 
@@ -313,7 +311,7 @@ class Guards:
             )
         text = (
             f"At t = {t:.4g} the grid does not resolve {cause}. "
-            f"Try grid.points = {self.guard_state.wanted_points}."
+            f"Try grid.points = {self.state.wanted_points}."
         )
         resonant = self._equation.dispersion.resonant_step(mesh)
         if t > self._case.time.start and (self._case.time.step or 0) > resonant:

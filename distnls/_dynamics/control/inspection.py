@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._diagnostics.conserved import local_sum
-from distnls._diagnostics.distributions import Distributions, peak_density
+from distnls._diagnostics.distributions import Distributions
 from distnls._dynamics.control.attempts import Attempt
-from distnls._dynamics.control.collapse import FOCUSED, RESOLVED, BlowUp, could_blow_up
 from distnls._dynamics.control.crossing import glances_back
+from distnls._dynamics.control.focus import FocusGuard
 from distnls._dynamics.control.guard_state import levels_of
 from distnls._dynamics.control.guards import Guards
 from distnls._dynamics.control.ledger import Ledger
@@ -20,7 +19,6 @@ from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
 from distnls._dynamics.stepping.marching import Clock, Marcher
-from distnls._errors import NumericalError
 from distnls._grids.resolution import ResolutionErrors
 
 _LIMIT = 3.0  # tolerances: an estimate of errors that have grown may be some times too small
@@ -28,7 +26,6 @@ _LIMIT = 3.0  # tolerances: an estimate of errors that have grown may be some ti
 _LIMIT_IF_AMPLIFIED = 1.0
 _CALM_LIMIT = 5.0  # tolerances, for errors of the grid that have only added up
 _CALM = 1.5  # times their sum: the most that they then come to
-_LOST_TAIL = 3e-3  # with more in its spectral tail, a field that focuses is followed no further
 _UNRELATED = 0.7  # a shadow this far from the field tells only that both may be anything
 _ANYTHING = 2.0  # the relative distance between two fields of one mass is no more
 _AMPLIFIED = 30.0  # times its sources: a larger error is the motion's doing
@@ -54,6 +51,7 @@ class Inspector:
         self._plan = plan
         self._guards = guards
         self.ledger = ledger
+        self.focus = FocusGuard(plan, guards, ledger)
 
     def references(self, found: Distributions, clock: Clock) -> Real:
         return self.ledger.references.at(found.totals, clock.absorbed)
@@ -91,7 +89,7 @@ class Inspector:
         ledger = self.ledger
         t = self._plan.time_at(clock.t)
         references = self.references(found, clock)
-        levels = levels_of(found, references, guards.guard_state)
+        levels = levels_of(found, references, guards.state)
         self._check_between_looks(space, marcher, found, before)
         guards.check_edges(levels, t)
         tails = levels.tails.max(axis=0)
@@ -121,28 +119,18 @@ class Inspector:
                 ledger.attempt.trusted_until = before.t
         ledger.references.note_errors(errors)
         if guards.can_collapse:
-            self._follow_the_focus(space, marcher, found, float(tails.max()))
+            self.focus.follow(space, marcher, found, float(tails.max()))
 
     def verdict(self, space: Workspace, marcher: Marcher) -> Restart | None:
         attempt = self.ledger.attempt
         clock = marcher.clock
         finished = clock.t >= self._plan.duration
         lost = attempt.trusted_until
-        if lost is not None and "tolerance" not in self._guards.guard_state.warnings:
+        if lost is not None and "tolerance" not in self._guards.state.warnings:
             if self.ledger.focusing.goes_on and not finished:
                 return None  # no grid holds the tolerance up to a blow-up: first see if it is one
             return self._finer_attempt(space, marcher, lost)
         return self._attempt_for_faint_components() if finished else None
-
-    def stop_at_a_blow_up(
-        self, space: Workspace, found: Distributions, points: tuple[int, ...]
-    ) -> None:
-        """Where more `points` than are worth while would only follow it further."""
-        blow_up = self._blow_up(space, found)
-        if blow_up is None or blow_up.time + blow_up.error > self._plan.duration:
-            return
-        if blow_up.is_followed_far_enough(points):
-            raise self._end_of_the_focus(blow_up, found, self.ledger.focusing.times[-1])
 
     def _is_trusted(self, marcher: AdaptiveMarcher) -> bool:
         error = self._worst_estimate(marcher)
@@ -199,7 +187,7 @@ class Inspector:
         attained = references.attained(tolerance)
         errors = references.worst / np.sqrt(attained)
         failed = (errors > guards.level) & (references.overrated(tolerance) > _OVERRATED)
-        if not failed.any() or "tolerance" in guards.guard_state.warnings:
+        if not failed.any() or "tolerance" in guards.state.warnings:
             return None
         j = int(np.argmax(errors * failed))
         cause = f"Component {j + 1} reaches only {references.reached[j]:.1e} of the mass"
@@ -237,75 +225,6 @@ class Inspector:
         fields = (marcher.fields[0], marcher.spares[0])
         count = math.ceil(step / crossing)
         for glance in glances_back(space.fourier, kinetic, *fields, step, count):
-            guards.check_edges(levels_of(glance, references, guards.guard_state), t)
-            if "edge" in guards.guard_state.warnings:
+            guards.check_edges(levels_of(glance, references, guards.state), t)
+            if "edge" in guards.state.warnings:
                 return
-
-    def _follow_the_focus(
-        self, space: Workspace, marcher: Marcher, found: Distributions, tail: float
-    ) -> None:
-        guard_state = self._guards.guard_state
-        focusing = self.ledger.focusing
-        field = marcher.fields[0]
-        t = marcher.clock.t
-        rise = peak_density(space.grid, field) / guard_state.peak
-        is_high = rise > FOCUSED
-        focusing.haste = (rise / FOCUSED) ** (-1 / space.grid.dim) if is_high else 1.0
-        if not is_high:
-            focusing.clear()
-        elif tail < RESOLVED:
-            focusing.note(t, (space.peak(field) ** 2 / guard_state.peak) ** (-1 / space.grid.dim))
-        is_narrow = found.wavenumber_spread() > FOCUSED * guard_state.spread
-        is_lost = tail > _LOST_TAIL and (is_high or is_narrow)
-        if is_lost and self._is_self_focusing(space, marcher, found):
-            raise self._end_of_the_focus(self._blow_up(space, found), found, t)
-
-    def _is_self_focusing(self, space: Workspace, marcher: Marcher, found: Distributions) -> bool:
-        """Whether the attraction is a match for the dispersion, as it is not at a lens's focus."""
-        equation = self._plan.equation
-        field = marcher.fields[0]
-        t = marcher.clock.t
-        origin = self._plan.frame.placement(t).origin
-        attraction = local_sum(space.grid, field, origin, t, equation.nonlinearity.attraction)
-        for term in equation.terms.whole_field:
-            attraction -= term.degree / equation.dim * term.on(space.grid).energy(field)
-        kinetic = equation.dispersion.symbols([math.sqrt(max(found.wavenumber_spread(), 0))]).min()
-        return bool(equation.dim / 2 * attraction > kinetic * found.total / 4)
-
-    def _could_blow_up(self, found: Distributions) -> bool:
-        equation = self._plan.equation
-        mass = found.total / equation.epsilon**equation.dim
-        return could_blow_up(equation, self._guards.guard_state.peak, mass)
-
-    def _blow_up(self, space: Workspace, found: Distributions) -> BlowUp | None:
-        """Not if the equation changes before it."""
-        focusing = self.ledger.focusing
-        blow_up = focusing.blow_up()
-        if blow_up is None or not self._could_blow_up(found):
-            return None
-        stretch = space.planner.timeline.stretch(focusing.times[-1])
-        latest = blow_up.time + blow_up.error
-        switches = stretch.end < min(latest, self._plan.duration)
-        return None if switches or stretch.scale < latest - focusing.times[-1] else blow_up
-
-    def _end_of_the_focus(
-        self, blow_up: BlowUp | None, found: Distributions, elapsed: float
-    ) -> NumericalError:
-        guards = self._guards
-        t = self._plan.time_at(elapsed)
-        if (lost := self.ledger.attempt.trusted_until) is not None:
-            guards.distrust(self._plan.time_at(lost), "focusing amplifies small errors.")
-        if blow_up:
-            time = self._plan.time_at(blow_up.time)
-            guards.note_blow_up(time, blow_up.error)
-            return NumericalError(
-                f"collapse at t = {time:.6g} ± {blow_up.error:.1e}, as extrapolated from the "
-                f"peak's growth up to t = {t:.6g}. Less mass avoids it."
-            )
-        outlook = "It cannot blow up: its mass is too small, or its attraction does not last."
-        if self._could_blow_up(found):
-            outlook = "It may collapse, but there is no evidence of that yet."
-        remedy = "More grid.points follow it further."
-        return NumericalError(
-            f"at t = {t:.6g} the field focuses beyond what the grid can follow. {outlook} {remedy}"
-        )
