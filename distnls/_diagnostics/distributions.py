@@ -149,6 +149,9 @@ def distributions_of(
         own = [np.zeros(1) for _ in range(3 - grid.dim)]
         own += [marginal[j, part] for marginal, part in zip(marginals, grid.region, strict=True)]
         add_marginals(with_three_axes(component), (own[0], own[1], own[2]))
+    if any(periodic):
+        whole = grid.team.sum_each([marginal.sum(axis=0) for marginal in marginals])
+        periodic = [may and _lies_across(own) for may, own in zip(periodic, whole, strict=True)]
     spectra, by_line = fourier.local_spectra(field)
     moments = [
         _line_moments(sweep, own, _line_positions(grid, sweep, periodic))
@@ -157,6 +160,15 @@ def distributions_of(
     lines = np.stack(moments, axis=1)
     *totals, lines = grid.team.sum_each([m * grid.mesh.cell for m in marginals] + [*spectra, lines])
     return Distributions.of(grid.mesh, totals[: grid.dim], totals[grid.dim :], lines, periodic)
+
+
+def _lies_across(marginal: Real) -> bool:
+    """Whether a coordinate's Fourier series sums it better than the coordinate itself does.
+
+    The first errs by the density's shortest waves, and the second by the density at the faces.
+    """
+    shortest = np.abs(np.fft.rfft(marginal)[-2:]).max()
+    return bool(marginal[[-1, 0, 1]].max() > shortest / len(marginal))
 
 
 def _line_positions(grid: Grid, sweep: Sweep, periodic: Sequence[bool]) -> Real:

@@ -115,3 +115,13 @@ def test_a_figure_that_is_all_the_layers_echo_is_marked():
     summary = distnls.run(changed(case, inner)).summary
     assert summary["observables"]["inner"] > 1e-9  # in free space it is 1e-172
     assert "observables/inner" in summary["too_small"]
+
+
+@pytest.mark.mpi
+def test_a_packet_clear_of_a_periodic_face_has_its_centre_on_the_fewest_points():
+    """Its density has shorter waves than the grid holds, though the field has not."""
+    case = free("exp(-((x - 4)^2 + y^2)/2 + i*y)", 16, 0.01, dim=2)
+    case = changed(case, {"grid.points": [60, 72], "absorber": {"speed": 10, "width": 2}})
+    first = distnls.run(case).diagnostics
+    assert first.center[0] == pytest.approx([4, 0], abs=1e-9)
+    assert first.angular_momentum[0] == pytest.approx(4, abs=1e-9)
