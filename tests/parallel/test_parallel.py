@@ -128,3 +128,19 @@ def test_convolutions_equal_numpy(team, shape, padded):
         )
         expected = np.fft.irfftn(np.fft.rfftn(whole, **sizes) * multiplier, **sizes)[grid.region]
     np.testing.assert_allclose(found.ravel(), expected.ravel(), atol=1e-11)
+
+
+def test_a_grid_frees_its_own_and_its_convolvers_datatypes(team, monkeypatch):
+    made, make = [], Transpose._tile
+
+    def recorded(*arguments):
+        made.append(make(*arguments))
+        return made[-1]
+
+    monkeypatch.setattr(Transpose, "_tile", recorded)
+    with Grid(team, mesh_of((12, 13, 7))) as grid:
+        convolver = Convolver(grid, padded=True)
+        convolver.set_multiplier(np.ones([len(modes) for modes in convolver.modes[::-1]]))
+        convolver(lambda rows, buffer: None, lambda rows, buffer: None)
+    assert made or team.size == 1
+    assert not any(made)  # one that has been freed is null
