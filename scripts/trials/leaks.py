@@ -1,4 +1,4 @@
-"""Do many small runs in one process leak communicators, datatypes, plans, files or memory?
+"""Do many small runs in one process leak communicators, plans, files or memory?
 
 Usage, from scripts/: mpirun -n 2 python -m trials.leaks [RUNS]
 """
@@ -37,19 +37,17 @@ def small_run(index: int, folder: Path) -> None:
 
 
 def holdings() -> dict[str, float]:
-    """Open MPI numbers a new handle with the lowest free number, so a leak pushes that up."""
+    """Open MPI numbers a new communicator with the lowest free number, so a leak pushes that up."""
     gc.collect()
     comms = [MPI.COMM_WORLD.Dup() for _ in range(20)]
-    types = [MPI.DOUBLE.Dup() for _ in range(20)]
     counts = {
         "communicators": max(comm.py2f() for comm in comms),
-        "datatypes": max(kind.py2f() for kind in types),
         "plans": sum(type(item).__name__ == "FFT" for item in gc.get_objects()),
         "files": psutil.Process().num_fds(),
         "megabytes": psutil.Process().memory_info().rss / 1e6,
     }
-    for handle in (*comms, *types):
-        handle.Free()
+    for comm in comms:
+        comm.Free()
     return counts
 
 

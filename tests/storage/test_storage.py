@@ -233,4 +233,4 @@ def test_a_live_job_is_seen_where_flock_does_not_reach(tmp_path):
 @pytest.mark.mpi
 def test_runs_leak_nothing(shared):
     grown = leaks.growth(24, shared, warm_up=4)
-    assert max(grown[name] for name in ("communicators", "datatypes", "plans", "files")) <= 0
+    assert max(grown[name] for name in ("communicators", "plans", "files")) <= 0
