@@ -59,6 +59,7 @@ class Functional:
         self.matrix = LocalMatrix(self.grid, equation.terms, equation.components, self.at)
         # Whether its states are. `admit` and the search for a minimum may make them so.
         self.is_complex = self.matrix.is_complex or any(t.is_complex for t in equation.terms)
+        self.is_complex |= not equation.dispersion.is_galilean  # it may be least away from k = 0
         self.masses = Masses((self.weights * masses).tolist(), self.matrix.groups)
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._work = self.grid.new_field(equation.components)
@@ -66,7 +67,8 @@ class Functional:
 
     @property
     def has_one_minimum(self) -> bool:
-        simple = self.equation.convex and self.equation.terms.gauge_term is None
+        is_plain = self.equation.dispersion.is_galilean and self.equation.terms.gauge_term is None
+        simple = self.equation.convex and is_plain
         return simple and not (self.masses.are_exchanged or self.matrix.is_frustrated)
 
     def admit(self, start: Values) -> Values:
