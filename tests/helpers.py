@@ -131,3 +131,8 @@ def following(case, *messages):
     proposed = re.findall(r"(box|points) = (\[[-\d., \[\]]+\])", " ".join(messages))
     assert proposed
     return changed(case, {f"grid.{name}": json.loads(value) for name, value in proposed})
+
+
+def slow(*values):
+    """One set of a test's parameters, for `scripts/test --all` alone."""
+    return pytest.param(*values, marks=pytest.mark.slow)

@@ -26,6 +26,7 @@ def of_arrays(**changes):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_arrays_are_data_and_potentials(shared):
     for run in (distnls.run(of_arrays()), distnls.run(of_arrays(), shared, verify=True)):
         assert run.diagnostics.center[:, 0] == pytest.approx(np.cos(run.diagnostics.t), abs=1e-6)

@@ -97,6 +97,7 @@ def test_what_passes_the_layer_is_measured_and_its_speed_named(dim):
 
 
 @pytest.mark.parametrize("speed", [0.6, 1, 1.4])
+@pytest.mark.slow
 def test_what_the_layer_reflects_is_measured(speed):
     case = free(f"exp(-x^2/400 + {speed}*i*x)", 90, 150 / speed)
     run = distnls.run(with_layer(case, speed=5))

@@ -147,6 +147,7 @@ def test_a_run_that_is_stopped_again_and_again_makes_the_same_attempts(tmp_path)
     assert difference(tmp_path / "whole", tmp_path / "parts") < 1e-11
 
 
+@pytest.mark.slow
 def test_chaos_is_given_a_time_up_to_which_the_field_is_right(tmp_path):
     run = distnls.run(changed(RIPPLE, {"time.end": 100, "output.snapshots": 5}), tmp_path)
     (warning,) = run.summary["warnings"]
@@ -262,6 +263,7 @@ def test_a_component_that_starts_empty_is_judged_by_what_it_reaches(tmp_path):
     assert distance(last.phi[1], np.exp(1j * np.outer(last.x, k + 20)) @ fed) < 3e-4
 
 
+@pytest.mark.slow
 def test_a_figure_too_small_to_vouch_for_is_marked(tmp_path):
     (tmp_path / "case.toml").write_text(
         """

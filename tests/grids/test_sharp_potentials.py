@@ -7,7 +7,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import distance, following, open_case, quiet_run, small_case, stop_once, wave_case
+from helpers import (
+    distance,
+    following,
+    open_case,
+    quiet_run,
+    slow,
+    small_case,
+    stop_once,
+    wave_case,
+)
 from trials import plain, tolerance
 from trials.compare import difference
 
@@ -50,14 +59,16 @@ def gaussian_error(snapshot, stiffness, marks):
     )
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(20), 21, 44, 75, 190, 309, 712, 990, *range(1000, 1010), 1200, 1201]
-)
+SLOW_SEEDS = [*range(10, 20), 21, 44, 75, 190, 309, 712, 990, *range(1005, 1010), 1200, 1201]
+
+
+@pytest.mark.parametrize("seed", [*range(10), *range(1000, 1005), *map(slow, SLOW_SEEDS)])
 def test_random_cases_meet_their_tolerance(seed, tmp_path):
     outcome = tolerance.trial(seed, tmp_path)
     assert outcome.ratio < 5 and not outcome.summary["warnings"]
 
 
+@pytest.mark.slow
 def test_a_narrow_barrier_reflects_half(tmp_path):
     last = quiet_run(BARRIER, tmp_path).snapshot(-1)
     density = np.abs(last.phi) ** 2
@@ -232,6 +243,7 @@ def test_a_stored_run_that_could_have_missed_a_pulse_is_warned_of(tmp_path):
     ],
     ids=["unseen lattice", "aliased lattice", "barrier", "needle", "breather", "fall"],
 )
+@pytest.mark.slow
 def test_a_users_grid_is_warned_of_with_points_that_do(case):
     quiet_run(following(case, *distnls.run(case).summary["warnings"]))
 

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from benchmarks.states import trapped
-from helpers import command, command_json
+from helpers import command, command_json, slow
 from mpi4py import MPI
 from scipy import special
 from trials.spectra import trial
@@ -125,6 +125,7 @@ def test_the_dispersion_law_of_a_uniform_state(g, dim, epsilon):
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.slow
 def test_a_soliton_is_unstable_exactly_above_the_critical_power(dim):
     below, at, above = (free(dim, 2 / dim * share) for share in (0.999, 1, 1.001))
     assert below.stable and at.stable and np.count_nonzero(above.growth_rate) == 1
@@ -196,6 +197,7 @@ def measured_growth(case, state, change, rate):
     return np.log(gaps[2] / gaps[1]) * rate / 2
 
 
+@pytest.mark.slow
 def test_a_doubly_charged_vortex_splits_at_its_rate():
     case = excited(trap(20, [7, 7]), "(x + i*y)^2*exp(-r^2/2)")
     found = distnls.spectrum(case, 4)
@@ -222,7 +224,7 @@ def test_a_supercritical_soliton_grows_at_its_rate():
     assert measured_growth(case, state, u + v.conj(), rate) == pytest.approx(rate, rel=0.01)
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", [*range(5), slow(5), slow(6)])
 def test_against_a_dense_matrix(seed):
     assert trial(seed)[0] < 1e-4
 

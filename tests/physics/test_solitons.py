@@ -5,7 +5,7 @@ import math
 import numpy as np
 import oracle
 import pytest
-from helpers import distance, ends, small_case
+from helpers import distance, ends, slow, small_case
 from scipy import optimize, special
 
 import distnls
@@ -38,7 +38,11 @@ def paper_case(p, potential, epsilon, **tables):
 
 @pytest.mark.parametrize(
     ("p", "potential", "epsilon"),
-    [(*key, epsilon) for key, row in ERRORS.items() for epsilon in row],
+    [
+        (*key, epsilon) if epsilon <= 0.01 else slow(*key, epsilon)  # which sheds more radiation
+        for key, row in ERRORS.items()
+        for epsilon in row
+    ],
 )
 def test_the_papers_error_with_nothing_tuned(p, potential, epsilon):
     summary = distnls.run(paper_case(p, potential, epsilon)).summary

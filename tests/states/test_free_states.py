@@ -168,6 +168,7 @@ def test_the_command_saves_a_vector_soliton_that_a_run_starts_from(tmp_path):
     assert command_json("plot", saved)["files"]
 
 
+@pytest.mark.slow
 def test_a_long_flat_top_has_the_eigenvalue_of_zero_pressure():
     assert state_of("-rho + rho^2", 80).eigenvalues[0] == pytest.approx(3 / 16, rel=1e-10)
     mixture = ["rho1 - 1.2*rho2 + 0.3*rho^1.5", "rho2 - 1.2*rho1 + 0.3*rho^1.5"]

@@ -1,7 +1,7 @@
 import numpy as np
 import oracle
 import pytest
-from helpers import ends, orders, small_case
+from helpers import ends, orders, slow, small_case
 
 import distnls
 from distnls import InputError
@@ -21,7 +21,7 @@ FREE = [
     (2, 0.5, 1, 0.064509526897, 0.154303975930, -0.032254763449),
     (2, 0.8, 4, 0.059448983037, 0.388950423491, -0.047559186430),
     (3, 0.2, 1, 0.194600025741, 0.071947003595, -0.151355575577),
-    (3, 0.5, 10, 0.046631061901, 0.195462627319, -0.155436873004),
+    slow(3, 0.5, 10, 0.046631061901, 0.195462627319, -0.155436873004),
 ]
 # V, g, μ at ε = p = mass = 1. They agree with Muruganandam and Adhikari (2009) to its five digits.
 TRAPPED = [
@@ -43,9 +43,7 @@ def trap(potential, g, p=1, mass=1, epsilon=1):
 @pytest.mark.mpi
 @pytest.mark.parametrize("method", ["flow", "newton"])
 @pytest.mark.parametrize(("dim", "p", "mass", "eigenvalue", "peak", "energy"), FREE)
-def test_free_ground_states(team, method, dim, p, mass, eigenvalue, peak, energy):
-    if dim == 3 and team.size in (2, 4) and p > 0.2:
-        pytest.skip("the costliest state is left to 1 and 3 ranks")
+def test_free_ground_states(method, dim, p, mass, eigenvalue, peak, energy):
     state = distnls.ground_state(dim, p, mass, method=method)
     assert (state.eigenvalue, state.peak, state.energy) == pytest.approx(
         (eigenvalue, peak, energy), rel=1e-9
