@@ -42,7 +42,7 @@ _SHORTEST_STEP = 1e-13  # of the run: t has no more digits
 _UNSEEN_DIFFERENCE = 2e-14  # a smaller difference between two fields says nothing about the step
 _MOST_CORRECTION = 30.0  # of the probes' aim, either way
 _WORTH_LEARNING = 0.01  # of the aim: smaller errors correct nothing
-_DISTURBANCE_RANGE = np.array([0.5, 1.5])  # of its size, which a disturbance keeps in calm motion
+_DISTURBANCE_RANGE = np.array([0.5, 2.5])  # of its size, which a disturbance keeps in calm motion
 _RUNGS_PER_OCTAVE = 4  # steps lie on a ladder, so that round-off does not change them
 
 
