@@ -20,6 +20,7 @@ _STAGES_IN_STEP = 1000  # for so long does that, before the field has another sh
 _OWN_ROUNDING = 1e-16  # likewise in the field's own modes, where it adds up for good
 _WITH_ITS_END = 1.01  # of a band of wavenumbers, whatever the round-off
 _AIMED = 10  # such a push is along the mode that grows, where a random one spreads over many
+_AT_REST = 0.25  # of a cell: a field that has moved further is pushed the other way
 _MOST_DRIFT = 0.01  # of the tolerance
 _WRAPPED_SHARE = 0.5  # of the boundary level: the rest has not reached the face
 _WORTH_GIVING = 0.1  # of the squares that were given before; so disturbances grow ever rarer
@@ -49,6 +50,7 @@ class GridErrors:
     withheld: list[float]  # by component: too large to give, and so counted as they are
     drifted: list[list[float]]  # the aliases so far, were they all in step; not squared
     drifted_until: float = 0.0
+    resting_place: list[list[float]] | None = None  # the centre and the widths
 
     @classmethod
     def none(cls, components: int, dim: int) -> "GridErrors":
@@ -68,19 +70,24 @@ class GridErrors:
         self.add(Kind.RESOLVED, _OWN_ROUNDING**2 * (after**2 - before**2) / dim)
         self.add(Kind.RESOLVED, aliased)
 
-    def add_drift(self, drifts: Real | float, t: float, tolerance: float) -> None:
-        """A soliton's aliases stay in step, and push it as a faint lattice would.
+    def add_drift(
+        self, drifts: Real | float, found: Distributions, t: float, tolerance: float
+    ) -> None:
+        """While a soliton rests on the grid, its aliases stay in step, and push it like a lattice.
 
-        Most others do not, so these count only as far as it takes to show whether they grow.
+        They count only as far as it takes to show whether they grow.
         """
         if not np.any(drifts):  # they are not measured after every leg
             return
-        most = _MOST_DRIFT * tolerance
-        drifted = np.fmin(
-            self.drifted + np.multiply(drifts, _AIMED * (t - self.drifted_until)), most
-        )
-        self.add(Kind.RESOLVED, np.maximum(drifted**2 - np.square(self.drifted), 0))
-        self.drifted = drifted.tolist()
+        place = np.array(found.centre_and_widths())
+        moves = np.abs(place - (self.resting_place or place)) / found.mesh.spacing
+        if self.resting_place and moves.max() < _AT_REST:
+            pushes = np.multiply(drifts, _AIMED * (t - self.drifted_until))
+            drifted = np.fmin(self.drifted + pushes, _MOST_DRIFT * tolerance)
+            self.add(Kind.RESOLVED, np.maximum(drifted**2 - np.square(self.drifted), 0))
+            self.drifted = drifted.tolist()
+        else:
+            self.resting_place = place.tolist()
         self.drifted_until = t
 
     def axes_short_of_points(self, least: float) -> Flags:

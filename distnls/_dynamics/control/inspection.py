@@ -112,7 +112,9 @@ class Inspector:
             ledger.grid_errors.add_leg(
                 stages[0], stages[1], resolution_errors.rates * (clock.t - before.t)
             )
-            ledger.grid_errors.add_drift(resolution_errors.drifts, clock.t, marcher.goal.tolerance)
+            ledger.grid_errors.add_drift(
+                resolution_errors.drifts, found, clock.t, marcher.goal.tolerance
+            )
             ledger.grid_errors.give(marcher, found, references)
             errors = np.maximum(errors, marcher.clock.errors or 0.0)
             if not self._is_trusted(marcher) and ledger.attempt.trusted_until is None:
