@@ -211,6 +211,12 @@ def test_steps_that_follow_a_far_level_are_announced():
         assert "far detuned" in run.guards.state.advice["beat"]
 
 
+@pytest.mark.slow
+def test_a_resonance_that_shorter_steps_end_is_no_reason_to_start_again():
+    states = distnls.evolve(distnls.load_case("stirred"))
+    assert next(state for state in states if state.t > 2).phi.shape < (224, 224)
+
+
 def test_a_faint_component_in_a_stiffer_trap():
     case = case_of(
         {"g": 0, "components": 2, "potential": ["x^2/2", "8*x^2"]},

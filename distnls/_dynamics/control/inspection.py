@@ -24,6 +24,7 @@ from distnls._grids.resolution import ResolutionErrors
 _LIMIT = 3.0  # tolerances: an estimate of errors that have grown may be some times too small
 # One random disturbance may all but miss the direction that grows fastest.
 _LIMIT_IF_AMPLIFIED = 1.0
+_UNSTABLE = 1e3  # times its sources. Less may be the shadow's resonance, which shorter steps end
 _CALM_LIMIT = 5.0  # tolerances, for errors of the grid that have only added up
 _CALM = 1.5  # times their sum: the most that they then come to
 _UNRELATED = 0.7  # a shadow this far from the field tells only that both may be anything
@@ -139,7 +140,7 @@ class Inspector:
         tolerance = marcher.goal.tolerance
         sources = self.ledger.grid_errors.total
         limit = min(max(_CALM * sources, _LIMIT * tolerance), _CALM_LIMIT * tolerance)
-        if error > _AMPLIFIED * (sources + marcher.clock.local_errors):
+        if error > _UNSTABLE * (sources + marcher.clock.local_errors):
             limit = _LIMIT_IF_AMPLIFIED * tolerance
         if self._guards.doubts_the_grid:  # then only an error that has grown is news
             error = _shown_by_the_shadow(marcher) - marcher.clock.excess
