@@ -110,7 +110,7 @@ class Grid:
 
     def distance(self, first: Complex, second: Complex) -> float:
         """The L² norm of the difference."""
-        return math.sqrt(self.squared_distances(first, second).sum())
+        return math.sqrt(self.squared_distances(first[None], second[None])[0])
 
     def squared_distances(self, first: Complex, second: Complex) -> Real:
         """∫|first − second|², by component."""
