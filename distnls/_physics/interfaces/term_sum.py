@@ -116,10 +116,6 @@ class TermSum:
         zeros = np.zeros((len(rho), *rho.shape))
         return sum((np.real(term.slopes(rho, at)) for term in nonlinear), zeros)
 
-    def gaussian_energies(self, widths: Any, mass: float) -> Any:
-        """Of the terms that act on the whole field."""
-        return sum(term.gaussian_energies(widths, mass) for term in self.whole_field)
-
 
 def _only(terms: list[Kind]) -> Kind | None:
     if len(terms) > 1:
