@@ -97,6 +97,7 @@ def test_a_guess_on_a_saddle_finds_a_minimum():
     ],
     ids=["round", "rotating", "magnetic", "charged"],
 )
+@pytest.mark.slow
 def test_kohns_modes(case, frequencies):
     found = distnls.spectrum(case, 10)
     assert np.abs(found.frequency[:, None] - frequencies).min(axis=0).max() < 1e-7

@@ -260,6 +260,7 @@ def test_the_work_is_the_change_of_the_energy(problem):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("absorber", [None, {"speed": 3, "width": 2}])
+@pytest.mark.slow
 def test_tiles_blocks_and_numpy_agree(absorber, monkeypatch):
     equation = {
         "components": 3,

@@ -44,6 +44,7 @@ def paper_case(p, potential, epsilon, **tables):
         for epsilon in row
     ],
 )
+@pytest.mark.slow
 def test_the_papers_error_with_nothing_tuned(p, potential, epsilon):
     summary = distnls.run(paper_case(p, potential, epsilon)).summary
     assert summary["max_error"] == pytest.approx(ERRORS[p, potential][epsilon], rel=1e-4)

@@ -54,6 +54,7 @@ def test_a_run_resumed_on_other_ranks_equals_one_rank(dim, team, shared):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_snapshot_starts_a_run_on_another_grid_and_verifies(shared):
     first = distnls.run(mixture(2, **{"grid.points": None, "time.tolerance": 1e-6}), shared / "a")
     start = {"initial.file": first.snapshot(-1).path, "time": {"start": 0.1, "end": 0.2}}

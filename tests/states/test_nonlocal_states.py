@@ -27,6 +27,7 @@ def test_the_reference_states():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("strength", [1, -0.2])
+@pytest.mark.slow
 def test_a_harmonic_kernel_stiffens_the_trap(strength):
     """Under K = r², a cloud of mass 1 adds the trap r² and a constant."""
     found = state_figures(

@@ -36,6 +36,7 @@ def ring(equation, **table):
 @pytest.mark.parametrize(
     "guess", [None, "exp(-x^2/6)", [f"exp(-x^2/6 + {j}*2*pi*i/3)" for j in range(3)]]
 )
+@pytest.mark.slow
 def test_frustrated_couplings_put_the_phases_a_third_of_a_turn_apart(guess):
     found = state(TRIANGLE, guess=guess)
     assert found.energy == pytest.approx(8.35419991, abs=2e-8)

@@ -34,6 +34,7 @@ def test_a_large_lattice_that_a_coarse_grid_pins_still_settles():
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_rotation_brings_one_vortex_into_the_middle():
     """A vortex in the middle has the energy E₀ − |Ω| at any Ω."""
     found, guessed = (

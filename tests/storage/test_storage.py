@@ -231,6 +231,7 @@ def test_a_live_job_is_seen_where_flock_does_not_reach(tmp_path):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_runs_leak_nothing(shared):
     grown = leaks.growth(24, shared, warm_up=4)
     assert max(grown[name] for name in ("communicators", "plans", "files")) <= 0
