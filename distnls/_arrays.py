@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 Region = tuple[slice, ...]
 
 AXIS_NAMES = "xyz"

@@ -8,7 +8,7 @@ from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.conserved import conserved, local_sum
 from distnls._diagnostics.distributions import Distributions
 from distnls._diagnostics.observables import Moment
-from distnls._diagnostics.solitons import SolitonErrors
+from distnls._diagnostics.patch import Patch
 from distnls._dynamics.control.guards import Guards
 from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.planning.plan import Plan
@@ -35,10 +35,15 @@ def sample(
     row, scale = conserved(space.grid, equation, plan.frame, field, found, clock.t)
     row["peak"] = space.peak(field)
     if plan.solitons:
-        errors = SolitonErrors(space.fourier, equation.epsilon, plan.solitons.profiles)
-        row |= errors(
-            field, work, plan.solitons.orbits(clock.t), placement, np.asarray(row["center"])
-        )
+        errors = plan.solitons.errors
+        motion = plan.solitons.orbits(clock.t)
+        members = tuple(range(len(motion.position)))
+        patch = Patch(space.fourier, field, work, placement, members)
+        row["newton"] = motion.position
+        row["soliton_center"] = np.asarray(row["center"])[None]
+        if len(members) > 1:
+            row["soliton_center"] = errors.centers([patch], motion.position)
+        row["error"], row["error_full"] = np.sqrt(errors.squares(patch, motion)).tolist()
     if not math.isfinite(row["energy"]):
         raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
     unit = equation.epsilon**equation.dim

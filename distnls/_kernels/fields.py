@@ -19,12 +19,8 @@ from distnls._kernels.vector_math import (
 )
 
 Triple = tuple[Real, Real, Real]
-AxisFactors = tuple[Complex, Complex, Complex]
 
-TABLE_DEGREE = 7  # of a radial profile between two of its values
-_BUMP = "c16[:, :, ::1], UniTuple(f8[::1], 3), UniTuple(c16[::1], 3), f8[:, ::1]"
 _SAME_HEIGHT = 1e-11  # relative: summits that differ by less are images under a symmetry
-_AT_THE_CENTRE = 1e-3  # of the table's spacing: within it, r'/r is lost in round-off and is r''
 
 
 @kernel("void(c16[:, :, ::1], UniTuple(f8[::1], 3))", reorder_sums=True)
@@ -144,74 +140,6 @@ def turn_by(values: Complex, angles: Real, factor: float) -> None:
 def modulus(values: Complex, out: Complex) -> None:
     for j in range(values.size):
         out[j] = math.sqrt(values[j].real ** 2 + values[j].imag ** 2)
-
-
-@inlined
-def _within(offsets: Real, squared_reach: float) -> tuple[int, int]:
-    """The range of the increasing `offsets` whose squares are below `squared_reach`."""
-    reach = math.sqrt(max(squared_reach, 0.0))
-    return int(np.searchsorted(offsets, -reach)), int(np.searchsorted(offsets, reach))
-
-
-@inlined
-def _radial(table: Real, radius: float) -> tuple[float, float, float]:
-    """The value and two derivatives; row n of `table` is the polynomial on [n, n + 1)."""
-    row = np.uint64(min(int(radius), len(table) - 1))
-    s = radius - float(row)
-    value = slope = curvature = 0.0
-    for degree in range(TABLE_DEGREE + 1):
-        curvature = curvature * s + 2 * slope
-        slope = slope * s + value
-        value = value * s + table[row, degree]
-    return value, slope, curvature
-
-
-@kernel(f"void({_BUMP})")
-def add_bump(field: Complex, offsets: Triple, waves: AxisFactors, table: Real) -> None:
-    """field += r(|offset|) times the product of the 1-D waves, with r from `table`."""
-    for i in range(field.shape[0]):
-        for j in range(field.shape[1]):
-            aside = offsets[0][i] ** 2 + offsets[1][j] ** 2
-            low, high = _within(offsets[2], len(table) ** 2 - aside)
-            row = field[i, j, low:high]
-            along = offsets[2][low:high]
-            wave = waves[2][low:high]
-            level = waves[0][i] * waves[1][j]
-            for k in range(row.size):
-                value = _radial(table, math.sqrt(aside + along[k] ** 2))[0]
-                carrier = level * wave[k]
-                row[k] += complex(value * carrier.real, value * carrier.imag)
-
-
-@kernel(f"c16({_BUMP}, f8[::1], f8, i8)")
-def bump_overlap(
-    field: Complex, offsets: Triple, waves: AxisFactors, table: Real, u: Real, unit: float, dim: int
-) -> complex:
-    """Σ field · conj(waves · (1 + (u − i∇)²) r): the H¹ product with a bump of velocity u.
-
-    `unit` is the length of one step of the table.
-    """
-    total = 0j
-    weight = 1 + u[0] ** 2 + u[1] ** 2 + u[2] ** 2
-    per_unit = 1 / unit
-    for i in range(field.shape[0]):
-        for j in range(field.shape[1]):
-            aside = offsets[0][i] ** 2 + offsets[1][j] ** 2
-            low, high = _within(offsets[2], len(table) ** 2 - aside)
-            row = field[i, j, low:high]
-            along = offsets[2][low:high]
-            wave = waves[2][low:high]
-            drift = u[0] * offsets[0][i] + u[1] * offsets[1][j]
-            line = 0j
-            for k in range(row.size):
-                radius = math.sqrt(aside + along[k] ** 2)
-                value, slope, curvature = _radial(table, radius)
-                bend = slope / radius if radius > _AT_THE_CENTRE else curvature
-                real = weight * value - (curvature + (dim - 1) * bend) * per_unit**2
-                imaginary = 2 * (drift + u[2] * along[k]) * bend * per_unit
-                line += row[k] * wave[k].conjugate() * complex(real, imaginary)
-            total += line * (waves[0][i] * waves[1][j]).conjugate()
-    return total
 
 
 @kernel("void(c16[:, :, ::1], i8, f8[:, ::1])", on_demand=True)

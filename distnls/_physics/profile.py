@@ -61,13 +61,22 @@ class Radial:
 
     def reach(self, level: float) -> float:
         """The distance along an axis beyond which lies the share `level` of the L² norm."""
-        return _cutoff(self.values, level) * self.spacing
+        return _cutoff(self._beyond, level) * self.spacing
 
     def bandwidth(self, level: float) -> float:
         """The wavenumber along an axis beyond which lies the share `level` of the L² norm."""
         n = _PADDING * len(self.values)
-        spectrum = 2 * np.fft.rfft(self.values, n).real - self.values[0]
-        return _cutoff(spectrum, max(level, _SPECTRUM_FLOOR)) * 2 * np.pi / (n * self.spacing)
+        count = _cutoff(self._spectrum_beyond, max(level, _SPECTRUM_FLOOR))
+        return count * 2 * np.pi / (n * self.spacing)
+
+    @functools.cached_property
+    def _beyond(self) -> Real:
+        return _squares_beyond(self.values)
+
+    @functools.cached_property
+    def _spectrum_beyond(self) -> Real:
+        spectrum = 2 * np.fft.rfft(self.values, _PADDING * len(self.values)).real - self.values[0]
+        return _squares_beyond(spectrum)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,8 +197,11 @@ def volume_weights(dim: int, n: int, spacing: float) -> Real:
     )
 
 
-def _cutoff(values: Real, level: float) -> int:
-    beyond = np.cumsum(values[::-1] ** 2)[::-1]
+def _squares_beyond(values: Real) -> Real:
+    return np.cumsum(values[::-1] ** 2)[::-1]
+
+
+def _cutoff(beyond: Real, level: float) -> int:
     return int(np.count_nonzero(beyond > level**2 * beyond[0]))
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real
+from distnls._diagnostics.solitons.errors import SolitonErrors
 from distnls._errors import InputError
 from distnls._grids.resources import UNUSABLE
 from distnls._mesh import INTERIOR, Box, Mesh, fast_size
@@ -53,6 +54,10 @@ class Solitons:
     profiles: list[FreeState]
     orbits: Orbits
     potential: Potential
+
+    @cached_property
+    def errors(self) -> SolitonErrors:
+        return SolitonErrors(self.epsilon, self.profiles)
 
     def needs(self, comoving: bool, level: float, breathing: bool = True) -> Needs:
         """What holds all but the share `level` of the L² norm, in the frame's own x and k."""

@@ -5,9 +5,8 @@ state from there. That may be at a multiple of the masses; the branch is then fo
 masses themselves, or to its end.
 """
 
-import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -65,18 +64,19 @@ def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
     field_terms = terms.whole_field
     if case.soliton and (law.weights is None or (field_terms and not law.has_energy)):
         raise InputError(no_energy_text(law, "soliton"))
-    solved = functools.cache(functools.partial(_state_of, case, law, field_terms, fineness))
+    # Equal solitons are solved for once, unless the nonlinearity varies in space.
+    varies = bool(law.names & set("xyz"))
+    solved: dict[Hashable, FreeState] = {}
     for index, soliton in enumerate(case.soliton):
-        masses = np.array(case.each(soliton.mass))
-        if isinstance(law, PowerLaw) and not field_terms:
+        kind = index if varies else soliton.mass
+        if kind not in solved and isinstance(law, PowerLaw) and not field_terms:
             _require_focusing(law, case.dim, terms.stated)
-            scaled = float(masses[0]) * particle_mass ** (case.dim / 2)
+            scaled = case.each(soliton.mass)[0] * particle_mass ** (case.dim / 2)
             profile = unit_profile(case.dim, law.p, fineness).with_mass(scaled, law.g)
-            states.append(FreeState.of(profile, particle_mass))
-        else:
-            # Equal solitons are solved for once, unless the nonlinearity varies in space.
-            same = [s.mass == soliton.mass and not law.names & set("xyz") for s in case.soliton]
-            states.append(solved(same.index(True) if any(same) else index))
+            solved[kind] = FreeState.of(profile, particle_mass)
+        elif kind not in solved:
+            solved[kind] = _state_of(case, law, field_terms, fineness, index)
+        states.append(solved[kind])
     return states
 
 

@@ -1,0 +1,165 @@
+"""Passes over the neighbourhood of a soliton, in a block that is given three axes.
+
+The neighbourhood starts at the block's point `corner`, and is as long as its `offsets`.
+"""
+
+import math
+
+import numpy as np
+
+from distnls._arrays import Complex, Indices, Real
+from distnls._kernels.fields import Triple
+from distnls._kernels.jit import inlined, kernel
+
+AxisFactors = tuple[Complex, Complex, Complex]
+Index = tuple[int, int, int]
+
+TABLE_DEGREE = 7  # of a radial profile between two of its values
+_BUMP = "c16[:, :, ::1], UniTuple(i8, 3), UniTuple(f8[::1], 3), UniTuple(c16[::1], 3), f8[:, ::1]"
+_AT_THE_CENTRE = 1e-3  # of the table's spacing: within it, r'/r is lost in round-off and is r''
+_TIE = 1e-9  # distances that agree this far are equal but for round-off
+
+
+@inlined
+def _within(offsets: Real, squared_reach: float) -> tuple[int, int]:
+    """The range of the increasing `offsets` whose squares are below `squared_reach`."""
+    reach = math.sqrt(max(squared_reach, 0.0))
+    return int(np.searchsorted(offsets, -reach)), int(np.searchsorted(offsets, reach))
+
+
+@inlined
+def _radial(table: Real, radius: float) -> tuple[float, float, float]:
+    """The value and two derivatives; row n of `table` is the polynomial on [n, n + 1)."""
+    row = np.uint64(min(int(radius), len(table) - 1))
+    s = radius - float(row)
+    value = slope = curvature = 0.0
+    for degree in range(TABLE_DEGREE + 1):
+        curvature = curvature * s + 2 * slope
+        slope = slope * s + value
+        value = value * s + table[row, degree]
+    return value, slope, curvature
+
+
+@kernel(f"void({_BUMP})")
+def add_bump(
+    field: Complex, corner: Index, offsets: Triple, waves: AxisFactors, table: Real
+) -> None:
+    """field += r(|offset|) times the product of the 1-D waves, with r from `table`."""
+    for i in range(len(offsets[0])):
+        for j in range(len(offsets[1])):
+            aside = offsets[0][i] ** 2 + offsets[1][j] ** 2
+            low, high = _within(offsets[2], len(table) ** 2 - aside)
+            row = field[corner[0] + i, corner[1] + j, corner[2] + low : corner[2] + high]
+            along = offsets[2][low:high]
+            wave = waves[2][low:high]
+            level = waves[0][i] * waves[1][j]
+            for k in range(row.size):
+                value = _radial(table, math.sqrt(aside + along[k] ** 2))[0]
+                carrier = level * wave[k]
+                row[k] += complex(value * carrier.real, value * carrier.imag)
+
+
+@kernel(f"c16({_BUMP}, f8[::1], f8, i8)")
+def bump_overlap(
+    field: Complex,
+    corner: Index,
+    offsets: Triple,
+    waves: AxisFactors,
+    table: Real,
+    u: Real,
+    unit: float,
+    dim: int,
+) -> complex:
+    """Σ field · conj(waves · (1 + (u − i∇)²) r): the H¹ product with a bump of velocity u.
+
+    `unit` is the length of one step of the table.
+    """
+    total = 0j
+    weight = 1 + u[0] ** 2 + u[1] ** 2 + u[2] ** 2
+    per_unit = 1 / unit
+    for i in range(len(offsets[0])):
+        for j in range(len(offsets[1])):
+            aside = offsets[0][i] ** 2 + offsets[1][j] ** 2
+            low, high = _within(offsets[2], len(table) ** 2 - aside)
+            row = field[corner[0] + i, corner[1] + j, corner[2] + low : corner[2] + high]
+            along = offsets[2][low:high]
+            wave = waves[2][low:high]
+            drift = u[0] * offsets[0][i] + u[1] * offsets[1][j]
+            line = 0j
+            for k in range(row.size):
+                radius = math.sqrt(aside + along[k] ** 2)
+                value, slope, curvature = _radial(table, radius)
+                bend = slope / radius if radius > _AT_THE_CENTRE else curvature
+                real = weight * value - (curvature + (dim - 1) * bend) * per_unit**2
+                imaginary = 2 * (drift + u[2] * along[k]) * bend * per_unit
+                line += row[k] * wave[k].conjugate() * complex(real, imaginary)
+            total += line * (waves[0][i] * waves[1][j]).conjugate()
+    return total
+
+
+@inlined
+def _contenders(tile: Triple, places: Real, weights: Real, least: Real) -> Indices:
+    """The places that may be the nearest to some point of a tile. `least` is overwritten."""
+    bound = math.inf
+    for s in range(len(places)):
+        nearest = farthest = 0.0
+        for axis in range(3):
+            below = tile[axis][0] - places[s, axis]
+            above = places[s, axis] - tile[axis][-1]
+            nearest += max(below, above, 0.0) ** 2
+            farthest += min(below, above) ** 2
+        least[s] = nearest * weights[s]
+        bound = min(bound, farthest * weights[s])
+    return np.flatnonzero(least <= bound * (1 + 2 * _TIE))
+
+
+@inlined
+def _share_out(
+    density: float, point: Real, near: Indices, places: Real, weights: Real, work: Real, out: Real
+) -> None:
+    """A point on a border is shared, so that round-off cannot tip it."""
+    least = math.inf
+    for s in near:
+        square = 0.0
+        for axis in range(3):
+            square += (point[axis] - places[s, axis]) ** 2
+        work[s] = square * weights[s]
+        least = min(least, work[s])
+    ties = 0
+    for s in near:
+        ties += work[s] <= least * (1 + _TIE)
+    for s in near:
+        if work[s] <= least * (1 + _TIE):
+            share = density / ties
+            out[s, 0] += share
+            for axis in range(3):
+                out[s, 1 + axis] += share * (point[axis] - places[s, axis])
+
+
+@kernel(
+    "void(c16[:, :, ::1], UniTuple(f8[::1], 3), i8, f8[:, ::1], f8[::1], f8[:, ::1])",
+    on_demand=True,
+)
+def add_nearest_moments(
+    field: Complex, axes: Triple, side: int, places: Real, weights: Real, out: Real
+) -> None:
+    """Add |field|²·(1, x − place) to the row of the place whose weight·distance² is least.
+
+    It goes through tiles with `side` points along each axis, in which few places contend.
+    """
+    work = np.empty(len(places))
+    point = np.empty(3)
+    for a in range(0, field.shape[0], side):
+        for b in range(0, field.shape[1], side):
+            for c in range(0, field.shape[2], side):
+                tile = axes[0][a : a + side], axes[1][b : b + side], axes[2][c : c + side]
+                near = _contenders(tile, places, weights, work)
+                for i in range(len(tile[0])):
+                    point[0] = tile[0][i]
+                    for j in range(len(tile[1])):
+                        point[1] = tile[1][j]
+                        for k in range(len(tile[2])):
+                            point[2] = tile[2][k]
+                            value = field[a + i, b + j, c + k]
+                            density = value.real**2 + value.imag**2
+                            _share_out(density, point, near, places, weights, work, out)
