@@ -245,13 +245,11 @@ class Case(Table):
         equation = self.equation
         if not self.soliton:
             return self
-        for key in ("potential", "particle_mass"):
-            first, *others = self.each(getattr(equation, key))
-            if any(other != first for other in others):
-                raise ValueError(
-                    f"equation.{key}: differs between the components, so they have no common "
-                    "orbit for a soliton. Give one value, or start from an [initial] table."
-                )
+        if equation.rotation and self._has_unlike_masses:
+            raise ValueError(
+                "equation.particle_mass: differs between the components, which a rotation then "
+                "turns unequally. Give one value, or start from an [initial] table."
+            )
         if self.interaction:  # it may bind them, or hold off a collapse
             return self
         if equation.is_power_law and equation.g >= 0:
@@ -275,12 +273,18 @@ class Case(Table):
         return self
 
     @property
+    def _has_unlike_masses(self) -> bool:
+        return len(set(self.each(self.equation.particle_mass))) > 1
+
+    @property
     def comoving_obstacle(self) -> str | None:
         """Why this case cannot run in the co-moving frame."""
         if len(self.soliton) != 1:
             return (
                 f"follows the orbit of one soliton, and this case has {len(self.soliton)} solitons"
             )
+        if self._has_unlike_masses:
+            return "has one carrier wave, and unlike particle masses need one each"
         if self.array_files():
             return "needs a potential given as a formula or a function, not a file"
         if self.interaction and self.interaction.periodic:

@@ -9,6 +9,7 @@ from distnls._diagnostics.conserved import conserved, local_sum
 from distnls._diagnostics.distributions import Distributions
 from distnls._diagnostics.observables import Moment
 from distnls._diagnostics.patch import Patch
+from distnls._diagnostics.solitons.binding import unbinding_warning
 from distnls._dynamics.control.guards import Guards
 from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.planning.plan import Plan
@@ -44,6 +45,10 @@ def sample(
         if len(members) > 1:
             row["soliton_center"] = errors.centers([patch], motion.position)
         row["error"], row["error_full"] = np.sqrt(errors.squares(patch, motion)).tolist()
+        if plan.solitons.orbits.particles.have_unlike_parts and (
+            text := unbinding_warning(errors, [patch], motion.position, t)
+        ):
+            guards.warn("unbound", text)
     if not math.isfinite(row["energy"]):
         raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
     unit = equation.epsilon**equation.dim

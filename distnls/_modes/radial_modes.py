@@ -72,7 +72,6 @@ class RadialModes:
         law: Nonlinearity,
         field_terms: Sequence[FieldTerm],
         at: Variables,
-        particle_mass: float,
         degree: int = DEGREE,
     ) -> None:
         assert law.weights is not None
@@ -84,7 +83,7 @@ class RadialModes:
         self._fields = [term.radial() for term in field_terms]
         self._may_ripple = any(term.may_have_roton for term in field_terms)
         self._present = np.array(state.masses) > 0
-        self._mass = particle_mass
+        self._masses = np.array(state.particle_masses)[self._present]
         self._dim = state.components[0].dim
         self._reach = state.reach(_SOURCE_LEVEL)
         self._top = 2 * state.bandwidth(_BANDWIDTH_LEVEL) if field_terms else 0.0
@@ -167,7 +166,8 @@ class RadialModes:
         def matrix(values: Real) -> Real:
             return np.asarray((basis.T * (weights * values)) @ basis)
 
-        own = [laplacian / (2 * self._mass) + matrix(level) for level in self._levels[present]]
+        levels = zip(self._masses, self._levels[present], strict=True)
+        own = [laplacian / (2 * mass) + matrix(level) for mass, level in levels]
         stiffness = (
             self._law.symmetric_slopes(self._r**2, self._at)[present][:, present] * r * r[:, None]
         )

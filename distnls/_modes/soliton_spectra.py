@@ -54,7 +54,7 @@ def soliton_spectrum(
     def solve(fineness: float, degree: int) -> tuple[FreeState, RadialSpectrum]:
         state = soliton_states(case, fineness)[0]
         terms = equation.nonlinearity, equation.terms.whole_field
-        modes = RadialModes(state, *terms, at, equation.dispersion.masses[0], degree)
+        modes = RadialModes(state, *terms, at, degree)
         return state, modes.spectrum(count)
 
     return _record(solve, equation.epsilon, team, reporter, path, verify)
@@ -72,7 +72,7 @@ def profile_spectrum(
     def solve(fineness: float, degree: int) -> tuple[FreeState, RadialSpectrum]:
         unit = unit_profile(dim, p, fineness)
         state = FreeState.of(unit.with_eigenvalue(profile.eigenvalue, g))
-        modes = RadialModes(state, PowerLaw(g, p, dim), (), {}, 1.0, degree)
+        modes = RadialModes(state, PowerLaw(g, p, dim), (), {}, degree)
         return state, modes.spectrum(count)
 
     return _record(solve, 1.0, team, reporter, path, verify)

@@ -5,7 +5,8 @@ With the frame's origin q, momentum p and action S, and the grid's coordinate ξ
     φ(x, t) = ψ(ξ, t) exp(i (p·ξ + S)/ε),
 
 and ψ obeys the same equation as φ, in the potential V(q + ξ) − V(q) − ∇V(q)·ξ when q follows
-Newton's law. In the lab frame q, p and S are zero, and the potential is V. A vector potential
+Newton's law. Components with potentials of their own all lose the tangent of the orbit's.
+In the lab frame q, p and S are zero, and the potential is V. A vector potential
 adds to the phase and to that potential: see `MovingGauge`.
 """
 
@@ -99,7 +100,7 @@ class ComovingFrame(Frame):
         self, potential: Potential, axes: list[Real], times: Real, origins: Real
     ) -> list[Real]:
         origins = origins.T
-        heights, slopes = potential.tangent(origins, times)
+        heights, slopes = self._orbits.potential.tangent(origins, times)  # the same for all
         pieces = [
             potential.piece(a, origins[a, :, None] + xi, times[:, None]) - slopes[a, :, None] * xi
             for a, xi in enumerate(axes)

@@ -19,6 +19,7 @@ from distnls._features.switches import SAME_TIME, between
 from distnls._physics.equation import further_terms
 from distnls._physics.interfaces.gauge import GaugeTerm
 from distnls._physics.interfaces.whole_field import FieldTerm
+from distnls._physics.particles import Particles
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
 from distnls._physics.scales import own_length
@@ -52,9 +53,15 @@ class Orbits:
     """
 
     def __init__(
-        self, case: Case, potential: Potential, end: float, states: Sequence[FreeState] = ()
+        self,
+        case: Case,
+        potentials: Sequence[Potential],
+        end: float,
+        states: Sequence[FreeState] = (),
     ) -> None:
-        self.potential = potential
+        """`potentials` has each component's."""
+        self.particles = Particles.of(case, potentials)
+        self.potential = potential = self.particles.potentials[0]
         self._dim = case.dim
         self._end = end
         self._epsilon = case.equation.epsilon
@@ -65,10 +72,10 @@ class Orbits:
         pulling = terms.whole_field if len(states) > 1 else []
         self._pulls = [term.radial().between(states) for term in pulling]
         self._start = case.time.start
-        self.mass = float(case.each(case.equation.particle_mass)[0])
+        self.mass = float(self.particles.inertias[0])  # of the first, on which a frame may ride
         start = [
-            (*s.position, *s.velocity, self.mass * np.dot(s.position, s.velocity))
-            for s in case.soliton
+            (*s.position, *s.velocity, inertia * np.dot(s.position, s.velocity))
+            for s, inertia in zip(case.soliton, self.particles.inertias, strict=True)
         ]
         positions = np.array([soliton.position for soliton in case.soliton])
         near = (
@@ -101,8 +108,9 @@ class Orbits:
         """The largest relative change of ½m|q'|² + V. It is not small after a jump in V."""
         if self.potential.time_dependent:
             return 0.0
-        kinetic = self.mass * np.sum(self.track.velocity**2, axis=1) / 2
-        heights = np.array([self.potential.along(path, 0.0) for path in self.track.position])
+        kinetic = np.sum(self.track.momentum * self.track.velocity, axis=1) / 2
+        paths = zip(self.particles.potentials, self.track.position, strict=True)
+        heights = np.array([potential.along(path, 0.0) for potential, path in paths])
         if self._pulls:  # only the total is kept
             shares = self._masses[None] / self._masses.sum()
             positions = self.track.position.swapaxes(0, 1)
@@ -123,7 +131,8 @@ class Orbits:
     def _motion(self, flat: Real) -> Motion:
         state = flat.reshape(-1, 2 * self._dim + 1, *flat.shape[1:])
         velocity = state[:, self._dim : -1]
-        return Motion(state[:, : self._dim], velocity, self.mass * velocity, state[:, -1])
+        momentum = (self.particles.inertias * velocity.T).T
+        return Motion(state[:, : self._dim], velocity, momentum, state[:, -1])
 
     def _follow(self, until: float) -> None:
         landings = [until]
@@ -209,18 +218,19 @@ class Orbits:
         state = flat.reshape(-1, 2 * self._dim + 1).T
         dim = self._dim
         first, last = self._smooth
-        height, slope = self.potential.tangent(state[:dim], min(max(t, first), last))
+        height, slope = self.particles.tangents(state[:dim], min(max(t, first), last))
+        inertias = self.particles.inertias
         for pull in self._pulls:
             slope = slope + pull.slopes(state[:dim])
         rates = np.empty_like(state)
         rates[:dim] = state[dim:-1]
-        rates[dim:-1] = -slope / self.mass
-        rates[-1] = self.mass * (state[dim:-1] ** 2).sum(axis=0) / 2 - height
+        rates[dim:-1] = -slope / inertias
+        rates[-1] = inertias * (state[dim:-1] ** 2).sum(axis=0) / 2 - height
         if self.gauge_term:
             field = self.gauge_term.fields[0]
             position = list(state[:dim])
             velocity = state[dim:-1]
-            rates[dim:-1] += np.sum(field.curl(position) * velocity, axis=1) / self.mass
+            rates[dim:-1] += np.sum(field.curl(position) * velocity, axis=1) / inertias
             rates[-1] += np.sum(field(position) * velocity, axis=0)
         return rates.T.ravel()
 

@@ -136,7 +136,7 @@ class Profile(Radial):
 
 @dataclass(frozen=True, eq=False)
 class FreeState:
-    """The solution of −Δr_j/2m + λ_j r_j + f_j(r²) r_j = 0 with the given masses.
+    """The solution of −Δr_j/2m_j + λ_j r_j + f_j(r²) r_j = 0 with the given masses.
 
     A component without mass is 0, and has no λ.
     """
@@ -147,6 +147,7 @@ class FreeState:
     energy: float
     residual: float
     depth: float  # the size of λ + f, which is λ in the tails where f(0) = 0
+    particle_masses: tuple[float, ...]
 
     @classmethod
     def of(cls, profile: Profile, particle_mass: float = 1.0) -> "FreeState":
@@ -162,6 +163,7 @@ class FreeState:
             energy,
             profile.residual,
             profile.eigenvalue,
+            (particle_mass,),
         )
 
     def reach(self, level: float) -> float:

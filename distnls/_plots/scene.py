@@ -10,7 +10,7 @@ from distnls._arrays import Real
 from distnls._diagnostics.pictures.densities import View, close_up_radius, views
 from distnls._errors import InputError
 from distnls._physics.orbit import Orbits
-from distnls._physics.potential import ArrayPotential, Potential, potentials_of
+from distnls._physics.potential import Potential, potentials_of
 from distnls._physics.profile import FreeState
 from distnls._states.solitons.branch import soliton_states
 from distnls._storage.folder import RunFolder, read_frame
@@ -93,11 +93,12 @@ class Scene:
         """Times, and Newton's positions (times, solitons, N) to the end of the case."""
         if not self.case.soliton:
             return np.empty(0), np.empty((0, 0, self.dim))
-        if self.potential is None or isinstance(self.potential, ArrayPotential) or not self._states:
+        if self.case.array_files() or not self._states:
             return self.run.diagnostics.t, self.run.diagnostics.newton
         try:
-            orbits = Orbits(self.case, self.potential, self.case.time.duration or 0, self._states)
-        except InputError:  # another term was a Python function
+            potentials = potentials_of(self.case)
+            orbits = Orbits(self.case, potentials, self.case.time.duration or 0, self._states)
+        except InputError:  # a term was a Python function
             return self.run.diagnostics.t, self.run.diagnostics.newton
         return self.case.time.start + orbits.times, np.moveaxis(orbits.track.position, -1, 0)
 

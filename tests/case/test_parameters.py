@@ -99,8 +99,14 @@ CHAIN = {"a0": "x"} | {f"a{j + 1}": f"sin(a{j})" for j in range(5000)}
         ({"equation.nonlinearity": "rho2"}, r"equation\.nonlinearity: unknown name 'rho2'"),
         ({"equation.g": "rho"}, r"equation\.g: unknown name 'rho'"),
         ({"equation": {"epsilon": 1, "g": 1, "nonlinearity": "rho"}}, "nonlinearity and g exclude"),
-        ({"equation.components": 2, "equation.potential": ["x", "y"]}, "no common orbit"),
-        ({"equation.components": 2, "equation.particle_mass": [1, 2]}, "no common orbit"),
+        (
+            {"equation.components": 2, "equation.particle_mass": [1, 2], "equation.rotation": 1},
+            "turns unequally",
+        ),
+        (
+            {"equation.components": 2, "equation.particle_mass": [1, 2], "grid.frame": "comoving"},
+            "one carrier wave",
+        ),
         ({"observables": {"a/b": "rho"}}, r"observables\.a/b: cannot be a name"),
         ({"observables.a": "phi"}, r"observables\.a: unknown name 'phi'"),
         ({"time.start": 4}, "must be after start = 4"),

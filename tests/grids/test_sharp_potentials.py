@@ -176,7 +176,7 @@ def test_newtons_orbit_misses_nothing(potential, speed, position, velocity):
     case = small_case(
         1, equation__potential=potential, soliton={"position": [0], "velocity": [speed]}
     )
-    motion = Orbits(case, potentials_of(case)[0], 2.0)(2.0)
+    motion = Orbits(case, potentials_of(case), 2.0)(2.0)
     assert motion.velocity[0, 0] == pytest.approx(velocity, abs=1e-5)
     assert motion.position[0, 0] == pytest.approx(position, abs=3e-4)
 

@@ -78,7 +78,7 @@ def test_the_papers_error_in_the_lab_frame(potential):
 )
 def test_newtons_orbit_against_elliptic_functions(potential, tolerance):
     case, t = paper_case(0.2, potential, 0.01), np.linspace(0, np.pi, 777)
-    x, y = Orbits(case, potentials_of(case)[0], np.pi)(t).position[0]
+    x, y = Orbits(case, potentials_of(case), np.pi)(t).position[0]
     np.testing.assert_allclose(
         x, -0.5 * special.ellipj(np.sqrt(3) * t, 1 / 6)[1], rtol=0, atol=tolerance
     )
@@ -94,7 +94,7 @@ def test_diagnostics_equal_their_definitions():
     *_, state = distnls.evolve(case)
     (x, y), phi, epsilon = (point := state.coordinates), state.phi, 0.1
     density, slopes = np.abs(phi) ** 2, oracle.gradient(phi, point)
-    motion = Orbits(case, potentials_of(case)[0], 0.2)(0.2)
+    motion = Orbits(case, potentials_of(case), 0.2)(0.2)
     bumps = [
         distnls.ground_state(2, 0.1, s.mass, method="newton")(
             np.hypot(x - q[0], y - q[1]) / epsilon

@@ -30,22 +30,23 @@ class SolitonErrors:
 
     def __init__(self, epsilon: float, states: Sequence[FreeState]) -> None:
         self._epsilon = epsilon
-        self._states = states
-        self._cores = np.array([epsilon * state.reach(CORE_LEVEL) for state in states])
+        self.states = states
+        self.cores = np.array([epsilon * state.reach(CORE_LEVEL) for state in states])
         self._tails = np.array([epsilon * state.reach(_TAIL_LEVEL) for state in states])
 
     def squares(self, patch: Patch, motion: Motion) -> Real:
         """The patch's shares of error² and error_full². `motion` is that of all solitons."""
         squares = np.zeros(2)
         for j in range(len(patch.field)):
-            present = [s for s in patch.members if self._states[s].masses[j]]
+            present = [s for s in patch.members if self.states[s].masses[j]]
             bumps = [
                 Bump(
                     patch.fourier.grid,
-                    self._states[s].components[j],
+                    self.states[s].components[j],
                     self._epsilon,
                     motion.position[s] - patch.placement.origin,
-                    motion.momentum[s] - patch.placement.momentum,
+                    self.states[s].particle_masses[j] * motion.velocity[s]
+                    - patch.placement.momentum,
                     patch.fourier.gauge,
                 )
                 for s in present
@@ -67,11 +68,11 @@ class SolitonErrors:
             own = np.zeros_like(moments)
             for component in map(with_three_axes, patch.field):
                 add_nearest_moments(
-                    component, axes, _TILE_SIDES[dim - 1], places, self._cores**-2, own
+                    component, axes, _TILE_SIDES[dim - 1], places, self.cores**-2, own
                 )
             moments += grid.team.sum(own) * grid.mesh.cell
         mass = np.where(moments[:, 0] > 0, moments[:, 0], np.nan)
-        mass[close_pairs(positions, self._cores).ravel()] = np.nan
+        mass[close_pairs(positions, self.cores).ravel()] = np.nan
         return np.asarray(positions + moments[:, -dim:] / mass[:, None])
 
     def _squares(self, patch: Patch, bumps: list[Bump], tails: Real) -> tuple[float, float]:

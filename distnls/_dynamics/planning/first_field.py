@@ -21,9 +21,11 @@ def first_field(plan: Plan, fourier: Fourier) -> Start:
     epsilon = case.equation.epsilon
     origin, carrier, action = plan.frame.placement(0.0)
     for soliton, state in zip(case.soliton, plan.solitons.profiles, strict=True):
-        momentum = plan.solitons.orbits.mass * np.array(soliton.velocity)
-        phase = soliton.phase + (origin @ momentum - action) / epsilon
-        for component, radial in zip(field, state.components, strict=True):
+        for component, radial, m in zip(
+            field, state.components, state.particle_masses, strict=True
+        ):
+            momentum = m * np.array(soliton.velocity)
+            phase = soliton.phase + (origin @ momentum - action) / epsilon
             bump = Bump(
                 grid, radial, epsilon, soliton.position - origin, momentum - carrier, fourier.gauge
             )

@@ -81,10 +81,9 @@ def make_plan(case: Case, team: Team) -> Plan:
         solitons = None
         require_scheme(case.time.method, equation)
         if case.soliton:
-            potential = equation.potentials[0]
             states = soliton_states(case)
-            orbits = Orbits(case, potential, duration, states)
-            solitons = Solitons(case.equation.epsilon, states, orbits, potential)
+            orbits = Orbits(case, equation.potentials, duration, states)
+            solitons = Solitons(case.equation.epsilon, states, orbits, orbits.potential)
         observables = {
             name: case.scope().formula(f"observables.{name}", given, with_densities=True)
             for name, given in case.observables.items()
@@ -160,7 +159,8 @@ def _cost_of_moving(equation: Equation) -> float:
     gauge_term = equation.terms.gauge_term
     if gauge_term and not gauge_term.is_uniform:
         return _COST_WITH_UNEVEN_FIELD
-    return _COST_WITH_A_REST if equation.potentials[0].has_rest else _MOVING_COST
+    has_rest = any(potential.has_rest for potential in equation.potentials)
+    return _COST_WITH_A_REST if has_rest else _MOVING_COST
 
 
 def _tidy(value: float) -> float:

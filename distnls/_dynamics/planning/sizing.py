@@ -75,7 +75,7 @@ class Solitons:
                 reach *= _BREATHING
                 band = np.hypot(band, self._turning(index) * self.epsilon * reach)
             position = moving * track.position[index]
-            momentum = moving * track.momentum[index]
+            momentum = moving * max(profile.particle_masses) * track.velocity[index]
             if (
                 breathing and not comoving and self.orbits.gauge_term
             ):  # so that φ itself is resolved
@@ -94,8 +94,9 @@ class Solitons:
         A barrier's width is about the height that the orbit climbs over the force there.
         """
         tops = []
-        for path, profile in zip(self.orbits.track.position, self.profiles, strict=True):
-            heights, slopes = self.potential.tangent(path, self.orbits.times)
+        paths = zip(self.orbits.particles.potentials, self.orbits.track.position, strict=True)
+        for (potential, path), profile in zip(paths, self.profiles, strict=True):
+            heights, slopes = potential.tangent(path, self.orbits.times)
             tops.append(8 * np.abs(slopes).max(axis=1) / (np.ptp(heights) + profile.depth))
         return np.asarray(np.minimum(np.max(tops, axis=0), self._finest_wavenumbers))
 
@@ -151,12 +152,13 @@ class Solitons:
         stride = max(1, len(self.orbits.times) // _ORBIT_SAMPLES)
         times = self.orbits.times[::stride]
         points = self.orbits.track.position[index][:, ::stride]
-        heights, slopes = self.potential.tangent(points, times)
+        potential = self.orbits.particles.potentials[index]
+        heights, slopes = potential.tangent(points, times)
         rise = np.zeros(len(points))
         for axis, direction in enumerate(np.eye(len(points))):
             for step in (-distance, distance):
                 try:
-                    aside = self.potential.along(points + step * direction[:, None], times)
+                    aside = potential.along(points + step * direction[:, None], times)
                 except InputError:  # if the grid reaches there, it is refused in its turn
                     continue
                 rise[axis] = max(rise[axis], np.abs(aside - heights - step * slopes[axis]).max())

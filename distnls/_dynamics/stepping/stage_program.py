@@ -77,10 +77,12 @@ def program_of(equation: Equation, frame: Frame) -> StageProgram:
     absorbs = equation.terms.layer is not None
     rests = {v: _compiled_rest(v, equation.dim, frame.moves) for v in equation.distinct_potentials}
     rows = [Row("height", v, rest is None) for v, rest in rests.items()]
+    # A moving frame's own potential is a mean of them all.
+    frame_varies = frame.moves and any(v.time_dependent for v in rests)
     rows += [
         Row("power", v, rest is None and v.moving_rest)
         for v, rest in rests.items()
-        if v.time_dependent and meters
+        if (v.time_dependent or frame_varies) and meters
     ]
     if absorbs:
         rows += [Row(half, axis) for half in DURATIONS[1:] for axis in range(equation.dim)]

@@ -91,15 +91,29 @@ def _state_of(
     case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], fineness: float, index: int
 ) -> FreeState:
     soliton = case.soliton[index]
-    particle_mass = case.each(case.equation.particle_mass)[0]
+    particle_masses = np.array(case.each(case.equation.particle_mass), dtype=float)
     masses = np.array(case.each(soliton.mass))
     at = variables_at(list(np.array(soliton.position)), 0.0)
     width = own_length(case) / case.equation.epsilon
-    system = RadialSystem(law.rescaled, field_terms, at, case.dim, particle_mass, masses, width)
+    system = RadialSystem(law.rescaled, field_terms, at, case.dim, particle_masses, masses, width)
     assert law.weights is not None
     key = " and ".join([law.key, *(term.strength_key for term in field_terms)])
     with np.errstate(all="ignore"):
-        return _state(system, masses, law.weights, f"soliton[{index}].mass", key, fineness)
+        shape = _shape(system, masses, law.weights, f"soliton[{index}].mass", key, fineness)
+        rows = iter(shape.values / np.sqrt(law.weights[masses > 0, None]))
+        eigenvalues = iter(shape.eigenvalues.tolist())
+        return FreeState(
+            tuple(
+                Radial(case.dim, shape.spacing, next(rows) if m else 0 * shape.values[0])
+                for m in masses
+            ),
+            tuple(next(eigenvalues) if mass else None for mass in masses),
+            tuple(masses.tolist()),
+            system.energy(shape),
+            system.residual(shape),
+            system.depth(shape),
+            tuple(particle_masses.tolist()),
+        )
 
 
 def no_energy_text(law: Nonlinearity, wanted: str) -> str:
@@ -120,9 +134,9 @@ def weights_text(weights: Real) -> str:
     )
 
 
-def _state(
+def _shape(
     system: RadialSystem, masses: Real, weights: Real, key: str, law_key: str, fineness: float
-) -> FreeState:
+) -> Shape:
     """The `system` is that of the components times the roots of their `weights`."""
     wanted = (weights * masses)[masses > 0]
     seed = _seed(system, wanted, fineness)
@@ -148,19 +162,7 @@ def _state(
             f"{law_key}: the components repel each other, so they form no soliton together. Give "
             "each a [[soliton]] of its own, with a mass such as [1, 0]."
         )
-    rows = iter(shape.values / np.sqrt(weights[masses > 0, None]))
-    eigenvalues = iter(shape.eigenvalues.tolist())
-    return FreeState(
-        tuple(
-            Radial(system.dim, shape.spacing, next(rows) if m else 0 * shape.values[0])
-            for m in masses
-        ),
-        tuple(next(eigenvalues) if mass else None for mass in masses),
-        tuple(masses.tolist()),
-        system.energy(shape),
-        system.residual(shape),
-        system.depth(shape),
-    )
+    return shape
 
 
 def _seed(system: RadialSystem, masses: Real, fineness: float) -> Shape | None:
@@ -185,7 +187,7 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     peaks = masses[:, None] / (math.sqrt(2 * math.pi) * widths) ** dim
     densities = system.energy_density(np.sqrt(peaks)[..., None] * np.exp(-(s**2) / 4))
     own = densities @ volume_weights(dim, len(s), _TRIAL_STEP) * (widths**dim / masses.sum())
-    energies = own + dim / (8 * system.particle_mass * widths**2)
+    energies = own + dim * np.average(1 / system.particle_masses, weights=masses) / (8 * widths**2)
     for term in system.field_terms:
         energies += term.gaussian_energies(widths, masses.sum())
     inner = energies[1:-1]
@@ -199,7 +201,8 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     )
     spacing = widths[best] / _FEWEST_RADII
     if spread.max() > 0:
-        spacing = min(spacing, _HEALING_SHARE / math.sqrt(system.particle_mass * spread.max()))
+        healing = 1 / math.sqrt(system.particle_masses.max() * spread.max())
+        spacing = min(spacing, _HEALING_SHARE * healing)
     spacing = max(
         spacing, widths[best] / (_MOST_NONLOCAL_RADII if system.field_terms else _MOST_RADII)
     )

@@ -1,4 +1,4 @@
-"""The radial equations of a free state, −Δr_j/2m + λ_j r_j + (f_j + W) r_j = 0, at given masses."""
+"""The radial equations of a free state, −Δr_j/2m_j + λ_j r_j + (f_j + W) r_j = 0."""
 
 import functools
 import math
@@ -79,7 +79,7 @@ class RadialSystem:
         field_terms: Sequence[FieldTerm],
         at: Variables,
         dim: int,
-        particle_mass: float,
+        particle_masses: Real,
         present: Real,
         width: float,
     ) -> None:
@@ -87,8 +87,8 @@ class RadialSystem:
         self._law = law
         self._at = at
         self.dim = dim
-        self.particle_mass = particle_mass
         self._present = present > 0
+        self.particle_masses = particle_masses[self._present]
         self.field_terms = field_terms
         self._most_points = _MOST_NONLOCAL_POINTS if field_terms else _MOST_POINTS
         self._convolutions = [functools.lru_cache(2)(t.radial().convolution) for t in field_terms]
@@ -136,7 +136,7 @@ class RadialSystem:
         kinetic = self._kinetic(shape)
         weights = self.weights(shape)
         r = shape.values
-        m = self.particle_mass
+        lightest = self.particle_masses.min()
         for iteration in range(_MOST_FLOW_STEPS):
             r = r * np.sqrt(shape.masses / (r**2 @ weights))[:, None]
             moving = self._moving(kinetic, r)
@@ -146,7 +146,7 @@ class RadialSystem:
             defect = moving + levels * r
             scale = np.sum((r * moving) @ weights) / shape.masses.sum()
             residual = self._worst(defect, shape)
-            if not residual < math.inf or not 0 < scale < _COLLAPSED / m / shape.spacing**2:
+            if not residual < math.inf or not 0 < scale < _COLLAPSED / lightest / shape.spacing**2:
                 return None
             spread = np.abs(r[:, -len(weights) // _RIM]) > _SPREAD * np.abs(r).max(axis=1)
             is_unbound = np.any(spread & (levels[:, -1] < 0))
@@ -156,9 +156,8 @@ class RadialSystem:
                 break
             stiffness = np.einsum("jkn,jn,kn->jn", np.maximum(self.slopes(r), 0), r, r)
             damping = scale + levels - levels.min(axis=1, keepdims=True) + 2 * np.abs(stiffness)
-            r = r - [
-                kinetic.solve(m * d, m * right) for d, right in zip(damping, defect, strict=True)
-            ]
+            rows = zip(self.particle_masses, damping, defect, strict=True)
+            r = r - [kinetic.solve(m * d, m * right) for m, d, right in rows]
         return replace(shape, values=r, eigenvalues=eigenvalues)
 
     def solved(self, shape: Shape, fineness: float) -> Shape | None:
@@ -184,9 +183,9 @@ class RadialSystem:
         count = len(shape.masses)
         n = r.shape[1]
         before = math.inf
-        laplacian = sparse.kron(kinetic.matrix() / self.particle_mass, sparse.eye_array(count))
+        laplacian = sparse.kron(kinetic.matrix(), sparse.diags_array(1 / self.particle_masses))
         # The rows of the masses are made tiny, so that they are the last pivots and fill nothing.
-        tiny = _LAST_PIVOT * r[:, 0] / self.particle_mass / shape.spacing**2 / shape.masses
+        tiny = _LAST_PIVOT * r[:, 0] / self.particle_masses / shape.spacing**2 / shape.masses
         confinement = float(np.sum(r * self._moving(kinetic, r) * weights) / shape.masses.sum())
         units = np.append(np.tile(r[:, 0], n), np.full(count, confinement))
         for _ in range(_MOST_NEWTON_STEPS):
@@ -265,7 +264,7 @@ class RadialSystem:
         return RadialKinetic(self.dim, shape.values.shape[1], shape.spacing)
 
     def _moving(self, kinetic: RadialKinetic, values: Real) -> Real:
-        return np.array([kinetic(row) for row in values]) / self.particle_mass
+        return np.array([kinetic(row) for row in values]) / self.particle_masses[:, None]
 
     def _defect(self, kinetic: RadialKinetic, shape: Shape) -> Real:
         levels = self.levels(shape.values, shape.spacing) + shape.eigenvalues[:, None]
