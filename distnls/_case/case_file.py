@@ -102,7 +102,7 @@ def storable(
             return [stored(key, item) for item in value]
         if not callable(value):
             return path_of(value) if kind_of(key) == "file" else value
-        return describe_function(value, case.scope().arguments(value, takes_densities(key)))
+        return describe_function(value, case.scope().arguments(key, value, takes_densities(key)))
 
     tables = case.values() if evaluated else case.tables()
     return {name: stored(name, table) for name, table in tables.items()}

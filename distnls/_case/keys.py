@@ -16,6 +16,7 @@ PER_COMPONENT = (
     "mass",
     "chemical_potential",
 )
+OBSERVABLE_KINDS = ("max", "spectrum")  # besides an integral, which is a formula by itself
 GAUGE_KEYS = ("vector_potential", "rotation")  # they fix the gauge that a field is in
 # The solver fills these in if they are left out.
 CHOSEN_KEYS = (
@@ -54,6 +55,14 @@ def kind_of(key: str) -> str:
 def holds_data(key: str) -> bool:
     """Whether a file's key is that of a wave function, and not of a potential."""
     return key == "initial.file" or key.endswith(".guess")
+
+
+def observable_kind(key: str) -> str | None:
+    """It is "integral" for observables.NAME, "max" for observables.NAME.max, or else None."""
+    table, *parts = key.split(".")
+    if table != "observables":
+        return None
+    return parts[1] if len(parts) > 1 else "integral"
 
 
 def takes_densities(key: str) -> bool:

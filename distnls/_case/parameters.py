@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from distnls._errors import InputError
+from distnls._formulas.field_names import field_names, momentum_names, unnumbered_names
 from distnls._formulas.formula import Formula, as_formula
 from distnls._formulas.functions import density_names
 from distnls._formulas.parser import BUILT_IN_NAMES, Definitions, constant, names_in, parse
@@ -18,6 +19,8 @@ from distnls._numbers import LARGEST_NUMBER
 
 MAX_COMPONENTS = 16  # a stage's code holds them all, and a coupling grows as their square
 _VARIABLES = [*"xyzrt", "epsilon", "rho", *density_names(MAX_COMPONENTS)]
+# Observables have these too, unless a parameter has taken the name.
+_YIELDING = [*unnumbered_names(3), *field_names(MAX_COMPONENTS, 3), "k", *momentum_names(3)]
 
 # What the numbers of the case that is being read may use.
 _in_force: ContextVar[Definitions | None] = ContextVar("parameters", default=None)
@@ -38,9 +41,10 @@ def definitions_of(table: Any) -> dict[str, Formula]:
             "one of these a value that does not use the next."
         ) from None
     defined: dict[str, Formula] = {}
+    variables = [*_VARIABLES, *(name for name in _YIELDING if name not in texts)]
     for name in order:
         try:
-            defined[name] = parse(texts[name], _VARIABLES, defined)
+            defined[name] = parse(texts[name], variables, defined)
         except InputError as error:
             raise InputError(f"parameters.{name}: {error}") from None
     return defined

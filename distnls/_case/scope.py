@@ -1,14 +1,16 @@
 """What the names in a case's formulas stand for."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES
+from distnls._case.keys import observable_kind
 from distnls._errors import FAILURES, InputError
+from distnls._formulas.field_names import field_names, momentum_names, unnumbered_names
 from distnls._formulas.formula import Formula, applied, as_formula, total
 from distnls._formulas.functions import (
     density_arguments,
@@ -16,13 +18,23 @@ from distnls._formulas.functions import (
     place_arguments,
     refuse_stored_function,
 )
-from distnls._formulas.parser import Definitions, parse
+from distnls._formulas.parser import Definitions, names_in, parse, takes_complex_parts
 from distnls._formulas.tracing import function_as_formula
+
+
+def _length(names: Sequence[str]) -> Formula:
+    parts = [Formula(name) for name in names]
+    if len(parts) == 1:
+        return applied(np.abs, parts[0])
+    return applied(np.sqrt, total(applied(np.power, x, 2) for x in parts))
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Its formulas use only the coordinates, rho1, rho2, … and t, which counts from the start."""
+    """Its formulas use only the coordinates, rho1, rho2, … and t, which counts from the start.
+
+    An observable's also use phi1, phi1_x, …; or in a spectrum kx, ky, kz for the coordinates.
+    """
 
     dim: int
     components: int
@@ -34,19 +46,24 @@ class Scope:
         """From text, a number or a Python function."""
         if isinstance(given, str):
             refuse_stored_function(key, given)
-        densities = ["rho", *density_names(self.components)] if with_densities else []
         try:
             if callable(given):
-                written = function_as_formula(key, given, self.arguments(given, with_densities))
+                names = self.arguments(key, given, with_densities)
+                written = function_as_formula(key, given, names)
             else:
-                variables = [*AXIS_NAMES[: self.dim], "r", "t", "epsilon", *densities]
-                written = parse(str(given), variables, self.parameters)
-            return written.substituted(self._meanings())
+                written = self._parsed(key, str(given), with_densities)
+            unnumbered = sorted(written.names.intersection(unnumbered_names(self.dim)))
+            if unnumbered and self.components > 1:
+                raise InputError(
+                    f"{unnumbered[0]} is unclear with {self.components} components. Name one, as "
+                    f"in {unnumbered_names(self.dim)[unnumbered[0]]}."
+                )
+            return written.substituted(self._meanings)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
 
     def function_of(self, key: str, function: Callable[..., Any], names: list[str]) -> Formula:
-        return function_as_formula(key, function, names).substituted(self._meanings())
+        return function_as_formula(key, function, names).substituted(self._meanings)
 
     def formulas(self, key: str, given: Any, with_densities: bool = False) -> tuple[Formula, ...]:
         """One for each component: from one value, a list, or a function that gives a list."""
@@ -67,19 +84,51 @@ class Scope:
             raise InputError(f"{key}: the function must give a list, with an entry for each axis.")
         return [self.formula(f"{key}[{axis}]", entry) for axis, entry in enumerate(given)]
 
-    def arguments(self, function: Callable[..., Any], with_densities: bool) -> list[str]:
-        if with_densities:
-            return density_arguments(function, self.dim, self.components)
-        return place_arguments(function, self.dim)
+    def arguments(self, key: str, function: Callable[..., Any], with_densities: bool) -> list[str]:
+        if not with_densities:
+            return place_arguments(function, self.dim)
+        axes = list(AXIS_NAMES[: self.dim])
+        if observable_kind(key) == "spectrum":
+            axes = momentum_names(self.dim)
+        return density_arguments(function, self.components, axes, self._own_names(key))
 
+    def _own_names(self, key: str) -> list[str]:
+        """Those that only this kind of key has. A parameter may have taken any of them."""
+        kind = observable_kind(key)
+        if kind == "spectrum":
+            return [*momentum_names(self.dim), "k"]
+        if kind:
+            return [*unnumbered_names(self.dim), *field_names(self.components, self.dim)]
+        return []
+
+    def _parsed(self, key: str, text: str, with_densities: bool) -> Formula:
+        kind = observable_kind(key)
+        own = self._own_names(key)
+        clashes = sorted(names_in(text).intersection(own, self.parameters))
+        if clashes and kind != "integral":
+            raise InputError(
+                f"{clashes[0]} has a meaning of its own here, and is a parameter too. Give the "
+                "parameter another name."
+            )
+        variables = [] if kind == "spectrum" else [*AXIS_NAMES[: self.dim], "r"]
+        variables += ["t", "epsilon"]
+        if with_densities:
+            variables += ["rho", *density_names(self.components)]
+        variables += [name for name in own if name not in self.parameters]
+        written = parse(text, variables, self.parameters)
+        if not kind and takes_complex_parts(written):
+            raise InputError("conj, real and imag are for observables only. Write the part out.")
+        return written
+
+    @functools.cached_property
     def _meanings(self) -> dict[str, Formula]:
-        axes = [Formula(name) for name in AXIS_NAMES[: self.dim]]
-        squared = total(applied(np.power, x, 2) for x in axes)
         return {
             "epsilon": as_formula(self.epsilon),
             "t": Formula("t") + self.start,
-            "r": applied(np.sqrt, squared) if self.dim > 1 else applied(np.abs, axes[0]),
+            "r": _length(AXIS_NAMES[: self.dim]),
+            "k": _length(momentum_names(self.dim)),
             "rho": total(map(Formula, density_names(self.components))),
+            **{short: Formula(name) for short, name in unnumbered_names(self.dim).items()},
         }
 
     def _entries_of(
@@ -92,7 +141,7 @@ class Scope:
         remedy: str,
     ) -> tuple[Callable[..., Any], ...]:
         try:
-            names = self.arguments(function, with_densities)
+            names = self.arguments(key, function, with_densities)
             with np.errstate(all="ignore"):
                 values = function(*(self.start if n == "t" else np.full(1, 0.5) for n in names))
         except FAILURES:  # it need not be defined there

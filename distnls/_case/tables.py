@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from distnls._case.durations import parse_duration
+from distnls._case.keys import OBSERVABLE_KINDS
 from distnls._case.parameters import MAX_COMPONENTS
 from distnls._case.values import (
     AS_IT_IS,
@@ -279,7 +280,21 @@ def _observable_name(name: str) -> str:
     return name
 
 
-Observables = dict[Annotated[str, AfterValidator(_observable_name)], Expression]
+def _observable(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return expression(value)
+    for kind in value:
+        if kind not in OBSERVABLE_KINDS:
+            raise ValueError(f"unknown key '{kind}'. {suggestion(str(kind), OBSERVABLE_KINDS)}")
+    if len(value) != 1:
+        raise ValueError('needs one of max and spectrum, as in { max = "rho" }.')
+    return {kind: expression(given) for kind, given in value.items()}
+
+
+Observables = dict[
+    Annotated[str, AfterValidator(_observable_name)],
+    Annotated[Any, PlainValidator(_observable), AS_IT_IS],
+]
 
 
 def _placement(key: str, table: type[Table]) -> str:

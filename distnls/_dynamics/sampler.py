@@ -7,7 +7,7 @@ import numpy as np
 from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.conserved import conserved, local_sum
 from distnls._diagnostics.distributions import Distributions
-from distnls._diagnostics.observables import Moment
+from distnls._diagnostics.observables.moment import Moment
 from distnls._diagnostics.patch import Patch
 from distnls._diagnostics.solitons.binding import unbinding_warning
 from distnls._dynamics.control.guards import Guards
@@ -55,15 +55,14 @@ def sample(
     gone = clock.absorbed + clock.lost
     if not all(term.keeps_mass for term in equation.terms.stated):
         row["absorbed_mass"] = gone / unit
-    for name, formula in plan.observables.items():
-        moment = Moment(field, work, found, placement.origin, clock.t)
-        value, error = (x / unit for x in space.observer.integral(formula, moment))
-        if clock.t == 0 and not math.isfinite(value):
+    moment = _moment(plan, space, marcher, found)
+    for name, reading in space.observer.readings(plan.observables, moment, guards.level).items():
+        if clock.t == 0 and not math.isfinite(reading.value):
             raise InputError(
                 f"observables.{name}: is not real and finite on the initial data. Change it."
             )
-        guards.check_observable(name, t, value, error, float(row["mass"]))
-        row[OBSERVABLES + name] = value
+        guards.check_observable(name, t, reading, float(row["mass"]))
+        row[OBSERVABLES + name] = reading.value
     if clock.t == 0:
         guards.note_first_energy(float(row["energy"]), scale)
     guards.check_mass(
@@ -85,19 +84,26 @@ def sample(
     return {"t": t, **row}
 
 
+def _moment(plan: Plan, space: Workspace, marcher: Marcher, found: Distributions) -> Moment:
+    t = marcher.clock.t
+    fields = marcher.fields[0], marcher.spares[0]
+    placement = plan.frame.placement(t)
+    epsilon = plan.equation.epsilon
+    return Moment(space.fourier, *fields, found, placement, t, epsilon, plan.frame.moves)
+
+
 def floors_of(
-    plan: Plan, space: Workspace, marcher: Marcher, row: Row, errors: Real
+    plan: Plan, space: Workspace, marcher: Marcher, found: Distributions, row: Row, errors: Real
 ) -> dict[str, float]:
     """The figures that L² `errors` of the components could make 0, each with that bound.
 
     Collective.
     """
     unit = plan.equation.epsilon**plan.equation.dim
-    t = marcher.clock.t
-    place = plan.frame.placement(t).origin, t
+    moment = _moment(plan, space, marcher, found)
     floors = {}
-    for name, formula in plan.observables.items():
-        floor = observable_floor(space.grid, marcher.fields[0], place, formula, errors) / unit
+    for name, observable in plan.observables.items():
+        floor = observable_floor(observable, moment, errors)
         if abs(float(row[OBSERVABLES + name])) < floor < math.inf:
             floors[OBSERVABLES + name] = floor
     for j, mass in enumerate(np.asarray(row.get("component_mass", []))):

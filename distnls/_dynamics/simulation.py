@@ -180,7 +180,7 @@ class Simulation:
         references = np.nan_to_num(self.references / self._overrated**2, posinf=0)
         returns = self.inspector.ledger.returns
         errors = np.sqrt(relative**2 * references + returns.passed + returns.reflected)
-        return floors_of(self.plan, self.space, self.marcher, row, errors)
+        return floors_of(self.plan, self.space, self.marcher, self._distributions, row, errors)
 
     def lab_mesh(self) -> Mesh:
         """Where the grid's points are just now."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._elementary.table import add_all, where
+from distnls._formulas.field_names import is_complex_name
 from distnls._formulas.formula import ZERO, Formula, applied, in_order
 from distnls._formulas.tracing import Opaque
 
@@ -42,7 +43,8 @@ def turn(angle: Formula) -> Pair:
 def is_real(formula: Formula) -> bool:
     """Whether it is sure to be. A Python function may give anything."""
     nodes = in_order([formula], lambda node: node.head in _ALWAYS_REAL)
-    return not any(isinstance(node.head, np.complex128 | Opaque) for node in nodes)
+    heads = [node.head for node in nodes]
+    return not any(isinstance(h, np.complex128 | Opaque) or is_complex_name(h) for h in heads)
 
 
 def real_part(formula: Formula) -> Formula:

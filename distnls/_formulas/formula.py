@@ -9,6 +9,7 @@ import numpy as np
 
 from distnls._elementary.table import add_all, entry_of, power
 from distnls._errors import InputError
+from distnls._formulas.field_names import is_complex_name
 
 
 class Formula:
@@ -161,8 +162,11 @@ def _without_root(base: Formula, exponent: Formula) -> Formula | None:
             if exponent.head == 2
             else applied(np.power, *base.arguments, exponent / 2)
         )
-    is_distance = base.head is np.abs and not base.arguments[0].arguments
-    return applied(np.power, *base.arguments, exponent) if is_distance else None
+    if base.head is not np.abs:
+        return None
+    (inner,) = base.arguments
+    is_distance = not inner.arguments and not is_complex_name(inner.head)
+    return applied(np.power, inner, exponent) if is_distance else None
 
 
 def in_order(

@@ -10,6 +10,7 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES
 from distnls._errors import FAILURES, InputError
+from distnls._formulas.field_names import is_complex_name
 from distnls._numbers import IMAGINARY_ROUND_OFF
 
 FUNCTION_MARK = "<python function"  # how a stored case names a function that it cannot hold
@@ -66,6 +67,7 @@ def describe_function(function: Callable[..., Any], names: Sequence[str]) -> str
     shares = np.random.default_rng(0).uniform(-1, 1, (len(names), len(_DIGEST_SIZES)))
     point = shares * _DIGEST_SIZES
     at = {name: x if name in AXIS_NAMES else abs(x) for name, x in zip(names, point, strict=True)}
+    at |= {name: x * np.exp(1j * x) for name, x in at.items() if is_complex_name(name)}
     try:
         with np.errstate(all="ignore"):
             times = _DIGEST_TIMES if "t" in names else (0.0,)
@@ -105,9 +107,14 @@ def place_arguments(function: Callable[..., Any], dim: int) -> list[str]:
     return [*AXIS_NAMES[:dim], *"t"[: takes_time(function, dim)]]
 
 
-def density_arguments(function: Callable[..., Any], dim: int, components: int) -> list[str]:
-    """By their names if all are ours; or else the densities, the coordinates and t, in order."""
-    in_order = [*density_names(components), *AXIS_NAMES[:dim], "t"]
+def density_arguments(
+    function: Callable[..., Any], components: int, axes: Sequence[str], further: Sequence[str] = ()
+) -> list[str]:
+    """By their names if all are ours; or else the densities, the `axes` and t, in order.
+
+    The `further` names are ours too, in an argument that has no default.
+    """
+    in_order = [*density_names(components), *axes, "t"]
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:  # a compiled function
@@ -119,11 +126,14 @@ def density_arguments(function: Callable[..., Any], dim: int, components: int) -
     names = [
         p.name for p in takewhile(lambda p: p.default is p.empty or p.name in ours, positional)
     ]
+    ours += further
     if set(names) <= set(ours):
         return names
     placed = zip(names, in_order, strict=False)
-    if len(names) not in (components, components + dim, len(in_order)) or any(
-        name in ours and name != meant and (name, components) != ("rho", 1)
+    if len(names) not in (components, components + len(axes), len(in_order)) or any(
+        (name in ours or is_complex_name(name))
+        and name != meant
+        and (name, components) != ("rho", 1)
         for name, meant in placed
     ):
         raise InputError(

@@ -7,12 +7,13 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from distnls._elementary.table import FUNCTIONS, arity, step
 from distnls._errors import InputError, suggestion
-from distnls._formulas.formula import ONE, ZERO, Formula, applied, as_formula, total
+from distnls._formulas.formula import ONE, ZERO, Formula, applied, as_formula, in_order, total
 from distnls._formulas.spelling import NAME, as_probably_meant, plain_spelling
 from distnls._numbers import LARGEST_NUMBER
 from distnls._units import counted
@@ -29,6 +30,13 @@ _NUMPYS = {"absolute": "abs", "fabs": "abs", "arctan2": "atan2", "minimum": "min
 BUILT_IN_NAMES = frozenset(
     [*_CONSTANTS, *_ALIASES, *FUNCTIONS, *_NUMPYS, "pow", "power", "and", "or", "not"]
 )
+# Only observables have these, and a parameter may have such a name.
+_OF_COMPLEX: dict[str, Callable[..., Any]] = {
+    "conj": np.conj,
+    "conjugate": np.conj,
+    "real": np.real,
+    "imag": np.imag,
+}
 _QUOTED = 60  # characters of a formula in a message, so that it fits a line
 # From the difference of the two sides.
 _COMPARISONS: dict[type, Callable[[Formula], Formula]] = {
@@ -57,7 +65,7 @@ def parse(
         formula = reader.read(text)
     except InputError as error:
         names = [*variables, *(defined or ()), *_CONSTANTS, *_ALIASES]
-        meant = as_probably_meant(text, names, [*FUNCTIONS, *_NUMPYS])
+        meant = as_probably_meant(text, names, [*FUNCTIONS, *_NUMPYS, *_OF_COMPLEX])
         try:
             reader.read(meant)
         except InputError:
@@ -80,6 +88,11 @@ def constant(text: str, defined: Definitions | None = None) -> float:
     if value.imag:
         raise InputError(f"{_quoted(text)} is not real. Give a real number.")
     return float(value.real)
+
+
+def takes_complex_parts(formula: Formula) -> bool:
+    """Whether it holds conj, real or imag."""
+    return any(node.head in _OF_COMPLEX.values() for node in in_order([formula]) if node.arguments)
 
 
 def names_in(text: str) -> set[str]:
@@ -199,9 +212,10 @@ def _called(name: str, arguments: list[ast.expr], build: Callable[[ast.expr], Fo
         return applied(np.power, *map(build, arguments))
     if name == "heaviside" and len(arguments) == 2 and _is_half(arguments[1]):
         return applied(step, build(arguments[0]))
-    if name not in FUNCTIONS:
-        raise InputError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
-    wanted = arity(FUNCTIONS[name])
+    functions = FUNCTIONS | _OF_COMPLEX
+    if name not in functions:
+        raise InputError(f"unknown function '{name}'. {suggestion(name, functions)}")
+    wanted = arity(functions[name])
     if len(arguments) != wanted:
         raise InputError(
             f"{name} takes {counted(wanted, 'argument')}, not {len(arguments)}. "
@@ -210,7 +224,7 @@ def _called(name: str, arguments: list[ast.expr], build: Callable[[ast.expr], Fo
     first = build(arguments[0])
     if name == "where" and not first.names:  # the other branch may divide by zero
         return build(arguments[2 if first == ZERO else 1])
-    return applied(FUNCTIONS[name], first, *map(build, arguments[1:]))
+    return applied(functions[name], first, *map(build, arguments[1:]))
 
 
 def _is_half(node: ast.expr) -> bool:

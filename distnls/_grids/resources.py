@@ -3,6 +3,7 @@
 import math
 
 from distnls._case.case import DEFAULT_TOLERANCE, Case
+from distnls._diagnostics.observables.observable import fields_for_observables
 from distnls._errors import InputError
 from distnls._mesh import Mesh, fast_size, process_grid, require_process_grid
 from distnls._parallel.memory import memory_per_rank
@@ -49,6 +50,7 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     if terms.whole_field:
         fields += sum(term.arrays(ranks) for term in terms.whole_field) / components
         fields += 2 if terms.keeps_mass else 3  # the look for aliasing, and the copy that is ahead
+    fields += fields_for_observables(case)
     if mesh.dim == 1:
         fields += _LINE_FIELDS
     shares = [math.ceil(n / count) / n for n, count in zip(mesh.points, counts, strict=False)]

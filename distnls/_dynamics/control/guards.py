@@ -7,6 +7,7 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._case.case import Case
+from distnls._diagnostics.observables.observable import Reading
 from distnls._dynamics.control.guard_state import EdgesAndTails, GuardState
 from distnls._dynamics.control.step_planner import StepPlanner
 from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
@@ -246,9 +247,8 @@ class Guards:
                 "time.step or time.tolerance, or use more grid.points, and check with --verify.",
             )
 
-    def check_observable(
-        self, name: str, t: float, value: float, error: float, mass: float
-    ) -> None:
+    def check_observable(self, name: str, t: float, reading: Reading, mass: float) -> None:
+        value, error, cause = reading
         kind = f"observables.{name}"
         worst = self.state.observable_errors
         if not math.isfinite(value):
@@ -259,9 +259,7 @@ class Guards:
             worst[name] = error
             self.warn(
                 kind,
-                f"At t = {t:.4g}, {kind} has an error of up to {error:.1e}: the grid does not "
-                "resolve a jump or a narrow feature in it. Smooth that with tanh, or write it as a "
-                "product of factors in one coordinate each, which are integrated exactly.",
+                f"At t = {t:.4g}, {kind} has an error of up to {error:.1e}: {cause}",
                 update=True,
             )
 

@@ -11,7 +11,7 @@ from distnls._case.case_file import changed
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.distributions import Distributions, distributions_of
-from distnls._diagnostics.observables import Observer
+from distnls._diagnostics.observables.observer import Observer
 from distnls._diagnostics.peak import peak_modulus
 from distnls._dynamics.control.crossing import mean_speeds, top_speeds
 from distnls._dynamics.control.energy_balance import EnergyBalance

@@ -9,11 +9,15 @@ import numpy as np
 from distnls._case.arrays import doubts_about_arrays
 from distnls._case.case import DEFAULT_TOLERANCE, Case
 from distnls._case.case_file import changed
+from distnls._diagnostics.observables.observable import (
+    Observable,
+    doubts_about_observables,
+    observables_of,
+)
 from distnls._dynamics.planning.points import points_for
 from distnls._dynamics.planning.sizing import Solitons
 from distnls._dynamics.stepping.schemes import require_scheme
 from distnls._errors import InputError
-from distnls._formulas.formula import Formula
 from distnls._grids.resources import accuracy
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.team import Team
@@ -43,7 +47,7 @@ class Plan:
     solitons: Solitons | None
     notes: list[str]
     warnings: dict[str, str]
-    observables: dict[str, Formula]
+    observables: dict[str, Observable]
     trap: Trap | None  # of an initial state, with what its search has found so far
 
     def time_at(self, elapsed: float) -> float:
@@ -84,11 +88,9 @@ def make_plan(case: Case, team: Team) -> Plan:
             states = soliton_states(case)
             orbits = Orbits(case, equation.potentials, duration, states)
             solitons = Solitons(case.equation.epsilon, states, orbits, orbits.potential)
-        observables = {
-            name: case.scope().formula(f"observables.{name}", given, with_densities=True)
-            for name, given in case.observables.items()
-        }
+        observables = observables_of(case, equation)
         warnings = _warnings(equation, solitons) | doubts_about_arrays(case)
+        warnings |= doubts_about_observables(case, observables)
 
     choices = with_time_defaults(case)
     notes: list[str] = []

@@ -1,13 +1,14 @@
 """A weight along one axis, as a grid with twice the points must see it to integrate it exactly."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from distnls._arrays import Real
 
-_GAUSS_POINTS = 12  # on a panel, which is half a cell at most: enough for the fastest wave
+# On a panel, which is half a cell at most: enough for the fastest wave.
+_NODES, _SHARES = np.polynomial.legendre.leggauss(12)
+_ONES = np.ones(len(_NODES))  # a product with these is the fastest sum of short rows
 _TAYLOR_TERMS = 22  # of a wave across a panel: the next is under round-off
 
 
@@ -22,17 +23,18 @@ def band_limited(
     low, high = ends
     cell = (high - low) / (2 * n)
     edges = np.union1d(np.linspace(low, high, 2 * n + 1), np.clip(cuts, low, high))
-    nodes, shares = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     middles = (edges[1:] + edges[:-1]) / 2
     halves = np.diff(edges) / 2
     cells = np.minimum((middles - low) // cell, 2 * n - 1).astype(int)
-    x = middles[:, None] + halves[:, None] * nodes
-    moments = weight(x) * shares * halves[:, None] / cell
+    x = middles[:, None] + halves[:, None] * _NODES
+    moments = weight(x) * _SHARES * halves[:, None] / cell
     offsets = (x - low) / cell - cells[:, None] - 0.5
     turns = -1j * np.pi * np.arange(n + 1) / n  # of each wave in a cell
-    spectrum = np.zeros(n + 1, dtype=complex)
+    by_cell = np.empty((_TAYLOR_TERMS, 2 * n))
     for order in range(_TAYLOR_TERMS):
-        by_cell = np.bincount(cells, moments.sum(axis=1), 2 * n)
-        spectrum += turns**order / math.factorial(order) * np.fft.rfft(by_cell)
-        moments = moments * offsets
+        by_cell[order] = np.bincount(cells, moments @ _ONES, 2 * n)
+        moments *= offsets
+    spectrum = np.zeros(n + 1, dtype=complex)
+    for order, term in reversed(list(enumerate(np.fft.rfft(by_cell), start=1))):
+        spectrum = term + turns / order * spectrum
     return np.fft.irfft(spectrum * np.exp(turns / 2))

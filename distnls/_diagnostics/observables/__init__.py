@@ -1,0 +1,1 @@
+"""Users' own figures: integrals, maxima, and sums over the modes."""

@@ -1,0 +1,62 @@
+"""The mean of sums over moved copies of the grid, with more copies until it has settled."""
+
+import itertools
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from distnls._diagnostics.observables.moment import Shift
+from distnls._features.features import Features
+from distnls._mesh import Mesh
+
+_MOST_DIVISIONS = {1: 128, 2: 8, 3: 4}  # of a cell, along each axis
+# In cells. No simple fractions, so that no wave has the same alias there as on finer points.
+ODD_SHIFTS = ((0.381966, 0.267949, 0.414214), (0.732051, 0.585786, 0.236068))
+
+# It yields the shifts at which it wants sums, and is resumed once they are in its table.
+Refinement = Generator[list[Shift], None, tuple[float, float, Features]]
+
+
+def lattice(divisions: int, dim: int) -> list[Shift]:
+    return list(itertools.product((np.arange(divisions) / divisions).tolist(), repeat=dim))
+
+
+def refinement(
+    sums: dict[Shift, tuple[float, float]],
+    mesh: Mesh,
+    features: Features,
+    jumps: bool,
+    agreement: float,
+    least_size: float,
+) -> Refinement:
+    """Returns the integral, its error, and the features that even the finest points miss.
+
+    `sums` has those of the integrand and of its modulus. It has settled once its error is under
+    the share `agreement` of the latter, or of `least_size`.
+    """
+    dim = mesh.dim
+    rough = jumps or bool(features.rough.any())
+    divisions = _MOST_DIVISIONS[dim] if rough else 1
+    before = None
+    while True:
+        shifts = lattice(divisions, dim)
+        yield shifts
+        values = [sums[shift][0] for shift in shifts]
+        mean = float(np.mean(values))
+        cells = mesh.spacing[features.axis] / divisions
+        if rough:  # its coarser features are counted by the spread of the sums
+            return mean, float(np.ptp(values)) / divisions, features[features.cell < cells / 4]
+        missed = features[features.cell < cells]
+        allowed = agreement * max(sums[shifts[0]][1], least_size)
+        error = 0.0 if before is None else abs(mean - before)
+        is_last = divisions == _MOST_DIVISIONS[dim] or not math.isfinite(mean)
+        if is_last or (error <= allowed and not len(missed)):
+            for odd in ODD_SHIFTS[: 2 if divisions == 1 else 1]:
+                moved = [tuple(((np.add(shift, odd[:dim])) % 1).tolist()) for shift in shifts]
+                yield moved
+                error = max(error, 2 * abs(float(np.mean([sums[s][0] for s in moved])) - mean))
+            if is_last or error <= allowed:
+                return mean, error, missed
+        before = mean
+        divisions *= 2

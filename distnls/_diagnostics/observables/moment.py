@@ -1,0 +1,140 @@
+"""The true φ and its slopes at one time, on the grid's points or between them.
+
+The frame's carrier and a gauge's phases are put back analytically: the grid resolves neither.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, Complex, Real, densities, open_mesh, slabs
+from distnls._diagnostics.distributions import Distributions
+from distnls._formulas.field_names import field_name, is_complex_name
+from distnls._formulas.functions import Variables, density_names, variables_at
+from distnls._formulas.vector_field import VectorField
+from distnls._mesh import Gauge, Twist
+from distnls._parallel.gauged import gauged
+from distnls._parallel.sweeps import Fourier
+from distnls._physics.frame import Placement
+from distnls._physics.gauges import LabGauge, MovingGauge
+from distnls._physics.interfaces.local import LEAST_DENSITY
+
+Shift = tuple[float, ...]  # of the grid's points, in cells
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A field as its frame holds it. `work` is as large, and is overwritten."""
+
+    fourier: Fourier
+    field: Complex
+    work: Complex
+    found: Distributions
+    placement: Placement
+    t: float
+    epsilon: float
+    moves: bool  # whether the grid is a window, with more space beyond it
+
+    @property
+    def unit(self) -> float:
+        """ε^N, by which integrals are divided."""
+        return self.epsilon**self.fourier.grid.dim
+
+    @property
+    def gauge_fields(self) -> Sequence[VectorField]:
+        """The whole A of each component, or one for all, or none."""
+        gauge = self.fourier.gauge
+        return gauge.term.fields if isinstance(gauge, LabGauge | MovingGauge) else ()
+
+    @property
+    def has_fast_phases(self) -> bool:
+        """Whether φ has a phase that the grid need not resolve."""
+        return bool(self.gauge_fields or self.placement.momentum.any())
+
+    def resolved_fields(self, shift: Shift, names: Collection[str]) -> dict[int | None, Complex]:
+        """Under None the field at the moved points; and under each axis of whose slope there is a
+        name, its covariant slope. Collective.
+        """
+        mesh = self.fourier.grid.mesh
+        field = self.field
+        moved = np.zeros(mesh.dim)
+        if any(shift):
+            field = self.work
+            np.copyto(field, self.field)
+        for axis in np.flatnonzero(shift).tolist():
+            distance = shift[axis] * mesh.spacing[axis]
+            self._fourier_at(moved).translate(field, axis, distance)
+            moved[axis] = distance
+        fields: dict[int | None, Complex] = {None: field}
+        axes = [a for a in range(mesh.dim) if any(n.endswith(f"_{AXIS_NAMES[a]}") for n in names)]
+        fourier = self._fourier_at(moved) if axes else self.fourier
+        for axis in axes:
+            fields[axis] = fourier.grid.new_field(len(field))
+            np.copyto(fields[axis], field)
+            fourier.filter_along(fields[axis], axis, lambda _component, k: 1j * k)
+        return fields
+
+    def slabs_at(self, shift: Shift, names: Collection[str]) -> Iterator[tuple[slice, Variables]]:
+        """This rank's moved points, some rows at a time. The call is collective, the loop not."""
+        grid = self.fourier.grid
+        fields = self.resolved_fields(shift, names)
+        moves = np.multiply(shift, grid.mesh.spacing)
+        first, *others = [x + move for x, move in zip(grid.axes, moves, strict=True)]
+
+        def variables_in(rows: slice) -> Variables:
+            own = {axis: field[:, rows] for axis, field in fields.items()}
+            return self.variables(own, [first[rows], *others], names)
+
+        return ((rows, variables_in(rows)) for rows in slabs(grid.shape))
+
+    def variables(
+        self, fields: dict[int | None, Complex], axes: Sequence[Real], names: Collection[str]
+    ) -> Variables:
+        """From `resolved_fields` on a tensor grid, whose `axes` count from the frame's origin."""
+        origin, momentum, action = self.placement
+        psi = fields[None]
+        point = open_mesh([x + q for x, q in zip(axes, origin, strict=True)])
+        at = variables_at(point, self.t)
+        at |= dict(zip(density_names(len(psi)), densities(psi) + LEAST_DENSITY, strict=True))
+        if not any(map(is_complex_name, names)):
+            return at
+        gauge = self.fourier.gauge
+        waves = [np.exp(1j * p / self.epsilon * x) for p, x in zip(momentum, axes, strict=True)]
+        wave = math.prod(open_mesh(waves), start=np.exp(1j * action / self.epsilon))
+        if isinstance(gauge, MovingGauge):
+            wave = wave * np.exp(1j * gauge.phase(axes)[0])
+        for axis, field in fields.items():
+            for j, part in enumerate(field):
+                if axis is not None:
+                    canonical: Any = momentum[axis]
+                    if potentials := self.gauge_fields:
+                        canonical += potentials[j % len(potentials)].component(axis, point)
+                    part = part + 1j * canonical / self.epsilon * psi[j]
+                at[field_name(j, axis)] = wave * part
+        return at
+
+    def _fourier_at(self, moved: Real) -> Fourier:
+        gauge = self.fourier.gauge
+        if gauge is None or not moved.any():
+            return self.fourier
+        return gauged(self.fourier, _MovedGauge(gauge, moved.copy()))
+
+
+@dataclass(frozen=True)
+class _MovedGauge:
+    """That of a field whose values are those at x + `moved`."""
+
+    gauge: Gauge
+    moved: Real
+
+    def twist(self, axis: int, axes: Sequence[Real]) -> Twist:
+        return self.gauge.twist(axis, self._places(axes))
+
+    def about(self, centre: Real, axes: Sequence[Real]) -> Real:
+        return self.gauge.about(centre + self.moved, self._places(axes))
+
+    def _places(self, axes: Sequence[Real]) -> list[Real]:
+        return [x + move for x, move in zip(axes, self.moved, strict=True)]
