@@ -108,7 +108,7 @@ CHAIN = {"a0": "x"} | {f"a{j + 1}": f"sin(a{j})" for j in range(5000)}
             "one carrier wave",
         ),
         ({"observables": {"a/b": "rho"}}, r"observables\.a/b: cannot be a name"),
-        ({"observables.a": "phi"}, r"observables\.a: unknown name 'phi'"),
+        ({"observables.a": "psi"}, r"observables\.a: unknown name 'psi'"),
         ({"time.start": 4}, "must be after start = 4"),
         ({"initial.factor": "x"}, "has no data"),
     ],

@@ -128,17 +128,18 @@ def test_what_the_grid_does_not_resolve_is_right_or_warned_of(given, dim, exact)
 
 @pytest.mark.mpi
 def test_slopes_are_in_the_users_gauge():
-    """The grid does not resolve the phase 20xy, which is a change of gauge."""
+    """The state is exp(−r²/2 + 20ixy), whose phase the grid does not resolve."""
     observables = {
         "slope": "abs(phi_x)^2",
         "turning": "imag(conj(phi)*phi_y)*x",
-        "overlap": "real(phi*exp(-20*i*x*y))",
+        "half": "abs(phi_y)^2*(x > 0 and y > 0)",
         "top": {"max": "abs(phi_y - 20*i*x*phi)"},
     }
     potential = ["20*y - y/2", "20*x + x/2"]
-    case = packet(observables, "exp(-r^2/2 + 20*i*x*y)", 2, [64, 64], vector_potential=potential)
-    values, _ = first_values(case)
-    exact = [np.pi * 200.5, 10 * np.pi, 2 * np.pi, np.exp(-0.5)]
+    equation = {"g": 0, "potential": "3*r^2/8", "vector_potential": potential}
+    case = case_of(equation, {"ground_state": {"mass": "pi"}}, 7, [48, 48], 0.01, 2)
+    values, _ = first_values(changed(case, {"observables": observables}))
+    exact = [np.pi * 200.5, 10 * np.pi, np.pi * 200.5 / 4, np.exp(-0.5)]
     np.testing.assert_allclose(list(values.values()), exact, rtol=1e-7)
 
 
