@@ -34,7 +34,7 @@ def study(
     time: str | None = None,
     site: str | PathLike[str] | None = None,
 ) -> Study:
-    """Take a case through a list of values, as `distnls study` does. Call it again to resume.
+    """Take a case through lists of values, as `distnls study` does. Call it again to resume.
 
     If a member fails, the others go on and its error is raised last. `open_study` has the rest.
 
@@ -42,8 +42,9 @@ def study(
         case: A case, the path of its file, or a built-in name.
         folder: Where its files go.
         comm: An mpi4py communicator; all ranks by default.
-        vary: One key of the case with its values, as in {"parameters.w": [1, 2]}.
-        epsilon: Or else the values of ε.
+        vary: Keys of the case with their values, as in {"parameters.w": [1, 2]}. Several give
+            every combination.
+        epsilon: The values of ε.
         of: What each member is: "run", "ground-state" or "spectrum".
         modes: Of each spectrum.
         verify: Measure each member's numerical error.
@@ -57,16 +58,18 @@ def study(
         site: Your copy of jobs/site.sh.
     """
     team, reporter = join(comm, threads)
-    if not isinstance(vary, Mapping | None) or len(vary or ()) + (epsilon is not None) != 1:
-        raise InputError('give one of epsilon=[0.04, 0.02] and vary={"KEY": [1, 2]}, with one key.')
-    ((key, values),) = (vary or {}).items() if epsilon is None else [("epsilon", epsilon)]
+    if not isinstance(vary, Mapping | None) or (not vary and epsilon is None):
+        raise InputError('give epsilon=[0.04, 0.02] or vary={"KEY": [1, 2]}, or both.')
+    lists = list((vary or {}).items())
+    if epsilon is not None:
+        lists.append(("epsilon", epsilon))
     jobs = job_options(
         slurm, ranks, None if time is None else str(time), Path(site) if site else None, verify
     )
     own = loaded(case, team)
     path = team.share(Path(folder))
     with team.agreed():
-        sweep = members_of(own, key, values, of)
+        sweep = members_of(own, lists, of, reporter)
     with stopper_at(max_walltime) as stopper:
         wishes = Wishes(overwrite, verify, modes, dry_run, jobs)
         table, failure = conduct(sweep, path, Context(team, reporter, stopper), wishes)

@@ -257,6 +257,20 @@ def _overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[st
     return tables
 
 
+def overlap(key: str, other: str) -> bool:
+    """Whether setting one of two keys would undo the other."""
+    first, second = (
+        [part for part in re.split(r"[.\[\]]", name.strip()) if part] for name in (key, other)
+    )
+    for parts in (first, second):
+        if parts[0] == "soliton" and not "".join(parts[1:2]).isdecimal():
+            parts.insert(1, "0")
+    for ours, theirs in zip(first, second, strict=False):
+        if ours != theirs:
+            return first[0] not in USERS_TABLES and theirs in _EXCLUDED.get(ours, ())
+    return True
+
+
 def _slot(holder: Any, part: str, key: str) -> tuple[Any, Any]:
     """The container, and the index or name in it, that one part of a key points to."""
     if isinstance(holder, list):

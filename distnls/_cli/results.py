@@ -46,6 +46,7 @@ def cases(name: str | None, as_json: bool) -> None:
 def report(folder: Path, as_json: bool) -> None:
     """Print a run's or a study's results, finished or not; or a state's or a spectrum's."""
     from distnls._results import text
+    from distnls._results.study_text import study_text
     from distnls._storage.reader import open_run
     from distnls._storage.states import StateRecord, read_record
     from distnls._study.results import is_study, refresh
@@ -59,7 +60,7 @@ def report(folder: Path, as_json: bool) -> None:
         show(record.figures, table._replace(lines=warnings), as_json)
     elif is_study(folder):
         results = refresh(folder)
-        show(results, text.study_text(results, folder), as_json)
+        show(results, study_text(results, folder), as_json)
     else:
         summary = open_run(folder).summary
         show({**summary, "folder": str(folder)}, text.run_text(summary, folder), as_json)
@@ -115,16 +116,23 @@ def movie(folder: Path, kind: str, fps: int | None, phase: bool, as_json: bool) 
 
 @click.command(cls=_OnFirstRank)
 @click.argument("folder", type=PATH)
-@click.option("--csv", is_flag=True, help="Only the diagnostics, as diagnostics.csv.")
+@click.option("--csv", is_flag=True, help="Only the table, as diagnostics.csv or study.csv.")
 @click.option("--xdmf", is_flag=True, help="Only the snapshots, as fields.xdmf for ParaView.")
+@click.option("--latex", is_flag=True, help="Only a study's tables for a paper, as study.tex.")
 @options.as_json
-def export(folder: Path, csv: bool, xdmf: bool, as_json: bool) -> None:
-    """Write a run, a state or a spectrum as CSV and XDMF."""
+def export(folder: Path, csv: bool, xdmf: bool, latex: bool, as_json: bool) -> None:
+    """Write a run, a state or a spectrum as CSV and XDMF, or a study as CSV and LaTeX."""
+    from distnls._results.runs import open_study
     from distnls._storage.export import export_record, export_run
     from distnls._storage.reader import open_run
     from distnls._storage.states import read_record
+    from distnls._study.results import is_study
 
-    if folder.is_file():
+    if is_study(folder) and xdmf:
+        raise InputError(f"--xdmf: {folder} is a study. Give the folder of one of its members.")
+    if is_study(folder) or latex:
+        _show_files(open_study(folder).export(csv, latex), as_json)
+    elif folder.is_file():
         _show_files(export_record(read_record(folder), csv, xdmf), as_json)
     else:
         _show_files(export_run(open_run(folder), csv, xdmf), as_json)

@@ -12,8 +12,15 @@ from distnls._errors import InputError
 
 @click.command()
 @click.argument("case")
-@click.option("--epsilon", metavar="LIST", help="The values of ε, as in 0.04,0.02,0.01.")
-@click.option("--vary", metavar="KEY=LIST", help="Sweep another key, or relative_velocity.")
+@click.option(
+    "--epsilon", metavar="LIST", multiple=True, help="The values of ε, as in 0.04,0.02,0.01."
+)
+@click.option(
+    "--vary",
+    metavar="KEY=LIST",
+    multiple=True,
+    help="Sweep another key, or relative_velocity. Several give every combination.",
+)
 @click.option(
     "--of",
     type=click.Choice(["run", "ground-state", "spectrum"], case_sensitive=False),
@@ -37,8 +44,8 @@ from distnls._errors import InputError
 @options.as_json
 def study(
     case: str,
-    epsilon: str | None,
-    vary: str | None,
+    epsilon: tuple[str, ...],
+    vary: tuple[str, ...],
     of: str,
     modes: int,
     output: Path | None,
@@ -55,12 +62,12 @@ def study(
     site: Path | None,
     as_json: bool,
 ) -> None:
-    """Run one case over a list of values, and tabulate errors and orders, or a branch of states.
+    """Run one case over lists of values, and tabulate errors and orders, or a branch of states.
 
     Run it again, or with its folder as CASE, to resume: finished members are skipped.
     """
     with stopper_for(max_walltime) as stopper, session(threads) as (team, reporter):
-        from distnls._results.text import study_text
+        from distnls._results.study_text import study_text
         from distnls._run.driver import Context
         from distnls._study.members import members_of
         from distnls._study.results import is_study
@@ -71,16 +78,17 @@ def study(
             lambda: is_study(Path(case))
         ):
             path = Path(case)
-            (sweep, stored) = team.on_root(lambda: stored_sweep(Path(case)))
+            (sweep, stored) = team.on_root(lambda: stored_sweep(Path(case), reporter))
             modes = stored.get("modes", modes)
             verify = stored.get("verify", verify)
-        elif (epsilon is None) == (vary is None):
-            raise InputError("give one of --epsilon 0.04,0.02,0.01 and --vary KEY=LIST.")
+        elif not (epsilon or vary):
+            raise InputError("give --epsilon 0.04,0.02,0.01 or --vary KEY=LIST, or both.")
         else:
-            key, values = options.assignment("--vary", vary) if vary else ("epsilon", epsilon or "")
+            lists = [options.assignment("--vary", text) for text in vary]
+            lists += [("epsilon", values) for values in epsilon]
             path = output or Path("runs", f"{Path(case).stem}-{'study' if of == 'run' else of}")
             sweep = team.on_root(
-                lambda: members_of(case_from(case, settings, force), key, values, of)
+                lambda: members_of(case_from(case, settings, force), lists, of, reporter)
             )
         wishes = Wishes(
             overwrite, verify, modes, dry_run, job_options(slurm, ranks, limit, site, verify)

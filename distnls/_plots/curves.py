@@ -1,106 +1,130 @@
-"""Errors against time, and studies of runs."""
+"""A run's errors, observables and drifts against time."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from distnls._arrays import Real
 from distnls._diagnostics.drifts import drifts, newton_distances
-from distnls._errors import InputError
+from distnls._plots.labels import finish, plain
+from distnls._plots.panels import Curve, calm, sharing_axes
 from distnls._storage.reader import StoredRun
 
-_LABELS = {
+ROWS = 4  # of panels: more would be too low to read
+MOST_PANELS = 3 * ROWS  # in a figure
+
+_ERRORS = {
     "error": r"error of $|\phi|$ in $H_\varepsilon$",
     "error_full": r"error of $\phi$ in $H_\varepsilon$",
-    "newton_distance": "distance from Newton's orbit",
+    "fit/remainder": "remainder of the fit",
 }
 _FLOOR = 1e-16  # round-off: a drift of exactly 0 has no place on a logarithmic axis
-_NO_DISTANCE = 1e-6  # from Newton's orbit: about a run's default tolerance
+_SPIKE = 10.0  # times an error's usual size: a higher peak would flatten the rest of it
+_DEPTH = 30.0  # times under the least usual size, a logarithmic axis ends
+_NO_OFFSET = 1e-8  # of the width: a centre that stays nearer to 0 is there by symmetry
 
 
-def draw_errors(figure: FigureBase, run: StoredRun) -> None:
+class Panel(NamedTuple):
+    curves: list[Curve]
+    kind: str = "plain"  # or "errors", "distances" or "drifts"
+
+
+def run_panels(run: StoredRun) -> tuple[list[Panel], list[Panel]]:
+    """Those of one figure, with the drifts last; and the observables' that it has no room for."""
     rows = run.diagnostics
-    own = {plain(name): values for name, values in rows.observables.items()}
-    own |= {f"mass {j + 1}": m for j, m in enumerate(np.transpose(rows.get("component_mass", [])))}
-    upper, *middle, lower = figure.subplots(3 if own else 2, sharex=True)
-    for label, values in own.items():
-        middle[0].plot(rows.t, values, label=label)
     if "error" in rows:
-        upper.plot(rows.t, rows.error, label=_LABELS["error"])
-        upper.plot(rows.t, rows.error_full, label=_LABELS["error_full"])
-        upper.plot(rows.t, newton_distances(rows), label=_LABELS["newton_distance"])
+        panels = _of_solitons(run)
     else:
-        for x, center, width in zip("xyz", rows.center.T, rows.width.T, strict=False):
-            (line,) = upper.plot(rows.t, width, label=f"width in ${x}$")
-            upper.plot(rows.t, center, "--", color=line.get_color(), label=f"centre in ${x}$")
-        if "absorbed_mass" in rows:
-            upper.plot(rows.t, rows.absorbed_mass, label="absorbed mass")
-    mass, energy = drifts(rows, run.summary["energy_scale"])
+        panels = _of_the_shape(run)
+    masses = np.transpose(rows.get("component_mass", []))
+    curves = [Curve(f"mass {j + 1}", mass) for j, mass in enumerate(masses)]
+    if "absorbed_mass" in rows:
+        curves.append(Curve("absorbed mass", rows.absorbed_mass))
+    panels += map(Panel, sharing_axes(curves))
+    observables = [Curve(plain(name), values) for name, values in rows.observables.items()]
+    panels += map(Panel, sharing_axes(observables))
+    mass, energy = (np.maximum(x, _FLOOR) for x in drifts(rows, run.summary["energy_scale"]))
+    mass[0] = np.nan
+    energy[0] = np.nan
     name = "energy drift" if run.summary["conserves_energy"] else "energy change"
-    lower.semilogy(rows.t[1:], np.maximum(energy[1:], _FLOOR), color="C3", label=name)
-    lower.semilogy(rows.t[1:], np.maximum(mass[1:], _FLOOR), color="C4", label="mass drift")
-    lower.set(xlabel="$t$", ylabel="relative to the start", xlim=(rows.t[0], run.summary["end"]))
-    for axes in (upper, *middle, lower):
-        finish(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    last = Panel([Curve(name, energy), Curve("mass drift", mass)], "drifts")
+    return [*panels[: MOST_PANELS - 1], last], panels[MOST_PANELS - 1 :]
 
 
-def draw_study(figure: FigureBase, study: Mapping[str, Any]) -> None:
-    axes = figure.subplots()
-    scales = np.array(study["scales"], dtype=float)
-    numeric = bool(np.all(scales > 0))
-    x = scales if numeric else np.arange(len(scales), dtype=float)
-    series = {label: study[f"max_{name}"] for name, label in _LABELS.items()}
-    if study["key"] != "epsilon" or not any(study["max_error"]):
-        series[r"numerical error of $\phi$ in $L^2$"] = study["field_error"]
-    drawn: list[Real] = []
-    for label, values in series.items():
-        y = np.array(values, dtype=float)
-        # In a harmonic potential the distance is zero but for numerical error.
-        if np.any(y > (_NO_DISTANCE if drawn and label == _LABELS["newton_distance"] else 0)):
-            drawn.append(y)
-            axes.semilogy(x, y, "o-", markersize=4, label=label)
-    if not drawn:
-        raise InputError("the study has no finished member to draw yet. See `distnls report`.")
-    if numeric:
-        axes.set_xscale("log")
-        anchor = np.nanargmin(np.where(drawn[0] > 0, x, np.nan))
-        for slope, style in ((1, "--"), (2, ":")):
-            guide = 0.6 * drawn[0][anchor] * (x / x[anchor]) ** slope
-            axes.plot(x, guide, style, color="gray", linewidth=1, label=f"slope {slope}")
-    axes.set_xticks(x, list(map(plain, study["values"])))
-    axes.set_xticks([], minor=True)
-    axes.set_xlabel(r"$\varepsilon$" if study["key"] == "epsilon" else study["key"])
-    axes.set_ylabel("largest over the run")
-    finish(axes)
+def column_count(panels: Sequence[Panel]) -> int:
+    return math.ceil(len(panels) / ROWS)
 
 
-def draw_observables(figure: FigureBase, study: Mapping[str, Any]) -> None:
-    axes = figure.subplots()
-    values = study["values"]
-    numeric = all(isinstance(value, int | float) for value in values)
-    x = np.array(values if numeric else range(len(values)), dtype=float)
-    order = np.argsort(x)
-    for name, last in study["observables"].items():
-        y, margins = (
-            np.array(v, dtype=float)[order] for v in (last, study["observable_errors"][name])
-        )
-        axes.errorbar(
-            x[order], y, np.nan_to_num(margins), fmt="o-", markersize=4, label=plain(name)
-        )
-    if not numeric:
-        axes.set_xticks(x, list(map(plain, values)))
-    axes.set(xlabel=plain(study["key"]), ylabel="at the end")
-    finish(axes)
+def draw_panels(figure: FigureBase, run: StoredRun, panels: Sequence[Panel]) -> None:
+    columns = column_count(panels)
+    rows = math.ceil(len(panels) / columns)
+    t = run.diagnostics.t
+    grid = figure.subplots(rows, columns, sharex=True, squeeze=False).T.ravel()
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    for j, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
+        for curve in panel.curves:
+            axes.plot(t, curve.values, curve.style, label=curve.label)
+        if panel.kind == "drifts":
+            axes.set_yscale("log")
+        elif panel.kind == "errors":
+            _finish_errors(axes, run, panel.curves)
+        else:
+            calm(axes, [curve.values for curve in panel.curves])
+            axes.ticklabel_format(axis="y", style="sci", scilimits=(-3, 4), useMathText=True)
+        if j % rows == rows - 1 or j == len(panels) - 1:
+            axes.set_xlabel("$t$")
+            axes.tick_params(labelbottom=True)
+        axes.set_xlim(t[0], run.summary["end"])
+        finish(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
 
 
-def plain(text: Any) -> str:
-    """Matplotlib reads $ as the start of a formula, and hides a label that starts with _."""
-    return str(text).replace("$", r"\$").lstrip("_")
+def _of_solitons(run: StoredRun) -> list[Panel]:
+    rows = run.diagnostics
+    styles = ("-", "--", ":")
+    errors = [
+        Curve(label, rows[name], style)
+        for (name, label), style in zip(_ERRORS.items(), styles, strict=True)
+        if name in rows and np.isfinite(rows[name]).any()
+    ]
+    distances = [Curve("distance from Newton's orbit", newton_distances(rows))]
+    if "effective" in rows:
+        apart = newton_distances({**rows, "newton": rows.effective})
+        distances.append(Curve("from the effective orbit", apart, "--"))
+    distances = [curve for curve in distances if np.isfinite(curve.values).any()]
+    panels = [Panel(own, "errors") for own in sharing_axes(errors)]
+    return panels + [Panel(own, "distances") for own in sharing_axes(distances)]
 
 
-def finish(axes: Axes, **legend: Any) -> None:
-    axes.legend(fontsize="small", **legend)
-    axes.grid(alpha=0.25)
+def _of_the_shape(run: StoredRun) -> list[Panel]:
+    rows = run.diagnostics
+    widths = []
+    centres = []
+    for x, center, width in zip("xyz", rows.center.T, rows.width.T, strict=False):
+        widths.append(Curve(f"width in ${x}$", width))
+        if np.abs(center).max() > _NO_OFFSET * width.max():
+            centres.append(Curve(f"centre in ${x}$", center, "--"))
+    return list(map(Panel, sharing_axes(widths + centres)))
+
+
+def _finish_errors(axes: Axes, run: StoredRun, curves: list[Curve]) -> None:
+    """Shade the overlaps, and mark a peak that lies between the samples."""
+    summary = run.summary
+    for j, (first, last) in enumerate(summary.get("overlaps", ())):
+        label = "" if j else "overlap: fringes"
+        axes.axvspan(first, last, color="gray", alpha=0.2, linewidth=0, label=label)
+    highest = max(curve.ends[1] for curve in curves)
+    if curves[0].label == _ERRORS["error"] and summary.get("sup_error"):
+        highest = max(highest, summary["sup_error"])
+        top = summary["sup_error_time"], summary["sup_error"]
+        axes.plot(*top, "v", color="C0", markersize=5, clip_on=False, label="largest over all $t$")
+    # The error at the end is what remains of a collision.
+    usual = min(np.nan_to_num(np.fmax(np.nanmedian(c.values), c.values[-1])) for c in curves)
+    if highest > _SPIKE * usual > 0:
+        axes.set_yscale("log")
+        axes.set_ylim(usual / _DEPTH, 2 * highest)
+    else:
+        axes.ticklabel_format(axis="y", style="sci", scilimits=(-3, 4), useMathText=True)

@@ -1,16 +1,17 @@
 """Whole figures, and their files."""
 
 import io
+import math
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
 from distnls._errors import InputError
-from distnls._plots.curves import draw_errors, draw_observables, draw_study
+from distnls._plots.curves import MOST_PANELS, Panel, column_count, draw_panels, run_panels
 from distnls._plots.density import draw_density, draw_each, draw_space_time
 from distnls._plots.phase import PhaseScene, draw_phase
 from distnls._plots.scene import Scene
@@ -24,12 +25,20 @@ from distnls._plots.states import (
     draw_state_density,
     state_title,
 )
+from distnls._plots.studies import draw_study, study_panels
 from distnls._storage.files import write_bytes
 from distnls._storage.reader import StoredRun, open_run
 from distnls._storage.states import SpectrumRecord, StateRecord, read_record
 from distnls._study.branch_table import OF_A_SPECTRUM, OF_A_STATE
 from distnls._study.results import is_study, refresh
 
+Item = TypeVar("Item")
+
+# In inches.
+_HEIGHT = 5.2  # of a run's picture
+_CURVES_WIDTH = 4.6  # of a column of panels
+_PANEL_HEIGHT = 1.55  # the least, with its legend
+_STUDY_PANEL = (4.2, 3.4)  # two are as wide as a page
 _NO_PHASE = 1e-6  # of the largest modulus: a smaller imaginary part is the solver's error
 
 
@@ -55,10 +64,12 @@ def save(figure: Figure, path: Path) -> Path:
 
 def overview(run: StoredRun, quick: bool = False) -> Figure:
     scene = Scene(run, quick)
-    figure = new_figure(scene.width + 4.6, 5.2)
-    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[scene.width, 4.6])[0]
+    panels, _ = run_panels(run)
+    widths = [scene.width, _CURVES_WIDTH * column_count(panels)]
+    figure = new_figure(sum(widths), _height_for(panels))
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=widths)[0]
     _draw_field(left, scene)
-    draw_errors(right, run)
+    draw_panels(right, run, panels)
     return figure
 
 
@@ -71,18 +82,19 @@ def figures_for(path: Path) -> dict[Path, Figure]:
         )
         return {path.with_suffix(""): figure}
     if is_study(path):
-        return {path / "study": study_figure(refresh(path))}
+        return _numbered(path / "study", study_figures(refresh(path)))
     run = open_run(path)
     if not run.diagnostics:
         raise InputError(f"{path} has no samples to draw yet. Wait, or resume the run.")
     scene = Scene(run)
-    density = new_figure(scene.width, 5.2)
-    errors = new_figure(6, 5.2)
+    density = new_figure(scene.width, _HEIGHT)
     _draw_field(density, scene)
-    draw_errors(errors, run)
+    panels, others = run_panels(run)
+    errors = _curves_figure(run, panels)
     figures = {path / "overview": overview(run), path / "density": density, path / "errors": errors}
+    figures |= _numbered(path / "observables", [_curves_figure(run, own) for own in _pages(others)])
     if run.case.dim == 2 and run.case.initial and len(phases := PhaseScene(run)):
-        figures[path / "phase"] = new_figure(scene.width, 5.2)
+        figures[path / "phase"] = new_figure(scene.width, _HEIGHT)
         phases.draw(figures[path / "phase"], -1)
     return figures
 
@@ -91,7 +103,8 @@ def _draw_field(figure: FigureBase, scene: Scene) -> None:
     draw_each(figure, scene, draw_space_time if scene.dim == 1 else partial(draw_density, index=-1))
 
 
-def study_figure(table: Mapping[str, Any]) -> Figure:
+def study_figures(table: Mapping[str, Any]) -> list[Figure]:
+    """More than one if it has very many observables."""
     if "of" in table:
         names = [
             n
@@ -100,12 +113,34 @@ def study_figure(table: Mapping[str, Any]) -> Figure:
         ]
         figure = new_figure(6, 1.2 + 1.5 * max(len(names), 1))
         draw_branch(figure, table, names)
-        return figure
-    figure = new_figure(6, 4.8)
-    (draw_observables if table["observables"] and table["key"] != "epsilon" else draw_study)(
-        figure, table
-    )
+        return [figure]
+    figures = []
+    for panels in _pages(study_panels(table)):
+        across = 2 if len(panels) == 4 else min(len(panels), 3)
+        width, height = _STUDY_PANEL
+        figures.append(new_figure(width * across, height * math.ceil(len(panels) / across)))
+        draw_study(figures[-1], table, panels, across)
+    return figures
+
+
+def _pages(panels: list[Item]) -> list[list[Item]]:
+    return [panels[first : first + MOST_PANELS] for first in range(0, len(panels), MOST_PANELS)]
+
+
+def _numbered(stem: Path, figures: list[Figure]) -> dict[Path, Figure]:
+    names = [stem.name, *(f"{stem.name}-{j}" for j in range(2, len(figures) + 1))]
+    return {stem.with_name(name): figure for name, figure in zip(names, figures, strict=False)}
+
+
+def _curves_figure(run: StoredRun, panels: list[Panel]) -> Figure:
+    columns = column_count(panels)
+    figure = new_figure(1.4 + _CURVES_WIDTH * columns, _height_for(panels))
+    draw_panels(figure, run, panels)
     return figure
+
+
+def _height_for(panels: list[Panel]) -> float:
+    return max(_HEIGHT, _PANEL_HEIGHT * math.ceil(len(panels) / column_count(panels)))
 
 
 def state_figure(state: StateRecord, title: str | None = None) -> Figure:

@@ -10,9 +10,11 @@ from matplotlib.figure import FigureBase
 from distnls._arrays import AXIS_NAMES, densities
 from distnls._diagnostics.pictures.sketch import Sketch
 from distnls._errors import InputError
-from distnls._plots.curves import finish, plain
 from distnls._plots.density import DENSITY
+from distnls._plots.labels import finish, plain
 from distnls._storage.states import Held, SpectrumRecord, density_change
+from distnls._study.combinations import described, lines_along, settings
+from distnls._study.spreadsheet import by_entry
 
 _RADIUS = r"radius, in units of $\varepsilon$"
 _STYLES = {
@@ -164,25 +166,27 @@ def draw_modes(figure: FigureBase, record: SpectrumRecord, rows: int, columns: i
 def draw_branch(figure: FigureBase, study: Mapping[str, Any], names: list[str]) -> None:
     if "finished" not in study["status"]:
         raise InputError("the study has no finished member to draw yet. See `distnls report`.")
-    values = study["values"]
+    key, values = list(study["swept"].items())[-1]
+    members = settings(study["swept"])
+    lines = lines_along(study["swept"], key)
     is_numeric = all(isinstance(value, int | float) for value in values)
     x = np.array(values if is_numeric else range(len(values)), dtype=float)
-    for axes, name in zip(figure.subplots(len(names), sharex=True), names, strict=True):
-        rows = [np.array([] if own is None else own, dtype=float, ndmin=1) for own in study[name]]
-        table = np.array(
-            [np.pad(r, (0, max(map(len, rows)) - len(r)), constant_values=np.nan) for r in rows]
-        )
+    for axes, name in zip(
+        figure.subplots(len(names), squeeze=False, sharex=True)[:, 0], names, strict=True
+    ):
+        table = np.array(list(by_entry(study[name]).values()), dtype=float).T
         is_rate = name in ("frequency", "growth_rate")
-        axes.plot(
-            x,
-            table,
-            "o" if is_rate else "o-",
-            ms=4,
-            color={"growth_rate": "C3", "frequency": "C0"}.get(name),
-        )
+        for j, line in enumerate(lines):
+            colour = {"growth_rate": "C3", "frequency": "C0"}.get(name)
+            if len(lines) > 1:
+                colour = f"C{j}"
+            drawn = axes.plot(x, table[line], "o" if is_rate else "o-", ms=4, color=colour)
+            if name == names[0]:
+                drawn[0].set_label(plain(described(members[line[0]], key)))
         for event in study["events"]:
             ends = x[[values.index(value) for value in event["between"]]]
-            label = event["event"] if name == names[0] else ""
+            words = [event["event"], described(event.get("at", {}), key)]
+            label = plain(" at ".join(filter(None, words))) if name == names[0] else ""
             axes.axvspan(*ends, color="C1", alpha=0.2, label=label)
         axes.set_ylabel(name.replace("_", " "))
         axes.ticklabel_format(useOffset=False)
@@ -193,8 +197,8 @@ def draw_branch(figure: FigureBase, study: Mapping[str, Any], names: list[str]) 
         axes.grid(alpha=0.25)
     if not is_numeric:
         axes.set_xticks(x, list(map(plain, values)))
-    axes.set_xlabel(plain(study["key"]))
-    if study["events"]:
+    axes.set_xlabel(plain(key))
+    if study["events"] or len(lines) > 1:
         figure.legend(loc="outside upper center", ncols=2, frameon=False)
 
 

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from distnls._errors import InputError
+from distnls._results.latex import export_study
 from distnls._results.shown import pictures
 from distnls._results.states import Spectrum, StationaryState, labelled, open_spectrum, open_state
-from distnls._results.text import run_text, study_text
+from distnls._results.study_text import study_text
+from distnls._results.text import run_text
 from distnls._storage import reader
 from distnls._storage.export import export_run
 from distnls._storage.states import Held, StateRecord
@@ -87,7 +89,7 @@ class Run(reader.StoredRun):
 
 
 class Study:
-    """One case over a list of values. Its members are `study[0]`, `study[1]`, and so on.
+    """One case over lists of values. Its members are `study[0]`, `study[1]`, and so on.
 
     Attributes:
         results: The contents of study.json.
@@ -121,7 +123,11 @@ class Study:
 
     def plot(self) -> "Figure":
         """Its errors, observables or states against the swept key."""
-        return cast("Figure", pictures().study_figure(self.results))
+        return cast("Figure", pictures().study_figures(self.results)[0])
+
+    def export(self, csv: bool = False, latex: bool = False) -> list[Path]:
+        """Write study.csv and study.tex into its folder, or only the one that is named."""
+        return export_study(self.path, self.results, csv, latex)
 
 
 def shown(run: reader.StoredRun) -> Run:

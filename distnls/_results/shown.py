@@ -20,7 +20,9 @@ class Report(NamedTuple):
 
     def html(self) -> str:
         def cells(row: Sequence[Any]) -> str:
-            return "".join(f'<td style="text-align:left">{html.escape(_cell(x))}</td>' for x in row)
+            return "".join(
+                f'<td style="text-align:left">{html.escape(cell_text(x))}</td>' for x in row
+            )
 
         tables = ["".join(f"<tr>{cells(row)}</tr>" for row in rows) for rows in self.tables]
         lines = [f"<p>{html.escape(line)}</p>" for line in self.lines if line]
@@ -30,12 +32,12 @@ class Report(NamedTuple):
 
 
 def aligned(rows: Iterable[Sequence[Any]]) -> str:
-    cells = [[_cell(value) for value in row] for row in rows]
+    cells = [[cell_text(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
     return "-" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 

@@ -8,16 +8,28 @@ from typing import Any
 from distnls._results.shown import Report, aligned
 from distnls._storage.folder import OBSERVABLES
 from distnls._storage.states import BY_MODE
-from distnls._study.branch_table import OF_A_STATE
+from distnls._study.figures import is_supremum, measures_fringes, uncertainty
 from distnls._units import bytes_text
 
 _NOT_LISTED = ("warnings", "minima", "error", "verification", "vortices", "metastable", "overlap")
 _HEADLINES = {
+    "sup_error": "error of |φ| in the paper's norm (largest over all t)",
+    "sup_error_full": "error of φ, at its best phase (largest over all t)",
+    "max_error": "error of |φ| in the paper's norm (largest at the samples)",
+    "max_error_full": "error of φ, at its best phase (largest at the samples)",
+    "final_error": "error of |φ| (final)",
+    "final_error_full": "error of φ (final)",
     "max_newton_distance": "distance from Newton's orbit (largest)",
-    "max_error": "error of |φ| in the paper's norm (largest)",
-    "max_error_full": "error of φ, at its best phase (largest)",
+    "max_effective_distance": "distance from the effective orbit (largest)",
+    "max_remainder": "remainder of the fit (largest)",
+    "final_remainder": "remainder of the fit (final)",
+    "max_fit_position_error": "fitted position against Newton's (largest)",
+    "max_fit_velocity_error": "fitted velocity against Newton's (largest)",
+    "max_fit_mass_change": "change of the fitted mass (largest)",
     "absorbed_mass": "absorbed mass",
+    "radiated_mass": "radiated mass",
 }
+_MOST_LISTED = 4  # overlaps in a row
 
 
 def _digits(value: float | None, layout: str) -> str:
@@ -40,8 +52,30 @@ def _mark_if_small(summary: Mapping[str, Any], name: str) -> str:
     return "" if floor is None else f" (too small to vouch for: within {floor:.0e} of 0)"
 
 
-def _grid(points: Sequence[int] | None) -> str:
-    return " × ".join(map(str, points or "-"))
+def grid_text(points: Sequence[int] | None, windows: Sequence[Any] | None = None) -> str:
+    """Of several windows, the largest."""
+    sizes = " × ".join(map(str, points or "-"))
+    return f"{sizes} (largest of {len(windows)})" if windows and len(windows) > 1 else sizes
+
+
+def _headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    for name, label in _HEADLINES.items():
+        value = summary.get(name)
+        if value is None:
+            continue
+        error = uncertainty(name, value, summary.get("verification", {}).get(name))
+        text = f"{value:.{3 if is_supremum(name) else 6}g}{_margin(error)}"
+        if name == "sup_error":
+            text += f" at t = {summary['sup_error_time']:.4g}"
+        if measures_fringes(name, summary):
+            text += ", in an overlap: it only measures fringes"
+        rows.append((label, text))
+    if overlaps := summary.get("overlaps"):
+        times = [f"{first:.4g} to {last:.4g}" for first, last in overlaps[:_MOST_LISTED]]
+        others = f", and {len(overlaps) - len(times)} more" if len(overlaps) > len(times) else ""
+        rows.append(("solitons overlap", f"from t = {', '.join(times)}{others}"))
+    return rows
 
 
 def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
@@ -56,9 +90,7 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
         rows.append(
             ("λ (lambda)", ", ".join(_numbers(value, ".11g") for value in summary["lambda"]))
         )
-    for key, label in _HEADLINES.items():
-        if summary.get(key) is not None:
-            rows.append((label, f"{summary[key]:.6g}{_margin(verification.get(key))}"))
+    rows += _headlines(summary)
     if "component_mass" in summary:
         margin = verification.get("component_mass")
         masses = [
@@ -76,6 +108,7 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
     )
     figures = {
         "mass that the layer sends back (estimate)": summary.get("returned_mass"),
+        "radiated norm (what it could change in φ)": summary.get("radiated_norm"),
         "mass drift": summary.get("mass_drift"),
         energy: summary.get("energy_drift"),
         "energy's change against the work done": summary.get("energy_imbalance"),
@@ -83,7 +116,8 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
         "numerical error of φ (verified)": verification.get("field"),
     }
     rows += [(label, f"{value:.1e}") for label, value in figures.items() if value is not None]
-    rows.append(("grid", f"{_grid(summary['points'])}, {summary['frame']} frame"))
+    grid = grid_text(summary["points"], summary.get("windows"))
+    rows.append(("grid", f"{grid}, {summary['frame']} frame"))
     rows.append(("steps", f"{summary['steps']:,} of {summary['method']}"))
     times = f"{summary['wall_seconds']:.1f} s, {summary['stepping_seconds']:.1f} s of it stepping"
     rows.append(("time", times))
@@ -154,7 +188,7 @@ def check_text(sizes: Mapping[str, Any]) -> str:
             ("box", f"{sizes['box']}{unit}"),
             (
                 "points",
-                _grid(sizes["points"]) + (" (more if the run needs them)" if enlarge else ""),
+                grid_text(sizes["points"]) + (" (more if the run needs them)" if enlarge else ""),
             ),
             ("method", sizes["method"] or "chosen when the run starts"),
             ("steps", f"{qualifier}{sizes['steps']:,}"),
@@ -163,71 +197,3 @@ def check_text(sizes: Mapping[str, Any]) -> str:
             ("ranks that fit", sizes["fitting_ranks"]),
         ]
     )
-
-
-def study_text(study: Mapping[str, Any], path: Path) -> Report:
-    rows, remarks = (_branch_rows if "of" in study else _run_rows)(study)
-    for name, messages in zip(study["members"], study["messages"], strict=True):
-        remarks += [f"{name}: {message}" for message in messages]
-    return Report([rows], ["", *remarks, f"files: {path}"])
-
-
-def _branch_rows(study: Mapping[str, Any]) -> tuple[list[list[Any]], list[str]]:
-    names = [name for name in OF_A_STATE[:-1] if any(x is not None for x in study[name])]
-    of_modes = ["growth rate", "frequencies"] if "stable" in study else []
-    rows = [[study["key"], *names, *of_modes, "status"]]
-    for j, (value, errors) in enumerate(zip(study["values"], study["verification"], strict=True)):
-        row = [value, *(_numbers(study[n][j], ".9g") + _margin(errors.get(n)) for n in names)]
-        if "stable" in study:
-            fastest = (study["growth_rate"][j] or [None])[0]
-            margin = errors.get("growth_rate", [None])[0]
-            row += [
-                _digits(fastest, ".6g") + _margin(margin or None),
-                _numbers(study["frequency"][j], ".6g"),
-            ]
-        rows.append([*row, study["status"][j]])
-    return rows, [
-        "Between {} = {} and {}, {}.".format(study["key"], *event["between"], event["event"])
-        for event in study["events"]
-    ]
-
-
-def _run_rows(study: Mapping[str, Any]) -> tuple[list[list[Any]], list[str]]:
-    def with_margin(name: str, margins: str, index: int) -> str:
-        margin = study[margins][index]
-        return _digits(study[name][index], ".5e") + ("" if margin is None else f" ± {margin:.0e}")
-
-    figures = [
-        ("max_error", "numerical_error", "order"),
-        ("max_error_full", "numerical_error_full", "order_full"),
-        ("max_newton_distance", "numerical_error_newton", "order_newton"),
-    ]
-    header = ["error", "order", "full error", "order", "Newton distance", "order"]
-    if study["observables"] and not any(study["max_error"]):
-        figures = []
-        header = []
-    rows = [[study["key"], *study["observables"], *header]]
-    rows[0] += ["φ's error", "order", "points", "steps", "seconds", "status"]
-    for index, value in enumerate(study["values"]):
-        row = [value]
-        for name, last in study["observables"].items():
-            row.append(
-                _digits(last[index], ".7g") + _margin(study["observable_errors"][name][index])
-            )
-        for name, margins, order in figures:
-            doubt = "?" if index and study[f"{order}_doubtful"][index - 1] else ""
-            observed = _digits(study[order][index - 1] if index else None, ".3f")
-            row += [with_margin(name, margins, index), observed + doubt]
-        row += [
-            _digits(study["field_error"][index], ".1e"),
-            _digits(study["order_field"][index - 1] if index else None, ".2f"),
-            _grid(study["points"][index]),
-            study["steps"][index],
-            _digits(study["wall_seconds"][index], ".1f"),
-            study["status"][index],
-        ]
-        rows.append(row)
-    lines = []
-    if any(any(study[f"{order}_doubtful"]) for _, _, order in figures):
-        lines.append("? The numerical error is unknown, or too large to trust this order.")
-    return rows, lines

@@ -1,16 +1,14 @@
 """The table of a study of states, and where along it something happens. This needs no MPI."""
 
-import json
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from distnls._errors import DistnlsError
-from distnls._storage.export import write_csv
 from distnls._storage.files import read_json
+from distnls._study.combinations import pairs_along, settings
 from distnls._version import FORMAT_VERSION
 
-BRANCH_PLAN = ("of", "key", "values", "members", "epsilon", "modes", "verify")
+BRANCH_PLAN = ("of", "members", "epsilon", "modes", "verify")
 OF_A_STATE = ("energy", "mass", "chemical_potential", "lambda", "peak")
 OF_A_SPECTRUM = ("frequency", "growth_rate", "kind", "stable", "continuum")
 NO_STATE = "no state"
@@ -22,7 +20,7 @@ def member_file(folder: Path, member: str) -> Path:
 
 
 def tabulate_branch(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
-    members = [_member(member_file(folder, name)) for name in plan["members"]]
+    members = [read_member(member_file(folder, name)) for name in plan["members"]]
     study = {"format_version": FORMAT_VERSION, **plan, "status": [m["status"] for m in members]}
     for name in (*OF_A_STATE, *(OF_A_SPECTRUM if plan["of"] == "spectrum" else ()), "points"):
         study[name] = [member.get(name) for member in members]
@@ -31,11 +29,14 @@ def tabulate_branch(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
     study["messages"] = [
         [*m.get("warnings", []), *filter(None, [m.get("message")])] for m in members
     ]
-    study["events"] = [
-        {"event": event, "between": list(values)}
-        for values, pair in zip(pairwise(plan["values"]), pairwise(members), strict=True)
-        for event in _events(*pair)
-    ]
+    *others, key = plan["swept"]
+    values = settings(plan["swept"])
+    study["events"] = []
+    for a, b in pairs_along(plan["swept"], key):
+        place: dict[str, Any] = {"between": [values[a][key], values[b][key]]}
+        if others:
+            place["at"] = {other: values[a][other] for other in others}
+        study["events"] += [{"event": event, **place} for event in _events(members[a], members[b])]
     return study
 
 
@@ -55,25 +56,8 @@ def _events(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
     return events
 
 
-def _member(file: Path) -> dict[str, Any]:
+def read_member(file: Path) -> dict[str, Any]:
     try:
         return read_json(file) if file.is_file() else {"status": "pending"}
     except DistnlsError as error:
         return {"status": "failed", "message": str(error)}
-
-
-def write_branch_csv(path: Path, study: dict[str, Any]) -> None:
-    """A list has a column for each entry, counted from 1."""
-    columns = {
-        study["key"]: [json.dumps(v) if isinstance(v, list | dict) else v for v in study["values"]]
-    }
-    for name in (*OF_A_STATE, *OF_A_SPECTRUM):
-        errors = [found.get(name) for found in study["verification"]]
-        for label, values in ((name, study.get(name, [])), (f"{name}_error", errors)):
-            width = max((len(v) for v in values if isinstance(v, list)), default=0)
-            for j in range(width):
-                columns[f"{label}_{j + 1}"] = [v[j] if v and j < len(v) else None for v in values]
-            if not width and any(v is not None for v in values):
-                columns[label] = values
-    columns |= {name: study[name] for name in ("status", "members")}
-    write_csv(path, list(columns), zip(*columns.values(), strict=True))

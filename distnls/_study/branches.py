@@ -19,9 +19,9 @@ from distnls._run.stopping import SLOWER
 from distnls._states.record import record_of, solved_state, state_record
 from distnls._storage.files import read_json, write_json, writing
 from distnls._storage.inputs import changed_inputs, fingerprints
-from distnls._study import results
 from distnls._study.branch_table import NO_STATE, member_file
-from distnls._study.members import ParameterSweep, changes_for
+from distnls._study.members import ParameterSweep, changes_for, failure_of
+from distnls._study.results import RunningTable
 from distnls._version import FORMAT_VERSION
 
 _SHORTER_STEPS = 4  # between two members, if one step loses the state
@@ -46,15 +46,27 @@ def require_same_member(folder: Path, name: str, case: Case, overwrite: bool) ->
 
 
 def follow(
-    sweep: ParameterSweep, path: Path, context: Context, modes: int, verify: bool
+    sweep: ParameterSweep,
+    path: Path,
+    context: Context,
+    table: RunningTable,
+    modes: int,
+    verify: bool,
 ) -> DistnlsError | None:
-    """Returns the error to end with. The end of a branch is none, if the branch has a member."""
+    """Returns the error to end with. The end of a branch is none, if the branch has a member.
+
+    A branch runs along the last key. Each choice of the others starts one afresh.
+    """
     team = context.team
     failures = dict[str, DistnlsError]()
     neighbour: tuple[Any, Path] | None = None
     found_any = False
     slowest = 0.0
-    for value, (name, case) in zip(sweep.values, sweep.cases.items(), strict=True):
+    key, values = list(sweep.swept.items())[-1]
+    for index, (name, case) in enumerate(sweep.cases.items()):
+        value = values[index % len(values)]
+        if index % len(values) == 0:
+            neighbour = None
         file = member_file(path, name)
         member = team.on_root(partial(_finished, file, modes, verify))
         if member is None:
@@ -62,12 +74,12 @@ def follow(
                 return RunStopped(
                     f"stopped by {reason} before {name}. Repeat the command to go on."
                 )
-            context.reporter.note(f"Member {name}")
+            context.reporter.note(f"Member {name} ({index + 1} of {len(sweep.cases)})")
             began = time.monotonic()
             try:
                 compute = partial(_figures, sweep.of, case, file.parent, context, modes, verify)
                 member = {"status": "finished"} | _continued(
-                    compute, sweep.key, case, value, neighbour, file.parent, context
+                    compute, key, case, value, neighbour, file.parent, context
                 )
             except DistnlsError as error:
                 ends = isinstance(error, NoSuchState | NoStateNearby)
@@ -77,19 +89,16 @@ def follow(
             slowest = team.share(max(slowest, time.monotonic() - began))
             member |= {"wall_seconds": time.monotonic() - began, "modes": modes, "verify": verify}
             team.on_root(partial(_record, file, case, member))
-            team.on_root(lambda: results.refresh(path))
+            team.on_root(table.refresh_if_due)
         found_any |= member["status"] == "finished"
         if member["status"] == "finished" and case.initial:
             neighbour = value, file.with_name("state.h5")
-    faults = [
-        n
+    faults = {
+        n: e
         for n, e in failures.items()
         if not (found_any and isinstance(e, NoSuchState | NoStateNearby))
-    ]
-    if not faults:
-        return None
-    worst = max((failures[name] for name in faults), key=lambda error: error.exit_status)
-    return type(worst)(f"{len(faults)} of {len(sweep.cases)} members failed: {', '.join(faults)}.")
+    }
+    return failure_of(faults, len(sweep.cases))
 
 
 def _continued(

@@ -1,33 +1,25 @@
 """A study's table, gathered from its members' folders. This needs no MPI."""
 
-import json
-import math
 import os
-from itertools import pairwise
+import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from distnls._errors import DistnlsError
-from distnls._storage.export import write_csv
+from distnls._case.case import Case
 from distnls._storage.files import read_json, write_json
 from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.inputs import changed_inputs
-from distnls._storage.reader import plain_name
-from distnls._study.branch_table import BRANCH_PLAN, tabulate_branch, write_branch_csv
-from distnls._study.members import ParameterSweep
+from distnls._study.branch_table import BRANCH_PLAN, read_member, tabulate_branch
+from distnls._study.combinations import Swept, pairs_along, plan_of, settings, swept_in
+from distnls._study.figures import FIGURES
+from distnls._study.orders import is_noise, is_numerical, orders_along
+from distnls._study.spreadsheet import COSTS, OF_A_RUN, write_study_csv
+from distnls._study.steps import STEP, other_step, step_message
 from distnls._version import FORMAT_VERSION
 
-_TRUSTED_ORDER = 0.05  # an order that the numerical errors could move by more is doubtful
-
-# Each figure, with the names of its numerical error and of its order.
-FIGURES = {
-    "max_error": ("numerical_error", "order"),
-    "max_error_full": ("numerical_error_full", "order_full"),
-    "max_newton_distance": ("numerical_error_newton", "order_newton"),
-}
-_COSTS = ("frame", "points", "steps", "ranks", "wall_seconds")
-_PLAN = ("key", "values", "members", "epsilon", "end", "refusals")
-_FIGURE_ROUND_OFF = 1e-10  # a smaller figure is round-off, however well it repeats
+_PLAN = ("members", "epsilon", "end", "refusals")
+_PATIENCE = 10  # the members work this many times as long as the table takes to rebuild
 
 
 def study_file(folder: Path) -> Path:
@@ -42,37 +34,54 @@ def is_study(folder: Path) -> bool:
     return study_file(folder).is_file()
 
 
-def begin(folder: Path, sweep: ParameterSweep, modes: int, verify: bool) -> None:
-    plan: dict[str, Any] = {
-        "key": sweep.key,
-        "values": sweep.values,
-        "members": list(sweep.cases),
-        "epsilon": [case.equation.epsilon for case in sweep.cases.values()],
-    }
-    if sweep.of == "run":
-        plan |= {"end": [case.time.end for case in sweep.cases.values()], "refusals": {}}
+def begin(
+    folder: Path, swept: Swept, cases: Mapping[str, Case], of: str, modes: int, verify: bool
+) -> None:
+    plan = plan_of(swept)
+    plan["members"] = list(cases)
+    plan["epsilon"] = [case.equation.epsilon for case in cases.values()]
+    if of == "run":
+        plan |= {"end": [case.time.end for case in cases.values()], "refusals": {}}
     else:
-        plan |= {"of": sweep.of, "modes": modes, "verify": verify}
+        plan |= {"of": of, "modes": modes, "verify": verify}
     _write(folder, _tabulate(folder, plan))
 
 
-def record_refusal(folder: Path, member: str, message: str) -> None:
-    """Keep the cause of a failure that the member's own folder may not hold."""
-    study = read_json(study_file(folder))
-    study["refusals"][member] = message
-    write_json(study_file(folder), study)
+def refresh(folder: Path, refusals: Mapping[str, str] | None = None) -> dict[str, Any]:
+    """The table as it stands. study.json and study.csv are rewritten, where that is allowed.
 
-
-def refresh(folder: Path) -> dict[str, Any]:
-    """The table as it stands. study.json and study.csv are rewritten, where that is allowed."""
+    `refusals` are the causes of failures that the members' own folders may not hold.
+    """
     stored = read_json(study_file(folder))
-    study = _tabulate(
-        folder, {name: stored[name] for name in (BRANCH_PLAN if "of" in stored else _PLAN)}
-    )
-    stale = study != stored or not (folder / "study.csv").exists()
-    if stale and os.access(folder, os.W_OK):
+    plan = plan_of(swept_in(stored))
+    plan |= {name: stored[name] for name in (BRANCH_PLAN if "of" in stored else _PLAN)}
+    if refusals:
+        plan["refusals"] = {**plan["refusals"], **refusals}
+    study = _tabulate(folder, plan)
+    # A file that only lacks some keys, as an earlier release wrote it, is left as it is.
+    stale = any(study.get(name) != value for name, value in stored.items())
+    if (stale or not (folder / "study.csv").exists()) and os.access(folder, os.W_OK):
         _write(folder, study)
     return study
+
+
+class RunningTable:
+    """Keeps a study's files fresh while it runs, at a small share of the members' own time."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._due = 0.0
+        self.refusals: dict[str, str] = {}
+
+    def refresh(self) -> dict[str, Any]:
+        began = time.monotonic()
+        study = refresh(self._folder, self.refusals)
+        self._due = time.monotonic() + _PATIENCE * (time.monotonic() - began)
+        return study
+
+    def refresh_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            self.refresh()
 
 
 def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
@@ -84,37 +93,71 @@ def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
     ]
     # The largest error so far is not the member's result.
     finished = [s if s["status"] == "finished" else {} for s in summaries]
-    checks = [s.get("verification", {}) for s in finished]
     study = {"format_version": FORMAT_VERSION, **plan, "status": [s["status"] for s in summaries]}
-    study["scales"] = [_scale(value) for value in plan["values"]]
-    strays = _other_problems(plan, finished)
-    scales = [None if stray else s for s, stray in zip(study["scales"], strays, strict=True)]
-    for figure, (margin, order) in FIGURES.items():
-        study[figure] = [s.get(figure) for s in finished]
-        study[margin] = [check.get(figure) for check in checks]
-        study[order] = _orders(scales, study[figure])
-        study[f"{order}_doubtful"] = [
-            observed is not None
-            and _doubtful(scales[j : j + 2], study[figure][j : j + 2], study[margin][j : j + 2])
-            for j, observed in enumerate(study[order])
-        ]
+    study |= _figures(finished, plan["swept"])
+    study |= {name: [s.get(name) for s in summaries] for name in COSTS}
+    study |= _seconds(folder, plan["members"], study["wall_seconds"])
+    study["messages"] = [
+        [*s.get("warnings", []), *_small_figures(s), *filter(None, [s.get("message")])]
+        for s in summaries
+    ]
+    _add_orders(study, finished)
+    return study
+
+
+def _figures(finished: list[dict[str, Any]], swept: Swept) -> dict[str, Any]:
+    checks = [s.get("verification", {}) for s in finished]
+    lists: dict[str, Any] = {}
+    for name, figure in FIGURES.items():
+        lists[name] = [s.get(name) for s in finished]
+        lists[figure.margin] = [check.get(name) for check in checks]
+    lists |= {name: [s.get(name) for s in finished] for name in OF_A_RUN}
+    numerical = any(map(is_numerical, swept))
+    lists["too_small"] = [
+        [*(n for n, f in FIGURES.items() if is_noise(f, s, numerical)), *s.get("too_small", ())]
+        for s in finished
+    ]
     names = dict.fromkeys(name for s in finished for name in s.get("observables", ()))
     for column, sources in (("observables", finished), ("observable_errors", checks)):
-        study[column] = {
+        lists[column] = {
             name: [s.get("observables", {}).get(name) for s in sources] for name in names
         }
-    study["field_error"] = [check.get("field") for check in checks]
-    # Against ε or a mass, the numerical error follows the solver's choices, and has no order.
-    numerical = plan["key"].startswith(("time.", "grid."))
-    study["order_field"] = _orders(
-        scales if numerical else [None] * len(scales), study["field_error"]
-    )
-    study |= {name: [s.get(name) for s in summaries] for name in _COSTS}
-    study["messages"] = [
-        [*s.get("warnings", []), *_small_figures(s), *filter(None, [s.get("message"), stray])]
-        for s, stray in zip(summaries, strays, strict=True)
-    ]
-    return study
+    lists["field_error"] = [check.get("field") for check in checks]
+    return lists
+
+
+def _seconds(folder: Path, members: list[str], own: list[float | None]) -> dict[str, Any]:
+    """Those of each member's verification so far, and its whole cost."""
+    repeats = [RunFolder(folder / name).verification.path for name in members]
+    verifying = [_read_summary(path).get("wall_seconds") for path in repeats]
+    totals = [a if a is None else a + (b or 0) for a, b in zip(own, verifying, strict=True)]
+    return {"verification_seconds": verifying, "total_seconds": totals}
+
+
+def _add_orders(study: dict[str, Any], finished: list[dict[str, Any]]) -> None:
+    """Along each key; and by themselves, those between members that follow each other."""
+    swept = study["swept"]
+    members = settings(swept)
+    scales = {key: [_scale(setting[key]) for setting in members] for key in swept}
+    for j, given in enumerate(scales.get(STEP, ())):
+        if given and (taken := other_step(given, finished[j])):
+            scales[STEP][j] = taken
+            study["messages"][j].append(step_message(given, taken))
+    comparable = list(finished)
+    for j, stray in enumerate(_other_problems(study, finished)):
+        if stray:
+            comparable[j] = {}
+            study["messages"][j].append(stray)
+    study["orders"] = {}
+    for key in swept:
+        along = orders_along(key, pairs_along(swept, key), scales[key], comparable)
+        study["orders"][key] = along | {"scales": scales[key]}
+    last = study["orders"][list(swept)[-1]]
+    study["scales"] = last["scales"]
+    for name in last["doubts"]:
+        for own, missing in ((name, None), (f"{name}_doubtful", False)):
+            by_first = {pair[0]: x for pair, x in zip(last["pairs"], last[own], strict=True)}
+            study[own] = [by_first.get(j, missing) for j in range(len(members) - 1)]
 
 
 def _small_figures(summary: dict[str, Any]) -> list[str]:
@@ -127,13 +170,14 @@ def _small_figures(summary: dict[str, Any]) -> list[str]:
 
 def _other_problems(plan: dict[str, Any], summaries: list[dict[str, Any]]) -> list[str | None]:
     """A message for each member whose input file is not the one that the first member read."""
-    swept = plan["key"]
     inputs = [summary.get("inputs", {}) for summary in summaries]
     first = next((j for j, files in enumerate(inputs) if files), 0)
     shared = {
         key: fingerprint
         for key, fingerprint in inputs[first].items()
-        if not (key.startswith(swept) or swept.startswith(key.removesuffix(".file")))
+        if not any(
+            key.startswith(s) or s.startswith(key.removesuffix(".file")) for s in plan["swept"]
+        )
     }
     return [
         f"{keys[0]}: its file is not the one that {plan['members'][first]} read, so no order is "
@@ -145,12 +189,12 @@ def _other_problems(plan: dict[str, Any], summaries: list[dict[str, Any]]) -> li
     ]
 
 
+def _read_summary(path: Path) -> dict[str, Any]:
+    return read_member(RunFolder(path).summary)
+
+
 def _summary(path: Path, end: float, refusal: str | None) -> dict[str, Any]:
-    file = RunFolder(path).summary
-    try:
-        summary = read_json(file) if file.is_file() else {"status": "pending"}
-    except DistnlsError as error:
-        return {"status": "failed", "message": str(error)}
+    summary = _read_summary(path)
     if summary["status"] == "finished" and summary["end"] != end:  # yet to be extended
         summary["status"] = "stopped"
     if refusal and summary["status"] == "pending":
@@ -164,42 +208,6 @@ def _scale(value: Any) -> float | None:
     return abs(value) if isinstance(value, int | float) else None
 
 
-def _orders(scales: list[Any], errors: list[Any]) -> list[float | None]:
-    return [
-        math.log(e / f) / math.log(a / b) if a and b and e and f and a != b else None
-        for (a, e), (b, f) in pairwise(zip(scales, errors, strict=True))
-    ]
-
-
-def _doubtful(scales: list[Any], errors: list[Any], margins: list[Any]) -> bool:
-    if None in margins:
-        return True
-    relative = sum(margin / error for margin, error in zip(margins, errors, strict=True))
-    return bool(
-        min(errors) < _FIGURE_ROUND_OFF
-        or relative > _TRUSTED_ORDER * abs(math.log(scales[0] / scales[1]))
-    )
-
-
 def _write(folder: Path, study: dict[str, Any]) -> None:
-    (write_branch_csv if "of" in study else _write_csv)(folder / "study.csv", study)
+    write_study_csv(folder / "study.csv", study)
     write_json(study_file(folder), study)
-
-
-def _write_csv(path: Path, study: dict[str, Any]) -> None:
-    """An order stands in the row of the second member of its pair."""
-    columns = {study["key"]: study["values"], "epsilon": study["epsilon"]}
-    for figure, (margin, order) in FIGURES.items():
-        columns |= {figure: study[figure], margin: study[margin]}
-        columns |= {name: [None, *study[name]] for name in (order, f"{order}_doubtful")}
-    columns |= {"field_error": study["field_error"], "order_field": [None, *study["order_field"]]}
-    columns |= {name: study[name] for name in (*_COSTS, "status", "members")}
-    for name, values in study["observables"].items():
-        columns[OBSERVABLES + name] = values
-        columns[f"{OBSERVABLES}{name} error"] = study["observable_errors"][name]
-    rows = zip(*columns.values(), strict=True)
-    write_csv(
-        path,
-        [plain_name(name, columns) for name in columns],
-        ([json.dumps(c) if isinstance(c, list | dict) else c for c in r] for r in rows),
-    )

@@ -1,7 +1,6 @@
 """Set up a study's folder, and run its members one after another."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ from distnls._case.case_file import case_text, load_case
 from distnls._errors import DistnlsError, InputError, RunStopped
 from distnls._modes.figures import require_count
 from distnls._parallel.team import Team
+from distnls._reporter import Reporter
 from distnls._run.driver import Context, locked
 from distnls._run.in_folder import run_in_folder
 from distnls._run.resume import continued_case, continued_inputs, stored_run
@@ -17,7 +17,8 @@ from distnls._storage.files import read_json, write_bytes, writing
 from distnls._storage.folder import RunFolder
 from distnls._study import results
 from distnls._study.branches import follow, require_same_member
-from distnls._study.members import ParameterSweep
+from distnls._study.combinations import swept_in
+from distnls._study.members import ParameterSweep, failure_of, with_progress
 from distnls._study.slurm import JobOptions, submit, write_jobs
 
 
@@ -43,19 +44,19 @@ def conduct(
         context.reporter.note(note)
     team.on_root(lambda: _require_usable(path, sweep.of, wishes.overwrite))
     with locked(team, RunFolder(path)):
-        for case in sweep.cases.values():
-            team.on_root(partial(store_arrays, case, path))
+        team.on_root(lambda: [store_arrays(case, path) for case in sweep.cases.values()])
         sweep = replace(
             sweep, cases={n: with_stored_arrays(c, path) for n, c in sweep.cases.items()}
         )
-        team.on_root(lambda: _lay_out(sweep, path, wishes))
+        team.on_root(lambda: _lay_out(sweep, path, wishes, context.reporter))
+        running = results.RunningTable(path)
         if options:
             script = team.on_root(lambda: write_jobs(sweep, path, options, context.reporter))
         elif not wishes.dry_run and sweep.of == "run":
-            failure = _run_members(sweep, path, context, wishes.verify)
+            failure = _run_members(sweep, path, context, running, wishes.verify)
         elif not wishes.dry_run:
-            failure = follow(sweep, path, context, wishes.modes, wishes.verify)
-        table = team.on_root(lambda: results.refresh(path))
+            failure = follow(sweep, path, context, running, wishes.modes, wishes.verify)
+        table = team.on_root(running.refresh)
     if options:  # only now, as a job may want the folder's lock at once
         jobs = {
             "script": str(script),
@@ -67,22 +68,21 @@ def conduct(
     return table | jobs, failure
 
 
-def stored_sweep(path: Path) -> tuple[ParameterSweep, dict[str, Any]]:
+def stored_sweep(path: Path, reporter: Reporter) -> tuple[ParameterSweep, dict[str, Any]]:
     """That of a study's folder, and what else its study.json holds."""
     stored = read_json(results.study_file(path))
-    cases = {name: load_case(results.case_file(path, name)) for name in stored["members"]}
-    return ParameterSweep(
-        stored["key"], stored["values"], cases, [], stored.get("of", "run")
-    ), stored
+    names = with_progress(stored["members"], "Reading the members' cases", reporter)
+    cases = {name: load_case(results.case_file(path, name)) for name in names}
+    return ParameterSweep(swept_in(stored), cases, [], stored.get("of", "run")), stored
 
 
 def _run_members(
-    sweep: ParameterSweep, path: Path, context: Context, verify: bool
+    sweep: ParameterSweep, path: Path, context: Context, table: results.RunningTable, verify: bool
 ) -> DistnlsError | None:
     team = context.team
     failed = {}
-    for name, case in sweep.cases.items():
-        context.reporter.note(f"Member {name}")
+    for number, (name, case) in enumerate(sweep.cases.items(), start=1):
+        context.reporter.note(f"Member {name} ({number} of {len(sweep.cases)})")
         try:
             run_in_folder(case, path / name, context, resume=True, overwrite=False, verify=verify)
         except RunStopped as stop:
@@ -91,14 +91,11 @@ def _run_members(
         except DistnlsError as error:
             failed[name] = error
             context.reporter.warn(f"{name} failed: {error}")
-            team.on_root(partial(results.record_refusal, path, name, str(error)))
+            table.refusals[name] = str(error)
         finally:
             context.reporter.pause()
-        team.on_root(lambda: results.refresh(path))
-    if not failed:
-        return None
-    worst = max(failed.values(), key=lambda error: error.exit_status)
-    return type(worst)(f"{len(failed)} of {len(sweep.cases)} members failed: {', '.join(failed)}.")
+        team.on_root(table.refresh_if_due)
+    return failure_of(failed, len(sweep.cases))
 
 
 def _require_usable(path: Path, of: str, overwrite: bool) -> None:
@@ -113,8 +110,8 @@ def _require_usable(path: Path, of: str, overwrite: bool) -> None:
             raise InputError(f"{path} already exists, and is not a study. Choose another folder.")
 
 
-def _lay_out(sweep: ParameterSweep, path: Path, wishes: Wishes) -> None:
-    for name, case in sweep.cases.items():
+def _lay_out(sweep: ParameterSweep, path: Path, wishes: Wishes, reporter: Reporter) -> None:
+    for name, case in with_progress(sweep.cases.items(), "Checking the members' folders", reporter):
         folder = RunFolder(path / name)
         if sweep.of != "run":
             require_same_member(path, name, case, wishes.overwrite)
@@ -129,6 +126,6 @@ def _lay_out(sweep: ParameterSweep, path: Path, wishes: Wishes) -> None:
                 continued_inputs(case, folder, stored[1])
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
-    results.begin(path, sweep, wishes.modes, wishes.verify)
-    for name, case in sweep.cases.items():
+    results.begin(path, sweep.swept, sweep.cases, sweep.of, wishes.modes, wishes.verify)
+    for name, case in with_progress(sweep.cases.items(), "Writing the members' cases", reporter):
         write_bytes(results.case_file(path, name), case_text(case).encode())

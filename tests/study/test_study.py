@@ -66,14 +66,16 @@ def test_a_step_sweep_shows_the_schemes_order_and_doubts_the_others(tmp_path):
 
 
 def test_each_epsilon_gets_its_own_grid_and_step():
-    sweep = members_of(small_case(), "epsilon", "0.2, 1/10")
+    sweep = members_of(small_case(), [("epsilon", "0.2, 1/10")])
     coarse, fine = sweep.cases.values()
     assert (coarse.time.step, fine.time.step) == pytest.approx((0.01, 0.005))
     assert (fine.grid.frame, fine.grid.box, fine.grid.points) == ("lab", None, None)
 
 
 def test_relative_velocity():
-    (case,) = members_of(distnls.load_case("collision"), "relative_velocity", "5").cases.values()
+    (case,) = members_of(
+        distnls.load_case("collision"), [("relative_velocity", "5")]
+    ).cases.values()
     assert [soliton.velocity for soliton in case.soliton] == [(2.5, 0), (-2.5, 0)]
 
 
@@ -83,7 +85,7 @@ def test_relative_velocity():
 )
 def test_bad_lists(listed, message):
     with pytest.raises(InputError, match=message):
-        members_of(small_case(), "epsilon", listed)
+        members_of(small_case(), [("epsilon", listed)])
 
 
 def test_no_csv_cell_becomes_a_formula(tmp_path):
