@@ -35,10 +35,7 @@ class Panel(NamedTuple):
 def run_panels(run: StoredRun) -> tuple[list[Panel], list[Panel]]:
     """Those of one figure, with the drifts last; and the observables' that it has no room for."""
     rows = run.diagnostics
-    if "error" in rows:
-        panels = _of_solitons(run)
-    else:
-        panels = _of_the_shape(run)
+    panels = _of_solitons(run) if "error" in rows else _of_the_shape(run)
     masses = np.transpose(rows.get("component_mass", []))
     curves = [Curve(f"mass {j + 1}", mass) for j, mass in enumerate(masses)]
     if "absorbed_mass" in rows:

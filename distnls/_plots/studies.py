@@ -137,7 +137,7 @@ def _draw_errors(
     """A figure that round-off or the tolerance could give is hollow."""
     order = np.argsort(abscissa.places)
     x = abscissa.places[order]
-    slopes = set()
+    slopes: set[float] = set()
     for column, marker in zip(columns, _MARKERS, strict=False):
         label = _LABELS.get(column.name, column.heading)
         if FRINGES in column.remarks:

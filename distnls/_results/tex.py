@@ -52,7 +52,7 @@ def exact_number(value: float) -> str:
 
 
 def measured_number(value: float, error: float | None, digits: int = _UNVERIFIED_DIGITS) -> str:
-    """Up to the place of the error's one digit, which is rounded up; or else with so many digits."""
+    """To the place of the error's one digit, which is rounded up; or else to so many digits."""
     number = Decimal(repr(value))
     if error is None or not (error or value):
         rounded = Decimal(f"{value:.{digits - 1}e}") if value else Decimal(0)
@@ -66,7 +66,7 @@ def measured_number(value: float, error: float | None, digits: int = _UNVERIFIED
     if margin == 10 * unit:
         unit = unit.scaleb(1)
         margin = unit
-    rounded = number.quantize(unit) + 0  # no −0
+    rounded = number.quantize(unit) or 0 * unit  # never −0
     return _with_exponent([rounded, margin], max(abs(rounded), margin).adjusted())
 
 
@@ -89,7 +89,7 @@ def _character(character: str) -> str:
         return " "
     if character.isascii() and character.isprintable():
         return character
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"

@@ -44,7 +44,7 @@ def conduct(
         context.reporter.note(note)
     team.on_root(lambda: _require_usable(path, sweep.of, wishes.overwrite))
     with locked(team, RunFolder(path)):
-        team.on_root(lambda: [store_arrays(case, path) for case in sweep.cases.values()])
+        team.on_root(lambda: _store_arrays(sweep, path))
         sweep = replace(
             sweep, cases={n: with_stored_arrays(c, path) for n, c in sweep.cases.items()}
         )
@@ -96,6 +96,11 @@ def _run_members(
             context.reporter.pause()
         team.on_root(table.refresh_if_due)
     return failure_of(failed, len(sweep.cases))
+
+
+def _store_arrays(sweep: ParameterSweep, path: Path) -> None:
+    for case in sweep.cases.values():
+        store_arrays(case, path)
 
 
 def _require_usable(path: Path, of: str, overwrite: bool) -> None:
