@@ -15,6 +15,7 @@ Block = list[list[Any]]  # columns that stay together, each with its heading fir
 
 _WIDTH = 100  # characters
 _MOST_DECIMALS = 5  # of an error's mantissa
+_MOST_DIGITS = 15  # of any other figure
 # Each remark's mark, and its meaning.
 _LEGEND = {
     UNCERTAIN: ("?", "The numerical error is unknown, or too large to trust this order."),
@@ -84,12 +85,13 @@ def _figure(column: FigureColumn, value: float | None, margin: float | None) -> 
         return "-"
     if column.group in ("cost", "radiation"):
         return f"{value:.1e}"
+    known = math.ceil(math.log10(abs(value) / margin)) if margin and value else None
     if column.group in GROUPS:
-        decimals = _MOST_DECIMALS
-        if margin and value:
-            decimals = min(max(math.ceil(math.log10(value / margin)), 1), _MOST_DECIMALS)
+        decimals = _MOST_DECIMALS if known is None else min(max(known, 1), _MOST_DECIMALS)
         return f"{value:.{decimals}e}" + ("" if margin is None else f" ± {margin:.0e}")
     digits = 9 if column.group == "states" else 7
+    if known is not None:  # rounding must not add to the error
+        digits = min(max(digits, known + 1), _MOST_DIGITS)
     return f"{value:.{digits}g}" + ("" if margin is None else f" ± {margin:.1e}")
 
 
