@@ -1,8 +1,8 @@
 """A run's errors, observables and drifts against time."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from matplotlib.figure import FigureBase
 from distnls._diagnostics.drifts import drifts, newton_distances
 from distnls._plots.labels import finish, plain
 from distnls._plots.panels import Curve, calm, sharing_axes
+from distnls._storage.folder import OBSERVABLES
 from distnls._storage.reader import StoredRun
 
 ROWS = 4  # of panels: more would be too low to read
@@ -41,7 +42,7 @@ def run_panels(run: StoredRun) -> tuple[list[Panel], list[Panel]]:
     if "absorbed_mass" in rows:
         curves.append(Curve("absorbed mass", rows.absorbed_mass))
     panels += map(Panel, sharing_axes(curves))
-    observables = [Curve(plain(name), values) for name, values in rows.observables.items()]
+    observables = [Curve(_label(name, run.summary), x) for name, x in rows.observables.items()]
     panels += map(Panel, sharing_axes(observables))
     mass, energy = (np.maximum(x, _FLOOR) for x in drifts(rows, run.summary["energy_scale"]))
     mass[0] = np.nan
@@ -56,27 +57,28 @@ def column_count(panels: Sequence[Panel]) -> int:
 
 
 def draw_panels(figure: FigureBase, run: StoredRun, panels: Sequence[Panel]) -> None:
-    columns = column_count(panels)
-    rows = math.ceil(len(panels) / columns)
     t = run.diagnostics.t
-    grid = figure.subplots(rows, columns, sharex=True, squeeze=False).T.ravel()
-    for axes in grid[len(panels) :]:
-        axes.remove()
-    for j, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
-        for curve in panel.curves:
-            axes.plot(t, curve.values, curve.style, label=curve.label)
-        if panel.kind == "drifts":
-            axes.set_yscale("log")
-        elif panel.kind == "errors":
-            _finish_errors(axes, run, panel.curves)
-        else:
-            calm(axes, [curve.values for curve in panel.curves])
-            axes.ticklabel_format(axis="y", style="sci", scilimits=(-3, 4), useMathText=True)
-        if j % rows == rows - 1 or j == len(panels) - 1:
-            axes.set_xlabel("$t$")
-            axes.tick_params(labelbottom=True)
-        axes.set_xlim(t[0], run.summary["end"])
-        finish(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    places = figure.add_gridspec(1, column_count(panels))
+    for j, numbers in enumerate(np.array_split(range(len(panels)), places.ncols)):
+        column = places[j].subgridspec(len(numbers), 1).subplots(sharex=True, squeeze=False)[:, 0]
+        for axes, number in zip(column, numbers, strict=True):
+            _draw_panel(axes, run, panels[number])
+        column[-1].set(xlabel="$t$", xlim=(t[0], run.summary["end"]))
+
+
+def _draw_panel(axes: Axes, run: StoredRun, panel: Panel) -> None:
+    for curve in panel.curves:
+        axes.plot(run.diagnostics.t, curve.values, curve.style, label=curve.label)
+    axes.ticklabel_format(axis="y", style="sci", scilimits=(-3, 4), useMathText=True)
+    if panel.kind == "drifts":
+        axes.set_yscale("log")
+    elif panel.kind == "errors":
+        _scale_sizes(axes, panel.curves, _mark_peak(axes, run.summary))
+    elif panel.kind == "distances":
+        _scale_sizes(axes, panel.curves, 0.0)
+    else:
+        calm(axes, [curve.values for curve in panel.curves])
+    finish(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
 
 
 def _of_solitons(run: StoredRun) -> list[Panel]:
@@ -92,8 +94,8 @@ def _of_solitons(run: StoredRun) -> list[Panel]:
         apart = newton_distances({**rows, "newton": rows.effective})
         distances.append(Curve("from the effective orbit", apart, "--"))
     distances = [curve for curve in distances if np.isfinite(curve.values).any()]
-    panels = [Panel(own, "errors") for own in sharing_axes(errors)]
-    return panels + [Panel(own, "distances") for own in sharing_axes(distances)]
+    panels = [Panel(errors, "errors"), Panel(distances, "distances")]
+    return [panel for panel in panels if panel.curves]
 
 
 def _of_the_shape(run: StoredRun) -> list[Panel]:
@@ -107,21 +109,28 @@ def _of_the_shape(run: StoredRun) -> list[Panel]:
     return list(map(Panel, sharing_axes(widths + centres)))
 
 
-def _finish_errors(axes: Axes, run: StoredRun, curves: list[Curve]) -> None:
-    """Shade the overlaps, and mark a peak that lies between the samples."""
-    summary = run.summary
+def _label(name: str, summary: Mapping[str, Any]) -> str:
+    is_noise = OBSERVABLES + name in summary.get("too_small", ())
+    return plain(name) + (" (ends too small to vouch for)" if is_noise else "")
+
+
+def _mark_peak(axes: Axes, summary: Mapping[str, Any]) -> float:
+    """Shade the overlaps, and mark the largest error, which may lie between the samples."""
     for j, (first, last) in enumerate(summary.get("overlaps", ())):
         label = "" if j else "overlap: fringes"
         axes.axvspan(first, last, color="gray", alpha=0.2, linewidth=0, label=label)
-    highest = max(curve.ends[1] for curve in curves)
-    if curves[0].label == _ERRORS["error"] and summary.get("sup_error"):
-        highest = max(highest, summary["sup_error"])
-        top = summary["sup_error_time"], summary["sup_error"]
-        axes.plot(*top, "v", color="C0", markersize=5, clip_on=False, label="largest over all $t$")
+    peak = float(summary.get("sup_error") or 0)
+    if peak:
+        when = summary["sup_error_time"]
+        axes.plot(when, peak, "v", color="C0", ms=5, clip_on=False, label="largest over all $t$")
+    return peak
+
+
+def _scale_sizes(axes: Axes, curves: list[Curve], peak: float) -> None:
+    """The axis is logarithmic if a spike or a larger curve would flatten the rest."""
+    highest = max(peak, *(curve.ends[1] for curve in curves))
     # The error at the end is what remains of a collision.
-    usual = min(np.nan_to_num(np.fmax(np.nanmedian(c.values), c.values[-1])) for c in curves)
-    if highest > _SPIKE * usual > 0:
+    usual = min(np.fmax(np.nanmedian(curve.values), curve.values[-1]) for curve in curves)
+    if usual > 0 and (highest > _SPIKE * usual or len(sharing_axes(curves)) > 1):
         axes.set_yscale("log")
         axes.set_ylim(usual / _DEPTH, 2 * highest)
-    else:
-        axes.ticklabel_format(axis="y", style="sci", scilimits=(-3, 4), useMathText=True)

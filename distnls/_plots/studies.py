@@ -32,7 +32,7 @@ _LABELS = {
     "max_fit_position_error": "position",
     "max_fit_velocity_error": "velocity",
     "max_fit_mass_change": "mass",
-    FIELD_ERROR: r"of $\phi$, relative",
+    FIELD_ERROR: r"relative error of $\phi$",
 }
 _AXES = {
     "largest errors": r"largest error in $H_\varepsilon$",
@@ -54,8 +54,11 @@ _WIDE = 20.0  # the ratio of a key's values, from which an observable gets a log
 
 class _Abscissa(NamedTuple):
     key: str
-    places: Real  # of the key's values
+    places: Real  # of the members
     kind: str  # "scale" if all are sizes, "number", or "name"
+
+    def in_order(self, line: range) -> list[int]:
+        return sorted(line, key=lambda member: self.places[member])
 
 
 def study_panels(study: Study) -> list[list[FigureColumn]]:
@@ -88,7 +91,7 @@ def draw_study(
             _draw_observable(axes, columns[0], abscissa, dict(zip(lines, names, strict=True)))
         else:
             _draw_errors(axes, columns, abscissa, dict(zip(lines, names, strict=True)))
-        _label_abscissa(axes, abscissa, study["swept"][abscissa.key])
+        _label_abscissa(axes, abscissa, study["swept"][abscissa.key], abscissa.places[lines[0]])
         if axes.get_legend_handles_labels()[0]:
             finish(axes)
         axes.grid(alpha=0.25)
@@ -115,28 +118,24 @@ def _is_noise(column: FigureColumn) -> bool:
 def _abscissa(study: Study) -> _Abscissa:
     """The last key that has orders, or else the last with several values."""
     swept = study["swept"]
-    sizes = {
-        key: [study["orders"][key]["scales"][j] for j in lines_along(swept, key)[0]]
-        for key in swept
-    }
+    sizes = {key: along["scales"] for key, along in study["orders"].items()}
     key = max(reversed(swept), key=lambda own: (len(swept[own]) > 1, all(sizes[own])))
-    values = swept[key]
+    values = [setting[key] for setting in settings(swept)]
     are_numbers = all(isinstance(value, int | float) for value in values)
-    if are_numbers:
-        return _Abscissa(
-            key, np.array(values, dtype=float), "scale" if min(values) > 0 else "number"
-        )
-    if all(sizes[key]) and len(set(sizes[key])) == len(values):
-        return _Abscissa(key, np.array(sizes[key], dtype=float), "scale")
-    return _Abscissa(key, np.arange(len(values), dtype=float), "name")
+    if are_numbers and min(values) <= 0:
+        return _Abscissa(key, np.array(values, dtype=float), "number")
+    if are_numbers or (all(sizes[key]) and len(set(sizes[key])) == len(swept[key])):
+        return _Abscissa(key, np.array(sizes[key], dtype=float), "scale")  # a step as it was taken
+    places = np.zeros(len(values))
+    for line in lines_along(swept, key):
+        places[line] = range(len(line))
+    return _Abscissa(key, places, "name")
 
 
 def _draw_errors(
     axes: Axes, columns: list[FigureColumn], abscissa: _Abscissa, lines: dict[range, str]
 ) -> None:
     """A figure that round-off or the tolerance could give is hollow."""
-    order = np.argsort(abscissa.places)
-    x = abscissa.places[order]
     slopes: set[float] = set()
     for column, marker in zip(columns, _MARKERS, strict=False):
         label = _LABELS.get(column.name, column.heading)
@@ -145,7 +144,8 @@ def _draw_errors(
         values = np.array(column.values, dtype=float)
         is_noise = np.array([remark == NOISE for remark in column.remarks])
         for line, name in lines.items():
-            members = np.array(line)[order]
+            members = abscissa.in_order(line)
+            x = abscissa.places[members]
             y = np.where(values[members] > 0, values[members], np.nan)
             own = name if len(lines) > 1 else label
             (drawn,) = axes.plot(x, y, marker=marker, markersize=4, label=own)
@@ -177,14 +177,14 @@ def _draw_guide(axes: Axes, x: Real, y: Real, slope: float, number: int) -> None
 def _draw_observable(
     axes: Axes, column: FigureColumn, abscissa: _Abscissa, lines: dict[range, str]
 ) -> None:
-    order = np.argsort(abscissa.places)
-    x = abscissa.places[order]
     values = np.array(column.values, dtype=float)
     margins = np.nan_to_num(np.array(column.margins, dtype=float))
     for line, name in lines.items():
-        members = np.array(line)[order]
+        members = abscissa.in_order(line)
+        x = abscissa.places[members]
         axes.errorbar(x, values[members], margins[members], fmt="o-", markersize=4, label=name)
-    if abscissa.kind == "scale" and (abscissa.key == "epsilon" or x[-1] > _WIDE * x[0]):
+    is_wide = abscissa.places.max() > _WIDE * abscissa.places.min()
+    if abscissa.kind == "scale" and (abscissa.key == "epsilon" or is_wide):
         axes.set_xscale("log")
     if 0 < _WIDE * np.nanmin(values) < np.nanmax(values) and axes.get_xscale() == "log":
         axes.set_yscale("log")
@@ -193,9 +193,11 @@ def _draw_observable(
     axes.set_ylabel(f"{plain(column.heading)} at the end")
 
 
-def _label_abscissa(axes: Axes, abscissa: _Abscissa, values: list[Any]) -> None:
+def _label_abscissa(axes: Axes, abscissa: _Abscissa, values: list[Any], places: Real) -> None:
     if abscissa.kind == "name" or len(values) <= _MOST_TICKS:
-        labels = [f"{value:.4g}" if isinstance(value, float) else plain(value) for value in values]
-        axes.set_xticks(abscissa.places, labels)
+        pairs = zip(values, places, strict=True)
+        is_named = abscissa.kind == "name"
+        labels = [plain(v) if is_named or isinstance(v, list) else f"{x:.6g}" for v, x in pairs]
+        axes.set_xticks(places, labels)
         axes.set_xticks([], minor=True)
     axes.set_xlabel(r"$\varepsilon$" if abscissa.key == "epsilon" else plain(abscissa.key))

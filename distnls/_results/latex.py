@@ -147,7 +147,7 @@ def _table(
         r"\begin{table}[htbp]",
         r"\centering\small",
         rf"\caption{{{caption}}}",
-        r"\smallskip",
+        r"\smallskip\renewcommand{\arraystretch}{1.2}",
         rf"\begin{{tabular}}{{{'l' * len(keys)}{'c' * (len(header) - len(keys))}}}",
         r"\hline",
         " & ".join(header) + r" \\",

@@ -59,11 +59,13 @@ def measured_number(value: float, error: float | None, digits: int = _UNVERIFIED
         return _with_exponent([rounded], rounded.adjusted())
     margin = Decimal(f"{error:.3e}")
     places = [margin.adjusted()] if margin else []
+    if margin and value and number.adjusted() == margin.adjusted():
+        places[0] -= 1  # one digit would say too little
     if value:
         places.append(number.adjusted() - _MOST_DIGITS + 1)
     unit = Decimal(1).scaleb(max(places))
     margin = max(margin.quantize(unit, ROUND_CEILING), unit)
-    if margin == 10 * unit:
+    if margin == 10 * unit and number.adjusted() != margin.adjusted():
         unit = unit.scaleb(1)
         margin = unit
     rounded = number.quantize(unit) or 0 * unit  # never −0

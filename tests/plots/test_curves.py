@@ -17,5 +17,5 @@ def test_each_curve_spans_much_of_its_panel(tmp_path):
         for line in axes.lines:
             if axes.get_yscale() == "linear" and len(line.get_ydata()) > 1:
                 shares[line.get_label()] = np.ptp(line.get_ydata()) / np.ptp(axes.get_ylim())
-    assert shares.keys() >= {*observables, "distance from Newton's orbit"}
+    assert shares.keys() >= {*observables}
     assert min(shares.values()) > 0.2
