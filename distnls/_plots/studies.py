@@ -32,6 +32,8 @@ _LABELS = {
     "max_fit_position_error": "position",
     "max_fit_velocity_error": "velocity",
     "max_fit_mass_change": "mass",
+    "max_shift": "shift",
+    "max_mass_loss": "loss of mass",
     FIELD_ERROR: r"relative error of $\phi$",
 }
 _AXES = {
@@ -40,6 +42,7 @@ _AXES = {
     "orbits": "largest distance",
     "remainder": r"remainder of the fit in $H_\varepsilon$",
     "modulation": "largest departure of the fit",
+    "collisions": "largest change in a collision",
     "radiation": "absorbed",
     "cost": r"numerical error in $L^2$",
 }

@@ -51,6 +51,8 @@ _HEADINGS = {
     "max_fit_position_error": "position",
     "max_fit_velocity_error": "velocity",
     "max_fit_mass_change": "mass",
+    "max_shift": "shift",
+    "max_mass_loss": "loss of mass",
     "field_error": r"error of $\phi$",
 }
 _ERRORS = (
@@ -64,6 +66,7 @@ _CAPTIONS = {
     "remainder": r"Remainder $R$ of the modulation fit, in the $H_\varepsilon$ norm.",
     "modulation": "Largest departures of the fitted position and velocity from Newton's orbit, "
     "and of the fitted mass from its first value.",
+    "collisions": "Largest changes of any soliton in a collision.",
     "observables": "Observables at the last time.",
     "radiation": r"Radiation that was absorbed: its mass, and its share of the $L^2$ norm.",
     "cost": r"Relative numerical error of $\phi$ in $L^2$.",

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from distnls._results.shown import Report, aligned
+from distnls._results.shown import Report, Rows, aligned
 from distnls._storage.folder import OBSERVABLES
 from distnls._storage.states import BY_MODE
 from distnls._study.figures import is_supremum, measures_fringes, uncertainty
@@ -125,7 +125,23 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
         rows.append((f"  {part}", f"{seconds:.2f} s ({seconds / summary['wall_seconds']:.0%})"))
     driver = "parallel HDF5" if summary["parallel_hdf5"] else "serial HDF5"
     rows += [("ranks", f"{summary['ranks']}, {driver}"), ("files", str(path or "none"))]
-    return Report([rows], [f"warning: {text}" for text in summary["warnings"]])
+    tables: list[Rows] = [rows]
+    if summary.get("collisions"):
+        tables.append(_collision_rows(summary["collisions"], verification.get("collisions")))
+    return Report(tables, [f"warning: {text}" for text in summary["warnings"]])
+
+
+def _collision_rows(collisions: list[dict[str, Any]], errors: list[dict[str, Any]] | None) -> Rows:
+    """What the samples cannot tell is a dash."""
+    changes = {"shift": "shift", "phase_shift": "phase shift", "mass_loss": "loss of mass"}
+    rows: list[list[Any]] = [["collision at t", "soliton", *changes.values()]]
+    for number, collision in enumerate(collisions):
+        for j, soliton in enumerate(collision["solitons"]):
+            rows.append([f"{collision['time']:.6g}", soliton])
+            for name in changes:
+                margin = _margin(errors[number][name][j]) if errors else ""
+                rows[-1].append(_numbers(collision[name][j], ".5g") + margin)
+    return rows
 
 
 def state_text(figures: Mapping[str, Any]) -> Report:

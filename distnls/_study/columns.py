@@ -33,6 +33,7 @@ GROUPS = {
         "max_fit_velocity_error": "fit's velocity error",
         "max_fit_mass_change": "fit's mass change",
     },
+    "collisions": {"max_shift": "largest shift", "max_mass_loss": "largest loss of mass"},
 }
 
 

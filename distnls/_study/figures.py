@@ -1,5 +1,6 @@
 """The figures of a run whose orders a study measures."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -36,8 +37,23 @@ FURTHER = [
     _measured("max_fit_position_error", "length"),
     _measured("max_fit_velocity_error", "plain"),
     _measured("max_fit_mass_change", "plain"),
+    _measured("max_shift", "length"),
+    _measured("max_mass_loss", "plain"),
 ]
 FIGURES = {figure.name: figure for figure in (*AT_THE_SAMPLES, *FURTHER)}
+
+
+def with_collision_figures(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The largest shift and loss of mass of any soliton in any collision, if all are known."""
+    own = dict(summary)
+    checks = dict(summary.get("verification", {}))
+    for change in ("shift", "mass_loss"):
+        for figures in (own, checks):
+            entries = [x for entry in figures.get("collisions", ()) for x in entry[change]]
+            if entries and None not in entries:
+                sizes = [math.hypot(*x) if isinstance(x, list) else abs(x) for x in entries]
+                figures[f"max_{change}"] = max(sizes)
+    return own | {"verification": checks} if checks else own
 
 
 def is_supremum(name: str) -> bool:

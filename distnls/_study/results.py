@@ -12,7 +12,7 @@ from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.inputs import changed_inputs
 from distnls._study.branch_table import BRANCH_PLAN, read_member, tabulate_branch
 from distnls._study.combinations import Swept, pairs_along, plan_of, settings, swept_in
-from distnls._study.figures import FIGURES
+from distnls._study.figures import FIGURES, with_collision_figures
 from distnls._study.orders import is_noise, is_numerical, orders_along
 from distnls._study.spreadsheet import COSTS, OF_A_RUN, write_study_csv
 from distnls._study.steps import STEP, other_step, step_message
@@ -92,7 +92,7 @@ def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
         for name, end in zip(plan["members"], plan["end"], strict=True)
     ]
     # The largest error so far is not the member's result.
-    finished = [s if s["status"] == "finished" else {} for s in summaries]
+    finished = [with_collision_figures(s) if s["status"] == "finished" else {} for s in summaries]
     study = {"format_version": FORMAT_VERSION, **plan, "status": [s["status"] for s in summaries]}
     study |= _figures(finished, plan["swept"])
     study |= {name: [s.get(name) for s in summaries] for name in COSTS}
@@ -112,6 +112,7 @@ def _figures(finished: list[dict[str, Any]], swept: Swept) -> dict[str, Any]:
         lists[name] = [s.get(name) for s in finished]
         lists[figure.margin] = [check.get(name) for check in checks]
     lists |= {name: [s.get(name) for s in finished] for name in OF_A_RUN}
+    lists["numerical_error_collisions"] = [check.get("collisions") for check in checks]
     numerical = any(map(is_numerical, swept))
     lists["too_small"] = [
         [*(n for n, f in FIGURES.items() if is_noise(f, s, numerical)), *s.get("too_small", ())]

@@ -154,3 +154,15 @@ def test_latex_takes_the_tables(tmp_path):
     (tmp_path / "paper.tex").write_text(paper)
     subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, check=True, timeout=60)
     assert (tmp_path / "paper.pdf").exists()
+
+
+def test_the_shifts_of_a_collision_have_an_order_once_all_are_known(tmp_path):
+    def figures(epsilon):
+        other = [0.0, epsilon] if epsilon < 0.04 else None
+        changes = {"shift": [[3 * epsilon, -4 * epsilon], other], "mass_loss": [-0.2, 0.1]}
+        return {"collisions": [changes]}
+
+    table = made_up(tmp_path, figures, epsilon=EPSILONS).results
+    assert table["max_shift"] == pytest.approx([None, 0.1, 0.05])
+    assert table["order_max_shift"] == pytest.approx([None, 1])
+    assert table["max_mass_loss"] == [0.2] * 3
