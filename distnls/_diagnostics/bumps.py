@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distnls._arrays import Complex, Real, Region
 from distnls._diagnostics.distributions import with_three_axes
-from distnls._kernels.bumps import AxisFactors, Index, add_bump, bump_overlap
+from distnls._kernels.bumps import AxisFactors, Index, add_bump, bump_overlap, tangent_products
 from distnls._kernels.fields import Triple
 from distnls._mesh import Gauge
 from distnls._parallel.grid import Grid
@@ -31,6 +31,13 @@ def window_about(axes: list[Real], centre: Real, reach: float) -> Region:
     return tuple(slice(*pair.tolist()) for pair in ends)
 
 
+class Tabled(NamedTuple):
+    """A profile that has only a `Radial`'s table."""
+
+    spacing: float
+    table: Real
+
+
 @dataclass(frozen=True)
 class Bump:
     """r((ξ − position)/ε) exp(i ξ·momentum/ε), in the grid's own coordinates ξ.
@@ -40,7 +47,7 @@ class Bump:
     """
 
     grid: Grid
-    profile: Radial
+    profile: Radial | Tabled
     epsilon: float
     position: Real
     momentum: Real
@@ -49,7 +56,7 @@ class Bump:
     @cached_property
     def window(self) -> Region:
         """The part of this rank's block in which it is not 0."""
-        reach = self.epsilon * self.profile.spacing * len(self.profile.values)
+        reach = self.epsilon * self.profile.spacing * len(self.profile.table)
         return window_about(self.grid.axes, self.position, reach)
 
     def add_to(self, field: Complex, weight: complex) -> None:
@@ -74,26 +81,38 @@ class Bump:
 
         In a gauge it is the plain product, so the field must have been `weighted`.
         """
-        grid = self.grid
-        momentum = np.array(three(list(self.momentum + frame_momentum), 0.0))
-        unit = self.profile.spacing
+        norm = self._norm(frame_momentum)
+        total = bump_overlap(*self._placed_on(field, 1), self.profile.table, *norm, self.grid.dim)
+        return total * self._cell
+
+    def tangent_products(
+        self, field: Complex, weight: complex, columns: Real, frame_momentum: Real
+    ) -> Real:
+        """The same for that kernel's products, of the bump times a unit weight."""
+        norm = self._norm(frame_momentum)
+        return tangent_products(*self._placed_on(field, weight), columns, *norm) * self._cell
+
+    def _norm(self, frame_momentum: Real) -> tuple[Real, float]:
+        """The momentum and the unit of length, with which a kernel takes the norm."""
         if self.gauge:  # no slope counts in an endless unit
-            momentum = np.zeros(3)
-            unit = np.inf
-        total = bump_overlap(*self.placed_on(field), self.profile.table, momentum, unit, grid.dim)
-        return total * self.cell
+            return np.zeros(3), np.inf
+        return np.array(three(list(self.momentum + frame_momentum), 0.0)), self.profile.spacing
 
     @property
-    def cell(self) -> float:
+    def _cell(self) -> float:
         """The weight of a point, in units of ε."""
         return float(self.grid.mesh.cell / self.epsilon**self.grid.dim)
 
-    def placed_on(self, field: Complex) -> tuple[Complex, Index, Triple, AxisFactors]:
+    def _placed_on(
+        self, field: Complex, weight: complex
+    ) -> tuple[Complex, Index, Triple, AxisFactors]:
         """A kernel's first arguments, with which it reads a field. The gauge's phase is out."""
+        first, second, third = self._waves
+        waves = first * weight, second, third
         if self.gauge is None:
-            return with_three_axes(field), self._corner, self._offsets, self._waves
+            return with_three_axes(field), self._corner, self._offsets, waves
         plain = field[self.window] * self._turns.conj()
-        return with_three_axes(plain), _ORIGIN, self._offsets, self._waves
+        return with_three_axes(plain), _ORIGIN, self._offsets, waves
 
     @cached_property
     def _axes(self) -> list[Real]:

@@ -163,3 +163,81 @@ def add_nearest_moments(
                             value = field[a + i, b + j, c + k]
                             density = value.real**2 + value.imag**2
                             _share_out(density, point, near, places, weights, work, out)
+
+
+@inlined
+def _cubic(table: Real, row: int, column: int, weights: tuple[float, float, float, float]) -> float:
+    first = np.uint64(row)
+    return float(
+        weights[0] * table[first, column]
+        + weights[1] * table[first + np.uint64(1), column]
+        + weights[2] * table[first + np.uint64(2), column]
+        + weights[3] * table[first + np.uint64(3), column]
+    )
+
+
+@kernel(f"f8[::1]({_BUMP}, f8[::1], f8)", on_demand=True)
+def tangent_products(
+    field: Complex,
+    corner: Index,
+    offsets: Triple,
+    waves: AxisFactors,
+    table: Real,
+    u: Real,
+    unit: float,
+) -> Real:
+    """The real H¹ products with the ways in which a bump of velocity u can change.
+
+    They are with ∇r (three), i·offset·r (three), ∂r/∂μ and i·r; the last entry is Σ|field|² r.
+    `table` holds a family's columns, and `unit` is the length of one of its steps.
+    """
+    sums = np.zeros(9)
+    weight = 1 + u[0] ** 2 + u[1] ** 2 + u[2] ** 2
+    stiffness = 1 / unit**2
+    drifts = 2 * u / unit
+    for i in range(len(offsets[0])):
+        for j in range(len(offsets[1])):
+            aside = offsets[0][i] ** 2 + offsets[1][j] ** 2
+            low, high = _within(offsets[2], (len(table) - 4) ** 2 - aside)
+            row = field[corner[0] + i, corner[1] + j, corner[2] + low : corner[2] + high]
+            along = offsets[2][low:high]
+            wave = waves[2][low:high]
+            level = waves[0][i] * waves[1][j]
+            across = drifts[0] * offsets[0][i] + drifts[1] * offsets[1][j]
+            shift = shift_along = boost = boost_along = 0.0
+            of_slope = of_value = growth = turn = square = 0.0
+            for k in range(row.size):
+                radius = math.sqrt(aside + along[k] ** 2)
+                n = int(radius)
+                s = radius - n
+                outer = s * (s - 1) / 6
+                inner = (s + 1) * (s - 2) / 2
+                cubic = outer * (2 - s), inner * (s - 1), -inner * s, outer * (s + 1)
+                z = row[k] * (level * wave[k]).conjugate()
+                drift = across + drifts[2] * along[k]
+                r = _cubic(table, n, 0, cubic)
+                b = _cubic(table, n, 1, cubic)
+                turned = z.imag * (weight * r - stiffness * _cubic(table, n, 3, cubic))
+                turned += z.real * drift * b
+                moved = z.real * (weight * b - stiffness * _cubic(table, n, 4, cubic))
+                moved -= z.imag * drift * _cubic(table, n, 2, cubic)
+                pushed = turned - 2 * stiffness * z.imag * b
+                grown = weight * _cubic(table, n, 5, cubic) - stiffness * _cubic(table, n, 7, cubic)
+                growth += z.real * grown - z.imag * drift * _cubic(table, n, 6, cubic)
+                turn += turned
+                shift += moved
+                shift_along += moved * along[k]
+                boost += pushed
+                boost_along += pushed * along[k]
+                of_slope += z.imag * b
+                of_value += z.real * r
+                square += (z.real**2 + z.imag**2) * r
+            shifts = shift * offsets[0][i], shift * offsets[1][j], shift_along
+            boosts = boost * offsets[0][i], boost * offsets[1][j], boost_along
+            for axis in range(3):
+                sums[axis] += shifts[axis] - drifts[axis] * of_slope
+                sums[3 + axis] += boosts[axis] + drifts[axis] * of_value
+            sums[6] += growth
+            sums[7] += turn
+            sums[8] += square
+    return sums

@@ -70,7 +70,7 @@ class Orbits:
         self.gauge_term = terms.gauge_term
         self._masses = np.array([sum(state.masses) for state in states])
         pulling = terms.whole_field if len(states) > 1 else []
-        self._pulls = [term.radial().between(states) for term in pulling]
+        self.pulls = [term.radial().between(states) for term in pulling]
         self._start = case.time.start
         self.mass = float(self.particles.inertias[0])  # of the first, on which a frame may ride
         start = [
@@ -82,7 +82,7 @@ class Orbits:
             positions.min(axis=0) - _NEAR_WIDTHS * self.width,
             positions.max(axis=0) + _NEAR_WIDTHS * self.width,
         )
-        self._sizes = self._usual_sizes(case)
+        self.sizes = self._usual_sizes(case)
         switches = potential.finder.switches(np.append(near[0], 0), np.append(near[1], end))
         margin = SAME_TIME * end
         while True:
@@ -111,10 +111,10 @@ class Orbits:
         kinetic = np.sum(self.track.momentum * self.track.velocity, axis=1) / 2
         paths = zip(self.particles.potentials, self.track.position, strict=True)
         heights = np.array([potential.along(path, 0.0) for potential, path in paths])
-        if self._pulls:  # only the total is kept
+        if self.pulls:  # only the total is kept
             shares = self._masses[None] / self._masses.sum()
             positions = self.track.position.swapaxes(0, 1)
-            bonds = sum(pull.energy(positions) for pull in self._pulls) / self._masses.sum()
+            bonds = sum(pull.energy(positions) for pull in self.pulls) / self._masses.sum()
             kinetic = shares @ kinetic
             heights = shares @ heights + bonds
         scale = max(np.max(kinetic), np.max(np.abs(heights)), np.finfo(float).tiny)
@@ -151,7 +151,7 @@ class Orbits:
 
     def _step(self, landings: list[float], count: int) -> None:
         tolerance = self.potential.orbit_tolerance
-        if self._pulls:
+        if self.pulls:
             tolerance = max(tolerance, _PULL_TOLERANCE)
         solver = None
         for _ in range(count):
@@ -166,7 +166,7 @@ class Orbits:
                     self._states[-1],
                     landing,
                     rtol=tolerance,
-                    atol=tolerance / 10 * self._sizes,
+                    atol=tolerance / 10 * self.sizes,
                     first_step=min(_FIRST_STEP * self._end, landing - t),
                     max_step=self._end / _LEAST_STEPS,
                 )
@@ -220,7 +220,7 @@ class Orbits:
         first, last = self._smooth
         height, slope = self.particles.tangents(state[:dim], min(max(t, first), last))
         inertias = self.particles.inertias
-        for pull in self._pulls:
+        for pull in self.pulls:
             slope = slope + pull.slopes(state[:dim])
         rates = np.empty_like(state)
         rates[:dim] = state[dim:-1]

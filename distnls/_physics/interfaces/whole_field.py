@@ -87,6 +87,9 @@ class Attraction(Protocol):
     def slopes(self, positions: Real) -> Real:
         """Of that energy, per unit mass of each soliton."""
 
+    def heights(self, positions: Real) -> Real:
+        """The mean of the others' potential over each soliton."""
+
 
 class RadialField(Protocol):
     """The potential W that a term makes of round densities. Lengths are in units of ε."""

@@ -87,15 +87,23 @@ def _require_focusing(law: PowerLaw, dim: int, idle: Sequence[Term]) -> None:
         raise InputError(f"{key}: is 0, so a soliton needs g < 0 and p < 2/N.")
 
 
-def _state_of(
-    case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], fineness: float, index: int
-) -> FreeState:
+def radial_system(
+    case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], index: int
+) -> RadialSystem:
+    """Of one [[soliton]]'s components, times the roots of their weights."""
     soliton = case.soliton[index]
     particle_masses = np.array(case.each(case.equation.particle_mass), dtype=float)
     masses = np.array(case.each(soliton.mass))
     at = variables_at(list(np.array(soliton.position)), 0.0)
     width = own_length(case) / case.equation.epsilon
-    system = RadialSystem(law.rescaled, field_terms, at, case.dim, particle_masses, masses, width)
+    return RadialSystem(law.rescaled, field_terms, at, case.dim, particle_masses, masses, width)
+
+
+def _state_of(
+    case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], fineness: float, index: int
+) -> FreeState:
+    masses = np.array(case.each(case.soliton[index].mass))
+    system = radial_system(case, law, field_terms, index)
     assert law.weights is not None
     key = " and ".join([law.key, *(term.strength_key for term in field_terms)])
     with np.errstate(all="ignore"):
@@ -112,7 +120,7 @@ def _state_of(
             system.energy(shape),
             system.residual(shape),
             system.depth(shape),
-            tuple(particle_masses.tolist()),
+            case.each(case.equation.particle_mass),
         )
 
 
@@ -222,14 +230,10 @@ def _followed(
         remaining = math.log(masses.sum() / shape.masses.sum())
         if remaining == 0 or stride < (_SHORTEST_STRIDE if work < _MOST_WORK else coarse_stride):
             break
-        assert shape.growth is not None
         step = math.copysign(min(stride, abs(remaining)), remaining)
-        guess = replace(
-            shape,
-            values=shape.values + step * shape.growth[0],
-            eigenvalues=shape.eigenvalues + step * shape.growth[1],
-            masses=masses if step == remaining else shape.masses * math.exp(step),
-        )
+        guess = shape.extrapolated(step)
+        if step == remaining:
+            guess = replace(guess, masses=masses)
         found = system.solved(guess, fineness)
         shape = found or shape
         stride = abs(step) * (_STRIDE_GROWTH if found else _STRIDE_CUT)

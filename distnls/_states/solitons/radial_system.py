@@ -60,6 +60,13 @@ class Shape:
     # Their derivatives by the logarithm of a common factor on the masses, once they are solved.
     growth: tuple[Real, Real] | None = None
 
+    def extrapolated(self, step: float) -> "Shape":
+        """Along the branch's tangent, by that step in the logarithm."""
+        assert self.growth is not None
+        values = self.values + step * self.growth[0]
+        eigenvalues = self.eigenvalues + step * self.growth[1]
+        return Shape(self.spacing, values, eigenvalues, self.masses * math.exp(step))
+
 
 def _roughness(shape: Shape) -> float:
     relative = shape.values / shape.values.max(axis=1, keepdims=True)

@@ -49,6 +49,13 @@ class Pull:
             slopes[:, k] -= slope
         return np.asarray(slopes / self.masses)
 
+    def heights(self, positions: Real) -> Real:
+        energies = np.zeros(len(self.masses))
+        for (j, k), bond in self._bonds.items():
+            distance = np.linalg.norm(positions[:, j] - positions[:, k]) / self._epsilon
+            energies[[j, k]] += bond(np.array(distance))
+        return np.asarray(energies / self.masses)
+
 
 class _Bond:
     """The energy of two solitons by their distance. It is tabulated as far as it is asked for."""
