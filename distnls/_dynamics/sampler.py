@@ -10,6 +10,7 @@ from distnls._diagnostics.distributions import Distributions
 from distnls._diagnostics.observables.moment import Moment
 from distnls._diagnostics.patch import Patch
 from distnls._diagnostics.solitons.binding import unbinding_warning
+from distnls._diagnostics.solitons.modulation import Modulation
 from distnls._dynamics.control.guards import Guards
 from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.planning.plan import Plan
@@ -23,7 +24,12 @@ Row = dict[str, float | Real]
 
 
 def sample(
-    plan: Plan, space: Workspace, marcher: Marcher, found: Distributions, guards: Guards
+    plan: Plan,
+    space: Workspace,
+    marcher: Marcher,
+    found: Distributions,
+    guards: Guards,
+    modulation: Modulation | None,
 ) -> Row:
     """Collective."""
     clock = marcher.clock
@@ -49,6 +55,8 @@ def sample(
             text := unbinding_warning(errors, [patch], motion.position, t)
         ):
             guards.warn("unbound", text)
+        assert modulation is not None
+        row |= modulation.row(clock.t, [patch])
     if not math.isfinite(row["energy"]):
         raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
     unit = equation.epsilon**equation.dim

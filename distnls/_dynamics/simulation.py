@@ -12,6 +12,7 @@ from distnls._arrays import Complex, Real
 from distnls._case.case_file import changed
 from distnls._diagnostics.conserved import conserved
 from distnls._diagnostics.distributions import Distributions, distributions_of
+from distnls._diagnostics.solitons.modulation import Modulation
 from distnls._dynamics.control.admission import (
     first_guard_state,
     growing_waves_of,
@@ -79,6 +80,8 @@ class Simulation:
         self.reporter = reporter
         self.stopwatch = stopwatch
         self.schedule = Schedule(self.case.output, plan.duration)
+        memory = checkpoint.record.get("modulation") if checkpoint else None
+        self._modulation = Modulation(plan.soliton_model, memory) if plan.soliton_model else None
         mesh = checkpoint.mesh if checkpoint else plan.mesh
         require_room(self.case, mesh, team)
         self._potential_file = self._fingerprint() if self.case.grid.enlarge else {}
@@ -148,6 +151,7 @@ class Simulation:
             "clock": asdict(self.clock),
             "watch": asdict(self.guards.state),
             "ledger": asdict(self.inspector.ledger),
+            "modulation": self._modulation.memory if self._modulation else None,
         }
 
     def step_limits(self) -> StepLimits:
@@ -169,7 +173,14 @@ class Simulation:
     def sample(self) -> Row:
         """One row of the diagnostics."""
         with self.stopwatch.section("diagnostics"):
-            row = sample(self.plan, self.space, self.marcher, self._distributions, self.guards)
+            row = sample(
+                self.plan,
+                self.space,
+                self.marcher,
+                self._distributions,
+                self.guards,
+                self._modulation,
+            )
             self.guards.mark_small_figures(self._floors(row) if self.finished else {})
             return row
 

@@ -53,7 +53,9 @@ class Paths:
         self._variances = epsilon**2 * spreads
         self._arms = np.sqrt(dim * self._variances)
         self._star = np.hstack([np.eye(dim), -np.eye(dim)])[:, None] * self._arms[:, None]
-        self._on_the_stars = particles.grouped([[s] for s in range(len(states)) for _ in range(2 * dim)])
+        self._on_the_stars = particles.grouped(
+            [[s] for s in range(len(states)) for _ in range(2 * dim)]
+        )
 
     @property
     def start(self) -> Real:
@@ -68,10 +70,12 @@ class Paths:
         if self._orbits.gauge_term:  # the mean of A round the centre takes from the momentum
             curls = self._curls_on_the_stars(start[:, : self._dim].T)
             current = np.einsum("bbas->sa", self._slopes_over_the_stars(curls))
-            start[:, self._dim : -1] -= (self._variances / 3 / self._particles.inertias)[
-                :, None
-            ] * current
-        return self._followed(self._effective_forces, start, 0.0, float(self._orbits.times[-1]))
+            shares = self._variances / 3 / self._particles.inertias
+            start[:, self._dim : -1] -= shares[:, None] * current
+        return self.averaged(start, 0.0, float(self._orbits.times[-1]))
+
+    def averaged(self, start: Real, t: float, end: float) -> Path:
+        return self._followed(self._effective_forces, start, t, end)
 
     def newtons(self, start: Real, t: float, end: float) -> Path:
         return self._followed(self._newtons_forces, start, t, end)

@@ -11,6 +11,7 @@ import numpy as np
 
 from distnls._arrays import Real, as_shown
 from distnls._diagnostics.drifts import drifts, newton_distances
+from distnls._diagnostics.solitons.figures import modulation_summary
 from distnls._dynamics.planning.plan import box_unit
 from distnls._dynamics.simulation import Simulation
 from distnls._parallel.libraries import mpi_versions
@@ -89,6 +90,8 @@ def summarise(
         summary["lambda"] = [
             as_shown(list(s.eigenvalues)) for s in simulation.plan.solitons.profiles
         ]
+    if model := simulation.plan.soliton_model:
+        summary |= modulation_summary(diagnostics, model)
     if last := {name: float(rows[-1]) for name, rows in diagnostics.observables.items()}:
         summary["observables"] = {name: x if np.isfinite(x) else None for name, x in last.items()}
     if "component_mass" in diagnostics:

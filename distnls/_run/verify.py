@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from distnls._arrays import Real
 from distnls._case.case import Case
 from distnls._case.case_file import changed
 from distnls._case.keys import CHOSEN_KEYS
 from distnls._case.tables import MAX_OUTPUTS
 from distnls._diagnostics.drifts import newton_distances
+from distnls._diagnostics.solitons.figures import collision_errors, modulation_errors
 from distnls._dynamics.control.guard_state import GuardState
 from distnls._dynamics.control.ledger import ledger_of
 from distnls._dynamics.planning.plan import make_plan, mesh_of
@@ -96,7 +98,11 @@ def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) ->
         masses = references.at(grid.squared_norms(exact), fine.record["clock"]["absorbed"])
         masses /= references.overrated(accuracy(run.case)) ** 2
         errors = {"field": math.sqrt(np.max(grid.squared_distances(field, exact) / masses))}
-    errors |= _figure_errors(run, repeat)
+    rows = _shared_rows(run, repeat)
+    errors |= _figure_errors(*rows)
+    model = make_plan(finer, team).soliton_model if case.soliton else None
+    if model:
+        errors |= team.on_root(lambda: modulation_errors(*rows, model))
     # The repeat has an error of its own, for which Richardson's factor allows.
     ratio = min(run.summary["steps"] / repeat.summary["steps"], 0.5)
     factor = 1 / (1 - ratio ** SCHEMES[run.summary["method"]].order)
@@ -112,6 +118,8 @@ def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) ->
         **run.summary,
         "verification": errors | ({"observables": observed} if observed else {}),
     }
+    if model:
+        summary["verification"] |= team.on_root(lambda: collision_errors(*rows, model, factor))
     if warning:
         context.reporter.warn(warning)
         summary["warnings"] = [*summary["warnings"], warning]
@@ -188,8 +196,8 @@ def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list
     return changed(case, changes)
 
 
-def _figure_errors(run: StoredRun, repeat: StoredRun) -> dict[str, float]:
-    """How much each figure moves, over the samples that both runs have."""
+def _shared_rows(run: StoredRun, repeat: StoredRun) -> tuple[dict[str, Real], dict[str, Real]]:
+    """The diagnostics, at the samples that both runs have."""
     first = run.diagnostics.t
     second = repeat.diagnostics.t
     nearest = np.rint(np.interp(first, second, range(len(second)))).astype(int)
@@ -199,6 +207,11 @@ def _figure_errors(run: StoredRun, repeat: StoredRun) -> dict[str, float]:
         {name: rows[index] for name, rows in r.diagnostics.items()}
         for r, index in zip((run, repeat), shared, strict=True)
     )
+    return coarse, fine
+
+
+def _figure_errors(coarse: dict[str, Real], fine: dict[str, Real]) -> dict[str, float]:
+    """How much each figure moves."""
     errors: dict[str, float] = {
         name: float(np.abs(coarse[name] - fine[name]).max())
         for name in coarse

@@ -23,17 +23,30 @@ if TYPE_CHECKING:
     import xarray
 
 
-_YIELDING = ("peak",)  # diagnostics that leave their column's name to an observable
+_YIELDING = ("peak", "effective")  # diagnostics that leave their column's name to an observable
+_FIT = "fit/"
 
 
 def plain_name(name: str, taken: Collection[str]) -> str:
     """For a column: an observable's own name, unless that is taken."""
     if name in _YIELDING:
         return f"diagnostics_{name}" if OBSERVABLES + name in taken else name
+    if name.startswith(_FIT):
+        flat = name.replace("/", "_")
+        return f"diagnostics_{flat}" if OBSERVABLES + flat in taken else flat
     own = name.removeprefix(OBSERVABLES)
     clashes = own in (*taken, "format_version", "axis", "component", "soliton")
     clashes = clashes and own not in _YIELDING
     return name.replace("/", "_") if clashes else own
+
+
+def dimensions_of(name: str, ndim: int) -> tuple[str, ...]:
+    """What each axis of a dataset in diagnostics.h5 counts. `name` is its name in that file."""
+    if name == "component_mass":
+        return "t", "component"
+    if name.startswith(_FIT):
+        return ("t", "soliton", "axis")[:ndim]
+    return {1: ("t",), 2: ("t", "axis"), 3: ("t", "soliton", "axis")}[ndim]
 
 
 class Diagnostics(dict[str, Real]):
@@ -150,17 +163,15 @@ class StoredRun:
         """The diagnostics, with the dimensions t, soliton, component and axis."""
         import xarray
 
-        dimensions = {1: ("t",), 2: ("t", "axis"), 3: ("t", "soliton", "axis")}
         variables = {
-            name: (dimensions[rows.ndim], rows)
-            for name, rows in self.diagnostics.plainly_named().items()
+            plain_name(name, self.diagnostics): (dimensions_of(name, rows.ndim), rows)
+            for name, rows in self.diagnostics.items()
         }
         labels: dict[str, Any] = {"axis": list(AXIS_NAMES[: self.case.dim])}
         if self.case.soliton:
             labels["soliton"] = list(range(len(self.case.soliton)))
         equation = self.case.equation
-        if "component_mass" in variables:
-            variables["component_mass"] = ("t", "component"), self.diagnostics.component_mass
+        if "component_mass" in self.diagnostics:
             labels["component"] = list(range(1, equation.components + 1))
         law = {"p": equation.p, "g": equation.g} if equation.is_power_law else {}
         return xarray.Dataset(variables, labels, {"epsilon": equation.epsilon, **law})

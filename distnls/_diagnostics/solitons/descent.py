@@ -75,7 +75,8 @@ def descend(
     else:
         return descend(model, patch, {})
     square = squared_norm(patch.fourier, patch.work, model.epsilon, patch.placement.momentum)
-    return grid.team.share({trial.index: trial.fit() for trial in trials}), max(square - fall, 0.0)
+    fits = {trial.index: trial.fit() for trial in trials}
+    return grid.team.share((fits, max(square - fall, 0.0)))
 
 
 def _set_phases(patch: Patch, trials: Sequence["_Trial"]) -> None:
@@ -111,7 +112,7 @@ class _Trial:
         self._misfit = math.inf
         self._size = 0.0  # of the last step
         self._matrix = np.empty((0, 0))
-        self._step = np.empty(0)
+        self._step: Real = np.empty(0)
         self._slope = np.empty(0)
         self._bumps: list[Bump] = []
 
@@ -153,7 +154,7 @@ class _Trial:
         return np.array(rows)
 
     def plan_a_step(self, sums: Real, count: int) -> str:
-        """From the `products` of all ranks. It is "lost", "settled" after that step, or "moving"."""
+        """From all ranks' `products`. It is "lost", "settled" after that step, or "moving"."""
         member = self._member
         dim = len(self._position)
         cubes = member.height**2 * member.spacing**dim * member.tables.integrals.rrr.sum()
@@ -171,7 +172,7 @@ class _Trial:
         else:
             self._matrix = _corrected(self._matrix, self._step, self._slope - slope)
         self._slope = slope
-        self._step = np.linalg.solve(self._matrix, slope)
+        self._step = np.asarray(np.linalg.solve(self._matrix, slope))
         self.fall = float(self._step @ slope)
         size = math.sqrt(abs(self.fall) / np.trace(self._matrix[2 * dim + 1 :, 2 * dim + 1 :]))
         # The share of this step by which it will miss.
@@ -205,7 +206,8 @@ class _Trial:
 
     def _momenta(self) -> Real:
         """Of each component, as the frame sees them."""
-        return self._particle_masses[:, None] * self._velocity - self._patch.placement.momentum
+        own = self._particle_masses[:, None] * self._velocity
+        return np.asarray(own - self._patch.placement.momentum)
 
     def _placed(self, rows: int | None = None) -> list[Bump]:
         fourier = self._patch.fourier

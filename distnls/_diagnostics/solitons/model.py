@@ -32,7 +32,8 @@ class SolitonModel:
     families: Sequence[Family]
     orbits: Orbits
     phases: Real  # at the start
-    keeps_mass: bool
+    keeps_mass: bool  # whether no term takes any from the solitons
+    keeps_shapes: bool  # whether the families' states are stationary, but for the potential
     precision: float
 
     @cached_property
@@ -53,7 +54,7 @@ class SolitonModel:
         return self.speeds(CORE_LEVEL)
 
     def reaches(self, level: float) -> Real:
-        return self.epsilon * np.array([state.reach(level) for state in self.states])
+        return np.array([self.epsilon * state.reach(level) for state in self.states])
 
     def speeds(self, level: float) -> Real:
         return np.array([s.bandwidth(level) / min(s.particle_masses) for s in self.states])

@@ -112,7 +112,7 @@ class Modulation:
             # It has split, and so much is left over that another piece may be nearer to φ.
             others = search(model, patch, expected, {})
             others, rest = descend(model, patch, {s: fit.soliton for s, fit in others.items()})
-            if others and patch.fourier.grid.team.share(rest < square):
+            if others and rest < square:
                 return others, rest
         found = {s: fit.soliton for s, fit in fits.items()}
         doubtful = set(model.confused(found, CORE_LEVEL).ravel().tolist())
@@ -123,7 +123,7 @@ class Modulation:
         return {s: fit for s, fit in fits.items() if s not in doubtful}, square
 
     def _is_near(self, index: int, soliton: Modulated, expected: Modulated) -> bool:
-        return (
+        return bool(
             math.dist(soliton.position, expected.position) < self._model.cores[index]
             and math.dist(soliton.velocity, expected.velocity) < self._model.bands[index]
         )

@@ -144,7 +144,9 @@ def _highest_summit(model: SolitonModel, patch: Patch, reach: float) -> _Summit 
 
 
 def _highest_point(grid: Grid, field: Complex) -> Indices:
-    tops = [(densities(field[:, rows]).sum(axis=0).max(initial=0), rows) for rows in slabs(grid.shape)]
+    tops = [
+        (densities(field[:, rows]).sum(axis=0).max(initial=0), rows) for rows in slabs(grid.shape)
+    ]
     level = (1 - _SAME_HEIGHT) * grid.team.max(max((top for top, _ in tops), default=0.0))
     own = []
     for top, rows in tops:

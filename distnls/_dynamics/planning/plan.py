@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from distnls._diagnostics.observables.observable import (
     doubts_about_observables,
     observables_of,
 )
+from distnls._diagnostics.solitons.model import SolitonModel
 from distnls._dynamics.planning.points import points_for
 from distnls._dynamics.planning.sizing import Solitons
+from distnls._dynamics.planning.soliton_model import soliton_model
 from distnls._dynamics.stepping.schemes import require_scheme
 from distnls._errors import InputError
 from distnls._grids.resources import accuracy
@@ -61,6 +64,10 @@ class Plan:
         """Of the field as the frame holds it."""
         gauge_term = self.equation.terms.gauge_term
         return self.frame.gauge(gauge_term, box, np.array([t])) if gauge_term else None
+
+    @cached_property
+    def soliton_model(self) -> SolitonModel | None:
+        return soliton_model(self.case, self.equation, self.solitons) if self.solitons else None
 
     @property
     def mesh(self) -> Mesh:

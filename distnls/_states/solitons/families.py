@@ -41,7 +41,7 @@ def families_of(case: Case, equation: Equation, states: Sequence[FreeState]) -> 
 
 
 class _Span(NamedTuple):
-    """The arrays have an axis for Hermite's data first: the inner value and slope, then the outer."""
+    """The arrays' first axis has Hermite's data: the inner value and slope, then the outer."""
 
     spacing: float
     polynomials: Real
