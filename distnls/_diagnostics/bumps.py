@@ -83,23 +83,26 @@ class Bump:
         """
         norm = self._norm(frame_momentum)
         total = bump_overlap(*self._placed_on(field, 1), self.profile.table, *norm, self.grid.dim)
-        return total * self._cell
+        return total * self.cell
 
     def tangent_products(
-        self, field: Complex, weight: complex, columns: Real, frame_momentum: Real
+        self, field: Complex, weight: complex, columns: Real, frame_momentum: Real | None
     ) -> Real:
-        """The same for that kernel's products, of the bump times a unit weight."""
-        norm = self._norm(frame_momentum)
-        return tangent_products(*self._placed_on(field, weight), columns, *norm) * self._cell
+        """The same for that kernel's products, of the bump times a unit weight.
 
-    def _norm(self, frame_momentum: Real) -> tuple[Real, float]:
+        Without the frame's momentum, they are the plain products.
+        """
+        norm = self._norm(frame_momentum)
+        return tangent_products(*self._placed_on(field, weight), columns, *norm) * self.cell
+
+    def _norm(self, frame_momentum: Real | None) -> tuple[Real, float]:
         """The momentum and the unit of length, with which a kernel takes the norm."""
-        if self.gauge:  # no slope counts in an endless unit
+        if self.gauge or frame_momentum is None:  # no slope counts in an endless unit
             return np.zeros(3), np.inf
         return np.array(three(list(self.momentum + frame_momentum), 0.0)), self.profile.spacing
 
     @property
-    def _cell(self) -> float:
+    def cell(self) -> float:
         """The weight of a point, in units of ε."""
         return float(self.grid.mesh.cell / self.epsilon**self.grid.dim)
 

@@ -21,7 +21,7 @@ _LAST_SLOPE = 1e-6  # likewise its derivatives, which only weigh the remainder
 _GROWTH_COLUMNS = [0, 1, 3]  # of `derivatives`: those that are needed of ∂r/∂μ
 
 
-class Integrals(NamedTuple):
+class RadialIntegrals(NamedTuple):
     """Over space, for each component. g is ∂r/∂μ."""
 
     rr: Real
@@ -49,14 +49,14 @@ class Tables:
         return cls(dim, polynomials, np.concatenate([own, growth[..., _GROWTH_COLUMNS]], axis=-1))
 
     @cached_property
-    def integrals(self) -> Integrals:
+    def integrals(self) -> RadialIntegrals:
         """By the trapezoidal rule: they only guide a descent."""
         r, b, _, laplacian, _, g, growth_slope, _ = np.moveaxis(self.columns[:, 1:], -1, 0)
         radii = np.arange(r.shape[1], dtype=float)
         weights = SPHERE[self.dim] * radii ** (self.dim - 1)
         weights[0] /= 2
         second = weights * radii**2
-        return Integrals(
+        return RadialIntegrals(
             r**2 @ weights,
             r**2 * r @ weights,
             b**2 @ second,

@@ -102,9 +102,8 @@ def test_an_inelastic_collision_is_the_same_on_any_samples_and_ranks(shared):
     stop_once(often, shared)
     (first,) = once.summary["collisions"]
     (second,) = distnls.run(often, shared, resume=True).summary["collisions"]
-    print(first, second)
-    assert min(first["mass_loss"]) > 0.01
+    assert min(first["mass_loss"]) > 0.1
+    assert np.array([8, 10]) @ first["velocity_change"] == pytest.approx(0, abs=0.1)
     for name in ("shift", "velocity_change", "mass_loss"):
-        assert np.ravel(first[name]) == pytest.approx(
-            np.ravel(second[name]), abs=0.1 * np.abs(first[name]).max()
-        )
+        gaps = np.abs(np.subtract(first[name], second[name])).reshape(2, -1).max(axis=1)
+        assert np.all(gaps < np.add(first["uncertainty"][name], second["uncertainty"][name]))

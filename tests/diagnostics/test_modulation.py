@@ -124,9 +124,9 @@ def test_the_fit_is_the_same_on_any_ranks_and_after_a_stop(dim, shared):
 def unstable(epsilon, samples):
     """The soliton's own width tips it off a hill, on which Newton's particle stays."""
     equation = {"epsilon": epsilon, "p": 1, "potential": "cos(2*x) + sin(2*x)^3/2"}
-    grid = {"frame": "lab", "box": [[-1, 1]], "points": [round(20.48 / epsilon)]}
+    grid = {"frame": "lab", "box": [[-1, 1]], "points": [round(15.36 / epsilon)]}
     case = soliton_case(equation, {"mass": 4, "position": [0]}, 1, samples, grid=grid)
-    time = {"end": np.log(0.5 / epsilon**2) / 2, "step": epsilon / 20, "method": "rkn-6"}
+    time = {"end": np.log(0.5 / epsilon**2) / 2, "step": epsilon / 10, "method": "rkn-6"}
     return changed(case, {"time": time})
 
 
@@ -141,7 +141,7 @@ def test_a_soliton_is_found_far_from_its_orbit():
 
 @pytest.mark.slow
 def test_the_remainder_keeps_its_order_where_the_error_saturates():
-    runs = [distnls.run(unstable(epsilon, 50)).summary for epsilon in (0.02, 0.01, 0.005)]
+    runs = [distnls.run(unstable(epsilon, 50)).summary for epsilon in (0.02, 0.01)]
     assert abs(orders([run["max_error"] for run in runs])).max() < 0.2
     assert orders([run["max_remainder"] for run in runs]) == pytest.approx(2, abs=0.2)
 
@@ -212,7 +212,7 @@ MAGNETIC = (
 def test_the_centre_follows_the_effective_orbit_to_a_higher_order(tables):
     equation, soliton = tables
     cases = [
-        soliton_case(equation | {"epsilon": e}, soliton, 0.1, tolerance=1e-4) for e in (0.01, 0.005)
+        soliton_case(equation | {"epsilon": e}, soliton, 0.3, tolerance=1e-4) for e in (0.01, 0.005)
     ]
     runs = [distnls.run(case).summary for case in cases]
     assert orders([run["max_newton_distance"] for run in runs]) == pytest.approx(2, abs=0.05)

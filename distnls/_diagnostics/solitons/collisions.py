@@ -1,6 +1,6 @@
 """What each encounter does to each soliton.
 
-Its fits before and after are both carried by Newton's law to the time of the collision.
+What it holds before and after is carried by Newton's law to the time of the collision.
 """
 
 import math
@@ -13,12 +13,12 @@ from scipy.optimize import brentq
 
 from distnls._arrays import Real
 from distnls._diagnostics.solitons.encounters import (
-    TOUCH_LEVEL,
     Encounter,
     chords,
     encounters_in,
     shares_in_touch,
 )
+from distnls._diagnostics.solitons.held import HELD
 from distnls._diagnostics.solitons.model import SolitonModel
 from distnls._physics.paths import Path
 
@@ -27,17 +27,18 @@ _CLEAR_LEVEL = 1e-4  # solitons whose tails meet only below it change each other
 _LOOKS = 65  # at an encounter, for the closest approach
 _WORST_SHIFT = 0.1  # of a core: a position that is less sure gives no shift
 _WORST_PHASE = 0.3  # radians, likewise
+_RINGING = 0.25  # of the misfit squared, in a core's speed: twice what held velocities swing by
+
+Change = tuple[Any, float]  # its value and its uncertainty
 
 
 class _Carried(NamedTuple):
-    """A soliton's fit at the time of a collision, with how wrong the carrying may have made it."""
+    """A soliton at the time of a collision. The doubts are those of its state on the path."""
 
-    position: Real
-    velocity: Real
-    mass: float
-    phase: float  # at the centre, times ε
+    state: Real
     phase_slope: Real
     position_doubt: float
+    velocity_doubt: float
     phase_doubt: float
 
 
@@ -48,15 +49,15 @@ class Collisions:
         self._model = model
         self._rows = rows
         self._times = np.minimum(rows["t"] - rows["t"][0], model.orbits.times[-1])
-        positions = rows["fit/position"]
-        velocities = rows["fit/velocity"]
+        positions = rows[HELD + "position"]
+        velocities = rows[HELD + "velocity"]
         carriers = model.paths.carried_masses * np.sum(positions * velocities, axis=-1)
-        fits = np.dstack([positions, velocities, rows["fit/phase"] + carriers])
+        fits = np.dstack([positions, velocities, rows[HELD + "phase"] + carriers])
         self._encounters, self._states = encounters_in(model, self._times, fits)
         self._dim = positions.shape[-1]
         self._clear = model.reaches(_CLEAR_LEVEL)
-        self._touching = model.reaches(TOUCH_LEVEL)
         self._path = cache(self._newtons_path)
+        self._averaged = cache(self._by_the_effective_law)
         self._histories: dict[int, list[Encounter]] = {}
         for encounter in self._encounters:
             for index in encounter.solitons:
@@ -67,36 +68,55 @@ class Collisions:
         return sorted(map(self._entry, self._encounters), key=lambda entry: entry["time"])
 
     def _entry(self, encounter: Encounter) -> dict[str, Any]:
-        samples = {index: self._samples(index, encounter) for index in encounter.solitons}
-        t = self._closest_approach(encounter, [before for before, _ in samples.values()])
-        changes = []
-        for index, (before, after) in samples.items():
+        sides = [self._sides(index, encounter) for index in encounter.solitons]
+        befores = [
+            self._clearest(s, own[0]) for s, own in zip(encounter.solitons, sides, strict=True)
+        ]
+        t = self._closest_approach(encounter, befores)
+        changes: list[dict[str, Change]] = []
+        for index, before, (_, later) in zip(encounter.solitons, befores, sides, strict=True):
+            after = self._clearest(index, later)
             if before is None or after is None or self._meets_another(index, encounter, after):
-                changes.append(dict.fromkeys(CHANGES))
+                changes.append({})
                 continue
             old = self._carried(index, before, self._path(before, encounter.last), t)
             new = self._carried(index, after, self._path(after, encounter.first), t)
-            changes.append(self._changes(index, old, new))
+            # Radiation takes time to leave, so the last sample tells the mass best.
+            last = self._clearest(index, later[::-1]) if self._model.keeps_mass else after
+            masses = self._rows[HELD + "mass"][[before, last], index]
+            doubt = masses @ self._rows["fit/misfit"][[before, last], index] ** 2
+            shed = float(masses[0] - masses[1]), float(doubt)
+            changes.append(self._changes(index, old, new) | {"mass_loss": shed})
+        values, doubts = (
+            {
+                name: [own[name][part] if name in own else None for own in changes]
+                for name in CHANGES
+            }
+            for part in (0, 1)
+        )
         entry = {"time": float(self._rows["t"][0] + t), "solitons": list(encounter.solitons)}
-        return entry | {name: [own[name] for own in changes] for name in CHANGES}
+        return entry | values | {"uncertainty": doubts}
 
-    def _changes(self, index: int, old: _Carried, new: _Carried) -> dict[str, Any]:
+    def _changes(self, index: int, old: _Carried, new: _Carried) -> dict[str, Change]:
+        """Those of its course that are sure enough."""
         model = self._model
-        changes: dict[str, Any] = dict.fromkeys(CHANGES)
-        shift = new.position - old.position
-        changes["mass_loss"] = old.mass - new.mass
-        if np.isfinite(shift).all():
-            changes["velocity_change"] = (new.velocity - old.velocity).tolist()
-        if not old.position_doubt + new.position_doubt < _WORST_SHIFT * model.cores[index]:
+        changes: dict[str, Change] = {}
+        shift, kick, (turn,) = np.split(new.state - old.state, [self._dim, 2 * self._dim])
+        if (doubt := old.velocity_doubt + new.velocity_doubt) < _WORST_SHIFT * model.bands[index]:
+            changes["velocity_change"] = kick.tolist(), doubt
+        if (
+            not (doubt := old.position_doubt + new.position_doubt)
+            < _WORST_SHIFT * model.cores[index]
+        ):
             return changes
-        changes["shift"] = shift.tolist()
-        if model.keeps_shapes and old.phase_doubt + new.phase_doubt < _WORST_PHASE:
-            turn = new.phase - old.phase - (new.phase_slope + old.phase_slope) @ shift / 2
-            changes["phase_shift"] = math.remainder(turn / model.epsilon, 2 * math.pi)
+        changes["shift"] = shift.tolist(), doubt
+        if (doubt := old.phase_doubt + new.phase_doubt) < _WORST_PHASE and model.keeps_shapes:
+            turn -= (new.phase_slope + old.phase_slope) @ shift / 2
+            changes["phase_shift"] = math.remainder(turn / model.epsilon, 2 * math.pi), doubt
         return changes
 
-    def _samples(self, index: int, encounter: Encounter) -> tuple[int | None, int | None]:
-        """The nearest with a clear fit, before it and after it, and with no encounter between."""
+    def _sides(self, index: int, encounter: Encounter) -> tuple[list[int], list[int]]:
+        """The samples with a fit before it and after it, nearest first, up to other encounters."""
         history = self._histories[index]
         since = max((e.last for e in history if e.first < encounter.first), default=-math.inf)
         until = min((e.first for e in history if e.first > encounter.first), default=math.inf)
@@ -104,7 +124,7 @@ class Collisions:
         is_fitted = np.isfinite(self._rows["fit/mass"][:, index])
         before = np.flatnonzero(is_fitted & (since < times) & (times < encounter.first))
         after = np.flatnonzero(is_fitted & (encounter.last < times) & (times < until))
-        return self._clearest(index, before[::-1].tolist()), self._clearest(index, after.tolist())
+        return before[::-1].tolist(), after.tolist()
 
     def _clearest(self, index: int, samples: list[int]) -> int | None:
         """The first at which the soliton is clear of the others, or else the best."""
@@ -149,7 +169,7 @@ class Collisions:
         path = self._path(sample, encounter.first)
         positions = chords(path, encounter.last, self._times[sample])[1]
         gaps = np.delete(positions - positions[:, [index]], encounter.solitons, axis=1)
-        reaches = np.delete(self._touching, encounter.solitons) + self._touching[index]
+        reaches = np.delete(self._model.bodies, encounter.solitons) + self._model.bodies[index]
         entries, exits = shares_in_touch(gaps[:-1], gaps[1:], reaches)
         return bool(np.any(entries < exits))
 
@@ -157,21 +177,22 @@ class Collisions:
         """The doubts are what the misfit could do on the way, and what the effective law does."""
         model = self._model
         dim = self._dim
-        mass = float(self._rows["fit/mass"][sample, index])
+        mass = float(self._rows[HELD + "mass"][sample, index])
         member = model.families[index].at(mass)
         duration = t - self._times[sample]
         turn = duration * model.eigenvalue(index, member) if member else math.nan
         states = path(t)
-        state = states[index]
         slope = model.paths.phase_slopes(np.nan_to_num(states))[index]
-        other = model.paths.averaged(self._states[sample], self._times[sample], t)(t)[index] - state
-        misfit = float(self._rows["fit/misfit"][sample, index])
+        other = self._averaged(sample, t)[index] - states[index]
+        ringing = float(self._rows["fit/misfit"][sample, index]) ** 2
+        swing = float(_RINGING * ringing * model.bands[index])
         return _Carried(
-            state[:dim],
-            state[dim:-1],
-            mass,
-            state[-1] + turn,
+            np.append(states[index, :-1], states[index, -1] + turn),
             slope,
-            float(np.linalg.norm(other[:dim])) + misfit**2 * model.bands[index] * abs(duration),
-            (abs(other[-1] - slope @ other[:dim]) + misfit * abs(turn)) / model.epsilon,
+            float(np.linalg.norm(other[:dim]) + swing * abs(duration)),
+            float(np.linalg.norm(other[dim:-1]) + swing),
+            float(abs(other[-1] - slope @ other[:dim]) + ringing * abs(turn)) / model.epsilon,
         )
+
+    def _by_the_effective_law(self, sample: int, t: float) -> Real:
+        return self._model.paths.averaged(self._states[sample], self._times[sample], t)(t)

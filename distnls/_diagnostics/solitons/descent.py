@@ -15,6 +15,7 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._diagnostics.bumps import Bump, Tabled
 from distnls._diagnostics.patch import Patch
+from distnls._diagnostics.solitons.held import Holding, held_of, held_sums
 from distnls._diagnostics.solitons.model import Modulated, SolitonModel
 from distnls._diagnostics.solitons.norm import squared_norm, weighted
 from distnls._kernels.bumps import tangent_products
@@ -34,6 +35,7 @@ class Fit(NamedTuple):
     soliton: Modulated
     phases: Real  # of ψ at the centre, in radians, for each component that has mass
     misfit: float
+    held: Holding | None  # where it can collide
 
 
 def descend(
@@ -63,6 +65,10 @@ def descend(
         verdicts = grid.team.share(verdicts)
         if all(verdict == "settled" for verdict in verdicts):
             fall = sum(trial.fall for trial in trials)
+            if len(model.states) > 1:
+                sums = grid.team.sum_each([trial.held_sums() for trial in trials])
+                for trial, own in zip(trials, sums, strict=True):
+                    trial.note_what_it_holds(own)
             for trial in trials:
                 trial.move()
             break
@@ -115,10 +121,12 @@ class _Trial:
         self._step: Real = np.empty(0)
         self._slope = np.empty(0)
         self._bumps: list[Bump] = []
+        self._held: Holding | None = None
 
     def fit(self) -> Fit:
         position = self._position + self._patch.placement.origin
-        return Fit(Modulated(position, self._velocity, self._mass), self.phases, self._misfit)
+        soliton = Modulated(position, self._velocity, self._mass)
+        return Fit(soliton, self.phases, self._misfit, self._held)
 
     def core_overlaps(self) -> Complex:
         """This rank's shares. Their angles are near the phases."""
@@ -152,6 +160,26 @@ class _Trial:
                 sums[-1] = bump.tangent_products(self._patch.work[j], weight, columns, carrier)[-1]
             rows.append(sums)
         return np.array(rows)
+
+    def held_sums(self) -> Real:
+        reach = self._model.bodies[self.index]
+        placed = self._present, self._bumps, self.phases, self._member.tables.columns
+        return np.array(
+            [
+                held_sums(bump, self._weight(bump, phase), columns, self._patch.work[j], reach)
+                for j, bump, phase, columns in zip(*placed, strict=True)
+            ]
+        )
+
+    def note_what_it_holds(self, sums: Real) -> None:
+        """Against the figures that the planned step will give it."""
+        masses = np.array(self._model.states[self.index].masses)[self._present]
+        masses = masses * (self._mass / masses.sum())
+        held = held_of(sums, self._member, masses, self._particle_masses)
+        dim = len(self._position)
+        shift, kick, (growth,), turns = np.split(self._step, [dim, 2 * dim, 2 * dim + 1])
+        mass = held.mass - self._mass * math.expm1(growth)
+        self._held = Holding(held.shift - shift, held.velocity - kick, mass, held.phases - turns)
 
     def plan_a_step(self, sums: Real, count: int) -> str:
         """From all ranks' `products`. It is "lost", "settled" after that step, or "moving"."""

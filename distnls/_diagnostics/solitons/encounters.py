@@ -10,7 +10,6 @@ from distnls._diagnostics.solitons.model import SolitonModel
 from distnls._diagnostics.solitons.neighbours import close_pairs, clusters
 from distnls._physics.paths import Path
 
-TOUCH_LEVEL = 1e-2  # solitons meet while their tails overlap above this share of their norms
 _STRAY = 0.1  # of a core: a path that the fits leave by more is begun anew from them
 _CHORDS = 4  # in a step of a path: each is then straight, against a soliton's width
 
@@ -27,11 +26,10 @@ def encounters_in(model: SolitonModel, times: Real, fits: Real) -> tuple[list[En
     Also those states, with what Newton's law expects in the place of NaN.
     """
     states = fits.copy()
-    reaches = model.reaches(TOUCH_LEVEL)
     meetings: dict[tuple[int, int], list[list[float]]] = {}
     for sample, last, path in _legs(model, times, states):
         nodes, positions = chords(path, times[sample], times[last])
-        for pair, first, end in _touches(nodes, positions, reaches):
+        for pair, first, end in _touches(nodes, positions, model.bodies):
             spans = meetings.setdefault(pair, [])
             # A new path may put a pair back in touch, which the last one had just parted.
             since = times[max(sample - 1, 0)] if first == nodes[0] else first

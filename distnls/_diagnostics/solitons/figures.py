@@ -1,6 +1,6 @@
 """The summary's figures of the modulation, and their numerical errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,10 @@ def modulation_errors(
 def collision_errors(
     coarse: Mapping[str, Real], fine: Mapping[str, Real], model: SolitonModel, factor: float
 ) -> dict[str, Any]:
-    """The same for `collisions`, times a factor, with one number for each soliton and change."""
+    """The same for `collisions`, times a factor, with one number for each soliton and change.
+
+    None is under the change's own uncertainty, which the two runs share.
+    """
     if len(model.states) == 1 or "fit/mass" not in coarse or "fit/mass" not in fine:
         return {}
     ours, theirs = (Collisions(model, rows).listed() for rows in (coarse, fine))
@@ -66,17 +69,19 @@ def collision_errors(
         return {}
     errors = []
     for one, other in zip(ours, theirs, strict=True):
-        gaps = {name: _gaps(name, one[name], other[name], factor) for name in CHANGES}
+        gaps = {name: _gaps(name, one, other, factor) for name in CHANGES}
         errors.append({"time": factor * abs(one["time"] - other["time"])} | gaps)
     return {"collisions": errors}
 
 
-def _gaps(name: str, ours: Sequence[Any], theirs: Sequence[Any], factor: float) -> list[Any]:
+def _gaps(name: str, ours: dict[str, Any], theirs: dict[str, Any], factor: float) -> list[Any]:
     gaps: list[float | None] = []
-    for one, other in zip(ours, theirs, strict=True):
+    for one, other, doubt in zip(ours[name], theirs[name], ours["uncertainty"][name], strict=True):
         if one is None or other is None:
             gaps.append(None)
             continue
         gap = float(np.linalg.norm(np.subtract(one, other)))
-        gaps.append(factor * (min(gap, 2 * np.pi - gap) if name == "phase_shift" else gap))
+        if name == "phase_shift":
+            gap = min(gap, 2 * np.pi - gap)
+        gaps.append(max(factor * gap, doubt))
     return gaps

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import Indices, Real
-from distnls._diagnostics.solitons.neighbours import CORE_LEVEL, close_pairs
+from distnls._diagnostics.solitons.neighbours import CORE_LEVEL, TOUCH_LEVEL, close_pairs
 from distnls._physics.family import Family, Member
 from distnls._physics.orbit import Orbits
 from distnls._physics.paths import Paths
@@ -47,6 +47,11 @@ class SolitonModel:
     @cached_property
     def cores(self) -> Real:
         return self.reaches(CORE_LEVEL)
+
+    @cached_property
+    def bodies(self) -> Real:
+        """The radii within which they touch."""
+        return self.reaches(TOUCH_LEVEL)
 
     @cached_property
     def bands(self) -> Real:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Flags, Real
 from distnls._diagnostics.patch import Patch
 from distnls._diagnostics.solitons.descent import Fit, descend
+from distnls._diagnostics.solitons.held import HELD
 from distnls._diagnostics.solitons.model import Modulated, SolitonModel
 from distnls._diagnostics.solitons.neighbours import CORE_LEVEL
 from distnls._diagnostics.solitons.search import Expected, search
@@ -37,6 +38,7 @@ class Modulation:
         fitted_at = np.array(self.memory["fitted_at"])
         positions, velocities = np.split(states[:, :-1], 2, axis=1)
         misfits = np.full(len(states), np.nan)
+        found: dict[int, Fit] = {}
         square = 0.0
         for patch in patches:
             expected = {
@@ -52,24 +54,47 @@ class Modulation:
                 states[s, -1] = self._unwrapped(s, fit, patch, states[s, -1] + moved + turned)
                 positions[s], velocities[s], masses[s] = fit.soliton
                 misfits[s] = fit.misfit
+            found |= fits
         is_fitted = np.isfinite(misfits)
         for s in np.flatnonzero(~is_fitted).tolist():
             states[s, -1] += self._turned(s, masses[s], masses[s], t)
         fitted_at[is_fitted] = t
         self.memory = _memory(t, states, masses, fitted_at)
-        blank = np.where(is_fitted, 0, np.nan)
-        carriers = model.paths.carried_masses * np.sum(positions * velocities, axis=1)
-        row: dict[str, float | Real] = {
-            "fit/position": positions + blank[:, None],
-            "fit/velocity": velocities + blank[:, None],
-            "fit/phase": states[:, -1] - carriers + blank,
-            "fit/mass": masses + blank,
-            "fit/misfit": misfits,
-            "fit/remainder": math.sqrt(square) if is_fitted.all() else math.nan,
-        }
+        row = self._columns("fit/", states, masses, is_fitted)
+        row["fit/misfit"] = misfits
+        row["fit/remainder"] = math.sqrt(square) if is_fitted.all() else math.nan
+        if len(states) > 1:
+            row |= self._columns(HELD, *self._held(states, masses, found), is_fitted)
         if not model.orbits.particles.have_unlike_parts:
             row["effective"] = model.paths.effective(t)[:, : positions.shape[1]]
         return row
+
+    def _columns(
+        self, prefix: str, states: Real, masses: Real, is_fitted: Flags
+    ) -> dict[str, float | Real]:
+        known = np.where(is_fitted[:, None], states, np.nan)
+        positions, velocities = np.split(known[:, :-1], 2, axis=1)
+        carriers = self._model.paths.carried_masses * np.sum(positions * velocities, axis=1)
+        return {
+            f"{prefix}position": positions,
+            f"{prefix}velocity": velocities,
+            f"{prefix}phase": known[:, -1] - carriers,
+            f"{prefix}mass": np.where(is_fitted, masses, np.nan),
+        }
+
+    def _held(self, states: Real, masses: Real, fits: dict[int, Fit]) -> tuple[Real, Real]:
+        """The states and the masses that the solitons would have if they did not ring."""
+        model = self._model
+        slopes = model.paths.phase_slopes(states)
+        states = states.copy()
+        masses = masses.copy()
+        for s, fit in fits.items():
+            assert fit.held is not None
+            shift = model.epsilon * fit.held.shift
+            turn = model.epsilon * fit.held.phases[model.heaviest_row(s)] + slopes[s] @ shift
+            states[s] += np.concatenate([shift, fit.held.velocity, [turn]])
+            masses[s] += fit.held.mass
+        return states, masses
 
     def _first_memory(self) -> dict[str, Any]:
         model = self._model

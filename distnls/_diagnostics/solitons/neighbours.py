@@ -5,6 +5,7 @@ import numpy as np
 from distnls._arrays import Indices, Real
 
 CORE_LEVEL = 0.07  # two solitons are apart while their cores, to this level, do not meet
+TOUCH_LEVEL = 1e-2  # they meet while their tails overlap above this share of their norms
 
 
 def close_pairs(positions: Real, radii: Real) -> Indices:
