@@ -49,6 +49,7 @@ TERMS = {
     "loss": {"loss"},
     "magnetic": {"magnetic", "vector_potential"},
 }
+COLLISIONS_FIGURE = "mass_loss"  # it has nothing to do with the term
 CASE_TABLES = "_case."
 LIST_OF_TERMS = "_physics.terms.catalogue"
 
@@ -110,6 +111,7 @@ def words_in(tree):
         for text in texts:
             if isinstance(text, str):
                 spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\.", "_", text).lower()
+                spaced = spaced.replace(COLLISIONS_FIGURE, "")
                 yield f"_{spaced}_"
 
 

@@ -115,25 +115,31 @@ def _contenders(tile: Triple, places: Real, weights: Real, least: Real) -> Indic
 
 @inlined
 def _share_out(
-    density: float, point: Real, near: Indices, places: Real, weights: Real, work: Real, out: Real
+    values: Complex, tile: Triple, near: Indices, places: Real, weights: Real, work: Real, out: Real
 ) -> None:
     """A point on a border is shared, so that round-off cannot tip it."""
-    least = math.inf
-    for s in near:
-        square = 0.0
-        for axis in range(3):
-            square += (point[axis] - places[s, axis]) ** 2
-        work[s] = square * weights[s]
-        least = min(least, work[s])
-    ties = 0
-    for s in near:
-        ties += work[s] <= least * (1 + _TIE)
-    for s in near:
-        if work[s] <= least * (1 + _TIE):
-            share = density / ties
-            out[s, 0] += share
-            for axis in range(3):
-                out[s, 1 + axis] += share * (point[axis] - places[s, axis])
+    first, second, third = tile
+    for i, j, k in np.ndindex(len(first), len(second), len(third)):
+        x = first[i]
+        y = second[j]
+        z = third[k]
+        least = math.inf
+        for n in range(len(near)):
+            s = near[n]
+            square = (x - places[s, 0]) ** 2 + (y - places[s, 1]) ** 2 + (z - places[s, 2]) ** 2
+            work[n] = square * weights[s]
+            least = min(least, work[n] * (1 + _TIE))
+        ties = 0
+        for n in range(len(near)):
+            ties += work[n] <= least
+        share = (values[i, j, k].real ** 2 + values[i, j, k].imag ** 2) / ties
+        for n in range(len(near)):
+            if work[n] <= least:
+                s = near[n]
+                out[s, 0] += share
+                out[s, 1] += share * (x - places[s, 0])
+                out[s, 2] += share * (y - places[s, 1])
+                out[s, 3] += share * (z - places[s, 2])
 
 
 @kernel(
@@ -148,21 +154,13 @@ def add_nearest_moments(
     It goes through tiles with `side` points along each axis, in which few places contend.
     """
     work = np.empty(len(places))
-    point = np.empty(3)
     for a in range(0, field.shape[0], side):
         for b in range(0, field.shape[1], side):
             for c in range(0, field.shape[2], side):
                 tile = axes[0][a : a + side], axes[1][b : b + side], axes[2][c : c + side]
                 near = _contenders(tile, places, weights, work)
-                for i in range(len(tile[0])):
-                    point[0] = tile[0][i]
-                    for j in range(len(tile[1])):
-                        point[1] = tile[1][j]
-                        for k in range(len(tile[2])):
-                            point[2] = tile[2][k]
-                            value = field[a + i, b + j, c + k]
-                            density = value.real**2 + value.imag**2
-                            _share_out(density, point, near, places, weights, work, out)
+                values = field[a : a + side, b : b + side, c : c + side]
+                _share_out(values, tile, near, places, weights, work, out)
 
 
 @inlined

@@ -16,6 +16,7 @@ from trials.compare import difference
 import distnls
 from distnls import InputError, StorageError
 from distnls._storage import fields, lock
+from distnls._storage.files import tables_in
 
 TWO = [{"position": [-1, 0.3], "velocity": [0.3, 0]}, {"position": [1, -0.3], "mass": 1.5}]
 CASES = {
@@ -122,12 +123,15 @@ def test_the_folder_has_its_documented_form(tmp_path):
         with h5py.File(path) as file:
             assert file.attrs["format_version"] == 1
     with h5py.File(tmp_path / "diagnostics.h5") as file:
-        shapes = {name: rows.shape for name, rows in file.items()}
+        shapes = {name: rows.shape for name, rows in tables_in(file).items()}
     assert shapes == {
         "angular_momentum": (5,),
         **dict.fromkeys(["t", "mass", "energy", "peak", "error", "error_full"], (5,)),
         **dict.fromkeys(["center", "width", "momentum"], (5, 2)),
-        **dict.fromkeys(["newton", "soliton_center"], (5, 1, 2)),
+        **dict.fromkeys(["newton", "soliton_center", "effective"], (5, 1, 2)),
+        **dict.fromkeys(["fit/position", "fit/velocity"], (5, 1, 2)),
+        **dict.fromkeys(["fit/phase", "fit/mass", "fit/misfit"], (5, 1)),
+        "fit/remainder": (5,),
     }
     with h5py.File(tmp_path / "snapshots/000002.h5") as file:
         assert (file["phi"].dtype, file["phi"].shape, file.attrs["t"]) == (complex, (45, 38), 0.2)

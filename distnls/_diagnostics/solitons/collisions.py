@@ -83,6 +83,7 @@ class Collisions:
             new = self._carried(index, after, self._path(after, encounter.first), t)
             # Radiation takes time to leave, so the last sample tells the mass best.
             last = self._clearest(index, later[::-1]) if self._model.keeps_mass else after
+            assert last is not None
             masses = self._rows[HELD + "mass"][[before, last], index]
             doubt = masses @ self._rows["fit/misfit"][[before, last], index] ** 2
             shed = float(masses[0] - masses[1]), float(doubt)
