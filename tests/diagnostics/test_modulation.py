@@ -121,12 +121,12 @@ def test_the_fit_is_the_same_on_any_ranks_and_after_a_stop(dim, shared):
         assert np.array_equal(resumed[name], whole[name])
 
 
-def unstable(epsilon, samples):
+def unstable(epsilon, samples, step=0.1):
     """The soliton's own width tips it off a hill, on which Newton's particle stays."""
     equation = {"epsilon": epsilon, "p": 1, "potential": "cos(2*x) + sin(2*x)^3/2"}
-    grid = {"frame": "lab", "box": [[-1, 1]], "points": [round(15.36 / epsilon)]}
+    grid = {"frame": "lab", "box": [[-1, 1]], "points": [round(10.24 / epsilon)]}
     case = soliton_case(equation, {"mass": 4, "position": [0]}, 1, samples, grid=grid)
-    time = {"end": np.log(0.5 / epsilon**2) / 2, "step": epsilon / 10, "method": "rkn-6"}
+    time = {"end": np.log(0.5 / epsilon**2) / 2, "step": step * epsilon, "method": "rkn-6"}
     return changed(case, {"time": time})
 
 
@@ -141,7 +141,7 @@ def test_a_soliton_is_found_far_from_its_orbit():
 
 @pytest.mark.slow
 def test_the_remainder_keeps_its_order_where_the_error_saturates():
-    runs = [distnls.run(unstable(epsilon, 50)).summary for epsilon in (0.02, 0.01)]
+    runs = [distnls.run(unstable(epsilon, 50, 0.025)).summary for epsilon in (0.02, 0.01)]
     assert abs(orders([run["max_error"] for run in runs])).max() < 0.2
     assert orders([run["max_remainder"] for run in runs]) == pytest.approx(2, abs=0.2)
 
