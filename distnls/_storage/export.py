@@ -13,7 +13,7 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, densities, slabs
 from distnls._errors import InputError
 from distnls._storage.files import publish, reserve, temporary_name, write_bytes, writing
-from distnls._storage.reader import StoredRun, StoredSnapshot, plain_name
+from distnls._storage.reader import StoredRun, StoredSnapshot, dimensions_of, plain_name
 from distnls._storage.states import BY_MODE, SpectrumRecord, StateRecord, mode_names
 from distnls._version import FORMAT_VERSION
 
@@ -36,17 +36,22 @@ def export_diagnostics(run: StoredRun, path: Path) -> None:
     """One row for each sample, with columns such as center_x and newton_0_y."""
     columns = {"t": run.diagnostics["t"]}
     for name, rows in run.diagnostics.items():
+        _, *dimensions = dimensions_of(name, rows.ndim)
         for index in np.ndindex(rows.shape[1:]):
-            labels = [
-                *map(str, index[:-1]),
-                *(str(k + 1) if name == "component_mass" else AXIS_NAMES[k] for k in index[-1:]),
-            ]
+            labels = map(_label, dimensions, index)
             columns["_".join([name, *labels])] = rows[(slice(None), *index)]
     write_csv(
         path,
         [plain_name(name, columns) for name in columns],
         np.column_stack(list(columns.values())).tolist(),
     )
+
+
+def _label(dimension: str, index: int) -> str:
+    """Solitons count from 0, and components from 1."""
+    if dimension == "axis":
+        return AXIS_NAMES[index]
+    return str(index + 1 if dimension == "component" else index)
 
 
 def export_vortices(run: StoredRun, path: Path) -> bool:

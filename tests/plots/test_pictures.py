@@ -88,6 +88,8 @@ def test_xarray_and_csv(tmp_path):
     assert [float(row["soliton_center_0_y"]) for row in rows] == run.diagnostics.center[
         :, 1
     ].tolist()
+    assert float(rows[0]["fit_mass_0"]) == pytest.approx(1)
+    assert float(rows[0]["fit_velocity_0_y"]) == pytest.approx(0.1, rel=1e-3)
 
 
 @pytest.mark.system
