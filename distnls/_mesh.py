@@ -95,6 +95,23 @@ class Gauge(Protocol):
     def about(self, centre: Real, axes: Sequence[Real]) -> Real: ...
 
 
+@dataclass(frozen=True)
+class MovedGauge:
+    """That of a field whose values are those at x + `moved`."""
+
+    gauge: Gauge
+    moved: Real
+
+    def twist(self, axis: int, axes: Sequence[Real]) -> Twist:
+        return self.gauge.twist(axis, self._places(axes))
+
+    def about(self, centre: Real, axes: Sequence[Real]) -> Real:
+        return self.gauge.about(centre + self.moved, self._places(axes))
+
+    def _places(self, axes: Sequence[Real]) -> list[Real]:
+        return [x + move for x, move in zip(axes, self.moved, strict=True)]
+
+
 def fast_size(least: float) -> int:
     """The next of the sizes for which FFTW is at its fastest: {4, 5, 7}·2^k, 24, 48 and 96."""
     least = max(least, 16)

@@ -27,6 +27,33 @@ class Reporter:
         """No progress follows for now."""
 
 
+class OnceReporter(Reporter):
+    """For several grids, which would each give the same warning at the start."""
+
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter = reporter
+        self._said: set[str] = set()
+
+    def forget(self) -> None:
+        self._said.clear()
+
+    def note(self, text: str) -> None:
+        self._reporter.note(text)
+
+    def pause(self) -> None:
+        self._reporter.pause()
+
+    def warn(self, text: str) -> None:
+        if text not in self._said:
+            self._reporter.warn(text)
+        self._said.add(text)
+
+    def advise(self, text: str) -> None:
+        if text not in self._said:
+            self._reporter.advise(text)
+        self._said.add(text)
+
+
 class LogReporter(Reporter):
     def note(self, text: str) -> None:
         _log.info(text)

@@ -32,6 +32,7 @@ FLOORS = [
     "_dynamics.stepping",
     "_dynamics.planning",
     "_dynamics.control",
+    "_dynamics.windows",
     "_run",
     "_study",
     "_plots",

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from distnls._api.joining import CaseLike, join, loaded, stopper_at
+from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.planning.plan import make_plan
-from distnls._dynamics.simulation import Simulation
 from distnls._dynamics.state import State, states
 from distnls._errors import InputError
 from distnls._parallel.team import Communicator
@@ -65,8 +65,8 @@ def evolve(
     """Yield one state for each sample, from the start. Every rank of `comm` must run the loop."""
     team, reporter = join(comm, threads)
     plan = make_plan(loaded(case, team), team)
-    with Simulation(plan, team, reporter, Stopwatch()) as simulation:
-        yield from states(simulation)
+    with Evolution(plan, team, reporter, Stopwatch()) as evolution:
+        yield from states(evolution)
 
 
 def check(

@@ -47,6 +47,7 @@ from distnls._numbers import CRITICAL_POWER
 from distnls._version import FORMAT_VERSION
 
 DEFAULT_TOLERANCE = 1e-6  # of the field's L² norm: well under what a figure can show
+MOST_WINDOWS = 250  # each takes up to 4 communicators, of which MPICH has 2048
 _UNWRITTEN_DEFAULTS = {"equation": ("components", "particle_mass"), "time": ("start",)}
 
 
@@ -272,6 +273,33 @@ class Case(Table):
             )
         return self
 
+    @model_validator(mode="after")
+    def _radiation_can_leave(self) -> Self:
+        if self.grid.radiation != "absorb":
+            return self
+        if self.grid.frame == "lab":
+            raise ValueError(
+                'grid.radiation: "absorb" is for the co-moving frame. Use frame = "comoving", or '
+                "add an [absorber]."
+            )
+        if self.comoving_obstacle:
+            raise ValueError(
+                f'grid.radiation: "absorb" needs the co-moving frame, which '
+                f"{self.comoving_obstacle}. Remove it."
+            )
+        if self.grid.frame == "auto" and self.grid.box:
+            raise ValueError(
+                'grid.radiation: "absorb" needs the co-moving frame, in which grid.box is about '
+                'the orbit, in units of ε. Say frame = "comoving", or remove the box.'
+            )
+        return self
+
+    @property
+    def has_windows(self) -> bool:
+        """Whether its grids are made anew on the way: joined, parted and moved."""
+        has_several = len(self.soliton) > 1
+        return self.grid.frame == "comoving" and (has_several or self.grid.radiation == "absorb")
+
     @property
     def _has_unlike_masses(self) -> bool:
         return len(set(self.each(self.equation.particle_mass))) > 1
@@ -279,10 +307,10 @@ class Case(Table):
     @property
     def comoving_obstacle(self) -> str | None:
         """Why this case cannot run in the co-moving frame."""
-        if len(self.soliton) != 1:
-            return (
-                f"follows the orbit of one soliton, and this case has {len(self.soliton)} solitons"
-            )
+        if not self.soliton:
+            return "follows the orbits of solitons, and this case has no [[soliton]]"
+        if len(self.soliton) > MOST_WINDOWS:
+            return f"follows up to {MOST_WINDOWS} solitons, and this case has {len(self.soliton)}"
         if self._has_unlike_masses:
             return "has one carrier wave, and unlike particle masses need one each"
         if self.array_files():

@@ -226,6 +226,7 @@ class GridTable(Table):
     points: Points | None = None
     enlarge: tuple[Annotated[Literal["box", "points"], AnyCase], ...] | None = None
     force: bool = False
+    radiation: Annotated[Literal["follow", "absorb"], AnyCase] | None = None
 
 
 class Time(Table):

@@ -107,11 +107,11 @@ class Distributions:
         assert self.lines is not None
         return np.asarray(self.lines[:, -2] + np.einsum("abc,ac->ab", self.lines[:, :-2], added))
 
-    def bandwidths(self, level: float) -> Real:
-        """For each axis, the |k| beyond which lies the share `level` of the L² norm."""
+    def bandwidths(self, level: float, about: Real | None = None) -> Real:
+        """For each axis, the |k − about| beyond which lies the share `level` of the L² norm."""
         tops = []
         for axis, spectrum in enumerate(self.spectra):
-            k = np.abs(self.mesh.wavenumbers(axis))
+            k = np.abs(self.mesh.wavenumbers(axis) - (0 if about is None else about[axis]))
             order = np.argsort(-k, kind="stable")
             outside = np.searchsorted(np.cumsum(spectrum[order]), level**2 * self.total)
             tops.append(k[order[min(int(outside), len(k) - 1)]])

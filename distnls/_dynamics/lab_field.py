@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distnls._arrays import Complex
+from distnls._arrays import Complex, slabs
 from distnls._dynamics.planning.plan import Plan
 from distnls._parallel.grid import Grid
 from distnls._physics.gauges import MovingGauge
@@ -31,3 +31,10 @@ def lab_field(plan: Plan, grid: Grid, field: Complex, t: float) -> Callable[[sli
         return values
 
     return in_rows
+
+
+def frame_field(plan: Plan, grid: Grid, phi: Complex, t: float) -> None:
+    """The way back, in place."""
+    phases = lab_field(plan, grid, np.broadcast_to(1 + 0j, phi.shape), t)
+    for rows in slabs(grid.shape):
+        phi[:, rows] *= phases(rows).conj()

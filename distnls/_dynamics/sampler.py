@@ -8,15 +8,13 @@ from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.conserved import conserved, local_sum
 from distnls._diagnostics.distributions import Distributions
 from distnls._diagnostics.observables.moment import Moment
-from distnls._diagnostics.patch import Patch
-from distnls._diagnostics.solitons.binding import unbinding_warning
-from distnls._diagnostics.solitons.modulation import Modulation
+from distnls._diagnostics.observables.observable import Reading
 from distnls._dynamics.control.guards import Guards
 from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.marching import Marcher
 from distnls._dynamics.vouching import observable_floor
-from distnls._errors import InputError, NumericalError
+from distnls._errors import NumericalError
 from distnls._formulas.functions import Variables
 from distnls._storage.folder import OBSERVABLES
 
@@ -24,53 +22,23 @@ Row = dict[str, float | Real]
 
 
 def sample(
-    plan: Plan,
-    space: Workspace,
-    marcher: Marcher,
-    found: Distributions,
-    guards: Guards,
-    modulation: Modulation | None,
+    plan: Plan, space: Workspace, marcher: Marcher, found: Distributions, guards: Guards
 ) -> Row:
-    """Collective."""
+    """But for the observables and the solitons' figures. Collective."""
     clock = marcher.clock
     field = marcher.fields[0]
-    work = marcher.spares[0]
     guard_state = guards.state
     equation = plan.equation
     t = plan.time_at(clock.t)
     placement = plan.frame.placement(clock.t)
     row, scale = conserved(space.grid, equation, plan.frame, field, found, clock.t)
     row["peak"] = space.peak(field)
-    if plan.solitons:
-        errors = plan.solitons.errors
-        motion = plan.solitons.orbits(clock.t)
-        members = tuple(range(len(motion.position)))
-        patch = Patch(space.fourier, field, work, placement, members)
-        row["newton"] = motion.position
-        row["soliton_center"] = np.asarray(row["center"])[None]
-        if len(members) > 1:
-            row["soliton_center"] = errors.centers([patch], motion.position)
-        row["error"], row["error_full"] = np.sqrt(errors.squares(patch, motion)).tolist()
-        if plan.solitons.orbits.particles.have_unlike_parts and (
-            text := unbinding_warning(errors, [patch], motion.position, t)
-        ):
-            guards.warn("unbound", text)
-        assert modulation is not None
-        row |= modulation.row(clock.t, [patch])
     if not math.isfinite(row["energy"]):
         raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
     unit = equation.epsilon**equation.dim
     gone = clock.absorbed + clock.lost
     if not all(term.keeps_mass for term in equation.terms.stated):
         row["absorbed_mass"] = gone / unit
-    moment = _moment(plan, space, marcher, found)
-    for name, reading in space.observer.readings(plan.observables, moment, guards.level).items():
-        if clock.t == 0 and not math.isfinite(reading.value):
-            raise InputError(
-                f"observables.{name}: is not real and finite on the initial data. Change it."
-            )
-        guards.check_observable(name, t, reading, float(row["mass"]))
-        row[OBSERVABLES + name] = reading.value
     if clock.t == 0:
         guards.note_first_energy(float(row["energy"]), scale)
     guards.check_mass(
@@ -92,6 +60,13 @@ def sample(
     return {"t": t, **row}
 
 
+def readings_of(
+    plan: Plan, space: Workspace, marcher: Marcher, found: Distributions, level: float
+) -> dict[str, Reading]:
+    """Of the observables. Collective."""
+    return space.observer.readings(plan.observables, _moment(plan, space, marcher, found), level)
+
+
 def _moment(plan: Plan, space: Workspace, marcher: Marcher, found: Distributions) -> Moment:
     t = marcher.clock.t
     fields = marcher.fields[0], marcher.spares[0]
@@ -103,19 +78,13 @@ def _moment(plan: Plan, space: Workspace, marcher: Marcher, found: Distributions
 def floors_of(
     plan: Plan, space: Workspace, marcher: Marcher, found: Distributions, row: Row, errors: Real
 ) -> dict[str, float]:
-    """The figures that L² `errors` of the components could make 0, each with that bound.
-
-    Collective.
-    """
+    """How far L² `errors` of the components could move the figures of a row. Collective."""
     unit = plan.equation.epsilon**plan.equation.dim
     moment = _moment(plan, space, marcher, found)
     floors = {}
     for name, observable in plan.observables.items():
-        floor = observable_floor(observable, moment, errors)
-        if abs(float(row[OBSERVABLES + name])) < floor < math.inf:
-            floors[OBSERVABLES + name] = floor
+        floors[OBSERVABLES + name] = observable_floor(observable, moment, errors)
     for j, mass in enumerate(np.asarray(row.get("component_mass", []))):
         floor = (2 * math.sqrt(mass * unit) + errors[j]) * errors[j] / unit
-        if mass < floor:
-            floors[f"component_mass/{j + 1}"] = float(floor)
+        floors[f"component_mass/{j + 1}"] = float(floor)
     return floors

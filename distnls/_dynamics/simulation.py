@@ -8,31 +8,34 @@ from typing import Any, Self
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Complex, Real, quotient
 from distnls._case.case_file import changed
 from distnls._diagnostics.conserved import conserved
 from distnls._diagnostics.distributions import Distributions, distributions_of
-from distnls._diagnostics.solitons.modulation import Modulation
+from distnls._diagnostics.observables.observable import Reading
+from distnls._diagnostics.patch import Patch
+from distnls._dynamics.control.accounts.attempts import Attempt
+from distnls._dynamics.control.accounts.disturbances import Kind
+from distnls._dynamics.control.accounts.guard_state import GuardState, levels_of
+from distnls._dynamics.control.accounts.handover import Account, Handover, worst_of
+from distnls._dynamics.control.accounts.ledger import Ledger, ledger_of
 from distnls._dynamics.control.admission import (
     first_guard_state,
     growing_waves_of,
     missed_data_warning,
+    peak_of,
     require_finite_terms,
 )
-from distnls._dynamics.control.attempts import Attempt
-from distnls._dynamics.control.disturbances import Kind
-from distnls._dynamics.control.growth import larger_mesh
-from distnls._dynamics.control.guard_state import GuardState, levels_of
+from distnls._dynamics.control.growth import larger_mesh, most_points
 from distnls._dynamics.control.guards import Guards
 from distnls._dynamics.control.inspection import Inspector, Restart
-from distnls._dynamics.control.ledger import Ledger, ledger_of
 from distnls._dynamics.control.schedule import Schedule
 from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.lab_field import lab_field
 from distnls._dynamics.planning.first_field import first_field
 from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
 from distnls._dynamics.planning.plan import Plan
-from distnls._dynamics.sampler import Row, floors_of, sample
+from distnls._dynamics.sampler import Row, floors_of, readings_of, sample
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
 from distnls._dynamics.stepping.marching import Clock, Marcher, StepLimits
 from distnls._dynamics.stepping.schemes import SCHEMES
@@ -54,7 +57,8 @@ _SPEEDING = 1.5  # a leg is taken again if its waves end so much faster than it 
 
 
 class Simulation:
-    """Begins at the start, where its clock shows 0, or from a checkpoint.
+    """One grid. It begins an attempt at the start, where its clock shows 0, or goes on from a
+    checkpoint or from other fields.
 
     Every method is collective.
     """
@@ -62,7 +66,6 @@ class Simulation:
     guards: Guards
     inspector: Inspector
     marcher: Marcher
-    restart: Restart | None = None
     _waves: GrowingWaves | None = None  # that can grow on the data
     _distributions: Distributions  # of the field as it now is
 
@@ -72,7 +75,7 @@ class Simulation:
         team: Team,
         reporter: Reporter,
         stopwatch: Stopwatch,
-        checkpoint: Checkpoint | None = None,
+        source: Attempt | Checkpoint | Handover | None = None,
     ) -> None:
         self.plan = plan
         self.case = plan.case
@@ -80,17 +83,17 @@ class Simulation:
         self.reporter = reporter
         self.stopwatch = stopwatch
         self.schedule = Schedule(self.case.output, plan.duration)
-        memory = checkpoint.record.get("modulation") if checkpoint else None
-        self._modulation = Modulation(plan.soliton_model, memory) if plan.soliton_model else None
-        mesh = checkpoint.mesh if checkpoint else plan.mesh
+        mesh = source.mesh if isinstance(source, Checkpoint) else plan.mesh
         require_room(self.case, mesh, team)
         self._potential_file = self._fingerprint() if self.case.grid.enlarge else {}
         self.space = Workspace(plan, mesh, team, stopwatch)
         try:
-            if checkpoint:
-                self._restore(checkpoint)
+            if isinstance(source, Checkpoint):
+                self._restore(source)
+            elif isinstance(source, Handover):
+                self._take_over(source)
             else:
-                self._begin(Attempt(plan.duration, chooses_scheme=self.case.time.method is None))
+                self._begin(source or Attempt.first(self.case))
         except BaseException:
             self.grid.close()
             raise
@@ -119,6 +122,14 @@ class Simulation:
         return self.marcher.fields[0]
 
     @property
+    def distributions(self) -> Distributions:
+        return self._distributions
+
+    @property
+    def account(self) -> Account:
+        return Account(self.clock, self.guards.state, self.inspector.ledger)
+
+    @property
     def finished(self) -> bool:
         return self.clock.t >= self.plan.duration
 
@@ -145,68 +156,87 @@ class Simulation:
         """The ∫|φ|² against which each component's errors count."""
         return self.inspector.references(self._distributions, self.clock)
 
+    @property
+    def attained(self) -> Real:
+        """The same, with the shares that the components have in fact reached; 0 if it is empty."""
+        return np.nan_to_num(self.references / self._overrated**2, posinf=0)
+
     def record(self) -> dict[str, Any]:
         """What a checkpoint holds besides the fields."""
         return {
             "clock": asdict(self.clock),
             "watch": asdict(self.guards.state),
             "ledger": asdict(self.inspector.ledger),
-            "modulation": self._modulation.memory if self._modulation else None,
         }
 
     def step_limits(self) -> StepLimits:
         return self._step_limits(self.field, self.clock)
 
-    def advance(self) -> set[str]:
-        """Take one leg. Returns the kinds of output that are due at its end.
-
-        If the steps so far turn out not to do, the clock is back at 0 instead, and `restart` says
-        why.
-        """
-        target = self.schedule.next_after(self.clock.t)
-        self.restart = self._take_a_leg()
-        if self.restart:
-            self._start_again(self.restart)
-            return self.schedule.due(0.0)
-        return self.schedule.due(target) if self.clock.t == target else set()
-
     def sample(self) -> Row:
-        """One row of the diagnostics."""
-        with self.stopwatch.section("diagnostics"):
-            row = sample(
-                self.plan,
-                self.space,
-                self.marcher,
-                self._distributions,
-                self.guards,
-                self._modulation,
-            )
-            self.guards.mark_small_figures(self._floors(row) if self.finished else {})
-            return row
+        """Its part of a row of the diagnostics."""
+        return sample(self.plan, self.space, self.marcher, self._distributions, self.guards)
 
-    def _floors(self, row: Row) -> dict[str, float]:
-        """What has come back from a layer is an error too, against the problem in free space."""
+    def readings(self) -> dict[str, Reading]:
+        level = self.guards.level
+        return readings_of(self.plan, self.space, self.marcher, self._distributions, level)
+
+    def floors(self, row: Row, let_go: float) -> dict[str, float]:
+        """Against the problem in free space, what has come back from a layer is an error too.
+
+        So is the share `let_go` of the L² norm.
+        """
         tolerance = self.guards.tolerance or accuracy(self.case)
         relative = tolerance if self.errors is None else np.fmax(self.errors, tolerance)
-        references = np.nan_to_num(self.references / self._overrated**2, posinf=0)
         returns = self.inspector.ledger.returns
-        errors = np.sqrt(relative**2 * references + returns.passed + returns.reflected)
+        squares = (relative**2 + let_go**2) * self.attained + returns.passed + returns.reflected
+        errors = np.sqrt(squares)
         return floors_of(self.plan, self.space, self.marcher, self._distributions, row, errors)
+
+    def patch(self, members: tuple[int, ...]) -> Patch:
+        placement = self.plan.frame.placement(self.clock.t)
+        return Patch(self.space.fourier, self.field, self.marcher.spares[0], placement, members)
+
+    def work(self) -> float:
+        """That the terms have done on its field, divided by ε^N; or 0, if it is not summed."""
+        if not self.space.balances:
+            return 0.0
+        work = self.space.balance.work(self.clock, self.field, self._distributions)
+        return work / self.case.equation.epsilon**self.case.dim
+
+    def field_and_error(self) -> list[Complex]:
+        """With a tolerance, the second is the shadow's estimate. It lasts until the next leg."""
+        marcher = self.marcher
+        if not isinstance(marcher, AdaptiveMarcher):
+            return [self.field]
+        error = np.subtract(marcher.fields[1], self.field, out=marcher.spares[1])
+        error /= marcher.divisor
+        return [self.field, error]
 
     def lab_mesh(self) -> Mesh:
         """Where the grid's points are just now."""
         origin = self.plan.frame.placement(self.clock.t).origin
         return Mesh.of(np.array(self.grid.mesh.box) + origin[:, None], self.grid.mesh.points)
 
+    def carrier(self) -> Real:
+        """The wavenumber that its points do not resolve."""
+        return self.plan.frame.placement(self.clock.t).momentum / self.case.equation.epsilon
+
     def phi(self) -> Callable[[slice], Complex]:
         """The true φ, in some rows of this rank's block."""
         return lab_field(self.plan, self.grid, self.field, self.clock.t)
 
-    def _take_a_leg(self) -> Restart | None:
+    def take_leg(self, landing: float = math.inf, most_time: float = math.inf) -> Restart | None:
+        """It ends on the `landing` if that is in reach, and on a whole step within `most_time`.
+
+        If the steps so far turn out not to do, it returns why.
+        """
         crossing = math.inf
         while True:
             before = self.clock
             limits = self._step_limits(self.field, self.clock, crossing)
+            limits = replace(limits, most_time=min(limits.most_time, most_time))
+            if landing < limits.target + self.space.planner.timeline.gap:
+                limits = replace(limits, target=landing)
             with self.stopwatch.section("stepping"):
                 self.marcher.clock = self.space.balance.past_switch(
                     before, self.field, self._distributions
@@ -231,8 +261,9 @@ class Simulation:
             self.marcher.undo()
             self.marcher.clock = replace(self.clock, work=before.work)
             if larger and not self._grow(larger, resolution_errors):
-                attempt = replace(self.inspector.ledger.attempt, trusted_until=None)
-                return Restart(attempt, "The steps so far were aliased", 0.0)
+                restart = self.inspector.after_aliasing(self.t)
+                if restart:
+                    return restart
         self._distributions = found
         self.guards.add_turnover(abs(leaving - before.work) + abs(self.clock.work - leaving))
         with self.stopwatch.section("diagnostics"):
@@ -240,6 +271,23 @@ class Simulation:
         restart = self.inspector.verdict(self.space, self.marcher)
         self._aim()
         return restart
+
+    def start_again(self, attempt: Attempt) -> None:
+        self.marcher.fields.clear()
+        self.marcher.spares.clear()
+        self._begin(attempt)
+
+    def assign(self, field: Complex) -> None:
+        """Go on from another ψ. The errors so far stay as large, against each component."""
+        _, *errors = self.field_and_error()
+        norms = self.grid.squared_norms(field)
+        for error in errors:
+            growth = np.sqrt(quotient(norms, self._distributions.totals))
+            error *= growth.reshape(-1, *[1] * self.grid.dim)
+        if self.plan.keeps_solitons:
+            self.plan = replace(self.plan, keeps_solitons=False)
+            self._move_to(self.grid.mesh, [], self.clock.t)
+        self._take_over(Handover(worst_of([self.account]), lambda _: [field, *errors], norms))
 
     def _can_shorten(self, before: Clock) -> bool:
         """The last leg. A fixed step stays as it is."""
@@ -304,7 +352,7 @@ class Simulation:
         self.space.follow(0.0)
         start = first_field(self.plan, self.space.fourier)
         self._distributions = distributions_of(self.space.fourier, start.field)
-        guard_state = first_guard_state(self.case, self._distributions, start, self.grid)
+        guard_state = first_guard_state(self.plan, self._distributions, start, self.grid)
         origin = self.plan.frame.placement(0.0).origin
         require_finite_terms(equation, self.grid, start.field, origin, self.case.time.start)
         self._keep(guard_state, Ledger.opened(equation, self._distributions.totals, attempt))
@@ -374,13 +422,26 @@ class Simulation:
             self.case = changed(self.case, {"time.method": scheme.name})
         self._march(Clock(step=self.case.time.step or 0.0), fields)
 
-    def _start_again(self, restart: Restart) -> None:
-        retraction = " The warnings so far no longer hold." if self.guards.state.warnings else ""
-        self.reporter.pause()
-        self.reporter.note(f"{restart.cause}, so the run starts again, finer.{retraction}")
-        self.marcher.fields.clear()
-        self.marcher.spares.clear()
-        self._begin(restart.attempt)
+    def _take_over(self, handover: Handover) -> None:
+        clock, guard_state, ledger = handover.account
+        equation = self.plan.equation
+        self.space.follow(clock.t)
+        fields = handover.fields(self.space.fourier)
+        found = distributions_of(self.space.fourier, fields[0])
+        self._keep(
+            guard_state.handed_on(found, peak_of(self.grid, fields[0])),
+            ledger.handed_on(found.totals, handover.whole, handover.dropped),
+        )
+        self._distributions = self.space.distributions_of(fields[0], clock.t)
+        self._march(clock, fields)
+        if isinstance(self.marcher, AdaptiveMarcher):
+            fields[1] *= self.marcher.divisor
+            fields[1] += fields[0]
+            self.marcher.count_disturbance(0.0)
+        figures, scale = conserved(
+            self.grid, equation, self.plan.frame, self.field, self._distributions, clock.t
+        )
+        self.guards.note_first_energy(float(figures["energy"]) - self.work(), scale)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         fields = checkpoint.read_fields(self.grid, self.plan.equation.components)
@@ -478,14 +539,20 @@ class Simulation:
         judged = same_box and not guard_state.warnings and not resolution_errors.stuck.any()
         old = energy() if judged else 0.0
         self.marcher.spares.clear()
+        self.reporter.pause()  # the pace so far says nothing of the time that is left
         self.reporter.note(f"At t = {self.t:.4g} the grid grows to {list(mesh.points)} points.")
         self._move_to(mesh, fields, clock.t)
         self.guards.check_growth(self.plan.mesh, mesh, resolution_errors, self.t)
+        is_rough = bool(resolution_errors.stuck.any())
+        featured = len(self.space.resolution.fine) > 0
+        most = most_points(self.plan, guard_state, mesh, is_rough, featured)
+        self.guards.check_chase(self.plan.mesh, mesh, clock.t, most)
         self._march(replace(clock, probed_at=None), fields)
         epsilon = self.case.equation.epsilon
         noise = _ROUND_OFF * (guard_state.energy_scale * epsilon**self.case.dim + abs(old))
         change = abs(energy() - old) - noise if judged else 0.0
-        duration = self.space.horizon(guard_state, self.space.balance.before(clock.t), most=clock.t)
+        age = clock.t - self.plan.frame.begins
+        duration = self.space.horizon(guard_state, self.space.balance.before(clock.t), most=age)
         return (
             change / float(self.references[np.isfinite(self.references)].sum()) * duration / epsilon
             < self.guards.level

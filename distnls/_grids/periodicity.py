@@ -8,7 +8,6 @@ from distnls._diagnostics.distributions import Distributions
 from distnls._errors import InputError
 from distnls._grids.resources import accuracy, warning_level
 from distnls._mesh import MARGIN, Box
-from distnls._physics.equation import further_terms
 from distnls._physics.interfaces.term_sum import TermSum
 
 _FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
@@ -39,10 +38,9 @@ def _fills(part: Distributions, level: float) -> Flags:
     return np.asarray(background | joins | (edges > _FILLS_THE_BOX) & (height > _AT_THE_FACE))
 
 
-def periodic_axes(case: Case, found: Distributions) -> Flags:
+def periodic_axes(case: Case, terms: TermSum, found: Distributions) -> Flags:
     """Those along which the field may cross the faces, by its data or by the terms."""
     filled = filled_axes(case, found)
-    terms = further_terms(case)
     require_periodic_terms(terms, found.mesh.box, filled)
     return filled | terms.open_axes(found.mesh.box, case.dim)
 

@@ -110,10 +110,10 @@ def smoothing_advice(mesh: Mesh, errors: ResolutionErrors) -> str:
     )
 
 
-def edge_warning(edges: Real, t: float) -> str:
+def edge_warning(edges: Real, t: float, other_way: str = "add an [absorber]") -> str:
     """`edges` has the boundary level of each axis."""
     return (
         f"At t = {t:.4g} the field reaches the boundary along {AXIS_NAMES[edges.argmax()]} "
-        f"({edges.max():.1e} of its L² norm), and wraps round. Enlarge grid.box, or add an "
-        "[absorber]."
+        f"({edges.max():.1e} of its L² norm), and wraps round. Enlarge grid.box, or "
+        f"{other_way}."
     )

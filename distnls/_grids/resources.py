@@ -15,6 +15,7 @@ from distnls._units import bytes_text
 INTERPRETER_BYTES = 300e6  # Python and the libraries, on each rank
 UNUSABLE = 0.05  # a grid that misses this share of the L² norm is refused
 COARSEST_ACCURACY = 1e-4  # a coarser grid would save little, and be hard to judge
+SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged
 _FIXED_STEP_LEVEL = 1e-3  # a fixed step states no tolerance; this much shows in a picture
 _MOST_SEARCHED_POINTS = 2**25  # a search for points that goes further has met a jump
 _MINIMISER_FIELDS = 12  # the state, its gradients and directions, and their terms
@@ -74,8 +75,8 @@ def require_room(case: Case, mesh: Mesh, team: Team) -> None:
         raise InputError(
             f"grid.points = {list(mesh.points)} will not fit in memory: each rank needs "
             f"{bytes_text(memory_needed(case, mesh, team.size))} and has "
-            f"{bytes_text(memory_per_rank(team))}. Use more nodes or fewer points; for one "
-            'soliton, frame = "comoving" needs far fewer.'
+            f"{bytes_text(memory_per_rank(team))}. Use more nodes or fewer points; for "
+            'solitons, frame = "comoving" needs far fewer.'
         )
 
 

@@ -75,6 +75,11 @@ def read_hdf5(file: h5py.File, dataset: str | None, matlab: bool) -> Contents:
     names: list[str] = []
     file.visit(names.append)
     names = [name for name in names if isinstance(file[name], h5py.Dataset)]
+    if "windows" in file and "format_version" in file.attrs:
+        raise Unusable(
+            "holds several windows, each in a frame of its own. From Python, give the snapshot's "
+            "phi as initial.array, with its mesh.box"
+        )
     if not matlab:
         return Contents(file[chosen(names, dataset)], dict(file.attrs))
 

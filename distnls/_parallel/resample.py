@@ -21,12 +21,14 @@ def resample(
     grid: Grid,
     carrier: Sequence[float] = (),
     gauge: Gauge | None = None,
+    kick: Sequence[float] = (),
 ) -> tuple[Complex, float]:
     """The field on `grid`, zero outside its old box, and the share of its mass that did not fit.
 
     `read` gives a block of the source, after an axis of components. The values there are a resolved
     envelope times exp(i carrier·x); the carrier itself need not be resolved. Nor need the
-    phases of a `gauge`.
+    phases of a `gauge`. With a `kick`, the field is multiplied by exp(i kick·x), and the waves that
+    are then too short for the grid are dropped.
     """
     ranks = [*grid.process_grid, 1]
     place = np.unravel_index(grid.team.rank, ranks) if grid.dim > 1 else (0,)
@@ -48,7 +50,7 @@ def resample(
         if block.shape[1 + axis]:
             wavenumber = carrier[axis] if len(carrier) else 0.0
             block = block if before is None else block * np.exp(1j * before)
-            block, lost[axis] = _along_axis(block, axis, source, grid.mesh, wavenumber)
+            block, lost[axis] = _along_axis(block, axis, source, grid.mesh, wavenumber, kick)
             block = block if after is None else block * np.exp(-1j * after)
     for axis in range(grid.home):
         block = _exchange(grid.subcomms[axis], block, split=axis, join=axis + 1)
@@ -74,7 +76,7 @@ def _exchange(comm: Any, block: Complex, split: int, join: int) -> Complex:
 
 
 def _along_axis(
-    block: Complex, axis: int, source: Mesh, target: Mesh, carrier: float
+    block: Complex, axis: int, source: Mesh, target: Mesh, carrier: float, kick: Sequence[float]
 ) -> tuple[Complex, tuple[float, float]]:
     """Sum each line's Fourier series at the new points, by Bluestein's chirp transform.
 
@@ -90,7 +92,8 @@ def _along_axis(
     (old_low, old_high) = source.box[axis]
     (new_low, new_high) = target.box[axis]
     outside = (old < new_low - slack) | (old >= new_high - slack)
-    too_fast = np.abs(k + carrier) > target.top_wavenumbers[axis] * (1 + _MESH_ROUND_OFF)
+    added = carrier + (kick[axis] if len(kick) else 0.0)
+    too_fast = np.abs(k + added) > target.top_wavenumbers[axis] * (1 + _MESH_ROUND_OFF)
 
     def chirp(j: Any) -> Complex:
         turns = np.longdouble(target.spacing[axis]) / source.lengths[axis] * j**2 / 2
@@ -99,7 +102,7 @@ def _along_axis(
     # mode·j = (mode² + j² − (j − mode)²)/2 turns the sum into a convolution.
     before = np.where(2 * np.abs(modes) == n, 0.5, 1) * np.exp(1j * k * (new[0] - old[0])) / n
     before *= chirp(modes)
-    after = chirp(np.arange(m)) * np.exp(1j * carrier * new)
+    after = chirp(np.arange(m)) * np.exp(1j * added * new)
     after[(new < old_low - slack) | (new >= old_high - slack)] = 0
     size = fast_size(m + len(modes))
     response = fft.fft(chirp(np.arange(-modes[-1], m - modes[0])).conj(), size)
@@ -113,6 +116,8 @@ def _along_axis(
         density = np.abs(rows[part]) ** 2
         missed += density[:, outside].sum() + n * np.sum(np.abs(spectrum[:, too_fast]) ** 2)
         total += density.sum()
+        if len(kick):
+            spectrum[:, too_fast] = 0
         summed = fft.ifft(fft.fft(spectrum, size) * response)
         result[part] = summed[:, len(modes) - 1 : len(modes) - 1 + m] * after
     return np.moveaxis(result.reshape(*lines.shape[:-1], m), -1, 1 + axis), (missed, total)

@@ -32,6 +32,7 @@ class Frame:
     """The lab frame."""
 
     moves = False
+    begins = 0.0  # the time from which it has a place
     has_uneven_field = False  # whether a magnetic field changes as the frame moves
 
     def __init__(self, dim: int) -> None:
@@ -82,6 +83,7 @@ class ComovingFrame(Frame):
     def __init__(self, orbits: Orbits) -> None:
         super().__init__(orbits.potential.dim)
         self._orbits = orbits
+        self.begins = orbits.begins
         self.has_uneven_field = orbits.gauge_term is not None and not orbits.gauge_term.is_uniform
 
     def placement(self, t: float) -> Placement:

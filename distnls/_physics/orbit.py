@@ -46,8 +46,16 @@ class Motion(NamedTuple):
     action: Real
 
 
+class Departure(NamedTuple):
+    """Of an orbit that is no soliton's own."""
+
+    t: float
+    position: Sequence[float]
+    velocity: Sequence[float]
+
+
 class Orbits:
-    """The orbit of each of the case's solitons, at any time from 0 to `end`.
+    """The orbit of each of the case's solitons, at any time from `begins` to `end`.
 
     Steps land on the potential's switches, and in every barrier and pulse that they would miss.
     """
@@ -58,8 +66,10 @@ class Orbits:
         potentials: Sequence[Potential],
         end: float,
         states: Sequence[FreeState] = (),
+        begins: float = 0.0,
     ) -> None:
         """`potentials` has each component's."""
+        self.begins = begins
         self.particles = Particles.of(case, potentials)
         self.potential = potential = self.particles.potentials[0]
         self._dim = case.dim
@@ -86,11 +96,11 @@ class Orbits:
         switches = potential.finder.switches(np.append(near[0], 0), np.append(near[1], end))
         margin = SAME_TIME * end
         while True:
-            self._times = [0.0]
+            self._times = [begins]
             self._states = [np.ravel(start)]
             self._pieces: list[Any] = []
             self._narrowest = np.inf  # of the smooth features on the way
-            for first, last in zip(*between(switches, 0.0, end, margin), strict=True):
+            for first, last in zip(*between(switches, begins, end, margin), strict=True):
                 self._smooth = first, last
                 self._follow(end if last >= end - 2 * margin else last + margin)
             if not potential.sharpen(self._narrowest):
@@ -102,7 +112,8 @@ class Orbits:
         self.track = self(self.times)  # fine enough to show every turn
 
     def __call__(self, t: Any) -> Motion:
-        return self._motion(self._solution(t))
+        earliest = 2 * self._times[0] - self._times[1]  # a stage may lie a little before its step
+        return self._motion(self._solution(np.maximum(t, earliest)))
 
     def energy_defect(self) -> float:
         """The largest relative change of ½m|q'|² + V. It is not small after a jump in V."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize, PowerNorm
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import FigureBase
 from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
@@ -44,42 +44,10 @@ def draw_density(figure: FigureBase, scene: Scene, index: int, top: float | None
     t, views = scene.picture(index) if len(scene) else (scene.run.summary["t"], [])
     top = top or max((view.density.max() for view in views), default=1.0) or 1.0
     if scene.dim == 1:
-        _draw_line(figure.subplots(), scene, t, views[0], top)
+        _draw_line(figure.subplots(), scene, t, views, top)
     else:
         _draw_planes(figure, scene, t, views, Normalize(0, top))
     figure.suptitle(rf"$\varepsilon = {scene.case.equation.epsilon:g}$,   $t = {t:.4g}$")
-
-
-def draw_space_time(figure: FigureBase, scene: Scene) -> None:
-    axes = figure.subplots()
-    if len(scene) > 1:
-        pictures = [scene.picture(index) for index in range(len(scene))]
-        x = np.linspace(scene.limits[0, 0], scene.limits[0, 1], 1200)
-        lines = [
-            np.interp(x, bin_centres(v[0]), v[0].density, left=0, right=0) for _, v in pictures
-        ]
-        times = [t for t, _ in pictures]
-        mesh = axes.pcolormesh(
-            x, times, lines, cmap=DENSITY, norm=PowerNorm(0.6, vmin=0), rasterized=True
-        )
-        figure.colorbar(mesh, label=scene.label)
-        axes.set_ylim(times[0], times[-1])
-    orbit_times, orbit = scene.orbit
-    for j in range(orbit.shape[1]):
-        axes.plot(
-            orbit[:, j, 0],
-            orbit_times,
-            color=NEWTON,
-            linewidth=1,
-            label="Newton's orbit" if j == 0 else "",
-        )
-    rows = scene.run.diagnostics
-    if "soliton_center" in rows:
-        dots = axes.plot(rows.soliton_center[:, :, 0], rows.t, ".", color="#19c37d", markersize=2.5)
-        dots[0].set_label("computed centre")
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    axes.set(xlabel="$x$", ylabel="$t$", xlim=scene.limits[0])
-    figure.suptitle(rf"$\varepsilon = {scene.case.equation.epsilon:g}$")
 
 
 def bin_centres(view: View) -> Real:
@@ -87,8 +55,9 @@ def bin_centres(view: View) -> Real:
     return np.asarray((edges[1:] + edges[:-1]) / 2)
 
 
-def _draw_line(axes: Axes, scene: Scene, t: float, view: View, top: float) -> None:
-    axes.fill_between(bin_centres(view), view.density, color=DENSITY(0.6), linewidth=0)
+def _draw_line(axes: Axes, scene: Scene, t: float, views: list[View], top: float) -> None:
+    for view in views:
+        axes.fill_between(bin_centres(view), view.density, color=DENSITY(0.6), linewidth=0)
     if heights := scene.heights((0,), t):
         twin = axes.twinx()
         twin.plot(heights[0][0], heights[1], color=POTENTIAL)

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure, FigureBase
 
 from distnls._errors import InputError
 from distnls._plots.curves import MOST_PANELS, Panel, column_count, draw_panels, run_panels
-from distnls._plots.density import draw_density, draw_each, draw_space_time
+from distnls._plots.density import draw_density, draw_each
 from distnls._plots.phase import PhaseScene, draw_phase
 from distnls._plots.scene import Scene
+from distnls._plots.space_time import draw_space_time
 from distnls._plots.states import (
     MOST_DRAWN_MODES,
     draw_branch,

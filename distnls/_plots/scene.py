@@ -14,6 +14,7 @@ from distnls._physics.potential import Potential, potentials_of
 from distnls._physics.profile import FreeState
 from distnls._states.solitons.branch import soliton_states
 from distnls._storage.folder import RunFolder, read_frame
+from distnls._storage.lines import Line, read_lines
 from distnls._storage.reader import StoredRun, StoredSnapshot
 
 _MOST_PANELS = 4  # side by side: more would be too small to read
@@ -71,14 +72,28 @@ class Scene:
             t, shown = read_frame(self._paths[index])
         else:
             snapshot = StoredSnapshot(self._paths[index])
-            spots = zip(self.newton_at(snapshot.t), self._radii, strict=True) if self._radii else ()
             t = snapshot.t
-            shown = views(snapshot.mesh, snapshot.components, snapshot.blocks(), spots)
+            shown = [view for window in snapshot.windows for view in self._views_of(window)]
+        return t, self._own(shown)
+
+    def lines(self) -> list[Line]:
+        """Of a 1-D run: those of its samples, or its pictures if there are more of those."""
+        stored = read_lines(RunFolder(self.run.path).lines) if self.run.path else []
+        if len(stored) > len(self):
+            return [Line(t, self._own(shown)) for t, shown in stored]
+        return [Line(*self.picture(index)) for index in range(len(self))]
+
+    def _own(self, shown: list[View]) -> list[View]:
         if self.component is None:
-            return t, shown
-        return t, [
-            replace(view, by_component=view.by_component[[self.component]]) for view in shown
-        ]
+            return shown
+        return [replace(view, by_component=view.by_component[[self.component]]) for view in shown]
+
+    def _views_of(self, window: StoredSnapshot) -> list[View]:
+        members = window.attributes.get("solitons", range(len(self._radii)))
+        spots = [(self.newton_at(window.t)[j], self._radii[j]) for j in members]
+        if self.case.has_windows and len(members) == 1:  # it may have left Newton's orbit
+            spots = [(np.mean(window.mesh.box, axis=1), self._radii[members[0]])]
+        return views(window.mesh, window.components, window.blocks(), spots)
 
     @functools.cached_property
     def potential(self) -> Potential | None:
@@ -111,10 +126,10 @@ class Scene:
         """The part of space to show, (N, 2)."""
         if self.run.summary["frame"] == "lab":
             return np.array(self.run.summary["box"])
-        path = self.orbit[1][:, 0]
-        low = path.min(axis=0)
-        high = path.max(axis=0)
-        margin = 0.12 * (high - low).max() + self._radii[0]
+        places = np.vstack([self.orbit[1], self.run.diagnostics.soliton_center])
+        low = np.nanmin(places, axis=(0, 1))
+        high = np.nanmax(places, axis=(0, 1))
+        margin = 0.12 * (high - low).max() + max(self._radii)
         return np.transpose([low - margin, high + margin])
 
     def heights(self, axes: tuple[int, ...], t: float) -> tuple[list[Real], Real] | None:

@@ -7,6 +7,7 @@ import numpy as np
 from distnls._case.case import Case
 from distnls._case.case_file import storable
 from distnls._dynamics.control.schedule import Schedule
+from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.planning.plan import make_plan
 from distnls._dynamics.simulation import Simulation
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
@@ -44,16 +45,18 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     probed = mesh.size <= _MOST_PROBED_POINTS
     least_steps = 0.0
     if probed:
-        with Simulation(plan, team, reporter, Stopwatch()) as simulation:
+        with Evolution(plan, team, reporter, Stopwatch()) as evolution:
+            simulation = max(evolution.simulations, key=lambda own: own.grid.mesh.size)
             if isinstance(simulation.marcher, AdaptiveMarcher):
                 simulation.marcher.settle_step(simulation.step_limits())
-            case = simulation.case
+            case = evolution.case
             step = simulation.clock.step
             mesh = simulation.grid.mesh
             planner = simulation.space.planner
             least_steps = planner.timeline.least_steps if planner.timeline.eventful else 0
             _foresee(simulation)
             warnings = list(simulation.guards.state.warnings.values())
+    windows = len(case.soliton) if case.has_windows else 1
     epsilon = case.equation.epsilon
     if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
         high_order = case.soliton and case.time.method != "strang"
@@ -79,8 +82,8 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         if probed
         else "a guess",
         "ranks": ranks,
-        "memory_per_rank": memory_needed(case, mesh, ranks) + INTERPRETER_BYTES,
-        "disk": disk_needed(case, mesh),
+        "memory_per_rank": windows * memory_needed(case, mesh, ranks) + INTERPRETER_BYTES,
+        "disk": windows * disk_needed(case, mesh),
         "max_ranks": most_ranks(mesh.points),
         "fitting_ranks": fitting_ranks(mesh.points),
         "warnings": warnings,

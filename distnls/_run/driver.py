@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 
 from distnls._case.case import Case
+from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.planning.plan import Plan, make_plan
-from distnls._dynamics.simulation import Simulation
 from distnls._errors import RunStopped, StorageError
 from distnls._grids.resources import disk_needed
 from distnls._parallel.team import Team
@@ -102,16 +102,16 @@ def execute(
         raise StorageError(
             "the run cannot be extended: it has no intact checkpoint. Use --overwrite."
         )
-    simulation, checkpoint = found or (Simulation(plan, team, context.reporter, stopwatch), None)
-    with simulation:
-        recorder = Recorder(simulation, folder, inputs, checkpoint, started)
+    evolution, checkpoint = found or (Evolution(plan, team, context.reporter, stopwatch), None)
+    with evolution:
+        recorder = Recorder(evolution, folder, inputs, checkpoint, started)
         recorder.open()
-        _introduce(simulation, folder, context)
+        _introduce(evolution, folder, context)
         try:
             if checkpoint is None:
-                recorder.output(simulation.schedule.due(0.0))
+                recorder.output(evolution.schedule.due(0.0))
             recorder.publish("running")
-            reason = _loop(simulation, recorder, context)
+            reason = _loop(evolution, recorder, context)
             recorder.checkpoint()
         except BaseException as error:
             recorder.fail(error)
@@ -119,26 +119,26 @@ def execute(
         run = recorder.publish("stopped" if reason else "finished")
     if reason:
         raise RunStopped(
-            f"stopped by {reason} at t = {simulation.t:.6g} of {plan.case.time.end:.6g}."
+            f"stopped by {reason} at t = {evolution.t:.6g} of {plan.case.time.end:.6g}."
             + ("" if folder is None else " Go on with --resume.")
         )
     return run
 
 
-def _loop(simulation: Simulation, recorder: Recorder, context: Context) -> str | None:
+def _loop(evolution: Evolution, recorder: Recorder, context: Context) -> str | None:
     """Returns the reason for stopping early. Every job takes at least one leg, so a chain ends."""
     checkpointed = published = time.monotonic()
     slowest_leg = 0.0
-    start = simulation.case.time.start
-    saving = 32 * len(simulation.field) * simulation.grid.mesh.size / _ASSUMED_BYTES_PER_SECOND
-    interval = simulation.case.output.checkpoint_interval
-    while not simulation.finished:
+    start = evolution.case.time.start
+    saving = 32 * _values_in(evolution) / _ASSUMED_BYTES_PER_SECOND
+    interval = evolution.case.output.checkpoint_interval
+    while not evolution.finished:
         began = time.monotonic()
-        recorder.output(simulation.advance())
+        recorder.output(evolution.advance())
         context.reporter.progress(
-            simulation.t, start, simulation.plan.time_at(simulation.plan.duration)
+            evolution.t, start, evolution.plan.time_at(evolution.plan.duration)
         )
-        if simulation.finished:
+        if evolution.finished:
             break
         now = time.monotonic()
         slowest_leg = max(slowest_leg, now - began)
@@ -158,9 +158,13 @@ def _loop(simulation: Simulation, recorder: Recorder, context: Context) -> str |
     return None
 
 
+def _values_in(evolution: Evolution) -> int:
+    return evolution.case.equation.components * sum(s.grid.mesh.size for s in evolution.simulations)
+
+
 def _from_checkpoint(
     plan: Plan, inputs: Fingerprints, folder: RunFolder, context: Context, stopwatch: Stopwatch
-) -> tuple[Simulation, Checkpoint] | None:
+) -> tuple[Evolution, Checkpoint] | None:
     team = context.team
     reporter = context.reporter
     for path in (folder.checkpoint, folder.previous_checkpoint):
@@ -170,14 +174,14 @@ def _from_checkpoint(
             checkpoint = team.on_root(partial(read_checkpoint, path))
             # A summary need not have "inputs", but every checkpoint has the potential's.
             require_same_inputs(inputs, {POTENTIAL: checkpoint.record["potential"]})
-            simulation = Simulation(plan, team, reporter, stopwatch, checkpoint)
+            evolution = Evolution(plan, team, reporter, stopwatch, checkpoint)
         except DamagedCheckpoint as damage:
             # Out of the way, or the next checkpoint would keep it in place of a good one.
             team.on_root(partial(_set_aside, path))
             reporter.warn(f"{damage}. The run goes on from an earlier state.")
         else:
-            reporter.note(f"Resuming from {path.name} at t = {simulation.t:.6g}.")
-            return simulation, checkpoint
+            reporter.note(f"Resuming from {path.name} at t = {evolution.t:.6g}.")
+            return evolution, checkpoint
     return None
 
 
@@ -186,19 +190,21 @@ def _set_aside(path: Path) -> None:
         path.replace(path.with_suffix(".damaged"))
 
 
-def _introduce(simulation: Simulation, folder: RunFolder | None, context: Context) -> None:
-    case = simulation.case
-    mesh = simulation.grid.mesh
+def _introduce(evolution: Evolution, folder: RunFolder | None, context: Context) -> None:
+    case = evolution.case
+    meshes = [own.grid.mesh for own in evolution.simulations]
     ranks = context.team.size
     note = context.reporter.note
-    for text in simulation.plan.notes:
+    for text in evolution.plan.notes:
         note(text)
     control = f"step {case.time.step:g}" if case.time.step else f"tolerance {case.time.tolerance:g}"
+    points = " × ".join(map(str, max(meshes, key=lambda mesh: mesh.size).points))
+    windows = f"{len(meshes)} windows of up to " if len(meshes) > 1 else ""
     note(
-        f"{' × '.join(map(str, mesh.points))} points, {case.grid.frame} frame, {case.time.method}, "
-        f"{control}, {counted(ranks, 'rank')}."
+        f"{windows}{points} points, {case.grid.frame} frame, {case.time.method}, {control}, "
+        f"{counted(ranks, 'rank')}."
     )
-    if mesh.dim == 1 and ranks > 1:
+    if case.dim == 1 and ranks > 1:
         note("A 1-D case computes on one rank; the others wait.")
     if folder is None:
         return
@@ -211,9 +217,9 @@ def _introduce(simulation: Simulation, folder: RunFolder | None, context: Contex
         )
     elif not parallel_hdf5():
         note("h5py is serial, or of another MPI, so rank 0 writes the fields, a block at a time.")
-    needed = disk_needed(case, mesh)
+    needed = sum(disk_needed(case, mesh) for mesh in meshes)
     free = context.team.on_root(lambda: shutil.disk_usage(folder.path).free)
-    if needed > free and simulation.clock.t == 0:
+    if needed > free and evolution.elapsed == 0:
         context.reporter.warn(
             f"The run will write about {bytes_text(needed)}, but {bytes_text(free)} is free. "
             "Free some space, or lower output.snapshots."

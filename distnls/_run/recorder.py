@@ -3,26 +3,24 @@
 import time
 from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from distnls._arrays import LARGE_SLAB, slabs
-from distnls._diagnostics.pictures.densities import close_up_radius, views
-from distnls._diagnostics.pictures.shared_vortices import shared_phases
+from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.sampler import Row
-from distnls._dynamics.simulation import Simulation
 from distnls._errors import StorageError
+from distnls._run.fields import views_of, write_pictures, write_snapshot
 from distnls._run.summary import summarise
 from distnls._storage.arrays import movable_text, remove_other_arrays
-from distnls._storage.checkpoint import Checkpoint, write_checkpoint
-from distnls._storage.fields import write_fields
+from distnls._storage.checkpoint import Checkpoint, Marched, write_checkpoint
 from distnls._storage.files import write_bytes, write_json
-from distnls._storage.folder import RunFolder, write_diagnostics, write_frame
-from distnls._storage.gauges import gauge_attributes
+from distnls._storage.folder import RunFolder, write_diagnostics
 from distnls._storage.inputs import POTENTIAL, Fingerprints
+from distnls._storage.lines import Line, read_lines, write_lines
 from distnls._storage.reader import Diagnostics, StoredRun
+
+_MOST_LINES = 400  # of a 1-D run's picture in x and t: it shows no more
 
 
 class Recorder:
@@ -30,19 +28,20 @@ class Recorder:
 
     def __init__(
         self,
-        simulation: Simulation,
+        evolution: Evolution,
         folder: RunFolder | None,
         inputs: Fingerprints,
         checkpoint: Checkpoint | None,
         started: float,
     ) -> None:
-        self._simulation = simulation
-        self._team = simulation.team
+        self._evolution = evolution
+        self._team = evolution.team
         self._folder = folder
         self._started = started
         self._resumed = checkpoint is not None
         self._inputs = inputs
         self._rows: list[Row] = []
+        self._lines: list[Line] = []
         self._written = {"snapshots": 0, "frames": 0}
         self._earlier_seconds: dict[str, float] = {}
         if checkpoint:
@@ -56,6 +55,7 @@ class Recorder:
     def open(self) -> None:
         """Make the folder this run's. The summary goes first: it marks the folder as a run's."""
         folder = self._folder
+        reached = self._evolution.t
 
         def claim() -> None:
             if folder is None:
@@ -63,45 +63,52 @@ class Recorder:
             write_json(folder.summary, self._summary("running"))
             if self._resumed:
                 folder.rewind(**self._written)
+                self._lines = [line for line in read_lines(folder.lines) if line.t <= reached]
             else:
                 folder.clear()
-            write_bytes(folder.case, movable_text(self._simulation.case, folder.path).encode())
-            remove_other_arrays(self._simulation.case, folder.path)
+            write_bytes(folder.case, movable_text(self._evolution.case, folder.path).encode())
+            remove_other_arrays(self._evolution.case, folder.path)
 
         self._team.on_root(claim)
 
     def output(self, kinds: set[str]) -> None:
-        if self._rows and self._simulation.clock.t == 0:  # the run has started again
+        if self._evolution.restart:
             self._rows = []
+            self._lines = []
             self._written = dict.fromkeys(self._written, 0)
             self._resumed = False
             self.open()
         if "samples" in kinds:
-            self._rows.append(self._simulation.sample())
-        with self._simulation.stopwatch.section("io"):
+            self._rows.append(self._evolution.sample())
+        with self._evolution.stopwatch.section("io"):
+            if self._folder and "samples" in kinds and self._is_due_a_line():
+                self._lines.append(Line(self._evolution.t, views_of(self._evolution)))
             if self._folder and "snapshots" in kinds:
                 self._snapshot(self._folder)
             if self._folder and "frames" in kinds:
                 self._frame(self._folder)
 
     def checkpoint(self) -> None:
-        simulation = self._simulation
+        evolution = self._evolution
         folder = self._folder
         if folder is None:
             return
-        with simulation.stopwatch.section("io"):
+        with evolution.stopwatch.section("io"):
             own = {
                 "written": self._written,
                 "seconds": self._seconds(),
                 "potential": self._inputs.get(POTENTIAL),
             }
+            marched = [
+                Marched(simulation.grid, simulation.marcher.fields, simulation.record())
+                for simulation in evolution.simulations
+            ]
             write_checkpoint(
-                simulation.grid,
                 folder.checkpoint,
                 folder.previous_checkpoint,
-                simulation.marcher.fields,
-                simulation.t,
-                simulation.record() | own,
+                marched if evolution.case.has_windows else marched[0],
+                evolution.t,
+                evolution.record() | own,
                 self._diagnostics(),
             )
 
@@ -109,7 +116,7 @@ class Recorder:
         """Bring diagnostics.h5 and summary.json up to date."""
         summary = self._team.on_root(lambda: self._write_results(status))
         path = self._folder.path if self._folder else None
-        return StoredRun(path, self._simulation.case, summary, self._diagnostics())
+        return StoredRun(path, self._evolution.case, summary, self._diagnostics())
 
     def fail(self, error: BaseException) -> None:
         """Record a failure. Not collective, as the other ranks may not know of it."""
@@ -122,6 +129,8 @@ class Recorder:
         if self._folder:
             if self._rows:
                 write_diagnostics(self._folder.diagnostics, self._diagnostics())
+            if self._lines:
+                write_lines(self._folder.lines, self._lines)
             write_json(self._folder.summary, summary)
         return summary
 
@@ -131,47 +140,23 @@ class Recorder:
 
     def _seconds(self) -> dict[str, float]:
         seconds: Any = Counter(self._earlier_seconds)
-        seconds.update(self._simulation.stopwatch.seconds, wall=time.monotonic() - self._started)
+        seconds.update(self._evolution.stopwatch.seconds, wall=time.monotonic() - self._started)
         return dict(seconds)
 
     def _summary(self, status: str) -> dict[str, Any]:
-        summary = summarise(self._simulation, self._diagnostics(), status, self._seconds())
+        summary = summarise(self._evolution, self._diagnostics(), status, self._seconds())
         return summary | {"inputs": self._inputs}
 
+    def _is_due_a_line(self) -> bool:
+        case = self._evolution.case
+        stride = -(-case.output.samples // _MOST_LINES)
+        is_due = (len(self._rows) - 1) % stride == 0 or self._evolution.finished
+        return case.dim == 1 and is_due
+
     def _snapshot(self, folder: RunFolder) -> None:
-        simulation = self._simulation
-        t = self._simulation.clock.t
-        epsilon = simulation.case.equation.epsilon
-        carrier = simulation.plan.frame.placement(t).momentum / epsilon
-        write_fields(
-            simulation.grid,
-            folder.snapshots.path(self._written["snapshots"]),
-            {"phi": simulation.phi()},
-            {"t": simulation.t, "epsilon": epsilon, "carrier": carrier}
-            | gauge_attributes(simulation.case),
-            mesh=simulation.lab_mesh(),
-        )
+        write_snapshot(self._evolution, folder.snapshots.path(self._written["snapshots"]))
         self._written["snapshots"] += 1
 
     def _frame(self, folder: RunFolder) -> None:
-        simulation = self._simulation
-        t = self._simulation.clock.t
-        grid = simulation.grid
-        solitons = simulation.plan.solitons
-        spots = []
-        if solitons:
-            radii = [close_up_radius(profile, solitons.epsilon) for profile in solitons.profiles]
-            spots = list(zip(solitons.orbits(t).position, radii, strict=True))
-        blocks = (
-            (grid.region_of(rows), simulation.field[:, rows])
-            for rows in slabs(grid.shape, LARGE_SLAB)
-        )
-        own = views(simulation.lab_mesh(), len(simulation.field), blocks, spots)
-        totals = self._team.sum_each([view.by_component for view in own])
-        whole = [replace(view, by_component=total) for view, total in zip(own, totals, strict=True)]
-        phases = None
-        if grid.dim == 2 and not solitons:
-            phases = shared_phases(grid, simulation.field, simulation.space.fourier.gauge)
-        path = folder.frames.path(self._written["frames"])
-        self._team.on_root(lambda: write_frame(path, simulation.t, whole, phases))
+        write_pictures(self._evolution, folder.frames.path(self._written["frames"]))
         self._written["frames"] += 1

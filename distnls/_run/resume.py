@@ -60,7 +60,8 @@ def stored_run(folder: RunFolder) -> tuple[Case, dict[str, Any]] | None:
 def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     """`case` with the stored run's choices. Refuses any other difference, and names its key."""
     asked = changed(case, with_time_defaults(case)) if not case.time.step else case
-    defaults = {"equation.components": 1, "equation.particle_mass": 1, "time.start": 0}
+    defaults: dict[str, Any] = {"grid.radiation": "follow"}
+    defaults |= {"equation.components": 1, "equation.particle_mass": 1, "time.start": 0}
     new, old = (defaults | flattened(storable(c, evaluated=True)) for c in (asked, stored))
     if new["grid.frame"] == "auto":
         new["grid.frame"] = "lab" if case.grid.box else old["grid.frame"]

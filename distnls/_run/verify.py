@@ -1,23 +1,25 @@
 """Measure a run's numerical error, by repeating it with finer steps on a finer, larger grid."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Real, quotient
 from distnls._case.case import Case
 from distnls._case.case_file import changed
 from distnls._case.keys import CHOSEN_KEYS
 from distnls._case.tables import MAX_OUTPUTS
 from distnls._diagnostics.drifts import newton_distances
 from distnls._diagnostics.solitons.figures import collision_errors, modulation_errors
-from distnls._dynamics.control.guard_state import GuardState
-from distnls._dynamics.control.ledger import ledger_of
+from distnls._dynamics.control.accounts.guard_state import GuardState
+from distnls._dynamics.control.accounts.ledger import ledger_of
 from distnls._dynamics.planning.plan import make_plan, mesh_of
 from distnls._dynamics.stepping.marching import steps_across
 from distnls._dynamics.stepping.schemes import SCHEMES
+from distnls._dynamics.windows.convoy import Convoy
 from distnls._errors import InputError
 from distnls._grids.other_points import other_mesh
 from distnls._grids.resources import accuracy, affordable
@@ -30,7 +32,8 @@ from distnls._reporter import Reporter
 from distnls._run.driver import Context, execute
 from distnls._run.resume import stored_run
 from distnls._states.record import record_of, solved_state
-from distnls._storage.checkpoint import FIELD_NAMES, read_checkpoint
+from distnls._stopwatch import Stopwatch
+from distnls._storage.checkpoint import FIELD_NAMES, Checkpoint, read_checkpoint
 from distnls._storage.files import write_bytes, write_json, writing
 from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.reader import StoredRun, StoredSnapshot
@@ -39,6 +42,8 @@ _TIGHTENING = 30  # of the tolerance, so that the repeat's own error hardly coun
 _TIGHTEST = 1e-13  # a tolerance that round-off still allows
 _SAME_SAMPLE = 1e-9  # of the run
 _CAUTION = 3  # of the repeat's own estimate; a distance under that error may be luck
+_LET_GO = 3  # times the radiated norm: a larger window still holds what the run has let go
+_OF_THE_WHOLE_RUN = ("sup_error", "sup_error_full", "radiated_mass")
 _COMPARED = (
     "angular_momentum",
     "mass",
@@ -68,16 +73,13 @@ def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) ->
         return run
     team = context.team
     coarse = team.on_root(lambda: read_checkpoint(folder.checkpoint))
-    guard_state = GuardState.stored(coarse.record["watch"])
-    finer = _finer_case(
-        changed(case, _choices(run.case)), run, guard_state, guard_state.wanted_points
-    )
+    guard_state = GuardState.stored((coarse.windows or (coarse,))[0].record["watch"])
+    case = changed(case, _choices(run.case))
+    finer = _finer_case(case, run, guard_state, guard_state.wanted_points)
     if not affordable(finer, mesh_of(finer), team):
-        finer = _finer_case(changed(case, _choices(run.case)), run, guard_state, [])
+        finer = _finer_case(case, run, guard_state, [])
     team.on_root(lambda: _clear_another_repeat(folder.verification, finer))
-    finer = _from_the_same_state(
-        finer, changed(case, _choices(run.case)), folder.verification, team
-    )
+    finer = _from_the_same_state(finer, case, folder.verification, team)
     context.reporter.note(f"Verifying on {list(finer.grid.points or ())} points with finer steps.")
     quiet = replace(context, reporter=_ProgressOnly(context.reporter), profile=False)
     try:
@@ -88,18 +90,13 @@ def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) ->
         ) from None
 
     fine = team.on_root(lambda: read_checkpoint(folder.verification.checkpoint))
-    with Grid(team, fine.mesh) as grid:
-        stored = team.on_root(lambda: StoredSnapshot(folder.checkpoint, FIELD_NAMES[0]))
-        exact = fine.read_fields(grid, stored.components)[0]
-        field, _ = resample(
-            coarse.mesh, stored.block, grid, gauge=_last_gauge(finer, fine.mesh, team)
-        )
-        references = ledger_of(fine, equation_of(finer)).references
-        masses = references.at(grid.squared_norms(exact), fine.record["clock"]["absorbed"])
-        masses /= references.overrated(accuracy(run.case)) ** 2
-        errors = {"field": math.sqrt(np.max(grid.squared_distances(field, exact) / masses))}
+    distance = _distance_of_windows if case.has_windows else _distance
+    errors = {"field": distance(case, coarse, finer, fine, team)}
     rows = _shared_rows(run, repeat)
     errors |= _figure_errors(*rows)
+    for name in _OF_THE_WHOLE_RUN:
+        if name in run.summary and name in repeat.summary:
+            errors[name] = abs(run.summary[name] - repeat.summary[name])
     model = make_plan(finer, team).soliton_model if case.soliton else None
     if model:
         errors |= team.on_root(lambda: modulation_errors(*rows, model))
@@ -127,6 +124,33 @@ def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) ->
     return replace(run, summary=summary)
 
 
+def _distance(case: Case, coarse: Checkpoint, finer: Case, fine: Checkpoint, team: Team) -> float:
+    """Between the last fields: relative, in L², for the component that fares worst."""
+    with Grid(team, fine.mesh) as grid:
+        stored = team.on_root(lambda: StoredSnapshot(coarse.path, FIELD_NAMES[0]))
+        exact = fine.read_fields(grid, stored.components)[0]
+        gauge = _last_gauge(finer, fine.mesh, team)
+        field, _ = resample(coarse.mesh, stored.block, grid, gauge=gauge)
+        references = ledger_of(fine, equation_of(finer)).references
+        masses = references.at(grid.squared_norms(exact), fine.record["clock"]["absorbed"])
+        masses /= references.overrated(accuracy(case)) ** 2
+        return math.sqrt(np.max(grid.squared_distances(field, exact) / masses))
+
+
+def _distance_of_windows(
+    case: Case, coarse: Checkpoint, finer: Case, fine: Checkpoint, team: Team
+) -> float:
+    """Each run has joined and parted them at times of its own, so their frames differ."""
+
+    def restored(own: Case, checkpoint: Checkpoint) -> closing[Convoy]:
+        return closing(Convoy(make_plan(own, team), team, Reporter(), Stopwatch(), checkpoint))
+
+    with restored(case, coarse) as ours, restored(finer, fine) as exact:
+        squares = ours.scratch.squared_distances(ours.windows, exact.windows)
+        masses = np.sum([simulation.attained for simulation in exact.simulations], axis=0)
+    return math.sqrt(quotient(squares, masses).max())
+
+
 def _doubt(run: StoredRun, repeat: StoredRun, distance: float) -> str | None:
     tolerance = run.case.time.tolerance
     own = repeat.summary.get("time_error", 0.0)
@@ -136,7 +160,7 @@ def _doubt(run: StoredRun, repeat: StoredRun, distance: float) -> str | None:
             "the motion amplifies small errors or the grid is too small. Heed the other warnings, "
             "or shorten time.end."
         )
-    if tolerance and distance > 10 * tolerance:
+    if tolerance and distance > 10 * tolerance + _LET_GO * run.summary.get("radiated_norm", 0):
         return (
             f"Verification finds an error of {distance:.1e} in the field, above "
             "time.tolerance. Lower the tolerance, or use a larger, finer grid."
@@ -180,10 +204,17 @@ def _clear_another_repeat(folder: RunFolder, finer: Case) -> None:
 
 def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list[int]) -> Case:
     """Its points are not the run's, and its steps do not nest in the run's."""
-    used = Mesh.of(run.summary["box"], run.summary["points"])
-    case, mesh = other_mesh(case, used, guard_state.periodic, least)
+    if case.has_windows:  # all are made from the first one, and grow by themselves
+        used = Mesh.of(case.grid.box or (), case.grid.points or ())
+        case, mesh = other_mesh(case, used, [False] * case.dim, [])
+    else:
+        used = Mesh.of(run.summary["box"], run.summary["points"])
+        case, mesh = other_mesh(case, used, guard_state.periodic, least)
     samples = case.output.samples
-    grid = {"frame": case.grid.frame, "box": mesh.box, "points": mesh.points, "force": True}
+    grid: dict[str, Any] = {"box": mesh.box, "points": mesh.points}
+    grid |= {"frame": case.grid.frame, "force": True}
+    if case.has_windows:
+        grid |= {"enlarge": ["box", "points"], "radiation": case.grid.radiation}
     changes: dict[str, Any] = {"grid": grid, "output.snapshots": 0, "output.frames": 0}
     changes["time.stagger"] = True
     if case.time.step:
@@ -220,6 +251,7 @@ def _figure_errors(coarse: dict[str, Real], fine: dict[str, Real]) -> dict[str, 
     if "error" in coarse:
         for name in ("error", "error_full"):
             errors[f"max_{name}"] = float(abs(coarse[name].max() - fine[name].max()))
+            errors[f"final_{name}"] = float(abs(coarse[name][-1] - fine[name][-1]))
         ours, theirs = (np.fmax.reduce(newton_distances(rows)) for rows in (coarse, fine))
         errors["max_newton_distance"] = float(abs(ours - theirs))
     return errors

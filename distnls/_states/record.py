@@ -101,7 +101,7 @@ def record_of(
         phases = None
         start = Start(state.field, state.tails, np.zeros(case.dim))
         require_held(case, state.found, start, team, partial(_better_points, case, team))
-        periodic = periodic_axes(case, state.found)
+        periodic = periodic_axes(case, further_terms(case), state.found)
         figures = figures_of(state, grid)
         for note in state.notes:
             reporter.note(note)

@@ -8,9 +8,9 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -20,8 +20,9 @@ from distnls._errors import InputError, StorageError
 from distnls._hdf5 import readable
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
-from distnls._storage.fields import rows_in, write_fields
+from distnls._storage.fields import FieldGroup, rows_in, write_groups
 from distnls._storage.files import require_known_format, tables_in
+from distnls._storage.folder import WINDOWS
 from distnls._storage.staging import rank_name
 
 FIELD_NAMES = ("psi", "shadow")
@@ -35,7 +36,7 @@ class DamagedCheckpoint(StorageError):
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """All but the fields, which `read_fields` gets."""
+    """All but the fields, which `read_fields` gets. With windows, each has one of its own."""
 
     path: Path
     mesh: Mesh
@@ -43,6 +44,8 @@ class Checkpoint:
     diagnostics: dict[str, Real]
     checksums: list[int]
     digest: str
+    group: str = ""
+    windows: tuple["Checkpoint", ...] = ()
 
     def read_fields(self, grid: Grid, components: int) -> list[Complex]:
         fields = [grid.new_field(components) for _ in self.checksums]
@@ -51,29 +54,55 @@ class Checkpoint:
                 raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
             for name, field in zip(FIELD_NAMES, fields, strict=False):
                 for rows in slabs(grid.shape, 2**20):
-                    field[:, rows] = file[name][..., *grid.region_of(rows)]
+                    field[:, rows] = file[f"{self.group}/{name}"][..., *grid.region_of(rows)]
         if [checksum(grid, field) for field in fields] != self.checksums:
             raise DamagedCheckpoint(f"{self.path} is damaged (a field fails its checksum)")
         return fields
 
 
+class Marched(NamedTuple):
+    """The fields on one grid, and the record that goes with them."""
+
+    grid: Grid
+    fields: list[Complex]
+    record: Mapping[str, Any]
+
+
 def write_checkpoint(
-    grid: Grid,
     path: Path,
     previous: Path,
-    fields: list[Complex],
+    marched: Marched | list[Marched],
     t: float,
     record: Mapping[str, Any],
     diagnostics: Mapping[str, Real],
 ) -> None:
-    mesh = {"box": grid.mesh.box, "points": grid.mesh.points}
-    checksums = [checksum(grid, field) for field in fields]
-    text = json.dumps({"mesh": mesh, "checksums": checksums, "record": record}).encode()
+    """Of one grid, or of a list of windows."""
+    if isinstance(marched, Marched):
+        parts = {"": marched}
+        state = _state_of(marched._replace(record={**marched.record, **record}))
+    else:
+        parts = {f"{WINDOWS}/{j}": part for j, part in enumerate(marched)}
+        state = {"record": record, WINDOWS: list(map(_state_of, marched))}
+    text = json.dumps(state).encode()
     tables: dict[str, Any] = {f"diagnostics/{name}": rows for name, rows in diagnostics.items()}
     tables["state"] = np.frombuffer(text, dtype=np.uint8)
     attributes = {"t": t, "digest": np.bytes_(_digest(text, diagnostics))}
-    named = {name: rows_in(field) for name, field in zip(FIELD_NAMES, fields, strict=False)}
-    write_fields(grid, path, named, attributes, tables, keep_as=previous)
+    groups = [
+        FieldGroup(
+            name, grid, grid.mesh, dict(zip(FIELD_NAMES, map(rows_in, fields), strict=False)), {}
+        )
+        for name, (grid, fields, _) in parts.items()
+    ]
+    write_groups(path, groups, attributes, tables, keep_as=previous)
+
+
+def _state_of(marched: Marched) -> dict[str, Any]:
+    grid = marched.grid
+    return {
+        "mesh": {"box": grid.mesh.box, "points": grid.mesh.points},
+        "checksums": [checksum(grid, field) for field in marched.fields],
+        "record": marched.record,
+    }
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
@@ -85,9 +114,15 @@ def read_checkpoint(path: Path) -> Checkpoint:
     if not intact:
         raise DamagedCheckpoint(f"{path} is damaged (its record fails its checksum)")
     state = json.loads(text)
-    return Checkpoint(
-        path, Mesh.of(**state["mesh"]), state["record"], diagnostics, state["checksums"], digest
-    )
+
+    def of(own: Mapping[str, Any], group: str) -> Checkpoint:
+        mesh = Mesh.of(**own["mesh"])
+        return Checkpoint(path, mesh, own["record"], diagnostics, own["checksums"], digest, group)
+
+    if WINDOWS not in state:
+        return of(state, "")
+    windows = tuple(of(own, f"{WINDOWS}/{j}") for j, own in enumerate(state[WINDOWS]))
+    return replace(windows[0], record=state["record"], windows=windows)
 
 
 @contextmanager

@@ -57,7 +57,8 @@ def _label(dimension: str, index: int) -> str:
 def export_vortices(run: StoredRun, path: Path) -> bool:
     """One row for each vortex of each 2-D snapshot. Returns whether there is any."""
     snapshots = map(run.snapshot, range(run.snapshot_count if run.case.dim == 2 else 0))
-    rows = [[s.t, *vortex.values()] for s in snapshots for vortex in s.vortices.as_dicts()]
+    fields = [window for snapshot in snapshots for window in snapshot.windows]
+    rows = [[own.t, *vortex.values()] for own in fields for vortex in own.vortices.as_dicts()]
     if rows:
         write_csv(path, ["t", "x", "y", "charge", "component"], rows)
     return bool(rows)
@@ -127,23 +128,40 @@ def export_xdmf(snapshots: Sequence[StoredSnapshot], path: Path) -> None:
     series = ElementTree.SubElement(
         domain, "Grid", GridType="Collection", CollectionType="Temporal"
     )
+    fields = [window for snapshot in snapshots for window in snapshot.windows]
     with writing(heavy):
         reserve(
             temporary_name(heavy),
-            sum((16 * s.components + 8) * s.mesh.size + 2**14 * s.components for s in snapshots),
+            sum((16 * s.components + 8) * s.mesh.size + 2**14 * s.components for s in fields),
         )
         with h5py.File(temporary_name(heavy), "w", locking=False) as file:
             file.attrs["format_version"] = FORMAT_VERSION
             for number, snapshot in enumerate(snapshots):
-                _add_snapshot(series, file.create_group(f"{number:06}"), heavy.name, snapshot)
+                group = file.create_group(f"{number:06}")
+                if len(fields) == len(snapshots):
+                    grid = _add_field(series, group, heavy.name, snapshot)
+                else:
+                    grid = _add_windows(series, group, heavy.name, snapshot)
+                grid.insert(0, ElementTree.Element("Time", Value=repr(snapshot.t)))
         publish(temporary_name(heavy), heavy)
     ElementTree.indent(root)
     write_bytes(path, ElementTree.tostring(root, xml_declaration=True, encoding="utf-8"))
 
 
-def _add_snapshot(
+def _add_windows(
     series: ElementTree.Element, group: h5py.Group, heavy: str, snapshot: StoredSnapshot
-) -> None:
+) -> ElementTree.Element:
+    blocks = ElementTree.SubElement(
+        series, "Grid", Name=group.name[1:], GridType="Collection", CollectionType="Spatial"
+    )
+    for number, window in enumerate(snapshot.windows):
+        _add_field(blocks, group.create_group(str(number)), heavy, window)
+    return blocks
+
+
+def _add_field(
+    series: ElementTree.Element, group: h5py.Group, heavy: str, snapshot: StoredSnapshot
+) -> ElementTree.Element:
     """XDMF lists axes slowest first, and x is the fastest. Every dimension is written as 3-D."""
     padding = 3 - snapshot.mesh.dim
     shape = (1,) * padding + snapshot.mesh.points[::-1]
@@ -174,7 +192,6 @@ def _add_snapshot(
         item.text = f"{heavy}:{dataset.name}"
 
     grid = ElementTree.SubElement(series, "Grid", Name=group.name[1:], GridType="Uniform")
-    ElementTree.SubElement(grid, "Time", Value=repr(snapshot.t))
     sizes = " ".join(map(str, shape))
     ElementTree.SubElement(grid, "Topology", TopologyType="3DRectMesh", Dimensions=sizes)
     geometry = ElementTree.SubElement(grid, "Geometry", GeometryType="VXVYVZ")
@@ -182,3 +199,4 @@ def _add_snapshot(
         refer(geometry, group[name])
     for name in names:
         refer(ElementTree.SubElement(grid, "Attribute", Name=name, Center="Node"), group[name])
+    return grid

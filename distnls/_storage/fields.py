@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -19,9 +19,8 @@ from distnls._version import FORMAT_VERSION
 
 Rows = Callable[[slice], Complex]  # some rows of this rank's block, in every component
 
-_BLOCK_POINTS = (
-    2**18
-)  # 4 MB a call for each component: little memory, and far below MPI-IO's limit of 2 GiB
+# 4 MB a call for each component: little memory, and far below MPI-IO's limit of 2 GiB.
+_BLOCK_POINTS = 2**18
 _HEADER_BYTES = 2**16  # room for HDF5's own records, with plenty to spare
 
 
@@ -35,27 +34,43 @@ def rows_in(field: Complex) -> Rows:
     return lambda rows: field[:, rows]
 
 
+class FieldGroup(NamedTuple):
+    """The fields of one grid, at the coordinates of `mesh`. The name "" is the file's root."""
+
+    name: str
+    grid: Grid
+    mesh: Mesh
+    fields: Mapping[str, Rows]
+    attributes: Mapping[str, Any]
+
+    def components(self) -> int:
+        return len(next(iter(self.fields.values()))(slice(0, 0)))
+
+
 def write_fields(
     grid: Grid,
     path: Path,
     fields: Mapping[str, Rows],
     attributes: Mapping[str, Any],
     tables: Mapping[str, Any] | None = None,
-    mesh: Mesh | None = None,
+) -> None:
+    """Write the fields of one grid, and small `tables` beside them."""
+    write_groups(path, [FieldGroup("", grid, grid.mesh, fields, {})], attributes, tables or {})
+
+
+def write_groups(
+    path: Path,
+    groups: Sequence[FieldGroup],
+    attributes: Mapping[str, Any],
+    tables: Mapping[str, Any],
     keep_as: Path | None = None,
 ) -> None:
-    """Write fields, and small `tables` beside them. `mesh` gives other coordinates than the grid's.
-
-    Rank 0 lays the file out and claims its space; then the ranks fill it together.
-    """
-    team = grid.team
-    components = len(next(iter(fields.values()))(slice(0, 0)))
+    """Rank 0 lays the file out and claims its space; then the ranks fill it together."""
+    team = groups[0].grid.team
 
     def lay_out() -> None:
         with writing(path):
-            _lay_out(
-                temporary, mesh or grid.mesh, components, list(fields), attributes, tables or {}
-            )
+            _lay_out(temporary, groups, attributes, tables)
 
     def finish() -> None:
         with writing(path):
@@ -65,34 +80,45 @@ def write_fields(
         team.on_root(lay_out)
         # MPI-IO hangs on a file that only some of the ranks can open.
         together = team.size > 1 and parallel_hdf5() and not first_rank_cut_off(team, temporary)
+        fill = _fill_collectively if together else _fill_through_root
         with writing(path):
-            (_fill_collectively if together else _fill_through_root)(grid, temporary, fields)
+            for group in groups:
+                named = {f"{group.name}/{name}": rows for name, rows in group.fields.items()}
+                fill(group.grid, temporary, named)
         team.on_root(finish)
 
 
 def _lay_out(
     temporary: Path,
-    mesh: Mesh,
-    components: int,
-    names: Sequence[str],
+    groups: Sequence[FieldGroup],
     attributes: Mapping[str, Any],
     tables: Mapping[str, Any],
 ) -> None:
-    small = sum(np.asarray(table).nbytes for table in tables.values()) + 8 * sum(mesh.points)
-    reserve(temporary, 16 * mesh.size * components * len(names) + small + _HEADER_BYTES)
+    size = sum(np.asarray(table).nbytes for table in tables.values())
+    for group in groups:
+        values = group.mesh.size * group.components() * len(group.fields)
+        size += 16 * values + 8 * sum(group.mesh.points) + _HEADER_BYTES
+    reserve(temporary, size)
     with h5py.File(temporary, "w", locking=False) as file:
-        file.attrs.update({"format_version": FORMAT_VERSION, "box": mesh.box, **attributes})
+        file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
         file.update(tables)
-        for axis, name in enumerate(AXIS_NAMES[: mesh.dim]):
-            file.create_dataset(name, data=mesh.coordinates(axis)).make_scale(name)
-        for name in names:
-            creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            leading = (components,) if components > 1 else ()
-            dataset = file.create_dataset(name, leading + mesh.points, complex, dcpl=creation)
-            for axis, axis_name in enumerate(AXIS_NAMES[: mesh.dim], start=len(leading)):
-                dataset.dims[axis].attach_scale(file[axis_name])
+        for group in groups:
+            _lay_out_group(file.require_group(group.name or "/"), group)
     reserve(temporary, temporary.stat().st_size)  # opening with "w" gave the space back
+
+
+def _lay_out_group(place: h5py.Group, group: FieldGroup) -> None:
+    mesh = group.mesh
+    place.attrs.update({"box": mesh.box, **group.attributes})
+    for axis, name in enumerate(AXIS_NAMES[: mesh.dim]):
+        place.create_dataset(name, data=mesh.coordinates(axis)).make_scale(name)
+    leading = (group.components(),) if group.components() > 1 else ()
+    for name in group.fields:
+        creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        dataset = place.create_dataset(name, leading + mesh.points, complex, dcpl=creation)
+        for axis, axis_name in enumerate(AXIS_NAMES[: mesh.dim], start=len(leading)):
+            dataset.dims[axis].attach_scale(place[axis_name])
 
 
 def _blocks(grid: Grid, rows_of: Rows) -> Iterator[tuple[Region, Complex]]:

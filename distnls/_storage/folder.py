@@ -15,6 +15,7 @@ from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, tempor
 from distnls._storage.lock import LOCK_NAME
 
 OBSERVABLES = "observables/"  # the group of the diagnostics that holds them
+WINDOWS = "windows"  # the group of a snapshot or a checkpoint that holds one group for each
 _SINGLE_RANGE = 1e25  # single precision holds densities within this factor of 1, and their tails
 
 # What plot, movie and export make of a run. They go stale with it.
@@ -47,6 +48,7 @@ class RunFolder:
         self.case = path / "case.toml"
         self.summary = path / "summary.json"
         self.diagnostics = path / "diagnostics.h5"
+        self.lines = path / "lines.h5"
         self.checkpoint = path / "checkpoint.h5"
         self.previous_checkpoint = path / "checkpoint.previous.h5"
         self.snapshots = Series(path / "snapshots")
@@ -64,7 +66,7 @@ class RunFolder:
 
     def results(self) -> list[Path]:
         """The files here that a new run would replace, checkpoints first, but for the summary."""
-        named = [self.previous_checkpoint, self.checkpoint, self.case, self.diagnostics]
+        named = [self.previous_checkpoint, self.checkpoint, self.case, self.diagnostics, self.lines]
         series = self.snapshots.paths() + self.frames.paths()
         return [path for path in named if path.exists()] + series + self._derived()
 
@@ -110,10 +112,10 @@ def write_frame(path: Path, t: float, views: list[View], phases: Phases | None) 
             file["vortices"] = phases.vortices.table
             file["phi"].attrs["extent"] = phases.extent
         for index, view in enumerate(views):
-            dataset = file.create_dataset(str(index), data=_compact(view.density))
+            dataset = file.create_dataset(str(index), data=compact(view.density))
             dataset.attrs.update(axes=view.axes, extent=view.extent, close_up=int(view.close_up))
             if len(view.by_component) > 1:
-                file[f"components/{index}"] = _compact(view.by_component)
+                file[f"components/{index}"] = compact(view.by_component)
 
 
 def read_frame(path: Path) -> tuple[float, list[View]]:
@@ -139,7 +141,7 @@ def read_phases(path: Path) -> tuple[float, Phases] | None:
         return float(file.attrs["t"]), Phases(phi.attrs["extent"], phi[:], vortices)
 
 
-def _compact(density: Real) -> Any:
+def compact(density: Real) -> Any:
     """In single precision, unless its units put it near the ends of that range."""
     fits = 1 / _SINGLE_RANGE < density.max(initial=0) < _SINGLE_RANGE
     return density.astype(np.float32) if fits else density

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, LARGE_SLAB, Complex, Real, Region, slabs
+from distnls._arrays import AXIS_NAMES, LARGE_SLAB, Complex, Real, Region, as_shown, slabs
 from distnls._case.case import Case
 from distnls._case.case_file import load_case
 from distnls._diagnostics.pictures.vortices import HALO, Phases, Strip, Vortices, phases_of
 from distnls._errors import InputError
 from distnls._mesh import Mesh
+from distnls._storage.assembly import add_window, lab_mesh_over, require_one_mesh
 from distnls._storage.files import open_hdf5, read_json, tables_in
-from distnls._storage.folder import OBSERVABLES, RunFolder
+from distnls._storage.folder import OBSERVABLES, WINDOWS, RunFolder
 from distnls._storage.gauges import stored_gauge
 
 if TYPE_CHECKING:
@@ -75,28 +76,46 @@ class Diagnostics(dict[str, Real]):
 class StoredSnapshot:
     """φ at time `t`, at the points `x`, `y`, `z`. `phi` is read when it is first used.
 
-    It has an axis of components first, if there are several.
+    It has an axis of components first, if there are several. Several `windows` are put together on
+    one mesh.
     """
 
-    def __init__(self, path: Path, dataset: str = "phi") -> None:
+    def __init__(self, path: Path, dataset: str = "phi", group: str = "") -> None:
         self.path = path
-        self._dataset = dataset
+        self._dataset = f"{group}/{dataset}"
+        self.windows: list[StoredSnapshot] = [self]
         with open_hdf5(path) as file:
             self.t = float(file.attrs["t"])
-            self.attributes = dict(file.attrs)
-            box = file.attrs["box"]
-            shape = file[dataset].shape
-            self.mesh = Mesh.of(box, shape[-len(box) :])
-            self.components = shape[0] if len(shape) > len(box) else 1
-            self.axes: list[Real] = [file[name][:] for name in AXIS_NAMES[: self.mesh.dim]]
+            self.attributes = dict(file.attrs) | dict(file[f"{group}/"].attrs)
+            if WINDOWS in file and not group:
+                names = sorted(file[WINDOWS], key=int)
+                self.windows = [type(self)(path, dataset, f"{WINDOWS}/{j}") for j in names]
+                meshes = [window.mesh for window in self.windows]
+                self.mesh: Mesh = lab_mesh_over(meshes, [own.carrier for own in self.windows])
+                self.components: int = self.windows[0].components
+            else:
+                box = self.attributes["box"]
+                shape = file[self._dataset].shape
+                self.mesh = Mesh.of(box, shape[-len(box) :])
+                self.components = shape[0] if len(shape) > len(box) else 1
+        self.carrier: Real = np.asarray(self.attributes.get("carrier", np.zeros(self.mesh.dim)))
+        self.axes = [self.mesh.coordinates(axis) for axis in range(self.mesh.dim)]
         vars(self).update(zip(AXIS_NAMES, self.axes, strict=False))
 
     @functools.cached_property
     def phi(self) -> Complex:
-        return self.read(())
+        if len(self.windows) == 1:
+            return self.read(())
+        require_one_mesh(self.mesh, "gauge" in self.attributes)
+        whole = np.zeros((self.components, *self.mesh.points), dtype=complex)
+        for window in self.windows:
+            add_window(whole, self.mesh, window.block(()), window.mesh, window.carrier)
+        return np.asarray(as_shown(whole))
 
     def read(self, region: Region) -> Complex:
         """A part of φ, for a field too large to read whole."""
+        if len(self.windows) > 1:
+            return self.phi[region]
         with open_hdf5(self.path) as file:
             block: Complex = file[self._dataset][region]
         return block
@@ -116,9 +135,8 @@ class StoredSnapshot:
             raise InputError(
                 f"vortices are found in 2-D only, and this field is {self.mesh.dim}-D."
             )
-        carrier = np.asarray(self.attributes.get("carrier", np.zeros(2)))
         gauge = stored_gauge(self.attributes, self.mesh.box)
-        return phases_of(self.mesh, self._strips, gauge, carrier)
+        return phases_of(self.mesh, self._strips, gauge, self.carrier)
 
     def _strips(self) -> Iterator[Strip]:
         n = self.mesh.points[0]

@@ -22,7 +22,6 @@ LAST_FIELD_ONLY = ("dipolar-droplet", "double-vortex", "stirred", "vortex-lattic
 # What the quick form changes, beside ending early. These are dear from their first step.
 CHEAPER = {
     "dipolar-droplet": ("grid.points=[32, 32, 40]",),
-    "paper-two-solitons": ("equation.epsilon=0.05",),
     "vortex-lattice": ("equation.g=20", "equation.rotation=0.75"),
 }
 

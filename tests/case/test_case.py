@@ -76,7 +76,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ('"pi"', "1\nstep = 0.1\ntolerance = 0.1", "step and tolerance exclude"),
         ('"pi"', "1\n[grid]\nbox = [[1, 0], [0, 1]]", r"grid\.box.*low < high"),
         ('"pi"', "1\n[grid]\npoints = [8.5, 8]", r"grid\.points\[0\].*whole"),
-        ('"pi"', '1\n[[soliton]]\nposition = [0, 0]\n[grid]\nframe = "comoving"', "one soliton"),
+        ('"pi"', '1\n[grid]\nframe = "lab"\nradiation = "absorb"', "is for the co-moving frame"),
         ("# Schrödinger", "format_version = 2", "newer distnls"),
         ("# Schrödinger", "#" * 1_000_001, "limit of 1,000,000 bytes"),
         ("# Schrödinger", "a." * 100_000 + "a = 1", "dotted key"),

@@ -13,7 +13,7 @@ from trials.compare import difference
 
 import distnls
 from distnls._case.case_file import changed
-from distnls._dynamics.control.attempts import Attempt
+from distnls._dynamics.control.accounts.attempts import Attempt
 from distnls._dynamics.planning.plan import make_plan
 from distnls._dynamics.simulation import Simulation
 from distnls._parallel.team import Team
@@ -207,7 +207,7 @@ def test_steps_that_follow_a_far_level_are_announced():
     case = case_of(terms | {"coupling": [[0, spot], [spot, 0]]}, data, 10, tolerance=1e-7)
     with Simulation(make_plan(case, team := Team.alone()), team, Reporter(), Stopwatch()) as run:
         for _ in range(3):
-            run.advance()
+            run.take_leg()
         assert "far detuned" in run.guards.state.advice["beat"]
 
 

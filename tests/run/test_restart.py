@@ -78,7 +78,7 @@ def test_an_extended_run_outgrows_the_box_chosen_for_it(tmp_path):
         ("grid.points", [98]),
         ("time.step", 0.005),
         ("time.method", "blanes-moan-4"),
-        ("time.end", 0.01),
+        ("time.end", 0.005),
     ],
 )
 def test_a_changed_case_is_refused_by_its_key(tmp_path, key, value):

@@ -15,7 +15,7 @@ from distnls._diagnostics.distributions import Distributions
 from distnls._formulas.field_names import field_name, is_complex_name
 from distnls._formulas.functions import Variables, density_names, variables_at
 from distnls._formulas.vector_field import VectorField
-from distnls._mesh import Gauge, Twist
+from distnls._mesh import MovedGauge
 from distnls._parallel.gauged import gauged
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.frame import Placement
@@ -120,21 +120,4 @@ class Moment:
         gauge = self.fourier.gauge
         if gauge is None or not moved.any():
             return self.fourier
-        return gauged(self.fourier, _MovedGauge(gauge, moved.copy()))
-
-
-@dataclass(frozen=True)
-class _MovedGauge:
-    """That of a field whose values are those at x + `moved`."""
-
-    gauge: Gauge
-    moved: Real
-
-    def twist(self, axis: int, axes: Sequence[Real]) -> Twist:
-        return self.gauge.twist(axis, self._places(axes))
-
-    def about(self, centre: Real, axes: Sequence[Real]) -> Real:
-        return self.gauge.about(centre + self.moved, self._places(axes))
-
-    def _places(self, axes: Sequence[Real]) -> list[Real]:
-        return [x + move for x, move in zip(axes, self.moved, strict=True)]
+        return gauged(self.fourier, MovedGauge(gauge, moved.copy()))

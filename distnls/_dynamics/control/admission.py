@@ -10,7 +10,7 @@ from distnls._arrays import AXIS_NAMES, Complex, Real, densities
 from distnls._case.case import Case
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.distributions import Distributions, peak_density
-from distnls._dynamics.control.guard_state import GuardState
+from distnls._dynamics.control.accounts.guard_state import GuardState
 from distnls._dynamics.planning.growing_waves import GrowingWaves, growing_waves
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.planning.points import points_that_would_do
@@ -31,16 +31,21 @@ from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 _POLE = 1e80  # times the kinetic energy of the shortest wave
 
 
-def first_guard_state(case: Case, found: Distributions, start: Start, grid: Grid) -> GuardState:
+def peak_of(grid: Grid, field: Complex) -> float:
+    """The largest density, in so few digits that it is the same on any number of ranks."""
+    return float(f"{peak_density(grid, field):.3g}")
+
+
+def first_guard_state(plan: Plan, found: Distributions, start: Start, grid: Grid) -> GuardState:
+    case = plan.case
     require_held(case, found, start, grid.team, partial(points_that_would_do, case, grid.team))
-    periodic = periodic_axes(case, found)
-    peak = float(f"{peak_density(grid, start.field):.3g}")  # the same on any number of ranks
+    periodic = periodic_axes(case, plan.equation.others, found)
     return GuardState(
         found.total,
         found.wavenumber_spread(),
         periodic.tolist(),
         searched=True,
-        peak=peak,
+        peak=peak_of(grid, start.field),
         margins=watched_margins(case, found),
     )
 

@@ -42,8 +42,9 @@ class EnergyBalance:
         """All of it so far, not divided by ε^N."""
         if not self._equation.time_dependent:
             return 0.0
+        frame = self._frame
         with self._grid.team.agreed():
-            on_the_orbit = self._frame.orbit_energy(clock.t) - self._frame.orbit_energy(0.0)
+            on_the_orbit = frame.orbit_energy(clock.t) - frame.orbit_energy(frame.begins)
         return clock.work + self._rise(field, found, clock.t, clock.t) + on_the_orbit * found.total
 
     def _rise(self, field: Complex, found: Distributions, t: float, until: float) -> float:

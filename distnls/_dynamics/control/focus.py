@@ -4,9 +4,9 @@ import math
 
 from distnls._diagnostics.conserved import local_sum
 from distnls._diagnostics.distributions import Distributions, peak_density
+from distnls._dynamics.control.accounts.ledger import Ledger
 from distnls._dynamics.control.collapse import FOCUSED, RESOLVED, BlowUp, could_blow_up
 from distnls._dynamics.control.guards import Guards
-from distnls._dynamics.control.ledger import Ledger
 from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.marching import Marcher

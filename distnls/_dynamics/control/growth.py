@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from distnls._case.case import Case
-from distnls._dynamics.control.guard_state import EdgesAndTails, GuardState
-from distnls._dynamics.control.ledger import Ledger
+from distnls._dynamics.control.accounts.guard_state import EdgesAndTails, GuardState
+from distnls._dynamics.control.accounts.ledger import Ledger
 from distnls._dynamics.planning.plan import Plan
 from distnls._grids.resolution import ResolutionErrors
 from distnls._grids.resources import accuracy
@@ -56,7 +56,6 @@ def larger_mesh(
     """
     case = plan.case
     first = plan.mesh
-    can_collapse = plan.equation.can_collapse(guard_state.peak)
     allowed = case.grid.enlarge or ()
     if not allowed:
         return None
@@ -93,13 +92,21 @@ def larger_mesh(
         if (refine[axis] or unseen) and "points" in allowed:
             points[axis] = fast_size(max(_LEAST_GROWTH * points[axis], wanted[axis]))
     larger = Mesh(tuple(box), tuple(points))
+    limit = most_points(plan, guard_state, mesh, bool(rough.any()), featured)
+    return larger if larger != mesh and larger.size <= limit else None
+
+
+def most_points(
+    plan: Plan, guard_state: GuardState, mesh: Mesh, rough: bool, featured: bool
+) -> int:
+    """To which a grid may grow from this mesh. `rough` says that the field is on a jump."""
+    first = plan.mesh
+    can_collapse = plan.equation.can_collapse(guard_state.peak)
     limit = max(_MOST_GROWTH[mesh.dim] * first.size, _LEAST_LIMIT)
     if "tolerance" in guard_state.warnings and not can_collapse:  # it may be all noise by now
-        limit = _MOST_GROWTH[mesh.dim] * first.size // _UNTRUSTED
-    elif rough.any():
-        limit = max(2 * int(modest.prod()), mesh.size)
-    elif featured or (plan.equation.is_analytic and not can_collapse and not guard_state.warnings):
-        limit = max(limit, _SMOOTH_LIMIT[mesh.dim])
-    elif can_collapse:
-        limit = max(limit, _FOCUSING_LIMIT[mesh.dim])
-    return larger if larger != mesh and larger.size <= limit else None
+        return _MOST_GROWTH[mesh.dim] * first.size // _UNTRUSTED
+    if rough:
+        return int(max(2 * first.size * _ROUGH_GROWTH[mesh.dim] ** mesh.dim, mesh.size))
+    if featured or (plan.equation.is_analytic and not can_collapse and not guard_state.warnings):
+        return max(limit, _SMOOTH_LIMIT[mesh.dim])
+    return max(limit, _FOCUSING_LIMIT[mesh.dim]) if can_collapse else limit

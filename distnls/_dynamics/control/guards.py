@@ -8,7 +8,8 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._case.case import Case
 from distnls._diagnostics.observables.observable import Reading
-from distnls._dynamics.control.guard_state import EdgesAndTails, GuardState
+from distnls._dynamics.control.accounts.guard_state import EdgesAndTails, GuardState
+from distnls._dynamics.control.chase import points_at_the_end, way_to_let_go
 from distnls._dynamics.control.step_planner import StepPlanner
 from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
 from distnls._dynamics.stepping.marching import Clock
@@ -27,9 +28,11 @@ _LEAST_ENERGY_DRIFT = 1e-10  # its terms are summed no better
 _WORK_ROUND_OFF = 1e-7  # ∂tV is a difference
 _PULSE_QUADRATURE = 3e-5  # steps that suffice for a pulse's area sum its ∂tV only this well
 _ROUGH_TOLERANCE = 1e-2  # the loosest that a jump can bring about
+_CHASING = 3  # times the box's volume: less may be a soliton that swells
 _MUCH_GROWTH = 8  # of the box's volume
 _MUCH_EARLY_GROWTH = 5  # the same, in the run's first fifth
 _MANY_POINTS = {1: 2**15, 2: 2**19, 3: 2**22}  # by dimension: a run on these takes long
+_FAINT_RADIATION = 0.1  # of the mass: a collision sheds less, unless it breaks the solitons up
 _MANY_STEPS = 1e6  # and so do these
 
 
@@ -73,6 +76,13 @@ class Guards:
             self.state.advice[kind] = text
             self._reporter.advise(text)
 
+    def share_warnings(self, other: "Guards") -> None:
+        """From now on, what one has said counts for both."""
+        other.state.warnings.update(self.state.warnings | other.state.warnings)
+        other.state.advice.update(self.state.advice | other.state.advice)
+        self.state.warnings = other.state.warnings
+        self.state.advice = other.state.advice
+
     def note_first_energy(self, energy: float, scale: float) -> None:
         self.state.energy = energy
         self.state.energy_scale = scale
@@ -100,7 +110,7 @@ class Guards:
         edges = levels.edges.max(axis=0)
         self.state.worst_edge = max(self.state.worst_edge, float(edges.max()))
         if edges.max() > self.level:
-            self.warn("edge", edge_warning(edges, t))
+            self.warn("edge", edge_warning(edges, t, way_to_let_go(self._case)))
 
     def check_resolution(
         self,
@@ -143,13 +153,27 @@ class Guards:
                 "radiation",
                 f"At t = {t:.4g} the box has grown {wider:.2g}-fold, to follow faint radiation "
                 f"down to {level:g} of the L² norm. If four digits will do, try time.tolerance = "
-                f"{COARSEST_ACCURACY:g}.",
+                f"{COARSEST_ACCURACY:g}; or {way_to_let_go(self._case)}.",
             )
         if errors.points.any() and mesh.size >= _MANY_POINTS[mesh.dim] and not errors.stuck.any():
             self.advise(
                 "narrow",
                 f"At t = {t:.4g} the grid needs {list(mesh.points)} points for a narrow feature of "
                 f"the potential{errors.where}. Widen the feature, or make grid.box smaller.",
+            )
+
+    def check_chase(self, first: Mesh, mesh: Mesh, elapsed: float, most_points: int) -> None:
+        """Of a grid that has just grown, and may grow to `most_points`."""
+        wider = np.prod(mesh.lengths / first.lengths)
+        if mesh.box != first.box:
+            self.state.growths.append([elapsed, mesh.size])
+        needed = points_at_the_end(self.state.growths, self._case.time.duration or 0.0)
+        if wider > _CHASING and needed > most_points:
+            self.advise(
+                "endless",
+                f"At t = {self._case.time.start + elapsed:.4g} the grid is chasing radiation, and "
+                f"at this pace the run will not end: it would need {needed:.0e} points, and may "
+                f"have {most_points:.0e}. Stop it, and {way_to_let_go(self._case)}.",
             )
 
     def accept_missed_data(self, missed: float, text: str) -> None:
@@ -208,6 +232,17 @@ class Guards:
                 "mass",
                 f"At t = {t:.4g} the mass has drifted by {drift:.1e}, though the scheme "
                 "conserves it. Check the result with --verify.",
+            )
+
+    def check_radiation(self, t: float, radiated: float, left: float) -> None:
+        """Of these masses."""
+        share = radiated / (radiated + left)
+        if share > _FAINT_RADIATION:
+            self.warn(
+                "radiated",
+                f"By t = {t:.4g} the windows have let go {share:.0%} of the mass. That is not "
+                'faint, and may come back. Check the result with grid.radiation = "follow".',
+                update=True,
             )
 
     def check_energy(

@@ -9,12 +9,12 @@ import numpy as np
 
 from distnls._arrays import Real
 from distnls._diagnostics.distributions import Distributions
-from distnls._dynamics.control.attempts import Attempt
+from distnls._dynamics.control.accounts.attempts import Attempt
+from distnls._dynamics.control.accounts.guard_state import levels_of
+from distnls._dynamics.control.accounts.ledger import Ledger
 from distnls._dynamics.control.crossing import glances_back
 from distnls._dynamics.control.focus import FocusGuard
-from distnls._dynamics.control.guard_state import levels_of
 from distnls._dynamics.control.guards import Guards
-from distnls._dynamics.control.ledger import Ledger
 from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
@@ -135,6 +135,14 @@ class Inspector:
             return self._finer_attempt(space, marcher, lost)
         return self._attempt_for_faint_components() if finished else None
 
+    def after_aliasing(self, t: float) -> Restart | None:
+        """A finer grid has found another energy in the same field."""
+        attempt = self.ledger.attempt
+        if attempt.assigned:
+            self._guards.distrust(t, "the steps so far were aliased. Give more grid.points.")
+            return None
+        return Restart(replace(attempt, trusted_until=None), "The steps so far were aliased", 0.0)
+
     def _is_trusted(self, marcher: AdaptiveMarcher) -> bool:
         error = self._worst_estimate(marcher)
         tolerance = marcher.goal.tolerance
@@ -153,6 +161,9 @@ class Inspector:
         scheme = marcher.scheme
         error = self._worst_estimate(marcher)
         t = self._plan.time_at(lost)
+        if attempt.assigned:
+            guards.distrust(t, "a run whose phi was assigned cannot start again. Lower it.")
+            return None
         if attempt.duration != self._plan.duration:
             guards.distrust(t, "a run that was extended cannot start again. Use --overwrite.")
             return None
@@ -194,7 +205,8 @@ class Inspector:
             return None
         j = int(np.argmax(errors * failed))
         cause = f"Component {j + 1} reaches only {references.reached[j]:.1e} of the mass"
-        if attempt.duration == self._plan.duration and not guards.doubts_the_grid:
+        is_repeatable = attempt.duration == self._plan.duration and not attempt.assigned
+        if is_repeatable and not guards.doubts_the_grid:
             return Restart(replace(attempt, shares=attained.tolist()), cause, 0.0)
         guards.warn(
             "faint",

@@ -72,12 +72,18 @@ class StepPlanner:
             return False
         if not self._plan.equation.terms.are_real_potentials:
             return False  # they make another field of it
+        return not self.timeline.eventful and not self.has_narrow_features
+
+    @cached_property
+    def has_narrow_features(self) -> bool:
+        """Narrower than the first soliton; for other data, any."""
+        solitons = self._plan.solitons
         core = solitons.epsilon * solitons.profiles[0].reach(_CORE) if solitons else math.inf
-        return not self.timeline.eventful and not np.any(self._narrowest < core)
+        return bool(np.any(self._narrowest < core))
 
     @cached_property
     def is_lone_soliton(self) -> bool:
-        return self.calm and len(self._plan.case.soliton) == 1
+        return self.calm and len(self._plan.case.soliton) == 1 and self._plan.keeps_solitons
 
     @cached_property
     def _loosest_aim(self) -> float:
@@ -103,7 +109,7 @@ class StepPlanner:
         """To choose from. Unless the run is calm, a part where order 2 is dear lies ahead."""
         family = "rkn" if "rkn-4" in accepting(self._plan.equation) else "blanes-moan"
         names = [f"{family}-4", f"{family}-6"]
-        if self.calm or tolerance >= _LOOSE:
+        if (self.calm and not self._plan.meets_others) or tolerance >= _LOOSE:
             names.append("strang")
         return [SCHEMES[name] for name in names]
 

@@ -13,9 +13,9 @@ from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.distributions import Distributions, distributions_of
 from distnls._diagnostics.observables.observer import Observer
 from distnls._diagnostics.peak import peak_modulus
+from distnls._dynamics.control.accounts.guard_state import GuardState
 from distnls._dynamics.control.crossing import mean_speeds, top_speeds
 from distnls._dynamics.control.energy_balance import EnergyBalance
-from distnls._dynamics.control.guard_state import GuardState
 from distnls._dynamics.control.layer import LayerGuard
 from distnls._dynamics.control.step_planner import StepPlanner, feature_map_for
 from distnls._dynamics.planning.plan import Plan
@@ -92,7 +92,7 @@ class Workspace:
         self.observer = Observer(self.fourier, guard_state.peak, guard_state.periodic)
         self._periodic = guard_state.periodic
         layer = plan.equation.terms.layer
-        self.layer = LayerGuard(layer, fourier) if layer else None
+        self.layer = LayerGuard(layer, fourier) if layer and layer.is_watched else None
         # What a wave must cross to pass a face.
         self._margins = np.where(guard_state.periodic, math.inf, guard_state.margins * mesh.lengths)
         if layer:

@@ -21,7 +21,7 @@ from distnls._dynamics.planning.sizing import Solitons
 from distnls._dynamics.planning.soliton_model import soliton_model
 from distnls._dynamics.stepping.schemes import require_scheme
 from distnls._errors import InputError
-from distnls._grids.resources import accuracy
+from distnls._grids.resources import SIZING_MARGIN, accuracy
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation, equation_of
@@ -35,8 +35,8 @@ from distnls._states.solitons.branch import soliton_states
 _MOVING_COST = 1.2
 _COST_WITH_A_REST = 2.0  # a potential that is no sum of 1-D pieces is evaluated at each stage
 _COST_WITH_UNEVEN_FIELD = 6.0  # and so are the field's phases
+_WORTH_WINDOWS = 4.0  # times fewer points: less may be spent again on joining them
 _ORBIT_DEFECT = 1e-6  # of its energy: far above what the orbit's integrator leaves
-_SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class Plan:
     warnings: dict[str, str]
     observables: dict[str, Observable]
     trap: Trap | None  # of an initial state, with what its search has found so far
+    meets_others: bool = False  # whether it is that of one window, in a run of several solitons
+    keeps_solitons: bool = True  # until the user assigns another field
 
     def time_at(self, elapsed: float) -> float:
         """Clocks, orbits and terms count from the start. This is the time that users see."""
@@ -118,6 +120,8 @@ def make_plan(case: Case, team: Team) -> Plan:
         )
         choices |= grid
     case = changed(case, choices)
+    if case.has_windows and len(case.soliton) > 1:
+        _require_apart(observables)
     comoving = solitons is not None and case.grid.frame == "comoving"
     frame = ComovingFrame(solitons.orbits) if solitons and comoving else Frame(case.dim)
     notes += _notes(equation, solitons)
@@ -134,20 +138,11 @@ def with_time_defaults(case: Case) -> dict[str, Any]:
 def _soliton_grid(
     case: Case, equation: Equation, solitons: Solitons, points: tuple[int, ...] | None, ranks: int
 ) -> tuple[dict[str, Any], list[str]]:
-    level = accuracy(case) / _SIZING_MARGIN
-    frame = case.grid.frame
-    notes = []
+    level = accuracy(case) / SIZING_MARGIN
+    frame: str = case.grid.frame
+    notes: list[str] = []
     if frame == "auto":
-        frame = "lab"
-        follows = solitons.potential.smooth and not equation.terms.spatial
-        if case.grid.box is None and not case.comoving_obstacle and follows:
-            sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
-            lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
-            cheaper = lab > moving * _cost_of_moving(equation)
-            # A narrow barrier would rush through a moving window, and take very short steps.
-            if cheaper and np.all(solitons.potential_wavenumbers() < sizes[1].wavenumber):
-                frame = "comoving"
-                notes = [f"The co-moving frame is cheaper: {moving:,} points against {lab:,}."]
+        frame, notes = _cheaper_frame(case, equation, solitons, level)
     comoving = frame == "comoving"
     unit = case.equation.epsilon if comoving else 1.0
     needs = solitons.needs(comoving, level)
@@ -162,6 +157,43 @@ def _soliton_grid(
         judged = needs.points(physical) if "points" in may_grow else points
         solitons.require_fit(Mesh(physical, judged), comoving, level)
     return {"grid.frame": frame, "grid.box": box, "grid.points": points}, notes
+
+
+def _require_apart(observables: dict[str, Observable]) -> None:
+    """They are taken in each window by itself."""
+    for observable in observables.values():
+        if observable.obstacle:
+            raise InputError(
+                f"{observable.key}: {observable.obstacle}, which several windows do not give. "
+                'Change it, or use grid.frame = "lab".'
+            )
+
+
+def _cheaper_frame(
+    case: Case, equation: Equation, solitons: Solitons, level: float
+) -> tuple[str, list[str]]:
+    """With a note on it. Several solitons get windows only if they are asked for."""
+    if case.grid.radiation == "absorb":
+        return "comoving", []
+    follows = solitons.potential.smooth and not equation.terms.spatial
+    if case.grid.box or case.comoving_obstacle or not follows:
+        return "lab", []
+    sizes = [solitons.needs(comoving, level) for comoving in (False, True)]
+    lab, moving = (math.prod(needs.points(needs.box())) for needs in sizes)
+    count = len(case.soliton)
+    gain = lab / (count * moving * _cost_of_moving(equation))
+    # A narrow barrier would rush through a moving window, and take very short steps.
+    if gain <= 1 or np.any(solitons.potential_wavenumbers() >= sizes[1].wavenumber):
+        return "lab", []
+    if count == 1:
+        return "comoving", [f"The co-moving frame is cheaper: {moving:,} points against {lab:,}."]
+    if gain < _WORTH_WINDOWS or solitons.reach_of(equation, level) == math.inf:
+        return "lab", []
+    note = (
+        f"A window for each soliton would be much cheaper: {count} of {moving:,} points while "
+        f'they are apart, against {lab:,}. Set grid.frame = "comoving".'
+    )
+    return "lab", [note]
 
 
 def _cost_of_moving(equation: Equation) -> float:

@@ -1,21 +1,26 @@
 """The box and the wavenumbers that solitons need, from their orbits and their tails."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Real
+from distnls._arrays import AXIS_NAMES, Real, as_shown
+from distnls._case.case import Case
+from distnls._case.case_file import changed
 from distnls._diagnostics.solitons.errors import SolitonErrors
 from distnls._errors import InputError
 from distnls._grids.resources import UNUSABLE
 from distnls._mesh import INTERIOR, Box, Mesh, fast_size
-from distnls._physics.orbit import Orbits
+from distnls._physics.equation import Equation
+from distnls._physics.orbit import Departure, Orbits
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
 
 _ORBIT_SAMPLES = 64  # at which the potential beside the orbit is probed
+_DISTANCES = 64  # at which the potential that a soliton makes is probed, out to the farthest
 _BREATHING = 1.15  # of a soliton's reach, as the potential makes it swell
 _FAINT_TAIL = 1e-6  # of the L² norm: a wall gives no wave more speed than that tail has
 
@@ -58,6 +63,42 @@ class Solitons:
     @cached_property
     def errors(self) -> SolitonErrors:
         return SolitonErrors(self.epsilon, self.profiles)
+
+    def only(self, members: Sequence[int], orbits: Orbits) -> "Solitons":
+        """Those in a window that rides on `orbits`."""
+        return replace(self, profiles=[self.profiles[j] for j in members], orbits=orbits)
+
+    def orbit_from(
+        self, case: Case, members: Sequence[int], start: Departure, end: float
+    ) -> Orbits:
+        """Of the centre of some of them, under the potential alone."""
+        masses = np.sum([self.profiles[j].masses for j in members], axis=0)
+        table = {"mass": as_shown(masses.tolist())}
+        table |= {"position": start.position, "velocity": start.velocity}
+        potentials = self.orbits.particles.component_potentials
+        return Orbits(changed(case, {"soliton": [table]}), potentials, end, begins=start.t)
+
+    def sizes(self, level: float) -> list[tuple[float, float]]:
+        """Each one's reach and bandwidth, in units of ε."""
+        return [(profile.reach(level), profile.bandwidth(level)) for profile in self.profiles]
+
+    def reach_of(self, equation: Equation, level: float) -> float:
+        """The gap across which a soliton turns another's phase by the `level`, in the whole run."""
+        terms = equation.terms.whole_field
+        if not terms or len(self.profiles) == 1:
+            return 0.0
+        heaviest = max(self.profiles, key=lambda state: sum(state.masses))
+        core = heaviest.reach(level)
+        span = np.linalg.norm(np.ptp(self.orbits.track.position, axis=(0, 2))) / self.epsilon
+        distances = np.geomspace(core, 2 * (core + span), _DISTANCES)
+        heights = sum(np.abs(term.radial().potential_of(heaviest, distances)) for term in terms)
+        phases = len(self.profiles) * heights * self.orbits.times[-1] / self.epsilon
+        felt = np.flatnonzero(phases > level)
+        if not len(felt):
+            return 0.0
+        if felt[-1] == _DISTANCES - 1:
+            return math.inf
+        return self.epsilon * float(distances[felt[-1] + 1] - core)
 
     def needs(self, comoving: bool, level: float, breathing: bool = True) -> Needs:
         """What holds all but the share `level` of the L² norm, in the frame's own x and k."""

@@ -5,7 +5,7 @@ a coupling fills and empties is judged against the largest share of its group th
 is known only at the end, so a share is `assumed` until then.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,11 +25,20 @@ class References:
     assumed: list[float]
     reached: list[float]
     worst: list[float]  # of the errors so far, relative to the group's L² norm
+    least: list[float] = field(default_factory=list)  # in a window, as shares of all its mass
 
     @classmethod
     def of(cls, groups: list[int], totals: Real) -> "References":
         count = len(groups)
         return cls(groups, totals.tolist(), [1.0] * count, [0.0] * count, [0.0] * count)
+
+    def handed_on(self, totals: Real, whole: Real) -> "References":
+        """For a field with these ∫|φ_j|², which is a part of one with the `whole`.
+
+        A component of which it has only a trace counts as it does in the whole.
+        """
+        least = self._together @ whole / whole.sum()
+        return replace(self, first=totals.tolist(), least=least.tolist())
 
     def at(self, totals: Real, absorbed: float) -> Real:
         """For a field with these ∫|φ_j|². It is ∞ for a group that is empty."""
@@ -65,4 +74,5 @@ class References:
     def _of_the_groups(self, totals: Real, absorbed: float) -> Real:
         first = np.array(self.first)
         left = totals + max(absorbed, 0.0) * first / first.sum()
-        return np.asarray(self._together @ np.maximum(left, _LEAST_LEFT * first))
+        groups = self._together @ np.maximum(left, _LEAST_LEFT * first)
+        return np.asarray(np.maximum(groups, np.multiply(self.least or 0.0, left.sum())))

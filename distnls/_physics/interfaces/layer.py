@@ -38,6 +38,7 @@ class LayerTerm(Term):
     is_analytic = True
     least_stiffness = 0.0
     frees_the_faces = True
+    is_watched = True  # whether what it lets through and reflects is estimated, and warned of
 
     @property
     @abstractmethod

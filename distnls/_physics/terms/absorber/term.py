@@ -150,6 +150,18 @@ class Absorber(LayerTerm):
         return float(depths[order][np.cumsum(shares[order]) > level].max(initial=0))
 
 
+class RadiationLayer(Absorber):
+    """Round a window. All that it touches is reported as an error, so it need not be perfect."""
+
+    key = "grid.radiation"
+    is_watched = False
+
+    @property
+    def keeps_nystrom_order(self) -> bool:
+        """They lose it only through the nonlinearity's change as the density falls."""
+        return True
+
+
 def _passed_per_absorbed(speeds: Real) -> Real:
     """Of the mass of waves at these multiples of the set speed."""
     with np.errstate(divide="ignore", over="ignore"):

@@ -1,9 +1,10 @@
 """When errors outgrow the tolerance: start again more finely, or own that nothing would do."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from distnls._dynamics.control.disturbances import GridErrors, scattered_rounding
+from distnls._case.case import Case
+from distnls._dynamics.control.accounts.disturbances import GridErrors, scattered_rounding
 from distnls._dynamics.stepping.marching import Clock
 from distnls._dynamics.stepping.schemes import Scheme
 from distnls._mesh import fast_size
@@ -19,7 +20,7 @@ _TIGHTEST_GRID = 1e-12  # a spectral tail is round-off below this
 _BENEFIT_OF_THE_DOUBT = 1e3  # growth often slows, so an attempt is made that falls this short
 _MERE_SCATTER = 3.0  # an error this many times its sources is no sign that it will grow on
 _MOST_ATTEMPTS = 5  # enough to go from any tolerance to round-off
-_FINER = 1.25  # times the points on an axis, at least
+FINER = 1.25  # times the points on an axis, at least
 _MORE_POINTS = {1: 16, 2: 8, 3: 8}  # times as many, at most, in the next attempt
 # In points times stages, for the whole run.
 _SLIGHT_WORK = 3e8  # seconds: worth repeating even with little hope
@@ -40,7 +41,17 @@ class Attempt:
     lost_at: list[float] = field(default_factory=list)  # where each earlier one failed
     shares: list[float] = field(default_factory=list)  # that the components are known to reach
     least_points: list[int] = field(default_factory=list)  # with which it starts
+    assigned: bool = False  # whether the user has put another field in the place of its own
     trusted_until: float | None = None  # the time at which this one's estimate passed its limit
+
+    @classmethod
+    def first(cls, case: Case) -> "Attempt":
+        return cls(case.time.duration or 0.0, chooses_scheme=case.time.method is None)
+
+    def on_another_mesh(self, points: list[int]) -> "Attempt":
+        """A copy for a window, whose mesh has been made finer for it."""
+        most_points = _MORE_POINTS[len(points)] * math.prod(points)
+        return replace(self, most_points=most_points, least_points=[])
 
     def next(
         self,
@@ -80,20 +91,23 @@ class Attempt:
         # An error far under every level may be the one that grew, so the spacing shrinks anyway.
         short = sources.axes_short_of_points(_LEAST_TIGHTENING * scattered_rounding(stages))
         return Attempt(
-            self.duration,
-            self.chooses_scheme,
-            max(min(target, step_errors / math.sqrt(tightening)), _TIGHTEST_STEPS),
-            max(min(target, grid_errors / math.sqrt(tightening)), _TIGHTEST_GRID),
-            _MORE_POINTS[len(points)] * math.prod(points),
-            tightening,
-            [*self.lost_at, clock.t],
-            self.shares,
-            [fast_size(_FINER * n) if more else n for n, more in zip(points, short, strict=True)],
+            duration=self.duration,
+            chooses_scheme=self.chooses_scheme,
+            step_aim=max(min(target, step_errors / math.sqrt(tightening)), _TIGHTEST_STEPS),
+            grid_level=max(min(target, grid_errors / math.sqrt(tightening)), _TIGHTEST_GRID),
+            most_points=_MORE_POINTS[len(points)] * math.prod(points),
+            tightening=tightening,
+            lost_at=[*self.lost_at, clock.t],
+            shares=self.shares,
+            least_points=[
+                fast_size(FINER * n) if more else n for n, more in zip(points, short, strict=True)
+            ],
         )
 
     def give_up(self) -> None:
         """The rest of the run takes no more care than the case asks."""
-        self.step_aim = self.grid_level = None
+        self.step_aim = None
+        self.grid_level = None
 
     def _growth_ahead(self, clock: Clock, error: float) -> float:
         """The logarithm of the growth in the rest of the run, were that exponential."""

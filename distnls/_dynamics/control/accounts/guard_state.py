@@ -1,7 +1,7 @@
 """What a run's guards remember."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class GuardState:
     blow_up: list[float] = field(default_factory=list)  # its time and that time's error, if seen
     ripple_frequency: float = 0.0  # on a background that may be unstable
     growth_rate: float = 0.0  # of the ripple that grows fastest there
+    growths: list[list[float]] = field(default_factory=list)  # see `points_at_the_end`
 
     def __post_init__(self) -> None:
         self.margins = self.margins or [MARGIN] * len(self.periodic)
@@ -46,6 +47,11 @@ class GuardState:
     def stored(cls, record: Mapping[str, Any]) -> "GuardState":
         """Without what only an earlier release had use for."""
         return cls(**{f.name: record[f.name] for f in fields(cls) if f.name in record})
+
+    def handed_on(self, found: Distributions, peak: float) -> "GuardState":
+        """For a new field. It shares the warnings."""
+        spread = found.wavenumber_spread()
+        return replace(self, total=found.total, spread=spread, peak=peak, growths=[])
 
 
 class EdgesAndTails(NamedTuple):

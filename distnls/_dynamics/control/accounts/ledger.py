@@ -1,11 +1,12 @@
 """A run's account of its errors."""
 
+import copy
 from dataclasses import dataclass
 
 from distnls._arrays import Real
-from distnls._dynamics.control.attempts import Attempt
+from distnls._dynamics.control.accounts.attempts import Attempt
+from distnls._dynamics.control.accounts.disturbances import GridErrors
 from distnls._dynamics.control.collapse import Focusing
-from distnls._dynamics.control.disturbances import GridErrors
 from distnls._dynamics.stepping.references import References
 from distnls._physics.equation import Equation
 from distnls._physics.interfaces.layer import Returns
@@ -35,6 +36,17 @@ class Ledger:
         references.follow(totals, 0.0)
         grid_errors = GridErrors.none(equation.components, equation.dim)
         return cls(attempt, references, grid_errors, Focusing(), Returns.none(equation.components))
+
+    def handed_on(self, totals: Real, whole: Real, dropped: float) -> "Ledger":
+        """For a new field with these ∫|φ|², which has left behind the share `dropped` of its mass.
+
+        It may be a part of a φ whose components have the ∫|φ|² `whole`.
+        """
+        grid_errors = copy.deepcopy(self.grid_errors)
+        grid_errors.hand_on(dropped)
+        references = self.references.handed_on(totals, whole)
+        returns = copy.deepcopy(self.returns)
+        return Ledger(copy.deepcopy(self.attempt), references, grid_errors, Focusing(), returns)
 
 
 def ledger_of(checkpoint: Checkpoint, equation: Equation) -> Ledger:

@@ -106,6 +106,12 @@ class GridErrors:
         """On a new grid."""
         self.records = np.zeros_like(self.records).tolist()
 
+    def hand_on(self, dropped: float) -> None:
+        """To a new field, which has left behind that share of its mass."""
+        self.forget_records()
+        self.resting_place = None
+        self.withheld = [square + dropped for square in self.withheld]
+
     @property
     def total(self) -> float:
         """Before any growth."""

@@ -1,0 +1,37 @@
+"""A 1-D run's density at its samples, for the picture in x and t."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from distnls._diagnostics.pictures.densities import View
+from distnls._storage.files import new_hdf5, open_hdf5
+from distnls._storage.folder import compact
+
+
+class Line(NamedTuple):
+    t: float
+    views: list[View]  # one for each grid
+
+
+def write_lines(path: Path, lines: list[Line]) -> None:
+    """The views stand side by side in `density`, and `views` has a row for each."""
+    timed = [(line.t, view) for line in lines for view in line.views]
+    with new_hdf5(path) as file:
+        file["views"] = [(t, *view.extent[0], len(view.density)) for t, view in timed]
+        file["density"] = compact(np.hstack([view.by_component for _, view in timed]))
+
+
+def read_lines(path: Path) -> list[Line]:
+    """None, if there is no such file."""
+    if not path.exists():
+        return []
+    with open_hdf5(path) as file:
+        rows = file["views"][:]
+        densities = np.split(file["density"][:], np.cumsum(rows[:-1, -1]).astype(int), axis=1)
+    lines: dict[float, Line] = {}
+    for (t, low, high, _), density in zip(rows.tolist(), densities, strict=True):
+        view = View((0,), np.array([[low, high]]), density, close_up=False)
+        lines.setdefault(t, Line(t, [])).views.append(view)
+    return list(lines.values())
