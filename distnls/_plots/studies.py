@@ -14,7 +14,7 @@ from distnls._plots.labels import finish, plain
 from distnls._plots.panels import calm
 from distnls._study.columns import FIELD_ERROR, FRINGES, FigureColumn, columns_of
 from distnls._study.combinations import described, lines_along, settings
-from distnls._study.orders import NOISE
+from distnls._study.orders import NOISE, PEAKS
 
 Study = Mapping[str, Any]
 
@@ -144,6 +144,9 @@ def _draw_errors(
         label = _LABELS.get(column.name, column.heading)
         if FRINGES in column.remarks:
             label += " (fringes)"
+        misses_peaks = any(PEAKS in orders.doubts for orders in column.orders.values())
+        if misses_peaks:
+            label += " (may miss peaks)"
         values = np.array(column.values, dtype=float)
         is_noise = np.array([remark == NOISE for remark in column.remarks])
         for line, name in lines.items():
@@ -156,7 +159,8 @@ def _draw_errors(
             if hollow.any():
                 axes.plot(x[hollow], y[hollow], marker, color=drawn.get_color(), ms=4, mfc="white")
             sound = np.isfinite(y) & ~hollow
-            slope = guide_slope(x[sound], y[sound]) if abscissa.kind == "scale" else None
+            has_order = abscissa.kind == "scale" and not misses_peaks
+            slope = guide_slope(x[sound], y[sound]) if has_order else None
             if slope is not None and slope not in slopes and len(lines) <= _MOST_NAMED_LINES:
                 _draw_guide(axes, x[sound], y[sound], slope, len(slopes))
                 slopes.add(slope)

@@ -124,7 +124,7 @@ def _table(
             return ""
         if remark not in used:
             used.append(remark)
-        return rf"\textsuperscript{{{chr(ord('a') + used.index(remark))}}}"
+        return rf"\,\textsuperscript{{({chr(ord('a') + used.index(remark))})}}"
 
     keys = list(study["swept"])
     header = list(map(_key, keys))
@@ -143,7 +143,7 @@ def _table(
     caption = _CAPTIONS[columns[0].group]
     if any(margin is not None for column in columns for margin in column.margins):
         caption += r" After $\pm$ stands the numerical error."
-    notes = [f"{mark(remark)}{_FOOTNOTES[remark]}" for remark in used]
+    notes = [f"{mark(remark)} {_FOOTNOTES[remark]}" for remark in used]
     if columns[0].group == "states":
         notes += [escaped(event_text(study, event)) for event in study["events"]]
     return [
@@ -194,7 +194,7 @@ def _order(order: float | None, doubt: str | None) -> str:
     if order is None:
         return "--"
     decimals = 1 if doubt else 2
-    return f"${round(order, decimals) + 0:.{decimals}f}$"
+    return f"${order:z.{decimals}f}$"
 
 
 def _remark_on_member(study: Study, j: int) -> str | None:

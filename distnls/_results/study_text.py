@@ -9,12 +9,14 @@ from distnls._results.shown import Report, cell_text
 from distnls._results.text import grid_text
 from distnls._study.columns import FRINGES, GROUPS, TOO_SMALL, FigureColumn, Orders, columns_of
 from distnls._study.combinations import described, settings
+from distnls._study.figures import is_supremum
 from distnls._study.orders import NOISE, PEAKS, RADIATION, UNCERTAIN
 
 Block = list[list[Any]]  # columns that stay together, each with its heading first
 
 _WIDTH = 100  # characters
 _MOST_DECIMALS = 5  # of an error's mantissa
+_SUP_DECIMALS = 2  # of a largest error over all times, which is known to 2%
 _MOST_DIGITS = 15  # of any other figure
 # Each remark's mark, and its meaning.
 _LEGEND = {
@@ -87,6 +89,8 @@ def _figure(column: FigureColumn, value: float | None, margin: float | None) -> 
         return f"{value:.1e}"
     known = math.ceil(math.log10(abs(value) / margin)) if margin and value else None
     if column.group in GROUPS:
+        if known is None and is_supremum(column.name):
+            known = _SUP_DECIMALS
         decimals = _MOST_DECIMALS if known is None else min(max(known, 1), _MOST_DECIMALS)
         return f"{value:.{decimals}e}" + ("" if margin is None else f" ± {margin:.0e}")
     digits = 9 if column.group == "states" else 7
@@ -97,7 +101,7 @@ def _figure(column: FigureColumn, value: float | None, margin: float | None) -> 
 
 def _orders(orders: Orders) -> list[str]:
     return [
-        (_mark(doubt) or "-") if order is None else f"{order:.3f}{_mark(doubt)}"
+        (_mark(doubt) or "-") if order is None else f"{order:z.3f}{_mark(doubt)}"
         for order, doubt in zip(*orders, strict=True)
     ]
 

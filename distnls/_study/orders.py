@@ -107,8 +107,9 @@ def _doubt(figure: Measured, span: float, pair: Sequence[Summary], numerical: bo
 
 
 def _misses_peaks(figure: Measured, span: float, pair: Sequence[Summary]) -> bool:
-    """The fit's remainder has no largest value over all times, but peaks where the error does."""
-    sampled = FIGURES["max_error_full"] if figure.name == "max_remainder" else figure
+    """The fit's figures have no largest values over all times, but peak where the error does."""
+    of_the_fit = figure.name.startswith(("max_remainder", "max_fit_"))
+    sampled = FIGURES["max_error_full"] if of_the_fit else figure
     if sampled.supremum is None:
         return False
     shares = []

@@ -140,7 +140,7 @@ def test_users_text_stays_text_in_latex(tmp_path):
     text = (tmp_path / "study.tex").read_text(encoding="ascii")
     assert r"\texttt{x\textasciicircum{}2 + (x \textless{} 1)*(x \textgreater{} 0)}" in text
     assert r"\texttt{a\_b-\'{e}(U+4E2D)}" in text
-    assert r"$8.0 \pm 0.2$\textsuperscript{a}" in text and "interference fringes" in text
+    assert r"$8.0 \pm 0.2$\,\textsuperscript{(a)}" in text and "interference fringes" in text
     for table in re.findall(r"tabular}{(\w+)}(.*?)\\end", text, re.S):
         rows = [row for row in table[1].splitlines() if row.endswith("\\\\")]
         assert [row.count(" & ") + 1 for row in rows] == [len(table[0])] * 7
