@@ -19,6 +19,9 @@ from distnls._physics.profile import FreeState, volume_weights
 
 _TOLERANCE = 1e-12  # the effective orbit is within 1e-7 of Newton's at ε = 1e-4
 _LONGEST_STEP = 12  # of the times on Newton's track, which crowd at barriers and pulses
+_ROUGH = 0.3  # of the largest correction to the force: with more beyond second order, it is none
+_ONSET = 0.01  # likewise, for when that began
+_FORCE_ERROR = 1e-6  # of the largest force: a smaller correction may be an interpolant's error
 _SPARE_STEPS = 5000  # beyond those times. A path that needs more has met a singularity
 
 
@@ -74,6 +77,29 @@ class Paths:
             start[:, self._dim : -1] -= shares[:, None] * current
         return self.averaged(start, 0.0, float(self._orbits.times[-1]))
 
+    def effective_positions(self, t: float) -> Real:
+        """NaN once a soliton has met a potential that is not smooth across it."""
+        positions = self.effective(t)[:, : self._dim]
+        return np.where(t <= self._smooth_until[:, None], positions, np.nan)
+
+    @cached_property
+    def _smooth_until(self) -> Real:
+        """For each soliton. Until then, half the star gives a quarter of its correction."""
+        times = self.effective.times
+        centres = np.moveaxis(self.effective(times)[:, : self._dim], 0, 1)
+        try:
+            plain, half, whole = (
+                np.array([self._averages(centres[..., n], t, size)[1] for n, t in enumerate(times)])
+                for size in (0, 0.5, 1)
+            )
+        except InputError:  # the path could not even start
+            return np.zeros(len(self._arms))
+        defects = np.linalg.norm(whole - 4 * half + 3 * plain, axis=1)
+        sizes = np.linalg.norm(whole - plain, axis=1).max(axis=0)
+        sizes = np.maximum(sizes, _FORCE_ERROR * np.abs(whole).max(axis=(0, 1)))
+        onsets = times[np.maximum(np.argmax(defects > _ONSET * sizes, axis=0) - 1, 0)]
+        return np.where(defects.max(axis=0) > _ROUGH * sizes, onsets, np.inf)
+
     def averaged(self, start: Real, t: float, end: float) -> Path:
         return self._followed(self._effective_forces, start, t, end)
 
@@ -96,17 +122,22 @@ class Paths:
         return heights, -slopes
 
     def _effective_forces(self, position: Real, velocity: Real, t: float) -> tuple[Real, Real]:
-        dim = self._dim
-        points = (position[..., None] + self._star).reshape(dim, -1)
-        heights, slopes = self._on_the_stars.tangents(points, t)
-        forces = slopes.reshape(dim, -1, 2 * dim).sum(axis=-1) / (-2 * dim)
+        heights, forces = self._averages(position, t, 1)
         if self._orbits.gauge_term:
             curls = self._curls_on_the_stars(position)
             forces += np.sum(curls.mean(axis=-1) * velocity, axis=1)
             # The field drives a current round the soliton, whose energy is ε²σ²B²/4m.
             rises = self._slopes_over_the_stars(np.sum(curls**2, axis=(0, 1)))
             forces -= rises * self._variances / (8 * self._particles.inertias)
-        return heights.reshape(-1, 2 * dim).sum(axis=-1) / (2 * dim), forces
+        return heights, forces
+
+    def _averages(self, position: Real, t: float, size: float) -> tuple[Real, Real]:
+        """Of V and of −∇V, over stars of that relative size."""
+        count = 2 * self._dim
+        points = (position[..., None] + size * self._star).reshape(self._dim, -1)
+        heights, slopes = self._on_the_stars.tangents(points, t)
+        forces = slopes.reshape(self._dim, -1, count).sum(axis=-1) / -count
+        return heights.reshape(-1, count).sum(axis=-1) / count, forces
 
     def _curls_on_the_stars(self, position: Real) -> Real:
         assert self._orbits.gauge_term is not None
@@ -130,6 +161,8 @@ class Paths:
         stride = _LONGEST_STEP if end > t else -_LONGEST_STEP
         times = [t]
         pieces: list[Any] = []
+        if not np.isfinite(start).all():  # an earlier path has ended
+            return Path(start, times, pieces)
         try:
             solver = DOP853(
                 lambda time, flat: self._rates(forces, time, flat),

@@ -77,6 +77,15 @@ def test_each_of_several_collisions_needs_a_sample_after_it(shared):
         assert collision["shift"][1] == pytest.approx([exact_changes(second, first)[0]], abs=1e-5)
 
 
+def test_solitons_that_start_in_touch_are_found_once_they_have_parted():
+    case = changed(cubic_case([(2, -0.03, 0), (2, 0.03, 0)], 0.5, 25), {"soliton.1.phase": np.pi})
+    run = distnls.run(changed(case, {"time.tolerance": 1e-3}))
+    first, last = run.diagnostics["fit/position"][[0, -1], :, 0]
+    assert np.isnan(first).all()
+    assert last[0] == pytest.approx(-last[1], abs=1e-4) and last[1] > 0.15
+    assert run.summary["collisions"][0]["shift"] == [None, None]
+
+
 def test_a_run_that_ends_in_a_collision_gives_no_changes():
     run = distnls.run(cubic_case([(2, -0.25, 0.7), (2, 0.25, -0.7)], 0.35, 2))
     assert run.summary["collisions"][0]["shift"] == [None, None]

@@ -163,6 +163,24 @@ def test_a_soliton_that_has_dispersed_has_no_fit():
     assert run.summary["unfitted_samples"] > 0
 
 
+def test_a_soliton_that_has_left_the_box_has_no_fit():
+    tables = {"grid": {"box": [[-1, 2]], "force": True}, "absorber": {"width": 0.6, "speed": 3}}
+    soliton = {"mass": 2, "position": [0], "velocity": [3]}
+    case = soliton_case({"epsilon": 0.05, "p": 1}, soliton, 1, 4, 1e-3, **tables)
+    masses = distnls.run(case).diagnostics["fit/mass"][:, 0]
+    assert masses[:2] == pytest.approx(2, abs=1e-2)
+    assert np.isnan(masses[3:]).all()
+
+
+def test_a_split_soliton_is_fitted_to_its_greater_piece():
+    case = changed(distnls.load_case("barrier"), {"time.tolerance": 1e-3, "output.samples": 2})
+    run = distnls.run(case)
+    assert run.diagnostics.newton[-1, 0, 0] < -1
+    assert run.diagnostics["fit/position"][-1, 0, 0] == pytest.approx(1.4, abs=0.02)
+    assert np.isnan(run.diagnostics.effective[:, 0, 0]).tolist() == [False, True, True]
+    assert run.summary["max_effective_distance"] is None
+
+
 def test_a_mixtures_phase_is_that_of_its_heaviest_component():
     equation = {"components": 2, "nonlinearity": "-rho", "potential": ["0", "0.25"]}
     case = soliton_case(equation, {"mass": [0.5, 1.5], "position": [0]}, 0.5, 1)

@@ -210,6 +210,8 @@ class _Trial:
             self._step *= _LONGEST_STEP / size
         is_precise = size * rate < self._model.precision
         has_its_remainder = size**2 * rate < _REMAINDER_ERROR * self._misfit**2
+        if not self._is_in_the_box():  # nothing would hold it to φ
+            return "lost"
         if size < _ROUND_OFF or (is_precise and has_its_remainder):
             return "settled" if self._misfit < _WORST_MISFIT else "lost"
         has_time = count < _MOST_STEPS - 2  # the others may still settle without it
@@ -231,6 +233,11 @@ class _Trial:
         member = self._model.families[self.index].at(self._mass)
         self._member = member or self._member
         return member is not None
+
+    def _is_in_the_box(self) -> bool:
+        core = self._model.cores[self.index]
+        placed = zip(self._position.tolist(), self._patch.fourier.grid.mesh.box, strict=True)
+        return all(low + core < q < high - core for q, (low, high) in placed)
 
     def _momenta(self) -> Real:
         """Of each component, as the frame sees them."""

@@ -26,6 +26,7 @@ def encounters_in(model: SolitonModel, times: Real, fits: Real) -> tuple[list[En
     Also those states, with what Newton's law expects in the place of NaN.
     """
     states = fits.copy()
+    np.copyto(states[0], model.paths.start, where=np.isnan(states[0]))
     meetings: dict[tuple[int, int], list[list[float]]] = {}
     for sample, last, path in _legs(model, times, states):
         nodes, positions = chords(path, times[sample], times[last])
@@ -83,8 +84,6 @@ def _legs(model: SolitonModel, times: Real, states: Real) -> Iterator[tuple[int,
         yield first, first + count, path
         first += count
         last = min(first + 2 * count, len(times) - 1)
-        if np.isnan(states[first]).any():  # a path has met a singularity
-            return
         path = model.paths.newtons(states[first], times[first], times[last])
 
 

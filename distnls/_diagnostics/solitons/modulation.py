@@ -66,7 +66,7 @@ class Modulation:
         if len(states) > 1:
             row |= self._columns(HELD, *self._held(states, masses, found), is_fitted)
         if not model.orbits.particles.have_unlike_parts:
-            row["effective"] = model.paths.effective(t)[:, : positions.shape[1]]
+            row["effective"] = model.paths.effective_positions(t)
         return row
 
     def _columns(

@@ -15,6 +15,7 @@ from distnls._parallel.grid import Grid
 _SPARE_SUMMITS = 2  # that may prove to be no soliton, before the search gives up
 _SAME_HEIGHT = 1e-9  # relative: of summits that differ by less, the first in the grid is taken
 _CLEARER = 4  # so many times farther than its own must a soliton be from any other's expectation
+_HOPEFUL = 1.5  # the same for a rough start, which is otherwise not worth a fit
 _LIKE_MASSES = 0.1  # in their logarithms: a smaller difference tells no solitons apart
 _LIKE_MIXTURES = 0.5  # the least overlap of two sets of components' shares
 _FRAGMENT = 0.2  # of a soliton's mass: less is not that soliton, unless a term takes mass
@@ -41,14 +42,16 @@ def search(
     lost = dict(lost)
     fits = dict(found)
     rest = patch._replace(field=grid.new_field(len(patch.field)))
-    descend(model, patch, {index: fit.soliton for index, fit in found.items()})
-    np.copyto(rest.field, patch.work)
+    if found:
+        descend(model, patch, {index: fit.soliton for index, fit in found.items()})
+    np.copyto(rest.field, patch.work if found else patch.field)
     failures = 0
     while lost and failures <= _SPARE_SUMMITS:
         summit = grid.team.share(_highest_summit(model, rest, max(model.cores[list(lost)])))
         if summit is None:
             break
-        if named := _fitted(model, rest, summit, lost):
+        starts = _starts(model, summit, lost)
+        if named := _fitted(model, rest, starts, lost):
             fits |= named
             del lost[next(iter(named))]
             np.copyto(rest.field, rest.work)
@@ -61,34 +64,36 @@ def search(
 
 
 def _fitted(
-    model: SolitonModel, patch: Patch, summit: _Summit, lost: dict[int, Expected]
+    model: SolitonModel, patch: Patch, starts: dict[int, Modulated], lost: dict[int, Expected]
 ) -> dict[int, Fit]:
     """The one fit at a summit, by its soliton's number; or none."""
-    overlaps = np.sqrt(model.orbits.particles.shares * summit.shares).sum(axis=1) ** 2
-    rivals = {index: own for index, own in lost.items() if overlaps[index] > _LIKE_MIXTURES}
+    rivals = {index: lost[index] for index in starts}
     if not rivals:
         return {}
-    starts = {index: _start(model, index, summit) for index in rivals}
     index = min(rivals, key=lambda j: _distance(model, j, starts[j], rivals[j]))
+    if _owner(model, starts[index], rivals, _HOPEFUL) is None:
+        return {}
     fits = descend(model, patch, {index: starts[index]})[0]
-    owner = _owner(model, fits[index].soliton, rivals) if fits else None
+    owner = _owner(model, fits[index].soliton, rivals, _CLEARER) if fits else None
     if owner is None:
         return {}
     return fits if owner == index else descend(model, patch, {owner: fits[index].soliton})[0]
 
 
-def _owner(model: SolitonModel, soliton: Modulated, rivals: dict[int, Expected]) -> int | None:
+def _owner(
+    model: SolitonModel, soliton: Modulated, rivals: dict[int, Expected], margin: float
+) -> int | None:
     """The one whose mass it has; and of like masses, the one whose course it keeps."""
     if model.keeps_mass:
         gaps = {j: abs(math.log(soliton.mass / own.soliton.mass)) for j, own in rivals.items()}
-        widest = _CLEARER * min(gaps.values()) + _LIKE_MASSES
+        widest = margin * min(gaps.values()) + _LIKE_MASSES
         rivals = {
             j: own
             for j, own in rivals.items()
             if gaps[j] < widest and soliton.mass > _FRAGMENT * own.soliton.mass
         }
     ranked = sorted((_distance(model, j, soliton, own), j) for j, own in rivals.items())
-    if not ranked or (len(ranked) > 1 and ranked[1][0] <= _CLEARER * ranked[0][0]):
+    if not ranked or (len(ranked) > 1 and ranked[1][0] <= margin * ranked[0][0]):
         return None
     return ranked[0][1]
 
@@ -100,6 +105,14 @@ def _distance(model: SolitonModel, index: int, soliton: Modulated, expected: Exp
     shift = (soliton.position - expected.soliton.position) / reach
     kick = (soliton.velocity - expected.soliton.velocity) / band
     return float(shift @ shift + kick @ kick)
+
+
+def _starts(
+    model: SolitonModel, summit: _Summit, lost: dict[int, Expected]
+) -> dict[int, Modulated]:
+    """For each soliton that has the summit's components."""
+    overlaps = np.sqrt(model.orbits.particles.shares * summit.shares).sum(axis=1) ** 2
+    return {j: _start(model, j, summit) for j in lost if overlaps[j] > _LIKE_MIXTURES}
 
 
 def _start(model: SolitonModel, index: int, summit: _Summit) -> Modulated:
