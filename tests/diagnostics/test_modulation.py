@@ -146,6 +146,44 @@ def test_the_remainder_keeps_its_order_where_the_error_saturates():
     assert orders([run["max_remainder"] for run in runs]) == pytest.approx(2, abs=0.2)
 
 
+PUSHED = {
+    "3-D": ({"p": 0.2}, {"box": [[-0.8, 1.2], [-0.8, 0.8], [-0.8, 0.8]], "points": [64, 48, 48]}),
+    "magnetic": (
+        {"p": 0.5, "vector_potential": ["3 - y", "x"]},
+        {"frame": "comoving", "box": [[-20, 28], [-28, 20]], "points": [128, 128]},
+    ),
+}
+
+
+@pytest.mark.mpi
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PUSHED)
+def test_a_soliton_is_found_where_an_uneven_nonlinearity_has_pushed_it(name):
+    equation, grid = PUSHED[name]
+    equation = {"epsilon": 0.05, "g": "-1 - x/2", **equation}
+    soliton = {"mass": 8, "position": [0] * len(grid["box"])}
+    case = soliton_case(equation, soliton, 1.5, 1, grid=grid | {"force": True})
+    rows = distnls.run(changed(case, {"time": {"end": 1.5, "step": 5e-3}})).diagnostics
+    assert np.linalg.norm(rows.center[-1]) > 3 * 0.05
+    assert rows["fit/position"][-1, 0] == pytest.approx(rows.center[-1], abs=3e-3)
+    assert rows["fit/velocity"][-1, 0] == pytest.approx(rows.momentum[-1] / 8, abs=0.02)
+
+
+@pytest.mark.slow
+def test_solitons_that_pull_each_other_have_a_continuous_phase():
+    case = distnls.Case(
+        equation={"epsilon": 0.02, "p": 1},
+        interaction={"kernel": "exp(-(r/60)^2)", "strength": -0.2},
+        soliton=[{"mass": 3, "position": [-0.3]}, {"mass": 4, "position": [0.3]}],
+        time={"end": 0.2, "tolerance": 1e-5},
+    )
+    often, once = (distnls.run(changed(case, {"output.samples": n})).diagnostics for n in (40, 1))
+    centres = often["fit/phase"] + np.sum(often["fit/position"] * often["fit/velocity"], axis=-1)
+    assert np.abs(np.diff(centres, 2, axis=0)).max() < 0.1 * 0.02
+    assert once["fit/phase"][-1] == pytest.approx(often["fit/phase"][-1], abs=1e-4)
+    assert often["fit/mass"][-1] == pytest.approx([3, 4], abs=0.01)
+
+
 def test_a_loss_takes_most_of_the_mass_between_two_samples():
     equation = {"epsilon": 0.005, "p": 1, "loss": 1.2}
     grid = {"frame": "comoving", "box": [[-128, 128]], "points": [2048]}

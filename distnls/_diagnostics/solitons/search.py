@@ -16,6 +16,7 @@ _SPARE_SUMMITS = 2  # that may prove to be no soliton, before the search gives u
 _SAME_HEIGHT = 1e-9  # relative: of summits that differ by less, the first in the grid is taken
 _CLEARER = 4  # so many times farther than its own must a soliton be from any other's expectation
 _HOPEFUL = 1.5  # the same for a rough start, which is otherwise not worth a fit
+_TELLING = 0.05  # of the greater of two squared distances: with less, the other is left out
 _LIKE_MASSES = 0.1  # in their logarithms: a smaller difference tells no solitons apart
 _LIKE_MIXTURES = 0.5  # the least overlap of two sets of components' shares
 _FRAGMENT = 0.2  # of a soliton's mass: less is not that soliton, unless a term takes mass
@@ -70,7 +71,7 @@ def _fitted(
     rivals = {index: lost[index] for index in starts}
     if not rivals:
         return {}
-    index = min(rivals, key=lambda j: _distance(model, j, starts[j], rivals[j]))
+    index = min(rivals, key=lambda j: _distances(model, j, starts[j], rivals[j]).sum())
     if _owner(model, starts[index], rivals, _HOPEFUL) is None:
         return {}
     fits = descend(model, patch, {index: starts[index]})[0]
@@ -92,19 +93,24 @@ def _owner(
             for j, own in rivals.items()
             if gaps[j] < widest and soliton.mass > _FRAGMENT * own.soliton.mass
         }
-    ranked = sorted((_distance(model, j, soliton, own), j) for j, own in rivals.items())
-    if not ranked or (len(ranked) > 1 and ranked[1][0] <= margin * ranked[0][0]):
-        return None
-    return ranked[0][1]
+    distances = {j: _distances(model, j, soliton, own) for j, own in rivals.items()}
+    ranked = sorted(distances, key=lambda j: distances[j].sum())
+    if len(ranked) < 2:
+        return ranked[0] if ranked else None
+    best, second = ranked[:2]
+    # Where the two were expected at one velocity, say, a change of it is evidence for neither.
+    apart = _distances(model, best, rivals[second].soliton, rivals[best])
+    telling = apart >= _TELLING * apart.max()
+    return best if distances[second] @ telling > margin * distances[best] @ telling else None
 
 
-def _distance(model: SolitonModel, index: int, soliton: Modulated, expected: Expected) -> float:
-    """Squared, in position and velocity, against what a collision could have changed."""
+def _distances(model: SolitonModel, index: int, soliton: Modulated, expected: Expected) -> Real:
+    """Squared, in position and in velocity, against what a collision could have changed."""
     band = model.bands[index]
     reach = model.cores[index] + band * expected.unseen
     shift = (soliton.position - expected.soliton.position) / reach
     kick = (soliton.velocity - expected.soliton.velocity) / band
-    return float(shift @ shift + kick @ kick)
+    return np.array([shift @ shift, kick @ kick])
 
 
 def _starts(
