@@ -11,7 +11,7 @@ from distnls._dynamics.simulation import Simulation
 
 _WIDTH_LEVEL = 0.5  # of a soliton's L² norm lies beyond about its standard deviation
 _TOUCH_LEVEL = 0.02  # and beyond the reach at which it starts to overlap another
-_SHIFT = 0.3  # widths that two may move against each other between looks, while they overlap
+_SHIFT = 0.25  # widths that two may move against each other between looks, while they overlap
 _ATTRACTION = 0.25  # of their own speed of spreading: about what the overlap adds to their speed
 _FIRST_TURN = 0.25  # radians of the soliton's phase, to the first look after a switch
 _LEAST_LOOKS = 16  # in a run that is too short for the phase to turn

@@ -9,7 +9,7 @@ from distnls._arrays import Real
 
 # A look may lie this far off the line through its neighbours. What passes unseen between two looks
 # is then a quarter of that, or twice as much if they alias a faint oscillation.
-_BEND = 0.015  # of the largest error so far
+_BEND = 0.012  # of the largest error so far
 _HEADROOM = 0.2  # and this share of how far the error is under that
 _GROWTH = 1.4  # of the interval, from one look to the next: an inflection must not mislead
 _BOLDEST = 3.0  # times longer or shorter than the last intervals that were taken

@@ -433,7 +433,7 @@ class Simulation:
             ledger.handed_on(found.totals, handover.whole, handover.dropped),
         )
         self._distributions = self.space.distributions_of(fields[0], clock.t)
-        self._march(clock, fields)
+        self._march(replace(clock, step=self.case.time.step or 0.0), fields)
         if isinstance(self.marcher, AdaptiveMarcher):
             fields[1] *= self.marcher.divisor
             fields[1] += fields[0]

@@ -42,10 +42,11 @@ def coupled_rk4(
     action: Callable[[Array, float], Array],
     epsilon: float,
     spans: Spans,
+    watch: Callable[[int, Array], None] | None = None,
 ) -> Array:
     """Cox and Matthews's ETDRK4 for iε φ_t = (ε²/2) squares·φ + action(φ, t). It is no splitting.
 
-    The first axis is that of the components.
+    The first axis is that of the components. `watch` gets each step's number and spectrum.
     Its weights are means over a circle, after Kassam and Trefethen.
     """
     space = range(1, phi.ndim)
@@ -65,13 +66,15 @@ def coupled_rk4(
         f1 = h * np.mean((-4 - z + e * (4 - 3 * z + z * z)) / z**3, axis=-1)
         f2 = h * np.mean((2 + z + e * (z - 2)) / z**3, axis=-1)
         f3 = h * np.mean((-4 - 3 * z - z * z + e * (4 - z)) / z**3, axis=-1)
-        for t in start + h * np.arange(count):
+        for taken, t in enumerate(start + h * np.arange(count), start=1):
             first = rate(u, t)
             a = half * u + q * first
             second = rate(a, t + h / 2)
             third = rate(half * u + q * second, t + h / 2)
             fourth = rate(half * a + q * (2 * third - first), t + h)
             u = whole * u + f1 * first + 2 * f2 * (second + third) + f3 * fourth
+            if watch:
+                watch(taken, u)
     return fft.ifftn(u, axes=space)
 
 

@@ -3,8 +3,8 @@
 Usage, from scripts/: python -m trials.tolerance [CASES [FIRST_SEED [STRIDE]]]
                       python -m trials.tolerance --case SEED    prints that case as TOML
 
-Seeds under 1430 are of chosen families. The rest are `trials.crossed`, whose truths are kept
-between runs if TRIAL_TRUTHS names a folder.
+Seeds under 1430 are of chosen families. The next 1000 are `trials.crossed`, whose truths are kept
+between runs if TRIAL_TRUTHS names a folder. The last 100 are `trials.windows`.
 """
 
 import logging
@@ -13,11 +13,13 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import tomli_w
 
 import distnls
+from trials import windows
 from trials.crossed import cases, judge
 from trials.families import SEEDS, problem_of
 
@@ -41,16 +43,19 @@ def trial(seed: int, folder: Path) -> Outcome:
     return Outcome(family, ratio, problem.smooth, run.case, dict(run.summary))
 
 
-def main(count: int = cases.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
+def main(count: int = windows.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
     logging.disable(logging.WARNING)
     seeds = range(first, first + count * stride, stride)
     of_families = [seed for seed in seeds if seed < SEEDS]
-    crossed = [seed for seed in seeds if seed >= SEEDS]
+    crossed = [seed for seed in seeds if seed in cases.SEEDS]
+    in_windows = [seed for seed in seeds if seed in windows.SEEDS]
     passed = True
     if of_families:
         passed &= _families_pass(of_families)
     if crossed:
-        passed &= _crossed_cases_pass(crossed)
+        passed &= _verdicts_pass(judge, crossed)
+    if in_windows:
+        passed &= _verdicts_pass(windows, in_windows)
     return int(not passed)
 
 
@@ -80,7 +85,7 @@ def _families_pass(seeds: list[int]) -> bool:
     return bool(max(quiet) <= 10 and np.mean(smooth) <= 0.02)
 
 
-def _crossed_cases_pass(seeds: list[int]) -> bool:
+def _verdicts_pass(judge: ModuleType, seeds: list[int]) -> bool:
     verdicts = []
     for seed in seeds:
         began = time.monotonic()
@@ -93,8 +98,9 @@ def _crossed_cases_pass(seeds: list[int]) -> bool:
 
 
 def case_as_toml(seed: int) -> str:
-    tables = problem_of(seed)[1].tables if seed < SEEDS else cases.draw(seed).tables
-    return tomli_w.dumps(tables)
+    if seed < SEEDS:
+        return tomli_w.dumps(problem_of(seed)[1].tables)
+    return tomli_w.dumps((cases if seed in cases.SEEDS else windows).draw(seed).tables)
 
 
 if __name__ == "__main__":

@@ -10,9 +10,8 @@ from distnls._diagnostics.bumps import Bump, three
 from distnls._diagnostics.distributions import with_three_axes
 from distnls._diagnostics.patch import Patch
 from distnls._diagnostics.solitons.neighbours import CORE_LEVEL, close_pairs, clusters
-from distnls._diagnostics.solitons.norm import squared_norm, weighted
+from distnls._diagnostics.solitons.norm import squared_modulus_error, squared_norm, weighted
 from distnls._kernels.bumps import add_nearest_moments
-from distnls._kernels.fields import modulus
 from distnls._physics.orbit import Motion
 from distnls._physics.profile import FreeState
 
@@ -78,10 +77,7 @@ class SolitonErrors:
     def _squares(self, patch: Patch, bumps: list[Bump], tails: Real) -> tuple[float, float]:
         """Of one component's modulus, and of the component itself."""
         fourier, field, work, placement, _ = patch
-        modulus(field.ravel(), work.ravel())
-        for bump in bumps:
-            bump.add_modulus_to(work[0], -1)
-        square = squared_norm(fourier.plain, work, self._epsilon, np.zeros(fourier.grid.dim))
+        square = squared_modulus_error(fourier, field, work, self._epsilon, bumps)
 
         # Subtract on the grid: expanding the square would lose half the digits.
         phases = self._best_phases(patch, bumps, tails) if bumps else ()
