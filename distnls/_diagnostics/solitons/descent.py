@@ -43,7 +43,8 @@ def descend(
 ) -> tuple[dict[int, Fit], float]:
     """The fits that converge, and the square of the norm of what they leave. Collective.
 
-    That remainder is left in the patch's `work`, but for the last small step.
+    That remainder is left in the patch's `work`, but for the last small step. Its norm is NaN if
+    the patch has solitons, and none is fitted.
     """
     grid = patch.fourier.grid
     grid.kept(tangent_products, partial(grid.load_kernels, tangent_products))
@@ -80,6 +81,8 @@ def descend(
         trials = [trial for trial in kept if trial.reshape()]
     else:
         return descend(model, patch, {})
+    if patch.members and not trials:
+        return {}, math.nan
     square = squared_norm(patch.fourier, patch.work, model.epsilon, patch.placement.momentum)
     fits = {trial.index: trial.fit() for trial in trials}
     return grid.team.share((fits, max(square - fall, 0.0)))

@@ -10,6 +10,7 @@ from distnls._diagnostics.bumps import window_about
 from distnls._diagnostics.patch import Patch
 from distnls._diagnostics.solitons.descent import Fit, descend
 from distnls._diagnostics.solitons.model import Modulated, SolitonModel
+from distnls._diagnostics.solitons.neighbours import CORE_LEVEL
 from distnls._parallel.grid import Grid
 
 _SPARE_SUMMITS = 2  # that may prove to be no soliton, before the search gives up
@@ -47,21 +48,42 @@ def search(
         descend(model, patch, {index: fit.soliton for index, fit in found.items()})
     np.copyto(rest.field, patch.work if found else patch.field)
     failures = 0
-    while lost and failures <= _SPARE_SUMMITS:
+    spent = 0  # lost solitons that lie in such lumps
+    while len(lost) > spent and failures <= _SPARE_SUMMITS:
         summit = grid.team.share(_highest_summit(model, rest, max(model.cores[list(lost)])))
         if summit is None:
             break
         starts = _starts(model, summit, lost)
-        if named := _fitted(model, rest, starts, lost):
+        if twins := _twins(model, starts, fits):
+            fits = {index: fit for index, fit in fits.items() if index not in twins}
+            spent += 1
+            _blank(rest, summit, max(model.cores[list(twins)]))
+        elif named := _fitted(model, rest, starts, lost):
             fits |= named
             del lost[next(iter(named))]
             np.copyto(rest.field, rest.work)
         else:
             failures += 1
-            centre = summit.position - patch.placement.origin
-            reach = max(2 * summit.half_widths.max(), min(model.cores[list(lost)]))
-            rest.field[:, *window_about(grid.axes, centre, reach)] = 0
+            _blank(rest, summit, min(model.cores[list(lost)]))
     return fits
+
+
+def _blank(patch: Patch, summit: _Summit, core: float) -> None:
+    centre = summit.position - patch.placement.origin
+    reach = max(2 * summit.half_widths.max(), core)
+    patch.field[:, *window_about(patch.fourier.grid.axes, centre, reach)] = 0
+
+
+def _twins(model: SolitonModel, starts: dict[int, Modulated], fits: dict[int, Fit]) -> set[int]:
+    """The fits that a summit of like size overlaps. They and it are lobes of one lump."""
+    if not starts:
+        return set()
+    index, start = next(iter(starts.items()))
+    rivals = {
+        j: fit.soliton for j, fit in fits.items() if start.mass > _FRAGMENT * fit.soliton.mass
+    }
+    pairs = model.confused(rivals | {index: start}, CORE_LEVEL).tolist()
+    return {j for pair in pairs if index in pair for j in pair} - {index}
 
 
 def _fitted(
