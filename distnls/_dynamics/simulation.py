@@ -546,7 +546,7 @@ class Simulation:
         is_rough = bool(resolution_errors.stuck.any())
         featured = len(self.space.resolution.fine) > 0
         most = most_points(self.plan, guard_state, mesh, is_rough, featured)
-        self.guards.check_chase(self.plan.mesh, mesh, clock.t, most)
+        self.guards.check_chase(self.plan, mesh, clock.t, most)
         self._march(replace(clock, probed_at=None), fields)
         epsilon = self.case.equation.epsilon
         noise = _ROUND_OFF * (guard_state.energy_scale * epsilon**self.case.dim + abs(old))

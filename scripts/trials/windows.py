@@ -67,7 +67,7 @@ def draw(seed: int) -> Drawn:
     random = np.random.default_rng(seed)
     dim = 2 if seed % 10 == 0 else 1
     count = 3 if dim == 1 and random.random() < 0.25 else 2
-    p = 0.5 if dim == 2 else float(random.choice([1, 1, 1, 0.5, 1.5]))
+    p = 0.5 if dim == 2 else float(random.choice([1, 1, 1, 1, 0.5, 0.5, 1.5]))
     epsilon = decades(random, 0.004, 0.05)
     eigenvalues = random.uniform(0.35, 0.7, count)
     speed = between(random, 1.5, 2.5) if dim == 2 else decades(random, 0.5, 4)
@@ -209,7 +209,8 @@ class Lab:
 
     def solved(self, steps_to_a_look: int, measures: bool) -> tuple[list[Array], float]:
         """φ at the snapshots, and if it `measures`, the largest error of |φ|."""
-        looks = int(LOOKS * 2 * self.top_speed * self.end / self.epsilon / SNAPSHOTS) + 1
+        per_width = LOOKS if len(self.axes) == 1 else LOOKS / 2
+        looks = int(per_width * 2 * self.top_speed * self.end / self.epsilon / SNAPSHOTS) + 1
         times = np.linspace(0, self.end, SNAPSHOTS * looks + 1)
         step = times[1] / steps_to_a_look
         fields = [self.first()]
@@ -284,8 +285,9 @@ class Lab:
 def truth(drawn: Drawn) -> tuple[Lab, list[Array], float]:
     """With steps halved until they no longer matter."""
     is_line = drawn.positions.shape[1] == 1
-    room = 3 if drawn.tables["equation"]["p"] == 1 else 7  # the others shed fast waves
-    lab = Lab(drawn, room, band=20) if is_line else Lab(drawn, room=1.7, band=5)
+    # The others shed fast waves, and the steepest narrows much in a collision.
+    room, band = {1: (3, 20), 0.5: (5, 20), 1.5: (4, 60)}[drawn.tables["equation"]["p"]]
+    lab = Lab(drawn, room, band) if is_line else Lab(drawn, room=1.4, band=5)
     tolerance = drawn.tables["time"]["tolerance"]
     steps = 2 if is_line else 1
     fields, largest = lab.solved(steps, measures=True)

@@ -2,14 +2,21 @@
 
 import math
 
+import numpy as np
+
 from distnls._case.case import Case
+from distnls._dynamics.planning.plan import Plan
+from distnls._errors import InputError
+from distnls._mesh import Mesh
+from distnls._physics.orbit import Departure
 
 _PACE_OVER = 2.5  # times the points: over less growth, the steps of the sizes would set the pace
 _MOST_DECADES = 30  # of the projection, which need only be known to be huge
+_TIMES = 200  # at which the fastest waves' places are taken
 
 
-def points_at_the_end(growths: list[list[float]], duration: float) -> float:
-    """Were they to go on as a power of the time since the box first grew; or else 0.
+def points_at_this_pace(growths: list[list[float]], duration: float) -> float:
+    """At the end, were they to go on as a power of the time since the box first grew; or else 0.
 
     `growths` has the time and the number of points after each growth from that one on.
     """
@@ -24,6 +31,36 @@ def points_at_the_end(growths: list[list[float]], duration: float) -> float:
     power = math.log(size / smaller) / math.log((now - first) / (then - first))
     decades = power * math.log10((duration - first) / (now - first))
     return float(size * 10 ** min(decades, _MOST_DECADES))
+
+
+def points_by_newton(plan: Plan, mesh: Mesh, t: float) -> float:
+    """That would hold the mesh's fastest waves to the end, as a trap may turn them back.
+
+    They leave the middle of each face as particles do. Without solitons, it is infinite.
+    """
+    if plan.solitons is None:
+        return math.inf
+    epsilon = plan.equation.epsilon
+    mass = min(plan.equation.dispersion.masses)
+    origin, momentum, _ = plan.frame.placement(t)
+    middle = origin + np.mean(mesh.box, axis=1)
+    times = np.linspace(t, plan.duration, _TIMES)
+    origins = plan.frame.origins(times).T
+    carriers = np.transpose([plan.frame.placement(time).momentum for time in times])
+    places = []
+    momenta = []
+    for outwards in (*np.eye(mesh.dim), *-np.eye(mesh.dim)):
+        position = middle + outwards * mesh.lengths / 2
+        velocity = (momentum + outwards * epsilon * mesh.top_wavenumbers) / mass
+        start = Departure(t, position.tolist(), velocity.tolist())
+        try:
+            motion = plan.solitons.orbit_from(plan.case, [0], start, plan.duration)(times)
+        except InputError:  # it escapes
+            return math.inf
+        places.append(motion.position[0] - origins)
+        momenta.append(np.abs(motion.momentum[0] - carriers))
+    lengths = np.ptp(places, axis=(0, 2))
+    return float(np.prod(lengths * np.max(momenta, axis=(0, 2)) / epsilon / np.pi))
 
 
 def way_to_let_go(case: Case) -> str:

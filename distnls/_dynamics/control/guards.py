@@ -9,9 +9,10 @@ from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._case.case import Case
 from distnls._diagnostics.observables.observable import Reading
 from distnls._dynamics.control.accounts.guard_state import EdgesAndTails, GuardState
-from distnls._dynamics.control.chase import points_at_the_end, way_to_let_go
+from distnls._dynamics.control.chase import points_at_this_pace, points_by_newton, way_to_let_go
 from distnls._dynamics.control.step_planner import StepPlanner
 from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
+from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.marching import Clock
 from distnls._grids.remedies import COARSE_ARRAY, edge_warning, smoothing_advice
 from distnls._grids.resolution import ResolutionErrors
@@ -162,16 +163,20 @@ class Guards:
                 f"the potential{errors.where}. Widen the feature, or make grid.box smaller.",
             )
 
-    def check_chase(self, first: Mesh, mesh: Mesh, elapsed: float, most_points: int) -> None:
+    def check_chase(self, plan: Plan, mesh: Mesh, elapsed: float, most_points: int) -> None:
         """Of a grid that has just grown, and may grow to `most_points`."""
+        first = plan.mesh
         wider = np.prod(mesh.lengths / first.lengths)
         if mesh.box != first.box:
             self.state.growths.append([elapsed, mesh.size])
-        needed = points_at_the_end(self.state.growths, self._case.time.duration or 0.0)
-        if wider > _CHASING and needed > most_points:
+        needed = points_at_this_pace(self.state.growths, plan.duration)
+        if wider < _CHASING or needed < most_points or "endless" in self.state.advice:
+            return
+        needed = min(needed, points_by_newton(plan, mesh, elapsed))
+        if needed > most_points:
             self.advise(
                 "endless",
-                f"At t = {self._case.time.start + elapsed:.4g} the grid is chasing radiation, and "
+                f"At t = {plan.time_at(elapsed):.4g} the grid is chasing radiation, and "
                 f"at this pace the run will not end: it would need {needed:.0e} points, and may "
                 f"have {most_points:.0e}. Stop it, and {way_to_let_go(self._case)}.",
             )

@@ -143,6 +143,8 @@ def _soliton_grid(
     notes: list[str] = []
     if frame == "auto":
         frame, notes = _cheaper_frame(case, equation, solitons, level)
+    elif frame == "comoving" and solitons.reach_of(equation, level) == math.inf:
+        notes = ["The solitons feel each other from afar, so they share one window throughout."]
     comoving = frame == "comoving"
     unit = case.equation.epsilon if comoving else 1.0
     needs = solitons.needs(comoving, level)

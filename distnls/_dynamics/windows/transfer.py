@@ -2,11 +2,12 @@
 
 import cmath
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from distnls._arrays import Complex
+from distnls._arrays import Complex, Real
 from distnls._mesh import Gauge, Mesh, MovedGauge
 from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier
@@ -39,10 +40,15 @@ def transferred(source: Framed, target: Fourier, placement: Placement, epsilon: 
     with grid.team.agreed():
         if isinstance(source.gauge, MovingGauge):
             own = [xi - shift for xi, shift in zip(grid.axes, offset, strict=True)]
-            field *= np.exp(1j * source.gauge.phase(own))
+            field *= np.exp(1j * _phase(source.gauge, old, own))
         if isinstance(target.gauge, MovingGauge):
-            field *= np.exp(-1j * target.gauge.phase(grid.axes))
+            field *= np.exp(-1j * _phase(target.gauge, placement, grid.axes))
     return field
+
+
+def _phase(gauge: MovingGauge, placement: Placement, axes: Sequence[Real]) -> Real:
+    """In a uniform field, a grid keeps the gauge of its first origin, which has the same twists."""
+    return replace(gauge, origins=placement.origin[None]).phase(axes)
 
 
 def gathered(

@@ -38,7 +38,7 @@ class GuardState:
     blow_up: list[float] = field(default_factory=list)  # its time and that time's error, if seen
     ripple_frequency: float = 0.0  # on a background that may be unstable
     growth_rate: float = 0.0  # of the ripple that grows fastest there
-    growths: list[list[float]] = field(default_factory=list)  # see `points_at_the_end`
+    growths: list[list[float]] = field(default_factory=list)  # see `points_at_this_pace`
 
     def __post_init__(self) -> None:
         self.margins = self.margins or [MARGIN] * len(self.periodic)
