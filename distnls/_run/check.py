@@ -12,6 +12,7 @@ from distnls._dynamics.planning.plan import make_plan
 from distnls._dynamics.simulation import Simulation
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
 from distnls._dynamics.stepping.marching import steps_across
+from distnls._dynamics.windows.convoy import Convoy
 from distnls._grids.resolution import place_of, place_text, points_to_see
 from distnls._grids.resources import (
     INTERPRETER_BYTES,
@@ -19,7 +20,7 @@ from distnls._grids.resources import (
     fits_in_memory,
     memory_needed,
 )
-from distnls._mesh import fitting_ranks, most_ranks, require_process_grid
+from distnls._mesh import Mesh, fitting_ranks, most_ranks, require_process_grid
 from distnls._parallel.team import Team
 from distnls._reporter import Reporter
 from distnls._stopwatch import Stopwatch
@@ -44,6 +45,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     warnings = list(plan.warnings.values())
     probed = mesh.size <= _MOST_PROBED_POINTS
     least_steps = 0.0
+    meshes = [mesh] * (len(case.soliton) if case.has_windows else 1)
     if probed:
         with Evolution(plan, team, reporter, Stopwatch()) as evolution:
             simulation = max(evolution.simulations, key=lambda own: own.grid.mesh.size)
@@ -54,9 +56,9 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
             mesh = simulation.grid.mesh
             planner = simulation.space.planner
             least_steps = planner.timeline.least_steps if planner.timeline.eventful else 0
+            meshes = [own.grid.mesh for own in evolution.simulations] + _joined_meshes(evolution)
             _foresee(simulation)
             warnings = list(simulation.guards.state.warnings.values())
-    windows = len(case.soliton) if case.has_windows else 1
     epsilon = case.equation.epsilon
     if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
         high_order = case.soliton and case.time.method != "strang"
@@ -82,13 +84,27 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         if probed
         else "a guess",
         "ranks": ranks,
-        "memory_per_rank": windows * memory_needed(case, mesh, ranks) + INTERPRETER_BYTES,
-        "disk": windows * disk_needed(case, mesh),
+        "memory_per_rank": sum(memory_needed(case, own, ranks) for own in meshes)
+        + INTERPRETER_BYTES,
+        "disk": sum(disk_needed(case, own) for own in meshes),
         "max_ranks": most_ranks(mesh.points),
         "fitting_ranks": fitting_ranks(mesh.points),
         "warnings": warnings,
         "case": storable(case),
     }
+
+
+def _joined_meshes(evolution: Evolution) -> list[Mesh]:
+    """That of the first collision in windows, if there is one. It is told of."""
+    joining = evolution.cover.first_joining() if isinstance(evolution.cover, Convoy) else None
+    if joining is None:
+        return []
+    t, design = joining
+    evolution.reporter.note(
+        f"Near t = {evolution.plan.time_at(t):.4g} solitons {design.launch.members} will be "
+        f"joined, on {design.points} points. A collision may take three times as many."
+    )
+    return [Mesh.of(design.box, design.points)]
 
 
 def _foresee(simulation: Simulation) -> None:

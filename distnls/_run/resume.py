@@ -65,6 +65,8 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     new, old = (defaults | flattened(storable(c, evaluated=True)) for c in (asked, stored))
     if new["grid.frame"] == "auto":
         new["grid.frame"] = "lab" if case.grid.box else old["grid.frame"]
+    if _has_gained_windows(case, stored, summary):
+        new["grid.frame"] = "lab"
     if case.time.step:
         new.setdefault("time.method", "strang")
     for key in {**new, **old}:
@@ -96,6 +98,12 @@ def continued_inputs(case: Case, folder: RunFolder, summary: Mapping[str, Any]) 
     before: Fingerprints = summary.get("inputs", {})
     require_same_inputs(now, before)
     return now | before
+
+
+def _has_gained_windows(case: Case, stored: Case, summary: Mapping[str, Any]) -> bool:
+    """As a built-in case has, since a release without windows began this run in the lab."""
+    is_earlier = "max_error" in summary and "sup_error" not in summary
+    return is_earlier and case.has_windows and stored.grid.frame == "lab" and not case.grid.box
 
 
 def _is_from_matlab(case: Mapping[str, Any], key: str) -> bool:

@@ -236,6 +236,16 @@ def limit() -> Iterator[Row]:
         before = found
 
 
+def windows() -> Iterator[Row]:
+    from benchmarks.windows import collisions, two_against_one
+
+    yield "measure", "points", "seconds", "ratio (quartiles)"
+    for name, one, two in two_against_one():
+        yield name, "", f"{np.median(two):.1f} / {np.median(one):.1f}", ratio(two, one)
+    for name, points, seconds in collisions():
+        yield name, points, f"{seconds:.0f}", ""
+
+
 def cases() -> Iterator[Row]:
     from benchmarks.cases import RELEASE, timings
 
@@ -294,6 +304,7 @@ SECTIONS = {
         scale,
         ranks,
         limit,
+        windows,
     )
 }
 

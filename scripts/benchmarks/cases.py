@@ -17,7 +17,7 @@ RELEASE = "fa7397e"
 SHORTENED = {
     "paper-ergodic": ("time.end=2.2", "output.samples=40", "output.frames=40"),
     "paper-periodic": ("time.end=2.2", "output.samples=40", "output.frames=40"),
-    "paper-two-solitons": ("time.end=0.1", "output.samples=1", "output.frames=1"),
+    "paper-two-solitons": ("time.end=2.2", "output.samples=22", "output.frames=22"),
 }
 
 

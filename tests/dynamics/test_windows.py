@@ -2,13 +2,14 @@
 
 import contextlib
 import itertools
+import json
 import signal
 import subprocess
 import time
 
 import numpy as np
 import pytest
-from helpers import command, distance, orders, quiet_run, slow
+from helpers import command, distance, orders, quiet_run, slow, stop_once
 from trials import plain
 from trials import windows as trial
 from trials.launch import ENVIRONMENT, command_line
@@ -261,3 +262,22 @@ def test_a_snapshot_in_windows_is_no_file_to_start_from(tmp_path):
     start = {"file": tmp_path / "snapshots/000000.h5", "dataset": "windows/0/phi"}
     with pytest.raises(InputError, match="holds several windows"):
         distnls.run(pair(soliton=None, initial=start, grid={"box": [[-1, 1]]}))
+
+
+def test_check_counts_the_joined_window(caplog):
+    caplog.set_level("INFO", "distnls")
+    apart = distnls.check(pair(1e-3, time__end=0.1))
+    assert "joined" not in caplog.text
+    meeting = distnls.check(pair(1e-3))
+    assert "Near t = 0.1" in caplog.text and meeting["disk"] > 2 * apart["disk"]
+
+
+def test_a_run_in_the_lab_from_before_windows_goes_on_there(tmp_path):
+    case = pair(time__end=0.05)
+    stop_once(changed(case, {"grid": {}}), tmp_path)
+    with pytest.raises(InputError, match=r"grid\.frame"):
+        distnls.run(case, tmp_path, resume=True)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    del summary["sup_error"]
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    assert distnls.run(case, tmp_path, resume=True).summary["frame"] == "lab"

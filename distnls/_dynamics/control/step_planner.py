@@ -106,10 +106,13 @@ class StepPlanner:
         return 4 if plain and self._plan.equation.is_analytic else 3
 
     def schemes(self, tolerance: float) -> list[Scheme]:
-        """To choose from. Unless the run is calm, a part where order 2 is dear lies ahead."""
+        """To choose from. Unless the run is calm, a part where order 2 is dear lies ahead.
+
+        The first window chooses for all, and knows nothing of the collisions to come.
+        """
         family = "rkn" if "rkn-4" in accepting(self._plan.equation) else "blanes-moan"
         names = [f"{family}-4", f"{family}-6"]
-        if (self.calm and not self._plan.meets_others) or tolerance >= _LOOSE:
+        if (self.calm or tolerance >= _LOOSE) and not self._plan.meets_others:
             names.append("strang")
         return [SCHEMES[name] for name in names]
 

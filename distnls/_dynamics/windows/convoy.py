@@ -99,11 +99,22 @@ class Convoy(Cover):
         has_collided = has_parted or any(len(window.members) > 1 for window in self.windows)
         refinement = self._layout.refinement.next(restart.attempt.grid_level, has_collided)
         super().close()
+        earlier = self.windows
         self.windows = []
         self.meeting = 0.0
         self.departed = Departed()
         self._reporter.forget()
-        self._begin(restart.attempt, refinement)
+        try:
+            self._begin(restart.attempt, refinement)
+        finally:  # a failure is recorded with the summary of some windows
+            self.windows = self.windows or earlier
+
+    def first_joining(self) -> tuple[float, Design] | None:
+        """Its time and its window, were the present ones to stay as they are."""
+        t = first_meeting(self.windows, self.elapsed, self.plan.duration)
+        if t >= (1 - _LAST_MOMENT) * self.plan.duration:
+            return None
+        return t, self._joined(self._touching(t), t)[0]
 
     def patches(self) -> list[Patch]:
         return [window.simulation.patch(tuple(window.members)) for window in self.windows]
@@ -169,16 +180,21 @@ class Convoy(Cover):
     def _join_those_that_touch(self) -> None:
         t = self.elapsed
         while t < (1 - _LAST_MOMENT) * self.plan.duration:  # a joined window may touch a third
-            groups = meeting_groups([window.extent(t) for window in self.windows], self._layout)
-            group = max(groups, key=len)
-            if len(group) == 1:
+            parents = self._touching(t)
+            if len(parents) == 1:
                 return
-            parents = [self.windows[j] for j in group]
-            with self._team.agreed():
-                bodies = list(map(Body.of_window, parents))
-                design, orbit = joined(self.plan, self._layout, bodies, t)
+            design, orbit = self._joined(parents, t)
             self._replace(parents, [(Successor(design, 0.0), orbit)])
             self._tell(t, f"solitons {design.launch.members} are joined", [design])
+
+    def _touching(self, t: float) -> list[Window]:
+        """The largest group."""
+        groups = meeting_groups([window.extent(t) for window in self.windows], self._layout)
+        return [self.windows[j] for j in max(groups, key=len)]
+
+    def _joined(self, parents: Sequence[Window], t: float) -> tuple[Design, Orbits]:
+        with self._team.agreed():
+            return joined(self.plan, self._layout, list(map(Body.of_window, parents)), t)
 
     def _part(self, window: Window, parts: list[Successor]) -> None:
         designs = [part.design for part in parts]
