@@ -70,6 +70,7 @@ def _draw_panel(axes: Axes, run: StoredRun, panel: Panel) -> None:
     for curve in panel.curves:
         axes.plot(run.diagnostics.t, curve.values, curve.style, label=curve.label)
     axes.ticklabel_format(axis="y", style="sci", scilimits=(-3, 4), useMathText=True)
+    axes.yaxis.offsetText.set_horizontalalignment("right")  # clear of the legend
     if panel.kind == "drifts":
         axes.set_yscale("log")
     elif panel.kind == "errors":
@@ -92,7 +93,7 @@ def _of_solitons(run: StoredRun) -> list[Panel]:
     distances = [Curve("distance from Newton's orbit", newton_distances(rows))]
     if "effective" in rows:
         apart = newton_distances({**rows, "newton": rows.effective})
-        distances.append(Curve("from the effective orbit", apart, "--"))
+        distances.append(Curve("from the effective", apart, "--"))
     distances = [curve for curve in distances if np.isfinite(curve.values).any()]
     panels = [Panel(errors, "errors"), Panel(distances, "distances")]
     return [panel for panel in panels if panel.curves]
