@@ -120,6 +120,8 @@ def _require_effect(case: Case, key: str, others: list[str]) -> None:
             f"{key}: nothing in the case uses it. Write it into a formula or a number."
         )
     for other in others:
+        if other == key:
+            raise InputError(f"{key}: is varied twice. Give it once, with all its values.")
         if overlap(*(_EPSILON if own == "epsilon" else own for own in (key, other))):
             raise InputError(
                 f"{key}: a study cannot vary both this and {other}, as one would undo the other. "

@@ -21,6 +21,7 @@ _STEP_ROUND_OFF = 1e-15  # that each step may add to it
 # A figure that a relative L² error of φ would give by itself: the norms have a slope in them, and
 # solitons masses of a few.
 _PER_ERROR = 5.0
+_OWN_ERRORS = 2.0  # a figure within so many of its verified errors may be 0
 _RADIATED_NORM = 2.0  # the paper's norm of radiation over its L² norm, at a speed of 1 to 2
 _SEEN = 0.9  # of the largest error over all times: samples that see less have missed the peak
 
@@ -71,7 +72,8 @@ def is_noise(figure: Measured, summary: Summary, numerical: bool) -> bool:
         return False
     error = summary.get("verification", {}).get("field", summary.get("time_error", 0.0))
     floor = 0.0 if numerical else _PER_ERROR * error * _unit(figure, summary)
-    return bool(value < max(floor, _FIGURE_ROUND_OFF))
+    own = 0.0 if numerical else _OWN_ERRORS * summary.get("verification", {}).get(figure.name, 0.0)
+    return bool(value < max(floor, own, _FIGURE_ROUND_OFF))
 
 
 def _enter(table: dict[str, Any], name: str, orders: list[Any], doubts: list[Any]) -> None:

@@ -36,6 +36,16 @@ def collision(epsilon):
     }
 
 
+def test_a_figure_within_its_own_verified_error_has_no_order(tmp_path):
+    def figures(epsilon):
+        check = {"field": 1e-9, "final_error": 0.8e-3 * epsilon}
+        return {"final_error": 1e-3 * epsilon, "verification": check}
+
+    table = made_up(tmp_path, figures, epsilon=EPSILONS).results
+    assert all("final_error" in names for names in table["too_small"])
+    assert table["order_final_error_doubtful"] == [True, True]
+
+
 def test_an_order_of_missed_peaks_is_flagged_and_the_true_one_leads(tmp_path):
     study = made_up(tmp_path, collision, epsilon=EPSILONS)
     table = study.results

@@ -56,7 +56,7 @@ def test_a_swept_step_or_grid_is_not_changed_with_epsilon():
     [
         ({"time.step": [0.1], "time.tolerance": [1e-3]}, "undo the other"),
         ({"soliton.mass": [1], "soliton[0].mass": [2]}, "undo the other"),
-        ({"epsilon": [1], "equation.epsilon": [2]}, "undo the other"),
+        ({"epsilon": [1], "equation.epsilon": [2]}, "varied twice"),
         ({"time.end": range(1, 102), "soliton.mass": range(1, 101)}, f"{MAX_MEMBERS:,}"),
         ({"time.end": itertools.count(1)}, f"{MAX_MEMBERS:,}"),
     ],
