@@ -41,6 +41,17 @@ def assert_exact(collision, solitons):
         assert collision["mass_loss"][j] == pytest.approx(0, abs=1e-5)
 
 
+@pytest.mark.slow
+def test_a_coupling_that_turns_the_components_is_not_taken_for_a_loss_of_mass():
+    """It only rotates Manakov's solitons, which keep their shifts and lose nothing."""
+    solitons = [(2, -0.25, 0.7), (3, 0.25, -0.7)]
+    coupled = [([mass, 0], q, v) for mass, q, v in solitons]
+    case = cubic_case(coupled, 0.7, 30, components=2, coupling=[[0, 0.01], [0.01, 0]])
+    (collision,) = distnls.run(case).summary["collisions"]
+    assert collision["mass_loss"] == [None, None]
+    assert collision["shift"][0] == pytest.approx([exact_changes(*solitons)[0]], rel=1e-2)
+
+
 @pytest.mark.parametrize(("samples", "speed"), [(1, 0.7), (30, 0.7), slow(30, 4)])
 def test_cubic_solitons_have_their_exact_shifts(samples, speed):
     solitons = [(2, -0.25, speed), (3, 0.25, -speed)]

@@ -86,8 +86,10 @@ class Collisions:
             assert last is not None
             masses = self._rows[HELD + "mass"][[before, last], index]
             doubt = masses @ self._rows["fit/misfit"][[before, last], index] ** 2
-            shed = float(masses[0] - masses[1]), float(doubt)
-            changes.append(self._changes(index, old, new) | {"mass_loss": shed})
+            changes.append(self._changes(index, old, new))
+            if self._model.keeps_proportions:
+                doubt += self._model.precision * masses[0]
+                changes[-1]["mass_loss"] = float(masses[0] - masses[1]), float(doubt)
         values, doubts = (
             {
                 name: [own[name][part] if name in own else None for own in changes]
@@ -187,12 +189,15 @@ class Collisions:
         other = self._averaged(sample, t)[index] - states[index]
         ringing = float(self._rows["fit/misfit"][sample, index]) ** 2
         swing = float(_RINGING * ringing * model.bands[index])
+        blur = model.precision * float(model.bands[index])  # what the run's own error may do
         return _Carried(
             np.append(states[index, :-1], states[index, -1] + turn),
             slope,
-            float(np.linalg.norm(other[:dim]) + swing * abs(duration)),
-            float(np.linalg.norm(other[dim:-1]) + swing),
-            float(abs(other[-1] - slope @ other[:dim]) + ringing * abs(turn)) / model.epsilon,
+            float(np.linalg.norm(other[:dim]) + swing * abs(duration))
+            + model.precision * float(model.cores[index]),
+            float(np.linalg.norm(other[dim:-1]) + swing + blur),
+            float(abs(other[-1] - slope @ other[:dim]) + ringing * abs(turn)) / model.epsilon
+            + model.precision,
         )
 
     def _by_the_effective_law(self, sample: int, t: float) -> Real:

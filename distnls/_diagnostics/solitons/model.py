@@ -34,6 +34,7 @@ class SolitonModel:
     phases: Real  # at the start
     keeps_mass: bool  # whether no term takes any from the solitons
     keeps_shapes: bool  # whether the families' states are stationary, but for the potential
+    keeps_proportions: bool  # whether no coupling moves mass between a soliton's components
     precision: float
 
     @cached_property

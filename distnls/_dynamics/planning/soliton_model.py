@@ -19,5 +19,6 @@ def soliton_model(case: Case, equation: Equation, solitons: Solitons) -> Soliton
         phases=np.array([soliton.phase for soliton in case.soliton]),
         keeps_mass=all(term.keeps_mass for term in equation.terms.local),
         keeps_shapes=not equation.others.local and not equation.nonlinearity.names & set("xyzt"),
+        keeps_proportions=not equation.terms.links,
         precision=accuracy(case),
     )
