@@ -49,6 +49,9 @@ def degree(formula: Formula, degrees: dict[str, int]) -> float:
             return math.inf
         if base.head is np.abs and exponent % 2 == 0:
             base = base.arguments[0]
+        elif base.head is np.sqrt and exponent % 2 == 0:
+            base = base.arguments[0]
+            exponent /= 2
         return exponent * degree(base, degrees)
     parts = [degree(argument, degrees) for argument in formula.arguments]
     if head in _LINEAR:

@@ -16,7 +16,7 @@ from distnls._formulas.complex_parts import is_real
 from distnls._formulas.field_names import field_name, field_names, is_complex_name, momentum_names
 from distnls._formulas.formula import Formula, in_order
 from distnls._formulas.functions import Variables, density_names, variables_at
-from distnls._formulas.structure import term_sizes, vanishes_with
+from distnls._formulas.structure import degree, term_sizes, vanishes_with
 from distnls._formulas.tracing import Opaque
 from distnls._physics.equation import Equation
 from distnls._physics.interfaces.local import LEAST_DENSITY
@@ -51,10 +51,17 @@ class Observable:
         return any(map(is_complex_name, self.formula.names))
 
     @property
+    def is_polynomial(self) -> bool:
+        """In the momentum. Such a sum over the modes is an integral of φ and its slopes."""
+        return math.isfinite(degree(self.formula, dict.fromkeys(momentum_names(3), 1)))
+
+    @property
     def obstacle(self) -> str | None:
         """Why its values on fields that do not overlap cannot be `combined`."""
         if self.kind == "spectrum" and not self.is_linear:
             return "is not linear in rho, so it feels the fringes between the fields' spectra"
+        if self.kind == "spectrum" and not self.is_polynomial:
+            return "is no polynomial in the momentum, so it feels the fields' interference"
         if not self.vanishes:
             return "is not 0 where φ is, so it needs the space between the fields too"
         return None

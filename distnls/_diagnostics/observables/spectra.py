@@ -1,6 +1,5 @@
 """Users' sums over the modes of the box, in which kx, ky and kz are those of −iε∇."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,7 +9,6 @@ from distnls._diagnostics.observables.moment import Moment
 from distnls._diagnostics.observables.observable import Observable, Reading, real_values
 from distnls._formulas.field_names import momentum_names
 from distnls._formulas.functions import Variables, density_names
-from distnls._formulas.structure import degree
 from distnls._physics.interfaces.local import LEAST_DENSITY
 
 # Of the modes' spacing. Unequal, so that a jump across a diagonal is moved against the modes too.
@@ -30,8 +28,7 @@ def spectral_sums(
     dim = len(periodic)
     values = _sums(observables, moment, np.zeros(dim))
     errors = np.zeros(len(values))
-    momenta = dict.fromkeys(momentum_names(dim), 1)
-    is_exact = [o.is_linear and math.isfinite(degree(o.formula, momenta)) for o in observables]
+    is_exact = [o.is_linear and o.is_polynomial for o in observables]
     if not (all(is_exact) or all(periodic)):
         others = _sums(observables, moment, np.where(periodic, 0, _BETWEEN[:dim]))
         errors = np.where(is_exact, 0, 2 * np.abs(others - values))
