@@ -67,9 +67,11 @@ def test_the_radiated_mass_is_that_of_inverse_scattering():
     run = quiet_run(case)
     summary = run.summary
     share = (a / (1 + a)) ** 2
-    # The slowest waves have yet to arrive, and a few of them more are in the layer.
-    assert 0.6 * 2 * share < summary["radiated_mass"] < 2 * share
-    assert summary["radiated_norm"] == pytest.approx(np.sqrt(share), rel=0.1)
+    # The waves' spectrum is sech²(πk/2), and those too slow to cross the box are still in it.
+    slowest = summary["box"][0][1] / 150
+    arrived = share * (1 - np.tanh(np.pi * slowest / 2))
+    assert summary["radiated_mass"] == pytest.approx(2 * arrived, rel=0.05)
+    assert summary["radiated_mass"] / 2 < summary["radiated_norm"] ** 2 < share
     assert summary["mass_drift"] < 1e-9
     assert run.diagnostics.absorbed_mass[-1] == pytest.approx(summary["radiated_mass"])
 

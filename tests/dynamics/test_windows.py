@@ -120,6 +120,25 @@ def test_windows_agree_with_the_lab_under_each_term(shared, name):
 
 
 @pytest.mark.slow
+def test_a_soliton_that_a_barrier_has_split_meets_another_with_its_mass_once(tmp_path):
+    """The window that holds both halves has a wide gap, which the second soliton enters."""
+    solitons = [{"mass": 2, "position": [x], "velocity": [1]} for x in (-0.5, -1.5)]
+    barrier = "2*exp(-(x/0.005)^2)"
+    case = pair(soliton=solitons, equation__potential=barrier, time__end=0.7)
+    ours, _ = require_agreement(case, tmp_path, [2, 1])
+    np.testing.assert_allclose(ours.diagnostics.mass, 4, rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_three_solitons_that_close_in_on_one_point_are_joined_once(tmp_path, caplog):
+    caplog.set_level("INFO", "distnls")
+    solitons = [{"mass": 2, "position": [0.8 * j], "velocity": [-2 * j]} for j in (-1, 0, 1)]
+    case = pair(soliton=solitons, equation__potential="0", time__end=0.8)
+    require_agreement(case, tmp_path, [3, 1])
+    assert caplog.text.count("are joined") == 1
+
+
+@pytest.mark.slow
 def test_a_near_miss_in_space_keeps_each_soliton_on_its_orbit():
     solitons = [
         {"mass": 1, "position": [-0.3, 0, 0.065], "velocity": [0.5, 0, 0]},
@@ -249,12 +268,19 @@ def test_auto_keeps_the_lab_and_says_when_windows_are_much_cheaper(caplog):
         ({"absorber": {"speed": 1}, "grid__box": [[-9, 9]]}, "no absorbing layer"),
         ({"soliton": [{"position": [j]} for j in range(251)]}, "up to 250 solitons"),
         ({"observables": {"gap": "abs(phi - exp(-x^2))^2"}}, r"observables\.gap: is not 0 where"),
+        ({"observables": {"slow": {"spectrum": "rho*exp(-k^2)"}}}, "no polynomial"),
         ({"grid": {"box": [[-9, 9]], "radiation": "absorb"}}, "in units of ε"),
     ],
 )
 def test_what_windows_cannot_serve_is_refused(changes, cause):
     with pytest.raises(InputError, match=cause):
         distnls.run(pair(**changes))
+
+
+def test_the_square_of_the_momentum_in_a_plane_adds_up_over_windows():
+    observables = {"whole": {"spectrum": "rho*k^2"}, "parts": {"spectrum": "rho*(kx^2 + ky^2)"}}
+    found = distnls.run(pair(**GLANCING, time__end=0.001, observables=observables)).diagnostics
+    np.testing.assert_allclose(found.observables["whole"], found.observables["parts"], rtol=1e-12)
 
 
 def test_a_snapshot_in_windows_is_no_file_to_start_from(tmp_path):

@@ -20,6 +20,7 @@ from distnls._dynamics.control.inspection import Restart
 from distnls._dynamics.cover import Cover, Departed
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.simulation import Simulation
+from distnls._dynamics.windows.extents import Extent
 from distnls._dynamics.windows.joining import Body, first_meeting, joined, meeting_groups
 from distnls._dynamics.windows.layout import Layout, Refinement
 from distnls._dynamics.windows.radiation import paper_square, square_of_absorbed
@@ -53,6 +54,7 @@ class Convoy(Cover):
         self._case = plan.case  # with the scheme, once the first window has chosen it
         self.scratch = Scratch(plan, team)
         self.windows: list[Window] = []
+        self._lone_orbits: dict[int, Orbits] = {}  # from `_last_alone`, once they are asked for
         try:
             if checkpoint:
                 self._restore(checkpoint)
@@ -133,6 +135,7 @@ class Convoy(Cover):
         plan = self.plan
         layout = Layout.of(plan, self._team.size, refinement)
         self._layout = layout
+        self._lone_orbits.clear()
         self._last_alone = [
             Launch([j], 0.0, list(soliton.position), list(soliton.velocity))
             for j, soliton in enumerate(plan.case.soliton)
@@ -184,7 +187,8 @@ class Convoy(Cover):
             if len(parents) == 1:
                 return
             design, orbit = self._joined(parents, t)
-            self._replace(parents, [(Successor(design, 0.0), orbit)])
+            taken = Extent(*np.transpose(design.box)).moved(np.array(design.launch.position))
+            self._replace(parents, [(Successor(design, taken), orbit)])
             self._tell(t, f"solitons {design.launch.members} are joined", [design])
 
     def _touching(self, t: float) -> list[Window]:
@@ -204,6 +208,7 @@ class Convoy(Cover):
         for launch in (design.launch for design in designs):
             if len(launch.members) == 1:
                 self._last_alone[launch.members[0]] = launch
+                self._lone_orbits.pop(launch.members[0], None)
         if len(parts) > 1:
             self._tell(window.elapsed, f"solitons {window.members} are parted", designs)
 
@@ -212,26 +217,31 @@ class Convoy(Cover):
     ) -> None:
         whole = np.sum([simulation.distributions.totals for simulation in self.simulations], axis=0)
         count = len(self.windows)
-        for (design, dropped), orbit in parts:
-            self._add(design, orbit, handover(parents, design, orbit, whole, dropped))
+        for (design, taken, dropped), orbit in parts:
+            self._add(design, orbit, handover(parents, design, orbit, taken, whole, dropped))
         children = self.windows[count:]
         departed = self.departed
         for parent in parents:
             departed.add(parent.simulation)
             parent.simulation.grid.close()
-        if self._layout.layer_width:
-            mass, square = (_contents(parents) - _contents(children)).tolist()
+        before = _contents(parents)
+        mass, square = (before - _contents(children)).tolist()
+        if self._layout.layer_width and mass > 0:
             departed.absorbed += mass
             departed.radiated_square += max(square, 0.0)
+        else:
+            t = self.plan.time_at(children[0].elapsed)
+            children[0].simulation.guards.check_mass(t, abs(mass) / float(before[0]))
         kept = [window for window in self.windows if all(window is not own for own in parents)]
         self.windows = sorted(kept, key=lambda window: window.members)
 
     def _expected(self, window: Window) -> Real:
         """Where its solitons would be, had they not met."""
-        t = window.elapsed
+        orbits = self._lone_orbits
         with self._team.agreed():
-            orbits = [self._last_alone[j].orbit(self.plan, t) for j in window.members]
-        return np.array([orbit(t).position[0] for orbit in orbits])
+            for j in sorted(set(window.members) - set(orbits)):
+                orbits[j] = self._last_alone[j].orbit(self.plan)
+        return np.array([orbits[j](window.elapsed).position[0] for j in window.members])
 
     def _count_radiation(self, window: Window, mass: float) -> None:
         """`mass` is what its layer has just taken."""

@@ -48,6 +48,15 @@ class Extent(NamedTuple):
         """About its middle."""
         return Extent.around(self.middle, factor * self.lengths / 2)
 
+    def within(self, other: "Extent") -> "Extent":
+        return Extent(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+
+    def cut(self, axis: int, place: float) -> tuple["Extent", "Extent"]:
+        """Its parts below and above a plane."""
+        is_cut = np.arange(len(self.low)) == axis
+        below = Extent(self.low, np.where(is_cut, place, self.high))
+        return below, Extent(np.where(is_cut, place, self.low), self.high)
+
     def holds(self, other: "Extent") -> bool:
         return bool(np.all(self.low <= other.low) and np.all(other.high <= self.high))
 

@@ -9,7 +9,7 @@ import numpy as np
 from distnls._arrays import Real
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.windows.extents import Extent, gaps_between, touching_groups
-from distnls._dynamics.windows.layout import Layout
+from distnls._dynamics.windows.layout import GROWTH_ROOM, Layout
 from distnls._dynamics.windows.window import Design, Launch, Window
 from distnls._physics.orbit import Motion, Orbits
 
@@ -92,8 +92,8 @@ def joined(plan: Plan, layout: Layout, bodies: Sequence[Body], t: float) -> tupl
 
 def _while_together(bodies: Sequence[Body], places: Sequence[Real], layout: Layout) -> int:
     """How many of the `places` they take to part."""
-    shifts = _SHIFTS * layout.lone.lengths
-    extents = [body.extent.widened(layout.parting_gap / 2 + shifts) for body in bodies]
+    margin = layout.parting_gap / 2 + _SHIFTS * layout.lone.lengths
+    extents = [body.extent.scaled(1 + 2 * GROWTH_ROOM).widened(margin) for body in bodies]
     for count, now in enumerate(zip(*places, strict=True), start=1):
         if len(touching_groups(list(map(Extent.moved, extents, now)))) > 1:
             return count

@@ -17,7 +17,8 @@ from distnls._mesh import INTERIOR, Mesh, fast_size, process_grid
 # part of what it takes, and all of that is reported as an error anyway.
 _LAYER_WAVELENGTHS = 2.0
 _LAYER_SPEED = 2.0  # times the usual: a layer suits slower waves better than faster ones
-_CLEARANCE = 0.1  # of a lone window's length, between two parts, so that they do not join again
+_CLEARANCE = 0.05  # of a lone window's length, between two parts, so that they do not touch
+GROWTH_ROOM = 0.125  # of a box's length: what it gains on each side when it grows
 _OUTER_WAVES = 1e-3  # of a soliton's L² norm: what it sheds has half their wavenumber at most
 
 

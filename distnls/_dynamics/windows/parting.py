@@ -1,6 +1,6 @@
 """Find the solitons in a window's field, and the smaller windows that would hold them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -65,8 +65,8 @@ class Lumps:
         placed = zip(self._shares, axes, *box, strict=True)
         return float(sum(shares[(x < low) | (x >= high)].sum() for shares, x, low, high in placed))
 
-    def cut(self) -> Cut | None:
-        """One with solitons on both sides, and room there for windows that do not touch."""
+    def cuts(self) -> Iterator[Cut]:
+        """Each has solitons on both sides, and lies in the middle of an empty gap."""
         mesh = self._found.mesh
         layout = self._layout
         least = _LEAST_PART * self._masses.min() / self._masses.sum()
@@ -81,12 +81,11 @@ class Lumps:
                 lower = self._interval(axis, slice(None, middle))
                 upper = self._interval(axis, slice(middle, None))
                 if upper[0] - lower[1] > needed:
-                    return Cut(axis, float(x[middle]), float(below[middle]))
-        return None
+                    yield Cut(axis, float(lower[1] + upper[0]) / 2, float(below[middle]))
 
-    def sides(self, cut: Cut, expected: Real) -> tuple[list[int], list[int]]:
-        """The states below the cut, and those above. `expected` has their Newton positions."""
-        order = np.argsort(expected[:, cut.axis], kind="stable")
+    def sides(self, cut: Cut, expected: Callable[[], Real]) -> tuple[list[int], list[int]]:
+        """The states below the cut, and those above. `expected` gives their Newton positions."""
+        order = np.argsort(expected()[:, cut.axis], kind="stable")
         candidates = []
         for ranked, doubt in ((order, 0.0), (order[::-1], _REBOUND)):
             shares = np.cumsum(self._masses[ranked])[:-1] / self._masses.sum()

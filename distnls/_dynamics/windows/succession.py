@@ -29,9 +29,14 @@ def framed(simulation: Simulation, field: Complex) -> Framed:
 
 
 def handover(
-    parents: Sequence[Window], design: Design, orbit: Orbits, whole: Real, dropped: float
+    parents: Sequence[Window],
+    design: Design,
+    orbit: Orbits,
+    taken: Extent,
+    whole: Real,
+    dropped: float,
 ) -> Handover:
-    """Of what the parents have in the box of a new window.
+    """Of what the parents have in the part `taken` of the lab, for a new window.
 
     `whole` is the ∫|φ|² of each component over all windows, and `dropped` is the share of the
     window's own mass that lies outside it.
@@ -39,12 +44,11 @@ def handover(
     simulations = [parent.simulation for parent in parents]
     epsilon = simulations[0].plan.equation.epsilon
     placement = ComovingFrame(orbit).placement(max(parent.elapsed for parent in parents))
-    box = Extent(*np.transpose(design.box)).moved(placement.origin)
 
     def fields(target: Fourier) -> list[Complex]:
         return [
             gathered(
-                [_faded(parent, field, box) for parent, field in zip(parents, same, strict=True)],
+                [_faded(parent, field, taken) for parent, field in zip(parents, same, strict=True)],
                 target,
                 placement,
                 epsilon,
@@ -73,9 +77,13 @@ def fading(parent: Window, box: Extent) -> Real:
     grid = parent.simulation.grid
     width = parent.layout.layer_width
     if not width:
-        inside = [(low <= x) & (x < high) for x, low, high in zip(grid.axes, *box, strict=True)]
-        return np.asarray(math.prod(open_mesh([1.0 * flags for flags in inside])))
+        return inside(grid, box)
     return _fade(grid, width, box_of(grid.mesh)) * _fade(grid, width, box)
+
+
+def inside(grid: Grid, box: Extent) -> Real:
+    flags = [(low <= x) & (x < high) for x, low, high in zip(grid.axes, *box, strict=True)]
+    return np.asarray(math.prod(open_mesh([own.astype(float) for own in flags])))
 
 
 def _fade(grid: Grid, width: float, box: Extent) -> Real:

@@ -30,11 +30,11 @@ class Launch:
     position: list[float]
     velocity: list[float]
 
-    def orbit(self, plan: Plan, end: float | None = None) -> Orbits:
-        """To the end of the run, by default. No soliton pulls it, as a frame needs V alone."""
+    def orbit(self, plan: Plan) -> Orbits:
+        """To the end of the run. No soliton pulls it, as a frame needs V alone."""
         assert plan.solitons is not None
         start = Departure(self.t, self.position, self.velocity)
-        return plan.solitons.orbit_from(plan.case, self.members, start, end or plan.duration)
+        return plan.solitons.orbit_from(plan.case, self.members, start, plan.duration)
 
 
 @dataclass(frozen=True)
