@@ -68,6 +68,8 @@ def draw(seed: int) -> Drawn:
     dim = 2 if seed % 10 == 0 else 1
     count = 3 if dim == 1 and random.random() < 0.25 else 2
     p = 0.5 if dim == 2 else float(random.choice([1, 1, 1, 1, 0.5, 0.5, 1.5]))
+    if p > 1:  # three such merge chaotically, and the separate solver finds no truth
+        count = 2
     epsilon = decades(random, 0.004, 0.05)
     eigenvalues = random.uniform(0.35, 0.7, count)
     speed = between(random, 1.5, 2.5) if dim == 2 else decades(random, 0.5, 4)
