@@ -39,6 +39,13 @@ def test_radiation_that_a_trap_turns_back_is_not_said_to_be_endless(caplog):
     assert "will not end" not in advice_in(case, caplog, until=2)
 
 
+@pytest.mark.slow
+def test_a_grid_that_soon_stops_growing_is_not_said_to_be_endless(caplog):
+    case = distnls.load_case("quartic", {"equation.epsilon": 3e-3})
+    next(state for state in distnls.evolve(case) if state.t > 0.25)
+    assert "chasing radiation" in caplog.text and "will not end" not in caplog.text
+
+
 def test_the_pace_of_a_front_that_spreads_in_a_plane():
     growths = [[1 + t, 50 * t**2] for t in (0, 1, 2, 4)]
     assert points_at_this_pace(growths, 101) == pytest.approx(50 * 100**2)

@@ -12,6 +12,7 @@ from distnls._physics.orbit import Departure
 
 _PACE_OVER = 2.5  # times the points: over less growth, the steps of the sizes would set the pace
 _MOST_DECADES = 30  # of the projection, which need only be known to be huge
+_STALLING = {1: 2**16, 2: 2**19, 3: 2**21}  # points: a grid that stops short of these still ends
 _TIMES = 200  # at which the fastest waves' places are taken
 
 
@@ -61,6 +62,20 @@ def points_by_newton(plan: Plan, mesh: Mesh, t: float) -> float:
         momenta.append(np.abs(motion.momentum[0] - carriers))
     lengths = np.ptp(places, axis=(0, 2))
     return float(np.prod(lengths * np.max(momenta, axis=(0, 2)) / epsilon / np.pi))
+
+
+def chase_outlook(case: Case, needed: float, most_points: int) -> str:
+    """For a grid that would need more points than it may have."""
+    sizes = f"it would need {needed:.0e} points, and may have {most_points:.0e}"
+    if most_points < _STALLING[case.dim]:
+        return (
+            f"the grid is chasing radiation: at this pace {sizes}. The run will warn if the waves "
+            f"then matter. To save time, {way_to_let_go(case)}."
+        )
+    return (
+        f"the grid is chasing radiation, and at this pace the run will not end: {sizes}. "
+        f"Stop it, and {way_to_let_go(case)}."
+    )
 
 
 def way_to_let_go(case: Case) -> str:

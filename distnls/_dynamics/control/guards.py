@@ -9,7 +9,12 @@ from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._case.case import Case
 from distnls._diagnostics.observables.observable import Reading
 from distnls._dynamics.control.accounts.guard_state import EdgesAndTails, GuardState
-from distnls._dynamics.control.chase import points_at_this_pace, points_by_newton, way_to_let_go
+from distnls._dynamics.control.chase import (
+    chase_outlook,
+    points_at_this_pace,
+    points_by_newton,
+    way_to_let_go,
+)
 from distnls._dynamics.control.step_planner import StepPlanner
 from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
 from distnls._dynamics.planning.plan import Plan
@@ -174,12 +179,8 @@ class Guards:
             return
         needed = min(needed, points_by_newton(plan, mesh, elapsed))
         if needed > most_points:
-            self.advise(
-                "endless",
-                f"At t = {plan.time_at(elapsed):.4g} the grid is chasing radiation, and "
-                f"at this pace the run will not end: it would need {needed:.0e} points, and may "
-                f"have {most_points:.0e}. Stop it, and {way_to_let_go(self._case)}.",
-            )
+            outlook = chase_outlook(self._case, needed, most_points)
+            self.advise("endless", f"At t = {plan.time_at(elapsed):.4g} {outlook}")
 
     def accept_missed_data(self, missed: float, text: str) -> None:
         """Neither a finer grid nor shorter steps would bring back what the start has missed."""
