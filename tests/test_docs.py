@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import command, command_json
 from manual.pictures import commands
@@ -30,7 +31,8 @@ def test_examples(page, tmp_path):
         if language == "toml":
             path = tmp_path / (name or "example.toml")
             path.write_text(text)
-            assert next(distnls.evolve(path)).mass() == pytest.approx(1)
+            stated = sum(np.sum(own.mass) for own in distnls.load_case(path).soliton or ()) or 1
+            assert next(distnls.evolve(path)).mass() == pytest.approx(stated)
         elif language == "python":
             program += text
         else:

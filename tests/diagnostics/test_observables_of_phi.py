@@ -223,13 +223,14 @@ def test_how_values_on_separate_fields_combine():
     observables = {
         "sum": "x*abs(phi_x)^2 + rho*log(rho)",
         "top": {"max": "rho"},
-        "linear": {"spectrum": "rho*abs(kx)"},
+        "moment": {"spectrum": "rho*kx^3"},
+        "speed": {"spectrum": "rho*abs(kx)"},
         "square": {"spectrum": "rho^2"},
         "distance": "abs(phi - exact)^2",
     }
     case = soliton(observables, 1)
     found = observables_of(case, equation_of(case))
-    assert [name for name, own in found.items() if own.obstacle] == ["square", "distance"]
+    assert [name for name, own in found.items() if own.obstacle] == ["speed", "square", "distance"]
     readings = [Reading(1, 0.5, "a"), Reading(2, 0.25, "b")]
     assert found["sum"].combined(readings) == (3, 0.75, "a")
     assert found["top"].combined(readings) == (2, 0.5, "a")

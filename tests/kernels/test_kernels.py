@@ -90,6 +90,8 @@ def test_no_call_needs_a_second_compilation():
     terms = {"equation__rotation": 0.1, "interaction": {"kernel": "-exp(-r^2)/100"}}
     for points in ([48, 40], [47, 40]):
         distnls.run(small_case(**terms, grid__points=points))
+    pair = [{"mass": 2, "position": [x]} for x in (-1, 1)]
+    distnls.run(distnls.Case(equation={"epsilon": 0.1, "p": 1}, soliton=pair, time={"end": 0.01}))
     assert len(jit._signatures) > 10
     assert [kernel for kernel in jit._signatures if len(kernel.signatures) != 1] == []
 
