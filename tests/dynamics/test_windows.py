@@ -158,7 +158,7 @@ def test_a_near_miss_in_space_keeps_each_soliton_on_its_orbit():
     assert last["mass"] == pytest.approx(2, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", [2431, *map(slow, [2433, 2435, 2437, 2439])])
+@pytest.mark.parametrize("seed", [2431, *map(slow, [2433, 2435, 2437, 2439, 2472])])
 def test_against_a_separate_solver(tmp_path, seed):
     verdict = trial.trial(seed, tmp_path)
     assert verdict.passes and not verdict.warnings, verdict

@@ -109,6 +109,7 @@ class AdaptiveMarcher(Marcher):
             if not (overflowed or error > allowed):
                 break  # NaN too, which the run reports
             self.undo()
+            self._measure_error()  # a new grid may have raised it, which no shorter step would undo
             self._set_step(step / 2, self._rate_at(step / 2))
         local_errors = start.local_errors + self._rate_at(step) * step * len(steps)
         errors = (by_component + excess).tolist()
@@ -118,13 +119,12 @@ class AdaptiveMarcher(Marcher):
 
     def count_disturbance(self, size: float) -> None:
         """The shadow has just been moved by `divisor` times this relative error."""
+        self._measure_error()
+        self.clock = replace(self.clock, disturbed=math.hypot(self.clock.disturbed, size))
+
+    def _measure_error(self) -> None:
         errors = self._differences(*self.fields) / self.divisor + self.clock.excess
-        self.clock = replace(
-            self.clock,
-            error=float(errors.max()),
-            errors=errors.tolist(),
-            disturbed=math.hypot(self.clock.disturbed, size),
-        )
+        self.clock = replace(self.clock, error=float(errors.max()), errors=errors.tolist())
 
     def settle_step(self, limits: StepLimits, guess: float = 0.0) -> None:
         """Probe until the step suits the tolerance. Only a stretch's first may grow by much."""
