@@ -437,7 +437,7 @@ class Simulation:
         if isinstance(self.marcher, AdaptiveMarcher):
             fields[1] *= self.marcher.divisor
             fields[1] += fields[0]
-            self.marcher.count_disturbance(0.0)
+            self.marcher.measure_error()
         figures, scale = conserved(
             self.grid, equation, self.plan.frame, self.field, self._distributions, clock.t
         )
@@ -506,15 +506,24 @@ class Simulation:
         """Of the potential's file, which each larger grid reads again."""
         return self.team.on_root(partial(potential_fingerprint, self.case))
 
+    @property
+    def _has_features(self) -> bool:
+        return len(self.space.resolution.fine) > 0
+
     def _larger_mesh(
         self, found: Distributions, references: Real, resolution_errors: ResolutionErrors
     ) -> Mesh | None:
         guard_state = self.guards.state
         ledger = self.inspector.ledger
         levels = levels_of(found, references, guard_state)
-        featured = len(self.space.resolution.fine) > 0
         larger = larger_mesh(
-            self.plan, guard_state, ledger, found.mesh, levels, resolution_errors, featured
+            self.plan,
+            guard_state,
+            ledger,
+            found.mesh,
+            levels,
+            resolution_errors,
+            self._has_features,
         )
         if larger:
             self.inspector.focus.stop_at_a_blow_up(self.space, found, larger.points)
@@ -544,8 +553,7 @@ class Simulation:
         self._move_to(mesh, fields, clock.t)
         self.guards.check_growth(self.plan.mesh, mesh, resolution_errors, self.t)
         is_rough = bool(resolution_errors.stuck.any())
-        featured = len(self.space.resolution.fine) > 0
-        most = most_points(self.plan, guard_state, mesh, is_rough, featured)
+        most = most_points(self.plan, guard_state, mesh, is_rough, self._has_features)
         self.guards.check_chase(self.plan, mesh, clock.t, most)
         self._march(replace(clock, probed_at=None), fields)
         epsilon = self.case.equation.epsilon

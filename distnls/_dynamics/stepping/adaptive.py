@@ -109,7 +109,7 @@ class AdaptiveMarcher(Marcher):
             if not (overflowed or error > allowed):
                 break  # NaN too, which the run reports
             self.undo()
-            self._measure_error()  # a new grid may have raised it, which no shorter step would undo
+            self.measure_error()  # a new grid may have raised it, which no shorter step would undo
             self._set_step(step / 2, self._rate_at(step / 2))
         local_errors = start.local_errors + self._rate_at(step) * step * len(steps)
         errors = (by_component + excess).tolist()
@@ -119,10 +119,10 @@ class AdaptiveMarcher(Marcher):
 
     def count_disturbance(self, size: float) -> None:
         """The shadow has just been moved by `divisor` times this relative error."""
-        self._measure_error()
+        self.measure_error()
         self.clock = replace(self.clock, disturbed=math.hypot(self.clock.disturbed, size))
 
-    def _measure_error(self) -> None:
+    def measure_error(self) -> None:
         errors = self._differences(*self.fields) / self.divisor + self.clock.excess
         self.clock = replace(self.clock, error=float(errors.max()), errors=errors.tolist())
 

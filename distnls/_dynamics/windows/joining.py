@@ -15,6 +15,7 @@ from distnls._physics.orbit import Motion, Orbits
 
 _NEAR = 0.02  # of a lone window's length, on each side: two that are so near count as touching
 _SHIFTS = 0.1  # likewise, by which a collision may delay their parting
+_LEAST_SPEED = np.finfo(float).tiny ** 0.5  # so that a gap over it is finite for windows at rest
 _FORESIGHT = np.union1d(np.geomspace(1e-8, 1, 400), np.linspace(0, 1, 400))  # of the time left
 
 
@@ -54,7 +55,7 @@ def first_meeting(windows: Sequence[Window], t: float, latest: float) -> float:
     layout = windows[0].layout
     pairs = np.triu_indices(len(windows), 1)
     speeds = np.array([window.top_speeds for window in windows])
-    closing = (speeds[:, None] + speeds)[pairs] + np.finfo(float).tiny ** 0.5
+    closing = (speeds[:, None] + speeds)[pairs] + _LEAST_SPEED
     while t < latest:
         gaps = gaps_between([_felt(window.extent(t), layout, 0.0) for window in windows])[pairs]
         if np.all(gaps < _NEAR * layout.lone.lengths, axis=1).any():

@@ -67,6 +67,8 @@ class Lumps:
 
     def cuts(self) -> Iterator[Cut]:
         """Each has solitons on both sides, and lies in the middle of an empty gap."""
+        if len(self._masses) == 1:
+            return
         mesh = self._found.mesh
         layout = self._layout
         least = _LEAST_PART * self._masses.min() / self._masses.sum()

@@ -51,7 +51,7 @@ def successors(plan: Plan, window: Window, expected: Callable[[], Real]) -> list
         return []
     lumps = _lumps(plan, window, members, window.simulation.distributions)
     everywhere = Extent.around(np.zeros(plan.equation.dim), np.inf)
-    for cut in lumps.cuts() if len(members) > 1 else ():
+    for cut in lumps.cuts():
         groups = [[members[j] for j in side] for side in lumps.sides(cut, expected)]
         halves = everywhere.cut(cut.axis, cut.place)
         sides = [_side(plan, window, *own) for own in zip(groups, halves, strict=True)]
