@@ -14,6 +14,7 @@ class HeldArray(str):
     """Its text names it by its contents."""
 
     values: Any
+    coordinates: dict[str, Any]  # of an xarray
     digest: str
 
     @classmethod
@@ -29,18 +30,27 @@ class HeldArray(str):
             raise InputError(f"{key}: must be an array of numbers. Give a NumPy array.") from None
         digest = hashlib.sha256(f"{values.dtype} {values.shape}".encode())
         digest.update(values.ravel().data)
+        coordinates = _coordinates_of(given)
+        for name, points in coordinates.items():
+            digest.update(name.encode() + points.tobytes())
         held = cls(f"<array {digest.hexdigest()[:16]}>")
         held.values = values
+        held.coordinates = coordinates
         held.digest = digest.hexdigest()[:16]
         return held
 
 
 def _in_order(given: Any) -> Any:
-    """An xarray's values, with the axes that it names in our order."""
+    """An xarray, with the axes that it names in our order."""
     if not hasattr(given, "dims"):
         return given
     order = [name for name in ("component", *AXIS_NAMES) if name in given.dims]
-    return np.asarray(given.transpose(*order) if len(order) == len(given.dims) else given)
+    return given.transpose(*order) if len(order) == len(given.dims) else given
+
+
+def _coordinates_of(given: Any) -> dict[str, Any]:
+    named = [name for name in getattr(given, "dims", ()) if name in tuple(AXIS_NAMES)]
+    return {name: np.array(given[name], dtype=float) for name in named if name in given.coords}
 
 
 def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
@@ -60,9 +70,12 @@ def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
                 table["file"] = HeldArray.of(f"{key}.array", given)
             return table
         value = _in_order(value)
-        is_array = isinstance(value, np.ndarray) and value.ndim > 0 and value.dtype.kind in "biufc"
-        if name not in ("potential", "guess") or (is_array and value.shape == (count,)):
+        is_array = isinstance(value, np.ndarray) or hasattr(value, "dims")
+        is_array = is_array and value.ndim > 0 and value.dtype.kind in "biufc"
+        if name == "array":
             return value
+        if name not in ("potential", "guess") or (is_array and value.shape == (count,)):
+            return np.asarray(value) if hasattr(value, "dims") else value
         is_stack = (
             is_array and name == "potential" and value.ndim == dim + 1 and len(value) == count
         )

@@ -50,7 +50,10 @@ _MOST_STEPS = 1e12  # no run would end
 
 def _potential(value: Any) -> Any:
     if isinstance(value, Mapping | ArrayFile):
-        return ArrayFile.model_validate(value)
+        source = ArrayFile.model_validate(value)
+        if {"density", "modulus", "phase"}.intersection(source.holds or source.columns or ()):
+            raise ValueError("only φ has a density, a modulus or a phase. Call it the value.")
+        return source
     return expression(value)
 
 
@@ -73,16 +76,30 @@ class Table(BaseModel):
             raise ValueError(f"{' and '.join(given)} exclude each other. Keep one of them.")
 
 
-Column = Annotated[Literal["x", "y", "z", "value", "real", "imag", "skip"], AnyCase]
+Role = Literal["value", "real", "imag", "density", "modulus", "phase"]
+Column = Annotated[Literal["x", "y", "z", Role, "skip"], AnyCase]
+
+
+def _as_a_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 class ArrayLayout(Table):
     """Where an array is in its file, and in space."""
 
-    dataset: str | None = None
+    dataset: str | tuple[str, ...] | None = None
+    holds: Annotated[tuple[Annotated[Role, AnyCase], ...], BeforeValidator(_as_a_list)] | None = (
+        None
+    )
     box: Intervals | None = None
+    points: Points | None = None
     axes: AxisOrder | None = None
     columns: tuple[Column, ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_meaning(self) -> Self:
+        self._at_most_one("holds", "columns")
+        return self
 
 
 class ArrayFile(ArrayLayout):
@@ -207,10 +224,10 @@ class Initial(ArrayLayout):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         self._at_most_one("formula", "file", "ground_state", "stationary")
-        if self.file is None and (self.dataset or self.box or self.axes or self.columns):
-            raise ValueError(
-                "dataset, box, axes and columns describe a file. Add file, or remove them."
-            )
+        if self.file is None and (
+            given := [key for key in ArrayLayout.model_fields if getattr(self, key)]
+        ):
+            raise ValueError(f"{given[0]} describes a file. Add file, or remove it.")
         if self.formula is None and self.file is None and self.state is None:
             raise ValueError(
                 "has no data. Give one of formula, file, ground_state and stationary. To change a "

@@ -569,6 +569,7 @@ class Simulation:
     def _move_to(self, mesh: Mesh, fields: list[Complex], t: float) -> None:
         require_same_inputs(self._fingerprint(), self._potential_file)
         old = self.space
+        mass = float(old.grid.squared_norms(fields[0]).sum()) if fields else 0.0
         old.grid.close()
         self.space = Workspace(self.plan, mesh, self.team, self.stopwatch)
         self.space.look_ahead(self.guards.state, old)
@@ -577,4 +578,5 @@ class Simulation:
             fields[index] = carried(old.grid.mesh, field, self.grid, self.space.fourier.gauge)
         if fields:
             self._distributions = self.space.distributions_of(fields[0], t)
+            self.guards.note_resampled(self._distributions.total - mass)
         self.inspector.ledger.grid_errors.forget_records()

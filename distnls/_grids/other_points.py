@@ -5,6 +5,7 @@ from typing import Any
 
 from scipy.fft import next_fast_len
 
+from distnls._case.arrays import StoredArray
 from distnls._case.case import Case
 from distnls._case.case_file import changed
 from distnls._case.guess_case import case_of_the_guess
@@ -23,18 +24,9 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
 
     The box stays along `periodic` axes. The spacing is at most that of `least` points, if given.
     """
-    initial = case.initial
-    anchors = dict[str, Any]()
-    periodic = [True] * case.dim if further_terms(case).is_periodic else periodic
-    for key, potential in case.array_files().items():
-        if not holds_data(key):
-            anchors[f"{key}.box"] = potential.box or case.grid.box
-            periodic = [True] * case.dim  # the potential is unknown outside its box
-    if initial and initial.file and is_bare_array(case):
-        anchors["initial.box"] = initial.box or case.grid.box
-    guess = case.array_files().get(f"{case.state_key}.guess")
-    if guess and is_bare_array(case_of_the_guess(case)):
-        anchors[f"{case.state_key}.guess.box"] = guess.box or case.grid.box
+    is_bounded = any(not holds_data(key) for key in case.array_files())
+    if further_terms(case).is_periodic or is_bounded:  # a potential is unknown outside its box
+        periodic = [True] * case.dim
     box = []
     points = []
     for (a, b), n, fixed, wanted in zip(
@@ -44,7 +36,20 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
         box.append((a - before * (b - a), b + after * (b - a)))
         count = max(_FINER * n, wanted) * (1 + before + after)
         points.append(_coprime_size(count, n) if fixed else fast_size(count))
-    return changed(case, anchors), Mesh.of(box, points)
+    return changed(case, _anchors(case)), Mesh.of(box, points)
+
+
+def _anchors(case: Case) -> dict[str, Any]:
+    """The keys that give each array its own box and points. Our own files hold theirs."""
+    anchors: dict[str, Any] = {}
+    for key, source in case.array_files().items():
+        data = case if key == "initial.file" or not holds_data(key) else case_of_the_guess(case)
+        if holds_data(key) and not is_bare_array(data):
+            continue
+        own = StoredArray(key, source, data, real=not holds_data(key)).mesh()
+        table = key.removesuffix(".file")
+        anchors |= {f"{table}.box": own.box, f"{table}.points": own.points}
+    return anchors
 
 
 def _coprime_size(least: float, n: int) -> int:

@@ -1,41 +1,64 @@
-"""What a file of any format holds."""
+"""What is asked of a file of any format, and what it holds."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import psutil
 
-from distnls._arrays import AXIS_NAMES, Real
 from distnls._units import bytes_text
 
-_EVEN = 0.02  # of a cell: coordinates may have been printed with few digits
+# It has a shape and a dtype, and gives a block for a tuple of slices.
+Array = Any
 
 
 class Unusable(Exception):
     """Its text follows the file's name: the cause, and the fix."""
 
 
+class Request(NamedTuple):
+    """The case's side. The last three are the keys beside `file`."""
+
+    dim: int
+    is_field: bool  # whether it is φ, and not a potential
+    dataset: tuple[str, ...] = ()
+    holds: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+
+
+class Dimension(NamedTuple):
+    name: str = ""
+    points: Array | None = None
+
+
+class Variable(NamedTuple):
+    values: Array
+    dimensions: tuple[Dimension, ...] = ()  # one for each axis, if the format names any
+    unit: str = ""
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """A file's arrays by name. Each is read only if it is wanted."""
+
+    variables: Mapping[str, Callable[[], Variable]]
+    habitual: bool = True  # whether its users put the axes in the order x, y, z as a rule
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Contents:
-    """`values` has a shape and a dtype, and gives a block for a tuple of slices."""
+    """What was asked for. Notes and doubts follow the file's name, and the doubts are warnings."""
 
-    values: Any
+    arrays: list[Array]  # of one shape: one for each component, or one for all
+    coordinates: Mapping[str, Array] = field(default_factory=dict)  # vectors or meshes: x, y, z
+    dimensions: tuple[Dimension, ...] = ()
+    habitual: bool = True
     attributes: Mapping[str, Any] = field(default_factory=dict)
-    coordinates: Mapping[str, Any] = field(default_factory=dict)  # vectors or meshes, by name
-    habitual: bool = True  # whether its users put the axes in the order x, y, z as a rule
-
-
-def chosen(names: Collection[str], wanted: str | None) -> str:
-    """The dataset that the case names, or else the only one that is no coordinate."""
-    fields = [name for name in names if name.lower() not in tuple(AXIS_NAMES)]
-    name = wanted or (fields[0] if len(fields) == 1 else "phi")
-    if name.lstrip("/") not in names:
-        found = f"has no dataset '{name}'" if wanted or not fields else "holds several arrays"
-        raise Unusable(f"{found}. Set dataset to one of {list(names)[:20]}")
-    return name
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
 
 def require_memory(shape: Collection[int], bytes_each: int = 16) -> None:
@@ -45,13 +68,3 @@ def require_memory(shape: Collection[int], bytes_each: int = 16) -> None:
             f"holds {bytes_text(size)}, too much for a format that is read whole. Save it as .npy "
             "or HDF5"
         )
-
-
-def interval_of(name: str, x: Real) -> tuple[float, float]:
-    """The periodic interval whose points these are."""
-    if not np.isfinite(x).all():
-        raise Unusable(f"holds NaN or infinity among its values of {name}. Save finite values")
-    step = (x[-1] - x[0]) / (len(x) - 1)
-    if not (step > 0 and np.abs(x - x[0] - step * np.arange(len(x))).max() < _EVEN * step):
-        raise Unusable(f"has values of {name} that do not rise evenly. Save it on an even grid")
-    return float(x[0]), float(x[0] + step * len(x))

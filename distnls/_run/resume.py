@@ -74,6 +74,8 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
             continue
         if key.endswith(".axes") and key not in old and _is_from_matlab(old, key):
             continue
+        if key.endswith(".points") and key not in old:  # it only confirms an array's shape
+            continue
         if _comparable(key, new.get(key)) != _comparable(key, old.get(key)):
             raise InputError(
                 f"{key}: is {new.get(key, 'absent')}, but {old.get(key, 'absent')} in the run "

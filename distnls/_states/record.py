@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distnls._arrays import Complex
-from distnls._case.arrays import doubts_about_arrays
+from distnls._case.arrays import remarks_on_arrays
 from distnls._case.case import Case
 from distnls._diagnostics.pictures.shared_vortices import shared_phases
 from distnls._diagnostics.pictures.sketch import Sketch, sketched_axes, sketched_share
@@ -103,9 +103,10 @@ def record_of(
         require_held(case, state.found, start, team, partial(_better_points, case, team))
         periodic = periodic_axes(case, further_terms(case), state.found)
         figures = figures_of(state, grid)
-        for note in state.notes:
+        of_arrays = team.on_root(lambda: remarks_on_arrays(case))
+        for note in (*of_arrays.notes, *state.notes):
             reporter.note(note)
-        warnings = state.warnings | team.on_root(lambda: doubts_about_arrays(case))
+        warnings = state.warnings | of_arrays.warnings
         margins = watched_margins(case, state.found)
         edges = state.found.component_edges(state.found.own_references, margins).max(axis=0)
         edges[periodic] = 0

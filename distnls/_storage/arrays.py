@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from distnls._arrays import AXIS_NAMES
 from distnls._case.case import Case
 from distnls._case.case_file import case_text, changed
 from distnls._case.held_arrays import HeldArray
@@ -23,6 +24,12 @@ def store_arrays(case: Case, folder: Path) -> None:
         if not _path(held, folder).exists():
             with new_hdf5(_path(held, folder)) as file:
                 file["values"] = held.values
+                first = held.values.ndim - case.dim
+                for name, points in held.coordinates.items():
+                    file.create_dataset(name, data=points).make_scale(name)
+                for axis, name in enumerate(AXIS_NAMES[: case.dim], start=first):
+                    if name in held.coordinates:
+                        file["values"].dims[axis].attach_scale(file[name])
 
 
 def remove_other_arrays(case: Case, folder: Path) -> None:

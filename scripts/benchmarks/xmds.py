@@ -37,30 +37,33 @@ INTEGRATORS = {
 }
 
 
+def call(folder: Path, *line: str) -> str:
+    environment = ENVIRONMENT | {"PATH": "/usr/bin:/bin"}  # it needs the system's Python
+    done = subprocess.run(
+        line, cwd=folder, env=environment, capture_output=True, text=True, timeout=600
+    )
+    if done.returncode:
+        raise RuntimeError(done.stdout + done.stderr)
+    return done.stdout
+
+
 def xmds(integrator: str, folder: Path, name: str = "packet") -> Solver:
     """Compile the script. The time is XMDS2's own, without its FFT planning."""
     folder.mkdir(parents=True)
     script = Template(Path(__file__).with_suffix(".xmds").with_stem(name).read_text())
     (folder / f"{name}.xmds").write_text(script.substitute(integrator=integrator))
 
-    def call(*line: str) -> str:
-        environment = ENVIRONMENT | {"PATH": "/usr/bin:/bin"}  # it needs the system's Python
-        done = subprocess.run(
-            line, cwd=folder, env=environment, capture_output=True, text=True, timeout=600
-        )
-        if done.returncode:
-            raise RuntimeError(done.stdout + done.stderr)
-        return done.stdout
-
     def solve() -> tuple[float, np.ndarray]:
-        (seconds,) = re.findall(r"Time elapsed for simulation is: ([\d.]+)", call(f"./{name}"))
+        (seconds,) = re.findall(
+            r"Time elapsed for simulation is: ([\d.]+)", call(folder, f"./{name}")
+        )
         with h5py.File(folder / "final.h5") as file:
             names = [part for part in ("1/phi", "1/chi") if f"{part}R" in file]
             return float(seconds), np.squeeze(
                 [file[f"{n}R"][:] + 1j * file[f"{n}I"][:] for n in names]
             )
 
-    call("xmds2", f"{name}.xmds")
+    call(folder, "xmds2", f"{name}.xmds")
     return solve
 
 

@@ -2,10 +2,10 @@
 
 import tracemalloc
 
-import h5py
 import numpy as np
 import pytest
 from helpers import ends, wave_case
+from saving import save_matlab_7_3
 from scipy.io import savemat
 
 import distnls
@@ -22,17 +22,6 @@ BOXES = {1: [[-8, 8]], 2: [[-8, 8], [-7.5, 7.5]]}
 def case_for(path, dim, points=None, **keys):
     case = wave_case("1", BOXES[dim], points, end=0.01, step=0.01)
     return changed(case, {"initial": {"file": path, **keys}})
-
-
-def save_matlab_7_3(path, variables):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, values in variables.items():
-            values = np.atleast_2d(values).T
-            if np.iscomplexobj(values):
-                values = np.rec.fromarrays([values.real, values.imag], names="real,imag")
-            file.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_("double")
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
 
 
 SAVERS = {
@@ -140,7 +129,8 @@ def test_an_order_of_axes_that_is_assumed_is_told(team, shared):
         ("u\n1\n2\nthree\n4", 1, "line 4"),
         ("1 2\n3\n4 5", 1, "line 2"),
         ("u\nN/A\n1\n2", 1, "line 2"),
-        ("x,u\n0,?\n1,1\n2,2", 1, "line 3.*line 2"),
+        ("x,u\n0,?\n1,1\n2,2", 1, "line 2"),
+        ("x,u\n0,one\n1,1\n2,2", 1, "line 3.*line 2"),
         ("u\n1\n(2)\n3", 1, "line 3"),
         ("u\n1\nnan\n2", 1, "NaN"),
         ("x,u\n#DIV/0!,1\n1,1\n2,2", 1, "line 2"),

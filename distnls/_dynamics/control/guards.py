@@ -232,6 +232,10 @@ class Guards:
                 "matter, give a time.step and pass --verify, or eliminate that level.",
             )
 
+    def note_resampled(self, change: float) -> None:
+        """Of ∫|φ|². It is the old grid's spectral tail, and no drift of the scheme."""
+        self.state.total += change
+
     def check_mass(self, t: float, drift: float) -> None:
         if drift > _MASS_DRIFT + self.state.worst_edge**2 + self.state.worst_tail**2:
             self.warn(

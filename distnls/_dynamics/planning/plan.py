@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distnls._case.arrays import doubts_about_arrays
+from distnls._case.arrays import remarks_on_arrays
 from distnls._case.case import DEFAULT_TOLERANCE, Case
 from distnls._case.case_file import changed
 from distnls._diagnostics.observables.observable import (
@@ -98,7 +98,8 @@ def make_plan(case: Case, team: Team) -> Plan:
             orbits = Orbits(case, equation.potentials, duration, states)
             solitons = Solitons(case.equation.epsilon, states, orbits, orbits.potential)
         observables = observables_of(case, equation)
-        warnings = _warnings(equation, solitons) | doubts_about_arrays(case)
+        of_arrays = remarks_on_arrays(case)
+        warnings = _warnings(equation, solitons) | of_arrays.warnings
         warnings |= doubts_about_observables(case, observables)
 
     choices = with_time_defaults(case)
@@ -124,7 +125,7 @@ def make_plan(case: Case, team: Team) -> Plan:
         _require_apart(observables)
     comoving = solitons is not None and case.grid.frame == "comoving"
     frame = ComovingFrame(solitons.orbits) if solitons and comoving else Frame(case.dim)
-    notes += _notes(equation, solitons)
+    notes += of_arrays.notes + _notes(equation, solitons)
     return Plan(case, duration, equation, frame, solitons, notes, warnings, observables, trap)
 
 

@@ -1,0 +1,236 @@
+"""Choose among a file's arrays, and join those that make up one field."""
+
+import json
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from distnls._arrays import AXIS_NAMES
+from distnls._inputs import names as naming
+from distnls._inputs import views
+from distnls._inputs.contents import Array, Catalogue, Contents, Request, Unusable, Variable
+from distnls._inputs.names import COMPANIONS, own_name
+
+_MOST_LISTED = 20  # names in a message
+
+
+class Part(NamedTuple):
+    name: str
+    role: str
+    is_stated: bool = False  # whether the case gave the role
+
+
+def selected(catalogue: Catalogue, request: Request) -> Contents:
+    names = list(catalogue.variables)
+    fields = [name for name in names if own_name(name).lower() not in tuple(AXIS_NAMES)]
+    parts = _parts(names, fields, request)
+    variables = [catalogue.variables[part.name]() for part in parts]
+    parts = [_as_its_values_allow(*pair) for pair in zip(parts, variables, strict=True)]
+    _require_alike(parts, variables)
+    coordinates = {
+        axis: catalogue.variables[name]().values
+        for axis, name in _coordinates_beside(parts, names).items()
+    }
+    notes = []
+    doubts = []
+    arrays = []
+    for own in _by_component(parts):
+        leader = parts[own[0]]
+        arrays.append(_joined(parts[own[0]], [variables[j] for j in own], parts[own[-1]]))
+        if leader.role in ("density", "modulus"):
+            notes.append(_polar_note([parts[j] for j in own]))
+        if len(own) == 1 and not leader.is_stated:
+            doubts += _doubts(leader, variables[own[0]], fields, request.is_field)
+    return Contents(
+        arrays,
+        coordinates,
+        variables[0].dimensions,
+        catalogue.habitual,
+        catalogue.attributes,
+        tuple(notes),
+        tuple(doubts),
+    )
+
+
+def nameless(values: Array, request: Request, description: str) -> Contents:
+    """Of a file that is one array."""
+    variable = Variable(values, description=description)
+    return selected(Catalogue({"": lambda: variable}), request._replace(dataset=()))
+
+
+def _parts(names: list[str], fields: list[str], request: Request) -> list[Part]:
+    pairs = naming.complex_pairs(fields)
+    wanted = request.dataset or _by_default(fields, pairs, request.is_field)
+    if request.holds:
+        if len(request.holds) != len(wanted):
+            raise Unusable("needs a dataset for each entry of holds. Name them in dataset")
+        found = [_found(name, names) for name in wanted]
+        return [Part(*pair, is_stated=True) for pair in zip(found, request.holds, strict=True)]
+    parts: list[Part] = []
+    for name in wanted:
+        stem = _match(name.lower(), {stem.lower(): stem for stem in pairs})
+        if stem is not None and _match(name, {own: own for own in names}) is None:
+            parts += map(Part, pairs[stem], ("real", "imag"))
+        else:
+            parts.append(Part(_found(name, names, pairs), "value"))
+    chosen = [part.name for part in parts]
+    return [part._replace(role=_role_among(part.name, chosen, pairs, request)) for part in parts]
+
+
+def sole_field(fields: list[str], is_field: bool) -> list[str]:
+    """The only array, or the two parts of the only field; or nothing."""
+    if len(fields) == 1:
+        return fields
+    pairs = list(naming.complex_pairs(fields).values())
+    others = [name for name in fields if not any(name in pair for pair in pairs)]
+    by_role = {naming.polar_role(name): name for name in others}
+    if None in by_role or len(by_role) < len(others) or len(pairs) > 1:
+        return []
+    if pairs:  # the others only repeat what it holds
+        return list(pairs[0])
+    size = by_role.get("density") or by_role.get("modulus")
+    return [size, by_role["phase"]] if is_field and size and "phase" in by_role else []
+
+
+def _by_default(fields: list[str], pairs: dict[str, tuple[str, str]], is_field: bool) -> list[str]:
+    if found := sole_field(fields, is_field):
+        return found
+    if "phi" in fields:
+        return ["phi"]
+    unpaired = [name for name in fields if not any(name in pair for pair in pairs.values())]
+    choices = [*unpaired, *pairs][:_MOST_LISTED]
+    if not choices:
+        raise Unusable("holds no array of numbers. Save one")
+    raise Unusable(f"holds several arrays. Set dataset to one of {choices}, or to a list of them")
+
+
+def _match(wanted: str, by_name: dict[str, str]) -> str | None:
+    """The groups may be left out where that is clear."""
+    path = wanted.lstrip("/")
+    if path in by_name:
+        return by_name[path]
+    found = [value for name, value in by_name.items() if name.endswith(f"/{path}")]
+    return found[0] if len(found) == 1 else None
+
+
+def _found(wanted: str, names: list[str], stems: Collection[str] = ()) -> str:
+    name = _match(wanted, {own: own for own in names})
+    if name is None:
+        choices = [*stems, *names][:_MOST_LISTED]
+        raise Unusable(f"has no dataset '{wanted}'. Set dataset to one of {choices}")
+    return name
+
+
+def _role_among(
+    name: str, chosen: list[str], pairs: dict[str, tuple[str, str]], request: Request
+) -> str:
+    for pair in pairs.values():
+        if name in pair and set(pair) <= set(chosen):
+            return "real" if name == pair[0] else "imag"
+    role = naming.polar_role(name) if request.is_field else None
+    if role is None or (role == "phase" and len(chosen) == 1):
+        return "value"
+    return role
+
+
+def _as_its_values_allow(part: Part, variable: Variable) -> Part:
+    kind = variable.values.dtype.kind
+    if part.role == "value" or kind in "iuf":
+        return part
+    if kind == "c" and not part.is_stated:  # as an "amplitude" may well be
+        return part._replace(role="value")
+    raise Unusable(
+        f"holds values of type {variable.values.dtype} in '{part.name}'. Save real numbers there"
+    )
+
+
+def _require_alike(parts: list[Part], variables: list[Variable]) -> None:
+    def layout(variable: Variable) -> tuple[object, ...]:
+        return variable.values.shape, [dimension.name for dimension in variable.dimensions]
+
+    for part, variable in zip(parts, variables, strict=True):
+        if layout(variable) != layout(variables[0]):
+            raise Unusable(
+                f"has '{parts[0].name}' and '{part.name}' in different shapes or dimensions. Save "
+                "them alike"
+            )
+
+
+def _coordinates_beside(parts: list[Part], names: list[str]) -> dict[str, str]:
+    """Those in the field's own group, or else above it. A vector x is preferred to a mesh X."""
+    chosen = [part.name for part in parts]
+    found = {}
+    for name in sorted(names, key=lambda name: (len(name), name)):
+        axis = own_name(name).lower()
+        group = name.removesuffix(own_name(name))
+        if axis in tuple(AXIS_NAMES) and name not in chosen and chosen[0].startswith(group):
+            found[axis] = name
+    return found
+
+
+def _by_component(parts: Sequence[Part]) -> list[list[int]]:
+    """The indices of each one's parts. They may come in either order, but side by side."""
+    leaders = [j for j, part in enumerate(parts) if part.role not in COMPANIONS.values()]
+    components = [[j] for j in leaders]
+    for j, part in enumerate(parts):
+        if j in leaders:
+            continue
+        fitting = [
+            own
+            for own in components
+            if len(own) == 1 and COMPANIONS.get(parts[own[0]].role) == part.role
+        ]
+        if not fitting:
+            lacking = "real part" if part.role == "imag" else "density or modulus"
+            raise Unusable(f"has no {lacking} to go with '{part.name}'. Name one beside it")
+        min(fitting, key=lambda own: abs(own[0] - j + 0.5)).append(j)
+    return components
+
+
+def _joined(leader: Part, variables: list[Variable], last: Part) -> Array:
+    first = variables[0].values
+    if leader.role == "density":
+        first = views.root_of(first)
+    if len(variables) == 1:
+        return first
+    if leader.role == "real":
+        return views.cartesian(first, variables[1].values)
+    in_degrees = naming.is_in_degrees(last.name, variables[1].unit)
+    return views.polar(first, variables[1].values, math.radians(1) if in_degrees else 1)
+
+
+def _polar_note(own: list[Part]) -> str:
+    size = f"'{own[0].name}' is" if own[0].name else "it is"
+    meaning = "|φ|²" if own[0].role == "density" else "|φ|"
+    phase = f"'{own[1].name}' as the phase" if len(own) > 1 else "the phase as 0"
+    return f"{size} taken as {meaning}, and {phase}"
+
+
+def _doubts(part: Part, variable: Variable, fields: list[str], is_field: bool) -> list[str]:
+    """About an array that stands alone, and whose meaning only its name tells."""
+    confirm = f'confirm it with holds = "{part.role}"'
+    for pair in naming.complex_pairs(fields).values():
+        if part.name in pair:
+            return [
+                f"'{part.name}' is only one part of a complex array, but is taken as all of it. "
+                f"Write dataset = {json.dumps(pair, ensure_ascii=False)}, or {confirm}"
+            ]
+    if not is_field or variable.values.dtype.kind == "c":
+        return []
+    shown = f"'{part.name}'" if part.name else "it"
+    roles = {name: naming.polar_role(name) for name in fields if name != part.name}
+    phases = [name for name, role in roles.items() if role == "phase"]
+    if part.role != "value" and phases:
+        both = json.dumps([part.name, phases[0]], ensure_ascii=False)
+        return [f"its '{phases[0]}' is left out. Write dataset = {both}, or {confirm}"]
+    if part.role != "value":
+        return []
+    is_phase = naming.polar_role(part.name) == "phase"
+    is_phase |= part.name == "phi" and any(role in COMPANIONS for role in roles.values())
+    if is_phase or naming.is_imaginary(part.name):
+        return [f"{shown} is taken as φ itself, but may be only a part. Name both, or {confirm}"]
+    if naming.may_be_a_density(part.name, variable.description):
+        return [
+            f'{shown} is taken as φ itself. If it is |φ|², write holds = "density"; or {confirm}'
+        ]
+    return []
