@@ -25,6 +25,7 @@ FLOORS = [
     "_storage",
     "_grids",
     "_states.energy",
+    "_states.journal",
     "_states.solvers",
     "_states.starts",
     "_states.search",

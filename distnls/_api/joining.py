@@ -14,7 +14,7 @@ from distnls._parallel.job import abort_on_uncaught_exception, check_launcher
 from distnls._parallel.team import Communicator, Team
 from distnls._parallel.threads import thread_count
 from distnls._reporter import LogReporter, Reporter
-from distnls._run.stopping import Stopper
+from distnls._stopping import Stopper
 
 CaseLike = Case | str | PathLike[str]
 _QUIET_SECONDS = 1.0  # a run that is over by then needs no bar

@@ -1,16 +1,19 @@
 """States and spectra, from Python."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from os import PathLike
 from pathlib import Path
 
-from distnls._api.joining import CaseLike, join, loaded
-from distnls._modes.soliton_spectra import profile_spectrum
-from distnls._modes.spectra import spectrum_record
+from distnls._api.joining import CaseLike, join, loaded, stopper_at
+from distnls._case.case import Case
+from distnls._errors import InputError
 from distnls._parallel.team import Communicator
 from distnls._physics.profile import Profile
 from distnls._results.states import Spectrum, StationaryState
-from distnls._states.record import require_free_path, state_record
-from distnls._states.solitons.record import free_ground_state, profile_record
+from distnls._run.driver import Context
+from distnls._run.search import Destination, spectrum_for, state_for
+from distnls._states.solitons.record import free_ground_state
 
 
 def ground_state(
@@ -39,6 +42,8 @@ def stationary_state(
     verify: bool = False,
     overwrite: bool = False,
     method: str | None = None,
+    resume: bool = False,
+    max_walltime: float | str | None = None,
 ) -> StationaryState:
     """A case's ground state, stationary state or first soliton, as `distnls ground-state` gives.
 
@@ -49,13 +54,14 @@ def stationary_state(
         verify: Repeat it on other points, and report each figure's error.
         overwrite: Replace that file.
         method: For a power law's soliton, "flow" or "newton".
+        resume: Go on with the search for that file, or read it if it is finished.
+        max_walltime: Seconds, or text such as "1:50:00", before which it stops.
+
+    Raises:
+        RunStopped: With a `path`, on a signal, an interrupt or at `max_walltime`.
     """
-    (team, reporter) = join(comm)
-    file = None if path is None else Path(path)
-    require_free_path(file, overwrite, team)
-    if isinstance(case, Profile):
-        return StationaryState(profile_record(case, team, file, verify))
-    return StationaryState(state_record(loaded(case, team), team, reporter, file, verify, method))
+    with _search_for(case, path, comm, resume, overwrite, max_walltime) as search:
+        return StationaryState(state_for(*search, verify, method))
 
 
 def spectrum(
@@ -66,6 +72,8 @@ def spectrum(
     *,
     verify: bool = False,
     overwrite: bool = False,
+    resume: bool = False,
+    max_walltime: float | str | None = None,
 ) -> Spectrum:
     """The lowest linear modes of that state, and all that grow, as `distnls spectrum` gives.
 
@@ -76,10 +84,31 @@ def spectrum(
         comm: An mpi4py communicator; all ranks by default.
         verify: Repeat it on other points, and report each figure's error.
         overwrite: Replace that file.
+        resume: Go on with the search for that file, or read it if it is finished.
+        max_walltime: Seconds, or text such as "1:50:00", before which it stops.
+
+    Raises:
+        RunStopped: With a `path`, on a signal, an interrupt or at `max_walltime`.
     """
-    (team, reporter) = join(comm)
-    file = None if path is None else Path(path)
-    require_free_path(file, overwrite, team)
-    if isinstance(case, Profile):
-        return Spectrum(profile_spectrum(case, modes, team, reporter, file, verify))
-    return Spectrum(spectrum_record(loaded(case, team), modes, team, reporter, file, verify))
+    with _search_for(case, path, comm, resume, overwrite, max_walltime) as search:
+        return Spectrum(spectrum_for(*search, verify, modes))
+
+
+@contextmanager
+def _search_for(
+    case: CaseLike | Profile,
+    path: str | PathLike[str] | None,
+    comm: Communicator | None,
+    resume: bool,
+    overwrite: bool,
+    max_walltime: float | str | None,
+) -> Iterator[tuple[Case | Profile, Destination, Context]]:
+    team, reporter = join(comm)
+    if path is None and (resume or max_walltime is not None):
+        raise InputError("resume and max_walltime need a path. Give one.")
+    destination = Destination(None if path is None else Path(path), resume, overwrite)
+    destination.require_free(team)
+    problem = case if isinstance(case, Profile) else loaded(case, team)
+    stopper = stopper_at(max_walltime)
+    with stopper if destination.path else nullcontext():
+        yield problem, destination, Context(team, reporter, stopper)

@@ -18,7 +18,7 @@ from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._inputs.contents import Array, Contents, Request, Unusable
 from distnls._inputs.formats import opened
-from distnls._inputs.placement import Expected, placement_of
+from distnls._inputs.placement import CaseLayout, placement_of
 from distnls._inputs.selection import nameless
 from distnls._inputs.views import folded
 from distnls._mesh import Mesh
@@ -50,7 +50,9 @@ class StoredArray:
         with self._opened() as contents:
             self.attributes = dict(contents.attributes)
             self._require_usable(contents, real)
-            self._placement = placement_of(contents, Expected(case.dim, count, source.axes, points))
+            self._placement = placement_of(
+                contents, CaseLayout(case.dim, count, source.axes, points)
+            )
             self._stored_shape = self._placement.fold or tuple(contents.arrays[0].shape)
         self.shape = tuple(self._stored_shape[axis] for axis in self._placement.axes)
         self._notes = contents.notes + self._placement.notes

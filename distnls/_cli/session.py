@@ -13,7 +13,7 @@ from distnls._cli.progress import ConsoleReporter
 from distnls._errors import INTERRUPTED_STATUS, DistnlsError, InputError, RunStopped
 from distnls._launcher import launcher_rank
 from distnls._reporter import Reporter
-from distnls._run.stopping import Stopper
+from distnls._stopping import Stopper
 
 if TYPE_CHECKING:
     from distnls._parallel.team import Team

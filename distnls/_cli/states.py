@@ -8,8 +8,8 @@ import click
 
 from distnls._cli import options
 from distnls._cli.options import PATH, case_from, show
-from distnls._cli.session import session
-from distnls._errors import InputError
+from distnls._cli.session import session, stopper_for
+from distnls._errors import InputError, RunStopped
 
 if TYPE_CHECKING:
     from distnls._case.case import Case
@@ -29,7 +29,9 @@ _SHARED = (
     click.option("-o", "--output", type=PATH, help="Write the result to this HDF5 file."),
     click.option("--verify", is_flag=True, help="Repeat on other points; report the errors."),
     options.settings,
+    click.option("--resume", is_flag=True, help="Go on with the search, unless it is finished."),
     options.overwrite,
+    options.max_walltime,
     options.force,
     options.as_json,
 )
@@ -70,48 +72,48 @@ def _problem(
 
 @click.command("ground-state")
 @_naming_a_state
-def ground_state(
-    output: Path | None, verify: bool, overwrite: bool, as_json: bool, **named: Any
-) -> None:
+def ground_state(**flags: Any) -> None:
     """Compute a free ground state, or a case's ground state or stationary state."""
-    with session() as (team, reporter):
-        from distnls._physics.profile import Profile
-        from distnls._results.text import state_text
-        from distnls._states.record import require_free_path, state_record
-        from distnls._states.solitons.record import profile_record
-
-        require_free_path(output, overwrite, team)
-        problem = _problem(team, **named)
-        if problem.dim == 1 and team.size > 1:
-            reporter.note("A 1-D ground state is computed on one rank; the others wait.")
-        if isinstance(problem, Profile):
-            record = profile_record(problem, team, output, verify)
-        else:
-            record = state_record(problem, team, reporter, output, verify, named["method"])
-        if team.is_root:
-            show(record.figures, state_text(record.figures), as_json)
+    _search(None, **flags)
 
 
 @click.command()
 @options.modes
 @_naming_a_state
-def spectrum(
-    modes: int, output: Path | None, verify: bool, overwrite: bool, as_json: bool, **named: Any
-) -> None:
+def spectrum(modes: int, method: str | None, **flags: Any) -> None:
     """Compute the lowest linear modes of that state, and all that grow."""
-    with session() as (team, reporter):
-        from distnls._modes.soliton_spectra import profile_spectrum
-        from distnls._modes.spectra import spectrum_record
-        from distnls._physics.profile import Profile
-        from distnls._results.text import spectrum_text
-        from distnls._states.record import require_free_path
+    _search(modes, method=method or "newton", **flags)
 
-        require_free_path(output, overwrite, team)
-        named["method"] = named["method"] or "newton"
+
+def _search(
+    modes: int | None,
+    output: Path | None,
+    verify: bool,
+    resume: bool,
+    overwrite: bool,
+    max_walltime: str | None,
+    as_json: bool,
+    **named: Any,
+) -> None:
+    with stopper_for(max_walltime) as stopper, session() as (team, reporter):
+        from distnls._results.text import spectrum_text, state_text
+        from distnls._run.driver import Context
+        from distnls._run.search import Destination, spectrum_for, state_for
+
+        destination = Destination(output, resume, overwrite, Path(named["case"] or "free").stem)
+        destination.require_free(team)
         problem = _problem(team, **named)
-        if isinstance(problem, Profile):
-            record = profile_spectrum(problem, modes, team, reporter, output, verify)
-        else:
-            record = spectrum_record(problem, modes, team, reporter, output, verify)
+        if problem.dim == 1 and team.size > 1:
+            reporter.note("A 1-D state is computed on one rank; the others wait.")
+        context = Context(team, reporter, stopper)
+        try:
+            if modes is None:
+                figures = state_for(problem, destination, context, verify, named["method"]).figures
+            else:
+                figures = spectrum_for(problem, destination, context, verify, modes).figures
+        except RunStopped:
+            if as_json and team.is_root:
+                show({"status": "stopped"}, "", as_json)
+            raise
         if team.is_root:
-            show(record.figures, spectrum_text(record.figures), as_json)
+            show(figures, state_text(figures) if modes is None else spectrum_text(figures), as_json)

@@ -20,7 +20,7 @@ _TIME = re.compile(r"(?i)t|times?")
 _WAVENUMBER = re.compile(r"(?i)k_?[a-z]?")  # as XMDS2 names a dimension in Fourier space
 
 
-class Expected(NamedTuple):
+class CaseLayout(NamedTuple):
     """What the case says."""
 
     dim: int
@@ -30,7 +30,7 @@ class Expected(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Placement:
+class ArrayPlacement:
     axes: Order
     component_axis: int | None
     intervals: tuple[tuple[float, float] | None, ...]  # for x, y and z, if the file tells
@@ -40,7 +40,7 @@ class Placement:
     doubts: tuple[str, ...] = ()
 
 
-def placement_of(contents: Contents, expected: Expected) -> Placement:
+def placement_of(contents: Contents, expected: CaseLayout) -> ArrayPlacement:
     shape = tuple(contents.arrays[0].shape)
     long = [axis for axis, n in enumerate(shape) if n != 1]
     if len(long) == 1 and expected.dim > 1 and 0 not in shape:
@@ -63,10 +63,10 @@ def placement_of(contents: Contents, expected: Expected) -> Placement:
             intervals.append(None)
         else:
             intervals.append(_interval_of(name, points[::-1] if falling[-1] else points))
-    return Placement(order, component_axis, tuple(intervals), tuple(falling), doubts=doubts)
+    return ArrayPlacement(order, component_axis, tuple(intervals), tuple(falling), doubts=doubts)
 
 
-def _of_a_flat_array(contents: Contents, expected: Expected) -> Placement:
+def _of_a_flat_array(contents: Contents, expected: CaseLayout) -> ArrayPlacement:
     names = AXIS_NAMES[: expected.dim]
     size = math.prod(contents.arrays[0].shape)
     told = [math.prod(contents.coordinates[n].shape) for n in names if n in contents.coordinates]
@@ -99,7 +99,7 @@ def _axis_of_components(
 
 
 def _wrong_shape(
-    shape: tuple[int, ...], dimensions: tuple[Dimension, ...], expected: Expected
+    shape: tuple[int, ...], dimensions: tuple[Dimension, ...], expected: CaseLayout
 ) -> Unusable:
     order = "x, y, z"
     if expected.components > 1:
@@ -112,7 +112,7 @@ def _wrong_shape(
     )
 
 
-def _require_space(names: list[str], expected: Expected) -> None:
+def _require_space(names: list[str], expected: CaseLayout) -> None:
     """A fibre's one axis is a time, so in 1-D that may be."""
     for name in names:
         if expected.axes is None and _WAVENUMBER.fullmatch(name) and name.lower() != "k":
@@ -128,7 +128,7 @@ def _require_space(names: list[str], expected: Expected) -> None:
 
 
 def _order(
-    contents: Contents, dimensions: tuple[Dimension, ...], long: list[int], expected: Expected
+    contents: Contents, dimensions: tuple[Dimension, ...], long: list[int], expected: CaseLayout
 ) -> tuple[Order, tuple[str, ...]]:
     """From the key `axes`, the dimensions' names, the coordinates or the points; and any doubt."""
     names = AXIS_NAMES[: expected.dim]

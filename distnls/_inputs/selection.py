@@ -14,7 +14,7 @@ from distnls._inputs.names import COMPANIONS, own_name
 _MOST_LISTED = 20  # names in a message
 
 
-class Part(NamedTuple):
+class FieldPart(NamedTuple):
     name: str
     role: str
     is_stated: bool = False  # whether the case gave the role
@@ -58,21 +58,21 @@ def nameless(values: Array, request: Request, description: str) -> Contents:
     return selected(Catalogue({"": lambda: variable}), request._replace(dataset=()))
 
 
-def _parts(names: list[str], fields: list[str], request: Request) -> list[Part]:
+def _parts(names: list[str], fields: list[str], request: Request) -> list[FieldPart]:
     pairs = naming.complex_pairs(fields)
     wanted = request.dataset or _by_default(fields, pairs, request.is_field)
     if request.holds:
         if len(request.holds) != len(wanted):
             raise Unusable("needs a dataset for each entry of holds. Name them in dataset")
         found = [_found(name, names) for name in wanted]
-        return [Part(*pair, is_stated=True) for pair in zip(found, request.holds, strict=True)]
-    parts: list[Part] = []
+        return [FieldPart(*pair, is_stated=True) for pair in zip(found, request.holds, strict=True)]
+    parts: list[FieldPart] = []
     for name in wanted:
         stem = _match(name.lower(), {stem.lower(): stem for stem in pairs})
         if stem is not None and _match(name, {own: own for own in names}) is None:
-            parts += map(Part, pairs[stem], ("real", "imag"))
+            parts += map(FieldPart, pairs[stem], ("real", "imag"))
         else:
-            parts.append(Part(_found(name, names, pairs), "value"))
+            parts.append(FieldPart(_found(name, names, pairs), "value"))
     chosen = [part.name for part in parts]
     return [part._replace(role=_role_among(part.name, chosen, pairs, request)) for part in parts]
 
@@ -133,7 +133,7 @@ def _role_among(
     return role
 
 
-def _as_its_values_allow(part: Part, variable: Variable) -> Part:
+def _as_its_values_allow(part: FieldPart, variable: Variable) -> FieldPart:
     kind = variable.values.dtype.kind
     if part.role == "value" or kind in "iuf":
         return part
@@ -144,7 +144,7 @@ def _as_its_values_allow(part: Part, variable: Variable) -> Part:
     )
 
 
-def _require_alike(parts: list[Part], variables: list[Variable]) -> None:
+def _require_alike(parts: list[FieldPart], variables: list[Variable]) -> None:
     def layout(variable: Variable) -> tuple[object, ...]:
         return variable.values.shape, [dimension.name for dimension in variable.dimensions]
 
@@ -156,7 +156,7 @@ def _require_alike(parts: list[Part], variables: list[Variable]) -> None:
             )
 
 
-def _coordinates_beside(parts: list[Part], names: list[str]) -> dict[str, str]:
+def _coordinates_beside(parts: list[FieldPart], names: list[str]) -> dict[str, str]:
     """Those in the field's own group, or else above it. A vector x is preferred to a mesh X."""
     chosen = [part.name for part in parts]
     found = {}
@@ -168,7 +168,7 @@ def _coordinates_beside(parts: list[Part], names: list[str]) -> dict[str, str]:
     return found
 
 
-def _by_component(parts: Sequence[Part]) -> list[list[int]]:
+def _by_component(parts: Sequence[FieldPart]) -> list[list[int]]:
     """The indices of each one's parts. They may come in either order, but side by side."""
     leaders = [j for j, part in enumerate(parts) if part.role not in COMPANIONS.values()]
     components = [[j] for j in leaders]
@@ -187,7 +187,7 @@ def _by_component(parts: Sequence[Part]) -> list[list[int]]:
     return components
 
 
-def _joined(leader: Part, variables: list[Variable], last: Part) -> Array:
+def _joined(leader: FieldPart, variables: list[Variable], last: FieldPart) -> Array:
     first = variables[0].values
     if leader.role == "density":
         first = views.root_of(first)
@@ -199,14 +199,14 @@ def _joined(leader: Part, variables: list[Variable], last: Part) -> Array:
     return views.polar(first, variables[1].values, math.radians(1) if in_degrees else 1)
 
 
-def _polar_note(own: list[Part]) -> str:
+def _polar_note(own: list[FieldPart]) -> str:
     size = f"'{own[0].name}' is" if own[0].name else "it is"
     meaning = "|φ|²" if own[0].role == "density" else "|φ|"
     phase = f"'{own[1].name}' as the phase" if len(own) > 1 else "the phase as 0"
     return f"{size} taken as {meaning}, and {phase}"
 
 
-def _doubts(part: Part, variable: Variable, fields: list[str], is_field: bool) -> list[str]:
+def _doubts(part: FieldPart, variable: Variable, fields: list[str], is_field: bool) -> list[str]:
     """About an array that stands alone, and whose meaning only its name tells."""
     confirm = f'confirm it with holds = "{part.role}"'
     for pair in naming.complex_pairs(fields).values():

@@ -17,7 +17,7 @@ _DENSITY_ROUND_OFF = 1e-12  # of the largest: a density so little below 0 is 0
 
 
 @dataclass(frozen=True)
-class View:
+class LazyArray:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     read: Callable[[Region], Any]
@@ -26,9 +26,9 @@ class View:
         return self.read(region)
 
 
-def backwards(array: Array) -> View:
+def backwards(array: Array) -> LazyArray:
     """With its axes in the opposite order, as MATLAB and Octave show what HDF5 holds."""
-    return View(array.shape[::-1], array.dtype, lambda region: array[region[::-1]].T)
+    return LazyArray(array.shape[::-1], array.dtype, lambda region: array[region[::-1]].T)
 
 
 def as_numbers(array: Array) -> Array:
@@ -42,19 +42,19 @@ def as_numbers(array: Array) -> Array:
         block = array[region]
         return block[real] + 1j * block[imaginary]
 
-    return View(array.shape, np.dtype(complex), read)
+    return LazyArray(array.shape, np.dtype(complex), read)
 
 
-def taken(array: Array, axis: int, index: int) -> View:
+def taken(array: Array, axis: int, index: int) -> LazyArray:
     """At one index of an axis."""
 
     def read(region: Region) -> Any:
         return array[(*region[:axis], slice(index, index + 1), *region[axis:])].squeeze(axis)
 
-    return View(array.shape[:axis] + array.shape[axis + 1 :], array.dtype, read)
+    return LazyArray(array.shape[:axis] + array.shape[axis + 1 :], array.dtype, read)
 
 
-def folded(line: Array, shape: tuple[int, ...]) -> View:
+def folded(line: Array, shape: tuple[int, ...]) -> LazyArray:
     """From an array with one long axis, in which the last of the new axes runs fastest."""
     along = int(np.argmax(line.shape))
     layer = math.prod(shape[1:])
@@ -71,7 +71,7 @@ def folded(line: Array, shape: tuple[int, ...]) -> View:
             block[row] = rows(first)
         return block
 
-    return View(shape, line.dtype, read)
+    return LazyArray(shape, line.dtype, read)
 
 
 def unpacked(array: Array, attributes: Mapping[str, Any]) -> Array:
@@ -92,7 +92,7 @@ def unpacked(array: Array, attributes: Mapping[str, Any]) -> Array:
             stored = stored.view(stored.dtype.str.replace("i", "u"))
         return np.where(absent, np.nan, stored.astype(dtype) * scale + offset)
 
-    return View(tuple(array.shape), dtype, read)
+    return LazyArray(tuple(array.shape), dtype, read)
 
 
 def text_of(attribute: Any) -> str:
@@ -101,14 +101,14 @@ def text_of(attribute: Any) -> str:
     return attribute if isinstance(attribute, str) else ""
 
 
-def cartesian(real: Array, imaginary: Array) -> View:
+def cartesian(real: Array, imaginary: Array) -> LazyArray:
     def read(region: Region) -> Any:
         return np.asarray(real[region], float) + 1j * np.asarray(imaginary[region], float)
 
-    return View(real.shape, np.dtype(complex), read)
+    return LazyArray(real.shape, np.dtype(complex), read)
 
 
-def polar(modulus: Array, phase: Array, radians_each: float) -> View:
+def polar(modulus: Array, phase: Array, radians_each: float) -> LazyArray:
     """Where the modulus is 0, the phase may be missing."""
 
     def read(region: Region) -> Any:
@@ -117,10 +117,10 @@ def polar(modulus: Array, phase: Array, radians_each: float) -> View:
         with np.errstate(invalid="ignore"):
             return size * np.exp(1j * angle)
 
-    return View(modulus.shape, np.dtype(complex), read)
+    return LazyArray(modulus.shape, np.dtype(complex), read)
 
 
-def root_of(density: Array) -> View:
+def root_of(density: Array) -> LazyArray:
     @functools.cache
     def largest() -> float:
         others = (slice(None),) * (len(density.shape) - 1)
@@ -137,4 +137,4 @@ def root_of(density: Array) -> View:
             )
         return np.sqrt(np.maximum(block, 0))
 
-    return View(density.shape, np.dtype(float), read)
+    return LazyArray(density.shape, np.dtype(float), read)

@@ -11,7 +11,7 @@ directions, and all those modes, are converged, however high their frequency.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,6 +23,8 @@ from distnls._modes.bogoliubov import DenseModes, amplitudes, dense_modes
 from distnls._modes.subspace import HEADROOM, Subspace, complex_form
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.hessian import Hessian
+from distnls._states.journal.entries import Iterate
+from distnls._states.journal.tasks import Task
 from distnls._states.solvers.minres import minres
 from distnls._states.solvers.noise import noise, value_numbers
 
@@ -36,8 +38,6 @@ _RESIDUAL_ROUND_OFF = 1e-14  # of the shortest wave's energy; it is added to eac
 _NEARLY_CONVERGED = 30  # times those: a search that ends within this still counts as complete
 _SURE_SIGN = 100  # a curvature this many times its residual has a sure sign
 _LARGEST_UNIT = 30  # times the state's own energy, lest a high mode loosen the low ones
-_DECADES = 8  # by which the residuals fall, for the progress that is shown
-_LAST_PROGRESS = 0.99  # until the caller has the modes
 _SPARE_MODES = 3  # beyond those asked for, so that a degenerate set is not cut
 _SPARE_DIRECTIONS = 4  # about how many are flat or falling, for the estimate of the memory
 _MOST_FALLING = 80  # modes of negative energy. It bounds the cost, and more are warned of
@@ -79,22 +79,25 @@ def rows_needed(count: int) -> int:
     return round(3 * HEADROOM * _GROWTH * sought)  # a row, and its two images
 
 
-def lowest_modes(
-    hessian: Hessian,
-    count: int,
-    symmetries: int,
-    scale: float,
-    progress: Callable[[float], None],
-) -> Modes:
+def lowest_modes(hessian: Hessian, count: int, symmetries: int, scale: float) -> Modes:
     """Collective. There are more than `count` if more grow. `scale` is the state's own energy."""
     space = Subspace(hessian)
     team = hessian.energy.grid.team
     is_dense = len(hessian.u) * hessian.energy.grid.mesh.size <= MOST_DENSE
-    space.extend(_every_point(hessian) if is_dense else _seeds(hessian, count, scale))
+    task = Task("modes", hessian.energy, hessian.u, int(count), int(symmetries))
+    if task.resumed:
+        space.extend(task.resumed.fields)
+    else:
+        space.extend(_every_point(hessian) if is_dense else _seeds(hessian, count, scale))
     before = np.empty((2 * space.size, 0))
-    unit = scale
-    shift = scale
-    for turn in range(_MOST_ROUNDS):
+    unit = task.resumed.record["unit"] if task.resumed else scale
+    first_turn = task.resumed.record["turn"] if task.resumed else 0
+
+    def iterate() -> Iterate:
+        span = space.span_of(targets.columns) if excess.max() <= 1 else None
+        return Iterate(space.basis(span), {"unit": unit, "turn": min(turn + 1, _MOST_ROUNDS - 1)})
+
+    for turn in range(first_turn, _MOST_ROUNDS):
         dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))
         listed = min(max(count, int(np.count_nonzero(dense.growth))), _MOST_FALLING + count)
         highest = float(np.hypot(dense.growth, dense.frequency)[:listed].max(initial=0)) or scale
@@ -103,7 +106,6 @@ def lowest_modes(
         targets = _targets(dense, listed, unit, round_off=_RESIDUAL_ROUND_OFF * hessian.energy.top)
         leaks = space.leaks(targets.columns)
         excess = space.norms(leaks) / np.resize(targets.tolerances, len(leaks))
-        progress(_LAST_PROGRESS - math.log10(max(excess.max(), 1)) / _DECADES)
         if excess.max() <= 1:
             break
         shaped = leaks[excess > 1].reshape(np.count_nonzero(excess > 1), *hessian.u.shape)
@@ -121,6 +123,9 @@ def lowest_modes(
         before = np.vstack([inside.real, inside.imag])
         if not added:
             break
+        residual = excess.max() * _MODE_RESIDUAL
+        task.stepped(residual, _MODE_RESIDUAL, space.size * len(hessian.u), iterate)
+    task.finish(iterate)
     complete = excess.max() <= _NEARLY_CONVERGED and not targets.capped
     if excess.max() > 1:  # the subspace has changed since
         dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))

@@ -52,9 +52,7 @@ _EDGE_MARGIN = 10  # likewise, its part at the edges, which costs less energy
 class _ModesOnAMesh:
     """The modes of a state on its own mesh, and what that mesh misses of them."""
 
-    def __init__(
-        self, case: Case, state: TrappedState, count: int, team: Team, reporter: Reporter
-    ) -> None:
+    def __init__(self, case: Case, state: TrappedState, count: int, team: Team) -> None:
         self.state = state
         best = state.search.best
         self._epsilon = case.equation.epsilon
@@ -77,14 +75,7 @@ class _ModesOnAMesh:
             self.symmetries = symmetries_of(energy, u, mu - energy.lowest, self.filled, blur)
             if hessian.is_flat_along_the_state(best.scale):
                 self.symmetries += 1
-
-            def progress(share: float) -> None:
-                reporter.working(
-                    f"modes on {list(state.mesh.points)} points ({max(share, 0):.0%})", share
-                )
-
-            self.modes: Modes = lowest_modes(hessian, count, self.symmetries, best.scale, progress)
-            progress(1.0)
+            self.modes: Modes = lowest_modes(hessian, count, self.symmetries, best.scale)
             by_group = [energy.masses.held[group[0]] for group in energy.masses.groups]
             self.zero_modes = zero_mode_count(self.modes.zero_modes, self.modes.symmetric, by_group)
             tails = []
@@ -141,7 +132,7 @@ def spectrum_record(
     # The error of a frequency goes as the square of what the grid misses of its mode.
     level = _TAIL_SHARE * accuracy(case) ** 0.5
     state = solved_state(case, team, neighbour)
-    search = _ModesOnAMesh(case, state, count, team, reporter)
+    search = _ModesOnAMesh(case, state, count, team)
     keeps_its_points = case.grid.points or state.resolution_errors.stuck.any()
     refinements = 0 if keeps_its_points else _MOST_REFINEMENTS
     for _ in range(refinements):
@@ -155,7 +146,7 @@ def spectrum_record(
             break
         refined = solved_on(finer, case, team, state, search=False)
         refined = replace(refined, search=replace(state.search, best=refined.search.best))
-        search = _ModesOnAMesh(case, refined, count, team, reporter)
+        search = _ModesOnAMesh(case, refined, count, team)
     verify |= search.converges_slowly
     own = record_of(case, search.state, team, reporter, state_path, verify)
 
@@ -165,7 +156,7 @@ def spectrum_record(
     if verify:
         other = on_other_points(case, team, search.state, [], search=False)
         errors, doubt = mode_errors(
-            figures, _ModesOnAMesh(case, other, count, team, reporter).figures(), accuracy(case)
+            figures, _ModesOnAMesh(case, other, count, team).figures(), accuracy(case)
         )
         figures["verification"] |= errors
         warnings += doubt

@@ -36,6 +36,12 @@ class Subspace:
         self._rows = np.empty((3, 0, hessian.u.size), dtype=hessian.u.dtype)
         self._products = np.empty((2, 0, 0), dtype=hessian.u.dtype)
 
+    def basis(self, span: Any = None) -> list[Values]:
+        """As fields; or those of some combinations of it."""
+        rows = self._rows[0, : self.size]
+        rows = rows if span is None else span.T @ rows
+        return [row.reshape(self._hessian.u.shape) for row in rows]
+
     @property
     def matrix(self) -> Real:
         first, second = self._products

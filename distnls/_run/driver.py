@@ -1,7 +1,6 @@
 """One run from start to stop."""
 
 import shutil
-import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +17,9 @@ from distnls._parallel.team import Team
 from distnls._reporter import Reporter
 from distnls._run.recorder import Recorder
 from distnls._run.resume import continued_case, continued_inputs, require_usable, stored_run
-from distnls._run.stopping import SLOWER, Stopper
+from distnls._states.journal.entries import remove_entries
+from distnls._states.journal.tasks import Journal, searching
+from distnls._stopping import Stopper, time_to_stop
 from distnls._stopwatch import Stopwatch
 from distnls._storage.checkpoint import Checkpoint, DamagedCheckpoint, read_checkpoint
 from distnls._storage.fields import parallel_hdf5
@@ -31,9 +32,8 @@ from distnls._storage.staging import first_rank_cut_off, staged
 from distnls._units import bytes_text, counted
 
 _PUBLISH_SECONDS = 30.0  # how stale a running folder's summary and diagnostics may be
-_ASSUMED_BYTES_PER_SECOND = 1e8  # until a checkpoint has been timed
-_SAVES = 2  # that must fit before the time limit: one that falls due, and the last
-_CLOSING_SECONDS = 0.2  # to write the summary and leave
+_BYTES_A_VALUE = 32  # of a checkpoint: the field and its shadow
+_BRIEF_SEARCH_SECONDS = 10.0  # a stop waits so long for the initial state, and then has a run
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,11 @@ class Context:
     stopper: Stopper
     profile: bool = False
 
-    def reason_to_stop(self, needed: float) -> str | None:
-        """The same on every rank. `needed` is the seconds that going on would take."""
-        number, late = self.team.max([self.stopper.signal, self.stopper.out_of_time(needed)])
-        return signal.Signals(int(number)).name if number else "the time limit" if late else None
-
 
 @contextmanager
-def locked(team: Team, folder: RunFolder) -> Iterator[None]:
+def locked(team: Team, folder: Path) -> Iterator[None]:
     with team.agreed():
-        lock = FolderLock(folder.path) if team.is_root else None
+        lock = FolderLock(folder) if team.is_root else None
     try:
         yield
     finally:
@@ -73,7 +68,7 @@ def claimed(
             require_usable(folder, case, resume, overwrite)
 
     team.on_root(check)  # before locking, which would leave a file in someone else's folder
-    with locked(team, folder):
+    with locked(team, folder.path):
         team.on_root(check)
         yield
 
@@ -93,16 +88,17 @@ def execute(
     if folder and stored and finished and case.time.end == stored[0].time.end:
         context.reporter.note("The run is already finished.")
         return team.on_root(lambda: open_run(folder.path))
-    plan = make_plan(case, team)
-    stopwatch = Stopwatch(context.profile)
-    found = (
-        _from_checkpoint(plan, inputs, folder, context, stopwatch) if folder and stored else None
-    )
-    if found is None and finished:
-        raise StorageError(
-            "the run cannot be extended: it has no intact checkpoint. Use --overwrite."
-        )
-    evolution, checkpoint = found or (Evolution(plan, team, context.reporter, stopwatch), None)
+    with searching(_journal(case, folder, context), team):
+        plan = make_plan(case, team)
+        stopwatch = Stopwatch(context.profile)
+        found = None
+        if folder and stored:
+            found = _from_checkpoint(plan, inputs, folder, context, stopwatch)
+        if found is None and finished:
+            raise StorageError(
+                "the run cannot be extended: it has no intact checkpoint. Use --overwrite."
+            )
+        evolution, checkpoint = found or (Evolution(plan, team, context.reporter, stopwatch), None)
     with evolution:
         recorder = Recorder(evolution, folder, inputs, checkpoint, started)
         recorder.open()
@@ -117,6 +113,8 @@ def execute(
             recorder.fail(error)
             raise
         run = recorder.publish("stopped" if reason else "finished")
+    if folder:
+        team.on_root(lambda: remove_entries(folder.search))
     if reason:
         raise RunStopped(
             f"stopped by {reason} at t = {evolution.t:.6g} of {plan.case.time.end:.6g}."
@@ -125,12 +123,22 @@ def execute(
     return run
 
 
+def _journal(case: Case, folder: RunFolder | None, context: Context) -> Journal:
+    """Of the search for the initial state."""
+    if folder is None:
+        return Journal(context.reporter)
+    interval = case.output.checkpoint_interval
+    return Journal(
+        context.reporter, context.stopper, folder.search, interval, _BRIEF_SEARCH_SECONDS
+    )
+
+
 def _loop(evolution: Evolution, recorder: Recorder, context: Context) -> str | None:
     """Returns the reason for stopping early. Every job takes at least one leg, so a chain ends."""
     checkpointed = published = time.monotonic()
     slowest_leg = 0.0
     start = evolution.case.time.start
-    saving = 32 * _values_in(evolution) / _ASSUMED_BYTES_PER_SECOND
+    saving = None
     interval = evolution.case.output.checkpoint_interval
     while not evolution.finished:
         began = time.monotonic()
@@ -142,8 +150,8 @@ def _loop(evolution: Evolution, recorder: Recorder, context: Context) -> str | N
             break
         now = time.monotonic()
         slowest_leg = max(slowest_leg, now - began)
-        needed = SLOWER * slowest_leg + _SAVES * saving + _CLOSING_SECONDS
-        if reason := context.reason_to_stop(needed):
+        needed = time_to_stop(slowest_leg, _BYTES_A_VALUE * _values_in(evolution), saving)
+        if reason := context.stopper.reason(context.team, needed):
             return reason
         save, show = context.team.share(
             (now - checkpointed >= interval, now - published > _PUBLISH_SECONDS)

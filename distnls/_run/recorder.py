@@ -14,6 +14,7 @@ from distnls._run.fields import views_of, write_pictures, write_snapshot
 from distnls._run.summary import summarise
 from distnls._storage.arrays import movable_text, remove_other_arrays
 from distnls._storage.checkpoint import Checkpoint, Marched, write_checkpoint
+from distnls._storage.claims import vanished
 from distnls._storage.files import write_bytes, write_json
 from distnls._storage.folder import RunFolder, write_diagnostics
 from distnls._storage.inputs import POTENTIAL, Fingerprints
@@ -72,6 +73,8 @@ class Recorder:
         self._team.on_root(claim)
 
     def output(self, kinds: set[str]) -> None:
+        if kinds & {"snapshots", "frames"}:
+            self._team.on_root(self._require_folder)
         if self._evolution.restart:
             self._rows = []
             self._lines = []
@@ -93,6 +96,7 @@ class Recorder:
         folder = self._folder
         if folder is None:
             return
+        self._team.on_root(self._require_folder)
         with evolution.stopwatch.section("io"):
             own = {
                 "written": self._written,
@@ -124,7 +128,13 @@ class Recorder:
             with suppress(StorageError):
                 self._write_results("failed", message=str(error) or type(error).__name__)
 
+    def _require_folder(self) -> None:
+        """One that has lost its case can be neither opened nor resumed."""
+        if self._folder and not self._folder.case.exists():
+            raise vanished(self._folder.path)
+
     def _write_results(self, status: str, **more: str) -> dict[str, Any]:
+        self._require_folder()
         summary = self._summary(status) | more
         if self._folder:
             if self._rows:

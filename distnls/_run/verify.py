@@ -66,6 +66,12 @@ class _ProgressOnly(Reporter):
     def progress(self, t: float, start: float, end: float) -> None:
         self._reporter.progress(t, start, end)
 
+    def working(self, text: str, share: float) -> None:
+        self._reporter.working(text, share)
+
+    def pause(self) -> None:
+        self._reporter.pause()
+
 
 def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) -> StoredRun:
     """The finished run, with "verification" in its summary. `case` supplies Python functions."""

@@ -66,11 +66,6 @@ def require_kept_mass(case: Case, team: Team, wanted: str) -> None:
         )
 
 
-def require_free_path(path: Path | None, overwrite: bool, team: Team) -> None:
-    if path and team.on_root(lambda: path.is_dir() or (path.exists() and not overwrite)):
-        raise InputError(f"{path} already exists. Pass --overwrite, or name another file.")
-
-
 def solved_state(case: Case, team: Team, neighbour: Path | None = None) -> TrappedState:
     if case.initial is None or case.initial.state is None:
         raise InputError(

@@ -70,7 +70,7 @@ class Marched(NamedTuple):
 
 def write_checkpoint(
     path: Path,
-    previous: Path,
+    previous: Path | None,
     marched: Marched | list[Marched],
     t: float,
     record: Mapping[str, Any],

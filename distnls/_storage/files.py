@@ -9,6 +9,7 @@ import json
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ import h5py
 
 from distnls._errors import InputError, StorageError
 from distnls._hdf5 import readable
+from distnls._storage.claims import require_still_held
 from distnls._version import FORMAT_VERSION
 
 _TOKEN_BYTES = 6  # random, in a temporary name: enough that two never meet
@@ -28,7 +30,7 @@ _FIXES = (
 )
 
 
-def _stem(path: Path) -> str:
+def short_name(path: Path) -> str:
     """The file's name; or a digest, if that would grow too long or mislead MPI-IO."""
     name = os.fsencode(path.name)
     return (
@@ -37,17 +39,17 @@ def _stem(path: Path) -> str:
 
 
 def temporary_name(path: Path) -> Path:
-    return path.with_name(f".{_stem(path)}.tmp")
+    return path.with_name(f".{short_name(path)}.tmp")
 
 
 def unique_temporary_name(path: Path) -> Path:
     """Open MPI names a semaphore after a file. A job killed while holding it blocks that name."""
-    return path.with_name(f".{secrets.token_hex(_TOKEN_BYTES)}.{_stem(path)}.tmp")
+    return path.with_name(f".{secrets.token_hex(_TOKEN_BYTES)}.{short_name(path)}.tmp")
 
 
 def remove_leftovers(path: Path) -> None:
     """What killed writers of `path` left, with the lock files that MPI-IO names after it."""
-    pattern = f".{'[0-9a-f]' * 2 * _TOKEN_BYTES}.{glob.escape(_stem(path))}.tmp*"
+    pattern = f".{'[0-9a-f]' * 2 * _TOKEN_BYTES}.{glob.escape(short_name(path))}.tmp*"
     with writing(path):
         for leftover in [temporary_name(path), *path.parent.glob(pattern)]:
             leftover.unlink(missing_ok=True)
@@ -56,9 +58,11 @@ def remove_leftovers(path: Path) -> None:
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Turn the system's refusal into one clear message, and leave no half-written file."""
+    require_still_held(path)
     try:
         yield
     except OSError as error:
+        require_still_held(path)
         with suppress(OSError):
             temporary_name(path).unlink()
         cause = os.strerror(error.errno) if error.errno else str(error)
@@ -69,6 +73,15 @@ def writing(path: Path) -> Iterator[None]:
             f"cannot write {path}: {cause}. What was written before is whole. {fix}; a run then "
             "goes on with --resume."
         ) from None
+
+
+def require_writable(path: Path) -> None:
+    """Before the work that is to end in it. It leaves nothing behind."""
+    with writing(path):
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        tempfile.TemporaryFile(dir=folder).close()
+        if len(os.fsencode(path.name)) > os.pathconf(folder, "PC_NAME_MAX"):
+            raise OSError(errno.ENAMETOOLONG, "")
 
 
 def publish(temporary: Path, path: Path, keep_as: Path | None = None) -> None:

@@ -51,6 +51,7 @@ class RunFolder:
         self.lines = path / "lines.h5"
         self.checkpoint = path / "checkpoint.h5"
         self.previous_checkpoint = path / "checkpoint.previous.h5"
+        self.search = path / "search"  # for the initial state, until there is a checkpoint
         self.snapshots = Series(path / "snapshots")
         self.frames = Series(path / "frames")
 

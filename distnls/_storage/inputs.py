@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import LARGE_SLAB, slabs
+from distnls._arrays import LARGE_SLAB, Complex, slabs
 from distnls._case.arrays import StoredArray
 from distnls._case.case import Case
 from distnls._case.keys import holds_data
@@ -80,12 +80,14 @@ def _of_initial_data(source: ArrayFile, case: Case) -> list[float]:
     return [*array.shape, *placement, *_sketch(array)]
 
 
+def chirps_along(axis: int, n: int) -> Complex:
+    """exp(2πi a j²) at each index j, in a column for each of a few rates a."""
+    return np.asarray(np.exp(2j * np.pi * (np.outer(np.arange(n) ** 2, _CHIRP_RATES[axis]) % 1)))
+
+
 def _sketch(array: StoredArray) -> list[float]:
     """log ‖u‖, and sums Σ u_j exp(2πi a j²)/‖u‖. A change δu moves these by about ‖δu‖/‖u‖."""
-    first, *others = (
-        np.exp(2j * np.pi * (np.outer(np.arange(n) ** 2, rates) % 1))
-        for n, rates in zip(array.shape, _CHIRP_RATES, strict=False)
-    )
+    first, *others = (chirps_along(axis, n) for axis, n in enumerate(array.shape))
     whole = [slice(0, n) for n in array.shape[1:]]
     sums = np.zeros(first.shape[1], complex)
     norm = 0.0

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from distnls._errors import InputError
+from distnls._storage.claims import claim, give_up
 from distnls._storage.files import writing
 
 LOCK_NAME = ".lock"
@@ -40,9 +41,11 @@ class FolderLock:
             except BaseException:
                 os.close(self._file)
                 raise
+        claim(self._path, self._file)
         self._heart.start()
 
     def release(self) -> None:
+        give_up(self._file)
         self._released.set()
         self._heart.join()
         with suppress(OSError):

@@ -15,8 +15,10 @@ from distnls._errors import DistnlsError, InputError, NoStateNearby, NoSuchState
 from distnls._modes.spectra import spectrum_record
 from distnls._reporter import Reporter
 from distnls._run.driver import Context
-from distnls._run.stopping import SLOWER
+from distnls._states.journal.entries import remove_entries
+from distnls._states.journal.tasks import Journal, searching
 from distnls._states.record import record_of, solved_state, state_record
+from distnls._stopping import time_to_stop
 from distnls._storage.files import read_json, write_json, writing
 from distnls._storage.inputs import changed_inputs, fingerprints
 from distnls._study.branch_table import NO_STATE, member_file
@@ -61,7 +63,7 @@ def follow(
     failures = dict[str, DistnlsError]()
     neighbour: tuple[Any, Path] | None = None
     found_any = False
-    slowest = 0.0
+    has_worked = False
     key, values = list(sweep.swept.items())[-1]
     for index, (name, case) in enumerate(sweep.cases.items()):
         value = values[index % len(values)]
@@ -70,25 +72,32 @@ def follow(
         file = member_file(path, name)
         member = team.on_root(partial(_finished, file, modes, verify))
         if member is None:
-            if slowest and (reason := context.reason_to_stop(SLOWER * slowest)):
+            if has_worked and (reason := context.stopper.reason(team, time_to_stop(0, 0))):
                 return RunStopped(
                     f"stopped by {reason} before {name}. Repeat the command to go on."
                 )
             context.reporter.note(f"Member {name} ({index + 1} of {len(sweep.cases)})")
             began = time.monotonic()
+            compute = partial(_figures, sweep.of, case, file.parent, context, modes, verify)
+            search = file.with_name("search")
+            interval = case.output.checkpoint_interval
             try:
-                compute = partial(_figures, sweep.of, case, file.parent, context, modes, verify)
-                member = {"status": "finished"} | _continued(
-                    compute, key, case, value, neighbour, file.parent, context
-                )
+                with searching(Journal(context.reporter, context.stopper, search, interval), team):
+                    member = {"status": "finished"} | _continued(
+                        compute, key, case, value, neighbour, file.parent, context
+                    )
+            except RunStopped as stop:
+                cause = str(stop).partition(". ")[0]
+                return RunStopped(f"{name} {cause}. Repeat the command to go on.")
             except DistnlsError as error:
                 ends = isinstance(error, NoSuchState | NoStateNearby)
                 member = {"status": NO_STATE if ends else "failed", "message": str(error)}
                 failures[name] = error
                 context.reporter.note(f"{name}: {error}")
-            slowest = team.share(max(slowest, time.monotonic() - began))
+            has_worked = True
             member |= {"wall_seconds": time.monotonic() - began, "modes": modes, "verify": verify}
             team.on_root(partial(_record, file, case, member))
+            team.on_root(partial(remove_entries, search))
             team.on_root(table.refresh_if_due)
         found_any |= member["status"] == "finished"
         if member["status"] == "finished" and case.initial:

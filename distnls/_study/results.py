@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from distnls._case.case import Case
+from distnls._storage.claims import vanished
 from distnls._storage.files import read_json, write_json
 from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.inputs import changed_inputs
@@ -75,13 +76,19 @@ class RunningTable:
 
     def refresh(self) -> dict[str, Any]:
         began = time.monotonic()
+        self._require_folder()
         study = refresh(self._folder, self.refusals)
         self._due = time.monotonic() + _PATIENCE * (time.monotonic() - began)
         return study
 
     def refresh_if_due(self) -> None:
+        self._require_folder()
         if time.monotonic() >= self._due:
             self.refresh()
+
+    def _require_folder(self) -> None:
+        if not is_study(self._folder):
+            raise vanished(self._folder)
 
 
 def _tabulate(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def conduct(
     for note in sweep.notes:
         context.reporter.note(note)
     team.on_root(lambda: _require_usable(path, sweep.of, wishes.overwrite))
-    with locked(team, RunFolder(path)):
+    with locked(team, path):
         team.on_root(lambda: _store_arrays(sweep, path))
         sweep = replace(
             sweep, cases={n: with_stored_arrays(c, path) for n, c in sweep.cases.items()}
@@ -121,7 +121,7 @@ def _lay_out(sweep: ParameterSweep, path: Path, wishes: Wishes, reporter: Report
         if sweep.of != "run":
             require_same_member(path, name, case, wishes.overwrite)
         elif wishes.overwrite and folder.summary.exists():
-            with locked(Team.alone(), folder), writing(folder.path):
+            with locked(Team.alone(), folder.path), writing(folder.path):
                 folder.summary.unlink()
                 folder.clear()
         elif stored := stored_run(folder):

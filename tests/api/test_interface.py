@@ -69,7 +69,7 @@ def test_a_run_of_arrays_is_moved_and_resumes_from_the_shell(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"initial": {"array": PACKET[0]}}, r"initial.array: the array has shape \(56,\)"),
+        ({"initial": {"array": PACKET[0]}}, r"initial.array: the array is one list of 56"),
         ({"initial": {"array": PACKET * np.nan}}, "holds NaN"),
         ({"initial": {"array": np.ma.masked_less(PACKET, 0.1)}}, "masked"),
         ({"equation": {"epsilon": 1, "p": 1, "g": TRAP}}, "not an array"),

@@ -17,7 +17,7 @@ from trials.launch import ENVIRONMENT, command_line
 import distnls
 from distnls import InputError, RunStopped
 from distnls._case.case_file import case_text, changed
-from distnls._run.driver import Context
+from distnls._stopping import Stopper
 
 
 def pair(epsilon=0.02, half=0.45, dim=1, **changes):
@@ -213,7 +213,7 @@ def test_stopping_in_and_between_meetings_on_changing_ranks(team, shared, monkey
     whole = distnls.run(case, shared / "whole")
     for jobs in itertools.count():
         legs = itertools.count()
-        monkeypatch.setattr(Context, "reason_to_stop", lambda *_, n=legs: next(n) == 12 and "test")
+        monkeypatch.setattr(Stopper, "reason", lambda *_, n=legs: next(n) == 12 and "test")
         with team.first_ranks(1 + jobs % team.size) as some, contextlib.suppress(RunStopped):
             if some:
                 distnls.run(case, shared / "parts", some.comm, resume=True)

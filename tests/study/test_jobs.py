@@ -105,6 +105,19 @@ def test_a_job_is_warned_requeued_and_finished(cluster, tmp_path, launcher):
     assert difference(folder, tmp_path / "whole") < 1e-11
 
 
+@pytest.mark.system
+def test_a_search_is_warned_requeued_and_finished(cluster, tmp_path):
+    file = tmp_path / "lattice.h5"
+    search = JOBS / "state.sbatch", "ground-state", "vortex-lattice", file
+    job = cluster(JOBS / "submit", "--ntasks=2", *search, cwd=tmp_path)
+    wait_until(lambda: any(tmp_path.glob("lattice.h5.search/*.h5")))
+    cluster("scancel", "--batch", "--signal=USR1", job)
+    cluster.drain()
+    log = log_of(tmp_path, job)
+    assert "stopped by SIGUSR1" in log and "Requeueing" in log and "Resuming the search" in log
+    assert len(distnls.open_state(file).vortices) > 5
+
+
 def log_of(folder, job):
     log = folder / f"slurm-{job}.out"
     return log.read_text() if log.exists() else ""

@@ -16,6 +16,8 @@ from distnls._errors import InputError, NumericalError
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._states.energy.functional import Functional
+from distnls._states.journal.entries import Iterate
+from distnls._states.journal.tasks import Task
 
 _LEAST_SHARE = 1e-3  # of the mass: what a fainter part gains does not show in the energy
 _OF_THE_GRIDS_ERROR = 0.1  # a smaller gain on a plateau is left to a finer grid
@@ -95,12 +97,21 @@ def _descent(
             return energy.centred(u, change)
         return energy.centred(u, change * energy.column(free)) * energy.column(free)
 
-    moving = energy.kinetic(u)
+    def iterate() -> Iterate:
+        return Iterate([u, direction, last_gradient], {"size": last_size, "rows": listed(rows)})
+
+    task = Task("descent", energy, u, free.tolist(), wanted_residual, patience)
     direction = np.zeros_like(u)
     last_gradient = np.zeros_like(u)
     last_size = math.inf
-    rows = []
-    for _ in range(_MOST_ITERATIONS):
+    rows: list[tuple[Any, ...]] = []
+    if task.resumed:
+        u, *others = task.resumed.fields
+        direction, last_gradient = others or (direction, last_gradient)
+        last_size = task.resumed.record["size"]
+        rows = list(map(tuple, task.resumed.record["rows"]))
+    moving = energy.kinetic(u)
+    for _ in range(len(rows), _MOST_ITERATIONS):
         gradient = energy.action(u)
         parts = energy.products((u, moving), (u, energy.potential * u), (u, gradient))
         kinetic, trap, nonlinear = parts.sum(axis=1).tolist()
@@ -136,9 +147,16 @@ def _descent(
         u, moving = _line_search(energy, u, moving, direction, energy.column(mu))
         last_gradient = gradient
         last_size = size
+        task.stepped(residual / scale, wanted_residual, 3 * len(u), iterate)
     else:
-        raise _unsettled(f"{_MOST_ITERATIONS} iterations", residual / scale)
+        raise _unsettled(f"{_MOST_ITERATIONS} iterations", rows[-1][2])
+    task.finish(lambda: Iterate([u], {"size": math.inf, "rows": listed(rows[:-1])}))
     return u, rows, (kinetic + abs(nonlinear)) / mass + energy.least_scale, settled
+
+
+def listed(rows: list[tuple[Any, ...]]) -> list[list[Any]]:
+    """A history, as plain JSON."""
+    return [[np.asarray(figure).tolist() for figure in row] for row in rows]
 
 
 def _only_creeps(

@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from distnls._physics.interfaces.term import Values
 from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.hessian import Hessian
-from distnls._states.solvers.descent import Minimiser, concluded, minimise
+from distnls._states.journal.entries import Iterate
+from distnls._states.journal.tasks import Task
+from distnls._states.solvers.descent import Minimiser, concluded, listed, minimise
 from distnls._states.solvers.minres import minres
 
 VANISHED = 1e-10  # of the guess's mass
@@ -122,7 +125,20 @@ class Newton:
         energy = self._energy
         point = self._at(start)
         least_mass = VANISHED * point.mass
-        sizes = []
+        fixed_mu = None if self._mu is None else self._mu.tolist()
+        task = Task("Newton's method", energy, point.u, self._free.tolist(), fixed_mu)
+        first = len(rows)
+        sizes: list[float] = []
+        if task.resumed:
+            point = self._at(task.resumed.fields[0])
+            sizes = task.resumed.record["sizes"]
+            rows += map(tuple, task.resumed.record["rows"])
+
+        def iterate(steps: int) -> Iterate:
+            return Iterate(
+                [point.u], {"sizes": sizes[:steps], "rows": listed(rows[first:][:steps])}
+            )
+
         while True:
             total = point.linear_energy + energy.energy_of_terms(point.u)
             rows.append((total, as_shown(point.mu + energy.lowest), point.residual / point.scale))
@@ -132,11 +148,15 @@ class Newton:
                 len(sizes) > _STALLED_STEPS and sizes[-1] > _STALLED_SHARE * sizes[-_STALLED_STEPS]
             )
             if is_exact or is_slow or len(sizes) == _MOST_STEPS or point.mass < least_mass:
-                return point
+                break
             better = self._stepped(point)
             if better is None:
-                return point
+                break
             point = better
+            relative = point.residual / point.scale
+            task.stepped(relative, _EXACT, len(point.u), partial(iterate, len(sizes)))
+        task.finish(partial(iterate, len(sizes) - 1))
+        return point
 
     def _at(self, u: Values) -> _Point:
         energy = self._energy

@@ -13,6 +13,8 @@ from scipy import linalg
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.hessian import Hessian
+from distnls._states.journal.entries import Iterate
+from distnls._states.journal.tasks import Task
 from distnls._states.solvers.descent import Minimiser, minimise
 from distnls._states.solvers.noise import noise
 
@@ -75,17 +77,25 @@ def falling_direction(energy: Functional, u: Values, scale: float) -> Values | N
     def image(change: Values) -> Values:
         return energy.tangent(u, hessian(change)) / scale
 
-    x = eased(eased(start))
-    basis = [x]
-    images = [image(x)]
-    for _ in range(_MOST_ITERATIONS):
+    def iterate() -> Iterate:
+        return Iterate(basis, {"steps": steps})
+
+    task = Task("test of stability", energy, u, np.iscomplexobj(u))
+    basis = list(task.resumed.fields) if task.resumed else [eased(eased(start))]
+    steps = task.resumed.record["steps"] if task.resumed else 0
+    images = list(map(image, basis))
+    while True:
         curvature, basis, images = _lowest(energy, basis, images)
         residual = images[0] - curvature * basis[0]
         size = math.sqrt(energy.inner(residual, residual))
-        if size < max(_CONVERGED, -_SURE * curvature):
+        if size < max(_CONVERGED, -_SURE * curvature) or steps == _MOST_ITERATIONS:
             break
         basis.append(eased(residual))
         images.append(image(basis[-1]))
+        steps += 1
+        task.stepped(size, _CONVERGED, len(basis) * len(u), iterate)
+    del basis[1:]
+    task.finish(iterate)
     grid_error = energy.energy_in_the_tail(u) / (energy.masses.total * scale)
     return basis[0] if curvature < -max(_FALLING, _PINNING * grid_error) else None
 
