@@ -43,8 +43,10 @@ def test_a_run_ends_with_the_cause(team, shared, monkeypatch, mishap):
     midway(monkeypatch, team, lambda: mishap(folder))
     with pytest.raises(distnls.StorageError, match="was removed, emptied or moved"):
         distnls.run(small_case(1), folder)
+    team.comm.Barrier()
     assert [path.name for path in folder.glob("[!.]*")] == ["case.toml"] * (mishap is replaced)
     assert folder.exists() == (mishap is replaced)
+    team.comm.Barrier()
     if mishap is moved:
         assert distnls.run(small_case(1), shared / "moved", resume=True).summary["t"] == 0.2
 
