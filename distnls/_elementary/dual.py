@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from distnls._elementary.special import STAND_INS
 from distnls._elementary.table import entry_of
 
 DIFFERENCE_WEIGHTS = (4 / 5, -1 / 5, 4 / 105, -1 / 280)  # in their place: central, of order 8
@@ -29,6 +30,8 @@ class Dual(NDArrayOperatorsMixin):
         raise TypeError("a dual number is not an array")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if ufunc in STAND_INS and method == "__call__" and not options:
+            return STAND_INS[ufunc](*inputs)
         partials = entry_of(ufunc).partials
         if method != "__call__" or options or not partials:
             return NotImplemented

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from distnls._elementary import complex_bounds, enclosure, intervals, rules, vectors
+from distnls._elementary import complex_bounds, enclosure, intervals, rules, special_rules, vectors
 from distnls._elementary.intervals import Interval
 from distnls._elementary.rules import Rule, monotone
+from distnls._elementary.special import AIRY, OF_ORDER, bessel_i, bessel_j, bessel_k, bessel_y
 
 if TYPE_CHECKING:
     from distnls._kernels.simd import Lanes
@@ -65,6 +66,47 @@ def power(base: Any, exponent: Any) -> Any:
 
 def add_all(*terms: Any) -> Any:
     return functools.reduce(np.add, terms)
+
+
+def _no_rule_in_the_order(*_arguments: Any) -> Any:
+    raise TypeError("Bessel's functions have slopes and bounds only at a constant order")
+
+
+def _bessel(function: Any, letter: str, *other_names: str) -> list[Elementary]:
+    """Of any order, as besselj and jv; and of the orders 0 and 1, as j0 and j1."""
+
+    def bounds(order: Any, u: Any) -> Any:
+        if isinstance(order, enclosure.Enclosure):
+            _no_rule_in_the_order()
+        return u.apply(special_rules.bessel_rule(function, float(order)), function(order, u.centre))
+
+    def of_order(order: int) -> Elementary:
+        name = f"{letter}{order}"
+        return Elementary(
+            OF_ORDER[function, order],
+            names=(name,),
+            partials=(lambda f, a: special_rules.bessel_slope(function, order, a),),
+            bounds=special_rules.bessel_rule(function, order),
+            vector=vectors.of_the_c_library(name) if function in (bessel_j, bessel_y) else None,
+        )
+
+    general = Elementary(
+        function,
+        names=(f"bessel{letter}", f"{letter}v", *other_names),
+        partials=(
+            _no_rule_in_the_order,
+            lambda f, order, a: special_rules.bessel_slope(function, order, a),
+        ),
+        bounds=bounds,
+    )
+    return [general, of_order(0), of_order(1)]
+
+
+def _airy(index: int, *names: str) -> Elementary:
+    def slope(_f: Any, a: Any) -> Any:
+        return a * AIRY[index - 1](a) if index % 2 else AIRY[index + 1](a)
+
+    return Elementary(AIRY[index], names, (slope,), special_rules.airy_rule(index))
 
 
 # Operators and powers.
@@ -349,7 +391,50 @@ _PIECEWISE = [
         smooth=False,
     ),
 ]
-_TABLE = {entry.value: entry for entry in _ARITHMETIC + _EXPONENTIAL + _CIRCULAR + _PIECEWISE}
+# The special functions. A parameter may have any of their names.
+_SPECIAL = [
+    *_bessel(bessel_j, "j", "jn"),
+    *_bessel(bessel_y, "y", "yn"),
+    *_bessel(bessel_i, "i"),
+    *_bessel(bessel_k, "k", "kn"),
+    _airy(0, "airy", "airyai", "ai"),
+    _airy(1, "airyaiprime", "aip"),
+    _airy(2, "airybi", "bi"),
+    _airy(3, "airybiprime", "bip"),
+    Elementary(
+        special.gamma,
+        names=("gamma",),
+        partials=(lambda f, a: f * special.digamma(a),),
+        bounds=special_rules.GAMMA,
+        vector=vectors.of_the_c_library("tgamma"),
+    ),
+    Elementary(
+        special.gammaln,  # log|Γ|, of real numbers
+        names=("lgamma", "gammaln"),
+        partials=(lambda f, a: special.digamma(a),),
+        bounds=special_rules.LOG_GAMMA,
+        vector=vectors.of_the_c_library("lgamma"),
+    ),
+    Elementary(
+        special.loggamma,  # log Γ, of positive and complex numbers
+        names=("loggamma",),
+        partials=(lambda f, a: special.digamma(a),),
+        bounds=special_rules.LOG_GAMMA,
+    ),
+    Elementary(
+        special.erfc,
+        names=("erfc",),
+        partials=(lambda f, a: -2 / np.sqrt(np.pi) * np.exp(-a * a),),
+        bounds=Rule(
+            monotone(special.erfc), lambda u: intervals.error_function_slope(u).scaled(-1.0)
+        ),
+        vector=vectors.of_the_c_library("erfc"),
+    ),
+]
+_TABLE = {
+    entry.value: entry for entry in _ARITHMETIC + _EXPONENTIAL + _CIRCULAR + _PIECEWISE + _SPECIAL
+}
+SPECIAL_NAMES = frozenset(name for entry in _SPECIAL for name in entry.names)
 FUNCTIONS = {name: entry.value for entry in _TABLE.values() for name in entry.names}
 
 

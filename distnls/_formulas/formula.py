@@ -7,6 +7,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from distnls._elementary.special import OF_ORDER
 from distnls._elementary.table import add_all, entry_of, power
 from distnls._errors import InputError
 from distnls._formulas.field_names import is_complex_name
@@ -143,6 +144,8 @@ def difference(first: Formula, second: Formula, space: frozenset[str]) -> Formul
 def applied(function: Callable[..., Any], *arguments: Formula | float) -> Formula:
     """Constants are worked out. So are even powers of a radius, which are smooth and it is not."""
     formula = Formula(function, tuple(map(as_formula, arguments)))
+    if len(arguments) == 2 and (faster := OF_ORDER.get((function, formula.arguments[0].head))):
+        return applied(faster, arguments[1])
     if formula.names:
         simpler = _without_root(*formula.arguments) if function is np.power else None
         return simpler or formula

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from distnls._elementary.table import FUNCTIONS, arity, step
+from distnls._elementary.special import AIRY
+from distnls._elementary.table import FUNCTIONS, SPECIAL_NAMES, arity, step
 from distnls._errors import InputError, suggestion
 from distnls._formulas.formula import ONE, ZERO, Formula, applied, as_formula, in_order, total
 from distnls._formulas.spelling import NAME, as_probably_meant, plain_spelling
@@ -27,8 +28,9 @@ _OPERATORS = {ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power}
 _CONSTANTS: dict[str, complex] = {"pi": np.pi, "e": np.e, "i": 1j}
 _ALIASES = {"eps": "epsilon"}
 _NUMPYS = {"absolute": "abs", "fabs": "abs", "arctan2": "atan2", "minimum": "min", "maximum": "max"}
+_RESERVED_FUNCTIONS = [name for name in FUNCTIONS if name not in SPECIAL_NAMES]
 BUILT_IN_NAMES = frozenset(
-    [*_CONSTANTS, *_ALIASES, *FUNCTIONS, *_NUMPYS, "pow", "power", "and", "or", "not"]
+    [*_CONSTANTS, *_ALIASES, *_RESERVED_FUNCTIONS, *_NUMPYS, "pow", "power", "and", "or", "not"]
 )
 # Only observables have these, and a parameter may have such a name.
 _OF_COMPLEX: dict[str, Callable[..., Any]] = {
@@ -65,7 +67,9 @@ def parse(
         formula = reader.read(text)
     except InputError as error:
         names = [*variables, *(defined or ()), *_CONSTANTS, *_ALIASES]
-        meant = as_probably_meant(text, names, [*FUNCTIONS, *_NUMPYS, *_OF_COMPLEX])
+        called = [name for name in SPECIAL_NAMES if re.search(rf"(?i){name}\s*[(\[]", text)]
+        functions = [*_RESERVED_FUNCTIONS, *sorted(called), *_NUMPYS, *_OF_COMPLEX]
+        meant = as_probably_meant(text, names, functions)
         try:
             reader.read(meant)
         except InputError:
@@ -96,7 +100,13 @@ def takes_complex_parts(formula: Formula) -> bool:
 
 
 def names_in(text: str) -> set[str]:
-    return {_ALIASES.get(name, name) for name in NAME.findall(plain_spelling(text))}
+    """Without the special functions that it calls, which are not the parameters of those names."""
+    source = plain_spelling(text)
+    return {
+        _ALIASES.get(found[0], found[0])
+        for found in NAME.finditer(source)
+        if not (found[0] in SPECIAL_NAMES and source.startswith(("(", " ("), found.end()))
+    }
 
 
 def _quoted(text: str) -> str:
@@ -212,6 +222,8 @@ def _called(name: str, arguments: list[ast.expr], build: Callable[[ast.expr], Fo
         return applied(np.power, *map(build, arguments))
     if name == "heaviside" and len(arguments) == 2 and _is_half(arguments[1]):
         return applied(step, build(arguments[0]))
+    if name == "airy" and len(arguments) == 2:
+        return _matlabs_airy(*map(build, arguments))
     functions = FUNCTIONS | _OF_COMPLEX
     if name not in functions:
         raise InputError(f"unknown function '{name}'. {suggestion(name, functions)}")
@@ -225,6 +237,12 @@ def _called(name: str, arguments: list[ast.expr], build: Callable[[ast.expr], Fo
     if name == "where" and not first.names:  # the other branch may divide by zero
         return build(arguments[2 if first == ZERO else 1])
     return applied(functions[name], first, *map(build, arguments[1:]))
+
+
+def _matlabs_airy(which: Formula, argument: Formula) -> Formula:
+    if which.names or which.head not in range(len(AIRY)):
+        raise InputError("airy(k, x) is Ai, Ai', Bi or Bi' for k = 0, 1, 2 or 3. Give one of these.")
+    return applied(AIRY[int(which.head.real)], argument)
 
 
 def _is_half(node: ast.expr) -> bool:

@@ -19,7 +19,7 @@ def plain_spelling(text: str) -> str:
     digits = str.maketrans(_SUPERSCRIPTS, "0123456789-")
     text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda found: f"**({found[0].translate(digits)})", text)
     text = " ".join(text.translate(_TYPOGRAPHY).split())
-    text = re.sub(r"\b(?:np|numpy|math|(?:scipy\.)?special)\.(?=[A-Za-z])", "", text)
+    text = re.sub(r"\b(?:np|numpy|math|(?:scipy\.|sp\.)?special|sp)\.(?=[A-Za-z])", "", text)
     text = re.sub(r"\.(?=[*/])", "", text)
     return re.sub(r"\b[A-Za-z]\w*(?= ?\()|(?i:\bpi\b)", lambda found: found[0].lower(), text)
 

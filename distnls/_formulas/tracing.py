@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from distnls._elementary.special import STAND_INS
 from distnls._elementary.table import entry_of
 from distnls._errors import FAILURES
 from distnls._formulas.formula import Formula, total
@@ -28,6 +29,8 @@ class _Tracer(NDArrayOperatorsMixin):
         raise TypeError("a formula is neither true nor false")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if ufunc in STAND_INS and method == "__call__" and not options:
+            return STAND_INS[ufunc](*inputs)
         if method != "__call__" or options or not entry_of(ufunc).bounds:
             return NotImplemented
         arguments = [_traced(item).formula for item in inputs]

@@ -25,6 +25,7 @@ def finder(text):
 @pytest.mark.parametrize(
     "text",
     [f"{name}(x*t/4 - 0.3)" for name, f in FUNCTIONS.items() if arity(f) == 1]
+    + [f"bessel{letter}({order}, x*t)" for letter in "jyik" for order in (3, -1.5)]
     + [f"{name}(x^2 - 1, sin(t))" for name in ("min", "max", "atan2", "mod")]
     + ["where(x > t, sqrt(x - t), t^2)", "x*(-1 < t <= x)", "floor(x) == 1 or not t > 0"]
     + [f"{name}(x + i*t)" for name in ("exp", "sin", "tan", "tanh", "sech", "sqrt", "log", "abs")]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import distnls
 from distnls import InputError
-from distnls._elementary.table import FUNCTIONS, arity
+from distnls._elementary.table import FUNCTIONS, SPECIAL_NAMES, arity
 from distnls._formulas.parser import constant, parse
 from distnls._physics.potential import potentials_of
 
@@ -63,6 +63,8 @@ def test_any_text_is_a_formula_or_a_clear_error(text):
 @pytest.mark.parametrize("name", sorted(FUNCTIONS))
 def test_every_function_has_its_derivative(name):
     arguments = ["x/3 + 0.4", "x/3 + 0.3, y", "x > 0, sqrt(x)*y, y^2"][arity(FUNCTIONS[name]) - 1]
+    if name in SPECIAL_NAMES:
+        arguments = ["x/3 + 1.4", "1.5, x/3 + y + 2"][arity(FUNCTIONS[name]) - 1]
     potential = potentials_of(small_case(equation__potential=f"{name}({arguments})"))[0]
     differences = potential._differences(np.array([X, Y]), 0.0)
     potential._differences = None  # the exact route must not fall back on them

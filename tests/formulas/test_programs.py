@@ -5,7 +5,7 @@ import pytest
 from helpers import noise
 from scipy.integrate import quad
 
-from distnls._elementary.table import FUNCTIONS, arity
+from distnls._elementary.table import FUNCTIONS, arity, entry_of
 from distnls._formulas.compiler.program import Program
 from distnls._formulas.complex_parts import pair_of
 from distnls._formulas.formula import Formula
@@ -20,7 +20,7 @@ ARGUMENTS = ["3*a", "a, b", "a > 0, sqrt(a), 1/b"]
 
 @pytest.mark.parametrize(
     "text",
-    [f"{name}({ARGUMENTS[arity(f) - 1]})" for name, f in FUNCTIONS.items()]
+    [f"{name}({ARGUMENTS[arity(f) - 1]})" for name, f in FUNCTIONS.items() if entry_of(f).vector]
     + [f"a^{power}" for power in (0, 2, 3, -1, -2, 0.5, 1.5, -0.5, 0.2, -0.3, 70, 70.5)]
     + ["2^a", "a^b", "(-1)^floor(a)", "a >= 0", "a < 0", "a == 0 or b != 0", "tanh(a/1e6)"],
 )
@@ -33,6 +33,16 @@ def test_vector_code_equals_numpy(text):
     assert program.is_compiled
     program.run(block, 0, *NO_ROWS)
     np.testing.assert_allclose(block.real, expected, rtol=2e-12, atol=1e-15 * ("1e6" not in text))
+
+
+def test_a_function_without_vector_code_is_left_to_numpy():
+    names = {f: name for name, f in FUNCTIONS.items() if not entry_of(f).vector}
+    for function, name in names.items():
+        formula = parse(f"{name}({'2, ' * (arity(function) - 1)}a^2)", ["a"])
+        block = noise((1, 3, 50))
+        expected = formula({"a": block.real.copy()})
+        Program(1, [A, B], [], [formula, A], []).run(block, 0, *NO_ROWS)
+        np.testing.assert_allclose(block.real, expected, rtol=1e-13)
 
 
 @pytest.mark.parametrize("shape", [(1, 5), (4, 16), (7, 333)])
