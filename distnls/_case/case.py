@@ -201,8 +201,9 @@ class Case(Table):
                     "one value for all components, or a list with an entry for each."
                 )
             if (
-                name == "coupling"
+                name in ("coupling", "strength")
                 and key.endswith(name)
+                and isinstance(value, list)
                 and [len(row) for row in value] != [count] * count
             ):
                 raise ValueError(

@@ -36,6 +36,7 @@ _OF_PLACE = (
     "factor",
     "guess",
     "kernel",
+    "strength",
 )
 
 

@@ -1,6 +1,7 @@
 """What the names in a case's formulas stand for."""
 
 import functools
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES
-from distnls._case.keys import observable_kind
+from distnls._case.keys import kind_of, observable_kind
 from distnls._errors import FAILURES, InputError
 from distnls._formulas.field_names import field_names, momentum_names, unnumbered_names
 from distnls._formulas.formula import Formula, applied, as_formula, total
@@ -27,6 +28,20 @@ def _length(names: Sequence[str]) -> Formula:
     if len(parts) == 1:
         return applied(np.abs, parts[0])
     return applied(np.sqrt, total(applied(np.power, x, 2) for x in parts))
+
+
+def _time_alone(function: Callable[..., Any]) -> list[str]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # a compiled function
+        return ["t"]
+    needed = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    if len(needed) > 1 or not parameters or set(needed) & {*AXIS_NAMES, "r"}:
+        raise InputError(
+            f"the function takes ({', '.join(needed)}), but may depend on t alone. Write it as "
+            "lambda t: …"
+        )
+    return ["t"]
 
 
 @dataclass(frozen=True)
@@ -58,6 +73,12 @@ class Scope:
                     f"{unnumbered[0]} is unclear with {self.components} components. Name one, as "
                     f"in {unnumbered_names(self.dim)[unnumbered[0]]}."
                 )
+            if kind_of(key) == "strength" and written.names & {*AXIS_NAMES, "r"}:
+                raise InputError(
+                    "depends on the place, but may depend on t alone: the term would be no "
+                    "convolution, and would have no energy. Put what depends on the separation "
+                    "into interaction.kernel."
+                )
             return written.substituted(self._meanings)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
@@ -84,7 +105,21 @@ class Scope:
             raise InputError(f"{key}: the function must give a list, with an entry for each axis.")
         return [self.formula(f"{key}[{axis}]", entry) for axis, entry in enumerate(given)]
 
+    def matrix(self, key: str, given: Any) -> list[list[Formula]]:
+        """Of formulas in t: from one for all entries, rows, or a function that gives rows."""
+        count = self.components
+        if callable(given):
+            given = self._rows_of(key, given) or given
+        if not isinstance(given, tuple):
+            return [[self.formula(key, given)] * count] * count
+        return [
+            [self.formula(f"{key}[{j}][{k}]", entry) for k, entry in enumerate(row)]
+            for j, row in enumerate(given)
+        ]
+
     def arguments(self, key: str, function: Callable[..., Any], with_densities: bool) -> list[str]:
+        if kind_of(key) == "strength":
+            return _time_alone(function)
         if not with_densities:
             return place_arguments(function, self.dim)
         axes = list(AXIS_NAMES[: self.dim])
@@ -130,6 +165,25 @@ class Scope:
             "rho": total(map(Formula, density_names(self.components))),
             **{short: Formula(name) for short, name in unnumbered_names(self.dim).items()},
         }
+
+    def _rows_of(self, key: str, function: Callable[..., Any]) -> tuple[Any, ...]:
+        """Empty unless the function gives a list."""
+        try:
+            with np.errstate(all="ignore"):
+                shape = np.shape(function(np.float64(self.start)))
+        except FAILURES:  # its evaluation names the cause
+            return ()
+        count = self.components
+        if shape not in ((), (count, count)):
+            raise InputError(
+                f"{key}: the function gives the shape {shape}, but equation.components is {count}. "
+                f"Return one number, or a {count} × {count} matrix."
+            )
+
+        def entry(j: int, k: int) -> Callable[..., Any]:
+            return functools.wraps(function)(lambda t: function(t)[j][k])
+
+        return tuple([entry(j, k) for k in range(count)] for j in range(count) if shape)
 
     def _entries_of(
         self,

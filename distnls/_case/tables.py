@@ -33,6 +33,7 @@ from distnls._case.values import (
     Points,
     Positive,
     Positives,
+    Strengths,
     Vector,
     expression,
     one_or_each,
@@ -132,7 +133,7 @@ class EquationTable(TermsTable):
 
 class InteractionTable(Table):
     kernel: Expression
-    strength: Number = 1.0
+    strength: Strengths = 1.0
     axis: Vector | None = None
     periodic: bool = False
 
@@ -177,7 +178,7 @@ class StateTable(TermsTable):
     mass: Masses = 1.0
     guess: Annotated[Any, PlainValidator(_guess), AS_IT_IS] | None = None
     g: Coefficient | None = None
-    strength: Number | None = None  # of the interaction
+    strength: Strengths | None = None  # of the interaction
 
 
 class StationaryTable(StateTable):

@@ -126,6 +126,19 @@ def _matrix(value: Any) -> Any:
     return tuple(tuple(map(expression, row)) for row in value)
 
 
+def _strength(value: Any) -> Any:
+    """One coefficient, or a matrix of them."""
+    if not _is_list(value):
+        return _coefficient(value)
+    if not all(map(_is_list, value)):
+        raise ValueError(
+            "is a list, which could weigh what each component feels, its density, or both. Write "
+            "the matrix with which component j feels the density of k, as a list of rows. For "
+            'masses or dipole moments a and b, that is [["a*a", "a*b"], ["b*a", "b*b"]].'
+        )
+    return tuple(tuple(map(_coefficient, row)) for row in value)
+
+
 def dumped(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(map(dumped, value))
@@ -145,6 +158,7 @@ Expression = Annotated[Any, PlainValidator(expression), AS_IT_IS]
 Expressions = Annotated[Any, one_or_each(expression), AS_IT_IS]
 Coefficient = Annotated[Any, PlainValidator(_coefficient), AS_IT_IS]
 Matrix = Annotated[Any, PlainValidator(_matrix), AS_IT_IS]
+Strengths = Annotated[Any, PlainValidator(_strength), AS_IT_IS]
 Masses = Annotated[Any, PlainValidator(_masses), AS_IT_IS]
 Numbers = Annotated[Any, one_or_each(_real), AS_IT_IS]
 Positives = Annotated[Any, one_or_each(lambda value: _positive(_real(value))), AS_IT_IS]

@@ -98,7 +98,7 @@ def conserved(
             kinetic_energy(equation.dispersion, found, momentum / epsilon),
             potential_energy(grid, equation, field, found, origin, t),
             *(local_sum(grid, field, origin, t, term.energy) for term in equation.terms.local),
-            *(term.on(grid).energy(field) for term in equation.terms.whole_field),
+            *(term.at(t).on(grid).energy(field) for term in equation.terms.whole_field),
         ]
     )
     unit = epsilon**-grid.dim

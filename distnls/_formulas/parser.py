@@ -241,7 +241,9 @@ def _called(name: str, arguments: list[ast.expr], build: Callable[[ast.expr], Fo
 
 def _matlabs_airy(which: Formula, argument: Formula) -> Formula:
     if which.names or which.head not in range(len(AIRY)):
-        raise InputError("airy(k, x) is Ai, Ai', Bi or Bi' for k = 0, 1, 2 or 3. Give one of these.")
+        raise InputError(
+            "airy(k, x) is Ai, Ai', Bi or Bi' for k = 0, 1, 2 or 3. Give one of these."
+        )
     return applied(AIRY[int(which.head.real)], argument)
 
 

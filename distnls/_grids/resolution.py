@@ -188,7 +188,7 @@ class Resolution:
             sources.append((local_defects(fourier, field, product), own_horizon))
         for term in equation.terms.whole_field:
             if nonlinear and term.is_homogeneous:
-                defects = nonlocal_defects(fourier, field, term.on(fourier.grid))
+                defects = nonlocal_defects(fourier, field, term.at(t).on(fourier.grid))
                 sources.append((defects, own_horizon))
         if len(self.fine):
             product = partial(self._products.of_spatial_terms, origin, t)

@@ -142,13 +142,14 @@ def modulus(values: Complex, out: Complex) -> None:
         out[j] = math.sqrt(values[j].real ** 2 + values[j].imag ** 2)
 
 
-@kernel("void(c16[:, :, ::1], i8, f8[:, ::1])", on_demand=True)
-def fill_density(lines: Complex, first: int, out: Real) -> None:
-    """The sum over the components of |lines|², from the `first` line on. `out` may be wider."""
+@kernel("void(c16[:, :, ::1], f8[::1], i8, f8[:, ::1])", on_demand=True)
+def fill_density(lines: Complex, weights: Real, first: int, out: Real) -> None:
+    """Σ weights·|lines|² over the components, from the `first` line on. `out` may be wider."""
     for line in range(out.shape[0]):
         row = out[line, : lines.shape[2]]
         row[:] = 0
         for c in range(len(lines)):
             values = lines[c, first + line]
+            weight = weights[c]
             for j in range(row.size):
-                row[j] += values[j].real ** 2 + values[j].imag ** 2
+                row[j] += weight * (values[j].real ** 2 + values[j].imag ** 2)

@@ -6,7 +6,6 @@ resolved, and the continuum shows as modes just above its edge. Lengths are in u
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,10 +17,10 @@ from distnls._formulas.functions import Variables
 from distnls._formulas.panels import refined
 from distnls._modes.bogoliubov import DenseModes, amplitudes, dense_modes
 from distnls._modes.radial_elements import RadialElements
-from distnls._modes.symmetries import internal_symmetries
-from distnls._physics.interfaces.whole_field import FieldTerm
+from distnls._modes.symmetries import internal_symmetries, kinds_of
+from distnls._physics.free_terms import FreeTerms
+from distnls._physics.interfaces.term_sum import TermSum
 from distnls._physics.profile import FreeState
-from distnls._physics.terms.nonlinearity.general import Nonlinearity
 
 DEGREE = 14  # of the elements: high, so that few do and the dense problems stay small
 _FARTHEST = 1000  # times the soliton's reach: the last edge
@@ -69,20 +68,21 @@ class RadialModes:
     def __init__(
         self,
         state: FreeState,
-        law: Nonlinearity,
-        field_terms: Sequence[FieldTerm],
+        free: FreeTerms,
         at: Variables,
         degree: int = DEGREE,
     ) -> None:
-        assert law.weights is not None
-        self._roots = np.sqrt(law.weights)[:, None]
-        law = law.rescaled
+        assert free.weights is not None
+        self._roots = np.sqrt(free.weights)[:, None]
+        self._present = np.array(state.masses) > 0
+        law = free.rescaled.law
+        field_terms = free.rescaled.among(self._present)
+        self._others = TermSum(field_terms)
         self._state = state
         self._law = law
         self._at = at
         self._fields = [term.radial() for term in field_terms]
         self._may_ripple = any(term.may_have_roton for term in field_terms)
-        self._present = np.array(state.masses) > 0
         self._masses = np.array(state.particle_masses)[self._present]
         self._dim = state.components[0].dim
         self._reach = state.reach(_SOURCE_LEVEL)
@@ -94,8 +94,8 @@ class RadialModes:
         self._r = self._roots * np.array([component(nodes) for component in state.components])
         self._levels = np.real(law.heights(self._r**2, at)) + self._eigenvalues
         self._edge: float | None = float(self._levels[self._present, -1].min())
-        for field in self._fields:
-            self._levels += field.potential_of(state, nodes)
+        for term in free.among(self._present):  # the state is in the user's components
+            self._levels += term.radial().potential_of(state, nodes)
         if not all(term.dies_out for term in field_terms):
             self._edge = None
         if self._edge and self._edge > _UNBOUNDED * max(
@@ -149,7 +149,7 @@ class RadialModes:
         rows = self._r / np.where(self._present[:, None], self._r.max(axis=1, keepdims=True), 1)
         return internal_symmetries(
             lambda phi: self._law.action(phi, self._at) + self._eigenvalues * phi,
-            np.ones(len(rows)),
+            kinds_of(np.ones(len(rows)), self._others),
             (rows * self._elements.weights) @ rows.T,
             np.max(self._r**2, axis=1),
         )
@@ -175,8 +175,9 @@ class RadialModes:
         of_modulus = of_phase + 2 * np.block([list(map(matrix, row)) for row in stiffness])
         for field in self._fields:
             sources = np.hstack([basis * (weights * part)[:, None] for part in r])
+            owners = np.repeat(np.flatnonzero(present), basis.shape[1]).tolist()
             of_modulus += 2 * field.sector(
-                number, self._elements.nodes, sources, self._reach, self._top
+                number, self._elements.nodes, sources, owners, self._reach, self._top
             )
         hessian = linalg.block_diag(of_modulus, of_phase)
         dense = dense_modes(hessian, symmetries, self._state.depth)

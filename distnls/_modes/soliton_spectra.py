@@ -19,13 +19,14 @@ from distnls._modes.figures import (
 from distnls._modes.radial_modes import DEGREE, RadialModes, RadialSpectrum
 from distnls._parallel.team import Team
 from distnls._physics.equation import equation_of
+from distnls._physics.free_terms import FreeTerms
 from distnls._physics.profile import FreeState, Profile
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._reporter import Reporter
 from distnls._states.search.errors import gap
 from distnls._states.solitons.branch import soliton_states, weights_text
 from distnls._states.solitons.radial import unit_profile
-from distnls._states.solitons.record import OTHER_FINENESS
+from distnls._states.solitons.record import OTHER_FINENESS, note_the_start
 from distnls._storage.profiles import profile_figures
 from distnls._storage.states import Held, SpectrumRecord, write_radial_spectrum
 
@@ -47,14 +48,15 @@ def soliton_spectrum(
         )
     if equation.nonlinearity.names & set("xyzt"):
         reporter.note("The nonlinearity is taken where the soliton is at the start.")
-    weights = team.on_root(lambda: equation.weights)
+    note_the_start(case, equation.terms.whole_field, reporter)
+    free = FreeTerms(equation.nonlinearity, equation.further)
+    weights = team.on_root(lambda: free.weights)
     if weights is not None and any(weights != 1):
         reporter.note(weights_text(weights))
 
     def solve(fineness: float, degree: int) -> tuple[FreeState, RadialSpectrum]:
         state = soliton_states(case, fineness)[0]
-        terms = equation.nonlinearity, equation.terms.whole_field
-        modes = RadialModes(state, *terms, at, degree)
+        modes = RadialModes(state, free, at, degree)
         return state, modes.spectrum(count)
 
     return _record(solve, equation.epsilon, team, reporter, path, verify)
@@ -72,7 +74,7 @@ def profile_spectrum(
     def solve(fineness: float, degree: int) -> tuple[FreeState, RadialSpectrum]:
         unit = unit_profile(dim, p, fineness)
         state = FreeState.of(unit.with_eigenvalue(profile.eigenvalue, g))
-        modes = RadialModes(state, PowerLaw(g, p, dim), (), {}, degree)
+        modes = RadialModes(state, FreeTerms(PowerLaw(g, p, dim), ()), {}, degree)
         return state, modes.spectrum(count)
 
     return _record(solve, 1.0, team, reporter, path, verify)

@@ -15,6 +15,7 @@ from distnls._physics.equation import Equation
 from distnls._physics.interfaces.local import probed
 from distnls._physics.interfaces.motions import PROBES, Motions, probes_of, relative_rates
 from distnls._physics.interfaces.term import Values
+from distnls._physics.interfaces.term_sum import TermSum
 from distnls._physics.potential import Potential
 from distnls._states.energy.functional import Functional
 
@@ -34,20 +35,30 @@ def _null_space(rows: Real) -> Real:
     return np.asarray(combinations[sizes < _UNCHANGED * np.sqrt(PROBES)])
 
 
+def kinds_of(particle_masses: Any, terms: TermSum) -> list[int]:
+    """For each component, the first one of its mass that no term on the whole field tells apart."""
+    pairs = list(enumerate(particle_masses))
+    return [
+        next(k for k, other in pairs if other == mass and not terms.tell_apart(j, k))
+        for j, mass in pairs
+    ]
+
+
 def internal_symmetries(
-    action: Callable[[Values], Values], particle_masses: Any, gram: Any, peaks: Real
+    action: Callable[[Values], Values], kinds: list[int], gram: Any, peaks: Real
 ) -> int:
     """How many unitary mixes of the components keep the energy and change the state.
 
-    `action` is all but the kinetic term, less μ, on `PROBES` values. `peaks` are the densities of
-    the components' groups, and `gram` is ∫ u_j ū_k with each u_j over the root of its peak.
+    Only those of equal `kinds` can mix. `action` is that of the local terms and the potentials,
+    less μ, on `PROBES` values. `peaks` are the densities of the components' groups, and `gram` is
+    ∫ u_j ū_k with each u_j over the root of its peak.
     """
     count = len(gram)
     random = np.random.default_rng(0)
     units = np.eye(count * count).reshape(-1, count, count)
     mixes = (units + units.swapaxes(1, 2)) / 2 + 0.5j * (units - units.swapaxes(1, 2))
     is_empty = np.diag(gram).real <= 0
-    fixed = np.not_equal.outer(particle_masses, particle_masses) | is_empty | is_empty[:, None]
+    fixed = np.not_equal.outer(kinds, kinds) | is_empty | is_empty[:, None]
     mixes = mixes[~fixed.ravel()]
     amplitudes = np.sqrt(peaks)[:, None]
     phi = random.normal(size=(count, PROBES, 2)) @ [1, 1j] / 2 * ~is_empty[:, None]
@@ -94,7 +105,9 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
         holds = partial(_keeps_values, equation, points, centre, peak, low, high)
         if not all(map(holds, np.tensordot(kept, motions, 1))):  # slopes do not see a jump
             kept = _null_space(np.vstack([rows, np.diag([not holds(m) for m in motions])]))
-        return internal_symmetries(action, equation.dispersion.masses, gram, peaks), kept
+        felt = TermSum(term.among(peaks > 0) for term in equation.terms.whole_field)
+        kinds = kinds_of(equation.dispersion.masses, felt)
+        return internal_symmetries(action, kinds, gram, peaks), kept
 
     internal, kept = grid.team.on_root(sought)
     offsets = [*(x - c for x, c in zip(open_mesh(grid.axes), centre, strict=True)), 1.0]

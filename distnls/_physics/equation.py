@@ -14,19 +14,21 @@ from distnls._case.tables import StateTable
 from distnls._errors import InputError
 from distnls._features.features import Features
 from distnls._formulas.feature_finders import FeatureMap
-from distnls._formulas.functions import density_names, variables_at
+from distnls._formulas.functions import variables_at
 from distnls._mesh import Mesh
 from distnls._numbers import DENSITY_RATIO
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.gauge import GaugeTerm
 from distnls._physics.interfaces.term import Term
 from distnls._physics.interfaces.term_sum import TermSum
+from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.potential import ArrayPotential, Potential, potentials_of
 from distnls._physics.probes import probes_in
 from distnls._physics.scales import own_densities, own_length
 from distnls._physics.terms.catalogue import dispersion_of, stated_terms
 from distnls._physics.terms.nonlinearity.general import Nonlinearity, nonlinearity_formulas
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+from distnls._physics.weights import joint_weights
 
 _FAR_ABOVE = 1e6  # times a peak density: where a collapse is judged
 _TIE = 1e-9  # a pull and a repulsion that agree this far are equal
@@ -73,7 +75,7 @@ class Equation:
 
     @cached_property
     def time_dependent(self) -> bool:
-        driven = any("t" in term.names for term in self.terms.local)
+        driven = any(term.time_dependent for term in self.terms)
         return driven or any(potential.time_dependent for potential in self.potentials)
 
     @cached_property
@@ -82,24 +84,19 @@ class Equation:
 
     @cached_property
     def weights(self) -> Real | None:
-        """The w_j for which the equation of the √w_j φ_j has an energy; None if there are none.
-
-        Components that another term joins cannot be rescaled apart.
-        """
-        weights = self.nonlinearity.weights
-        if weights is None or self.nonlinearity.has_energy:
-            return weights
-        densities = set(density_names(self.components))
-        if self.others.whole_field or any(term.names & densities for term in self.others.local):
-            return None
-        return None if any(weights[j] != weights[k] for j, k in self.others.links) else weights
+        """The w_j for which the equation of the √w_j φ_j has an energy; None if there are none."""
+        return joint_weights(self.nonlinearity, self.others)
 
     @cached_property
     def rescaled(self) -> "Equation":
         """That of the √w_j φ_j."""
-        if self.nonlinearity.has_energy:
+        weights = self.weights
+        if weights is None or np.all(weights == 1):
             return self
-        return replace(self, nonlinearity=self.nonlinearity.rescaled)
+        further = tuple(
+            t.rescaled_by(weights) if isinstance(t, FieldTerm) else t for t in self.further
+        )
+        return replace(self, nonlinearity=self.nonlinearity.rescaled_by(weights), further=further)
 
     def can_collapse(self, peak: float) -> bool:
         """From a density of about `peak`."""
@@ -110,8 +107,11 @@ class Equation:
     def is_overpulled(self, peak: float) -> bool:
         """Whether the further terms beat the dispersion and f, far above the density `peak`."""
         density = _FAR_ABOVE * peak
-        pull = sum(term.pull_at(density) for term in self.others)
-        return pull > 0 and pull > (1 + _TIE) * self.nonlinearity.least_height(density)
+        law = self.nonlinearity
+        pulls = np.asarray(sum(term.pull_at(density, law.shares) for term in self.others))
+        if not np.any(pulls > 0):
+            return False
+        return bool(np.any((pulls > 0) & (pulls > (1 + _TIE) * law.mean_heights(density))))
 
     @cached_property
     def convex(self) -> bool:
@@ -169,7 +169,8 @@ def equation_of_the_state(case: Case) -> Equation:
     """With the terms that the initial state has of its own, and without those that change mass."""
     assert case.initial is not None and case.initial.state is not None
     own = case.initial.state
-    further = tuple(term for term in usable_terms(case, own).stated if term.keeps_mass)
+    kept = [term for term in usable_terms(case, own).stated if term.keeps_mass]
+    further = tuple(term.at(0.0) if isinstance(term, FieldTerm) else term for term in kept)
     equation = replace(equation_of(case), further=further)
     if own.potential is not None or own.omega is not None:
         potentials = potentials_of(case, own, case.state_key, own.rotation)

@@ -19,7 +19,7 @@ from distnls._features.switches import SAME_TIME, between
 from distnls._physics.equation import further_terms
 from distnls._physics.interfaces.gauge import GaugeTerm
 from distnls._physics.interfaces.whole_field import FieldTerm
-from distnls._physics.particles import Particles
+from distnls._physics.particles import Particles, momentum_weights
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
 from distnls._physics.scales import own_length
@@ -78,9 +78,11 @@ class Orbits:
         self.width = own_length(case)  # of a soliton, roughly
         terms = further_terms(case, kinds=(GaugeTerm, FieldTerm))
         self.gauge_term = terms.gauge_term
-        self._masses = np.array([sum(state.masses) for state in states])
+        self._masses = self.particles.weights.sum(axis=1)
         pulling = terms.whole_field if len(states) > 1 else []
-        self.pulls = [term.radial().between(states) for term in pulling]
+        self.pulls = [term.radial().between(states, momentum_weights(case)) for term in pulling]
+        peaks = np.array([r.peak**2 for state in states for r in state.components])
+        self._driving = [finder for term in pulling for finder in term.finders(peaks, case.dim)]
         self._start = case.time.start
         self.mass = float(self.particles.inertias[0])  # of the first, on which a frame may ride
         start = [
@@ -93,7 +95,9 @@ class Orbits:
             positions.max(axis=0) + _NEAR_WIDTHS * self.width,
         )
         self.sizes = self._usual_sizes(case)
-        switches = potential.finder.switches(np.append(near[0], 0), np.append(near[1], end))
+        region = np.append(near[0], 0), np.append(near[1], end)
+        finders = potential.finder, *self._driving
+        switches = np.unique(np.concatenate([finder.switches(*region) for finder in finders]))
         margin = SAME_TIME * end
         while True:
             self._times = [begins]
@@ -117,7 +121,7 @@ class Orbits:
 
     def energy_defect(self) -> float:
         """The largest relative change of ½m|q'|² + V. It is not small after a jump in V."""
-        if self.potential.time_dependent:
+        if self.potential.time_dependent or self._driving:
             return 0.0
         kinetic = np.sum(self.track.momentum * self.track.velocity, axis=1) / 2
         paths = zip(self.particles.potentials, self.track.position, strict=True)
@@ -200,7 +204,7 @@ class Orbits:
         asides = [np.zeros(self._dim), self.width * _ASIDE[: self._dim]]
         smooth = np.clip(times, *self._smooth)
         tables = []
-        finders = [self.potential.finder]
+        finders = [self.potential.finder, *self._driving]
         if self.gauge_term:
             finders += self.gauge_term.finders(np.empty(0), self._dim)
         for position, velocity in zip(motion.position, motion.velocity, strict=True):
@@ -229,10 +233,11 @@ class Orbits:
         state = flat.reshape(-1, 2 * self._dim + 1).T
         dim = self._dim
         first, last = self._smooth
-        height, slope = self.particles.tangents(state[:dim], min(max(t, first), last))
+        t = min(max(t, first), last)
+        height, slope = self.particles.tangents(state[:dim], t)
         inertias = self.particles.inertias
         for pull in self.pulls:
-            slope = slope + pull.slopes(state[:dim])
+            slope = slope + pull.slopes(state[:dim], t)
         rates = np.empty_like(state)
         rates[:dim] = state[dim:-1]
         rates[dim:-1] = -slope / inertias

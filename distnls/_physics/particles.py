@@ -16,8 +16,15 @@ from distnls._features.features import Features
 from distnls._features.search import Function
 from distnls._formulas.feature_finders import FeatureFinder
 from distnls._formulas.functions import Point
-from distnls._physics.equation import nonlinearity_of
+from distnls._physics.free_terms import free_terms_of
 from distnls._physics.potential import Potential
+
+
+def momentum_weights(case: Case) -> Real:
+    """With which each component counts in the conserved momentum."""
+    count = case.equation.components
+    weights = free_terms_of(case).weights if count > 1 else None
+    return np.ones(count) if weights is None else weights
 
 
 @dataclass(frozen=True)
@@ -32,9 +39,7 @@ class Particles:
     def of(cls, case: Case, potentials: Sequence[Potential]) -> Self:
         """The case's solitons, from each component's potential."""
         weights = np.array([case.each(soliton.mass) for soliton in case.soliton], dtype=float)
-        if case.equation.components > 1:
-            rescaling = nonlinearity_of(case).weights
-            weights *= 1 if rescaling is None else rescaling
+        weights *= momentum_weights(case)
         masses = np.array(case.each(case.equation.particle_mass), dtype=float)
         return cls(weights, tuple(potentials), masses)
 

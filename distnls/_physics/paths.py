@@ -196,8 +196,8 @@ class Paths:
         if len(set(self._particles.component_potentials)) > 1:
             heights = self._heaviest_alone.tangents(position, t)[0]
         for pull in self._orbits.pulls:
-            force = force - pull.slopes(position)
-            heights = heights + pull.heights(position)
+            force = force - pull.slopes(position, t)
+            heights = heights + pull.heights(position, t)
         rates = np.empty_like(state)
         rates[:dim] = velocity
         rates[dim:-1] = force / self._particles.inertias

@@ -78,7 +78,7 @@ def _soliton_balance(case: Case) -> _Balance:
         for term in TermSum(
             stated_terms(case, None, case.equation.epsilon, (FieldTerm,))
         ).whole_field:
-            attraction = attraction + term.climb(widths, masses.sum())
+            attraction = attraction + term.climb(widths, masses)
         index = _first_rise(attraction * 8 * particle_mass * widths**2)
     if index is None:
         return _Balance(1.0, float(masses.sum()))

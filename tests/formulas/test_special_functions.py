@@ -81,9 +81,9 @@ def test_bounds_hold_on_random_intervals_and_are_tight_on_short_ones(text):
     with np.errstate(all="ignore"):
         (found,) = values(text, Bound.coordinates(low[None], x[-1:])[0]).enclosures
         exact = values(text, x)
-        for taken, ends in ((exact, found.values), (slopes(text, x) * sides, found.changes)):
+        for taken, held in ((exact, found.values), (slopes(text, x) * sides, found.changes)):
             slack = 1e-9 * np.abs(taken) + 1e-100
-            inside = (ends.low - slack <= taken) & (taken <= ends.high + slack)
+            inside = (held.low - slack <= taken) & (taken <= held.high + slack)
             assert inside[np.abs(taken) < 1e100].all()
         short = (sides < 1e-2) & (low > 1)
         spread = np.ptp(exact[:, short], axis=0)
@@ -156,6 +156,7 @@ def test_refusals(text, message):
         constant(text)
 
 
+@pytest.mark.slow
 def test_a_pole_on_the_grid_is_refused():
     case = case_of({"g": 0, "potential": "k0(r)"}, {"formula": "exp(-x^2)"}, 8, [64])
     with pytest.raises(InputError, match="must be real and finite"):
@@ -181,7 +182,9 @@ def test_a_bessel_beam_keeps_its_core():
     (x, y), _, last = ends(case_of({"g": 0}, beam, 22, end=0.3, dim=2, tolerance=1e-8))
     z = x.reshape(-1, 1) + 1j * y.reshape(-1)
     q = 1 + 0.3j / 9
-    exact = special.jv(2, 3 * abs(z) / q) * np.exp(2j * np.angle(z) - (abs(z) ** 2 / 18 + 1.35j) / q)
+    exact = special.jv(2, 3 * abs(z) / q) * np.exp(
+        2j * np.angle(z) - (abs(z) ** 2 / 18 + 1.35j) / q
+    )
     assert distance(last, exact / q) < 1e-7
 
 

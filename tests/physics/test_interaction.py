@@ -28,7 +28,8 @@ def potential(team, interaction, halves, points, density, epsilon=1):
     )
     with Grid(team, Mesh.of([[-h, h] for h in halves], points)) as grid:
         point = np.ix_(*grid.axes)
-        return point, equation_of(case).terms.whole_field[0].on(grid).of_density(density(*point))
+        operator = equation_of(case).terms.whole_field[0].on(grid)
+        return point, operator.of_densities(density(*point)[None])[0]
 
 
 def subordinated(point, widths, weight, stretch=(1, 1, 1), axis=None):

@@ -32,6 +32,9 @@ class EnergyBalance:
         origin = self._frame.placement(t).origin
         varying = [term for term in self._equation.terms.local if term.names & set("xyzt")]
         own = sum(local_sum(self._grid, field, origin, of, term.energy) for term in varying)
+        for term in self._equation.terms.whole_field:
+            if term.time_dependent:
+                own += term.at(of).on(self._grid).energy(field)
         return potential_energy(self._grid, self._equation, field, found, origin, of) + own
 
     def past_switch(self, clock: Clock, field: Complex, found: Distributions) -> Clock:

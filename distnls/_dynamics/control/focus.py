@@ -58,7 +58,7 @@ class FocusGuard:
         origin = self._plan.frame.placement(t).origin
         attraction = local_sum(space.grid, field, origin, t, equation.nonlinearity.attraction)
         for term in equation.terms.whole_field:
-            attraction -= term.degree / equation.dim * term.on(space.grid).energy(field)
+            attraction -= term.degree / equation.dim * term.at(t).on(space.grid).energy(field)
         kinetic = equation.dispersion.symbols([math.sqrt(max(found.wavenumber_spread(), 0))]).min()
         return bool(equation.dim / 2 * attraction > kinetic * found.total / 4)
 

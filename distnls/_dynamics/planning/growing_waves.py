@@ -37,10 +37,10 @@ def growing_waves(equation: Equation, mesh: Mesh, peaks: Real, duration: float) 
     eigenvalues = np.linalg.eigvals(stiffness)
     local = -float(eigenvalues.real.min())
     mass = max(equation.dispersion.masses)
-    top = np.sqrt(2 * mass * max(local + _deepest_pull(equation, mesh, peaks.sum()), 0.0))
+    top = np.sqrt(2 * mass * max(local + _deepest_pull(equation, mesh, peaks), 0.0))
     momenta = np.linspace(0, top, _WAVENUMBERS)[1:]
     energies = momenta**2 / (2 * mass)
-    depths = local + (_pull(equation, mesh, peaks.sum(), momenta) if top else 0.0)
+    depths = local + (_pull(equation, mesh, peaks, momenta) if top else 0.0)
     rates = np.sqrt(np.maximum(energies * (depths - energies), 0)) / equation.epsilon
     frequency = max(float(np.abs(eigenvalues).max()) / equation.epsilon, 2 * float(rates.max()))
     return GrowingWaves(momenta / equation.epsilon, rates, frequency)
@@ -53,14 +53,16 @@ def mesh_for(waves: GrowingWaves, mesh: Mesh, filled: list[bool]) -> Mesh:
     return Mesh.of(mesh.box, points)
 
 
-def _pull(equation: Equation, mesh: Mesh, density: float, momenta: Real) -> Real | float:
+def _pull(equation: Equation, mesh: Mesh, peaks: Real, momenta: Real) -> Real | float:
     """What the terms on the whole field add to the depth."""
     radius = float(mesh.lengths.min()) / equation.epsilon / 2
     terms = equation.terms.whole_field
-    return -2 * density * sum(term.ripple_stiffness(momenta, radius) for term in terms)
+    density = float(peaks.sum())
+    shares = peaks / (density or 1)
+    return -2 * density * sum(term.ripple_stiffness(momenta, radius, shares) for term in terms)
 
 
-def _deepest_pull(equation: Equation, mesh: Mesh, density: float) -> float:
+def _deepest_pull(equation: Equation, mesh: Mesh, peaks: Real) -> float:
     """No transform is larger than that at 0, where a kernel has one sign."""
     longest = np.array([equation.epsilon / mesh.lengths.max()])
-    return float(np.abs(_pull(equation, mesh, density, longest)).max())
+    return float(np.abs(_pull(equation, mesh, peaks, longest)).max())

@@ -224,6 +224,7 @@ def _notes(equation: Equation, solitons: Solitons | None) -> list[str]:
         for t in equation.terms.local
         if t is not equation.nonlinearity or t.names & set("xyzt")
     ]
+    others += [term.strength_key for term in equation.terms.whole_field if term.time_dependent]
     if solitons and others:
         notes.append(
             "The errors are from the soliton of the nonlinearity at the start, on the potential's "

@@ -91,7 +91,7 @@ class Solitons:
         core = heaviest.reach(level)
         span = np.linalg.norm(np.ptp(self.orbits.track.position, axis=(0, 2))) / self.epsilon
         distances = np.geomspace(core, 2 * (core + span), _DISTANCES)
-        heights = sum(np.abs(term.radial().potential_of(heaviest, distances)) for term in terms)
+        heights = sum(term.radial().largest_potential_of(heaviest, distances) for term in terms)
         phases = len(self.profiles) * heights * self.orbits.times[-1] / self.epsilon
         felt = np.flatnonzero(phases > level)
         if not len(felt):

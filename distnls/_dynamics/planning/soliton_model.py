@@ -11,6 +11,8 @@ from distnls._states.solitons.families import families_of
 
 
 def soliton_model(case: Case, equation: Equation, solitons: Solitons) -> SolitonModel:
+    is_driven = any(term.time_dependent for term in equation.terms)
+    is_uneven = equation.nonlinearity.names & set("xyz")
     return SolitonModel(
         solitons.epsilon,
         solitons.profiles,
@@ -18,7 +20,7 @@ def soliton_model(case: Case, equation: Equation, solitons: Solitons) -> Soliton
         solitons.orbits,
         phases=np.array([soliton.phase for soliton in case.soliton]),
         keeps_mass=all(term.keeps_mass for term in equation.terms.local),
-        keeps_shapes=not equation.others.local and not equation.nonlinearity.names & set("xyzt"),
+        keeps_shapes=not (is_driven or equation.others.local or is_uneven),
         keeps_proportions=not equation.terms.links,
         precision=accuracy(case),
     )

@@ -47,6 +47,13 @@ class Batch(NamedTuple):
     scalars: Real  # (stages, scalars)
     uneven: UnevenField | None
 
+    def past(self, stage: int) -> "Batch":
+        """For sweeps that begin with the kinetic flow after that stage."""
+        if self.uneven is None:
+            return self
+        angles = [own[stage + 1 - self.first :] for own in self.uneven.angles]
+        return self._replace(uneven=self.uneven._replace(angles=angles))
+
 
 class Pointwise:
     """Nothing here is collective, and a user's function may fail in any of it."""

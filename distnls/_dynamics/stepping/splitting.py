@@ -5,6 +5,7 @@ a sweep along one axis can finish a kinetic stage, rotate, and begin the next ki
 while some lines are in cache. The sweeps go back and forth over the axes, and a stage costs
 N − 1 transposes. In a vector potential the factors do not commute, and it costs twice as many. So
 it does with a term on the whole field, whose flow commutes with the stage and comes just before it.
+If it tells linked components apart, the two do not commute, and it acts for a half on each side.
 """
 
 import functools
@@ -37,6 +38,12 @@ class Tally(NamedTuple):
     work: float  # through the terms' change in time, if it was metered
 
 
+def _by_stages(sweeps: Records) -> list[tuple[int, Records]]:
+    """Cut before each sweep that has a stage. The first part's stage may be `ABSENT`."""
+    parts = np.split(sweeps, np.flatnonzero(sweeps["stage"][1:] != ABSENT) + 1)
+    return [(int(part["stage"][0]), part) for part in parts]
+
+
 class Splitting:
     """Advances fields on one grid, with any scheme and any steps. Every method is collective.
 
@@ -63,8 +70,11 @@ class Splitting:
         )
         self._factors = functools.lru_cache(maxsize=3)(factors)
         self._operators = [term.on(self.grid) for term in self._equation.terms.whole_field]
+        terms = self._equation.terms
+        self._is_driven = any(term.time_dependent for term in terms.whole_field)
+        self._straddles = any(terms.tell_apart(j, k) for j, k in terms.links)
         # If the density changes before the rotation, they see a copy that is ahead.
-        looks_ahead = self._operators and not self._equation.terms.keeps_mass
+        looks_ahead = self._operators and not (terms.keeps_mass or self._straddles)
         self._ahead = self.grid.new_field(self._equation.components) if looks_ahead else None
 
     def stable_step(self, scheme: Scheme) -> float:
@@ -93,7 +103,9 @@ class Splitting:
         taken = np.zeros(())
         for first, part in zip(firsts, np.split(sweeps, cuts), strict=True):
             batch = self._inputs(stages, first, metered)
-            if self._operators:
+            if self._straddles:
+                taken = taken + self._run_between_operators(field, part, factors, batch)
+            elif self._operators:
                 taken = taken + self._run_with_operators(field, part, factors, batch)
             else:
                 self.sweeps.run(field, here, part, factors, batch)
@@ -110,7 +122,7 @@ class Splitting:
         ):
             with self.grid.team.agreed():
                 pointwise.require_finite_rests(stages.times)
-        if not any(term.names for term in pointwise.program.loop.sums[:-1]):
+        if not (self._is_driven or any(term.names for term in pointwise.program.loop.sums[:-1])):
             return Tally(0.0, 0.0, 0.0)
         absorbed, lost, work = (self.grid.team.sum(sums) * self.grid.mesh.cell).tolist()
         return Tally(absorbed, lost, work if metered else 0.0)
@@ -118,7 +130,7 @@ class Splitting:
     def _run_with_operators(
         self, field: Complex, sweeps: Records, factors: Factors, batch: Batch
     ) -> Real:
-        """Returns the sums that it has taken from the sweeps."""
+        """Returns the operators' sums, and those that it has taken from the sweeps."""
         home = self.grid.home
         ahead = self._ahead
         taken = np.zeros(())
@@ -127,20 +139,51 @@ class Splitting:
             if ahead is None
             else self._inputs(batch.stages.first_halves(), batch.first, False)
         )
-        for part in np.split(sweeps, np.flatnonzero(sweeps["stage"][1:] != ABSENT) + 1):
-            stage = int(part["stage"][0])
+        for stage, part in _by_stages(sweeps):
             if stage != ABSENT and ahead is not None:
                 np.copyto(ahead, field)
                 taken = taken + self.sweeps.take_sums()
-                stage_alone = np.array([SweepWork(home, stage=stage)], dtype=SWEEP_WORK)
-                self.sweeps.run(ahead, home, stage_alone, factors, halves)
+                self._stage_alone(ahead, stage, factors, halves)
                 self.sweeps.take_sums()
             if stage != ABSENT:
                 source = field if ahead is None else ahead
-                for operator in self._operators:
-                    operator.flow(field, batch.stages.durations[stage, 0], source)
+                whole = batch.stages.durations[stage, 0]
+                taken = taken + self._flow(field, whole, source, batch, stage)
             self.sweeps.run(field, home, part, factors, batch)
         return taken
+
+    def _run_between_operators(
+        self, field: Complex, sweeps: Records, factors: Factors, batch: Batch
+    ) -> Real:
+        """The operators are the outermost of each stage's flows. Returns their sums."""
+        taken = np.zeros(())
+        for stage, part in _by_stages(sweeps):
+            if stage == ABSENT:
+                self.sweeps.run(field, self.grid.home, part, factors, batch)
+                continue
+            _, before, after = batch.stages.durations[stage]
+            taken = taken + self._flow(field, before, field, batch, stage)
+            self._stage_alone(field, stage, factors, batch)
+            taken = taken + self._flow(field, after, field, batch, stage)
+            rest = part.copy()
+            rest["stage"] = ABSENT
+            self.sweeps.run(field, self.grid.home, rest, factors, batch.past(stage))
+        return taken
+
+    def _stage_alone(self, field: Complex, stage: int, factors: Factors, batch: Batch) -> None:
+        home = self.grid.home
+        sweep = np.array([SweepWork(home, stage=stage)], dtype=SWEEP_WORK)
+        self.sweeps.run(field, home, sweep, factors, batch)
+
+    def _flow(
+        self, field: Complex, duration: float, source: Complex, batch: Batch, stage: int
+    ) -> Real | float:
+        """That of the operators. Returns their work, in its place among the sweeps' sums."""
+        t = float(batch.stages.times[stage])
+        nudged = float(batch.stages.nudged[stage])
+        times = [t, nudged] if batch.metered else [t]
+        rise = sum(each.driven_flow(field, duration, source, times) for each in self._operators)
+        return np.array([0, 0, duration * rise / (nudged - t), 0]) if rise else 0.0
 
     def _inputs(self, stages: Stages, first: int, metered: bool) -> Batch:
         try:

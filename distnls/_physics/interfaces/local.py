@@ -37,6 +37,10 @@ class LocalTerm(Term):
         return frozenset().union(*(formula.names for formula in self.coefficients))
 
     @property
+    def time_dependent(self) -> bool:
+        return "t" in self.names
+
+    @property
     def is_zero(self) -> bool:
         return all(formula == ZERO for formula in self.coefficients)
 

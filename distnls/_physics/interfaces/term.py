@@ -67,6 +67,10 @@ class Term(ABC):
         return False
 
     @property
+    def time_dependent(self) -> bool:
+        return False
+
+    @property
     def links(self) -> Collection[tuple[int, int]]:
         """The pairs of components between which it moves mass."""
         return ()
@@ -95,8 +99,11 @@ class Term(ABC):
         """Of what it is about the term that a scheme may refuse."""
         return self.key
 
-    def pull_at(self, density: float) -> float:
-        """About how deep a well it digs under a narrow state, if that can beat the dispersion."""
+    def pull_at(self, density: float, shares: Real) -> Real | float:
+        """About how deep a well it digs under a narrow state, if that can beat the dispersion.
+
+        Each column of `shares` is a way to share the density among the components.
+        """
         return 0.0
 
     def arrests_collapse(self, peak: float) -> bool:

@@ -95,6 +95,10 @@ class TermSum:
             groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
         return sorted(sorted(group) for group in groups)
 
+    def tell_apart(self, j: int, k: int) -> bool:
+        """Whether a term on the whole field does."""
+        return any(term.tells_apart(j, k) for term in self.whole_field)
+
     def entries(self, at: Variables) -> dict[tuple[int, int], Any]:
         """Of the local terms' matrix: those that are not zero, on the diagonal and above it."""
         total: dict[tuple[int, int], Any] = {}

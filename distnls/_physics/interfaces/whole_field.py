@@ -4,11 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
+from distnls._arrays import Complex, Flags, Real
 from distnls._errors import InputError
 from distnls._numbers import NUDGE
 from distnls._physics.interfaces.motions import Motions
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class FieldOperator(ABC):
-    """Such a term on one grid. Every method is collective.
+    """Such a term on one grid, at the start. Every method is collective.
 
     The abstract ones work on a run's field, and should hold no second one. The others work on a
     state's plain arrays, and may be replaced by faster ones.
@@ -40,6 +40,17 @@ class FieldOperator(ABC):
     @abstractmethod
     def flow(self, field: Complex, duration: float, source: Complex) -> None:
         """Rotate the field for that time, by the potential that the field `source` makes."""
+
+    def driven_flow(
+        self, field: Complex, duration: float, source: Complex, times: list[float]
+    ) -> float:
+        """The `flow` at the first of the `times`. A term that depends on t must replace this.
+
+        With a second time, it returns the rise of the energy density up to that, for the field as
+        it stands, summed over this rank's points.
+        """
+        self.flow(field, duration, source)
+        return 0.0
 
     def action(self, u: Values) -> Values:
         field = self._as_field(u)
@@ -71,43 +82,51 @@ class Octave(NamedTuple):
     wavenumbers: Real  # their moduli
     values: Real
     bound: float  # the values are above minus this, here and at every shorter wave
+    pattern: Real | float = 1.0  # a semidefinite matrix: its factor on each ∂f_j/∂ρ_k
 
     def beyond(self, least: float) -> "Octave":
         """Without the waves that are longer than the wavenumber `least`. The last one stays."""
         kept = self.wavenumbers >= min(least, self.wavenumbers.max())
-        return Octave(self.wavenumbers[kept], self.values[kept], self.bound)
+        return self._replace(wavenumbers=self.wavenumbers[kept], values=self.values[kept])
 
 
 class Attraction(Protocol):
     """Between solitons, whose positions are (N, solitons)."""
 
     def energy(self, positions: Real) -> Real:
-        """The positions may have an axis of times, last."""
+        """With the term as at the start. The positions may have an axis of times, last."""
 
-    def slopes(self, positions: Real) -> Real:
-        """Of that energy, per unit mass of each soliton."""
+    def slopes(self, positions: Real, t: float) -> Real:
+        """Of the others' potential, as a mean over each soliton."""
 
-    def heights(self, positions: Real) -> Real:
+    def heights(self, positions: Real, t: float) -> Real:
         """The mean of the others' potential over each soliton."""
 
 
 class RadialField(Protocol):
-    """The potential W that a term makes of round densities. Lengths are in units of ε."""
+    """The potentials W_j that a term makes of round densities. Lengths are in units of ε."""
 
     def convolution(self, count: int, spacing: float) -> Callable[[Real], Real]:
-        """From ρ to W, both at the radii j·spacing."""
+        """From ρ to W at the start: a row for each component, at the radii j·spacing."""
 
     def potential_of(self, state: FreeState, distances: Real) -> Real:
-        """W, at any distances from a soliton."""
+        """Those rows, at any distances from a soliton."""
 
-    def sector(self, number: int, radii: Real, sources: Real, reach: float, top: float) -> Real:
+    def largest_potential_of(self, state: FreeState, distances: Real) -> Real:
+        """About the largest |W_j| there, of any component at any time."""
+
+    def sector(
+        self, number: int, radii: Real, sources: Real, owners: list[int], reach: float, top: float
+    ) -> Real:
         """∫ source · W[source] for each two columns, which have that angular number.
 
+        `owners` has the component of each.
         They hold their weights in the integral, and end at the radius `reach` and the wavenumber
         `top`.
         """
 
-    def between(self, states: Sequence[FreeState]) -> Attraction: ...
+    def between(self, states: Sequence[FreeState], weights: Real) -> Attraction:
+        """The components count with these `weights` in the conserved momentum."""
 
 
 class FieldTerm(Term):
@@ -120,6 +139,26 @@ class FieldTerm(Term):
     @abstractmethod
     def octave(self, low: float, farthest: float) -> Octave:
         """From the wavenumber `low` to twice that, in a box that is `farthest` across."""
+
+    def at(self, t: float) -> Self:
+        """Held as it is at that time."""
+        return self
+
+    def among(self, present: Flags) -> Self:
+        """At the start, where only these components have mass."""
+        return self
+
+    def tells_apart(self, j: int, k: int) -> bool:
+        """Whether it depends on how these two share their density, or acts on them unequally."""
+        return False
+
+    def cross_terms(self, components: int) -> Real:
+        """A matrix M. The components √w_j φ_j have an energy if w_j M_jk is symmetric."""
+        return np.ones((components, components))
+
+    def rescaled_by(self, weights: Real) -> Self:
+        """That of those components."""
+        return self
 
     @property
     def is_homogeneous(self) -> bool:
@@ -141,8 +180,11 @@ class FieldTerm(Term):
             "initial.ground_state, with a factor to move it."
         )
 
-    def ripple_stiffness(self, wavenumbers: Real, radius: float) -> Real | float:
-        """What it adds to ∂f/∂ρ for ripples on a background of that radius, or a lower bound."""
+    def ripple_stiffness(self, wavenumbers: Real, radius: float, shares: Real) -> Real | float:
+        """What it adds to ∂f/∂ρ for ripples on a background of that radius, or a lower bound.
+
+        The components have these `shares` of the background's density.
+        """
         return float(np.nan_to_num(self.least_stiffness, neginf=0))
 
     @property
@@ -170,16 +212,16 @@ class FieldTerm(Term):
         """The direction along which it stretches a droplet, if there is one."""
         return ()
 
-    def gaussian_energies(self, widths: Any, mass: float) -> Any:
+    def gaussian_energies(self, widths: Any, masses: Real) -> Any:
         """Roughly, per unit mass, of round Gaussians whose densities have these widths."""
         return np.zeros(np.size(widths))
 
-    def stretched_energies(self, aspects: Real, peaks: Real) -> Real:
+    def stretched_energies(self, aspects: Real, peaks: Real, shares: Real) -> Real:
         """The same, for Gaussians whose widths across and along that axis have these ratios."""
         return np.zeros_like(peaks)
 
-    def climb(self, widths: Real, mass: float) -> Real:
-        """The rise of the potential of that mass, from each of the widths to twice as far."""
+    def climb(self, widths: Real, masses: Real) -> Real:
+        """The rise of the potential of those masses, from each of the widths to twice as far."""
         return np.zeros_like(widths)
 
     def arrays(self, ranks: int) -> float:

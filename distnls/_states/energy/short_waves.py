@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distnls._arrays import densities
+from distnls._arrays import Real, densities
 from distnls._physics.interfaces.local import surer
 from distnls._physics.interfaces.term import Values
 from distnls._physics.interfaces.whole_field import Octave
@@ -41,9 +41,10 @@ class LocalStiffness:
         self._slopes = np.nan_to_num(slopes).reshape(len(u), len(u), -1)
         self.peak = float(self._team.max(np.sum(self._roots**2, axis=0).max(initial=0)))
 
-    def gain(self, symbol: float, least: float) -> float:
-        """Minus its lowest eigenvalue anywhere, where K̂ is `symbol`; 0 if that is under `least`."""
-        matrices = (self._slopes + symbol) * self._roots * self._roots[:, None]
+    def gain(self, symbol: Real | float, least: float) -> float:
+        """Minus its lowest eigenvalue anywhere, with `symbol` in it; 0 if that is under `least`."""
+        slopes = self._slopes + np.asarray(symbol)[..., None]
+        matrices = slopes * self._roots * self._roots[:, None]
         diagonal = np.einsum("jjn->jn", matrices)
         by_gershgorin = np.abs(matrices).sum(axis=1) - np.abs(diagonal) - diagonal
         suspects = np.moveaxis(matrices[..., by_gershgorin.max(axis=0) > least], -1, 0)
@@ -64,12 +65,12 @@ def softest_short_wave(energy: Functional, u: Values, depth: float = 0.0) -> Wav
     for _ in range(_MOST_OCTAVES):
         octave = _octave(energy, low).beyond(top)
         least = max(SOFT, softest.softening) * max(low, top) ** 2 / 2 - extra
-        if stiffness.gain(-octave.bound, least) <= least:
+        if stiffness.gain(-octave.bound * octave.pattern, least) <= least:
             break
         attraction = stiffness.peak * np.maximum(-octave.values, 0) / octave.wavenumbers**2
         for index in (np.argmin(octave.wavenumbers), np.argmax(attraction)):
             k = float(octave.wavenumbers[index])
-            gain = stiffness.gain(float(octave.values[index]), least) + extra
+            gain = stiffness.gain(octave.values[index] * octave.pattern, least) + extra
             softest = max(softest, Wave(gain / (k**2 / 2), k / energy.epsilon))
         low *= 2
     return softest
@@ -84,14 +85,14 @@ def roton_wavenumber(energy: Functional, u: Values) -> float | None:
     highest = -np.inf  # of K̂ at longer waves
     while low < energy.epsilon * mesh.top_wavenumbers.max():
         octave = _octave(energy, low)
-        if stiffness.gain(-octave.bound, SOFT * low**2 / 2) <= SOFT * low**2 / 2:
+        if stiffness.gain(-octave.bound * octave.pattern, SOFT * low**2 / 2) <= SOFT * low**2 / 2:
             break
         index = int(np.argmin(octave.values))
         k = float(octave.wavenumbers[index])
         symbol = float(octave.values[index])
         highest = max(highest, octave.values[octave.wavenumbers < k].max(initial=-np.inf))
         if symbol < min(highest, 0):
-            gain = stiffness.gain(symbol, 0.0)
+            gain = stiffness.gain(symbol * octave.pattern, 0.0)
             softest = max(softest, Wave(gain / (k**2 / 2), k / energy.epsilon))
         highest = max(highest, octave.values.max())
         low *= 2
@@ -111,4 +112,4 @@ def _octave(energy: Functional, low: float) -> Octave:
     first, *others = energy.grid.team.on_root(lambda: [t.octave(low, farthest) for t in terms])
     # Their samples differ, so the others count with their least.
     values = first.values + sum(other.values.min() for other in others)
-    return Octave(first.wavenumbers, values, first.bound + sum(other.bound for other in others))
+    return first._replace(values=values, bound=first.bound + sum(other.bound for other in others))

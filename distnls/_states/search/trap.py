@@ -22,6 +22,7 @@ from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.equation import equation_of_the_state, further_terms
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+from distnls._physics.weights import no_energy_text
 from distnls._states.energy.boundedness import require_bounded_energy, require_slow_rotation
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.short_waves import Wave, softest_short_wave
@@ -35,7 +36,7 @@ from distnls._states.search.minima import (
     refined_from,
 )
 from distnls._states.search.scouting import Scouted, scouted
-from distnls._states.solitons.branch import no_energy_text, weights_text
+from distnls._states.solitons.branch import weights_text
 from distnls._states.solitons.radial import unit_profile
 from distnls._states.solvers.descent import Minimiser, minimise
 from distnls._states.solvers.newton import VANISHED, Newton, overlap
@@ -82,9 +83,14 @@ class Trap:
         self._feature_map: tuple[float, FeatureMap] | None = None
         with team.agreed():
             self.equation = equation_of_the_state(case)
+            # The state's equation holds these as they are at the start.
+            held = further_terms(case, case.initial.state).whole_field
+            is_driven = any(term.time_dependent for term in held)
+            self._time_dependent = is_driven or self.equation.time_dependent
             if self.equation.weights is None:
-                raise InputError(no_energy_text(self.equation.nonlinearity, "ground state"))
-            for term in self.equation.others:
+                law = self.equation.nonlinearity
+                raise InputError(no_energy_text(law, self.equation.others, "ground state"))
+            for term in self.equation.rescaled.others:
                 if not term.has_energy:
                     raise InputError(f"{term.key}: has no energy, so there is no ground state.")
             random = np.random.default_rng(0)
@@ -263,14 +269,14 @@ class Trap:
             f"The state is that of the equation without its {term.noun}."
             for term in further_terms(self._case).changing_mass
         ]
-        if self.equation.time_dependent:
+        if self._time_dependent:
             start = self._case.time.start
             remarks.append(f"The equation depends on t, and is taken at the start, t = {start:g}.")
         if self.label == METASTABLE:
             remarks.append(
                 "The state is metastable: a local minimum of an energy that has no least."
             )
-        if not self.equation.nonlinearity.has_energy:
+        if np.any(energy.weights != 1):
             remarks.append(weights_text(energy.weights))
         if energy.masses.are_exchanged:
             remarks.append(

@@ -17,13 +17,13 @@ from distnls._errors import InputError, NoSuchState
 from distnls._formulas.functions import variables_at
 from distnls._numbers import CRITICAL_POWER
 from distnls._physics.equation import nonlinearity_of, usable_terms
+from distnls._physics.free_terms import FreeTerms
 from distnls._physics.interfaces.term import Term
-from distnls._physics.interfaces.term_sum import TermSum
 from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.profile import FreeState, Radial, volume_weights
 from distnls._physics.scales import own_length
-from distnls._physics.terms.nonlinearity.general import Nonlinearity
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+from distnls._physics.weights import no_energy_text
 from distnls._states.solitons.radial import unit_profile
 from distnls._states.solitons.radial_system import RadialSystem, Shape
 
@@ -57,25 +57,26 @@ _BOND_ERROR = 1e-8  # of the strongest bond: a curvature nearer 0 is that of a c
 
 def soliton_states(case: Case, fineness: float = 1.0) -> list[FreeState]:
     """Of each [[soliton]], in the nonlinearity as it is where and when that starts."""
+    if not case.soliton:
+        return []
     law = nonlinearity_of(case)
     particle_mass = case.each(case.equation.particle_mass)[0]
     states: list[FreeState] = []
-    terms = usable_terms(case, kinds=(FieldTerm,)) if case.soliton else TermSum(())
-    field_terms = terms.whole_field
-    if case.soliton and (law.weights is None or (field_terms and not law.has_energy)):
-        raise InputError(no_energy_text(law, "soliton"))
+    free = FreeTerms(law, usable_terms(case, kinds=(FieldTerm,)).stated)
+    if free.weights is None:
+        raise InputError(no_energy_text(law, free.others, "soliton"))
     # Equal solitons are solved for once, unless the nonlinearity varies in space.
     varies = bool(law.names & set("xyz"))
     solved: dict[Hashable, FreeState] = {}
     for index, soliton in enumerate(case.soliton):
         kind = index if varies else soliton.mass
-        if kind not in solved and isinstance(law, PowerLaw) and not field_terms:
-            _require_focusing(law, case.dim, terms.stated)
+        if kind not in solved and isinstance(law, PowerLaw) and not free.others.whole_field:
+            _require_focusing(law, case.dim, free.others.stated)
             scaled = case.each(soliton.mass)[0] * particle_mass ** (case.dim / 2)
             profile = unit_profile(case.dim, law.p, fineness).with_mass(scaled, law.g)
             solved[kind] = FreeState.of(profile, particle_mass)
         elif kind not in solved:
-            solved[kind] = _state_of(case, law, field_terms, fineness, index)
+            solved[kind] = _state_of(case, free, fineness, index)
         states.append(solved[kind])
     return states
 
@@ -84,31 +85,30 @@ def _require_focusing(law: PowerLaw, dim: int, idle: Sequence[Term]) -> None:
     """The case checks this itself, unless it states a term that could bind, and is `idle`."""
     if law.g >= 0 or law.p * dim >= CRITICAL_POWER:
         key = " and ".join(t.strength_key for t in idle if isinstance(t, FieldTerm))
-        raise InputError(f"{key}: is 0, so a soliton needs g < 0 and p < 2/N.")
+        raise InputError(f"{key}: is 0 at the start, so a soliton needs g < 0 and p < 2/N.")
 
 
-def radial_system(
-    case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], index: int
-) -> RadialSystem:
+def radial_system(case: Case, free: FreeTerms, index: int) -> RadialSystem:
     """Of one [[soliton]]'s components, times the roots of their weights."""
     soliton = case.soliton[index]
     particle_masses = np.array(case.each(case.equation.particle_mass), dtype=float)
     masses = np.array(case.each(soliton.mass))
     at = variables_at(list(np.array(soliton.position)), 0.0)
     width = own_length(case) / case.equation.epsilon
-    return RadialSystem(law.rescaled, field_terms, at, case.dim, particle_masses, masses, width)
+    field_terms = free.rescaled.among(masses > 0)
+    return RadialSystem(
+        free.rescaled.law, field_terms, at, case.dim, particle_masses, masses, width
+    )
 
 
-def _state_of(
-    case: Case, law: Nonlinearity, field_terms: Sequence[FieldTerm], fineness: float, index: int
-) -> FreeState:
+def _state_of(case: Case, free: FreeTerms, fineness: float, index: int) -> FreeState:
     masses = np.array(case.each(case.soliton[index].mass))
-    system = radial_system(case, law, field_terms, index)
-    assert law.weights is not None
-    key = " and ".join([law.key, *(term.strength_key for term in field_terms)])
+    system = radial_system(case, free, index)
+    assert free.weights is not None
+    key = " and ".join([free.law.key, *(term.strength_key for term in free.others.whole_field)])
     with np.errstate(all="ignore"):
-        shape = _shape(system, masses, law.weights, f"soliton[{index}].mass", key, fineness)
-        rows = iter(shape.values / np.sqrt(law.weights[masses > 0, None]))
+        shape = _shape(system, masses, free.weights, f"soliton[{index}].mass", key, fineness)
+        rows = iter(shape.values / np.sqrt(free.weights[masses > 0, None]))
         eigenvalues = iter(shape.eigenvalues.tolist())
         return FreeState(
             tuple(
@@ -122,16 +122,6 @@ def _state_of(
             system.depth(shape),
             case.each(case.equation.particle_mass),
         )
-
-
-def no_energy_text(law: Nonlinearity, wanted: str) -> str:
-    obstacle = "no rescaling of the components makes them equal"
-    if law.weights is not None:
-        obstacle = "another term, such as a coupling, keeps the components from being rescaled"
-    return (
-        f"{law.key}: has no energy, because ∂f_j/∂ρ_k and ∂f_k/∂ρ_j differ, and {obstacle}; so "
-        f"there is no {wanted}. Make the cross terms equal, or start from initial.formula."
-    )
 
 
 def weights_text(weights: Real) -> str:
@@ -197,7 +187,7 @@ def _best_gaussian(system: RadialSystem, masses: Real) -> Shape | None:
     own = densities @ volume_weights(dim, len(s), _TRIAL_STEP) * (widths**dim / masses.sum())
     energies = own + dim * np.average(1 / system.particle_masses, weights=masses) / (8 * widths**2)
     for term in system.field_terms:
-        energies += term.gaussian_energies(widths, masses.sum())
+        energies += term.gaussian_energies(widths, system.of_all(masses))
     inner = energies[1:-1]
     walled = np.minimum(energies[:-2], energies[2:]) > inner + _ENERGY_ROUND_OFF * np.abs(inner)
     if not walled.any():
@@ -245,8 +235,9 @@ def _falls_apart(system: RadialSystem, shape: Shape) -> bool:
     """Whether moving the components against each other lowers the energy."""
     rises = np.gradient(shape.values**2, axis=1)
     bonds = -(system.slopes(shape.values) * rises[:, None] * rises) @ system.weights(shape)
-    fields = np.gradient([system.mean_field(r**2, shape.spacing) for r in shape.values], axis=1)
-    bonds -= (fields[:, None] * rises) @ system.weights(shape)
+    alone = np.eye(len(rises))[..., None] * shape.values**2
+    fields = np.gradient([system.mean_field(rho, shape.spacing) for rho in alone], axis=2)
+    bonds -= (fields * rises) @ system.weights(shape)
     bonds = (bonds + bonds.T) / 2  # as they are, but for the error of the differences
     curvatures = np.linalg.eigvalsh(np.diag(bonds.sum(axis=1)) - bonds)
     return bool(curvatures[0] < -_BOND_ERROR * np.abs(bonds).max())

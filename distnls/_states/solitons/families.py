@@ -11,6 +11,7 @@ from distnls._arrays import Real
 from distnls._case.case import Case
 from distnls._physics.equation import Equation
 from distnls._physics.family import Family, Member, ScalingFamily, Tables, tabulated
+from distnls._physics.free_terms import FreeTerms
 from distnls._physics.profile import FreeState, Radial
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._states.solitons.branch import radial_system
@@ -26,17 +27,17 @@ _BENT = 1e-4  # of the peak: the trapezoidal rule's defect over a span whose cub
 def families_of(case: Case, equation: Equation, states: Sequence[FreeState]) -> list[Family]:
     """Of each [[soliton]]. Nothing is solved for until it is asked for."""
     law = equation.nonlinearity
-    field_terms = equation.terms.whole_field
-    assert law.weights is not None
+    free = FreeTerms(law, equation.further)
+    assert free.weights is not None
     families: dict[FreeState, Family] = {}
     for index, state in enumerate(states):
         if state in families:
             continue
-        if isinstance(law, PowerLaw) and not field_terms:
+        if isinstance(law, PowerLaw) and not free.others.whole_field:
             families[state] = ScalingFamily(state, law.p)
         else:
-            system = partial(radial_system, case, law, field_terms, index)
-            families[state] = BranchFamily(state, law.weights, system)
+            system = partial(radial_system, case, free, index)
+            families[state] = BranchFamily(state, free.weights, system)
     return [families[state] for state in states]
 
 

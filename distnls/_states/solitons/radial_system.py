@@ -100,13 +100,20 @@ class RadialSystem:
         self._most_points = _MOST_NONLOCAL_POINTS if field_terms else _MOST_POINTS
         self._convolutions = [functools.lru_cache(2)(t.radial().convolution) for t in field_terms]
 
+    def of_all(self, rows: Real) -> Real:
+        """With zeros for the components that have no mass."""
+        whole = np.zeros((len(self._present), *rows.shape[1:]))
+        whole[self._present] = rows
+        return whole
+
     def mean_field(self, rho: Real, spacing: float) -> Real:
-        fields = (convolution(len(rho), spacing)(rho) for convolution in self._convolutions)
-        return sum(fields, np.zeros_like(rho))
+        """Both have a row for each component that has mass."""
+        fields = (each(rho.shape[1], spacing)(self.of_all(rho)) for each in self._convolutions)
+        return sum((field[self._present] for field in fields), np.zeros_like(rho))
 
     def levels(self, values: Real, spacing: float) -> Real:
         """f + W."""
-        return self.heights(values) + self.mean_field(np.sum(values**2, axis=0), spacing)
+        return self.heights(values) + self.mean_field(values**2, spacing)
 
     def heights(self, values: Real) -> Real:
         return np.real(self._law.heights(self._densities(values), self._at)[self._present])
@@ -122,8 +129,9 @@ class RadialSystem:
 
     def energy(self, shape: Shape) -> float:
         kinetic = np.sum(shape.values * self._moving(self._kinetic(shape), shape.values), axis=0)
-        rho = np.sum(shape.values**2, axis=0)
-        own = self.energy_density(shape.values) + rho * self.mean_field(rho, shape.spacing) / 2
+        rho = shape.values**2
+        own = np.sum(rho * self.mean_field(rho, shape.spacing), axis=0) / 2
+        own += self.energy_density(shape.values)
         return float(self.weights(shape) @ (kinetic + own))
 
     def depth(self, shape: Shape) -> float:
@@ -243,7 +251,7 @@ class RadialSystem:
     def _pulled(self, r: Real, spacing: float, step: Real) -> Real:
         """The nonlocal part of the Jacobian."""
         change = step[: r.size].reshape(-1, len(r)).T
-        rise = self.mean_field(2 * np.sum(r * change, axis=0), spacing)
+        rise = self.mean_field(2 * r * change, spacing)
         return np.append((rise * r).T, np.zeros(len(r)))
 
     def _regridded(self, shape: Shape, fineness: float) -> Shape:
@@ -263,9 +271,7 @@ class RadialSystem:
         return replace(shape, spacing=spacing, values=values, growth=None)
 
     def _densities(self, values: Real) -> Real:
-        rho = np.zeros((len(self._present), *values.shape[1:]))
-        rho[self._present] = values**2
-        return rho
+        return self.of_all(values**2)
 
     def _kinetic(self, shape: Shape) -> RadialKinetic:
         return RadialKinetic(self.dim, shape.values.shape[1], shape.spacing)

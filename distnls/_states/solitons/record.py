@@ -1,13 +1,15 @@
 """Free ground states on request."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 from distnls._case.case import Case
 from distnls._errors import InputError, suggestion
 from distnls._numbers import CRITICAL_POWER
 from distnls._parallel.team import Team
-from distnls._physics.equation import further_terms, nonlinearity_of
+from distnls._physics.equation import further_terms
+from distnls._physics.free_terms import free_terms_of
 from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.profile import FreeState, Profile
 from distnls._reporter import Reporter
@@ -95,7 +97,9 @@ def soliton_record(
     (mass, *others) = [soliton.mass for soliton in case.soliton]
     if any(other != mass for other in others):
         reporter.note("The solitons differ in mass; this is the first one's ground state.")
-    is_local = not further_terms(case, kinds=(FieldTerm,)).stated
+    field_terms = further_terms(case, kinds=(FieldTerm,))
+    note_the_start(case, field_terms.whole_field, reporter)
+    is_local = not field_terms.stated
     if equation.is_power_law and is_local and case.each(equation.particle_mass) == (1,):
         profile = free_ground_state(
             team, case.dim, equation.p, case.each(mass)[0], None, equation.g, method
@@ -104,12 +108,21 @@ def soliton_record(
     if str(method or "newton").lower() != "newton":
         raise InputError("method: this equation's soliton is found by newton only. Leave it out.")
     state = team.on_root(lambda: soliton_states(case)[0])
-    weights = team.on_root(lambda: nonlinearity_of(case).weights)
+    weights = team.on_root(lambda: free_terms_of(case).weights)
     if weights is not None and any(weights != 1):
         reporter.note(weights_text(weights))
     return _record(
         state, team.on_root(lambda: soliton_state_errors(case, state)) if verify else {}, team, path
     )
+
+
+def note_the_start(case: Case, field_terms: Sequence[FieldTerm], reporter: Reporter) -> None:
+    for term in field_terms:
+        if term.time_dependent:
+            start = case.time.start
+            reporter.note(
+                f"{term.strength_key} depends on t, and is taken at the start, t = {start:g}."
+            )
 
 
 def profile_record(profile: Profile, team: Team, path: Path | None, verify: bool) -> StateRecord:

@@ -30,7 +30,9 @@ def droplet_start(energy: Functional, centre: Real) -> Values | None:
     at = variables_at(list(centre), 0.0)
     with energy.grid.team.agreed():
         local = [equation.nonlinearity.gaussian_energy(p * masses.shares, at) for p in peaks.flat]
-    energies = np.reshape(local, peaks.shape) + term.stretched_energies(across / along, peaks)
+    energies = np.reshape(local, peaks.shape) + term.stretched_energies(
+        across / along, peaks, masses.shares
+    )
     mobility = np.sum(masses.shares / equation.dispersion.masses)
     energies += (2 / across**2 + 1 / along**2) / 8 * mobility
     best = np.argmin(np.nan_to_num(energies, nan=np.inf))

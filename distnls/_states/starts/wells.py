@@ -92,7 +92,7 @@ def _gaussian_energies(energy: Functional, width: float) -> Real:
             energy.equation.nonlinearity.gaussian_energy(peaks, energy.at), nan=_NO_ENERGY
         )
     for term in energy.equation.terms.whole_field:
-        own = own + term.gaussian_energies(width / epsilon, masses.total)[0]
+        own = own + term.gaussian_energies(width / epsilon, masses.total * masses.shares)[0]
     mean = np.sum(energy.column(masses.shares) * energy.potential, axis=0, keepdims=True)
     # Walls are capped: a state bends away from them, as a Gaussian cannot.
     capped = np.minimum(mean, _WALL_CAP * (energy.typical + _confinement(energy, width)))

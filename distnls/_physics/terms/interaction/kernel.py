@@ -95,6 +95,17 @@ class Kernel:
         far, farther = np.abs(self._on_rays(_FAR)).max(axis=0)
         return bool(farther <= far / 2)
 
+    @cached_property
+    def size(self) -> float:
+        """Roughly, ∫|K| over a box: the most that a unit density adds to a potential."""
+        radius = _FELT * self.unit
+        if self.is_radial:
+            r, weights = gauss_rule(self.radial_edges(radius))
+        else:
+            r, weights = gauss_rule(np.sort(radius * _GRADED_CUTS))
+        means = np.nan_to_num(np.abs(self._on_rays(r / self.unit))).mean(axis=0)
+        return float(SPHERE[self.dim] * np.sum(means * r ** (self.dim - 1) * weights))
+
     def least_symbol(self, strength: float) -> float:
         """A bound from below on the transform of strength·K. It is −∞ where none is known."""
         if self.name == "dipolar":

@@ -14,6 +14,7 @@ from distnls._formulas.panels import gauss_rule
 from distnls._physics.interfaces.whole_field import Octave
 from distnls._physics.profile import SPHERE
 from distnls._physics.terms.interaction.kernel import Kernel, radial_transform
+from distnls._physics.terms.interaction.strength import Strength
 
 # K is faded out this many radians of the octave's longest wave away, which blurs its transform by
 # a few parts in as many. A kernel that is not radial is summed on a tensor grid, and costs more.
@@ -24,6 +25,22 @@ _SAMPLES = {1: 256, 2: 129, 3: 49}  # of k, on an axis
 _NODES = 6  # of Gauss's rule on a panel: few, as the transform need only be rough
 _RADIANS = 6.0  # of a wave, that so many nodes integrate
 _GRADED_CUTS = 0.25 ** np.arange(6)  # of the first panel, towards a pole at 0
+DEFINITE = 1e-14  # of a matrix's largest eigenvalue: one that is smaller is 0 but for round-off
+
+
+def octave_under(kernel: Kernel, strength: Strength, low: float, farthest: float) -> Octave:
+    """`octave_of` for a symmetric matrix G. If G has both signs, K̂G is at least −|K̂||G|."""
+    if strength.is_uniform:
+        return octave_of(kernel, float(strength.first[0, 0]), low, farthest)
+    gains, vectors = np.linalg.eigh(strength.first)
+    signs = set(np.sign(gains[np.abs(gains) > DEFINITE * np.abs(gains).max()]).tolist())
+    octaves = [octave_of(kernel, sign, low, farthest) for sign in signs]
+    return Octave(
+        octaves[0].wavenumbers,
+        np.min([octave.values for octave in octaves], axis=0),
+        max(octave.bound for octave in octaves),
+        vectors * np.abs(gains) @ vectors.T,
+    )
 
 
 @functools.lru_cache(maxsize=32)

@@ -7,9 +7,11 @@ from functools import cache, partial
 import numpy as np
 
 from distnls._arrays import Flags, Real
+from distnls._formulas.formula import ZERO
 from distnls._formulas.panels import Panels, gauss_rule, refined
 from distnls._physics.profile import SPHERE, FreeState, Radial
 from distnls._physics.terms.interaction.kernel import Kernel
+from distnls._physics.terms.interaction.strength import Strength
 
 _FAINT = 1e-7  # of a soliton's L² norm
 _VALUES = 400  # of a density along its radius: many in each of the soliton's widths
@@ -21,52 +23,76 @@ _ANGLE_PANELS = np.array([0, 0.25, 1])  # of the widest angle: the cloud is dens
 
 
 class Pull:
-    """Positions are (N, solitons)."""
+    """Positions are (N, solitons). Components that are alike in all ways make one cloud."""
 
     def __init__(
-        self, kernel: Kernel, strength: float, epsilon: float, states: Sequence[FreeState]
+        self,
+        kernel: Kernel,
+        strength: Strength,
+        epsilon: float,
+        states: Sequence[FreeState],
+        weights: Real,
     ) -> None:
-        self.masses = np.array([sum(state.masses) for state in states])
+        self.masses = np.array([weights @ state.masses for state in states])
         self._epsilon = epsilon
-        tabulated = cache(partial(_Bond, kernel, strength))
+        self._strength = strength
+        self._weights = weights
+        kinds = list(zip(strength.species, weights.tolist(), strict=True))
+        firsts = np.array(list(map(kinds.index, kinds)))
+
+        @cache
+        def tabulated(first: FreeState, p: int, second: FreeState, q: int) -> _Bond:
+            return _Bond(kernel, _density(first, firsts == p), _density(second, firsts == q))
+
         alike = [next(s for s in states if s.masses == state.masses) for state in states]
-        pairs = itertools.combinations(range(len(states)), 2)
-        self._bonds = {(j, k): tabulated(alike[j], alike[k]) for j, k in pairs}
+        clouds = [np.unique(firsts[np.flatnonzero(state.masses)]).tolist() for state in states]
+        # By two solitons, and by a component for one cloud of each.
+        self._bonds = {
+            (j, k, p, q): tabulated(alike[j], p, alike[k], q)
+            for j, k in itertools.combinations(range(len(states)), 2)
+            for p, q in itertools.product(clouds[j], clouds[k])
+            if strength.rows[p][q] != ZERO or strength.rows[q][p] != ZERO
+        }
 
     def energy(self, positions: Real) -> Real:
-        """The positions may have an axis of times, last."""
+        felt = self._felt(0.0)
         apart = np.linalg.norm(positions[:, :, None] - positions[:, None], axis=0) / self._epsilon
-        return np.asarray(sum(bond(apart[pair]) for pair, bond in self._bonds.items()))
+        return np.asarray(
+            sum(felt[p, q] * bond(apart[j, k]) for (j, k, p, q), bond in self._bonds.items())
+        )
 
-    def slopes(self, positions: Real) -> Real:
-        """Of that energy, per unit mass of each soliton."""
+    def slopes(self, positions: Real, t: float) -> Real:
+        felt = self._felt(t)
         slopes = np.zeros_like(positions)
-        for (j, k), bond in self._bonds.items():
+        for (j, k, p, q), bond in self._bonds.items():
             apart = (positions[:, j] - positions[:, k]) / self._epsilon
             distance = np.linalg.norm(apart)
             slope = apart / (distance or 1) * bond(np.array(distance), slope=True) / self._epsilon
-            slopes[:, j] += slope
-            slopes[:, k] -= slope
+            slopes[:, j] += felt[p, q] * slope
+            slopes[:, k] -= felt[q, p] * slope
         return np.asarray(slopes / self.masses)
 
-    def heights(self, positions: Real) -> Real:
+    def heights(self, positions: Real, t: float) -> Real:
+        felt = self._felt(t)
         energies = np.zeros(len(self.masses))
-        for (j, k), bond in self._bonds.items():
+        for (j, k, p, q), bond in self._bonds.items():
             distance = np.linalg.norm(positions[:, j] - positions[:, k]) / self._epsilon
-            energies[[j, k]] += bond(np.array(distance))
+            energies[[j, k]] += felt[[p, q], [q, p]] * bond(np.array(distance))
         return np.asarray(energies / self.masses)
+
+    def _felt(self, t: float) -> Real:
+        strength = self._strength
+        matrix = strength(np.float64(t)) if strength.varying else strength.first
+        return np.asarray(self._weights[:, None] * matrix)
 
 
 class _Bond:
-    """The energy of two solitons by their distance. It is tabulated as far as it is asked for."""
+    """Two clouds' energy at unit strength, by their distance, tabulated as far as is asked for."""
 
-    def __init__(
-        self, kernel: Kernel, strength: float, first: FreeState, second: FreeState
-    ) -> None:
+    def __init__(self, kernel: Kernel, first: Radial, second: Radial) -> None:
         self._kernel = kernel
-        self._strength = strength
         dim = kernel.dim
-        narrow, wide = sorted(map(_density, (first, second)), key=lambda rho: rho.radii[-1])
+        narrow, wide = sorted((first, second), key=lambda rho: rho.radii[-1])
         self._reach = narrow.radii[-1] + wide.radii[-1]
         self._top = _RADIANS_A_VALUE / narrow.spacing
         distances = np.linspace(0, self._reach, 2 * _VALUES)
@@ -78,7 +104,7 @@ class _Bond:
     def __call__(self, distance: Real, slope: bool = False) -> Real:
         if distance.max() > self._table.high[-1]:
             self._table = self._tabulated(4 * distance.max())
-        return self._strength * self._table(distance, slope)
+        return self._table(distance, slope)
 
     def _tabulated(self, farthest: float) -> Panels:
         kernel = self._kernel
@@ -93,16 +119,16 @@ class _Bond:
         return refined(energies, cuts, coarse, _MOST_PANELS)
 
 
-def potential_of(kernel: Kernel, state: FreeState, distances: Real) -> Real:
-    """K ∗ ρ, at any distances from a soliton."""
-    cloud = _density(state)
+def potential_of(kernel: Kernel, state: FreeState, sources: Real, distances: Real) -> Real:
+    """K ∗ Σ sources_k ρ_k, at any distances from a soliton."""
+    cloud = _density(state, sources)
     edges = kernel.radial_edges(distances.max() + cloud.radii[-1])
     return _convolved(kernel.radial, edges, cloud, _RADIANS_A_VALUE / cloud.spacing, distances)
 
 
-def _density(state: FreeState) -> Radial:
+def _density(state: FreeState, sources: Real | Flags) -> Radial:
     radii = np.linspace(0, state.reach(_FAINT), _VALUES)
-    values = sum(component(radii) ** 2 for component in state.components)
+    values = sum(w * r(radii) ** 2 for w, r in zip(sources, state.components, strict=True))
     return Radial(state.components[0].dim, float(radii[1]), np.asarray(values))
 
 

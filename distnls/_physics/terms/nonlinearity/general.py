@@ -161,17 +161,21 @@ class Nonlinearity(LocalTerm):
         """Whether the f_j are a gradient as they stand."""
         return self.weights is not None and bool(np.all(self.weights == 1))
 
-    @cached_property
-    def rescaled(self) -> "Nonlinearity":
-        """That of the components √w_j φ_j, which has an energy."""
-        if self.weights is None or self.has_energy:
+    @property
+    def cross_terms(self) -> Real:
+        """A matrix M that is 0 between components that f keeps apart, with w_j M_jk symmetric."""
+        assert self.weights is not None
+        felt = np.nan_to_num(self._probed_slopes.slopes).any(axis=-1)
+        return np.asarray((felt | felt.T) / self.weights[:, None])
+
+    def rescaled_by(self, weights: Real) -> "Nonlinearity":
+        """That of the components √w_j φ_j."""
+        if np.all(weights == 1):
             return self
-        named = zip(density_names(len(self.weights)), self.weights.tolist(), strict=True)
+        named = zip(density_names(len(weights)), weights.tolist(), strict=True)
         originals = {name: Formula(name) / weight for name, weight in named}
         formulas = [formula.substituted(originals) for formula in self.coefficients]
-        return Nonlinearity(
-            self.key, formulas, self._dim, self.probes, self._typical * self.weights
-        )
+        return Nonlinearity(self.key, formulas, self._dim, self.probes, self._typical * weights)
 
     def is_convex_beside(self, g: float) -> bool:
         """Whether F + gρ²/2 is convex in the densities."""
@@ -179,10 +183,16 @@ class Nonlinearity(LocalTerm):
 
     def least_height(self, density: float) -> float:
         """Of the mean f, over places and over ways to share that density."""
-        return float(np.fmin.reduce(self._mean_heights(density)))
+        return float(np.fmin.reduce(self.mean_heights(density)))
 
-    def _mean_heights(self, density: float) -> Real:
-        shares = self._probed_densities / self._probed_densities.sum(axis=0)
+    @property
+    def shares(self) -> Real:
+        """Those ways, as columns."""
+        return np.asarray(self._probed_densities / self._probed_densities.sum(axis=0))
+
+    def mean_heights(self, density: float) -> Real:
+        """For each of them."""
+        shares = self.shares
         heights = probed(self._heights, density * shares, self.probes)
         return np.asarray(np.sum(shares * heights, axis=0))
 
@@ -194,7 +204,7 @@ class Nonlinearity(LocalTerm):
 
     def can_collapse(self, peak: float) -> bool:
         """Whether its attraction grows as ρ^(2/N) or faster, far above the density `peak`."""
-        near, far = (-self._mean_heights(factor * peak) for factor in (_FAR_ABOVE, _FAR_ABOVE**2))
+        near, far = (-self.mean_heights(factor * peak) for factor in (_FAR_ABOVE, _FAR_ABOVE**2))
         growth = _CRITICAL_SHARE * _FAR_ABOVE ** (2 / self._dim)
         return bool(np.any((near > 0) & (far >= growth * near)))
 

@@ -24,8 +24,12 @@ class PowerLaw(Nonlinearity):
     def is_convex_beside(self, g: float) -> bool:
         return self.g + g >= 0 if self.p == 1 else min(self.g, g) >= 0
 
-    def least_height(self, density: float) -> float:
-        return float(self.g * density**self.p)
+    @property
+    def shares(self) -> Real:
+        return np.ones((1, 1))
+
+    def mean_heights(self, density: float) -> Real:
+        return np.array([self.g * density**self.p])
 
     def heights(self, rho: Real, at: Variables) -> Real:
         return np.asarray(self.g * rho**self.p)
