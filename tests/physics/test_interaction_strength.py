@@ -1,5 +1,7 @@
 """Strengths that depend on t, or are matrices, against dense solvers and closed forms."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from helpers import case_of, distance, ends, orders, quiet_run, stop_once
@@ -36,7 +38,7 @@ def followed(first, force, times):
         return -1j * (phi @ KINETIC + force(t, phi)).ravel()
 
     flat = first.ravel().astype(complex)
-    for span in zip(times, times[1:], strict=False):
+    for span in pairwise(times):
         flat = integrate.solve_ivp(rates, span, flat, "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
     return flat.reshape(first.shape)
 

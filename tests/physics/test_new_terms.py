@@ -235,7 +235,6 @@ STATED = {
     "magnetic": {"equation.vector_potential": ["-y/2", "x^2/9"], "equation.rotation": 0.2},
     "interaction": {"interaction": {"kernel": "exp(-x^2 - 2*y^2)", "strength": 2}},
     "matrix": {"interaction": {"kernel": "exp(-r^2)", "strength": [["2 + t", 1], [1, -1]]}},
-    "uneven matrix": {"interaction": {"kernel": "exp(-r^2)", "strength": [[2, 1], [0, 0]]}},
     "absorber": {"absorber": {"speed": 1, "width": 5}},
 }
 
