@@ -260,6 +260,24 @@ def test_solitons_fall_towards_each_other_once_they_feel_it(frame):
     )
 
 
+@pytest.mark.slow
+def test_halves_round_a_coupling_make_the_whole_in_a_frame_that_crosses_an_uneven_field():
+    def last(strength):
+        case = solitons(
+            strength,
+            [{"position": [0, 0], "velocity": [1, 0], "mass": [1, 0]}],
+            epsilon=0.1,
+            f="-3*rho^0.3",
+            grid={"frame": "comoving", "box": [[-10, 10]] * 2, "points": [45, 45], "force": True},
+            time={"end": 0.05, "step": 0.01, "method": "blanes-moan-4"},
+            output={"samples": 1},
+        )
+        terms = {"equation.coupling": RABI, "equation.vector_potential": ["-y/2", "x^2/2"]}
+        return ends(changed(case, terms))[2]
+
+    assert distance(last([[-1, -1], [-1, -1 - 1e-11]]), last(-1)) < 1e-10
+
+
 def test_only_the_dipolar_component_must_hold_off_the_collapse():
     def overpulled(first):
         terms = {"components": 2, "nonlinearity": [f"{first}*rho1", "rho2/100"]}

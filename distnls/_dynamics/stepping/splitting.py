@@ -179,6 +179,10 @@ class Splitting:
         self, field: Complex, duration: float, source: Complex, batch: Batch, stage: int
     ) -> Real | float:
         """That of the operators. Returns their work, in its place among the sweeps' sums."""
+        if not self._is_driven:
+            for operator in self._operators:
+                operator.flow(field, duration, source)
+            return 0.0
         t = float(batch.stages.times[stage])
         nudged = float(batch.stages.nudged[stage])
         times = [t, nudged] if batch.metered else [t]
