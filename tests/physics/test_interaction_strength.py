@@ -184,9 +184,12 @@ def self_consistent(matrix, masses, trap, g=(0, 0)):
         return u, mu, [h - m * np.eye(POINTS) for h, m in zip(operators, mu, strict=True)]
 
     rho = np.outer(masses, np.exp(-(X**2)))
-    for _ in range(70):
-        rho = (rho + 3 * lowest(rho)[0] ** 2) / 4
-    return lowest(rho)
+    for _ in range(400):
+        change = lowest(rho)[0] ** 2 - rho
+        if np.abs(change).max() < 1e-10:
+            return lowest(rho)
+        rho += 0.4 * change
+    raise AssertionError("the reference has not converged")
 
 
 def frequencies(matrix, u, operators):
@@ -211,7 +214,7 @@ def test_a_trapped_state_and_its_spectrum_are_those_of_the_start(matrix):
 @pytest.mark.slow
 def test_a_state_has_its_own_matrix_whose_weights_suit_the_nonlinearity():
     own = {"ground_state": {"mass": [1, 0.5], "strength": [[1, 1], [3, 3]]}}
-    case = mixture("t", own, nonlinearity=["rho1", "2*rho2"])
+    case = changed(mixture("t", nonlinearity=["rho1", "2*rho2"]), {"initial": own})
     u, _, _ = self_consistent(np.array([[1, 1], [3, 3]]), [1, 0.5], X**2 / 2, (1, 2))
     assert distance(np.abs(ends(changed(case, {"time.end": 0.01}))[1]), u) < 1e-6
 
