@@ -13,7 +13,14 @@ from distnls._errors import InputError
 from distnls._formulas.field_names import field_names, momentum_names, unnumbered_names
 from distnls._formulas.formula import Formula, as_formula
 from distnls._formulas.functions import density_names
-from distnls._formulas.parser import BUILT_IN_NAMES, Definitions, constant, names_in, parse
+from distnls._formulas.parser import (
+    BUILT_IN_NAMES,
+    Definitions,
+    constant,
+    names_in,
+    parse,
+    require_clear_calls,
+)
 from distnls._formulas.spelling import NAME, plain_spelling
 from distnls._numbers import LARGEST_NUMBER
 
@@ -44,6 +51,7 @@ def definitions_of(table: Any) -> dict[str, Formula]:
     variables = [*_VARIABLES, *(name for name in _YIELDING if name not in texts)]
     for name in order:
         try:
+            require_clear_calls(texts[name], texts)
             defined[name] = parse(texts[name], variables, defined)
         except InputError as error:
             raise InputError(f"parameters.{name}: {error}") from None

@@ -62,6 +62,7 @@ def parse(
             f"the formula has {len(text):,} characters, over the limit of {MAX_CHARACTERS:,}. "
             "Use a Python function or an array."
         )
+    require_clear_calls(text, defined or ())
     reader = _Reader(variables, defined or {})
     try:
         formula = reader.read(text)
@@ -84,6 +85,16 @@ def parse(
             "Simplify it, or use a Python function."
         )
     return formula
+
+
+def require_clear_calls(text: str, parameters: Collection[str]) -> None:
+    """With a parameter k0, "k0(x - 1)" may be a product or Bessel's function."""
+    for name in re.findall(r"(?<![\w.])(\w+)\s*\(", text):
+        if name in parameters and name.lower() in SPECIAL_NAMES:
+            raise InputError(
+                f"{name} is a parameter, and a function too. Write {name}*(…) for a product, or "
+                f"special.{name.lower()}(…) for the function."
+            )
 
 
 def constant(text: str, defined: Definitions | None = None) -> float:

@@ -131,11 +131,15 @@ def test_scipys_functions_are_traced():
 
 
 def test_a_parameter_keeps_its_name_and_a_call_finds_the_function():
-    parameters = {"gamma": "gamma(4)", "k0": "2*j0", "j0": "k0 (1)", "ai": 3, "y0": "ai"}
+    parameters = {"gamma": "special.gamma(4)", "k0": "2*J0", "J0": "besselk(0, 1)", "ai": 3}
+    parameters["y0"] = "ai"
     case = changed(small_case(), {"parameters": parameters, "time.end": "gamma + k0 + y0*j0(0)"})
     assert case.time.end == pytest.approx(6 + 2 * special.k0(1) + 3)
     with pytest.raises(InputError, match=r'Write "2\*gamma\*ai"'):
         changed(case, {"equation.potential": "2 gamma ai"})
+    for key in "equation.potential", "parameters.ai":
+        with pytest.raises(InputError, match=r"Write k0\*\(…\) for a product"):
+            changed(case, {key: "k0(2 - 1)"})
 
 
 @pytest.mark.parametrize(
