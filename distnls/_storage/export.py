@@ -1,7 +1,10 @@
 """Tables for spreadsheets, and fields for ParaView."""
 
 import csv
+import hashlib
 import io
+import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +19,11 @@ from distnls._storage.files import publish, reserve, temporary_name, write_bytes
 from distnls._storage.reader import StoredRun, StoredSnapshot, dimensions_of, plain_name
 from distnls._storage.states import BY_MODE, SpectrumRecord, StateRecord, mode_names
 from distnls._version import FORMAT_VERSION
+
+# What XDMF's readers take in a file's name. A colon ends it, and they garble or trim much else.
+_PLAIN_WORD = r"[A-Za-z0-9_.,+=@()-]+"
+_KEPT_CHARACTERS = 40  # of another name: enough to know it by
+_DIGEST_CHARACTERS = 16  # enough that two names never meet
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -121,7 +129,7 @@ def export_record(record: StateRecord | SpectrumRecord, csv: bool, xdmf: bool) -
 
 def export_xdmf(snapshots: Sequence[StoredSnapshot], path: Path) -> None:
     """Their density and phase, as a time series. The numbers go in a .h5 beside it."""
-    heavy = path.with_suffix(".h5")
+    heavy = _heavy_path(path)
     root = ElementTree.Element("Xdmf", Version="2.0")
     domain = ElementTree.SubElement(root, "Domain")
     ElementTree.SubElement(domain, "Information", Name="format_version", Value=str(FORMAT_VERSION))
@@ -129,6 +137,8 @@ def export_xdmf(snapshots: Sequence[StoredSnapshot], path: Path) -> None:
         domain, "Grid", GridType="Collection", CollectionType="Temporal"
     )
     fields = [window for snapshot in snapshots for window in snapshot.windows]
+    has_windows = len(fields) > len(snapshots)
+    is_one_grid = len({field.mesh.points for field in fields}) == 1
     with writing(heavy):
         reserve(
             temporary_name(heavy),
@@ -138,25 +148,34 @@ def export_xdmf(snapshots: Sequence[StoredSnapshot], path: Path) -> None:
             file.attrs["format_version"] = FORMAT_VERSION
             for number, snapshot in enumerate(snapshots):
                 group = file.create_group(f"{number:06}")
-                if len(fields) == len(snapshots):
+                if has_windows:
+                    grid = _add_blocks(series, group)
+                    for j, window in enumerate(snapshot.windows):
+                        _add_field(grid, group.create_group(str(j)), heavy.name, window)
+                elif is_one_grid:
                     grid = _add_field(series, group, heavy.name, snapshot)
-                else:
-                    grid = _add_windows(series, group, heavy.name, snapshot)
+                else:  # VTK would crop a bare grid to the first time's points, but not a block
+                    grid = _add_blocks(series, group)
+                    _add_field(grid, group, heavy.name, snapshot)
                 grid.insert(0, ElementTree.Element("Time", Value=repr(snapshot.t)))
         publish(temporary_name(heavy), heavy)
     ElementTree.indent(root)
     write_bytes(path, ElementTree.tostring(root, xml_declaration=True, encoding="utf-8"))
 
 
-def _add_windows(
-    series: ElementTree.Element, group: h5py.Group, heavy: str, snapshot: StoredSnapshot
-) -> ElementTree.Element:
-    blocks = ElementTree.SubElement(
+def _heavy_path(path: Path) -> Path:
+    """Named like the XDMF file if that is plain; else by its plain parts and its digest."""
+    if re.fullmatch(f"{_PLAIN_WORD}( {_PLAIN_WORD})*", path.stem):
+        return path.with_suffix(".h5")
+    plain = "_".join(re.findall(_PLAIN_WORD, path.stem))[-_KEPT_CHARACTERS:]
+    digest = hashlib.sha256(os.fsencode(path.stem)).hexdigest()[:_DIGEST_CHARACTERS]
+    return path.with_name(f"{plain.lstrip('.-')}-{digest}.h5")
+
+
+def _add_blocks(series: ElementTree.Element, group: h5py.Group) -> ElementTree.Element:
+    return ElementTree.SubElement(
         series, "Grid", Name=group.name[1:], GridType="Collection", CollectionType="Spatial"
     )
-    for number, window in enumerate(snapshot.windows):
-        _add_field(blocks, group.create_group(str(number)), heavy, window)
-    return blocks
 
 
 def _add_field(

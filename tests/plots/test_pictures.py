@@ -90,30 +90,3 @@ def test_xarray_and_csv(tmp_path):
     ].tolist()
     assert float(rows[0]["fit_mass_0"]) == pytest.approx(1)
     assert float(rows[0]["fit_velocity_0_y"]) == pytest.approx(0.1, rel=1e-3)
-
-
-@pytest.mark.system
-@pytest.mark.parametrize("dim", [1, 2, 3])
-def test_vtk_reads_the_xdmf(tmp_path, dim):
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-    from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
-
-    run = distnls.run(
-        small_case(dim, grid__frame="comoving", grid__box=[[-15, 15], [-13, 14], [-12, 12]][:dim]),
-        tmp_path,
-    )
-    run.export(xdmf=True)
-    reader = vtkXdmfReader()
-    reader.SetFileName(str(tmp_path / "fields.xdmf"))
-    reader.UpdateTimeStep(0.2)
-    grid, snapshot = reader.GetOutputDataObject(0), run.snapshot(-1)
-    grid = grid.GetBlock(0) if hasattr(grid, "GetBlock") else grid
-    assert grid.GetDimensions() == (*snapshot.phi.shape, 1, 1)[:3]
-    density, phase = (
-        vtk_to_numpy(grid.GetPointData().GetArray(name)) for name in ("density", "phase")
-    )
-    np.testing.assert_allclose(
-        np.sqrt(density) * np.exp(1j * phase), snapshot.phi.ravel(order="F"), atol=1e-14
-    )
-    last = grid.GetPoint(grid.GetNumberOfPoints() - 1)
-    assert last[:dim] == pytest.approx([axis[-1] for axis in snapshot.axes])

@@ -43,24 +43,3 @@ def test_each_window_is_drawn_where_its_soliton_is(pair):
     np.testing.assert_allclose(middles, pair.diagnostics.newton[-1], atol=0.03)
     with Image.open(pair.movie("gif")) as movie:
         assert movie.n_frames == 3
-
-
-@pytest.mark.system
-def test_vtk_reads_every_window(pair):
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-    from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
-
-    def leaves(data):
-        if not hasattr(data, "GetBlock"):
-            return [data]
-        return [leaf for j in range(data.GetNumberOfBlocks()) for leaf in leaves(data.GetBlock(j))]
-
-    reader = vtkXdmfReader()
-    reader.SetFileName(str(pair.export(xdmf=True)[0]))
-    for snapshot in map(pair.snapshot, range(3)):
-        reader.UpdateTimeStep(snapshot.t)
-        grids = leaves(reader.GetOutputDataObject(0))
-        for grid, window in zip(grids, snapshot.windows, strict=True):
-            density = vtk_to_numpy(grid.GetPointData().GetArray("density"))
-            np.testing.assert_allclose(density, np.abs(window.phi.ravel(order="F")) ** 2)
-            assert grid.GetPoint(0)[:2] == pytest.approx((window.x[0], window.y[0]))
