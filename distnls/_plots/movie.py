@@ -1,6 +1,5 @@
 """Movies of the density or the phase."""
 
-import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -10,8 +9,9 @@ from matplotlib.figure import FigureBase
 from matplotlib.transforms import Bbox
 from PIL import Image
 
-from distnls._errors import DistnlsError, InputError
+from distnls._errors import InputError, StorageError
 from distnls._plots.density import draw_density, draw_each
+from distnls._plots.ffmpeg import FFmpegError, write_mp4
 from distnls._plots.figures import new_figure
 from distnls._plots.phase import PhaseScene
 from distnls._plots.scene import Scene
@@ -33,12 +33,20 @@ def film(run: StoredRun, path: Path, fps: int | None, phase: bool = False) -> Pa
             f"{run.path} has too few pictures for a movie. Run it with --set output.frames=100."
         )
     rate = fps or min(max(len(scene) // 5, 2), 20)
-    write = _write_gif if path.suffix == ".gif" else _write_mp4
+    write = _write_gif if path.suffix == ".gif" else write_mp4
     with writing(path):
         draw = scene.draw if isinstance(scene, PhaseScene) else _density_on_one_scale(scene)
         size = _MIXTURE_SIZE if 1 < run.case.equation.components <= 4 else _SIZE
-        write(_images(draw, len(scene), size), temporary_name(path), rate)
-        publish(temporary_name(path), path)
+        try:
+            write(_images(draw, len(scene), size), temporary_name(path), rate)
+            publish(temporary_name(path), path)
+        except FFmpegError as error:
+            raise StorageError(
+                f"cannot write {path}: {error}\nAny earlier movie is whole. Mend that, name "
+                "another FFmpeg in IMAGEIO_FFMPEG_EXE, or use --format gif."
+            ) from None
+        finally:
+            temporary_name(path).unlink(missing_ok=True)
     return path
 
 
@@ -72,22 +80,3 @@ def _images(draw: Draw, count: int, size: tuple[float, float]) -> Iterator[Image
 
 def _write_gif(images: Iterator[Image.Image], path: Path, fps: int) -> None:
     next(images).save(path, "GIF", save_all=True, append_images=images, duration=1000 / fps, loop=0)
-
-
-def _write_mp4(images: Iterator[Image.Image], path: Path, fps: int) -> None:
-    try:
-        import imageio_ffmpeg
-    except ImportError:
-        raise DistnlsError(
-            "MP4 needs FFmpeg: pip install imageio-ffmpeg, or use --format gif."
-        ) from None
-    first = next(images)
-    writer = imageio_ffmpeg.write_frames(
-        str(path.absolute()), first.size, fps=fps, quality=7, output_params=["-f", "mp4"]
-    )
-    writer.send(None)
-    try:
-        for image in itertools.chain([first], images):
-            writer.send(image.tobytes())
-    finally:
-        writer.close()
