@@ -1,10 +1,11 @@
 """Runs, from Python."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from distnls._api.entries import entered_for_each, entry
 from distnls._api.joining import CaseLike, join, loaded, stopper_at
 from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.planning.plan import make_plan
@@ -18,6 +19,7 @@ from distnls._run.in_folder import run_in_folder
 from distnls._stopwatch import Stopwatch
 
 
+@entry
 def run(
     case: CaseLike,
     folder: str | PathLike[str] | None = None,
@@ -63,12 +65,19 @@ def evolve(
     case: CaseLike, comm: Communicator | None = None, *, threads: int | None = None
 ) -> Iterator[State]:
     """Yield one state for each sample, from the start. Every rank of `comm` must run the loop."""
+    yield from entered_for_each(_evolve(case, comm, threads), comm)
+
+
+def _evolve(
+    case: CaseLike, comm: Communicator | None, threads: int | None
+) -> Generator[State, None, None]:
     team, reporter = join(comm, threads)
     plan = make_plan(loaded(case, team), team)
     with Evolution(plan, team, reporter, Stopwatch()) as evolution:
         yield from states(evolution)
 
 
+@entry
 def check(
     case: CaseLike, ranks: int | None = None, comm: Communicator | None = None
 ) -> dict[str, Any]:

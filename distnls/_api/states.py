@@ -3,6 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
+from distnls._api.entries import entry
 from distnls._api.joining import CaseLike, join, loaded
 from distnls._modes.soliton_spectra import profile_spectrum
 from distnls._modes.spectra import spectrum_record
@@ -13,6 +14,7 @@ from distnls._states.record import require_free_path, state_record
 from distnls._states.solitons.record import free_ground_state, profile_record
 
 
+@entry
 def ground_state(
     dim: int,
     p: float,
@@ -31,6 +33,7 @@ def ground_state(
     return free_ground_state(join(comm)[0], dim, p, mass, eigenvalue, g, method)
 
 
+@entry
 def stationary_state(
     case: CaseLike | Profile,
     path: str | PathLike[str] | None = None,
@@ -58,6 +61,7 @@ def stationary_state(
     return StationaryState(state_record(loaded(case, team), team, reporter, file, verify, method))
 
 
+@entry
 def spectrum(
     case: CaseLike | Profile,
     modes: int = 6,

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from distnls._api.entries import entry
 from distnls._api.joining import CaseLike, join, loaded, stopper_at
 from distnls._errors import InputError
 from distnls._parallel.team import Communicator
@@ -15,6 +16,7 @@ from distnls._study.runner import Wishes, conduct
 from distnls._study.slurm import job_options
 
 
+@entry
 def study(
     case: CaseLike,
     folder: str | PathLike[str],
@@ -55,7 +57,7 @@ def study(
         slurm: Submit it as jobs.
         ranks: Of each job.
         time: Each job's limit, as sbatch writes it.
-        site: Your copy of jobs/site.sh.
+        site: Your edited site.sh, as from a dry run's jobs/.
     """
     team, reporter = join(comm, threads)
     if not isinstance(vary, Mapping | None) or (not vary and epsilon is None):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from distnls._kernels.jit import PROCESSOR
@@ -112,11 +113,12 @@ def machine_code(body: Callable[..., None], arguments: int, constants: Any = Non
         body(code, *integers)
         callees.extend(code.callees)
 
-    module = module_of(noting_callees, arguments)
-    module.triple = target.triple
-    engine = binding.create_mcjit_compiler(module, target)
-    engine.finalize_object()
-    return MachineCode(engine.get_function_address("code"), (engine, constants, callees))
+    with global_compiler_lock:  # LLVM's context is shared with Numba, and among threads
+        module = module_of(noting_callees, arguments)
+        module.triple = target.triple
+        engine = binding.create_mcjit_compiler(module, target)
+        engine.finalize_object()
+        return MachineCode(engine.get_function_address("code"), (engine, constants, callees))
 
 
 def _typed_call(_context: Any, *arguments: Any) -> Any:

@@ -11,6 +11,10 @@ import numba
 import numpy as np
 from llvmlite import binding
 from numba.core.caching import FunctionCache
+from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler_lock import global_compiler_lock
+
+from distnls._errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,12 +22,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
 # Numba's cache watches only a kernel's own file, so the kernel's name carries all of them.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_FEATURES = numba.config.CPU_FEATURES
+
+
+def _features() -> str:
+    """Of the processor, as far as Numba's settings allow them."""
+    if numba.config.CPU_FEATURES is not None:
+        return str(numba.config.CPU_FEATURES)
+    features: str = get_host_cpu_features()
+    # LLVM reads them in order, and a later one such as +fma would turn AVX on again.
+    return f"{features},-avx" if "-avx" in features.split(",") else features
+
+
 # It carries the processor too. Two kinds that share an index can give their code the same number.
-PROCESSOR = (
-    numba.config.CPU_NAME or binding.get_host_cpu_name(),
-    binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES,
-)
+PROCESSOR = numba.config.CPU_NAME or binding.get_host_cpu_name(), _features()
 # Short, for file names.
 _DIGEST = hashlib.sha256(_SOURCES + repr(PROCESSOR).encode()).hexdigest()[:10]
 _signatures: dict[Any, Any] = {}
@@ -90,13 +101,23 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def _require_compiler() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but distnls's kernels call machine code, and cannot run as "
+            "Python. Unset it, or disable_jit in .numba_config.yaml."
+        )
+
+
 def compile_kernels(*wanted: Any) -> None:
     """Compile those that every run needs and the `wanted` ones, or load them from the cache."""
-    for dispatcher in (*_always_needed, *wanted):
-        if not dispatcher.signatures:
-            dispatcher.compile(_signatures[dispatcher])
-            if dispatcher in wanted and dispatcher not in _always_needed:
-                dispatcher.disable_compile()  # or Numba makes a copy for each layout of an array
+    _require_compiler()
+    with global_compiler_lock:  # or another thread could disable a kernel between look and compile
+        for dispatcher in (*_always_needed, *wanted):
+            if not dispatcher.signatures:
+                dispatcher.compile(_signatures[dispatcher])
+                if dispatcher in wanted and dispatcher not in _always_needed:
+                    dispatcher.disable_compile()  # or Numba makes a copy for each array's layout
 
 
 def compile_every_kernel() -> None:

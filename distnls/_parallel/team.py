@@ -2,9 +2,10 @@
 
 import itertools
 import pickle
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import TypeVar, cast
 
@@ -17,6 +18,7 @@ from distnls._errors import FAILURES, InputError
 
 Value = TypeVar("Value")
 Communicator = MPI.Intracomm
+_lone_splits = threading.Lock()
 
 
 class Team:
@@ -105,7 +107,8 @@ class Team:
     def first_ranks(self, count: int) -> Iterator["Team | None"]:
         """The first `count` ranks, on a new communicator with no topology; None on the others."""
         member = self.rank < count
-        comm = self.comm.Split(0 if member else MPI.UNDEFINED, self.rank)
+        with self._splitting():
+            comm = self.comm.Split(0 if member else MPI.UNDEFINED, self.rank)
         try:
             yield Team(cast(Communicator, comm), self.threads) if member else None
         finally:
@@ -113,10 +116,15 @@ class Team:
                 comm.Free()
 
     def ranks_on_node(self) -> int:
-        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        with self._splitting():
+            node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
         count = node.size
         node.Free()
         return count
+
+    def _splitting(self) -> AbstractContextManager[object]:
+        """Python's threads may share a communicator of one rank, but not split it at once."""
+        return _lone_splits if self.size == 1 else nullcontext()
 
     def _reduce(self, values: ArrayLike, operation: MPI.Op) -> Real:
         result = np.array(values, dtype=float)
