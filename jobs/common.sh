@@ -4,6 +4,10 @@
 # shellcheck source=/dev/null
 source "$DISTNLS_JOBS/site.sh"
 if ((${#MODULES[@]})); then module load "${MODULES[@]}" || exit; fi
+# A conda environment with an MPI of its own needs that one's launcher.
+if [[ -d ${PYTHON%/*}/../conda-meta && -x ${PYTHON%/*}/mpirun ]]; then
+    export PATH=${PYTHON%/*}:$PATH PYTHONNOUSERSITE=1
+fi
 
 # Run distnls on the job's ranks. When SLURM warns of the time limit, checkpoint and requeue.
 # After a crash, requeue too, and go on from the last checkpoint.

@@ -9,4 +9,5 @@ MOST_REQUEUES=100
 MOST_RETRIES=2    # of those, how many may follow a crash
 
 # The Python that has distnls. `distnls study --slurm` names its own.
+# If it is a conda environment's, mpirun is that environment's too.
 PYTHON=${DISTNLS_PYTHON:-$DISTNLS_JOBS/../.venv/bin/python}

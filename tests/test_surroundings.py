@@ -164,7 +164,7 @@ def checkout(tmp_path):
     for name in ("distnls", "jobs", "scripts"):
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / name, tree / name, symlinks=True, ignore=ignore)
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "environment.yml", "README.md"):
         shutil.copy(ROOT / name, tree)
     return tree
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from distnls._api.probes import MARK
 from distnls._errors import DistnlsError
+from distnls._installation import install_command, launcher_fix, library_fix
 from distnls._launcher import launcher_rank, own_environment
 
 _SECONDS = 180  # for one trial: enough to compile every kernel on a slow, busy node
@@ -20,14 +21,6 @@ _LENIENT = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-}
-_FIXES = {
-    "MPI": "Install Open MPI (Debian: openmpi-bin libopenmpi-dev), or load its module.",
-    "FFTW": "Install FFTW with its threads library (Debian: libfftw3-dev) or load it, then rebuild "
-    "mpi4py-fft.",
-    "HDF5": "Load the HDF5 and the MPI that h5py was built with; or remove .venv and run "
-    "scripts/setup; or install PyPI's serial h5py.",
-    "kernels": "Set NUMBA_CACHE_DIR to a new folder, or reinstall numba.",
 }
 _VERSION_SECONDS = 20  # for a program to print its version, from a slow file system
 
@@ -42,12 +35,15 @@ class Finding(NamedTuple):
 def _probed(name: str, *launcher: str) -> Finding:
     line = [*launcher, sys.executable, "-m", "distnls._api.probes", name.lower()]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(line, env=_LENIENT | own_environment(), **pipes) as child:  # type: ignore[call-overload]
+    environment = _LENIENT | own_environment()
+    if name != "kernels":  # a file's trial needs them too, and is not to take the blame
+        environment["NUMBA_DISABLE_JIT"] = "0"
+    with subprocess.Popen(line, env=environment, **pipes) as child:  # type: ignore[call-overload]
         try:
             printed, complaint = child.communicate(timeout=_SECONDS)
         except subprocess.TimeoutExpired:
             child.terminate()  # a launcher then ends its ranks, which it could not if killed
-            return Finding(name, "broken", f"its trial hung for {_SECONDS} s", _FIXES[name])
+            return Finding(name, "broken", f"its trial hung for {_SECONDS} s", library_fix(name))
     verdict = re.search(f"{MARK}(.*)", printed.decode(errors="replace"))
     if verdict and child.returncode == 0:
         return Finding(name, *json.loads(verdict[1]))
@@ -57,7 +53,7 @@ def _probed(name: str, *launcher: str) -> Finding:
     if child.returncode < 0:
         ending = signal.Signals(-child.returncode).name
     cause = errors[-1].rstrip(".") if errors else f"its trial crashed with {ending}"
-    return Finding(name, "broken", cause, _FIXES[name])
+    return Finding(name, "broken", cause, library_fix(name))
 
 
 def _joined(library: Finding) -> Finding:
@@ -70,7 +66,9 @@ def _joined(library: Finding) -> Finding:
     except DistnlsError as error:
         return Finding("MPI", "broken", str(error).rstrip("."))
     except (ImportError, RuntimeError) as error:
-        return Finding("MPI", "broken", " ".join(str(error).split()).rstrip("."), _FIXES["MPI"])
+        return Finding(
+            "MPI", "broken", " ".join(str(error).split()).rstrip("."), library_fix("MPI")
+        )
     return library._replace(found=f"{library.found}, {Team().size} rank(s)")
 
 
@@ -78,25 +76,24 @@ def _launcher(library: Finding) -> Finding:
     path = shutil.which("mpirun")
     if path is None or library.state != "ok":
         found = f"{path} is untried" if path else "no mpirun on PATH"
-        return Finding("launcher", "limited", found, "Load MPI's module, or use srun.")
+        return Finding("launcher", "limited", found, launcher_fix())
     try:
         said = subprocess.run(
             [path, "--version"], capture_output=True, timeout=_VERSION_SECONDS
         ).stdout
     except (OSError, subprocess.TimeoutExpired) as error:
-        return Finding("launcher", "broken", str(error), "Reinstall MPI, or load its module.")
+        return Finding("launcher", "broken", str(error), library_fix("MPI"))
     if (b"Open MPI" in said or b"OpenRTE" in said) != ("Open MPI" in library.found):
         found = f"{path} does not belong to {library.found}"
-        return Finding("launcher", "broken", found, "Put that library's mpirun first on PATH.")
+        return Finding("launcher", "broken", found, launcher_fix())
     return Finding("launcher", "ok", path)
 
 
 def _pictures() -> Finding:
     missing = [name for name in ("matplotlib", "imageio_ffmpeg") if not find_spec(name)]
     if missing:
-        return Finding(
-            "pictures", "limited", f"no {missing[0]}", f"pip install {' '.join(missing)}"
-        )
+        fix = install_command(*(name.replace("_", "-") for name in missing))
+        return Finding("pictures", "limited", f"no {missing[0]}", fix)
     return Finding("pictures", "ok", "Matplotlib and FFmpeg")
 
 

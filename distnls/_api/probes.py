@@ -9,6 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from distnls._errors import InputError
+from distnls._installation import parallel_output_fix
 from distnls._launcher import launcher_rank
 
 MARK = "verdict: "  # the libraries may print lines of their own
@@ -59,7 +61,7 @@ def hdf5() -> Verdict:
                 if not np.array_equal(StoredSnapshot(path).read(grid.region), whole[grid.region]):
                     raise RuntimeError("a trial file was read back with other values")
     found = f"HDF5 {h5py.version.hdf5_version}, h5py {h5py.__version__}"
-    fix = "Rank 0 writes all fields. For parallel output, remove .venv and run scripts/setup."
+    fix = f"Rank 0 writes all fields. {parallel_output_fix()}"
     if not h5py.get_config().mpi:
         return "limited", f"{found}, serial", fix
     if len(libraries := loaded_mpi_libraries()) > 1:
@@ -75,7 +77,10 @@ def kernels() -> Verdict:
     from distnls._formulas.formula import Formula, applied
     from distnls._kernels import jit
 
-    jit.compile_every_kernel()
+    try:
+        jit.compile_every_kernel()
+    except InputError as error:
+        return "broken", str(error).rstrip("."), ""
     block = np.ones((1, 1, 20), dtype=complex)
     parts = [Formula("real"), Formula("imag")]
     program = Program(1, parts, [], [applied(np.cos, parts[0]), applied(np.sin, parts[0])], [])

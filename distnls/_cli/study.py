@@ -40,7 +40,11 @@ from distnls._errors import InputError
 @click.option("--dry-run", is_flag=True, help="Write the cases and any scripts; run nothing.")
 @click.option("--ranks", type=click.IntRange(1), help="Ranks for each job.  [default: by its grid]")
 @click.option("--time", "limit", metavar="H:MM:SS", help="Each job's time limit.")
-@click.option("--site", type=PATH, help="Your copy of jobs/site.sh: account, partition, modules.")
+@click.option(
+    "--site",
+    type=PATH,
+    help="Your edited site.sh, as from a --dry-run's jobs/: account, partition, modules.",
+)
 @options.as_json
 def study(
     case: str,

@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from distnls._errors import DistnlsError
+from distnls._installation import install_command
 
 Rows = Sequence[Sequence[Any]]
 
@@ -44,7 +45,9 @@ def cell_text(value: Any) -> str:
 def pictures() -> ModuleType:
     """Matplotlib is optional, and slow to import."""
     if not find_spec("matplotlib"):
-        raise DistnlsError("pictures need Matplotlib: pip install matplotlib imageio-ffmpeg")
+        raise DistnlsError(
+            f"pictures need Matplotlib: {install_command('matplotlib', 'imageio-ffmpeg')}"
+        )
     from distnls._plots import figures
 
     return figures

@@ -77,7 +77,9 @@ class Held:
         case = open_case(watching(self._look), "exp(-x^2)", 8, 0.01)
         self._is_armed = True
         self._future = pool.submit(call, case)
-        assert self._inside.wait(PATIENCE)
+        if MPI.COMM_WORLD.rank == 0:  # the other ranks' threads wait for this one's
+            assert self._inside.wait(PATIENCE)
+        MPI.COMM_WORLD.Barrier()
 
     def _look(self):
         if self._is_armed:

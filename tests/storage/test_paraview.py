@@ -62,7 +62,9 @@ def assert_shows_run(run):
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_a_moving_frame_in_a_folder_of_any_name(tmp_path, dim):
-    case = small_case(dim, grid__frame="comoving", grid__box=[[-15, 15], [-13, 14], [-12, 12]][:dim])
+    case = small_case(
+        dim, grid__frame="comoving", grid__box=[[-15, 15], [-13, 14], [-12, 12]][:dim]
+    )
     assert len(assert_shows_run(distnls.run(case, tmp_path / "été 18:05"))) == 3
 
 
