@@ -10,7 +10,7 @@ dependencies:
   - mpich
   # As in pyproject.toml, with the extras plot and xarray.
   - click>=8.2
-  - h5netcdf
+  - h5netcdf>=1.6
   - h5py>=3.11 mpi_mpich*
   - imageio-ffmpeg>=0.5
   - llvmlite

@@ -161,7 +161,7 @@ def search(function: Function, low: Real, high: Real, scan: float | None = None)
         floor = (_NOISE if scan else _NEGLIGIBLE) * size
         suspect = verdict.suspected > floor
         unscanned = sides > _SCAN_SLACK * (scan or np.inf) * region
-        thinned |= suspect.any(axis=0).sum() > most and not unscanned.any()
+        thinned |= bool(suspect.any(axis=0).sum() > most and not unscanned.any())
         if thinned:
             suspect &= boxes.strongest((verdict.suspected + verdict.seen).sum(axis=0))
         seen = suspect & (verdict.seen > floor)

@@ -20,7 +20,8 @@ ENVIRONMENT = {
 
 def command_line(*arguments: object, ranks: int = 1, seconds: int = 200) -> list[str]:
     """Python with these arguments."""
-    launcher = ["mpirun", "--timeout", str(seconds), "-n", str(ranks)] if ranks > 1 else []
+    limit = f"MPIEXEC_TIMEOUT={seconds}"  # Open MPI and MPICH both heed it
+    launcher = ["env", limit, "mpirun", "-n", str(ranks)] if ranks > 1 else []
     return [*launcher, sys.executable, *map(str, arguments)]
 
 

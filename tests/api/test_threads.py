@@ -184,6 +184,7 @@ def test_a_thread_must_name_its_communicator():
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 @several_ranks
 def test_threads_may_share_neither_a_communicator_nor_hdf5(shared):
     own = MPI.COMM_WORLD.Dup()

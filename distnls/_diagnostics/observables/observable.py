@@ -68,7 +68,7 @@ class Observable:
 
     def combined(self, readings: Sequence[Reading]) -> Reading:
         """Of the sum of fields that do not overlap, from that of each."""
-        together = np.max if self.kind == "max" else np.sum
+        together: Any = np.max if self.kind == "max" else np.sum
         worst = max(readings, key=lambda reading: reading.error)
         value = float(together([reading.value for reading in readings]))
         return Reading(value, float(together([reading.error for reading in readings])), worst.cause)

@@ -186,7 +186,7 @@ def _screen(found: Distributions, axis: int, masses: Real, random: np.random.Gen
         mass = float(np.sum(shape**2 * found.marginals[axis]))
         # Where the field has gone from the edge since, its round-off is not to be blown up.
         if mass > _SCATTERED_ROUNDING**2 * found.total:
-            screen += shape * math.sqrt(masses[kind] / mass)
+            screen += np.asarray(shape, float) * math.sqrt(masses[kind] / mass)
     return screen
 
 
