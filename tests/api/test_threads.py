@@ -166,7 +166,7 @@ if comms[0] is None or comms[0].rank == 0:
 @pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "comms"), [(1, "default"), (2, "own")])
 def test_first_calls_from_several_threads_give_the_same_results(ranks, comms):
-    together, in_turn = json_from("-c", AT_ONCE, comms, ranks=ranks, seconds=120)
+    together, in_turn = json_from("-c", AT_ONCE, comms, ranks=ranks)
     np.testing.assert_allclose(together, in_turn, rtol=1e-9)
 
 
