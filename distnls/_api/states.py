@@ -5,6 +5,7 @@ from contextlib import contextmanager, nullcontext
 from os import PathLike
 from pathlib import Path
 
+from distnls._api.entries import entry
 from distnls._api.joining import CaseLike, join, loaded, stopper_at
 from distnls._case.case import Case
 from distnls._errors import InputError
@@ -16,6 +17,7 @@ from distnls._run.search import Destination, spectrum_for, state_for
 from distnls._states.solitons.record import free_ground_state
 
 
+@entry
 def ground_state(
     dim: int,
     p: float,
@@ -34,6 +36,7 @@ def ground_state(
     return free_ground_state(join(comm)[0], dim, p, mass, eigenvalue, g, method)
 
 
+@entry
 def stationary_state(
     case: CaseLike | Profile,
     path: str | PathLike[str] | None = None,
@@ -64,6 +67,7 @@ def stationary_state(
         return StationaryState(state_for(*search, verify, method))
 
 
+@entry
 def spectrum(
     case: CaseLike | Profile,
     modes: int = 6,
