@@ -1,5 +1,6 @@
 """A formula: a tree of NumPy functions, with arithmetic that builds larger ones."""
 
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
@@ -26,19 +27,21 @@ class Formula:
     depth: int
     smooth: bool
     _made: ClassVar["WeakValueDictionary[Any, Formula]"] = WeakValueDictionary()
+    _making: ClassVar = threading.RLock()
 
     def __new__(cls, head: Any, arguments: tuple["Formula", ...] = ()) -> "Formula":
         key = type(head), head, arguments
-        self = cls._made.get(key)
-        if self is None:
-            self = cls._made[key] = super().__new__(cls)
-            self.head = head
-            self.arguments = arguments
-            own = [head] if isinstance(head, str) else []
-            self.names = frozenset(own).union(*(argument.names for argument in arguments))
-            self.size = 1 + sum(argument.size for argument in arguments)
-            self.depth = 1 + max((argument.depth for argument in arguments), default=0)
-            self.smooth = entry_of(head).smooth and all(a.smooth for a in arguments)
+        with cls._making:  # or another thread could take it half made, or make a second
+            self = cls._made.get(key)
+            if self is None:
+                self = cls._made[key] = super().__new__(cls)
+                self.head = head
+                self.arguments = arguments
+                own = [head] if isinstance(head, str) else []
+                self.names = frozenset(own).union(*(argument.names for argument in arguments))
+                self.size = 1 + sum(argument.size for argument in arguments)
+                self.depth = 1 + max((argument.depth for argument in arguments), default=0)
+                self.smooth = entry_of(head).smooth and all(a.smooth for a in arguments)
         return self
 
     def __call__(self, variables: Mapping[str, Any]) -> Any:

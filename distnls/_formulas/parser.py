@@ -4,6 +4,7 @@ import ast
 import functools
 import math
 import re
+import threading
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from itertools import pairwise
@@ -18,6 +19,8 @@ from distnls._formulas.formula import ONE, ZERO, Formula, applied, as_formula, i
 from distnls._formulas.spelling import NAME, as_probably_meant, plain_spelling
 from distnls._numbers import LARGEST_NUMBER
 from distnls._units import counted
+
+_silencing = threading.Lock()  # two threads at once would leave the user's warnings off
 
 MAX_CHARACTERS = 20_000  # pages of text: more is data, and belongs in an array
 MAX_DEPTH = 100  # formulas are read by recursion, which Python limits
@@ -139,7 +142,7 @@ class _Reader:
                 "numbers, names, functions, + - * / ^, comparisons and round brackets."
             )
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with _silencing, warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(source, mode="eval")
             return self._build(tree.body, depth=0)
         except SyntaxError as error:

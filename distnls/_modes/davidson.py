@@ -126,7 +126,7 @@ def lowest_modes(hessian: Hessian, count: int, symmetries: int, scale: float) ->
         residual = excess.max() * _MODE_RESIDUAL
         task.stepped(residual, _MODE_RESIDUAL, space.size * len(hessian.u), iterate)
     task.finish(iterate)
-    complete = excess.max() <= _NEARLY_CONVERGED and not targets.capped
+    complete = bool(excess.max() <= _NEARLY_CONVERGED) and not targets.capped
     if excess.max() > 1:  # the subspace has changed since
         dense = team.on_root(partial(dense_modes, space.matrix, symmetries, unit))
     return _collected(hessian, space, dense, listed, unit, complete)

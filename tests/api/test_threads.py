@@ -178,9 +178,9 @@ several_ranks = pytest.mark.skipif(
 
 @pytest.mark.mpi
 @several_ranks
-def test_a_thread_must_name_its_communicator():
-    with ThreadPoolExecutor(1) as pool, pytest.raises(distnls.InputError, match=r"Dup\(\)"):
-        pool.submit(distnls.run, small_case(1)).result()
+def test_a_lone_thread_may_use_all_ranks():
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(distnls.run, small_case(1)).result().summary["status"] == "finished"
 
 
 @pytest.mark.mpi
