@@ -51,7 +51,7 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
     masses = products[-1]
     if mu is None:
         mu = energy.masses.per_mass(parts.sum(axis=0))
-    defect = energy.centred(u, sum(terms) - energy.column(mu) * u)
+    defect = energy.without(energy.held_moves(u), sum(terms) - energy.column(mu) * u)
     defects = np.sqrt(energy.products((defect, defect))[0])
     norms = np.sqrt(masses)
     energies = np.abs(parts).sum(axis=0) + energy.least_scale * masses

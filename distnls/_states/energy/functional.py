@@ -231,29 +231,41 @@ class Functional:
 
     def _moments(self, u: Values) -> tuple[Real, Real]:
         """The mean and the variance of each coordinate."""
-        points = open_mesh(self.grid.axes)
         density = densities(u)
-        mass, *first = self.products(*((density, x) for x in (np.ones(1), *points))).sum(axis=1)
+        every = np.arange(density.ndim)
+        marginals = [density.sum(axis=tuple(np.delete(every, 1 + a))) for a in range(self.grid.dim)]
+        weighted = list(zip(marginals, self.grid.axes, strict=True))
+        mass, *first = self.grid.team.sum([marginals[0].sum(), *(m @ x for m, x in weighted)])
         centre = np.divide(first, mass)
-        squares = [(density, (x - c) ** 2) for x, c in zip(points, centre, strict=True)]
-        return centre, self.products(*squares).sum(axis=1) / mass
+        squares = [m @ (x - c) ** 2 for (m, x), c in zip(weighted, centre, strict=True)]
+        return centre, self.grid.team.sum(squares) / mass
 
-    def centred(self, u: Values, change: Values) -> Values:
-        """A self-bound state would creep after the grid's ripples, so its centre is held."""
+    def held_moves(self, u: Values) -> list[Values]:
+        """Orthonormal changes that keep the masses, and would move a self-bound state.
+
+        It would creep after the grid's ripples, so a descent holds its centre.
+        """
         equation = self.equation
         if self.typical or not equation.terms.are_homogeneous:
-            return change
+            return []
         centre, variances = self._moments(u)
-        is_free = equation.terms.is_in_free_space
         # A state that fills a periodic axis has no centre there.
-        axes = np.flatnonzero((np.sqrt(variances) < self.grid.mesh.lengths / _LOCALISED) | is_free)
-        moves = [(open_mesh(self.grid.axes)[a] - centre[a]) * u for a in axes]
-        count = len(axes)
+        is_localised = np.sqrt(variances) < self.grid.mesh.lengths / _LOCALISED
+        moves: list[Values] = []
+        for axis in np.flatnonzero(is_localised | equation.terms.is_in_free_space):
+            move = self.tangent(u, (open_mesh(self.grid.axes)[axis] - centre[axis]) * u)
+            move = self.without(moves, move)
+            moves.append(move / (np.sqrt(self.inner(move, move)) or 1))
+        return moves
+
+    def without(self, moves: list[Values], change: Values) -> Values:
+        """The part of a change that is orthogonal to some orthonormal ones."""
         if not moves:
             return change
-        overlaps = self.products(*((a, b) for a in moves for b in (*moves, change))).sum(axis=1)
-        gram, along = np.split(overlaps.reshape(count, -1), [count], axis=1)
-        return np.asarray(change - np.tensordot(np.linalg.solve(gram, along[:, 0]), moves, 1))
+        overlaps = self.products(*((move, change) for move in moves)).sum(axis=1)
+        for overlap, move in zip(overlaps, moves, strict=True):
+            change = change - overlap * move
+        return change
 
     def shape_of(self, u: Values) -> tuple[Real, Real, float]:
         """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""

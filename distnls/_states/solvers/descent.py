@@ -1,7 +1,7 @@
 """The state of least energy in a potential at given masses.
 
-Conjugate gradients on a product of spheres, one for each group of components that keeps its mass.
-They are preconditioned by the kinetic and the potential term in turn. A faint component, which the
+L-BFGS on a product of spheres, one for each group of components that keeps its mass.
+It is preconditioned by the kinetic and the potential term in turn. A faint component, which the
 energy does not feel, gets descents of its own.
 """
 
@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Complex, Flags, Real, as_shown, densities, quotient
+from distnls._arrays import Complex, Flags, Real, as_shown, densities
 from distnls._errors import InputError, NumericalError
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._states.energy.functional import Functional
 from distnls._states.journal.entries import Iterate
 from distnls._states.journal.tasks import Task
+from distnls._states.solvers.curvatures import Curvatures
 
 _LEAST_SHARE = 1e-3  # of the mass: what a fainter part gains does not show in the energy
 _OF_THE_GRIDS_ERROR = 0.1  # a smaller gain on a plateau is left to a finer grid
@@ -29,9 +30,12 @@ _CREEPING_RESIDUAL = 1e-8  # a pattern that stalls below this is only drifting
 _CREEPING_GAIN = 1e-12  # of the state's own energies: less on a plateau is near their round-off
 _LARGE_COMPONENT = 0.3  # of the largest sum in its group: such a one may set the group's phase
 _CANCELLED_SUM = 1e-3  # of Σ|u|: a smaller Σu, as of an odd state, sets no phase
-_MOST_ANGLES = 20  # tried in one line search
-_FLAT_SLOPE = 0.05  # of the first slope: conjugate directions need a line's minimum about so well
-_ANGLE_ROUND_OFF = 1e-15  # radians
+_REFRESH = 5  # iterations, over which the preconditioner hardly changes
+_BOLDER = 2  # times its gain, where the energy curves downward
+_MOST_TRIES = 20  # along one direction
+_OVERSHOOT = 0.9  # of the first slope: a step that ends on a steeper rise is shortened
+_SHORTEST_RETRY = 0.01  # of a step that went too far
+_ENERGY_ROUND_OFF = 1e-7  # of the state's own energies: F may be known only by quadrature
 _LONGEST_TURN = 0.25  # radians in one try, so that the first minimum is not leapt over
 
 
@@ -83,75 +87,164 @@ def _unsettled(effort: str, residual: float) -> NumericalError:
     )
 
 
+@dataclass(frozen=True)
+class _Position:
+    u: Values
+    moving: Values  # its kinetic term
+    gradient: Values  # along the changes that are allowed
+    held: list[Values]  # those that are not, as they would move it
+    mu: Real  # from the potential's lowest value
+    total: float  # the energy, likewise
+    residual: float
+    scale: float  # of its energies per unit mass, with the potential's
+    own_scale: float  # without
+    share: float  # of the mass, in the components that move
+
+
+class _Descent:
+    """Of the `free` components. Every method is collective."""
+
+    def __init__(self, energy: Functional, free: Flags, start: Values) -> None:
+        self._energy = energy
+        self._free = free
+        self.curvatures = Curvatures(energy.grid, start)
+        self._root: Values = np.ones(())
+        self._shift = 0.0
+        self._gain = 1.0  # of the preconditioner
+        self._steps = 0
+
+    def at(self, u: Values, moving: Values) -> _Position:
+        energy = self._energy
+        free = self._free
+        mass = energy.masses.total
+        trapped = energy.potential * u
+        gradient = energy.action(u)
+        *parts, norms = energy.products((u, moving), (u, trapped), (u, gradient), (u, u))
+        kinetic, trap, nonlinear = np.sum(parts, axis=1).tolist()
+        mu = energy.masses.per_mass(np.sum(parts, axis=0))
+        gradient += moving
+        gradient += trapped
+        gradient -= energy.column(mu) * u
+        held = energy.held_moves(u)
+        gradient = self._allowed(held, gradient)
+        moving_mass = float(norms[free].sum())
+        residual = math.sqrt(energy.products((gradient, gradient))[0, free].sum() / moving_mass)
+        scale = (kinetic + trap + abs(nonlinear)) / mass + energy.least_scale
+        if not free.all():
+            scale = max(
+                scale, float(np.abs(np.array(parts)[:, free].sum(axis=1)).sum() / moving_mass)
+            )
+        total = kinetic + trap + energy.energy_of_terms(u)
+        own_scale = (kinetic + abs(nonlinear)) / mass + energy.least_scale
+        return _Position(
+            u, moving, gradient, held, mu, total, residual, scale, own_scale, moving_mass / mass
+        )
+
+    def stepped(self, here: _Position) -> _Position:
+        energy = self._energy
+        is_due = self._steps % _REFRESH == 0
+        self._steps += 1
+        if is_due:
+            self._refresh(here)
+        direction = self._direction(here)
+        there = self._along(here, direction)
+        step = there.u - here.u
+        change = there.gradient - here.gradient
+        if not self.curvatures.learn(step, change):
+            self.curvatures.forget()
+            self._gain *= _BOLDER
+        elif is_due or len(self.curvatures) == 1:
+            products = energy.products((step, change), (self._preconditioned(change), change))
+            self._gain *= products[0].sum() / products[1].sum()
+        return there
+
+    def _refresh(self, here: _Position) -> None:
+        energy = self._energy
+        repulsion = np.maximum(
+            energy.equation.nonlinearity.heights(densities(here.u), energy.at), 0
+        )
+        self._shift = here.scale
+        self._root = np.sqrt(here.scale / (here.scale + energy.potential + repulsion))
+
+    def _allowed(self, held: list[Values], change: Values) -> Values:
+        energy = self._energy
+        if self._free.all():
+            return energy.without(held, change)
+        free = energy.column(self._free)
+        return energy.without(held, change * free) * free
+
+    def _preconditioned(self, change: Values) -> Values:
+        """By the kinetic and the potential term in turn."""
+        smooth = self._energy.preconditioned(self._root * change, self._shift)
+        return np.asarray(self._gain * self._root * smooth)
+
+    def _direction(self, here: _Position) -> Values:
+        uphill = self.curvatures.solved(here.gradient, self._preconditioned)
+        direction = -self._energy.tangent(here.u, self._allowed(here.held, uphill))
+        if len(self.curvatures) and not self._energy.inner(here.gradient, direction) < 0:
+            self.curvatures.forget()  # round-off has spoilt them
+            return self._direction(here)
+        return direction
+
+    def _along(self, here: _Position, direction: Values) -> _Position:
+        """The whole step, unless it overshoots. Slopes tell that, to twice the energy's digits."""
+        energy = self._energy
+        slopes, squares = energy.products((here.gradient, direction), (direction, direction))
+        first_slope = slopes.sum()
+        turn = math.sqrt(energy.masses.per_mass(squares).max())
+        length = min(1.0, _LONGEST_TURN / turn) if turn else 1.0
+        moving = energy.kinetic(direction)
+        noise = _ENERGY_ROUND_OFF * energy.masses.total * (here.scale + _TOP_SHARE * energy.top)
+        for _ in range(_MOST_TRIES):
+            u = here.u + length * direction
+            norm = energy.normaliser(u)
+            u *= norm
+            there = self.at(u, norm * (here.moving + length * moving))
+            slope = energy.inner(there.gradient, direction)
+            if slope < -_OVERSHOOT * first_slope and there.total < here.total + noise:
+                break
+            secant = first_slope / (first_slope - slope) if slope > 0 > first_slope else 0.5
+            length *= min(max(secant, _SHORTEST_RETRY), 0.5)
+        return there
+
+
 def _descent(
     energy: Functional, u: Values, free: Flags, wanted_residual: float, patience: int | None
 ) -> tuple[Values, list[tuple[Any, ...]], float, bool]:
     """Of the `free` components. It gives what `concluded` takes."""
-    equation = energy.equation
-    masses = energy.masses
-    mass = energy.masses.total
-    top = energy.top
-
-    def allowed(change: Values) -> Values:
-        if free.all():
-            return energy.centred(u, change)
-        return energy.centred(u, change * energy.column(free)) * energy.column(free)
 
     def iterate() -> Iterate:
-        return Iterate([u, direction, last_gradient], {"size": last_size, "rows": listed(rows)})
+        return Iterate([here.u, *descent.curvatures.pairs()], {"rows": listed(rows)})
 
     task = Task("descent", energy, u, free.tolist(), wanted_residual, patience)
-    direction = np.zeros_like(u)
-    last_gradient = np.zeros_like(u)
-    last_size = math.inf
+    descent = _Descent(energy, free, u)
     rows: list[tuple[Any, ...]] = []
     if task.resumed:
-        u, *others = task.resumed.fields
-        direction, last_gradient = others or (direction, last_gradient)
-        last_size = task.resumed.record["size"]
+        u, *pairs = task.resumed.fields
+        for pair in zip(pairs[::2], pairs[1::2], strict=True):
+            descent.curvatures.learn(*pair)
         rows = list(map(tuple, task.resumed.record["rows"]))
-    moving = energy.kinetic(u)
-    for _ in range(len(rows), _MOST_ITERATIONS):
-        gradient = energy.action(u)
-        parts = energy.products((u, moving), (u, energy.potential * u), (u, gradient))
-        kinetic, trap, nonlinear = parts.sum(axis=1).tolist()
-        mu = masses.per_mass(parts.sum(axis=0))
-        gradient += moving + (energy.potential - energy.column(mu)) * u
-        gradient = allowed(gradient)
-        scale = (kinetic + trap + abs(nonlinear)) / mass + energy.least_scale
-        squares, norms = energy.products((gradient, gradient), (u, u))[:, free].sum(axis=1)
-        residual = math.sqrt(squares / norms)
-        if not free.all():
-            scale = max(scale, float(np.abs(parts[:, free].sum(axis=1)).sum() / norms))
-        total = kinetic + trap + energy.energy_of_terms(u) + energy.lowest * mass
-        rows.append((total, as_shown(mu + energy.lowest), residual / scale))
-        settled = residual < wanted_residual * scale + _RESIDUAL * _TOP_SHARE * top
-        if not math.isfinite(total + residual):
+    here = descent.at(u, energy.kinetic(u))
+    floor = _RESIDUAL * _TOP_SHARE * energy.top
+    while True:
+        if not math.isfinite(here.total + here.residual):
             raise InputError(
-                f"{equation.nonlinearity.key}: it or another term is not finite on the way to the "
-                "ground state. Write it so that it has a value at every density and place."
+                f"{energy.equation.nonlinearity.key}: it or another term is not finite on the way "
+                "to the ground state. Write it so that it has a value at every density and place."
             )
-        settled = settled or _only_creeps(energy, u, rows, scale, norms / mass)
+        total = here.total + energy.lowest * energy.masses.total
+        rows.append((total, as_shown(here.mu + energy.lowest), here.residual / here.scale))
+        settled = here.residual < wanted_residual * here.scale + floor
+        settled = settled or _only_creeps(energy, here.u, rows, here.scale, here.share)
         if settled or len(rows) == patience:
             break
-        repulsion = np.maximum(equation.nonlinearity.heights(densities(u), energy.at), 0)
-        root = np.sqrt(scale / (scale + energy.potential + repulsion))
-        descent = allowed(root * energy.preconditioned(root * gradient, scale))
-        size, overlap = energy.products((gradient, descent), (last_gradient, descent)).sum(axis=1)
-        direction = max(0.0, (size - overlap) / last_size) * direction - descent  # Polak–Ribière
-        slope, radial = energy.products((gradient, direction), (u, direction))
-        if slope.sum() >= 0:
-            direction = -descent
-            radial = -energy.products((u, descent))[0]
-        direction = direction - energy.column(masses.per_mass(radial)) * u
-        u, moving = _line_search(energy, u, moving, direction, energy.column(mu))
-        last_gradient = gradient
-        last_size = size
-        task.stepped(residual / scale, wanted_residual, 3 * len(u), iterate)
-    else:
-        raise _unsettled(f"{_MOST_ITERATIONS} iterations", rows[-1][2])
-    task.finish(lambda: Iterate([u], {"size": math.inf, "rows": listed(rows[:-1])}))
-    return u, rows, (kinetic + abs(nonlinear)) / mass + energy.least_scale, settled
+        if len(rows) == _MOST_ITERATIONS:
+            raise _unsettled(f"{_MOST_ITERATIONS} iterations", rows[-1][2])
+        here = descent.stepped(here)
+        fields = len(u) * (1 + 2 * len(descent.curvatures))
+        task.stepped(here.residual / here.scale, wanted_residual, fields, iterate)
+    task.finish(lambda: Iterate([here.u], {"rows": listed(rows[:-1])}))
+    return here.u, rows, here.own_scale, settled
 
 
 def listed(rows: list[tuple[Any, ...]]) -> list[list[Any]]:
@@ -214,44 +307,3 @@ def _phases(energy: Functional, u: Values) -> Values:
         if abs(leader) > _CANCELLED_SUM * sizes[group].sum():
             phases[group] = leader.conjugate() / abs(leader)
     return energy.column(phases)
-
-
-def _line_search(
-    energy: Functional, u: Values, moving: Values, direction: Values, mu: Real
-) -> tuple[Values, Values]:
-    """The first minimum along great circles, by slopes: energies lose half the digits.
-
-    `moving` is the kinetic term of u, and the new point's is returned beside it.
-    """
-    speeds = energy.column(np.sqrt(energy.masses.per_mass(energy.products((direction,) * 2)[0])))
-    direction = direction * quotient(np.ones(1), speeds)
-    rates = speeds / speeds.max()
-    moving_d = energy.kinetic(direction)
-    linear_u = moving + (energy.potential - mu) * u
-    linear_d = moving_d + (energy.potential - mu) * direction
-    low = 0.0
-    high = math.inf
-    angle = 0.0
-    for attempt in range(_MOST_ANGLES):
-        cosine = np.cos(rates * angle)
-        sine = np.sin(rates * angle)
-        point = cosine * u + sine * direction
-        tangent = rates * (cosine * direction - sine * u)
-        force = cosine * linear_u + sine * linear_d + energy.action(point)
-        slope, pull = energy.products((force, tangent), (force, rates**2 * point)).sum(axis=1)
-        if attempt == 0:
-            first_slope = slope
-        elif abs(slope) < _FLAT_SLOPE * abs(first_slope) or high - low < _ANGLE_ROUND_OFF:
-            break
-        bending = rates * (cosine * linear_d - sine * linear_u)
-        bending += energy.linearised(point, tangent)
-        stiffness = energy.products((bending, tangent)).sum()
-        if slope < 0:
-            low = angle
-        else:
-            high = angle
-        newton = angle - slope / (stiffness - pull) if stiffness > pull else math.inf
-        newton = min(newton, angle + _LONGEST_TURN)
-        angle = newton if low < newton < high else (low + high) / 2
-    norm = energy.normaliser(point)
-    return norm * point, norm * cosine * moving + norm * sine * moving_d
