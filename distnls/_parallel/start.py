@@ -1,14 +1,17 @@
-"""Start MPI under srun, where Open MPI would abort before anything could be explained."""
+"""Start MPI: quickly on one rank; and under srun, where Open MPI would abort unexplained."""
 
 import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 
 import mpi4py
 
 from distnls._errors import InputError
 from distnls._launcher import launchers_variables, srun_tasks
+
+_MESSAGING = "OMPI_MCA_pml"
 
 
 def launcher_mismatch(copies: int | str, variable: str, library: str) -> InputError:
@@ -29,8 +32,11 @@ def library_version() -> str:
 
 def start_mpi() -> None:
     """A lone task of srun runs as if no launcher had started it. Other starts are mpi4py's."""
+    if "mpi4py.MPI" in sys.modules:
+        return
     tasks = srun_tasks()
-    if not tasks or "mpi4py.MPI" in sys.modules:
+    if not tasks:
+        _start_without_a_network()
         return
     mpi4py.rc.initialize = False
     mpi4py.rc.finalize = True
@@ -47,6 +53,21 @@ def start_mpi() -> None:
         os.environ.update(hidden)
     MPI.COMM_WORLD.Set_errhandler(MPI.ERRORS_RETURN)
     MPI.COMM_SELF.Set_errhandler(MPI.ERRORS_RETURN)
+
+
+def _start_without_a_network() -> None:
+    """Open MPI looks for fast networks for a fifth of a second, even for a lone process.
+
+    The setting is not left behind, as the jobs that this process submits would inherit it.
+    """
+    is_lone = set(launchers_variables()) <= {"OMPI_MCA_ess_singleton_isolated"}
+    if not is_lone or _MESSAGING in os.environ:
+        return
+    os.environ[_MESSAGING] = "ob1"
+    try:
+        import_module("mpi4py.MPI")
+    finally:
+        del os.environ[_MESSAGING]
 
 
 def _speaks_slurms_pmi() -> bool:
