@@ -55,6 +55,15 @@ def shared(team):
     team.on_root(lambda: shutil.rmtree(folder))
 
 
+@pytest.fixture(params=["shared memory", "messages"])
+def either_exchange(request, team, monkeypatch):
+    """The second is as between nodes, or where no memory can be shared."""
+    if request.param == "messages" and team.size == 1:
+        pytest.skip("one rank exchanges nothing")
+    if request.param == "messages":
+        monkeypatch.setattr("distnls._parallel.shared_memory.FOLDER", Path("/no/such/folder"))
+
+
 @pytest.fixture
 def node_local(team, shared, monkeypatch):
     """A relative path that is `shared / "0/out"` on rank 0, and another folder on each other."""

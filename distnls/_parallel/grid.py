@@ -2,12 +2,13 @@
 
 A field is a plain array: an axis of components, then this rank's block of the home layout, in
 which the last axis is whole. `turn` carries it to the layouts in which the other axes are whole,
-through the grid's own buffers, so only one field can be away from home at a time.
+through the grid's own buffers, so only one field can be away from home at a time. For slabs on one
+node that buffer is a shared array, in which each rank sweeps its lines along axis 0 where they lie.
 """
 
 import math
-from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager, ExitStack, closing
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -20,6 +21,7 @@ from distnls._kernels.jit import compile_kernels
 from distnls._kernels.lines import Geometry
 from distnls._kernels.simd import CACHE_LINE
 from distnls._mesh import Mesh, require_process_grid
+from distnls._parallel.shared_memory import shared_array
 from distnls._parallel.team import Team, Value
 from distnls._parallel.transpose import Transpose
 from distnls._stopwatch import Stopwatch
@@ -57,6 +59,7 @@ class Grid:
         self.transposes: dict[int, Transpose] = {}  # between layout a + 1 and layout a
         self.subcomms: tuple[MPI.Comm, ...] = ()
         self._buffers: dict[int, Complex] = {}
+        self._shared: dict[int, Complex | None] = {}  # by the number of components
         self._tools: dict[Hashable, Any] = {}
         self.regions: list[Region] = [(slice(0, mesh.size if team.is_root else 0),)]
         if self.dim > 1:
@@ -75,6 +78,7 @@ class Grid:
     def close(self) -> None:
         self._buffers.clear()
         self._tools.clear()
+        self._shared.clear()
         if not MPI.Is_finalized():
             self._resources.close()
 
@@ -126,6 +130,10 @@ class Grid:
         shape = self.layout_shape(axis)
         n = shape[axis]
         inner = math.prod(shape[axis + 1 :])
+        if axis == 0 and (shared := self._shared_for(field)) is not None:
+            whole = shared[component]
+            corner = self.regions[0][1].start * math.prod(shape[2:])
+            return [Segment(whole.ravel()[corner:], Geometry(0, n, inner, 0, whole[0].size))]
         flat = self._array(field, axis)[component].ravel()
         if axis > 0 or 0 not in self.transposes:
             return [Segment(flat, Geometry(0, n, inner, n * inner, inner))]
@@ -141,12 +149,59 @@ class Grid:
             Segment(flat[own.stop * inner :], Geometry(own.stop, n - own.stop, inner, 0, inner)),
         ]
 
+    @contextmanager
+    def turning_often(self, field: Complex, first: int, last: int) -> Iterator[Complex]:
+        """A stand-in for the field that turns with no copy, if the ranks share memory.
+
+        The field is in the layout `first` before, and in `last` after.
+        """
+        shared = self._shared_for(field)
+        if shared is None:
+            yield field
+            return
+        own = self._own_rows(shared, len(field))
+        if first > 0:
+            self.team.wait()
+            own[...] = field
+        yield own
+        if last > 0:
+            field[...] = own
+
     def _turn(self, field: Complex, source: int, target: int) -> None:
         """Carry a field between the layouts of two neighbouring axes."""
         transpose = self.transposes.get(min(source, target))
-        if transpose is not None and source != target:
-            move = transpose.forward if target < source else transpose.backward
-            move(self._array(field, source), self._array(field, target))
+        if transpose is None or source == target:
+            return
+        if (shared := self._shared_for(field)) is not None:
+            self._turn_in_place(shared, field, leaves=target == 0)
+            return
+        move = transpose.forward if target < source else transpose.backward
+        move(self._array(field, source), self._array(field, target))
+
+    def _turn_in_place(self, shared: Complex, field: Complex, leaves: bool) -> None:
+        self.team.wait()
+        if np.may_share_memory(field, shared):
+            return
+        own = self._own_rows(shared, len(field))
+        if leaves:
+            own[...] = field
+            self.team.wait()
+        else:
+            field[...] = own
+
+    def _own_rows(self, shared: Complex, components: int) -> Complex:
+        return shared[:components, self.region[0]]
+
+    def _shared_for(self, field: Complex) -> Complex | None:
+        """Collective, the first time that a field has so many components."""
+        count = len(field)
+        if count not in self._shared:
+            larger = [self._shared[other] for other in self._shared if other > count]
+            shared = larger[0] if larger else None
+            if not larger and list(self.transposes) == [0]:
+                shared = shared_array(self.team, (count, *self.mesh.points), self.region[0])
+            self._shared[count] = shared
+        return self._shared[count]
 
     def _array(self, field: Complex, axis: int) -> Complex:
         """A layout that needs no exchange shares the array of the one before it."""

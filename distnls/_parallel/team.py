@@ -49,6 +49,10 @@ class Team:
         parts = np.split(totals, np.cumsum([array.size for array in arrays])[:-1])
         return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
 
+    def wait(self) -> None:
+        """For every rank. Each then sees what the others wrote to shared memory."""
+        self.comm.Barrier()
+
     def share(self, value: Value) -> Value:
         """Rank 0's value."""
         return cast(Value, self.comm.bcast(value))

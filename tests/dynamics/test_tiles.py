@@ -66,6 +66,17 @@ def test_tiles_equal_fftw(name, points, monkeypatch):
 
 
 @pytest.mark.mpi
+@pytest.mark.parametrize("points", [(36, 20), (20, 28, 12)])
+def test_shared_memory_and_messages_give_the_same_bits(team, points, monkeypatch):
+    if team.size == 1:
+        pytest.skip("one rank exchanges nothing")
+    case = problem("a mixture", points)
+    phi, _ = outcome(case)
+    monkeypatch.setattr("distnls._parallel.grid.shared_array", lambda *_: None)
+    assert np.array_equal(outcome(case)[0], phi)
+
+
+@pytest.mark.mpi
 @pytest.mark.parametrize("points", [(640, 420), (84, 60, 64)])
 @pytest.mark.slow
 def test_the_result_does_not_depend_on_the_threads(points):

@@ -1,3 +1,5 @@
+import errno
+import os
 from contextlib import closing
 
 import numpy as np
@@ -6,6 +8,7 @@ from helpers import noise, scattered
 
 from distnls import InputError
 from distnls._mesh import Mesh, process_grid
+from distnls._parallel import shared_memory
 from distnls._parallel.convolver import Convolver
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
@@ -23,7 +26,7 @@ def mesh_of(shape):
     "shape", [(13,), (12, 13), (4, 5), (13, 12, 7), (4, 4, 5), (301, 67), (9, 4099)]
 )
 @pytest.mark.parametrize("components", [1, 3])
-def test_transforms_equal_numpy(team, shape, components):
+def test_transforms_equal_numpy(team, either_exchange, shape, components):
     whole, mesh = noise((components, *shape)), mesh_of(shape)
     squares = sum(k**2 for k in np.ix_(*map(mesh.wavenumbers, range(mesh.dim))))
     with Grid(team, mesh) as grid:
@@ -64,6 +67,22 @@ def test_no_rank_holds_more_than_its_share(team, shape):
             assert sum(sizes) == np.prod(shape) and max(sizes) < 1.3 * np.prod(shape) / team.size
         if team.size == 4 and len(shape) == 3:
             assert grid.process_grid == (2, 2)
+
+
+@pytest.mark.parametrize("is_full", [False, True])
+def test_a_node_shares_memory_unless_one_rank_finds_no_room(team, shared, monkeypatch, is_full):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "full")
+
+    monkeypatch.setattr(shared_memory, "FOLDER", shared)
+    if is_full and team.rank == team.size - 1:
+        monkeypatch.setattr(os, "posix_fallocate", refuse)
+    array = shared_memory.shared_array(team, (2, team.size, 5), slice(team.rank, team.rank + 1))
+    assert (array is None) == is_full and not any(shared.iterdir())
+    if not is_full:
+        array[:, team.rank] = team.rank
+        team.wait()
+        assert array[1, :, 4].tolist() == list(range(team.size))
 
 
 def test_process_grid_finds_what_fits():

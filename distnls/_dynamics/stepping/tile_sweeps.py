@@ -96,16 +96,18 @@ class TileSweeps:
         inputs = StageInputs(
             self._program.address, self._tabled, batch.first, batch.rows, batch.scalars
         )
-        arguments = self._segments(field), factors.values, inputs
         working = have_work(sweeps)
         if not self._grid.transposes and not self._helpers:
-            self._sweep(sweeps.compress(working), *arguments)
+            self._sweep(sweeps.compress(working), self._segments(field), factors.values, inputs)
             return
-        for index, axis in enumerate(sweeps["axis"].tolist()):
-            self._grid.turn(field, here, axis)
-            here = axis
-            if working[index]:
-                self._sweep(sweeps[index : index + 1], *arguments)
+        axes = sweeps["axis"].tolist()
+        with self._grid.turning_often(field, here, axes[-1]) as turning:
+            arguments = self._segments(turning), factors.values, inputs
+            for index, axis in enumerate(axes):
+                self._grid.turn(turning, here, axis)
+                here = axis
+                if working[index]:
+                    self._sweep(sweeps[index : index + 1], *arguments)
 
     def take_sums(self) -> Real:
         sums = self._sums.sum(axis=(0, 2))
