@@ -1,5 +1,6 @@
 """A finer, larger mesh that shares no points with a given one, and so none of its aliasing."""
 
+import itertools
 import math
 from typing import Any
 
@@ -11,6 +12,7 @@ from distnls._case.case_file import changed
 from distnls._case.guess_case import case_of_the_guess
 from distnls._case.keys import holds_data
 from distnls._grids.data_files import is_bare_array
+from distnls._kernels.convolution import radices
 from distnls._mesh import Mesh, fast_size
 from distnls._physics.equation import further_terms
 
@@ -35,7 +37,7 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
         before, after = (0, 0) if fixed else _MARGINS
         box.append((a - before * (b - a), b + after * (b - a)))
         count = max(_FINER * n, wanted) * (1 + before + after)
-        points.append(_coprime_size(count, n) if fixed else fast_size(count))
+        points.append(_coprime_size(count, n) if fixed else _least_quick_size(count, mesh.dim))
     return changed(case, _anchors(case)), Mesh.of(box, points)
 
 
@@ -50,6 +52,13 @@ def _anchors(case: Case) -> dict[str, Any]:
         table = key.removesuffix(".file")
         anchors |= {f"{table}.box": own.box, f"{table}.points": own.points}
     return anchors
+
+
+def _least_quick_size(least: float, dim: int) -> int:
+    """Tiles take more sizes than those at which FFTW is quick, but no long single line."""
+    if dim == 1:
+        return fast_size(least)
+    return next(n for n in itertools.count(math.ceil(least)) if radices(n))
 
 
 def _coprime_size(least: float, n: int) -> int:

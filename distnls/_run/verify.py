@@ -11,7 +11,6 @@ from distnls._arrays import Real, quotient
 from distnls._case.case import Case
 from distnls._case.case_file import changed
 from distnls._case.keys import CHOSEN_KEYS
-from distnls._case.tables import MAX_OUTPUTS
 from distnls._diagnostics.drifts import newton_distances
 from distnls._diagnostics.solitons.figures import collision_errors, modulation_errors
 from distnls._dynamics.control.accounts.guard_state import GuardState
@@ -226,10 +225,9 @@ def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list
     if case.time.step:
         interval = (case.time.duration or 0) / samples
         changes["time.step"] = interval / steps_across(interval, case.time.step) / 2
-    else:  # twice the samples halve the step where it is the samples that limit it
+    else:  # where it is the samples that limit the steps, the stagger doubles their number
         tolerance = max(case.time.tolerance or 0, guard_state.attainable)
         changes["time.tolerance"] = max(tolerance / _TIGHTENING, _TIGHTEST)
-        changes["output.samples"] = min(2 * samples, MAX_OUTPUTS)
     return changed(case, changes)
 
 
