@@ -285,10 +285,30 @@ def threads() -> Iterator[Row]:
         yield name, ratio(one, two)
 
 
+def two_ranks() -> Iterator[Row]:
+    from benchmarks.cases import ROOT, seconds_of
+
+    yield "measure", "1 rank / 2 ranks (quartiles)"
+    for name in ("a 2048² step", "a 192³ step", "a 256² step"):
+        rounds = [[seconds_of(name, ROOT, ranks=n) for n in (1, 2)] for _ in range(3)]
+        yield name, ratio(*zip(*rounds, strict=True))
+
+
+def commands() -> Iterator[Row]:
+    from benchmarks.cases import RELEASE
+    from benchmarks.commands import timings
+
+    yield "command", f"ms at {RELEASE} / now", "then / now (quartiles)"
+    for name, before, now in timings():
+        yield name, milliseconds(before, now), ratio(before, now)
+
+
 SECTIONS = {
     f.__name__: f
     for f in (
         release,
+        commands,
+        two_ranks,
         threads,
         steps,
         terms,

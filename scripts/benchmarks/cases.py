@@ -1,5 +1,6 @@
 """Time the built-in cases here and at an earlier commit, in turns."""
 
+import compileall
 import subprocess
 import tempfile
 import time
@@ -24,6 +25,7 @@ SHORTENED = {
 def unpacked(commit: str, folder: Path) -> Path:
     archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    compileall.compile_dir(folder / "distnls", quiet=1)  # as an installed package is
     return folder
 
 
@@ -37,9 +39,9 @@ def seconds_for(case: str, tree: Path, *settings: str, **options: Any) -> float:
         return time.perf_counter() - began
 
 
-def seconds_of(problem: str, tree: Path, *threads: int) -> float:
+def seconds_of(problem: str, tree: Path, *threads: int, **options: Any) -> float:
     script, path = Path(__file__).with_name("release.py"), {"PYTHONPATH": str(tree)}
-    return json_from(script, problem, *threads, environment=path, seconds=900)
+    return json_from(script, problem, *threads, environment=path, seconds=900, **options)
 
 
 def first_start(tree: Path) -> float:

@@ -7,6 +7,8 @@ import logging
 import sys
 import time
 
+from mpi4py import MPI
+
 import distnls
 
 
@@ -34,6 +36,9 @@ def stirred() -> distnls.Case:
 PROBLEMS = {
     "a 256³ step": lambda: stepped(256, 3, 7),
     "a 128³ step": lambda: stepped(128, 3, 41),
+    "a 192³ step": lambda: stepped(192, 3, 15),
+    "a 2048² step": lambda: stepped(2048, 2, 41),
+    "a 256² step": lambda: stepped(256, 2, 2001),
     "a 1024² step": lambda: stepped(1024, 2, 99),
     "a co-moving 64² step": lambda: stepped(64, 2, 20_000, "comoving"),
     "a stirred 256² condensate": stirred,
@@ -47,4 +52,6 @@ if __name__ == "__main__":
     distnls.run(stepped(32, 2, 1, "comoving"))  # loads the libraries
     began = time.perf_counter()
     run = distnls.run(PROBLEMS[name](), **({"threads": int(threads[0])} if threads else {}))
-    print(run.summary["stepping_seconds"] if name.endswith("step") else time.perf_counter() - began)
+    seconds = time.perf_counter() - began
+    if MPI.COMM_WORLD.rank == 0:
+        print(run.summary["stepping_seconds"] if name.endswith("step") else seconds)

@@ -15,7 +15,7 @@ from distnls._physics.interfaces.term import Values
 
 _MOST_PAIRS = 12  # more save few iterations, and each costs four passes over a field
 _FEWEST_PAIRS = 3
-_MOST_VALUES = 2**25  # in the whole of those fields: on large grids, fewer pairs are kept
+_MOST_VALUES = 2**23  # of all the pairs: the margin of a run's estimate of its memory holds these
 _LEAST_COSINE = 1e-8  # between a step and its change of the gradient, for a curvature to count
 
 

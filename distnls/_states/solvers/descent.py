@@ -1,8 +1,6 @@
 """The state of least energy in a potential at given masses.
 
-L-BFGS on a product of spheres, one for each group of components that keeps its mass.
-It is preconditioned by the kinetic and the potential term in turn. A faint component, which the
-energy does not feel, gets descents of its own.
+A faint component, which the energy does not feel, gets descents of its own.
 """
 
 import math
@@ -11,32 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Complex, Flags, Real, as_shown, densities
+from distnls._arrays import Complex, Flags, Real, as_shown
 from distnls._errors import InputError, NumericalError
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._states.energy.functional import Functional
 from distnls._states.journal.entries import Iterate
 from distnls._states.journal.tasks import Task
-from distnls._states.solvers.curvatures import Curvatures
+from distnls._states.solvers.descent_steps import TOP_SHARE, Descent
 
 _LEAST_SHARE = 1e-3  # of the mass: what a fainter part gains does not show in the energy
 _OF_THE_GRIDS_ERROR = 0.1  # a smaller gain on a plateau is left to a finer grid
 _RESIDUAL = 1e-13  # of the state's own energies: a few digits above round-off
-_TOP_SHARE = 0.03  # of the shortest wave's energy, which adds to those: its round-off is the floor
 _MOST_ITERATIONS = 5000  # a usual descent takes tens or hundreds
 _PLATEAU = 150  # iterations that do not halve the residual: the descent has then stalled
 _CREEPING_RESIDUAL = 1e-8  # a pattern that stalls below this is only drifting
 _CREEPING_GAIN = 1e-12  # of the state's own energies: less on a plateau is near their round-off
 _LARGE_COMPONENT = 0.3  # of the largest sum in its group: such a one may set the group's phase
 _CANCELLED_SUM = 1e-3  # of Σ|u|: a smaller Σu, as of an odd state, sets no phase
-_REFRESH = 5  # iterations, over which the preconditioner hardly changes
-_BOLDER = 2  # times its gain, where the energy curves downward
-_MOST_TRIES = 20  # along one direction
-_OVERSHOOT = 0.9  # of the first slope: a step that ends on a steeper rise is shortened
-_SHORTEST_RETRY = 0.01  # of a step that went too far
-_ENERGY_ROUND_OFF = 1e-7  # of the state's own energies: F may be known only by quadrature
-_LONGEST_TURN = 0.25  # radians in one try, so that the first minimum is not leapt over
 
 
 @dataclass(frozen=True)
@@ -87,127 +77,6 @@ def _unsettled(effort: str, residual: float) -> NumericalError:
     )
 
 
-@dataclass(frozen=True)
-class _Position:
-    u: Values
-    moving: Values  # its kinetic term
-    gradient: Values  # along the changes that are allowed
-    held: list[Values]  # those that are not, as they would move it
-    mu: Real  # from the potential's lowest value
-    total: float  # the energy, likewise
-    residual: float
-    scale: float  # of its energies per unit mass, with the potential's
-    own_scale: float  # without
-    share: float  # of the mass, in the components that move
-
-
-class _Descent:
-    """Of the `free` components. Every method is collective."""
-
-    def __init__(self, energy: Functional, free: Flags, start: Values) -> None:
-        self._energy = energy
-        self._free = free
-        self.curvatures = Curvatures(energy.grid, start)
-        self._root: Values = np.ones(())
-        self._shift = 0.0
-        self._gain = 1.0  # of the preconditioner
-        self._steps = 0
-
-    def at(self, u: Values, moving: Values) -> _Position:
-        energy = self._energy
-        free = self._free
-        mass = energy.masses.total
-        trapped = energy.potential * u
-        gradient = energy.action(u)
-        *parts, norms = energy.products((u, moving), (u, trapped), (u, gradient), (u, u))
-        kinetic, trap, nonlinear = np.sum(parts, axis=1).tolist()
-        mu = energy.masses.per_mass(np.sum(parts, axis=0))
-        gradient += moving
-        gradient += trapped
-        gradient -= energy.column(mu) * u
-        held = energy.held_moves(u)
-        gradient = self._allowed(held, gradient)
-        moving_mass = float(norms[free].sum())
-        residual = math.sqrt(energy.products((gradient, gradient))[0, free].sum() / moving_mass)
-        scale = (kinetic + trap + abs(nonlinear)) / mass + energy.least_scale
-        if not free.all():
-            scale = max(
-                scale, float(np.abs(np.array(parts)[:, free].sum(axis=1)).sum() / moving_mass)
-            )
-        total = kinetic + trap + energy.energy_of_terms(u)
-        own_scale = (kinetic + abs(nonlinear)) / mass + energy.least_scale
-        return _Position(
-            u, moving, gradient, held, mu, total, residual, scale, own_scale, moving_mass / mass
-        )
-
-    def stepped(self, here: _Position) -> _Position:
-        energy = self._energy
-        is_due = self._steps % _REFRESH == 0
-        self._steps += 1
-        if is_due:
-            self._refresh(here)
-        direction = self._direction(here)
-        there = self._along(here, direction)
-        step = there.u - here.u
-        change = there.gradient - here.gradient
-        if not self.curvatures.learn(step, change):
-            self.curvatures.forget()
-            self._gain *= _BOLDER
-        elif is_due or len(self.curvatures) == 1:
-            products = energy.products((step, change), (self._preconditioned(change), change))
-            self._gain *= products[0].sum() / products[1].sum()
-        return there
-
-    def _refresh(self, here: _Position) -> None:
-        energy = self._energy
-        repulsion = np.maximum(
-            energy.equation.nonlinearity.heights(densities(here.u), energy.at), 0
-        )
-        self._shift = here.scale
-        self._root = np.sqrt(here.scale / (here.scale + energy.potential + repulsion))
-
-    def _allowed(self, held: list[Values], change: Values) -> Values:
-        energy = self._energy
-        if self._free.all():
-            return energy.without(held, change)
-        free = energy.column(self._free)
-        return energy.without(held, change * free) * free
-
-    def _preconditioned(self, change: Values) -> Values:
-        """By the kinetic and the potential term in turn."""
-        smooth = self._energy.preconditioned(self._root * change, self._shift)
-        return np.asarray(self._gain * self._root * smooth)
-
-    def _direction(self, here: _Position) -> Values:
-        uphill = self.curvatures.solved(here.gradient, self._preconditioned)
-        direction = -self._energy.tangent(here.u, self._allowed(here.held, uphill))
-        if len(self.curvatures) and not self._energy.inner(here.gradient, direction) < 0:
-            self.curvatures.forget()  # round-off has spoilt them
-            return self._direction(here)
-        return direction
-
-    def _along(self, here: _Position, direction: Values) -> _Position:
-        """The whole step, unless it overshoots. Slopes tell that, to twice the energy's digits."""
-        energy = self._energy
-        slopes, squares = energy.products((here.gradient, direction), (direction, direction))
-        first_slope = slopes.sum()
-        turn = math.sqrt(energy.masses.per_mass(squares).max())
-        length = min(1.0, _LONGEST_TURN / turn) if turn else 1.0
-        moving = energy.kinetic(direction)
-        noise = _ENERGY_ROUND_OFF * energy.masses.total * (here.scale + _TOP_SHARE * energy.top)
-        for _ in range(_MOST_TRIES):
-            u = here.u + length * direction
-            norm = energy.normaliser(u)
-            u *= norm
-            there = self.at(u, norm * (here.moving + length * moving))
-            slope = energy.inner(there.gradient, direction)
-            if slope < -_OVERSHOOT * first_slope and there.total < here.total + noise:
-                break
-            secant = first_slope / (first_slope - slope) if slope > 0 > first_slope else 0.5
-            length *= min(max(secant, _SHORTEST_RETRY), 0.5)
-        return there
-
-
 def _descent(
     energy: Functional, u: Values, free: Flags, wanted_residual: float, patience: int | None
 ) -> tuple[Values, list[tuple[Any, ...]], float, bool]:
@@ -217,7 +86,7 @@ def _descent(
         return Iterate([here.u, *descent.curvatures.pairs()], {"rows": listed(rows)})
 
     task = Task("descent", energy, u, free.tolist(), wanted_residual, patience)
-    descent = _Descent(energy, free, u)
+    descent = Descent(energy, free, u)
     rows: list[tuple[Any, ...]] = []
     if task.resumed:
         u, *pairs = task.resumed.fields
@@ -225,7 +94,7 @@ def _descent(
             descent.curvatures.learn(*pair)
         rows = list(map(tuple, task.resumed.record["rows"]))
     here = descent.at(u, energy.kinetic(u))
-    floor = _RESIDUAL * _TOP_SHARE * energy.top
+    floor = _RESIDUAL * TOP_SHARE * energy.top
     while True:
         if not math.isfinite(here.total + here.residual):
             raise InputError(
