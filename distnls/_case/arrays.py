@@ -3,7 +3,6 @@
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
 from distnls._inputs.contents import Array, Contents, Request, Unusable
 from distnls._inputs.formats import opened
-from distnls._inputs.placement import CaseLayout, placement_of
+from distnls._inputs.placement import CaseLayout, placement_of, unused_intervals
 from distnls._inputs.selection import nameless
 from distnls._inputs.views import folded
 from distnls._mesh import Mesh
@@ -113,6 +112,8 @@ class StoredArray:
                 doubts.append(f"its coordinates cover {covered}, but the box beside it counts")
             else:
                 notes.append(f"its coordinates place it in {covered}")
+        if not (self._source.box or self.is_ours):
+            doubts += self._doubts_about_the_box()
         return Remarks(
             [f"{self._name()}: {text}." for text in notes],
             {
@@ -125,6 +126,22 @@ class StoredArray:
         if isinstance(self._source.file, HeldArray):
             cause = cause.replace("Save", "Give")
         return InputError(f"{self._name()} {cause}.")
+
+    def _doubts_about_the_box(self) -> list[str]:
+        """Where it has no coordinates by their names, but a vector that may be such."""
+        sides = zip(self._case.grid.box or (), self._placement.intervals, self.shape, strict=False)
+        for stated, told, n in sides:
+            with self._opened() as contents:
+                unused = {} if told else unused_intervals(contents, n)
+            if unused and not any(
+                _covers(Mesh.of([own], [n]), [stated]) for own in unused.values()
+            ):
+                name, (low, high) = unused.popitem()
+                return [
+                    f"it is taken to cover grid.box, but '{name}' may be its coordinates, which "
+                    f"cover [{low:.9g}, {high:.9g}]. Give the box that is right beside the file"
+                ]
+        return []
 
     def _name(self) -> str:
         if isinstance(self._source.file, HeldArray):
@@ -180,8 +197,7 @@ class StoredArray:
         request = Request(self._case.dim, self._type is complex, *listed)
         try:
             if isinstance(source.file, HeldArray):
-                held = nameless(source.file.values, request, description="")
-                yield replace(held, coordinates=source.file.coordinates)
+                yield nameless(source.file.variable, request)
                 return
             with opened(Path(source.file), request, has_axes=bool(source.axes)) as found:
                 yield found

@@ -8,13 +8,13 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES
 from distnls._errors import InputError
+from distnls._inputs.contents import Dimension, Variable
 
 
 class HeldArray(str):
     """Its text names it by its contents."""
 
-    values: Any
-    coordinates: dict[str, Any]  # of an xarray
+    variable: Variable
     digest: str
 
     @classmethod
@@ -30,12 +30,12 @@ class HeldArray(str):
             raise InputError(f"{key}: must be an array of numbers. Give a NumPy array.") from None
         digest = hashlib.sha256(f"{values.dtype} {values.shape}".encode())
         digest.update(values.ravel().data)
-        coordinates = _coordinates_of(given)
-        for name, points in coordinates.items():
-            digest.update(name.encode() + points.tobytes())
+        dimensions = _dimensions_of(given)
+        description = str(getattr(given, "name", None) or "")
+        for name, points in dimensions:
+            digest.update(name.encode() + (b"" if points is None else points.tobytes()))
         held = cls(f"<array {digest.hexdigest()[:16]}>")
-        held.values = values
-        held.coordinates = coordinates
+        held.variable = Variable(values, dimensions, description=description)
         held.digest = digest.hexdigest()[:16]
         return held
 
@@ -48,9 +48,21 @@ def _in_order(given: Any) -> Any:
     return given.transpose(*order) if len(order) == len(given.dims) else given
 
 
-def _coordinates_of(given: Any) -> dict[str, Any]:
-    named = [name for name in getattr(given, "dims", ()) if name in tuple(AXIS_NAMES)]
-    return {name: np.array(given[name], dtype=float) for name in named if name in given.coords}
+def _dimensions_of(given: Any) -> tuple[Dimension, ...]:
+    """Of an xarray or a pandas table, if any has coordinates that do more than count."""
+    if hasattr(given, "dims"):
+        labels = [(name, given[name]) for name in given.dims]
+    else:
+        labels = [(axis.name or "", axis) for axis in getattr(given, "axes", ())]
+    dimensions = []
+    for name, own in labels:
+        points = np.asarray(own)
+        is_place = points.dtype.kind in "iuf" and name != "component"
+        is_count = points.dtype.kind in "iu" and np.array_equal(points, range(len(points)))
+        dimensions.append(
+            Dimension(str(name), points.astype(float) if is_place and not is_count else None)
+        )
+    return tuple(dimensions) if any(own.points is not None for own in dimensions) else ()
 
 
 def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:

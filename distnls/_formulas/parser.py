@@ -16,7 +16,7 @@ from distnls._elementary.special import AIRY
 from distnls._elementary.table import FUNCTIONS, SPECIAL_NAMES, arity, step
 from distnls._errors import InputError, suggestion
 from distnls._formulas.formula import ONE, ZERO, Formula, applied, as_formula, in_order, total
-from distnls._formulas.spelling import NAME, as_probably_meant, plain_spelling
+from distnls._formulas.spelling import NAME, as_probably_meant, plain_spelling, without_indexed_airy
 from distnls._numbers import LARGEST_NUMBER
 from distnls._units import counted
 
@@ -71,9 +71,10 @@ def parse(
         formula = reader.read(text)
     except InputError as error:
         names = [*variables, *(defined or ()), *_CONSTANTS, *_ALIASES]
-        called = [name for name in SPECIAL_NAMES if re.search(rf"(?i){name}\s*[(\[]", text)]
+        written = without_indexed_airy(text)
+        called = [name for name in SPECIAL_NAMES if re.search(rf"(?i){name}\s*[(\[]", written)]
         functions = [*_RESERVED_FUNCTIONS, *sorted(called), *_NUMPYS, *_OF_COMPLEX]
-        meant = as_probably_meant(text, names, functions)
+        meant = as_probably_meant(written, names, functions)
         try:
             reader.read(meant)
         except InputError:

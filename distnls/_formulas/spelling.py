@@ -24,8 +24,17 @@ def plain_spelling(text: str) -> str:
     return re.sub(r"\b[A-Za-z]\w*(?= ?\()|(?i:\bpi\b)", lambda found: found[0].lower(), text)
 
 
+def without_indexed_airy(text: str) -> str:
+    """SciPy's airy gives four functions, of which an index picks one."""
+    for index, name in enumerate(("airyai", "airyaiprime", "airybi", "airybiprime")):
+        text = re.sub(rf"airy(\((?:[^()]|\([^()]*\))*\))\[{index}\]", rf"{name}\1", text)
+    return text
+
+
 def as_probably_meant(text: str, names: Collection[str], functions: Collection[str]) -> str:
     """With * between factors that stand side by side, abs for bars, and round brackets."""
+    if re.search(r"\)\[\d\]", text):  # an index is no product
+        return text
     source = plain_spelling(re.sub(r"[\]}]", ")", re.sub(r"[\[{]", "(", text)))
     written = ""
     bars = 0

@@ -12,8 +12,8 @@ from distnls._grids.resolution import ResolutionErrors
 from distnls._mesh import INTERIOR, Mesh, fast_size
 
 COARSE_ARRAY = (
-    "where the potential's array is too coarse to be interpolated: its spectrum has not decayed. "
-    "Save it on more points, or smooth it."
+    "where the potential's array is too coarse to be interpolated, or beyond its box. Save it on "
+    "more points or over a larger box, or smooth it."
 )
 _MOST_LINE_POINTS = 2**20  # for the estimate along one line, which must take no time
 _ROOM = 1.25  # times the points that a field needs: it may narrow later

@@ -33,7 +33,7 @@ class ResolutionErrors:
     points: Real  # with which `unseen` would be small enough, or 0
     stuck: Flags  # whether the field is on a jump or a kink that no grid will resolve
     place: Real | None  # of the feature that matters most, with NaN on the axes that it fills
-    doubt: float = 0.0  # from interpolating an array
+    doubt: float = 0.0  # from interpolating an array, or going beyond it
     by_component: Real | float = 0.0  # `levels`, with an axis of components first
     rates: Real | float = 0.0  # likewise, the square of the part that adds up, per unit time
     drifts: Real | float = 0.0  # likewise, the aliases' rate of growth if they stayed in step
@@ -95,6 +95,11 @@ class Resolution:
         on_nodes = [all(v.has_nodes(mesh, axis) for v in arrays) for axis in range(mesh.dim)]
         between_nodes = np.append(np.logical_not(on_nodes), False)
         self._doubts = feature_map.doubts[between_nodes[feature_map.doubts.axis]]
+        self._beyond_arrays = [
+            (axis, fourier.grid.team.on_root(partial(array.unknown_heights, mesh, axis)))
+            for array in arrays
+            for axis in range(mesh.dim)
+        ]
 
     def measure(
         self,
@@ -126,6 +131,9 @@ class Resolution:
         if len(self._doubts):
             effects = self._effects(self._doubts, found, origin, references)
             doubt = gain * float(np.sqrt(effects.sum(axis=1).max()))
+        for axis, heights in self._beyond_arrays:
+            squares = np.array([part.marginals[axis] @ heights**2 for part in found.components])
+            doubt = max(doubt, gain * float(np.sqrt(np.max(squares / references))))
         zeros = np.zeros(mesh.dim)
         if not len(self.unseen):
             return ResolutionErrors(

@@ -10,7 +10,7 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES
 from distnls._inputs import names as naming
-from distnls._inputs.contents import Catalogue, Contents, Request, Unusable, Variable
+from distnls._inputs.contents import Catalogue, Contents, Dimension, Request, Unusable, Variable
 from distnls._inputs.selection import nameless, selected, sole_field
 from distnls._inputs.text import TextTable
 from distnls._units import counted
@@ -43,7 +43,7 @@ def contents_of(table: TextTable, request: Request) -> Contents:
 
 
 def _nameless(values: Any, table: TextTable, request: Request) -> Contents:
-    return nameless(_real_if_it_is(values), request, table.remarks)
+    return nameless(Variable(_real_if_it_is(values), description=table.remarks), request)
 
 
 def _titles(table: TextTable, request: Request) -> list[str]:
@@ -69,6 +69,9 @@ def _by_titles(table: TextTable, titles: list[str], request: Request) -> Content
             axes[axis] = column
         elif not _UNTITLED.fullmatch(title):
             fields[title if title not in fields else f"{title} ({column + 1})"] = column
+    counters = [title for title in fields if _counts_the_rows(table.cells[:, fields[title]])]
+    if len(counters) < len(fields) and axes and not request.dataset:
+        fields = {title: column for title, column in fields.items() if title not in counters}
     is_clear = bool(request.dataset or sole_field(list(fields), request.is_field))
     if not is_clear or sorted(axes) not in ([], list(AXIS_NAMES[: request.dim])):
         raise _unclear(len(titles), request.dim)
@@ -79,6 +82,10 @@ def _by_titles(table: TextTable, titles: list[str], request: Request) -> Content
         if naming.is_imaginary(title) or naming.polar_role(title) == "phase"
     ]
     return replace(contents, doubts=(*contents.doubts, *doubts))
+
+
+def _counts_the_rows(column: Any) -> bool:
+    return column[0] in (0, 1) and bool(np.all(np.diff(column) == 1))
 
 
 def _as_the_case_says(table: TextTable, request: Request) -> Contents:
@@ -118,9 +125,8 @@ def _from_columns(
         return Variable(values, unit=" ".join(above), description=description)
 
     catalogue = Catalogue({name: partial(load, column) for name, column in fields.items()})
-    return replace(
-        selected(catalogue, request), coordinates=dict(zip(AXIS_NAMES, vectors, strict=False))
-    )
+    dimensions = tuple(map(Dimension, AXIS_NAMES, vectors))
+    return replace(selected(catalogue, request), dimensions=dimensions)
 
 
 def _grid_of(points: list[Any]) -> tuple[list[Any], Any]:

@@ -44,6 +44,9 @@ class Catalogue:
     """A file's arrays by name. Each is read only if it is wanted."""
 
     variables: Mapping[str, Callable[[], Variable]]
+    sizes: Mapping[str, int] = field(
+        default_factory=dict
+    )  # or bounds on them, where they are known
     habitual: bool = True  # whether its users put the axes in the order x, y, z as a rule
     attributes: Mapping[str, Any] = field(default_factory=dict)
 
@@ -55,6 +58,7 @@ class Contents:
     arrays: list[Array]  # of one shape: one for each component, or one for all
     coordinates: Mapping[str, Array] = field(default_factory=dict)  # vectors or meshes: x, y, z
     dimensions: tuple[Dimension, ...] = ()
+    spares: Mapping[str, Callable[[], Variable]] = field(default_factory=dict)  # that are small
     habitual: bool = True
     attributes: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()

@@ -24,7 +24,8 @@ from distnls._inputs.contents import (
 from distnls._inputs.selection import nameless, selected
 from distnls._inputs.text import read_table
 
-_SCALAR_BYTES = 128 + 16  # NumPy's header and one complex number
+_HEADER_BYTES = 128  # NumPy's
+_SCALAR_BYTES = _HEADER_BYTES + 16
 _UNREAD = {  # by a file's first bytes
     b"Octave-1": "is in Octave's binary format. Save it with -v7, -hdf5 or -text",
     b"CDF\x05": "is in NetCDF's format CDF-5. Convert it, as with nccopy -k nc4",
@@ -44,7 +45,7 @@ def opened(path: Path, request: Request, has_axes: bool) -> Iterator[Contents]:
     with ExitStack() as stack:
         if head.startswith(b"\x93NUMPY"):
             mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-            yield nameless(mapped, request, description=path.stem)
+            yield nameless(Variable(mapped, description=path.stem), request)
         elif h5py.is_hdf5(path):
             stored = stack.enter_context(readable(path))
             if head.startswith(b"MATLAB"):
@@ -97,4 +98,5 @@ def _npz(path: Path) -> Catalogue:
     with zipfile.ZipFile(path) as archive:
         sizes = {item.filename.removesuffix(".npy"): item.file_size for item in archive.infolist()}
     arrays = [name for name, size in sizes.items() if size > _SCALAR_BYTES]
-    return Catalogue({name: functools.partial(load, name) for name in arrays})
+    variables = {name: functools.partial(load, name) for name in arrays}
+    return Catalogue(variables, {name: (sizes[name] - _HEADER_BYTES) // 8 for name in arrays})

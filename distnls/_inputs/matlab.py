@@ -1,5 +1,6 @@
 """MATLAB's files."""
 
+import math
 from functools import partial
 from pathlib import Path
 
@@ -35,7 +36,8 @@ def old_matlab(path: Path) -> Catalogue:
     }
     if not variables and any(kind == "struct" for *_, kind in listed):
         raise Unusable("holds a struct. Save its fields, as with save('u.mat', '-struct', 's')")
-    return Catalogue(variables, habitual=False)
+    sizes = {name: math.prod(shape) for name, shape, _ in listed}
+    return Catalogue(variables, sizes, habitual=False)
 
 
 def new_matlab(file: h5py.File) -> Catalogue:

@@ -1,5 +1,6 @@
 """What the name of a dataset or a column says of it."""
 
+import math
 import re
 from collections.abc import Collection
 
@@ -30,9 +31,18 @@ _POLAR = {  # the first that fits counts
 }
 _REAL = ("real", "re", "r")
 _IMAGINARY = ("imaginary", "imag", "im", "i")
-_UNIT = re.compile(r"\s*\[.*\]$|\s+\(.*\)$|\s*\((?:deg|rad|°)\w*\)$")
+_UNIT = re.compile(r"\s*\[.*\]$|\s+\(.*\)$|\s*\((?:deg|m?rad|°)\w*\)$")
+_OF_AN_AXIS = r"s|_[a-zµ]*m|_?(?:coord|axis|dim|grid|pos|vec|val|arr)[a-z]*"
+_AXIS = re.compile(rf"([{AXIS_NAMES}])\s*(?:[(\[/].*|\1|{_OF_AN_AXIS})?|n([{AXIS_NAMES}])")
+_RADIANS = {  # in each unit of a phase. The first that fits counts
+    r"deg(?:rees?)?|°": math.pi / 180,
+    r"mrad": 1e-3,
+    r"[uµμ]rad": 1e-6,
+    r"cycles?|turns?|waves?|2\s*\*?\s*(?:pi|π)": 2 * math.pi,
+    r"pi|π": math.pi,
+}
 _LIKE_A_DENSITY = re.compile(
-    rf"^n[_\d]*$|dens|intensity|power|probab|(?<![a-z])(?:rho|ρ)(?![a-z])|{_BARS}{_SQUARED}"
+    rf"^[npi](?:[_\d(].*)?$|^{_FIELD}2$|dens|intensity|power|probab|(?<![a-z])(?:rho|ρ)(?![a-z])|{_BARS}{_SQUARED}"
 )
 
 
@@ -42,16 +52,13 @@ def own_name(path: str) -> str:
 
 
 def _plain(name: str) -> str:
-    name = own_name(name).strip().lower()
+    name = own_name(name).strip().rstrip("_").lower()
     return name if re.fullmatch(r"(?:abs|mod|arg|re|im)\[.*\]", name) else _UNIT.sub("", name)
 
 
 def axis_named(name: str) -> str | None:
-    """As x is by "X", "x [m]", "x_um", "x/a0" or NetCDF's "nx"."""
-    found = re.fullmatch(
-        rf"([{AXIS_NAMES}])\s*(?:[(\[/].*|_[a-zµ]*m|_?(?:coord|axis|dim|grid)\w*)?|n([{AXIS_NAMES}])",
-        name.strip().lower(),
-    )
+    """As x is by "X", "x [m]", "x_um", "x/a0", "xs", "x_grid" or NetCDF's "nx"."""
+    found = _AXIS.fullmatch(name.strip().lower())
     return (found[1] or found[2]) if found else None
 
 
@@ -64,8 +71,15 @@ def may_be_a_density(*texts: str) -> bool:
     return any(_LIKE_A_DENSITY.search(_plain(text)) for text in texts)
 
 
-def is_in_degrees(*texts: str) -> bool:
-    return any(re.search(r"(?i)(?<![a-z])deg(rees?)?(?![a-z])|°", text) for text in texts)
+def radians_in_the_unit(text: str) -> float:
+    """Of a phase with that title, which may name its range instead, as in [−π, π]."""
+    text = re.sub(
+        r"(?i)(?:-\s*(?:pi|π)|0)\s*(?:,|to|\.+|-)\s*2?\s*(?:pi|π)|mod 2\s*(?:pi|π)", "", text
+    )
+    for spelling, radians in _RADIANS.items():
+        if re.search(rf"(?i)(?<![a-z])(?:{spelling})(?![a-z])", text):
+            return radians
+    return 1.0
 
 
 def is_imaginary(name: str) -> bool:

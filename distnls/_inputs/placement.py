@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -38,6 +39,22 @@ class ArrayPlacement:
     fold: tuple[int, ...] | None = None  # the shape that a flat array takes
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+
+
+def unused_intervals(contents: Contents, length: int) -> dict[str, tuple[float, float]]:
+    """Of the file's other vectors that could be the coordinates of an axis so long."""
+    found = {}
+    for name, load in contents.spares.items():
+        with suppress(Unusable, ValueError):
+            values = load().values
+            if (
+                values.dtype.kind in "iuf"
+                and math.prod(values.shape) == max(values.shape) == length
+            ):
+                points = _line(values, int(np.argmax(values.shape)))
+                if not (points[0] in (0, 1) and points[1] == points[0] + 1):  # an index
+                    found[name] = _interval_of(name, points)
+    return found
 
 
 def placement_of(contents: Contents, expected: CaseLayout) -> ArrayPlacement:
@@ -147,10 +164,13 @@ def _order(
     shape = contents.arrays[0].shape
     possible = _orders_by_coordinates(contents, long)
     plain = tuple(long)
-    usual = dict.fromkeys([plain, (long[1], long[0], *long[2:]), plain[::-1]])  # and meshgrid, C's
+    of_meshgrid = long[1], long[0], *long[2:]
+    usual = dict.fromkeys([plain, of_meshgrid, plain[::-1]])
     orders = [order for order in usual if order in possible] or possible
     is_habit = contents.habitual and all(map(_UNNAMED.fullmatch, titles))
-    if is_habit and plain in orders:
+    # Whoever saves the vectors x and y beside an array has often made it with meshgrid.
+    may_be_turned = {"x", "y"} <= contents.coordinates.keys() and of_meshgrid in orders
+    if is_habit and plain in orders and not may_be_turned:
         return plain, ()
     fitting = [order for order in orders if tuple(shape[a] for a in order) == expected.points]
     orders = fitting or orders

@@ -1,16 +1,19 @@
 """Choose among a file's arrays, and join those that make up one field."""
 
 import json
-import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from distnls._arrays import AXIS_NAMES
+import numpy as np
+
+from distnls._arrays import AXIS_NAMES, LARGE_SLAB, slabs
 from distnls._inputs import names as naming
 from distnls._inputs import views
 from distnls._inputs.contents import Array, Catalogue, Contents, Request, Unusable, Variable
 from distnls._inputs.names import COMPANIONS, own_name
 
+_SIGNED = 0.1  # of the largest value: no noise takes a measured density so far below 0
+_ROOM = 3  # times the field's longest axis: a bound on a vector's size may be so loose
 _MOST_LISTED = 20  # names in a message
 
 
@@ -22,14 +25,20 @@ class FieldPart(NamedTuple):
 
 def selected(catalogue: Catalogue, request: Request) -> Contents:
     names = list(catalogue.variables)
-    fields = [name for name in names if own_name(name).lower() not in tuple(AXIS_NAMES)]
+    fields = [name for name in names if not naming.axis_named(own_name(name))]
     parts = _parts(names, fields, request)
     variables = [catalogue.variables[part.name]() for part in parts]
     parts = [_as_its_values_allow(*pair) for pair in zip(parts, variables, strict=True)]
     _require_alike(parts, variables)
     coordinates = {
         axis: catalogue.variables[name]().values
-        for axis, name in _coordinates_beside(parts, names).items()
+        for axis, name in _coordinates_beside(parts, names, request.dim).items()
+    }
+    longest = _ROOM * max(variables[0].values.shape, default=0)
+    spares = {
+        name: load
+        for name, load in catalogue.variables.items()
+        if catalogue.sizes.get(name, 0) <= longest and name not in [part.name for part in parts]
     }
     notes = []
     doubts = []
@@ -42,19 +51,19 @@ def selected(catalogue: Catalogue, request: Request) -> Contents:
         if len(own) == 1 and not leader.is_stated:
             doubts += _doubts(leader, variables[own[0]], fields, request.is_field)
     return Contents(
-        arrays,
-        coordinates,
-        variables[0].dimensions,
-        catalogue.habitual,
-        catalogue.attributes,
-        tuple(notes),
-        tuple(doubts),
+        arrays=arrays,
+        coordinates=coordinates,
+        dimensions=variables[0].dimensions,
+        spares=spares,
+        habitual=catalogue.habitual,
+        attributes=catalogue.attributes,
+        notes=tuple(notes),
+        doubts=tuple(doubts),
     )
 
 
-def nameless(values: Array, request: Request, description: str) -> Contents:
+def nameless(variable: Variable, request: Request) -> Contents:
     """Of a file that is one array."""
-    variable = Variable(values, description=description)
     return selected(Catalogue({"": lambda: variable}), request._replace(dataset=()))
 
 
@@ -156,16 +165,21 @@ def _require_alike(parts: list[FieldPart], variables: list[Variable]) -> None:
             )
 
 
-def _coordinates_beside(parts: list[FieldPart], names: list[str]) -> dict[str, str]:
-    """Those in the field's own group, or else above it. A vector x is preferred to a mesh X."""
+def _coordinates_beside(parts: list[FieldPart], names: list[str], dim: int) -> dict[str, str]:
+    """The nearest to the field's own group. A vector x is preferred to a mesh X, and to xs."""
     chosen = [part.name for part in parts]
-    found = {}
-    for name in sorted(names, key=lambda name: (len(name), name)):
-        axis = own_name(name).lower()
+
+    def fitness(name: str) -> tuple[int, int, str]:
         group = name.removesuffix(own_name(name))
-        if axis in tuple(AXIS_NAMES) and name not in chosen and chosen[0].startswith(group):
+        return len(group) if chosen[0].startswith(group) else -1, -len(own_name(name)), name
+
+    found = {}
+    for name in sorted(set(names) - set(chosen), key=fitness):
+        if axis := naming.axis_named(own_name(name)):
             found[axis] = name
-    return found
+    if dim == 1 and len(found) == 1:  # a line may run along any axis
+        return {"x": found.popitem()[1]}
+    return {axis: name for axis, name in found.items() if axis in AXIS_NAMES[:dim]}
 
 
 def _by_component(parts: Sequence[FieldPart]) -> list[list[int]]:
@@ -195,8 +209,17 @@ def _joined(leader: FieldPart, variables: list[Variable], last: FieldPart) -> Ar
         return first
     if leader.role == "real":
         return views.cartesian(first, variables[1].values)
-    in_degrees = naming.is_in_degrees(last.name, variables[1].unit)
-    return views.polar(first, variables[1].values, math.radians(1) if in_degrees else 1)
+    radians = naming.radians_in_the_unit(f"{last.name} {variables[1].unit}")
+    return views.polar(first, variables[1].values, radians)
+
+
+def _is_signed(values: Array) -> bool:
+    """As far as the rows round its middle show."""
+    if values.dtype.kind not in "iuf" or not values.shape:
+        return False
+    blocks = list(slabs(values.shape, LARGE_SLAB))
+    block = values[(blocks[len(blocks) // 2], *[slice(None)] * (len(values.shape) - 1))]
+    return bool(np.min(block) < -_SIGNED * np.max(block))
 
 
 def _polar_note(own: list[FieldPart]) -> str:
@@ -229,7 +252,7 @@ def _doubts(part: FieldPart, variable: Variable, fields: list[str], is_field: bo
     is_phase |= part.name == "phi" and any(role in COMPANIONS for role in roles.values())
     if is_phase or naming.is_imaginary(part.name):
         return [f"{shown} is taken as φ itself, but may be only a part. Name both, or {confirm}"]
-    if naming.may_be_a_density(part.name, variable.description):
+    if naming.may_be_a_density(part.name, variable.description) and not _is_signed(variable.values):
         return [
             f'{shown} is taken as φ itself. If it is |φ|², write holds = "density"; or {confirm}'
         ]

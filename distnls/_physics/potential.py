@@ -235,6 +235,21 @@ class ArrayPotential(Potential):
         """Whether the mesh's points along an axis are among the array's own."""
         return len(self._stencil(axis, mesh.coordinates(axis))[1]) == 1
 
+    def unknown_heights(self, mesh: Mesh, axis: int) -> Real:
+        """At the mesh's coordinates. Beyond the array, V might have gone on rising as it did."""
+        x = mesh.coordinates(axis)
+        low, high = self.mesh.box[axis]
+        spacing = self.mesh.spacing[axis]
+        heights = np.zeros(len(x))
+        n = self.mesh.points[axis]
+        for beyond, rows in (low - spacing - x, slice(0, 2)), (x - high, slice(n - 2, n)):
+            if beyond.max() > 0:
+                face = [slice(0, length) for length in self.mesh.points]
+                face[axis] = rows
+                rise = np.abs(np.diff(self._read(tuple(face)), axis=axis)).max()
+                heights += np.maximum(beyond, 0) * rise / spacing
+        return heights
+
     # One point at a time, so that scattered points never read the whole array.
     def along(self, points: Real, t: Any) -> Real:
         return np.array([self(list(point), 0.0) for point in points.T])

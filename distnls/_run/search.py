@@ -109,7 +109,7 @@ def _searched(
         context.reporter.note(f"{path} is already finished.")
         with team.agreed():
             return cast(Record, read_record(path))
-    journal = Journal(context.reporter, context.stopper, folder)
+    journal = Journal(context.reporter, context.stopper, folder, stands_alone=True)
     if isinstance(problem, Case):
         journal.interval = problem.output.checkpoint_interval
     with _claimed(folder, origin, destination, team), searching(journal, team):

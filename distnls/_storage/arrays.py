@@ -3,10 +3,12 @@
 from functools import partial
 from pathlib import Path
 
-from distnls._arrays import AXIS_NAMES
+import h5py
+
 from distnls._case.case import Case
 from distnls._case.case_file import case_text, changed
 from distnls._case.held_arrays import HeldArray
+from distnls._inputs.contents import Variable
 from distnls._storage.files import new_hdf5, writing
 
 ARRAYS = "arrays"
@@ -23,13 +25,19 @@ def store_arrays(case: Case, folder: Path) -> None:
     for held in _held(case).values():
         if not _path(held, folder).exists():
             with new_hdf5(_path(held, folder)) as file:
-                file["values"] = held.values
-                first = held.values.ndim - case.dim
-                for name, points in held.coordinates.items():
-                    file.create_dataset(name, data=points).make_scale(name)
-                for axis, name in enumerate(AXIS_NAMES[: case.dim], start=first):
-                    if name in held.coordinates:
-                        file["values"].dims[axis].attach_scale(file[name])
+                _write(file, held.variable)
+
+
+def _write(file: h5py.File, variable: Variable) -> None:
+    values = file.create_dataset("values", data=variable.values)
+    if variable.description:
+        values.attrs["long_name"] = variable.description
+    for axis, (name, points) in enumerate(variable.dimensions):
+        values.dims[axis].label = name
+        if points is not None:
+            scale = file.create_dataset(f"dim_{axis}", data=points)
+            scale.make_scale(name)
+            values.dims[axis].attach_scale(scale)
 
 
 def remove_other_arrays(case: Case, folder: Path) -> None:

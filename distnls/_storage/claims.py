@@ -5,6 +5,11 @@ from pathlib import Path
 
 from distnls._errors import StorageError
 
+
+class FolderGone(StorageError):
+    pass
+
+
 _open_locks: dict[Path, int] = {}  # the descriptor of each lock file
 
 
@@ -25,8 +30,8 @@ def require_still_held(path: Path) -> None:
             raise vanished(lock.parent)
 
 
-def vanished(folder: Path) -> StorageError:
-    return StorageError(
+def vanished(folder: Path) -> FolderGone:
+    return FolderGone(
         f"{folder} was removed, emptied or moved while it was being written. If it was moved, go "
         "on there with --resume; otherwise start again."
     )

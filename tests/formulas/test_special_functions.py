@@ -151,6 +151,8 @@ def test_a_parameter_keeps_its_name_and_a_call_finds_the_function():
         ("lgamma(i)", "given a complex one"),
         ("besselj(i, 1)", "given a complex one"),
         ("besselj(1)", "takes 2 arguments"),
+        ("scipy.special.airy(2*(1))[1]", r'Write "airyaiprime\(2\*\(1\)\)"'),
+        ("gamma(2)[0]", "holds '\\['"),
         ("airy(4, 1)", "k = 0, 1, 2 or 3"),
         ("BesselJ[2, 1]", r'Write "besselj\(2, 1\)"'),
     ],

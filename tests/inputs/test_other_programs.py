@@ -138,11 +138,36 @@ def test_a_stated_box_or_order_counts_and_is_warned_of(tmp_path):
     assert "its coordinates cover" in run.summary["warnings"][0]
 
 
-def test_an_xarrays_coordinates_place_it(tmp_path):
-    array = xarray.DataArray(PACKET, coords={"x": FINE}, dims="x")
+@pytest.mark.parametrize("as_given", [lambda array: array, xarray.DataArray.to_pandas])
+def test_an_xarrays_coordinates_place_it(tmp_path, as_given):
+    array = as_given(xarray.DataArray(PACKET, coords={"position": FINE}, dims="position"))
     case = case_of({"g": 0}, {"array": array}, 12, end=0.01)
     for folder in (None, tmp_path):
         assert quiet_run(case, folder).diagnostics.center[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("vector", "is_used"), [("grid/x", True), ("z", True), ("xs", True), ("position", False)]
+)
+def test_coordinates_of_any_name_count_or_are_warned_of(tmp_path, vector, is_used):
+    with h5py.File(tmp_path / "u.h5", "w") as file:
+        file.update({vector: FINE, "fields/u": PACKET})
+    array = stored(tmp_path / "u.h5", [-9, 9], dataset="u")
+    assert array.mesh().box == (((-8, 8),) if is_used else ((-9, 9),))
+    assert ("cover [-8, 8]" in str(array.remarks().warnings)) != is_used
+    assert not stored(tmp_path / "u.h5", [-8, 8], dataset="u").remarks().warnings
+
+
+@pytest.mark.mpi
+def test_a_field_beyond_a_potentials_array_is_warned_of():
+    def warnings(values):
+        table = xarray.DataArray(values, coords={"x": x}, dims="x")
+        case = case_of({"g": 0, "potential": table}, {"formula": "exp(-x^2/8)"}, 16, end=0.1)
+        return distnls.run(case).summary["warnings"]
+
+    x = np.linspace(-5, 5, 201)
+    assert any("beyond its box" in text for text in warnings(x**2 / 32))
+    assert not warnings(np.exp(-(x**2)))
 
 
 def test_half_of_a_complex_pair_is_warned_of(tmp_path):
@@ -190,6 +215,11 @@ RHO, ANGLE = abs(PACKET) ** 2, np.angle(PACKET)
         ("x,rho,phase", [RHO, ANGLE], {}, PACKET),
         ("x,phase (deg),abs(psi)", [np.degrees(ANGLE), abs(PACKET)], {}, PACKET),
         ("x,modulus,arg\nm,1,degrees", [abs(PACKET), np.degrees(ANGLE)], {}, PACKET),
+        ("x,rho,phase (units of pi)", [RHO, ANGLE / np.pi], {}, PACKET),
+        ("x,rho,phase [mrad]", [RHO, 1e3 * ANGLE], {}, PACKET),
+        ("x,rho,phase [-pi..pi]", [RHO, ANGLE], {}, PACKET),
+        ("x,i,psir,psii", [np.arange(64), PACKET.real, PACKET.imag], {}, PACKET),
+        ("x,p", [PACKET.real], {}, PACKET.real),
         ("x,re,im,density", [PACKET.real, PACKET.imag, RHO], {}, PACKET),
         ("x,amplitude", [PACKET.real], {}, PACKET.real),
         ("a,b,c", [RHO, ANGLE], {"columns": ["x", "density", "phase"]}, PACKET),
@@ -222,7 +252,9 @@ def test_a_density_in_a_binary_file(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("name", "header"),
     [
-        ("u.txt", "n"),
+        ("u.txt", "n(x)"),
+        ("u.txt", "psi2"),
+        ("u.txt", "I"),
         ("u.txt", "# the density at t = 0"),
         ("density.txt", ""),
         ("u.txt", "psi at low density"),
@@ -239,6 +271,11 @@ def test_a_potential_may_be_called_a_density(tmp_path):
     assert distnls.stationary_state(case).energy == pytest.approx(0.5)
     with pytest.raises(InputError, match="only φ has a density"):
         changed(case, {"equation.potential.holds": "density"})
+
+
+def test_a_square_array_beside_its_vectors_may_be_from_meshgrid(tmp_path):
+    np.savez(tmp_path / "u.npz", x=FINE, y=FINE, u=np.outer(PACKET, RHO))
+    assert "meshgrid" in str(stored(tmp_path / "u.npz", [[-8, 8]] * 2).remarks().warnings)
 
 
 @pytest.mark.parametrize("shaped", [True, False])

@@ -34,8 +34,8 @@ def stop_every(monkeypatch):
     steps = []
     journal = tasks.Journal.__init__
 
-    def impatient(self, *arguments):
-        journal(self, *arguments)
+    def impatient(self, *arguments, **keywords):
+        journal(self, *arguments, **keywords)
         self.least_seconds = 0
 
     def install(count):

@@ -126,3 +126,25 @@ def test_a_state_may_have_terms_of_its_own():
     rows = distnls.run(changed(case, {"initial.ground_state": own})).diagnostics
     assert rows.width[0, 0] == pytest.approx(np.sqrt(0.5))
     assert rows.component_mass[-1, 0] == pytest.approx(np.cos(0.2) ** 2, abs=1e-6)
+
+
+@pytest.mark.mpi
+@pytest.mark.slow
+def test_each_way_to_share_out_the_wells_is_tried():
+    """The energy is that of a separate L-BFGS minimiser, over all ways."""
+    depths = zip((8.5, 7.7, 7, 7.6, 9.1), range(-8, 9, 4), strict=True)
+    wells = "1e-7*x^8" + "".join(f" - {depth}*exp(-(x - {c})^2)" for depth, c in depths)
+    equation = {"components": 2, "nonlinearity": ["11*rho1 + 21*rho2", "21*rho1 + 14*rho2"]}
+    case = case_of(equation | {"potential": wells}, {"ground_state": {"mass": [1.1, 0.6]}}, 14)
+    figures = state_figures(case)
+    assert figures["energy"] == pytest.approx(-7.1990302, abs=1e-7) and not figures["warnings"]
+    lattice = changed(case, {"equation.potential": "1e-7*x^8 - 8*cos(2*x)^2"})
+    assert "more ways to share" in state_figures(lattice)["warnings"][0]
+
+
+@pytest.mark.slow
+def test_a_faint_guest_of_a_free_soliton():
+    """It lies in the lowest level of the well −3 sech²x."""
+    equation = {"components": 2, "nonlinearity": ["-2*rho1 - 6*rho2", "-6*rho1"]}
+    figures = state_figures(case_of(equation, {"ground_state": {"mass": [1, 1e-6]}}, 25))
+    assert figures["chemical_potential"] == pytest.approx([-0.5, -2], abs=1e-4)

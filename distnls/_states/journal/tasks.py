@@ -25,6 +25,7 @@ from distnls._states.journal.entries import (
 )
 from distnls._stopping import Stopper, time_to_stop
 from distnls._storage.checkpoint import Checkpoint
+from distnls._storage.claims import FolderGone
 
 WORTH_KEEPING_SECONDS = 0.25  # a quicker task is done again sooner than it is written and read
 _SHOWN_SECONDS = 1.0  # a search that took longer says that it has ended
@@ -41,6 +42,7 @@ class Journal:
     folder: Path | None = None
     interval: float = math.inf  # seconds between the entries of one task
     least_seconds: float = WORTH_KEEPING_SECONDS  # of new work before a stop, so that a chain ends
+    stands_alone: bool = False  # whether the result can be written even if its folder has gone
     entries: list[Checkpoint] = field(default_factory=list)  # that earlier jobs left
     tasks: int = 0
     began: float | None = None  # its new work
@@ -148,6 +150,8 @@ class Task:
         try:
             write_entry(self._path, self._grid, self._key, now())
         except StorageError as error:
+            if isinstance(error, FolderGone) and not journal.stands_alone:
+                raise
             if not journal.is_failing:
                 cause = str(error).partition(". ")[0]
                 journal.reporter.note(f"The search could not be resumed from here: {cause}.")

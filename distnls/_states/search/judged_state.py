@@ -153,7 +153,8 @@ class TrappedState:
             )
         if not self.search.complete:
             warnings["starts"] = (
-                "The potential has more wells of nearly equal energy than were tried, so another "
-                "may hold a lower state. Make grid.box smaller, about the well that is meant."
+                "The potential has more wells of nearly equal energy than were tried, or more ways "
+                "to share them among the components, so another state may be lower. Give a guess, "
+                "or make grid.box smaller, about the wells that are meant."
             )
         return warnings

@@ -1,5 +1,6 @@
 """The state of least energy on one grid, among those that different starts reach."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from distnls._states.energy.functional import Functional
 from distnls._states.energy.short_waves import roton_wavenumber
 from distnls._states.solvers.descent import Minimiser, minimise
 from distnls._states.solvers.stability import stabilised
+from distnls._states.starts.assignments import Assignments
 from distnls._states.starts.crystals import best_crystal
 from distnls._states.starts.mixtures import first_start, other_starts
 from distnls._states.starts.patterns import droplet_start, rippled_starts
@@ -143,17 +145,22 @@ def _among_arrangements(energy: Functional, search: Search) -> Search:
     """Of a mixture. A start that keeps some symmetry may end on a saddle, which is not listed."""
     best = search.best
     minima = list[Minimum]()
-    for start, at_random in other_starts(energy, best.field):
+    assignments = None
+    if not (energy.masses.are_exchanged or energy.equation.convex):
+        assignments = Assignments(energy, energy.normalised(best.field), best.scale)
+    by_wells = ((start, True) for start in assignments or ())
+    for start, is_listed in itertools.chain(other_starts(energy, best.field), by_wells):
         state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
         same = _SAME_ENERGY * energy.masses.total * state.scale
         if _is_lower(energy, state, best, same):
             best = _polished(energy, state)
         elif (
-            at_random and state.settled and all(abs(state.energy - m.energy) > same for m in minima)
+            is_listed and state.settled and all(abs(state.energy - m.energy) > same for m in minima)
         ):
             minima.append(_described(energy, state))
     higher = sorted((m for m in minima if m.energy > best.energy + same), key=lambda m: m.energy)
-    return Search(best, [_described(energy, best), *higher], search.complete)
+    complete = search.complete and (assignments is None or assignments.are_all)
+    return Search(best, [_described(energy, best), *higher], complete)
 
 
 def _is_lower(energy: Functional, state: Minimiser, best: Minimiser, same: float) -> bool:

@@ -65,7 +65,9 @@ def minimise(
         if not (settled and free.any()):
             break
     else:
-        raise _unsettled(f"{MOST_TURNS} turns of its components", own.relative.max())
+        if patience is None:
+            raise _unsettled(f"{MOST_TURNS} turns of its components", own.relative.max())
+        settled = False
     rows[-1] = (*rows[-1][:2], own.relative.max())
     return concluded(energy, without_noise(u, own), rows, scale, settled)
 

@@ -105,11 +105,9 @@ class Descent:
         self._root = np.sqrt(here.scale / (here.scale + energy.potential + np.maximum(heights, 0)))
 
     def _allowed(self, held: list[Values], change: Values) -> Values:
-        energy = self._energy
-        if self._free.all():
-            return energy.without(held, change)
-        free = energy.column(self._free)
-        return energy.without(held, change * free) * free
+        """The force that holds the centre is that of all components, as in their residuals."""
+        change = self._energy.without(held, change)
+        return change if self._free.all() else change * self._energy.column(self._free)
 
     def _preconditioned(self, change: Values) -> Values:
         """By the kinetic and the potential term in turn."""

@@ -44,7 +44,7 @@ def wells_of(energy: Functional) -> list[Well]:
     for width, following in zip(widths, [*widths[1:], None], strict=True):
         wider = _gaussian_energies(energy, following) if following else here + math.inf
         rounded = np.round(here / unit) * unit
-        undercut, open_sided = _neighbours(energy, rounded, width)
+        undercut, open_sided = neighbours(energy, rounded, width)
         lowest = ~undercut & (here <= narrower) & (here < wider)
         indices = np.nonzero(lowest)
         places = np.transpose([x[i] for x, i in zip(energy.grid.axes, indices, strict=True)])
@@ -109,7 +109,7 @@ def _blur(k2: Real, width: float, energy: Functional) -> Real:
     return np.ones_like(k2) if narrow else np.asarray(np.exp(-k2 * width**2 / 2))
 
 
-def _neighbours(energy: Functional, values: Real, width: float) -> tuple[Flags, Flags]:
+def neighbours(energy: Functional, values: Real, width: float) -> tuple[Flags, Flags]:
     """Which points have a lower one next to them, and which have no higher one a width away."""
     marked = energy.grid.new_field(1)
     marked[...] = values
