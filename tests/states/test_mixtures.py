@@ -130,16 +130,29 @@ def test_a_state_may_have_terms_of_its_own():
 
 @pytest.mark.mpi
 @pytest.mark.slow
-def test_each_way_to_share_out_the_wells_is_tried():
-    """The energy is that of a separate L-BFGS minimiser, over all ways."""
-    depths = zip((8.5, 7.7, 7, 7.6, 9.1), range(-8, 9, 4), strict=True)
+@pytest.mark.parametrize(
+    ("depths", "g", "mass", "energy"),
+    [
+        ((8.5, 7.7, 7, 7.6, 9.1), (11, 21, 14), [1.1, 0.6], -7.1990302),
+        ((10, 7.4, 9.1, 9.5, 9.8), (10, 30, 10), [0.6, 0.6], -7.0132954),
+    ],
+)
+def test_each_way_to_share_out_the_wells_is_tried(depths, g, mass, energy):
+    """The energies are those of a separate L-BFGS minimiser, over all ways."""
+    depths = zip(depths, range(-8, 9, 4), strict=True)
     wells = "1e-7*x^8" + "".join(f" - {depth}*exp(-(x - {c})^2)" for depth, c in depths)
-    equation = {"components": 2, "nonlinearity": ["11*rho1 + 21*rho2", "21*rho1 + 14*rho2"]}
-    case = case_of(equation | {"potential": wells}, {"ground_state": {"mass": [1.1, 0.6]}}, 14)
+    equation = {"components": 2, "nonlinearity": [f"{g[j]}*rho1 + {g[j + 1]}*rho2" for j in (0, 1)]}
+    case = case_of(equation | {"potential": wells}, {"ground_state": {"mass": mass}}, 14)
     figures = state_figures(case)
-    assert figures["energy"] == pytest.approx(-7.1990302, abs=1e-7) and not figures["warnings"]
-    lattice = changed(case, {"equation.potential": "1e-7*x^8 - 8*cos(2*x)^2"})
-    assert "more ways to share" in state_figures(lattice)["warnings"][0]
+    assert figures["energy"] == pytest.approx(energy, abs=1e-7) and not figures["warnings"]
+
+
+@pytest.mark.slow
+def test_too_many_ways_are_warned_of():
+    equation = {"components": 2, "nonlinearity": ["11*rho1 + 21*rho2", "21*rho1 + 14*rho2"]}
+    equation["potential"] = "1e-7*x^8 - 8*cos(2*x)^2"
+    case = case_of(equation, {"ground_state": {"mass": [1.1, 0.6]}}, 14)
+    assert "more ways to share" in state_figures(case)["warnings"][0]
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Real, densities
 from distnls._physics.interfaces.term import Values
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._states.energy.faint_components import added_energy
@@ -99,7 +99,20 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
         search = among_rivals(energy, search, starts)
     if any(term.may_have_roton for term in terms.whole_field):
         search = _among_crystals(energy, search)
-    return search if energy.equation.components == 1 else _among_arrangements(energy, search)
+    if energy.equation.components == 1 or _clings_together(energy, search.best):
+        return search
+    return _among_arrangements(energy, search)
+
+
+def _clings_together(energy: Functional, state: Minimiser) -> bool:
+    """With no trap, components that attract each other everywhere gain nothing by parting."""
+    equation = energy.equation
+    if energy.typical or list(equation.others) or not equation.terms.are_homogeneous:
+        return False
+    with energy.grid.team.agreed():
+        slopes = equation.terms.slopes(densities(energy.normalised(state.field)), energy.at)
+    across = slopes[~np.eye(equation.components, dtype=bool)]
+    return not energy.grid.team.max(not np.all(across <= 0))
 
 
 def off_saddles(energy: Functional, search: Search) -> Search:

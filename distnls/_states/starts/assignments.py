@@ -21,6 +21,7 @@ _CHOICES_AT_RANDOM = 16
 _MOST_WELLS = 256  # the fullest on each rank; far beyond those whose choices can all be tried
 _OCCUPIED = 1e-3  # of the peak density
 _BARRIER = 0.1  # of the state's own energies: less does not part two wells, as along a ring
+_ON_THE_WAY = (0.25, 0.5, 0.75)  # to a neighbour, which may be the next but one
 _SEPARATED = 0.3  # by which a component's share must differ between two wells
 _TRACE = 0.03  # of a component in the others' wells, so that a descent can share one out
 
@@ -100,7 +101,8 @@ def _distinct(energy: Functional, places: Real, scale: float) -> list[int]:
     floors = height(places)
     is_joined = np.zeros(distances.shape, dtype=bool)
     for others in nearest.T:
-        barriers = height((places + places[others]) / 2) - np.maximum(floors, floors[others])
+        tops = np.max([height(places + s * (places[others] - places)) for s in _ON_THE_WAY], axis=0)
+        barriers = tops - np.maximum(floors, floors[others])
         is_joined[np.arange(len(places)), others] = barriers < _BARRIER * scale
     labels = connected_components(is_joined, directed=False)[1]
     return sorted(np.unique(labels, return_index=True)[1].tolist())
