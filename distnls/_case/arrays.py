@@ -96,8 +96,8 @@ class StoredArray:
             corner = [part.start for part in region]
             index = np.argwhere(~np.isfinite(block))[0, 1:] + corner
             raise self.error(
-                f"holds NaN, infinity or a missing value, at index {index.tolist()}. Save finite "
-                "values"
+                f"holds NaN or infinity, at index {index.tolist()}. Save finite values, with none "
+                "missing"
             )
         return block
 

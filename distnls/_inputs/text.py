@@ -49,7 +49,7 @@ def lines_of(path: Path) -> Iterator[tuple[int, str]]:
         for number, line in enumerate(file, start=1):
             if "\0" in line:
                 raise Unusable(
-                    "is not .npy, .npz, .mat, HDF5, NetCDF or text. Save it as one of them"
+                    "is not .npy, .npz, .mat, HDF5 or text, nor NetCDF. Save it as one of them"
                 )
             line = line.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\n")
             if line == '""':  # as pandas writes NaN in a single column

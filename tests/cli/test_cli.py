@@ -79,6 +79,7 @@ def test_errors_have_a_message_and_a_status(tmp_path, arguments, status, message
     ("arguments", "status", "message"),
     [TOO_MANY_RANKS, *(pytest.param(*error, marks=pytest.mark.slow) for error in ERRORS)],
 )
+@pytest.mark.slow
 def test_errors_are_printed_once(tmp_path, arguments, status, message):
     require_one_message(command(*arguments, ranks=3, cwd=tmp_path), status, message)
 

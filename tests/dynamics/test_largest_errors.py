@@ -40,6 +40,7 @@ QUICK = ("a collision", "ringing")
 
 
 @pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in CASES])
+@pytest.mark.slow
 def test_one_sample_finds_what_very_many_do(name):
     one, many = (
         distnls.run(changed(CASES[name], {"output.samples": n, "output.snapshots": 0})).summary

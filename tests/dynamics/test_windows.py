@@ -159,6 +159,7 @@ def test_a_near_miss_in_space_keeps_each_soliton_on_its_orbit():
 
 
 @pytest.mark.parametrize("seed", [2431, *map(slow, [2433, 2435, 2437, 2439, 2472])])
+@pytest.mark.slow
 def test_against_a_separate_solver(tmp_path, seed):
     verdict = trial.trial(seed, tmp_path)
     assert verdict.passes and not verdict.warnings, verdict
@@ -174,6 +175,7 @@ def test_two_cubic_solitons_meet_their_exact_shifts_at_a_small_epsilon():
     np.testing.assert_allclose(shifts, [jump / first, -jump / second], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_fixed_step_keeps_its_order_through_a_collision():
     def last_phase(step):
         case = pair(0.01, 0.3, time__step=step, grid__radiation="absorb", output={"samples": 1})
@@ -186,6 +188,7 @@ def test_a_fixed_step_keeps_its_order_through_a_collision():
     assert orders(changes) == pytest.approx([2], abs=0.15)
 
 
+@pytest.mark.slow
 def test_solitons_that_have_left_newtons_orbits_keep_their_whole_error(tmp_path):
     """After an inelastic collision each is far from its orbit, and from any window."""
     solitons = [
@@ -207,7 +210,8 @@ def test_solitons_that_have_left_newtons_orbits_keep_their_whole_error(tmp_path)
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("changes", [{}, slow({"grid__radiation": "absorb"}), slow(GLANCING)])
+@pytest.mark.parametrize("changes", [{}, {"grid__radiation": "absorb"}, GLANCING])
+@pytest.mark.slow
 def test_stopping_in_and_between_meetings_on_changing_ranks(team, shared, monkeypatch, changes):
     case = pair(**{"half": 0.6} | changes)
     whole = distnls.run(case, shared / "whole")

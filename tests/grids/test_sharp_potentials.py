@@ -287,6 +287,7 @@ def test_verification_has_points_of_its_own(tmp_path):
         (open_case("0", "exp(-x^2 - (y - 4)^2)", 5, 0.1), "grid.box: cuts .* along y"),
     ],
 )
+@pytest.mark.slow
 def test_refused_data_run_with_the_values_proposed(case, message):
     with pytest.raises(InputError, match=message) as refusal:
         distnls.run(case)
@@ -325,6 +326,7 @@ def test_a_hard_wall_is_named_and_its_remedy_works():
     quiet_run(changed(WALL, {"equation.potential": f"1e3*{step}", "time.end": 2}))
 
 
+@pytest.mark.slow
 def test_a_box_that_follows_faint_radiation_says_so(caplog):
     case = distnls.Case(
         equation={"epsilon": 0.004, "p": 0.35, "potential": "1 - cos(2*x) + y^2/2 + 0.3*x*y"},

@@ -122,7 +122,7 @@ def test_netcdfs_other_dimensions_and_gaps(tmp_path, save):
     assert 'axes = "yx"' in stored(path, BOX).remarks().warnings["initial.file"]
     for gap, attributes in ((-999.0, {"missing_value": -999.0}), (9.969209968386869e36, {})):
         save(path, {"u": np.where(X == 1, gap, PLANE.real)}, {"x": 8, "y": 6}, **attributes)
-        with pytest.raises(InputError, match=r"missing value, at index \[5, 0\]"):
+        with pytest.raises(InputError, match=r"NaN or infinity, at index \[5, 0\]"):
             values_of(stored(path, BOX))
 
 

@@ -249,6 +249,7 @@ def test_the_choquard_soliton(tmp_path):
     ("dim", "kernel"),
     [(1, "poisson"), (2, "poisson"), (2, "coulomb"), (1, "exp(-r)"), (2, "3*(r < 2)")],
 )
+@pytest.mark.slow
 def test_a_radial_soliton_stands_on_the_grid(dim, kernel):
     run = distnls.run(choquard({"position": [0] * dim, "mass": 2}, kernel=kernel, tolerance=1e-7))
     assert run.summary["max_error_full"] < 1e-6 and not run.summary["warnings"]
@@ -297,6 +298,7 @@ def test_schroedinger_poisson_against_xmds2(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(1330, 1335))
+@pytest.mark.slow
 def test_tolerances(seed, tmp_path):
     found = trial(seed, tmp_path)
     assert found.ratio < 4 and not found.summary["warnings"]

@@ -34,6 +34,7 @@ def soliton(field=UNEVEN, frame="lab", epsilon=0.04, end=1, samples=20):
         pytest.param(0.02, [0.378645063, 0.115782669], 0.072266434, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_the_reference_soliton_in_two_gauges(frame, epsilon, centre, error):
     first, second = (distnls.run(soliton(field, frame, epsilon)) for field in (UNEVEN, REGAUGED))
     for run in (first, second):
@@ -47,6 +48,7 @@ def test_the_reference_soliton_in_two_gauges(frame, epsilon, centre, error):
         assert first.diagnostics[name] == pytest.approx(second.diagnostics[name], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_snapshots_hold_phi_in_the_users_gauge(tmp_path):
     """A snapshot of the moving frame, in another gauge, is the start of a lab run."""
     moving = distnls.run(
@@ -169,6 +171,7 @@ def test_a_rotating_run_against_xmds2(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(1230, 1235))
+@pytest.mark.slow
 def test_tolerances(seed, tmp_path):
     found = trial(seed, tmp_path)
     assert found.ratio < 4 and not found.summary["warnings"]

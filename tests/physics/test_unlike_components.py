@@ -69,6 +69,7 @@ def test_unlike_components_agree_with_a_plain_solver():
 
 
 @pytest.mark.parametrize("frame", [slow("lab"), "comoving"])
+@pytest.mark.slow
 def test_bound_components_follow_the_weighted_potential(frame):
     rows = quiet_run(pair(grid__frame=frame)).diagnostics
     exact = 0.2 - 0.7 * np.cos(np.sqrt(1.5) * rows.t)
@@ -90,6 +91,7 @@ def test_each_soliton_has_its_own_weights_and_inertia():
     assert rows.error_full.max() < 0.05
 
 
+@pytest.mark.slow
 def test_the_frames_agree_where_one_potential_is_driven():
     case = pair(
         equation__potential=["x^2/2", "x^2 + x*sin(3*t)"], time={"end": 0.5, "tolerance": 1e-5}
@@ -110,6 +112,7 @@ def test_a_run_says_when_the_components_part():
     assert "components of soliton[0] have parted" in distnls.run(case).summary["warnings"][0]
 
 
+@pytest.mark.slow
 def test_unlike_particle_masses_keep_the_solitons_zero_modes():
     spectrum = distnls.spectrum(pair(equation__particle_mass=[1, 2]), 2)
     assert spectrum.stable

@@ -18,6 +18,7 @@ from distnls._storage.profiles import write_profile
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.slow
 def test_a_frame_holds_the_mass_where_it_is(shared, dim):
     case = small_case(
         dim, output={"samples": 1, "snapshots": 0, "frames": 1}, grid__points=[401, 30, 30][:dim]
@@ -48,6 +49,7 @@ def test_a_frame_holds_the_mass_where_it_is(shared, dim):
     ],
     ids=["1-D", "frames", "function", "3-D", "no soliton"],
 )
+@pytest.mark.slow
 def test_figures_and_movies(tmp_path, case):
     run = distnls.run(case, tmp_path)
     figures = figures_for(tmp_path)

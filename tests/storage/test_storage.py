@@ -44,6 +44,7 @@ def test_files_do_not_depend_on_the_rank_count(team, shared, name):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.slow
 def test_a_serial_h5py_and_small_blocks_write_the_same(team, shared, monkeypatch, dim):
     distnls.run(small_case(dim), shared / "plain")
     monkeypatch.setattr(
