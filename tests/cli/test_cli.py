@@ -77,7 +77,7 @@ def test_errors_have_a_message_and_a_status(tmp_path, arguments, status, message
 
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
-    [TOO_MANY_RANKS, *(pytest.param(*error, marks=pytest.mark.slow) for error in ERRORS)],
+    [TOO_MANY_RANKS, *ERRORS],
 )
 @pytest.mark.slow
 def test_errors_are_printed_once(tmp_path, arguments, status, message):

@@ -131,6 +131,7 @@ def unstable(epsilon, samples, step=0.1):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow_on_ranks
 def test_a_soliton_is_found_far_from_its_orbit():
     often, once = (distnls.run(unstable(0.01, samples)).diagnostics for samples in (20, 1))
     assert abs(once.center[-1, 0]) > 10 * 0.01

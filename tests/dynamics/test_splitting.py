@@ -28,6 +28,7 @@ STEPS = {"strang": 128, "blanes-moan-4": 96, "blanes-moan-6": 64, "rkn-4": 96, "
     ],
 )
 @pytest.mark.parametrize("shapes", [SHAPES, TILED], ids=["blocks", "tiles"])
+@pytest.mark.slow_on_ranks
 def test_the_fast_step_equals_the_literal_one(team, dim, method, count, text, shapes):
     for name in "xyz"[dim:]:
         text = text.replace(name, "0")

@@ -73,6 +73,7 @@ def require_agreement(case, folder, counts):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow_on_ranks
 def test_windows_agree_with_the_lab_before_through_and_after_a_collision(shared):
     observables = {"right": "rho*(x > 0)", "top": {"max": "rho"}, "k": {"spectrum": "rho*kx^2"}}
     ours, lab = require_agreement(pair(half=0.6, observables=observables), shared, [2, 1, 2])

@@ -151,6 +151,7 @@ def test_a_pulse_too_short_for_the_digits_of_t_is_warned_of():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("frame", ["lab", "comoving"])
+@pytest.mark.slow_on_ranks
 def test_the_work_witnesses_a_step_that_is_too_long(frame):
     case = small_case(
         equation__potential="(1 + sin(9*t)/2)*(x^2 + y^2 + x*y) - x*heaviside(t - 0.13)",

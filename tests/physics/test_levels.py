@@ -100,6 +100,7 @@ def ladder(size, strength):
         pytest.param(16, [32], marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow_on_ranks
 def test_one_step_is_the_exponential_at_each_point(size, points, varying, lossy):
     """The detunings come from the potentials, the diagonal and f, and the loss has a gain in it."""
     epsilon, level = 0.5, np.arange(size)

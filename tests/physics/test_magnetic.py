@@ -31,7 +31,7 @@ def soliton(field=UNEVEN, frame="lab", epsilon=0.04, end=1, samples=20):
     ("epsilon", "centre", "error"),
     [
         (0.04, [0.377260819, 0.116507513], 0.226988667),
-        pytest.param(0.02, [0.378645063, 0.115782669], 0.072266434, marks=pytest.mark.slow),
+        (0.02, [0.378645063, 0.115782669], 0.072266434),
     ],
 )
 @pytest.mark.slow
@@ -75,6 +75,7 @@ def test_snapshots_hold_phi_in_the_users_gauge(tmp_path):
         (["z/2", "x", "y/3"], [1 / 3, 1 / 2, 1], [36, 35, 36]),
     ],
 )
+@pytest.mark.slow_on_ranks
 def test_cyclotron_motion(field, curl, points):
     """In a harmonic trap the centre obeys the Lorentz force exactly, whatever the nonlinearity."""
     dim, terms = len(field), {"potential": "r^2/2", "g": 1, "p": 1, "vector_potential": field}
@@ -178,6 +179,7 @@ def test_tolerances(seed, tmp_path):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow_on_ranks
 def test_a_resumed_run_equals_an_undisturbed_one(shared):
     case = soliton(frame="comoving", epsilon=0.01, end=0.2, samples=4)
     stop_once(case, shared)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import distance, ends, quiet_run, slow
+from helpers import distance, ends, quiet_run
 
 import distnls
 from distnls._case.case_file import changed
@@ -68,7 +68,7 @@ def test_unlike_components_agree_with_a_plain_solver():
     assert distance(last, (4 * fine - coarse) / 3) < 3e-6
 
 
-@pytest.mark.parametrize("frame", [slow("lab"), "comoving"])
+@pytest.mark.parametrize("frame", ["lab", "comoving"])
 @pytest.mark.slow
 def test_bound_components_follow_the_weighted_potential(frame):
     rows = quiet_run(pair(grid__frame=frame)).diagnostics

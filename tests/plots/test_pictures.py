@@ -44,7 +44,7 @@ def test_a_frame_holds_the_mass_where_it_is(shared, dim):
             2, grid={"frame": "comoving"}, output={"samples": 2, "snapshots": 0, "frames": 2}
         ),
         small_case(2, equation__potential=lambda x, y: x * y),
-        pytest.param(small_case(3), marks=pytest.mark.slow),
+        small_case(3),
         small_case(2, soliton=[], initial={"formula": "exp(-2*(x^2 + y^2))"}),
     ],
     ids=["1-D", "frames", "function", "3-D", "no soliton"],

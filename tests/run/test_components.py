@@ -34,6 +34,7 @@ def mixture(dim, **changes):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.slow_on_ranks
 def test_a_run_resumed_on_other_ranks_equals_one_rank(dim, team, shared):
     case = mixture(dim)
     stop_once(case, shared / "run")

@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import command, small_case, stop_once
+from helpers import command, slow, small_case, stop_once
 from trials import kills
 from trials.compare import difference
 from trials.launch import ENVIRONMENT, command_line
@@ -33,7 +33,7 @@ CASES = {
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [name if "lab" in name else slow(name) for name in CASES])
 def test_stopping_after_every_leg_on_changing_ranks(team, shared, name):
     distnls.run(CASES[name], shared / "whole")
     jobs = 0
@@ -127,6 +127,7 @@ def flip_a_bit(name):
     ],
     ids=["field", "record", "diagnostics", "truncated"],
 )
+@pytest.mark.slow_on_ranks
 def test_a_damaged_checkpoint_gives_way_to_the_one_before(team, shared, damage, caplog):
     caplog.set_level("INFO")
     distnls.run(small_case(), shared / "whole")

@@ -137,6 +137,7 @@ def test_an_unequal_vector_soliton_keeps_its_shape_at_any_speed(particle_mass):
         {"nonlinearity": None, "g": "-1 - x*sin(t)/4", "p": 0.3},
     ],
 )
+@pytest.mark.slow_on_ranks
 def test_both_frames_agree_and_a_heavy_soliton_follows_newton(terms):
     case = distnls.Case(
         equation={"epsilon": 0.1, "potential": "x^2 + y^2/4", "particle_mass": 2, **terms},

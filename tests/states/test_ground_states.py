@@ -155,6 +155,7 @@ def test_the_placed_state_solves_the_papers_scaled_problem():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize(("potential", "g", "chemical_potential"), TRAPPED)
+@pytest.mark.slow_on_ranks
 def test_trapped_ground_states(team, potential, g, chemical_potential):
     figures = state_record(trap(potential, g), team, Reporter(), None).figures
     assert figures["chemical_potential"] == pytest.approx(chemical_potential, abs=2e-7)

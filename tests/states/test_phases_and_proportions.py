@@ -121,6 +121,7 @@ def test_manakovs_soliton_with_unit_norms_in_any_proportions(numbers):
     ("mass", "g", "tilt", "mu"),
     [(1e-12, 0.3, 0, 2.4771018863), (1e-18, 2, 0.05, 1.3414308817), (1e-8, 2, -0.05, 1.3414308817)],
 )
+@pytest.mark.slow_on_ranks
 def test_a_faint_component_that_attracts_itself_in_two_wells(mass, g, tilt, mu):
     equation = {
         "components": 2,

@@ -58,6 +58,7 @@ def test_a_serial_h5py_and_small_blocks_write_the_same(team, shared, monkeypatch
 
 @pytest.mark.mpi(min_size=2)
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.slow_on_ranks
 def test_a_folder_that_only_rank_0_sees(team, shared, node_local, caplog, dim):
     if not team.is_root:  # as an earlier job on this node leaves it
         (node_local / "snapshots").mkdir(parents=True)
