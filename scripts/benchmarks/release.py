@@ -36,8 +36,8 @@ def stirred() -> distnls.Case:
 PROBLEMS = {
     "a 256³ step": lambda: stepped(256, 3, 7),
     "a 128³ step": lambda: stepped(128, 3, 41),
-    "a 192³ step": lambda: stepped(192, 3, 15),
-    "a 2048² step": lambda: stepped(2048, 2, 41),
+    "a 192³ step": lambda: stepped(192, 3, 61),
+    "a 2048² step": lambda: stepped(2048, 2, 151),
     "a 256² step": lambda: stepped(256, 2, 2001),
     "a 1024² step": lambda: stepped(1024, 2, 99),
     "a co-moving 64² step": lambda: stepped(64, 2, 20_000, "comoving"),
