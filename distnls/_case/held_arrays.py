@@ -10,6 +10,8 @@ from distnls._arrays import AXIS_NAMES
 from distnls._errors import InputError
 from distnls._inputs.contents import Dimension, Variable
 
+_SAME_POINT = 1e-7  # of the box: coordinates may be in single precision
+
 
 class HeldArray(str):
     """Its text names it by its contents."""
@@ -18,7 +20,8 @@ class HeldArray(str):
     digest: str
 
     @classmethod
-    def of(cls, key: str, given: Any) -> "HeldArray":
+    def of(cls, key: str, given: Any, box: Any) -> "HeldArray":
+        """`box` is the grid's, as it was written."""
         if np.ma.is_masked(given):
             raise InputError(f"{key}: has masked values. Give them a value, as with filled(0).")
         try:
@@ -31,6 +34,10 @@ class HeldArray(str):
         digest = hashlib.sha256(f"{values.dtype} {values.shape}".encode())
         digest.update(values.ravel().data)
         dimensions = _dimensions_of(given)
+        if _are_points_of(
+            box, dimensions
+        ):  # they add nothing, and its name stays that of its values
+            dimensions = ()
         description = str(getattr(given, "name", None) or "")
         for name, points in dimensions:
             digest.update(name.encode() + (b"" if points is None else points.tobytes()))
@@ -65,6 +72,18 @@ def _dimensions_of(given: Any) -> tuple[Dimension, ...]:
     return tuple(dimensions) if any(own.points is not None for own in dimensions) else ()
 
 
+def _are_points_of(box: Any, dimensions: tuple[Dimension, ...]) -> bool:
+    try:
+        sides = np.array(box, dtype=float).reshape(-1, 2)
+    except (TypeError, ValueError):  # it holds formulas, or is missing
+        return False
+    vectors = [own.points for own in dimensions if own.points is not None]
+    return len(vectors) == len(sides) and all(
+        np.allclose(x, np.linspace(a, b, len(x), endpoint=False), 0, _SAME_POINT * (b - a))
+        for x, (a, b) in zip(vectors, sides, strict=True)
+    )
+
+
 def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
     equation = tables.get("equation")
     grid = tables.get("grid")
@@ -79,7 +98,7 @@ def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
             if (given := table.pop("array", None)) is not None:
                 if table.get("file"):
                     raise InputError(f"{key}: array and file exclude each other. Keep one of them.")
-                table["file"] = HeldArray.of(f"{key}.array", given)
+                table["file"] = HeldArray.of(f"{key}.array", given, box)
             return table
         value = _in_order(value)
         is_array = isinstance(value, np.ndarray) or hasattr(value, "dims")
@@ -93,7 +112,7 @@ def with_arrays_as_files(tables: dict[str, Any]) -> dict[str, Any]:
         )
         if is_stack or isinstance(value, list | tuple):
             return [converted(key, entry) for entry in value]
-        return {"file": HeldArray.of(key, value)} if is_array else value
+        return {"file": HeldArray.of(key, value, box)} if is_array else value
 
     return tables | {
         name: converted(name, tables[name]) for name in ("equation", "initial") if name in tables

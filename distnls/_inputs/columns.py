@@ -20,6 +20,9 @@ _UNTITLED = re.compile(r"(?i)|index|unnamed.*")
 
 
 def contents_of(table: TextTable, request: Request) -> Contents:
+    headers = [list(map(_spaced, titles)) for titles in table.headers]
+    table = table._replace(headers=headers)
+    request = request._replace(dataset=tuple(map(_spaced, request.dataset)))
     cells = table.cells
     width = cells.shape[1]
     is_numbered = width > 1 and len(cells) > 1 and np.array_equal(cells[0], np.arange(width))
@@ -40,6 +43,11 @@ def contents_of(table: TextTable, request: Request) -> Contents:
     if width == 1:
         return _nameless(table.cells[:, 0], table, request)
     raise _unclear(width, request.dim)
+
+
+def _spaced(title: str) -> str:
+    """A slash in a title comes before a unit, and not after a group as in a dataset's name."""
+    return re.sub(r"\s*/\s*", " / ", title)
 
 
 def _nameless(values: Any, table: TextTable, request: Request) -> Contents:

@@ -49,6 +49,7 @@ class Catalogue:
     )  # or bounds on them, where they are known
     habitual: bool = True  # whether its users put the axes in the order x, y, z as a rule
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    is_workspace: bool = True  # of one program's variables, whose x is surely that of the others
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def plain_hdf5(file: h5py.File) -> Catalogue:
         for name, stored in datasets_in(file).items()
         if stored.shape and stored.size > 1 and not stored.is_scale
     }
-    return Catalogue(variables, attributes=dict(file.attrs))
+    return Catalogue(variables, attributes=dict(file.attrs), is_workspace=False)
 
 
 @contextmanager
@@ -81,7 +81,7 @@ def netcdf_4(file: h5py.File) -> Iterator[Catalogue]:
         return found
 
     with h5netcdf.File(file, "r", phony_dims="access") as root:
-        yield Catalogue(variables_in(root, ""))
+        yield Catalogue(variables_in(root, ""), is_workspace=False)
 
 
 def netcdf_3(path: Path) -> Catalogue:

@@ -10,6 +10,7 @@ from distnls._arrays import AXIS_NAMES, LARGE_SLAB, slabs
 from distnls._inputs import names as naming
 from distnls._inputs import views
 from distnls._inputs.contents import Array, Catalogue, Contents, Request, Unusable, Variable
+from distnls._inputs.coordinates import coordinates_beside
 from distnls._inputs.names import COMPANIONS, own_name
 
 _SIGNED = 0.1  # of the largest value: no noise takes a measured density so far below 0
@@ -26,22 +27,21 @@ class FieldPart(NamedTuple):
 def selected(catalogue: Catalogue, request: Request) -> Contents:
     names = list(catalogue.variables)
     fields = [name for name in names if not naming.axis_named(own_name(name))]
+    fields = fields or [name for name in names if own_name(name).lower() not in tuple(AXIS_NAMES)]
     parts = _parts(names, fields, request)
     variables = [catalogue.variables[part.name]() for part in parts]
     parts = [_as_its_values_allow(*pair) for pair in zip(parts, variables, strict=True)]
     _require_alike(parts, variables)
-    coordinates = {
-        axis: catalogue.variables[name]().values
-        for axis, name in _coordinates_beside(parts, names, request.dim).items()
-    }
-    longest = _ROOM * max(variables[0].values.shape, default=0)
+    chosen = [part.name for part in parts]
+    shape = variables[0].values.shape
+    coordinates, doubts = coordinates_beside(catalogue, chosen, shape, request.dim)
+    longest = _ROOM * max(shape, default=0)
     spares = {
         name: load
         for name, load in catalogue.variables.items()
-        if catalogue.sizes.get(name, 0) <= longest and name not in [part.name for part in parts]
+        if catalogue.sizes.get(name, 0) <= longest and name not in chosen
     }
     notes = []
-    doubts = []
     arrays = []
     for own in _by_component(parts):
         leader = parts[own[0]]
@@ -163,23 +163,6 @@ def _require_alike(parts: list[FieldPart], variables: list[Variable]) -> None:
                 f"has '{parts[0].name}' and '{part.name}' in different shapes or dimensions. Save "
                 "them alike"
             )
-
-
-def _coordinates_beside(parts: list[FieldPart], names: list[str], dim: int) -> dict[str, str]:
-    """The nearest to the field's own group. A vector x is preferred to a mesh X, and to xs."""
-    chosen = [part.name for part in parts]
-
-    def fitness(name: str) -> tuple[int, int, str]:
-        group = name.removesuffix(own_name(name))
-        return len(group) if chosen[0].startswith(group) else -1, -len(own_name(name)), name
-
-    found = {}
-    for name in sorted(set(names) - set(chosen), key=fitness):
-        if axis := naming.axis_named(own_name(name)):
-            found[axis] = name
-    if dim == 1 and len(found) == 1:  # a line may run along any axis
-        return {"x": found.popitem()[1]}
-    return {axis: name for axis, name in found.items() if axis in AXIS_NAMES[:dim]}
 
 
 def _by_component(parts: Sequence[FieldPart]) -> list[list[int]]:

@@ -74,10 +74,14 @@ def read_table(path: Path) -> TextTable:
         if first is None and (_is_remark(text) or _is_header(line, above, separator)):
             above.append(line)
             continue
-        first = first or line
-        _require_numbers(line, first)
-        real.extend(z.real for z in line.values if z is not None)
-        imaginary.extend(z.imag for z in line.values if z is not None)
+        rows = [line]
+        while first is None and above and _was_data(above[-1], line):
+            rows.insert(0, above.pop())
+        first = first or rows[0]
+        for row in rows:
+            _require_numbers(row, first)
+            real.extend(z.real for z in row.values if z is not None)
+            imaginary.extend(z.imag for z in row.values if z is not None)
     if first is None:
         raise Unusable("holds no numbers. Save it as .npy, .npz, .mat, HDF5, NetCDF, text or CSV")
     values: Any = np.frombuffer(real)
@@ -137,6 +141,12 @@ def _is_header(line: _Line, above: list[_Line], separator: str | None) -> bool:
     if separator is not None or line.values[0] is not None:
         return not line.places
     return 2 * len(line.places) <= len(cells)
+
+
+def _was_data(earlier: _Line, line: _Line) -> bool:
+    """Values of 1 beside a word look like units, until the next line shows its columns."""
+    is_alike = earlier.places == line.places and len(earlier.cells) == len(line.cells)
+    return is_alike and bool(earlier.places and earlier.cells[0]) and not _is_remark(earlier.text)
 
 
 def _has_few_words(line: _Line) -> bool:

@@ -170,6 +170,29 @@ def test_a_field_beyond_a_potentials_array_is_warned_of():
     assert not warnings(np.exp(-(x**2)))
 
 
+def test_arrays_that_only_sound_like_coordinates(tmp_path):
+    np.savez(tmp_path / "u.npz", zz=PLANE)
+    np.testing.assert_array_equal(values_of(stored(tmp_path / "u.npz", BOX)), PLANE)
+    with h5py.File(tmp_path / "u.h5", "w") as file:
+        file.update({"u": PLANE, "x": FINE, "y_pos": FINE})
+    (warning,) = stored(tmp_path / "u.h5", BOX).remarks().warnings.values()
+    assert "'x' fits no axis" in warning
+    np.savez(tmp_path / "u.npz", u=PLANE, x=FINE)
+    with pytest.raises(InputError, match="has 64 values of x"):
+        stored(tmp_path / "u.npz", BOX)
+
+
+def test_a_first_value_of_one_is_no_unit(tmp_path):
+    (tmp_path / "u.csv").write_text("u,note\n1,ok\n1,ok\n2,ok\n")
+    assert values_of(stored(tmp_path / "u.csv", [0, 3])).tolist() == [1, 1, 2]
+
+
+def test_an_xarray_on_the_grid_is_the_same_case_as_its_values():
+    array = xarray.DataArray(PACKET, coords={"x": FINE}, dims="x")
+    first, second = (case_of({"g": 0}, {"array": given}, 8) for given in (array, PACKET))
+    assert changed(first, {}).initial.file == second.initial.file
+
+
 def test_half_of_a_complex_pair_is_warned_of(tmp_path):
     path = tmp_path / "u.h5"
     parts = {"psi1R": PACKET.real, "psi1I": PACKET.imag, "psi2R": FINE, "psi2I": 2 * FINE}
@@ -219,6 +242,7 @@ RHO, ANGLE = abs(PACKET) ** 2, np.angle(PACKET)
         ("x,rho,phase [mrad]", [RHO, 1e3 * ANGLE], {}, PACKET),
         ("x,rho,phase [-pi..pi]", [RHO, ANGLE], {}, PACKET),
         ("x,i,psir,psii", [np.arange(64), PACKET.real, PACKET.imag], {}, PACKET),
+        ("x/a0,density/a0,phase/pi", [RHO, ANGLE / np.pi], {}, PACKET),
         ("x,p", [PACKET.real], {}, PACKET.real),
         ("x,re,im,density", [PACKET.real, PACKET.imag, RHO], {}, PACKET),
         ("x,amplitude", [PACKET.real], {}, PACKET.real),
