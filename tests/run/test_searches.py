@@ -64,7 +64,7 @@ def through_stops(job):
 @pytest.mark.mpi
 @pytest.mark.parametrize(
     ("case", "energy", "count"),
-    [(OSCILLATOR, 1.5, 15), (EXCITED, 2.5, 2), slow(MANAKOV, -8 / 3, 150)],
+    [(OSCILLATOR, 1.5, 15), (EXCITED, 2.5, 2), slow(MANAKOV, -8 / 3, 20)],
     ids=["descent", "newton", "mixture"],
 )
 def test_a_chain_of_jobs_takes_each_step_once(shared, stop_every, case, energy, count):

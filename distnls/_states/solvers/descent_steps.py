@@ -18,7 +18,7 @@ _OVERSHOOT = 0.9  # of the first slope: a step that ends on a steeper rise is sh
 _SHORTEST_RETRY = 0.01  # of a step that went too far
 _LONGEST_RETRY = 0.5  # likewise, so that the tries end
 _ENERGY_ROUND_OFF = 1e-7  # of the state's own energies: F may be known only by quadrature
-_LONGEST_TURN = 0.25  # radians in one try, so that the first minimum is not leapt over
+_LONGEST_TURN = 0.1  # radians in one try, so that the first minimum is not leapt over
 
 
 @dataclass(frozen=True)
