@@ -39,9 +39,9 @@ def stop_every(monkeypatch):
         self.least_seconds = 0
 
     def install(count):
-        def reason(*_):
-            steps.append(1)
-            return "the test" if len(steps) % count == 0 else None
+        def reason(_stopper, team, _needed):
+            steps.append(1)  # ranks that have worked alone differ in this count
+            return "the test" if team.max(len(steps) % count == 0) else None
 
         monkeypatch.setattr(Stopper, "reason", reason)
         monkeypatch.setattr(tasks.Journal, "__init__", impatient)
