@@ -339,12 +339,12 @@ def test_a_flat_field_runs_resumes_and_is_verified(team, shared):
 
 def test_growing_at_the_start_is_no_drift_in_mass():
     """The array has some mass at its top wavenumber, which resampling halves."""
-    x = np.linspace(-6, 6, 16, endpoint=False)
+    x = np.linspace(-6, 6, 14, endpoint=False)
     initial = {"array": np.exp(-(x**2) / 2)}
     run = distnls.run(
         case_of(
             {"g": 1, "p": 1, "potential": "x^2/2 + cos(7*x)"}, initial, 6, end=0.05, tolerance=1e-3
         )
     )
-    assert run.summary["points"][0] > 16
+    assert run.summary["points"][0] > 14
     assert not any("mass has drifted" in text for text in run.summary["warnings"])
