@@ -114,13 +114,11 @@ class StoredArray:
                 notes.append(f"its coordinates place it in {covered}")
         if not (self._source.box or self.is_ours):
             doubts += self._doubts_about_the_box()
-        return Remarks(
-            [f"{self._name()}: {text}." for text in notes],
-            {
-                f"{self._key} {j}".removesuffix(" 0"): f"{self._name()}: {text}."
-                for j, text in enumerate(doubts)
-            },
-        )
+        warnings = {}
+        for number, text in enumerate(doubts):  # each needs a kind of its own
+            kind = f"{self._key} {number}" if number else self._key
+            warnings[kind] = f"{self._name()}: {text}."
+        return Remarks([f"{self._name()}: {text}." for text in notes], warnings)
 
     def error(self, cause: str) -> InputError:
         if isinstance(self._source.file, HeldArray):
@@ -131,8 +129,10 @@ class StoredArray:
         """Where it has no coordinates by their names, but a vector that may be such."""
         sides = zip(self._case.grid.box or (), self._placement.intervals, self.shape, strict=False)
         for stated, told, n in sides:
+            if told:
+                continue
             with self._opened() as contents:
-                unused = {} if told else unused_intervals(contents, n)
+                unused = unused_intervals(contents, n)
             if unused and not any(
                 _covers(Mesh.of([own], [n]), [stated]) for own in unused.values()
             ):

@@ -41,6 +41,9 @@ _RADIANS = {  # in each unit of a phase. The first that fits counts
     r"cycles?|turns?|waves?|2\s*\*?\s*(?:pi|π)": 2 * math.pi,
     r"pi|π": math.pi,
 }
+_RANGE_OF_A_PHASE = re.compile(
+    r"(?i)(?:-\s*(?:pi|π)|0)\s*(?:,|to|\.+|-)\s*2?\s*(?:pi|π)|mod 2\s*(?:pi|π)"
+)
 _LIKE_A_DENSITY = re.compile(
     rf"^[npi](?:[_\d(].*)?$|^{_FIELD}2$|dens|intensity|power|probab|(?<![a-z])(?:rho|ρ)(?![a-z])|{_BARS}{_SQUARED}"
 )
@@ -73,9 +76,7 @@ def may_be_a_density(*texts: str) -> bool:
 
 def radians_in_the_unit(text: str) -> float:
     """Of a phase with that title, which may name its range instead, as in [−π, π]."""
-    text = re.sub(
-        r"(?i)(?:-\s*(?:pi|π)|0)\s*(?:,|to|\.+|-)\s*2?\s*(?:pi|π)|mod 2\s*(?:pi|π)", "", text
-    )
+    text = _RANGE_OF_A_PHASE.sub("", text)
     for spelling, radians in _RADIANS.items():
         if re.search(rf"(?i)(?<![a-z])(?:{spelling})(?![a-z])", text):
             return radians

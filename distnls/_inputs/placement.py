@@ -177,11 +177,14 @@ def _order(
     if len(orders) == 1:
         return orders[0], ()
     taken = "".join(names[orders[0].index(axis)] for axis in long)
-    other = f"yx{names[2:]}" if taken == names else names
+    other = names
+    along = "x"
+    if taken == names:
+        other = f"yx{names[2:]}"
+        along = "y as from meshgrid"
     doubt = (
         f'its axes are taken in the order {", ".join(taken)}. Confirm that with axes = "{taken}" '
-        f"beside the file; or, if rows run along {other[0]}"
-        f'{" as from meshgrid" * (taken == names)}, write axes = "{other}"'
+        f'beside the file; or, if rows run along {along}, write axes = "{other}"'
     )
     return orders[0], (doubt,)
 

@@ -45,7 +45,7 @@ def selected(catalogue: Catalogue, request: Request) -> Contents:
     arrays = []
     for own in _by_component(parts):
         leader = parts[own[0]]
-        arrays.append(_joined(parts[own[0]], [variables[j] for j in own], parts[own[-1]]))
+        arrays.append(_joined(leader, [variables[j] for j in own], parts[own[-1]]))
         if leader.role in ("density", "modulus"):
             notes.append(_polar_note([parts[j] for j in own]))
         if len(own) == 1 and not leader.is_stated:
@@ -180,6 +180,7 @@ def _by_component(parts: Sequence[FieldPart]) -> list[list[int]]:
         if not fitting:
             lacking = "real part" if part.role == "imag" else "density or modulus"
             raise Unusable(f"has no {lacking} to go with '{part.name}'. Name one beside it")
+        # The nearest; of two that are as near, the one before it.
         min(fitting, key=lambda own: abs(own[0] - j + 0.5)).append(j)
     return components
 

@@ -173,7 +173,9 @@ def _require_numbers(line: _Line, first: _Line) -> None:
         for cell, value in zip(line.cells, line.values, strict=True):
             is_spoilt = is_gap(cell) or is_like_a_number(cell) or not line.places
             if value is None and cell and is_spoilt:
-                fix = "Write a plain one" + ", or put # before a title" * (line is first)
+                fix = "Write a plain one"
+                if line is first:
+                    fix += ", or put # before a title"
                 raise Unusable(f"line {line.number}: {cell[:40]!r} is not a number. {fix}")
     if line.places != first.places:
         raise Unusable(

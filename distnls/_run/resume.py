@@ -14,13 +14,17 @@ from distnls._storage.files import read_json
 from distnls._storage.folder import RunFolder
 from distnls._storage.inputs import Fingerprints, fingerprints, require_same_inputs
 
-_FREE_TO_CHANGE = ("time.end", "output.", "grid.force", "format_version")
+FREE_TO_CHANGE = ("time.end", "output.", "grid.force", "format_version")
+
+
+def require_resume_or_overwrite_alone(resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite exclude each other. Give one of them.")
 
 
 def require_usable(folder: RunFolder, case: Case, resume: bool, overwrite: bool) -> None:
     """Refuse a folder in which running would lose something unasked."""
-    if resume and overwrite:
-        raise InputError("--resume and --overwrite exclude each other. Give one of them.")
+    require_resume_or_overwrite_alone(resume, overwrite)
     if folder.path.exists() and not folder.path.is_dir():
         raise InputError(f"{folder.path} is a file. Give a folder for the output.")
     if not (resume or overwrite or folder.is_empty()):
@@ -70,7 +74,7 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     if case.time.step:
         new.setdefault("time.method", "strang")
     for key in {**new, **old}:
-        if key.startswith(_FREE_TO_CHANGE) or (key in CHOSEN_KEYS and key not in new):
+        if key.startswith(FREE_TO_CHANGE) or (key in CHOSEN_KEYS and key not in new):
             continue
         if key.endswith(".axes") and key not in old and _is_from_matlab(old, key):
             continue

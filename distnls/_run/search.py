@@ -21,6 +21,7 @@ from distnls._modes.spectra import spectrum_record
 from distnls._parallel.team import Team
 from distnls._physics.profile import Profile
 from distnls._run.driver import Context, locked
+from distnls._run.resume import FREE_TO_CHANGE, require_resume_or_overwrite_alone
 from distnls._states.journal.entries import remove_entries
 from distnls._states.journal.tasks import Journal, searching
 from distnls._states.record import state_record
@@ -33,7 +34,6 @@ from distnls._version import FORMAT_VERSION
 
 Record = TypeVar("Record", StateRecord, SpectrumRecord)
 _PROBLEM_FILE = "problem.json"
-_FREE_TO_CHANGE = ("time.end", "output.", "grid.force", "format_version")
 _DIGEST_LENGTH = 8  # enough to tell apart the searches in one folder
 
 
@@ -47,8 +47,7 @@ class Destination:
     name: str | None = None
 
     def require_free(self, team: Team) -> None:
-        if self.resume and self.overwrite:
-            raise InputError("--resume and --overwrite exclude each other. Give one of them.")
+        require_resume_or_overwrite_alone(self.resume, self.overwrite)
         team.on_root(self._require_free)
 
     def _require_free(self) -> None:
@@ -159,7 +158,7 @@ def _origin(problem: Case | Profile, wishes: Mapping[str, Any]) -> dict[str, Any
     else:
         keys = flattened(storable(problem, evaluated=True))
         inputs = fingerprints(problem)
-    keys = {key: value for key, value in keys.items() if not key.startswith(_FREE_TO_CHANGE)}
+    keys = {key: value for key, value in keys.items() if not key.startswith(FREE_TO_CHANGE)}
     return dict(json.loads(json.dumps({"keys": keys, "inputs": inputs, "wishes": wishes})))
 
 
