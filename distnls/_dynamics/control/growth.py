@@ -63,18 +63,19 @@ def larger_mesh(
     tails = levels.tails.max(axis=0)
     level = _wanted_level(case, guard_state, ledger)
     edge_level = level
+    # A face cuts the field off with a kink, which stays when the box grows.
+    kink = _KINK * max(edges.max(), guard_state.worst_edge)
     attempt = ledger.attempt
     if attempt.grid_level and mesh.size < attempt.most_points:
         # Fainter radiation is dear to follow, and seldom what grows.
         edge_level = min(level, max(attempt.grid_level, level / 10 ** (len(attempt.lost_at) - 1)))
-        # A face cuts the field off with a kink, which stays when the box grows.
-        kink = _KINK * max(edges.max(), guard_state.worst_edge)
         level = min(level, max(attempt.grid_level, kink))
     # An unresolved field sprays the whole box, so the spacing is mended first.
     widen = (edges > _EDGE_SHARE * edge_level) & (edges > tails)
-    unresolved = (tails > max(_TAIL_SHARE * level, 3 * guard_state.attainable)) | (
-        resolution_errors.aliased > _ALIASING_SHARE * level
-    )
+    tail_level = max(_TAIL_SHARE * level, 3 * guard_state.attainable)
+    if not attempt.grid_level:
+        tail_level = max(tail_level, min(kink, accuracy(case)))
+    unresolved = (tails > tail_level) | (resolution_errors.aliased > _ALIASING_SHARE * level)
     rough = resolution_errors.stuck
     refine = np.where(rough, tails > _ROUGH_TAIL, unresolved)
     modest = np.multiply(first.points, _ROUGH_GROWTH[mesh.dim])
