@@ -3,10 +3,14 @@
 A tile's point is a vector of real parts and one of imaginary parts, so no step shuffles lanes.
 Decimation in frequency leaves the spectrum scrambled, and its mirror image takes it back from
 there. So the factor is scrambled once, and the field never is.
+
+A single line is *folded* into a tile, with its point LANES·j + l in lane l of the tile's point j.
+Its transform is that of each lane, then a twiddle, then a short one across the lanes.
 """
 
 import functools
 import math
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +21,17 @@ from distnls._kernels.simd import Lanes, Place
 
 POINT_BYTES = 16 * LANES  # a tile's point: a complex number for each lane
 _LARGEST_RADIX = 8 if LANES == 8 else 4  # as many points as the registers hold
+
+
+class Factor(Enum):
+    """What multiplies a tile's spectrum."""
+
+    SHARED = auto()  # a complex number for each point, the same for all lines
+    BY_LANE = auto()  # a real one for each point and lane
+    FOLDED = auto()  # a complex one for each point and lane, which are those of one line
+
+
+_FACTOR_BYTES = {Factor.SHARED: 16, Factor.BY_LANE: 8 * LANES, Factor.FOLDED: 16 * LANES}
 
 
 class Point(NamedTuple):
@@ -42,8 +57,12 @@ class Point(NamedTuple):
 
     def times(self, factors: Place, index: int, sign: int = 1) -> "Point":
         """A complex number from an array; or with the sign −1, its conjugate."""
-        c = factors.spread(LANES, 2 * index)
-        s = factors.spread(LANES, 2 * index + 1) * float(sign)
+        factor = Point(factors.spread(LANES, 2 * index), factors.spread(LANES, 2 * index + 1))
+        return self.product(factor, sign)
+
+    def product(self, other: "Point", sign: int = 1) -> "Point":
+        c = other.real
+        s = other.imag * float(sign)
         return Point(self.real * c - self.imag * s, self.real * s + self.imag * c)
 
 
@@ -74,19 +93,35 @@ def scrambled_order(n: int) -> Any:
     return order
 
 
-@functools.lru_cache(maxsize=64)
-def convolution(n: int, by_lane: bool = False) -> MachineCode:
-    """It takes the addresses of a tile, and of a scrambled factor that includes the 1/n.
+def can_fold(n: int) -> bool:
+    return n % LANES == 0 and radices(n // LANES) is not None
 
-    That is complex, and the same for all lines; or `by_lane` real, and by point and lane.
+
+def folded_order(n: int) -> Any:
+    """The same for a folded line, by point and lane. Its lanes end in bit-reversed order."""
+    bits = LANES.bit_length() - 1
+    lanes = np.array([int(f"{lane:0{bits}b}"[::-1], 2) for lane in range(LANES)])
+    return (scrambled_order(n // LANES)[:, None] + n // LANES * lanes).ravel()
+
+
+@functools.lru_cache(maxsize=64)
+def convolution(n: int, factor: Factor = Factor.SHARED) -> MachineCode:
+    """Of lines of n points.
+
+    It takes the addresses of a tile, and of a scrambled factor that includes the 1/n.
     """
-    passes = radices(n) or []
-    sizes = [math.prod(passes[level:]) for level in range(len(passes))]
-    twiddles = [
-        _roots(np.outer(range(m // r), range(r)), m) for r, m in zip(passes, sizes, strict=True)
-    ]
-    body = functools.partial(write_convolution, passes, twiddles, by_lane=by_lane)
-    return machine_code(body, 2, twiddles)
+    points = n // LANES if factor is Factor.FOLDED else n
+    passes = radices(points) or []
+    twiddles = []  # from the innermost pass out
+    for level in reversed(range(len(passes))):
+        size = math.prod(passes[level:])
+        radix = passes[level]
+        twiddles.append(_roots(np.outer(range(size // radix), range(radix)), size))
+    if factor is Factor.FOLDED:  # the innermost pass has none of its own
+        roots = _roots(np.outer(scrambled_order(points), range(LANES)), n)
+        twiddles[0] = np.hstack([roots.real, roots.imag])
+    body = functools.partial(write_convolution, passes, kind=factor)
+    return machine_code(body, 2, twiddles, name=f"convolution-{n}-{factor.name.lower()}")
 
 
 def _roots(powers: Any, n: int) -> Complex:
@@ -97,13 +132,13 @@ def _roots(powers: Any, n: int) -> Complex:
 
 def write_convolution(
     passes: list[int],
-    twiddles: list[Complex],
     code: Writer,
     tile: Any,
     factor: Any,
-    by_lane: bool = False,
+    kind: Factor = Factor.SHARED,
+    first: Any = 0,
 ) -> None:
-    multiply, factor_bytes = (Point.weighted, 8 * LANES) if by_lane else (Point.times, 16)
+    """`first` is the place in the whole spectrum at which this part of the tile begins."""
     radix = passes[0]
     rest = math.prod(passes[1:])
 
@@ -117,28 +152,64 @@ def write_convolution(
             place.store(point.imag, 2 * LANES * rest * k + LANES)
 
     def twiddled(points: list[Point], j: Any, sign: int) -> list[Point]:
-        row = code.place(twiddles[0].ctypes.data, (j, 16 * radix))
+        row = code.place(code.constant(len(passes) - 1), (j, 16 * radix))
         return [point.times(row, k, sign) if k else point for k, point in enumerate(points)]
+
+    def multiplied(point: Point, k: int) -> Point:
+        factors = code.place(factor, (first, _FACTOR_BYTES[kind]))
+        if kind is Factor.SHARED:
+            return point.times(factors, k)
+        if kind is Factor.BY_LANE:
+            return point.weighted(factors, k)
+        twiddles = code.place(code.constant(0), (first, POINT_BYTES))
+        return _convolved_across_lanes(point, twiddles, factors, 2 * LANES * k)
 
     if rest == 1:
         spectrum = _transform(load(code.place(tile)), -1)
         store(
             code.place(tile),
-            _transform([multiply(z, code.place(factor), k) for k, z in enumerate(spectrum)], 1),
+            _transform([multiplied(z, k) for k, z in enumerate(spectrum)], 1),
         )
         return
     with code.loop(rest) as (j, _):
         place = code.place(tile, (j, POINT_BYTES))
         store(place, twiddled(_transform(load(place), -1), j, -1))
     with code.loop(radix) as (k, _):
-        part = (
-            code.offset(tile, (k, POINT_BYTES * rest)),
-            code.offset(factor, (k, factor_bytes * rest)),
-        )
-        write_convolution(passes[1:], twiddles[1:], code, *part, by_lane)
+        part = code.offset(tile, (k, POINT_BYTES * rest))
+        write_convolution(passes[1:], code, part, factor, kind, code.offset(first, (k, rest)))
     with code.loop(rest) as (j, _):
         place = code.place(tile, (j, POINT_BYTES))
         store(place, _transform(twiddled(load(place), j, 1), 1))
+
+
+def _convolved_across_lanes(point: Point, twiddles: Place, factors: Place, offset: int) -> Point:
+    """The factors' real and imaginary parts are in turn; the twiddles' are as a tile has them."""
+    twiddle = Point(twiddles.load(LANES, offset), twiddles.load(LANES, offset + LANES))
+    pairs = factors.load(2 * LANES, offset)
+    factor = Point(*(pairs.shuffle(range(part, 2 * LANES, 2)) for part in (0, 1)))
+    gaps = [LANES >> level for level in range(1, LANES.bit_length())]
+    point = point.product(twiddle, -1)
+    for gap in gaps:
+        point = _twiddled_lanes(_butterfly_of_lanes(point, gap), gap, -1)
+    point = point.product(factor)
+    for gap in reversed(gaps):
+        point = _butterfly_of_lanes(_twiddled_lanes(point, gap, 1), gap)
+    return point.product(twiddle)
+
+
+def _butterfly_of_lanes(point: Point, gap: int) -> Point:
+    """Two lanes that are `gap` apart become their sum and their difference."""
+    partners = [lane ^ gap for lane in range(LANES)]
+    signs = point.real.one_each([-1.0 if lane & gap else 1.0 for lane in range(LANES)])
+    return Point(*(part * signs + part.shuffle(partners) for part in point))
+
+
+def _twiddled_lanes(point: Point, gap: int, sign: int) -> Point:
+    if gap == 1:
+        return point
+    roots = _roots(np.array([lane % gap if lane & gap else 0 for lane in range(LANES)]), 2 * gap)
+    parts = [point.real.one_each(part.tolist()) for part in (roots.real, roots.imag)]
+    return point.product(Point(*parts), sign)
 
 
 def _transform(points: list[Point], sign: int) -> list[Point]:

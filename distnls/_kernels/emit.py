@@ -1,6 +1,7 @@
 """Machine code that is written for one problem while it runs, and that kernels call by address."""
 
-from collections.abc import Callable
+import ctypes
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
@@ -9,7 +10,9 @@ from numba import types
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
+from distnls._kernels import stored_code
 from distnls._kernels.jit import PROCESSOR
 from distnls._kernels.simd import Lanes, Place
 
@@ -17,6 +20,7 @@ LANES = 8 if "+avx512f" in PROCESSOR[1] else 4  # lines side by side; NEON takes
 _INTEGER = ir.IntType(64)  # addresses and counts alike
 _FIRST_LANE = ir.IntType(32)(0)  # as LLVM numbers lanes
 _CACHE_LINE = 64  # bytes
+_CONSTANT = "constant_{}"  # the variable that is given an array's address when the code is loaded
 
 
 class MachineCode(NamedTuple):
@@ -39,6 +43,14 @@ class Writer:
                 address, self._builder.mul(_integer(index), _INTEGER(stride))
             )
         return address
+
+    def constant(self, index: int) -> Any:
+        """The address of one of the arrays that `machine_code` was given."""
+        module = self._builder.module
+        name = _CONSTANT.format(index)
+        if name not in module.globals:
+            ir.GlobalVariable(module, _INTEGER, name).initializer = _INTEGER(0)
+        return self._builder.load(module.globals[name])
 
     def place(self, address: Any, *steps: tuple[Any, int]) -> Place:
         return Place.at(self._builder, self.offset(address, *steps))
@@ -101,12 +113,18 @@ def module_of(body: Callable[..., None], arguments: int) -> Any:
     return binding.parse_assembly(str(module))
 
 
-def machine_code(body: Callable[..., None], arguments: int, constants: Any = None) -> MachineCode:
-    """`constants` are arrays whose addresses it holds."""
-    name, features = PROCESSOR
-    target = binding.Target.from_default_triple().create_target_machine(
-        name, features, opt=2, jit=True
-    )
+def machine_code(
+    body: Callable[..., None],
+    arguments: int,
+    constants: Sequence[NDArray[Any]] = (),
+    name: str | None = None,
+) -> MachineCode:
+    """`constants` are the arrays that it finds by `Writer.constant`.
+
+    With a `name` it is kept on disk. The name must then tell all that `body` depends on outside
+    this package, and the code may hold no address, as of a callee.
+    """
+    target = binding.Target.from_default_triple().create_target_machine(*PROCESSOR, opt=2, jit=True)
     callees: list[MachineCode] = []
 
     def noting_callees(code: Writer, *integers: Any) -> None:
@@ -114,10 +132,20 @@ def machine_code(body: Callable[..., None], arguments: int, constants: Any = Non
         callees.extend(code.callees)
 
     with global_compiler_lock:  # LLVM's context is shared with Numba, and among threads
-        module = module_of(noting_callees, arguments)
-        module.triple = target.triple
-        engine = binding.create_mcjit_compiler(module, target)
+        code = stored_code.load(name) if name else None
+        if code is None:
+            module = module_of(noting_callees, arguments)
+            module.triple = target.triple
+            module.data_layout = str(target.target_data)
+            code = target.emit_object(module)
+            if name:
+                stored_code.save(name, code)
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target)
+        engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()
+        for index, array in enumerate(constants):
+            if slot := engine.get_global_value_address(_CONSTANT.format(index)):
+                ctypes.c_int64.from_address(slot).value = array.ctypes.data
         return MachineCode(engine.get_function_address("code"), (engine, constants, callees))
 
 

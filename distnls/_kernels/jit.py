@@ -13,6 +13,7 @@ from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from distnls._errors import InputError
 
@@ -36,7 +37,7 @@ def _features() -> str:
 # It carries the processor too. Two kinds that share an index can give their code the same number.
 PROCESSOR = numba.config.CPU_NAME or binding.get_host_cpu_name(), _features()
 # Short, for file names.
-_DIGEST = hashlib.sha256(_SOURCES + repr(PROCESSOR).encode()).hexdigest()[:10]
+DIGEST = hashlib.sha256(_SOURCES + repr(PROCESSOR).encode()).hexdigest()[:10]
 _signatures: dict[Any, Any] = {}
 _always_needed: list[Any] = []
 cache_troubles: list[str] = []  # why kernels could not be cached
@@ -46,8 +47,10 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """What cannot be loaded is compiled, and what cannot be saved is compiled again next time."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own would first import its whole compiler, which takes a quarter of a second."""
         try:
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:
             with suppress(OSError):
                 self.flush()
@@ -58,6 +61,14 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
         except Exception as error:
             cache_troubles.append(str(error))
+
+
+def cache_folder() -> Path:
+    """That of the kernels. It raises OSError if none is writable."""
+    try:
+        return Path(FunctionCache(cache_folder).cache_path)
+    except RuntimeError as error:
+        raise OSError(str(error)) from None
 
 
 def kernel(
@@ -71,7 +82,7 @@ def kernel(
     options = (_OPTIONS | {"fastmath": {"contract", "reassoc"}}) if reorder_sums else _OPTIONS
 
     def declare(function: Function) -> Function:
-        function.__qualname__ += f"_{_DIGEST}"
+        function.__qualname__ += f"_{DIGEST}"
         dispatcher: Any = numba.njit(**options)(function)
         try:
             dispatcher._cache = _ForgivingCache(function)

@@ -61,6 +61,10 @@ class Lanes:
         first = self._builder.insert_element(self.value, other, _INDEX(0))
         return self._new(first).shuffle([0] * self.count)
 
+    def one_each(self, numbers: Sequence[float]) -> "Lanes":
+        """A Python number for each lane."""
+        return self._new(ir.Constant(self.value.type, list(numbers)))
+
     def reinterpreted(self) -> "Lanes":
         """Doubles as bits, or bits as doubles."""
         element = ir.IntType(64) if self._is_float else ir.DoubleType()

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py_fft import fftw
 
 from distnls._arrays import Complex, Real
-from distnls._kernels.convolution import convolution, radices, scrambled_order
+from distnls._kernels.convolution import Factor, convolution, radices, scrambled_order
 from distnls._kernels.emit import LANES
 from distnls._kernels.lines import Geometry, gather, scale, scatter
 from distnls._kernels.tiles import TileLayout, TileSegment, convolve_lines
@@ -71,7 +71,7 @@ class TileFilter:
     def __init__(self, tiles: Real, factors: Real) -> None:
         self._tiles = tiles
         self._count, self._n = factors.shape
-        self._code = convolution(self._n, by_lane=True)
+        self._code = convolution(self._n, Factor.BY_LANE)
         order = scrambled_order(self._n)
         whole = self._count - self._count % LANES
         self._last = np.zeros((self._n, LANES))

@@ -66,6 +66,22 @@ def test_tiles_equal_fftw(name, points, monkeypatch):
 
 
 @pytest.mark.mpi
+@pytest.mark.parametrize("points", [36, 1280], ids=["in one lane", "folded"])
+def test_a_line_in_a_tile_equals_fftw(points, monkeypatch):
+    terms = {"components": 2, "particle_mass": [1, 2], "nonlinearity": "rho", "loss": ["x^2", 0]}
+    terms["potential"] = ["cos(x - t)", lambda x: np.interp(x, [-9, 9], [0, 1])]
+    data = {"formula": "exp(-x^2/2 + i*x)"}
+    case = case_of(terms, data, 6, (points,), 0.1, 1, step=0.025, method="blanes-moan-4")
+    case = changed(case, {"grid.force": True})
+    phi, row = outcome(case)
+    monkeypatch.setattr(splitting, "suit_tiles", lambda *_: False)
+    expected, expected_row = outcome(case)
+    np.testing.assert_allclose(phi, expected, rtol=0, atol=1e-13)
+    assert not phi.size or not np.array_equal(phi, expected)  # so they took different paths
+    assert row["absorbed_mass"] == pytest.approx(expected_row["absorbed_mass"], rel=1e-10)
+
+
+@pytest.mark.mpi
 @pytest.mark.parametrize("points", [(36, 20), (20, 28, 12)])
 def test_shared_memory_and_messages_give_the_same_bits(team, points, monkeypatch):
     if team.size == 1:

@@ -12,7 +12,7 @@ from distnls._formulas.compiler.machine_code import write_for_tiles
 from distnls._formulas.compiler.program import Program
 from distnls._formulas.complex_parts import Pair, turn
 from distnls._formulas.formula import Formula, applied
-from distnls._kernels import convolution, emit, fields, jit
+from distnls._kernels import convolution, emit, fields, jit, stored_code
 from distnls._mesh import fast_size
 from distnls._parallel.grid import aligned_zeros
 
@@ -72,6 +72,42 @@ def test_convolution_equals_numpy(n):
     np.testing.assert_allclose(tile[:, 0] + 1j * tile[:, 1], expected, rtol=0, atol=6e-15)
 
 
+@pytest.mark.parametrize("n", [32, 96, 160, 448, 4096])
+def test_the_convolution_of_a_folded_line_equals_numpy(n):
+    line, factor = noise(n), noise(2 * n)[n:]
+    tile = aligned_zeros((n,)).view(float).reshape(-1, 2, emit.LANES)
+    tile[:, 0], tile[:, 1] = line.real.reshape(-1, emit.LANES), line.imag.reshape(-1, emit.LANES)
+    scrambled = factor[convolution.folded_order(n)] / n
+    code = convolution.convolution(n, convolution.Factor.FOLDED)
+    call = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(code.address)
+    call(tile.ctypes.data, scrambled.ctypes.data)
+    expected = np.fft.ifft(np.fft.fft(line) * factor)
+    np.testing.assert_allclose((tile[:, 0] + 1j * tile[:, 1]).ravel(), expected, rtol=0, atol=6e-15)
+
+
+def test_stored_code_is_used_again_unless_it_is_damaged(tmp_path, monkeypatch):
+    written = []
+
+    def doubled():
+        def body(code, target):
+            written.append(1)
+            code.place(target).store(code.place(code.constant(0)).load(1) * 2.0)
+
+        source, target = np.array([1.0 + len(written)]), np.zeros(1)
+        code = emit.machine_code(body, 1, [source], name="double")
+        ctypes.CFUNCTYPE(None, ctypes.c_int64)(code.address)(target.ctypes.data)
+        assert target == 2 * source
+        return len(written)
+
+    monkeypatch.setattr(stored_code, "cache_folder", lambda: tmp_path)
+    assert (doubled(), doubled()) == (1, 1)
+    (stored,) = tmp_path.iterdir()
+    stored.write_bytes(stored.read_bytes()[:-9])
+    assert (doubled(), doubled()) == (2, 2)
+    monkeypatch.setattr(stored_code, "cache_folder", lambda: stored / "no folder")
+    assert (doubled(), doubled()) == (3, 4)
+
+
 def test_every_size_that_the_solver_chooses_has_a_convolution():
     assert all(convolution.radices(fast_size(n)) for n in range(2, 20_000))
 
@@ -106,7 +142,7 @@ def test_a_sweep_is_vector_code_on_each_processor_that_llvm_knows(family, cpu):
         machine = binding.Target.from_triple(f"{family}-linux-gnu").create_target_machine(cpu=cpu)
     except RuntimeError:
         pytest.skip("this LLVM was built without that processor")
-    transform = partial(convolution.write_convolution, [5, 8], [np.zeros(40), np.zeros(8)])
+    transform = partial(convolution.write_convolution, [5, 8])
     for body, arguments in (transform, 2), (partial(write_for_tiles, rotation(-1, 0.2).loop), 9):
         text = machine.emit_assembly(emit.module_of(body, arguments))
         assert len(re.findall(r"vfn?m(add|sub)\w+pd.*mm|fml[as]\s+v\d+\.2d", text)) > 40

@@ -47,14 +47,13 @@ def test_the_doctor_names_it_and_blames_nothing_else():
 
 ASSEMBLY = """
 from functools import partial
-import numpy as np
 from llvmlite import binding
 from distnls._kernels import convolution, emit
 
 binding.initialize_native_target()
 binding.initialize_native_asmprinter()
 target = binding.Target.from_default_triple().create_target_machine(*emit.PROCESSOR)
-transform = partial(convolution.write_convolution, [5, 8], [np.zeros(40), np.zeros(8)])
+transform = partial(convolution.write_convolution, [5, 8])
 print(target.emit_assembly(emit.module_of(transform, 2)))
 """
 

@@ -25,7 +25,7 @@ from distnls._dynamics.stepping.kinetic_flows import (
 from distnls._dynamics.stepping.pointwise import Batch, Pointwise
 from distnls._dynamics.stepping.schemes import Scheme
 from distnls._dynamics.stepping.stages import Stages
-from distnls._dynamics.stepping.tile_sweeps import TileSweeps, suit_tiles
+from distnls._dynamics.stepping.tile_sweeps import TileSweeps, convolutions_for, suit_tiles
 from distnls._errors import FAILURES
 from distnls._kernels.programs import run_program
 from distnls._kernels.tiles import ABSENT, SWEEP_WORK, Records, SweepWork, run_sweeps
@@ -62,6 +62,8 @@ class Splitting:
         # A function may be traced on some ranks only, and all must make the same sweeps.
         tiled = not self.grid.team.max(not suit_tiles(fourier, pointwise))
         self.grid.load_kernels(run_sweeps if tiled else run_program)
+        if tiled:  # the other ranks then find them on disk
+            self.grid.team.on_root(lambda: len(convolutions_for(self.grid.mesh.points)))
         with self.grid.team.agreed():
             self.sweeps = (TileSweeps if tiled else BlockSweeps)(fourier, pointwise)
 

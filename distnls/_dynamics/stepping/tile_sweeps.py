@@ -11,8 +11,16 @@ from distnls._dynamics.stepping.kinetic_flows import Factors
 from distnls._dynamics.stepping.pointwise import Batch, Pointwise
 from distnls._dynamics.stepping.stages import have_work
 from distnls._formulas.compiler.machine_code import SUM_WIDTH, for_tiles
-from distnls._kernels.convolution import POINT_BYTES, convolution, radices, scrambled_order
-from distnls._kernels.emit import LANES
+from distnls._kernels.convolution import (
+    POINT_BYTES,
+    Factor,
+    can_fold,
+    convolution,
+    folded_order,
+    radices,
+    scrambled_order,
+)
+from distnls._kernels.emit import LANES, MachineCode
 from distnls._kernels.tiles import (
     TILE_LAYOUT,
     TILE_SEGMENT,
@@ -29,7 +37,7 @@ from distnls._parallel.sweeps import Fourier, Sweep
 
 _CACHE_BYTES = 2**19  # for a group of tiles: about a core's second cache
 _MOST_TILES = 4  # in a group: a strided row is read for all of them at once
-_MOST_LONE_POINTS = 768  # a single line leaves lanes idle, which costs less than Python until here
+_MOST_LONE_POINTS = 768  # a line that cannot be folded leaves lanes idle: until here that pays
 _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 
 
@@ -44,9 +52,18 @@ def suit_tiles(fourier: Fourier, pointwise: Pointwise) -> bool:
     compiled = pointwise.program.is_compiled and not pointwise.tables_move
     return (
         compiled
-        and (len(points) > 1 or points[0] <= _MOST_LONE_POINTS)
+        and (len(points) > 1 or _is_folded(points) or points[0] <= _MOST_LONE_POINTS)
         and all(map(radices, points))
     )
+
+
+def convolutions_for(points: tuple[int, ...]) -> list[MachineCode]:
+    """By axis."""
+    return [convolution(n, Factor.FOLDED if _is_folded(points) else Factor.SHARED) for n in points]
+
+
+def _is_folded(points: tuple[int, ...]) -> bool:
+    return len(points) == 1 and can_fold(points[0])
 
 
 class TileSweeps:
@@ -56,14 +73,18 @@ class TileSweeps:
         self._grid = grid = fourier.grid
         loop = pointwise.program.loop
         points = grid.mesh.points
-        self.orders = list(map(scrambled_order, points))  # of the wavenumbers
+        self._folded = _is_folded(points)
+        self._fold = LANES if self._folded else 1  # the lanes that a line takes
+        order = folded_order if self._folded else scrambled_order
+        self.orders = list(map(order, points))  # of the wavenumbers
         self.failure: BaseException | None = None
         self._components = pointwise.equation.components
         self._tabled = loop.tabled
-        self._program = for_tiles(loop)
-        self._convolutions = list(map(convolution, points))
+        self._program = for_tiles(loop, self._folded)
+        self._convolutions = convolutions_for(points)
+        table = _folded_table if self._folded else _table
         # Rotations happen along the first and the last axis.
-        self._tables = {axis: _table(fourier.sweeps[axis], pointwise) for axis in (0, grid.home)}
+        self._tables = {axis: table(fourier.sweeps[axis], pointwise) for axis in (0, grid.home)}
         self._entry = fourier.sweeps[grid.home].twist.angles
         self._phases = [_phases(fourier, sweep) for sweep in fourier.sweeps]
         self._layouts = np.array(list(map(self._layout, fourier.sweeps)), dtype=TILE_LAYOUT)
@@ -72,7 +93,10 @@ class TileSweeps:
         )
         size = self._components * math.prod(grid.shape)
         threads = max(1, min(grid.team.threads, size // _LEAST_THREAD_POINTS))
-        shape = _MOST_TILES, self._components, (max(points) + 1) * LANES
+        if grid.dim == 1:  # one tile cannot be shared
+            threads = 1
+        tiles = 1 if grid.dim == 1 else _MOST_TILES
+        shape = tiles, self._components, (max(points) // self._fold + 1) * LANES
         self._shares = [
             ThreadShare(
                 share,
@@ -141,9 +165,9 @@ class TileSweeps:
             group -= 1
         phases = self._phases[axis]
         return TileLayout(
-            points=sweep.n,
-            lines=sweep.count,
-            inner=inner,
+            points=sweep.n // self._fold,
+            lines=sweep.count * self._fold,
+            inner=inner * self._fold,
             group=group,
             convolution=self._convolutions[axis].address,
             tables=self._tables[axis].ctypes.data if axis in self._tables else 0,
@@ -166,9 +190,9 @@ class TileSweeps:
                     address=address,
                     component_stride=second.flat.ctypes.data - address,
                     start=geometry.start,
-                    length=geometry.length,
+                    length=geometry.length // self._fold,
                     outer_stride=flat.itemsize * geometry.outer_stride,
-                    stride=flat.itemsize * geometry.stride,
+                    stride=flat.itemsize * geometry.stride * self._fold,
                 )
         return table
 
@@ -181,6 +205,15 @@ def _table(sweep: Sweep, pointwise: Pointwise) -> Real:
     for lines in sweep.ranges():
         tile, lane = np.divmod(np.arange(lines.start, lines.stop), LANES)
         table[tile, :, :, lane] = pointwise.tables(sweep, lines).transpose(1, 2, 0)
+    return table
+
+
+def _folded_table(sweep: Sweep, pointwise: Pointwise) -> Real:
+    """The same for a folded line. A rank may have none."""
+    rows = pointwise.program.loop.tabled
+    table = np.zeros((sweep.count, sweep.n // LANES, rows, LANES))
+    if table.size:
+        table[0] = pointwise.tables(sweep, slice(0, 1)).reshape(rows, -1, LANES).transpose(1, 0, 2)
     return table
 
 

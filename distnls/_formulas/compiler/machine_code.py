@@ -43,8 +43,8 @@ def for_blocks(loop: Loop) -> MachineCode:
 
 
 @functools.lru_cache(maxsize=32)
-def for_tiles(loop: Loop) -> MachineCode:
-    return machine_code(functools.partial(write_for_tiles, loop), 9)
+def for_tiles(loop: Loop, folded: bool = False) -> MachineCode:
+    return machine_code(functools.partial(write_for_tiles, loop, folded=folded), 9)
 
 
 def _write_for_blocks(loop: Loop, code: Writer, *arguments: Any) -> None:
@@ -61,8 +61,11 @@ def _write_for_blocks(loop: Loop, code: Writer, *arguments: Any) -> None:
             store_points(component, *results[2 * c : 2 * c + 2])
 
 
-def write_for_tiles(loop: Loop, code: Writer, *arguments: Any) -> None:
-    """A row is along[j] + across[lane], plus its table, which goes by point, row and lane."""
+def write_for_tiles(loop: Loop, code: Writer, *arguments: Any, folded: bool = False) -> None:
+    """A row is along[j] + across[lane], plus its table, which goes by point, row and lane.
+
+    For a `folded` line it is along[LANES·j + lane], plus its table.
+    """
     tile, stride, n, along, along_stride, across, tables, scalars, sums = arguments
     points = range(_TILE_POINTS)
     with code.loop(n, _TILE_POINTS) as (j, _):
@@ -72,9 +75,13 @@ def write_for_tiles(loop: Loop, code: Writer, *arguments: Any) -> None:
         ]
         inputs = [joined([part.load(LANES, 2 * LANES * p) for p in points]) for part in parts]
         for k in range(len(loop.rows)):
-            line = code.place(along, (along_stride, k), (j, 8))
-            lanes = code.place(across).load(LANES, k * LANES)
-            values = [line.spread(LANES, p) + lanes for p in points]
+            if folded:
+                line = code.place(along, (along_stride, k), (j, 8 * LANES))
+                values = [line.load(LANES, p * LANES) for p in points]
+            else:
+                line = code.place(along, (along_stride, k), (j, 8))
+                lanes = code.place(across).load(LANES, k * LANES)
+                values = [line.spread(LANES, p) + lanes for p in points]
             if k < loop.tabled:
                 table = code.place(tables, (j, 8 * LANES * loop.tabled), (k, 8 * LANES))
                 values = [values[p] + table.load(LANES, p * LANES * loop.tabled) for p in points]
