@@ -47,9 +47,12 @@ MOST_FILES = 16
 TERMS = {
     "absorber": {"absorber"},
     "coupling": {"coupling"},
+    "damping": {"damping"},
+    "freeform": {"freeform"},
     "interaction": {"interaction", "dipolar", "coulomb", "poisson"},
     "loss": {"loss"},
     "magnetic": {"magnetic", "vector_potential"},
+    "steepening": {"steepening"},
 }
 COLLISIONS_FIGURE = "mass_loss"  # it has nothing to do with the term
 CASE_TABLES = "_case."

@@ -1,5 +1,6 @@
 """A case, and the rules that its tables must meet together."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -36,6 +37,7 @@ from distnls._case.tables import (
     Output,
     Soliton,
     Table,
+    TableFile,
     Time,
 )
 from distnls._case.values import (
@@ -129,6 +131,11 @@ class Case(Table):
             found["initial.file"] = ArrayFile(**layout)
         return {key: source for key, source in found.items() if isinstance(source, ArrayFile)}
 
+    def dispersion_files(self) -> dict[str, str]:
+        """The tables that it reads, by key."""
+        found = entries("equation.dispersion", self.equation.dispersion)
+        return {key: table.file for key, table in found.items() if isinstance(table, TableFile)}
+
     def tables(self) -> dict[str, Any]:
         """The case as nested dicts and lists, which the constructor takes back."""
         tables: dict[str, Any] = _listed(self._tables)
@@ -200,12 +207,7 @@ class Case(Table):
                     f"{key}: has length {len(value)}, but equation.components is {count}. Give "
                     "one value for all components, or a list with an entry for each."
                 )
-            if (
-                name in ("coupling", "strength")
-                and key.endswith(name)
-                and isinstance(value, list)
-                and [len(row) for row in value] != [count] * count
-            ):
+            if _is_matrix(key, value) and [len(row) for row in value] != [count] * count:
                 raise ValueError(
                     f"{key}: is not {count} × {count}, and equation.components is {count}. Give a "
                     "row and a column for each component."
@@ -247,6 +249,11 @@ class Case(Table):
         equation = self.equation
         if not self.soliton:
             return self
+        if math.inf in self.each(equation.particle_mass):
+            raise ValueError(
+                "equation.particle_mass: is infinite, and a [[soliton]] needs dispersion in every "
+                "component. Start from an [initial] table."
+            )
         if equation.rotation and self._has_unlike_masses:
             raise ValueError(
                 "equation.particle_mass: differs between the components, which a rotation then "
@@ -319,6 +326,14 @@ class Case(Table):
         if self.interaction and self.interaction.periodic:
             return "has no periodic box for interaction.periodic"
         return "has no absorbing layer" if self.absorber else None
+
+
+def _is_matrix(key: str, value: Any) -> bool:
+    if not isinstance(value, list):
+        return False
+    if key == "equation.dispersion":
+        return any(isinstance(row, list) for row in value)
+    return kind_of(key) in ("coupling", "strength") and key.endswith(kind_of(key))
 
 
 def _listed(value: Any) -> Any:

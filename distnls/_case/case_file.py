@@ -20,6 +20,15 @@ MAX_BYTES = 1_000_000  # a larger file is data, given by mistake for a case
 BUILT_IN = Path(__file__).parents[1] / "cases"  # the cases that come with the package
 
 _SOURCES = ("formula", "file", "array", "ground_state", "stationary")
+_HOLDING_FILES = (
+    "equation",
+    "potential",
+    "dispersion",
+    "initial",
+    "ground_state",
+    "stationary",
+    "guess",
+)
 # Setting a key removes those that it excludes.
 _EXCLUDED = {
     "step": ["tolerance"],
@@ -229,7 +238,7 @@ def _advice(line: str) -> str:
 def _anchor_files(table: dict[str, Any], folder: Path) -> None:
     """A relative path in a case file starts at that file's folder."""
     for key, value in table.items():
-        if key in ("equation", "potential", "initial", "ground_state", "stationary", "guess"):
+        if key in _HOLDING_FILES:
             entries = value if isinstance(value, list) else [value]
             for entry in entries:
                 if isinstance(entry, dict):

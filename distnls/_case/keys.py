@@ -10,6 +10,8 @@ PER_COMPONENT = (
     "nonlinearity",
     "loss",
     "particle_mass",
+    "dispersion",
+    "term",
     "formula",
     "factor",
     "guess",
@@ -67,11 +69,16 @@ def observable_kind(key: str) -> str | None:
 
 
 def takes_densities(key: str) -> bool:
-    return kind_of(key) in ("nonlinearity", "loss", "observables")
+    return kind_of(key) in ("nonlinearity", "loss", "term", "observables")
 
 
 def holds_formulas(key: str) -> bool:
-    return takes_densities(key) or kind_of(key) in _OF_PLACE
+    return takes_densities(key) or kind_of(key) in (*_OF_PLACE, "dispersion")
+
+
+def takes_momenta(key: str) -> bool:
+    """In the place of the coordinates."""
+    return kind_of(key) == "dispersion" or observable_kind(key) == "spectrum"
 
 
 def flattened(value: Any, key: str = "", split_lists: bool = True) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES
-from distnls._case.keys import kind_of, observable_kind
+from distnls._case.keys import kind_of, observable_kind, takes_momenta
 from distnls._errors import FAILURES, InputError
-from distnls._formulas.field_names import field_names, momentum_names, unnumbered_names
+from distnls._formulas.field_names import field_name, field_names, momentum_names, unnumbered_names
 from distnls._formulas.formula import Formula, applied, as_formula, total
 from distnls._formulas.functions import (
     density_arguments,
@@ -44,11 +44,26 @@ def _time_alone(function: Callable[..., Any]) -> list[str]:
     return ["t"]
 
 
+def _by_name(function: Callable[..., Any], ours: list[str]) -> list[str]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # a compiled function
+        raise InputError(f"wrap the function, with arguments from {', '.join(ours)}.") from None
+    names = [p.name for p in parameters if p.default is p.empty or p.name in ours]
+    if not set(names) <= set(ours):
+        raise InputError(
+            f"the function takes ({', '.join(names)}), which is unclear. Name its arguments from "
+            f"{', '.join(ours)}."
+        )
+    return names
+
+
 @dataclass(frozen=True)
 class Scope:
     """Its formulas use only the coordinates, rho1, rho2, … and t, which counts from the start.
 
     An observable's also use phi1, phi1_x, …; or in a spectrum kx, ky, kz for the coordinates.
+    A dispersion's use those too, and a term's phi1, phi2, ….
     """
 
     dim: int
@@ -59,6 +74,8 @@ class Scope:
 
     def formula(self, key: str, given: Any, with_densities: bool = False) -> Formula:
         """From text, a number or a Python function."""
+        if isinstance(given, Formula):
+            return given
         if isinstance(given, str):
             refuse_stored_function(key, given)
         try:
@@ -120,6 +137,11 @@ class Scope:
     def arguments(self, key: str, function: Callable[..., Any], with_densities: bool) -> list[str]:
         if kind_of(key) == "strength":
             return _time_alone(function)
+        if kind_of(key) == "dispersion":
+            return _by_name(function, [*self._own_names(key), "t"])
+        if kind_of(key) == "term":
+            others = ["rho", *density_names(self.components), *AXIS_NAMES[: self.dim], "r", "t"]
+            return _by_name(function, [*self._own_names(key), *others])
         if not with_densities:
             return place_arguments(function, self.dim)
         axes = list(AXIS_NAMES[: self.dim])
@@ -129,10 +151,11 @@ class Scope:
 
     def _own_names(self, key: str) -> list[str]:
         """Those that only this kind of key has. A parameter may have taken any of them."""
-        kind = observable_kind(key)
-        if kind == "spectrum":
+        if takes_momenta(key):
             return [*momentum_names(self.dim), "k"]
-        if kind:
+        if kind_of(key) == "term":
+            return ["phi", *map(field_name, range(self.components))]
+        if observable_kind(key):
             return [*unnumbered_names(self.dim), *field_names(self.components, self.dim)]
         return []
 
@@ -145,14 +168,17 @@ class Scope:
                 f"{clashes[0]} has a meaning of its own here, and is a parameter too. Give the "
                 "parameter another name."
             )
-        variables = [] if kind == "spectrum" else [*AXIS_NAMES[: self.dim], "r"]
+        variables = [] if takes_momenta(key) else [*AXIS_NAMES[: self.dim], "r"]
         variables += ["t", "epsilon"]
         if with_densities:
             variables += ["rho", *density_names(self.components)]
         variables += [name for name in own if name not in self.parameters]
         written = parse(text, variables, self.parameters)
-        if not kind and takes_complex_parts(written):
-            raise InputError("conj, real and imag are for observables only. Write the part out.")
+        if not own and takes_complex_parts(written):
+            raise InputError(
+                "conj, real and imag are for observables, equation.term and equation.dispersion "
+                "only. Write the part out."
+            )
         return written
 
     @functools.cached_property

@@ -30,12 +30,13 @@ from distnls._case.values import (
     Matrix,
     Number,
     Numbers,
+    ParticleMasses,
     Points,
     Positive,
-    Positives,
     Strengths,
     Vector,
     expression,
+    one_each_or_matrix,
     one_or_each,
     whole_number,
 )
@@ -107,6 +108,22 @@ class ArrayFile(ArrayLayout):
     file: FilePath
 
 
+class TableFile(Table):
+    """Columns of text: the momentum, and the dispersion there."""
+
+    file: FilePath
+
+
+def _formula_or_table(value: Any) -> Any:
+    if isinstance(value, Mapping | TableFile):
+        return TableFile.model_validate(value)
+    return expression(value)
+
+
+def _dispersion(value: Any) -> Any:
+    return one_each_or_matrix(value, _formula_or_table)
+
+
 class TermsTable(Table):
     """What a ground state may have of its own."""
 
@@ -134,7 +151,20 @@ class EquationTable(TermsTable):
     p: Positive = 1.0
     g: Coefficient = -1.0
     loss: Expressions | None = None
-    particle_mass: Positives = 1.0
+    particle_mass: ParticleMasses = 1.0
+    dispersion: Annotated[Any, PlainValidator(_dispersion), AS_IT_IS] | None = None
+    term: Expressions | None = None
+    damping: Number | None = None
+    steepening: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_dispersion(self) -> Self:
+        if self.dispersion is not None and np.any(np.not_equal(self.particle_mass, 1)):
+            raise ValueError(
+                "dispersion takes the place of k^2/2m, so it excludes particle_mass. Write the "
+                "mass into it; 0 is a component that does not disperse."
+            )
+        return self
 
     @model_validator(mode="after")
     def _power_given(self) -> Self:
@@ -247,13 +277,13 @@ class GridTable(Table):
     radiation: Annotated[Literal["follow", "absorb"], AnyCase] | None = None
 
 
+Method = Literal["strang", "blanes-moan-4", "blanes-moan-6", "rkn-4", "rkn-6", "exponential-4"]
+
+
 class Time(Table):
     start: Number = 0.0
     end: Number | None = None
-    method: (
-        Annotated[Literal["strang", "blanes-moan-4", "blanes-moan-6", "rkn-4", "rkn-6"], AnyCase]
-        | None
-    ) = None
+    method: Annotated[Method, AnyCase] | None = None
     step: Positive | None = None
     tolerance: Positive | None = None
     stagger: bool | None = None

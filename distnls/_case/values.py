@@ -1,5 +1,6 @@
 """The kinds of value that a case holds, each read as people write it."""
 
+import math
 import reprlib
 from collections.abc import Callable
 from os import PathLike, fspath
@@ -120,6 +121,26 @@ def _masses(value: Any) -> Any:
     return masses
 
 
+def _particle_mass(value: Any) -> float:
+    if str(value).strip().lower() in ("inf", "+inf", "infinity"):
+        return math.inf
+    return _positive(_real(value))
+
+
+def _dumped_particle_mass(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, tuple):
+        return list(map(_dumped_particle_mass, value))
+    return "inf" if value == math.inf else value
+
+
+def one_each_or_matrix(value: Any, read: Callable[[Any], Any]) -> Any:
+    """`read` takes what is not an entry of a matrix."""
+    if not _is_list(value):
+        return read(value)
+    return _matrix(value) if any(map(_is_list, value)) else tuple(map(read, value))
+
+
 def _matrix(value: Any) -> Any:
     if not (_is_list(value) and all(map(_is_list, value))):
         raise ValueError('must be a list of rows, as in [[0, "1/2"], ["1/2", 0]].')
@@ -161,7 +182,7 @@ Matrix = Annotated[Any, PlainValidator(_matrix), AS_IT_IS]
 Strengths = Annotated[Any, PlainValidator(_strength), AS_IT_IS]
 Masses = Annotated[Any, PlainValidator(_masses), AS_IT_IS]
 Numbers = Annotated[Any, one_or_each(_real), AS_IT_IS]
-Positives = Annotated[Any, one_or_each(lambda value: _positive(_real(value))), AS_IT_IS]
+ParticleMasses = Annotated[Any, one_or_each(_particle_mass), PlainSerializer(_dumped_particle_mass)]
 Parameter = Annotated[
     Any, PlainValidator(lambda v: v if isinstance(v, str) else _real(v)), AS_IT_IS
 ]

@@ -9,6 +9,7 @@ from distnls._diagnostics.distributions import Distributions
 from distnls._formulas.functions import Variables, variables_at
 from distnls._kernels.fields import weighted_mass
 from distnls._parallel.grid import Grid
+from distnls._parallel.spectral.transform import times, whole_transform
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
 from distnls._physics.interfaces.dispersion import Dispersion
@@ -53,16 +54,29 @@ def potential_energy(
     return total + (local_sum(grid, field, origin, t, rest) if has_rest else 0.0)
 
 
-def kinetic_energy(dispersion: Dispersion, found: Distributions, carrier: Real) -> float:
-    """Of the field times exp(i carrier·x)."""
-    total = 0.0
+def kinetic_energies(dispersion: Dispersion, found: Distributions, carrier: Real) -> Real:
+    """Of the field times exp(i carrier·x), for a sum over the axes: its two signs' parts."""
+    parts = np.zeros(2)
     for j, part in enumerate(found.components):
         for axis, spectrum in enumerate(part.spectra):
             k = found.mesh.wavenumbers(axis) + carrier[axis]
-            total += float(np.sum(dispersion.along(axis, j, k) * spectrum))
+            parts += _by_sign(dispersion.along(axis, j, k) * spectrum)
         # Only a vector potential shifts lines, and that needs a Galilean symbol.
-        total += dispersion.epsilon**2 / 2 / dispersion.masses[j] * part.squared_shifts(carrier)
-    return total
+        parts[0] += dispersion.epsilon**2 / 2 / dispersion.masses[j] * part.squared_shifts(carrier)
+    return parts
+
+
+def _energies_of_modes(grid: Grid, dispersion: Dispersion, field: Complex, t: float) -> Real:
+    """The same for any dispersion, in the lab."""
+    transform = whole_transform(grid)
+    modes = transform.modes_of(field)
+    with grid.team.agreed():
+        actions = times(dispersion.symbol(transform.wavenumbers, t), modes)
+    return grid.team.sum(_by_sign(np.real(modes.conj() * actions))) * transform.cell
+
+
+def _by_sign(values: Real) -> Real:
+    return np.array([np.maximum(values, 0).sum(), np.minimum(values, 0).sum()])
 
 
 def momenta(
@@ -93,9 +107,13 @@ def conserved(
     """The figures, and the energy with each term taken positive: a scale for its drift."""
     epsilon = equation.epsilon
     (origin, momentum, _) = frame.placement(t)
+    if equation.dispersion.has_flow:
+        kinetic = kinetic_energies(equation.dispersion, found, momentum / epsilon)
+    else:
+        kinetic = _energies_of_modes(grid, equation.dispersion, field, t)
     terms = np.array(
         [
-            kinetic_energy(equation.dispersion, found, momentum / epsilon),
+            *kinetic,
             potential_energy(grid, equation, field, found, origin, t),
             *(local_sum(grid, field, origin, t, term.energy) for term in equation.terms.local),
             *(term.at(t).on(grid).energy(field) for term in equation.terms.whole_field),
@@ -103,7 +121,7 @@ def conserved(
     )
     unit = epsilon**-grid.dim
     # This keeps the scale positive for a constant φ.
-    slowest = 2 * equation.dispersion.symbols([1 / grid.mesh.lengths.max()]).max()
+    slowest = equation.dispersion.least_energy(grid.mesh)
     center, width = found.centre_and_widths()
     total_momentum, moments = momenta(equation, found, origin, momentum)
     figures: dict[str, float | Real] = {

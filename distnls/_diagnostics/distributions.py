@@ -120,11 +120,12 @@ class Distributions:
     def centre_and_widths(self) -> tuple[Real, Real]:
         """The mean and the standard deviation of each coordinate."""
         axes = [self.mesh.coordinates(axis) for axis in range(self.mesh.dim)]
-        centre = self.moments(axes) / self.total
+        total = self.total or 1.0  # a field that sources are yet to fill has both at 0
+        centre = self.moments(axes) / total
         squares = [(x - c) ** 2 for x, c in zip(axes, centre, strict=True)]
-        variances = self.moments(squares) / self.total
+        variances = self.moments(squares) / total
         for axis in np.flatnonzero(self.periodic).tolist():
-            shares = self.marginals[axis] / self.total
+            shares = self.marginals[axis] / total
             mean, square = (shares @ self.mesh.periodic_offsets(axis, power) for power in (1, 2))
             centre[axis] = np.mean(self.mesh.box[axis]) + mean
             variances[axis] = np.maximum(square - mean**2, 0.0)
@@ -136,6 +137,8 @@ class Distributions:
 
     def wavenumber_spread(self) -> float:
         """The variance of k, summed over the axes. It grows as the field narrows."""
+        if not self.total:
+            return 0.0
         mean = self.wavenumber_moments(1) / self.total
         return float(self.wavenumber_moments(2, -mean).sum() / self.total)
 

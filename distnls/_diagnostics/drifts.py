@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Real, quotient
 
 _NO_ENERGY = 1e-6  # of the energy's scale: less is a cancellation, and no measure for a drift
 
@@ -16,9 +16,9 @@ def drifts(rows: Mapping[str, Real], energy_scale: float) -> tuple[Real, Real]:
     """
     mass = rows["mass"] + rows.get("absorbed_mass", 0)
     energy = rows["energy"]
-    grown = np.maximum(rows["mass"] / mass[0], 1) if "absorbed_mass" in rows else 1  # by a gain
+    size = np.maximum(rows["mass"], mass[0]) if "absorbed_mass" in rows else mass[0]  # after a gain
     scale = abs(energy[0]) if abs(energy[0]) > _NO_ENERGY * energy_scale else energy_scale
-    return np.abs(mass / mass[0] - 1) / grown, np.abs(energy - energy[0]) / (scale or 1)
+    return quotient(np.abs(mass - mass[0]), size), np.abs(energy - energy[0]) / (scale or 1)
 
 
 def newton_distances(rows: Mapping[str, Real]) -> Real:

@@ -18,6 +18,8 @@ from distnls._errors import NumericalError
 from distnls._formulas.functions import Variables
 from distnls._storage.folder import OBSERVABLES
 
+_LEAST_LEFT = 1e-3  # of the mass that has come and gone, whose round-off stays
+
 Row = dict[str, float | Real]
 
 
@@ -37,13 +39,12 @@ def sample(
         raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
     unit = equation.epsilon**equation.dim
     gone = clock.absorbed + clock.lost
-    if not all(term.keeps_mass for term in equation.terms.stated):
+    if not (equation.keeps_mass and all(term.keeps_mass for term in equation.terms.stated)):
         row["absorbed_mass"] = gone / unit
     if clock.t == 0:
         guards.note_first_energy(float(row["energy"]), scale)
-    guards.check_mass(
-        t, abs(found.total + gone - guard_state.total) / max(guard_state.total, found.total)
-    )
+    size = max(guard_state.total, found.total, _LEAST_LEFT * abs(gone))
+    guards.check_mass(t, abs(found.total + gone - guard_state.total) / (size or 1.0))
     if space.balances:
         guards.note_work(space.balance.work(clock, field, found) / unit)
         imbalance = abs(float(row["energy"]) - guard_state.energy - guard_state.work)

@@ -20,7 +20,7 @@ from distnls._dynamics.control.accounts.guard_state import GuardState, levels_of
 from distnls._dynamics.control.accounts.handover import Account, Handover, worst_of
 from distnls._dynamics.control.accounts.ledger import Ledger, ledger_of
 from distnls._dynamics.control.admission import (
-    first_guard_state,
+    first_accounts,
     growing_waves_of,
     missed_data_warning,
     peak_of,
@@ -38,7 +38,7 @@ from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.sampler import Row, floors_of, readings_of, sample
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
 from distnls._dynamics.stepping.marching import Clock, Marcher, StepLimits
-from distnls._dynamics.stepping.schemes import SCHEMES
+from distnls._dynamics.stepping.schemes import METHODS
 from distnls._errors import NumericalError
 from distnls._grids.first_data import Start
 from distnls._grids.resolution import ResolutionErrors
@@ -352,10 +352,12 @@ class Simulation:
         self.space.follow(0.0)
         start = first_field(self.plan, self.space.fourier)
         self._distributions = distributions_of(self.space.fourier, start.field)
-        guard_state = first_guard_state(self.plan, self._distributions, start, self.grid)
+        guard_state, ledger = first_accounts(
+            self.plan, self._distributions, start, self.space.fourier, attempt
+        )
         origin = self.plan.frame.placement(0.0).origin
         require_finite_terms(equation, self.grid, start.field, origin, self.case.time.start)
-        self._keep(guard_state, Ledger.opened(equation, self._distributions.totals, attempt))
+        self._keep(guard_state, ledger)
         if any(guard_state.periodic):
             self._distributions = self.space.distributions_of(start.field, 0.0)
         self._waves = growing_waves_of(self.plan, self.grid, start.field, guard_state)
@@ -495,7 +497,7 @@ class Simulation:
             self.marcher.goal = self._goal()
 
     def _march(self, clock: Clock, fields: list[Complex]) -> None:
-        parts = (self.space.splitting, SCHEMES[self.case.time.method or ""], clock, fields)
+        parts = (self.space.splitting, METHODS[self.case.time.method or ""], clock, fields)
         self.marcher = (
             AdaptiveMarcher(*parts, self._goal())
             if self.case.time.tolerance
@@ -561,10 +563,8 @@ class Simulation:
         change = abs(energy() - old) - noise if judged else 0.0
         age = clock.t - self.plan.frame.begins
         duration = self.space.horizon(guard_state, self.space.balance.before(clock.t), most=age)
-        return (
-            change / float(self.references[np.isfinite(self.references)].sum()) * duration / epsilon
-            < self.guards.level
-        )
+        reference = float(self.references[np.isfinite(self.references)].sum())
+        return change * duration / epsilon <= self.guards.level * reference
 
     def _move_to(self, mesh: Mesh, fields: list[Complex], t: float) -> None:
         require_same_inputs(self._fingerprint(), self._potential_file)

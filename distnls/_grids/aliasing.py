@@ -31,7 +31,8 @@ def aliasing_errors(
     """By component and axis, the L² error that aliasing causes if it goes on for `horizon`.
 
     A defect at a wavenumber that the field occupies adds up in time; that part comes second. One
-    beyond them only oscillates, with an amplitude of the defect over its kinetic energy.
+    beyond them only oscillates, with an amplitude of the defect over its energy's distance from
+    theirs.
     """
     *spectra, sizes = defects
     whole = np.zeros(sizes.shape)
@@ -43,8 +44,10 @@ def aliasing_errors(
                 continue
             k = found.mesh.wavenumbers(axis)
             beyond = np.abs(k) > occupied
-            rise = np.abs(dispersion.along(axis, j, k) - dispersion.along(axis, j, occupied))
-            squares = defect / (dispersion.epsilon / horizon + rise * beyond) ** 2
+            energies = dispersion.along(axis, j, k)
+            own = energies[~beyond]
+            rise = np.abs(energies - np.clip(energies, own.min(), own.max()))
+            squares = defect / (dispersion.epsilon / horizon + rise) ** 2
             whole[j, axis] = squares.sum()
             adding_up[j, axis] = squares[~beyond].sum()
     return np.sqrt(whole) / 2, np.sqrt(adding_up) / 2  # the two grids' defects are near opposite

@@ -12,6 +12,8 @@ from distnls._features.features import Features
 from distnls._grids.resources import accuracy
 from distnls._grids.sampling import DataFormulas
 from distnls._mesh import INTERIOR, Mesh, fast_size
+from distnls._physics.scales import own_length
+from distnls._physics.terms.dispersion.stated import dispersion_of
 
 _SAMPLES = {1: 4001, 2: 201, 3: 61}  # along each axis
 _WIDENINGS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of a box, each about √2 times the last
@@ -92,6 +94,8 @@ def _top_speeds(case: Case, held: Mesh) -> Real:
         power = spectra.reshape(-1, sampled.points[axis]).sum(axis=0)
         occupied = power > accuracy(case) ** 2 * power.sum()
         wavenumbers[axis] = np.abs(sampled.wavenumbers(axis))[occupied].max()
+    dispersion = dispersion_of(case, own_length(case))
+    components = range(case.equation.components)
     return np.asarray(
-        case.equation.epsilon * wavenumbers / min(case.each(case.equation.particle_mass))
+        np.max([dispersion.top_speeds(j, wavenumbers, 0.0) for j in components], axis=0)
     )

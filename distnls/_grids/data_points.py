@@ -21,6 +21,8 @@ from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.equation import further_terms, gauge_term_of
 from distnls._physics.gauges import lab_gauge
+from distnls._physics.scales import own_length
+from distnls._physics.terms.dispersion.stated import dispersion_of
 
 _NEAR_ROUND_OFF = 1e-11  # of the data: what is missed below this may not fall further
 _REFINEMENT = 1.5  # of an axis, from one try to the next
@@ -69,13 +71,17 @@ def points_for_seeds(case: Case, team: Team, mesh: Mesh) -> tuple[int, ...]:
             fewest = mesh
         least = min(least, start.missed.max())
         most = _CHEAP_POINTS[case.dim]
-        if filled.any() or further_terms(case).changing_mass:
+        if filled.any() or further_terms(case).changing_mass or _is_complex(case):
             most = _POINTS_FOR_SEEDS[case.dim]
         floor = _SEEDLESS if start.seam is None else np.maximum(_SEEDLESS, 3 * start.seam.misfit)
         finer = _refined(mesh, start.missed > floor, np.zeros(case.dim))
         if finer == mesh or finer.size > most or start.rough or not affordable(case, finer, team):
             return fewest.points
         mesh = finer
+
+
+def _is_complex(case: Case) -> bool:
+    return not dispersion_of(case, own_length(case)).is_hermitian
 
 
 def _tried(

@@ -60,6 +60,20 @@ def require_held(
             )
 
 
+def require_sources_held(
+    sources: Start, force: bool, better_points: Callable[[], list[int]]
+) -> None:
+    if force or (sources.seam is not None and sources.seam.jump.max() > _JUMP):
+        return  # the field may stay clear of the faces, and the run warns if it does not
+    if sources.missed.max() > UNUSABLE:
+        axis = int(np.argmax(sources.missed))
+        raise InputError(
+            f"grid.points: the grid misses {min(sources.missed[axis], 1):.0%} of the source in "
+            f"equation.term along {AXIS_NAMES[axis]}. Leave points out, or try points = "
+            f"{better_points()}, or pass --force."
+        )
+
+
 def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Real) -> None:
     """Refuse data that the box cuts off, or that jump across its periodic boundary."""
     if start.seam is None:

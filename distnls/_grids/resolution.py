@@ -1,5 +1,6 @@
 """Whether a grid resolves the potential, and the product with it, where the field is."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -188,7 +189,8 @@ class Resolution:
         kinetic = self._equation.dispersion
         t = times[1] - SHIFT * (times[1] - times[0])
         # A wave that the field makes of itself keeps in step only until the field disperses.
-        spreading = 4 * kinetic.epsilon / max(kinetic.masses) * found.wavenumber_spread()
+        bends = kinetic.bends(self._mesh.dim, math.sqrt(max(found.wavenumber_spread(), 0.0)))
+        spreading = 8 * float(np.abs(bends).min()) / kinetic.epsilon
         own_horizon = 1 / max(1 / horizon, spreading)
         sources = []
         if equation.terms.local and nonlinear:
@@ -213,7 +215,7 @@ class Resolution:
         self, features: Features, found: Distributions, origin: Real, references: Real
     ) -> Real:
         """By component and feature. Under a coupling, each may be fed from all the others."""
-        fed = bool(self._equation.terms.links)
+        fed = bool(self._equation.groups)
         sources = [found if fed else part for part in found.components]
         return (
             np.array([squared_effects(features, s, origin) for s in sources]) / references[:, None]

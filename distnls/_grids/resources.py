@@ -9,7 +9,12 @@ from distnls._mesh import Mesh, fast_size, process_grid, require_process_grid
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.team import Team
 from distnls._physics.equation import further_terms
+from distnls._physics.interfaces.dispersion import Dispersion
+from distnls._physics.interfaces.term import Term
+from distnls._physics.interfaces.term_sum import TermSum
 from distnls._physics.potential import potentials_of
+from distnls._physics.scales import own_length
+from distnls._physics.terms.dispersion.stated import dispersion_of
 from distnls._units import bytes_text
 
 INTERPRETER_BYTES = 300e6  # Python and the libraries, on each rank
@@ -20,6 +25,8 @@ _FIXED_STEP_LEVEL = 1e-3  # a fixed step states no tolerance; this much shows in
 _MOST_SEARCHED_POINTS = 2**25  # a search for points that goes further has met a jump
 _MINIMISER_FIELDS = 12  # the state, its gradients and directions, and their terms
 _RESAMPLING_FIELDS = 3  # on their way from one mesh to another
+_EXPONENTIAL_FIELDS = 11  # the modes, a stage, four rates, and the fields that the terms act on
+_WEIGHT_FIELDS = 7  # of such steps of one length
 _FRAME_BYTES = 2e5  # of one frame's pictures
 _LINE_FIELDS = 12  # in 1-D the FFT's blocks, factors and coordinates are as long as the field
 
@@ -51,11 +58,18 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     if terms.whole_field:
         fields += sum(term.arrays(ranks) for term in terms.whole_field) / components
         fields += 2 if terms.keeps_mass else 3  # the look for aliasing, and the copy that is ahead
+    if not _can_split(case, terms):
+        fields += _EXPONENTIAL_FIELDS + _WEIGHT_FIELDS * (1 if case.time.step else 2)
     fields += fields_for_observables(case)
     if mesh.dim == 1:
         fields += _LINE_FIELDS
     shares = [math.ceil(n / count) / n for n, count in zip(mesh.points, counts, strict=False)]
     return 16 * fields * components * mesh.size * math.prod(shares)
+
+
+def _can_split(case: Case, terms: TermSum) -> bool:
+    parts: list[Term | Dispersion] = [dispersion_of(case, own_length(case)), *terms]
+    return case.time.method != "exponential-4" and all(part.has_flow for part in parts)
 
 
 def disk_needed(case: Case, mesh: Mesh) -> float:

@@ -108,7 +108,8 @@ def _access(planes: Complex) -> tuple[int, Access, Access]:
 class Convolver:
     """`modes` has this rank's indices into the spectrum, for each axis. It is collective to call.
 
-    `set_multiplier` takes the real multiplier on those, with its axes in reverse order.
+    `set_multiplier` takes the multiplier on those, with its axes in reverse order. It is real, but
+    in 1-D.
     """
 
     def __init__(self, grid: Grid, padded: bool) -> None:

@@ -20,12 +20,13 @@ from distnls._numbers import DENSITY_RATIO
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.gauge import GaugeTerm
 from distnls._physics.interfaces.term import Term
-from distnls._physics.interfaces.term_sum import TermSum
+from distnls._physics.interfaces.term_sum import TermSum, linked_groups
 from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.potential import ArrayPotential, Potential, potentials_of
 from distnls._physics.probes import probes_in
 from distnls._physics.scales import own_densities, own_length
-from distnls._physics.terms.catalogue import dispersion_of, stated_terms
+from distnls._physics.terms.catalogue import stated_terms
+from distnls._physics.terms.dispersion.stated import dispersion_of
 from distnls._physics.terms.nonlinearity.general import Nonlinearity, nonlinearity_formulas
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._physics.weights import joint_weights
@@ -75,8 +76,27 @@ class Equation:
 
     @cached_property
     def time_dependent(self) -> bool:
-        driven = any(term.time_dependent for term in self.terms)
+        driven = self.dispersion.time_dependent or any(term.time_dependent for term in self.terms)
         return driven or any(potential.time_dependent for potential in self.potentials)
+
+    @property
+    def keeps_mass(self) -> bool:
+        return self.dispersion.is_hermitian and self.terms.keeps_mass
+
+    @property
+    def has_energy(self) -> bool:
+        return self.dispersion.is_hermitian and self.terms.has_energy
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """Of the components between which a term or the dispersion moves mass."""
+        return linked_groups([*self.dispersion.links, *self.terms.links])
+
+    @property
+    def changing_mass(self) -> list[str]:
+        """The keys of all that does, but for a layer."""
+        keys = [t.key for t in self.terms if not t.keeps_mass and t is not self.terms.layer]
+        return keys if self.dispersion.is_hermitian else [self.dispersion.key, *keys]
 
     @cached_property
     def is_analytic(self) -> bool:
@@ -100,6 +120,8 @@ class Equation:
 
     def can_collapse(self, peak: float) -> bool:
         """From a density of about `peak`."""
+        if not self.dispersion.is_galilean:  # nothing is known of it
+            return False
         if any(term.arrests_collapse(peak) for term in self.others):
             return False
         return self.nonlinearity.can_collapse(peak) or self.is_overpulled(peak)
@@ -125,6 +147,7 @@ class Equation:
         """
         peaks = np.array([_FIRST_DENSITY * peak * DENSITY_RATIO**j for j in range(self.components)])
         finders = [potential.finder for potential in self.distinct_potentials]
+        finders += self.dispersion.finders()
         finders += [finder for term in self.terms for finder in term.finders(peaks, self.dim)]
         switches = np.unique(np.concatenate([finder.switches(low, high) for finder in finders]))
         features = Features.joined([t.features(low, high, switches) for t in finders], len(low))
@@ -154,15 +177,27 @@ def usable_terms(
 
 def equation_of(case: Case) -> Equation:
     further = usable_terms(case)
-    dispersion = dispersion_of(case)
-    if not dispersion.is_galilean and (case.soliton or further.gauge_term):
-        raise InputError(
-            "A [[soliton]] and a vector potential need the usual kinetic term. Start from an "
-            "[initial] table, with no vector potential."
-        )
+    dispersion = dispersion_of(case, own_length(case))
+    dispersion.require_well_posed(further.overall_factor)
+    _require_galilean(case, dispersion, further)
     return Equation(
         case.dim, dispersion, potentials_of(case), nonlinearity_of(case), further.stated
     )
+
+
+def _require_galilean(case: Case, dispersion: Dispersion, further: TermSum) -> None:
+    """As far as a vector potential and a soliton's orbit need it."""
+    if further.gauge_term and not dispersion.is_galilean:
+        raise InputError(
+            f"{further.gauge_term.key}: needs the usual kinetic term, k^2/2m with a finite mass, "
+            f"which {dispersion.key} replaces. Remove one of them."
+        )
+    obstacles = [part.key for part in (dispersion, *further) if not part.is_galilean]
+    if case.soliton and obstacles:
+        raise InputError(
+            f"{obstacles[0]}: breaks Galilean invariance, without which a [[soliton]] has no "
+            "Newton's orbit and no moving frame. Start from an [initial] table."
+        )
 
 
 def equation_of_the_state(case: Case) -> Equation:
@@ -171,7 +206,8 @@ def equation_of_the_state(case: Case) -> Equation:
     own = case.initial.state
     kept = [term for term in usable_terms(case, own).stated if term.keeps_mass]
     further = tuple(term.at(0.0) if isinstance(term, FieldTerm) else term for term in kept)
-    equation = replace(equation_of(case), further=further)
+    equation = equation_of(case)
+    equation = replace(equation, further=further, dispersion=equation.dispersion.conservative())
     if own.potential is not None or own.omega is not None:
         potentials = potentials_of(case, own, case.state_key, own.rotation)
         equation = replace(equation, potentials=potentials)

@@ -49,6 +49,7 @@ class Potential:
     time_dependent = False
     smooth = True
     has_rest = True
+    is_zero = False  # but for the centrifugal term
     moving_axes: Sequence[int] = ()  # those whose pieces depend on t
     moving_rest = False
     rest_formula: Formula | None = None
@@ -151,6 +152,7 @@ class FormulaPotential(Potential):
         self._whole = scope.formula(key, text)
         self.time_dependent = "t" in self._whole.names
         self.smooth = self._whole.smooth
+        self.is_zero = self._whole == ZERO
         groups: list[list[Formula]] = [[] for _ in range(dim + 1)]
         for term in self._whole.terms(frozenset(self._names)):
             axes = [axis for axis, name in enumerate(self._names) if name in term.names] or [0]
@@ -300,7 +302,8 @@ def potentials_of(
     listed = list(entries(f"{name}.potential", table.potential or harmonic or "0").items())
     listed *= scope.components // len(listed)
     masses = case.each(case.equation.particle_mass)
-    kinds = [(given, m * rotation**2) for (_, given), m in zip(listed, masses, strict=True)]
+    centrifugal = [m * rotation**2 if rotation else 0.0 for m in masses]
+    kinds = [(given, own) for (_, given), own in zip(listed, centrifugal, strict=True)]
     made: list[Potential] = []
     for (key, given), kind in zip(listed, kinds, strict=True):
         if kinds.index(kind) < len(made):

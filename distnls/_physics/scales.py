@@ -19,6 +19,7 @@ from distnls._physics.interfaces.local import probed
 from distnls._physics.interfaces.term_sum import TermSum
 from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.terms.catalogue import stated_terms
+from distnls._physics.terms.dispersion.stated import dispersion_of
 from distnls._physics.terms.nonlinearity.general import nonlinearity_formulas
 
 _LENGTHS_IN_A_BOX = 20  # a box holds a cloud and its tails
@@ -90,7 +91,7 @@ def _density_that_is_felt(case: Case, own: StateTable | None) -> float:
     low, high = np.transpose(case.grid.box or ())
     count = case.equation.components
     rises = _rises(case, own, np.full(count, 1 / count), low + _OFF_CENTRE * (high - low))
-    heaviest = max(case.each(case.equation.particle_mass))
+    heaviest = max(dispersion_of(case, own_length(case)).masses)
     kinetic = (case.equation.epsilon / own_length(case)) ** 2 / heaviest
     with np.errstate(all="ignore"):
         index = _first_rise(np.abs(rises[::-1]) / kinetic)

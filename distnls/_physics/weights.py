@@ -58,7 +58,7 @@ def no_energy_text(law: Nonlinearity, others: TermSum, wanted: str) -> str:
     uneven = [term for term in others.whole_field if not term.has_energy]
     if law.weights is not None and uneven:
         return (
-            f"{uneven[0].strength_key}: has no energy, because it is not symmetric, and no "
+            f"{uneven[0].without_energy_text.replace(' ', ': ', 1)}, and no "
             f"rescaling of the components that suits the other terms makes it so; so there is no "
             f"{wanted}. Make it symmetric, or start from initial.formula."
         )

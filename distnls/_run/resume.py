@@ -7,9 +7,11 @@ from typing import Any
 from distnls._case.case import Case
 from distnls._case.case_file import changed, load_case, storable
 from distnls._case.keys import CHOSEN_KEYS, flattened, holds_formulas, kind_of
-from distnls._dynamics.planning.plan import with_time_defaults
+from distnls._dynamics.planning.plan import default_tolerance
+from distnls._dynamics.stepping.schemes import method_for_a_step
 from distnls._errors import InputError
 from distnls._formulas.spelling import plain_spelling
+from distnls._physics.equation import equation_of
 from distnls._storage.files import read_json
 from distnls._storage.folder import RunFolder
 from distnls._storage.inputs import Fingerprints, fingerprints, require_same_inputs
@@ -39,6 +41,7 @@ def require_usable(folder: RunFolder, case: Case, resume: bool, overwrite: bool)
             "would replace. Choose another folder."
         )
     inputs = [Path(source.file) for source in case.array_files().values()]
+    inputs += map(Path, case.dispersion_files().values())
     doomed = {path.resolve() for path in results}.intersection(path.resolve() for path in inputs)
     if doomed:
         raise InputError(
@@ -63,7 +66,7 @@ def stored_run(folder: RunFolder) -> tuple[Case, dict[str, Any]] | None:
 
 def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     """`case` with the stored run's choices. Refuses any other difference, and names its key."""
-    asked = changed(case, with_time_defaults(case)) if not case.time.step else case
+    asked = changed(case, default_tolerance(case))
     defaults: dict[str, Any] = {"grid.radiation": "follow"}
     defaults |= {"equation.components": 1, "equation.particle_mass": 1, "time.start": 0}
     new, old = (defaults | flattened(storable(c, evaluated=True)) for c in (asked, stored))
@@ -72,7 +75,7 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     if _has_gained_windows(case, stored, summary):
         new["grid.frame"] = "lab"
     if case.time.step:
-        new.setdefault("time.method", "strang")
+        new.setdefault("time.method", method_for_a_step(equation_of(case)))
     for key in {**new, **old}:
         if key.startswith(FREE_TO_CHANGE) or (key in CHOSEN_KEYS and key not in new):
             continue

@@ -17,7 +17,7 @@ from distnls._dynamics.control.accounts.guard_state import GuardState
 from distnls._dynamics.control.accounts.ledger import ledger_of
 from distnls._dynamics.planning.plan import make_plan, mesh_of
 from distnls._dynamics.stepping.marching import steps_across
-from distnls._dynamics.stepping.schemes import SCHEMES
+from distnls._dynamics.stepping.schemes import METHODS
 from distnls._dynamics.windows.convoy import Convoy
 from distnls._errors import InputError
 from distnls._grids.other_points import other_mesh
@@ -107,7 +107,7 @@ def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) ->
         errors |= team.on_root(lambda: modulation_errors(*rows, model))
     # The repeat has an error of its own, for which Richardson's factor allows.
     ratio = min(run.summary["steps"] / repeat.summary["steps"], 0.5)
-    factor = 1 / (1 - ratio ** SCHEMES[run.summary["method"]].order)
+    factor = 1 / (1 - ratio ** METHODS[run.summary["method"]].order)
     errors = {name: factor * error for name, error in errors.items() if math.isfinite(error)}
     observed = {
         n.removeprefix(OBSERVABLES): errors.pop(n)

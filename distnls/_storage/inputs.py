@@ -27,11 +27,13 @@ _CHIRP_RATES = np.sqrt([[2, 3, 5], [7, 11, 13], [17, 19, 23]])  # for each axis,
 
 def fingerprints(case: Case) -> Fingerprints:
     """By the case's key. A file that is gone has none: a resumed run may not need it."""
-    return {
+    arrays: Fingerprints = {
         key: _of_initial_data(source, case) if holds_data(key) else _digest(key, source, case)
         for key, source in case.array_files().items()
         if Path(source.file).exists()
     }
+    tables = case.dispersion_files().items()
+    return arrays | {key: _file_digest(file) for key, file in tables if Path(file).exists()}
 
 
 def potential_fingerprint(case: Case) -> Fingerprints:
@@ -62,7 +64,11 @@ def _same(first: Any, second: Any) -> bool:
 
 def _digest(key: str, source: ArrayFile, case: Case) -> str:
     StoredArray(key, source, case, real=True)  # names any fault
-    with Path(source.file).open("rb") as file:
+    return _file_digest(source.file)
+
+
+def _file_digest(path: str) -> str:
+    with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

@@ -130,7 +130,7 @@ DATA = {"formula": ["exp(-(x - 0.5)^2/2)", "0.7*exp(-x^2/2 + i*x)"]}
 
 def add(toy, monkeypatch):
     if toy == "hopping":
-        monkeypatch.setattr(equations, "dispersion_of", lambda case: Hopping())
+        monkeypatch.setattr(equations, "dispersion_of", lambda case, length: Hopping())
     elif toy in TOYS:
         monkeypatch.setattr(catalogue, "CATALOGUE", [*catalogue.CATALOGUE, TOYS[toy]])
 

@@ -9,8 +9,10 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Complex, Real, densities
 from distnls._case.case import Case
 from distnls._diagnostics.conserved import placed_slabs
-from distnls._diagnostics.distributions import Distributions, peak_density
+from distnls._diagnostics.distributions import Distributions, distributions_of, peak_density
+from distnls._dynamics.control.accounts.attempts import Attempt
 from distnls._dynamics.control.accounts.guard_state import GuardState
+from distnls._dynamics.control.accounts.ledger import Ledger
 from distnls._dynamics.planning.growing_waves import GrowingWaves, growing_waves
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.planning.points import points_that_would_do
@@ -21,14 +23,17 @@ from distnls._grids.periodicity import (
     periodic_axes,
     watched_margins,
 )
-from distnls._grids.refusals import require_held
+from distnls._grids.refusals import require_held, require_sources_held
+from distnls._grids.sources import sources_on
 from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation
 from distnls._physics.interfaces.local import evaluated
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 
 _POLE = 1e80  # times the kinetic energy of the shortest wave
+_BUILT_UP = 1e-3  # of the density that sources would give, did nothing turn or take it: a guess
 
 
 def peak_of(grid: Grid, field: Complex) -> float:
@@ -36,18 +41,34 @@ def peak_of(grid: Grid, field: Complex) -> float:
     return float(f"{peak_density(grid, field):.3g}")
 
 
-def first_guard_state(plan: Plan, found: Distributions, start: Start, grid: Grid) -> GuardState:
+def first_accounts(
+    plan: Plan, found: Distributions, start: Start, fourier: Fourier, attempt: Attempt
+) -> tuple[GuardState, Ledger]:
+    """Where sources feed the field, they count beside the data, which may then be 0."""
     case = plan.case
-    require_held(case, found, start, grid.team, partial(points_that_would_do, case, grid.team))
+    grid = fourier.grid
+    better_points = partial(points_that_would_do, case, grid.team)
+    sources = sources_on(case, fourier)
+    if found.total or start.points.any() or sources is None:
+        require_held(case, found, start, grid.team, better_points)
     periodic = periodic_axes(case, plan.equation.others, found)
-    return GuardState(
+    peak = peak_of(grid, start.field)
+    ledger = Ledger.opened(plan.equation, found.totals, attempt)
+    if sources is not None:
+        fed = distributions_of(fourier.plain, sources.field)
+        require_sources_held(sources, case.grid.force, better_points)
+        periodic |= periodic_axes(case, plan.equation.others, fed)
+        peak = max(peak, _BUILT_UP * peak_of(grid, sources.field)) or 1.0
+        ledger.references.feed(fed.totals)
+    guard_state = GuardState(
         found.total,
         found.wavenumber_spread(),
         periodic.tolist(),
         searched=True,
-        peak=peak_of(grid, start.field),
+        peak=peak,
         margins=watched_margins(case, found),
     )
+    return guard_state, ledger
 
 
 def growing_waves_of(
@@ -57,6 +78,7 @@ def growing_waves_of(
     equation = plan.equation
     # A counterflow or a drive can unsettle even a background whose energy is convex.
     is_stable = equation.convex and equation.components == 1 and not equation.time_dependent
+    is_stable = is_stable and equation.dispersion.is_galilean
     if not any(guard_state.periodic) or equation.terms.layer or is_stable:
         return None
     peaks = np.array([peak_density(grid, part[None]) for part in field])

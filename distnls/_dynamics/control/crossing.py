@@ -13,23 +13,20 @@ from distnls._physics.interfaces.dispersion import Dispersion
 
 
 def top_speeds(
-    dispersion: Dispersion, found: Distributions, references: Real, level: float
+    dispersion: Dispersion, found: Distributions, references: Real, level: float, t: float
 ) -> Real:
     """For each axis, the speed that only the share `level` of each component's norm exceeds."""
     speeds = np.zeros(found.mesh.dim)
     for j, (part, reference) in enumerate(zip(found.components, references, strict=True)):
         if level**2 * reference < part.total:
             wavenumbers = part.bandwidths(level * math.sqrt(reference / part.total))
-            speeds = np.maximum(speeds, _speeds(dispersion, j, wavenumbers))
+            speeds = np.maximum(speeds, dispersion.top_speeds(j, wavenumbers, t))
     return speeds
 
 
 def mean_speeds(dispersion: Dispersion, found: Distributions) -> Real:
-    return _speeds(dispersion, 0, found.wavenumber_moments(1) / found.total)
-
-
-def _speeds(dispersion: Dispersion, component: int, wavenumbers: Real) -> Real:
-    return np.abs([dispersion.group_velocity(a, component, k) for a, k in enumerate(wavenumbers)])
+    wavenumbers = found.wavenumber_moments(1) / found.total
+    return np.abs([dispersion.group_velocity(a, 0, k) for a, k in enumerate(wavenumbers)])
 
 
 def glances_back(

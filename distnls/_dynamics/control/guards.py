@@ -7,6 +7,7 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._case.case import Case
+from distnls._diagnostics.distributions import Distributions
 from distnls._diagnostics.observables.observable import Reading
 from distnls._dynamics.control.accounts.guard_state import EdgesAndTails, GuardState
 from distnls._dynamics.control.chase import (
@@ -19,6 +20,7 @@ from distnls._dynamics.control.step_planner import StepPlanner
 from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.marching import Clock
+from distnls._dynamics.stepping.schemes import EXPONENTIAL
 from distnls._grids.remedies import COARSE_ARRAY, edge_warning, smoothing_advice
 from distnls._grids.resolution import ResolutionErrors
 from distnls._grids.resources import COARSEST_ACCURACY, accuracy, warning_level
@@ -52,6 +54,8 @@ class Guards:
         self.state = guard_state
         self._reporter = reporter
         self._equation = equation
+        # A splitting keeps the mass, and nearly the energy. Other steps move both by their error.
+        self._conserves = case.time.method != EXPONENTIAL.name
         self.can_collapse = equation.can_collapse(guard_state.peak)
 
     @property
@@ -202,6 +206,20 @@ class Guards:
                 f"grow to matter. Try grid.points = {self.state.wanted_points}.",
             )
 
+    def check_dispersion(self, found: Distributions, references: Real, t: float) -> None:
+        """One that is known only at some wavenumbers."""
+        dispersion = self._equation.dispersion
+        shares = np.array([part.spectra[0] for part in found.components]) / references[:, None]
+        doubts = dispersion.doubts(found.mesh.wavenumbers(0), shares, self.level)
+        error = float(doubts.max()) * (self._case.time.duration or 0.0) / dispersion.epsilon
+        if error > self.level:
+            self.warn(
+                "table",
+                f"At t = {t:.4g} the table of {dispersion.key} is too coarse or too noisy where "
+                f"the field is: the values between its rows may cost {min(error, 1):.0e} of the L² "
+                "norm. Give more rows and digits, or fit a formula.",
+            )
+
     def check_timeline(self, planner: StepPlanner) -> None:
         if planner.too_sudden is not None:
             self.warn(
@@ -237,10 +255,12 @@ class Guards:
         self.state.total += change
 
     def check_mass(self, t: float, drift: float) -> None:
-        if drift > _MASS_DRIFT + self.state.worst_edge**2 + self.state.worst_tail**2:
+        limit = _MASS_DRIFT if self._conserves else max(2 * self.level, _MASS_DRIFT)
+        if drift > limit + self.state.worst_edge**2 + self.state.worst_tail**2:
+            keeper = "scheme" if self._conserves else "equation"
             self.warn(
                 "mass",
-                f"At t = {t:.4g} the mass has drifted by {drift:.1e}, though the scheme "
+                f"At t = {t:.4g} the mass has drifted by {drift:.1e}, though the {keeper} "
                 "conserves it. Check the result with --verify.",
             )
 
@@ -271,7 +291,11 @@ class Guards:
         guard_state = self.state
         epsilon = self._case.equation.epsilon
         limit = max(self.tolerance or _ENERGY_DRIFT, _LEAST_ENERGY_DRIFT)
+        if self.tolerance and not self._conserves:
+            limit = max(limit, 2 * self.level)
         size = guard_state.energy_scale
+        if not self._equation.keeps_mass:  # a source may have built up all that there is
+            size = guard_state.energy_scale = max(size, scale)
         slack = 0.0
         if planner:
             unit = epsilon**self._case.dim
@@ -282,7 +306,7 @@ class Guards:
             )
             limit = max(limit, _WORK_ROUND_OFF)
             slack = _PULSE_QUADRATURE * guard_state.turnover / unit * planner.timeline.eventful
-        guard_state.worst_imbalance = max(guard_state.worst_imbalance, imbalance / size)
+        guard_state.worst_imbalance = max(guard_state.worst_imbalance, imbalance / (size or 1.0))
         excess = imbalance - limit * size - slack
         if excess > 0 and "rough" not in guard_state.warnings and excess > 2 * limit * leverage():
             against = " from the work that the potential has done" if planner else ""

@@ -59,7 +59,7 @@ class Inspector:
 
     def crossing_time(self, space: Workspace, found: Distributions, clock: Clock) -> float:
         references = self.references(found, clock)
-        return space.crossing_time(found, references, self._guards.edge_accuracy)
+        return space.crossing_time(found, references, self._guards.edge_accuracy, clock.t)
 
     def estimates(self, marcher: Marcher) -> Real | None:
         """Of each component's relative L² error from all causes. A fixed step has none. Local."""
@@ -97,6 +97,7 @@ class Inspector:
         times = before.t, max(clock.t, space.first_instant)
         remedy = partial(space.enough_points, found, resolution_errors, times, guards.level / 30)
         guards.check_resolution(found.mesh, tails, resolution_errors, t, remedy)
+        guards.check_dispersion(found, references, t)
         guards.check_timeline(space.planner)
         if self._plan.equation.terms.links and isinstance(marcher, AdaptiveMarcher):
             guards.check_beat(t, clock, self._plan.duration, space.splitting.fastest_beat)
@@ -228,14 +229,15 @@ class Inspector:
         if step <= crossing:
             return
         t = self._plan.time_at(clock.t)
-        if space.layer:
+        kinetic = self._plan.equation.dispersion
+        if space.layer or not kinetic.has_flow:
+            barrier = "the absorbing layer" if space.layer else "the edge of the box unseen"
             guards.warn(
                 "leap",
-                f"At t = {t:.4g} a step can carry the field over the absorbing layer. Try "
+                f"At t = {t:.4g} a step can carry the field over {barrier}. Try "
                 f"time.step = {crossing / 4:.1g}.",
             )
             return
-        kinetic = self._plan.equation.dispersion
         references = self.references(found, clock)
         fields = (marcher.fields[0], marcher.spares[0])
         count = math.ceil(step / crossing)

@@ -10,7 +10,7 @@ from distnls._diagnostics.distributions import Distributions
 from distnls._dynamics.control.schedule import Schedule
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.marching import LEG_STAGES, StepLimits
-from distnls._dynamics.stepping.schemes import SCHEMES, Scheme, accepting
+from distnls._dynamics.stepping.schemes import SCHEMES, Scheme, accepting, can_split
 from distnls._errors import NumericalError
 from distnls._features.switches import SAME_TIME
 from distnls._features.timeline import SHORTEST, Timeline, significant
@@ -61,7 +61,8 @@ class StepPlanner:
         self._narrowest = np.full(mesh.dim, math.inf)
         np.minimum.at(self._narrowest, shapes.axis, shapes.spacing)
         # In this time, a wave as short as the narrowest feature turns once.
-        energy = plan.equation.dispersion.symbols([1 / float(self._narrowest.min())]).max()
+        bends = plan.equation.dispersion.bends(mesh.dim, 1 / float(self._narrowest.min()))
+        energy = float(np.abs(bends).max())
         self._blunt_step = math.pi * plan.equation.epsilon / (2 * energy) if energy else math.inf
 
     @property
@@ -70,7 +71,7 @@ class StepPlanner:
         solitons = self._plan.solitons
         if not solitons and not self._plan.equation.convex:  # other data may focus
             return False
-        if not self._plan.equation.terms.are_real_potentials:
+        if not (self._plan.equation.terms.are_real_potentials and can_split(self._plan.equation)):
             return False  # they make another field of it
         return not self.timeline.eventful and not self.has_narrow_features
 

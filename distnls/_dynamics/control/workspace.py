@@ -19,10 +19,13 @@ from distnls._dynamics.control.energy_balance import EnergyBalance
 from distnls._dynamics.control.layer import LayerGuard
 from distnls._dynamics.control.step_planner import StepPlanner, feature_map_for
 from distnls._dynamics.planning.plan import Plan
+from distnls._dynamics.stepping.exponential.integrator import ExponentialIntegrator
 from distnls._dynamics.stepping.marching import StepLimits
 from distnls._dynamics.stepping.phase_correction import PhaseCorrector
 from distnls._dynamics.stepping.pointwise import Pointwise
 from distnls._dynamics.stepping.splitting import Splitting
+from distnls._dynamics.stepping.stage_program import can_meter
+from distnls._dynamics.stepping.stepper import Stepper
 from distnls._features.switches import SAME_TIME
 from distnls._formulas.feature_finders import FeatureMap
 from distnls._grids.remedies import enough_points
@@ -63,13 +66,17 @@ class Workspace:
         self.grid = Grid(team, mesh, stopwatch)
         try:
             with self.grid.team.agreed():
-                self._pointwise = Pointwise(self.grid, plan.equation, plan.frame)
+                self._pointwise = (
+                    Pointwise(self.grid, plan.equation, plan.frame) if plan.splits else None
+                )
                 gauge = plan.gauge(mesh.box, 0.0)
             self.fourier = gauged(Fourier(self.grid), gauge)
         except BaseException:
             self.grid.close()
             raise
-        self.balances = self._pointwise.meters  # whether the energy changes by metered work alone
+        # Whether the energy changes by metered work alone. A `FieldTerm`'s needs a splitting.
+        is_driven = any(term.time_dependent for term in plan.equation.terms.whole_field)
+        self.balances = can_meter(plan.equation) and (plan.splits or not is_driven)
 
     def look_ahead(self, guard_state: GuardState, before: "Workspace | None" = None) -> None:
         plan = self._plan
@@ -79,7 +86,7 @@ class Workspace:
             wraps = [p and not plan.equation.terms.layer for p in guard_state.periodic]
             if wraps != gauge.wraps:  # a field that keeps off the faces takes faster sweeps
                 fourier.set_gauge(replace(gauge, wraps=wraps))
-        self.splitting = Splitting(fourier, self._pointwise, margin=2 * SAME_TIME * plan.duration)
+        self.splitting = self._stepper(margin=2 * SAME_TIME * plan.duration)
         if before and before._feature_map and before.grid.mesh.box == mesh.box:
             self._feature_map = before._feature_map
         else:
@@ -97,6 +104,11 @@ class Workspace:
         self._margins = np.where(guard_state.periodic, math.inf, guard_state.margins * mesh.lengths)
         if layer:
             self._margins[:] = layer.width
+
+    def _stepper(self, margin: float) -> Stepper:
+        if self._pointwise:
+            return Splitting(self.fourier, self._pointwise, margin)
+        return ExponentialIntegrator(self.fourier, self._equation, self._plan.frame, margin)
 
     @property
     def first_instant(self) -> float:
@@ -129,12 +141,14 @@ class Workspace:
         is_resolved = isinstance(gauge, LabGauge) and any(gauge.wraps)
         return peak_modulus(self.grid, field, None if is_resolved else gauge)
 
-    def crossing_time(self, found: Distributions, references: Real, level: float) -> float:
+    def crossing_time(
+        self, found: Distributions, references: Real, level: float, t: float
+    ) -> float:
         """Too short for the share `level` of a component to pass a face unseen."""
         if self.planner.is_lone_soliton:  # what it sheds comes in a steady stream
             speeds = mean_speeds(self._equation.dispersion, found)
         else:
-            speeds = top_speeds(self._equation.dispersion, found, references, level)
+            speeds = top_speeds(self._equation.dispersion, found, references, level, t)
         rate = float(np.max(speeds / self._margins))
         return 1 / rate if rate > 0 else math.inf
 
@@ -143,6 +157,8 @@ class Workspace:
     ) -> StepLimits:
         rate = sum(self._decay_rate(term, t, field) for term in self._equation.terms.changing_mass)
         limits = self.planner.step_limits(t, found, can_collapse, rate, crossing)
+        if not self._plan.splits:
+            return limits
         return replace(
             limits, phase_corrector=self._phase_corrector, beats=bool(self._equation.terms.links)
         )
@@ -214,11 +230,9 @@ class Workspace:
         stretch = self.planner.timeline.stretch(t)
         horizon = min(stretch.horizon, most)
         mass = guard_state.total / epsilon**self.grid.dim
-        return (
-            horizon
-            if stretch.start > 0
-            else max(horizon, epsilon * mass / guard_state.energy_scale)
-        )
+        if stretch.start > 0 or not mass:
+            return horizon
+        return max(horizon, epsilon * mass / guard_state.energy_scale)
 
     def enough_points(
         self,

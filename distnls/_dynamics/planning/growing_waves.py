@@ -11,6 +11,7 @@ from distnls._physics.equation import Equation
 
 _PLACES = 64  # in x and t, at which the nonlinearity is probed
 _WAVENUMBERS = 2000  # enough to meet a narrow band of growth
+_FARTHEST = 8  # times the grid's top wavenumber: how far any other dispersion than k² is searched
 
 
 class GrowingWaves(NamedTuple):
@@ -35,13 +36,19 @@ def growing_waves(equation: Equation, mesh: Mesh, peaks: Real, duration: float) 
         slopes = equation.terms.slopes(rho, variables_at(point, t))
     stiffness = np.moveaxis(np.nan_to_num(2 * slopes * np.sqrt(rho) * np.sqrt(rho)[:, None]), -1, 0)
     eigenvalues = np.linalg.eigvals(stiffness)
-    local = -float(eigenvalues.real.min())
-    mass = max(equation.dispersion.masses)
-    top = np.sqrt(2 * mass * max(local + _deepest_pull(equation, mesh, peaks), 0.0))
+    dispersion = equation.dispersion
+    depths = -np.array([eigenvalues.real.min(), eigenvalues.real.max()])
+    top = _FARTHEST * equation.epsilon * float(mesh.top_wavenumbers.max())
+    if dispersion.is_galilean:
+        deepest = max(depths[0] + _deepest_pull(equation, mesh, peaks), 0.0)
+        top = np.sqrt(2 * max(dispersion.masses) * deepest)
     momenta = np.linspace(0, top, _WAVENUMBERS)[1:]
-    energies = momenta**2 / (2 * mass)
-    depths = local + (_pull(equation, mesh, peaks, momenta) if top else 0.0)
-    rates = np.sqrt(np.maximum(energies * (depths - energies), 0)) / equation.epsilon
+    pulls = _pull(equation, mesh, peaks, momenta) if top else 0.0
+    energies = dispersion.bends(mesh.dim, momenta / equation.epsilon).reshape(-1, len(momenta))
+    squares = energies * (depths[:, None, None] + pulls - energies)
+    rates = np.sqrt(squares.max(axis=(0, 1), initial=0)) / equation.epsilon
+    if not dispersion.is_galilean and rates[len(rates) // 2 :].any():  # as on a lattice, no end
+        rates[momenta > top / _FARTHEST * INTERIOR] = 0
     frequency = max(float(np.abs(eigenvalues).max()) / equation.epsilon, 2 * float(rates.max()))
     return GrowingWaves(momenta / equation.epsilon, rates, frequency)
 

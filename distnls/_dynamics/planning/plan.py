@@ -19,7 +19,7 @@ from distnls._diagnostics.solitons.model import SolitonModel
 from distnls._dynamics.planning.points import points_for
 from distnls._dynamics.planning.sizing import Solitons
 from distnls._dynamics.planning.soliton_model import soliton_model
-from distnls._dynamics.stepping.schemes import require_scheme
+from distnls._dynamics.stepping.schemes import METHODS, can_split, method_for_a_step, require_scheme
 from distnls._errors import InputError
 from distnls._grids.resources import SIZING_MARGIN, accuracy
 from distnls._mesh import Box, Mesh, fast_size, process_grid
@@ -67,6 +67,11 @@ class Plan:
         gauge_term = self.equation.terms.gauge_term
         return self.frame.gauge(gauge_term, box, np.array([t])) if gauge_term else None
 
+    @property
+    def splits(self) -> bool:
+        """Whether its scheme is a splitting, as any that probes pick is."""
+        return _splits(self.case)
+
     @cached_property
     def soliton_model(self) -> SolitonModel | None:
         return soliton_model(self.case, self.equation, self.solitons) if self.solitons else None
@@ -74,6 +79,10 @@ class Plan:
     @property
     def mesh(self) -> Mesh:
         return mesh_of(self.case)
+
+
+def _splits(case: Case) -> bool:
+    return case.time.method is None or METHODS[case.time.method].is_splitting
 
 
 def box_unit(case: Case) -> float:
@@ -102,7 +111,9 @@ def make_plan(case: Case, team: Team) -> Plan:
         warnings = _warnings(equation, solitons) | of_arrays.warnings
         warnings |= doubts_about_observables(case, observables)
 
-    choices = with_time_defaults(case)
+    choices = default_tolerance(case)
+    if case.time.step or not can_split(equation):
+        choices["time.method"] = case.time.method or method_for_a_step(equation)
     notes: list[str] = []
     for term in equation.terms:
         choices |= term.choices()
@@ -125,15 +136,18 @@ def make_plan(case: Case, team: Team) -> Plan:
         _require_apart(observables)
     comoving = solitons is not None and case.grid.frame == "comoving"
     frame = ComovingFrame(solitons.orbits) if solitons and comoving else Frame(case.dim)
+    if frame.has_uneven_field and not _splits(case):
+        raise InputError(
+            f"time.method: {case.time.method} cannot follow a magnetic field that changes as the "
+            'frame moves. Use grid.frame = "lab".'
+        )
     notes += of_arrays.notes + _notes(equation, solitons)
     return Plan(case, duration, equation, frame, solitons, notes, warnings, observables, trap)
 
 
-def with_time_defaults(case: Case) -> dict[str, Any]:
-    """A step alone means the paper's scheme; no step means a tolerance."""
-    if case.time.step is None:
-        return {"time.tolerance": case.time.tolerance or DEFAULT_TOLERANCE}
-    return {"time.method": case.time.method or "strang"}
+def default_tolerance(case: Case) -> dict[str, Any]:
+    """No step means a tolerance."""
+    return {} if case.time.step else {"time.tolerance": case.time.tolerance or DEFAULT_TOLERANCE}
 
 
 def _soliton_grid(
@@ -179,6 +193,9 @@ def _cheaper_frame(
     if case.grid.radiation == "absorb":
         return "comoving", []
     follows = solitons.potential.smooth and not equation.terms.spatial
+    gauge_term = equation.terms.gauge_term
+    if gauge_term and not gauge_term.is_uniform:
+        follows = follows and _splits(case) and can_split(equation)
     if case.grid.box or case.comoving_obstacle or not follows:
         return "lab", []
     sizes = [solitons.needs(comoving, level) for comoving in (False, True)]

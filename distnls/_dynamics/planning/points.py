@@ -6,6 +6,7 @@ from distnls._grids.data_points import points_for_file, points_for_formulas, poi
 from distnls._grids.first_data import Start
 from distnls._grids.remedies import with_room
 from distnls._grids.resources import accuracy, first_mesh
+from distnls._grids.sources import case_of_the_sources
 from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
@@ -15,7 +16,14 @@ from distnls._states.search.trap import Trap
 
 
 def points_for(case: Case, team: Team, trap: Trap | None = None) -> tuple[int, ...]:
-    """The fewest points that resolve the initial data in the case's box."""
+    """The fewest points that resolve the initial data and any sources, in the case's box."""
+    points = _points_for_data(case, team, trap)
+    if sources := case_of_the_sources(case, team):
+        return points_for_formulas(sources, team, Mesh(case.grid.box or (), points), lambda _: None)
+    return points
+
+
+def _points_for_data(case: Case, team: Team, trap: Trap | None) -> tuple[int, ...]:
     assert case.initial is not None
     if case.initial.formula is not None:
         points = points_for_formulas(case, team, first_mesh(case, team), lambda _fourier: None)

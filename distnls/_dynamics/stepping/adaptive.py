@@ -22,7 +22,7 @@ from distnls._dynamics.stepping.marching import (
 )
 from distnls._dynamics.stepping.references import References
 from distnls._dynamics.stepping.schemes import Scheme
-from distnls._dynamics.stepping.splitting import Splitting
+from distnls._dynamics.stepping.stepper import Stepper
 from distnls._errors import NumericalError
 from distnls._features.switches import SAME_TIME
 
@@ -76,7 +76,7 @@ class AdaptiveMarcher(Marcher):
     """Marches φ and its shadow."""
 
     def __init__(
-        self, splitting: Splitting, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
+        self, splitting: Stepper, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
     ) -> None:
         super().__init__(splitting, scheme, clock, fields, undoable=True)
         self.goal = goal
@@ -104,7 +104,7 @@ class AdaptiveMarcher(Marcher):
                 excess += (self.divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
             error = richardson + excess
             share = _ANY_LEGS_SHARE + _MOST_GROWTH * step * len(steps) / limits.stretch.horizon
-            overflowed = self.splitting.changes_mass and not math.isfinite(error)  # a stiff loss
+            overflowed = self.splitting.may_overflow and not math.isfinite(error)
             allowed = _MOST_GROWTH * start.error + share * self.goal.aim + _UNSEEN_DIFFERENCE
             if not (overflowed or error > allowed):
                 break  # NaN too, which the run reports
@@ -211,7 +211,7 @@ class AdaptiveMarcher(Marcher):
 
 
 def cheapest_scheme(
-    splitting: Splitting,
+    splitting: Stepper,
     fields: list[Complex],
     goal: Goal,
     limits: StepLimits,

@@ -47,21 +47,36 @@ class BlockSweeps:
                 twist = Twist(batch.uneven.angles[axis][flow : flow + 1], None)
             if stage != ABSENT:
                 flow = stage + 1 - batch.first
-                rows = batch.rows[min(stage - batch.first, len(batch.rows) - 1)]
-                inputs = np.ascontiguousarray(rows[:, axis, : sweep.n]), sweep.across(rows)
+                rows = _rows_for(sweep, batch, stage)
             for lines, block in sweep.blocks(field):
                 if before != ABSENT:
                     _flow(sweep, lines, block, twist, factors, before)
                 if stage != ABSENT:
-                    try:
-                        tables = self._tables_for(sweep, lines, batch, stage)
-                        self._run(
-                            block, lines.start, *inputs, tables, batch.scalars[stage - batch.first]
-                        )
-                    except FAILURES as error:
-                        self.failure = self.failure or error
+                    self._run_on(sweep, lines, block, rows, batch, stage)
                 if after != ABSENT:
                     _flow(sweep, lines, block, twist, factors, after)
+
+    def run_stage(self, field: Complex, batch: Batch, stage: int) -> None:
+        """With no kinetic flow, on a field at home."""
+        sweep = self._sweeps[-1]
+        rows = _rows_for(sweep, batch, stage)
+        for lines, block in sweep.blocks(field):
+            self._run_on(sweep, lines, block, rows, batch, stage)
+
+    def _run_on(
+        self,
+        sweep: Sweep,
+        lines: slice,
+        block: Complex,
+        rows: tuple[Real, Real],
+        batch: Batch,
+        stage: int,
+    ) -> None:
+        try:
+            tables = self._tables_for(sweep, lines, batch, stage)
+            self._run(block, lines.start, *rows, tables, batch.scalars[stage - batch.first])
+        except FAILURES as error:
+            self.failure = self.failure or error
 
     def _tables_for(self, sweep: Sweep, lines: slice, batch: Batch, stage: int) -> Real:
         if self._pointwise.tables_move:
@@ -69,6 +84,12 @@ class BlockSweeps:
         if (sweep.axis, lines.start) not in self._tables:
             self._tables[sweep.axis, lines.start] = self._pointwise.tables(sweep, lines)
         return self._tables[sweep.axis, lines.start]
+
+
+def _rows_for(sweep: Sweep, batch: Batch, stage: int) -> tuple[Real, Real]:
+    """Their parts along the sweep's lines, and across them."""
+    rows = batch.rows[min(stage - batch.first, len(batch.rows) - 1)]
+    return np.ascontiguousarray(rows[:, sweep.axis, : sweep.n]), sweep.across(rows)
 
 
 def _flow(

@@ -12,7 +12,7 @@ import numpy as np
 from distnls._arrays import Complex, Real
 from distnls._dynamics.stepping.phase_correction import PhaseCorrector, mixed_lengths
 from distnls._dynamics.stepping.schemes import Scheme
-from distnls._dynamics.stepping.splitting import Splitting, Tally
+from distnls._dynamics.stepping.stepper import Stepper, Tally
 from distnls._features.timeline import Stretch
 
 # Enough to hide a leg's overhead. With more, the field could leave the grid and return unseen.
@@ -69,7 +69,7 @@ class Marcher:
 
     def __init__(
         self,
-        splitting: Splitting,
+        splitting: Stepper,
         scheme: Scheme,
         clock: Clock,
         fields: list[Complex],

@@ -6,6 +6,7 @@ order. That on a moving frame's orbit is left out: the orbit has it, and no step
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Real, open_mesh, slabs
 from distnls._dynamics.stepping.levels import coupled_levels
 from distnls._dynamics.stepping.schemes import Scheme
-from distnls._dynamics.stepping.stage_program import DURATIONS, Row, can_meter, program_of
+from distnls._dynamics.stepping.stage_program import DURATIONS, Row, StageProgram, program_of
 from distnls._dynamics.stepping.stages import Stages
 from distnls._formulas.formula import Formula
 from distnls._formulas.functions import variables_at
@@ -22,7 +23,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Sweep
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
-from distnls._physics.interfaces.layer import damping_factors
+from distnls._physics.interfaces.layer import absorbing_factors
 from distnls._physics.potential import Potential
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 
@@ -58,16 +59,21 @@ class Batch(NamedTuple):
 class Pointwise:
     """Nothing here is collective, and a user's function may fail in any of it."""
 
-    def __init__(self, grid: Grid, equation: Equation, frame: Frame) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        equation: Equation,
+        frame: Frame,
+        compose: Callable[[Equation, Frame], StageProgram] = program_of,
+    ) -> None:
         terms = equation.terms
         law = equation.nonlinearity
         self._grid = grid
         self._frame = frame
-        self._damping = terms.layer.rates(grid.mesh) if terms.layer else None
+        self._layer_rates = terms.layer.rates(grid.mesh) if terms.layer else None
         self._axes = [grid.mesh.coordinates(axis) for axis in range(grid.dim)]
         self.equation = equation
-        self.meters = can_meter(equation)
-        self.program, self._rows = program_of(equation, frame)
+        self.program, self._rows = compose(equation, frame)
         alone = not (equation.others.local or terms.whole_field)
         self._power = law.p if isinstance(law, PowerLaw) and alone else None
         self._absorbing = functools.lru_cache(maxsize=48)(self._absorbing_factors)
@@ -84,7 +90,7 @@ class Pointwise:
         )
         self._rows_move = (
             frame.moves
-            or self._damping is not None
+            or any(row.kind in DURATIONS for row in self._rows)
             or any(potential.time_dependent for potential in equation.potentials)
             or any(len(factor.names) > 1 for _, factor in self.program.factors)
         )
@@ -98,10 +104,27 @@ class Pointwise:
 
     def stable_step(self, scheme: Scheme) -> float:
         """The longest step whose backward stages amplify the absorbing layer by at most e."""
-        if self._damping is None or min(scheme.rotation) > 0:
+        if self._layer_rates is None or min(scheme.rotation) > 0:
             return math.inf
         backward = -np.min(scheme.rotation if self._power else scheme.halves)
-        return float(1 / (backward * sum(rate.max() for rate in self._damping)))
+        return float(1 / (backward * sum(rate.max() for rate in self._layer_rates)))
+
+    def fastest_rate(self) -> float:
+        """At which the potentials and the layer change φ at the start, on this rank's points."""
+        grid = self._grid
+        start = np.zeros(1)
+        origins = self._frame.origins(start)
+        first, *others = [x + q for x, q in zip(grid.axes, origins[0], strict=True)]
+        height = 0.0
+        for potential in self.equation.distinct_potentials:
+            pieces = self._frame.pieces(potential, self._axes, start, origins)
+            own = [piece[0, part] for piece, part in zip(pieces, grid.region, strict=True)]
+            for rows in slabs(grid.shape):
+                heights = sum(open_mesh([own[0][rows], *own[1:]]))
+                if potential.has_rest:
+                    heights = heights + potential.rest(open_mesh([first[rows], *others]), 0.0)
+                height = max(height, float(np.max(np.abs(heights), initial=0)))
+        return height / self.equation.epsilon + sum(float(r.max()) for r in self._layer_rates or [])
 
     def fastest_beat(self, t: float) -> float:
         """About the largest angular frequency at which coupled levels beat, on this rank's points.
@@ -148,7 +171,7 @@ class Pointwise:
         at = variables_at(point, times[:, None]) | {"nudged": nudged[:, None]}
         at |= dict(zip(DURATIONS, durations.T[..., None], strict=True))
         with np.errstate(all="ignore"):
-            scalars = np.hstack(self.program.scalars_at(at))
+            scalars = np.hstack([np.empty((len(times), 0)), *self.program.scalars_at(at)])
             rows = self._static_rows
             if rows is None:
                 rows = self.blank_rows(len(times) if self._rows_move else 1)
@@ -173,6 +196,12 @@ class Pointwise:
         )
         angles = [twist_of(gauge, grid, axis).angles for axis in range(grid.home)]
         return UnevenField(by_lines(drifts, grid.home), [a for a in angles if a is not None])
+
+    def blank_batch(self, stages: Stages, first: int) -> Batch:
+        """To go on with after a failure, so that no rank is left waiting."""
+        scalars = np.zeros((len(stages), len(self.program.scalars)))
+        origins = np.zeros((len(stages), self._grid.dim))
+        return Batch(stages, first, False, origins, self.blank_rows(1), scalars, None)
 
     def blank_rows(self, stages: int) -> Real:
         return np.zeros(
@@ -209,6 +238,8 @@ class Pointwise:
         if row.kind == "drift":
             return {}
         if isinstance(source, int):
+            if row.kind == "rate":
+                return {source: (self._layer_rates or [])[source][None]}
             halves = zip(at["before"][:, 0], at["after"][:, 0], strict=True)
             return {
                 source: np.array(
@@ -232,4 +263,4 @@ class Pointwise:
         return {axis: change / (nudged - t) for axis, change in changes.items()}
 
     def _absorbing_factors(self, before: float, after: float) -> tuple[list[Real], list[Real]]:
-        return damping_factors(self._damping or [], before, after, self._power)
+        return absorbing_factors(self._layer_rates or [], before, after, self._power)

@@ -1,4 +1,4 @@
-"""Splitting schemes, as tables."""
+"""The schemes, as tables, and which of them an equation can have."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,6 @@ from distnls._errors import InputError
 from distnls._physics.equation import Equation
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.term import Term
-from distnls._physics.interfaces.whole_field import FieldTerm
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,8 @@ class Scheme:
     kinetic: tuple[float, ...]
     rotation: tuple[float, ...]
 
+    is_splitting = True
+
     @property
     def stages(self) -> int:
         return len(self.rotation) - self.is_nystrom
@@ -34,10 +35,10 @@ class Scheme:
 
     def accepts(self, term: Term | Dispersion) -> bool:
         """Whether it keeps its order with that term."""
+        if not term.has_flow:
+            return False
         if isinstance(term, Dispersion):  # Nyström's need [V, [V, [V, T]]] = 0
             return term.is_galilean or not self.is_nystrom
-        if isinstance(term, FieldTerm):  # whose flow must commute with the rotation
-            return term.is_real_potential
         return term.keeps_nystrom_order or not self.is_nystrom
 
     @cached_property
@@ -51,6 +52,16 @@ class Scheme:
             forward = a - pairs[-1][1]
             pairs.append((forward, b - forward))
         return pairs[1:]
+
+
+class ExponentialScheme(Scheme):
+    """Its `kinetic` weights are the gaps between its nodes, and its `rotation` their quadrature."""
+
+    is_splitting = False
+    is_nystrom = False
+
+    def accepts(self, term: Term | Dispersion) -> bool:
+        return True
 
 
 def _palindromic(name: str, order: int, a: tuple[float, ...], b: tuple[float, ...]) -> Scheme:
@@ -120,20 +131,34 @@ SCHEMES = {
 }
 
 
+EXPONENTIAL = ExponentialScheme(
+    "exponential-4", 4, (0, 1 / 2, 0, 1 / 2, 0), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+)
+METHODS = SCHEMES | {EXPONENTIAL.name: EXPONENTIAL}
+
+
 def accepting(equation: Equation) -> list[str]:
     """The names of the schemes that keep their order on it."""
     parts = _parts(equation)
-    return [name for name, scheme in SCHEMES.items() if all(map(scheme.accepts, parts))]
+    return [name for name, scheme in METHODS.items() if all(map(scheme.accepts, parts))]
+
+
+def can_split(equation: Equation) -> bool:
+    return all(part.has_flow for part in _parts(equation))
+
+
+def method_for_a_step(equation: Equation) -> str:
+    """A step alone means the paper's scheme, where that serves."""
+    return "strang" if can_split(equation) else EXPONENTIAL.name
 
 
 def require_scheme(name: str | None, equation: Equation) -> None:
     """With no `name`, any will do."""
     for part in _parts(equation):
-        if not any(scheme.accepts(part) for scheme in SCHEMES.values()):
-            raise InputError(f"time.method: no splitting can take {part.description}.")
-        if name and not SCHEMES[name].accepts(part):
+        if name and not METHODS[name].accepts(part):
+            fault = "loses its order with" if part.has_flow else "cannot take"
             raise InputError(
-                f"time.method: {name} loses its order with {part.description}. Leave it out, or "
+                f"time.method: {name} {fault} {part.description}. Leave it out, or "
                 f"use one of {', '.join(accepting(equation))}."
             )
 

@@ -10,7 +10,6 @@ If it tells linked components apart, the two do not commute, and it acts for a h
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,17 +24,12 @@ from distnls._dynamics.stepping.kinetic_flows import (
 from distnls._dynamics.stepping.pointwise import Batch, Pointwise
 from distnls._dynamics.stepping.schemes import Scheme
 from distnls._dynamics.stepping.stages import Stages
+from distnls._dynamics.stepping.stepper import Tally
 from distnls._dynamics.stepping.tile_sweeps import TileSweeps, convolutions_for, suit_tiles
 from distnls._errors import FAILURES
 from distnls._kernels.programs import run_program
 from distnls._kernels.tiles import ABSENT, SWEEP_WORK, Records, SweepWork, run_sweeps
 from distnls._parallel.sweeps import Fourier
-
-
-class Tally(NamedTuple):
-    absorbed: float  # of ∫|ψ|², by the absorbing layer
-    lost: float  # by the loss
-    work: float  # through the terms' change in time, if it was metered
 
 
 def _by_stages(sweeps: Records) -> list[tuple[int, Records]]:
@@ -45,15 +39,12 @@ def _by_stages(sweeps: Records) -> list[tuple[int, Records]]:
 
 
 class Splitting:
-    """Advances fields on one grid, with any scheme and any steps. Every method is collective.
-
-    Stages keep `margin` away from a leg's ends, where the terms may switch.
-    """
+    """A `Stepper`. Its stages keep `margin` away from a leg's ends, where the terms may switch."""
 
     def __init__(self, fourier: Fourier, pointwise: Pointwise, margin: float) -> None:
         self.grid = fourier.grid
         self._equation = pointwise.equation
-        self.changes_mass = bool(self._equation.terms.changing_mass)
+        self.may_overflow = bool(self._equation.terms.changing_mass)
         self.resonant_step = self._equation.dispersion.resonant_step(self.grid.mesh)
         self._pointwise = pointwise
         self._margin = margin
@@ -196,6 +187,4 @@ class Splitting:
             return self._batch(stages, first, metered)
         except FAILURES as error:
             self.sweeps.failure = self.sweeps.failure or error
-            blank = np.zeros((len(stages), len(self._pointwise.program.scalars)))
-            origins = np.zeros((len(stages), self.grid.dim))
-            return Batch(stages, first, False, origins, self._pointwise.blank_rows(1), blank, None)
+            return self._pointwise.blank_batch(stages, first)

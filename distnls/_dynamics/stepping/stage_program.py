@@ -33,7 +33,7 @@ _TalliedFlow = tuple[Flow, list[Formula] | None]
 class Row(NamedTuple):
     """An input that is a sum over the axes, and if `tabled`, has a part that is not."""
 
-    kind: str  # a potential's "height" or "power"; the absorber's "before" or "after"; or "drift"
+    kind: str  # a potential's "height" or "power"; a layer's "rate", "before" or "after"; "drift"
     source: Potential | int  # or the layer's axis
     tabled: bool = False
 
@@ -45,16 +45,16 @@ class StageProgram(NamedTuple):
     rows: list[Row]
 
 
-def _waves(components: int) -> Waves:
+def waves_of(components: int) -> Waves:
     return [Pair(Formula(f"real{j}"), Formula(f"imag{j}")) for j in range(components)]
 
 
 def can_meter(equation: Equation) -> bool:
     """Whether the work of the terms that depend on t can be summed."""
-    waves = _waves(equation.components)
-    return equation.terms.has_energy and None not in [
-        t.driven_energy(waves) for t in equation.terms.local
-    ]
+    waves = waves_of(equation.components)
+    if not equation.has_energy or equation.dispersion.time_dependent:
+        return False
+    return None not in [term.driven_energy(waves) for term in equation.terms.local]
 
 
 def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula | None:
@@ -72,24 +72,70 @@ def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula
     return rest if len(steps) <= _MOST_STATIC_STEPS and dear in ([], [np.exp]) else None
 
 
+class StageInputs:
+    """The rows by which a program knows the potentials, beside those of the layer."""
+
+    def __init__(self, equation: Equation, frame: Frame, layer_rows: list[Row]) -> None:
+        self._equation = equation
+        self._frame = frame
+        self._meters = can_meter(equation)
+        self._rests = rests = {
+            v: _compiled_rest(v, equation.dim, frame.moves) for v in equation.distinct_potentials
+        }
+        rows = [Row("height", v, rest is None) for v, rest in rests.items()]
+        # A moving frame's own potential is a mean of them all.
+        frame_varies = frame.moves and any(v.time_dependent for v in rests)
+        rows += [
+            Row("power", v, rest is None and v.moving_rest)
+            for v, rest in rests.items()
+            if (v.time_dependent or frame_varies) and self._meters
+        ]
+        rows += layer_rows
+        if frame.has_uneven_field:
+            rows.append(Row("drift", 0, tabled=True))
+        self._rows = sorted(rows, key=lambda row: not row.tabled)
+        self.given = {row[:2]: Formula(f"row{k}") for k, row in enumerate(self._rows)}
+        self.potentials = [
+            self.given["height", v] + (rests[v] or ZERO) + self.given.get(("drift", 0), ZERO)
+            for v in equation.potentials
+        ]
+        self.parts = [part for wave in waves_of(equation.components) for part in wave]
+
+    @property
+    def power(self) -> Formula:
+        """∂t of the energy density, for the field as the stage finds it."""
+        equation = self._equation
+        waves = waves_of(equation.components)
+        power = ZERO
+        if self._meters:
+            for term in equation.terms.local:
+                power += _rate_of(term.driven_energy(waves) or ZERO)
+        for wave, v in zip(waves, equation.potentials, strict=True):
+            if ("power", v) in self.given:
+                rate = self.given["power", v] + _rate_of(self._rests[v] or ZERO)
+                power += wave.squared_modulus() * rate
+        return power
+
+    def program(
+        self, waves: Waves, absorbed: Formula, lost: Formula, work: Formula
+    ) -> StageProgram:
+        """That leaves these `waves` in the field's place."""
+        moves = self._frame.moves
+        moving = total(rest for v, rest in self._rests.items() if rest and (moves or v.moving_rest))
+        results = [part for wave in waves for part in wave]
+        sums = [absorbed, lost, work, moving]
+        tabled = sum(row.tabled for row in self._rows)
+        given = list(self.given.values())
+        program = Program(self._equation.dim, self.parts, given, results, sums, tabled)
+        return StageProgram(program, self._rows)
+
+
 def program_of(equation: Equation, frame: Frame) -> StageProgram:
-    meters = can_meter(equation)
     absorbs = equation.terms.layer is not None
-    rests = {v: _compiled_rest(v, equation.dim, frame.moves) for v in equation.distinct_potentials}
-    rows = [Row("height", v, rest is None) for v, rest in rests.items()]
-    # A moving frame's own potential is a mean of them all.
-    frame_varies = frame.moves and any(v.time_dependent for v in rests)
-    rows += [
-        Row("power", v, rest is None and v.moving_rest)
-        for v, rest in rests.items()
-        if (v.time_dependent or frame_varies) and meters
-    ]
-    if absorbs:
-        rows += [Row(half, axis) for half in DURATIONS[1:] for axis in range(equation.dim)]
-    if frame.has_uneven_field:
-        rows.append(Row("drift", 0, tabled=True))
-    rows.sort(key=lambda row: not row.tabled)
-    given = {row[:2]: Formula(f"row{k}") for k, row in enumerate(rows)}
+    axes = range(equation.dim if absorbs else 0)
+    inputs = StageInputs(equation, frame, [Row(half, a) for half in DURATIONS[1:] for a in axes])
+    given = inputs.given
+    potentials = inputs.potentials
 
     def absorbed_for(waves: Waves, duration: Formula) -> Waves:
         factor = math.prod((given[duration.head, axis] for axis in range(equation.dim)), start=ONE)
@@ -98,10 +144,6 @@ def program_of(equation: Equation, frame: Frame) -> StageProgram:
     absorbed: list[Formula] = []
     lost: list[Formula] = []
     flows: list[_TalliedFlow] = [(absorbed_for, absorbed)] if absorbs else []
-    potentials = [
-        given["height", v] + (rests[v] or ZERO) + given.get(("drift", 0), ZERO)
-        for v in equation.potentials
-    ]
     groups = coupled_levels(equation, potentials)
     coupled = {j: height for group in groups for j, height in group.heights.items()}
     for term in equation.terms.local:
@@ -123,7 +165,7 @@ def program_of(equation: Equation, frame: Frame) -> StageProgram:
         return turned
 
     whole, before, after = map(Formula, DURATIONS)
-    first = _waves(equation.components)
+    first = waves_of(equation.components)
     if any(group.is_dear for group in groups):
         flows.append((rotated, None))
         # Unlike `whole`, this sum lets `Stages.first_halves` take the loss up to the middle.
@@ -133,22 +175,13 @@ def program_of(equation: Equation, frame: Frame) -> StageProgram:
         waves = rotated(_through(flows, first, before), whole)
     waves = _through(flows[::-1], waves, after)
 
-    parts, results = ([part for wave in side for part in wave] for side in (first, waves))
-    power = ZERO
-    if meters:
-        for term in equation.terms.local:
-            power += _rate_of(term.driven_energy(first) or ZERO)
-    for wave, v in zip(first, equation.potentials, strict=True):
-        if ("power", v) in given:
-            power += wave.squared_modulus() * (given["power", v] + _rate_of(rests[v] or ZERO))
-    later = power.substituted({part.head: new for part, new in zip(parts, results, strict=True)})
-    work = power * before + later * after if flows else power * whole
-    moving = total(rest for v, rest in rests.items() if rest and (frame.moves or v.moving_rest))
-    sums = [total(absorbed), total(lost), work, moving]
-    tabled = sum(row.tabled for row in rows)
-    return StageProgram(
-        Program(equation.dim, parts, list(given.values()), results, sums, tabled), rows
+    results = [part for wave in waves for part in wave]
+    power = inputs.power
+    later = power.substituted(
+        {part.head: new for part, new in zip(inputs.parts, results, strict=True)}
     )
+    work = power * before + later * after if flows else power * whole
+    return inputs.program(waves, total(absorbed), total(lost), work)
 
 
 def _through(flows: list[_TalliedFlow], waves: Waves, duration: Formula) -> Waves:

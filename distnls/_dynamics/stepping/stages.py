@@ -44,6 +44,10 @@ class Stages:
             self.times[0] += margin
         else:
             self.kinetic[count::count] += steps * scheme.kinetic[-1]
+        if not scheme.is_splitting:  # its outer nodes are the ends of its steps
+            self.times[0] += margin
+            self.times[-1] -= margin
+            signs[-1] = -1
         self.nudged = self.times + max(_NUDGE * steps[0], 4 * np.spacing(starts[-1])) * signs
 
     @property

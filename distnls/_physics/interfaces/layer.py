@@ -66,7 +66,7 @@ class LayerTerm(Term):
     ) -> dict[str, str]: ...
 
 
-def damping_factors(
+def absorbing_factors(
     rates: list[Real], before: float, after: float, power: float | None
 ) -> tuple[list[Real], list[Real]]:
     """Along each axis, its flow for the two durations on either side of a rotation.

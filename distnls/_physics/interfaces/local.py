@@ -1,5 +1,6 @@
 """What the solvers and the diagnostics ask of a term that acts at each point by itself."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
@@ -25,12 +26,13 @@ LEAST_DENSITY = 1e-200  # is added to each, so that log ρ has a value where φ 
 class LocalTerm(Term):
     """`at` holds the coordinates and the time, which broadcast against one component.
 
-    A run's steps are made of its `height`, its `entry` and its `flows`. Together they must be its
-    `action`, from which states and spectra are found.
+    A splitting's steps are made of its `height`, its `entry` and its `flows`. Together they must be
+    its `action`, from which exponential steps are made, and states and spectra are found.
     """
 
     coefficients: Sequence[Formula]  # all that it is made of, as energies
     has_real_coefficients = True
+    is_scaled = True  # by a `FactorTerm`'s overall factor
 
     @property
     def names(self) -> frozenset[str]:
@@ -85,6 +87,22 @@ class LocalTerm(Term):
         The `linear_rate` of the components `levels` is in their matrix, and is left out.
         """
         return []
+
+    def written_action(self, waves: Waves) -> Waves | None:
+        """Its action as formulas, to be compiled; None leaves it to NumPy."""
+        if self.flows(()):
+            return None
+        rho = [wave.squared_modulus() for wave in waves]
+        actions = []
+        for j, wave in enumerate(waves):
+            own = wave.scaled(with_densities(self.height(j), rho))
+            others = [self.entry(j, k).times(waves[k]) for k in range(len(waves)) if k != j]
+            actions.append(functools.reduce(Pair.plus, others, own))
+        return actions
+
+    def source(self, component: int) -> Formula:
+        """Its action where the whole field is 0."""
+        return ZERO
 
     def rate_extremes(self, phi: Values, at: Variables) -> Real:
         """The largest −∂t log ρ, the largest of its negative, and that of its slope in log ρ."""

@@ -1,8 +1,8 @@
 """What every term declares. Schemes, guards and solvers ask this, and never which term it is.
 
-A term is of one of four kinds, by how it acts: `LocalTerm`, `FieldTerm`, `GaugeTerm` or
-`LayerTerm`. Three declarations have no default. The others default to the cautious answer, or to
-that of a term which has no such effect.
+A term is of one of five kinds, by how it acts: `LocalTerm`, `FieldTerm`, `GaugeTerm`, `LayerTerm`
+or `FactorTerm`. Three declarations have no default. The others default to the cautious answer, or
+to that of a term which has no such effect.
 """
 
 import math
@@ -89,6 +89,16 @@ class Term(ABC):
     def least_stiffness(self) -> float:
         """The greatest g for which its energy less gρ²/2 is known to be convex in the densities."""
         return -math.inf
+
+    @property
+    def has_flow(self) -> bool:
+        """Whether a splitting can take it. An exponential scheme takes any term."""
+        return True
+
+    @property
+    def is_galilean(self) -> bool:
+        """Whether it lets a field be set in motion by a plane wave, as a [[soliton]] is."""
+        return True
 
     @property
     def keeps_nystrom_order(self) -> bool:

@@ -1,5 +1,6 @@
 """Several terms as one: sorted by their kinds, with what follows from their declarations."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._errors import InputError
 from distnls._formulas.functions import Variables, density_names
 from distnls._mesh import Box
+from distnls._physics.interfaces.factor import FactorTerm
 from distnls._physics.interfaces.gauge import GaugeTerm
 from distnls._physics.interfaces.layer import LayerTerm
 from distnls._physics.interfaces.local import LocalTerm
@@ -29,6 +31,7 @@ class TermSum:
         self.whole_field = [term for term in self if isinstance(term, FieldTerm)]
         self.gauge_term = _only([term for term in self if isinstance(term, GaugeTerm)])
         self.layer = _only([term for term in self if isinstance(term, LayerTerm)])
+        self.factors = [term for term in self if isinstance(term, FactorTerm)]
         self.spatial = [term for term in self.local if term.names & set(AXIS_NAMES)]
 
     def __iter__(self) -> Iterator[Term]:
@@ -57,6 +60,14 @@ class TermSum:
         """Whether a field may be shifted as it stands, for all that they care."""
         uneven = [term for term in self.whole_field if not term.is_homogeneous]
         return not (self.spatial or self.gauge_term or uneven)
+
+    @property
+    def overall_factor(self) -> complex:
+        return math.prod((term.overall for term in self.factors), start=complex(1))
+
+    @property
+    def nonlinear_slope(self) -> float:
+        return sum(term.slope for term in self.factors)
 
     @property
     def frame_rotation(self) -> float:
@@ -88,12 +99,7 @@ class TermSum:
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """The sets of two or more components that are linked, directly or through others."""
-        groups: list[set[int]] = []
-        for pair in self.links:
-            joined = set(pair).union(*(group for group in groups if not group.isdisjoint(pair)))
-            groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
-        return sorted(sorted(group) for group in groups)
+        return linked_groups(self.links)
 
     def tell_apart(self, j: int, k: int) -> bool:
         """Whether a term on the whole field does."""
@@ -119,6 +125,15 @@ class TermSum:
         nonlinear = [term for term in self.local if term.names & set(density_names(len(rho)))]
         zeros = np.zeros((len(rho), *rho.shape))
         return sum((np.real(term.slopes(rho, at)) for term in nonlinear), zeros)
+
+
+def linked_groups(links: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """The sets of two or more components that are linked, directly or through others."""
+    groups: list[set[int]] = []
+    for pair in links:
+        joined = set(pair).union(*(group for group in groups if not group.isdisjoint(pair)))
+        groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
+    return sorted(sorted(group) for group in groups)
 
 
 def _only(terms: list[Kind]) -> Kind | None:

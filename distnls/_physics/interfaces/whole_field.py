@@ -132,6 +132,11 @@ class RadialField(Protocol):
 class FieldTerm(Term):
     """A splitting takes it only if it is a real potential. Lengths are in units of ε."""
 
+    @property
+    def has_flow(self) -> bool:
+        """Its flow must commute with the rotation."""
+        return self.is_real_potential
+
     @abstractmethod
     def on(self, grid: "Grid") -> FieldOperator:
         """Collective, and cheap after the first time."""
@@ -173,6 +178,11 @@ class FieldTerm(Term):
     def strength_key(self) -> str:
         """That which scales it, for messages."""
         return self.key
+
+    @property
+    def without_energy_text(self) -> str:
+        """If it has none: that, and why. It starts with a key."""
+        return f"{self.strength_key} has no energy, because it is not symmetric"
 
     def radial(self) -> RadialField:
         raise InputError(

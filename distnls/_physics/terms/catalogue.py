@@ -1,21 +1,30 @@
 """The terms that a case may have, beside its potentials and its nonlinearity."""
 
-import numpy as np
-
 from distnls._case.case import Case
 from distnls._case.tables import StateTable
-from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.layer import LayerTerm
 from distnls._physics.interfaces.term import Term
 from distnls._physics.terms.absorber.term import Absorber, RadiationLayer
 from distnls._physics.terms.coupling import Coupling
+from distnls._physics.terms.damping import Damping
+from distnls._physics.terms.dispersion.stated import dispersion_of
+from distnls._physics.terms.freeform import Freeform
 from distnls._physics.terms.interaction.term import Interaction
-from distnls._physics.terms.kinetic import Kinetic
 from distnls._physics.terms.loss import Loss
 from distnls._physics.terms.magnetic import Magnetic
+from distnls._physics.terms.steepening import Steepening
 
 # Flows act in this order.
-CATALOGUE: list[type[Term]] = [Absorber, Coupling, Loss, Magnetic, Interaction]
+CATALOGUE: list[type[Term]] = [
+    Absorber,
+    Coupling,
+    Loss,
+    Magnetic,
+    Interaction,
+    Freeform,
+    Damping,
+    Steepening,
+]
 
 
 def stated_terms(
@@ -28,9 +37,4 @@ def stated_terms(
 
 def radiation_layer(case: Case, speed: float, width: float) -> LayerTerm:
     """For a window."""
-    masses = np.array(case.each(case.equation.particle_mass))
-    return RadiationLayer(speed, width, (), case.equation.epsilon, masses)
-
-
-def dispersion_of(case: Case) -> Dispersion:
-    return Kinetic(case.equation.epsilon, case.each(case.equation.particle_mass))
+    return RadiationLayer(speed, width, (), dispersion_of(case, width))

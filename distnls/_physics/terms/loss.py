@@ -9,7 +9,7 @@ import numpy as np
 from distnls._arrays import Real, densities
 from distnls._case.case import Case
 from distnls._case.tables import StateTable
-from distnls._formulas.complex_parts import real_part
+from distnls._formulas.complex_parts import Pair, real_part
 from distnls._formulas.formula import ZERO, Formula, applied, total
 from distnls._formulas.functions import Variables, density_names
 from distnls._physics.interfaces.local import (
@@ -46,6 +46,7 @@ class Loss(LocalTerm):
     keeps_mass = False
     has_energy = False
     is_analytic = True
+    is_scaled = False
     least_stiffness = 0.0
 
     def __init__(self, rates: Sequence[Formula], epsilon: float, probes: Variables) -> None:
@@ -89,6 +90,13 @@ class Loss(LocalTerm):
 
     def action(self, phi: Values, at: Variables) -> Values:
         return np.asarray(-0.5j * self._epsilon * self.rates(densities(phi), at) * phi)
+
+    def written_action(self, waves: Waves) -> Waves:
+        rho = [wave.squared_modulus() for wave in waves]
+        return [
+            wave.times(Pair(ZERO, with_densities(rate, rho) * (-self._epsilon / 2)))
+            for wave, rate in zip(waves, self._rates, strict=True)
+        ]
 
     def energy(self, phi: Values, at: Variables) -> float:
         return 0.0

@@ -84,6 +84,8 @@ class Magnetic(GaugeTerm):
             if not rotation:
                 return None
         masses = case.each(case.equation.particle_mass)
+        if np.inf in masses:
+            raise InputError(f"{key}: needs a finite equation.particle_mass. Remove one of them.")
         epsilon = case.equation.epsilon
         speeds = [epsilon / min(masses) / length, length / (case.time.duration or np.inf)]
         speeds += [float(np.linalg.norm(soliton.velocity)) for soliton in case.soliton]

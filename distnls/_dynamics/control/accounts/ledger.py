@@ -27,7 +27,7 @@ class Ledger:
     def opened(cls, equation: Equation, totals: Real, attempt: Attempt) -> "Ledger":
         """For a field whose components have these ∫|φ|²."""
         groups = list(range(equation.components))
-        for members in equation.terms.groups:
+        for members in equation.groups:
             for j in members:
                 groups[j] = members[0]
         references = References.of(groups, totals)

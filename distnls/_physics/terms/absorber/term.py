@@ -12,8 +12,10 @@ from distnls._case.tables import StateTable
 from distnls._errors import InputError
 from distnls._formulas.functions import Variables
 from distnls._mesh import Box, Mesh
+from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.layer import LayerTerm, Returns
 from distnls._physics.terms.absorber.echo import Echo
+from distnls._physics.terms.dispersion.stated import dispersion_of
 
 _TRANSMITTED = 1e-9  # of the mass, at the set speed, through the layers on both sides of the wrap
 # σ₀ in units of speed/width: the mass falls by exp(−2∫σ dx/speed), and sin⁴ has the mean 3/8.
@@ -30,22 +32,20 @@ class Absorber(LayerTerm):
     noun = "absorber"
     description = "an absorber"
 
-    def __init__(
-        self, speed: float, width: float | None, box: Box, epsilon: float, masses: Real
-    ) -> None:
+    def __init__(self, speed: float, width: float | None, box: Box, dispersion: Dispersion) -> None:
         self._speed = speed
         self._box = box
-        self._mobilities = epsilon / masses  # speeds for a unit wavenumber
-        self._wavelength = 2 * math.pi * epsilon / speed / float(masses.min())
+        self._dispersion = dispersion
+        self._set_wavenumbers = dispersion.wavenumbers_at(speed)  # by component
+        self._wavelength = 2 * math.pi / float(self._set_wavenumbers.min())
         self._width = width or _DEFAULT_WAVELENGTHS * self._wavelength
 
     @classmethod
     def stated(cls, case: Case, own: StateTable | None, length: float) -> Self | None:
         if case.absorber is None:
             return None
-        masses = np.array(case.each(case.equation.particle_mass))
-        speed = case.absorber.speed
-        return cls(speed, case.absorber.width, case.grid.box or (), case.equation.epsilon, masses)
+        table = case.absorber
+        return cls(table.speed, table.width, case.grid.box or (), dispersion_of(case, length))
 
     @property
     def width(self) -> float:
@@ -102,7 +102,9 @@ class Absorber(LayerTerm):
         for axis, by_component in enumerate(absorbed):
             wavenumbers = np.abs(mesh.wavenumbers(axis))
             for j, masses in enumerate(by_component):
-                speeds = self._mobilities[j] * wavenumbers
+                speeds = np.abs(self._dispersion.group_velocity(axis, j, mesh.wavenumbers(axis)))
+                if not speeds.any():  # what does not move cannot come back
+                    continue
                 passed = masses * _passed_per_absorbed(speeds / self._speed)
                 reflected, wavenumber = self._echoes[j].of(wavenumbers * self.width, masses)
                 returns.passed[j] += float(passed.sum())
@@ -135,7 +137,7 @@ class Absorber(LayerTerm):
 
     @cached_property
     def _echoes(self) -> list[Echo]:
-        return [Echo(self._speed * self.width / own, _STRONGEST) for own in self._mobilities]
+        return [Echo(k * self.width, _STRONGEST) for k in self._set_wavenumbers]
 
     def _depths(self, mesh: Mesh, axis: int) -> Real:
         """Of the points in the layer; negative outside it."""

@@ -4,7 +4,7 @@ import inspect
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,10 +13,12 @@ from scipy import special
 
 from distnls._arrays import AXIS_NAMES, LARGE_SLAB, Real
 from distnls._case.case import Case
+from distnls._elementary.table import step, where
 from distnls._errors import InputError
 from distnls._formulas.feature_finders import formula_finder
-from distnls._formulas.formula import ZERO, Formula
+from distnls._formulas.formula import ZERO, Formula, applied, total
 from distnls._formulas.panels import Panels, for_integral, gauss_rule
+from distnls._formulas.structure import factors_of
 from distnls._numbers import IMAGINARY_ROUND_OFF
 from distnls._physics.profile import SPHERE
 
@@ -74,6 +76,16 @@ class Kernel:
     @cached_property
     def is_radial(self) -> bool:
         return _alike(self._on_rays(_RADII), self.radial(self.unit * _RADII))
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Only in 1-D need it not be, as a delayed response is not."""
+        return _alike(self._on_rays(_RADII, -np.ones(self.dim)), self._on_rays(_RADII))
+
+    @property
+    def mirrored(self) -> "Kernel":
+        """K(−x), in 1-D."""
+        return replace(self, formula=self.formula.substituted({"x": -Formula("x")}))
 
     @cached_property
     def is_even_in_each_axis(self) -> bool:
@@ -137,8 +149,11 @@ class Kernel:
         is_real = np.abs(np.imag(values)) <= IMAGINARY_ROUND_OFF * np.abs(values)
         if not np.all(np.isfinite(values) & is_real):
             raise InputError(f"{KEY}: must be real and finite everywhere but at 0. Change it.")
-        if not _alike(self._on_rays(_RADII, -np.ones(self.dim)), self._on_rays(_RADII)):
-            raise InputError(f"{KEY}: is not even: K(−x) differs from K(x). Make them equal.")
+        if self.dim > 1 and not self.is_even:
+            raise InputError(
+                f"{KEY}: is not even: K(−x) differs from K(x), as it may in 1-D only. Make them "
+                "equal."
+            )
         if too_singular:
             raise InputError(
                 f"{KEY}: is not integrable at 0, or too nearly so: it may grow there as "
@@ -224,7 +239,18 @@ def kernel_formula(case: Case) -> Formula:
             names = []
         if names[:1] == ["r"] or (len(names) == 1 and case.dim > 1):
             return scope.function_of(KEY, given, ["r"])
-    return scope.formula(KEY, given)
+    formula = scope.formula(KEY, given)
+    return _zero_where_switched_off(formula) if case.dim == 1 else formula
+
+
+def _zero_where_switched_off(formula: Formula) -> Formula:
+    """In heaviside(x)·exp(−x/τ) the second factor overflows where the first is 0."""
+    terms = list(formula.terms(frozenset("x")))
+    guarded = []
+    for term in terms:
+        switches = [factor for factor in factors_of(term) if factor.head in (step, np.heaviside)]
+        guarded.append(applied(where, switches[0], term, 0) if switches else term)
+    return formula if guarded == terms else total(guarded)
 
 
 def _directions(dim: int) -> Real:
@@ -257,16 +283,20 @@ def spherical_waves(dim: int, phases: Real) -> Real:
 
 
 def radial_transform(
-    kernel: Kernel, radius: float, top: float, window: Window = np.ones_like
+    kernel: Kernel, radius: float, top: float, window: Window = np.ones_like, odd: bool = False
 ) -> tuple[Callable[[Real], Real], float]:
-    """The Fourier transform of K within a radius, for |k| up to `top`; and how far K reaches."""
+    """The Fourier transform of K within a radius, for |k| up to `top`; and how far K reaches.
+
+    If `odd`, it is the sine transform, in 1-D.
+    """
     edges = kernel.radial_edges(radius, window)
     r, weights = gauss_rule(edges, top)
     weights = weights * SPHERE[kernel.dim] * r ** (kernel.dim - 1) * kernel.radial(r) * window(r)
-    return partial(_summed_waves, kernel.dim, r, weights), float(edges[-1])
+    waves = np.sin if odd else partial(spherical_waves, kernel.dim)
+    return partial(_summed_waves, waves, r, weights), float(edges[-1])
 
 
-def _summed_waves(dim: int, r: Real, weights: Real, k: Real) -> Real:
+def _summed_waves(waves: Callable[[Real], Real], r: Real, weights: Real, k: Real) -> Real:
     cuts = [*range(0, k.size, 1 + LARGE_SLAB // len(r)), k.size]
     parts = (np.outer(k.ravel()[a:b], r) for a, b in itertools.pairwise(cuts))
-    return np.concatenate([spherical_waves(dim, part) @ weights for part in parts]).reshape(k.shape)
+    return np.concatenate([waves(part) @ weights for part in parts]).reshape(k.shape)

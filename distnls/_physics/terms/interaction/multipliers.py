@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from distnls._arrays import LARGE_SLAB, Real, open_mesh, slabs
+from distnls._arrays import LARGE_SLAB, Complex, Real, open_mesh, slabs
 from distnls._errors import InputError
 from distnls._formulas.panels import Panels, gauss_rule, refined
 from distnls._parallel.team import Team
@@ -86,10 +86,13 @@ class Lattice:
         return values
 
 
-def multiplier_of(kernel: Kernel, modes: Lattice, team: Team) -> Real:
-    """Collective."""
+def multiplier_of(kernel: Kernel, modes: Lattice, team: Team) -> Any:
+    """It is real, but for a kernel that is not even. Collective."""
+    values: Any
     if kernel.name:
         values = _of_a_named_kernel(kernel, modes)
+    elif not kernel.is_even:
+        values = _of_an_uneven_kernel(kernel, modes, team)
     else:
         values = (_of_a_radial_kernel if kernel.is_radial else _by_quadrature)(kernel, modes, team)
     if modes.periodic and all(0 in own for own in modes.indices):
@@ -157,21 +160,32 @@ def _fading(modes: Lattice) -> tuple[float, Window]:
     return 12 * width, lambda r: special.erfc(r / width - 6) / 2
 
 
-def _of_a_radial_kernel(kernel: Kernel, modes: Lattice, team: Team) -> Real:
+def _tabulated(kernel: Kernel, modes: Lattice, odd: bool = False) -> tuple[Panels, float]:
+    """What `radial_transform` gives, on the lattice's range of |k|."""
     top = float(np.linalg.norm(modes.tops))
     radius, window = _fading(modes) if modes.periodic else (math.hypot(*modes.sides), np.ones_like)
+    transform, reach = radial_transform(kernel, radius, top, window, odd)
 
-    def tabulated() -> tuple[Panels, float]:
-        transform, reach = radial_transform(kernel, radius, top, window)
+    def coarse(panels: Panels) -> Any:
+        rough = panels.misfits > _TABLE_ERROR * np.abs(panels.series).max()
+        return rough & ((panels.high - panels.low) * reach > _SMOOTH_RADIANS)
 
-        def coarse(panels: Panels) -> Any:
-            rough = panels.misfits > _TABLE_ERROR * np.abs(panels.series).max()
-            return rough & ((panels.high - panels.low) * reach > _SMOOTH_RADIANS)
+    least = min(2 * np.pi / modes.sides.max(), top / 2) if modes.periodic else 0.0
+    return refined(transform, np.linspace(least, top, 3), coarse, _MOST_TABLE_PANELS), reach
 
-        least = min(2 * np.pi / modes.sides.max(), top / 2) if modes.periodic else 0.0
-        return refined(transform, np.linspace(least, top, 3), coarse, _MOST_TABLE_PANELS), reach
 
-    table, reach = team.on_root(tabulated)
+def _of_an_uneven_kernel(kernel: Kernel, modes: Lattice, team: Team) -> Complex:
+    """From the cosine and sine transforms of its two halves. A real line's modes have k ≥ 0."""
+    values = np.zeros(modes.shape, dtype=complex)
+    for half, sign in (kernel, -1j), (kernel.mirrored, 1j):
+        for odd, factor in (False, 1), (True, sign):
+            table, _ = team.on_root(partial(_tabulated, half, modes, odd))
+            values += factor / 2 * modes.of_modulus(table)
+    return values
+
+
+def _of_a_radial_kernel(kernel: Kernel, modes: Lattice, team: Team) -> Real:
+    table, reach = team.on_root(partial(_tabulated, kernel, modes))
     if modes.periodic or reach <= modes.sides.min() * (1 + _LENGTH_ROUND_OFF):
         return modes.of_modulus(table)
     # In a box larger by `reach` no image is felt. The kernel on the doubled grid is read off there.

@@ -77,7 +77,13 @@ class Interaction(FieldTerm):
 
     @property
     def has_energy(self) -> bool:
-        return self.strength.is_symmetric
+        return self.strength.is_symmetric and self.kernel.is_even
+
+    @property
+    def without_energy_text(self) -> str:
+        if not self.kernel.is_even:
+            return f"{KEY} has no energy, because it is not even"
+        return super().without_energy_text
 
     @property
     def time_dependent(self) -> bool:
@@ -126,10 +132,7 @@ class Interaction(FieldTerm):
     def notes(self, has_solitons: bool) -> list[str]:
         notes = []
         if not self.has_energy:
-            notes.append(
-                f"{self.strength_key} has no energy, because it is not symmetric. The figure of "
-                "that name is not conserved."
-            )
+            notes.append(f"{self.without_energy_text}. The figure of that name is not conserved.")
         if has_solitons and self.periodic:
             notes.append(
                 "The solitons and their orbits are those of free space, so the errors include "

@@ -21,3 +21,6 @@ class Kinetic(Dispersion):
 
     def group_velocity(self, axis: int, component: int, k: Any) -> Real:
         return np.asarray(self.epsilon * k / self.masses[component])
+
+    def top_speeds(self, component: int, bandwidths: Real, t: float) -> Real:
+        return self.epsilon * bandwidths / self.masses[component]

@@ -1,0 +1,1 @@
+"""Exponential Runge–Kutta steps, which ask a term for its action alone."""

@@ -1,0 +1,1 @@
+"""Fields as their modes, after a transform along every axis."""

@@ -1,0 +1,66 @@
+"""The transform along every axis, for what is no product of multipliers along single ones."""
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._parallel.grid import Grid, aligned_zeros
+from distnls._parallel.sweeps import Fourier
+
+
+class WholeTransform:
+    """Modes are (components, lines, n): this rank's lines along axis 0. It is collective."""
+
+    def __init__(self, fourier: Fourier) -> None:
+        self.grid = grid = fourier.grid
+        self._fourier = fourier.plain
+        self._first = first = self._fourier.sweeps[0]
+        self.shape = first.count, first.n
+        own = [grid.mesh.wavenumbers(axis)[part] for axis, part in enumerate(grid.regions[0])]
+        own[0] = first.wavenumbers  # a rank that holds no line has no region
+        self.wavenumbers: list[Real] = list(first.coordinates(slice(0, first.count), own))
+        self.cell = grid.mesh.cell / grid.mesh.size  # ∫|φ|² is this times the modes' sum of squares
+
+    def new_modes(self, components: int) -> Complex:
+        return aligned_zeros((components, *self.shape))
+
+    def forward(self, field: Complex, modes: Complex) -> None:
+        """The field is spoilt."""
+        for sweep in self._fourier.outward(field):
+            for lines, block in sweep.blocks(field, store=sweep.axis > 0):
+                results = block if sweep.axis > 0 else modes[:, lines]
+                for part, result in zip(block, results, strict=True):
+                    result[...] = sweep.forward(part)
+
+    def backward(self, modes: Complex, field: Complex) -> None:
+        first = self._first
+        if self.grid.dim > 1:
+            self.grid.team.wait()  # ranks that share memory may still be reading the last field
+        for lines, block in first.blocks(field):
+            for part, own in zip(block, modes[:, lines], strict=True):
+                np.multiply(own, 1 / self.grid.mesh.size, out=first.buffer(part))
+                first.backward(part)
+        for sweep in self._fourier.sweeps[1:]:
+            self.grid.turn(field, sweep.axis - 1, sweep.axis)
+            for _, block in sweep.blocks(field):
+                for part in block:
+                    sweep.buffer(part)[...] = part
+                    sweep.backward(part)
+
+    def modes_of(self, field: Complex) -> Complex:
+        """The field stays as it is."""
+        work = self.grid.new_field(len(field))
+        work[...] = field
+        modes = self.new_modes(len(field))
+        self.forward(work, modes)
+        return modes
+
+
+def whole_transform(grid: Grid) -> WholeTransform:
+    return grid.kept("whole transform", lambda: WholeTransform(Fourier(grid)))
+
+
+def times(symbol: Complex | Real, modes: Complex) -> Complex:
+    """A symbol that has one more axis than the modes is a matrix on the components."""
+    if symbol.ndim > modes.ndim:
+        return np.asarray(np.einsum("jk...,k...->j...", symbol, modes))
+    return np.asarray(symbol * modes)

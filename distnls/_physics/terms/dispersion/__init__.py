@@ -1,0 +1,1 @@
+"""The dispersion: the usual kinetic term, or any formula or table of the momentum."""
