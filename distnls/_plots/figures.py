@@ -13,6 +13,7 @@ from matplotlib.figure import Figure, FigureBase
 from distnls._errors import InputError
 from distnls._plots.curves import MOST_PANELS, Panel, column_count, draw_panels, run_panels
 from distnls._plots.density import draw_density, draw_each
+from distnls._plots.momenta import draw_line_spectra, draw_shell_spectra
 from distnls._plots.phase import PhaseScene, draw_phase
 from distnls._plots.scene import Scene
 from distnls._plots.space_time import draw_space_time
@@ -37,6 +38,7 @@ Item = TypeVar("Item")
 
 # In inches.
 _HEIGHT = 5.2  # of a run's picture
+_SPECTRA_WIDTH = 7.0
 _CURVES_WIDTH = 4.6  # of a column of panels
 _PANEL_HEIGHT = 1.55  # the least, with its legend
 _STUDY_PANEL = (4.2, 3.4)  # two are as wide as a page
@@ -97,6 +99,11 @@ def figures_for(path: Path) -> dict[Path, Figure]:
     if run.case.dim == 2 and run.case.initial and len(phases := PhaseScene(run)):
         figures[path / "phase"] = new_figure(scene.width, _HEIGHT)
         phases.draw(figures[path / "phase"], -1)
+    spectra = run.spectra
+    if spectra and spectra[-1].t > spectra[0].t:
+        figures[path / "spectra"] = new_figure(_SPECTRA_WIDTH, _HEIGHT)
+        draw = draw_line_spectra if run.case.dim == 1 else draw_shell_spectra
+        draw(figures[path / "spectra"], spectra)
     return figures
 
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from distnls._arrays import LARGE_SLAB, Real, slabs
 from distnls._diagnostics.pictures.densities import View, close_up_radius, views
+from distnls._diagnostics.pictures.momenta import along_the_line, in_shells
 from distnls._diagnostics.pictures.shared_vortices import shared_phases
 from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.simulation import Simulation
+from distnls._parallel.spectral.transform import WholeTransform
 from distnls._storage.fields import FieldGroup, write_groups
 from distnls._storage.folder import WINDOWS, write_frame
 from distnls._storage.gauges import gauge_attributes
@@ -69,3 +71,18 @@ def _spots(
         positions = simulation.plan.frame.placement(t).origin[None]
     radii = [close_up_radius(solitons.profiles[j], solitons.epsilon) for j in members]
     return list(zip(positions, radii, strict=True))
+
+
+def momentum_views_of(evolution: Evolution) -> list[View]:
+    """One for each grid. The marchers' spares are overwritten. Collective."""
+    epsilon = evolution.case.equation.epsilon
+    found = []
+    for simulation in evolution.simulations:
+        momentum = epsilon * simulation.carrier()
+        if evolution.case.dim == 1:
+            found.append(along_the_line(simulation.distributions, momentum, epsilon))
+            continue
+        work = simulation.marcher.spares[0]
+        np.copyto(work, simulation.field)
+        found.append(in_shells(WholeTransform(simulation.space.fourier), work, momentum, epsilon))
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.sampler import Row
 from distnls._errors import StorageError
-from distnls._run.fields import views_of, write_pictures, write_snapshot
+from distnls._run.fields import momentum_views_of, views_of, write_pictures, write_snapshot
 from distnls._run.summary import summarise
 from distnls._storage.arrays import movable_text, remove_other_arrays
 from distnls._storage.checkpoint import Checkpoint, Marched, write_checkpoint
@@ -43,6 +43,7 @@ class Recorder:
         self._inputs = inputs
         self._rows: list[Row] = []
         self._lines: list[Line] = []
+        self._spectra: list[Line] = []
         self._written = {"snapshots": 0, "frames": 0}
         self._earlier_seconds: dict[str, float] = {}
         if checkpoint:
@@ -65,6 +66,7 @@ class Recorder:
             if self._resumed:
                 folder.rewind(**self._written)
                 self._lines = [line for line in read_lines(folder.lines) if line.t <= reached]
+                self._spectra = [line for line in read_lines(folder.spectra) if line.t <= reached]
             else:
                 folder.clear()
             write_bytes(folder.case, movable_text(self._evolution.case, folder.path).encode())
@@ -78,6 +80,7 @@ class Recorder:
         if self._evolution.restart:
             self._rows = []
             self._lines = []
+            self._spectra = []
             self._written = dict.fromkeys(self._written, 0)
             self._resumed = False
             self.open()
@@ -86,6 +89,8 @@ class Recorder:
         with self._evolution.stopwatch.section("io"):
             if self._folder and "samples" in kinds and self._is_due_a_line():
                 self._lines.append(Line(self._evolution.t, views_of(self._evolution)))
+            if self._folder and self._is_due_a_spectrum(kinds):
+                self._spectra.append(Line(self._evolution.t, momentum_views_of(self._evolution)))
             if self._folder and "snapshots" in kinds:
                 self._snapshot(self._folder)
             if self._folder and "frames" in kinds:
@@ -141,6 +146,8 @@ class Recorder:
                 write_diagnostics(self._folder.diagnostics, self._diagnostics())
             if self._lines:
                 write_lines(self._folder.lines, self._lines)
+            if self._spectra:
+                write_lines(self._folder.spectra, self._spectra)
             write_json(self._folder.summary, summary)
         return summary
 
@@ -162,6 +169,15 @@ class Recorder:
         stride = -(-case.output.samples // _MOST_LINES)
         is_due = (len(self._rows) - 1) % stride == 0 or self._evolution.finished
         return case.dim == 1 and is_due
+
+    def _is_due_a_spectrum(self, kinds: set[str]) -> bool:
+        """Shells take a whole transform. In a vector potential the momenta have no spectrum."""
+        evolution = self._evolution
+        if evolution.plan.equation.terms.gauge_term or not kinds:
+            return False
+        if evolution.case.dim == 1:
+            return "samples" in kinds and self._is_due_a_line()
+        return bool(kinds - {"samples"}) or evolution.elapsed == 0 or evolution.finished
 
     def _snapshot(self, folder: RunFolder) -> None:
         write_snapshot(self._evolution, folder.snapshots.path(self._written["snapshots"]))

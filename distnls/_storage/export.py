@@ -24,6 +24,7 @@ from distnls._version import FORMAT_VERSION
 _PLAIN_WORD = r"[A-Za-z0-9_.,+=@()-]+"
 _KEPT_CHARACTERS = 40  # of another name: enough to know it by
 _DIGEST_CHARACTERS = 16  # enough that two names never meet
+_LEAST_SHARE = 1e-35  # of the highest density: round-off, and a table has no −∞
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -72,6 +73,23 @@ def export_vortices(run: StoredRun, path: Path) -> bool:
     return bool(rows)
 
 
+def export_spectra(run: StoredRun, path: Path) -> bool:
+    """One row for each bin of each time. Returns whether there is any."""
+    spectra = run.spectra
+    if not spectra:
+        return False
+    top = max(own.total.max() for own in spectra) or 1.0
+    count = run.case.equation.components
+    names = [f"density_{j + 1}" for j in range(count) if count > 1]
+    tables = []
+    for own in spectra:
+        decibels = 10 * np.log10(np.maximum(own.total / top, _LEAST_SHARE))
+        columns = np.full(len(own.k), own.t), own.k, own.total, decibels, *own.density[: len(names)]
+        tables.append(np.column_stack(columns))
+    write_csv(path, ["t", "k", "density", "decibels", *names], np.vstack(tables).tolist())
+    return True
+
+
 def export_run(run: StoredRun, csv: bool, xdmf: bool) -> list[Path]:
     """Both, unless one alone is asked for."""
     folder = run.path
@@ -86,6 +104,8 @@ def export_run(run: StoredRun, csv: bool, xdmf: bool) -> list[Path]:
         export_diagnostics(run, files[-1])
         if export_vortices(run, folder / "vortices.csv"):
             files.append(folder / "vortices.csv")
+        if export_spectra(run, folder / "spectra.csv"):
+            files.append(folder / "spectra.csv")
     if run.snapshot_count and (xdmf or not csv):
         files.append(folder / "fields.xdmf")
         export_xdmf([run.snapshot(index) for index in range(run.snapshot_count)], files[-1])

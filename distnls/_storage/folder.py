@@ -20,7 +20,8 @@ _SINGLE_RANGE = 1e25  # single precision holds densities within this factor of 1
 
 # What plot, movie and export make of a run. They go stale with it.
 _DERIVED = re.compile(
-    r"(overview|density|errors|phase|movie|phase-movie)\.(png|pdf|mp4|gif)|(diagnostics|vortices)\.csv|fields\.(xdmf|h5)"
+    r"(overview|density|errors|phase|spectra|movie|phase-movie)\.(png|pdf|mp4|gif)"
+    r"|(diagnostics|vortices|spectra)\.csv|fields\.(xdmf|h5)"
 )
 
 
@@ -49,6 +50,7 @@ class RunFolder:
         self.summary = path / "summary.json"
         self.diagnostics = path / "diagnostics.h5"
         self.lines = path / "lines.h5"
+        self.spectra = path / "spectra.h5"
         self.checkpoint = path / "checkpoint.h5"
         self.previous_checkpoint = path / "checkpoint.previous.h5"
         self.search = path / "search"  # for the initial state, until there is a checkpoint
@@ -67,7 +69,8 @@ class RunFolder:
 
     def results(self) -> list[Path]:
         """The files here that a new run would replace, checkpoints first, but for the summary."""
-        named = [self.previous_checkpoint, self.checkpoint, self.case, self.diagnostics, self.lines]
+        named = [self.previous_checkpoint, self.checkpoint, self.case, self.diagnostics]
+        named += [self.lines, self.spectra]
         series = self.snapshots.paths() + self.frames.paths()
         return [path for path in named if path.exists()] + series + self._derived()
 

@@ -1,10 +1,11 @@
-"""A 1-D run's density at its samples, for the picture in x and t."""
+"""Densities along a line through time: in x for a 1-D run, and in the momentum for any."""
 
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from distnls._arrays import Real
 from distnls._diagnostics.pictures.densities import View
 from distnls._storage.files import new_hdf5, open_hdf5
 from distnls._storage.folder import compact
@@ -13,6 +14,28 @@ from distnls._storage.folder import compact
 class Line(NamedTuple):
     t: float
     views: list[View]  # one for each grid
+
+
+class MomentumSpectrum(NamedTuple):
+    """The mass per unit momentum on one grid, by component, in bins whose middles are `k`."""
+
+    t: float
+    k: Real
+    density: Real
+
+    @property
+    def total(self) -> Real:
+        return np.asarray(self.density.sum(axis=0))
+
+
+def read_spectra(path: Path) -> list[MomentumSpectrum]:
+    spectra = []
+    for t, views in read_lines(path):
+        for view in views:
+            edges = np.linspace(view.extent[0, 0], view.extent[0, 1], len(view.density) + 1)
+            middles = (edges[:-1] + edges[1:]) / 2
+            spectra.append(MomentumSpectrum(t, middles, view.by_component.astype(float)))
+    return spectra
 
 
 def write_lines(path: Path, lines: list[Line]) -> None:

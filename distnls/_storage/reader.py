@@ -19,6 +19,7 @@ from distnls._storage.assembly import add_window, lab_mesh_over, require_one_mes
 from distnls._storage.files import open_hdf5, read_json, tables_in
 from distnls._storage.folder import OBSERVABLES, WINDOWS, RunFolder
 from distnls._storage.gauges import stored_gauge
+from distnls._storage.lines import MomentumSpectrum, read_spectra
 
 if TYPE_CHECKING:
     import xarray
@@ -164,6 +165,11 @@ class StoredRun:
     @property
     def snapshot_count(self) -> int:
         return len(self._snapshot_paths())
+
+    @property
+    def spectra(self) -> list[MomentumSpectrum]:
+        """The density in the momentum through time. Each has `t`, `k`, `density` and `total`."""
+        return read_spectra(RunFolder(self.path).spectra) if self.path else []
 
     def snapshot(self, index: int) -> StoredSnapshot:
         return StoredSnapshot(self._snapshot_path(index))

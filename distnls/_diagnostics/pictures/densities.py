@@ -14,7 +14,7 @@ from distnls._physics.profile import FreeState
 # The most bins along an axis. Every sample stores them, so they are few.
 _WHOLE_BINS = 192
 _CLOSE_UP_BINS = 96  # an inset is smaller
-_LINE_BINS = 2048  # a line costs little, and this is finer than a figure's pixels
+LINE_BINS = 2048  # a line costs little, and this is finer than a figure's pixels
 _OUTSIDE_CLOSE_UP = 0.003  # of a soliton's L² norm: too faint to see
 
 
@@ -70,7 +70,7 @@ class _Canvas:
         axes: tuple[int, ...],
         close_up: bool,
     ) -> None:
-        most = _CLOSE_UP_BINS if close_up else _WHOLE_BINS if mesh.dim > 1 else _LINE_BINS
+        most = _CLOSE_UP_BINS if close_up else _WHOLE_BINS if mesh.dim > 1 else LINE_BINS
         self._window = window
         self._widths = [-(-len(window[a]) // most) for a in axes]  # points in a bin
         shape = [-(-len(window[a]) // width) for a, width in zip(axes, self._widths, strict=True)]

@@ -72,7 +72,7 @@ def _compiled_rest(potential: Potential, dim: int, frame_moves: bool) -> Formula
     return rest if len(steps) <= _MOST_STATIC_STEPS and dear in ([], [np.exp]) else None
 
 
-class StageInputs:
+class StageRows:
     """The rows by which a program knows the potentials, beside those of the layer."""
 
     def __init__(self, equation: Equation, frame: Frame, layer_rows: list[Row]) -> None:
@@ -133,7 +133,7 @@ class StageInputs:
 def program_of(equation: Equation, frame: Frame) -> StageProgram:
     absorbs = equation.terms.layer is not None
     axes = range(equation.dim if absorbs else 0)
-    inputs = StageInputs(equation, frame, [Row(half, a) for half in DURATIONS[1:] for a in axes])
+    inputs = StageRows(equation, frame, [Row(half, a) for half in DURATIONS[1:] for a in axes])
     given = inputs.given
     potentials = inputs.potentials
 

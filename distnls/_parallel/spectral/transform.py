@@ -1,5 +1,7 @@
 """The transform along every axis, for what is no product of multipliers along single ones."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from distnls._arrays import Complex, Real
@@ -25,11 +27,18 @@ class WholeTransform:
 
     def forward(self, field: Complex, modes: Complex) -> None:
         """The field is spoilt."""
+        for lines, j, own in self.modes_by_blocks(field):
+            modes[j, lines] = own
+
+    def modes_by_blocks(self, field: Complex) -> Iterator[tuple[slice, int, Complex]]:
+        """Some lines, a component, and their modes, which last until the next. It is spoilt."""
         for sweep in self._fourier.outward(field):
             for lines, block in sweep.blocks(field, store=sweep.axis > 0):
-                results = block if sweep.axis > 0 else modes[:, lines]
-                for part, result in zip(block, results, strict=True):
-                    result[...] = sweep.forward(part)
+                for j, part in enumerate(block):
+                    if sweep.axis > 0:
+                        part[...] = sweep.forward(part)
+                    else:
+                        yield lines, j, sweep.forward(part)
 
     def backward(self, modes: Complex, field: Complex) -> None:
         first = self._first

@@ -170,8 +170,8 @@ class RadialSystem:
             if residual < _NEAR * scale:
                 break
             stiffness = np.einsum("jkn,jn,kn->jn", np.maximum(self.slopes(r), 0), r, r)
-            damping = scale + levels - levels.min(axis=1, keepdims=True) + 2 * np.abs(stiffness)
-            rows = zip(self.particle_masses, damping, defect, strict=True)
+            floors = scale + levels - levels.min(axis=1, keepdims=True) + 2 * np.abs(stiffness)
+            rows = zip(self.particle_masses, floors, defect, strict=True)
             r = r - [kinetic.solve(m * d, m * right) for m, d, right in rows]
         return replace(shape, values=r, eigenvalues=eigenvalues)
 

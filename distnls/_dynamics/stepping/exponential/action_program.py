@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from distnls._dynamics.stepping.stage_program import (
     DURATIONS,
     Row,
-    StageInputs,
     StageProgram,
+    StageRows,
     waves_of,
 )
 from distnls._formulas.complex_parts import Pair, pair_of
@@ -32,7 +32,7 @@ def action_program(
     """Of some terms. `with_potentials`, it also has the layer, and sums what a stage's does."""
     absorbs = with_potentials and equation.terms.layer is not None
     layer_rows = [Row("rate", axis) for axis in range(equation.dim) if absorbs]
-    inputs = StageInputs(equation, frame, layer_rows)
+    inputs = StageRows(equation, frame, layer_rows)
     waves = waves_of(equation.components)
     rates = [Pair(ZERO, ZERO)] * len(waves)
 
