@@ -4,7 +4,8 @@ Usage, from scripts/: python -m trials.tolerance [CASES [FIRST_SEED [STRIDE]]]
                       python -m trials.tolerance --case SEED    prints that case as TOML
 
 Seeds under 1430 are of chosen families. The next 1000 are `trials.crossed`, whose truths are kept
-between runs if TRIAL_TRUTHS names a folder. The last 100 are `trials.windows`.
+between runs if TRIAL_TRUTHS names a folder. Then 100 are `trials.windows`, and the last 300
+`trials.wider`.
 """
 
 import logging
@@ -22,6 +23,10 @@ import distnls
 from trials import windows
 from trials.crossed import cases, judge
 from trials.families import SEEDS, problem_of
+from trials.wider import cases as wider_cases
+from trials.wider import judge as wider_judge
+
+_PARTS = (cases, judge), (windows, windows), (wider_cases, wider_judge)  # each draws, and judges
 
 
 @dataclass(frozen=True)
@@ -43,19 +48,16 @@ def trial(seed: int, folder: Path) -> Outcome:
     return Outcome(family, ratio, problem.smooth, run.case, dict(run.summary))
 
 
-def main(count: int = windows.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
+def main(count: int = wider_cases.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
     logging.disable(logging.WARNING)
     seeds = range(first, first + count * stride, stride)
     of_families = [seed for seed in seeds if seed < SEEDS]
-    crossed = [seed for seed in seeds if seed in cases.SEEDS]
-    in_windows = [seed for seed in seeds if seed in windows.SEEDS]
     passed = True
     if of_families:
         passed &= _families_pass(of_families)
-    if crossed:
-        passed &= _verdicts_pass(judge, crossed)
-    if in_windows:
-        passed &= _verdicts_pass(windows, in_windows)
+    for drawer, own_judge in _PARTS:
+        if own := [seed for seed in seeds if seed in drawer.SEEDS]:
+            passed &= _verdicts_pass(own_judge, own)
     return int(not passed)
 
 
@@ -100,7 +102,8 @@ def _verdicts_pass(judge: ModuleType, seeds: list[int]) -> bool:
 def case_as_toml(seed: int) -> str:
     if seed < SEEDS:
         return tomli_w.dumps(problem_of(seed)[1].tables)
-    return tomli_w.dumps((cases if seed in cases.SEEDS else windows).draw(seed).tables)
+    drawer = next(drawer for drawer, _ in _PARTS if seed in drawer.SEEDS)
+    return tomli_w.dumps(drawer.draw(seed).tables)
 
 
 if __name__ == "__main__":
