@@ -131,7 +131,7 @@ def spectrum_record(
         return soliton_spectrum(case, count, team, reporter, path, verify)
     # The error of a frequency goes as the square of what the grid misses of its mode.
     level = _TAIL_SHARE * accuracy(case) ** 0.5
-    state = solved_state(case, team, neighbour)
+    state = solved_state(case, team, neighbour, exact=True)
     search = _ModesOnAMesh(case, state, count, team)
     keeps_its_points = case.grid.points or state.resolution_errors.stuck.any()
     refinements = 0 if keeps_its_points else _MOST_REFINEMENTS

@@ -132,7 +132,8 @@ class Team:
 
     def _reduce(self, values: ArrayLike, operation: MPI.Op) -> Real:
         result = np.array(values, dtype=float)
-        self.comm.Allreduce(MPI.IN_PLACE, result, operation)
+        if self.size > 1:
+            self.comm.Allreduce(MPI.IN_PLACE, result, operation)
         return result
 
 

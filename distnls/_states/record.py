@@ -66,13 +66,15 @@ def require_kept_mass(case: Case, team: Team, wanted: str) -> None:
         )
 
 
-def solved_state(case: Case, team: Team, neighbour: Path | None = None) -> TrappedState:
+def solved_state(
+    case: Case, team: Team, neighbour: Path | None = None, exact: bool = False
+) -> TrappedState:
     if case.initial is None or case.initial.state is None:
         raise InputError(
             "initial.ground_state: is missing, so the case has no ground state. Add "
             "ground_state = { mass = 1 } or a stationary state under [initial]."
         )
-    trap = Trap(case, team, case.grid.box or (), neighbour)
+    trap = Trap(case, team, case.grid.box or (), neighbour, exact)
     if case.grid.points is None:
         return refined_state(case, team, trap)
     mesh = Mesh(trap.box, case.grid.points)

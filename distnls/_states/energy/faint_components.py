@@ -12,6 +12,7 @@ from scipy import special
 from distnls._arrays import Flags, Real, quotient
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
+from distnls._states.energy.held_centre import HeldCentre
 
 _FELT = 1e-5  # of the largest energy among those that move: a smaller one waits for its own turn
 _LAG = 1e3  # times the residual that was reached. Components that moved together differ by less
@@ -51,7 +52,7 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
     masses = products[-1]
     if mu is None:
         mu = energy.masses.per_mass(parts.sum(axis=0))
-    defect = energy.without(energy.held_moves(u), sum(terms) - energy.column(mu) * u)
+    defect = HeldCentre(energy, u).without(sum(terms) - energy.column(mu) * u)
     defects = np.sqrt(energy.products((defect, defect))[0])
     norms = np.sqrt(masses)
     energies = np.abs(parts).sum(axis=0) + energy.least_scale * masses

@@ -1,6 +1,8 @@
 """The energy of a state at given masses, on one grid."""
 
+import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,14 +10,17 @@ import numpy as np
 from distnls._arrays import Real, densities, open_mesh, quotient
 from distnls._formulas.functions import variables_at
 from distnls._mesh import INTERIOR
+from distnls._parallel.filters.by_axes import GaugedSum
+from distnls._parallel.filters.whole import whole_filter
 from distnls._parallel.gauged import gauged, summed_over_axes
-from distnls._parallel.sweeps import AxisSymbol, Fourier, squared
+from distnls._parallel.sweeps import Fourier, squared
 from distnls._physics.equation import Equation
 from distnls._physics.gauges import LabGauge, lab_gauge
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.local_matrix import LocalMatrix
 from distnls._states.energy.masses import Masses
 
+LEAST_RESIDUAL = 1e-13  # of the state's own energies: a few digits above round-off
 _NO_LOBE = 1e-8  # of a component's mass: less of the other sign is the grid's ringing
 _IMAGINARY_ROUND_OFF = 1e-18  # of a group's mass: a state with less in its imaginary part is real
 _LEAST_SCALE = 1e-6  # of the shortest wave's kinetic energy
@@ -23,7 +28,6 @@ _NUDGE_SIZE = 1e-8  # relative: far above round-off, yet its square is lost in t
 _NUDGE_SLOPES = (1, 0.7, 0.6)  # along each axis: unequal, so that no exchange of axes keeps them
 _SPREAD_HEIGHT = 0.1  # of the mean potential: the spread guess falls off above this height
 _SPREAD_POWER = 4  # of that fall: a power, as an exponential would leave a high well empty
-_LOCALISED = 8  # a state whose standard deviation goes this many times into an axis has a centre
 _TOP_BAND = 0.6  # of the top wavenumber's square: about the last quarter of the wavenumbers
 
 
@@ -36,6 +40,7 @@ class Functional:
 
     def __init__(self, fourier: Fourier, equation: Equation, masses: Sequence[float]) -> None:
         assert equation.weights is not None
+        self._problem = equation, masses
         self.weights = equation.weights
         equation = equation.rescaled
         self.grid = fourier.grid
@@ -62,8 +67,20 @@ class Functional:
         self.is_complex |= not equation.dispersion.is_galilean  # it may be least away from k = 0
         self.masses = Masses((self.weights * masses).tolist(), self.matrix.groups)
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
-        self._work = self.grid.new_field(equation.components)
+        self._shape = equation.components, *self.grid.shape
+        self._symbols: dict[bool, list[Real]] = {}  # the kinetic term's, for real states or not
+        self._inverses: tuple[tuple[bool, float] | None, list[Real]] = None, []  # the last ones
         self.operators = [term.on(self.grid) for term in equation.terms.whole_field]
+
+        # A state with a larger spectral tail goes on to a finer grid, so it need not settle here.
+        self.passing_tail = math.inf
+        self.settled_residual = LEAST_RESIDUAL  # at which a descent ends
+
+    def on(self, fourier: Fourier) -> "Functional":
+        """The same on another grid."""
+        other = Functional(fourier, *self._problem)
+        other.is_complex = self.is_complex
+        return other
 
     @property
     def has_one_minimum(self) -> bool:
@@ -85,14 +102,16 @@ class Functional:
 
     def products(self, *pairs: tuple[Values, Values]) -> Real:
         """ε^−N Re ∫ ā b, by pair and component."""
-        whole = [(a, b if b.shape == a.shape else np.broadcast_to(b, a.shape)) for a, b in pairs]
-        sums = [[np.vdot(*parts).real for parts in zip(*pair, strict=True)] for pair in whole]
+        sums = []
+        for a, b in pairs:
+            whole = b if b.shape == a.shape else np.broadcast_to(b, a.shape)
+            sums.append([np.vdot(a[j], whole[j]).real for j in range(len(a))])
         return self._weight * self.grid.team.sum(sums)
 
     def inner(self, first: Values, second: Values) -> float:
         return float(self.products((first, second)).sum())
 
-    @property
+    @cached_property
     def top(self) -> float:
         """The kinetic energy of the shortest wave."""
         return self.equation.dispersion.top_energy(self.grid.mesh)
@@ -107,10 +126,30 @@ class Functional:
         return by_component.reshape(-1, *[1] * self.grid.dim)
 
     def kinetic(self, u: Values) -> Values:
-        along = self.equation.dispersion.along
         if self.fourier.gauge is None:
-            return self.filtered(u, lambda symbol: symbol, along)
-        return summed_over_axes(self.fourier, u, self._work, along)
+            return self._multiplied(u, self._kinetic_symbols(u))
+        return self._gauged_kinetic(u)
+
+    @cached_property
+    def _gauged_kinetic(self) -> GaugedSum:
+        assert self.fourier.gauge is not None
+        along = self.equation.dispersion.along
+        return GaugedSum(self.grid, self.fourier.gauge, along, self.equation.components)
+
+    def _kinetic_symbols(self, u: Values) -> list[Real]:
+        real = np.isrealobj(u)
+        if real not in self._symbols:
+            symbol = whole_filter(self.grid, real).symbol
+            along = self.equation.dispersion.along
+            self._symbols[real] = [symbol(along, j) for j in range(self.equation.components)]
+        return self._symbols[real]
+
+    def _multiplied(self, u: Values, multipliers: list[Real]) -> Values:
+        apply = whole_filter(self.grid, np.isrealobj(u))
+        result = np.empty(u.shape, dtype=u.dtype)
+        for j in range(len(u)):
+            apply(u[j], multipliers[j], result[j])
+        return result
 
     def energy_in_the_tail(self, u: Values) -> float:
         """The kinetic energy in the outer tenth of the wavenumbers: about the grid's error in E."""
@@ -120,18 +159,35 @@ class Functional:
         def outer(axis: int, j: int, k: Real) -> Real:
             return np.where(np.abs(k) > INTERIOR * tops[axis], along(axis, j, k), 0)
 
-        return self.inner(u, summed_over_axes(self.fourier, u, self._work, outer))
+        work = self.grid.new_field(len(u))
+        return self.inner(u, summed_over_axes(self.fourier, u, work, outer))
+
+    def tail(self, u: Values) -> float:
+        """The largest share of the L² norm in the outer tenth of an axis's wavenumbers."""
+        mesh = self.grid.mesh
+        work = self.grid.new_field(len(u))
+        work[...] = u
+        spectra = self.grid.team.sum_each(self.fourier.local_spectra(work)[0])
+        outer = [
+            power[:, np.abs(mesh.wavenumbers(axis)) > INTERIOR * mesh.top_wavenumbers[axis]].sum()
+            for axis, power in enumerate(spectra)
+        ]
+        return math.sqrt(max(outer) / spectra[0].sum())
 
     def derivative(self, u: Values, axis: int) -> Values:
         """In a vector potential, the covariant one."""
-        self._work[...] = u
-        self.fourier.filter_along(self._work, axis, lambda _j, k: 1j * k)
-        return np.array(self._work if np.iscomplexobj(u) else self._work.real)
+        work = self.grid.new_field(len(u))
+        work[...] = u
+        self.fourier.filter_along(work, axis, lambda _j, k: 1j * k)
+        return work if np.iscomplexobj(u) else np.array(work.real)
 
     def preconditioned(self, u: Values, shift: float) -> Values:
         """The inverse of `shift` plus the kinetic term; in a vector potential, roughly that."""
-        along = self.equation.dispersion.along
-        return self._centred_filter(u, lambda symbol: 1 / (shift + np.abs(symbol)), along)
+        u = self._uncentred(u)
+        key = np.isrealobj(u), shift
+        if key != self._inverses[0]:
+            self._inverses = key, [1 / (shift + np.abs(each)) for each in self._kinetic_symbols(u)]
+        return self._centred(self._multiplied(u, self._inverses[1]))
 
     def at_rest(self, centre: Real) -> Values:
         """The factor that a real packet about `centre` needs to be at rest there."""
@@ -146,22 +202,16 @@ class Functional:
         if isinstance(gauge, LabGauge) and not all(gauge.wraps):
             self._centring = self.at_rest(self._moments(u)[0])
 
-    def _centred_filter(
-        self, u: Values, response: Callable[[Real], Real], along: AxisSymbol = squared
-    ) -> Values:
-        if self._centring is None:
-            return self.filtered(u, response, along)
-        return np.asarray(
-            self._centring * self.filtered(self._centring.conj() * u, response, along)
-        )
+    def _uncentred(self, u: Values) -> Values:
+        return u if self._centring is None else self._centring.conj() * u
 
-    def filtered(
-        self, u: Values, response: Callable[[Real], Real], along: AxisSymbol = squared
-    ) -> Values:
-        work = self._work[: len(u)]
-        work[...] = u
-        self.fourier.plain.filter(work, response, along)
-        return np.array(work if np.iscomplexobj(u) else work.real)
+    def _centred(self, u: Values) -> Values:
+        return u if self._centring is None else self._centring * u
+
+    def filtered(self, u: Values, response: Callable[[Real], Real]) -> Values:
+        """By a function of k²."""
+        squares = whole_filter(self.grid, np.isrealobj(u)).symbol(squared, 0)
+        return self._multiplied(u, [response(squares)] * len(u))
 
     def action(self, u: Values) -> Values:
         """Of the terms but the kinetic one and the potential."""
@@ -223,7 +273,7 @@ class Functional:
     def spread_guess(self) -> Real:
         """Positive in every well, and with every symmetry of the potential."""
         guess: Any = (1 + self.potential / (_SPREAD_HEIGHT * self.typical or 1)) ** -_SPREAD_POWER
-        return np.array(np.broadcast_to(guess, self._work.shape))
+        return np.array(np.broadcast_to(guess, self._shape))
 
     def envelope(self) -> Real:
         """A gentle factor that keeps a start out of the potential's walls."""
@@ -240,40 +290,14 @@ class Functional:
         squares = [m @ (x - c) ** 2 for (m, x), c in zip(weighted, centre, strict=True)]
         return centre, self.grid.team.sum(squares) / mass
 
-    def held_moves(self, u: Values) -> list[Values]:
-        """Orthonormal changes that keep the masses, and would move a self-bound state.
-
-        It would creep after the grid's ripples, so a descent holds its centre.
-        """
-        equation = self.equation
-        if self.typical or not equation.terms.are_homogeneous:
-            return []
-        centre, variances = self._moments(u)
-        # A state that fills a periodic axis has no centre there.
-        is_localised = np.sqrt(variances) < self.grid.mesh.lengths / _LOCALISED
-        moves: list[Values] = []
-        for axis in np.flatnonzero(is_localised | equation.terms.is_in_free_space):
-            move = self.tangent(u, (open_mesh(self.grid.axes)[axis] - centre[axis]) * u)
-            move = self.without(moves, move)
-            moves.append(move / (np.sqrt(self.inner(move, move)) or 1))
-        return moves
-
-    def without(self, moves: list[Values], change: Values) -> Values:
-        """The part of a change that is orthogonal to some orthonormal ones."""
-        if not moves:
-            return change
-        overlaps = self.products(*((move, change) for move in moves)).sum(axis=1)
-        for overlap, move in zip(overlaps, moves, strict=True):
-            change = change - overlap * move
-        return change
-
     def shape_of(self, u: Values) -> tuple[Real, Real, float]:
         """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""
         centre, variances = self._moments(u)
         top = _TOP_BAND * float(self.grid.mesh.top_wavenumbers.min()) ** 2
+        u = self._uncentred(u)
         fast, every = self.products(
-            (u, self._centred_filter(u, lambda k2: np.where(k2 > top, k2, 0))),
-            (u, self._centred_filter(u, lambda k2: k2)),
+            (u, self.filtered(u, lambda k2: np.where(k2 > top, k2, 0))),
+            (u, self.filtered(u, lambda k2: k2)),
         ).sum(axis=1)
         widths = np.maximum(np.sqrt(variances), self.grid.mesh.spacing / 4)
         return centre, widths, max(fast, 0.0) / (every or 1)

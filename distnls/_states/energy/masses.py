@@ -17,6 +17,7 @@ class Masses:
         self.groups = [np.flatnonzero(row) for row in np.unique(self._together, axis=0)]
         self.are_exchanged = len(self.groups) < len(given)
         self.held = self.pooled(self.given)
+        self._inverses = quotient(np.ones(len(given)), self.held)
 
     def pooled(self, by_component: Real) -> Real:
         """For each component, the sum over its group."""
@@ -24,7 +25,7 @@ class Masses:
 
     def per_mass(self, by_component: Real) -> Real:
         """For each component, that sum over the group's mass; 0 for a group without any."""
-        return quotient(self.pooled(by_component), self.held)
+        return self.pooled(by_component) * self._inverses
 
     @property
     def shares(self) -> Real:

@@ -72,7 +72,7 @@ def solved_on(
     mesh: Mesh, case: Case, team: Team, state: TrappedState, search: bool
 ) -> TrappedState:
     with Grid(team, mesh) as grid:
-        return Trap(case, team, mesh.box).solve(Fourier(grid), state, search)
+        return Trap(case, team, mesh.box, exact=True).solve(Fourier(grid), state, search)
 
 
 def _is_sliver(finder: FeatureFinder, state: TrappedState) -> bool:

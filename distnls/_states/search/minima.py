@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distnls._arrays import Real, densities
+from distnls._arrays import Flags, Real, densities
 from distnls._physics.interfaces.term import Values
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._states.energy.faint_components import added_energy
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.short_waves import roton_wavenumber
+from distnls._states.search.screening import Screen, screen_for
 from distnls._states.solvers.descent import Minimiser, minimise
 from distnls._states.solvers.stability import stabilised
 from distnls._states.starts.assignments import Assignments
@@ -94,14 +95,29 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     search = only(energy, known) if known and is_self_bound else _among_wells(energy, known)
     if droplet is not None:
         search = among_rivals(energy, search, [first_start(energy, droplet)])
-    if is_held and any(term.favours_patterns for term in terms.whole_field):
-        starts = (first_start(energy, start) for start in rippled_starts(energy, search.best.field))
-        search = among_rivals(energy, search, starts)
-    if any(term.may_have_roton for term in terms.whole_field):
-        search = _among_crystals(energy, search)
+    has_patterns = is_held and any(term.favours_patterns for term in terms.whole_field)
+    if has_patterns:
+        with screen_for(energy, search.best, _roton(energy, search)) as screen:
+            ripples = rippled_starts(screen.coarse, screen.down(search.best.field))
+            starts = (first_start(screen.coarse, start) for start in ripples)
+            search = among_rivals(energy, search, screen.survivors(starts))
+    if roton := _roton(energy, search):
+        with screen_for(energy, search.best, roton) as screen:
+            state = screen.down(energy.normalised(search.best.field))
+            crystal = best_crystal(screen.coarse, state, roton).field
+            search = among_rivals(energy, search, screen.survivors([crystal]))
     if energy.equation.components == 1 or _clings_together(energy, search.best):
         return search
-    return _among_arrangements(energy, search)
+    if _faint(energy).any():  # the energy alone cannot rank its places
+        return _among_arrangements(energy, search, Screen(energy, energy, search.best))
+    with screen_for(energy, search.best, None) as screen:
+        return _among_arrangements(energy, search, screen)
+
+
+def _faint(energy: Functional, largest: float | None = None) -> Flags:
+    """The components that are so beside a group of that mass, or beside the heaviest."""
+    held = energy.masses.held
+    return np.asarray((held > 0) & (held < _FAINT * (largest or held.max())))
 
 
 def _clings_together(energy: Functional, state: Minimiser) -> bool:
@@ -117,18 +133,18 @@ def _clings_together(energy: Functional, state: Minimiser) -> bool:
 
 def off_saddles(energy: Functional, search: Search) -> Search:
     """If the best state is no minimum, the one below it takes its place."""
-    best, stable = stabilised(energy, search.best)
+    with screen_for(energy, search.best, _roton(energy, search)) as screen:
+        softest = screen.softest_change()
+    best, stable = stabilised(energy, search.best, softest)
     if best is search.best:
         return replace(search, stable=stable)
     return Search(best, [_described(energy, best), *search.minima[1:]], search.complete, stable)
 
 
-def _among_crystals(energy: Functional, search: Search) -> Search:
-    state = energy.normalised(search.best.field)
-    roton = roton_wavenumber(energy, state)
-    if roton is None:
-        return search
-    return among_rivals(energy, search, [best_crystal(energy, state, roton).field])
+def _roton(energy: Functional, search: Search) -> float | None:
+    if not any(term.may_have_roton for term in energy.equation.terms.whole_field):
+        return None
+    return roton_wavenumber(energy, energy.normalised(search.best.field))
 
 
 def _settled(energy: Functional, shape: Values) -> Minimiser:
@@ -154,7 +170,7 @@ def only(energy: Functional, state: Minimiser) -> Search:
     return Search(state, [_described(energy, state)])
 
 
-def _among_arrangements(energy: Functional, search: Search) -> Search:
+def _among_arrangements(energy: Functional, search: Search, screen: Screen) -> Search:
     """Of a mixture. A start that keeps some symmetry may end on a saddle, which is not listed."""
     best = search.best
     minima = list[Minimum]()
@@ -162,7 +178,12 @@ def _among_arrangements(energy: Functional, search: Search) -> Search:
     if not (energy.masses.are_exchanged or energy.equation.convex):
         assignments = Assignments(energy, energy.normalised(best.field), best.scale)
     by_wells = ((start, True) for start in assignments or ())
-    for start, is_listed in itertools.chain(other_starts(energy, best.field), by_wells):
+    others = other_starts(screen.coarse, screen.down(best.field))
+    screened = ((screen.passed(start), is_listed) for start, is_listed in others)
+    same = _SAME_ENERGY * energy.masses.total * best.scale
+    for start, is_listed in itertools.chain(screened, by_wells):
+        if start is None:
+            continue
         state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
         same = _SAME_ENERGY * energy.masses.total * state.scale
         if _is_lower(energy, state, best, same):
@@ -182,7 +203,7 @@ def _is_lower(energy: Functional, state: Minimiser, best: Minimiser, same: float
         return state.energy < best.energy
     held = energy.masses.held
     largest = held.max()
-    while (faint := (held > 0) & (held < _FAINT * largest)).any():
+    while (faint := _faint(energy, largest)).any():
         largest = held[faint].max()
         ours, theirs = (
             added_energy(energy, energy.normalised(rival.field), faint) for rival in (state, best)
@@ -197,6 +218,7 @@ def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
     minima = [_described(energy, known)] if known else []
     mass = energy.masses.total
     tried: list[Well] = []
+    taken: list[Well] = []  # tried, or found to hold a known minimum
     gain = 0.0  # the most by which a state has undercut its Gaussian
     complete = True
     for well in wells_of(energy):
@@ -204,6 +226,8 @@ def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
         held = [minimum for minimum in minima if minimum.holds(centre, well.width)]
         if held and not gain:
             gain = max(0.0, well.energy - held[0].energy / mass)
+        if held:
+            taken.append(well)
         if held or any(
             np.linalg.norm(centre - other.centre) < well.width < _SAME_WIDTH * other.width
             for other in tried
@@ -213,13 +237,14 @@ def _among_wells(energy: Functional, known: Minimiser | None) -> Search:
         if hopeless and (len(tried) >= _SURE_STARTS or not well.walled):
             continue
         if not well.walled and any(
-            abs(well.energy - other.energy) <= gain / _SAME_PLAIN for other in tried
+            abs(well.energy - other.energy) <= gain / _SAME_PLAIN for other in taken
         ):
             continue  # the same plain
         if len(tried) == _MOST_STARTS:
             complete = False
             break
         tried.append(well)
+        taken.append(well)
         state = minimise(
             energy,
             first_start(energy, bump_in(energy, well)),

@@ -6,7 +6,7 @@ from distnls._arrays import Real
 from distnls._case.case import Case
 from distnls._grids.resolution import ROUGH_POINTS
 from distnls._grids.resources import accuracy, affordable
-from distnls._mesh import Mesh, fast_size
+from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
@@ -17,6 +17,10 @@ _MOST_STRIKES = {1: 8, 2: 4, 3: 3}  # grids in a row on which a guess is lost
 _TAIL_ROUND_OFF = 1e-10  # of the L² norm: a smaller tail that has stopped falling is noise
 _MARGIN = 10  # the tails are brought this far under the accuracy, as they only estimate the error
 _REFINEMENT = 1.5  # times the points, along an axis that is too coarse
+_LEAST_REFINEMENT = 1.1  # likewise, where the spectrum's fall promises that less will do
+_MOST_POINTS_UNAIMED = 2**13  # on so few, spare points cost less than another grid
+_AIM = 2  # times under the level, as a spectrum's fall slows
+_INNER_BAND = 0.6  # of the top wavenumber: the fall is measured from there to the tail
 _LARGEST_REFINEMENT = 8  # likewise, where a feature or a wave asks for more
 _LEAST_PROGRESS = 2.5  # a tail that one refinement lowers by less falls only as a kink's does
 _PLAIN_TAIL_MARGIN = 10  # φ's own tail may be this many times the covariant one's level
@@ -43,7 +47,7 @@ def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedSt
         level = accuracy(case) if mesh == trap.equation.mesh_of_arrays else accuracy(case) / _MARGIN
         with Grid(team, mesh) as grid:
             fourier = Fourier(grid)
-            state = trap.solve(fourier, None if strikes else state, search=False)
+            state = trap.solve(fourier, None if strikes else state, search=False, level=level)
             strikes = strikes + 1 if trap.is_lost(state) else 0
             finer = _finer_mesh(state, before, level)
             gives_up = strikes == _MOST_STRIKES[case.dim]
@@ -76,7 +80,24 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
         [resolution_errors.points, state.points_for_wells, state.points_for_waves], axis=0
     )
     seen = np.minimum(asked, np.multiply(_LARGEST_REFINEMENT, mesh.points))
-    wanted = np.maximum(np.where(refine, np.multiply(_REFINEMENT, mesh.points), 0), seen)
+    factors = np.full(mesh.dim, _REFINEMENT)
+    if mesh.size > _MOST_POINTS_UNAIMED and not rival:
+        excess = np.maximum(tails, resolution_errors.aliased / _ALIASING_MARGIN) / level
+        factors = np.clip(_aimed_factors(state, excess), _LEAST_REFINEMENT, _REFINEMENT)
+    wanted = np.maximum(np.where(refine, factors * mesh.points, 0), seen)
     wanted = np.where(resolution_errors.stuck, np.minimum(wanted, ROUGH_POINTS[mesh.dim]), wanted)
     points = [fast_size(m) if m > n else n for m, n in zip(wanted, mesh.points, strict=True)]
     return Mesh(mesh.box, tuple(points))
+
+
+def _aimed_factors(state: TrappedState, excess: Real) -> Real:
+    """Of the points, that lower each axis's tail `excess` times if it keeps falling as it does."""
+    factors = np.full(state.mesh.dim, np.inf)
+    for axis, top in enumerate(state.mesh.top_wavenumbers):
+        k = np.abs(state.mesh.wavenumbers(axis)) / top
+        power = np.array([part.spectra[axis] for part in state.found.components if part.total > 0])
+        inner, outer = (power[:, k >= edge].sum(axis=1) for edge in (_INNER_BAND, INTERIOR))
+        if outer.all() and (inner > outer).all() and excess[axis] > 1:
+            rate = np.log(inner / outer).min() / 2 / (INTERIOR - _INNER_BAND)
+            factors[axis] = 1 + np.log(_AIM * excess[axis]) / rate / INTERIOR
+    return factors

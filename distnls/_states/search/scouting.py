@@ -26,7 +26,7 @@ from distnls._states.starts.vortices import VortexStarts
 
 _TAIL = 1.5e-3  # of the L² norm: the coarse grid may miss this, as the energy errs by its square
 _EDGE = 1e-4  # likewise, what its box may cut off
-_RESIDUAL = 2e-5  # the energy is then good to well under the next
+_RESIDUAL = 1e-4  # the energy is then good to under the next, even along soft modes
 _SAME_ENERGY = 1e-5  # of the state's own energies: a coarse grid pins a lattice by this much
 _ITERATIONS = 500  # a start that needs more is ranked as it stands
 _COUNTS = 8  # numbers of vortices in the first round, over the likely range

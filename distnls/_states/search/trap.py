@@ -24,7 +24,7 @@ from distnls._physics.equation import equation_of_the_state, further_terms
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._physics.weights import no_energy_text
 from distnls._states.energy.boundedness import require_bounded_energy, require_slow_rotation
-from distnls._states.energy.functional import Functional
+from distnls._states.energy.functional import LEAST_RESIDUAL, Functional
 from distnls._states.energy.short_waves import Wave, softest_short_wave
 from distnls._states.search.judged_state import TrappedState, own_levels
 from distnls._states.search.minima import (
@@ -46,6 +46,8 @@ _SHALLOW = 0.03  # of the state's own energies: a well shallower than this chang
 METASTABLE = "metastable"
 _CONTENDS = 3e-4  # of its own energies: a coarse grid's state this much higher may yet win
 _MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
+_MOST_POINTS_TO_ROUND_OFF = 2**16  # on so few, a state's last digits cost little
+_RESIDUAL_SHARE = 0.1  # of the accuracy's square: the softest modes then err far less than the grid
 _LOST_TAIL = 0.03  # of the L² norm: with so much at the top wavenumbers, the grid holds no state
 _LEAST_OVERLAP = 0.5  # a stationary state less like its guess is warned of
 _PLACES = 128  # at random in the box, at which a collapse is sought
@@ -67,8 +69,14 @@ class Trap:
 
     Every method is collective."""
 
-    def __init__(self, case: Case, team: Team, box: Box, neighbour: Path | None = None) -> None:
-        """A `neighbour` is the file of a like state, to start from."""
+    def __init__(
+        self, case: Case, team: Team, box: Box, neighbour: Path | None = None, exact: bool = False
+    ) -> None:
+        """A `neighbour` is the file of a like state, to start from.
+
+        An `exact` state settles to round-off whatever the tolerance, as its zero modes need.
+        """
+        self._is_exact = exact
         assert case.initial is not None and case.initial.state is not None
         self._case = case
         self._team = team
@@ -130,9 +138,16 @@ class Trap:
         points = np.maximum(mesh.lengths / self._scouted.mesh.spacing, mesh.points)
         return Mesh(mesh.box, tuple(map(fast_size, points)))
 
-    def solve(self, fourier: Fourier, coarse: TrappedState | None, search: bool) -> TrappedState:
-        """From the `coarse` state if there is one; and with `search`, from other starts too."""
+    def solve(
+        self, fourier: Fourier, coarse: TrappedState | None, search: bool, level: float = np.inf
+    ) -> TrappedState:
+        """From the `coarse` state if there is one; and with `search`, from other starts too.
+
+        A state whose tail is above the `level` may be left unsettled, for `search_beside`.
+        """
         energy = self._functional(fourier)
+        if not self.is_guessed:
+            energy.passing_tail = level
         known = None
         guess = None
         stationary = self._case.initial and self._case.initial.stationary
@@ -176,8 +191,11 @@ class Trap:
         if self._has_collapsed(state.found):
             return state
         energy = self._functional(fourier)
-        energy.admit(state.field)
-        found = self._searched(energy, state.search.best)
+        start = energy.admit(state.field)
+        known = state.search.best
+        if not (known.settled or self.is_guessed or self._is_stationary):
+            known = refined_from(energy, start, bool(state.resolution_errors.stuck.any()))
+        found = self._searched(energy, known)
         closeness = None
         if self._start:
             guess = guessed_field(self._start, energy.fourier)
@@ -186,6 +204,10 @@ class Trap:
 
     def _functional(self, fourier: Fourier) -> Functional:
         energy = Functional(fourier, self.equation, self._masses)
+        if not self._is_exact and fourier.grid.mesh.size > _MOST_POINTS_TO_ROUND_OFF:
+            energy.settled_residual = max(
+                _RESIDUAL_SHARE * accuracy(self._case) ** 2, LEAST_RESIDUAL
+            )
         if energy.matrix.is_frustrated and not (self._is_stationary or self.is_guessed):
             energy.is_complex = True
         return energy

@@ -7,7 +7,7 @@ each takes one pass over the fields and one sum over the ranks.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsv
 
 from distnls._arrays import Real
 from distnls._parallel.grid import Grid
@@ -15,7 +15,7 @@ from distnls._physics.interfaces.term import Values
 
 _MOST_PAIRS = 12  # more save few iterations, and each costs four passes over a field
 _FEWEST_PAIRS = 3
-_MOST_VALUES = 2**23  # of all the pairs: the margin of a run's estimate of its memory holds these
+_MOST_BYTES = 2**27  # of all the pairs: the margin of a run's estimate of its memory holds these
 _LEAST_COSINE = 1e-8  # between a step and its change of the gradient, for a curvature to count
 
 
@@ -29,7 +29,7 @@ class Curvatures:
     def __init__(self, grid: Grid, like: Values) -> None:
         self._team = grid.team
         self._like = like
-        affordable = _MOST_VALUES // (2 * len(like) * grid.mesh.size)
+        affordable = _MOST_BYTES // (2 * like.itemsize * len(like) * grid.mesh.size)
         capacity = min(max(affordable, _FEWEST_PAIRS), _MOST_PAIRS)
         self._steps = np.zeros((capacity, _flat(like).size))
         self._changes = np.zeros_like(self._steps)
@@ -71,10 +71,10 @@ class Curvatures:
         changes = self._changes[: len(rows)]
         products = self._products[np.ix_(rows, rows)]
         along = self._team.sum(steps @ _flat(gradient))[rows]
-        alpha = solve_triangular(products, along, check_finite=False)
+        alpha = dtrsv(products, along)
         image = preconditioned(gradient - self._field(alpha[np.argsort(rows)] @ changes))
         rest = np.diag(products) * alpha - self._team.sum(changes @ _flat(image))[rows]
-        weights = solve_triangular(products, rest, trans="T", check_finite=False)
+        weights = dtrsv(products, rest, trans=1)
         return np.asarray(image + self._field(weights[np.argsort(rows)] @ steps))
 
     def _field(self, flat: Real) -> Values:

@@ -13,18 +13,19 @@ from distnls._arrays import Complex, Flags, Real, as_shown
 from distnls._errors import InputError, NumericalError
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
-from distnls._states.energy.functional import Functional
+from distnls._states.energy.functional import LEAST_RESIDUAL, Functional
 from distnls._states.journal.entries import Iterate
 from distnls._states.journal.tasks import Task
 from distnls._states.solvers.descent_steps import TOP_SHARE, Descent
 
 _LEAST_SHARE = 1e-3  # of the mass: what a fainter part gains does not show in the energy
 _OF_THE_GRIDS_ERROR = 0.1  # a smaller gain on a plateau is left to a finer grid
-_RESIDUAL = 1e-13  # of the state's own energies: a few digits above round-off
 _MOST_ITERATIONS = 5000  # a usual descent takes tens or hundreds
 _PLATEAU = 150  # iterations that do not halve the residual: the descent has then stalled
 _CREEPING_RESIDUAL = 1e-8  # a pattern that stalls below this is only drifting
 _CREEPING_GAIN = 1e-12  # of the state's own energies: less on a plateau is near their round-off
+_ROUGH_RESIDUAL = 1e-4  # a state with more may yet change its shape
+_OF_THE_TAIL = 0.03  # a smaller residual is nothing beside what a finer grid will change
 _LARGE_COMPONENT = 0.3  # of the largest sum in its group: such a one may set the group's phase
 _CANCELLED_SUM = 1e-3  # of Σ|u|: a smaller Σu, as of an odd state, sets no phase
 
@@ -47,10 +48,13 @@ class Minimiser:
 def minimise(
     energy: Functional,
     start: Values,
-    wanted_residual: float = _RESIDUAL,
+    wanted_residual: float = 0.0,
     patience: int | None = None,
 ) -> Minimiser:
-    """The local minimum that `start` leads to. Past `patience` iterations it ends unsettled."""
+    """The local minimum that `start` leads to. It ends unsettled past `patience` iterations, and
+    where the grid is too coarse for more digits to matter.
+    """
+    wanted_residual = max(wanted_residual, energy.settled_residual)
     u = energy.normalised(start)
     energy.centre_on(u)
     if len(u) == 1:
@@ -87,7 +91,9 @@ def _descent(
     def iterate() -> Iterate:
         return Iterate([here.u, *descent.curvatures.pairs()], {"rows": listed(rows)})
 
-    task = Task("descent", energy, u, free.tolist(), wanted_residual, patience)
+    passing_tail = energy.passing_tail if free.all() else math.inf
+    settings = free.tolist(), wanted_residual, patience, min(passing_tail, 1)
+    task = Task("descent", energy, u, *settings)
     descent = Descent(energy, free, u)
     rows: list[tuple[Any, ...]] = []
     if task.resumed:
@@ -96,7 +102,8 @@ def _descent(
             descent.curvatures.learn(*pair)
         rows = list(map(tuple, task.resumed.record["rows"]))
     here = descent.at(u, energy.kinetic(u))
-    floor = _RESIDUAL * TOP_SHARE * energy.top
+    floor = LEAST_RESIDUAL * TOP_SHARE * energy.top
+    next_look = _ROUGH_RESIDUAL if passing_tail < 1 else 0.0  # at the tail
     while True:
         if not math.isfinite(here.total + here.residual):
             raise InputError(
@@ -109,6 +116,11 @@ def _descent(
         settled = settled or _only_creeps(energy, here.u, rows, here.scale, here.share)
         if settled or len(rows) == patience:
             break
+        if rows[-1][2] < next_look:
+            tail = energy.tail(here.u)
+            if tail > passing_tail and rows[-1][2] < _OF_THE_TAIL * tail:
+                break
+            next_look = _OF_THE_TAIL * tail if tail > passing_tail else 0.0
         if len(rows) == _MOST_ITERATIONS:
             raise _unsettled(f"{_MOST_ITERATIONS} iterations", rows[-1][2])
         here = descent.stepped(here)

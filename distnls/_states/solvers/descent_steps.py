@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distnls._arrays import Flags, Real, densities
+from distnls._arrays import Flags, Real
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
+from distnls._states.energy.held_centre import HeldCentre
+from distnls._states.energy.preconditioner import Preconditioner
 from distnls._states.solvers.curvatures import Curvatures
 
 TOP_SHARE = 0.03  # of the shortest wave's energy, whose round-off adds to that of a state's own
-_REFRESH = 5  # iterations, over which the preconditioner hardly changes
+_STALE_TURN = 0.2  # radians along its path, over which the preconditioner hardly changes
+_REGAUGED = 5  # iterations between measurements of its gain
 _BOLDER = 2  # times its gain, where the energy curves downward
 _MOST_TRIES = 20  # along one direction
 _OVERSHOOT = 0.9  # of the first slope: a step that ends on a steeper rise is shortened
@@ -26,7 +29,7 @@ class Position:
     u: Values
     moving: Values  # its kinetic term
     gradient: Values  # along the changes that are allowed
-    held: list[Values]  # those that are not, as they would move it
+    held: HeldCentre
     mu: Real  # from the potential's lowest value
     total: float  # the energy, likewise
     residual: float
@@ -42,8 +45,8 @@ class Descent:
         self._energy = energy
         self._free = free
         self.curvatures = Curvatures(energy.grid, start)
-        self._root: Values = np.ones(())
-        self._shift = 0.0
+        self._preconditioner: Preconditioner | None = None
+        self._turned = 0.0  # since that was made
         self._gain = 1.0  # of the preconditioner
         self._steps = 0
 
@@ -59,7 +62,7 @@ class Descent:
         gradient += moving
         gradient += trapped
         gradient -= energy.column(mu) * u
-        held = energy.held_moves(u)
+        held = HeldCentre(energy, u)
         gradient = self._allowed(held, gradient)
         moving_mass = float(norms[free].sum())
         residual = math.sqrt(energy.products((gradient, gradient))[0, free].sum() / moving_mass)
@@ -82,10 +85,11 @@ class Descent:
 
     def stepped(self, here: Position) -> Position:
         energy = self._energy
-        is_due = self._steps % _REFRESH == 0
+        is_due = self._steps % _REGAUGED == 0
         self._steps += 1
-        if is_due:
-            self._refresh(here)
+        if self._preconditioner is None or (is_due and self._turned > _STALE_TURN):
+            self._preconditioner = Preconditioner(energy, here.u, here.mu, here.scale, self._free)
+            self._turned = 0.0
         direction = self._direction(here)
         there = self._along(here, direction)
         step = there.u - here.u
@@ -98,21 +102,16 @@ class Descent:
             self._gain *= products[0].sum() / products[1].sum()
         return there
 
-    def _refresh(self, here: Position) -> None:
-        energy = self._energy
-        heights = energy.equation.nonlinearity.heights(densities(here.u), energy.at)
-        self._shift = here.scale
-        self._root = np.sqrt(here.scale / (here.scale + energy.potential + np.maximum(heights, 0)))
-
-    def _allowed(self, held: list[Values], change: Values) -> Values:
+    def _allowed(self, held: HeldCentre, change: Values) -> Values:
         """The force that holds the centre is that of all components, as in their residuals."""
-        change = self._energy.without(held, change)
+        change = held.without(change)
         return change if self._free.all() else change * self._energy.column(self._free)
 
     def _preconditioned(self, change: Values) -> Values:
-        """By the kinetic and the potential term in turn."""
-        smooth = self._energy.preconditioned(self._root * change, self._shift)
-        return np.asarray(self._gain * self._root * smooth)
+        assert self._preconditioner is not None
+        eased = self._preconditioner(change)
+        eased *= self._gain
+        return eased
 
     def _direction(self, here: Position) -> Values:
         uphill = self.curvatures.solved(here.gradient, self._preconditioned)
@@ -141,4 +140,5 @@ class Descent:
                 break
             secant = first_slope / (first_slope - slope) if slope > 0 > first_slope else 1
             length *= min(max(secant, _SHORTEST_RETRY), _LONGEST_RETRY)
+        self._turned += length * turn
         return there

@@ -13,6 +13,7 @@ from scipy import linalg
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.hessian import Hessian
+from distnls._states.energy.preconditioner import Preconditioner
 from distnls._states.journal.entries import Iterate
 from distnls._states.journal.tasks import Task
 from distnls._states.solvers.descent import Minimiser, minimise
@@ -30,13 +31,17 @@ _MOST_SADDLES = 12  # left one after another, before the state is warned of
 _SAME_ENERGY = 1e-11  # of the state's own energies: safely above the round-off of their sum
 
 
-def stabilised(energy: Functional, state: Minimiser) -> tuple[Minimiser, bool]:
-    """The state itself, unless it is a saddle; and whether the result is stable. Collective."""
+def stabilised(
+    energy: Functional, state: Minimiser, softest: Values | None = None
+) -> tuple[Minimiser, bool]:
+    """The state itself, unless it is a saddle; and whether the result is stable. Collective.
+
+    `softest` is its change of least curvature on a coarser grid.
+    """
     for _ in range(_MOST_SADDLES):
-        u = energy.normalised(state.field)
-        if not (energy.is_complex or energy.has_stable_phases(u)):
-            u = u.astype(complex)
-        direction = falling_direction(energy, u, state.scale)
+        u = in_its_changes(energy, energy.normalised(state.field))
+        direction = falling_direction(energy, u, state.scale, softest)
+        softest = None
         if direction is None:
             return state, True
         energy.is_complex = np.iscomplexobj(direction)
@@ -45,6 +50,11 @@ def stabilised(energy: Functional, state: Minimiser) -> tuple[Minimiser, bool]:
             break
         state = lower
     return state, False
+
+
+def in_its_changes(energy: Functional, u: Values) -> Values:
+    """A real state as a complex one, if a change of its phases could lower the energy."""
+    return u if energy.is_complex or energy.has_stable_phases(u) else u.astype(complex)
 
 
 def _beyond(energy: Functional, state: Minimiser, u: Values, direction: Values) -> Minimiser | None:
@@ -62,26 +72,43 @@ def _beyond(energy: Functional, state: Minimiser, u: Values, direction: Values) 
     return None
 
 
-def falling_direction(energy: Functional, u: Values, scale: float) -> Values | None:
+def falling_direction(
+    energy: Functional, u: Values, scale: float, guess: Values | None = None
+) -> Values | None:
     """A change that keeps the masses and lowers the energy, if there is one. It is real if u is."""
+    curvature, direction = least_curvature(energy, u, scale, guess)
+    grid_error = energy.energy_in_the_tail(u) / (energy.masses.total * scale)
+    return direction if curvature < -max(_FALLING, _PINNING * grid_error) else None
+
+
+def least_curvature(
+    energy: Functional, u: Values, scale: float, guess: Values | None = None
+) -> tuple[float, Values]:
+    """And its direction, from noise or from a `guess` of that."""
     mu = energy.chemical_potentials(u)
     hessian = Hessian(energy, u, mu)
-    start = noise(energy.grid, len(u), 0).astype(u.dtype)
-    if np.iscomplexobj(u):
-        start += 1j * noise(energy.grid, len(u), 1)
+    preconditioned = Preconditioner(energy, u, mu, scale, energy.masses.held > 0)
 
     def eased(change: Values) -> Values:
-        change = energy.tangent(u, scale * hessian.preconditioned(change, scale))
+        change = energy.tangent(u, scale * hessian.present * preconditioned(change))
         return np.asarray(change / math.sqrt(energy.inner(change, change)))
 
     def image(change: Values) -> Values:
         return energy.tangent(u, hessian(change)) / scale
 
+    def start() -> Values:
+        if guess is not None:
+            return energy.tangent(u, guess)
+        rough = noise(energy.grid, len(u), 0).astype(u.dtype)
+        if np.iscomplexobj(u):
+            rough += 1j * noise(energy.grid, len(u), 1)
+        return eased(eased(rough))
+
     def iterate() -> Iterate:
         return Iterate(basis, {"steps": steps})
 
     task = Task("test of stability", energy, u, np.iscomplexobj(u))
-    basis = list(task.resumed.fields) if task.resumed else [eased(eased(start))]
+    basis = list(task.resumed.fields) if task.resumed else [start()]
     steps = task.resumed.record["steps"] if task.resumed else 0
     images = list(map(image, basis))
     while True:
@@ -96,8 +123,7 @@ def falling_direction(energy: Functional, u: Values, scale: float) -> Values | N
         task.stepped(size, _CONVERGED, len(basis) * len(u), iterate)
     del basis[1:]
     task.finish(iterate)
-    grid_error = energy.energy_in_the_tail(u) / (energy.masses.total * scale)
-    return basis[0] if curvature < -max(_FALLING, _PINNING * grid_error) else None
+    return curvature, basis[0]
 
 
 def _lowest(

@@ -28,9 +28,12 @@ def droplet_start(energy: Functional, centre: Real) -> Values | None:
     across, along = np.meshgrid(widths, widths)
     peaks = masses.total / ((2 * math.pi) ** 1.5 * across**2 * along)
     at = variables_at(list(centre), 0.0)
+    # The widths are in a geometric progression, so few peaks differ.
+    rungs = np.add.outer(np.arange(_WIDTHS), 2 * np.arange(_WIDTHS))
+    distinct = peaks.ravel()[np.unique(rungs, return_index=True)[1]]
     with energy.grid.team.agreed():
-        local = [equation.nonlinearity.gaussian_energy(p * masses.shares, at) for p in peaks.flat]
-    energies = np.reshape(local, peaks.shape) + term.stretched_energies(
+        local = [equation.nonlinearity.gaussian_energy(p * masses.shares, at) for p in distinct]
+    energies = np.ravel(local)[rungs] + term.stretched_energies(
         across / along, peaks, masses.shares
     )
     mobility = np.sum(masses.shares / equation.dispersion.masses)

@@ -1,0 +1,55 @@
+"""Multiply a field's whole transform. A real field takes half the work."""
+
+import itertools
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from mpi4py_fft import fftw
+
+from distnls._arrays import Real
+from distnls._parallel.filters.layouts import Layouts, Plan, plans_between
+from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import AxisSymbol
+
+
+class WholeFilter:
+    """For `real` fields, whose multipliers must be even; or for complex ones."""
+
+    def __init__(self, grid: Grid, real: bool) -> None:
+        self._mesh = grid.mesh
+        n = grid.mesh.points[-1]
+        self._layouts = Layouts(grid, n // 2 + 1 if real else n)
+        arrays = self._layouts.arrays
+        self._values = fftw.aligned(grid.shape, dtype=float, fill=0) if real else arrays[grid.home]
+        # One plan takes all the axes that are whole together.
+        self._plans: dict[int, tuple[Plan, Plan]] = {}
+        for _, group in itertools.groupby(reversed(range(grid.dim)), lambda a: id(arrays[a])):
+            axes = sorted(group)
+            spectra = arrays[axes[-1]]
+            source = self._values if grid.home in axes else spectra
+            self._plans[axes[-1]] = plans_between(source, spectra, axes)
+
+    def symbol(self, along: AxisSymbol, component: int) -> Real:
+        """Σ_a along(a, component, k_a), on this rank's modes."""
+        region = self._layouts.regions[0]
+        parts = [
+            along(a, component, self._mesh.wavenumbers(a))[own] for a, own in enumerate(region)
+        ]
+        return np.asarray(reduce(np.add.outer, parts))
+
+    def __call__(self, part: Any, multiplier: Real, out: Any) -> None:
+        """Of one component, with a multiplier that is shaped as a `symbol`. Collective."""
+        self._values[...] = part
+        for axis, (forward, _) in self._plans.items():
+            self._layouts.turn_out(axis)
+            forward()
+        self._layouts.arrays[0] *= multiplier
+        for axis, (_, backward) in reversed(self._plans.items()):
+            backward()
+            self._layouts.turn_back(axis)
+        np.multiply(self._values, 1 / self._mesh.size, out=out)
+
+
+def whole_filter(grid: Grid, real: bool) -> WholeFilter:
+    return grid.kept((WholeFilter, real), lambda: WholeFilter(grid, real))

@@ -1,0 +1,123 @@
+"""Starts are tried on a coarser grid, and only those that may win go on to the state's own."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from distnls._mesh import INTERIOR, Mesh, fast_size, process_grid
+from distnls._parallel.grid import Grid
+from distnls._parallel.resample import carried
+from distnls._parallel.sweeps import Fourier
+from distnls._physics.interfaces.term import Values
+from distnls._states.energy.functional import Functional
+from distnls._states.energy.short_waves import softest_short_wave
+from distnls._states.solvers.descent import Minimiser, minimise
+from distnls._states.solvers.stability import in_its_changes, least_curvature
+
+_FEWEST_POINTS = 2**14  # on fewer, a descent's time is mostly Python's
+_LEAST_SAVING = 2  # times fewer points, for a second grid to be worth making
+_TAIL = 2e-3  # of the L² norm: the coarse grid may miss this, as the energy errs by its square
+_FEWEST_ON_AN_AXIS = 16  # so that a state that is uniform along it can still break up
+_HARMONICS = 2  # of a roton, which a crystal needs
+_RESIDUAL = 1e-5  # the energy is then good to well under the next
+_SAME_ENERGY = 1e-8  # of the state's own energies
+_ITERATIONS = 400  # a start that needs more is ranked as it stands
+_ERROR_MARGIN = 30  # an energy may err by this times its part in the top wavenumbers
+_MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
+
+
+class Screen:
+    """`coarse` is the energy on the coarser grid, or else the same. Every method is collective."""
+
+    def __init__(self, fine: Functional, coarse: Functional, best: Minimiser) -> None:
+        self._fine = fine
+        self.coarse = coarse
+        self._best = best
+        self._found: list[tuple[float, float]] = []  # each minimum's energy, and its error
+
+    def down(self, u: Values) -> Values:
+        return _carried(u, self._fine, self.coarse)
+
+    def up(self, u: Values) -> Values:
+        return _carried(u, self.coarse, self._fine)
+
+    def passed(self, start: Values) -> Values | None:
+        """From a start on the coarse grid, one on the fine grid; None if it leads nowhere new."""
+        if self.coarse is self._fine:
+            return start
+        if not self._found:
+            self._found.append(self._twin[1])
+        state, (energy, error) = self._descended(start)
+        same = _SAME_ENERGY * self.coarse.masses.total * state.scale
+        # The grid's ripples tell a minimum from its own copy in another place, by about its error.
+        if any(abs(energy - known) < same + min(error, its) for known, its in self._found):
+            return None
+        self._found.append((energy, error))
+        highest = min(known + _ERROR_MARGIN * its for known, its in self._found)
+        loses = energy - _ERROR_MARGIN * error > highest
+        if loses and self._fine.grid.mesh.size > _MOST_POINTS_TO_LIST:
+            return None
+        return self.up(state.field)
+
+    def survivors(self, starts: Iterable[Values]) -> Iterator[Values]:
+        return (start for start in map(self.passed, starts) if start is not None)
+
+    def softest_change(self) -> Values | None:
+        """Of the best state, on the coarse grid; None if that may hide a softer one."""
+        if self.coarse is self._fine:
+            return None
+        state = self._twin[0]
+        u = self.coarse.normalised(state.field)
+        own = in_its_changes(self._fine, self._fine.normalised(self._best.field))
+        if np.iscomplexobj(own) or softest_short_wave(self.coarse, u).softening > 1:
+            return None
+        change = least_curvature(self.coarse, u, state.scale)[1]
+        return carried(self.coarse.grid.mesh, change, self._fine.grid).real
+
+    @cached_property
+    def _twin(self) -> tuple[Minimiser, tuple[float, float]]:
+        """The best state's."""
+        return self._descended(self.down(self._best.field))
+
+    def _descended(self, start: Values) -> tuple[Minimiser, tuple[float, float]]:
+        coarse = self.coarse
+        state = minimise(coarse, start, _RESIDUAL, _ITERATIONS)
+        return state, (state.energy, coarse.energy_in_the_tail(coarse.normalised(state.field)))
+
+
+@contextmanager
+def screen_for(energy: Functional, best: Minimiser, roton: float | None) -> Iterator[Screen]:
+    """On the points that hold the `best` state so far, and a crystal of that wavenumber."""
+    mesh = _coarse_mesh(energy, best, roton or 0.0)
+    if mesh is None:
+        yield Screen(energy, energy, best)
+        return
+    with Grid(energy.grid.team, mesh) as grid:
+        yield Screen(energy, energy.on(Fourier(grid)), best)
+
+
+def _carried(u: Values, source: Functional, target: Functional) -> Values:
+    if source is target:
+        return u
+    return target.normalised(carried(source.grid.mesh, u, target.grid, target.fourier.gauge))
+
+
+def _coarse_mesh(energy: Functional, best: Minimiser, roton: float) -> Mesh | None:
+    mesh = energy.grid.mesh
+    if mesh.size < _FEWEST_POINTS or energy.fourier.gauge:  # lattices have a search of their own
+        return None
+    spectra = energy.grid.team.sum_each(energy.fourier.local_spectra(best.field)[0])
+    points = []
+    for axis, power in enumerate(spectra):
+        k = np.abs(mesh.wavenumbers(axis))
+        falling = np.argsort(-k)
+        beyond = np.cumsum(power[:, falling], axis=1)
+        needed = (beyond > _TAIL**2 * beyond[:, -1:]).any(axis=0)
+        top = max(k[falling][np.argmax(needed)] / INTERIOR, _HARMONICS * roton)
+        count = max(top * mesh.lengths[axis] / np.pi, _FEWEST_ON_AN_AXIS)
+        points.append(min(fast_size(count), mesh.points[axis]))
+    if _LEAST_SAVING * np.prod(points) > mesh.size:
+        return None
+    return Mesh(mesh.box, tuple(points)) if process_grid(points, energy.grid.team.size) else None
