@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy.fft import next_fast_len
 
@@ -13,15 +13,26 @@ from distnls._case.guess_case import case_of_the_guess
 from distnls._case.keys import holds_data
 from distnls._grids.data_files import is_bare_array
 from distnls._kernels.convolution import radices
-from distnls._mesh import Mesh, fast_size
+from distnls._mesh import Mesh
 from distnls._physics.equation import further_terms
 
-_MARGINS = (0.1272, 0.1309)  # of the box, on each side; no small fraction is near them
-_FINER = 1.2  # in the spacing: a spectral error then falls by orders
+_FOLDED_UNIT = 32  # points: four in each of eight lanes
 _NEARBY = 1.25  # times the least size
 
 
-def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -> tuple[Case, Mesh]:
+class Enlargement(NamedTuple):
+    margins: tuple[float, float]  # of the box, on each side; no small fraction is near them
+    finer: float  # in the spacing
+
+
+FOR_STATES = Enlargement((0.1272, 0.1309), 1.2)  # a spectral error then falls by orders
+# One of 1e-6 falls about fivefold. That measures it, and a run's points are dearer than a state's.
+FOR_RUNS = Enlargement((0.0872, 0.0897), 1.12)
+
+
+def other_mesh(
+    case: Case, mesh: Mesh, periodic: list[bool], least: list[int], by: Enlargement = FOR_STATES
+) -> tuple[Case, Mesh]:
     """The case comes back with its arrays tied to their boxes, as the grid's is about to change.
 
     The box stays along `periodic` axes. The spacing is at most that of `least` points, if given.
@@ -34,9 +45,9 @@ def other_mesh(case: Case, mesh: Mesh, periodic: list[bool], least: list[int]) -
     for (a, b), n, fixed, wanted in zip(
         mesh.box, mesh.points, periodic, least or mesh.points, strict=True
     ):
-        before, after = (0, 0) if fixed else _MARGINS
+        before, after = (0, 0) if fixed else by.margins
         box.append((a - before * (b - a), b + after * (b - a)))
-        count = max(_FINER * n, wanted) * (1 + before + after)
+        count = max(by.finer * n, wanted) * (1 + before + after)
         points.append(_coprime_size(count, n) if fixed else _least_quick_size(count, mesh.dim))
     return changed(case, _anchors(case)), Mesh.of(box, points)
 
@@ -55,10 +66,10 @@ def _anchors(case: Case) -> dict[str, Any]:
 
 
 def _least_quick_size(least: float, dim: int) -> int:
-    """Tiles take more sizes than those at which FFTW is quick, but no long single line."""
-    if dim == 1:
-        return fast_size(least)
-    return next(n for n in itertools.count(math.ceil(least)) if radices(n))
+    """Tiles take more sizes than those at which FFTW is quick. A single line must fold."""
+    unit = _FOLDED_UNIT if dim == 1 else 1
+    sizes = itertools.count(unit * math.ceil(least / unit), unit)
+    return next(n for n in sizes if radices(n))
 
 
 def _coprime_size(least: float, n: int) -> int:

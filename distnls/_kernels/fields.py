@@ -142,6 +142,18 @@ def modulus(values: Complex, out: Complex) -> None:
         out[j] = math.sqrt(values[j].real ** 2 + values[j].imag ** 2)
 
 
+@kernel("f8(c16[::1], c16[::1], f8)", reorder_sums=True, on_demand=True)
+def squared_slope_of_modulus(values: Complex, slopes: Complex, nearness: float) -> float:
+    """Σ Re(ψ̄ ψ')²/|ψ|². Within `nearness` of a zero of ψ, a term is |ψ'|²."""
+    total = 0.0
+    for j in range(values.size):
+        density = values[j].real ** 2 + values[j].imag ** 2
+        steepest = slopes[j].real ** 2 + slopes[j].imag ** 2
+        rise = values[j].real * slopes[j].real + values[j].imag * slopes[j].imag
+        total += steepest if density <= nearness**2 * steepest else rise**2 / density
+    return total
+
+
 @kernel("void(c16[:, :, ::1], f8[::1], i8, f8[:, ::1])", on_demand=True)
 def fill_density(lines: Complex, weights: Real, first: int, out: Real) -> None:
     """Σ weights·|lines|² over the components, from the `first` line on. `out` may be wider."""

@@ -20,7 +20,7 @@ from distnls._dynamics.stepping.marching import steps_across
 from distnls._dynamics.stepping.schemes import METHODS
 from distnls._dynamics.windows.convoy import Convoy
 from distnls._errors import InputError
-from distnls._grids.other_points import other_mesh
+from distnls._grids.other_points import FOR_RUNS, other_mesh
 from distnls._grids.resources import accuracy, affordable
 from distnls._mesh import Gauge, Mesh
 from distnls._parallel.grid import Grid
@@ -37,7 +37,8 @@ from distnls._storage.files import write_bytes, write_json, writing
 from distnls._storage.folder import OBSERVABLES, RunFolder
 from distnls._storage.reader import StoredRun, StoredSnapshot
 
-_TIGHTENING = 30  # of the tolerance, so that the repeat's own error hardly counts
+_TIGHTENING = 10  # of the tolerance: the repeat's own error then changes no leading digit
+_MOST_OWN_ERROR = 0.25  # of the run's, that the repeat is taken to have: as Strang's half step
 _TIGHTEST = 1e-13  # a tolerance that round-off still allows
 _SAME_SAMPLE = 1e-9  # of the run
 _CAUTION = 3  # of the repeat's own estimate; a distance under that error may be luck
@@ -106,8 +107,8 @@ def verified(run: StoredRun, case: Case, folder: RunFolder, context: Context) ->
     if model:
         errors |= team.on_root(lambda: modulation_errors(*rows, model))
     # The repeat has an error of its own, for which Richardson's factor allows.
-    ratio = min(run.summary["steps"] / repeat.summary["steps"], 0.5)
-    factor = 1 / (1 - ratio ** METHODS[run.summary["method"]].order)
+    ratio = run.summary["steps"] / repeat.summary["steps"]
+    factor = 1 / (1 - min(ratio ** METHODS[run.summary["method"]].order, _MOST_OWN_ERROR))
     errors = {name: factor * error for name, error in errors.items() if math.isfinite(error)}
     observed = {
         n.removeprefix(OBSERVABLES): errors.pop(n)
@@ -211,10 +212,10 @@ def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list
     """Its points are not the run's, and its steps do not nest in the run's."""
     if case.has_windows:  # all are made from the first one, and grow by themselves
         used = Mesh.of(case.grid.box or (), case.grid.points or ())
-        case, mesh = other_mesh(case, used, [False] * case.dim, [])
+        case, mesh = other_mesh(case, used, [False] * case.dim, [], FOR_RUNS)
     else:
         used = Mesh.of(run.summary["box"], run.summary["points"])
-        case, mesh = other_mesh(case, used, guard_state.periodic, least)
+        case, mesh = other_mesh(case, used, guard_state.periodic, least, FOR_RUNS)
     samples = case.output.samples
     grid: dict[str, Any] = {"box": mesh.box, "points": mesh.points}
     grid |= {"frame": case.grid.frame, "force": True}

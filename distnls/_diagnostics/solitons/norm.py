@@ -1,16 +1,16 @@
 """The paper's norm, ‖u‖² = ε^−N ∫ |u|² + |πu|², of u = field·exp(i x·carrier/ε). Collective."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
-from scipy import fft
 
-from distnls._arrays import Complex, Real, densities, quotient
+from distnls._arrays import Complex, Real
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.distributions import in_the_tail
-from distnls._kernels.fields import modulus
+from distnls._kernels.fields import modulus, squared_slope_of_modulus
 from distnls._parallel.gauged import summed_over_axes
-from distnls._parallel.sweeps import Fourier
+from distnls._parallel.sweeps import Fourier, aligned_block
 
 _KINKED = 1e-5  # of the squared slopes, in the spectral tail: a kink has ten times that beyond it
 _FAINT_KINK = 1e-12  # of the modulus's own: a smaller tail is the grid's error
@@ -63,18 +63,22 @@ def _squared_slope(fourier: Fourier, field: Complex, work: Complex, axis: int) -
     grid = fourier.grid
     sweep = fourier.sweeps[axis]
     fineness = _KINK_POINTS[grid.dim]
-    modes = np.rint(fft.fftfreq(sweep.n) * sweep.n).astype(int)
+    cell = grid.mesh.spacing[axis]
+    shift = np.exp(1j * sweep.wavenumbers * cell / fineness)
+    grid.kept(squared_slope_of_modulus, partial(grid.load_kernels, squared_slope_of_modulus))
     np.copyto(work, field)
     total = 0.0
     for lines, block in fourier.blocks_along(work, axis):
-        padded = np.zeros((2, block.shape[1], fineness * sweep.n), dtype=complex)
-        padded[0][:, modes] = sweep.forward(block[0])
-        padded[1][:, modes] = 1j * sweep.wavenumbers_of(lines, 0) * padded[0][:, modes]
-        psi, slope = fft.ifft(padded, norm="forward")
-        rho = densities(psi)
-        steepest = densities(slope)
-        is_node = rho <= (_NODE * grid.mesh.spacing[axis]) ** 2 * steepest
-        total += np.sum(np.where(is_node, steepest, quotient((psi.conj() * slope).real ** 2, rho)))
+        spectrum = sweep.forward(block[0]).copy()
+        derivative = 1j * sweep.wavenumbers_of(lines, 0)
+        psi, slope = aligned_block(2, *spectrum.shape)
+        for _ in range(fineness):  # the finer points are the grid's own, shifted
+            np.copyto(sweep.buffer(psi), spectrum)
+            sweep.backward(psi)
+            np.multiply(spectrum, derivative, out=sweep.buffer(slope))
+            sweep.backward(slope)
+            total += squared_slope_of_modulus(psi.ravel(), slope.ravel(), _NODE * cell)
+            spectrum *= shift
     return float(grid.team.sum(total)) * grid.mesh.cell / fineness / sweep.n**2
 
 

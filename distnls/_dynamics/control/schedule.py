@@ -24,10 +24,6 @@ class Schedule:
         )
         return self._end if j >= count else j * self._end / count
 
-    def last_before(self, t: float) -> float:
-        """The schedule is the same backwards."""
-        return self._end - self.next_after(self._end - t)
-
     def due(self, t: float) -> set[str]:
         fraction = t / self._end
         return {

@@ -17,7 +17,6 @@ from distnls._features.timeline import SHORTEST, Timeline, significant
 from distnls._formulas.feature_finders import FeatureMap
 from distnls._grids.resources import accuracy
 from distnls._mesh import Mesh
-from distnls._numbers import IRRATIONAL_SHARE
 
 _STEPS_NEAR_COLLAPSE = 16  # in a leg, so that a focus is seen as it grows
 # Of a pulse's scale. A fixed step has no control that would shorten it further.
@@ -31,7 +30,6 @@ _CORE = 0.01  # of a soliton's L² norm lies beyond its core
 _LOOSE = 1e-3  # a tolerance at which order 2 is never very dear
 _STAGGERED = 2.2  # times shorter: by more than 2, so that they do not nest
 _SMALL = 2**16  # points. On more, a leg's overhead is slight, and a signal should not wait long
-_STAGGER = IRRATIONAL_SHARE
 _RENEWALS = 4  # of the field, as by moving its own width, between two looks at it
 
 
@@ -146,17 +144,12 @@ class StepPlanner:
             unseen,
             LEG_STAGES * (_LONE_LEGS if self.is_lone_soliton and found.mesh.size <= _SMALL else 1),
             self._loosest_aim,
+            staggered=bool(time.stagger),
         )
 
     def landing(self, t: float) -> float:
         """The next time on which a step must end."""
-        output = self.schedule.next_after(t)
-        landing = self.timeline.landing(t, output)
-        if not self._plan.case.time.stagger:
-            return landing
-        start = max(self.schedule.last_before(output), self.timeline.stretch(t).start)
-        between = start + _STAGGER * (landing - start)
-        return between if t < between - 4 * self.timeline.gap else landing
+        return self.timeline.landing(t, self.schedule.next_after(t))
 
     def _passage_time(self, found: Distributions, carrier: Real) -> float:
         """A time too short for the field to pass over a feature unseen.

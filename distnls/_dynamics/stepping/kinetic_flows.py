@@ -14,6 +14,7 @@ from distnls._dynamics.stepping.stages import (
     sweeps_from_home,
     with_pauses,
 )
+from distnls._kernels.fields import turn_by
 from distnls._kernels.tiles import ABSENT, Records
 from distnls._mesh import Mesh
 from distnls._physics.equation import Equation
@@ -67,7 +68,9 @@ def kinetic_factors(
             )
             key = own.tobytes(), frequencies.tobytes()
             if key not in flows:
-                flows[key] = np.exp(-1j * own[:, None] * frequencies) / len(order)
+                flows[key] = np.full((len(own), len(order)), 1 / len(order), dtype=complex)
+                for flow, time in zip(flows[key], own.tolist(), strict=True):
+                    turn_by(flow, frequencies, -time)
             values[axis, :, j, : len(order)] = flows[key]
     return Factors(values, times, dispersion)
 

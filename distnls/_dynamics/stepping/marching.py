@@ -57,11 +57,18 @@ class StepLimits:
     loosest_aim: float = math.inf  # for the error, whatever the tolerance
     phase_corrector: PhaseCorrector | None = None  # with one, the steps' lengths are mixed too
     beats: bool = False  # whether coupled levels do, with a period that equal steps could fit
+    staggered: bool = False  # whether the steps are to nest in no other run's
 
 
 def steps_across(duration: float, step: float) -> int:
     """The fewest equal steps, none longer than `step` but for round-off."""
     return max(1, math.ceil(duration / step - COUNT_SLACK))
+
+
+def _staggered_lengths(count: int) -> Real:
+    """Of their mean. Few changes of length, as each adds to the error."""
+    longer, shorter = UNEQUAL_PAIR
+    return np.repeat([longer, 1.0, shorter], [count // 2, count % 2, count // 2])
 
 
 class Marcher:
@@ -113,7 +120,8 @@ class Marcher:
         longest = min(
             clock.step, limits.longest_step, self.splitting.stable_step(self.scheme) / multiple
         )
-        needed = multiple * steps_across(target - clock.t, multiple * longest)
+        least = 2 if limits.staggered and target - clock.t <= limits.most_time else 1
+        needed = multiple * max(least, steps_across(target - clock.t, multiple * longest))
         step = (target - clock.t) / needed
         allowed = min(
             needed,
@@ -125,6 +133,9 @@ class Marcher:
         steps = np.full(count, step)
         if limits.phase_corrector and self.scheme.order > 2:  # Strang's steps stay below resonance
             steps *= np.repeat(mixed_lengths(count // multiple, seed=clock.steps), multiple)
+        if limits.staggered:
+            steps *= np.repeat(_staggered_lengths(count // multiple), multiple)
+            steps *= step / steps.mean()  # mixed lengths have changed that
         if limits.beats and multiple == 2:
             steps *= np.resize(UNEQUAL_PAIR, count)
         tally = self._advance(self.fields[0], clock.t, steps, limits, metered=True)

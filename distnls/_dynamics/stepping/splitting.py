@@ -27,6 +27,7 @@ from distnls._dynamics.stepping.stages import Stages
 from distnls._dynamics.stepping.stepper import Tally
 from distnls._dynamics.stepping.tile_sweeps import TileSweeps, convolutions_for, suit_tiles
 from distnls._errors import FAILURES
+from distnls._kernels.fields import turn_by
 from distnls._kernels.programs import run_program
 from distnls._kernels.tiles import ABSENT, SWEEP_WORK, Records, SweepWork, run_sweeps
 from distnls._parallel.sweeps import Fourier
@@ -52,7 +53,7 @@ class Splitting:
 
         # A function may be traced on some ranks only, and all must make the same sweeps.
         tiled = not self.grid.team.max(not suit_tiles(fourier, pointwise))
-        self.grid.load_kernels(run_sweeps if tiled else run_program)
+        self.grid.load_kernels(run_sweeps if tiled else run_program, turn_by)
         if tiled:  # the other ranks then find them on disk
             self.grid.team.on_root(lambda: len(convolutions_for(self.grid.mesh.points)))
         with self.grid.team.agreed():
