@@ -28,6 +28,7 @@ FLOORS = [
     "_states.journal",
     "_states.solvers",
     "_states.starts",
+    "_states.steady",
     "_states.search",
     "_modes",
     "_dynamics.stepping",

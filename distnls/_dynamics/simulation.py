@@ -360,7 +360,9 @@ class Simulation:
         self._keep(guard_state, ledger)
         if any(guard_state.periodic):
             self._distributions = self.space.distributions_of(start.field, 0.0)
-        self._waves = growing_waves_of(self.plan, self.grid, start.field, guard_state)
+        self._waves = growing_waves_of(
+            self.plan, self.grid, start.field, self._distributions, guard_state
+        )
         return start
 
     def _keep(self, guard_state: GuardState, ledger: Ledger) -> None:

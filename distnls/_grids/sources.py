@@ -16,18 +16,18 @@ from distnls._physics.probes import probes_in
 from distnls._physics.scales import own_length
 
 
-def case_of_the_sources(case: Case, team: Team) -> Case | None:
+def case_of_the_sources(case: Case, team: Team, steady: bool = False) -> Case | None:
     """Its data are the sources, each at its strongest, times the run's duration over ε.
 
-    None if there are none. Collective.
+    None if there are none. For a `steady` state they are as at the start. Collective.
     """
     with team.agreed():
         terms = further_terms(case).local
         sources = [total(term.source(j) for term in terms) for j in range(case.equation.components)]
     if all(source == ZERO for source in sources):
         return None
-    times = team.on_root(lambda: [_strongest_time(case, source) for source in sources])
-    gain = (case.time.duration or 0.0) / case.equation.epsilon
+    times = team.on_root(lambda: [0.0 if steady else _strongest_time(case, s) for s in sources])
+    gain = (case.time.duration or 1.0) / case.equation.epsilon
     formulas = [
         source.substituted({"t": as_formula(t)}) * gain
         for source, t in zip(sources, times, strict=True)

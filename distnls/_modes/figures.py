@@ -25,7 +25,7 @@ def mode_figures(
 
     def kind(rate: float, own: float, sign: int) -> str:
         if rate:
-            return "growing"
+            return "growing" if rate > 0 else "decaying"
         if edge is None:
             return "discrete"
         return "continuum" if own >= edge and sign > 0 else "internal"
@@ -33,10 +33,10 @@ def mode_figures(
     return {
         "frequency": np.divide(frequency, epsilon).tolist(),
         "growth_rate": np.divide(growth, epsilon).tolist(),
-        "residual": np.divide(residual, np.hypot(growth, frequency).max()).tolist(),
+        "residual": np.divide(residual, np.hypot(growth, frequency).max() or 1).tolist(),
         "signature": list(map(int, signature)),
         "kind": list(map(kind, growth, frequency, signature)),
-        "stable": not np.any(growth),
+        "stable": not np.any(np.greater(growth, 0)),
         "continuum": edge and edge / epsilon,
     }
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES
 from distnls._case.case import Case
-from distnls._diagnostics.distributions import distributions_of
 from distnls._errors import InputError
 from distnls._grids.periodicity import filled_axes
 from distnls._grids.resources import accuracy, memory_needed
@@ -21,7 +20,10 @@ from distnls._modes.figures import (
     zero_mode_count,
     zero_mode_warnings,
 )
+from distnls._modes.levels import mode_levels
 from distnls._modes.soliton_spectra import soliton_spectrum
+from distnls._modes.steady.modes import SteadyModes
+from distnls._modes.steady.rates import MOST_VECTORS
 from distnls._modes.symmetries import symmetries_of
 from distnls._parallel.grid import Grid
 from distnls._parallel.memory import memory_per_rank
@@ -35,6 +37,7 @@ from distnls._states.energy.short_waves import softest_short_wave
 from distnls._states.record import held, record_of, require_kept_mass, solved_state
 from distnls._states.search.errors import on_other_points, solved_on
 from distnls._states.search.judged_state import TrappedState
+from distnls._states.search.steady_trap import STEADY
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
 from distnls._storage.states import SpectrumRecord, mode_names, spectrum_parts
@@ -63,12 +66,6 @@ class _ModesOnAMesh:
         with Grid(team, state.mesh) as grid:
             energy = Functional(Fourier(grid), state.equation, masses)
             u = energy.normalised(energy.admit(state.field))
-            if (needed := _memory(case, state.mesh, state, count, team)) > memory_per_rank(team):
-                raise InputError(
-                    f"--modes {count} on {list(state.mesh.points)} points will not fit in memory: "
-                    f"each rank needs {bytes_text(needed)}. "
-                    "Ask for fewer modes, or use more nodes."
-                )
             hessian = Hessian(energy, u, mu - energy.lowest)
             self.is_linear = hessian.is_of_a_linear_equation()
             blur = state.missed.max()
@@ -78,25 +75,16 @@ class _ModesOnAMesh:
             self.modes: Modes = lowest_modes(hessian, count, self.symmetries, best.scale)
             by_group = [energy.masses.held[group[0]] for group in energy.masses.groups]
             self.zero_modes = zero_mode_count(self.modes.zero_modes, self.modes.symmetric, by_group)
-            tails = []
-            edges = []
-            for pair in zip(self.modes.u, self.modes.v, strict=True):
-                parts = [
-                    distributions_of(energy.fourier, _aligned(grid, f))
-                    for f in (pair[0], pair[1].conj())
-                ]
-                total = sum(part.total for part in parts)
-                tails.append(np.hypot(*(part.tails(total) for part in parts)))
-                edges.append(np.hypot(*(part.edges(total) for part in parts)) * ~self.filled)
-            self.tails = np.max(tails, axis=0)
-            self.edges = np.array(edges)
+            pairs = list(zip(self.modes.u, self.modes.v, strict=True))
+            levels = np.array([mode_levels(energy.fourier, pair) for pair in pairs])
+            self.tails = levels[:, 0].max(axis=0)
+            self.edges = levels[:, 1] * ~self.filled
             # Where f has a cusp, as at a zero of φ, the error is of first order in the tail.
             rate = np.hypot(self.modes.growth, self.modes.frequency).max()
             self.converges_slowly = not state.equation.is_analytic and bool(
                 self.tails.max() * energy.top > accuracy(case) * rate
             )
             self.hides_growth = softest_short_wave(energy, u, hessian.depth()).softening > 1
-            pairs = zip(self.modes.u, self.modes.v, strict=True)
             self.pairs = [(energy.in_users_terms(u), energy.in_users_terms(v)) for u, v in pairs]
         is_free = not (
             energy.typical
@@ -112,6 +100,28 @@ class _ModesOnAMesh:
         modes = self.modes
         table = modes.growth, modes.frequency, modes.signature, modes.residual
         return mode_figures(*table, self.edge, self._epsilon) | {"zero_modes": self.zero_modes}
+
+    def warnings(self) -> list[str]:
+        modes = self.modes
+        zeros = self.zero_modes, modes.symmetric, self.symmetries
+        warnings = [] if self.is_linear else zero_mode_warnings(*zeros, modes.floor / self._epsilon)
+        if not modes.complete:
+            warnings.append(
+                "A growing mode cannot be ruled out: the energy falls in too many directions, or "
+                "the search did not converge. Those that are listed are as good as their residuals."
+            )
+        return warnings
+
+
+def _modes_of(
+    case: Case, state: TrappedState, count: int, team: Team
+) -> _ModesOnAMesh | SteadyModes:
+    if (needed := _memory(case, state.mesh, state, count, team)) > memory_per_rank(team):
+        raise InputError(
+            f"--modes {count} on {list(state.mesh.points)} points will not fit in memory: "
+            f"each rank needs {bytes_text(needed)}. Ask for fewer modes, or use more nodes."
+        )
+    return (SteadyModes if state.label == STEADY else _ModesOnAMesh)(case, state, count, team)
 
 
 def spectrum_record(
@@ -132,7 +142,7 @@ def spectrum_record(
     # The error of a frequency goes as the square of what the grid misses of its mode.
     level = _TAIL_SHARE * accuracy(case) ** 0.5
     state = solved_state(case, team, neighbour, exact=True)
-    search = _ModesOnAMesh(case, state, count, team)
+    search = _modes_of(case, state, count, team)
     keeps_its_points = case.grid.points or state.resolution_errors.stuck.any()
     refinements = 0 if keeps_its_points else _MOST_REFINEMENTS
     for _ in range(refinements):
@@ -146,21 +156,22 @@ def spectrum_record(
             break
         refined = solved_on(finer, case, team, state, search=False)
         refined = replace(refined, search=replace(state.search, best=refined.search.best))
-        search = _ModesOnAMesh(case, refined, count, team)
+        search = _modes_of(case, refined, count, team)
     verify |= search.converges_slowly
     own = record_of(case, search.state, team, reporter, state_path, verify)
 
     figures = search.figures() | {n: x for n, x in own.figures.items() if n != "residual"}
-    warnings = _warnings(search, figures, level, case.equation.epsilon)
+    warnings = _warnings(search, figures, level)
 
     if verify:
         other = on_other_points(case, team, search.state, [], search=False)
         errors, doubt = mode_errors(
-            figures, _ModesOnAMesh(case, other, count, team).figures(), accuracy(case)
+            figures, _modes_of(case, other, count, team).figures(), accuracy(case)
         )
         figures["verification"] |= errors
         warnings += doubt
-    if further_terms(case).layer or (case.initial and (case.initial.factor or case.initial.mass)):
+    lacks_its_layer = further_terms(case).layer and state.label != STEADY
+    if lacks_its_layer or (case.initial and (case.initial.factor or case.initial.mass)):
         reporter.note("The spectrum is that of the state itself, with no factor or absorber.")
     for text in warnings:
         reporter.warn(text)
@@ -169,7 +180,11 @@ def spectrum_record(
 
 
 def _recorded(
-    case: Case, search: _ModesOnAMesh, figures: dict[str, Any], team: Team, path: Path | None
+    case: Case,
+    search: _ModesOnAMesh | SteadyModes,
+    figures: dict[str, Any],
+    team: Team,
+    path: Path | None,
 ) -> SpectrumRecord:
     state = search.state
     pairs = search.pairs
@@ -186,17 +201,10 @@ def _recorded(
 
 
 def _warnings(
-    search: _ModesOnAMesh, figures: dict[str, Any], level: float, epsilon: float
+    search: _ModesOnAMesh | SteadyModes, figures: dict[str, Any], level: float
 ) -> list[str]:
-    modes = search.modes
     points = search.state.mesh.points
-    zeros = search.zero_modes, modes.symmetric, search.symmetries
-    warnings = [] if search.is_linear else zero_mode_warnings(*zeros, modes.floor / epsilon)
-    if not modes.complete:
-        warnings.append(
-            "A growing mode cannot be ruled out: the energy falls in too many directions, or the "
-            "search did not converge. Those that are listed are as good as their residuals."
-        )
+    warnings = search.warnings()
     if search.hides_growth or search.tails.max() > _TAIL_MARGIN * level:
         cause = "waves shorter than the grid's could grow"
         if not search.hides_growth:
@@ -214,13 +222,9 @@ def _warnings(
     return warnings
 
 
-def _aligned(grid: Grid, block: Any) -> Any:
-    field = grid.new_field(len(block))
-    field[...] = block
-    return field
-
-
 def _memory(case: Case, mesh: Mesh, state: TrappedState, count: int, team: Team) -> float:
     is_complex = bool(team.max(np.any(state.field.imag)))
     rows = rows_needed(count) * (16 if is_complex else 8) + 32 * count
+    if state.label == STEADY:
+        rows = 16 * MOST_VECTORS + 64 * count
     return memory_needed(case, mesh, team.size) + rows * len(state.field) * mesh.size / team.size

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from distnls._arrays import Flags, Real, densities, open_mesh, quotient
 from distnls._formulas.formula import Formula
 from distnls._formulas.functions import variables_at
+from distnls._parallel.spectral.transform import times
 from distnls._physics.equation import Equation
 from distnls._physics.interfaces.local import probed
 from distnls._physics.interfaces.motions import PROBES, Motions, probes_of, relative_rates
@@ -86,9 +87,13 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
     rho = densities(u)
     gram = grid.team.sum((flat @ flat.conj().T).view(float)).view(complex)
 
+    wavenumbers = probes_of(dim) / width
+
     def action(phi: Values) -> Values:
         heights = np.array([_heights(v, points) for v in equation.potentials])
         own = equation.terms.action(phi, variables_at(list(points), 0.0))
+        if not equation.dispersion.is_galilean:
+            own = own + times(equation.dispersion.symbol(list(wavenumbers), 0.0), phi)
         return np.asarray(own + (heights - mu[:, None] - energy.lowest) * phi)
 
     planes = [p for p in itertools.combinations(range(dim), 2) if not filled[list(p)].any()]
@@ -101,6 +106,10 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
 
     def sought() -> tuple[int, Real]:
         rows = np.vstack(list(_variations(equation, Motions(motions, points, centre, width), peak)))
+        if not equation.dispersion.is_galilean:
+            symbol = partial(equation.dispersion.symbol, t=0.0)
+            turned = motions[..., :-1] @ wavenumbers
+            rows = np.vstack([rows, relative_rates(symbol, wavenumbers, turned)])
         kept = _null_space(rows)
         holds = partial(_keeps_values, equation, points, centre, peak, low, high)
         if not all(map(holds, np.tensordot(kept, motions, 1))):  # slopes do not see a jump

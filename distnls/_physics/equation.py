@@ -200,14 +200,18 @@ def _require_galilean(case: Case, dispersion: Dispersion, further: TermSum) -> N
         )
 
 
-def equation_of_the_state(case: Case) -> Equation:
-    """With the terms that the initial state has of its own, and without those that change mass."""
+def equation_of_the_state(case: Case, whole: bool = False) -> Equation:
+    """With the terms that the initial state has of its own.
+
+    Unless it is to be `whole`, it is without all that changes the mass.
+    """
     assert case.initial is not None and case.initial.state is not None
     own = case.initial.state
-    kept = [term for term in usable_terms(case, own).stated if term.keeps_mass]
+    kept = [term for term in usable_terms(case, own).stated if whole or term.keeps_mass]
     further = tuple(term.at(0.0) if isinstance(term, FieldTerm) else term for term in kept)
-    equation = equation_of(case)
-    equation = replace(equation, further=further, dispersion=equation.dispersion.conservative())
+    equation = replace(equation_of(case), further=further)
+    if not whole:
+        equation = replace(equation, dispersion=equation.dispersion.conservative())
     if own.potential is not None or own.omega is not None:
         potentials = potentials_of(case, own, case.state_key, own.rotation)
         equation = replace(equation, potentials=potentials)

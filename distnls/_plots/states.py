@@ -19,6 +19,7 @@ from distnls._study.spreadsheet import by_entry
 _RADIUS = r"radius, in units of $\varepsilon$"
 _STYLES = {
     "growing": ("o", "C3"),
+    "decaying": ("o", "C2"),
     "discrete": ("o", "C0"),
     "internal": ("o", "C0"),
     "continuum": ("|", "gray"),
@@ -93,8 +94,11 @@ def draw_state_density(figure: FigureBase, axes: Axes, phi: Held) -> None:
 
 
 def draw_convergence(axes: Axes, history: Mapping[str, Any]) -> None:
-    excess = np.abs(history["energy"] - history["energy"][-1]) / (abs(history["energy"][-1]) or 1)
-    axes.semilogy(np.where(excess > _LEAST_EXCESS, excess, np.nan), label="relative excess energy")
+    if "energy" in history:  # a steady state's search has none
+        energy = history["energy"]
+        excess = np.abs(energy - energy[-1]) / (abs(energy[-1]) or 1)
+        shown = np.where(excess > _LEAST_EXCESS, excess, np.nan)
+        axes.semilogy(shown, label="relative excess energy")
     axes.semilogy(np.maximum(history["residual"], _LEAST_RESIDUAL), label="residual")
     axes.set(xlabel="step", title="convergence")
     finish(axes)
@@ -102,7 +106,7 @@ def draw_convergence(axes: Axes, history: Mapping[str, Any]) -> None:
 
 def draw_rates(axes: Axes, figures: Mapping[str, Any]) -> None:
     frequency, growth, kinds = (np.array(figures[n]) for n in ("frequency", "growth_rate", "kind"))
-    right = _ROOM_RIGHT * max(frequency.max(), figures["continuum"] or 0, growth.max() / 2)
+    right = _ROOM_RIGHT * max(frequency.max(), figures["continuum"] or 0, np.abs(growth).max() / 2)
     if figures["continuum"]:
         axes.axvspan(figures["continuum"], right, color="0.92")
     for kind in dict.fromkeys(figures["kind"]):
@@ -125,9 +129,13 @@ def draw_rates(axes: Axes, figures: Mapping[str, Any]) -> None:
             color="C1",
             label="negative energy",
         )
-    top = _ROOM_ABOVE * growth.max() or right / 4
+    bottom = _ROOM_ABOVE * min(growth.min(), 0)
+    top = _ROOM_ABOVE * max(growth.max(), 0) or -bottom / 4 or right / 4
     axes.set(
-        xlabel=r"frequency $\omega$", ylabel="growth rate", xlim=(0, right), ylim=(-top / 8, top)
+        xlabel=r"frequency $\omega$",
+        ylabel="growth rate",
+        xlim=(0, right),
+        ylim=(min(-top / 8, bottom), top),
     )
     axes.set_title(state_title(figures))
     finish(axes)

@@ -28,7 +28,8 @@ from distnls._reporter import Reporter
 from distnls._states.search.errors import differences, figures_of, rough_errors, verified_errors
 from distnls._states.search.judged_state import TrappedState
 from distnls._states.search.refinement import refined_state, state_on
-from distnls._states.search.trap import METASTABLE, Trap
+from distnls._states.search.steady_trap import has_steady_states, trap_for
+from distnls._states.search.trap import METASTABLE
 from distnls._states.solitons.record import soliton_record
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
@@ -59,10 +60,12 @@ def state_record(
 
 
 def require_kept_mass(case: Case, team: Team, wanted: str) -> None:
-    keys = team.on_root(lambda: [term.key for term in equation_of(case).terms.changing_mass])
+    """Unless the case asks for a steady state."""
+    keys = team.on_root(lambda: [] if has_steady_states(case) else equation_of(case).changing_mass)
     if keys:
         raise InputError(
-            f"{keys[0]}: changes the mass, so there is no {wanted}. Set it to 0 for this."
+            f"{keys[0]}: changes the mass, so there is no {wanted}. Set it to 0 for this; or, "
+            "where a gain or a drive balances the loss, give initial.stationary for a steady state."
         )
 
 
@@ -74,7 +77,7 @@ def solved_state(
             "initial.ground_state: is missing, so the case has no ground state. Add "
             "ground_state = { mass = 1 } or a stationary state under [initial]."
         )
-    trap = Trap(case, team, case.grid.box or (), neighbour, exact)
+    trap = trap_for(case, team, case.grid.box or (), neighbour, exact)
     if case.grid.points is None:
         return refined_state(case, team, trap)
     mesh = Mesh(trap.box, case.grid.points)

@@ -72,7 +72,7 @@ def first_accounts(
 
 
 def growing_waves_of(
-    plan: Plan, grid: Grid, field: Complex, guard_state: GuardState
+    plan: Plan, grid: Grid, field: Complex, found: Distributions, guard_state: GuardState
 ) -> GrowingWaves | None:
     """None unless the data are a background that may be unstable. Collective."""
     equation = plan.equation
@@ -82,6 +82,9 @@ def growing_waves_of(
     if not any(guard_state.periodic) or equation.terms.layer or is_stable:
         return None
     peaks = np.array([peak_density(grid, part[None]) for part in field])
+    if not plan.splits:  # its probes see all but the ripples on a steady background
+        along = found.marginals[guard_state.periodic.index(True)]
+        peaks *= np.median(along) / (along.max() or 1.0)
     return grid.team.on_root(lambda: growing_waves(equation, grid.mesh, peaks, plan.duration))
 
 

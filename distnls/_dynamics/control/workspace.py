@@ -230,7 +230,7 @@ class Workspace:
         stretch = self.planner.timeline.stretch(t)
         horizon = min(stretch.horizon, most)
         mass = guard_state.total / epsilon**self.grid.dim
-        if stretch.start > 0 or not mass:
+        if stretch.start > 0 or not guard_state.energy_scale:
             return horizon
         return max(horizon, epsilon * mass / guard_state.energy_scale)
 

@@ -28,6 +28,7 @@ from distnls._physics.equation import Equation, equation_of
 from distnls._physics.frame import ComovingFrame, Frame
 from distnls._physics.gauges import LabGauge, MovingGauge
 from distnls._physics.orbit import Orbits
+from distnls._states.search.steady_trap import trap_for
 from distnls._states.search.trap import Trap
 from distnls._states.solitons.branch import soliton_states
 
@@ -123,7 +124,9 @@ def make_plan(case: Case, team: Team) -> Plan:
     points = case.grid.points
     if points is None and (own := equation.mesh_of_arrays) and own.box == case.grid.box:
         points = own.points
-    trap = Trap(case, team, case.grid.box or ()) if case.initial and case.initial.state else None
+    trap = None
+    if case.initial and case.initial.state:
+        trap = trap_for(case, team, case.grid.box or (), starts_a_run=True)
     if solitons is None:
         choices |= {"grid.frame": "lab", "grid.points": points or points_for(case, team, trap)}
     else:

@@ -89,6 +89,10 @@ class Dispersion(ABC):
         """In which the fastest wave turns by π. A longer step of a splitting can excite it."""
         return math.pi * self.epsilon / self.top_energy(mesh)
 
+    def lowest_wavenumber(self) -> float:
+        """About the |k| at which its lowest band is least; ∞ if that falls without end."""
+        return 0.0
+
     def conservative(self) -> "Dispersion":
         """Its Hermitian part at the start, for a state."""
         return self

@@ -67,6 +67,11 @@ class Term(ABC):
         return False
 
     @property
+    def only_takes(self) -> bool:
+        """Whether it lowers the mass of any field, so that by itself it allows no steady state."""
+        return False
+
+    @property
     def time_dependent(self) -> bool:
         return False
 

@@ -1,7 +1,7 @@
 """The loss, −(iε/2) loss_j(ρ, x, t) φ_j, under which ∂t ρ_j = −loss_j ρ_j."""
 
 from collections.abc import Collection, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -35,6 +35,7 @@ _TABLEAU = (
     (11 / 120, 0, 27 / 40, 27 / 40, -4 / 15, -4 / 15, 11 / 120),
 )
 _COLLAPSING = (1e3, 1e6)  # times the peak density: well into a collapse, and far deeper
+_PROBED_DECADES = 12  # of the density, on either side of 1
 _DENSITY_STEP = 0.001  # relative, for a slope that need only be rough
 
 
@@ -70,6 +71,12 @@ class Loss(LocalTerm):
 
     def require_usable(self, at: Variables) -> None:
         require_real(self.key, self._given, self._probes)
+
+    @cached_property
+    def only_takes(self) -> bool:
+        shape = len(self._rates), len(self._probes["t"])
+        rho = 10 ** np.random.default_rng(0).uniform(-_PROBED_DECADES, _PROBED_DECADES, shape)
+        return not np.any(probed(self._rates, rho, self._probes) < 0)
 
     def rates(self, rho: Real, at: Variables) -> Real:
         return evaluated(self._rates, rho, at)

@@ -38,7 +38,12 @@ def require_bounded_energy(
                 f"{_REFUSAL}: the {term.noun} makes the state collapse. Lower "
                 f"|{term.strength_key}|, or add a repulsion to {law.key}.{_METASTABLE}"
             )
-    if not isinstance(law, PowerLaw):
+    if equation.dispersion.lowest_wavenumber() == np.inf:
+        raise NoSuchState(
+            f"{_REFUSAL}: {equation.dispersion.key} falls to −∞ for short waves. Add a higher "
+            "power that bounds it, or give initial.stationary."
+        )
+    if not (isinstance(law, PowerLaw) and equation.dispersion.is_galilean):
         mixes = [np.array(masses), *np.diag(masses)[np.array(masses) > 0]]
         if not law.is_convex_beside(0) and any(_sinks(equation, mix, at, length) for mix in mixes):
             raise NoSuchState(
@@ -66,6 +71,9 @@ def _sinks(equation: Equation, masses: Any, at: Variables, length: float) -> boo
     kinetic = dim / 2 * np.sum(masses / equation.dispersion.masses)  # by Pohozaev's identity
     at = {name: np.reshape(x, (-1, 1)) for name, x in at.items()}
     width = _NARROW * length / equation.epsilon
+    if not equation.dispersion.is_galilean:  # as if all its waves had their root mean square
+        bends = equation.dispersion.bends(dim, 1 / (width * equation.epsilon)).sum(axis=0)
+        kinetic = float(masses @ np.abs(bends)) * width**2
     with np.errstate(all="ignore"):
         own = equation.nonlinearity.energy_density(masses[:, None, None] * shape / width**dim, at)
     return bool(np.any(kinetic / width**2 + own @ weights * width**dim < 0))

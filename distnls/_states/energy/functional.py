@@ -17,6 +17,7 @@ from distnls._parallel.sweeps import Fourier, squared
 from distnls._physics.equation import Equation
 from distnls._physics.gauges import LabGauge, lab_gauge
 from distnls._physics.interfaces.term import Values
+from distnls._states.energy.bands import Bands
 from distnls._states.energy.local_matrix import LocalMatrix
 from distnls._states.energy.masses import Masses
 
@@ -60,8 +61,13 @@ class Functional:
             )
         self.lowest = -float(team.max(-values.min(initial=np.inf)))
         self.potential = values - self.lowest
+        self.bands = (
+            None if equation.dispersion.is_galilean else Bands(self.grid, equation.dispersion)
+        )
+        if self.bands:  # so that the kinetic energy is positive too
+            self.lowest += self.bands.bottom
         self.typical = float(team.sum(self.potential.sum())) / self.grid.mesh.size / len(values)
-        self.matrix = LocalMatrix(self.grid, equation.terms, equation.components, self.at)
+        self.matrix = LocalMatrix(self.grid, equation, self.at)
         # Whether its states are. `admit` and the search for a minimum may make them so.
         self.is_complex = self.matrix.is_complex or any(t.is_complex for t in equation.terms)
         self.is_complex |= not equation.dispersion.is_galilean  # it may be least away from k = 0
@@ -116,6 +122,16 @@ class Functional:
         """The kinetic energy of the shortest wave."""
         return self.equation.dispersion.top_energy(self.grid.mesh)
 
+    @cached_property
+    def top_masses(self) -> Real:
+        """The particle masses that give the shortest waves their kinetic energy."""
+        dispersion = self.equation.dispersion
+        if self.bands is None:
+            return np.array(dispersion.masses)
+        k = float(self.grid.mesh.top_wavenumbers.min())
+        energies = np.abs(dispersion.bends(self.grid.dim, k)).min(axis=0)
+        return np.asarray((self.epsilon * k) ** 2 / 2 / np.maximum(energies, self.least_scale))
+
     @property
     def least_scale(self) -> float:
         """It is added to a state's own energies, which are 0 for a uniform, linear one."""
@@ -125,7 +141,13 @@ class Functional:
         """Shaped to multiply a state."""
         return by_component.reshape(-1, *[1] * self.grid.dim)
 
+    def image(self, u: Values) -> Values:
+        """Half the energy's gradient, from the `lowest` level."""
+        return np.asarray(self.kinetic(u) + self.potential * u + self.action(u))
+
     def kinetic(self, u: Values) -> Values:
+        if self.bands:
+            return self.bands.times(u, self.bands.energies)
         if self.fourier.gauge is None:
             return self._multiplied(u, self._kinetic_symbols(u))
         return self._gauged_kinetic(u)
@@ -157,7 +179,7 @@ class Functional:
         tops = self.grid.mesh.top_wavenumbers
 
         def outer(axis: int, j: int, k: Real) -> Real:
-            return np.where(np.abs(k) > INTERIOR * tops[axis], along(axis, j, k), 0)
+            return np.where(np.abs(k) > INTERIOR * tops[axis], np.abs(along(axis, j, k)), 0)
 
         work = self.grid.new_field(len(u))
         return self.inner(u, summed_over_axes(self.fourier, u, work, outer))
@@ -183,6 +205,8 @@ class Functional:
 
     def preconditioned(self, u: Values, shift: float) -> Values:
         """The inverse of `shift` plus the kinetic term; in a vector potential, roughly that."""
+        if self.bands:
+            return self.bands.times(u, 1 / (shift + np.abs(self.bands.energies)))
         u = self._uncentred(u)
         key = np.isrealobj(u), shift
         if key != self._inverses[0]:
@@ -260,8 +284,7 @@ class Functional:
 
     def chemical_potentials(self, u: Values) -> Real:
         """From the potential's lowest value."""
-        image = self.kinetic(u) + self.potential * u + self.action(u)
-        return self.masses.per_mass(self.products((u, image))[0])
+        return self.masses.per_mass(self.products((u, self.image(u)))[0])
 
     def nudged(self, u: Values) -> Values:
         """So little that it shows nowhere, but no symmetry can hold it on a saddle."""

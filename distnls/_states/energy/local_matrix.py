@@ -12,7 +12,7 @@ from distnls._formulas.complex_parts import Pair
 from distnls._formulas.formula import ZERO
 from distnls._formulas.functions import Variables
 from distnls._parallel.grid import Grid
-from distnls._physics.interfaces.term_sum import TermSum
+from distnls._physics.equation import Equation
 
 _SIGN_ROUND_OFF = 1e-14  # of an entry's largest modulus: a smaller value has no sign
 
@@ -20,7 +20,9 @@ _SIGN_ROUND_OFF = 1e-14  # of an entry's largest modulus: a smaller value has no
 class LocalMatrix:
     """Making it is collective. Every rank then holds the same."""
 
-    def __init__(self, grid: Grid, terms: TermSum, count: int, at: Variables) -> None:
+    def __init__(self, grid: Grid, equation: Equation, at: Variables) -> None:
+        terms = equation.terms
+        count = equation.components
         sums = np.zeros((count, count), dtype=complex)
         extremes = np.zeros((4, count, count))
         with grid.team.agreed():
@@ -43,10 +45,14 @@ class LocalMatrix:
         for term in terms.local:
             for j, k in term.links:
                 joined[j, k] |= term.entry(j, k) == Pair(ZERO, ZERO)
+        for j, k in equation.dispersion.links:
+            joined[j, k] = True
         self.groups = connected_components(joined, directed=False)[1]  # each component's number
 
         # Whether the matrix is all that feels the phases.
-        has_more = any(t.flows(range(count)) for t in terms.local if not t.is_real_potential)
+        others = [term for term in terms.local if not term.is_real_potential]
+        has_more = any(term.flows(range(count)) or not term.has_flow for term in others)
+        has_more |= bool(equation.dispersion.links)
         self._is_all = not has_more and all(term.is_real_potential for term in terms.whole_field)
 
     @property

@@ -36,7 +36,7 @@ class LocalStiffness:
         rho = densities(u)
         with self._team.agreed():
             slopes = surer(energy.equation.terms.slopes(rho, energy.at), rho)
-        roots = np.sqrt(2 * energy.column(np.array(energy.equation.dispersion.masses)) * rho)
+        roots = np.sqrt(2 * energy.column(energy.top_masses) * rho)
         self._roots = roots.reshape(len(u), -1)
         self._slopes = np.nan_to_num(slopes).reshape(len(u), len(u), -1)
         self.peak = float(self._team.max(np.sum(self._roots**2, axis=0).max(initial=0)))
@@ -57,7 +57,7 @@ def softest_short_wave(energy: Functional, u: Values, depth: float = 0.0) -> Wav
     Each wave gains a further `depth`, as it does where a state is not the lowest of its potential.
     """
     stiffness = LocalStiffness(energy, u)
-    extra = depth * max(energy.equation.dispersion.masses)
+    extra = depth * float(energy.top_masses.max())
     top = energy.epsilon * float(energy.grid.mesh.top_wavenumbers.min())
     # The octaves are the same on every grid in the box, so each is worked out once.
     low = _longest_wave(energy) * 2 ** math.floor(math.log2(top / _longest_wave(energy)))

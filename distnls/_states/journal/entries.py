@@ -4,20 +4,27 @@ import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from distnls._errors import StorageError
 from distnls._parallel.grid import Grid
 from distnls._physics.interfaces.term import Values
-from distnls._states.energy.functional import Functional
 from distnls._storage.checkpoint import Checkpoint, Marched, read_checkpoint, write_checkpoint
 from distnls._storage.inputs import chirps_along
 
 _TOKEN_BYTES = 8
 _PATTERN = "[0-9a-f]" * 2 * _TOKEN_BYTES + ".h5"
 _SAME_START = 1e-7  # relative: above what another count of ranks changes, below any other start
+
+
+class Posed(Protocol):
+    """An equation on a grid."""
+
+    grid: Grid
+
+    def image(self, u: Values) -> Values: ...
 
 
 class Iterate(NamedTuple):
@@ -38,10 +45,10 @@ class TaskKey(NamedTuple):
         return np.allclose(sketch, self.sketch, rtol=0, atol=_SAME_START)
 
 
-def key_of(energy: Functional, start: Values, settings: list[Any]) -> TaskKey:
+def key_of(problem: Posed, start: Values, settings: list[Any]) -> TaskKey:
     """Collective."""
-    image = energy.kinetic(start) + energy.potential * start + energy.action(start)
-    return TaskKey(settings, _sketch(energy.grid, start) + _sketch(energy.grid, image))
+    grid = problem.grid
+    return TaskKey(settings, _sketch(grid, start) + _sketch(grid, problem.image(start)))
 
 
 def _sketch(grid: Grid, field: Values) -> list[float]:

@@ -13,9 +13,9 @@ from distnls._errors import InputError, NumericalError, RunStopped, StorageError
 from distnls._parallel.team import Team
 from distnls._physics.interfaces.term import Values
 from distnls._reporter import Reporter
-from distnls._states.energy.functional import Functional
 from distnls._states.journal.entries import (
     Iterate,
+    Posed,
     entries_in,
     key_of,
     new_entry,
@@ -82,9 +82,9 @@ class Task:
     `settings` are those of its arguments that decide its result, as plain JSON.
     """
 
-    def __init__(self, name: str, energy: Functional, start: Values, *settings: Any) -> None:
+    def __init__(self, name: str, problem: Posed, start: Values, *settings: Any) -> None:
         self._journal = journal = _active.get() or Journal(Reporter())
-        self._grid = grid = energy.grid
+        self._grid = grid = problem.grid
         self._began = self._stepped = self._kept = time.monotonic()
         self._slowest_step = 0.0
         self._steps = 0
@@ -94,7 +94,7 @@ class Task:
         self._title = f"{name} on {list(grid.mesh.points)} points (task {journal.tasks})"
         if journal.folder is None:
             return
-        self._key = key_of(energy, start, [name, *settings])
+        self._key = key_of(problem, start, [name, *settings])
         for entry in journal.entries:
             if entry.mesh == grid.mesh and self._key.matches(entry) and not self.resumed:
                 self._path = entry.path

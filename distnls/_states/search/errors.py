@@ -17,6 +17,7 @@ from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._physics.gauges import lab_gauge
 from distnls._states.search.judged_state import TrappedState
+from distnls._states.search.steady_trap import STEADY, SteadyTrap
 from distnls._states.search.trap import Trap
 
 _COMPARED = ("energy", "chemical_potential", "peak")
@@ -72,7 +73,8 @@ def solved_on(
     mesh: Mesh, case: Case, team: Team, state: TrappedState, search: bool
 ) -> TrappedState:
     with Grid(team, mesh) as grid:
-        return Trap(case, team, mesh.box, exact=True).solve(Fourier(grid), state, search)
+        trap = (SteadyTrap if state.label == STEADY else Trap)(case, team, mesh.box, exact=True)
+        return trap.solve(Fourier(grid), state, search)
 
 
 def _is_sliver(finder: FeatureFinder, state: TrappedState) -> bool:
@@ -108,7 +110,7 @@ def rough_errors(
     mesh = state.mesh
     best = state.search.best
     # What may lie between the points of all these grids is known from its size alone.
-    equation = Trap(case, team, mesh.box).equation
+    equation = state.equation
     finders = [potential.finder for potential in equation.distinct_potentials]
     sliver = team.on_root(lambda: any(_is_sliver(finder, state) for finder in finders))
     unseen = 0.0

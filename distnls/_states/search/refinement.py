@@ -11,6 +11,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 from distnls._states.search.judged_state import TrappedState
+from distnls._states.search.steady_trap import trap_for
 from distnls._states.search.trap import Trap
 
 _MOST_STRIKES = {1: 8, 2: 4, 3: 3}  # grids in a row on which a guess is lost
@@ -28,8 +29,11 @@ _ALIASING_MARGIN = 3  # likewise, the error from the potential's aliasing
 
 
 def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedState:
-    if trap is None or trap.box != fourier.grid.mesh.box:
-        trap = Trap(case, fourier.grid.team, fourier.grid.mesh.box)
+    grid = fourier.grid
+    if trap is None:
+        trap = trap_for(case, grid.team, grid.mesh.box)
+    elif trap.box != grid.mesh.box:
+        trap = type(trap)(case, grid.team, grid.mesh.box)
     state = trap.solve(fourier, None, search=True)
     trap.require_usable(state)
     return state
@@ -37,7 +41,7 @@ def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedS
 
 def refined_state(case: Case, team: Team, trap: Trap | None = None) -> TrappedState:
     """On the fewest points that resolve it, and that leave no rival in doubt."""
-    trap = trap or Trap(case, team, case.grid.box or ())
+    trap = trap or trap_for(case, team, case.grid.box or ())
     state = None
     mesh = trap.first_mesh()
     before = np.full(case.dim, np.inf)

@@ -20,7 +20,8 @@ from distnls._numbers import CRITICAL_POWER
 from distnls._parallel.resample import carried
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
-from distnls._physics.equation import equation_of_the_state, further_terms
+from distnls._physics.equation import Equation, equation_of, equation_of_the_state, further_terms
+from distnls._physics.interfaces.layer import LayerTerm
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._physics.weights import no_energy_text
 from distnls._states.energy.boundedness import require_bounded_energy, require_slow_rotation
@@ -41,6 +42,7 @@ from distnls._states.solitons.radial import unit_profile
 from distnls._states.solvers.descent import Minimiser, minimise
 from distnls._states.solvers.newton import VANISHED, Newton, overlap
 from distnls._states.starts.guesses import guessed_field, mesh_for_the_guess, no_state_nearby
+from distnls._states.starts.waves import wave_starts
 
 _SHALLOW = 0.03  # of the state's own energies: a well shallower than this changes no winner
 METASTABLE = "metastable"
@@ -50,11 +52,12 @@ _MOST_POINTS_TO_ROUND_OFF = 2**16  # on so few, a state's last digits cost littl
 _RESIDUAL_SHARE = 0.1  # of the accuracy's square: the softest modes then err far less than the grid
 _LOST_TAIL = 0.03  # of the L² norm: with so much at the top wavenumbers, the grid holds no state
 _LEAST_OVERLAP = 0.5  # a stationary state less like its guess is warned of
+_PAST_THE_VALLEYS = 2  # times the wavenumber at which the dispersion is least: the first grid's top
 _PLACES = 128  # at random in the box, at which a collapse is sought
 _ENERGY_ROUND_OFF = 1e-10  # of a state's own energies: minima this close are equal
 _OTHER_START = _CONTENDS / 30  # a state this far above the coarse grid's best is another one
 _NEARLY_VANISHED = 100 * VANISHED  # of the guess's mass: Newton's method may stall just above that
-_ACCURACY_SHARE = 3  # the potential's features may cause one part in so many of the error
+ACCURACY_SHARE = 3  # the potential's features may cause one part in so many of the error
 _SPREAD_NOT_ROUGH = 3  # an edge level this many times the spectral tail is no ringing
 _DENSER = 2  # times the peak at which the features were sought: they are then sought anew
 _FILLING = 4  # a feature longer than one part in so many of an axis runs all along it
@@ -90,32 +93,41 @@ class Trap:
         self._region = np.transpose([*box, (0, INSTANT)])
         self._feature_map: tuple[float, FeatureMap] | None = None
         with team.agreed():
-            self.equation = equation_of_the_state(case)
+            self.equation = self._pose()
             # The state's equation holds these as they are at the start.
             held = further_terms(case, case.initial.state).whole_field
             is_driven = any(term.time_dependent for term in held)
+            is_driven |= equation_of(case).dispersion.time_dependent
             self._time_dependent = is_driven or self.equation.time_dependent
-            if self.equation.weights is None:
-                law = self.equation.nonlinearity
-                raise InputError(no_energy_text(law, self.equation.others, "ground state"))
-            for term in self.equation.rescaled.others:
-                if not term.has_energy:
-                    raise InputError(f"{term.key}: has no energy, so there is no ground state.")
-            random = np.random.default_rng(0)
-            at = variables_at([random.uniform(low, high, _PLACES) for low, high in box], 0.0)
-            self.label = "a local minimum" if self.is_guessed else "the ground state"
-            try:
-                if not case.initial.stationary:
-                    masses = (self.equation.weights * self._masses).tolist()
-                    side = float(np.ptp(box, axis=1).max())
-                    require_bounded_energy(self.equation.rescaled, masses, at, side)
-                    require_slow_rotation(self.equation, box)
-            except NoSuchState:
-                if not self.is_guessed:
-                    raise
-                self.label = METASTABLE
-        if case.initial.stationary:
+
+    def _pose(self) -> Equation:
+        """Its equation, unless that has no such state. This also sets the `label`."""
+        equation = equation_of_the_state(self._case)
+        if equation.weights is None:
+            raise InputError(no_energy_text(equation.nonlinearity, equation.others, "ground state"))
+        for term in equation.rescaled.others:
+            if not term.has_energy:
+                raise InputError(
+                    f"{term.key}: has no energy, so there is no ground state. Give "
+                    "initial.stationary for a steady one."
+                )
+        if self._is_stationary:
             self.label = "a stationary state"
+            return equation
+        self.label = "a local minimum" if self.is_guessed else "the ground state"
+        random = np.random.default_rng(0)
+        at = variables_at([random.uniform(low, high, _PLACES) for low, high in self.box], 0.0)
+        masses = (equation.weights * self._masses).tolist()
+        try:
+            require_bounded_energy(
+                equation.rescaled, masses, at, float(np.ptp(self.box, axis=1).max())
+            )
+            require_slow_rotation(equation, self.box)
+        except NoSuchState:
+            if not self.is_guessed:
+                raise
+            self.label = METASTABLE
+        return equation
 
     @cached_property
     def _scouted(self) -> Scouted | None:
@@ -134,7 +146,9 @@ class Trap:
             return mesh_for_the_guess(self._start, self._team)
         mesh = first_mesh(self._case, self._team)
         if self._scouted is None:
-            return mesh
+            top = _PAST_THE_VALLEYS * self.equation.dispersion.lowest_wavenumber()
+            points = np.maximum(mesh.lengths * top / np.pi, mesh.points)
+            return Mesh(mesh.box, tuple(map(fast_size, points)))
         points = np.maximum(mesh.lengths / self._scouted.mesh.spacing, mesh.points)
         return Mesh(mesh.box, tuple(map(fast_size, points)))
 
@@ -227,7 +241,11 @@ class Trap:
         search = least_energy(energy, known)
         found = self._scouted
         if found is None:
-            return search
+            return (
+                among_rivals(energy, search, wave_starts(energy, search.best.field))
+                if energy.bands
+                else search
+            )
         best, *others = found.candidates
         if energy.grid.mesh.size > _MOST_POINTS_TO_LIST:
             others = [c for c in others if c.energy - best.energy < _CONTENDS * c.size]
@@ -282,18 +300,21 @@ class Trap:
         )
         # A defect δH moves the state by δH over its own energies, as if it acted for ε over them.
         horizon = self.equation.epsilon / best.scale
-        level = accuracy(self._case) / _ACCURACY_SHARE
+        level = accuracy(self._case) / ACCURACY_SHARE
         resolution_errors = resolution.measure(
             best.field, found, np.zeros(mesh.dim), (0, 0), horizon, level
         )
         wells = fourier.grid.team.on_root(lambda: self._could_win(resolution.unseen, search, found))
         remarks = [
             f"The state is that of the equation without its {term.noun}."
-            for term in further_terms(self._case).changing_mass
+            for term in further_terms(self._case)
+            if not (term.keeps_mass or isinstance(term, LayerTerm))
         ]
-        if self._time_dependent:
-            start = self._case.time.start
-            remarks.append(f"The equation depends on t, and is taken at the start, t = {start:g}.")
+        if not equation_of(self._case).dispersion.is_hermitian:
+            remarks.append(
+                "The state is that of the equation without its dispersion's gain or loss."
+            )
+        remarks += self._remarks_on_time()
         if self.label == METASTABLE:
             remarks.append(
                 "The state is metastable: a local minimum of an energy that has no least."
@@ -305,12 +326,7 @@ class Trap:
                 "The coupling exchanges mass, so components that it joins keep only their total. "
                 f"All together have the mass {sum(self._masses):.12g}."
             )
-        doubts = {}
-        if self._is_stationary and (closeness or 0) < _LEAST_OVERLAP:
-            doubts["guess"] = (
-                f"The state is far from its guess: their overlap is {closeness:.2f}. Look at it, "
-                "or give a closer guess."
-            )
+        doubts = self._doubts_of_the_guess(closeness)
         if self._scouted:
             tally = f"{self._scouted.hits} of {self._scouted.starts} starts on a coarse grid"
             remarks.append(f"{tally} reached the lowest energy.")
@@ -339,6 +355,18 @@ class Trap:
             # A lattice that is turned on the grid differs by the grid's error, however small.
             tie=accuracy(self._case) if self._scouted else _ENERGY_ROUND_OFF,
         )
+
+    def _remarks_on_time(self) -> list[str]:
+        text = (
+            f"The equation depends on t, and is taken at the start, t = {self._case.time.start:g}."
+        )
+        return [text] if self._time_dependent else []
+
+    def _doubts_of_the_guess(self, closeness: float | None) -> dict[str, str]:
+        if not self._is_stationary or (closeness or 0) >= _LEAST_OVERLAP:
+            return {}
+        text = f"The state is far from its guess: their overlap is {closeness:.2f}."
+        return {"guess": f"{text} Look at it, or give a closer guess."}
 
     def _feature_map_at(self, peak: float) -> FeatureMap:
         """A coarse grid's state may be far from the density at which the terms' features count."""
@@ -372,7 +400,8 @@ class Trap:
             ]
         floors = np.real(heights).min(axis=0) - unseen.height
         law = self.equation.nonlinearity
-        if not isinstance(law, PowerLaw) or self.equation.others.whole_field:
+        is_plain = self.equation.dispersion.is_galilean and not self.equation.others.whole_field
+        if not (isinstance(law, PowerLaw) and is_plain):
             return unseen
         g = law.g
         p = law.p

@@ -170,7 +170,7 @@ class Newton:
         mass = float(masses[self._free].sum())
         kinetic, trap, _ = np.sum(parts, axis=1)
         moving, _, nonlinear = np.array(parts)[:, self._free].sum(axis=1)
-        scale = (moving + abs(nonlinear)) / mass + energy.least_scale
+        scale = (abs(moving) + abs(nonlinear)) / mass + energy.least_scale
         residual = math.sqrt(energy.inner(defect, defect) / mass)
         linear_energy = kinetic + trap + energy.lowest * masses.sum()
         return _Point(u, mu, defect, mass, residual, scale, linear_energy)

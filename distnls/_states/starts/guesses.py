@@ -29,7 +29,7 @@ def _under_its_own_key(case: Case) -> Iterator[None]:
         raise InputError(named) from None
 
 
-def guessed_field(case: Case, fourier: Fourier) -> Complex:
+def guessed_field(case: Case, fourier: Fourier, may_vanish: bool = False) -> Complex:
     """Collective."""
     data = case_of_the_guess(case)
     with _under_its_own_key(case):
@@ -37,7 +37,8 @@ def guessed_field(case: Case, fourier: Fourier) -> Complex:
             field = data_from_file(data, fourier).field
         else:
             field = sampled(data, fourier, []).field
-    if not 0 < fourier.grid.team.sum(np.vdot(field, field).real) < np.inf:
+    total = fourier.grid.team.sum(np.vdot(field, field).real)
+    if not (0 < total < np.inf or (may_vanish and total == 0)):
         raise InputError(f"{case.state_key}.guess: is 0 on the whole grid. Check grid.box.")
     return field
 

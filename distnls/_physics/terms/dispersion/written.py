@@ -117,6 +117,20 @@ class WrittenDispersion(Dispersion):
             found.append(wavenumbers[index])
         return np.array(found)
 
+    def lowest_wavenumber(self) -> float:
+        multiples = np.concatenate([[0], _PROBED, _SHORT_WAVES])
+        matrices = self._on_rays(multiples)[0]
+        is_finite = np.isfinite(matrices).all(axis=(-1, -2))
+        bands = np.linalg.eigvalsh(np.where(is_finite[..., None, None], matrices, 0))[..., 0]
+        # A band that levels off is known only to the round-off of the others.
+        bands += _ROUND_OFF * np.abs(matrices).max(axis=(-1, -2)) * bool(self.links)
+        lowest = np.where(is_finite, bands, np.inf).min(axis=0)
+        depths = lowest[0] - lowest
+        if depths[-1] > _UNBOUNDED * depths[:-1].max() and depths[-1] > 0:
+            return np.inf
+        index = np.argmax(depths >= depths.max() / _UNBOUNDED)
+        return float(multiples[index]) * self._momentum / self.epsilon
+
     def conservative(self) -> Dispersion:
         if self.is_hermitian and not self.time_dependent:
             return self

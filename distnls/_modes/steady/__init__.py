@@ -1,0 +1,1 @@
+"""The modes of steady states, which may decay as well as grow."""

@@ -1,0 +1,1 @@
+"""Steady states of equations that have no energy, or do not keep the mass."""
