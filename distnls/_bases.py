@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,10 @@ class FourierBasis(Basis):
         return (self.high - self.low) / self.count
 
     def wavenumbers(self) -> Real:
+        return self._wavenumbers.copy()
+
+    @cached_property
+    def _wavenumbers(self) -> Real:
         return np.asarray(2 * np.pi * np.fft.fftfreq(self.count, self.weight), dtype=float)
 
     @property

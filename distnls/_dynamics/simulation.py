@@ -417,14 +417,15 @@ class Simulation:
         if self.case.time.tolerance:
             fields.append(self.grid.new_field(len(field)))
             np.copyto(fields[1], field)
+        clock = Clock(step=self.case.time.step or 0.0)
         if self.inspector.ledger.attempt.chooses_scheme:
             limits = self._step_limits(field, Clock())
             goal = self._goal()
             schemes = self.space.planner.schemes(goal.aim)
             with self.stopwatch.section("stepping"):
-                scheme = cheapest_scheme(self.space.splitting, fields, goal, limits, schemes)
+                scheme, clock = cheapest_scheme(self.space.splitting, fields, goal, limits, schemes)
             self.case = changed(self.case, {"time.method": scheme.name})
-        self._march(Clock(step=self.case.time.step or 0.0), fields)
+        self._march(clock, fields)
 
     def _take_over(self, handover: Handover) -> None:
         clock, guard_state, ledger = handover.account

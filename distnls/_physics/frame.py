@@ -18,7 +18,7 @@ from distnls._arrays import Real
 from distnls._mesh import Box
 from distnls._physics.gauges import LabGauge, MovingGauge
 from distnls._physics.interfaces.gauge import GaugeTerm
-from distnls._physics.orbit import Orbits
+from distnls._physics.orbit import Motion, Orbits
 from distnls._physics.potential import Potential
 
 
@@ -79,6 +79,7 @@ class ComovingFrame(Frame):
     """The frame that rides on the first orbit."""
 
     moves = True
+    _last: tuple[float, Motion] | None = None
 
     def __init__(self, orbits: Orbits) -> None:
         super().__init__(orbits.potential.dim)
@@ -87,8 +88,14 @@ class ComovingFrame(Frame):
         self.has_uneven_field = orbits.gauge_term is not None and not orbits.gauge_term.is_uniform
 
     def placement(self, t: float) -> Placement:
-        motion = self._orbits(t)
-        return Placement(motion.position[0], motion.momentum[0], float(motion.action[0]))
+        """A leg and its sample ask for the same time again and again."""
+        last = self._last
+        if last is None or last[0] != t:
+            last = self._last = t, self._orbits(t)
+        motion = last[1]
+        return Placement(
+            motion.position[0].copy(), motion.momentum[0].copy(), float(motion.action[0])
+        )
 
     def origins(self, times: Real) -> Real:
         return np.asarray(self._orbits(times).position[0].T)

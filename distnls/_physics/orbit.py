@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853, OdeSolution
+import scipy
 
 from distnls._arrays import Real
 from distnls._case.case import Case
@@ -109,7 +109,7 @@ class Orbits:
                 self._follow(end if last >= end - 2 * margin else last + margin)
             if not potential.sharpen(self._narrowest):
                 break
-        self._solution = OdeSolution(self._times, self._pieces)
+        self._solution = scipy.integrate.OdeSolution(self._times, self._pieces)
         quarters = np.arange(4 * len(self._pieces) + 1) / 4
         self.times = np.interp(quarters, range(len(self._times)), self._times)
         self.times += margin * np.isin(self.times, switches)  # V need not have a value there
@@ -175,7 +175,7 @@ class Orbits:
                 return
             if solver is None or solver.status == "finished":
                 landing = landings[int(np.searchsorted(landings, t, side="right"))]
-                solver = DOP853(
+                solver = scipy.integrate.DOP853(
                     self._rates,
                     t,
                     self._states[-1],

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, OdeSolution
+import scipy
 
 from distnls._arrays import Real, quotient
 from distnls._errors import InputError
@@ -31,7 +31,7 @@ class Path:
     def __init__(self, start: Real, times: list[float], pieces: list[Any]) -> None:
         self.times = np.array(times)  # of its steps
         self._start = start
-        self._solution = OdeSolution(times, pieces) if pieces else None
+        self._solution = scipy.integrate.OdeSolution(times, pieces) if pieces else None
 
     def __call__(self, t: Any) -> Real:
         if self._solution is None:
@@ -164,7 +164,7 @@ class Paths:
         if not np.isfinite(start).all():  # an earlier path has ended
             return Path(start, times, pieces)
         try:
-            solver = DOP853(
+            solver = scipy.integrate.DOP853(
                 lambda time, flat: self._rates(forces, time, flat),
                 t,
                 start.ravel(),

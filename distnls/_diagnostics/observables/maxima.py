@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from distnls._arrays import Complex, Real
 from distnls._diagnostics.observables.climbing import climbed
@@ -102,7 +102,7 @@ def _highest(heights: Real, count: int = _SUMMITS) -> list[Index]:
     """Of the entries that no neighbour tops, and that could be the highest, the best first."""
     if not heights.size:
         return []
-    places = np.flatnonzero(heights == ndimage.maximum_filter(heights, 3, mode="nearest"))
+    places = np.flatnonzero(heights == scipy.ndimage.maximum_filter(heights, 3, mode="nearest"))
     places = places[np.argsort(-heights.flat[places], kind="stable")[:count]]
     top = heights.flat[places[0]]
     places = places[heights.flat[places] >= top - abs(top) / 2]
@@ -152,7 +152,9 @@ def _top_near(
 
 def _is_crest(heights: Real) -> Real:
     """Whether each is a summit along some axis, and in the upper half of them all."""
-    along = [heights == ndimage.maximum_filter1d(heights, 3, axis) for axis in range(heights.ndim)]
+    along = [
+        heights == scipy.ndimage.maximum_filter1d(heights, 3, axis) for axis in range(heights.ndim)
+    ]
     return np.asarray(np.any(along, axis=0) & (heights >= np.median(heights)))
 
 

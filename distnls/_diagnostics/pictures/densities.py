@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -83,16 +82,18 @@ class _Canvas:
         self.view = View(axes, np.array(extent), np.zeros((components, *shape)), close_up)
 
     def add(self, region: Region, density: Real) -> None:
-        seen: list[Any] = [
-            np.arange(max(part.start, window.start), min(part.stop, window.stop))
-            for part, window in zip(region, self._window, strict=True)
-        ]
-        inside = density[
-            :, *np.ix_(*[j - part.start for j, part in zip(seen, region, strict=True)])
-        ]
-        bins = [
-            (seen[a] - self._window[a].start) // width
-            for a, width in zip(self.view.axes, self._widths, strict=True)
-        ]
-        for canvas, part in zip(self.view.by_component, inside, strict=True):
-            np.add.at(canvas, np.ix_(*bins), part.sum(axis=self._hidden) * self._weight)
+        placed = zip(region, self._window, strict=True)
+        seen = [range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in placed]
+        if not all(seen):
+            return
+        parts = zip(seen, region, strict=True)
+        inside = density[:, *(slice(a.start - b.start, a.stop - b.start) for a, b in parts)]
+        sums = inside.sum(axis=tuple(1 + axis for axis in self._hidden))
+        covered = []
+        for place, (axis, width) in enumerate(zip(self.view.axes, self._widths, strict=True)):
+            first = seen[axis].start - self._window[axis].start
+            bins = (first + np.arange(len(seen[axis]))) // width
+            if width > 1:
+                sums = np.add.reduceat(sums, np.flatnonzero(np.diff(bins, prepend=-1)), 1 + place)
+            covered.append(slice(bins[0], bins[-1] + 1))
+        self.view.by_component[:, *covered] += sums * self._weight

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.spatial import KDTree
+import scipy
+from scipy.sparse.csgraph import connected_components
 
 from distnls._arrays import Complex, Real, densities
 from distnls._mesh import Gauge, Mesh
@@ -133,7 +133,7 @@ def find_vortices(
                 patch = _patch(values, along, i, k)
                 place = np.array([strip.first + i, k])
                 if np.abs(patch[3:5, 3:5]).max() < _NOISE * math.sqrt(peaks[j]) and region:
-                    place = np.array(ndimage.center_of_mass(holes == region)) * strides
+                    place = np.array(scipy.ndimage.center_of_mass(holes == region)) * strides
                     slant = 1.0
                 else:
                     offset, slant = _zero_of(patch)
@@ -144,7 +144,7 @@ def find_vortices(
 
 def _holes(bulk: Any) -> Any:
     """0 in the bulk, −1 outside it, and a number for each hole in it."""
-    labels, count = ndimage.label(~bulk)
+    labels, count = scipy.ndimage.label(~bulk)
     rim = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
     # In a periodic field a core may lie on the rim, but covers little of it.
     outside = np.bincount(rim, minlength=count + 1) > (
@@ -210,10 +210,10 @@ def _merged(mesh: Mesh, found: Real) -> Vortices:
         return Vortices.of([])
     places = np.column_stack([found[:, :2] % mesh.points, _COMPONENTS_APART * found[:, 3]])
     places[:, :2] %= mesh.points  # a tiny negative one has become the length itself
-    tree = KDTree(places, boxsize=[*mesh.points, _COMPONENTS_PERIOD])
+    tree = scipy.spatial.KDTree(places, boxsize=[*mesh.points, _COMPONENTS_PERIOD])
     near = tree.query_pairs(_SAME_VORTEX, output_type="ndarray")
-    links = sparse.coo_array((np.ones(len(near)), tuple(near.T)), shape=(len(found),) * 2)
-    count, groups = sparse.csgraph.connected_components(links, directed=False)
+    links = scipy.sparse.coo_array((np.ones(len(near)), tuple(near.T)), shape=(len(found),) * 2)
+    count, groups = connected_components(links, directed=False)
     rows = []
     for own in (found[groups == group] for group in range(count)):
         charge = own[:, 2].sum()

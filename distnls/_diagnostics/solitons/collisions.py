@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from distnls._arrays import Real
 from distnls._diagnostics.solitons.encounters import (
@@ -165,7 +165,9 @@ class Collisions:
         if not rates[low] < 0 < rates[high]:
             return float(times[best])
         least = np.finfo(float).eps * encounter.last
-        return float(brentq(lambda t: spread(t)[1], times[low], times[high], xtol=least))
+        return float(
+            scipy.optimize.brentq(lambda t: spread(t)[1], times[low], times[high], xtol=least)
+        )
 
     def _meets_another(self, index: int, encounter: Encounter, sample: int) -> bool:
         """On its way out, which the orbits before the collision could not show."""

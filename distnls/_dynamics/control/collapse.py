@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from scipy.optimize import brentq
+import scipy
 
 from distnls._physics.equation import Equation
 from distnls._states.solitons.radial import unit_profile
@@ -93,7 +93,7 @@ def _fit(*points: tuple[float, float]) -> tuple[float, float]:
 
     if misfit(-10) * misfit(10) >= 0:
         return math.inf, math.inf
-    left = (t0 - t2) * math.exp(brentq(misfit, -10, 10))
+    left = (t0 - t2) * math.exp(scipy.optimize.brentq(misfit, -10, 10))
     return t0 + left, falls[0] / closings(left)[0]
 
 

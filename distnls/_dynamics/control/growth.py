@@ -19,7 +19,9 @@ _TAIL_SHARE = 0.4  # for that reason the least
 _ALIASING_SHARE = 2.0  # it is an error already
 _LEAST_GROWTH = 1.25  # of an axis: each growth compiles and plans anew
 _KINK = 0.5  # of the boundary level: a tail under this may be its kink, which no points resolve
-_BUDGET = 2.7  # tolerances, for all the errors of the grid
+# Tolerances, for all the errors of the grid: just under what a calm run may have. With less, a box
+# grows after waves that have already wrapped round, and gains no accuracy.
+_BUDGET = 4.5
 _EARLIEST = 0.1  # of those multiples, once the budget is spent
 _ROUGH_TAIL = 3e-3  # what is asked of a field on a jump
 _MOST_GROWTH = {1: 64, 2: 32, 3: 16}  # of the number of points, by dimension

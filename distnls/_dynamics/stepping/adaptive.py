@@ -26,7 +26,8 @@ from distnls._dynamics.stepping.stepper import Stepper
 from distnls._errors import NumericalError
 from distnls._features.switches import SAME_TIME
 
-_AIM = 0.5  # of the tolerance
+# Of the tolerance, for the steps at the start and at the end. An early error has longer to grow.
+_AIMS = (0.35, 1.0)
 _RIPPLE_TURN = 0.5  # radians in a step, so that the shadow's double one still follows a ripple
 _EXACT_GROWTH = 2.0  # a scheme of order p gets a rate λ wrong by less than (λ·step/this)^p
 _LEAST_RIPPLE_AIM = 1e-3  # of the tolerance
@@ -35,15 +36,17 @@ _WORTH_PROBING = 80  # steps in the whole run
 # A leg is taken again if the error grows by more than these allow.
 _MOST_GROWTH = 1.5  # times the error so far, and times the leg's share of the aim
 _ANY_LEGS_SHARE = 0.1  # of the aim
+_FIRST_GUESS = 4.0  # resonant steps: the higher orders mostly end between 2 and 8
 _MOST_PROBES = 40  # at one time
 _BOLDEST_CHANGES = (0.1, 4.0)  # of the step, from one probe
 _NEAR_ENOUGH = 0.8  # a step that would change by no more is not probed again
 _SHORTEST_STEP = 1e-13  # of the run: t has no more digits
 _UNSEEN_DIFFERENCE = 2e-14  # a smaller difference between two fields says nothing about the step
 _MOST_CORRECTION = 30.0  # of the probes' aim, either way
+_BALANCED_CORRECTION = 3.0  # taken for granted where the phase, which adds up most, is corrected
 _WORTH_LEARNING = 0.01  # of the aim: smaller errors correct nothing
 _DISTURBANCE_RANGE = np.array([0.5, 2.5])  # of its size, which a disturbance keeps in calm motion
-_RUNGS_PER_OCTAVE = 4  # steps lie on a ladder, so that round-off does not change them
+_RUNGS_PER_OCTAVE = 16  # steps lie on a ladder, so that round-off does not change them
 
 
 @dataclass(frozen=True)
@@ -133,21 +136,23 @@ class AdaptiveMarcher(Marcher):
         settled = 0.0 if self._enters(limits) else clock.step
         remaining = limits.stretch.end - clock.t
         ceiling = min(self._longest, limits.longest_step, 2 * settled or math.inf, remaining / 2)
-        step = min(clock.step or guess or self._resonant, ceiling)
+        step = min(clock.step or guess or _FIRST_GUESS * self._resonant, ceiling)
         aim = min(goal.tolerance, limits.loosest_aim)
-        correction = self._correction(aim)
+        correction = self._correction(aim, _BALANCED_CORRECTION if limits.phase_corrector else 1.0)
         self.clock = replace(clock, correction=correction)
-        allowed_rate = _AIM * correction * min(aim, goal.aim) / limits.stretch.horizon
+        allowed_rate = correction * min(aim, goal.aim) / limits.stretch.horizon
         for _ in range(_MOST_PROBES):
             difference = self._probe(step, limits)
             if not math.isfinite(difference):
                 self._set_step(step, 0.0)
                 return
             rate = difference / (1 if step > limits.blunt_step else self.divisor) / (2 * step)
+            next_probe = min(clock.t + step * _STEPS_BETWEEN_PROBES, goal.end)
+            share = float(np.interp((clock.t + next_probe) / 2, (0, goal.end), _AIMS))
             factor = (
                 2.0
                 if difference < _UNSEEN_DIFFERENCE
-                else (allowed_rate / rate) ** (1 / self.scheme.order)
+                else (share * allowed_rate / rate) ** (1 / self.scheme.order)
             )
             if factor < 1:
                 ceiling = step
@@ -157,7 +162,7 @@ class AdaptiveMarcher(Marcher):
             step = wanted
         self._set_step(wanted, rate * (wanted / step) ** self.scheme.order)
 
-    def _correction(self, aim: float) -> float:
+    def _correction(self, aim: float, expected: float) -> float:
         """Of the probes' aim: the sum of the local errors, over the global error that they made.
 
         Beside the disturbances that is known only within bounds. Inside them a looser aim stays,
@@ -169,7 +174,7 @@ class AdaptiveMarcher(Marcher):
             return 1.0
         squares = clock.error**2 - (_DISTURBANCE_RANGE * clock.disturbed) ** 2
         least, most = (clock.local_errors + floor) / (np.sqrt(np.maximum(squares, 0)) + floor)
-        correction = min(max(clock.correction, 1.0, float(least)), float(most))
+        correction = min(max(clock.correction, expected, float(least)), float(most))
         return min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
 
     def _enters(self, limits: StepLimits) -> bool:
@@ -216,25 +221,25 @@ def cheapest_scheme(
     goal: Goal,
     limits: StepLimits,
     schemes: list[Scheme],
-) -> Scheme:
+) -> tuple[Scheme, Clock]:
     """Of the `schemes`, the one that probes of the initial data say needs the fewest stages.
 
-    Each after the first is probed only if it could be cheaper, by more than its probes cost.
+    The clock has the step that they found. Each after the first is probed only if it could be
+    cheaper, by more than its probes cost.
     """
     best = schemes[0]
-    step = 0.0
+    clock = Clock()
     least = math.inf
     for scheme in schemes:
         whole_run = least * goal.end / goal.interval
         if least <= 2 * scheme.stages or whole_run < _WORTH_PROBING * scheme.stages:
             continue
         marcher = AdaptiveMarcher(splitting, scheme, Clock(), fields, goal)
-        marcher.settle_step(
-            limits, guess=step * scheme.stages / best.stages
-        )  # which it must better
+        to_better = clock.step * scheme.stages / best.stages
+        marcher.settle_step(limits, guess=to_better)
         stages = 2 * scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)
         if stages < least:
             best = scheme
-            step = marcher.clock.step
+            clock = marcher.clock
             least = stages
-    return best
+    return best, clock

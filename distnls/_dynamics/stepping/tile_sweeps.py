@@ -38,6 +38,7 @@ from distnls._parallel.sweeps import Fourier, Sweep
 _CACHE_BYTES = 2**19  # for a group of tiles: about a core's second cache
 _MOST_TILES = 4  # in a group: a strided row is read for all of them at once
 _MOST_LONE_POINTS = 768  # a line that cannot be folded leaves lanes idle: until here that pays
+_MOST_KNOWN_FIELDS = 16  # twice what a run has at one time
 _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 
 
@@ -79,6 +80,7 @@ class TileSweeps:
         self.orders = list(map(order, points))  # of the wavenumbers
         self.failure: BaseException | None = None
         self._components = pointwise.equation.components
+        self._known_segments: dict[tuple[int, int], Records] = {}
         self._tabled = loop.tabled
         self._program = for_tiles(loop, self._folded)
         self._convolutions = convolutions_for(points)
@@ -179,6 +181,17 @@ class TileSweeps:
         )
 
     def _segments(self, field: Complex) -> Records:
+        """With no transposes they depend on the field's address alone, and a run has few fields."""
+        if self._grid.transposes:
+            return self._segments_of(field)
+        key = field.ctypes.data, len(field)
+        if key not in self._known_segments:
+            if len(self._known_segments) == _MOST_KNOWN_FIELDS:
+                self._known_segments.clear()
+            self._known_segments[key] = self._segments_of(field)
+        return self._known_segments[key]
+
+    def _segments_of(self, field: Complex) -> Records:
         """By axis. The rows that an axis does not need are empty."""
         table = np.zeros((self._grid.dim, MOST_SEGMENTS), dtype=TILE_SEGMENT)
         for axis in range(self._grid.dim):

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from distnls._arrays import Flags, Real, as_shown
 from distnls._errors import InputError
@@ -188,7 +188,9 @@ class Newton:
         for (near, far), sign in itertools.product(itertools.pairwise(_OCTAVES), (1, -1)):
             with np.errstate(all="ignore"):
                 if np.sign(first) * excess(sign * far) < 0:
-                    octaves = brentq(excess, sign * near, sign * far, xtol=_OCTAVE_TOLERANCE)
+                    octaves = scipy.optimize.brentq(
+                        excess, sign * near, sign * far, xtol=_OCTAVE_TOLERANCE
+                    )
                     return self._at(2**octaves * guess).u
         return self._at(guess).u
 

@@ -174,13 +174,14 @@ def _screen(found: Distributions, axis: int, masses: Real, random: np.random.Gen
     n = found.mesh.points[axis]
     wavenumbers = np.abs(found.mesh.wavenumbers(axis))
     noise = random.normal(size=n)
-    spectrum = np.fft.fft(noise)
     top = max(_width_of_the_spectrum(found, axis), wavenumbers[1])
+    bands = {Kind.RESOLVED: wavenumbers <= _WITH_ITS_END * top, Kind.TAIL: in_the_tail(n)}
     shapes = {
-        Kind.RESOLVED: np.fft.ifft(spectrum * (wavenumbers <= _WITH_ITS_END * top)).real,
-        Kind.TAIL: np.fft.ifft(spectrum * in_the_tail(n)).real,
-        Kind.EDGE: random.choice([-1.0, 1.0]) * near_the_faces(n),
+        kind: np.fft.irfft(np.fft.rfft(noise) * band[: n // 2 + 1], n)
+        for kind, band in bands.items()
+        if masses[kind]
     }
+    shapes[Kind.EDGE] = random.choice([-1.0, 1.0]) * near_the_faces(n)
     screen = np.zeros(n)
     for kind, shape in shapes.items():
         mass = float(np.sum(shape**2 * found.marginals[axis]))

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy.integrate import trapezoid
 
 from distnls._arrays import Flags, Real
 from distnls._case.case import Case
@@ -231,7 +230,7 @@ class Interaction(FieldTerm):
         """From the mean of 3cos²θ − 1 over the spectrum, where cos θ = u after scaling."""
         u = np.linspace(0, 1, _ANGLES)[:, None, None]
         ratio = aspects**2
-        anisotropy = trapezoid(3 * ratio * u**2 / (1 + (ratio - 1) * u**2) - 1, u, axis=0)
+        anisotropy = np.trapezoid(3 * ratio * u**2 / (1 + (ratio - 1) * u**2) - 1, u, axis=0)
         return np.asarray(self.strength.mean(shares) * anisotropy * peaks * math.pi / 18**0.5)
 
     def climb(self, widths: Real, masses: Real) -> Real:
