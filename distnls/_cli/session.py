@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from distnls._case.durations import parse_duration
+from distnls._cli.lazy_imports import defer_numpys_tools
 from distnls._cli.progress import ConsoleReporter
 from distnls._errors import INTERRUPTED_STATUS, DistnlsError, InputError, RunStopped
 from distnls._launcher import launcher_rank
@@ -30,6 +31,7 @@ def stopper_for(max_walltime: str | None) -> Stopper:
 @contextmanager
 def session(threads: int | None = 1) -> Iterator[tuple["Team", Reporter]]:
     """An error that all ranks share is printed once. Any other aborts the job."""
+    defer_numpys_tools()
     try:
         from distnls._parallel.job import Job, abort, check_launcher
         from distnls._parallel.team import Team
