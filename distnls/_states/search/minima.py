@@ -103,8 +103,7 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
             search = among_rivals(energy, search, screen.survivors(starts))
     if roton := _roton(energy, search):
         with screen_for(energy, search.best, roton) as screen:
-            state = screen.down(energy.normalised(search.best.field))
-            crystal = best_crystal(screen.coarse, state, roton).field
+            crystal = best_crystal(screen.coarse, screen.twin, roton).field
             search = among_rivals(energy, search, screen.survivors([crystal]))
     if energy.equation.components == 1 or _clings_together(energy, search.best):
         return search
@@ -157,7 +156,7 @@ def among_rivals(energy: Functional, search: Search, starts: Iterable[Values]) -
     best = search.best
     minima = list(search.minima)
     for start in starts:
-        state = minimise(energy, start, _SCOUTING_RESIDUAL, 2 * _SCOUTING_ITERATIONS)
+        state = minimise(energy, start, _SCOUTING_RESIDUAL, 2 * _SCOUTING_ITERATIONS, best)
         same = _SAME_ENERGY * energy.masses.total * state.scale
         if state.energy < best.energy - same:
             best = state = _polished(energy, state)
@@ -184,7 +183,7 @@ def _among_arrangements(energy: Functional, search: Search, screen: Screen) -> S
     for start, is_listed in itertools.chain(screened, by_wells):
         if start is None:
             continue
-        state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS)
+        state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS, best)
         same = _SAME_ENERGY * energy.masses.total * state.scale
         if _is_lower(energy, state, best, same):
             best = _polished(energy, state)

@@ -13,7 +13,7 @@ from distnls._parallel.sweeps import Fourier
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.short_waves import softest_short_wave
-from distnls._states.solvers.descent import Minimiser, minimise
+from distnls._states.solvers.descent import Minimiser, has_returned, minimise
 from distnls._states.solvers.stability import in_its_changes, least_curvature
 
 _FEWEST_POINTS = 2**14  # on fewer, a descent's time is mostly Python's
@@ -47,9 +47,14 @@ class Screen:
         """From a start on the coarse grid, one on the fine grid; None if it leads nowhere new."""
         if self.coarse is self._fine:
             return start
+        coarse = self.coarse
         if not self._found:
-            self._found.append(self._twin[1])
-        state, (energy, error) = self._descended(start)
+            self._found.append((self.twin.energy, self._error(self.twin)))
+        state = minimise(coarse, start, _RESIDUAL, _ITERATIONS, self.twin)
+        energy = state.energy
+        if has_returned(coarse, coarse.normalised(state.field), energy, self.twin):
+            return None
+        error = self._error(state)
         same = _SAME_ENERGY * self.coarse.masses.total * state.scale
         # The grid's ripples tell a minimum from its own copy in another place, by about its error.
         if any(abs(energy - known) < same + min(error, its) for known, its in self._found):
@@ -68,7 +73,7 @@ class Screen:
         """Of the best state, on the coarse grid; None if that may hide a softer one."""
         if self.coarse is self._fine:
             return None
-        state = self._twin[0]
+        state = self.twin
         u = self.coarse.normalised(state.field)
         own = in_its_changes(self._fine, self._fine.normalised(self._best.field))
         if np.iscomplexobj(own) or softest_short_wave(self.coarse, u).softening > 1:
@@ -77,14 +82,14 @@ class Screen:
         return carried(self.coarse.grid.mesh, change, self._fine.grid).real
 
     @cached_property
-    def _twin(self) -> tuple[Minimiser, tuple[float, float]]:
-        """The best state's."""
-        return self._descended(self.down(self._best.field))
+    def twin(self) -> Minimiser:
+        """The best state, on the coarse grid."""
+        if self.coarse is self._fine:
+            return self._best
+        return minimise(self.coarse, self.down(self._best.field), _RESIDUAL, _ITERATIONS)
 
-    def _descended(self, start: Values) -> tuple[Minimiser, tuple[float, float]]:
-        coarse = self.coarse
-        state = minimise(coarse, start, _RESIDUAL, _ITERATIONS)
-        return state, (state.energy, coarse.energy_in_the_tail(coarse.normalised(state.field)))
+    def _error(self, state: Minimiser) -> float:
+        return self.coarse.energy_in_the_tail(self.coarse.normalised(state.field))
 
 
 @contextmanager

@@ -26,6 +26,7 @@ from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 from distnls._physics.weights import no_energy_text
 from distnls._states.energy.boundedness import require_bounded_energy, require_slow_rotation
 from distnls._states.energy.functional import LEAST_RESIDUAL, Functional
+from distnls._states.energy.overlap import overlap
 from distnls._states.energy.short_waves import Wave, softest_short_wave
 from distnls._states.search.judged_state import TrappedState, own_levels
 from distnls._states.search.minima import (
@@ -40,7 +41,7 @@ from distnls._states.search.scouting import Scouted, scouted
 from distnls._states.solitons.branch import weights_text
 from distnls._states.solitons.radial import unit_profile
 from distnls._states.solvers.descent import Minimiser, minimise
-from distnls._states.solvers.newton import VANISHED, Newton, overlap
+from distnls._states.solvers.newton import VANISHED, Newton
 from distnls._states.starts.guesses import guessed_field, mesh_for_the_guess, no_state_nearby
 from distnls._states.starts.waves import wave_starts
 

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from distnls._arrays import Real, densities, open_mesh
-from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 from distnls._states.solvers.descent import Minimiser, minimise
 from distnls._states.starts.mixtures import first_start
@@ -25,10 +24,10 @@ _ITERATIONS = 120  # a lattice that needs more is ranked as it stands
 _FILLING = 4  # widths in an axis: a uniform cloud has √12, and one with fewer than this fills it
 
 
-def best_crystal(energy: Functional, state: Values, roton: float) -> Minimiser:
+def best_crystal(energy: Functional, state: Minimiser, roton: float) -> Minimiser:
     """Roughly, in the cloud of that state. `roton` is a wavenumber. Collective."""
     mesh = energy.grid.mesh
-    rho = densities(state).sum(axis=0, keepdims=True)
+    rho = densities(energy.normalised(state.field)).sum(axis=0, keepdims=True)
     blurred = energy.filtered(rho, lambda k2: np.exp(-k2 * (_BLUR * np.pi / roton) ** 2 / 2))
     cloud = np.sqrt(np.maximum(blurred, 0)) * energy.envelope()
     centre, widths, _ = energy.shape_of(cloud)
@@ -52,7 +51,7 @@ def best_crystal(energy: Functional, state: Values, roton: float) -> Minimiser:
                 for k in waves
             )
             start = first_start(energy, cloud * np.exp(_CONTRAST * ripples / len(waves)))
-            found = minimise(energy, start, _RESIDUAL, _ITERATIONS)
+            found = minimise(energy, start, _RESIDUAL, _ITERATIONS, state)
             energies[key] = found.energy
             best[:] = [min([*best, found], key=lambda s: s.energy)]
         return energies[key]
