@@ -61,6 +61,8 @@ def power(base: Any, exponent: Any) -> Any:
         and exponent in _POWERS_BY_PRODUCTS
     ):
         return functools.reduce(np.multiply, [base] * int(exponent))
+    if type(base) is np.ndarray and type(exponent) is np.float64 and exponent == 1.5:
+        return base * np.sqrt(base)  # as in quantum fluctuations' term, at a third of the cost
     return np.power(base, exponent)
 
 

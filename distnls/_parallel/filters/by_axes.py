@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distnls._arrays import Complex, Real
-from distnls._mesh import Gauge
-from distnls._parallel.filters.layouts import Layouts, plans_between
+from distnls._arrays import Complex
+from distnls._mesh import Gauge, Twist
+from distnls._parallel.filters.layouts import Layouts, Plan, line_filter
 from distnls._parallel.grid import Grid, aligned_zeros
 from distnls._parallel.sweeps import AxisSymbol
 
 
 class _AxisPart(NamedTuple):
-    """By component. Each is shaped to multiply an array in the axis's layout."""
+    """By component, in the axis's layout."""
 
     phases: Complex
     conjugates: Complex
-    multipliers: list[Real]  # with the transform's 1/n
+    filters: list[Plan]
 
 
 class GaugedSum:
@@ -26,9 +26,12 @@ class GaugedSum:
         self._layouts = Layouts(grid, grid.mesh.points[-1])
         arrays = self._layouts.arrays
         self._terms = [aligned_zeros(arrays[axis].shape) for axis in range(grid.dim)]
-        self._plans = [plans_between(term, term, [axis]) for axis, term in enumerate(self._terms)]
         with grid.team.agreed():
-            self._parts = [_part(grid, gauge, along, components, a) for a in range(grid.dim)]
+            twists = [gauge.twist(axis, grid.layout_axes(axis)) for axis in range(grid.dim)]
+        self._parts = [
+            _part(grid, self._terms[axis], axis, twist, along, components)
+            for axis, twist in enumerate(twists)
+        ]
 
     def __call__(self, field: Complex) -> Complex:
         result = np.empty(field.shape, dtype=complex)
@@ -49,22 +52,21 @@ class GaugedSum:
         return result
 
     def _find_term(self, axis: int, component: int) -> None:
-        phases, conjugates, multipliers = self._parts[axis]
+        phases, conjugates, filters = self._parts[axis]
         term = self._terms[axis]
-        forward, backward = self._plans[axis]
         np.multiply(self._layouts.arrays[axis], phases[component % len(phases)], out=term)
-        forward()
-        term *= multipliers[component]
-        backward()
+        filters[component]()
         term *= conjugates[component % len(phases)]
 
 
-def _part(grid: Grid, gauge: Gauge, along: AxisSymbol, components: int, axis: int) -> _AxisPart:
-    angles, shifts = gauge.twist(axis, grid.layout_axes(axis))
+def _part(
+    grid: Grid, term: Complex, axis: int, twist: Twist, along: AxisSymbol, components: int
+) -> _AxisPart:
+    angles, shifts = twist
     phases = np.exp(1j * (np.zeros(1) if angles is None else angles))
     shifts = np.zeros(1) if shifts is None else shifts
     k = grid.mesh.wavenumbers(axis)[grid.regions[axis][axis]]
     k = k.reshape(-1, *[1] * (grid.home - axis))
-    n = grid.mesh.points[axis]
-    multipliers = [along(axis, j, k + shifts[j % len(shifts)]) / n for j in range(components)]
-    return _AxisPart(phases, phases.conj(), multipliers)
+    multipliers = (along(axis, j, k + shifts[j % len(shifts)]) for j in range(components))
+    filters = [line_filter(grid, term, axis, multiplier) for multiplier in multipliers]
+    return _AxisPart(phases, phases.conj(), filters)

@@ -1,13 +1,17 @@
 """One component's values in each of a grid's layouts, with FFTW's plans along their whole axes."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any
 
+import numpy as np
 from mpi4py_fft import fftw
 
 from distnls._arrays import Complex, Real
 from distnls._parallel.grid import Grid, aligned_zeros
+from distnls._parallel.padded_lines import filters_for
 from distnls._parallel.transpose import Transpose, share_of
 
 Plan = Callable[[], Any]
@@ -59,6 +63,16 @@ def plans_between(values: Real | Complex, spectra: Complex, axes: list[int]) -> 
     sides = [values.shape[axis] for axis in axes]
     forward = there(values, output_array=spectra, **options)
     return forward, back(spectra, s=sides, output_array=values, **options)
+
+
+def line_filter(grid: Grid, array: Complex, axis: int, multiplier: Real) -> Plan:
+    """It multiplies the spectra of the array's lines along a whole axis, in place. Collective."""
+    n = grid.mesh.points[axis]
+    by_line = np.moveaxis(np.broadcast_to(multiplier, array.shape), axis, -1)
+    (apply,) = filters_for(grid, n, [np.divide(by_line, n, order="C").reshape(-1, n)])
+    if not array.size:
+        return _nothing
+    return partial(apply, array.reshape(math.prod(array.shape[:axis]), n, -1))
 
 
 def _nothing() -> None:

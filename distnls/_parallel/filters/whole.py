@@ -1,14 +1,15 @@
 """Multiply a field's whole transform. A real field takes half the work."""
 
 import itertools
-from functools import reduce
+import math
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from mpi4py_fft import fftw
 
 from distnls._arrays import Real
-from distnls._parallel.filters.layouts import Layouts, Plan, plans_between
+from distnls._parallel.filters.layouts import Layouts, Plan, line_filter, plans_between
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import AxisSymbol
 
@@ -17,14 +18,16 @@ class WholeFilter:
     """For `real` fields, whose multipliers must be even; or for complex ones."""
 
     def __init__(self, grid: Grid, real: bool) -> None:
+        self._grid = grid
         self._mesh = grid.mesh
         n = grid.mesh.points[-1]
         self._layouts = Layouts(grid, n // 2 + 1 if real else n)
         arrays = self._layouts.arrays
         self._values = fftw.aligned(grid.shape, dtype=float, fill=0) if real else arrays[grid.home]
-        # One plan takes all the axes that are whole together.
+        # One plan takes the axes that are whole together. Axis 0 is left to tiles, if it has lines.
         self._plans: dict[int, tuple[Plan, Plan]] = {}
-        for _, group in itertools.groupby(reversed(range(grid.dim)), lambda a: id(arrays[a])):
+        planned = range(grid.home, 0, -1) or [0]
+        for _, group in itertools.groupby(planned, lambda axis: id(arrays[axis])):
             axes = sorted(group)
             spectra = arrays[axes[-1]]
             source = self._values if grid.home in axes else spectra
@@ -38,17 +41,26 @@ class WholeFilter:
         ]
         return np.asarray(reduce(np.add.outer, parts))
 
-    def __call__(self, part: Any, multiplier: Real, out: Any) -> None:
-        """Of one component, with a multiplier that is shaped as a `symbol`. Collective."""
+    def prepared(self, multiplier: Real) -> Plan:
+        """From values that are shaped as a `symbol`. Collective."""
+        spectrum = self._layouts.arrays[0]
+        if self._mesh.dim == 1:
+            return partial(np.multiply, spectrum, multiplier / self._mesh.size, out=spectrum)
+        return line_filter(self._grid, spectrum, 0, multiplier / math.prod(self._mesh.points[1:]))
+
+    def __call__(self, part: Any, multiplier: Plan, out: Any) -> None:
+        """Of one component, with a `prepared` multiplier. Collective."""
         self._values[...] = part
         for axis, (forward, _) in self._plans.items():
             self._layouts.turn_out(axis)
             forward()
-        self._layouts.arrays[0] *= multiplier
+        self._layouts.turn_out(0)
+        multiplier()
+        self._layouts.turn_back(0)
         for axis, (_, backward) in reversed(self._plans.items()):
             backward()
             self._layouts.turn_back(axis)
-        np.multiply(self._values, 1 / self._mesh.size, out=out)
+        out[...] = self._values
 
 
 def whole_filter(grid: Grid, real: bool) -> WholeFilter:

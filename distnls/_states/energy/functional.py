@@ -11,6 +11,7 @@ from distnls._arrays import Real, densities, open_mesh, quotient
 from distnls._formulas.functions import variables_at
 from distnls._mesh import INTERIOR
 from distnls._parallel.filters.by_axes import GaugedSum
+from distnls._parallel.filters.layouts import Plan
 from distnls._parallel.filters.whole import whole_filter
 from distnls._parallel.gauged import gauged, summed_over_axes
 from distnls._parallel.sweeps import Fourier, squared
@@ -74,8 +75,8 @@ class Functional:
         self.masses = Masses((self.weights * masses).tolist(), self.matrix.groups)
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._shape = equation.components, *self.grid.shape
-        self._symbols: dict[bool, list[Real]] = {}  # the kinetic term's, for real states or not
-        self._inverses: tuple[tuple[bool, float] | None, list[Real]] = None, []  # the last ones
+        self._symbols: dict[bool, list[Plan]] = {}  # the kinetic term's, for real states or not
+        self._inverses: tuple[tuple[bool, float] | None, list[Plan]] = None, []  # the last ones
         self.operators = [term.on(self.grid) for term in equation.terms.whole_field]
 
         # A state with a larger spectral tail goes on to a finer grid, so it need not settle here.
@@ -158,15 +159,19 @@ class Functional:
         along = self.equation.dispersion.along
         return GaugedSum(self.grid, self.fourier.gauge, along, self.equation.components)
 
-    def _kinetic_symbols(self, u: Values) -> list[Real]:
-        real = np.isrealobj(u)
-        if real not in self._symbols:
-            symbol = whole_filter(self.grid, real).symbol
-            along = self.equation.dispersion.along
-            self._symbols[real] = [symbol(along, j) for j in range(self.equation.components)]
-        return self._symbols[real]
+    def _kinetic_symbols(self, u: Values) -> list[Plan]:
+        if np.isrealobj(u) not in self._symbols:
+            self._symbols[np.isrealobj(u)] = self._prepared(u, lambda symbol: symbol)
+        return self._symbols[np.isrealobj(u)]
 
-    def _multiplied(self, u: Values, multipliers: list[Real]) -> Values:
+    def _prepared(self, u: Values, response: Callable[[Real], Real]) -> list[Plan]:
+        """A function of each component's kinetic term, for states of the type of u."""
+        whole = whole_filter(self.grid, np.isrealobj(u))
+        along = self.equation.dispersion.along
+        components = range(self.equation.components)
+        return [whole.prepared(response(whole.symbol(along, j))) for j in components]
+
+    def _multiplied(self, u: Values, multipliers: list[Plan]) -> Values:
         apply = whole_filter(self.grid, np.isrealobj(u))
         result = np.empty(u.shape, dtype=u.dtype)
         for j in range(len(u)):
@@ -210,7 +215,7 @@ class Functional:
         u = self._uncentred(u)
         key = np.isrealobj(u), shift
         if key != self._inverses[0]:
-            self._inverses = key, [1 / (shift + np.abs(each)) for each in self._kinetic_symbols(u)]
+            self._inverses = key, self._prepared(u, lambda symbol: 1 / (shift + np.abs(symbol)))
         return self._centred(self._multiplied(u, self._inverses[1]))
 
     def at_rest(self, centre: Real) -> Values:
@@ -234,8 +239,8 @@ class Functional:
 
     def filtered(self, u: Values, response: Callable[[Real], Real]) -> Values:
         """By a function of k²."""
-        squares = whole_filter(self.grid, np.isrealobj(u)).symbol(squared, 0)
-        return self._multiplied(u, [response(squares)] * len(u))
+        whole = whole_filter(self.grid, np.isrealobj(u))
+        return self._multiplied(u, [whole.prepared(response(whole.symbol(squared, 0)))] * len(u))
 
     def action(self, u: Values) -> Values:
         """Of the terms but the kinetic one and the potential."""

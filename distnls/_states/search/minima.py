@@ -14,6 +14,7 @@ from distnls._states.energy.functional import Functional
 from distnls._states.energy.short_waves import roton_wavenumber
 from distnls._states.search.screening import Screen, screen_for
 from distnls._states.solvers.descent import Minimiser, minimise
+from distnls._states.solvers.needless import back_at, creeping_above
 from distnls._states.solvers.stability import stabilised
 from distnls._states.starts.assignments import Assignments
 from distnls._states.starts.crystals import best_crystal
@@ -94,13 +95,17 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     is_self_bound = known and not is_held and known.energy < energy.lowest * energy.masses.total
     search = only(energy, known) if known and is_self_bound else _among_wells(energy, known)
     if droplet is not None:
-        search = among_rivals(energy, search, [first_start(energy, droplet)])
+        with screen_for(energy, search.best, _roton(energy, search)) as screen:
+            start = first_start(energy, droplet)
+            is_seen = screen.holds(start)
+            starts = screen.survivors([screen.down(start)]) if is_seen else iter([start])
+            search = among_rivals(energy, search, starts)
     has_patterns = is_held and any(term.favours_patterns for term in terms.whole_field)
     if has_patterns:
         with screen_for(energy, search.best, _roton(energy, search)) as screen:
             ripples = rippled_starts(screen.coarse, screen.down(search.best.field))
-            starts = (first_start(screen.coarse, start) for start in ripples)
-            search = among_rivals(energy, search, screen.survivors(starts))
+            firsts = (first_start(screen.coarse, ripple) for ripple in ripples)
+            search = among_rivals(energy, search, screen.survivors(firsts))
     if roton := _roton(energy, search):
         with screen_for(energy, search.best, roton) as screen:
             crystal = best_crystal(screen.coarse, screen.twin, roton).field
@@ -151,12 +156,19 @@ def _settled(energy: Functional, shape: Values) -> Minimiser:
     return _polished(energy, minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS))
 
 
-def among_rivals(energy: Functional, search: Search, starts: Iterable[Values]) -> Search:
-    """The starts are near minima. Those of one energy are one, turned or moved."""
+def among_rivals(
+    energy: Functional, search: Search, starts: Iterable[Values], are_soft: bool = False
+) -> Search:
+    """The starts are near minima. Those of one energy are one, turned or moved.
+
+    Lattices of vortices `are_soft`, and may creep for long after it is clear that they lose.
+    """
     best = search.best
     minima = list(search.minima)
     for start in starts:
-        state = minimise(energy, start, _SCOUTING_RESIDUAL, 2 * _SCOUTING_ITERATIONS, best)
+        patience = 2 * _SCOUTING_ITERATIONS
+        loses = creeping_above(best.energy, patience) if are_soft else back_at(energy, best)
+        state = minimise(energy, start, _SCOUTING_RESIDUAL, patience, loses)
         same = _SAME_ENERGY * energy.masses.total * state.scale
         if state.energy < best.energy - same:
             best = state = _polished(energy, state)
@@ -183,7 +195,9 @@ def _among_arrangements(energy: Functional, search: Search, screen: Screen) -> S
     for start, is_listed in itertools.chain(screened, by_wells):
         if start is None:
             continue
-        state = minimise(energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS, best)
+        state = minimise(
+            energy, start, _SCOUTING_RESIDUAL, _SCOUTING_ITERATIONS, back_at(energy, best)
+        )
         same = _SAME_ENERGY * energy.masses.total * state.scale
         if _is_lower(energy, state, best, same):
             best = _polished(energy, state)

@@ -20,6 +20,7 @@ _MARGIN = 10  # the tails are brought this far under the accuracy, as they only 
 _REFINEMENT = 1.5  # times the points, along an axis that is too coarse
 _LEAST_REFINEMENT = 1.1  # likewise, where the spectrum's fall promises that less will do
 _MOST_POINTS_UNAIMED = 2**13  # on so few, spare points cost less than another grid
+_FAR_COARSER = 50  # an axis waits while another misses so many times more, and blurs its tail
 _AIM = 2  # times under the level, as a spectrum's fall slows
 _INNER_BAND = 0.6  # of the top wavenumber: the fall is measured from there to the tail
 _LARGEST_REFINEMENT = 8  # likewise, where a feature or a wave asks for more
@@ -85,10 +86,13 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
     )
     seen = np.minimum(asked, np.multiply(_LARGEST_REFINEMENT, mesh.points))
     factors = np.full(mesh.dim, _REFINEMENT)
+    waits = np.zeros(mesh.dim, dtype=bool)
     if mesh.size > _MOST_POINTS_UNAIMED and not rival:
         excess = np.maximum(tails, resolution_errors.aliased / _ALIASING_MARGIN) / level
         factors = np.clip(_aimed_factors(state, excess), _LEAST_REFINEMENT, _REFINEMENT)
-    wanted = np.maximum(np.where(refine, factors * mesh.points, 0), seen)
+        worst = np.max(excess * (refine & ~resolution_errors.stuck))
+        waits = (worst > _FAR_COARSER) & (excess < worst / _FAR_COARSER)
+    wanted = np.maximum(np.where(refine, factors * mesh.points, 0), seen) * ~waits
     wanted = np.where(resolution_errors.stuck, np.minimum(wanted, ROUGH_POINTS[mesh.dim]), wanted)
     points = [fast_size(m) if m > n else n for m, n in zip(wanted, mesh.points, strict=True)]
     return Mesh(mesh.box, tuple(points))

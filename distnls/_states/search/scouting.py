@@ -22,6 +22,7 @@ from distnls._physics.gauges import lab_gauge
 from distnls._states.energy.functional import Functional
 from distnls._states.search.minima import least_energy
 from distnls._states.solvers.descent import minimise
+from distnls._states.solvers.needless import behind, fall_to_come
 from distnls._states.starts.vortices import VortexStarts
 
 _TAIL = 1.5e-3  # of the L² norm: the coarse grid may miss this, as the energy errs by its square
@@ -30,6 +31,7 @@ _RESIDUAL = 1e-4  # the energy is then good to under the next, even along soft m
 _SAME_ENERGY = 1e-5  # of the state's own energies: a coarse grid pins a lattice by this much
 _ITERATIONS = 500  # a start that needs more is ranked as it stands
 _COUNTS = 8  # numbers of vortices in the first round, over the likely range
+_PACEMAKERS = 4  # of those starts go first, so that the others have an energy to beat
 _FIRST_SEEDS = 2  # lattices for each of them
 _RANDOM_STARTS = 4  # in the first round, for arrangements that are no lattice
 _LATER_SEEDS = 4  # for each number next to the best, in later rounds: one for each kind of centre
@@ -57,6 +59,7 @@ class Candidate:
     start: VortexSeed
     energy: float
     size: float  # of its kinetic and nonlinear energies
+    slack: float  # by which its energy may yet fall, if it was dropped
     field: Complex | None
 
 
@@ -90,13 +93,11 @@ def scouted(equation: Equation, masses: Sequence[float], first: Mesh, team: Team
         planned = [VortexSeed(count, seed) for count in counts for seed in range(_FIRST_SEEDS)]
         planned += [VortexSeed(None, seed) for seed in range(_RANDOM_STARTS)]
         for turn in range(1, _ROUNDS + 1):
-            if alone:
-                with team.agreed():
-                    own = [_tried(energy, starts, s) for s in planned[team.rank :: team.size]]
-                found += [candidate for share in team.collect(own) for candidate in share]
-            else:
-                found += [_tried(energy, starts, start) for start in planned]
-            found.sort(key=lambda c: (c.energy, c.start.vortices or 0, c.start.seed))
+            if turn == 1:
+                pacemakers = planned[1 :: len(planned) // _PACEMAKERS][:_PACEMAKERS]
+                found = _with_more(found, energy, starts, pacemakers, team)
+                planned = [start for start in planned if start not in pacemakers]
+            found = _with_more(found, energy, starts, planned, team)
             lowest = _distinct(found)[:_MOST_KEPT]
             found = [c if any(c is d for d in lowest) else replace(c, field=None) for c in found]
             hits = sum(c.energy - found[0].energy < _SAME_ENERGY * c.size for c in found)
@@ -109,17 +110,39 @@ def scouted(equation: Equation, masses: Sequence[float], first: Mesh, team: Team
     return Scouted(mesh, energy.fourier.gauge, lowest, len(found), hits)
 
 
-def _tried(energy: Functional, starts: VortexStarts, start: VortexSeed) -> Candidate:
+def _with_more(
+    found: list[Candidate],
+    energy: Functional,
+    starts: VortexStarts,
+    planned: list[VortexSeed],
+    team: Team,
+) -> list[Candidate]:
+    """The lowest first."""
+    best = found[0] if found else None
+    if energy.grid.team.size < team.size:
+        with team.agreed():
+            own = [_tried(energy, starts, s, best) for s in planned[team.rank :: team.size]]
+        more = [candidate for share in team.collect(own) for candidate in share]
+    else:
+        more = [_tried(energy, starts, start, best) for start in planned]
+    return sorted(found + more, key=lambda c: (c.energy, c.start.vortices or 0, c.start.seed))
+
+
+def _tried(
+    energy: Functional, starts: VortexStarts, start: VortexSeed, best: Candidate | None
+) -> Candidate:
     count, seed = start
     field = starts.at_random(seed) if count is None else starts.lattice(count, seed)
-    state = minimise(energy, field, _RESIDUAL, _ITERATIONS)
-    return Candidate(start, state.energy, state.scale * energy.masses.total, state.field)
+    loses = behind(best.energy, _SAME_ENERGY * best.size, _ITERATIONS) if best else None
+    state = minimise(energy, field, _RESIDUAL, _ITERATIONS, loses)
+    slack = 0.0 if state.settled else fall_to_come(state.history["energy"].tolist(), _ITERATIONS)
+    return Candidate(start, state.energy, state.scale * energy.masses.total, slack, state.field)
 
 
 def _distinct(found: list[Candidate]) -> list[Candidate]:
     kept = found[:1]
     for candidate in found:
-        apart = candidate.energy - kept[-1].energy > _SAME_ENERGY * candidate.size
+        apart = candidate.energy - kept[-1].energy > _SAME_ENERGY * candidate.size + candidate.slack
         if apart and candidate.field is not None:
             kept.append(candidate)
     return kept

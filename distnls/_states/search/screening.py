@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from distnls._arrays import Real
 from distnls._mesh import INTERIOR, Mesh, fast_size, process_grid
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import carried
@@ -13,7 +15,8 @@ from distnls._parallel.sweeps import Fourier
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.short_waves import softest_short_wave
-from distnls._states.solvers.descent import Minimiser, has_returned, minimise
+from distnls._states.solvers.descent import Minimiser, minimise
+from distnls._states.solvers.needless import back_at
 from distnls._states.solvers.stability import in_its_changes, least_curvature
 
 _FEWEST_POINTS = 2**14  # on fewer, a descent's time is mostly Python's
@@ -23,9 +26,22 @@ _FEWEST_ON_AN_AXIS = 16  # so that a state that is uniform along it can still br
 _HARMONICS = 2  # of a roton, which a crystal needs
 _RESIDUAL = 1e-5  # the energy is then good to well under the next
 _SAME_ENERGY = 1e-8  # of the state's own energies
+_SAME_SIZE = 2e-3  # another arrangement differs by more, even if its energy does not
 _ITERATIONS = 400  # a start that needs more is ranked as it stands
 _ERROR_MARGIN = 30  # an energy may err by this times its part in the top wavenumbers
 _MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
+
+
+class _Marks(NamedTuple):
+    """Of a minimum. Its copy in another place or direction has the same, to the grid's error."""
+
+    energy: float
+    error: float
+    sizes: Real  # each component's kinetic energy, and the variance of the whole
+
+    def match(self, other: "_Marks") -> bool:
+        ties = abs(self.energy - other.energy) < min(self.error, other.error)
+        return ties and np.allclose(self.sizes, other.sizes, rtol=_SAME_SIZE, atol=0)
 
 
 class Screen:
@@ -35,7 +51,7 @@ class Screen:
         self._fine = fine
         self.coarse = coarse
         self._best = best
-        self._found: list[tuple[float, float]] = []  # each minimum's energy, and its error
+        self._found: list[_Marks] = []
 
     def down(self, u: Values) -> Values:
         return _carried(u, self._fine, self.coarse)
@@ -43,25 +59,27 @@ class Screen:
     def up(self, u: Values) -> Values:
         return _carried(u, self.coarse, self._fine)
 
+    def holds(self, u: Values) -> bool:
+        """Whether the coarse grid resolves it."""
+        return self.coarse is self._fine or self.coarse.tail(self.down(u)) < _TAIL
+
     def passed(self, start: Values) -> Values | None:
         """From a start on the coarse grid, one on the fine grid; None if it leads nowhere new."""
         if self.coarse is self._fine:
             return start
         coarse = self.coarse
         if not self._found:
-            self._found.append((self.twin.energy, self._error(self.twin)))
-        state = minimise(coarse, start, _RESIDUAL, _ITERATIONS, self.twin)
-        energy = state.energy
-        if has_returned(coarse, coarse.normalised(state.field), energy, self.twin):
+            self._found.append(self._marks(self.twin))
+        is_back = back_at(coarse, self.twin)
+        state = minimise(coarse, start, _RESIDUAL, _ITERATIONS, is_back)
+        if is_back(coarse.normalised(state.field), [state.energy]):
             return None
-        error = self._error(state)
-        same = _SAME_ENERGY * self.coarse.masses.total * state.scale
-        # The grid's ripples tell a minimum from its own copy in another place, by about its error.
-        if any(abs(energy - known) < same + min(error, its) for known, its in self._found):
+        marks = self._marks(state)
+        if any(map(marks.match, self._found)):
             return None
-        self._found.append((energy, error))
-        highest = min(known + _ERROR_MARGIN * its for known, its in self._found)
-        loses = energy - _ERROR_MARGIN * error > highest
+        self._found.append(marks)
+        highest = min(known.energy + _ERROR_MARGIN * known.error for known in self._found)
+        loses = marks.energy - _ERROR_MARGIN * marks.error > highest
         if loses and self._fine.grid.mesh.size > _MOST_POINTS_TO_LIST:
             return None
         return self.up(state.field)
@@ -88,8 +106,12 @@ class Screen:
             return self._best
         return minimise(self.coarse, self.down(self._best.field), _RESIDUAL, _ITERATIONS)
 
-    def _error(self, state: Minimiser) -> float:
-        return self.coarse.energy_in_the_tail(self.coarse.normalised(state.field))
+    def _marks(self, state: Minimiser) -> _Marks:
+        coarse = self.coarse
+        u = coarse.normalised(state.field)
+        error = coarse.energy_in_the_tail(u) + _SAME_ENERGY * coarse.masses.total * state.scale
+        kinetic = coarse.products((u, coarse.kinetic(u)))[0]
+        return _Marks(state.energy, error, np.append(kinetic, np.sum(coarse.shape_of(u)[1] ** 2)))
 
 
 @contextmanager

@@ -252,7 +252,8 @@ class Trap:
             others = [c for c in others if c.energy - best.energy < _CONTENDS * c.size]
         if search.best.energy > best.energy + _OTHER_START * best.size:
             others.append(best)
-        return among_rivals(energy, search, (found.on(energy.grid, c) for c in others))
+        starts = (found.on(energy.grid, candidate) for candidate in others)
+        return among_rivals(energy, search, starts, are_soft=True)
 
     def is_lost(self, state: TrappedState) -> bool:
         """Whether a guess has led to something that is no state, or that the grid cannot hold."""

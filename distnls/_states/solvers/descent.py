@@ -4,8 +4,9 @@ A faint component, which the energy does not feel, gets descents of its own.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from distnls._errors import InputError, NumericalError
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._states.energy.functional import LEAST_RESIDUAL, Functional
-from distnls._states.energy.overlap import overlap
 from distnls._states.journal.entries import Iterate
 from distnls._states.journal.tasks import Task
 from distnls._states.solvers.descent_steps import TOP_SHARE, Descent
@@ -27,10 +27,18 @@ _CREEPING_RESIDUAL = 1e-8  # a pattern that stalls below this is only drifting
 _CREEPING_GAIN = 1e-12  # of the state's own energies: less on a plateau is near their round-off
 _ROUGH_RESIDUAL = 1e-4  # a state with more may yet change its shape
 _OF_THE_TAIL = 0.03  # a smaller residual is nothing beside what a finer grid will change
-_RETURNED = 1 - 0.02**2 / 2  # the overlap at a distance of 2%: no other minimum lies so near one
-_BETWEEN_OVERLAPS = 5  # iterations, so that they cost little
+_BETWEEN_QUESTIONS = 5  # iterations, so that asking whether a descent is needless costs little
 _LARGE_COMPONENT = 0.3  # of the largest sum in its group: such a one may set the group's phase
 _CANCELLED_SUM = 1e-3  # of Σ|u|: a smaller Σu, as of an odd state, sets no phase
+
+
+Needless = Callable[[Values, list[float]], bool]  # of a state, and the energies on the way to it
+
+
+class _Goal(NamedTuple):
+    residual: float
+    patience: int | None
+    is_needless: Needless | None
 
 
 @dataclass(frozen=True)
@@ -53,24 +61,25 @@ def minimise(
     start: Values,
     wanted_residual: float = 0.0,
     patience: int | None = None,
-    known: Minimiser | None = None,
+    is_needless: Needless | None = None,
 ) -> Minimiser:
-    """The local minimum that `start` leads to. It ends unsettled past `patience` iterations, where the
-    grid is too coarse for more digits to matter, and once it has come back to a `known` minimum.
+    """The local minimum that `start` leads to.
+
+    It ends unsettled past `patience` iterations, where the grid is too coarse for more digits to
+    matter, and once it `is_needless`.
     """
-    wanted_residual = max(wanted_residual, energy.settled_residual)
+    goal = _Goal(max(wanted_residual, energy.settled_residual), patience, is_needless)
     u = energy.normalised(start)
     energy.centre_on(u)
     if len(u) == 1:
-        free = np.ones(1, bool)
-        return concluded(energy, *_descent(energy, u, free, wanted_residual, patience, known))
+        return concluded(energy, *_descent(energy, u, np.ones(1, bool), goal))
     free = residuals_of(energy, u).first_to_move()
     rows = []
     for _ in range(MOST_TURNS):
-        u, more_rows, scale, settled = _descent(energy, u, free, wanted_residual, patience, known)
+        u, more_rows, scale, settled = _descent(energy, u, free, goal)
         rows += more_rows
         own = residuals_of(energy, u)
-        free = own.lagging(max(wanted_residual, rows[-1][2]))
+        free = own.lagging(max(goal.residual, rows[-1][2]))
         if not (settled and free.any()):
             break
     else:
@@ -89,15 +98,16 @@ def _unsettled(effort: str, residual: float) -> NumericalError:
 
 
 def _descent(
-    energy: Functional, u: Values, free: Flags, wanted_residual: float, patience: int | None, known: Minimiser | None
+    energy: Functional, u: Values, free: Flags, goal: _Goal
 ) -> tuple[Values, list[tuple[Any, ...]], float, bool]:
     """Of the `free` components. It gives what `concluded` takes."""
 
     def iterate() -> Iterate:
         return Iterate([here.u, *descent.curvatures.pairs()], {"rows": listed(rows)})
 
+    wanted_residual, patience, is_needless = goal
     passing_tail = energy.passing_tail if free.all() else math.inf
-    settings = free.tolist(), wanted_residual, patience, min(passing_tail, 1), known is None
+    settings = free.tolist(), wanted_residual, patience, min(passing_tail, 1), is_needless is None
     task = Task("descent", energy, u, *settings)
     descent = Descent(energy, free, u)
     rows: list[tuple[Any, ...]] = []
@@ -121,8 +131,8 @@ def _descent(
         settled = settled or _only_creeps(energy, here.u, rows, here.scale, here.share)
         if settled or len(rows) == patience:
             break
-        is_due = len(rows) % _BETWEEN_OVERLAPS == 0
-        if known and is_due and has_returned(energy, here.u, total, known):
+        is_asked = free.all() and len(rows) % _BETWEEN_QUESTIONS == 0
+        if is_needless and is_asked and is_needless(here.u, [row[0] for row in rows]):
             break
         if rows[-1][2] < next_look:
             tail = energy.tail(here.u)
@@ -136,13 +146,6 @@ def _descent(
         task.stepped(here.residual / here.scale, wanted_residual, fields, iterate)
     task.finish(lambda: Iterate([here.u], {"rows": listed(rows[:-1])}))
     return here.u, rows, here.own_scale, settled
-
-
-def has_returned(energy: Functional, u: Values, total: float, known: Minimiser) -> bool:
-    """Whether a state of that `total` energy lies in the bowl of a known minimum."""
-    if total < known.energy or energy.masses.are_exchanged:  # the overlap ignores their phases
-        return False
-    return overlap(energy, u, known.field * energy.column(np.sqrt(energy.weights))) > _RETURNED
 
 
 def listed(rows: list[tuple[Any, ...]]) -> list[list[Any]]:

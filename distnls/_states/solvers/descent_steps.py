@@ -115,7 +115,8 @@ class Descent:
 
     def _direction(self, here: Position) -> Values:
         uphill = self.curvatures.solved(here.gradient, self._preconditioned)
-        direction = -self._energy.tangent(here.u, self._allowed(here.held, uphill))
+        direction = self._energy.tangent(here.u, self._allowed(here.held, uphill))
+        direction *= -1
         if len(self.curvatures) and not self._energy.inner(here.gradient, direction) < 0:
             self.curvatures.forget()  # round-off has spoilt them
             return self._direction(here)
@@ -131,10 +132,14 @@ class Descent:
         moving = energy.kinetic(direction)
         noise = _ENERGY_ROUND_OFF * energy.masses.total * (here.scale + TOP_SHARE * energy.top)
         for _ in range(_MOST_TRIES):
-            u = here.u + length * direction
+            u = length * direction
+            u += here.u
             norm = energy.normaliser(u)
             u *= norm
-            there = self.at(u, norm * (here.moving + length * moving))
+            moved = length * moving
+            moved += here.moving
+            moved *= norm
+            there = self.at(u, moved)
             slope = energy.inner(there.gradient, direction)
             if slope < -_OVERSHOOT * first_slope and there.total < here.total + noise:
                 break

@@ -13,6 +13,7 @@ import numpy as np
 from distnls._arrays import Real, densities, open_mesh
 from distnls._states.energy.functional import Functional
 from distnls._states.solvers.descent import Minimiser, minimise
+from distnls._states.solvers.needless import back_at
 from distnls._states.starts.mixtures import first_start
 
 _RESIDUAL = 1e-4  # the energy is then good to its square, which ranks them
@@ -51,7 +52,7 @@ def best_crystal(energy: Functional, state: Minimiser, roton: float) -> Minimise
                 for k in waves
             )
             start = first_start(energy, cloud * np.exp(_CONTRAST * ripples / len(waves)))
-            found = minimise(energy, start, _RESIDUAL, _ITERATIONS, state)
+            found = minimise(energy, start, _RESIDUAL, _ITERATIONS, back_at(energy, state))
             energies[key] = found.energy
             best[:] = [min([*best, found], key=lambda s: s.energy)]
         return energies[key]
