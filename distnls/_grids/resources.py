@@ -45,7 +45,9 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     """Bytes of arrays on the rank that has the most."""
     counts = process_grid(mesh.points, ranks) or ()
     fields = 2.0 if case.time.step else 4.0
-    fields += sum(count > 1 for count in counts)
+    transposes = sum(count > 1 for count in counts)
+    is_even = all(n % count == 0 for a, count in enumerate(counts) for n in mesh.points[a : a + 2])
+    fields += min(transposes, 1) if is_even else transposes  # a field's array may serve as a buffer
     components = case.equation.components
     fields += sum(potential.has_rest for potential in set(potentials_of(case))) / components
     terms = further_terms(case)

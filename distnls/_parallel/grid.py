@@ -4,6 +4,7 @@ A field is a plain array: an axis of components, then this rank's block of the h
 which the last axis is whole. `turn` carries it to the layouts in which the other axes are whole,
 through the grid's own buffers, so only one field can be away from home at a time. For slabs on one
 node that buffer is a shared array, in which each rank sweeps its lines along axis 0 where they lie.
+With pencils the field's own array, which is idle by then, serves as the second buffer if it fits.
 """
 
 import math
@@ -21,6 +22,7 @@ from distnls._kernels.jit import compile_kernels
 from distnls._kernels.lines import Geometry
 from distnls._kernels.simd import CACHE_LINE
 from distnls._mesh import Mesh, require_process_grid
+from distnls._parallel.sending.pieces import Pieces
 from distnls._parallel.shared_memory import shared_array
 from distnls._parallel.team import Team, Value
 from distnls._parallel.transpose import Transpose
@@ -36,12 +38,21 @@ class Segment(NamedTuple):
     geometry: Geometry
 
 
+class Journey(NamedTuple):
+    pieces: Pieces
+    source: Complex  # the array from which they leave
+
+
 def aligned_zeros(shape: tuple[int, ...]) -> Complex:
     """An array that starts on a cache line. Its pages take no memory until they are touched."""
     size = 16 * math.prod(shape)
     raw = np.zeros(size + CACHE_LINE, dtype=np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(np.complex128).reshape(shape)
+
+
+def _has_room(field: Complex, size: int) -> bool:
+    return field.flags.c_contiguous and field.flags.writeable and field.size >= size
 
 
 class Grid:
@@ -64,6 +75,7 @@ class Grid:
         self.regions: list[Region] = [(slice(0, mesh.size if team.is_root else 0),)]
         if self.dim > 1:
             self._decompose()
+        self.has_pencils = len(self.transposes) > 1
         self.region = self.regions[self.home]
         self.shape = self.layout_shape(self.home)
         self.axes = self.layout_axes(self.home)
@@ -167,6 +179,24 @@ class Grid:
         if last > 0:
             field[...] = own
 
+    def is_message(self, field: Complex, source: int, target: int) -> bool:
+        """Whether a turn between the layouts of those axes is sent."""
+        is_transposed = source != target and min(source, target) in self.transposes
+        return is_transposed and self._shared_for(field) is None
+
+    def turn_in_pieces(self, field: Complex, source: int, target: int) -> Journey:
+        """In place of a `turn` that is sent. The pieces are then expected."""
+        axis = min(source, target)
+        shape = len(field), *self._together(axis)
+
+        def make() -> Pieces:
+            pieces = Pieces(self.subcomms[axis], shape, source, target, leave_own=axis == 0)
+            return self.owning(closing(pieces))
+
+        pieces = self.kept((Pieces, len(field), source, target), make)
+        pieces.expect(self._array(field, target))
+        return Journey(pieces, self._array(field, source))
+
     def _turn(self, field: Complex, source: int, target: int) -> None:
         """Carry a field between the layouts of two neighbouring axes."""
         transpose = self.transposes.get(min(source, target))
@@ -208,9 +238,18 @@ class Grid:
         layout = next((a for a in range(axis, self.home) if a in self.transposes), None)
         if layout is None:
             return field
+        shape = len(field), *self.layout_shape(layout)
+        if layout == 0 and self.has_pencils and _has_room(field, math.prod(shape)):
+            return field.reshape(-1)[: math.prod(shape)].reshape(shape)
         if len(self._buffers.get(layout, ())) < len(field):
-            self._buffers[layout] = aligned_zeros((len(field), *self.layout_shape(layout)))
+            self._buffers[layout] = aligned_zeros(shape)
         return self._buffers[layout][: len(field)]
+
+    def _together(self, axis: int) -> list[int]:
+        """The block of the ranks that exchange between that axis's layout and the next one's."""
+        shape = list(self.layout_shape(axis + 1))
+        shape[axis] = self.mesh.points[axis]
+        return shape
 
     def _decompose(self) -> None:
         self.subcomms = subcomm = Subcomm(self.team.comm, [*self.process_grid, 1], reorder=False)
@@ -224,7 +263,6 @@ class Grid:
         ]
         for axis, ranks in enumerate(self.process_grid):
             if ranks > 1:
-                shape = list(self.layout_shape(axis + 1))
-                shape[axis] = self.mesh.points[axis]
+                shape = self._together(axis)
                 transpose = Transpose(subcomm[axis], shape, axis + 1, axis, leave_own=axis == 0)
                 self.transposes[axis] = self.owning(closing(transpose))

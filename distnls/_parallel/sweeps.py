@@ -163,16 +163,25 @@ class Fourier:
         """The same without a gauge."""
         return self
 
-    def outward(self, field: Complex) -> Iterator[Sweep]:
-        """The sweeps from the home axis to axis 0, with the field turned to each."""
+    def one_way(self, field: Complex) -> Iterator[Sweep]:
+        """The sweeps from the home axis to axis 0, with the field turned to each.
+
+        What is left at home may be spoilt.
+        """
         yield self.sweeps[-1]
         for before, sweep in pairwise(reversed(self.sweeps)):
             self.grid.turn(field, before.axis, sweep.axis)
             yield sweep
 
+    def outward(self, field: Complex) -> Iterator[Sweep]:
+        """As `one_way`, for a loop that changes nothing. The field is left as it was."""
+        yield from self.one_way(field)
+        if self.grid.has_pencils:  # the middle layout still has all of it
+            self.grid.turn(field, 1, 2)
+
     def there_and_back(self, field: Complex) -> Iterator[Sweep]:
-        """As `outward`, for a loop that changes the field, which is then carried home."""
-        yield from self.outward(field)
+        """As `one_way`, for a loop that changes the field, which is then carried home."""
+        yield from self.one_way(field)
         for axis in range(self.grid.home):
             self.grid.turn(field, axis, axis + 1)
 
@@ -225,7 +234,7 @@ class Fourier:
         symbols = np.zeros((len(field), mesh.dim, max(mesh.points)))
         for j, axis in np.ndindex(len(field), mesh.dim):
             symbols[j, axis, : mesh.points[axis]] = along(axis, j, mesh.wavenumbers(axis))
-        for sweep in self.outward(field):
+        for sweep in self.one_way(field):
             across = sweep.across(symbols)
             for lines, block in sweep.blocks(field):
                 for j, part in enumerate(block):

@@ -294,6 +294,27 @@ def two_ranks() -> Iterator[Row]:
         yield name, ratio(*zip(*rounds, strict=True))
 
 
+def nodes() -> Iterator[Row]:
+    """It needs root, and iproute2."""
+    from benchmarks.nodes import GRIDS, timings
+
+    yield (
+        "grid",
+        "MB/s",
+        "ms of sweeps / free link / sending / step",
+        "step / the slower (quartiles)",
+    )
+    for n, dim in GRIDS:
+        rate, sweeps, free, sending, step = timings(n, dim)
+        times = milliseconds(sweeps, free, sending, step)
+        yield (
+            f"{n}{' ¹²³'[dim]}",
+            f"{rate / 1e6:.0f}",
+            times,
+            ratio(step, np.maximum(free, sending)),
+        )
+
+
 def commands() -> Iterator[Row]:
     from benchmarks.cases import RELEASE
     from benchmarks.commands import timings
@@ -309,6 +330,7 @@ SECTIONS = {
         release,
         commands,
         two_ranks,
+        nodes,
         threads,
         steps,
         terms,

@@ -17,6 +17,7 @@ from trials.launch import ENVIRONMENT
 
 ADDRESSES = ("192.0.2.1", "192.0.2.2")
 LOCAL_MEGABYTES = 8
+_LARGEST_PACKET = 2**17  # bytes: the kernel joins packets, and a smaller bucket would split them
 
 _BOOT = f"""
 hostname "$1"
@@ -58,6 +59,13 @@ class Network:
     @property
     def local(self) -> Path:
         return self.shared / "local"
+
+    def throttle(self, bytes_a_second: float) -> None:
+        """Each way. The bucket holds a millisecond's traffic, so a pause saves up next to none."""
+        bucket = max(int(bytes_a_second / 1000), _LARGEST_PACKET)
+        limits = "rate", f"{8 * bytes_a_second:.0f}bit", "burst", bucket, "latency", "1s"
+        for node in self.nodes:
+            node.do("tc", "qdisc", "replace", "dev", "cable", "root", "tbf", *limits)
 
     def start(self, ranks: dict[Node, int], *arguments: object) -> psutil.Popen:
         """Python with these arguments, launched from the first of the nodes."""

@@ -23,7 +23,7 @@ def mesh_of(shape):
 
 
 @pytest.mark.parametrize(
-    "shape", [(13,), (12, 13), (4, 5), (13, 12, 7), (4, 4, 5), (301, 67), (9, 4099)]
+    "shape", [(13,), (12, 13), (4, 5), (13, 12, 7), (4, 4, 5), (8, 4, 6), (301, 67), (9, 4099)]
 )
 @pytest.mark.parametrize("components", [1, 3])
 def test_transforms_equal_numpy(team, either_exchange, shape, components):

@@ -45,7 +45,7 @@ def mode_slabs(moment: Moment, offsets: Real) -> Iterator[Variables]:
     if offsets.any():
         for move, x in zip(moves, open_mesh(grid.axes), strict=True):
             field *= np.exp(-1j * move * x)
-    for sweep in moment.fourier.outward(field):
+    for sweep in moment.fourier.one_way(field):
         if sweep.axis:
             for _, block in sweep.blocks(field):
                 for part in block:

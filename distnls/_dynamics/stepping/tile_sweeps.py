@@ -1,8 +1,10 @@
 """Sweeps as compiled calls, with one line in each vector lane."""
 
 import math
+import operator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,13 +34,15 @@ from distnls._kernels.tiles import (
     run_sweeps,
 )
 from distnls._parallel.gauged import by_lines, turn_block
-from distnls._parallel.grid import MOST_SEGMENTS, aligned_zeros
+from distnls._parallel.grid import MOST_SEGMENTS, Journey, aligned_zeros
+from distnls._parallel.sending.wavefront import Lines, wavefront
 from distnls._parallel.sweeps import Fourier, Sweep
 
 _CACHE_BYTES = 2**19  # for a group of tiles: about a core's second cache
 _MOST_TILES = 4  # in a group: a strided row is read for all of them at once
 _MOST_LONE_POINTS = 768  # a line that cannot be folded leaves lanes idle: until here that pays
 _MOST_KNOWN_FIELDS = 16  # twice what a run has at one time
+_SHARES_A_PIECE = 2  # of a sweep. MPI is called after each, and a long message needs several calls
 _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 
 
@@ -110,6 +114,7 @@ class TileSweeps:
         ]
         self._helpers = grid.owning(ThreadPoolExecutor(threads - 1)) if threads > 1 else None
         self._sweep = grid.stopwatch.timed("sweeps", self._in_shares)
+        self._sending = grid.stopwatch.timed("transposes", operator.call)
 
     def enter(self, field: Complex, sign: float) -> None:
         """Change to that gauge before a leg; or with the sign −1, back after it."""
@@ -129,22 +134,60 @@ class TileSweeps:
         axes = sweeps["axis"].tolist()
         with self._grid.turning_often(field, here, axes[-1]) as turning:
             arguments = self._segments(turning), factors.values, inputs
-            for index, axis in enumerate(axes):
-                self._grid.turn(turning, here, axis)
-                here = axis
+            self._grid.turn(turning, here, axes[0])
+            held: list[int] = []  # sweeps that go through the field plane by plane
+            for index, (axis, following) in enumerate(pairwise([*axes, axes[-1]])):
                 if working[index]:
-                    self._sweep(sweeps[index : index + 1], *arguments)
+                    held.append(index)
+                is_sent = self._grid.is_message(turning, axis, following)
+                if is_sent and held:
+                    journey = self._grid.turn_in_pieces(turning, axis, following)
+                    self._sweep_and_send(sweeps[held], journey, arguments)
+                elif axis and following and index + 1 < len(axes) and not is_sent:
+                    continue
+                else:
+                    for each in held:
+                        self._sweep(sweeps[each : each + 1], *arguments)
+                    self._grid.turn(turning, axis, following)
+                held.clear()
 
     def take_sums(self) -> Real:
         sums = self._sums.sum(axis=(0, 2))
         self._sums[:] = 0
         return np.asarray(sums)
 
-    def _in_shares(
-        self, sweeps: Records, segments: Records, factors: Complex, inputs: StageInputs
+    def _sweep_and_send(
+        self, sweeps: Records, journey: Journey, arguments: tuple[Records, Complex, StageInputs]
     ) -> None:
+        """The planes that are finished travel while the next are swept."""
+        pieces, source = journey
+        layouts = self._layouts[sweeps["axis"]]
+        lines = tuple(map(Lines, layouts["lines"].tolist(), (LANES * layouts["group"]).tolist()))
+        shares = _SHARES_A_PIECE * len(pieces.ends) if len(pieces.ends) > 1 else 1
+        for piece, order in enumerate(wavefront(lines, pieces.planes, tuple(pieces.ends), shares)):
+            for index, share in order:
+                self._sweep(sweeps[index : index + 1], *arguments, share, shares)
+                self._sending(pieces.move_on)
+            self._sending(pieces.send, source, piece)
+        self._sending(pieces.finish)
+
+    def _in_shares(
+        self,
+        sweeps: Records,
+        segments: Records,
+        factors: Complex,
+        inputs: StageInputs,
+        part: int = 0,
+        parts: int = 1,
+    ) -> None:
+        """The threads share one of so many `parts` of the lines."""
         run = partial(run_sweeps, sweeps, self._layouts, segments, factors, inputs, self._sums)
         own, *others = self._shares
+        if parts > 1:
+            own, *others = (
+                ThreadShare(part * threads + share, parts * threads, *scratch)
+                for share, threads, *scratch in self._shares
+            )
         helped = [self._helpers.submit(run, share) for share in others] if self._helpers else []
         run(own)
         for share in helped:

@@ -32,7 +32,7 @@ class WholeTransform:
 
     def modes_by_blocks(self, field: Complex) -> Iterator[tuple[slice, int, Complex]]:
         """Some lines, a component, and their modes, which last until the next. It is spoilt."""
-        for sweep in self._fourier.outward(field):
+        for sweep in self._fourier.one_way(field):
             for lines, block in sweep.blocks(field, store=sweep.axis > 0):
                 for j, part in enumerate(block):
                     if sweep.axis > 0:

@@ -1,0 +1,1 @@
+"""Transposes that travel while the sweeps before them are still at work."""
