@@ -56,13 +56,14 @@ def on_a_rank(n: int, dim: int) -> None:
     def seconds(work: Callable[[int], None]) -> float:
         world.Barrier()
         began = time.perf_counter()
-        work(STEPS)
+        with run.stopwatch.section("stepping"):
+            work(STEPS)
         world.Barrier()
         return (time.perf_counter() - began) / STEPS
 
     rounds = []
     for _ in range(ROUNDS + 1):
-        before = run.stopwatch.seconds.get("sweeps", 0.0)
+        before = run.stopwatch.seconds["sweeps"]
         step = seconds(steps)
         rounds.append((step, (run.stopwatch.seconds["sweeps"] - before) / STEPS, seconds(send)))
     if world.rank == 0:

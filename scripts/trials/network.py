@@ -72,7 +72,8 @@ class Network:
         hosts = ",".join(f"{node.name}:{count}" for node, count in ranks.items())
         line = [*next(iter(ranks)).entry, "mpirun", "--timeout", "300", "--host", hosts]
         line += ["--mca", "plm_rsh_agent", str(self.shared / "rsh"), "--wdir", str(self.shared)]
-        line += ["--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]
+        are_crowded = sum(ranks.values()) > psutil.cpu_count()
+        line += ["--bind-to", "none", "--mca", "mpi_yield_when_idle", str(int(are_crowded))]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return psutil.Popen([*line, sys.executable, *map(str, arguments)], env=ENVIRONMENT, **pipes)
 
