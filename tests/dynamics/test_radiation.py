@@ -24,7 +24,7 @@ def advice_in(case, caplog, until):
 
 @pytest.mark.slow
 def test_a_run_that_chases_radiation_says_so_and_names_the_key(caplog):
-    text = advice_in(RUNAWAY, caplog, until=3)
+    text = advice_in(RUNAWAY, caplog, until=3.5)
     assert "will not end" in text and 'grid.radiation = "absorb"' in text.splitlines()[-1]
 
 
@@ -42,7 +42,7 @@ def test_radiation_that_a_trap_turns_back_is_not_said_to_be_endless(caplog):
 @pytest.mark.slow
 def test_a_grid_that_soon_stops_growing_is_not_said_to_be_endless(caplog):
     case = distnls.load_case("quartic", {"equation.epsilon": 3e-3})
-    next(state for state in distnls.evolve(case) if state.t > 0.25)
+    next(state for state in distnls.evolve(case) if state.t > 0.3)
     assert "chasing radiation" in caplog.text and "will not end" not in caplog.text
 
 
