@@ -114,6 +114,31 @@ PROBLEMS: dict[str, dict[str, Any]] = {
         "grid": {"box": [[-8, 8]] * 3, "points": [64] * 3},
         "time": {"end": 3},
     },
+    "cavity": {
+        "equation": {
+            "epsilon": 1,
+            "p": 1,
+            "dispersion": "kx^2 + 0.02*kx^3",
+            "potential": 4,
+            "loss": 2,
+            "term": "2*i*(1 + 0.2*sin(3*t)*cos(pi*x/10))",
+        },
+        "initial": {"formula": "0.1 - 0.4*i + (2 + i)*exp(-2*x^2)"},
+        "grid": {"box": [[-10, 10]], "points": [320]},
+        "time": {"end": 2},
+    },
+    "rashba": {
+        "equation": {
+            "epsilon": 1,
+            "components": 2,
+            "dispersion": [["k^2/2", "1.2*(ky + i*kx)"], ["1.2*(ky - i*kx)", "k^2/2"]],
+            "potential": "r^2/2",
+            "nonlinearity": ["rho1 + rho2/2", "rho1/2 + rho2"],
+        },
+        "initial": {"formula": ["exp(-((x - 0.5)^2 + y^2)/2)", "exp(-r^2/2 + i*y)/2"]},
+        "grid": {"box": [[-9, 9]] * 2, "points": [80, 80]},
+        "time": {"end": 0.6},
+    },
 }
 
 

@@ -1,5 +1,7 @@
 """Terms that the package has never seen; and every term's parts, held against each other."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import case_of, distance, ends, orders, scattered
@@ -12,8 +14,9 @@ from distnls._arrays import densities
 from distnls._case.case_file import changed
 from distnls._diagnostics.conserved import conserved
 from distnls._diagnostics.distributions import distributions_of
+from distnls._dynamics.stepping.exponential.integrator import ExponentialIntegrator
 from distnls._dynamics.stepping.pointwise import Pointwise
-from distnls._dynamics.stepping.schemes import SCHEMES
+from distnls._dynamics.stepping.schemes import EXPONENTIAL, SCHEMES, can_split
 from distnls._dynamics.stepping.splitting import Splitting
 from distnls._formulas.complex_parts import Pair, turn
 from distnls._formulas.formula import as_formula
@@ -236,11 +239,13 @@ STATED = {
     "interaction": {"interaction": {"kernel": "exp(-x^2 - 2*y^2)", "strength": 2}},
     "matrix": {"interaction": {"kernel": "exp(-r^2)", "strength": [["2 + t", 1], [1, -1]]}},
     "absorber": {"absorber": {"speed": 1, "width": 5}},
+    "freeform": {"equation.term": ["x*conj(phi1)*phi2^2", "x*conj(phi2)*phi1^2"]},
 }
+FACTORS = {"damping", "steepening"}  # they have no action of their own: see test_exponential.py
 
 
 def test_each_term_of_the_catalogue_is_stated_here():
-    assert {term.__name__.lower() for term in catalogue.CATALOGUE} <= set(STATED)
+    assert {term.__name__.lower() for term in catalogue.CATALOGUE} <= {*STATED, *FACTORS}
 
 
 @pytest.mark.mpi
@@ -269,9 +274,9 @@ def test_flow_action_energy_and_linearisation_agree(name, monkeypatch):
                 functional.kinetic(field) + functional.potential * field + functional.action(field)
             )
 
-        def flow(time):
+        def flow(stepper, scheme, time):
             field = moved(0)
-            splitting.advance(field, SCHEMES["strang"], 0.0, np.array([time]))
+            stepper.advance(field, scheme, 0.0, np.array([time]))
             return field
 
         def energy(field):
@@ -285,14 +290,17 @@ def test_flow_action_energy_and_linearisation_agree(name, monkeypatch):
             gap, size = functional.products((first - second,) * 2, (second, second)).sum(axis=1)
             assert gap <= 1e-12 * size
 
-        splitting = Splitting(fourier, Pointwise(grid, equation, Frame(2)), margin=0.0)
         whole = action(u) + functional.lowest * u
         if terms.layer:
             rates = [
                 rate[own] for rate, own in zip(terms.layer.rates(mesh), grid.region, strict=True)
             ]
             whole -= 1j * np.add.outer(*rates) * u
-        assert_equal(1j * slope(flow), whole)
+        exponential = ExponentialIntegrator(fourier, equation, Frame(2), margin=0.0)
+        assert_equal(1j * slope(partial(flow, exponential, EXPONENTIAL)), whole)
+        if can_split(equation):
+            splitting = Splitting(fourier, Pointwise(grid, equation, Frame(2)), margin=0.0)
+            assert_equal(1j * slope(partial(flow, splitting, SCHEMES["strang"])), whole)
 
         assert_equal(Hessian(functional, u, np.zeros(2))(change), slope(lambda h: action(moved(h))))
         own_slope = slope(lambda h: functional.action(moved(h)))

@@ -138,7 +138,7 @@ class Freeform(LocalTerm):
 
     @cached_property
     def links(self) -> Collection[tuple[int, int]]:
-        """Where one component can fill another that is empty."""
+        """Where one component can fill another that is empty, or the two trade their mass."""
         links = set()
         for j, k in itertools.permutations(range(len(self._formulas)), 2):
             phi = self._random_field(0)
@@ -147,7 +147,17 @@ class Freeform(LocalTerm):
             phi[k] *= 2
             if not _vanishes(self._probed(phi)[j] - before, _ROUND_OFF * np.abs(before)):
                 links.add((min(j, k), max(j, k)))
+            if self.keeps_mass and self._gain_depends(j, k):
+                links.add((min(j, k), max(j, k)))
         return sorted(links)
+
+    def _gain_depends(self, j: int, k: int) -> bool:
+        """Whether the rise of component j's density does on component k."""
+        phi = self._random_field(0)
+        before = phi[j].conj() * self._probed(phi)[j]
+        phi[k] *= 2 * _PHASE
+        after = phi[j].conj() * self._probed(phi)[j]
+        return not _vanishes((after - before).imag, _ROUND_OFF * (np.abs(before) + np.abs(after)))
 
     @cached_property
     def _degree(self) -> float:

@@ -169,8 +169,12 @@ class SteadyNewton:
         shift = operator.column(point.mu) + 1j * rate
 
         def change_of(vector: Real) -> Complex:
-            eased = self._eased(vector.view(complex).reshape(u.shape), point.mu, point.scale + rate)
-            return self._without(conditions, eased)
+            field = vector.view(complex).reshape(u.shape)
+            rest = self._without(conditions[held:], field)
+            # What lies along iq·u is a gain, which a change of height mends, and not one of phase.
+            heights = -1j * (field - rest) / point.scale
+            eased = self._eased(rest, point.mu, point.scale + rate)
+            return self._without(conditions, eased + heights)
 
         def apply(vector: Real) -> Real:
             change = change_of(vector)

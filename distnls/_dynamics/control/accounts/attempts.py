@@ -14,6 +14,9 @@ _LEAST_TIGHTENING = 10.0  # less would be lost in the estimate's own scatter
 _MOST_TIGHTENING = 1e4  # the growth ahead is a guess, and may not come
 # If a finer attempt fails sooner, its own steps have resonated, and any other steps may do.
 _AFTER_A_RESONANCE = 100.0
+# Errors that have grown less than this may have done so in one event, such as a pulse's fission.
+_A_BURST = 30.0
+_AFTER_A_BURST = 100.0
 _MOST_SLOWDOWN = 10.0  # of the steps, from one attempt to the next
 _TIGHTEST_STEPS = 1e-14  # a probe sees no smaller error
 _TIGHTEST_GRID = 1e-12  # a spectral tail is round-off below this
@@ -84,6 +87,8 @@ class Attempt:
         most = min(_MOST_TIGHTENING, _MOST_SLOWDOWN**scheme.order)
         if self.lost_at and clock.t < self.lost_at[-1]:
             most = _AFTER_A_RESONANCE
+        if not self.lost_at and error < _A_BURST * (clock.local_errors + clock.disturbed):
+            most = _AFTER_A_BURST
         tightening = max(math.exp(min(needed, math.log(most))), _LEAST_TIGHTENING)
         # It is not known which have grown. The larger are cut in full, and the smaller by half the
         # digits at least.

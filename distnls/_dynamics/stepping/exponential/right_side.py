@@ -74,10 +74,16 @@ class _Summands:
         total = self._copies[: len(field)]
         work = self._copies[len(field) :]
         grid = self._fourier.grid
-        total[...] = 0
-        for term, operator in zip(self._whole_field, self._operators, strict=True):
+        operators = [
+            term.at(t).on(grid) if term.time_dependent else operator
+            for term, operator in zip(self._whole_field, self._operators, strict=True)
+        ]
+        total[...] = field if operators else 0
+        if operators:
+            operators[0].act(total)
+        for operator in operators[1:]:
             work[...] = field
-            (term.at(t).on(grid) if term.time_dependent else operator).act(work)
+            operator.act(work)
             total += work
         if self._with_potentials and self._fourier.gauge:
             total += gauge_action(self._fourier, self._equation, field, work)

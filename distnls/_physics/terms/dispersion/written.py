@@ -1,5 +1,6 @@
 """A dispersion that is written out: a matrix of formulas in the momentum kx, ky, kz, and in t."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -24,6 +25,7 @@ _ROUND_OFF = 1e-12  # of the largest entry
 _SLOPE_STEP = 1e-5  # of the wavenumber, in a central difference
 _SPEED_SAMPLES = {1: 257, 2: 33, 3: 13}  # along each axis of a band, by dimension
 _DIRECTIONS = 24  # random ones for each axis past the first
+_KEPT = 12  # sets of wavenumbers, for each axis and component
 _TIMES = 16  # at which one that depends on t is probed
 # Momenta, in units of the usual one.
 _PROBED = np.geomspace(1e-3, 1e3, 241) * IRRATIONAL_SHARE
@@ -67,9 +69,16 @@ class WrittenDispersion(Dispersion):
         self.has_flow = is_sum and self.is_hermitian and not self.time_dependent
         if not self.has_flow:
             self.description = "a dispersion that is no real and static sum over the axes"
+        # The guards ask about a grid's wavenumbers after every leg, and high powers are dear.
+        self._kept_along = functools.lru_cache(maxsize=_KEPT * dim * len(matrix))(self._along)
         self.masses = self._effective_masses()
 
     def along(self, axis: int, component: int, k: Any) -> Real:
+        k = np.asarray(k, dtype=float)
+        return self._kept_along(axis, component, k.tobytes()).reshape(k.shape)
+
+    def _along(self, axis: int, component: int, wavenumbers: bytes) -> Real:
+        k = np.frombuffer(wavenumbers)
         pieces = self._pieces[component]
         formula = self._diagonal[component] if pieces is None else pieces[axis]
         point = [k if a == axis else 0.0 for a in range(self._dim)]

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -171,12 +171,7 @@ class Kernel:
         """Of panels on which it is smooth, as far as it matters within the radius."""
         cuts = [0.0, *radius * _GRADED_CUTS]
         if not self.name:
-            along = self.formula.substituted({"y": ZERO, "z": ZERO})
-            low = np.array([_SEARCH_START * radius, 0])
-            high = np.array([radius, 1])
-            features = formula_finder(along, 1).features(low, high, np.empty(0))
-            smooth = features[~features.rough]
-            cuts += [*smooth.low[0], *smooth.high[0]]
+            cuts += _ends_of_features(self.formula.substituted({"y": ZERO, "z": ZERO}), radius)
 
         def weighted(r: Real) -> Real:
             return np.asarray(self.radial(r) * window(r) * r ** (self.dim - 1))
@@ -211,6 +206,14 @@ class Kernel:
         shells = (far * _TAIL**self.dim).max(axis=0)
         steady = np.all(far[:, 1:] < _STEADY_FALL * far[:, :-1])
         return bool(steady or shells[-20:].max() <= shells[:20].max() / 2)
+
+
+@lru_cache(maxsize=8)  # each finer grid asks again
+def _ends_of_features(formula: Formula, radius: float) -> list[float]:
+    low = np.array([_SEARCH_START * radius, 0])
+    features = formula_finder(formula, 1).features(low, np.array([radius, 1]), np.empty(0))
+    smooth = features[~features.rough]
+    return [*smooth.low[0], *smooth.high[0]]
 
 
 def dipoles_axis(case: Case) -> tuple[float, ...]:
