@@ -31,7 +31,10 @@ def test_examples(page, tmp_path):
         if language == "toml":
             path = tmp_path / (name or "example.toml")
             path.write_text(text)
-            stated = sum(np.sum(own.mass) for own in distnls.load_case(path).soliton or ()) or 1
+            case = distnls.load_case(path)
+            stated = sum(np.sum(own.mass) for own in case.soliton) or 1
+            if case.equation.term:  # whose source fills it
+                stated = 0
             assert next(distnls.evolve(path)).mass() == pytest.approx(stated)
         elif language == "python":
             program += text

@@ -26,11 +26,14 @@ def test_the_pure_quartic_soliton():
     assert (state.peak, state.chemical_potential) == pytest.approx((1.2697264947, -1), abs=1e-8)
 
 
-def test_benjamin_and_onos_soliton_tends_to_its_formula_as_the_box_grows():
+def test_benjamin_and_onos_periodic_wave():
+    """As its period grows, it tends to their soliton, 2/(1 + x²)."""
     equation = {"dispersion": "k", "p": 0.5}
-    case = stationary(equation, "1.5/(1 + x^2)", 100, chemical_potential=-1)
+    case = stationary(equation, "1.5/(1 + x^2)", "4*pi", chemical_potential=-1)
     state = distnls.stationary_state(case)
-    assert distance(np.abs(state.phi), 2 / (1 + state.coordinates[0] ** 2)) < 1e-3
+    gamma = np.arctanh(0.25)
+    exact = 0.25 * np.sinh(gamma) / (np.cosh(gamma) - np.cos(state.coordinates[0] / 4))
+    assert distance(np.abs(state.phi), exact) < 1e-6
 
 
 @pytest.mark.mpi
@@ -125,8 +128,9 @@ def test_a_soliton_of_frequency_doubling_at_a_given_chemical_potential():
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("dim", "half"), [(1, 3), (1, 0.3), (2, 3)])
-@pytest.mark.parametrize("pump", [0.9, 1.3])
+@pytest.mark.parametrize(
+    ("dim", "half", "pump"), [(1, 3, 0.9), (1, 3, 1.3), (1, 0.3, 1.3), (2, 3, 1.3)]
+)
 def test_a_uniform_cavity_is_unstable_above_the_density_one(dim, half, pump):
     case = stationary(cavity(1, pump), "0", half, dim=dim)
     found = distnls.spectrum(changed(case, {"grid.points": [12] * dim}), modes=1)

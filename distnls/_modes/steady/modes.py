@@ -55,7 +55,7 @@ class SteadyModes:
             found = flow.rightmost(count + most_zeros + _SPARE_MODES)
             self._doubtful = found.doubtful
             self._choose(operator, found, self._without_zeros(found, most_zeros), count)
-            self.hides_growth = _hides_growth(operator, state.field, mu)
+            self.hides_growth = _hides_growth(flow, mu)
 
     def figures(self) -> dict[str, Any]:
         rates = self._rates
@@ -149,25 +149,20 @@ def _symmetries(flow: LinearFlow, u: Complex, charges: Real, filled: Flags) -> i
     return int(np.count_nonzero(rates < (_ALLOWED_MOTION * flow.scale) ** 2))
 
 
-def _hides_growth(operator: SteadyOperator, u: Complex, mu: Real) -> bool:
+def _hides_growth(flow: LinearFlow, mu: Real) -> bool:
     """Whether the terms could make a wave grow that is too short for the grid.
 
     They can where they are a match for its energy.
     """
+    operator = flow.operator
     grid = operator.grid
     dispersion = operator.equation.dispersion
-    reach = 0.0
-    for j, part in itertools.product(range(len(u)), (1, 1j)):
-        change = np.zeros_like(u)
-        change[j] = part
-        reach = max(reach, float(np.abs(operator.response(u, change)).sum(axis=0).max(initial=0)))
+    reach = flow.derivative.reach
     offsets = operator.potential - operator.column(mu)
-    reach, below, above = grid.team.max(
-        [reach, -offsets.min(initial=np.inf), offsets.max(initial=-np.inf)]
-    )
+    below, above = grid.team.max([-offsets.min(initial=np.inf), offsets.max(initial=-np.inf)])
     for axis, top in enumerate(grid.mesh.top_wavenumbers):
         k = np.linspace(0, _FARTHEST * top, _WAVES)
-        for j in range(len(u)):
+        for j in range(len(mu)):
             energies = (dispersion.along(axis, j, k) + dispersion.along(axis, j, -k)) / 2
             is_matched = (energies <= reach + below) & (energies >= -reach - above)
             # One that is so however short does not disperse, and is then like those on the grid.

@@ -39,6 +39,7 @@ class LinearFlow:
 
     def __init__(self, operator: SteadyOperator, u: Complex, mu: Real, scale: float) -> None:
         self.operator = operator
+        self.derivative = operator.derivative_at(u)
         self.scale = scale
         self._u = u
         self._mu = operator.column(mu)
@@ -46,7 +47,7 @@ class LinearFlow:
 
     def __call__(self, vector: Real) -> Real:
         change = np.ascontiguousarray(vector).view(complex).reshape(self._u.shape)
-        image = self.operator.linearised(self._u, change) - self._mu * change
+        image = self.derivative(change) - self._mu * change
         return np.asarray(-1j * image).ravel().view(float)
 
     def rightmost(self, wanted: int) -> Eigenpairs:
@@ -104,7 +105,7 @@ class LinearFlow:
 
     def _propagated(self, vector: Real) -> Real:
         time = _TIME / self.scale
-        largest = self.operator.top + float(np.abs(self._mu).max()) + 4 * self.scale
+        largest = self.operator.top + float(np.abs(self._mu).max()) + self.derivative.reach
         steps = math.ceil(time * largest / _TAYLOR_REACH)
         for _ in range(steps):
             term = vector

@@ -31,10 +31,11 @@ def charges_of(operator: SteadyOperator, guess: Values) -> Charges:
     heights = np.where(heights > 0, heights, heights.max() or 1.0)
     u = operator.random_field(0, heights)
     image = operator.image(u)
+    derivative = operator.derivative_at(u)
     changes = []
     for turn in np.eye(count):
         q = 1j * operator.column(turn)
-        changes.append(operator.linearised(u, q * u) - q * image)
+        changes.append(derivative(q * u) - q * image)
     size = operator.norm(image - operator.dispersed(u)) + _UNCHANGED * operator.norm(image)
     gram = np.array([[operator.inner(a, b) for a in changes] for b in changes])
     squares, vectors = linalg.eigh(gram)

@@ -16,7 +16,7 @@ from distnls._states.journal.entries import Iterate
 from distnls._states.journal.tasks import Task
 from distnls._states.solvers.gmres import gmres
 from distnls._states.steady.charges import Charges
-from distnls._states.steady.operator import SteadyOperator
+from distnls._states.steady.operator import Derivative, SteadyOperator
 
 # Residuals are in units of the state's own energies.
 SETTLED = 1e-9  # a state with less counts as steady
@@ -40,6 +40,7 @@ class SteadyPoint:
     u: Complex
     mu: Real  # by component
     defect: Complex
+    derivative: Derivative
     scale: float  # the size of the terms, over that of u
     residual: float  # relative
 
@@ -108,12 +109,13 @@ class SteadyNewton:
             mu = self._given
         defect = image - operator.column(mu) * u
         norm = float(np.sqrt(masses.sum()))
-        dispersed = operator.dispersed(u)
-        sizes = operator.norm(dispersed) + operator.norm(operator.undispersed(u, u))
+        with np.errstate(all="ignore"):
+            derivative = operator.derivative_at(u)
+        sizes = operator.norm(operator.dispersed(u)) + operator.norm(derivative.undispersed(u))
         least = operator.equation.dispersion.least_energy(operator.grid.mesh)
         scale = sizes / (norm or 1) + least
         size = operator.norm(defect)
-        return SteadyPoint(u, mu, defect, scale, size / (scale * norm + size or 1))
+        return SteadyPoint(u, mu, defect, derivative, scale, size / (scale * norm + size or 1))
 
     def _stepped(self, point: SteadyPoint) -> SteadyPoint | None:
         """None if no part of Newton's step lowers the defect."""
@@ -178,7 +180,7 @@ class SteadyNewton:
 
         def apply(vector: Real) -> Real:
             change = change_of(vector)
-            return _flat(self._without(turned, operator.linearised(u, change) - shift * change))
+            return _flat(self._without(turned, point.derivative(change) - shift * change))
 
         size = 2 * len(u) * operator.grid.mesh.size
         most = min(int(np.clip(_BASIS_VALUES // size, *_PRODUCTS)), size)

@@ -1,7 +1,10 @@
 """The whole right side F of iε ∂tφ = F(φ) on one grid, at the start, and its derivative."""
 
+import itertools
 from collections.abc import Callable
 from functools import cached_property
+from operator import methodcaller
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +17,18 @@ from distnls._physics.equation import Equation
 from distnls._physics.gauges import lab_gauge
 from distnls._physics.interfaces.local import LocalTerm
 from distnls._physics.interfaces.term import Values
-from distnls._physics.interfaces.whole_field import FieldOperator
 from distnls._states.solvers.noise import noise
+
+
+class Derivative(NamedTuple):
+    """F′ at some state. It is linear over the reals, and collective."""
+
+    dispersed: Callable[[Values], Complex]
+    undispersed: Callable[[Values], Complex]
+    reach: float  # about the largest energy with which the terms act on a change
+
+    def __call__(self, change: Values) -> Complex:
+        return self.dispersed(change) + self.undispersed(change)
 
 
 class SteadyOperator:
@@ -74,43 +87,44 @@ class SteadyOperator:
 
     def image(self, u: Values) -> Complex:
         """F(u)."""
-        terms = self._of_terms(lambda t: t.action(u, self._at), lambda o: o.action(u), u)
-        return np.asarray(self.dispersed(u) + self._levels * u + terms)
-
-    def linearised(self, u: Values, change: Values) -> Complex:
-        return np.asarray(self.dispersed(change) + self.undispersed(u, change))
-
-    def undispersed(self, u: Values, change: Values) -> Complex:
-        """The same without the dispersion."""
-        return np.asarray(self._levels * change + self.response(u, change))
-
-    def response(self, u: Values, change: Values) -> Complex:
-        """That of the terms alone."""
-        return self._of_terms(
-            lambda t: t.linearised(u, change, self._at), lambda o: o.linearised(u, change), u
-        )
-
-    def _of_terms(
-        self,
-        of_local: Callable[[LocalTerm], Values],
-        of_operator: Callable[[FieldOperator], Values],
-        u: Values,
-    ) -> Complex:
-        equation = self.equation
-        total = np.zeros(u.shape, dtype=complex)
         with self.grid.team.agreed():
-            nonlinear = total.copy()
-            for term in equation.terms.local:
-                if term is equation.nonlinearity:
-                    nonlinear += of_local(term)
-                else:
-                    total += of_local(term) * (self._overall if term.is_scaled else 1)
-        for operator in self._operators:
-            nonlinear += of_operator(operator)
-        if slope := equation.terms.nonlinear_slope:
-            momenta = equation.epsilon * self._transform.wavenumbers[0][None]
+            others, nonlinear = self._of_local_terms(lambda term: term.action(u, self._at), u)
+        nonlinear += sum(operator.action(u) for operator in self._operators)
+        return np.asarray(self.dispersed(u) + self._levels * u + others + self._sloped(nonlinear))
+
+    def derivative_at(self, u: Values) -> "Derivative":
+        columns = []
+        with self.grid.team.agreed():
+            for j, part in itertools.product(range(len(u)), (1, 1j)):
+                unit = np.zeros(u.shape, dtype=complex)
+                unit[j] = part
+                linearised = methodcaller("linearised", u, unit, self._at)
+                columns.append(self._of_local_terms(linearised, u))
+        slopes = np.array(columns)
+        parts = [operator.linearisation(u) for operator in self._operators]
+
+        def undispersed(change: Values) -> Complex:
+            weights = (own for component in change for own in (component.real, component.imag))
+            others, nonlinear = sum(map(np.multiply, slopes, weights), np.zeros(()))
+            nonlinear += sum(part.heights * change + part.rest(change) for part in parts)
+            return np.asarray(self._levels * change + others + self._sloped(nonlinear))
+
+        heights = sum(np.abs(part.heights) for part in parts)
+        reach = np.max(np.abs(slopes).sum(axis=(1, 2)), initial=0) + 3 * np.max(heights, initial=0)
+        return Derivative(self.dispersed, undispersed, float(self.grid.team.max(reach)))
+
+    def _of_local_terms(self, part_of: Callable[[LocalTerm], Values], u: Values) -> list[Complex]:
+        """The sum of the others', with their factor; and the nonlinearity's, without."""
+        others = np.zeros(u.shape, dtype=complex)
+        for term in self.equation.others.local:
+            others += part_of(term) * (self._overall if term.is_scaled else 1)
+        return [others, part_of(self.equation.nonlinearity).astype(complex)]
+
+    def _sloped(self, nonlinear: Complex) -> Complex:
+        if slope := self.equation.terms.nonlinear_slope:
+            momenta = self.equation.epsilon * self._transform.wavenumbers[0][None]
             nonlinear = self.multiplied(nonlinear, 1 - slope * momenta)
-        return np.asarray(total + self._overall * nonlinear)
+        return np.asarray(self._overall * nonlinear)
 
     def random_field(self, seed: int, size: Real) -> Complex:
         """With about that amplitude in each component."""
