@@ -112,3 +112,24 @@ def test_the_supercontinuum_of_dudley_genty_and_coen():
 def test_a_driven_cavity_against_xmds2(tmp_path):
     theirs = xmds.xmds('algorithm="RK9" steps="2000"', tmp_path / "xmds", "cavity")()[1]
     assert distance(xmds.ours("cavity", tolerance=1e-8)()[1], theirs) < 1e-7
+
+
+@pytest.mark.slow
+def test_ramans_response_shifts_a_soliton_to_the_red(tmp_path):
+    """In ps and m. Luna.jl's test has its grid's maxima at 6.0796 ps and 1397.50 rad/ps."""
+    case = distnls.Case(
+        parameters={"beta2": -0.01, "gamma": 0.1, "tau1": 0.0122, "tau2": 0.032, "width": 0.01},
+        equation={"epsilon": 1, "p": 1, "g": "-0.82*gamma", "dispersion": "-beta2*kx^2/2"},
+        interaction=distnls.load_case("supercontinuum").tables()["interaction"]
+        | {"strength": -0.018},
+        initial={"formula": "sqrt(-beta2/(0.82*gamma))/width*sech(x/width)"},
+        grid={"box": [[-4, 10]]},
+        time={"end": "-45*pi*width^2/beta2", "tolerance": 1e-4},
+        output={"samples": 4, "snapshots": 1},
+    )
+    run = distnls.run(case, tmp_path)
+    last = run.snapshot(-1)
+    spectrum = run.spectra[-1]
+    carrier = 2 * np.pi * 299.792458 / 0.835
+    assert last.x[np.argmax(np.abs(last.phi))] == pytest.approx(6.081, abs=1.5e-3)
+    assert carrier - spectrum.k[np.argmax(spectrum.total)] == pytest.approx(1397.1, abs=3)

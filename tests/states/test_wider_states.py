@@ -154,13 +154,8 @@ def test_growth_beyond_the_first_grid_is_found():
 
 @pytest.mark.slow
 def test_a_cavity_soliton_loses_its_stability_to_breathing(tmp_path):
-    study = distnls.study(
-        "cavity-soliton",
-        {"parameters.pump": [2.2, 2.6, 3.0]},
-        tmp_path,
-        of="spectrum",
-        verify=False,
-    )
+    pumps = {"parameters.pump": [2.2, 2.6, 3.0]}
+    study = distnls.study("cavity-soliton", tmp_path, vary=pumps, of="spectrum", verify=False)
     assert [event["event"] for event in study.results["events"]] == ["stability is lost"]
     assert study[2].frequency[0] > 1 and study[2].zero_modes == 1
 
