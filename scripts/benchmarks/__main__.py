@@ -88,6 +88,20 @@ def gravity() -> Iterator[Row]:
     return against_xmds("gravity", fixed={"method": "rkn-4", "step": 3 / 48})
 
 
+def fibre() -> Iterator[Row]:
+    from benchmarks.fibre import solvers
+
+    with tempfile.TemporaryDirectory() as folder:
+        raced = solvers(Path(folder))
+        rounds = [{name: solve() for name, (solve, _) in raced.items()} for _ in range(2)]
+    yield "solver", "error against its own converged field", "ms", "the faster peer / this"
+    best = [min(s for name, (s, _) in own.items() if "distnls" not in name) for own in rounds]
+    for name, (_, exact) in raced.items():
+        error = np.linalg.norm(rounds[0][name][1] - exact) / np.linalg.norm(exact)
+        seconds = [own[name][0] for own in rounds]
+        yield name, f"{error:.1e}", milliseconds(seconds), ratio(best, seconds)
+
+
 def kernels() -> Iterator[Row]:
     times = race("kernels")
     yield "at 128³", "1 rank", "2 ranks"
@@ -337,6 +351,7 @@ SECTIONS = {
         xmds,
         rotating,
         gravity,
+        fibre,
         kernels,
         states,
         spectra,
