@@ -15,8 +15,8 @@ import numpy as np
 from trials.network import Network, two_nodes
 
 GRIDS = (2048, 2), (192, 3)
-ROUNDS = 5
-STEPS = 10
+ROUNDS = 3
+STEPS = 7  # odd, so that a leg has just one transpose more
 
 
 def measured(network: Network, n: int, dim: int) -> dict[str, list[float]]:
@@ -33,7 +33,8 @@ def timings(n: int, dim: int) -> tuple[float, list[float], list[float], list[flo
     """
     with tempfile.TemporaryDirectory() as folder, two_nodes(Path(folder)) as network:
         free = measured(network, n, dim)
-        rate = 16 * n**dim / 4 / np.median(free["step"])  # each node sends half of its half
+        sent = 16 * n**dim / 4 * (STEPS + 1) / STEPS  # each node sends half of its half
+        rate = sent / np.median(free["step"])
         network.throttle(rate)
         slow = measured(network, n, dim)
     return rate, free["sweeps"], free["step"], slow["sending"], slow["step"]
@@ -50,7 +51,7 @@ def on_a_rank(n: int, dim: int) -> None:
     spare = run.grid.new_field(1)
 
     def send(count: int) -> None:
-        for step in range(count):
+        for step in range(count + 1):
             run.grid.turn(spare, 1 - step % 2, step % 2)
 
     def seconds(work: Callable[[int], None]) -> float:

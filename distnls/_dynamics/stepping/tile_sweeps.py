@@ -42,7 +42,6 @@ _CACHE_BYTES = 2**19  # for a group of tiles: about a core's second cache
 _MOST_TILES = 4  # in a group: a strided row is read for all of them at once
 _MOST_LONE_POINTS = 768  # a line that cannot be folded leaves lanes idle: until here that pays
 _MOST_KNOWN_FIELDS = 16  # twice what a run has at one time
-_SHARES_A_PIECE = 2  # of a sweep. MPI is called after each, and a long message needs several calls
 _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 
 
@@ -163,7 +162,7 @@ class TileSweeps:
         pieces, source = journey
         layouts = self._layouts[sweeps["axis"]]
         lines = tuple(map(Lines, layouts["lines"].tolist(), (LANES * layouts["group"]).tolist()))
-        shares = _SHARES_A_PIECE * len(pieces.ends) if len(pieces.ends) > 1 else 1
+        shares = pieces.shares
         for piece, order in enumerate(wavefront(lines, pieces.planes, tuple(pieces.ends), shares)):
             for index, share in order:
                 self._sweep(sweeps[index : index + 1], *arguments, share, shares)

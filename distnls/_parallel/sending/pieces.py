@@ -11,6 +11,9 @@ from distnls._parallel.transpose import share_of
 _MOST_PIECES = 16  # only the last one's journey is not hidden
 _LEAST_MESSAGE_POINTS = 2**10  # 16 kB: a shorter message takes less time than its latency
 _LEAST_PIECE_POINTS = 2**14  # fewer are swept in less time than Python takes to ask for it
+_MOST_SHARES = 8  # in a piece. A long message waits for a few replies, each until a share has ended
+_POINTS_A_CALL = 2**12  # a call moves one fragment, of 64 to 128 kB with Open MPI over TCP
+_MOST_CALLS = 256  # at a time: by then the network's buffers are full
 
 Message = tuple[int, MPI.Datatype]  # the other rank, and the tile
 
@@ -20,7 +23,8 @@ class Pieces:
 
     The ranks of `comm` together hold a block of that `shape`, after an axis of components. Pieces
     are cut across the first axis but the `source`, by which a sweep orders its lines. `ends` has
-    the number of planes that must have been swept before each piece leaves.
+    the number of planes that must have been swept before each piece leaves. A sweep takes its
+    lines in so many `shares`, and lets the messages `move_on` after each.
     """
 
     def __init__(
@@ -42,6 +46,10 @@ class Pieces:
         self._outgoing = [self._messages(others, piece, sends=True) for piece in pieces]
         self._incoming = [self._messages(others, piece, sends=False) for piece in pieces]
         self._requests: list[MPI.Request] = []
+        self.shares = self._count * min(
+            max(own // self._count // _LEAST_PIECE_POINTS, 1), _MOST_SHARES
+        )
+        self._calls = min(own // self.shares // _POINTS_A_CALL + 1, _MOST_CALLS)
 
     def expect(self, array: Complex) -> None:
         """Nothing may touch the other ranks' part of that array until `finish`."""
@@ -55,7 +63,9 @@ class Pieces:
 
     def move_on(self) -> None:
         """Most MPIs carry a long message only while they are being called."""
-        MPI.Request.Testsome(self._requests)
+        for _ in range(self._calls):
+            if MPI.Request.Testall(self._requests):
+                break
 
     def finish(self) -> None:
         MPI.Request.Waitall(self._requests)
