@@ -120,9 +120,13 @@ class Marcher:
         longest = min(
             clock.step, limits.longest_step, self.splitting.stable_step(self.scheme) / multiple
         )
-        least = 2 if limits.staggered and target - clock.t <= limits.most_time else 1
-        needed = multiple * max(least, steps_across(target - clock.t, multiple * longest))
-        step = (target - clock.t) / needed
+        left = target - clock.t
+        needed = multiple * steps_across(left, multiple * longest)
+        # Where the landing sets the steps, the other run has taken the same.
+        is_set_by_landing = needed == multiple and not math.isclose(left, clock.step)
+        if limits.staggered and is_set_by_landing and left <= limits.most_time:
+            needed *= 2
+        step = left / needed
         allowed = min(
             needed,
             limits.most_stages // self.scheme.stages,
