@@ -125,12 +125,12 @@ def spectra() -> Iterator[Row]:
 
 
 def states() -> Iterator[Row]:
-    """The whole command on 2 ranks, with no guess and no points."""
+    """The whole command on 1 rank, with no guess and no points."""
     from benchmarks.states import STATES, timed
 
     yield "state", "points", "energy", "seconds"
     for name, tables in STATES.items():
-        found, seconds = timed("ground-state", tables)
+        found, seconds = timed("ground-state", tables, ranks=1)
         yield name, found.get("points", "radial"), f"{found['energy']:.9f}", f"{seconds:.1f}"
 
 

@@ -43,10 +43,14 @@ SPECTRA = {
 }
 
 
-def timed(command: str, tables: dict[str, Any], *flags: object) -> tuple[dict[str, Any], float]:
+def timed(
+    command: str, tables: dict[str, Any], *flags: object, ranks: int = 2
+) -> tuple[dict[str, Any], float]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "case.toml")
         path.write_text(tomli_w.dumps(tables))
         began = time.perf_counter()
-        found = json_from("-m", "distnls", command, path, *flags, "--json", ranks=2, seconds=900)
+        found = json_from(
+            "-m", "distnls", command, path, *flags, "--json", ranks=ranks, seconds=900
+        )
         return found, time.perf_counter() - began
