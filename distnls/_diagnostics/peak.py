@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from distnls._arrays import Complex, Real, densities
+from distnls._arrays import Complex, Real, densities, slabs
 from distnls._diagnostics.distributions import with_three_axes
 from distnls._kernels.fields import highest_points
 from distnls._mesh import Gauge, Mesh
@@ -43,7 +43,10 @@ def _summits(grid: Grid, field: Complex) -> list[Index]:
     if field.size:
         heights = np.zeros(_SUMMITS)
         places = np.zeros((_SUMMITS, 3), dtype=np.int64)
-        highest_points(with_three_axes(densities(field).sum(axis=0)), heights, places)
+        density = np.empty(field.shape[1:])
+        for rows in slabs(density.shape):  # all at once, the squares would take a field's memory
+            density[rows] = densities(field[:, rows]).sum(axis=0)
+        highest_points(with_three_axes(density), heights, places)
         corner = [part.start for part in grid.region]
         for height, place in zip(heights, places[:, 3 - grid.dim :] + corner, strict=True):
             own.append((height, tuple(place.tolist())))
