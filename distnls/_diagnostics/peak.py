@@ -21,6 +21,8 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _ZOOM = np.linspace(-1, 1, 17)  # each round looks this closely round the best place so far
 _ROUNDS = 6  # they leave 8^−6 of a cell, and the square of that in the value
 _SUMMITS = 4  # that are looked at, of those that could be the highest
+_SLAB_POINTS = 2**16  # at a time, as the whole density would take half a field's memory
+_SAME_HEIGHT = 1e-11  # summits of several slabs that differ by less are alike by a symmetry
 _MISJUDGED = 0.1  # the most by which parabolas miss the top of a resolved density
 
 
@@ -39,17 +41,21 @@ def peak_modulus(grid: Grid, field: Complex, gauge: Gauge | None = None) -> floa
 
 def _summits(grid: Grid, field: Complex) -> list[Index]:
     """The points that are higher than their neighbours, and could be beside the peak."""
-    own = []
-    if field.size:
-        heights = np.zeros(_SUMMITS)
-        places = np.zeros((_SUMMITS, 3), dtype=np.int64)
-        density = np.empty(field.shape[1:])
-        for rows in slabs(density.shape):  # all at once, the squares would take a field's memory
-            density[rows] = densities(field[:, rows]).sum(axis=0)
+    own: list[tuple[float, Index]] = []
+    corner = np.array([part.start for part in grid.region])
+    points = _SLAB_POINTS if grid.dim > 1 else field.size  # the last axis wraps, so it stays whole
+    for rows in slabs(field.shape[1:], points) if field.size else ():
+        first = max(rows.start - 1, 0)  # a row more on each side, for the neighbours
+        density = densities(field[:, first : rows.stop + 1]).sum(axis=0)
+        heights = np.zeros(3 * _SUMMITS)  # each of those two rows may have false ones
+        places = np.zeros((len(heights), 3), dtype=np.int64)
         highest_points(with_three_axes(density), heights, places)
-        corner = [part.start for part in grid.region]
-        for height, place in zip(heights, places[:, 3 - grid.dim :] + corner, strict=True):
-            own.append((height, tuple(place.tolist())))
+        for height, place in zip(heights, places[:, 3 - grid.dim :], strict=True):
+            place[0] += first
+            is_new = all(abs(height - other) > _SAME_HEIGHT * height for other, _ in own)
+            if is_new and rows.start <= place[0] < rows.stop:
+                own.append((height, tuple((place + corner).tolist())))
+        own = sorted(own, reverse=True)[:_SUMMITS]
     ranked = sorted((summit for share in grid.team.collect(own) for summit in share), reverse=True)
     lowest = ranked[0][0] / (1 + _MISJUDGED)
     return [index for height, index in ranked if height > lowest][: 2 * _SUMMITS]
