@@ -8,12 +8,12 @@ from mpi4py import MPI
 
 from distnls._case.case_file import changed
 from distnls._parallel.sending import pieces
-from distnls._parallel.sending.wavefront import Lines, wavefront
+from distnls._parallel.sending.wavefront import SweptLines, wavefront
 
 
 def test_a_share_waits_for_the_planes_that_it_touches():
     planes, ends, shares = 7, (2, 4, 4, 7), 8
-    sweeps = Lines(planes * 12, 32), Lines(planes * 20, 8), Lines(planes * 12, 32)
+    sweeps = SweptLines(planes * 12, 32), SweptLines(planes * 20, 8), SweptLines(planes * 12, 32)
     swept = [np.zeros(lines.total, dtype=int) for lines in sweeps]
     orders = wavefront(sweeps, planes, ends, shares)
     for end, order in zip(ends, orders, strict=True):

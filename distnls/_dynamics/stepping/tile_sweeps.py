@@ -35,7 +35,7 @@ from distnls._kernels.tiles import (
 )
 from distnls._parallel.gauged import by_lines, turn_block
 from distnls._parallel.grid import MOST_SEGMENTS, Journey, aligned_zeros
-from distnls._parallel.sending.wavefront import Lines, wavefront
+from distnls._parallel.sending.wavefront import SweptLines, wavefront
 from distnls._parallel.sweeps import Fourier, Sweep
 
 _CACHE_BYTES = 2**19  # for a group of tiles: about a core's second cache
@@ -161,7 +161,9 @@ class TileSweeps:
         """The planes that are finished travel while the next are swept."""
         pieces, source = journey
         layouts = self._layouts[sweeps["axis"]]
-        lines = tuple(map(Lines, layouts["lines"].tolist(), (LANES * layouts["group"]).tolist()))
+        lines = tuple(
+            map(SweptLines, layouts["lines"].tolist(), (LANES * layouts["group"]).tolist())
+        )
         shares = pieces.shares
         for piece, order in enumerate(wavefront(lines, pieces.planes, tuple(pieces.ends), shares)):
             for index, share in order:

@@ -5,7 +5,7 @@ import functools
 from typing import NamedTuple
 
 
-class Lines(NamedTuple):
+class SweptLines(NamedTuple):
     """Of one sweep. It takes them in shares, each of whole groups."""
 
     total: int
@@ -18,7 +18,7 @@ class Lines(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def wavefront(
-    sweeps: tuple[Lines, ...], planes: int, ends: tuple[int, ...], shares: int
+    sweeps: tuple[SweptLines, ...], planes: int, ends: tuple[int, ...], shares: int
 ) -> list[list[tuple[int, int]]]:
     """For each of the `ends`, the sweeps and their shares that finish the planes up to it.
 
