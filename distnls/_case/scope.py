@@ -176,8 +176,8 @@ class Scope:
         written = parse(text, variables, self.parameters)
         if not own and takes_complex_parts(written):
             raise InputError(
-                "conj, real and imag are for observables, equation.term and equation.dispersion "
-                "only. Write the part out."
+                "conj, real and imag are for observables only, and for equation.term and "
+                "equation.dispersion. Write the part out."
             )
         return written
 

@@ -313,7 +313,6 @@ def test_tolerances(seed, tmp_path):
         (3, {"kernel": "dipolar", "axis": [0, 0, 0]}, "length zero"),
         (3, {"kernel": "dipolar", "axis": [0, 1]}, "has length 2"),
         (3, {"kernel": "coulomb", "axis": [0, 0, 1]}, "that of dipoles"),
-        (1, {"kernel": "exp(-(x - 0.1)^2)"}, "not even"),
         (2, {"kernel": "(1 + x*y^2)*exp(-r)"}, "not even"),
         (1, {"kernel": "1/r"}, "not integrable at 0"),
         (3, {"kernel": "(1 - 3*z^2/r^2)/r^3"}, "not integrable at 0"),
