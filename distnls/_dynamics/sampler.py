@@ -16,6 +16,7 @@ from distnls._dynamics.stepping.marching import Marcher
 from distnls._dynamics.vouching import observable_floor
 from distnls._errors import NumericalError
 from distnls._formulas.functions import Variables
+from distnls._grids.images import image_error
 from distnls._storage.folder import OBSERVABLES
 
 _LEAST_LEFT = 1e-3  # of the mass that has come and gone, whose round-off stays
@@ -45,6 +46,9 @@ def sample(
         guards.note_first_energy(float(row["energy"]), scale)
     size = max(guard_state.total, found.total, _LEAST_LEFT * abs(gone))
     guards.check_mass(t, abs(found.total + gone - guard_state.total) / (size or 1.0))
+    filled = [is_periodic and not equation.terms.layer for is_periodic in guard_state.periodic]
+    times = clock.t, plan.duration
+    guards.check_images(image_error(space.grid, equation.dispersion, field, found, filled, *times))
     if space.balances:
         guards.note_work(space.balance.work(clock, field, found) / unit)
         imbalance = abs(float(row["energy"]) - guard_state.energy - guard_state.work)

@@ -12,7 +12,7 @@ from distnls._grids.data_files import open_file
 from distnls._grids.first_data import Start
 from distnls._grids.periodicity import filled_axes
 from distnls._grids.resolution import ROUGH_POINTS
-from distnls._grids.resources import UNUSABLE, accuracy, affordable
+from distnls._grids.resources import UNUSABLE, accuracy, affordable, takes_exponential_steps
 from distnls._grids.sampling import DataFormulas, sampled
 from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._parallel.gauged import gauged
@@ -30,6 +30,8 @@ _SPECTRAL_FALL = 2.5  # of what is missed, in such a try; at a kink it falls by 
 _SEEDLESS = 1e-13  # of the data: what a grid misses below this is the round-off of their formula
 _A_SEED_IS_FOUND = 10  # if what is missed falls so much at once; at a kink it falls by 2
 _CHEAP_POINTS = {1: 2**10, 2: 0, 3: 0}  # a run on these takes less time than its start
+_CHEAP_EXPONENTIAL_POINTS = 2**12  # on a line
+_FIRST_TRIES = 16  # times fewer points than may be had: on those a background is refined anyway
 _POINTS_FOR_SEEDS = {1: 2**14, 2: 2**18, 3: 2**21}  # where a seed may grow
 
 
@@ -71,9 +73,14 @@ def points_for_seeds(case: Case, team: Team, mesh: Mesh) -> tuple[int, ...]:
             fewest = mesh
         least = min(least, start.missed.max())
         most = _CHEAP_POINTS[case.dim]
+        if case.dim == 1 and takes_exponential_steps(case):  # which finer points do not shorten
+            most = _CHEAP_EXPONENTIAL_POINTS
         if filled.any() or further_terms(case).changing_mass or _is_complex(case):
             most = _POINTS_FOR_SEEDS[case.dim]
-        floor = _SEEDLESS if start.seam is None else np.maximum(_SEEDLESS, 3 * start.seam.misfit)
+        floor = np.full(case.dim, _SEEDLESS)
+        # A seed that is too short for the grid looks like a kink at the seam, until it is found.
+        if start.seam is not None and not (filled.any() and mesh.size * _FIRST_TRIES < most):
+            floor = np.maximum(floor, 3 * start.seam.misfit)
         finer = _refined(mesh, start.missed > floor, np.zeros(case.dim))
         if finer == mesh or finer.size > most or start.rough or not affordable(case, finer, team):
             return fewest.points

@@ -11,7 +11,6 @@ from distnls._parallel.team import Team
 from distnls._physics.equation import further_terms
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.term import Term
-from distnls._physics.interfaces.term_sum import TermSum
 from distnls._physics.potential import potentials_of
 from distnls._physics.scales import own_length
 from distnls._physics.terms.dispersion.stated import dispersion_of
@@ -60,7 +59,7 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     if terms.whole_field:
         fields += sum(term.arrays(ranks) for term in terms.whole_field) / components
         fields += 2 if terms.keeps_mass else 3  # the look for aliasing, and the copy that is ahead
-    if not _can_split(case, terms):
+    if takes_exponential_steps(case):
         fields += _EXPONENTIAL_FIELDS + _WEIGHT_FIELDS * (1 if case.time.step else 2)
     fields += fields_for_observables(case)
     if mesh.dim == 1:
@@ -69,9 +68,9 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     return 16 * fields * components * mesh.size * math.prod(shares)
 
 
-def _can_split(case: Case, terms: TermSum) -> bool:
-    parts: list[Term | Dispersion] = [dispersion_of(case, own_length(case)), *terms]
-    return case.time.method != "exponential-4" and all(part.has_flow for part in parts)
+def takes_exponential_steps(case: Case) -> bool:
+    parts: list[Term | Dispersion] = [dispersion_of(case, own_length(case)), *further_terms(case)]
+    return case.time.method == "exponential-4" or not all(part.has_flow for part in parts)
 
 
 def disk_needed(case: Case, mesh: Mesh) -> float:

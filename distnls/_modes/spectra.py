@@ -13,6 +13,7 @@ from distnls._grids.periodicity import filled_axes
 from distnls._grids.resources import accuracy, memory_needed
 from distnls._mesh import Mesh, fast_size
 from distnls._modes.davidson import Modes, lowest_modes, rows_needed
+from distnls._modes.far_bands import points_for_growth
 from distnls._modes.figures import (
     mode_errors,
     mode_figures,
@@ -38,6 +39,7 @@ from distnls._states.record import held, record_of, require_kept_mass, solved_st
 from distnls._states.search.errors import on_other_points, solved_on
 from distnls._states.search.judged_state import TrappedState
 from distnls._states.search.steady_trap import STEADY
+from distnls._states.steady.operator import SteadyOperator
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
 from distnls._storage.states import SpectrumRecord, mode_names, spectrum_parts
@@ -84,7 +86,12 @@ class _ModesOnAMesh:
             self.converges_slowly = not state.equation.is_analytic and bool(
                 self.tails.max() * energy.top > accuracy(case) * rate
             )
-            self.hides_growth = softest_short_wave(energy, u, hessian.depth()).softening > 1
+            self.growth_points = np.zeros(case.dim)  # that would hold the waves which could grow
+            if not state.equation.dispersion.is_galilean:
+                operator = SteadyOperator(energy.fourier, state.equation)
+                self.growth_points = points_for_growth(operator, state.field, mu)
+            elif softest_short_wave(energy, u, hessian.depth()).softening > 1:
+                self.growth_points = np.multiply(_REFINEMENT, state.mesh.points)
             self.pairs = [(energy.in_users_terms(u), energy.in_users_terms(v)) for u, v in pairs]
         is_free = not (
             energy.typical
@@ -146,13 +153,11 @@ def spectrum_record(
     keeps_its_points = case.grid.points or state.resolution_errors.stuck.any()
     refinements = 0 if keeps_its_points else _MOST_REFINEMENTS
     for _ in range(refinements):
-        coarse = (search.tails > level) | search.hides_growth
-        points = [
-            fast_size(_REFINEMENT * n) if c else n
-            for n, c in zip(search.state.mesh.points, coarse, strict=True)
-        ]
+        present = search.state.mesh.points
+        wanted = np.maximum(_REFINEMENT * (search.tails > level) * present, search.growth_points)
+        points = [fast_size(m) if m else n for m, n in zip(wanted, present, strict=True)]
         finer = Mesh(state.mesh.box, tuple(points))
-        if not coarse.any() or _memory(case, finer, state, count, team) > memory_per_rank(team):
+        if not wanted.any() or _memory(case, finer, state, count, team) > memory_per_rank(team):
             break
         refined = solved_on(finer, case, team, state, search=False)
         refined = replace(refined, search=replace(state.search, best=refined.search.best))
@@ -203,15 +208,16 @@ def _recorded(
 def _warnings(
     search: _ModesOnAMesh | SteadyModes, figures: dict[str, Any], level: float
 ) -> list[str]:
-    points = search.state.mesh.points
+    points = np.multiply(_ADVISED_REFINEMENT, search.state.mesh.points)
+    hides_growth = search.growth_points.any()
     warnings = search.warnings()
-    if search.hides_growth or search.tails.max() > _TAIL_MARGIN * level:
+    if hides_growth or search.tails.max() > _TAIL_MARGIN * level:
         cause = "waves shorter than the grid's could grow"
-        if not search.hides_growth:
+        if not hides_growth:
             cause = f"{search.tails.max():.1e} of a mode's L² norm is in the spectral tail"
         warnings.append(
             f"The grid does not resolve the modes: {cause}. Try grid.points = "
-            f"{[fast_size(_ADVISED_REFINEMENT * n) for n in points]}."
+            f"{[fast_size(n) for n in np.maximum(points, search.growth_points)]}."
         )
     edges = search.edges[[kind != "continuum" for kind in figures["kind"]]].max(axis=0, initial=0)
     if edges.max() > _EDGE_MARGIN * level:

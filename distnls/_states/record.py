@@ -14,6 +14,7 @@ from distnls._diagnostics.pictures.shared_vortices import shared_phases
 from distnls._diagnostics.pictures.sketch import Sketch, sketched_axes, sketched_share
 from distnls._errors import InputError
 from distnls._grids.first_data import Start
+from distnls._grids.images import image_error, images_warning
 from distnls._grids.periodicity import periodic_axes, watched_margins
 from distnls._grids.refusals import require_held
 from distnls._grids.remedies import COARSE_ARRAY, edge_warning, smoothing_advice, with_room
@@ -112,6 +113,11 @@ def record_of(
         edges[periodic] = 0
         if edges.max() > warning_level(case.time.tolerance):
             warnings["edge"] = edge_warning(edges, case.time.start)
+        dispersion = state.equation.dispersion
+        times = 0.0, dispersion.epsilon / state.search.best.scale
+        felt = image_error(grid, dispersion, state.field, state.found, periodic.tolist(), *times)
+        if felt > warning_level(case.time.tolerance or accuracy(case)):
+            warnings["images"] = images_warning(dispersion, felt)
         more: dict[str, Any] = {"minima": [minimum.energy for minimum in state.search.minima]}
         if case.dim == 2:
             gauge = lab_gauge(state.equation.terms.gauge_term, mesh.box)

@@ -164,3 +164,27 @@ def test_a_wave_that_the_group_velocity_carries_round_the_box_is_seen():
 def test_a_rashba_run_against_xmds2(tmp_path):
     theirs = xmds.xmds('algorithm="RK9" steps="150"', tmp_path / "xmds", "rashba")()[1]
     assert distance(xmds.ours("rashba", tolerance=1e-8)()[1], theirs) < 1e-7
+
+
+@pytest.mark.mpi
+def test_a_fractional_power_reaches_the_images_of_a_small_box():
+    """|k| + x² has the level |a₁′|, of Airy's function."""
+    equation = {"dispersion": "k", "g": 0, "potential": "x^2"}
+    small, large = (
+        case_of(equation, {"ground_state": {}}, half, tolerance=1e-3) for half in (12, 80)
+    )
+    level = -special.ai_zeros(1)[1][0]
+    state = distnls.stationary_state(small)
+    (warning,) = state.warnings
+    assert "feels its periodic images, which may cost 8e-03" in warning
+    assert abs(state.chemical_potential / level - 1) > 5e-3
+    assert any("periodic images" in text for text in distnls.run(small).summary["warnings"])
+    state = distnls.stationary_state(large)
+    assert state.warnings == [] and state.chemical_potential == pytest.approx(level, rel=1e-3)
+
+
+@pytest.mark.parametrize("line", ["5*i*exp(-((kx - 0.59)/0.003)^2)", "3*(abs(kx - 0.59) < 0.002)"])
+def test_a_line_between_the_modes_is_warned_of(line):
+    case = case_of({"dispersion": f"k^2/2 + {line}", "g": 0}, GAUSSIAN, 20)
+    (warning,) = distnls.run(case).summary["warnings"]
+    assert "a narrow band" in warning

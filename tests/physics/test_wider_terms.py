@@ -134,3 +134,17 @@ def test_ramans_response_shifts_a_soliton_to_the_red(tmp_path):
     core = np.abs(last.phi) ** 8
     assert np.average(last.x, weights=core) == pytest.approx(6.0793, abs=3e-4)
     assert carrier - spectrum.k[np.argmax(spectrum.total)] == pytest.approx(1397.1, abs=3)
+
+
+def test_a_faint_short_seed_on_a_background_grows_at_its_resonance():
+    equation = {"g": 0, "dispersion": "k^2/20", "potential": -20, "term": "2*conj(phi)"}
+    case = case_of(equation, {"formula": "1 + 1e-9*cos(20*x)"}, "pi", end=5, tolerance=1e-4)
+    *_, phi = ends(case)
+    assert np.std(phi) == pytest.approx(1e-9 * np.sqrt(np.cosh(20) / 2), rel=0.05)
+
+
+def test_a_narrow_echo_comes_from_one_side_only():
+    case = case_of({"dispersion": 0, "g": 0}, {"formula": "exp(-x^2/2)"}, 9)
+    echo = {"kernel": "exp(-((x - 1.5)/1e-4)^2)/1e-4/sqrt(pi)"}
+    (x,), _, phi = ends(changed(case, {"interaction": echo}))
+    assert distance(phi, np.exp(-(x**2) / 2 - 1j * np.exp(-((x - 1.5) ** 2)))) < 3e-6

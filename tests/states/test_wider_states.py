@@ -59,9 +59,10 @@ def test_spin_orbit_coupling_gives_stripes_or_a_plane_wave(between, is_striped):
 
 
 def test_a_band_whose_bottom_is_far_from_zero_is_found():
-    equation = {"dispersion": "k^2/2 - 300*exp(-(kx - 20)^2/8)", "g": 0, "potential": "x^2/2"}
-    state = distnls.stationary_state(case_of(equation, {"ground_state": {}}, 24))
-    assert state.energy < -95
+    """Its second valley, at kx = 200, is as curved as the first, and 0.2 lower."""
+    equation = {"dispersion": "k^2*(kx - 200)^2/80000 - 0.001*kx", "g": 0, "potential": "x^2/2"}
+    state = distnls.stationary_state(case_of(equation, {"ground_state": {}}, 8))
+    assert state.energy == pytest.approx(0.3, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -166,3 +167,15 @@ def test_a_loss_alone_has_no_steady_state_but_a_saturated_gain_has():
         distnls.stationary_state(case)
     state = distnls.stationary_state(changed(case, {"equation.loss": "rho - 2"}))
     assert (state.mass, state.chemical_potential) == pytest.approx((8, 2), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("equation", "own", "rate"),
+    [
+        ({"dispersion": "k^2/2 + 1.5*i*exp(-9*(kx - 60)^2)", "loss": "2*rho - 2"}, {}, 0.5),
+        ({"dispersion": "k^2/2 - 1801*exp(-9*(k - 60)^2)"}, {"chemical_potential": 1}, 1),
+    ],
+)
+def test_a_narrow_band_of_growth_far_beyond_the_first_grid(equation, own, rate):
+    found = distnls.spectrum(stationary({"g": 1, "p": 1} | equation, "1", "pi", **own), modes=1)
+    assert found.growth_rate[0] == pytest.approx(rate, abs=1e-3)

@@ -23,6 +23,9 @@ _KINK = 0.5  # of the boundary level: a tail under this may be its kink, which n
 # grows after waves that have already wrapped round, and gains no accuracy.
 _BUDGET = 4.5
 _EARLIEST = 0.1  # of those multiples, once the budget is spent
+_CHEAP_POINTS = 4096  # on a line: a stage on fewer is mostly overhead
+_FAINT_SEEDS = 1e-2  # of the tail's usual level, where points are cheap
+_LEAST_TAIL = 1e-13  # a few digits above round-off
 _ROUGH_TAIL = 3e-3  # what is asked of a field on a jump
 _MOST_GROWTH = {1: 64, 2: 32, 3: 16}  # of the number of points, by dimension
 # Of the points on an axis, for a jump. Its steps go as the spacing squared, and its error as h.
@@ -75,6 +78,8 @@ def larger_mesh(
     # An unresolved field sprays the whole box, so the spacing is mended first.
     widen = (edges > _EDGE_SHARE * edge_level) & (edges > tails)
     tail_level = max(_TAIL_SHARE * level, 3 * guard_state.attainable)
+    if _has_cheap_points(plan, mesh):
+        tail_level = max(_FAINT_SEEDS * tail_level, _LEAST_TAIL, 3 * guard_state.attainable, kink)
     if not attempt.grid_level:
         tail_level = max(tail_level, min(kink, accuracy(case)))
     unresolved = (tails > tail_level) | (resolution_errors.aliased > _ALIASING_SHARE * level)
@@ -97,6 +102,17 @@ def larger_mesh(
     larger = Mesh(tuple(box), tuple(points))
     limit = most_points(plan, guard_state, mesh, bool(rough.any()), featured)
     return larger if larger != mesh and larger.size <= limit else None
+
+
+def _has_cheap_points(plan: Plan, mesh: Mesh) -> bool:
+    """Whether more would cost little, and hold seeds that a focusing pulse may amplify.
+
+    A splitting's steps shorten with the spacing, and exponential ones do not.
+    """
+    is_short_line = mesh.dim == 1 and mesh.size <= _CHEAP_POINTS
+    return (
+        is_short_line and not plan.splits and plan.equation.is_analytic and not plan.equation.convex
+    )
 
 
 def most_points(

@@ -21,6 +21,7 @@ from distnls._dynamics.planning.growing_waves import GrowingWaves, mesh_for
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.marching import Clock
 from distnls._dynamics.stepping.schemes import EXPONENTIAL
+from distnls._grids.images import images_warning
 from distnls._grids.remedies import COARSE_ARRAY, edge_warning, smoothing_advice
 from distnls._grids.resolution import ResolutionErrors
 from distnls._grids.resources import COARSEST_ACCURACY, accuracy, warning_level
@@ -220,6 +221,10 @@ class Guards:
                 "norm. Give more rows and digits, or fit a formula.",
             )
 
+    def check_images(self, error: float) -> None:
+        if error > self.level:
+            self.warn("images", images_warning(self._equation.dispersion, error))
+
     def check_timeline(self, planner: StepPlanner) -> None:
         if planner.too_sudden is not None:
             self.warn(
@@ -324,7 +329,7 @@ class Guards:
             self.warn(
                 kind, f"At t = {t:.4g}, {kind} is not real and finite, and is recorded as NaN."
             )
-        elif error > max(self.level * max(abs(value), mass), worst.get(name, 0)):
+        elif mass and error > max(self.level * max(abs(value), mass), worst.get(name, 0)):
             worst[name] = error
             self.warn(
                 kind,

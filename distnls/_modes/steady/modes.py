@@ -8,8 +8,8 @@ import numpy as np
 from distnls._arrays import Complex, Flags, Real, open_mesh
 from distnls._case.case import Case
 from distnls._grids.periodicity import filled_axes
-from distnls._mesh import INTERIOR
 from distnls._modes.bogoliubov import amplitudes
+from distnls._modes.far_bands import points_for_growth
 from distnls._modes.figures import mode_figures
 from distnls._modes.levels import mode_levels
 from distnls._modes.steady.rates import CONVERGED, Eigenpairs, LinearFlow
@@ -29,8 +29,6 @@ _TIE_DIGITS = 6  # rates that agree so far are ordered by their frequencies
 _MOVED = 1e-4  # of the state's norm: a motion that changes it less leaves it as it is
 _OF_THE_GRID = 0.1  # of a mode's L² norm in the spectral tail: it is the grid's, not the equation's
 _SPARE_MODES = 3  # beyond those asked for, so that a degenerate set is not cut
-_FARTHEST = 8  # times the top wavenumber: how far shorter waves are judged
-_WAVES = 2000
 
 
 class SteadyModes:
@@ -55,7 +53,7 @@ class SteadyModes:
             found = flow.rightmost(count + most_zeros + _SPARE_MODES)
             self._doubtful = found.doubtful
             self._choose(operator, found, self._without_zeros(found, most_zeros), count)
-            self.hides_growth = _hides_growth(flow, mu)
+            self.growth_points = points_for_growth(operator, state.field, mu)
 
     def figures(self) -> dict[str, Any]:
         rates = self._rates
@@ -147,25 +145,3 @@ def _symmetries(flow: LinearFlow, u: Complex, charges: Real, filled: Flags) -> i
     units = mixes[:, moving] / np.sqrt(squares[moving])
     rates = np.linalg.eigvalsh(units.T @ resistance @ units)
     return int(np.count_nonzero(rates < (_ALLOWED_MOTION * flow.scale) ** 2))
-
-
-def _hides_growth(flow: LinearFlow, mu: Real) -> bool:
-    """Whether the terms could make a wave grow that is too short for the grid.
-
-    They can where they are a match for its energy.
-    """
-    operator = flow.operator
-    grid = operator.grid
-    dispersion = operator.equation.dispersion
-    reach = flow.derivative.reach
-    offsets = operator.potential - operator.column(mu)
-    below, above = grid.team.max([-offsets.min(initial=np.inf), offsets.max(initial=-np.inf)])
-    for axis, top in enumerate(grid.mesh.top_wavenumbers):
-        k = np.linspace(0, _FARTHEST * top, _WAVES)
-        for j in range(len(mu)):
-            energies = (dispersion.along(axis, j, k) + dispersion.along(axis, j, -k)) / 2
-            is_matched = (energies <= reach + below) & (energies >= -reach - above)
-            # One that is so however short does not disperse, and is then like those on the grid.
-            if is_matched[k > INTERIOR * top].any() and not is_matched[-_WAVES // 4 :].any():
-                return True
-    return False

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._features.features import Features
 from distnls._formulas.feature_finders import FeatureFinder
 from distnls._mesh import Mesh
 from distnls._physics.interfaces.term import Values
@@ -28,6 +29,7 @@ class Dispersion(ABC):
     description = "this dispersion"  # for a scheme that refuses it
     has_flow = True  # whether component j's symbol is Σ_a `along`(a, j, k_a), as sweeps need
     is_hermitian = True
+    is_local = True  # as a polynomial is, which makes it a sum of derivatives
     time_dependent = False
     links: Collection[tuple[int, int]] = ()  # the pairs of components that it mixes
 
@@ -100,6 +102,10 @@ class Dispersion(ABC):
     def finders(self) -> list[FeatureFinder]:
         """What it is made of, to be searched for switches and pulses in t."""
         return []
+
+    def features(self, tops: Real, duration: float) -> Features:
+        """Its narrow places among the wavenumbers up to those, which stand for the coordinates."""
+        return Features.joined([], len(tops) + 1)
 
     def require_well_posed(self, factor: complex) -> None:
         """Refuse it if short waves grow without bound, once it is multiplied by the `factor`."""

@@ -25,10 +25,17 @@ class Derivative(NamedTuple):
 
     dispersed: Callable[[Values], Complex]
     undispersed: Callable[[Values], Complex]
+    # Its local part at each point. The axes count the real and the imaginary part of each changed
+    # component; the other terms, and the nonlinear ones without their factors; and the components.
+    slopes: Complex
     reach: float  # about the largest energy with which the terms act on a change
 
     def __call__(self, change: Values) -> Complex:
         return self.dispersed(change) + self.undispersed(change)
+
+
+def _unit_changes(components: int) -> list[tuple[int, complex]]:
+    return list(itertools.product(range(components), (1, 1j)))
 
 
 class SteadyOperator:
@@ -95,23 +102,26 @@ class SteadyOperator:
     def derivative_at(self, u: Values) -> "Derivative":
         columns = []
         with self.grid.team.agreed():
-            for j, part in itertools.product(range(len(u)), (1, 1j)):
+            for j, part in _unit_changes(len(u)):
                 unit = np.zeros(u.shape, dtype=complex)
                 unit[j] = part
                 linearised = methodcaller("linearised", u, unit, self._at)
                 columns.append(self._of_local_terms(linearised, u))
         slopes = np.array(columns)
         parts = [operator.linearisation(u) for operator in self._operators]
+        heights = np.zeros(u.shape) + sum(part.heights for part in parts)
+        reach = np.abs(slopes).sum(axis=(1, 2)).max(initial=0) + 3 * np.abs(heights).max(initial=0)
+        for column, (j, unit_part) in zip(slopes, _unit_changes(len(u)), strict=True):
+            column[0, j] += unit_part * self._levels[j]
+            column[1, j] += unit_part * heights[j]
 
         def undispersed(change: Values) -> Complex:
             weights = (own for component in change for own in (component.real, component.imag))
             others, nonlinear = sum(map(np.multiply, slopes, weights), np.zeros(()))
-            nonlinear += sum(part.heights * change + part.rest(change) for part in parts)
-            return np.asarray(self._levels * change + others + self._sloped(nonlinear))
+            nonlinear += sum(part.rest(change) for part in parts)
+            return np.asarray(others + self._sloped(nonlinear))
 
-        heights = sum(np.abs(part.heights) for part in parts)
-        reach = np.max(np.abs(slopes).sum(axis=(1, 2)), initial=0) + 3 * np.max(heights, initial=0)
-        return Derivative(self.dispersed, undispersed, float(self.grid.team.max(reach)))
+        return Derivative(self.dispersed, undispersed, slopes, float(self.grid.team.max(reach)))
 
     def _of_local_terms(self, part_of: Callable[[LocalTerm], Values], u: Values) -> list[Complex]:
         """The sum of the others', with their factor; and the nonlinearity's, without."""

@@ -15,7 +15,7 @@ _MOST_TIGHTENING = 1e4  # the growth ahead is a guess, and may not come
 # If a finer attempt fails sooner, its own steps have resonated, and any other steps may do.
 _AFTER_A_RESONANCE = 100.0
 # Errors that have grown less than this may have done so in one event, such as a pulse's fission.
-_A_BURST = 30.0
+_A_BURST = 100.0
 _AFTER_A_BURST = 100.0
 _MOST_SLOWDOWN = 10.0  # of the steps, from one attempt to the next
 _TIGHTEST_STEPS = 1e-14  # a probe sees no smaller error

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import AXIS_NAMES, Real
 from distnls._errors import InputError
+from distnls._features.features import Features
 from distnls._formulas.complex_parts import real_part
 from distnls._formulas.feature_finders import FeatureFinder, formula_finder
 from distnls._formulas.field_names import momentum_names
 from distnls._formulas.formula import ZERO, Formula, applied, as_formula, in_order, total
+from distnls._formulas.structure import degree
 from distnls._numbers import IRRATIONAL_SHARE
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.term import Values
@@ -30,6 +32,9 @@ _TIMES = 16  # at which one that depends on t is probed
 # Momenta, in units of the usual one.
 _PROBED = np.geomspace(1e-3, 1e3, 241) * IRRATIONAL_SHARE
 _SHORT_WAVES = np.geomspace(1e3, 1e9, 7)  # far past any grid
+_ZOOMS = 4  # into the lowest band's valleys, each with so many probes, and into so many:
+_ZOOM_PROBES = 16
+_MOST_VALLEYS = 8
 _FELT = (1, 4, 16)  # at which a field feels a switch or a pulse
 _UNBOUNDED = 1.05  # a gain that still rises so much over a decade has no bound
 
@@ -63,6 +68,8 @@ class WrittenDispersion(Dispersion):
         pairs = itertools.combinations(range(len(matrix)), 2)
         self.links = [(j, k) for j, k in pairs if (matrix[j][k], matrix[k][j]) != (ZERO, ZERO)]
         self.time_dependent = any("t" in entry.names for row in matrix for entry in row)
+        degrees = dict.fromkeys(self._names, 1)
+        self.is_local = all(degree(entry, degrees) < np.inf for row in matrix for entry in row)
         self._pieces = [self._pieces_of(formula) for formula in self._diagonal]
         self.is_hermitian = is_hermitian or self._is_hermitian()
         is_sum = all(pieces is not None for pieces in self._pieces) and not self.links
@@ -127,18 +134,31 @@ class WrittenDispersion(Dispersion):
         return np.array(found)
 
     def lowest_wavenumber(self) -> float:
+        return self._lowest_multiple * self._momentum / self.epsilon
+
+    @functools.cached_property
+    def _lowest_multiple(self) -> float:
         multiples = np.concatenate([[0], _PROBED, _SHORT_WAVES])
+        for _ in range(_ZOOMS):  # a valley's floor may lie far below the probes on its sides
+            lowest = self._lowest_band(multiples)
+            valleys = 1 + np.flatnonzero((lowest[1:-1] < lowest[:-2]) & (lowest[1:-1] < lowest[2:]))
+            valleys = valleys[np.argsort(lowest[valleys])[:_MOST_VALLEYS]]
+            closer = np.linspace(multiples[valleys - 1], multiples[valleys + 1], _ZOOM_PROBES)
+            multiples = np.union1d(multiples, closer)
+        lowest = self._lowest_band(multiples)
+        depths = lowest[0] - lowest
+        if depths[-1] > max(_UNBOUNDED * depths[:-1].max(), 0):
+            return np.inf
+        return float(multiples[np.argmax(depths >= depths.max() / _UNBOUNDED)])
+
+    def _lowest_band(self, multiples: Real) -> Real:
+        """At the start, in the direction in which it is least."""
         matrices = self._on_rays(multiples)[0]
         is_finite = np.isfinite(matrices).all(axis=(-1, -2))
         bands = np.linalg.eigvalsh(np.where(is_finite[..., None, None], matrices, 0))[..., 0]
-        # A band that levels off is known only to the round-off of the others.
-        bands += _ROUND_OFF * np.abs(matrices).max(axis=(-1, -2)) * bool(self.links)
-        lowest = np.where(is_finite, bands, np.inf).min(axis=0)
-        depths = lowest[0] - lowest
-        if depths[-1] > _UNBOUNDED * depths[:-1].max() and depths[-1] > 0:
-            return np.inf
-        index = np.argmax(depths >= depths.max() / _UNBOUNDED)
-        return float(multiples[index]) * self._momentum / self.epsilon
+        if self.links:  # a band that levels off is known only to the round-off of the others
+            bands += _ROUND_OFF * np.abs(matrices).max(axis=(-1, -2))
+        return np.asarray(np.where(is_finite, bands, np.inf).min(axis=0))
 
     def conservative(self) -> Dispersion:
         if self.is_hermitian and not self.time_dependent:
@@ -159,6 +179,18 @@ class WrittenDispersion(Dispersion):
             felt = entry.substituted(dict.fromkeys(self._names, momentum))
             finders.append(formula_finder(felt, self._dim))
         return finders
+
+    def features(self, tops: Real, duration: float) -> Features:
+        momenta = {
+            k: Formula(x) * self.epsilon for k, x in zip(self._names, AXIS_NAMES, strict=False)
+        }
+        low = np.append(-tops, 0)
+        high = np.append(tops, duration)
+        found = []
+        for entry in dict.fromkeys(itertools.chain(*self._matrix)):
+            finder = formula_finder(entry.substituted(momenta), self._dim)
+            found.append(finder.features(low, high, finder.switches(low, high)))
+        return Features.joined(found, len(low))
 
     def require_well_posed(self, factor: complex) -> None:
         if self.is_hermitian and factor == 1:

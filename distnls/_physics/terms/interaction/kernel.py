@@ -75,12 +75,20 @@ class Kernel:
 
     @cached_property
     def is_radial(self) -> bool:
+        if self.dim == 1:
+            return self.is_even
         return _alike(self._on_rays(_RADII), self.radial(self.unit * _RADII))
 
     @cached_property
     def is_even(self) -> bool:
         """Only in 1-D need it not be, as a delayed response is not."""
-        return _alike(self._on_rays(_RADII, -np.ones(self.dim)), self._on_rays(_RADII))
+        radii = _RADII
+        if self.dim == 1 and not self.name and self.formula != self.mirrored.formula:
+            halves = self.formula, self.mirrored.formula  # a narrow echo lies between any probes
+            ends = [r for half in halves for r in _ends_of_features(half, _FELT * self.unit)]
+            middles = np.reshape(ends, (-1, 2)).mean(axis=1)
+            radii = np.sort(np.append(radii, middles / self.unit))
+        return _alike(self._on_rays(radii, -np.ones(self.dim)), self._on_rays(radii))
 
     @property
     def mirrored(self) -> "Kernel":
@@ -213,7 +221,7 @@ def _ends_of_features(formula: Formula, radius: float) -> list[float]:
     low = np.array([_SEARCH_START * radius, 0])
     features = formula_finder(formula, 1).features(low, np.array([radius, 1]), np.empty(0))
     smooth = features[~features.rough]
-    return [*smooth.low[0], *smooth.high[0]]
+    return [end for pair in zip(smooth.low[0], smooth.high[0], strict=True) for end in pair]
 
 
 def dipoles_axis(case: Case) -> tuple[float, ...]:
