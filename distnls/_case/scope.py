@@ -11,7 +11,13 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES
 from distnls._case.keys import kind_of, observable_kind, takes_momenta
 from distnls._errors import FAILURES, InputError
-from distnls._formulas.field_names import field_name, field_names, momentum_names, unnumbered_names
+from distnls._formulas.field_names import (
+    field_name,
+    field_names,
+    is_slope_name,
+    momentum_names,
+    unnumbered_names,
+)
 from distnls._formulas.formula import Formula, applied, as_formula, total
 from distnls._formulas.functions import (
     density_arguments,
@@ -167,6 +173,12 @@ class Scope:
             raise InputError(
                 f"{clashes[0]} has a meaning of its own here, and is a parameter too. Give the "
                 "parameter another name."
+            )
+        slopes = [name for name in names_in(text) if is_slope_name(name)]
+        if kind_of(key) == "term" and set(slopes).difference(self.parameters):
+            raise InputError(
+                f"takes the slope {min(slopes)}, but must be local. Write a linear part in "
+                "equation.dispersion, where kx stands for −iε∂x, or use equation.steepening."
             )
         variables = [] if takes_momenta(key) else [*AXIS_NAMES[: self.dim], "r"]
         variables += ["t", "epsilon"]

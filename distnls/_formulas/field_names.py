@@ -25,5 +25,9 @@ def momentum_names(dim: int) -> list[str]:
     return [f"k{name}" for name in AXIS_NAMES[:dim]]
 
 
+def is_slope_name(name: str) -> bool:
+    return is_complex_name(name) and "_" in name
+
+
 def is_complex_name(name: object) -> bool:
     return isinstance(name, str) and _OF_THE_FIELD.fullmatch(name) is not None

@@ -63,8 +63,14 @@ def require_held(
 def require_sources_held(
     sources: Start, force: bool, better_points: Callable[[], list[int]]
 ) -> None:
-    if force or (sources.seam is not None and sources.seam.jump.max() > _JUMP):
-        return  # the field may stay clear of the faces, and the run warns if it does not
+    if force:
+        return
+    if sources.seam is not None and sources.seam.jump.max() > _JUMP:
+        raise InputError(
+            "equation.term: its source jumps across the periodic boundary along "
+            f"{AXIS_NAMES[int(np.argmax(sources.seam.jump))]}: it differs at the two ends of "
+            "grid.box. Give it a whole number of waves; or let it fall to 0 there; or pass --force."
+        )
     if sources.missed.max() > UNUSABLE:
         axis = int(np.argmax(sources.missed))
         raise InputError(

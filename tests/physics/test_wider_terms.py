@@ -148,3 +148,25 @@ def test_a_narrow_echo_comes_from_one_side_only():
     echo = {"kernel": "exp(-((x - 1.5)/1e-4)^2)/1e-4/sqrt(pi)"}
     (x,), _, phi = ends(changed(case, {"interaction": echo}))
     assert distance(phi, np.exp(-(x**2) / 2 - 1j * np.exp(-((x - 1.5) ** 2)))) < 3e-6
+
+
+@pytest.mark.parametrize(("low", "high"), [(1.5, 1.502), (-0.7003, -0.7)])
+def test_so_does_one_between_two_jumps(low, high):
+    case = case_of({"dispersion": 0, "g": 0}, {"formula": "exp(-x^2/2)"}, 9)
+    echo = {"kernel": f"({low} < x < {high})/{high - low}"}
+    (x,), _, phi = ends(changed(case, {"interaction": echo}))
+    felt = np.sqrt(np.pi) / 2 * (special.erf(x - low) - special.erf(x - high)) / (high - low)
+    assert distance(phi, np.exp(-(x**2) / 2 - 1j * felt)) < 3e-6
+
+
+@pytest.mark.parametrize(
+    ("term", "cause"),
+    [
+        ("i*exp(0.7*i*x)", "its source jumps across the periodic boundary along x"),
+        ("i*x", "its source jumps across the periodic boundary along x"),
+        ("1 + i*phi_x", "takes the slope phi_x, but must be local"),
+    ],
+)
+def test_a_term_that_no_run_could_take_is_refused(term, cause):
+    with pytest.raises(distnls.InputError, match=cause):
+        distnls.run(case_of(CAVITY | {"term": term}, {"formula": 0}, 6))

@@ -189,7 +189,7 @@ class Inspector:
         guards.distrust(
             t,
             "the motion amplifies the smallest errors faster than finer steps and points remove "
-            f"them, as chaos does. Only averages may mean something then. {advice}",
+            f"them, as chaos or a blow-up does. Only averages may mean something then. {advice}",
         )
         return None
 

@@ -15,6 +15,7 @@ from distnls._arrays import AXIS_NAMES, LARGE_SLAB, Real
 from distnls._case.case import Case
 from distnls._elementary.table import step, where
 from distnls._errors import InputError
+from distnls._features.features import Features
 from distnls._formulas.feature_finders import formula_finder
 from distnls._formulas.formula import ZERO, Formula, applied, total
 from distnls._formulas.panels import Panels, for_integral, gauss_rule
@@ -85,8 +86,11 @@ class Kernel:
         radii = _RADII
         if self.dim == 1 and not self.name and self.formula != self.mirrored.formula:
             halves = self.formula, self.mirrored.formula  # a narrow echo lies between any probes
-            ends = [r for half in halves for r in _ends_of_features(half, _FELT * self.unit)]
-            middles = np.reshape(ends, (-1, 2)).mean(axis=1)
+            found = Features.joined((_features(half, _FELT * self.unit) for half in halves), 2)
+            places = np.unique((found.low[0] + found.high[0]) / 2)
+            smooth = found[~found.rough]
+            between = (places[1:] + places[:-1]) / 2  # as between two jumps
+            middles = np.append((smooth.low[0] + smooth.high[0]) / 2, between)
             radii = np.sort(np.append(radii, middles / self.unit))
         return _alike(self._on_rays(radii, -np.ones(self.dim)), self._on_rays(radii))
 
@@ -179,7 +183,9 @@ class Kernel:
         """Of panels on which it is smooth, as far as it matters within the radius."""
         cuts = [0.0, *radius * _GRADED_CUTS]
         if not self.name:
-            cuts += _ends_of_features(self.formula.substituted({"y": ZERO, "z": ZERO}), radius)
+            found = _features(self.formula.substituted({"y": ZERO, "z": ZERO}), radius)
+            smooth = found[~found.rough]
+            cuts += [*smooth.low[0], *smooth.high[0]]
 
         def weighted(r: Real) -> Real:
             return np.asarray(self.radial(r) * window(r) * r ** (self.dim - 1))
@@ -217,11 +223,9 @@ class Kernel:
 
 
 @lru_cache(maxsize=8)  # each finer grid asks again
-def _ends_of_features(formula: Formula, radius: float) -> list[float]:
+def _features(formula: Formula, radius: float) -> Features:
     low = np.array([_SEARCH_START * radius, 0])
-    features = formula_finder(formula, 1).features(low, np.array([radius, 1]), np.empty(0))
-    smooth = features[~features.rough]
-    return [end for pair in zip(smooth.low[0], smooth.high[0], strict=True) for end in pair]
+    return formula_finder(formula, 1).features(low, np.array([radius, 1]), np.empty(0))
 
 
 def dipoles_axis(case: Case) -> tuple[float, ...]:
