@@ -20,6 +20,8 @@ INTERPRETER_BYTES = 300e6  # Python and the libraries, on each rank
 UNUSABLE = 0.05  # a grid that misses this share of the L² norm is refused
 COARSEST_ACCURACY = 1e-4  # a coarser grid would save little, and be hard to judge
 SIZING_MARGIN = 10  # a new grid is this much better than the level at which it would be enlarged
+CURVATURE_PAIRS = 12  # of L-BFGS: more save few iterations, and each costs four passes over a field
+CURVATURE_BYTES = 2**29  # of all those pairs, on all ranks; a larger grid keeps fewer
 _FIXED_STEP_LEVEL = 1e-3  # a fixed step states no tolerance; this much shows in a picture
 _MOST_SEARCHED_POINTS = 2**25  # a search for points that goes further has met a jump
 _MINIMISER_FIELDS = 12  # the state, its gradients and directions, and their terms
@@ -53,7 +55,8 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     if gauge_term := terms.gauge_term:  # each axis's angles, and but for the last, their phases
         fields += (1.5 * mesh.dim + bool(case.soliton)) * len(gauge_term.fields) / components
     if case.initial and case.initial.state:
-        fields = max(fields, _MINIMISER_FIELDS * (2 if gauge_term else 1))
+        curvatures = min(2 * CURVATURE_PAIRS, CURVATURE_BYTES / (16 * components * mesh.size))
+        fields = max(fields, _MINIMISER_FIELDS * (2 if gauge_term else 1) + curvatures)
     if case.grid.enlarge or (case.initial and (case.initial.file or case.initial.factor)):
         fields = max(fields, 2 + _RESAMPLING_FIELDS)
     if terms.whole_field:

@@ -108,8 +108,9 @@ class AdaptiveMarcher(Marcher):
             error = richardson + excess
             share = _ANY_LEGS_SHARE + _MOST_GROWTH * step * len(steps) / limits.stretch.horizon
             overflowed = self.splitting.may_overflow and not math.isfinite(error)
-            allowed = _MOST_GROWTH * start.error + share * self.goal.aim + _UNSEEN_DIFFERENCE
-            if not (overflowed or error > allowed):
+            given = min(start.error, start.disturbed)  # its growth would hide a burst of the steps'
+            allowed = given + _MOST_GROWTH * (start.error - given) + share * self.goal.aim
+            if not (overflowed or error > allowed + _UNSEEN_DIFFERENCE):
                 break  # NaN too, which the run reports
             self.undo()
             self.measure_error()  # a new grid may have raised it, which no shorter step would undo

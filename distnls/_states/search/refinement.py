@@ -18,7 +18,8 @@ _MOST_STRIKES = {1: 8, 2: 4, 3: 3}  # grids in a row on which a guess is lost
 _TAIL_ROUND_OFF = 1e-10  # of the L² norm: a smaller tail that has stopped falling is noise
 _MARGIN = 10  # the tails are brought this far under the accuracy, as they only estimate the error
 _REFINEMENT = 1.5  # times the points, along an axis that is too coarse
-_LEAST_REFINEMENT = 1.1  # likewise, where the spectrum's fall promises that less will do
+# Likewise, as aimed by the spectrum's fall. Past √2, the next fast size may be twice as large.
+_AIMED_REFINEMENTS = (1.1, 1.4)
 _MOST_POINTS_UNAIMED = 2**13  # on so few, spare points cost less than another grid
 _FAR_COARSER = 50  # an axis waits while another misses so many times more, and blurs its tail
 _AIM = 2  # times under the level, as a spectrum's fall slows
@@ -89,7 +90,7 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
     waits = np.zeros(mesh.dim, dtype=bool)
     if mesh.size > _MOST_POINTS_UNAIMED and not rival:
         excess = np.maximum(tails, resolution_errors.aliased / _ALIASING_MARGIN) / level
-        factors = np.clip(_aimed_factors(state, excess), _LEAST_REFINEMENT, _REFINEMENT)
+        factors = np.clip(_aimed_factors(state, excess), *_AIMED_REFINEMENTS)
         worst = np.max(excess * (refine & ~resolution_errors.stuck))
         waits = (worst > _FAR_COARSER) & (excess < worst / _FAR_COARSER)
     wanted = np.maximum(np.where(refine, factors * mesh.points, 0), seen) * ~waits

@@ -50,7 +50,9 @@ METASTABLE = "metastable"
 _CONTENDS = 3e-4  # of its own energies: a coarse grid's state this much higher may yet win
 _MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
 _MOST_POINTS_TO_ROUND_OFF = 2**16  # on so few, a state's last digits cost little
-_RESIDUAL_SHARE = 0.1  # of the accuracy's square: the softest modes then err far less than the grid
+_RESIDUAL_SHARE = (
+    10  # of the accuracy's square: a mode 1000 times softer than the state then meets it
+)
 _LOST_TAIL = 0.03  # of the L² norm: with so much at the top wavenumbers, the grid holds no state
 _LEAST_OVERLAP = 0.5  # a stationary state less like its guess is warned of
 _PAST_THE_VALLEYS = 2  # times the wavenumber at which the dispersion is least: the first grid's top

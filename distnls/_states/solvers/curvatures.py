@@ -10,12 +10,11 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 
 from distnls._arrays import Real
+from distnls._grids.resources import CURVATURE_BYTES, CURVATURE_PAIRS
 from distnls._parallel.grid import Grid
 from distnls._physics.interfaces.term import Values
 
-_MOST_PAIRS = 12  # more save few iterations, and each costs four passes over a field
 _FEWEST_PAIRS = 3
-_MOST_BYTES = 2**27  # of all the pairs: the margin of a run's estimate of its memory holds these
 _LEAST_COSINE = 1e-8  # between a step and its change of the gradient, for a curvature to count
 
 
@@ -29,8 +28,8 @@ class Curvatures:
     def __init__(self, grid: Grid, like: Values) -> None:
         self._team = grid.team
         self._like = like
-        affordable = _MOST_BYTES // (2 * like.itemsize * len(like) * grid.mesh.size)
-        capacity = min(max(affordable, _FEWEST_PAIRS), _MOST_PAIRS)
+        affordable = CURVATURE_BYTES // (2 * like.itemsize * len(like) * grid.mesh.size)
+        capacity = min(max(affordable, _FEWEST_PAIRS), CURVATURE_PAIRS)
         self._steps = np.zeros((capacity, _flat(like).size))
         self._changes = np.zeros_like(self._steps)
         self._products = np.zeros((capacity, capacity))  # s_i·y_j, where i is no later than j
