@@ -132,7 +132,7 @@ def test_one_step_is_the_exponential_at_each_point(size, points, varying, lossy)
     np.testing.assert_allclose(last.phi, exact, rtol=0, atol=1e-10 * np.abs(exact).max(initial=0))
 
     before, after = (s.diagnostics["mass"] + s.diagnostics["absorbed_mass"] for s in states)
-    assert after == pytest.approx(before, rel=1e-14)
+    assert after == pytest.approx(before, abs=1e-14 * max(before, last.diagnostics["mass"]))
 
 
 BEAM = "2*exp(-r^2/4)*exp(i*(x - t))*sin(3*t)"

@@ -53,9 +53,8 @@ def test_a_frame_holds_the_mass_where_it_is(shared, dim):
 def test_figures_and_movies(tmp_path, case):
     run = distnls.run(case, tmp_path)
     figures = figures_for(tmp_path)
-    assert [stem.name for stem in figures] == ["overview", "density", "errors"] + ["phase"] * (
-        not case.soliton
-    )
+    phase = [] if case.soliton else ["phase"]
+    assert [stem.name for stem in figures] == ["overview", "density", "errors", *phase, "spectra"]
     with Image.open(save(figures[tmp_path / "density"], tmp_path / "density.png")) as image:
         red, _, blue = np.asarray(image.convert("RGB"), dtype=float).T
     assert np.mean(red - blue > 80) > 0.003  # the density's colours are there

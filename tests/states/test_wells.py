@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import command, command_json, following, state_figures, trap_case
+from helpers import case_of, command, command_json, following, state_figures, trap_case
 from scipy import optimize, special
 from trials import ground_states
 
@@ -126,3 +126,27 @@ def test_the_peak_is_found_between_the_points():
 def test_a_free_state_is_verified_by_the_other_method(flags):
     figures = command_json("ground-state", "--dim", 1, "-p", 1, *flags, "--verify")
     assert abs(figures["peak"] - 1) < 10 * figures["verification"]["peak"] < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("potential", "mass", "energy"),
+    [
+        ("1.5*cos(1.5*x)", 8, -7.0021958),
+        ("2.5*cos(1.5*x)", 5, -8.0008952),
+        ("2.5*cos(1.5*x) + 1e-4*x^2", 12, -18.8922205),
+    ],
+)
+@pytest.mark.slow
+def test_a_droplet_in_a_lattice_fills_the_best_number_of_sites(potential, mass, energy):
+    """The energies are the least of a separate L-BFGS, from each number of sites."""
+    equation = {"nonlinearity": "rho - sqrt(rho)", "potential": potential}
+    figures = state_figures(case_of(equation, {"ground_state": {"mass": mass}}, "40*pi/3"))
+    assert figures["energy"] == pytest.approx(energy, abs=1e-7)
+
+
+def test_a_larger_box_that_cuts_a_lattice_makes_no_false_error():
+    equation = {"p": 1, "potential": "1.5*cos(1.5*x)"}
+    case = case_of(equation, {"ground_state": {"mass": 2}}, "40*pi/3")
+    figures = state_figures(case, verify=True)
+    assert figures["energy"] == pytest.approx(-2.4288118, abs=1e-7)
+    assert max(figures["verification"].values()) < 1e-6 and not figures["warnings"]

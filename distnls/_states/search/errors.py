@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from distnls._arrays import Flags
 from distnls._case.case import Case
 from distnls._diagnostics.conserved import angular_momentum, momenta
 from distnls._diagnostics.peak import peak_modulus
@@ -25,6 +26,8 @@ _COARSER = (0.83, 0.71, 0.6)  # of the points: no simple fractions, so a jump fa
 _GAUGE_TAILS = 100  # φ's own tails this many times the covariant ones are the gauge's phase
 _HALVINGS = 24  # of a cell, towards a jump. A pole still grows after half of them
 _FILLS_THE_AXIS = 0.1  # of the L² norm at the edges: such a state is periodic, and keeps its box
+_PLACES = 64  # at random in the box, at which a potential is compared with its next period
+_SAME_HEIGHT = 1e-4  # of the largest: a box's ends may be typed with few digits
 
 
 def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
@@ -148,4 +151,23 @@ def on_other_points(
     periodic = state.edges > _FILLS_THE_AXIS
     repeat, mesh = other_mesh(case, state.mesh, periodic.tolist(), least)
     require_room(repeat, mesh, team)
-    return solved_on(mesh, repeat, team, state, search)
+    other = solved_on(mesh, repeat, team, state, search)
+    at_the_seam = (other.edges > _FILLS_THE_AXIS) & ~periodic
+    if search and np.any(at_the_seam & team.on_root(lambda: _lattice_axes(state))):
+        return solved_on(mesh, repeat, team, state, search=False)  # it has cut a false well there
+    return other
+
+
+def _lattice_axes(state: TrappedState) -> Flags:
+    """Those along which the potentials have the box's period."""
+    mesh = state.mesh
+    low, high = np.transpose(mesh.box)
+    places = np.random.default_rng(0).uniform(low, high, (_PLACES, mesh.dim))
+    repeats = np.ones(mesh.dim, dtype=bool)
+    for potential in state.equation.distinct_potentials:
+        here = potential.finder([*places.T, 0.0])
+        for axis, period in enumerate(np.diag(mesh.lengths)):
+            with np.errstate(all="ignore"):
+                there = potential.finder([*(places + period).T, 0.0])
+            repeats[axis] &= np.allclose(there, here, atol=_SAME_HEIGHT * np.abs(here).max())
+    return repeats

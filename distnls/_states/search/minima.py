@@ -19,7 +19,7 @@ from distnls._states.solvers.stability import stabilised
 from distnls._states.starts.assignments import Assignments
 from distnls._states.starts.crystals import best_crystal
 from distnls._states.starts.mixtures import first_start, other_starts
-from distnls._states.starts.patterns import droplet_start, rippled_starts
+from distnls._states.starts.patterns import droplet_start, rippled_starts, stretched_starts
 from distnls._states.starts.wells import Well, bump_in, wells_of
 
 _FAINT = 1e-2  # of a larger group's mass: a tie of the whole energy may hide what such a one gains
@@ -27,8 +27,10 @@ _SAME_ADDED_ENERGY = 1e-5  # it is of first order in the others' error, so well 
 _EVERYWHERE = 1e-4  # the weight that a start from a coarser grid's state gets in every well
 _SURE_STARTS = 8  # wells that are tried even if a Gaussian says that they cannot win
 _MOST_STARTS = 64  # it bounds the cost. If more wells could win, that is warned of
+_MOST_STRETCHINGS = 12  # rounds of wider and narrower starts, each of which has found a lower state
 _SCOUTING_RESIDUAL = 1e-7  # the energy is then good to about its square, which ranks the minima
 _SCOUTING_ITERATIONS = 400  # a start that needs more is ranked as it stands
+_TURNING_RESIDUAL = 3e-5  # a lattice with less has its shape, and only creeps round the grid
 _SAME_ENERGY = 1e-8  # of the state's own energies: closer minima count as one
 _LOWER_WELL = 1e-9  # likewise: a later well must win by this, so that equal ones keep their order
 _SAME_WIDTH = 1.6  # a ratio a little over the √2 between the widths of the trial Gaussians
@@ -94,6 +96,8 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     # With no trap, other starts would only find the same droplet in another place.
     is_self_bound = known and not is_held and known.energy < energy.lowest * energy.masses.total
     search = only(energy, known) if known and is_self_bound else _among_wells(energy, known)
+    if len(search.minima) > 1 and not (is_power_law or energy.equation.convex):
+        search = _among_extents(energy, search)
     if droplet is not None:
         with screen_for(energy, search.best, _roton(energy, search)) as screen:
             start = first_start(energy, droplet)
@@ -116,6 +120,17 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
         return _among_arrangements(energy, search, Screen(energy, energy, search.best))
     with screen_for(energy, search.best, None) as screen:
         return _among_arrangements(energy, search, screen)
+
+
+def _among_extents(energy: Functional, search: Search) -> Search:
+    """A droplet in a lattice has a minimum for each number of sites that it fills."""
+    for _ in range(_MOST_STRETCHINGS):
+        best = search.best
+        starts = (first_start(energy, u) for u in stretched_starts(energy, best.field))
+        search = among_rivals(energy, search, starts)
+        if search.best is best:
+            return search
+    return replace(search, complete=False)
 
 
 def _faint(energy: Functional, largest: float | None = None) -> Flags:
@@ -172,7 +187,10 @@ def among_rivals(
         same = _SAME_ENERGY * energy.masses.total * state.scale
         if state.energy < best.energy - same:
             best = state = _polished(energy, state)
-        if state.settled and all(abs(state.energy - m.energy) > same for m in minima):
+        if not state.settled:  # it may only be turning, and then its energy is good to that
+            same *= _TURNING_RESIDUAL / _SAME_ENERGY
+        has_arrived = state.settled or (are_soft and state.figures["residual"] < _TURNING_RESIDUAL)
+        if has_arrived and all(abs(state.energy - m.energy) > same for m in minima):
             minima.append(_described(energy, state))
     return Search(best, sorted(minima, key=lambda m: m.energy), search.complete)
 

@@ -1,9 +1,11 @@
-"""Starts for a nonlocal term that may break the trap's symmetry: droplets, and crystals of them."""
+"""Starts that may break the trap's symmetry: droplets, and crystals of them."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from distnls._arrays import Real, densities, open_mesh
 from distnls._formulas.functions import variables_at
@@ -14,6 +16,17 @@ _WIDTHS = 48  # of the trial Gaussians each way, from under a cell to a part of 
 _RANDOM_STARTS = 4  # each costs a descent
 _WAVES = 32  # in such a start, so that some lie near whatever length the kernel favours
 _NEARLY_BOUND = 0.2  # of 1/(m·width²): a Gaussian's energy is too high, so this much may still bind
+_STRETCHES = (
+    1.04,
+    1.08,
+    1.16,
+    1.32,
+    1.8,
+    3.0,
+)  # and their inverses: a site more, for 1 to 50 sites
+_MOST_SHIFT = 0.16  # of its radius: more could carry a state to the edge of the box
+_SHARPNESS = 30  # of a flat top's edge, so that a site is plainly inside or outside
+_ON_SEVERAL_SITES = 1.0  # the variances in x and k, multiplied; one Gaussian has a quarter
 
 
 def droplet_start(energy: Functional, centre: Real) -> Values | None:
@@ -51,6 +64,27 @@ def droplet_start(energy: Functional, centre: Real) -> Values | None:
         radial / max(across.flat[best], least) ** 2 + axial / max(along.flat[best], least) ** 2
     )
     return np.asarray(np.exp(-squares / 4) * energy.envelope() * energy.at_rest(centre))
+
+
+def stretched_starts(energy: Functional, state: Values) -> Iterator[Values]:
+    """Flat tops like the state, wider or narrower along one axis, and so on one flank first."""
+    mesh = energy.grid.mesh
+    centre, widths, _ = energy.shape_of(state)
+    radii = math.sqrt(mesh.dim + 2) * widths  # of an ellipsoid with these variances
+    at_rest = energy.at_rest(centre)
+    u = np.abs(energy.normalised(state)) * at_rest
+    for axis in range(mesh.dim):
+        slope = energy.derivative(u, axis)
+        if widths[axis] ** 2 * energy.inner(slope, slope) < _ON_SEVERAL_SITES * energy.inner(u, u):
+            continue
+        # Of equal states the first is kept, so they first move towards the middle of the box.
+        inward = math.copysign(1, np.mean(mesh.box[axis]) - centre[axis])
+        for side, stretch, power in itertools.product((inward, -inward), _STRETCHES, (1, -1)):
+            change = np.eye(mesh.dim)[axis] * radii * (stretch**power - 1)
+            own_centre = centre + side * np.minimum(np.abs(change), _MOST_SHIFT * radii)
+            placed = zip(open_mesh(energy.grid.axes), own_centre, radii + change, strict=True)
+            squares = sum(((x - c) / radius) ** 2 for x, c, radius in placed)
+            yield special.expit(_SHARPNESS * (1 - np.sqrt(squares)))[None] * at_rest
 
 
 def rippled_starts(energy: Functional, state: Values) -> Iterator[Values]:
