@@ -21,7 +21,7 @@ import distnls
         1450,
         1477,
         1488,
-        *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1431, 1452, 1473, 1476)),
+        *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1431, 1452, 1473, 1476, 1487)),
     ],
 )
 def test_crossed_cases_meet_their_tolerance(seed, tmp_path):

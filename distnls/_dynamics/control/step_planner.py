@@ -20,7 +20,7 @@ from distnls._mesh import Mesh
 
 _STEPS_NEAR_COLLAPSE = 16  # in a leg, so that a focus is seen as it grows
 # Of a pulse's scale. A fixed step has no control that would shorten it further.
-_ADAPTIVE_SHARE = 1 / 2
+_ADAPTIVE_SHARE = 1 / 3  # so that the shadow resolves it too, and agrees with φ by no mere luck
 _FIXED_SHARE = 1 / 32  # for that reason far less
 _NEGLIGIBLE = 0.03  # of the accuracy: the phase that all the features left out could add up to
 _LONE_LEGS = 4  # times as long: what a lone soliton sheds leaves it slowly and steadily
