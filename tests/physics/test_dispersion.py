@@ -112,6 +112,15 @@ def test_a_short_table_is_refused_and_a_coarse_one_warned_of(tmp_path):
     assert "too coarse" in warning
 
 
+@pytest.mark.parametrize(("header", "power"), [("", 2), ("D,kx", 3)])
+def test_a_table_with_its_columns_swapped_is_refused(tmp_path, header, power):
+    case = table_case(tmp_path / "d.txt", 7, 50)
+    k = np.linspace(-7, 7.1, 50)
+    np.savetxt(tmp_path / "d.txt", np.c_[k**power, k], delimiter=",", header=header, comments="")
+    with pytest.raises(distnls.InputError, match="seems to have kx in a later column"):
+        distnls.run(case)
+
+
 def test_the_usual_term_written_out_keeps_solitons():
     case = distnls.Case(equation={"epsilon": 1, "p": 1}, soliton={"position": 0}, time={"end": 1})
     written = changed(case, {"equation.dispersion": "0.5*kx*kx"})

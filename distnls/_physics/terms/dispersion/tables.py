@@ -8,7 +8,7 @@ import numpy as np
 from distnls._arrays import Real
 from distnls._errors import InputError
 from distnls._inputs.contents import Unusable
-from distnls._inputs.text import read_table
+from distnls._inputs.text import TextTable, read_table
 
 _DEGREE = 5  # of the spline. One of two degrees less tells how far it may be off
 _LEAST_ROWS = _DEGREE + 1
@@ -51,11 +51,12 @@ class DispersionTable:
     def _columns(self, path: Path) -> tuple[Real, Any]:
         """In rising order of the momentum."""
         try:
-            cells = read_table(path).cells
+            table = read_table(path)
         except OSError as error:
             raise InputError(f"{self._name}: {error.strerror}. Give a table of text.") from None
         except Unusable as error:
             raise InputError(f"{self._name}: {error}.") from None
+        cells = table.cells
         rows, columns = cells.shape
         if columns not in (2, 3) or rows < _LEAST_ROWS or np.any(cells[:, 0].imag):
             raise InputError(
@@ -64,8 +65,20 @@ class DispersionTable:
             )
         if not np.isfinite(cells).all():
             raise InputError(f"{self._name}: holds a value that is not finite. Remove its row.")
+        self._require_momenta_first(table)
         cells = cells[np.argsort(cells[:, 0].real)]
         momenta = cells[:, 0].real
         if len(repeated := momenta[1:][np.diff(momenta) == 0]):
             raise InputError(f"{self._name}: has two rows for kx = {repeated[0]:g}. Remove one.")
         return momenta, cells[:, 1] + 1j * cells[:, 2:].sum(axis=1)
+
+    def _require_momenta_first(self, table: TextTable) -> None:
+        """By the titles; or else a later column that is in order, where the first is not."""
+        titles = [header[place] for header in table.headers for place in table.places[1:]]
+        steps = np.diff(table.cells.real, axis=0)
+        in_order = np.all(steps > 0, axis=0) | np.all(steps < 0, axis=0)
+        is_named = any(title.strip().lower() in ("k", "kx") for title in titles)
+        if is_named or (in_order.any() and not in_order[0]):
+            raise InputError(
+                f"{self._name}: seems to have kx in a later column. Put it first, in its order."
+            )
