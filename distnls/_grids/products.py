@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import Complex, Real
+from distnls._formulas.formula import ZERO, total
 from distnls._formulas.functions import Point, variables_at
 from distnls._grids.aliasing import SHIFT
 from distnls._parallel.grid import Grid
@@ -24,19 +25,34 @@ class Products:
     def __init__(self, grid: Grid, equation: Equation) -> None:
         self._grid = grid
         self._equation = equation
+        terms = equation.terms.local
+        self._sources = [total(t.source(j) for t in terms) for j in range(equation.components)]
+        self.has_sources = any(source != ZERO for source in self._sources)
         self._kept: dict[tuple[Potential, int, int, bool], Real] = {}  # an array is slow to read
 
     def of_terms(
         self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
     ) -> Complex:
+        """Without their sources."""
         at = variables_at(self._point(origin, sweep, lines, shifted), t)
         product = self._equation.terms.action(block, at)
+        if self.has_sources:
+            product = product - self.of_sources(origin, t, sweep, lines, block, shifted)
         return _finite(product) if self._equation.terms.spatial else product
+
+    def of_sources(
+        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
+    ) -> Complex:
+        at = variables_at(self._point(origin, sweep, lines, shifted), t)
+        product = np.empty(block.shape, dtype=complex)
+        for part, source in zip(product, self._sources, strict=True):
+            part[...] = _finite(source(at))
+        return product
 
     def of_spatial_terms(
         self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
     ) -> Complex:
-        """Those that vary in space."""
+        """Those that vary in space, without their sources."""
         heights = {
             potential: self._heights(potential, origin, t, sweep, lines, shifted)
             for potential in self._equation.distinct_potentials
@@ -46,6 +62,8 @@ class Products:
         for term in self._equation.terms.spatial:
             at = variables_at(self._point(origin, sweep, lines, shifted), t)
             product += _finite(term.action(block, at))
+        if self.has_sources and self._equation.terms.spatial:
+            product -= self.of_sources(origin, t, sweep, lines, block, shifted)
         return product
 
     def _point(self, origin: Real, sweep: Sweep, lines: slice, shifted: bool) -> Point:

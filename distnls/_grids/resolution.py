@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Complex, Flags, Real
+from distnls._arrays import AXIS_NAMES, Complex, Flags, Real, quotient
 from distnls._diagnostics.distributions import Distributions
 from distnls._diagnostics.exposure import mass_nearby, squared_effects
 from distnls._features.features import Features
@@ -80,6 +80,13 @@ def points_to_see(features: Features, squares: Real, level: float, mesh: Mesh) -
 def unseen_on(mesh: Mesh, features: Features, cells: float = 1) -> Features:
     """Those in space that are no wider than some cells."""
     return features[features.cell <= cells * np.append(mesh.spacing, -1)[features.axis]]
+
+
+def _as_far_as_fed(defects: list[Real], found: Distributions, gain: float) -> list[Real]:
+    """A source's defects build up no further than the source itself has built the field."""
+    could_build = gain**2 * defects[-1].max(axis=1)
+    shares = np.minimum(quotient(found.totals, could_build), 1.0)
+    return [own * shares[:, None] for own in defects]
 
 
 class Resolution:
@@ -203,6 +210,9 @@ class Resolution:
         if len(self.fine):
             product = partial(self._products.of_spatial_terms, origin, t)
             sources.append((local_defects(fourier, field, product), horizon))
+        if self._products.has_sources and (nonlinear or len(self.fine)):
+            defects = local_defects(fourier, field, partial(self._products.of_sources, origin, t))
+            sources.append((_as_far_as_fed(defects, found, horizon / kinetic.epsilon), horizon))
         errors, rates, drifts = np.zeros((3, len(field), self._mesh.dim))
         for defects, duration in sources:
             whole, adding_up = aliasing_errors(defects, found, kinetic, duration)

@@ -170,3 +170,9 @@ def test_so_does_one_between_two_jumps(low, high):
 def test_a_term_that_no_run_could_take_is_refused(term, cause):
     with pytest.raises(distnls.InputError, match=cause):
         distnls.run(case_of(CAVITY | {"term": term}, {"formula": 0}, 6))
+
+
+def test_the_faint_end_of_a_source_does_not_refine_an_empty_grid():
+    equation = {"g": 0, "dispersion": 0, "term": "exp(-r^2/2.9)"}
+    (x, y), _, phi = ends(case_of(equation, {"formula": 0}, 7, dim=2, tolerance=1e-4))
+    assert phi.size <= 48**2 and distance(phi, -1j * np.exp(-(x**2 + y**2) / 2.9)) < 1e-4
