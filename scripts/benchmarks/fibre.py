@@ -13,7 +13,7 @@ from benchmarks.xmds import Solver, xmds
 ENVIRONMENT = Path(sys.prefix, "gnlse")  # it needs NumPy 1, and a setuptools with pkg_resources
 # Each peer's settings for that error, and for its converged field.
 XMDS = 'algorithm="RK4" steps="16000"', 'algorithm="RK4" steps="64000"'
-GNLSE = ("RK45", 1e-5), ("DOP853", 1e-8)
+GNLSE = ("RK45", 3e-7), ("DOP853", 1e-8)
 
 
 def gnlse(method: str, tolerance: float, folder: Path) -> Solver:
