@@ -1,15 +1,15 @@
-"""A periodic box with its points, and the ways to share it among ranks."""
+"""A box with its points, and the ways to share it among ranks."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from distnls._arrays import Real
-from distnls._bases import Basis, FourierBasis
+from distnls._arrays import Flags, Real
+from distnls._bases import PERIODIC, Basis, WalledBasis, basis_of
 from distnls._errors import InputError
 
 Box = tuple[tuple[float, float], ...]
@@ -24,15 +24,32 @@ class Mesh:
 
     box: Box
     points: tuple[int, ...]
+    walls: tuple[str, ...] = ()  # the kind of each axis; empty if all are periodic
 
     @classmethod
-    def of(cls, box: Iterable[Iterable[float]], points: Iterable[int]) -> "Mesh":
-        """From any sequences of numbers, such as those read from a file."""
-        return cls(tuple((float(a), float(b)) for a, b in box), tuple(int(n) for n in points))
+    def of(
+        cls, box: Iterable[Iterable[float]], points: Iterable[int], walls: Iterable[str] = ()
+    ) -> "Mesh":
+        """From any sequences, such as those read from a file."""
+        kinds = tuple(walls)
+        ends = tuple((float(a), float(b)) for a, b in box)
+        return cls(ends, tuple(int(n) for n in points), kinds if set(kinds) - {PERIODIC} else ())
+
+    def with_points(self, points: Iterable[int]) -> "Mesh":
+        return Mesh.of(self.box, points, self.walls)
 
     @cached_property
     def bases(self) -> tuple[Basis, ...]:
-        return tuple(FourierBasis(*ends, n) for ends, n in zip(self.box, self.points, strict=True))
+        sides = zip(self.walls or (PERIODIC,) * self.dim, self.box, self.points, strict=True)
+        return tuple(basis_of(wall, *ends, n) for wall, ends, n in sides)
+
+    @property
+    def walled(self) -> Flags:
+        return np.array([isinstance(basis, WalledBasis) for basis in self.bases])
+
+    @property
+    def first_point(self) -> Real:
+        return np.asarray(np.array(self.box)[:, 0] + self.walled * self.spacing / 2)
 
     @property
     def dim(self) -> int:
@@ -62,19 +79,17 @@ class Mesh:
     def coordinates(self, axis: int) -> Real:
         return self.bases[axis].nodes()
 
-    def periodic_offsets(self, axis: int, power: int) -> Real:
-        """(x − the box's middle)^power, for the power 1 or 2, as weights in a sum over the points.
-
-        It is not smooth across the faces, so its Fourier series stands for it.
-        """
-        n = self.points[axis]
-        length = self.lengths[axis]
-        k = 2 * np.pi * np.arange(1, n // 2 + 1)
-        series = np.append(0, 1j / k) if power == 1 else np.append(1 / 12, 2 / k**2)
-        return np.asarray(np.fft.irfft(series, n) * n * length**power)
-
     def wavenumbers(self, axis: int) -> Real:
         return self.bases[axis].wavenumbers()
+
+
+def wall_attributes(mesh: Mesh) -> dict[str, str]:
+    """For a stored field, whose points they place. A periodic box has none."""
+    return {"walls": " ".join(mesh.walls)} if mesh.walls else {}
+
+
+def stored_walls(attributes: Mapping[str, Any]) -> list[str]:
+    return str(attributes.get("walls", "")).split()
 
 
 class Twist(NamedTuple):

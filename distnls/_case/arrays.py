@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distnls._arrays import Region
+from distnls._bases import PERIODIC
 from distnls._case.case import Case
 from distnls._case.held_arrays import HeldArray
 from distnls._case.keys import holds_data
@@ -69,9 +70,10 @@ class StoredArray:
         grid = self._case.grid
         box = self._source.box
         if box:
-            return Mesh.of(box, self.shape)
+            return self._mesh_in(box)
         if own := self._own_mesh():
-            return Mesh.of(grid.box, self.shape) if grid.box and _covers(own, grid.box) else own
+            is_the_grids = grid.box and _covers(own, grid.box)
+            return Mesh.of(grid.box or (), self.shape, own.walls) if is_the_grids else own
         if grid.box is None:
             raise self.error("holds no coordinates. Give the box that it covers as grid.box")
         # A factor may need more points than the array has.
@@ -85,7 +87,7 @@ class StoredArray:
                 + ('name the order of its axes, as in axes = "yx", ' if turned else "")
                 + "or give the array's own box beside its file to have it interpolated"
             )
-        return Mesh.of(grid.box, self.shape)
+        return self._mesh_in(grid.box)
 
     def read(self, region: Region) -> NDArray[Any]:
         """With an axis of components first, of length 1 if the file has one for all."""
@@ -165,7 +167,21 @@ class StoredArray:
         told = self._placement.intervals
         others = self._source.box or self._case.grid.box or (None,) * len(told)
         box: list[Any] = [own or other for own, other in zip(told, others, strict=True)]
-        return Mesh.of(box, self.shape) if any(told) and all(box) else None
+        return self._mesh_in(box) if any(told) and all(box) else None
+
+    def _mesh_in(self, box: Any) -> Mesh:
+        """An axis that spans two walls has their cell centres, unless its coordinates deny it."""
+        sides = list(box)
+        walls = [PERIODIC] * len(sides)
+        grids = zip(self._case.walls, self._case.grid.box or (), strict=False)
+        for axis, (wall, ends) in enumerate(grids):
+            n = self.shape[axis]
+            told = self._placement.intervals[axis]
+            own = np.subtract(told, np.ptp(told) / n / 2) if told else sides[axis]
+            if wall != PERIODIC and _covers(Mesh.of([own], [n]), [ends]):
+                sides[axis] = ends
+                walls[axis] = wall
+        return Mesh.of(sides, self.shape, walls)
 
     def _block(self, array: Array, region: Region) -> NDArray[Any]:
         placement = self._placement

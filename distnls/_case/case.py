@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from distnls._bases import PERIODIC
 from distnls._case.held_arrays import with_arrays_as_files
 from distnls._case.keys import (
     PER_AXIS,
@@ -103,6 +104,14 @@ class Case(Table):
         return len(self.soliton[0].position if self.soliton else self.grid.box or ())
 
     @property
+    def walls(self) -> tuple[str, ...]:
+        """The kind of each axis; empty if all are periodic."""
+        given = self.grid.walls or ()
+        if set(given) <= {PERIODIC}:
+            return ()
+        return given * self.dim if len(given) == 1 else given
+
+    @property
     def state_key(self) -> str:
         return (
             "initial.stationary"
@@ -161,6 +170,18 @@ class Case(Table):
         for name, table in (("initial", self.initial), ("absorber", self.absorber)):
             if table is not None and self.grid.box is None:
                 raise ValueError(f"grid.box: a case with [{name}] needs a box. Add one.")
+        return self
+
+    @model_validator(mode="after")
+    def _walls_stand(self) -> Self:
+        given = self.grid.walls
+        if given is not None and len(given) not in (1, self.dim):
+            raise ValueError(
+                f"grid.walls: has length {len(given)}, but the case is {self.dim}-D. Give one kind "
+                "for all axes, or one for each."
+            )
+        if self.walls and self.grid.box is None:
+            raise ValueError("grid.box: grid.walls stand at its ends. Give it.")
         return self
 
     @model_validator(mode="after")
@@ -321,6 +342,8 @@ class Case(Table):
             return f"follows up to {MOST_WINDOWS} solitons, and this case has {len(self.soliton)}"
         if self._has_unlike_masses:
             return "has one carrier wave, and unlike particle masses need one each"
+        if self.walls:
+            return "has no walls"
         if self.array_files():
             return "needs a potential given as a formula or a function, not a file"
         if self.interaction and self.interaction.periodic:

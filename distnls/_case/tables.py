@@ -268,12 +268,21 @@ class Initial(ArrayLayout):
         return self
 
 
+def _one_or_more(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Wall = Annotated[Literal["periodic", "dirichlet", "neumann"], AnyCase]
+Walls = Annotated[tuple[Wall, ...], BeforeValidator(_one_or_more)]
+
+
 class GridTable(Table):
     frame: Annotated[Literal["auto", "lab", "comoving"], AnyCase] = "auto"
     box: Intervals | None = None
     points: Points | None = None
     enlarge: tuple[Annotated[Literal["box", "points"], AnyCase], ...] | None = None
     force: bool = False
+    walls: Walls | None = None
     radiation: Annotated[Literal["follow", "absorb"], AnyCase] | None = None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distnls._arrays import Complex, Flags, Real, densities, slabs
+from distnls._bases import Basis, WalledBasis
 from distnls._kernels.fields import add_marginals
 from distnls._mesh import MARGIN, Mesh
 from distnls._parallel.grid import Grid
@@ -62,7 +63,7 @@ class Distributions:
 
         They are taken in those shares of the axes, and scaled as if the field filled a tenth so.
         """
-        outer = list(map(near_the_faces, self.mesh.points, margins))
+        outer = list(map(near_the_faces, self.mesh.bases, margins))
         placed = zip(self.components, references, strict=True)
         norms = np.array([_outer_norms(part.marginals, outer, own) for part, own in placed])
         return np.asarray(norms * np.sqrt(MARGIN / np.array(margins)))
@@ -77,11 +78,11 @@ class Distributions:
 
     def edges(self, reference: float) -> Real:
         """For each axis, the L² norm near the box's faces, relative to √reference."""
-        return _outer_norms(self.marginals, map(near_the_faces, self.mesh.points), reference)
+        return _outer_norms(self.marginals, map(near_the_faces, self.mesh.bases), reference)
 
     def tails(self, reference: float) -> Real:
         """For each axis, the L² norm in the highest wavenumbers, relative to √reference."""
-        return _outer_norms(self.spectra, map(in_the_tail, self.mesh.points), reference)
+        return _outer_norms(self.spectra, map(in_the_tail, self.mesh.bases), reference)
 
     def wavenumber_moments(self, power: int, shift: Real | None = None) -> Real:
         """For each axis, ∫(k + shift)^power |ψ̂|², for the power 1 or 2."""
@@ -92,6 +93,8 @@ class Distributions:
                 for axis, spectrum in enumerate(self.spectra)
             ]
         )
+        if power == 1:  # the modes between walls stand still
+            moments = np.where(self.mesh.walled, shifts * self.total, moments)
         first, second = (0, 0) if self.lines is None else self.lines[:, -1, :2].T
         return np.asarray(moments + (first if power == 1 else second + 2 * shifts * first))
 
@@ -126,7 +129,7 @@ class Distributions:
         variances = self.moments(squares) / total
         for axis in np.flatnonzero(self.periodic).tolist():
             shares = self.marginals[axis] / total
-            mean, square = (shares @ self.mesh.periodic_offsets(axis, power) for power in (1, 2))
+            mean, square = (shares @ self.mesh.bases[axis].offsets(power) for power in (1, 2))
             centre[axis] = np.mean(self.mesh.box[axis]) + mean
             variances[axis] = np.maximum(square - mean**2, 0.0)
         return centre, np.sqrt(variances)
@@ -154,7 +157,8 @@ def distributions_of(
         add_marginals(with_three_axes(component), (own[0], own[1], own[2]))
     if any(periodic):
         whole = grid.team.sum_each([marginal.sum(axis=0) for marginal in marginals])
-        periodic = [may and _lies_across(own) for may, own in zip(periodic, whole, strict=True)]
+        sides = zip(periodic, whole, grid.mesh.bases, strict=True)
+        periodic = [may and _lies_across(own, basis) for may, own, basis in sides]
     spectra, by_line = fourier.local_spectra(field)
     moments = [
         _line_moments(sweep, own, _line_positions(grid, sweep, periodic))
@@ -165,13 +169,15 @@ def distributions_of(
     return Distributions.of(grid.mesh, totals[: grid.dim], totals[grid.dim :], lines, periodic)
 
 
-def _lies_across(marginal: Real) -> bool:
+def _lies_across(marginal: Real, basis: Basis) -> bool:
     """Whether a coordinate's Fourier series sums it better than the coordinate itself does.
 
     The first errs by the density's shortest waves, and the second by the density at the faces.
     """
+    if isinstance(basis, WalledBasis):
+        marginal = np.append(marginal, marginal[::-1])
     shortest = np.abs(np.fft.rfft(marginal)[-2:]).max()
-    return bool(marginal[[-1, 0, 1]].max() > shortest / len(marginal))
+    return bool(marginal[[basis.count - 1, 0, 1]].max() > shortest / len(marginal))
 
 
 def _line_positions(grid: Grid, sweep: Sweep, periodic: Sequence[bool]) -> Real:
@@ -180,7 +186,7 @@ def _line_positions(grid: Grid, sweep: Sweep, periodic: Sequence[bool]) -> Real:
     def made() -> Real:
         axes = grid.layout_axes(sweep.axis)
         for axis in np.flatnonzero(periodic).tolist():
-            weights = np.mean(grid.mesh.box[axis]) + grid.mesh.periodic_offsets(axis, 1)
+            weights = np.mean(grid.mesh.box[axis]) + grid.mesh.bases[axis].offsets(1)
             axes[axis] = weights[grid.regions[sweep.axis][axis]]
         axes[sweep.axis] = np.zeros(1)
         point = np.broadcast_arrays(np.ones(1), *np.ix_(*axes))
@@ -212,14 +218,20 @@ def peak_density(grid: Grid, field: Complex) -> float:
 
 
 @functools.lru_cache(maxsize=8)
-def near_the_faces(n: int, margin: float = MARGIN) -> Flags:
-    """That share of an axis's points."""
+def near_the_faces(basis: Basis, margin: float = MARGIN) -> Flags:
+    """That share of an axis's points; or none, as nothing passes a wall."""
+    n = basis.count
+    if isinstance(basis, WalledBasis):
+        return np.zeros(n, dtype=bool)
     return _outermost(np.abs(2 * np.arange(n) / n - 1), margin)
 
 
 @functools.lru_cache(maxsize=8)
-def in_the_tail(n: int) -> Flags:
+def in_the_tail(basis: Basis) -> Flags:
     """The outer tenth of its wavenumbers."""
+    n = basis.count
+    if isinstance(basis, WalledBasis):  # a field that is even or odd has every other mode
+        return _outermost((np.arange(n) + 2).clip(max=n) / n, MARGIN)
     return _outermost(np.abs(2 * np.fft.fftfreq(n)), MARGIN)
 
 

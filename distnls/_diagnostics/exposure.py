@@ -15,7 +15,7 @@ def mass_nearby(features: Features, found: Distributions, origin: Real) -> tuple
     masses = []
     sides = []
     for axis, marginal in enumerate(found.marginals):
-        start = mesh.box[axis][0] + origin[axis]
+        start = mesh.first_point[axis] + origin[axis]
         cell = mesh.spacing[axis]
         first = np.floor((features.low[axis] - start) / cell)
         last = np.ceil((features.high[axis] - start) / cell) + 1

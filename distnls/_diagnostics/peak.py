@@ -72,7 +72,8 @@ def _at_the_nodes(grid: Grid, field: Complex, index: Index) -> Complex:
 
 
 def _weights(mesh: Mesh, axis: int, point: int) -> Complex:
-    return np.roll(_weights_at_zero(mesh.points[axis]), point, axis=0)
+    basis = mesh.bases[axis]
+    return basis.folded(np.roll(_weights_at_zero(basis.periodic.count), point, axis=0))
 
 
 @functools.lru_cache(maxsize=3)

@@ -47,6 +47,7 @@ def sample(
     size = max(guard_state.total, found.total, _LEAST_LEFT * abs(gone))
     guards.check_mass(t, abs(found.total + gone - guard_state.total) / (size or 1.0))
     filled = [is_periodic and not equation.terms.layer for is_periodic in guard_state.periodic]
+    filled = (filled | found.mesh.walled).tolist()
     times = clock.t, plan.duration
     guards.check_images(image_error(space.grid, equation.dispersion, field, found, filled, *times))
     if space.balances:

@@ -215,7 +215,8 @@ class Simulation:
     def lab_mesh(self) -> Mesh:
         """Where the grid's points are just now."""
         origin = self.plan.frame.placement(self.clock.t).origin
-        return Mesh.of(np.array(self.grid.mesh.box) + origin[:, None], self.grid.mesh.points)
+        mesh = self.grid.mesh
+        return Mesh.of(np.array(mesh.box) + origin[:, None], mesh.points, mesh.walls)
 
     def carrier(self) -> Real:
         """The wavenumber that its points do not resolve."""
@@ -380,7 +381,7 @@ class Simulation:
             if finer != mesh and affordable(self.case, finer, self.team):
                 return finer
         if attempt.least_points and "points" in (self.case.grid.enlarge or ()):
-            finer = Mesh.of(mesh.box, np.maximum(mesh.points, attempt.least_points))
+            finer = mesh.with_points(np.maximum(mesh.points, attempt.least_points))
             if finer != mesh and affordable(self.case, finer, self.team):
                 return finer
         if attempt.grid_level is None:
@@ -407,7 +408,8 @@ class Simulation:
             self.space.layer.check_the_data(
                 self._distributions, references, self.plan.duration, self.guards
             )
-        if any(self.guards.state.periodic) and not self.plan.equation.terms.frees_the_faces:
+        is_filled = np.any(self.guards.state.periodic & ~self.grid.mesh.walled)
+        if is_filled and not self.plan.equation.terms.frees_the_faces:
             self.reporter.note(
                 "The initial data fill the box, so the problem is taken as periodic."
             )

@@ -75,7 +75,7 @@ def _table(mesh: Mesh, region: Region, axis: int, heights: Real, cells: int) -> 
     ends = np.array([[[part.start], [part.stop]] for part in region], dtype=float)
     ends = np.repeat(ends, len(first), axis=2)
     ends[axis] = first, last
-    corner = np.array(mesh.box)[:, :1]
+    corner = mesh.first_point[:, None]
     cell = mesh.spacing[:, None]
     low = corner + cell * ends[:, 0]
     high = corner + cell * ends[:, 1]

@@ -4,9 +4,11 @@ Each is formed on the grid, and on a copy of it that is shifted by part of a cel
 that the grid resolves are the same in both. Aliased ones are not, wherever they have landed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
+from scipy import fft
 
 from distnls._arrays import Complex, Real, densities
 from distnls._diagnostics.distributions import Distributions
@@ -15,14 +17,15 @@ from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
 from distnls._physics.interfaces.dispersion import Dispersion
 from distnls._physics.interfaces.whole_field import FieldOperator
 
-SHIFT = (
-    IRRATIONAL_SHARE  # of a cell; irrational, so that no aliased wave agrees with its alias there
-)
+# Of a cell. It is irrational, so that no aliased wave agrees with its alias there; and under a
+# half, so that no point passes a wall.
+SHIFT = IRRATIONAL_SHARE
 _ROUND_OFF = 4e-15  # of the product's norm
 _OCCUPIED = 0.03  # the wavenumbers that hold all but this share of the L² norm
 
-# The term's value on a block of a sweep's lines, which are shifted along it if the flag is set.
-Product = Callable[[Sweep, slice, Complex, bool], Complex]
+# The term's value on a block of a sweep's lines, which are shifted along it by that length.
+Product = Callable[[Sweep, slice, Complex, float], Complex]
+Formed = Callable[[float], Complex]  # the same for one block, from the shift alone
 
 
 def aliasing_errors(
@@ -64,21 +67,50 @@ def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Re
     sizes = np.zeros((len(field), mesh.dim))
     for sweep in fourier.outward(field):
         axis = sweep.axis
-        phase = np.exp(1j * SHIFT * mesh.spacing[axis] * mesh.wavenumbers(axis))
+        shift = SHIFT * float(mesh.spacing[axis])
+        compared = _compared_with_images if mesh.walled[axis] else _compared
         with team.agreed(), np.errstate(all="ignore"):
             for lines, block in sweep.blocks(field, store=False):
-                work = aligned_block(*block.shape)
-                work[:] = block
-                sweep.convolve(work, [phase / sweep.n] * len(block))
-                shifted = product(sweep, lines, work, True)
-                for j, part in enumerate(product(sweep, lines, block, False)):
-                    defect = sweep.forward(shifted[j]) * phase.conj()
-                    spectrum = sweep.forward(part)
-                    sizes[j, axis] += np.vdot(spectrum, spectrum).real
-                    spectra[axis][j] += densities(defect - spectrum).sum(axis=0)
+                formed = partial(_formed, product, sweep, lines, block)
+                for j, (defect, size) in enumerate(compared(sweep, formed, shift)):
+                    spectra[axis][j] += defect
+                    sizes[j, axis] += size
         spectra[axis] *= mesh.cell / sweep.n
         sizes[:, axis] *= mesh.cell / sweep.n
     return team.sum_each([*spectra, sizes])
+
+
+def _formed(product: Product, sweep: Sweep, lines: slice, block: Complex, shift: float) -> Complex:
+    if not shift:
+        return product(sweep, lines, block, shift)
+    work = aligned_block(*block.shape)
+    work[:] = block
+    sweep.translate(work, shift)
+    return product(sweep, lines, work, shift)
+
+
+def _compared(sweep: Sweep, formed: Formed, shift: float) -> Iterator[tuple[Real, float]]:
+    """For each component, the squares of the difference by wavenumber, and the product's own."""
+    back = np.exp(-1j * shift * sweep.wavenumbers)
+    for shifted, plain in zip(formed(shift), formed(0.0), strict=True):
+        defect = sweep.forward(shifted) * back
+        spectrum = sweep.forward(plain)
+        yield densities(defect - spectrum).sum(axis=0), float(densities(spectrum).sum())
+
+
+def _compared_with_images(
+    sweep: Sweep, formed: Formed, shift: float
+) -> Iterator[tuple[Real, float]]:
+    """The same between walls, where a shift of the image is the opposite one of the field."""
+    basis = sweep.basis
+    back = np.exp(-1j * shift * basis.periodic.wavenumbers())
+    for ahead, behind, plain in zip(formed(shift), formed(-shift), formed(0.0), strict=True):
+        shifted = basis.extended(behind)
+        shifted[:, : sweep.n] = ahead
+        spectrum = fft.fft(basis.extended(plain)) / 2  # twice the points, and twice the mass
+        squares = densities(fft.fft(shifted) * back / 2 - spectrum).sum(axis=0)
+        by_mode = np.bincount(basis.nearest_modes(), squares).astype(float)
+        yield by_mode, float(densities(spectrum).sum())
 
 
 def nonlocal_defects(fourier: Fourier, field: Complex, operator: FieldOperator) -> list[Real]:

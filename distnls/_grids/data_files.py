@@ -1,20 +1,23 @@
 """Initial data from a file: a free ground state, a snapshot or an array."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Complex, Real
 from distnls._case.arrays import StoredArray
 from distnls._case.case import Case
 from distnls._case.held_arrays import HeldArray
+from distnls._case.unfolding import unfolded
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.distributions import Distributions, distributions_of
 from distnls._errors import InputError
+from distnls._grids.aliasing import SHIFT
 from distnls._grids.first_data import Start
 from distnls._grids.resources import warning_level
 from distnls._grids.seam import seam_of
-from distnls._mesh import INTERIOR, Mesh
+from distnls._mesh import INTERIOR, Mesh, stored_walls
 from distnls._parallel.gauged import gauged
 from distnls._parallel.resample import resample
 from distnls._parallel.sweeps import Fourier
@@ -55,20 +58,42 @@ def data_from_file(case: Case, fourier: Fourier) -> Start:
     with grid.team.agreed():
         own = stored_gauge(array.attributes if array.is_ours else {}, mesh.box, gauge_term_of(case))
     fourier = gauged(fourier, lab_gauge(own.term, grid.mesh.box) if own else None)
+    warnings = tuple[tuple[str, str], ...]()
     if mesh == grid.mesh and not carrier.any():
         with grid.team.agreed():
             field[...] = array.read(grid.region)
             lost = 0.0
-    else:
+    elif array.is_ours:
         field[...], lost = resample(mesh, array.read, grid, carrier.tolist(), own)
+    else:
+        whole, read, images, warnings = unfolded(mesh, array.read, grid.mesh)
+        field[...], lost = resample(whole, read, grid, gauge=own, images=images)
     found = distributions_of(fourier, field)
-    warnings = tuple[tuple[str, str], ...]()
     if not 0 < found.total < np.inf:
         return Start(field, zeros, zeros)
     if not array.is_ours and np.any(mesh.spacing > _COARSER * grid.mesh.spacing):
-        warnings = _array_warnings(case, mesh, found)
+        warnings += _array_warnings(case, mesh, found)
     seam = seam_of(fourier, field)
-    return Start(field, np.full(case.dim, lost**0.5), zeros, seam, (), warnings, series=fourier)
+    missed = np.maximum(lost**0.5, seam.misfit * grid.mesh.walled)
+    is_cut = mesh.walled & np.any(np.not_equal(mesh.box, grid.mesh.box), axis=1)
+    for axis in np.flatnonzero(is_cut).tolist():
+        misfit = _misfit_between_points(mesh, array, fourier, field, axis)
+        missed[axis] = max(missed[axis], misfit / math.sqrt(found.total))
+    return Start(field, missed, zeros, seam, (), warnings, series=fourier)
+
+
+def _misfit_between_points(
+    mesh: Mesh, array: StoredArray, fourier: Fourier, field: Complex, axis: int
+) -> float:
+    """Where a wall has been taken away, the data end in a kink or a jump. Collective."""
+    grid = fourier.grid
+    shift = SHIFT * np.diag(grid.mesh.spacing)[axis]
+    moved = Mesh.of(np.subtract(mesh.box, shift[:, None]), mesh.points, mesh.walls)
+    between = grid.new_field(len(field))
+    between[...] = field
+    fourier.plain.translate(between, axis, shift[axis])
+    between -= resample(moved, array.read, grid)[0]
+    return math.sqrt(grid.squared_norms(between).sum())
 
 
 def _array_warnings(case: Case, own: Mesh, found: Distributions) -> tuple[tuple[str, str], ...]:
@@ -111,7 +136,8 @@ def open_file(case: Case) -> list[Radial] | tuple[StoredArray, Mesh, Real]:
     if "digest" in array.attributes:
         raise array.error("is a checkpoint. Start from a snapshot, or go on with --resume")
     carrier = np.asarray(array.attributes.get("carrier", np.zeros(case.dim)))
-    return array, Mesh.of(initial.box or array.attributes["box"], array.shape), carrier
+    box = initial.box or array.attributes["box"]
+    return array, Mesh.of(box, array.shape, stored_walls(array.attributes)), carrier
 
 
 def is_bare_array(case: Case) -> bool:

@@ -119,7 +119,7 @@ def _refined(mesh: Mesh, axes: Flags, least: Real) -> Mesh:
         fast_size(max(_REFINEMENT * n, wanted)) if more or wanted > n else n
         for n, more, wanted in zip(mesh.points, axes, least, strict=True)
     ]
-    return Mesh.of(mesh.box, points)
+    return mesh.with_points(points)
 
 
 def points_for_file(case: Case, level: float) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ import itertools
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 from scipy.fft import next_fast_len
 
 from distnls._case.arrays import StoredArray
@@ -17,6 +18,7 @@ from distnls._mesh import Mesh
 from distnls._physics.equation import further_terms
 
 _FOLDED_UNIT = 32  # points: four in each of eight lanes
+_FINER_AT_WALLS = 1.8  # where the error may fall only as the spacing squared
 _NEARBY = 1.25  # times the least size
 
 
@@ -42,14 +44,15 @@ def other_mesh(
         periodic = [True] * case.dim
     box = []
     points = []
-    for (a, b), n, fixed, wanted in zip(
-        mesh.box, mesh.points, periodic, least or mesh.points, strict=True
+    finer = np.where(mesh.walled, _FINER_AT_WALLS, by.finer).tolist()
+    for (a, b), n, fixed, factor, wanted in zip(
+        mesh.box, mesh.points, mesh.walled | periodic, finer, least or mesh.points, strict=True
     ):
         before, after = (0, 0) if fixed else by.margins
         box.append((a - before * (b - a), b + after * (b - a)))
-        count = max(by.finer * n, wanted) * (1 + before + after)
+        count = max(factor * n, wanted) * (1 + before + after)
         points.append(_coprime_size(count, n) if fixed else _least_quick_size(count, mesh.dim))
-    return changed(case, _anchors(case)), Mesh.of(box, points)
+    return changed(case, _anchors(case)), Mesh.of(box, points, mesh.walls)
 
 
 def _anchors(case: Case) -> dict[str, Any]:

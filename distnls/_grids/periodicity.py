@@ -19,8 +19,8 @@ _FLAT = 0.03  # a background's density changes by less than this share towards t
 
 
 def filled_axes(case: Case, found: Distributions) -> Flags:
-    """Those along which any component goes on through the faces."""
-    filled = np.zeros(case.dim, dtype=bool)
+    """Those along which any component goes on through the faces, as its image does at a wall."""
+    filled = found.mesh.walled
     for part in found.components:
         if case.initial and part.total:
             filled |= _fills(part, accuracy(case))

@@ -28,47 +28,47 @@ class Products:
         terms = equation.terms.local
         self._sources = [total(t.source(j) for t in terms) for j in range(equation.components)]
         self.has_sources = any(source != ZERO for source in self._sources)
-        self._kept: dict[tuple[Potential, int, int, bool], Real] = {}  # an array is slow to read
+        self._kept: dict[tuple[Potential, int, int, float], Real] = {}  # an array is slow to read
 
     def of_terms(
-        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
+        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shift: float
     ) -> Complex:
         """Without their sources."""
-        at = variables_at(self._point(origin, sweep, lines, shifted), t)
+        at = variables_at(self._point(origin, sweep, lines, shift), t)
         product = self._equation.terms.action(block, at)
         if self.has_sources:
-            product = product - self.of_sources(origin, t, sweep, lines, block, shifted)
+            product = product - self.of_sources(origin, t, sweep, lines, block, shift)
         return _finite(product) if self._equation.terms.spatial else product
 
     def of_sources(
-        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
+        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shift: float
     ) -> Complex:
-        at = variables_at(self._point(origin, sweep, lines, shifted), t)
+        at = variables_at(self._point(origin, sweep, lines, shift), t)
         product = np.empty(block.shape, dtype=complex)
         for part, source in zip(product, self._sources, strict=True):
             part[...] = _finite(source(at))
         return product
 
     def of_spatial_terms(
-        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shifted: bool
+        self, origin: Real, t: float, sweep: Sweep, lines: slice, block: Complex, shift: float
     ) -> Complex:
         """Those that vary in space, without their sources."""
         heights = {
-            potential: self._heights(potential, origin, t, sweep, lines, shifted)
+            potential: self._heights(potential, origin, t, sweep, lines, shift)
             for potential in self._equation.distinct_potentials
         }
         placed = zip(self._equation.potentials, block, strict=True)
         product = np.array([heights[potential] * part for potential, part in placed])
         for term in self._equation.terms.spatial:
-            at = variables_at(self._point(origin, sweep, lines, shifted), t)
+            at = variables_at(self._point(origin, sweep, lines, shift), t)
             product += _finite(term.action(block, at))
         if self.has_sources and self._equation.terms.spatial:
-            product -= self.of_sources(origin, t, sweep, lines, block, shifted)
+            product -= self.of_sources(origin, t, sweep, lines, block, shift)
         return product
 
-    def _point(self, origin: Real, sweep: Sweep, lines: slice, shifted: bool) -> Point:
+    def _point(self, origin: Real, sweep: Sweep, lines: slice, shift: float) -> Point:
         axes = [x + q for x, q in zip(self._grid.layout_axes(sweep.axis), origin, strict=True)]
-        axes[sweep.axis] = axes[sweep.axis] + shifted * SHIFT * self._grid.mesh.spacing[sweep.axis]
+        axes[sweep.axis] = axes[sweep.axis] + shift
         return sweep.coordinates(lines, axes)
 
     def _heights(
@@ -78,9 +78,9 @@ class Products:
         t: float,
         sweep: Sweep,
         lines: slice,
-        shifted: bool,
+        shift: float,
     ) -> Real:
-        key = (potential, sweep.axis, lines.start, shifted)
+        key = (potential, sweep.axis, lines.start, shift)
         mesh = self._grid.mesh
         axis = sweep.axis
         if key in self._kept:
@@ -88,12 +88,13 @@ class Products:
         array = potential if isinstance(potential, ArrayPotential) else None
         on_its_points = bool(
             array
+            and not mesh.walled[axis]
             and array.has_nodes(mesh, axis)
             and np.isclose(array.mesh.spacing[axis], mesh.spacing[axis], atol=0)
         )
-        point = self._point(origin, sweep, lines, shifted and not on_its_points)
+        point = self._point(origin, sweep, lines, 0.0 if on_its_points else shift)
         values: Real = _finite(np.real(potential.finder([*point, t])))
-        if shifted and on_its_points:
+        if shift and on_its_points:
             values = np.sum([w * np.roll(values, -j, axis=1) for j, w in _shift_weights()], axis=0)
         if array and math.prod(self._grid.shape) <= _MOST_KEPT_POINTS:
             self._kept[key] = values

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real
+from distnls._bases import DIRICHLET
 from distnls._case.case import Case
 from distnls._diagnostics.distributions import Distributions
 from distnls._errors import InputError
@@ -35,6 +36,7 @@ def require_held(
         tails = found.tails(found.total)
     if case.initial and not case.grid.force:
         if held:
+            _refuse_a_value_at_a_wall(case, start, f"initial.{_data_key(case)}: the data are")
             team.on_root(lambda: _refuse_a_seam(case, found.mesh, start, edges, tails))
         bad = np.maximum(start.missed, tails)
         if bad.max() > UNUSABLE and (held or start.points.any()):
@@ -61,10 +63,11 @@ def require_held(
 
 
 def require_sources_held(
-    sources: Start, force: bool, better_points: Callable[[], list[int]]
+    case: Case, sources: Start, better_points: Callable[[], list[int]]
 ) -> None:
-    if force:
+    if case.grid.force:
         return
+    _refuse_a_value_at_a_wall(case, sources, "equation.term: its source is")
     if sources.seam is not None and sources.seam.jump.max() > _JUMP:
         raise InputError(
             "equation.term: its source jumps across the periodic boundary along "
@@ -78,6 +81,21 @@ def require_sources_held(
             f"equation.term along {AXIS_NAMES[axis]}. Leave points out, or try points = "
             f"{better_points()}, or pass --force."
         )
+
+
+def _data_key(case: Case) -> str:
+    assert case.initial is not None
+    return "factor" if case.initial.factor else "formula" if case.initial.formula else "file"
+
+
+def _refuse_a_value_at_a_wall(case: Case, start: Start, subject: str) -> None:
+    for axis, wall in enumerate(case.walls):
+        if wall == DIRICHLET and start.seam is not None and start.seam.jump[axis] > _JUMP:
+            raise InputError(
+                f"{subject} not 0 at the Dirichlet wall at {AXIS_NAMES[axis]} = "
+                f"{start.seam.place[axis]:.6g}. Make that vanish there, as a factor with sin or "
+                'tanh does; or use walls = "neumann"; or pass --force.'
+            )
 
 
 def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Real) -> None:
@@ -99,11 +117,11 @@ def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Rea
             f"{[list(ends) for ends in wider.box]}{points}, or pass --force."
         )
     if (jumps & troubled).any():
-        assert case.initial is not None
-        key = "factor" if case.initial.factor else "formula" if case.initial.formula else "file"
+        key = _data_key(case)
         name = AXIS_NAMES[int(np.argmax(jumps))]
         raise InputError(
             f"initial.{key}: the data jump across the periodic boundary along {name}: they differ "
             "at the two ends of grid.box. Make the ends meet, as with a pair of dark solitons or a "
-            "whole number of waves; or let the data fall to 0 there, as in a trap; or pass --force."
+            "whole number of waves; or let the data fall to 0 there, as in a trap; or set "
+            'grid.walls = "neumann"; or pass --force.'
         )

@@ -106,7 +106,7 @@ def smoothing_advice(mesh: Mesh, errors: ResolutionErrors) -> str:
     width = float(f"{length / _SMOOTHING[mesh.dim]:.1g}")
     return (
         f"Smooth the potential: write (1 + tanh(u/{width:g}))/2 for heaviside(u), and "
-        f"sqrt(u^2 + {width:g}^2) for abs(u) or a distance u."
+        f"sqrt(u^2 + {width:g}^2) for abs(u) or a distance u. For a box trap, use grid.walls."
     )
 
 

@@ -207,7 +207,7 @@ class Resolution:
             if nonlinear and term.is_homogeneous:
                 defects = nonlocal_defects(fourier, field, term.at(t).on(fourier.grid))
                 sources.append((defects, own_horizon))
-        if len(self.fine):
+        if len(self.fine) or (nonlinear and self._mesh.walls):  # a slope at a wall is a kink
             product = partial(self._products.of_spatial_terms, origin, t)
             sources.append((local_defects(fourier, field, product), horizon))
         if self._products.has_sources and (nonlinear or len(self.fine)):

@@ -103,7 +103,7 @@ def first_mesh(case: Case, team: Team) -> Mesh:
     points = (32,) * case.dim
     while process_grid(points, team.size) is None:
         points = (fast_size(points[0] + 1),) * case.dim
-    mesh = Mesh(case.grid.box or (), points)
+    mesh = Mesh(case.grid.box or (), points, case.walls)
     require_room(case, mesh, team)
     return mesh
 

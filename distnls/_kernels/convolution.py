@@ -110,24 +110,65 @@ def convolution(n: int, factor: Factor = Factor.SHARED) -> MachineCode:
 
     It takes the addresses of a tile, and of a scrambled factor that includes the 1/n.
     """
+    passes, twiddles = passes_and_twiddles(n, factor)
+    body = functools.partial(write_convolution, passes, kind=factor)
+    return machine_code(body, 2, twiddles, name=f"convolution-{n}-{factor.name.lower()}")
+
+
+def passes_and_twiddles(n: int, factor: Factor) -> tuple[list[int], list[Any]]:
     points = n // LANES if factor is Factor.FOLDED else n
     passes = radices(points) or []
     twiddles = []  # from the innermost pass out
     for level in reversed(range(len(passes))):
         size = math.prod(passes[level:])
         radix = passes[level]
-        twiddles.append(_roots(np.outer(range(size // radix), range(radix)), size))
+        twiddles.append(roots_of_unity(np.outer(range(size // radix), range(radix)), size))
     if factor is Factor.FOLDED:  # the innermost pass has none of its own
-        roots = _roots(np.outer(scrambled_order(points), range(LANES)), n)
+        roots = roots_of_unity(np.outer(scrambled_order(points), range(LANES)), n)
         twiddles[0] = np.hstack([roots.real, roots.imag])
-    body = functools.partial(write_convolution, passes, kind=factor)
-    return machine_code(body, 2, twiddles, name=f"convolution-{n}-{factor.name.lower()}")
+    return passes, twiddles
 
 
-def _roots(powers: Any, n: int) -> Complex:
+def roots_of_unity(powers: Any, n: int) -> Complex:
     """exp(2πi·powers/n), rounded only once."""
     angles = 8 * np.arctan(np.longdouble(1)) * powers / n
     return np.array(np.cos(angles) + 1j * np.sin(angles), dtype=complex)
+
+
+class Pass:
+    """The outermost of some passes: `rest` short transforms, each of `radix` points."""
+
+    def __init__(self, passes: list[int], code: Writer, tile: Any) -> None:
+        self.radix = passes[0]
+        self.rest = math.prod(passes[1:])
+        self._level = len(passes) - 1
+        self._code = code
+        self._tile = tile
+        self._offsets = range(0, 2 * LANES * self.rest * self.radix, 2 * LANES * self.rest)
+
+    def load(self, j: Any) -> list[Point]:
+        place = self._code.place(self._tile, (j, POINT_BYTES))
+        return [Point(place.load(LANES, k), place.load(LANES, k + LANES)) for k in self._offsets]
+
+    def store(self, j: Any, points: list[Point]) -> None:
+        place = self._code.place(self._tile, (j, POINT_BYTES))
+        for k, point in zip(self._offsets, points, strict=True):
+            place.store(point.real, k)
+            place.store(point.imag, k + LANES)
+
+    def write(self, sign: int) -> None:
+        """With the sign −1 towards the spectrum, and with 1 back."""
+        with self._code.loop(self.rest) as (j, _):
+            if sign < 0:
+                self.store(j, self._twiddled(_transform(self.load(j), sign), j, sign))
+            else:
+                self.store(j, _transform(self._twiddled(self.load(j), j, sign), sign))
+
+    def _twiddled(self, points: list[Point], j: Any, sign: int) -> list[Point]:
+        if self.rest == 1:
+            return points
+        row = self._code.place(self._code.constant(self._level), (j, 16 * self.radix))
+        return [point.times(row, k, sign) if k else point for k, point in enumerate(points)]
 
 
 def write_convolution(
@@ -139,21 +180,8 @@ def write_convolution(
     first: Any = 0,
 ) -> None:
     """`first` is the place in the whole spectrum at which this part of the tile begins."""
-    radix = passes[0]
-    rest = math.prod(passes[1:])
-
-    def load(place: Place) -> list[Point]:
-        offsets = range(0, 2 * LANES * rest * radix, 2 * LANES * rest)
-        return [Point(place.load(LANES, k), place.load(LANES, k + LANES)) for k in offsets]
-
-    def store(place: Place, points: list[Point]) -> None:
-        for k, point in enumerate(points):
-            place.store(point.real, 2 * LANES * rest * k)
-            place.store(point.imag, 2 * LANES * rest * k + LANES)
-
-    def twiddled(points: list[Point], j: Any, sign: int) -> list[Point]:
-        row = code.place(code.constant(len(passes) - 1), (j, 16 * radix))
-        return [point.times(row, k, sign) if k else point for k, point in enumerate(points)]
+    outer = Pass(passes, code, tile)
+    rest = outer.rest
 
     def multiplied(point: Point, k: int) -> Point:
         factors = code.place(factor, (first, _FACTOR_BYTES[kind]))
@@ -165,21 +193,14 @@ def write_convolution(
         return _convolved_across_lanes(point, twiddles, factors, 2 * LANES * k)
 
     if rest == 1:
-        spectrum = _transform(load(code.place(tile)), -1)
-        store(
-            code.place(tile),
-            _transform([multiplied(z, k) for k, z in enumerate(spectrum)], 1),
-        )
+        spectrum = _transform(outer.load(0), -1)
+        outer.store(0, _transform([multiplied(z, k) for k, z in enumerate(spectrum)], 1))
         return
-    with code.loop(rest) as (j, _):
-        place = code.place(tile, (j, POINT_BYTES))
-        store(place, twiddled(_transform(load(place), -1), j, -1))
-    with code.loop(radix) as (k, _):
+    outer.write(-1)
+    with code.loop(outer.radix) as (k, _):
         part = code.offset(tile, (k, POINT_BYTES * rest))
         write_convolution(passes[1:], code, part, factor, kind, code.offset(first, (k, rest)))
-    with code.loop(rest) as (j, _):
-        place = code.place(tile, (j, POINT_BYTES))
-        store(place, _transform(twiddled(load(place), j, 1), 1))
+    outer.write(1)
 
 
 def _convolved_across_lanes(point: Point, twiddles: Place, factors: Place, offset: int) -> Point:
@@ -207,7 +228,9 @@ def _butterfly_of_lanes(point: Point, gap: int) -> Point:
 def _twiddled_lanes(point: Point, gap: int, sign: int) -> Point:
     if gap == 1:
         return point
-    roots = _roots(np.array([lane % gap if lane & gap else 0 for lane in range(LANES)]), 2 * gap)
+    roots = roots_of_unity(
+        np.array([lane % gap if lane & gap else 0 for lane in range(LANES)]), 2 * gap
+    )
     parts = [point.real.one_each(part.tolist()) for part in (roots.real, roots.imag)]
     return point.product(Point(*parts), sign)
 
@@ -233,7 +256,7 @@ def _odd_transform(points: list[Point], sign: int) -> list[Point]:
     """The points j and n − j share a cosine and a sine."""
     n = len(points)
     pairs = range(1, (len(points) + 1) // 2)
-    roots = _roots(np.arange(n), n).tolist()
+    roots = roots_of_unity(np.arange(n), n).tolist()
     sums = {j: points[j].plus(points[-j]) for j in pairs}
     gaps = {j: points[j].minus(points[-j]) for j in pairs}
     spectrum = {0: functools.reduce(Point.plus, sums.values(), points[0])}

@@ -156,7 +156,7 @@ def spectrum_record(
         present = search.state.mesh.points
         wanted = np.maximum(_REFINEMENT * (search.tails > level) * present, search.growth_points)
         points = [fast_size(m) if m else n for m, n in zip(wanted, present, strict=True)]
-        finer = Mesh(state.mesh.box, tuple(points))
+        finer = state.mesh.with_points(points)
         if not wanted.any() or _memory(case, finer, state, count, team) > memory_per_rank(team):
             break
         refined = solved_on(finer, case, team, state, search=False)

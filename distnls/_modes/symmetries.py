@@ -110,6 +110,7 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
             symbol = partial(equation.dispersion.symbol, t=0.0)
             turned = motions[..., :-1] @ wavenumbers
             rows = np.vstack([rows, relative_rates(symbol, wavenumbers, turned)])
+        rows = np.vstack([rows, np.eye(dim, len(motions))[grid.mesh.walled]])  # walls stay put
         kept = _null_space(rows)
         holds = partial(_keeps_values, equation, points, centre, peak, low, high)
         if not all(map(holds, np.tensordot(kept, motions, 1))):  # slopes do not see a jump

@@ -22,13 +22,15 @@ def resample(
     carrier: Sequence[float] = (),
     gauge: Gauge | None = None,
     kick: Sequence[float] = (),
+    images: Sequence[bool] = (),
 ) -> tuple[Complex, float]:
     """The field on `grid`, zero outside its old box, and the share of its mass that did not fit.
 
     `read` gives a block of the source, after an axis of components. The values there are a resolved
     envelope times exp(i carrier·x); the carrier itself need not be resolved. Nor need the
     phases of a `gauge`. With a `kick`, the field is multiplied by exp(i kick·x), and the waves that
-    are then too short for the grid are dropped.
+    are then too short for the grid are dropped. Along the axes on which the source has its mirror
+    `images`, those are not missed.
     """
     ranks = [*grid.process_grid, 1]
     place = np.unravel_index(grid.team.rank, ranks) if grid.dim > 1 else (0,)
@@ -50,7 +52,10 @@ def resample(
         if block.shape[1 + axis]:
             wavenumber = carrier[axis] if len(carrier) else 0.0
             block = block if before is None else block * np.exp(1j * before)
-            block, lost[axis] = _along_axis(block, axis, source, grid.mesh, wavenumber, kick)
+            has_image = bool(images) and images[axis]
+            block, lost[axis] = _along_axis(
+                block, axis, source, grid.mesh, wavenumber, kick, has_image
+            )
             block = block if after is None else block * np.exp(-1j * after)
     for axis in range(grid.home):
         block = _exchange(grid.subcomms[axis], block, split=axis, join=axis + 1)
@@ -76,7 +81,13 @@ def _exchange(comm: Any, block: Complex, split: int, join: int) -> Complex:
 
 
 def _along_axis(
-    block: Complex, axis: int, source: Mesh, target: Mesh, carrier: float, kick: Sequence[float]
+    block: Complex,
+    axis: int,
+    source: Mesh,
+    target: Mesh,
+    carrier: float,
+    kick: Sequence[float],
+    has_image: bool,
 ) -> tuple[Complex, tuple[float, float]]:
     """Sum each line's Fourier series at the new points, by Bluestein's chirp transform.
 
@@ -84,19 +95,21 @@ def _along_axis(
     """
     old = source.coordinates(axis)
     new = target.coordinates(axis)
-    n = len(old)
+    basis = source.bases[axis]
+    period = source.lengths[axis] * (basis.periodic.count // basis.count)
+    n = basis.periodic.count
     m = len(new)
     modes = np.arange(-(n // 2), n // 2 + 1)  # an even n has half its Nyquist mode at each end
-    k = 2 * np.pi * modes / source.lengths[axis]
+    k = 2 * np.pi * modes / period
     slack = _MESH_ROUND_OFF * source.spacing[axis]
     (old_low, old_high) = source.box[axis]
     (new_low, new_high) = target.box[axis]
-    outside = (old < new_low - slack) | (old >= new_high - slack)
+    outside = ((old < new_low - slack) | (old >= new_high - slack)) & (not has_image)
     added = carrier + (kick[axis] if len(kick) else 0.0)
     too_fast = np.abs(k + added) > target.top_wavenumbers[axis] * (1 + _MESH_ROUND_OFF)
 
     def chirp(j: Any) -> Complex:
-        turns = np.longdouble(target.spacing[axis]) / source.lengths[axis] * j**2 / 2
+        turns = np.longdouble(target.spacing[axis]) / period * j**2 / 2
         return np.asarray(np.exp(2j * np.pi * (turns % 1).astype(float)))
 
     # mode·j = (mode² + j² − (j − mode)²)/2 turns the sum into a convolution.
@@ -108,13 +121,14 @@ def _along_axis(
     response = fft.fft(chirp(np.arange(-modes[-1], m - modes[0])).conj(), size)
 
     lines = np.moveaxis(block, 1 + axis, -1)
-    rows = lines.reshape(-1, n)
+    rows = lines.reshape(-1, len(old))
     result = np.empty((len(rows), m), dtype=complex)
     missed = total = 0.0
     for part in slabs(rows.shape):
-        spectrum = fft.fft(rows[part] * np.exp(-1j * carrier * old))[:, modes] * before
+        envelopes = basis.extended(rows[part] * np.exp(-1j * carrier * old))
+        spectrum = fft.fft(envelopes)[:, modes] * before
         density = np.abs(rows[part]) ** 2
-        missed += density[:, outside].sum() + n * np.sum(np.abs(spectrum[:, too_fast]) ** 2)
+        missed += density[:, outside].sum() + len(old) * np.sum(np.abs(spectrum[:, too_fast]) ** 2)
         total += density.sum()
         if len(kick):
             spectrum[:, too_fast] = 0

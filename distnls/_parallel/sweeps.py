@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from mpi4py_fft import fftw
+from scipy import fft
 
 from distnls._arrays import Complex, Real
+from distnls._bases import DIRICHLET, NEUMANN, Basis, WalledBasis
 from distnls._kernels import lines as kernels
 from distnls._kernels.convolution import radices
-from distnls._mesh import Gauge, Twist
+from distnls._mesh import Gauge, Mesh, Twist
 from distnls._parallel.grid import Grid, aligned_zeros
 
 _BLOCK_POINTS = 2**13  # a block and its spectrum take 256 kB
@@ -38,12 +41,14 @@ class Sweep:
     A block is (components, lines, n). A part is one component of it, and is contiguous.
     """
 
-    def __init__(self, grid: Grid, axis: int) -> None:
+    def __init__(self, grid: Grid, axis: int, basis: Basis) -> None:
         self._grid = grid
+        self.basis = basis
         self.axis = axis
         self.n = grid.mesh.points[axis]
-        self.wavenumbers = grid.mesh.wavenumbers(axis)
+        self.wavenumbers = basis.wavenumbers()
         self.twist = Twist(None, None)
+        self._last_shift: tuple[float, Any] = math.nan, None  # with its factors
         self.count = math.prod(grid.layout_shape(axis)) // self.n
         # Powers of two keep gathered rows on whole cache lines, and blocks aligned for FFTW.
         self._block_lines = 1 << max(_BLOCK_POINTS // self.n, 2).bit_length() - 1
@@ -107,6 +112,27 @@ class Sweep:
             self._multiply(forward(part), factor)
             backward(None, part)
 
+    def filter(
+        self, part: Complex, symbol: Callable[[Real], Any], lines: slice, component: int
+    ) -> None:
+        """Multiply by any function of the wavenumber, in place. It need not be even."""
+        if isinstance(self.basis, WalledBasis):
+            factors = symbol(self.basis.periodic.wavenumbers())
+            part[...] = fft.ifft(fft.fft(self.basis.extended(part)) * factors)[:, : self.n]
+            return
+        self.forward(part)[...] *= symbol(self.wavenumbers_of(lines, component)) / self.n
+        self.backward(part)
+
+    def translate(self, block: Complex, shift: float) -> None:
+        """Replace the lines by their series at x + shift."""
+        if isinstance(self.basis, WalledBasis):
+            for part in block:
+                self.filter(part, lambda k: np.exp(1j * k * shift), slice(None), 0)
+            return
+        if shift != self._last_shift[0]:
+            self._last_shift = shift, np.exp(1j * self.wavenumbers * shift) / self.n
+        self.convolve(block, [self._last_shift[1]] * len(block))
+
     def wavenumbers_of(self, lines: slice, component: int) -> Real:
         """Of some lines' spectra."""
         shifts = self.twist.shifts
@@ -122,7 +148,7 @@ class Sweep:
         estimate = small or self._grid.dim == 1
         estimate = estimate or all(map(radices, self._grid.mesh.points))  # FFTW then takes no steps
         flags = (fftw.FFTW_ESTIMATE if estimate else fftw.FFTW_MEASURE,)
-        forward, backward = self._grid.mesh.bases[self.axis].transforms(values, spectrum, flags)
+        forward, backward = self.basis.transforms(values, spectrum, flags)
         timed = self._grid.stopwatch.timed
         return timed("ffts", forward), timed("ffts", backward)
 
@@ -154,9 +180,19 @@ class Fourier:
 
     gauge: Gauge | None = None
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, bases: Iterable[Basis] = ()) -> None:
         self.grid = grid
-        self.sweeps = [Sweep(grid, axis) for axis in range(grid.dim)]
+        self.sweeps = [Sweep(grid, *pair) for pair in enumerate(bases or grid.mesh.bases)]
+
+    @property
+    def free(self) -> "Fourier":
+        """For fields that meet no wall's condition. Cosines hold any such without a jump."""
+        mesh = self.grid.mesh
+        if DIRICHLET not in mesh.walls:
+            return self.plain
+        walls = [NEUMANN if wall == DIRICHLET else wall for wall in mesh.walls]
+        bases = Mesh.of(mesh.box, mesh.points, walls).bases
+        return self.grid.kept("free sweeps", lambda: Fourier(self.grid, bases))
 
     @property
     def plain(self) -> "Fourier":
@@ -196,9 +232,10 @@ class Fourier:
             sums = by_line[sweep.axis]
             for lines, block in sweep.blocks(field, store=False):
                 for j, part in enumerate(block):
-                    kernels.add_power(
-                        sweep.forward(part), power[j], sweep.wavenumbers, sums[j, lines]
-                    )
+                    spectrum = sweep.forward(part)
+                    kernels.add_power(spectrum, power[j], sweep.wavenumbers, sums[j, lines])
+                    if isinstance(sweep.basis, WalledBasis):  # its modes stand still
+                        sums[j, lines, 1] = sweep.basis.currents(spectrum)
             power *= self.grid.mesh.cell / sweep.n
             sums *= self.grid.mesh.cell / sweep.n
         return spectra, by_line
@@ -216,15 +253,12 @@ class Fourier:
         sweep = self.sweeps[axis]
         for lines, block in self.blocks_along(field, axis):
             for j, part in enumerate(block):
-                sweep.forward(part)[...] *= symbol(j, sweep.wavenumbers_of(lines, j)) / sweep.n
-                sweep.backward(part)
+                sweep.filter(part, partial(symbol, j), lines, j)
 
     def translate(self, field: Complex, axis: int, shift: float) -> None:
         """Replace the field by its Fourier series at x + shift along one axis."""
-        sweep = self.sweeps[axis]
-        factor = np.asarray(np.exp(1j * sweep.wavenumbers * shift) / sweep.n, dtype=complex)
         for _, block in self.blocks_along(field, axis):
-            sweep.convolve(block, [factor] * len(field))
+            self.sweeps[axis].translate(block, shift)
 
     def filter(
         self, field: Complex, response: Callable[[Real], Real], along: AxisSymbol = squared
@@ -233,7 +267,7 @@ class Fourier:
         mesh = self.grid.mesh
         symbols = np.zeros((len(field), mesh.dim, max(mesh.points)))
         for j, axis in np.ndindex(len(field), mesh.dim):
-            symbols[j, axis, : mesh.points[axis]] = along(axis, j, mesh.wavenumbers(axis))
+            symbols[j, axis, : mesh.points[axis]] = along(axis, j, self.sweeps[axis].wavenumbers)
         for sweep in self.one_way(field):
             across = sweep.across(symbols)
             for lines, block in sweep.blocks(field):

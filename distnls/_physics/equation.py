@@ -29,6 +29,7 @@ from distnls._physics.terms.catalogue import stated_terms
 from distnls._physics.terms.dispersion.stated import dispersion_of
 from distnls._physics.terms.nonlinearity.general import Nonlinearity, nonlinearity_formulas
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
+from distnls._physics.walls import require_even_dispersion, require_terms_between_walls
 from distnls._physics.weights import joint_weights
 
 _FAR_ABOVE = 1e6  # times a peak density: where a collapse is judged
@@ -169,6 +170,7 @@ def usable_terms(
     case: Case, own: StateTable | None = None, kinds: tuple[type, ...] = (Term,)
 ) -> TermSum:
     terms = further_terms(case, own, kinds)
+    require_terms_between_walls(case, terms)
     probes = probes_in(case, own_length(case))
     for term in terms.stated:
         term.require_usable(probes)
@@ -180,6 +182,7 @@ def equation_of(case: Case) -> Equation:
     dispersion = dispersion_of(case, own_length(case))
     dispersion.require_well_posed(further.overall_factor)
     _require_galilean(case, dispersion, further)
+    require_even_dispersion(case, dispersion)
     return Equation(
         case.dim, dispersion, potentials_of(case), nonlinearity_of(case), further.stated
     )

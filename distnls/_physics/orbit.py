@@ -22,6 +22,7 @@ from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.particles import Particles, momentum_weights
 from distnls._physics.potential import Potential
 from distnls._physics.profile import FreeState
+from distnls._physics.reflection import Mirrors
 from distnls._physics.scales import own_length
 
 _LEAST_STEPS = 64  # in a run, so that a force that comes late is met
@@ -72,6 +73,7 @@ class Orbits:
         self.begins = begins
         self.particles = Particles.of(case, potentials)
         self.potential = potential = self.particles.potentials[0]
+        self.mirrors = Mirrors(case)
         self._dim = case.dim
         self._end = end
         self._epsilon = case.equation.epsilon
@@ -192,9 +194,13 @@ class Orbits:
                     f"{self._start + solver.t:.6g}: it escapes, or meets a singularity. Shorten "
                     "time.end, or change the potential."
                 )
-            self._times.append(solver.t)
-            self._states.append(solver.y)
-            self._pieces.append(solver.dense_output())
+            piece = solver.dense_output()
+            self._pieces.append(piece)
+            hit = self.mirrors.first_hit(piece, t, solver.t)
+            self._times.append(solver.t if hit is None else hit)
+            self._states.append(solver.y if hit is None else self.mirrors.turned(piece(hit), 1))
+            if hit is not None:
+                solver = None
 
     def _missed(self, first: int) -> Real:
         """Times, in order, inside the features that the steps from `first` on have passed over."""

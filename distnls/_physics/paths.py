@@ -163,16 +163,20 @@ class Paths:
         pieces: list[Any] = []
         if not np.isfinite(start).all():  # an earlier path has ended
             return Path(start, times, pieces)
-        try:
-            solver = scipy.integrate.DOP853(
+
+        def solver_from(begins: float, state: Real) -> Any:
+            return scipy.integrate.DOP853(
                 lambda time, flat: self._rates(forces, time, flat),
-                t,
-                start.ravel(),
+                begins,
+                state,
                 end,
                 rtol=tolerance,
                 atol=tolerance * orbits.sizes,
-                first_step=abs(end - t) or None,
+                first_step=abs(end - begins) or None,
             )
+
+        try:
+            solver = solver_from(t, start.ravel())
             while times[-1] != end and len(pieces) < _SPARE_STEPS + len(track):
                 ahead = np.clip(np.searchsorted(track, solver.t) + stride, 0, len(track) - 1)
                 solver.max_step = abs(track[ahead] - solver.t) or np.inf
@@ -180,6 +184,9 @@ class Paths:
                 if solver.status == "failed":
                     break
                 pieces.append(solver.dense_output())
+                hit = orbits.mirrors.first_hit(pieces[-1], times[-1], solver.t)
+                if hit is not None:
+                    solver = solver_from(hit, orbits.mirrors.turned(pieces[-1](hit), end - t))
                 times.append(solver.t)
         except InputError:  # the potential has no value there, so the path ends
             pass

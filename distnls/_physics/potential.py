@@ -223,6 +223,7 @@ class ArrayPotential(Potential):
     def __init__(self, key: str, case: Case, source: ArrayFile) -> None:
         self._array = StoredArray(key, source, case, real=True)
         self.mesh = self._array.mesh()
+        self._first_point = self.mesh.first_point
         super().__init__(key, case.dim, float(self.mesh.spacing.min()) / _DIFFERENCES_IN_A_CELL)
         self._cached: tuple[tuple[slice, ...], Real] = ((), np.empty(0))
 
@@ -278,7 +279,7 @@ class ArrayPotential(Potential):
     def _stencil(self, axis: int, x: Real) -> tuple[Any, list[Any]]:
         """The first node for each x, and Lagrange's weights from there on."""
         n = self.mesh.points[axis]
-        place = np.clip((x - self.mesh.box[axis][0]) / self.mesh.spacing[axis], -1, n)
+        place = np.clip((x - self._first_point[axis]) / self.mesh.spacing[axis], -1, n)
         nearest = np.clip(np.rint(place), 0, n - 1)
         if np.abs(place - nearest).max() < _ON_A_POINT:
             return nearest.astype(int), [1.0]

@@ -214,11 +214,13 @@ def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list
         used = Mesh.of(case.grid.box or (), case.grid.points or ())
         case, mesh = other_mesh(case, used, [False] * case.dim, [], FOR_RUNS)
     else:
-        used = Mesh.of(run.summary["box"], run.summary["points"])
+        used = Mesh.of(run.summary["box"], run.summary["points"], case.walls)
         case, mesh = other_mesh(case, used, guard_state.periodic, least, FOR_RUNS)
     samples = case.output.samples
     grid: dict[str, Any] = {"box": mesh.box, "points": mesh.points}
     grid |= {"frame": case.grid.frame, "force": True}
+    if case.walls:
+        grid["walls"] = case.walls
     if case.has_windows:
         grid |= {"enlarge": ["box", "points"], "radiation": case.grid.radiation}
     changes: dict[str, Any] = {"grid": grid, "output.snapshots": 0, "output.frames": 0}

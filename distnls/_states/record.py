@@ -81,7 +81,7 @@ def solved_state(
     trap = trap_for(case, team, case.grid.box or (), neighbour, exact)
     if case.grid.points is None:
         return refined_state(case, team, trap)
-    mesh = Mesh(trap.box, case.grid.points)
+    mesh = Mesh(trap.box, case.grid.points, case.walls)
     require_room(case, mesh, team)
     with Grid(team, mesh) as grid:
         return state_on(case, Fourier(grid), trap)
@@ -131,7 +131,7 @@ def record_of(
                 "metastable": state.label == METASTABLE,
                 "overlap": state.overlap,
             }
-        if periodic.any() and not further_terms(case).frees_the_faces:
+        if np.any(periodic & ~mesh.walled) and not further_terms(case).frees_the_faces:
             reporter.note("The state fills the box, so the problem is taken as periodic.")
         errors, wanted_points, doubts = _unresolved(case, team, state, figures)
         warnings |= doubts

@@ -98,8 +98,9 @@ def write_checkpoint(
 
 def _state_of(marched: Marched) -> dict[str, Any]:
     grid = marched.grid
+    walls = {"walls": grid.mesh.walls} if grid.mesh.walls else {}
     return {
-        "mesh": {"box": grid.mesh.box, "points": grid.mesh.points},
+        "mesh": {"box": grid.mesh.box, "points": grid.mesh.points, **walls},
         "checksums": [checksum(grid, field) for field in marched.fields],
         "record": marched.record,
     }

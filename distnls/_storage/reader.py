@@ -14,7 +14,7 @@ from distnls._case.case import Case
 from distnls._case.case_file import load_case
 from distnls._diagnostics.pictures.vortices import HALO, Phases, Strip, Vortices, phases_of
 from distnls._errors import InputError
-from distnls._mesh import Mesh
+from distnls._mesh import Mesh, stored_walls
 from distnls._storage.assembly import add_window, lab_mesh_over, require_one_mesh
 from distnls._storage.files import open_hdf5, read_json, tables_in
 from distnls._storage.folder import OBSERVABLES, WINDOWS, RunFolder
@@ -97,7 +97,7 @@ class StoredSnapshot:
             else:
                 box = self.attributes["box"]
                 shape = file[self._dataset].shape
-                self.mesh = Mesh.of(box, shape[-len(box) :])
+                self.mesh = Mesh.of(box, shape[-len(box) :], stored_walls(self.attributes))
                 self.components = shape[0] if len(shape) > len(box) else 1
         self.carrier: Real = np.asarray(self.attributes.get("carrier", np.zeros(self.mesh.dim)))
         self.axes = [self.mesh.coordinates(axis) for axis in range(self.mesh.dim)]

@@ -21,7 +21,17 @@ from distnls._storage.reader import StoredSnapshot
 SPECTRUM = "spectrum"
 BY_MODE = ("frequency", "growth_rate", "residual", "signature", "kind", "angular_number")
 ORIGIN = "origin"  # the attribute that tells what was asked for
-_BOOKKEEPING = ("format_version", "kind", "box", "t", "epsilon", "gauge", "figures", ORIGIN)
+_BOOKKEEPING = (
+    "format_version",
+    "kind",
+    "box",
+    "walls",
+    "t",
+    "epsilon",
+    "gauge",
+    "figures",
+    ORIGIN,
+)
 
 
 @dataclass(frozen=True)

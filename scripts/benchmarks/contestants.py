@@ -51,6 +51,7 @@ TERMS = {
         "equation.coupling": [[0, "cos(t)"], ["cos(t)", 1]],
     },
     "three-body loss": {"equation.loss": "rho^2/100"},
+    "walls on both axes": {"grid.walls": ["dirichlet", "neumann"]},
     "rotation": {"equation.rotation": 0.5},
     "an uneven magnetic field": {"equation.vector_potential": [0, "x^2/10"]},
 }

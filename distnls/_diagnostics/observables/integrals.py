@@ -15,12 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real
+from distnls._bases import WalledBasis
 from distnls._diagnostics.exposure import mass_nearby
 from distnls._diagnostics.observables.lattices import ODD_SHIFTS, Refinement, refinement
 from distnls._diagnostics.observables.moment import Moment, Shift
 from distnls._diagnostics.observables.observable import Observable, Reading, real_values, values_of
 from distnls._diagnostics.observables.sharp import SharpPlaces, setting_of
-from distnls._diagnostics.observables.weights import band_limited
+from distnls._diagnostics.observables.weights import band_limited, band_limited_between_walls
 from distnls._features.features import Features
 from distnls._formulas.complex_parts import is_real
 from distnls._formulas.field_names import field_names
@@ -151,7 +152,11 @@ class Integrals:
                 low, high = np.add(self._mesh.box[axis], moment.placement.origin[axis])
                 weight = partial(_along, line, AXIS_NAMES[axis], moment.t)
                 cuts = np.empty(0) if cuts is None else cuts
-                weights = band_limited(weight, (low, high), self._mesh.points[axis], cuts)
+                basis = self._mesh.bases[axis]
+                if isinstance(basis, WalledBasis):
+                    weights = band_limited_between_walls(weight, basis, cuts)
+                else:
+                    weights = band_limited(weight, (low, high), basis.count, cuts)
             self._weights[line] = setting, weights
         return self._weights[line][1]
 
@@ -159,6 +164,9 @@ class Integrals:
         """Whether, but for its weights, it has no jump, narrow feature or unresolved phase."""
         phases_cancel = observable.ignores_phase and len(moment.gauge_fields) <= 1
         if observable.of_phi and moment.has_fast_phases and not phases_cancel:
+            return False
+        # Only a function of the densities is sure to go on smoothly into its image at a wall.
+        if self._mesh.walls and product.others.names - {"t", *density_names(len(moment.field))}:
             return False
         return not product.jumps and not len(self._sharp.features(product.others, moment))
 
@@ -181,13 +189,18 @@ class Integrals:
         """By observable. Products that share a formula of the field share its values."""
         grid = self._grid
         totals = np.zeros(count)
-        for halves in itertools.product((0, 1), repeat=grid.dim):
-            moved = set(np.flatnonzero(halves).tolist())
-            due = {key: group for key, group in groups.items() if moved <= set(key[1])}
-            if not due:
-                continue
+        by_shift: dict[Shift, dict[tuple[Formula, tuple[int, ...]], list[_Weighted]]]
+        by_shift = defaultdict(dict)
+        pairs = [(-0.25, 0.25) if is_walled else (0.0, 0.5) for is_walled in self._mesh.walled]
+        for (rest, axes), group in groups.items():
+            for shift in itertools.product(
+                *(p if a in axes else (0.0,) for a, p in enumerate(pairs))
+            ):
+                by_shift[shift][rest, axes] = group
+        for shift, due in by_shift.items():
+            halves = [int(own > 0) for own in shift]
             names = {name for rest, _ in due for name in rest.names}
-            slabs = moment.slabs_at(tuple(half / 2 for half in halves), names)
+            slabs = moment.slabs_at(shift, names)
             with grid.team.agreed():
                 for rows, at in slabs:
                     region = grid.region_of(rows)

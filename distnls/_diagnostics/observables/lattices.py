@@ -1,10 +1,12 @@
 """The mean of sums over moved copies of the grid, with more copies until it has settled."""
 
+import functools
 import itertools
 import math
 from collections.abc import Generator
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
 from distnls._diagnostics.observables.moment import Shift
 from distnls._features.features import Features
@@ -18,8 +20,19 @@ ODD_SHIFTS = ((0.381966, 0.267949, 0.414214), (0.732051, 0.585786, 0.236068))
 Refinement = Generator[list[Shift], None, tuple[float, float, Features]]
 
 
-def lattice(divisions: int, dim: int) -> list[Shift]:
-    return list(itertools.product((np.arange(divisions) / divisions).tolist(), repeat=dim))
+def lattice(divisions: int, mesh: Mesh) -> dict[Shift, float]:
+    """With their weights. Between walls an integrand need not be periodic, so they are Gauss's."""
+    even = [(j / divisions, 1 / divisions) for j in range(divisions)]
+    rules = [_gauss_rule(divisions) if is_walled else even for is_walled in mesh.walled]
+    return {
+        tuple(shift for shift, _ in nodes): math.prod(weight for _, weight in nodes)
+        for nodes in itertools.product(*rules)
+    }
+
+
+@functools.cache
+def _gauss_rule(count: int) -> list[tuple[float, float]]:
+    return [(x / 2, w / 2) for x, w in np.transpose(leggauss(count)).tolist()]
 
 
 def refinement(
@@ -40,10 +53,12 @@ def refinement(
     divisions = _MOST_DIVISIONS[dim] if rough else 1
     before = None
     while True:
-        shifts = lattice(divisions, dim)
+        rule = lattice(divisions, mesh)
+        shifts = list(rule)
+        weights = list(rule.values())
         yield shifts
         values = [sums[shift][0] for shift in shifts]
-        mean = float(np.mean(values))
+        mean = float(np.dot(weights, values))
         cells = mesh.spacing[features.axis] / divisions
         if rough:  # its coarser features are counted by the spread of the sums
             return mean, float(np.ptp(values)) / divisions, features[features.cell < cells / 4]
@@ -51,11 +66,13 @@ def refinement(
         allowed = agreement * max(sums[shifts[0]][1], least_size)
         error = 0.0 if before is None else abs(mean - before)
         is_last = divisions == _MOST_DIVISIONS[dim] or not math.isfinite(mean)
-        if is_last or (error <= allowed and not len(missed)):
+        is_compared = before is not None or not mesh.walls
+        if is_last or (is_compared and error <= allowed and not len(missed)):
             for odd in ODD_SHIFTS[: 2 if divisions == 1 else 1]:
-                moved = [tuple(((np.add(shift, odd[:dim])) % 1).tolist()) for shift in shifts]
+                others = np.where(mesh.walled, shifts, np.add(shifts, odd[:dim]) % 1)
+                moved = list(map(tuple, others.tolist()))
                 yield moved
-                error = max(error, 2 * abs(float(np.mean([sums[s][0] for s in moved])) - mean))
+                error = max(error, 2 * abs(np.dot(weights, [sums[s][0] for s in moved]) - mean))
             if is_last or error <= allowed:
                 return mean, error, missed
         before = mean

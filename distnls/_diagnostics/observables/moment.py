@@ -6,6 +6,7 @@ The frame's carrier and a gauge's phases are put back analytically: the grid res
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,10 @@ from distnls._physics.gauges import LabGauge, MovingGauge
 from distnls._physics.interfaces.local import LEAST_DENSITY
 
 Shift = tuple[float, ...]  # of the grid's points, in cells
+
+
+def _slope_at(shift: float, _component: int, k: Real) -> Complex:
+    return np.asarray(1j * k * (np.exp(1j * k * shift) if shift else 1))
 
 
 @dataclass(frozen=True)
@@ -59,23 +64,28 @@ class Moment:
         name, its covariant slope. Collective.
         """
         mesh = self.fourier.grid.mesh
-        field = self.field
-        moved = np.zeros(mesh.dim)
-        if any(shift):
-            field = self.work
-            np.copyto(field, self.field)
-        for axis in np.flatnonzero(shift).tolist():
-            distance = shift[axis] * mesh.spacing[axis]
-            self._fourier_at(moved).translate(field, axis, distance)
-            moved[axis] = distance
+        moves = np.multiply(shift, mesh.spacing)
+        field = self._moved(self.work, moves) if any(shift) else self.field
         fields: dict[int | None, Complex] = {None: field}
         axes = [a for a in range(mesh.dim) if any(n.endswith(f"_{AXIS_NAMES[a]}") for n in names)]
-        fourier = self._fourier_at(moved) if axes else self.fourier
+        fourier = self._fourier_at(moves) if axes else self.fourier
         for axis in axes:
             fields[axis] = fourier.grid.new_field(len(field))
-            np.copyto(fields[axis], field)
-            fourier.filter_along(fields[axis], axis, lambda _component, k: 1j * k)
+            left = moves[axis] if mesh.walled[axis] else 0.0
+            if left:  # moved sines are no sines, so they are moved as their slope is taken
+                self._moved(fields[axis], np.where(np.arange(mesh.dim) == axis, 0, moves))
+            else:
+                np.copyto(fields[axis], field)
+            fourier.filter_along(fields[axis], axis, partial(_slope_at, left))
         return fields
+
+    def _moved(self, out: Complex, moves: Real) -> Complex:
+        np.copyto(out, self.field)
+        moved = np.zeros(len(moves))
+        for axis in np.flatnonzero(moves).tolist():
+            self._fourier_at(moved).translate(out, axis, moves[axis])
+            moved[axis] = moves[axis]
+        return out
 
     def slabs_at(self, shift: Shift, names: Collection[str]) -> Iterator[tuple[slice, Variables]]:
         """This rank's moved points, some rows at a time. The call is collective, the loop not."""

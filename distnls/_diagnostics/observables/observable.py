@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distnls._arrays import Real, densities
+from distnls._bases import PERIODIC
 from distnls._case.case import Case
 from distnls._case.scope import Scope
 from distnls._elementary.table import step
@@ -87,8 +88,20 @@ def observables_of(case: Case, equation: Equation) -> dict[str, Observable]:
                 "the grid does not resolve it. Write the figure as an integral of phi and its "
                 "slopes."
             )
+        if observable.kind == "spectrum":
+            _require_even_between_walls(observable, case, probes)
         observables[name] = observable
     return observables
+
+
+def _require_even_between_walls(observable: Observable, case: Case, probes: Variables) -> None:
+    for name, wall in zip(momentum_names(case.dim), case.walls, strict=False):
+        mirrored = values_of(observable.formula, probes | {name: -probes[name]})
+        if wall != PERIODIC and not _agree(values_of(observable.formula, probes), mirrored):
+            raise InputError(
+                f"{observable.key}: is not even in {name}, and the modes between walls have no "
+                f"direction. Write it in abs({name}), or as an integral of phi and its slopes."
+            )
 
 
 def fields_for_observables(case: Case) -> int:

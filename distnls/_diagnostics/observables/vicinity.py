@@ -26,19 +26,23 @@ class Vicinity:
         self._moment = moment
         self._spacing = grid.mesh.spacing
         self._centre = np.array([grid.mesh.coordinates(a)[j] for a, j in enumerate(index)])
-        self.low = np.maximum(-REACH, np.negative(index))  # in cells, within the box
-        self.high = np.minimum(REACH, np.subtract(grid.mesh.points, index))
+        from_the_face = np.add(index, grid.mesh.walled / 2)
+        self.low = np.maximum(-REACH, -from_the_face)  # in cells, within the box
+        self.high = np.minimum(REACH, grid.mesh.points - from_the_face)
         self._gauge = moment.fourier.gauge
         if isinstance(self._gauge, LabGauge) and any(self._gauge.wraps):  # φ itself is resolved
             self._gauge = None
         own = []
         with grid.team.agreed():
             turn = np.exp(-1j * self._gauge.about(self._centre, grid.axes)) if self._gauge else None
-            for values in fields.values():
+            for along, values in fields.items():
                 if turn is not None:
                     values = values * turn
                 for axis in reversed(range(grid.dim)):
-                    weights = np.roll(_to_series(grid.mesh.points[axis]), index[axis], axis=0)
+                    basis = grid.mesh.bases[axis]
+                    basis = basis.of_slopes if axis == along else basis
+                    weights = np.roll(_to_series(basis.periodic.count), index[axis], axis=0)
+                    weights = basis.folded(weights)
                     values = np.moveaxis(values @ weights[grid.region[axis]], -1, 0)
                 own.append(np.moveaxis(values, -1, 0))
         self._axes = list(fields)

@@ -5,11 +5,25 @@ from collections.abc import Callable
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._bases import WalledBasis
 
 # On a panel, which is half a cell at most: enough for the fastest wave.
 _NODES, _SHARES = np.polynomial.legendre.leggauss(12)
 _ONES = np.ones(len(_NODES))  # a product with these is the fastest sum of short rows
 _TAYLOR_TERMS = 22  # of a wave across a panel: the next is under round-off
+
+
+def band_limited_between_walls(
+    weight: Callable[[Real], Real], basis: WalledBasis, cuts: Real
+) -> Real:
+    """Its cosine series, at the centres of the half cells."""
+    first = basis.low + basis.weight / 4
+    period = 2 * (basis.high - basis.low)
+    cuts = np.append(np.clip(cuts, basis.low, basis.high), [basis.low, basis.high])
+    cuts = first + (np.append(cuts, 2 * basis.high - cuts) - first) % period
+    ends = first, first + period
+    series = band_limited(lambda x: weight(basis.reflected(x)), ends, 2 * basis.count, cuts)
+    return series[: 2 * basis.count]
 
 
 def band_limited(

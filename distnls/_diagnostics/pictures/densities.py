@@ -49,7 +49,7 @@ def views(
         spots = ()
     for centre, radius in spots:
         counts = np.minimum(np.ceil(2 * radius / mesh.spacing), mesh.points).astype(int)
-        firsts = np.rint((centre - radius - np.array(mesh.box)[:, 0]) / mesh.spacing).astype(int)
+        firsts = np.rint((centre - radius - mesh.first_point) / mesh.spacing).astype(int)
         firsts = np.clip(firsts, 0, mesh.points - counts)
         window = [range(first, first + count) for first, count in zip(firsts, counts, strict=True)]
         canvases.append(_Canvas(mesh, components, window, planes[0], close_up=True))
@@ -74,7 +74,8 @@ class _Canvas:
         self._widths = [-(-len(window[a]) // most) for a in axes]  # points in a bin
         shape = [-(-len(window[a]) // width) for a, width in zip(axes, self._widths, strict=True)]
         extent = [
-            mesh.box[a][0] + (window[a].start - 0.5 + np.array([0, n * width])) * mesh.spacing[a]
+            mesh.first_point[a]
+            + (window[a].start - 0.5 + np.array([0, n * width])) * mesh.spacing[a]
             for a, n, width in zip(axes, shape, self._widths, strict=True)
         ]
         self._hidden = tuple(a for a in range(mesh.dim) if a not in axes)

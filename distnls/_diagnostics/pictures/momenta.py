@@ -11,9 +11,10 @@ from distnls._parallel.spectral.transform import WholeTransform
 def along_the_line(found: Distributions, momentum: Real, epsilon: float) -> View:
     """Of a field whose frame has that `momentum`. A bin holds one mode or several."""
     mesh = found.mesh
-    k = np.fft.fftshift(epsilon * mesh.wavenumbers(0)) + momentum[0]
-    masses = np.fft.fftshift([part.spectra[0] for part in found.components], axes=1) / epsilon
-    spacing = 2 * np.pi * epsilon / mesh.lengths[0]
+    rising = np.argsort(mesh.wavenumbers(0))
+    k = epsilon * mesh.wavenumbers(0)[rising] + momentum[0]
+    masses = np.array([part.spectra[0][rising] for part in found.components]) / epsilon
+    spacing = (1 if mesh.walls else 2) * np.pi * epsilon / mesh.lengths[0]
     modes = -(-len(k) // LINE_BINS)
     sums = np.add.reduceat(masses, np.arange(0, len(k), modes), axis=1)
     return _view(k[0] - spacing / 2, modes * spacing, sums)

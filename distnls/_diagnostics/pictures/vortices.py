@@ -10,6 +10,7 @@ import scipy
 from scipy.sparse.csgraph import connected_components
 
 from distnls._arrays import Complex, Real, densities
+from distnls._bases import WalledBasis
 from distnls._mesh import Gauge, Mesh
 from distnls._physics.gauges import LabGauge
 
@@ -100,7 +101,7 @@ def phases_of(
     gather: Gather = _alone,
 ) -> Phases:
     values, strides = _thinned(mesh, strips(), _MOST_SHOWN, gather)
-    low = np.array(mesh.box)[:, 0] - mesh.spacing * strides / 2
+    low = mesh.first_point - mesh.spacing * strides / 2
     extent = np.transpose([low, low + mesh.spacing * strides * values.shape[1:]])
     return Phases(extent, values, find_vortices(mesh, strips, gauge, carrier, gather))
 
@@ -123,10 +124,14 @@ def find_vortices(
     found = []
     for strip in strips():
         angles = _angles(mesh, strip, gauge, carrier)
-        padded = np.pad(strip.padded, ((0, 0), (0, 0), (HALO, HALO)), mode="wrap")
+        padded = _with_images(mesh, strip)
         for j, (values, holes) in enumerate(zip(padded, maps, strict=True)):
             along = [a[j % len(a)] for a in angles]
             charges = _windings(values, along)
+            if mesh.walled[0]:  # the last cell holds the wall
+                charges[mesh.points[0] - 1 - strip.first :] = 0
+            if mesh.walled[1]:
+                charges[:, -1] = 0
             rows, columns = np.nonzero(charges)
             regions = holes[(rows + strip.first) // strides[0], columns // strides[1]]
             for i, k, region in np.transpose([rows, columns, regions])[regions >= 0].tolist():
@@ -140,6 +145,19 @@ def find_vortices(
                     place = place + offset
                 found.append((*place, charges[i, k], j, slant))
     return _merged(mesh, np.reshape([row for share in gather(found) for row in share], (-1, 5)))
+
+
+def _with_images(mesh: Mesh, strip: Strip) -> Complex:
+    """With a halo along both axes. Beyond a wall, that is the field's image."""
+    first, second = mesh.bases
+    values = strip.padded
+    if isinstance(first, WalledBasis):
+        rows = np.arange(values.shape[1]) + strip.first - HALO
+        inside = np.minimum(rows % (2 * first.count), (-1 - rows) % (2 * first.count))
+        signs = np.where(inside == rows, 1, first.parity)[:, None]
+        values = signs * values[:, inside - rows[0]]
+    columns = np.arange(-HALO, second.count + HALO)
+    return second.extended(values).take(columns, axis=2, mode="wrap")
 
 
 def _holes(bulk: Any) -> Any:
@@ -220,7 +238,7 @@ def _merged(mesh: Mesh, found: Real) -> Vortices:
         apart = own[:, :2] - own[0, :2]
         middle = own[0, :2] + np.mean(apart - np.rint(apart / mesh.points) * mesh.points, axis=0)
         if abs(charge) > 1 or (charge and own[:, 4].max() > _NODAL_LINE):
-            rows.append((*(np.array(mesh.box)[:, 0] + middle * mesh.spacing), charge, own[0, 3]))
+            rows.append((*(mesh.first_point + middle * mesh.spacing), charge, own[0, 3]))
     return Vortices.of(
         sorted(rows, key=lambda row: (row[3], round(row[0] / mesh.spacing[0], 5), row[1]))
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, densities
+from distnls._bases import PERIODIC
 from distnls._case.case import Case
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.distributions import Distributions, distributions_of, peak_density
@@ -56,7 +57,7 @@ def first_accounts(
     ledger = Ledger.opened(plan.equation, found.totals, attempt)
     if sources is not None:
         fed = distributions_of(fourier.plain, sources.field)
-        require_sources_held(sources, case.grid.force, better_points)
+        require_sources_held(case, sources, better_points)
         periodic |= periodic_axes(case, plan.equation.others, fed)
         peak = max(peak, _BUILT_UP * peak_of(grid, sources.field)) or 1.0
         ledger.references.feed(fed.totals)
@@ -82,7 +83,9 @@ def growing_waves_of(
     if not any(guard_state.periodic) or equation.terms.layer or is_stable:
         return None
     peaks = np.array([peak_density(grid, part[None]) for part in field])
-    if not plan.splits:  # its probes see all but the ripples on a steady background
+    # Exponential steps' probes see all but the ripples on a steady background, and a field between
+    # walls need be no background at all.
+    if not plan.splits or grid.mesh.walls:
         along = found.marginals[guard_state.periodic.index(True)]
         peaks *= np.median(along) / (along.max() or 1.0)
     return grid.team.on_root(lambda: growing_waves(equation, grid.mesh, peaks, plan.duration))
@@ -115,6 +118,12 @@ def missed_data_warning(case: Case, start: Start, team: Team) -> str:
     axis = int(np.argmax(start.missed))
     text = f"The grid misses {start.missed[axis]:.1e} of the initial data's L² norm"
     if start.seam and start.seam.misfit[axis] > start.missed[axis] / 3 and not start.points.any():
+        if case.walls and case.walls[axis] != PERIODIC:
+            return (
+                f"{text}: they do not join their mirror image smoothly at a wall along "
+                f"{AXIS_NAMES[axis]}, so the error falls only as a power of the spacing. Let them "
+                "meet the wall's condition, or use more grid.points."
+            )
         return (
             f"{text}: they do not join smoothly across the periodic boundary along "
             f"{AXIS_NAMES[axis]}. Enlarge grid.box, or make the data periodic."

@@ -99,7 +99,7 @@ def larger_mesh(
             points[axis] += added
         if (refine[axis] or unseen) and "points" in allowed:
             points[axis] = fast_size(max(_LEAST_GROWTH * points[axis], wanted[axis]))
-    larger = Mesh(tuple(box), tuple(points))
+    larger = Mesh(tuple(box), tuple(points), mesh.walls)
     limit = most_points(plan, guard_state, mesh, bool(rough.any()), featured)
     return larger if larger != mesh and larger.size <= limit else None
 
@@ -126,6 +126,7 @@ def most_points(
         return _MOST_GROWTH[mesh.dim] * first.size // _UNTRUSTED
     if rough:
         return int(max(2 * first.size * _ROUGH_GROWTH[mesh.dim] ** mesh.dim, mesh.size))
-    if featured or (plan.equation.is_analytic and not can_collapse and not guard_state.warnings):
+    is_smooth = plan.equation.is_analytic and not mesh.walls  # which may make a kink
+    if featured or (is_smooth and not can_collapse and not guard_state.warnings):
         return max(limit, _SMOOTH_LIMIT[mesh.dim])
     return max(limit, _FOCUSING_LIMIT[mesh.dim]) if can_collapse else limit

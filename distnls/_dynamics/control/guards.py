@@ -385,6 +385,11 @@ class Guards:
             f"At t = {t:.4g} the grid does not resolve {cause}. "
             f"Try grid.points = {self.state.wanted_points}."
         )
+        if mesh.walled[np.maximum(tails, errors.levels).argmax()]:
+            text += (
+                " If the potential or the data have a slope at a wall, the error falls only as a "
+                "power of the spacing, and it takes far more."
+            )
         resonant = self._equation.dispersion.resonant_step(mesh)
         if t > self._case.time.start and (self._case.time.step or 0) > resonant:
             text += f" It may also be a step resonance: try a time.step below {resonant:.2g}."

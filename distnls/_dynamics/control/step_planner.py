@@ -69,6 +69,8 @@ class StepPlanner:
         solitons = self._plan.solitons
         if not solitons and not self._plan.equation.convex:  # other data may focus
             return False
+        if self._plan.case.walls:  # a collision with one may lie ahead
+            return False
         if not (self._plan.equation.terms.are_real_potentials and can_split(self._plan.equation)):
             return False  # they make another field of it
         return not self.timeline.eventful and not self.has_narrow_features

@@ -118,6 +118,8 @@ class Workspace:
     @cached_property
     def trusted_order(self) -> int:
         """Steps that span the beat of coupled levels err far more than their order says."""
+        if self.grid.mesh.walls:  # and so do those that meet a kink at a wall
+            return 2
         duration = self._plan.duration
         if self._equation.terms.links:
             beat = max(self.splitting.fastest_beat(share * duration) for share in _BEAT_TIMES)

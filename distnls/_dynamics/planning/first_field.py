@@ -8,6 +8,7 @@ from distnls._diagnostics.bumps import Bump
 from distnls._dynamics.planning.initial import initial_data
 from distnls._dynamics.planning.plan import Plan
 from distnls._grids.first_data import Start
+from distnls._grids.seam import seam_of
 from distnls._parallel.sweeps import Fourier
 
 
@@ -30,4 +31,8 @@ def first_field(plan: Plan, fourier: Fourier) -> Start:
                 grid, radial, epsilon, soliton.position - origin, momentum - carrier, fourier.gauge
             )
             bump.add_to(component, cmath.exp(1j * phase))
-    return Start(field, np.zeros(case.dim), np.zeros(case.dim))
+    zeros = np.zeros(case.dim)
+    if not case.walls:
+        return Start(field, zeros, zeros)
+    seam = seam_of(fourier, field)
+    return Start(field, seam.misfit * grid.mesh.walled, zeros, seam)

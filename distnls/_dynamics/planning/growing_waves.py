@@ -57,7 +57,7 @@ def mesh_for(waves: GrowingWaves, mesh: Mesh, filled: list[bool]) -> Mesh:
     """It holds them all below its spectral tail, along the axes that the background fills."""
     needed = mesh.lengths * waves.top / np.pi / INTERIOR * np.array(filled)
     points = [fast_size(m) if m > n else n for m, n in zip(needed, mesh.points, strict=True)]
-    return Mesh.of(mesh.box, points)
+    return mesh.with_points(points)
 
 
 def _pull(equation: Equation, mesh: Mesh, peaks: Real, momenta: Real) -> Real | float:

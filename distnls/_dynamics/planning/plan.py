@@ -19,7 +19,13 @@ from distnls._diagnostics.solitons.model import SolitonModel
 from distnls._dynamics.planning.points import points_for
 from distnls._dynamics.planning.sizing import Solitons
 from distnls._dynamics.planning.soliton_model import soliton_model
-from distnls._dynamics.stepping.schemes import METHODS, can_split, method_for_a_step, require_scheme
+from distnls._dynamics.stepping.schemes import (
+    EXPONENTIAL,
+    METHODS,
+    can_split,
+    method_for_a_step,
+    require_scheme,
+)
 from distnls._errors import InputError
 from distnls._grids.resources import SIZING_MARGIN, accuracy
 from distnls._mesh import Box, Mesh, fast_size, process_grid
@@ -28,6 +34,7 @@ from distnls._physics.equation import Equation, equation_of
 from distnls._physics.frame import ComovingFrame, Frame
 from distnls._physics.gauges import LabGauge, MovingGauge
 from distnls._physics.orbit import Orbits
+from distnls._physics.walls import has_slope_at_a_wall, largest_height
 from distnls._states.search.steady_trap import trap_for
 from distnls._states.search.trap import Trap
 from distnls._states.solitons.branch import soliton_states
@@ -37,6 +44,7 @@ _MOVING_COST = 1.2
 _COST_WITH_A_REST = 2.0  # a potential that is no sum of 1-D pieces is evaluated at each stage
 _COST_WITH_UNEVEN_FIELD = 6.0  # and so are the field's phases
 _WORTH_WINDOWS = 4.0  # times fewer points: less may be spent again on joining them
+_MOST_RADIANS = 1e4  # by which a potential turns φ: exponential steps must follow each
 _ORBIT_DEFECT = 1e-6  # of its energy: far above what the orbit's integrator leaves
 
 
@@ -92,7 +100,8 @@ def box_unit(case: Case) -> float:
 
 def mesh_of(case: Case) -> Mesh:
     """A filled case's mesh, in units of x."""
-    return Mesh.of(np.multiply(case.grid.box or (), box_unit(case)), case.grid.points or ())
+    box = np.multiply(case.grid.box or (), box_unit(case))
+    return Mesh.of(box, case.grid.points or (), case.walls)
 
 
 def make_plan(case: Case, team: Team) -> Plan:
@@ -115,6 +124,8 @@ def make_plan(case: Case, team: Team) -> Plan:
     choices = default_tolerance(case)
     if case.time.step or not can_split(equation):
         choices["time.method"] = case.time.method or method_for_a_step(equation)
+    elif case.time.method is None and team.on_root(lambda: _meets_a_kink(case, equation)):
+        choices["time.method"] = EXPONENTIAL.name
     notes: list[str] = []
     for term in equation.terms:
         choices |= term.choices()
@@ -148,6 +159,16 @@ def make_plan(case: Case, team: Team) -> Plan:
     return Plan(case, duration, equation, frame, solitons, notes, warnings, observables, trap)
 
 
+def _meets_a_kink(case: Case, equation: Equation) -> bool:
+    """Of a potential at a wall. A splitting resonates on that, and exponential steps do not."""
+    if not case.walls or case.soliton:
+        return False
+    potentials = equation.distinct_potentials
+    height = max(largest_height(case, potential) for potential in potentials)
+    is_gentle = height * (case.time.duration or 0) / equation.epsilon < _MOST_RADIANS
+    return is_gentle and any(has_slope_at_a_wall(case, potential) for potential in potentials)
+
+
 def default_tolerance(case: Case) -> dict[str, Any]:
     """No step means a tolerance."""
     return {} if case.time.step else {"time.tolerance": case.time.tolerance or DEFAULT_TOLERANCE}
@@ -175,7 +196,7 @@ def _soliton_grid(
     may_grow = case.grid.enlarge or ()
     if not case.grid.force and "box" not in may_grow:
         judged = needs.points(physical) if "points" in may_grow else points
-        solitons.require_fit(Mesh(physical, judged), comoving, level)
+        solitons.require_fit(Mesh(physical, judged, case.walls), comoving, level)
     return {"grid.frame": frame, "grid.box": box, "grid.points": points}, notes
 
 

@@ -19,7 +19,7 @@ def points_for(case: Case, team: Team, trap: Trap | None = None) -> tuple[int, .
     """The fewest points that resolve the initial data and any sources, in the case's box."""
     points = _points_for_data(case, team, trap)
     if sources := case_of_the_sources(case, team):
-        return points_for_formulas(sources, team, Mesh(case.grid.box or (), points), lambda _: None)
+        return points_for_formulas(sources, team, _mesh(case, points), lambda _: None)
     return points
 
 
@@ -27,7 +27,7 @@ def _points_for_data(case: Case, team: Team, trap: Trap | None) -> tuple[int, ..
     assert case.initial is not None
     if case.initial.formula is not None:
         points = points_for_formulas(case, team, first_mesh(case, team), lambda _fourier: None)
-        return points_for_seeds(case, team, Mesh(case.grid.box or (), points))
+        return points_for_seeds(case, team, _mesh(case, points))
     state = refined_state(case, team, trap) if case.initial.state else None
     points = (
         state.mesh.points
@@ -40,8 +40,12 @@ def _points_for_data(case: Case, team: Team, trap: Trap | None) -> tuple[int, ..
     def base(fourier: Fourier) -> Start:
         return state.as_start(fourier) if state else data_from_file(case, fourier)
 
-    return points_for_formulas(case, team, Mesh(case.grid.box or (), points), base)
+    return points_for_formulas(case, team, _mesh(case, points), base)
 
 
 def points_that_would_do(case: Case, team: Team) -> list[int]:
     return with_room(points_for(case, team))
+
+
+def _mesh(case: Case, points: tuple[int, ...]) -> Mesh:
+    return Mesh(case.grid.box or (), points, case.walls)

@@ -158,13 +158,15 @@ class Solitons:
         """Refuse a grid that cannot hold the solitons, their orbits or their speeds."""
         least = self.needs(comoving, UNUSABLE, breathing=False)
         low, high = np.transpose(mesh.box)
-        cramped = (least.low < low) | (least.high > high)
+        self._require_between_walls(mesh)
+        cramped = ((least.low < low) | (least.high > high)) & ~mesh.walled
         coarse = least.wavenumber > mesh.top_wavenumbers
         if not cramped.any() and not coarse.any():
             return
         enough = self.needs(comoving, level)
         unit = self.epsilon if comoving else 1.0
-        box = enough.box()
+        sides = zip(mesh.box, enough.box(), mesh.walled, strict=True)
+        box = tuple(given if is_walled else wanted for given, wanted, is_walled in sides)
         shown = [[float(f"{end / unit:.12g}") for end in ends] for ends in box]
         remedy = f"box = {shown} with points = {list(enough.points(box))}"
         axis = int(np.argmax(cramped if cramped.any() else coarse))
@@ -181,6 +183,19 @@ class Solitons:
         raise InputError(
             f"{cause} along {AXIS_NAMES[axis]}. Use {remedy}, leave them out, or pass --force."
         )
+
+    def _require_between_walls(self, mesh: Mesh) -> None:
+        for index, profile in enumerate(self.profiles):
+            core = self.epsilon * profile.reach(UNUSABLE)
+            for axis in np.flatnonzero(mesh.walled).tolist():
+                low, high = mesh.box[axis]
+                start = self.orbits.track.position[index, axis, 0]
+                if not low + core < start < high - core:
+                    raise InputError(
+                        f"soliton[{index}].position: puts it on or beyond the wall at "
+                        f"{AXIS_NAMES[axis]} = {low if start < low + core else high:.6g}. Start it "
+                        f"{core:.2g} or more inside, or give its sum with its image in [initial]."
+                    )
 
     def _turning(self, index: int) -> float:
         """The strongest magnetic field on an orbit."""

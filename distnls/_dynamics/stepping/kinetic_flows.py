@@ -56,7 +56,7 @@ def kinetic_factors(
     dispersion = equation.dispersion
     gauge_term = equation.terms.gauge_term
     times = np.zeros((mesh.dim, len(durations), equation.components))
-    values = np.zeros((*times.shape, max(mesh.points)), dtype=complex)
+    values = np.zeros((*times.shape, max(map(len, orders))), dtype=complex)
     for axis, order in enumerate(orders):
         times[axis] = np.array(durations)[:, None]
         if gauge_term:

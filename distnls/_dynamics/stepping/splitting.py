@@ -55,7 +55,7 @@ class Splitting:
         tiled = not self.grid.team.max(not suit_tiles(fourier, pointwise))
         self.grid.load_kernels(run_sweeps if tiled else run_program, turn_by)
         if tiled:  # the other ranks then find them on disk
-            self.grid.team.on_root(lambda: len(convolutions_for(self.grid.mesh.points)))
+            self.grid.team.on_root(lambda: len(convolutions_for(self.grid.mesh)))
         with self.grid.team.agreed():
             self.sweeps = (TileSweeps if tiled else BlockSweeps)(fourier, pointwise)
 

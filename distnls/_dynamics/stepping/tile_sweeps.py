@@ -5,10 +5,12 @@ import operator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from distnls._arrays import Complex, Real
+from distnls._bases import Basis, WalledBasis
 from distnls._dynamics.stepping.kinetic_flows import Factors
 from distnls._dynamics.stepping.pointwise import Batch, Pointwise
 from distnls._dynamics.stepping.stages import have_work
@@ -23,6 +25,7 @@ from distnls._kernels.convolution import (
     scrambled_order,
 )
 from distnls._kernels.emit import LANES, MachineCode
+from distnls._kernels.mirrored import mirrored_convolution, mirrored_order
 from distnls._kernels.tiles import (
     TILE_LAYOUT,
     TILE_SEGMENT,
@@ -33,6 +36,7 @@ from distnls._kernels.tiles import (
     TileSegment,
     run_sweeps,
 )
+from distnls._mesh import Mesh
 from distnls._parallel.gauged import by_lines, turn_block
 from distnls._parallel.grid import MOST_SEGMENTS, Journey, aligned_zeros
 from distnls._parallel.sending.wavefront import SweptLines, wavefront
@@ -61,9 +65,24 @@ def suit_tiles(fourier: Fourier, pointwise: Pointwise) -> bool:
     )
 
 
-def convolutions_for(points: tuple[int, ...]) -> list[MachineCode]:
+def convolutions_for(mesh: Mesh) -> list[MachineCode]:
     """By axis."""
-    return [convolution(n, Factor.FOLDED if _is_folded(points) else Factor.SHARED) for n in points]
+    return [_convolution_of(basis, _is_folded(mesh.points)) for basis in mesh.bases]
+
+
+def _convolution_of(basis: Basis, is_folded: bool) -> MachineCode:
+    if isinstance(basis, WalledBasis):
+        return mirrored_convolution(basis.count, basis.parity, is_folded)
+    return convolution(basis.count, Factor.FOLDED if is_folded else Factor.SHARED)
+
+
+def _order_of(basis: Basis, is_folded: bool) -> Any:
+    """In which that takes the factors of the wavenumbers."""
+    if is_folded:
+        return basis.nearest_modes()[folded_order(basis.periodic.count)]
+    if isinstance(basis, WalledBasis):
+        return mirrored_order(basis.count, basis.parity)
+    return scrambled_order(basis.count)
 
 
 def _is_folded(points: tuple[int, ...]) -> bool:
@@ -79,14 +98,13 @@ class TileSweeps:
         points = grid.mesh.points
         self._folded = _is_folded(points)
         self._fold = LANES if self._folded else 1  # the lanes that a line takes
-        order = folded_order if self._folded else scrambled_order
-        self.orders = list(map(order, points))  # of the wavenumbers
+        self.orders = [_order_of(basis, self._folded) for basis in grid.mesh.bases]
         self.failure: BaseException | None = None
         self._components = pointwise.equation.components
         self._known_segments: dict[tuple[int, int], Records] = {}
         self._tabled = loop.tabled
         self._program = for_tiles(loop, self._folded)
-        self._convolutions = convolutions_for(points)
+        self._convolutions = convolutions_for(grid.mesh)
         table = _folded_table if self._folded else _table
         # Rotations happen along the first and the last axis.
         self._tables = {axis: table(fourier.sweeps[axis], pointwise) for axis in (0, grid.home)}
@@ -101,7 +119,8 @@ class TileSweeps:
         if grid.dim == 1:  # one tile cannot be shared
             threads = 1
         tiles = 1 if grid.dim == 1 else _MOST_TILES
-        shape = tiles, self._components, (max(points) // self._fold + 1) * LANES
+        room = max(basis.periodic.count for basis in grid.mesh.bases)
+        shape = tiles, self._components, (room // self._fold + 1) * LANES
         self._shares = [
             ThreadShare(
                 share,

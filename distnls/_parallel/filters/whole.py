@@ -10,6 +10,7 @@ from mpi4py_fft import fftw
 
 from distnls._arrays import Real
 from distnls._parallel.filters.layouts import Layouts, Plan, line_filter, plans_between
+from distnls._parallel.filters.walled import WalledFilter
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import AxisSymbol
 
@@ -63,5 +64,7 @@ class WholeFilter:
         out[...] = self._values
 
 
-def whole_filter(grid: Grid, real: bool) -> WholeFilter:
+def whole_filter(grid: Grid, real: bool) -> WholeFilter | WalledFilter:
+    if grid.mesh.walls:
+        return grid.kept(WalledFilter, lambda: WalledFilter(grid))
     return grid.kept((WholeFilter, real), lambda: WholeFilter(grid, real))

@@ -28,6 +28,9 @@ class GaugeTerm(Term):
     is_analytic = True
     least_stiffness = 0.0
 
+    def takes_walls(self, axis: int) -> bool:
+        return False
+
     @property
     @abstractmethod
     def is_uniform(self) -> bool:

@@ -130,6 +130,10 @@ class Term(ABC):
         """Whether the box is a part of the problem, so that the field may reach its faces."""
         return False
 
+    def takes_walls(self, axis: int) -> bool:
+        """Whether it acts alike on a field and on its mirror image along that axis."""
+        return True
+
     def periodic_axes(self, box: Box) -> list[bool]:
         """Those along which the field may cross the faces, for all that this term cares."""
         return [True] * len(box)

@@ -15,6 +15,9 @@ class Steepening(FactorTerm):
     def __init__(self, slope: float) -> None:
         self.slope = slope
 
+    def takes_walls(self, axis: int) -> bool:
+        return axis > 0
+
     @classmethod
     def stated(cls, case: Case, own: StateTable | None, length: float) -> Self | None:
         return None if case.equation.steepening is None else cls(case.equation.steepening)

@@ -34,7 +34,7 @@ class HeldCentre:
         variances = np.diag(second) / masses.sum() - (first.sum(axis=0) / masses.sum()) ** 2
         # A state that fills a periodic axis has no centre there.
         is_localised = variances < (mesh.lengths / _LOCALISED) ** 2
-        self._axes = np.flatnonzero(is_localised | terms.is_in_free_space)
+        self._axes = np.flatnonzero((is_localised | terms.is_in_free_space) & ~mesh.walled)
         means = quotient(energy.masses.pooled(first), energy.masses.pooled(masses)[:, None])
         gram = (second - first.T @ means)[np.ix_(self._axes, self._axes)]
         self._means = means[:, self._axes]

@@ -131,7 +131,8 @@ def rough_errors(
             share = 1 / share
         cell = mesh.lengths / points
         shift = ((place - low) / cell - (place - low) / mesh.spacing + 0.5) % 1 - 0.5
-        other = Mesh.of(np.array(mesh.box) + (shift * cell)[:, None], points)
+        moves = np.where(mesh.walled, 0, shift * cell)
+        other = Mesh.of(np.array(mesh.box) + moves[:, None], points, mesh.walls)
         coarser = solved_on(other, case, team, state, search=False)
         for name, change in differences(state, figures, coarser, team).items():
             errors[name] = max(errors.get(name, 0), 2 * change / abs(1 / share - 1))

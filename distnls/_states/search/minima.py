@@ -20,7 +20,7 @@ from distnls._states.starts.assignments import Assignments
 from distnls._states.starts.crystals import best_crystal
 from distnls._states.starts.mixtures import first_start, other_starts
 from distnls._states.starts.patterns import droplet_start, rippled_starts, stretched_starts
-from distnls._states.starts.wells import Well, bump_in, wells_of
+from distnls._states.starts.wells import Well, bump_in, starts_at_walls, wells_of
 
 _FAINT = 1e-2  # of a larger group's mass: a tie of the whole energy may hide what such a one gains
 _SAME_ADDED_ENERGY = 1e-5  # it is of first order in the others' error, so well above their residual
@@ -80,7 +80,7 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     if known and energy.equation.convex and energy.equation.components == 1:
         return only(energy, known)  # its rivals differ in their vortices
     terms = energy.equation.terms
-    is_held = bool(energy.typical) or not terms.is_in_free_space
+    is_held = bool(energy.typical) or not terms.is_in_free_space or bool(energy.grid.mesh.walls)
     is_power_law = isinstance(energy.equation.nonlinearity, PowerLaw) and not terms.whole_field
     if known is None and is_held and not is_power_law:
         known = _settled(energy, energy.spread_guess())
@@ -96,6 +96,9 @@ def least_energy(energy: Functional, known: Minimiser | None = None) -> Search:
     # With no trap, other starts would only find the same droplet in another place.
     is_self_bound = known and not is_held and known.energy < energy.lowest * energy.masses.total
     search = only(energy, known) if known and is_self_bound else _among_wells(energy, known)
+    if not energy.equation.convex:
+        halves = starts_at_walls(energy, search.best.field)
+        search = among_rivals(energy, search, (first_start(energy, half) for half in halves))
     if len(search.minima) > 1 and not (is_power_law or energy.equation.convex):
         search = _among_extents(energy, search)
     if droplet is not None:

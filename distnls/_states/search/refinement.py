@@ -76,6 +76,7 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
     resolution_errors = state.resolution_errors
     # A state that the boundary cuts off has a kink there, which no grid removes.
     cut_off = state.edges > missed
+    cut_off |= mesh.walled & np.greater(mesh.points, ROUGH_POINTS[mesh.dim])  # as at a wall's kink
     stalled = (missed > before / _LEAST_PROGRESS) & (cut_off | (missed < _TAIL_ROUND_OFF))
     rival = len(state.search.minima) > 1 and state.has_blurred_rival
     tails = np.maximum(state.tails, np.where(cut_off, 0, state.plain_tails / _PLAIN_TAIL_MARGIN))
@@ -96,7 +97,7 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
     wanted = np.maximum(np.where(refine, factors * mesh.points, 0), seen) * ~waits
     wanted = np.where(resolution_errors.stuck, np.minimum(wanted, ROUGH_POINTS[mesh.dim]), wanted)
     points = [fast_size(m) if m > n else n for m, n in zip(wanted, mesh.points, strict=True)]
-    return Mesh(mesh.box, tuple(points))
+    return mesh.with_points(points)
 
 
 def _aimed_factors(state: TrappedState, excess: Real) -> Real:

@@ -150,4 +150,4 @@ def _coarse_mesh(energy: Functional, best: Minimiser, roton: float) -> Mesh | No
     while process_grid(points, energy.grid.team.size) is None:  # the state's own points do fit
         axis = min((n, a) for a, n in enumerate(points) if n < mesh.points[a])[1]
         points[axis] = min(fast_size(points[axis] + 1), mesh.points[axis])
-    return Mesh(mesh.box, tuple(points))
+    return mesh.with_points(points)

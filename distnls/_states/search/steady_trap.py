@@ -78,7 +78,7 @@ class SteadyTrap(Trap):
     def first_mesh(self) -> Mesh:
         mesh = super().first_mesh()
         if sources := case_of_the_sources(self._case, self._team, steady=True):
-            return Mesh(mesh.box, points_for_formulas(sources, self._team, mesh, lambda _: None))
+            return mesh.with_points(points_for_formulas(sources, self._team, mesh, lambda _: None))
         return mesh
 
     def solve(

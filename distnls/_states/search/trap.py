@@ -144,16 +144,16 @@ class Trap:
         own = self.equation.mesh_of_arrays
         if own and own.box == self.box and process_grid(own.points, self._team.size):
             require_room(self._case, own, self._team)
-            return own
+            return Mesh(own.box, own.points, self._case.walls)
         if self._start:
             return mesh_for_the_guess(self._start, self._team)
         mesh = first_mesh(self._case, self._team)
         if self._scouted is None:
             top = _PAST_THE_VALLEYS * self.equation.dispersion.lowest_wavenumber()
             points = np.maximum(mesh.lengths * top / np.pi, mesh.points)
-            return Mesh(mesh.box, tuple(map(fast_size, points)))
+            return mesh.with_points(map(fast_size, points))
         points = np.maximum(mesh.lengths / self._scouted.mesh.spacing, mesh.points)
-        return Mesh(mesh.box, tuple(map(fast_size, points)))
+        return mesh.with_points(map(fast_size, points))
 
     def solve(
         self, fourier: Fourier, coarse: TrappedState | None, search: bool, level: float = np.inf

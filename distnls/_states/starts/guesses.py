@@ -51,7 +51,7 @@ def mesh_for_the_guess(case: Case, team: Team) -> Mesh:
             points = team.on_root(lambda: points_for_file(data, GUESS_ACCURACY))
         else:
             points = points_for_formulas(data, team, mesh, lambda _fourier: None)
-    return Mesh.of(mesh.box, np.maximum(points, mesh.points))
+    return mesh.with_points(np.maximum(points, mesh.points))
 
 
 def no_state_nearby(case: Case, last: Minimiser, fate: str) -> NoStateNearby:

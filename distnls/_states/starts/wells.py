@@ -4,12 +4,17 @@ A Gaussian of width σ at x has the energy (V ∗ G_σ)(x), plus kinetic and non
 So one convolution for each σ ranks every place at once, be it a well, a site or a whole lattice.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from distnls._arrays import Flags, Real, open_mesh
+from distnls._bases import NEUMANN
+from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 
 _MOST_KEPT = 256  # on each rank, for each width
@@ -75,6 +80,18 @@ def bump_in(energy: Functional, well: Well) -> Real:
     return np.asarray(bump * energy.at_rest(np.array(well.centre)))
 
 
+def starts_at_walls(energy: Functional, state: Values) -> Iterator[Real]:
+    """A bump binds to its image in Neumann's walls, and to three of them in a corner."""
+    mesh = energy.grid.mesh
+    if NEUMANN not in mesh.walls:
+        return
+    centre, widths, _ = energy.shape_of(state)
+    sides = zip(centre.tolist(), mesh.box, mesh.walls, strict=True)
+    places = [(own, *ends) if wall == NEUMANN else (own,) for own, ends, wall in sides]
+    for place in itertools.islice(itertools.product(*places), 1, None):
+        yield bump_in(energy, Well(0.0, 0.0, place, float(widths.min()), walled=True))
+
+
 def _confinement(energy: Functional, width: float) -> float:
     """ε²/(m·width²), as a mean over the components."""
     mobility = np.sum(energy.masses.shares / energy.equation.dispersion.masses)
@@ -99,8 +116,17 @@ def _gaussian_energies(energy: Functional, width: float) -> Real:
     if energy.equation.terms.spatial:
         capped = capped + own
         own = np.zeros(())
-    blurred = energy.filtered(capped, lambda k2: _blur(k2, width, energy))[0]
-    return np.asarray(blurred + (kinetic + own))
+    return np.asarray(_blurred(energy, capped, width) + (kinetic + own))
+
+
+def _blurred(energy: Functional, heights: Real, width: float) -> Real:
+    blur = partial(_blur, width=width, energy=energy)
+    if not energy.grid.mesh.walls:
+        return np.asarray(energy.filtered(heights, blur)[0])
+    work = energy.grid.new_field(1)
+    work[...] = heights
+    energy.fourier.free.filter(work, blur)
+    return np.asarray(work[0].real)
 
 
 def _blur(k2: Real, width: float, energy: Functional) -> Real:

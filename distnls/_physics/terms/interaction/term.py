@@ -119,6 +119,9 @@ class Interaction(FieldTerm):
     def frees_the_faces(self) -> bool:
         return self.periodic
 
+    def takes_walls(self, axis: int) -> bool:
+        return False
+
     def periodic_axes(self, box: Box) -> list[bool]:
         return [self.periodic] * len(box)
 
