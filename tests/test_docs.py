@@ -35,6 +35,8 @@ def test_examples(page, tmp_path):
             stated = sum(np.sum(own.mass) for own in case.soliton) or 1
             if case.equation.term:  # whose source fills it
                 stated = 0
+            if name == "grey.toml":  # the box's length, less the soliton's 2c
+                stated = 45 - 2 * 0.8
             assert next(distnls.evolve(path)).mass() == pytest.approx(stated)
         elif language == "python":
             program += text
