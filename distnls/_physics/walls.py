@@ -12,6 +12,7 @@ from distnls._physics.potential import Potential
 
 _PROBES = 256  # places or wavenumbers
 _DECADES = 4  # that those span, from the box's longest wave to far past any grid's
+_TIMES = 4  # at which a dispersion is probed
 _NEAR_THE_WALL = 1e-7  # of the box, for a difference
 _SLOPE = 1e-3  # of a potential's range over the box's side: a smaller slope is none
 _ROUND_OFF = 1e-9  # relative: a table's spline is even no better
@@ -36,7 +37,7 @@ def require_even_dispersion(case: Case, dispersion: Dispersion) -> None:
     k = longest * 10 ** random.uniform(0, _DECADES, (case.dim, _PROBES))
     for axis in _walled_axes(case):
         mirrored = np.where(np.arange(case.dim)[:, None] == axis, -k, k)
-        for t in random.uniform(0, case.time.duration or 0, 4):
+        for t in random.uniform(0, case.time.duration or 0, _TIMES):
             here, there = (dispersion.symbol(list(own), t) for own in (k, mirrored))
             if not np.allclose(here, there, rtol=_ROUND_OFF, atol=0):
                 name = AXIS_NAMES[axis]

@@ -1,5 +1,7 @@
 """Runs and states between Dirichlet's and Neumann's walls."""
 
+import math
+
 import numpy as np
 import pytest
 from helpers import case_of, distance, ends, quiet_run
@@ -7,7 +9,11 @@ from scipy import integrate, special
 
 import distnls
 from distnls._case.case_file import changed
+from distnls._diagnostics.solitons.norm import squared_norm
 from distnls._dynamics.planning.plan import make_plan
+from distnls._mesh import Mesh
+from distnls._parallel.grid import Grid
+from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
 
 FREE = {"g": 0}
@@ -109,6 +115,26 @@ def test_a_soliton_collides_with_its_image(shared, walls, sign):
     assert quiet_run(finer).diagnostics.error == pytest.approx(
         run.diagnostics.error, rel=5e-3, abs=1e-5
     )
+
+
+@pytest.mark.parametrize("walls", ["dirichlet", "neumann"])
+def test_the_papers_norm_of_what_meets_no_walls_condition(walls):
+    with Grid(Team.alone(), Mesh.of([[0, 1]], [32], [walls])) as grid:
+        field = grid.new_field(1)
+        field[0] = np.exp(grid.axes[0])
+        square = squared_norm(Fourier(grid), field, 1.0, np.zeros(1))
+    assert square == pytest.approx(np.e**2 - 1, rel=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["function", "array"])
+def test_a_potential_of_any_kind_with_a_slope_takes_exponential_steps(kind):
+    x, y = np.ix_(*[(np.arange(32) + 0.5) * np.pi / 32] * 2)
+    given = {"function": lambda x, y, t: x * y / (9 + math.cos(t)), "array": x * y / 10}[kind]
+    equation = FREE | {"potential": given}
+    case = walled("dirichlet", equation, {"formula": "sin(x)*sin(y)"}, [[0, "pi"]] * 2, end=0.01)
+    run = quiet_run(case)
+    assert run.summary["method"] == "exponential-4"
+    assert run.diagnostics.energy[0] == pytest.approx(np.pi**2 / 4 * (1 + np.pi**2 / 40), rel=1e-5)
 
 
 def test_an_orbit_bounces_under_gravity_and_in_a_corner():
