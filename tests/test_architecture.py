@@ -13,6 +13,7 @@ from distnls._physics.terms.catalogue import CATALOGUE
 PACKAGE = Path(distnls.__file__).parent
 # From the bottom up. A module lies in the last of these that its path starts with.
 FLOORS = [
+    "_bases",
     "_kernels",
     "_parallel",
     "_inputs",

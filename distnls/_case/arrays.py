@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distnls._arrays import Region
-from distnls._bases import PERIODIC
+from distnls._bases.straight import PERIODIC
 from distnls._case.case import Case
 from distnls._case.held_arrays import HeldArray
 from distnls._case.keys import holds_data

@@ -12,7 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from distnls._bases import PERIODIC
+from distnls._arrays import AXIS_NAMES
+from distnls._bases.straight import PERIODIC
+from distnls._bases.symmetry import CYLINDRICAL, round_axes
 from distnls._case.held_arrays import with_arrays_as_files
 from distnls._case.keys import (
     PER_AXIS,
@@ -112,6 +114,11 @@ class Case(Table):
         return given * self.dim if len(given) == 1 else given
 
     @property
+    def round_axes(self) -> tuple[int, ...]:
+        """Those that `grid.symmetry` turns into one another."""
+        return round_axes(self.grid.symmetry, self.dim)
+
+    @property
     def state_key(self) -> str:
         return (
             "initial.stationary"
@@ -182,6 +189,34 @@ class Case(Table):
             )
         if self.walls and self.grid.box is None:
             raise ValueError("grid.box: grid.walls stand at its ends. Give it.")
+        return self
+
+    @model_validator(mode="after")
+    def _symmetry_possible(self) -> Self:
+        kind = self.grid.symmetry
+        if kind is None:
+            return self
+        if self.soliton:
+            raise ValueError(
+                "grid.symmetry: a [[soliton]] is followed on the whole grid, where the co-moving "
+                "frame saves as much. Remove it, or start from an [initial] table."
+            )
+        if self.dim == 1 or (kind == CYLINDRICAL and self.dim == 2):
+            remedy = 'Use "radial".' if self.dim == 2 else "Remove it."
+            raise ValueError(f'grid.symmetry: "{kind}" has no meaning in {self.dim}-D. {remedy}')
+        for axis in self.round_axes:
+            name = AXIS_NAMES[axis]
+            low, high = (self.grid.box or ())[axis]
+            if not low < 0 < high:
+                raise ValueError(
+                    f"grid.box: must hold {name} = 0, about which grid.symmetry turns. Give the "
+                    "box of the whole space."
+                )
+            if self.walls and self.walls[axis] != PERIODIC:
+                raise ValueError(
+                    f"grid.walls: flat walls along {name} break the {kind} symmetry. Confine the "
+                    "field by a round potential, or remove grid.symmetry."
+                )
         return self
 
     @model_validator(mode="after")

@@ -268,12 +268,8 @@ class Initial(ArrayLayout):
         return self
 
 
-def _one_or_more(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
 Wall = Annotated[Literal["periodic", "dirichlet", "neumann"], AnyCase]
-Walls = Annotated[tuple[Wall, ...], BeforeValidator(_one_or_more)]
+Walls = Annotated[tuple[Wall, ...], BeforeValidator(_as_a_list)]
 
 
 class GridTable(Table):
@@ -283,6 +279,7 @@ class GridTable(Table):
     enlarge: tuple[Annotated[Literal["box", "points"], AnyCase], ...] | None = None
     force: bool = False
     walls: Walls | None = None
+    symmetry: Annotated[Literal["radial", "cylindrical"], AnyCase] | None = None
     radiation: Annotated[Literal["follow", "absorb"], AnyCase] | None = None
 
 

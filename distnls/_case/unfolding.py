@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Region
-from distnls._bases import WalledBasis
+from distnls._bases.straight import WalledBasis
 from distnls._mesh import Mesh
 
 _SAME_PLACE = 1e-3  # of a cell: coordinates may be saved with few digits

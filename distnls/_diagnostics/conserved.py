@@ -1,18 +1,20 @@
 """Mass, energy, centre, width, momentum and angular momentum of φ, in any frame."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, open_mesh, slabs
 from distnls._diagnostics.distributions import Distributions
-from distnls._formulas.functions import Variables, variables_at
+from distnls._formulas.functions import Point, Variables, variables_at
 from distnls._kernels.fields import weighted_mass
 from distnls._parallel.grid import Grid
 from distnls._parallel.spectral.transform import times, whole_transform
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
 from distnls._physics.interfaces.dispersion import Dispersion
+from distnls._physics.interfaces.local import SHARES
 
 
 def placed_slabs(
@@ -21,7 +23,12 @@ def placed_slabs(
     """This rank's block, some rows at a time, on a grid whose coordinates start from `origin`."""
     first, *others = [x + q for x, q in zip(grid.axes, origin, strict=True)]
     for rows in slabs(grid.shape):
-        yield field[:, rows], variables_at(open_mesh([first[rows], *others]), t)
+        yield field[:, rows], variables_on(grid, open_mesh([first[rows], *others]), t)
+
+
+def variables_on(grid: Grid, point: Point, t: float) -> Variables:
+    """At some rows of this rank's block, with what `summed` needs."""
+    return variables_at(point, t) | ({} if grid.shares is None else {SHARES: grid.shares})
 
 
 def local_sum(
@@ -40,7 +47,11 @@ def potential_energy(
 
     def rest(phi: Complex, at: Variables) -> float:
         point = [at[name] for name in AXIS_NAMES[: grid.dim]]
-        values = {v: v.rest(point, t).flatten() for v in equation.distinct_potentials if v.has_rest}
+        values = {
+            v: grid.weighted(v.rest(point, t)).flatten()
+            for v in equation.distinct_potentials
+            if v.has_rest
+        }
         placed = zip(equation.potentials, phi, strict=True)
         return sum(weighted_mass(part.ravel(), values[v]) for v, part in placed if v.has_rest)
 
@@ -59,7 +70,7 @@ def kinetic_energies(dispersion: Dispersion, found: Distributions, carrier: Real
     parts = np.zeros(2)
     for j, part in enumerate(found.components):
         for axis, spectrum in enumerate(part.spectra):
-            k = found.mesh.wavenumbers(axis) + carrier[axis]
+            k = part.mesh.wavenumbers(axis) + carrier[axis]
             parts += _by_sign(dispersion.along(axis, j, k) * spectrum)
         # Only a vector potential shifts lines, and that needs a Galilean symbol.
         parts[0] += dispersion.epsilon**2 / 2 / dispersion.masses[j] * part.squared_shifts(carrier)
@@ -71,7 +82,7 @@ def _energies_of_modes(grid: Grid, dispersion: Dispersion, field: Complex, t: fl
     transform = whole_transform(grid)
     modes = transform.modes_of(field)
     with grid.team.agreed():
-        actions = times(dispersion.symbol(transform.wavenumbers, t), modes)
+        actions = times(transform.symbol(partial(dispersion.symbol, t=t)), modes)
     return grid.team.sum(_by_sign(np.real(modes.conj() * actions))) * transform.cell
 
 

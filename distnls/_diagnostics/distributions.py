@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distnls._arrays import Complex, Flags, Real, densities, slabs
-from distnls._bases import Basis, WalledBasis
+from distnls._bases.basis import MARGIN, Basis
 from distnls._kernels.fields import add_marginals
-from distnls._mesh import MARGIN, Mesh
+from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier, Sweep
 
@@ -43,7 +43,14 @@ class Distributions:
     ) -> "Distributions":
         """From arrays that have an axis of components first."""
         parts = [
-            cls(mesh, [m[j] for m in marginals], [s[j] for s in spectra], (), lines[j], periodic)
+            cls(
+                mesh.of_component(j),
+                [m[j] for m in marginals],
+                [s[j] for s in spectra],
+                (),
+                lines[j],
+                periodic,
+            )
             for j in range(len(spectra[0]))
         ]
         sums = [m.sum(0) for m in marginals], [s.sum(0) for s in spectra]
@@ -93,8 +100,9 @@ class Distributions:
                 for axis, spectrum in enumerate(self.spectra)
             ]
         )
-        if power == 1:  # the modes between walls stand still
-            moments = np.where(self.mesh.walled, shifts * self.total, moments)
+        if power == 1:
+            stand = [basis.stands for basis in self.mesh.bases]
+            moments = np.where(stand, shifts * self.total, moments)
         first, second = (0, 0) if self.lines is None else self.lines[:, -1, :2].T
         return np.asarray(moments + (first if power == 1 else second + 2 * shifts * first))
 
@@ -118,18 +126,21 @@ class Distributions:
             order = np.argsort(-k, kind="stable")
             outside = np.searchsorted(np.cumsum(spectrum[order]), level**2 * self.total)
             tops.append(k[order[min(int(outside), len(k) - 1)]])
-        return np.array(tops)
+        return self.mesh.on_every_axis(np.array(tops))
 
     def centre_and_widths(self) -> tuple[Real, Real]:
         """The mean and the standard deviation of each coordinate."""
         axes = [self.mesh.coordinates(axis) for axis in range(self.mesh.dim)]
         total = self.total or 1.0  # a field that sources are yet to fill has both at 0
         centre = self.moments(axes) / total
+        centre[self.mesh.is_round] = 0
         squares = [(x - c) ** 2 for x, c in zip(axes, centre, strict=True)]
         variances = self.moments(squares) / total
+        if self.mesh.symmetry:
+            variances[self.mesh.is_round] = variances[self.mesh.is_round].mean()
         for axis in np.flatnonzero(self.periodic).tolist():
             shares = self.marginals[axis] / total
-            mean, square = (shares @ self.mesh.bases[axis].offsets(power) for power in (1, 2))
+            mean, square = (shares @ self.mesh.straight(axis).offsets(power) for power in (1, 2))
             centre[axis] = np.mean(self.mesh.box[axis]) + mean
             variances[axis] = np.maximum(square - mean**2, 0.0)
         return centre, np.sqrt(variances)
@@ -150,15 +161,15 @@ def distributions_of(
     fourier: Fourier, field: Complex, periodic: Sequence[bool] = ()
 ) -> Distributions:
     grid = fourier.grid
-    marginals = [np.zeros((len(field), n)) for n in grid.mesh.points]
-    for j, component in enumerate(field):
+    marginals = [np.zeros((len(field), n)) for n in grid.mesh.shape]
+    for j, component in enumerate(field if grid.shares is None else field * np.sqrt(grid.shares)):
         own = [np.zeros(1) for _ in range(3 - grid.dim)]
         own += [marginal[j, part] for marginal, part in zip(marginals, grid.region, strict=True)]
         add_marginals(with_three_axes(component), (own[0], own[1], own[2]))
     if any(periodic):
         whole = grid.team.sum_each([marginal.sum(axis=0) for marginal in marginals])
-        sides = zip(periodic, whole, grid.mesh.bases, strict=True)
-        periodic = [may and _lies_across(own, basis) for may, own, basis in sides]
+        sides = zip(periodic & ~grid.mesh.is_round, whole, grid.mesh.bases, strict=True)
+        periodic = [bool(may) and _lies_across(own, basis) for may, own, basis in sides]
     spectra, by_line = fourier.local_spectra(field)
     moments = [
         _line_moments(sweep, own, _line_positions(grid, sweep, periodic))
@@ -166,6 +177,9 @@ def distributions_of(
     ]
     lines = np.stack(moments, axis=1)
     *totals, lines = grid.team.sum_each([m * grid.mesh.cell for m in marginals] + [*spectra, lines])
+    if grid.mesh.symmetry and len(grid.mesh.round_axes) == 2:  # ∫x k_y = −∫y k_x for a vortex
+        lines[:, 1, -2, 1] = np.array(grid.mesh.symmetry.charges) * totals[0].sum(axis=1) / 2
+        lines[:, 0, -2, 2] = -lines[:, 1, -2, 1]
     return Distributions.of(grid.mesh, totals[: grid.dim], totals[grid.dim :], lines, periodic)
 
 
@@ -174,7 +188,7 @@ def _lies_across(marginal: Real, basis: Basis) -> bool:
 
     The first errs by the density's shortest waves, and the second by the density at the faces.
     """
-    if isinstance(basis, WalledBasis):
+    if basis.stands:
         marginal = np.append(marginal, marginal[::-1])
     shortest = np.abs(np.fft.rfft(marginal)[-2:]).max()
     return bool(marginal[[basis.count - 1, 0, 1]].max() > shortest / len(marginal))
@@ -186,8 +200,10 @@ def _line_positions(grid: Grid, sweep: Sweep, periodic: Sequence[bool]) -> Real:
     def made() -> Real:
         axes = grid.layout_axes(sweep.axis)
         for axis in np.flatnonzero(periodic).tolist():
-            weights = np.mean(grid.mesh.box[axis]) + grid.mesh.bases[axis].offsets(1)
+            weights = np.mean(grid.mesh.box[axis]) + grid.mesh.straight(axis).offsets(1)
             axes[axis] = weights[grid.regions[sweep.axis][axis]]
+        for axis in grid.mesh.round_axes:  # the mean over a ring
+            axes[axis] = 0 * axes[axis]
         axes[sweep.axis] = np.zeros(1)
         point = np.broadcast_arrays(np.ones(1), *np.ix_(*axes))
         return np.column_stack([x.ravel() for x in point])[: sweep.count]
@@ -219,24 +235,12 @@ def peak_density(grid: Grid, field: Complex) -> float:
 
 @functools.lru_cache(maxsize=8)
 def near_the_faces(basis: Basis, margin: float = MARGIN) -> Flags:
-    """That share of an axis's points; or none, as nothing passes a wall."""
-    n = basis.count
-    if isinstance(basis, WalledBasis):
-        return np.zeros(n, dtype=bool)
-    return _outermost(np.abs(2 * np.arange(n) / n - 1), margin)
+    return basis.near_the_faces(margin)
 
 
 @functools.lru_cache(maxsize=8)
 def in_the_tail(basis: Basis) -> Flags:
-    """The outer tenth of its wavenumbers."""
-    n = basis.count
-    if isinstance(basis, WalledBasis):  # a field that is even or odd has every other mode
-        return _outermost((np.arange(n) + 2).clip(max=n) / n, MARGIN)
-    return _outermost(np.abs(2 * np.fft.fftfreq(n)), MARGIN)
-
-
-def _outermost(places: Real, margin: float) -> Flags:
-    return np.asarray(places >= min(1 - margin, places.max()))
+    return basis.in_the_tail()
 
 
 def _outer_norms(weights: list[Real], outer: Iterable[Flags], reference: float) -> Real:

@@ -11,6 +11,7 @@ from distnls._diagnostics.distributions import with_three_axes
 from distnls._kernels.fields import highest_points
 from distnls._mesh import Gauge, Mesh
 from distnls._parallel.grid import Grid
+from distnls._parallel.round.section import on_the_section, section_of
 
 Index = tuple[int, ...]
 
@@ -28,6 +29,8 @@ _MISJUDGED = 0.1  # the most by which parabolas miss the top of a resolved densi
 
 def peak_modulus(grid: Grid, field: Complex, gauge: Gauge | None = None) -> float:
     """Of all components together. Give the `gauge` if its phases are not resolved. Collective."""
+    if grid.mesh.symmetry:
+        return peak_modulus(section_of(grid).grid, on_the_section(grid, field))
     peak = 0.0
     for index in _summits(grid, field):
         smooth = field
@@ -72,8 +75,8 @@ def _at_the_nodes(grid: Grid, field: Complex, index: Index) -> Complex:
 
 
 def _weights(mesh: Mesh, axis: int, point: int) -> Complex:
-    basis = mesh.bases[axis]
-    return basis.folded(np.roll(_weights_at_zero(basis.periodic.count), point, axis=0))
+    basis = mesh.straight(axis)
+    return basis.restricted(np.roll(_weights_at_zero(basis.periodic.count), point, axis=0))
 
 
 @functools.lru_cache(maxsize=3)

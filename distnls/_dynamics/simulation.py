@@ -216,7 +216,7 @@ class Simulation:
         """Where the grid's points are just now."""
         origin = self.plan.frame.placement(self.clock.t).origin
         mesh = self.grid.mesh
-        return Mesh.of(np.array(mesh.box) + origin[:, None], mesh.points, mesh.walls)
+        return mesh.with_box(np.array(mesh.box) + origin[:, None], mesh.points)
 
     def carrier(self) -> Real:
         """The wavenumber that its points do not resolve."""
@@ -533,7 +533,7 @@ class Simulation:
             self._has_features,
         )
         if larger:
-            self.inspector.focus.stop_at_a_blow_up(self.space, found, larger.points)
+            self.inspector.focus.stop_at_a_blow_up(self.space, found, larger)
         return larger if larger and fits_in_memory(self.case, larger, self.team) else None
 
     def _grow(self, mesh: Mesh, resolution_errors: ResolutionErrors) -> bool:

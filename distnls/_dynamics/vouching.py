@@ -20,14 +20,16 @@ _BULK = 1e-2  # of the L² norm lies beyond the wavenumbers that an error is tak
 
 def observable_floor(observable: Observable, moment: Moment, errors: Real) -> float:
     """How far it can move if each component has that L² error. Collective."""
-    grid = moment.fourier.grid
     formula = observable.formula
     if observable.kind == "spectrum":
-        modes = mode_slabs(moment, np.zeros(grid.dim))
+        modes = mode_slabs(moment, np.zeros(moment.fourier.grid.dim))
         return _of_densities(formula, moment, modes, errors / math.sqrt(moment.unit), 1.0)
+    total = moment.found.total
+    moment = moment.straight
+    grid = moment.fourier.grid
     slabs = (at for _, at in moment.slabs_at((0.0,) * grid.dim, [*formula.names, field_name(0)]))
     if observable.kind == "max":
-        return _of_a_maximum(formula, moment, slabs, errors)
+        return _of_a_maximum(formula, moment, slabs, errors / math.sqrt(total))
     if observable.of_phi:
         return _of_phi(formula, moment, slabs, errors) / moment.unit
     return _of_densities(formula, moment, slabs, errors, grid.mesh.cell) / moment.unit
@@ -50,7 +52,7 @@ def _of_densities(
                 change = _NUDGE * at[name] + least[j] + LEAST_DENSITY
                 rise = np.abs(values_of(formula, at | {name: at[name] + change}) - values)
                 slopes = np.nan_to_num(rise / change, posinf=0)
-                squares[j] += np.sum(slopes**2 * at[name])
+                squares[j] += np.sum(slopes**2 * at[name] * moment.jacobian(at))
                 largest[j] = max(largest[j], slopes.max(initial=0))
     norms = np.sqrt(grid.team.sum(squares) * weight)
     return float(np.sum(2 * norms * errors + grid.team.max(largest) * errors**2))
@@ -73,7 +75,7 @@ def _of_phi(formula: Formula, moment: Moment, slabs: Iterator[Variables], errors
                     down = values_of(formula, _changed(at, name, -direction * step))
                     slopes = np.nan_to_num(np.abs(up - down) / (2 * step), posinf=0)
                     bends = np.nan_to_num(np.abs(up + down - 2 * values) / step**2, posinf=0)
-                    squares[j] += np.sum(slopes**2)
+                    squares[j] += np.sum(slopes**2 * moment.jacobian(at))
                     largest[j] = max(largest[j], bends.max(initial=0))
     norms = np.sqrt(grid.team.sum(squares) * grid.mesh.cell)
     return float(np.sum(norms * sizes + grid.team.max(largest) * sizes**2 / 2))
@@ -82,10 +84,10 @@ def _of_phi(formula: Formula, moment: Moment, slabs: Iterator[Variables], errors
 def _of_a_maximum(
     formula: Formula, moment: Moment, slabs: Iterator[Variables], errors: Real
 ) -> float:
-    """The error is taken to be as concentrated as the field is."""
+    """The relative `errors` are taken to be as concentrated as the field is."""
     team = moment.fourier.grid.team
     peak = float(team.max(densities(moment.field).sum(axis=0).max(initial=0)))
-    own = _errors_by_name(formula, moment, errors * math.sqrt(peak / moment.found.total))
+    own = _errors_by_name(formula, moment, errors * math.sqrt(peak))
     top = -math.inf
     raised = -math.inf
     with team.agreed():

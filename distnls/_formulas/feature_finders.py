@@ -14,7 +14,7 @@ from distnls._features.features import Features
 from distnls._features.search import Found, Function, search
 from distnls._features.spectrum import array_features
 from distnls._features.switches import SAME_TIME, between, bounded_switches, sampled_switches
-from distnls._formulas.formula import Formula
+from distnls._formulas.formula import ZERO, Formula
 from distnls._formulas.tracing import formula_of
 from distnls._mesh import Mesh
 from distnls._numbers import IRRATIONAL_SHARE
@@ -64,6 +64,10 @@ class FeatureFinder:
 
     def doubts(self, low: Real, high: Real) -> Features:
         return Features.none(len(low))
+
+    def at_zero(self, axes: Sequence[int]) -> "FeatureFinder":
+        """With those coordinates held at 0, where that makes the search cheaper."""
+        return self
 
     def feature_map(self, low: Real, high: Real) -> FeatureMap:
         switches = self.switches(low, high)
@@ -119,6 +123,10 @@ class FormulaFinder(FeatureFinder):
         features = Features.joined(tables, len(low))
         return features[features.height > 0]
 
+    def at_zero(self, axes: Sequence[int]) -> FeatureFinder:
+        held = self._formula.substituted({self._names[axis]: ZERO for axis in axes})
+        return FormulaFinder(held, self._names[:-1]) if axes else self
+
     def _function(self, formula: Formula, names: list[str]) -> Function:
         return lambda point: formula(dict(zip(names, point, strict=True)))
 
@@ -130,6 +138,12 @@ class SampledFinder(FeatureFinder):
         self._function = function
         self._takes_time = takes_time
         self.scan = 2 * _TIME_SCAN if takes_time else _SPACE_SCAN[1]
+
+    def at_zero(self, axes: Sequence[int]) -> FeatureFinder:
+        def held(*point: Any) -> Any:
+            return self._function(*(0 * x if a in axes else x for a, x in enumerate(point)))
+
+        return SampledFinder(held, self._takes_time) if axes else self
 
     def __call__(self, point: Sequence[Any]) -> Any:
         *space, t = point

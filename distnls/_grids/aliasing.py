@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from distnls._arrays import Complex, Real, densities
+from distnls._bases.straight import WalledBasis
 from distnls._diagnostics.distributions import Distributions
 from distnls._numbers import IRRATIONAL_SHARE
 from distnls._parallel.sweeps import Fourier, Sweep, aligned_block
@@ -45,9 +46,10 @@ def aliasing_errors(
             defect = spectra[axis][j]
             if not defect.sum() > _ROUND_OFF**2 * sizes[j, axis]:
                 continue
-            k = found.mesh.wavenumbers(axis)
+            k = part.mesh.wavenumbers(axis)
             beyond = np.abs(k) > occupied
             energies = dispersion.along(axis, j, k)
+            beyond[np.argmin(np.abs(k))] = False
             own = energies[~beyond]
             rise = np.abs(energies - np.clip(energies, own.min(), own.max()))
             squares = defect / (dispersion.epsilon / horizon + rise) ** 2
@@ -63,12 +65,16 @@ def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Re
     """
     mesh = fourier.grid.mesh
     team = fourier.grid.team
-    spectra = [np.zeros((len(field), n)) for n in mesh.points]
+    spectra = [np.zeros((len(field), n)) for n in mesh.shape]
     sizes = np.zeros((len(field), mesh.dim))
     for sweep in fourier.outward(field):
         axis = sweep.axis
         shift = SHIFT * float(mesh.spacing[axis])
+        if axis not in mesh.live_axes:
+            continue
         compared = _compared_with_images if mesh.walled[axis] else _compared
+        if mesh.is_round[axis]:
+            compared = _compared_along_the_ray
         with team.agreed(), np.errstate(all="ignore"):
             for lines, block in sweep.blocks(field, store=False):
                 formed = partial(_formed, product, sweep, lines, block)
@@ -82,11 +88,11 @@ def local_defects(fourier: Fourier, field: Complex, product: Product) -> list[Re
 
 def _formed(product: Product, sweep: Sweep, lines: slice, block: Complex, shift: float) -> Complex:
     if not shift:
-        return product(sweep, lines, block, shift)
+        return sweep.weighted(product(sweep, lines, block, shift), lines)
     work = aligned_block(*block.shape)
     work[:] = block
     sweep.translate(work, shift)
-    return product(sweep, lines, work, shift)
+    return sweep.weighted(product(sweep, lines, work, shift), lines)
 
 
 def _compared(sweep: Sweep, formed: Formed, shift: float) -> Iterator[tuple[Real, float]]:
@@ -103,6 +109,7 @@ def _compared_with_images(
 ) -> Iterator[tuple[Real, float]]:
     """The same between walls, where a shift of the image is the opposite one of the field."""
     basis = sweep.basis
+    assert isinstance(basis, WalledBasis)
     back = np.exp(-1j * shift * basis.periodic.wavenumbers())
     for ahead, behind, plain in zip(formed(shift), formed(-shift), formed(0.0), strict=True):
         shifted = basis.extended(behind)
@@ -111,6 +118,16 @@ def _compared_with_images(
         squares = densities(fft.fft(shifted) * back / 2 - spectrum).sum(axis=0)
         by_mode = np.bincount(basis.nearest_modes(), squares).astype(float)
         yield by_mode, float(densities(spectrum).sum())
+
+
+def _compared_along_the_ray(
+    sweep: Sweep, formed: Formed, shift: float
+) -> Iterator[tuple[Real, float]]:
+    """Its modes do not shift, so the difference is taken between the nodes."""
+    for j, (shifted, plain) in enumerate(zip(formed(shift), formed(0.0), strict=True)):
+        own = sweep.of(j)
+        size = float(densities(own.forward(plain)).sum())
+        yield densities(own.forward(own.basis.translated(plain, shift) - shifted)).sum(axis=0), size
 
 
 def nonlocal_defects(fourier: Fourier, field: Complex, operator: FieldOperator) -> list[Real]:
@@ -122,7 +139,12 @@ def nonlocal_defects(fourier: Fourier, field: Complex, operator: FieldOperator) 
     for axis, shift in enumerate(SHIFT * grid.mesh.spacing):
         product[...] = shifted[...] = field
         operator.act(product)
-        sizes = np.array([np.vdot(part, part).real for part in product]) * grid.mesh.cell
+        sizes = (
+            np.array([np.vdot(own, grid.weighted(own)).real for own in product]) * grid.mesh.cell
+        )
+        if grid.mesh.is_round[axis]:  # a shift would break the symmetry
+            spectra.append(np.zeros((len(field), grid.mesh.shape[axis])))
+            continue
         for work in (product, shifted):
             fourier.translate(work, axis, shift)
         operator.act(shifted)

@@ -23,6 +23,7 @@ from distnls._physics.equation import further_terms, gauge_term_of
 from distnls._physics.gauges import lab_gauge
 from distnls._physics.scales import own_length
 from distnls._physics.terms.dispersion.stated import dispersion_of
+from distnls._storage.reader import StoredSnapshot
 
 _NEAR_ROUND_OFF = 1e-11  # of the data: what is missed below this may not fall further
 _REFINEMENT = 1.5  # of an axis, from one try to the next
@@ -49,7 +50,7 @@ def points_for_formulas(
             start.rough | at_the_seam | (missed < _NEAR_ROUND_OFF)
         )
         # At a kink, what is missed goes as h^1.5. That is followed only if it ends in time.
-        ends = missed * (np.divide(mesh.points, ROUGH_POINTS[case.dim])) ** 1.5 < 3 * level
+        ends = missed * (np.divide(mesh.points, ROUGH_POINTS[mesh.live_dim])) ** 1.5 < 3 * level
         worth = (missed > UNUSABLE / 2) | (ends & (missed > max(3 * level, _NEAR_ROUND_OFF)))
         refine = np.where(slow, worth, missed > level)
         finer = _refined(mesh, refine, np.zeros(case.dim) if start.rough else start.points)
@@ -110,7 +111,11 @@ def _tried(
         return start, start.missed, np.zeros(case.dim, dtype=bool)
     # A wave among the top wavenumbers is held exactly, but the guards would not have it there.
     tails = np.max([s.component_tails(s.own_references) for s in distributions], axis=(0, 1))
-    return start, np.maximum(start.missed, tails / 4), filled_axes(case, distributions[0])
+    missed = np.maximum(start.missed, tails / 4)
+    is_cut = mesh.is_round & (distributions[0].edges(distributions[0].total) > UNUSABLE)
+    if start.seam:  # no points mend a jump at the rim
+        missed[is_cut & (start.seam.misfit > missed / 3)] = 0
+    return start, missed, filled_axes(case, distributions[0])
 
 
 def _refined(mesh: Mesh, axes: Flags, least: Real) -> Mesh:
@@ -129,6 +134,8 @@ def points_for_file(case: Case, level: float) -> tuple[int, ...]:
         top = np.full(
             case.dim, max(r.bandwidth(level) for r in source) / case.equation.epsilon / INTERIOR
         )
+    elif isinstance(source, StoredSnapshot):
+        top = source.own_mesh.top_wavenumbers
     else:
         _, mesh, carrier = source
         if mesh.box == case.grid.box and not carrier.any():

@@ -52,7 +52,7 @@ def other_mesh(
         box.append((a - before * (b - a), b + after * (b - a)))
         count = max(factor * n, wanted) * (1 + before + after)
         points.append(_coprime_size(count, n) if fixed else _least_quick_size(count, mesh.dim))
-    return changed(case, _anchors(case)), Mesh.of(box, points, mesh.walls)
+    return changed(case, _anchors(case)), mesh.with_box(box, points)
 
 
 def _anchors(case: Case) -> dict[str, Any]:

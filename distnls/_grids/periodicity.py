@@ -3,11 +3,12 @@
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Flags
+from distnls._bases.basis import MARGIN
 from distnls._case.case import Case
 from distnls._diagnostics.distributions import Distributions
 from distnls._errors import InputError
 from distnls._grids.resources import accuracy, warning_level
-from distnls._mesh import MARGIN, Box
+from distnls._mesh import Box
 from distnls._physics.interfaces.term_sum import TermSum
 
 _FILLS_THE_BOX = 0.1  # data with this much at the edges are taken as periodic on purpose
@@ -24,7 +25,7 @@ def filled_axes(case: Case, found: Distributions) -> Flags:
     for part in found.components:
         if case.initial and part.total:
             filled |= _fills(part, accuracy(case))
-    return filled
+    return filled & ~found.mesh.is_round
 
 
 def _fills(part: Distributions, level: float) -> Flags:
@@ -32,8 +33,10 @@ def _fills(part: Distributions, level: float) -> Flags:
     tails = part.tails(part.total)
     background = _is_flat(part) & (edges > np.maximum(level, 10 * tails))
     # Beside a face there may be a node, which only a perfect join tells from a packet's end.
-    at_the_face = np.sqrt([m[[-1, 0, 1]].mean() / part.total for m in part.marginals])
-    height = at_the_face * np.sqrt(part.mesh.points)  # over the root mean square
+    at_the_face = np.sqrt(
+        [m.take([-1, 0, 1], mode="wrap").mean() / part.total for m in part.marginals]
+    )
+    height = at_the_face * np.sqrt(part.mesh.shape)  # over the root mean square
     joins = (at_the_face > _PERFECT_JOIN * tails) & (height > level)
     return np.asarray(background | joins | (edges > _FILLS_THE_BOX) & (height > _AT_THE_FACE))
 
@@ -52,7 +55,7 @@ def watched_margins(case: Case, found: Distributions) -> list[float]:
         return margins
     level = warning_level(case.time.tolerance)
     references = found.own_references
-    for axis, n in enumerate(found.mesh.points):
+    for axis, n in enumerate(found.mesh.shape):
         margin = MARGIN
         while margin * n >= _LEAST_MARGIN:
             edge = found.component_edges(references, [margin] * case.dim)[:, axis].max()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real
-from distnls._bases import DIRICHLET
+from distnls._bases.straight import DIRICHLET
 from distnls._case.case import Case
 from distnls._diagnostics.distributions import Distributions
 from distnls._errors import InputError
@@ -106,7 +106,8 @@ def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Rea
     kinked = (
         (edges > UNUSABLE) & (tails > _KINK) & (tails < edges / 3) & (start.seam.misfit > tails)
     )
-    troubled = jumps & (edges > UNUSABLE / 5) | kinked
+    troubled = jumps & (edges > UNUSABLE / 5) | kinked | mesh.is_round & (edges > UNUSABLE)
+    troubled = mesh.on_every_axis(troubled)
     if not troubled.any():
         return
     name = AXIS_NAMES[int(np.argmax(troubled))]
@@ -115,6 +116,12 @@ def _refuse_a_seam(case: Case, mesh: Mesh, start: Start, edges: Real, tails: Rea
         raise InputError(
             f"grid.box: cuts the initial data off along {name}. Try box = "
             f"{[list(ends) for ends in wider.box]}{points}, or pass --force."
+        )
+    if (troubled & mesh.is_round).any():
+        raise InputError(
+            f"initial.{_data_key(case)}: the data do not fall to 0 at r = {mesh.radial.high:.6g}, "
+            "where the round grid ends, and a background that fills a periodic box is not round. "
+            "Confine them, or remove grid.symmetry; or pass --force, for a hard wall there."
         )
     if (jumps & troubled).any():
         key = _data_key(case)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Flags, Real
+from distnls._case.case import Case
 from distnls._diagnostics.distributions import Distributions
 from distnls._formulas.feature_finders import FeatureFinder
 from distnls._grids.resolution import ResolutionErrors
@@ -74,7 +75,7 @@ def enough_points(
         top = found.bandwidths(_BULK)[axis] + gained
         scattered = _ROOM * top * length / np.pi / INTERIOR
         points[axis] = fast_size(max(decayed, scattered, 2 * errors.points[axis]))
-    return points
+    return list(mesh.with_points(points).points)
 
 
 def _gained(
@@ -110,10 +111,12 @@ def smoothing_advice(mesh: Mesh, errors: ResolutionErrors) -> str:
     )
 
 
-def edge_warning(edges: Real, t: float, other_way: str = "add an [absorber]") -> str:
+def edge_warning(case: Case, edges: Real, t: float, other_way: str = "add an [absorber]") -> str:
     """`edges` has the boundary level of each axis."""
+    axis = int(edges.argmax())
+    name = "the radius" if axis in case.round_axes else AXIS_NAMES[axis]
+    fate = "is reflected" if axis in case.round_axes else "wraps round"
     return (
-        f"At t = {t:.4g} the field reaches the boundary along {AXIS_NAMES[edges.argmax()]} "
-        f"({edges.max():.1e} of its L² norm), and wraps round. Enlarge grid.box, or "
-        f"{other_way}."
+        f"At t = {t:.4g} the field reaches the boundary along {name} ({edges.max():.1e} of its L² "
+        f"norm), and {fate}. Enlarge grid.box, or {other_way}."
     )

@@ -160,11 +160,13 @@ class Resolution:
         if worst is not None and len(touched):
             stuck = np.isin(range(mesh.dim), touched.axis) & (points > mesh.points)
             # A jump that only the field's fringe has reached is judged by what its bulk will do.
-            cell = mesh.lengths / ROUGH_POINTS[mesh.dim]
+            cell = mesh.lengths / ROUGH_POINTS[mesh.live_dim]
             phases = gain * touched.height * (cell * found.bandwidths(_BULK))[touched.axis]
             reach = 2 * worst.sides[:-1] + worst.high[:-1] - worst.low[:-1]
             at_fault = np.all(np.abs(touched.point - worst.point)[:-1] <= reach, axis=0)
-            stuck &= (points > ROUGH_POINTS[mesh.dim]) | np.any(at_fault & (phases > 30 * level))
+            stuck &= (points > ROUGH_POINTS[mesh.live_dim]) | np.any(
+                at_fault & (phases > 30 * level)
+            )
         if stuck.any():  # the jump or the pole itself, to its last digit
             weights = self._effects(touched, found, origin, references).max(axis=0)
             weights /= touched.spacing**2

@@ -2,10 +2,12 @@
 
 import math
 
+from distnls._bases.radial import MOST_BESSEL_NODES
 from distnls._case.case import DEFAULT_TOLERANCE, Case
 from distnls._diagnostics.observables.observable import fields_for_observables
 from distnls._errors import InputError
-from distnls._mesh import Mesh, fast_size, process_grid, require_process_grid
+from distnls._grids.symmetry.meshes import mesh_for
+from distnls._mesh import Mesh, fast_size, process_grid
 from distnls._parallel.memory import memory_per_rank
 from distnls._parallel.team import Team
 from distnls._physics.equation import further_terms
@@ -29,6 +31,7 @@ _RESAMPLING_FIELDS = 3  # on their way from one mesh to another
 _EXPONENTIAL_FIELDS = 11  # the modes, a stage, four rates, and the fields that the terms act on
 _WEIGHT_FIELDS = 7  # of such steps of one length
 _FRAME_BYTES = 2e5  # of one frame's pictures
+_BESSEL_MATRICES = 6  # the transform, and the modes between the nodes and on the diameter
 _LINE_FIELDS = 12  # in 1-D the FFT's blocks, factors and coordinates are as long as the field
 
 
@@ -44,10 +47,10 @@ def warning_level(tolerance: float | None) -> float:
 
 def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     """Bytes of arrays on the rank that has the most."""
-    counts = process_grid(mesh.points, ranks) or ()
+    counts = process_grid(mesh.shape, ranks) or ()
     fields = 2.0 if case.time.step else 4.0
     transposes = sum(count > 1 for count in counts)
-    is_even = all(n % count == 0 for a, count in enumerate(counts) for n in mesh.points[a : a + 2])
+    is_even = all(n % count == 0 for a, count in enumerate(counts) for n in mesh.shape[a : a + 2])
     fields += min(transposes, 1) if is_even else transposes  # a field's array may serve as a buffer
     components = case.equation.components
     fields += sum(potential.has_rest for potential in set(potentials_of(case))) / components
@@ -65,10 +68,15 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
     if takes_exponential_steps(case):
         fields += _EXPONENTIAL_FIELDS + _WEIGHT_FIELDS * (1 if case.time.step else 2)
     fields += fields_for_observables(case)
-    if mesh.dim == 1:
+    if mesh.live_dim == 1 or mesh.symmetry:
         fields += _LINE_FIELDS
-    shares = [math.ceil(n / count) / n for n, count in zip(mesh.points, counts, strict=False)]
-    return 16 * fields * components * mesh.size * math.prod(shares)
+    shares = [math.ceil(n / count) / n for n, count in zip(mesh.shape, counts, strict=False)]
+    matrices = _BESSEL_MATRICES * components * _bessel_nodes(mesh) ** 2
+    return 16 * fields * components * mesh.size * math.prod(shares) + 8 * matrices
+
+
+def _bessel_nodes(mesh: Mesh) -> int:
+    return mesh.radial.count if len(mesh.round_axes) == 2 else 0
 
 
 def takes_exponential_steps(case: Case) -> bool:
@@ -84,11 +92,18 @@ def disk_needed(case: Case, mesh: Mesh) -> float:
 
 
 def fits_in_memory(case: Case, mesh: Mesh, team: Team) -> bool:
+    if _bessel_nodes(mesh) > MOST_BESSEL_NODES:
+        return False
     return memory_needed(case, mesh, team.size) <= memory_per_rank(team)
 
 
 def require_room(case: Case, mesh: Mesh, team: Team) -> None:
-    require_process_grid(mesh.points, team.size)
+    mesh.process_grid(team.size)
+    if _bessel_nodes(mesh) > MOST_BESSEL_NODES:
+        raise InputError(
+            f"grid.points = {list(mesh.points)}: with grid.symmetry, x and y take "
+            f"{2 * MOST_BESSEL_NODES} at most. Use fewer, in a smaller grid.box."
+        )
     if not fits_in_memory(case, mesh, team):
         raise InputError(
             f"grid.points = {list(mesh.points)} will not fit in memory: each rank needs "
@@ -98,12 +113,11 @@ def require_room(case: Case, mesh: Mesh, team: Team) -> None:
         )
 
 
-def first_mesh(case: Case, team: Team) -> Mesh:
+def first_mesh(case: Case, team: Team, of_the_state: bool = False) -> Mesh:
     """The coarse mesh on the case's box from which a search for points starts."""
-    points = (32,) * case.dim
-    while process_grid(points, team.size) is None:
-        points = (fast_size(points[0] + 1),) * case.dim
-    mesh = Mesh(case.grid.box or (), points, case.walls)
+    mesh = mesh_for(case, case.grid.box or (), (32,) * case.dim, of_the_state)
+    while process_grid(mesh.shape, team.size) is None:
+        mesh = mesh.with_points((fast_size(min(mesh.points) + 1),) * case.dim)
     require_room(case, mesh, team)
     return mesh
 

@@ -47,7 +47,8 @@ class DataFormulas:
     def features(self) -> list[Features]:
         """Each component's."""
         low, high = np.transpose([*(self._case.grid.box or ()), (0, 1)])
-        return [finder.features(low, high, np.empty(0)) for finder in self.finders()]
+        finders = [finder.at_zero(self._case.round_axes[:-1]) for finder in self.finders()]
+        return [finder.features(low, high, np.empty(0)) for finder in finders]
 
     def multiply(self, field: Complex, axes: list[Real]) -> None:
         first, *others = axes
@@ -99,7 +100,8 @@ def sampled(
             filled_axes(case, distributions_of(series, field)),
         )
     misfits = np.zeros((len(field), case.dim))
-    for axis, shift in enumerate(np.diag(SHIFT * grid.mesh.spacing)):
+    for axis in grid.mesh.live_axes:
+        shift = np.diag(SHIFT * grid.mesh.spacing)[axis]
         np.copyto(between, field)
         fourier.translate(between, axis, shift[axis])
         sample(exact, shift)
@@ -115,7 +117,7 @@ def sampled(
         hidden = np.bincount(unseen.axis, squares, minlength=case.dim)
         size = math.sqrt(totals[j] + hidden.max()) or 1.0
         needed = points_to_see(unseen, squares, accuracy(case) / 10 * size, grid.mesh)
-        rough |= bool(np.any(needed[unseen[unseen.rough].axis] > ROUGH_POINTS[case.dim]))
+        rough |= bool(np.any(needed[unseen[unseen.rough].axis] > ROUGH_POINTS[grid.mesh.live_dim]))
         missed = np.maximum(missed, np.sqrt(hidden) / size)
         points = np.maximum(points, needed)
     seam = seam_of(fourier, field) if 0 < total < np.inf else None

@@ -18,18 +18,18 @@ class Seam(NamedTuple):
 
 def seam_of(fourier: Fourier, field: Complex) -> Seam:
     grid = fourier.grid
-    sums = np.zeros((3, 2, len(field), grid.dim))  # for each face
+    sums = np.zeros((3, 2, len(field), grid.dim))  # at the lower and the upper face
     for sweep in fourier.outward(field):
-        for _, block in sweep.blocks(field, store=False):
-            lines = sweep.basis.extended(block)
-            for face, first in enumerate(range(0, lines.shape[-1], sweep.n)):
-                ends = lines.take(first + np.arange(-3, 4), axis=-1, mode="wrap")
+        for lines, block in sweep.blocks(field, store=False):
+            for end, values in sweep.basis.across_the_faces(block).items():
+                ends = sweep.weighted(values, lines)
                 steps = np.sum(np.abs(np.diff(ends)) ** 2, axis=1).T
                 sixth = np.sum(np.abs(np.diff(ends, 6) / 10) ** 2, axis=(1, 2))
+                face = grid.mesh.box[sweep.axis].index(end)
                 sums[:, face, :, sweep.axis] += sixth, steps[2], steps[1] + steps[3]
     totals = grid.squared_norms(field)[:, None]
     sixth, across, beside = quotient(grid.team.sum(sums) * grid.mesh.cell, totals)
-    jump = np.sqrt(across * grid.mesh.points) * (across > 8 * beside)
+    jump = np.sqrt(across * grid.mesh.shape) * (across > 8 * beside)
     faces = jump.max(axis=1).argmax(axis=0)
     place = np.array(grid.mesh.box)[range(grid.dim), faces]
     return Seam(np.sqrt(sixth.sum(axis=0)).max(axis=0), jump.max(axis=(0, 1)), place)

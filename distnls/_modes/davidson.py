@@ -9,7 +9,6 @@ which the energy falls belongs to a mode that grows or has negative energy. So a
 directions, and all those modes, are converged, however high their frequency.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distnls._arrays import Complex, Real, open_mesh
+from distnls._arrays import Complex, Real
 from distnls._modes.bogoliubov import DenseModes, amplitudes, dense_modes
 from distnls._modes.subspace import HEADROOM, Subspace, complex_form
 from distnls._physics.interfaces.term import Values
@@ -64,6 +63,7 @@ class Modes:
     symmetric: int  # of those
     floor: float  # a rate below which the others lie
     complete: bool  # whether every growing mode is known
+    is_positive: bool  # whether the energy rises in every direction that is not flat
 
 
 class _Targets(NamedTuple):
@@ -84,7 +84,8 @@ def lowest_modes(hessian: Hessian, count: int, symmetries: int, scale: float) ->
     space = Subspace(hessian)
     team = hessian.energy.grid.team
     is_dense = len(hessian.u) * hessian.energy.grid.mesh.size <= MOST_DENSE
-    task = Task("modes", hessian.energy, hessian.u, int(count), int(symmetries))
+    sector = [hessian.number] if hessian.number else []
+    task = Task("modes", hessian.energy, hessian.state, int(count), int(symmetries), *sector)
     if task.resumed:
         space.extend(task.resumed.fields)
     else:
@@ -216,6 +217,7 @@ def _collected(
         dense.symmetric,
         math.sqrt(dense.floor * unit),
         complete,
+        bool(dense.curvatures.min() > 0),
     )
 
 
@@ -229,14 +231,7 @@ def _seeds(hessian: Hessian, count: int, scale: float) -> Iterator[Values]:
     """The state's own motions, which hold the zero modes; then noise, which has no symmetry."""
     energy = hessian.energy
     u = hessian.u
-    centre = energy.shape_of(u)[0]
-    offsets = [x - c for x, c in zip(open_mesh(energy.grid.axes), centre, strict=True)]
-    slopes = [energy.derivative(u, axis) for axis in range(energy.grid.dim)]
-    for row, part in itertools.product(np.eye(len(u)), u):
-        yield energy.column(row) * part * hessian.present
-    yield from slopes
-    for x in offsets:
-        yield from (x * field for field in (u, *slopes))
+    yield from hessian.motions()
     for seed in range(count + 2 * _SPARE_MODES):
         field = noise(energy.grid, len(u), seed).astype(u.dtype)
         for _ in range(_SMOOTHINGS):

@@ -27,7 +27,7 @@ def points_for_growth(operator: SteadyOperator, u: Complex, mu: Real) -> Real:
 
     def needed() -> Real:
         points = np.zeros(mesh.dim)
-        for axis, slopes in itertools.product(range(mesh.dim), places):
+        for axis, slopes in itertools.product(mesh.live_axes, places):
             numbers = np.arange(INTERIOR * mesh.points[axis] // 2, _MODES[mesh.dim])
             k = np.outer(np.eye(mesh.dim)[axis], 2 * np.pi / mesh.lengths[axis] * numbers)
             rates = np.linalg.eigvals(_bogoliubov(operator, slopes, mu, k))

@@ -1,6 +1,9 @@
 """The linear spectrum of a case's state, on request."""
 
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +14,8 @@ from distnls._case.case import Case
 from distnls._errors import InputError
 from distnls._grids.periodicity import filled_axes
 from distnls._grids.resources import accuracy, memory_needed
-from distnls._mesh import Mesh, fast_size
-from distnls._modes.davidson import Modes, lowest_modes, rows_needed
+from distnls._mesh import Mesh, fast_size, mesh_attributes
+from distnls._modes.davidson import lowest_modes, rows_needed
 from distnls._modes.far_bands import points_for_growth
 from distnls._modes.figures import (
     mode_errors,
@@ -22,6 +25,7 @@ from distnls._modes.figures import (
     zero_mode_warnings,
 )
 from distnls._modes.levels import mode_levels
+from distnls._modes.sectors import Turning, modes_of_all_sectors
 from distnls._modes.soliton_spectra import soliton_spectrum
 from distnls._modes.steady.modes import SteadyModes
 from distnls._modes.steady.rates import MOST_VECTORS
@@ -38,7 +42,7 @@ from distnls._states.energy.short_waves import softest_short_wave
 from distnls._states.record import held, record_of, require_kept_mass, solved_state
 from distnls._states.search.errors import on_other_points, solved_on
 from distnls._states.search.judged_state import TrappedState
-from distnls._states.search.steady_trap import STEADY
+from distnls._states.search.steady_trap import STEADY, has_steady_states
 from distnls._states.steady.operator import SteadyOperator
 from distnls._storage.fields import rows_in, write_fields
 from distnls._storage.files import remove_leftovers
@@ -71,14 +75,24 @@ class _ModesOnAMesh:
             hessian = Hessian(energy, u, mu - energy.lowest)
             self.is_linear = hessian.is_of_a_linear_equation()
             blur = state.missed.max()
-            self.symmetries = symmetries_of(energy, u, mu - energy.lowest, self.filled, blur)
-            if hessian.is_flat_along_the_state(best.scale):
-                self.symmetries += 1
-            self.modes: Modes = lowest_modes(hessian, count, self.symmetries, best.scale)
+
+            def symmetries(number: int) -> int:
+                is_flat = number == 0 and hessian.is_flat_along_the_state(best.scale)
+                own = symmetries_of(energy, u, mu - energy.lowest, self.filled, blur, number)
+                return own + is_flat
+
+            self.turnings: list[Turning] = []
+            if state.mesh.symmetry:
+                self.modes, self.turnings, self.symmetries = modes_of_all_sectors(
+                    hessian, state.found, count, symmetries, best.scale
+                )
+            else:
+                self.symmetries = symmetries(0)
+                self.modes = lowest_modes(hessian, count, self.symmetries, best.scale)
             by_group = [energy.masses.held[group[0]] for group in energy.masses.groups]
             self.zero_modes = zero_mode_count(self.modes.zero_modes, self.modes.symmetric, by_group)
             pairs = list(zip(self.modes.u, self.modes.v, strict=True))
-            levels = np.array([mode_levels(energy.fourier, pair) for pair in pairs])
+            levels = np.array(list(map(partial(mode_levels, energy.fourier), pairs, _meshes(self))))
             self.tails = levels[:, 0].max(axis=0)
             self.edges = levels[:, 1] * ~self.filled
             # Where f has a cusp, as at a zero of φ, the error is of first order in the tail.
@@ -106,7 +120,10 @@ class _ModesOnAMesh:
     def figures(self) -> dict[str, Any]:
         modes = self.modes
         table = modes.growth, modes.frequency, modes.signature, modes.residual
-        return mode_figures(*table, self.edge, self._epsilon) | {"zero_modes": self.zero_modes}
+        figures = mode_figures(*table, self.edge, self._epsilon) | {"zero_modes": self.zero_modes}
+        if self.turnings:
+            figures["angular_number"] = [turning.number for turning in self.turnings]
+        return figures
 
     def warnings(self) -> list[str]:
         modes = self.modes
@@ -118,6 +135,13 @@ class _ModesOnAMesh:
                 "the search did not converge. Those that are listed are as good as their residuals."
             )
         return warnings
+
+
+def _meshes(search: _ModesOnAMesh | SteadyModes) -> Iterator[Sequence[Mesh]]:
+    """For each mode of a round state, those of its u and its v; and for any other, none."""
+    if isinstance(search, _ModesOnAMesh) and search.turnings:
+        return (turning[1:] for turning in search.turnings)
+    return itertools.repeat(())
 
 
 def _modes_of(
@@ -146,6 +170,11 @@ def spectrum_record(
     require_kept_mass(case, team, "linear spectrum")
     if case.soliton:
         return soliton_spectrum(case, count, team, reporter, path, verify)
+    if team.on_root(lambda: bool(case.round_axes) and has_steady_states(case)):
+        raise InputError(
+            "grid.symmetry: the spectrum of a steady state needs the whole grid, for the modes "
+            "that break the symmetry. Remove it; a round state's file can be the guess."
+        )
     # The error of a frequency goes as the square of what the grid misses of its mode.
     level = _TAIL_SHARE * accuracy(case) ** 0.5
     state = solved_state(case, team, neighbour, exact=True)
@@ -196,12 +225,19 @@ def _recorded(
     with Grid(team, state.mesh) as grid:
         if path:
             fields = {"phi": rows_in(state.field)}
-            for names, pair in zip(mode_names(len(pairs)), pairs, strict=True):
-                fields |= dict(zip(names, map(rows_in, pair), strict=True))
             attributes, tables = spectrum_parts(figures)
+            for names, pair, meshes in zip(
+                mode_names(len(pairs)), pairs, _meshes(search), strict=False
+            ):
+                fields |= dict(zip(names, map(rows_in, pair), strict=True))
+                for name, mesh in zip(names, meshes, strict=False):
+                    tables[f"{name}_charges"] = mesh_attributes(mesh)["charges"]
             team.on_root(lambda: remove_leftovers(path))
             write_fields(grid, path, fields, attributes | {"t": case.time.start}, tables)
-        modes = [(held(grid, u), held(grid, v)) for u, v in pairs]
+        modes = [
+            (held(grid, u, *meshes[:1]), held(grid, v, *meshes[1:]))
+            for (u, v), meshes in zip(pairs, _meshes(search), strict=False)
+        ]
         return SpectrumRecord(figures, held(grid, state.field), modes, path)
 
 

@@ -25,11 +25,13 @@ def complex_form(columns: Real) -> Complex:
 
 
 class Subspace:
-    """Fields are flat rows here, and orthonormal as plain vectors. Every method is collective."""
+    """Fields are flat rows here, and orthonormal but for the cell. Every method is collective."""
 
     def __init__(self, hessian: Hessian) -> None:
         self._hessian = hessian
         self._team = hessian.energy.grid.team
+        shares = hessian.energy.grid.shares
+        self._shares = None if shares is None else np.broadcast_to(shares, hessian.u.shape).ravel()
         self.size = 0
         self.is_real = not np.iscomplexobj(hessian.u)
         # The basis q, Hq, and H(iq)/i.
@@ -60,7 +62,7 @@ class Subspace:
         return np.asarray(first + 1j * second)
 
     def norms(self, rows: Values) -> Real:
-        return np.sqrt(self._team.sum([np.vdot(row, row).real for row in rows]))
+        return np.sqrt(self._team.sum([np.vdot(row, self._weighted(row)).real for row in rows]))
 
     def extend(self, fields: Iterable[Values]) -> int:
         """Returns how many directions they add."""
@@ -134,8 +136,11 @@ class Subspace:
             return both.real, both.imag
         return self._hessian(change).ravel(), -1j * self._hessian(1j * change).ravel()
 
+    def _weighted(self, rows: Values) -> Values:
+        return rows if self._shares is None else rows * self._shares
+
     def _overlaps(self, first: Values, second: Values) -> Any:
-        own = np.ascontiguousarray((first @ second.conj().T).conj())
+        own = np.ascontiguousarray((first @ self._weighted(second).conj().T).conj())
         return self._team.sum(own.view(float)).view(own.dtype)
 
     def leaks(self, columns: Real) -> Values:

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from distnls._arrays import Flags, Real, densities, open_mesh, quotient
 from distnls._formulas.formula import Formula
 from distnls._formulas.functions import variables_at
+from distnls._mesh import Mesh
 from distnls._parallel.spectral.transform import times
 from distnls._physics.equation import Equation
 from distnls._physics.interfaces.local import probed
@@ -71,8 +72,15 @@ def internal_symmetries(
     return int(np.count_nonzero(np.linalg.eigvalsh(moved) > _GRAM_ROUND_OFF * np.trace(gram).real))
 
 
-def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: float) -> int:
-    """Collective. The state reaches the faces along the `filled` axes, and is good to `blur`."""
+def symmetries_of(
+    energy: Functional, u: Values, mu: Real, filled: Flags, blur: float, number: int = 0
+) -> int:
+    """Collective. The state reaches the faces along the `filled` axes, and is good to `blur`.
+
+    On a round grid they are those with that angular `number`, for one of its harmonics.
+    """
+    if number > 1:
+        return 0
     equation = energy.equation
     grid = energy.grid
     dim = energy.grid.dim
@@ -85,7 +93,9 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
     u = quotient(u, energy.column(np.sqrt(peaks)))  # so that a faint component counts
     flat = u.reshape(len(u), -1).astype(complex)
     rho = densities(u)
-    gram = grid.team.sum((flat @ flat.conj().T).view(float)).view(complex)
+    gram = grid.team.sum((grid.weighted(u).reshape(len(u), -1) @ flat.conj().T).view(float)).view(
+        complex
+    )
 
     wavenumbers = probes_of(dim) / width
 
@@ -120,6 +130,9 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
         return internal_symmetries(action, kinds, gram, peaks), kept
 
     internal, kept = grid.team.on_root(sought)
+    if grid.mesh.symmetry:
+        internal *= number == 0
+        motions = motions * _in_the_sector(grid.mesh, number)
     offsets = [*(x - c for x, c in zip(open_mesh(grid.axes), centre, strict=True)), 1.0]
     rises = [np.real(u.conj() * energy.derivative(u, axis)) for axis in range(dim)]
     changes: list[Any] = [
@@ -130,6 +143,14 @@ def symmetries_of(energy: Functional, u: Values, mu: Real, filled: Flags, blur: 
     least_change = min(max(_LEAST_CHANGE, _BLUR_MARGIN * blur), _SURE_CHANGE)
     least = least_change**2 * energy.inner(rho, rho)
     return internal + int(np.count_nonzero(np.linalg.eigvalsh(overlaps) > least))
+
+
+def _in_the_sector(mesh: Mesh, number: int) -> Flags:
+    """The entries of a motion. Those that move points along the ray, or by it, have ℓ = 1."""
+    ray = mesh.round_axes[-1]
+    rows, columns = np.indices((mesh.dim, mesh.dim + 1))
+    is_live = (rows >= ray) & (columns >= ray)
+    return np.asarray(is_live & (((rows == ray) | (columns == ray)) == number))
 
 
 def _heights(potential: Potential, points: Real) -> Real:

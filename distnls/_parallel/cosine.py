@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py_fft import PFFT, fftw
 
 from distnls._arrays import Real, open_mesh
-from distnls._mesh import require_process_grid
+from distnls._mesh import Mesh
 from distnls._parallel.team import Team
 
 
@@ -30,7 +30,7 @@ class CosineGrid:
             shape,
             axes=axes,
             dtype=float,
-            grid=require_process_grid(shape, team.size),
+            grid=Mesh.of([(0, half_length)] * len(shape), shape).process_grid(team.size),
             transforms=dict.fromkeys(axes, pair),
             planner_effort="FFTW_ESTIMATE",
         )

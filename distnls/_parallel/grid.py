@@ -21,7 +21,7 @@ from distnls._kernels.fields import squared_distance
 from distnls._kernels.jit import compile_kernels
 from distnls._kernels.lines import Geometry
 from distnls._kernels.simd import CACHE_LINE
-from distnls._mesh import Mesh, require_process_grid
+from distnls._mesh import Mesh, is_one_line
 from distnls._parallel.sending.pieces import Pieces
 from distnls._parallel.shared_memory import shared_array
 from distnls._parallel.team import Team, Value
@@ -56,14 +56,14 @@ def _has_room(field: Complex, size: int) -> bool:
 
 
 class Grid:
-    """Slabs in 2-D, pencils in 3-D. In 1-D rank 0 holds the line, and the others nothing."""
+    """Slabs in 2-D, pencils in 3-D. Rank 0 holds a single line, and the others nothing."""
 
     def __init__(self, team: Team, mesh: Mesh, stopwatch: Stopwatch | None = None) -> None:
         self.mesh = mesh
         self.dim = mesh.dim
         self.home = mesh.dim - 1
         self.stopwatch = stopwatch or Stopwatch()
-        self.process_grid = require_process_grid(mesh.points, team.size)
+        self.process_grid = mesh.process_grid(team.size)
         self._resources = ExitStack()
         self.team = self._resources.enter_context(team.first_ranks(team.size)) or team
         self.load_kernels()
@@ -72,13 +72,17 @@ class Grid:
         self._buffers: dict[int, Complex] = {}
         self._shared: dict[int, Complex | None] = {}  # by the number of components
         self._tools: dict[Hashable, Any] = {}
-        self.regions: list[Region] = [(slice(0, mesh.size if team.is_root else 0),)]
-        if self.dim > 1:
+        self.is_shared = not is_one_line(mesh.shape)
+        self.regions: list[Region] = []
+        if self.is_shared:
             self._decompose()
+        else:
+            self._leave_to_the_root()
         self.has_pencils = len(self.transposes) > 1
         self.region = self.regions[self.home]
         self.shape = self.layout_shape(self.home)
         self.axes = self.layout_axes(self.home)
+        self.shares = self.layout_shares(self.home)
         self.turn = self.stopwatch.timed("transposes", self._turn)
 
     def __enter__(self) -> Self:
@@ -124,18 +128,33 @@ class Grid:
     def layout_axes(self, axis: int) -> list[Real]:
         return [self.mesh.coordinates(a)[part] for a, part in enumerate(self.regions[axis])]
 
+    def layout_shares(self, axis: int) -> Real | None:
+        """The points' weights in units of `cell`, shaped to broadcast. None if they are equal."""
+        if self.mesh.symmetry is None:
+            return None
+        ray = self.mesh.round_axes[-1]
+        own = self.mesh.radial.shares[self.regions[axis][ray]]
+        return own.reshape(-1, *[1] * (self.home - ray))
+
+    def weighted(self, values: Any) -> Any:
+        """Values at home, so that their sum times `cell` is their integral."""
+        return values if self.shares is None else values * self.shares
+
     def distance(self, first: Complex, second: Complex) -> float:
         """The L² norm of the difference."""
         return math.sqrt(self.squared_distances(first[None], second[None])[0])
 
     def squared_distances(self, first: Complex, second: Complex) -> Real:
         """∫|first − second|², by component."""
+        if self.shares is not None:
+            return self.squared_norms(first - second)
         own = [squared_distance(a.ravel(), b.ravel()) for a, b in zip(first, second, strict=True)]
         return self.team.sum(own) * self.mesh.cell
 
     def squared_norms(self, field: Complex) -> Real:
         """∫|field|², by component."""
-        return self.team.sum([np.vdot(part, part).real for part in field]) * self.mesh.cell
+        own = [np.vdot(part, self.weighted(part)).real for part in field]
+        return self.team.sum(own) * self.mesh.cell
 
     def segments(self, field: Complex, axis: int, component: int) -> list[Segment]:
         """One component's lines along `axis`, for a field that has been turned to that layout."""
@@ -229,7 +248,7 @@ class Grid:
             larger = [self._shared[other] for other in self._shared if other > count]
             shared = larger[0] if larger else None
             if not larger and list(self.transposes) == [0]:
-                shared = shared_array(self.team, (count, *self.mesh.points), self.region[0])
+                shared = shared_array(self.team, (count, *self.mesh.shape), self.region[0])
             self._shared[count] = shared
         return self._shared[count]
 
@@ -248,13 +267,19 @@ class Grid:
     def _together(self, axis: int) -> list[int]:
         """The block of the ranks that exchange between that axis's layout and the next one's."""
         shape = list(self.layout_shape(axis + 1))
-        shape[axis] = self.mesh.points[axis]
+        shape[axis] = self.mesh.shape[axis]
         return shape
+
+    def _leave_to_the_root(self) -> None:
+        first, *others = self.mesh.shape
+        region = slice(0, first if self.team.is_root else 0), *(slice(0, n) for n in others)
+        self.regions = [region] * self.dim
+        self.subcomms = (MPI.COMM_SELF,) * self.home
 
     def _decompose(self) -> None:
         self.subcomms = subcomm = Subcomm(self.team.comm, [*self.process_grid, 1], reorder=False)
         self._resources.callback(subcomm.destroy)
-        pencils = [Pencil(subcomm, self.mesh.points, self.home)]
+        pencils = [Pencil(subcomm, self.mesh.shape, self.home)]
         for axis in reversed(range(self.home)):
             pencils.insert(0, pencils[0].pencil(axis))
         self.regions = [

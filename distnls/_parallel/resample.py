@@ -8,9 +8,11 @@ from mpi4py.util import pkl5
 from scipy import fft
 
 from distnls._arrays import Complex, Region, slabs
+from distnls._bases.radial import RadialBasis
 from distnls._mesh import Gauge, Mesh, fast_size
 from distnls._parallel.grid import Grid
 from distnls._parallel.transpose import share_of
+from distnls._round_field import at_radii
 
 _MESH_ROUND_OFF = 1e-9  # of a cell, or of the top wavenumber: nearer ones are the same
 
@@ -33,14 +35,16 @@ def resample(
     `images`, those are not missed.
     """
     ranks = [*grid.process_grid, 1]
-    place = np.unravel_index(grid.team.rank, ranks) if grid.dim > 1 else (0,)
-    region = tuple(map(share_of, source.points, ranks, map(int, place)))
+    place = np.unravel_index(grid.team.rank, ranks) if grid.is_shared else [0] * grid.dim
+    region = tuple(map(share_of, source.shape, ranks, map(int, place)))
+    if not (grid.is_shared or grid.team.is_root):
+        region = slice(0, 0), *region[1:]
     with grid.team.agreed():
-        block = read(region if grid.dim > 1 or grid.team.is_root else (slice(0, 0),))
+        block = read(region)
     lost = np.zeros((grid.dim, 2))
     for axis in reversed(range(grid.dim)):
         if axis < grid.home:
-            block = _exchange(grid.subcomms[axis], block, split=axis + 1, join=axis)
+            block = exchanged(grid.subcomms[axis], block, split=axis + 1, join=axis)
         before = after = None
         if gauge:
             axes = [source.coordinates(a)[region[a]] for a in range(axis)]
@@ -49,7 +53,10 @@ def resample(
                 angles = gauge.twist(axis, axes + grid.layout_axes(axis)[axis + 1 :]).angles
             if angles is not None:
                 before, after = np.split(angles, [source.points[axis]], axis=1 + axis)
-        if block.shape[1 + axis]:
+        if axis in source.round_axes:
+            if axis in source.live_axes:
+                block, lost[axis] = _along_the_ray(block, axis, source.radial, grid.mesh.radial)
+        elif block.shape[1 + axis]:
             wavenumber = carrier[axis] if len(carrier) else 0.0
             block = block if before is None else block * np.exp(1j * before)
             has_image = bool(images) and images[axis]
@@ -58,7 +65,7 @@ def resample(
             )
             block = block if after is None else block * np.exp(-1j * after)
     for axis in range(grid.home):
-        block = _exchange(grid.subcomms[axis], block, split=axis, join=axis + 1)
+        block = exchanged(grid.subcomms[axis], block, split=axis, join=axis + 1)
     field = grid.new_field(len(block))
     field[...] = block
     missed, total = grid.team.sum(lost).T
@@ -70,7 +77,7 @@ def carried(source: Mesh, block: Complex, grid: Grid, gauge: Gauge | None = None
     return resample(source, lambda _region: block, grid, gauge=gauge)[0]
 
 
-def _exchange(comm: Any, block: Complex, split: int, join: int) -> Complex:
+def exchanged(comm: Any, block: Complex, split: int, join: int) -> Complex:
     """A transpose for blocks of any size, even empty or over 2 GiB."""
     if comm.size == 1:
         return block
@@ -78,6 +85,19 @@ def _exchange(comm: Any, block: Complex, split: int, join: int) -> Complex:
         np.ascontiguousarray(part) for part in np.array_split(block, comm.size, axis=1 + split)
     ]
     return np.concatenate(pkl5.Intracomm(comm).alltoall(parts), axis=1 + join)
+
+
+def _along_the_ray(
+    block: Complex, axis: int, source: RadialBasis, target: RadialBasis
+) -> tuple[Complex, tuple[float, float]]:
+    """As `_along_axis`. What is beyond the new wavenumbers shows as a change of the mass."""
+    lines = np.moveaxis(block, 1 + axis, -1)
+    result = np.array([at_radii(source.of(j), own, target.nodes()) for j, own in enumerate(lines)])
+    masses = np.abs(lines) ** 2 * source.shares * source.weight
+    missed = masses[..., source.nodes() > target.high].sum()
+    if target.weight > source.weight * (1 + _MESH_ROUND_OFF):
+        missed = abs(masses.sum() - np.sum(np.abs(result) ** 2 * target.shares) * target.weight)
+    return np.moveaxis(result, -1, 1 + axis), (missed, masses.sum())
 
 
 def _along_axis(
@@ -95,7 +115,7 @@ def _along_axis(
     """
     old = source.coordinates(axis)
     new = target.coordinates(axis)
-    basis = source.bases[axis]
+    basis = source.straight(axis)
     period = source.lengths[axis] * (basis.periodic.count // basis.count)
     n = basis.periodic.count
     m = len(new)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 from mpi4py_fft import fftw
-from scipy import fft
 
 from distnls._arrays import Complex, Real
-from distnls._bases import DIRICHLET, NEUMANN, Basis, WalledBasis
+from distnls._bases.basis import Basis
+from distnls._bases.straight import WalledBasis
 from distnls._kernels import lines as kernels
 from distnls._kernels.convolution import radices
-from distnls._mesh import Gauge, Mesh, Twist
+from distnls._mesh import Gauge, Twist
 from distnls._parallel.grid import Grid, aligned_zeros
 
 _BLOCK_POINTS = 2**13  # a block and its spectrum take 256 kB
@@ -45,7 +45,7 @@ class Sweep:
         self._grid = grid
         self.basis = basis
         self.axis = axis
-        self.n = grid.mesh.points[axis]
+        self.n = basis.count
         self.wavenumbers = basis.wavenumbers()
         self.twist = Twist(None, None)
         self._last_shift: tuple[float, Any] = math.nan, None  # with its factors
@@ -61,6 +61,21 @@ class Sweep:
         self._scatter = timed("copies", kernels.scatter)
         sizes = {lines.stop - lines.start for lines in self.ranges()}
         self._plans = {size: self._plan(size) for size in sizes}
+        self._by_basis: dict[Basis, Sweep] = {}
+        self._line_roots: Real | None = None  # of the lines' weights, where those differ
+        shares = grid.layout_shares(axis)
+        if shares is not None and axis != grid.mesh.round_axes[-1]:
+            by_point = np.broadcast_to(shares, grid.layout_shape(axis))
+            self._line_roots = np.sqrt(np.moveaxis(by_point, axis, -1).reshape(-1, self.n)[:, :1])
+
+    def of(self, component: int) -> "Sweep":
+        """The one whose transforms and wavenumbers are that component's."""
+        basis = self.basis.of(component)
+        if basis is self.basis:
+            return self
+        if basis not in self._by_basis:
+            self._by_basis[basis] = Sweep(self._grid, self.axis, basis)
+        return self._by_basis[basis]
 
     def ranges(self) -> Iterator[slice]:
         """The line numbers of each block."""
@@ -97,6 +112,16 @@ class Sweep:
         spectrum: Complex = self._plans[len(part)][0](part)
         return spectrum
 
+    def weighted(self, values: Complex, lines: slice) -> Complex:
+        """Of those lines or their spectra, in place, so that their squares may be summed."""
+        if self._line_roots is not None:
+            values *= self._line_roots[lines]
+        return values
+
+    def spectrum(self, part: Complex, lines: slice, component: int) -> Complex:
+        """As `forward`, and `weighted`."""
+        return self.weighted(self.of(component).forward(part), lines)
+
     def backward(self, part: Complex) -> None:
         """Fill the part with the inverse FFT of that buffer, times n."""
         self._plans[len(part)][1](None, part)
@@ -106,8 +131,8 @@ class Sweep:
 
     def convolve(self, block: Complex, factors: Iterable[Complex]) -> None:
         """Multiply each component's spectrum by its factor, which includes the FFT's 1/n."""
-        forward, backward = self._plans[block.shape[1]]
         for j, factor in enumerate(factors):
+            forward, backward = self.of(j)._plans[block.shape[1]]
             part = block[j]
             self._multiply(forward(part), factor)
             backward(None, part)
@@ -115,19 +140,19 @@ class Sweep:
     def filter(
         self, part: Complex, symbol: Callable[[Real], Any], lines: slice, component: int
     ) -> None:
-        """Multiply by any function of the wavenumber, in place. It need not be even."""
-        if isinstance(self.basis, WalledBasis):
-            factors = symbol(self.basis.periodic.wavenumbers())
-            part[...] = fft.ifft(fft.fft(self.basis.extended(part)) * factors)[:, : self.n]
+        """Multiply by a function of the wavenumber, in place. Along a ray it must be even."""
+        if isinstance(self.basis, WalledBasis):  # an odd one turns sines into cosines
+            part[...] = self.basis.filtered(part, symbol)
             return
-        self.forward(part)[...] *= symbol(self.wavenumbers_of(lines, component)) / self.n
-        self.backward(part)
+        own = self.of(component)
+        own.forward(part)[...] *= symbol(own.wavenumbers_of(lines, component)) / self.n
+        own.backward(part)
 
     def translate(self, block: Complex, shift: float) -> None:
         """Replace the lines by their series at x + shift."""
-        if isinstance(self.basis, WalledBasis):
-            for part in block:
-                self.filter(part, lambda k: np.exp(1j * k * shift), slice(None), 0)
+        if self.basis.stands:
+            for j, part in enumerate(block):
+                part[...] = self.basis.of(j).translated(part, shift)
             return
         if shift != self._last_shift[0]:
             self._last_shift = shift, np.exp(1j * self.wavenumbers * shift) / self.n
@@ -145,7 +170,7 @@ class Sweep:
         # amplifies. Small grids, whose runs are the long ones, lose little by estimated plans.
         # Measuring a single long line takes longer than most runs on it.
         small = self.n <= _ALWAYS_ESTIMATED or (self.n <= _MOSTLY_ESTIMATED and self.n % 3)
-        estimate = small or self._grid.dim == 1
+        estimate = small or self._grid.mesh.live_dim == 1
         estimate = estimate or all(map(radices, self._grid.mesh.points))  # FFTW then takes no steps
         flags = (fftw.FFTW_ESTIMATE if estimate else fftw.FFTW_MEASURE,)
         forward, backward = self.basis.transforms(values, spectrum, flags)
@@ -185,14 +210,15 @@ class Fourier:
         self.sweeps = [Sweep(grid, *pair) for pair in enumerate(bases or grid.mesh.bases)]
 
     @property
-    def free(self) -> "Fourier":
-        """For fields that meet no wall's condition. Cosines hold any such without a jump."""
-        mesh = self.grid.mesh
-        if DIRICHLET not in mesh.walls:
-            return self.plain
-        walls = [NEUMANN if wall == DIRICHLET else wall for wall in mesh.walls]
-        bases = Mesh.of(mesh.box, mesh.points, walls).bases
-        return self.grid.kept("free sweeps", lambda: Fourier(self.grid, bases))
+    def for_any_field(self) -> "Fourier":
+        """For those that meet no wall's condition, and have no charge."""
+        return self.plain.on(tuple(basis.for_any_field for basis in self.grid.mesh.bases))
+
+    def on(self, bases: tuple[Basis, ...]) -> "Fourier":
+        """Other functions on the same nodes."""
+        if bases == tuple(sweep.basis for sweep in self.sweeps):
+            return self
+        return self.grid.kept((Fourier, bases), lambda: Fourier(self.grid, bases))
 
     @property
     def plain(self) -> "Fourier":
@@ -225,16 +251,16 @@ class Fourier:
         """This rank's share of ∫|field|² for each axis, by component and wavenumber; and by
         component and line, with the first moment of the line's spectrum beside it.
         """
-        spectra = [np.zeros((len(field), n)) for n in self.grid.mesh.points]
+        spectra = [np.zeros((len(field), n)) for n in self.grid.mesh.shape]
         by_line = [np.zeros((len(field), sweep.count, 2)) for sweep in self.sweeps]
         for sweep in self.outward(field):
             power = spectra[sweep.axis]
             sums = by_line[sweep.axis]
             for lines, block in sweep.blocks(field, store=False):
                 for j, part in enumerate(block):
-                    spectrum = sweep.forward(part)
+                    spectrum = sweep.spectrum(part, lines, j)
                     kernels.add_power(spectrum, power[j], sweep.wavenumbers, sums[j, lines])
-                    if isinstance(sweep.basis, WalledBasis):  # its modes stand still
+                    if sweep.basis.stands:
                         sums[j, lines, 1] = sweep.basis.currents(spectrum)
             power *= self.grid.mesh.cell / sweep.n
             sums *= self.grid.mesh.cell / sweep.n
@@ -260,14 +286,24 @@ class Fourier:
         for _, block in self.blocks_along(field, axis):
             self.sweeps[axis].translate(block, shift)
 
+    def differentiate(self, field: Complex, axis: int) -> None:
+        """In place. In a vector potential, it is the covariant slope."""
+        basis = self.sweeps[axis].basis
+        if not basis.stands:
+            self.filter_along(field, axis, lambda _j, k: 1j * k)
+            return
+        for _, block in self.blocks_along(field, axis):
+            for j, part in enumerate(block):
+                part[...] = basis.of(j).slopes(part)
+
     def filter(
         self, field: Complex, response: Callable[[Real], Real], along: AxisSymbol = squared
     ) -> None:
         """Multiply each component's full transform by response(Σ_a along(a, j, k_a)), in place."""
         mesh = self.grid.mesh
-        symbols = np.zeros((len(field), mesh.dim, max(mesh.points)))
+        symbols = np.zeros((len(field), mesh.dim, max(mesh.shape)))
         for j, axis in np.ndindex(len(field), mesh.dim):
-            symbols[j, axis, : mesh.points[axis]] = along(axis, j, self.sweeps[axis].wavenumbers)
+            symbols[j, axis, : mesh.shape[axis]] = along(axis, j, self.sweeps[axis].wavenumbers)
         for sweep in self.one_way(field):
             across = sweep.across(symbols)
             for lines, block in sweep.blocks(field):

@@ -44,6 +44,7 @@ class Equation:
     potentials: tuple[Potential, ...]  # for each component; equal ones are one object
     nonlinearity: Nonlinearity
     further: tuple[Term, ...]
+    round_axes: tuple[int, ...] = ()  # of a symmetry, with which it is solved along their last
 
     @property
     def epsilon(self) -> float:
@@ -150,6 +151,7 @@ class Equation:
         finders = [potential.finder for potential in self.distinct_potentials]
         finders += self.dispersion.finders()
         finders += [finder for term in self.terms for finder in term.finders(peaks, self.dim)]
+        finders = [finder.at_zero(self.round_axes[:-1]) for finder in finders]
         switches = np.unique(np.concatenate([finder.switches(low, high) for finder in finders]))
         features = Features.joined([t.features(low, high, switches) for t in finders], len(low))
         *point, t = np.hstack([features.point, (features.low + features.high) / 2])
@@ -184,7 +186,12 @@ def equation_of(case: Case) -> Equation:
     _require_galilean(case, dispersion, further)
     require_even_dispersion(case, dispersion)
     return Equation(
-        case.dim, dispersion, potentials_of(case), nonlinearity_of(case), further.stated
+        case.dim,
+        dispersion,
+        potentials_of(case),
+        nonlinearity_of(case),
+        further.stated,
+        case.round_axes,
     )
 
 

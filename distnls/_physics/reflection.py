@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from distnls._arrays import Real
-from distnls._bases import PERIODIC
+from distnls._bases.straight import PERIODIC
 from distnls._case.case import Case
 
 _LOOKS = 9  # within a step, so that an orbit which only grazes a wall is seen

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real
-from distnls._bases import PERIODIC
+from distnls._bases.straight import PERIODIC
 from distnls._case.case import Case
 from distnls._errors import InputError
 from distnls._physics.interfaces.dispersion import Dispersion

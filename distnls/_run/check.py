@@ -13,6 +13,7 @@ from distnls._dynamics.simulation import Simulation
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
 from distnls._dynamics.stepping.marching import steps_across
 from distnls._dynamics.windows.convoy import Convoy
+from distnls._grids.periodicity import filled_axes
 from distnls._grids.resolution import place_of, place_text, points_to_see
 from distnls._grids.resources import (
     INTERPRETER_BYTES,
@@ -20,9 +21,10 @@ from distnls._grids.resources import (
     fits_in_memory,
     memory_needed,
 )
-from distnls._mesh import Mesh, fitting_ranks, most_ranks, require_process_grid
+from distnls._mesh import Mesh, fitting_ranks, most_ranks
 from distnls._parallel.team import Team
 from distnls._reporter import Reporter
+from distnls._run.hints import symmetry_hint, wall_hint
 from distnls._stopwatch import Stopwatch
 from distnls._version import FORMAT_VERSION
 
@@ -35,7 +37,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     plan = make_plan(case, team)
     case = plan.case
     mesh = plan.mesh
-    require_process_grid(mesh.points, ranks or team.size)
+    mesh.process_grid(ranks or team.size)
     if ranks is None and not fits_in_memory(case, mesh, team):
         reporter.warn("The grid will not fit in this machine's memory. Size a larger job with -n.")
     ranks = ranks or team.size
@@ -45,6 +47,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     warnings = list(plan.warnings.values())
     probed = mesh.size <= _MOST_PROBED_POINTS
     least_steps = 0.0
+    filled = mesh.walled
     meshes = [mesh] * (len(case.soliton) if case.has_windows else 1)
     if probed:
         with Evolution(plan, team, reporter, Stopwatch()) as evolution:
@@ -58,7 +61,13 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
             least_steps = planner.timeline.least_steps if planner.timeline.eventful else 0
             meshes = [own.grid.mesh for own in evolution.simulations] + _joined_meshes(evolution)
             _foresee(simulation)
+            filled = filled_axes(case, simulation.distributions)
             warnings = list(simulation.guards.state.warnings.values())
+    for hint in team.on_root(
+        lambda: [symmetry_hint(case, mesh, filled), wall_hint(plan.equation, mesh)]
+    ):
+        if hint:
+            reporter.note(hint)
     epsilon = case.equation.epsilon
     if not step:  # a soliton's phase turns once in some 10ε, and high orders take 20 steps for it
         high_order = case.soliton and case.time.method != "strang"
@@ -87,8 +96,8 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         "memory_per_rank": sum(memory_needed(case, own, ranks) for own in meshes)
         + INTERPRETER_BYTES,
         "disk": sum(disk_needed(case, own) for own in meshes),
-        "max_ranks": most_ranks(mesh.points),
-        "fitting_ranks": fitting_ranks(mesh.points),
+        "max_ranks": most_ranks(mesh.shape),
+        "fitting_ranks": fitting_ranks(mesh.shape),
         "warnings": warnings,
         "case": storable(case),
     }

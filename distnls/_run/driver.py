@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from distnls._arrays import as_shown
 from distnls._case.case import Case
 from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.planning.plan import Plan, make_plan
 from distnls._errors import RunStopped, StorageError
 from distnls._grids.resources import disk_needed
+from distnls._mesh import Mesh
 from distnls._parallel.team import Team
 from distnls._reporter import Reporter
 from distnls._run.recorder import Recorder
@@ -198,6 +200,17 @@ def _set_aside(path: Path) -> None:
         path.replace(path.with_suffix(".damaged"))
 
 
+def _symmetry_text(mesh: Mesh) -> str:
+    assert mesh.symmetry is not None
+    nodes = " × ".join(str(mesh.shape[axis]) for axis in mesh.live_axes)
+    charges = mesh.symmetry.charges
+    turning = f", with the charge {as_shown(list(charges))}" if any(charges) else ""
+    return (
+        f"It is solved as {mesh.symmetry.kind} on {nodes} nodes{turning}. An instability that "
+        "would break the symmetry cannot show."
+    )
+
+
 def _introduce(evolution: Evolution, folder: RunFolder | None, context: Context) -> None:
     case = evolution.case
     meshes = [own.grid.mesh for own in evolution.simulations]
@@ -212,8 +225,10 @@ def _introduce(evolution: Evolution, folder: RunFolder | None, context: Context)
         f"{windows}{points} points, {case.grid.frame} frame, {case.time.method}, {control}, "
         f"{counted(ranks, 'rank')}."
     )
-    if case.dim == 1 and ranks > 1:
-        note("A 1-D case computes on one rank; the others wait.")
+    if meshes[0].symmetry:
+        note(_symmetry_text(meshes[0]))
+    if meshes[0].live_dim == 1 and ranks > 1:
+        note(f"A {case.grid.symmetry or '1-D'} case computes on one rank; the others wait.")
     if folder is None:
         return
     with staged(context.team, folder.checkpoint) as probe:

@@ -8,7 +8,7 @@ import numpy as np
 from distnls._arrays import LARGE_SLAB, Real, slabs
 from distnls._diagnostics.pictures.densities import View, close_up_radius, views
 from distnls._diagnostics.pictures.momenta import along_the_line, in_shells
-from distnls._diagnostics.pictures.shared_vortices import shared_phases
+from distnls._diagnostics.pictures.shared_vortices import in_a_picture, shared_phases
 from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.simulation import Simulation
 from distnls._parallel.spectral.transform import WholeTransform
@@ -48,9 +48,13 @@ def views_of(evolution: Evolution) -> list[View]:
     for simulation, patch in zip(evolution.simulations, evolution.cover.patches(), strict=True):
         grid = simulation.grid
         field = simulation.field
-        blocks = ((grid.region_of(rows), field[:, rows]) for rows in slabs(grid.shape, LARGE_SLAB))
+        blocks = [(grid.region_of(rows), field[:, rows]) for rows in slabs(grid.shape, LARGE_SLAB)]
         spots = _spots(evolution, simulation, patch.members)
-        own = views(simulation.lab_mesh(), len(field), blocks, spots)
+        mesh = simulation.lab_mesh()
+        if mesh.symmetry:
+            mesh, values = in_a_picture(grid, field)
+            blocks = [(tuple(map(slice, [0] * mesh.dim, mesh.points)), values)] * grid.team.is_root
+        own = views(mesh, len(field), blocks, spots)
         whole += [view for view in own if not view.close_up]
         close_ups.update(zip(patch.members, [view for view in own if view.close_up], strict=False))
     shown = whole + [close_ups[j] for j in sorted(close_ups)]

@@ -22,6 +22,7 @@ from distnls._storage.reader import Diagnostics
 from distnls._version import FORMAT_VERSION, VERSION
 
 _STEP_PARTS = ("sweeps", "ffts", "kernels", "potential", "copies", "transposes", "convolution")
+_OF_A_BLOW_UP = ("blow_up_time", "blow_up_time_error", "blow_up_rate", "blow_up_rate_error")
 
 
 @cache
@@ -105,7 +106,10 @@ def summarise(
 def _grid_of(simulation: Simulation) -> dict[str, Any]:
     mesh = simulation.grid.mesh
     box = np.array(mesh.box) / box_unit(simulation.case)
-    return {"box": box.tolist(), "points": list(mesh.points)}
+    grid: dict[str, Any] = {"box": box.tolist(), "points": list(mesh.points)}
+    if mesh.symmetry:
+        grid |= {"symmetry": mesh.symmetry.kind, "charges": list(mesh.symmetry.charges)}
+    return grid
 
 
 def _verdicts(evolution: Evolution) -> dict[str, Any]:
@@ -123,7 +127,7 @@ def _verdicts(evolution: Evolution) -> dict[str, Any]:
         verdicts["trusted_until"] = evolution.plan.time_at(min(lost))
     for simulation in evolution.simulations:
         if blow_up := simulation.guards.state.blow_up:
-            verdicts["blow_up_time"], verdicts["blow_up_time_error"] = blow_up
+            verdicts |= zip(_OF_A_BLOW_UP, blow_up, strict=False)
     if guard_state.floors:
         verdicts["too_small"] = guard_state.floors
     return verdicts

@@ -22,6 +22,7 @@ from distnls._dynamics.windows.convoy import Convoy
 from distnls._errors import InputError
 from distnls._grids.other_points import FOR_RUNS, other_mesh
 from distnls._grids.resources import accuracy, affordable
+from distnls._grids.symmetry.meshes import mesh_for
 from distnls._mesh import Gauge, Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.resample import resample
@@ -136,7 +137,7 @@ def _distance(case: Case, coarse: Checkpoint, finer: Case, fine: Checkpoint, tea
         stored = team.on_root(lambda: StoredSnapshot(coarse.path, FIELD_NAMES[0]))
         exact = fine.read_fields(grid, stored.components)[0]
         gauge = _last_gauge(finer, fine.mesh, team)
-        field, _ = resample(coarse.mesh, stored.block, grid, gauge=gauge)
+        field, _ = resample(coarse.mesh, stored.own_block, grid, gauge=gauge)
         references = ledger_of(fine, equation_of(finer)).references
         masses = references.at(grid.squared_norms(exact), fine.record["clock"]["absorbed"])
         masses /= references.overrated(accuracy(case)) ** 2
@@ -214,13 +215,15 @@ def _finer_case(case: Case, run: StoredRun, guard_state: GuardState, least: list
         used = Mesh.of(case.grid.box or (), case.grid.points or ())
         case, mesh = other_mesh(case, used, [False] * case.dim, [], FOR_RUNS)
     else:
-        used = Mesh.of(run.summary["box"], run.summary["points"], case.walls)
+        used = mesh_for(case, run.summary["box"], run.summary["points"])
         case, mesh = other_mesh(case, used, guard_state.periodic, least, FOR_RUNS)
     samples = case.output.samples
     grid: dict[str, Any] = {"box": mesh.box, "points": mesh.points}
     grid |= {"frame": case.grid.frame, "force": True}
     if case.walls:
         grid["walls"] = case.walls
+    if case.grid.symmetry:
+        grid["symmetry"] = case.grid.symmetry
     if case.has_windows:
         grid |= {"enlarge": ["box", "points"], "radiation": case.grid.radiation}
     changes: dict[str, Any] = {"grid": grid, "output.snapshots": 0, "output.frames": 0}

@@ -10,7 +10,7 @@ import numpy as np
 from distnls._arrays import Complex
 from distnls._case.arrays import remarks_on_arrays
 from distnls._case.case import Case
-from distnls._diagnostics.pictures.shared_vortices import shared_phases
+from distnls._diagnostics.pictures.shared_vortices import in_a_picture, shared_phases
 from distnls._diagnostics.pictures.sketch import Sketch, sketched_axes, sketched_share
 from distnls._errors import InputError
 from distnls._grids.first_data import Start
@@ -19,6 +19,7 @@ from distnls._grids.periodicity import periodic_axes, watched_margins
 from distnls._grids.refusals import require_held
 from distnls._grids.remedies import COARSE_ARRAY, edge_warning, smoothing_advice, with_room
 from distnls._grids.resources import accuracy, require_room, warning_level
+from distnls._grids.symmetry.meshes import mesh_for
 from distnls._mesh import Mesh
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
@@ -81,15 +82,20 @@ def solved_state(
     trap = trap_for(case, team, case.grid.box or (), neighbour, exact)
     if case.grid.points is None:
         return refined_state(case, team, trap)
-    mesh = Mesh(trap.box, case.grid.points, case.walls)
+    mesh = mesh_for(case, trap.box, case.grid.points, of_the_state=True)
     require_room(case, mesh, team)
     with Grid(team, mesh) as grid:
         return state_on(case, Fourier(grid), trap)
 
 
-def held(grid: Grid, block: Complex) -> Held:
-    share = sketched_share(grid.mesh, grid.region, block)
-    sketch = Sketch(sketched_axes(grid.mesh), grid.team.sum(share.view(float)).view(complex))
+def held(grid: Grid, block: Complex, mesh: Mesh | None = None) -> Held:
+    """A mode's `mesh` has charges of its own."""
+    if grid.mesh.symmetry:
+        whole, values = in_a_picture(grid, block, mesh)
+        sketch = Sketch(sketched_axes(whole), values)
+    else:
+        share = sketched_share(grid.mesh, grid.region, block)
+        sketch = Sketch(sketched_axes(grid.mesh), grid.team.sum(share.view(float)).view(complex))
     return Held(grid.axes, lambda: block, lambda: sketch)
 
 
@@ -112,7 +118,7 @@ def record_of(
         edges = state.found.component_edges(state.found.own_references, margins).max(axis=0)
         edges[periodic] = 0
         if edges.max() > warning_level(case.time.tolerance):
-            warnings["edge"] = edge_warning(edges, case.time.start)
+            warnings["edge"] = edge_warning(case, edges, case.time.start)
         dispersion = state.equation.dispersion
         times = 0.0, dispersion.epsilon / state.search.best.scale
         felt = image_error(grid, dispersion, state.field, state.found, periodic.tolist(), *times)
@@ -125,6 +131,8 @@ def record_of(
             vortices = phases.vortices
             if len(vortices) or gauge:
                 more["vortices"] = vortices.as_dicts()
+        if mesh.symmetry:
+            more |= {"symmetry": mesh.symmetry.kind, "charges": list(mesh.symmetry.charges)}
         if state.overlap is not None:
             more |= {
                 "state": state.label,

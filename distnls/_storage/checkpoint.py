@@ -8,7 +8,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ import h5py
 import numpy as np
 
 from distnls._arrays import Complex, Real, slabs
+from distnls._bases.symmetry import Symmetry
 from distnls._errors import InputError, StorageError
 from distnls._hdf5 import readable
 from distnls._mesh import Mesh
@@ -98,9 +99,8 @@ def write_checkpoint(
 
 def _state_of(marched: Marched) -> dict[str, Any]:
     grid = marched.grid
-    walls = {"walls": grid.mesh.walls} if grid.mesh.walls else {}
     return {
-        "mesh": {"box": grid.mesh.box, "points": grid.mesh.points, **walls},
+        "mesh": {name: value for name, value in asdict(grid.mesh).items() if value},
         "checksums": [checksum(grid, field) for field in marched.fields],
         "record": marched.record,
     }
@@ -117,7 +117,10 @@ def read_checkpoint(path: Path) -> Checkpoint:
     state = json.loads(text)
 
     def of(own: Mapping[str, Any], group: str) -> Checkpoint:
-        mesh = Mesh.of(**own["mesh"])
+        stored = dict(own["mesh"])
+        if symmetry := stored.get("symmetry"):
+            stored["symmetry"] = Symmetry(symmetry["kind"], tuple(symmetry["charges"]))
+        mesh = Mesh.of(**stored)
         return Checkpoint(path, mesh, own["record"], diagnostics, own["checksums"], digest, group)
 
     if WINDOWS not in state:
@@ -172,7 +175,7 @@ def checksum(grid: Grid, field: Complex) -> int:
     indices = [np.arange(part.start, part.stop) for part in grid.region]
     total = 0
     for (j, component), rows in itertools.product(enumerate(field), slabs(grid.shape)):
-        place = np.ravel_multi_index(np.ix_(indices[0][rows], *indices[1:]), grid.mesh.points)
+        place = np.ravel_multi_index(np.ix_(indices[0][rows], *indices[1:]), grid.mesh.shape)
         place += j * grid.mesh.size
         weights = (4 * place.reshape(-1, 1) + (1, 3)).astype(np.uint64)
         words = component[rows].view(np.uint64).reshape(-1, 2)

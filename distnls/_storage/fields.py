@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Region, as_shown, slabs
-from distnls._mesh import Mesh, wall_attributes
+from distnls._mesh import Mesh, mesh_attributes
 from distnls._parallel.grid import Grid
 from distnls._parallel.libraries import loaded_mpi_libraries
 from distnls._storage.files import publish, reserve, writing
@@ -109,14 +109,14 @@ def _lay_out(
 
 def _lay_out_group(place: h5py.Group, group: FieldGroup) -> None:
     mesh = group.mesh
-    place.attrs.update({"box": mesh.box, **wall_attributes(mesh), **group.attributes})
+    place.attrs.update({**mesh_attributes(mesh), **group.attributes})
     for axis, name in enumerate(AXIS_NAMES[: mesh.dim]):
         place.create_dataset(name, data=mesh.coordinates(axis)).make_scale(name)
     leading = (group.components(),) if group.components() > 1 else ()
     for name in group.fields:
         creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        dataset = place.create_dataset(name, leading + mesh.points, complex, dcpl=creation)
+        dataset = place.create_dataset(name, leading + mesh.shape, complex, dcpl=creation)
         for axis, axis_name in enumerate(AXIS_NAMES[: mesh.dim], start=len(leading)):
             dataset.dims[axis].attach_scale(place[axis_name])
 

@@ -14,7 +14,9 @@ from distnls._case.case import Case
 from distnls._case.keys import holds_data
 from distnls._case.tables import ArrayFile
 from distnls._errors import InputError
+from distnls._storage.files import open_hdf5
 from distnls._storage.profiles import is_free_ground_state, read_profile
+from distnls._storage.reader import stored_symmetry
 
 POTENTIAL, _INITIAL = "equation.potential", "initial.file"
 
@@ -80,6 +82,11 @@ def _of_initial_data(source: ArrayFile, case: Case) -> list[float]:
             return [x for r in components for x in (r.dim, r.peak, r.integral(2), r.integral(4))]
         logs = [math.log(-figures["g"]), math.log(figures["lambda"])]
         return [int(figures["dim"]), float(figures["p"]), *logs]
+    if stored_symmetry(path):
+        with open_hdf5(path) as file:
+            values = file.get("phi", np.zeros(1))[:].ravel()
+            sums = values @ chirps_along(0, len(values)) / (np.linalg.norm(values) or 1)
+            return [*file.attrs["box"].ravel(), float(np.linalg.norm(values)), *sums.view(float)]
     array = StoredArray(_INITIAL, source, case, real=False)
     ours = array.attributes if array.is_ours else {}
     placement = [float(x) for name in ("box", "carrier") for x in np.ravel(ours.get(name, ()))]

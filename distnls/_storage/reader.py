@@ -7,14 +7,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import h5py
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, LARGE_SLAB, Complex, Real, Region, as_shown, slabs
+from distnls._bases.symmetry import Symmetry
 from distnls._case.case import Case
 from distnls._case.case_file import load_case
 from distnls._diagnostics.pictures.vortices import HALO, Phases, Strip, Vortices, phases_of
 from distnls._errors import InputError
-from distnls._mesh import Mesh, stored_walls
+from distnls._mesh import Mesh, stored_mesh
+from distnls._round_field import in_whole_space, whole_space_mesh
 from distnls._storage.assembly import add_window, lab_mesh_over, require_one_mesh
 from distnls._storage.files import open_hdf5, read_json, tables_in
 from distnls._storage.folder import OBSERVABLES, WINDOWS, RunFolder
@@ -78,7 +81,7 @@ class StoredSnapshot:
     """φ at time `t`, at the points `x`, `y`, `z`. `phi` is read when it is first used.
 
     It has an axis of components first, if there are several. Several `windows` are put together on
-    one mesh.
+    one mesh. A field with a symmetry is shown in the whole space, and is stored on `own_mesh`.
     """
 
     def __init__(self, path: Path, dataset: str = "phi", group: str = "") -> None:
@@ -93,12 +96,18 @@ class StoredSnapshot:
                 self.windows = [type(self)(path, dataset, f"{WINDOWS}/{j}") for j in names]
                 meshes = [window.mesh for window in self.windows]
                 self.mesh: Mesh = lab_mesh_over(meshes, [own.carrier for own in self.windows])
+                self.own_mesh = self.mesh
                 self.components: int = self.windows[0].components
             else:
-                box = self.attributes["box"]
                 shape = file[self._dataset].shape
-                self.mesh = Mesh.of(box, shape[-len(box) :], stored_walls(self.attributes))
-                self.components = shape[0] if len(shape) > len(box) else 1
+                self.mesh = self.own_mesh = stored_mesh(self.attributes, shape)
+                self.components = shape[0] if len(shape) > self.mesh.dim else 1
+                if self.mesh.symmetry:
+                    self.mesh = whole_space_mesh(self.mesh)
+                if f"{dataset}_charges" in file:  # a mode's
+                    self.own_mesh = self.own_mesh.with_charges(
+                        file[f"{dataset}_charges"][:].tolist()
+                    )
         self.carrier: Real = np.asarray(self.attributes.get("carrier", np.zeros(self.mesh.dim)))
         self.axes = [self.mesh.coordinates(axis) for axis in range(self.mesh.dim)]
         vars(self).update(zip(AXIS_NAMES, self.axes, strict=False))
@@ -117,9 +126,27 @@ class StoredSnapshot:
         """A part of φ, for a field too large to read whole."""
         if len(self.windows) > 1:
             return self.phi[region]
+        if self.own_mesh.symmetry:
+            return self._in_whole_space(region)
         with open_hdf5(self.path) as file:
             block: Complex = file[self._dataset][region]
         return block
+
+    def own_block(self, region: Region) -> Complex:
+        """As `block`, on `own_mesh`."""
+        with open_hdf5(self.path) as file:
+            dataset = file[self._dataset]
+            return np.asarray(dataset[:, *region] if self.components > 1 else dataset[region][None])
+
+    def _in_whole_space(self, region: Region) -> Complex:
+        """The region may have numbers in place of slices, as an index may."""
+        index: tuple[Any, ...] = region if isinstance(region, tuple) else (region,)
+        if self.components == 1:
+            index = 0, *index
+        index += (slice(None),) * (1 + self.mesh.dim - len(index))
+        axes = [x[part] for x, part in zip(self.axes, index[1:], strict=True)]
+        whole = in_whole_space(self.own_mesh, self.own_block(()), list(map(np.atleast_1d, axes)))
+        return np.asarray(whole[index[0], *(slice(None) if x.ndim else 0 for x in axes)])
 
     def block(self, region: Region) -> Complex:
         """A region of space, after an axis of components however many there are."""
@@ -151,6 +178,16 @@ class StoredSnapshot:
         for rows in slabs(self.mesh.points, LARGE_SLAB):
             region = (rows, *(slice(0, n) for n in self.mesh.points[1:]))
             yield region, self.block(region)
+
+
+def stored_symmetry(path: Path) -> Symmetry | None:
+    """Of the field in one of our files. Any other file has none."""
+    if not h5py.is_hdf5(path):
+        return None
+    with open_hdf5(path) as file:
+        if not {"format_version", "symmetry", "charges", "box"} <= file.attrs.keys():
+            return None
+        return Symmetry(file.attrs["symmetry"], tuple(file.attrs["charges"].tolist()))
 
 
 @dataclass(frozen=True, repr=False)

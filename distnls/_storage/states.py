@@ -26,6 +26,8 @@ _BOOKKEEPING = (
     "kind",
     "box",
     "walls",
+    "symmetry",
+    "charges",
     "t",
     "epsilon",
     "gauge",

@@ -15,8 +15,9 @@ from distnls._case.durations import clock_text, parse_duration
 from distnls._errors import DistnlsError, InputError
 from distnls._formulas.functions import FUNCTION_MARK
 from distnls._grids.resources import INTERPRETER_BYTES, memory_needed
+from distnls._grids.symmetry.meshes import mesh_for
 from distnls._launcher import own_environment
-from distnls._mesh import Mesh, process_grid
+from distnls._mesh import process_grid
 from distnls._parallel.team import Team
 from distnls._reporter import Reporter
 from distnls._run.check import check
@@ -159,14 +160,14 @@ def _limit_flags(text: str, reporter: Reporter) -> list[str]:
 def _size(case: Case, options: JobOptions) -> tuple[int, int]:
     sizes = check(case, Team.alone(), Reporter(), options.ranks or 1)
     filled = Case(**sizes["case"])
-    mesh = Mesh.of(sizes["box"], sizes["points"])
+    mesh = mesh_for(case, sizes["box"], sizes["points"])
     ranks = options.ranks or 1
     while (
         not options.ranks
-        and mesh.dim > 1
+        and mesh.live_dim > 1
         and 2 * ranks <= min(mesh.size / _POINTS_PER_RANK, _MOST_RANKS)
     ):
-        if process_grid(mesh.points, 2 * ranks) is None:
+        if process_grid(mesh.shape, 2 * ranks) is None:
             break
         ranks *= 2
     room = _GROWTH_ALLOWANCE if filled.grid.enlarge else _FIXED_ALLOWANCE

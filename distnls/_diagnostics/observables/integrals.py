@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Real
-from distnls._bases import WalledBasis
+from distnls._bases.straight import WalledBasis
 from distnls._diagnostics.exposure import mass_nearby
 from distnls._diagnostics.observables.lattices import ODD_SHIFTS, Refinement, refinement
 from distnls._diagnostics.observables.moment import Moment, Shift
@@ -108,7 +108,7 @@ class Integrals:
         if formula in self._products:
             return self._products[formula]
         degrees = dict.fromkeys(density_names(components), 2)
-        degrees |= dict.fromkeys(field_names(components, self._mesh.dim), 1)
+        degrees |= dict.fromkeys(field_names(components, len(AXIS_NAMES)), 1)
         self._products[formula] = []
         for factors in products(formula, frozenset([*AXIS_NAMES, *degrees]), set(AXIS_NAMES)):
             lines: dict[int, Formula] = {}
@@ -135,7 +135,10 @@ class Integrals:
         """The weights that need exact integration, by axis; and first, what they multiply."""
         rest = product.others
         weights = {}
-        for axis, line in product.lines.items():
+        lines = dict(product.lines)
+        if moment.section_of:
+            lines[0] = lines.get(0, ONE) * moment.jacobian
+        for axis, line in sorted(lines.items()):
             own = self._weights_of(line, axis, moment)
             if own is None:
                 rest *= line
@@ -148,13 +151,16 @@ class Integrals:
         if line not in self._weights or self._weights[line][0] != setting:
             cuts = self._sharp.cuts(line, axis, moment)
             weights = None
-            if cuts is not None or self._periodic[axis]:
+            if cuts is not None or self._periodic[axis] or moment.breaks_at_cells[axis]:
                 low, high = np.add(self._mesh.box[axis], moment.placement.origin[axis])
                 weight = partial(_along, line, AXIS_NAMES[axis], moment.t)
                 cuts = np.empty(0) if cuts is None else cuts
                 basis = self._mesh.bases[axis]
                 if isinstance(basis, WalledBasis):
                     weights = band_limited_between_walls(weight, basis, cuts)
+                elif moment.breaks_at_cells[axis]:  # at the centres of the half cells too
+                    ends = low - basis.weight / 4, high - basis.weight / 4
+                    weights = band_limited(weight, ends, basis.count, np.append(cuts, 0))
                 else:
                     weights = band_limited(weight, (low, high), basis.count, cuts)
             self._weights[line] = setting, weights
@@ -191,7 +197,7 @@ class Integrals:
         totals = np.zeros(count)
         by_shift: dict[Shift, dict[tuple[Formula, tuple[int, ...]], list[_Weighted]]]
         by_shift = defaultdict(dict)
-        pairs = [(-0.25, 0.25) if is_walled else (0.0, 0.5) for is_walled in self._mesh.walled]
+        pairs = [(-0.25, 0.25) if breaks else (0.0, 0.5) for breaks in moment.breaks_at_cells]
         for (rest, axes), group in groups.items():
             for shift in itertools.product(
                 *(p if a in axes else (0.0,) for a, p in enumerate(pairs))
@@ -224,7 +230,7 @@ class Integrals:
             least = _FAINT * moment.found.total
             jumps = formula in jumping
             going[formula] = refinement(
-                sums[formula], self._mesh, features, jumps, agreement, least
+                sums[formula], self._mesh, moment.breaks_at_cells, features, jumps, agreement, least
             )
         results = {}
         while going:
@@ -239,18 +245,22 @@ class Integrals:
                     results[formula] = mean, max(error, self._hidden(missed, moment))
                     del going[formula]
             for shift, own in wanted.items():
-                for formula, (value, size) in zip(own, self._sums(own, shift, moment), strict=True):
+                for formula, (value, size) in zip(
+                    own, self._sums(own, shift, moment, moment.jacobian), strict=True
+                ):
                     sums[formula][shift] = value, size
         return results
 
-    def _sums(self, formulas: list[Formula], shift: Shift, moment: Moment) -> Real:
+    def _sums(
+        self, formulas: list[Formula], shift: Shift, moment: Moment, weight: Formula = ONE
+    ) -> Real:
         """Of each one's real part and of that part's modulus."""
         totals = np.zeros((len(formulas), 2))
         slabs = moment.slabs_at(shift, {name for formula in formulas for name in formula.names})
         with self._grid.team.agreed():
             for _, at in slabs:
                 for total, formula in zip(totals, formulas, strict=True):
-                    values = values_of(formula, at).real
+                    values = values_of(formula * weight, at).real
                     total += values.sum(), np.abs(values).sum()
         return self._grid.team.sum(totals) * self._mesh.cell
 
@@ -261,7 +271,8 @@ class Integrals:
         mass, cover = mass_nearby(missed, moment.found, moment.placement.origin)
         volumes = np.minimum(missed.sides[:-1], cover).prod(axis=0)
         share = np.minimum(mass / cover.prod(axis=0) / self._sharp.peak, 1)
-        return float(np.max(missed.height * volumes * share))
+        sizes = moment.jacobian({"x": np.abs(missed.point[0]) + missed.sides[0]})
+        return float(np.max(missed.height * volumes * share * sizes))
 
     def _are_complex(self, observables: Sequence[Observable], moment: Moment) -> list[int]:
         """Their numbers. The summands of a real formula may be complex, so it is tried whole."""

@@ -8,6 +8,7 @@ from collections.abc import Generator
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from distnls._arrays import Flags
 from distnls._diagnostics.observables.moment import Shift
 from distnls._features.features import Features
 from distnls._mesh import Mesh
@@ -20,10 +21,10 @@ ODD_SHIFTS = ((0.381966, 0.267949, 0.414214), (0.732051, 0.585786, 0.236068))
 Refinement = Generator[list[Shift], None, tuple[float, float, Features]]
 
 
-def lattice(divisions: int, mesh: Mesh) -> dict[Shift, float]:
-    """With their weights. Between walls an integrand need not be periodic, so they are Gauss's."""
+def lattice(divisions: int, breaks: Flags) -> dict[Shift, float]:
+    """With their weights. Where an integrand `breaks` between cells, they are Gauss's."""
     even = [(j / divisions, 1 / divisions) for j in range(divisions)]
-    rules = [_gauss_rule(divisions) if is_walled else even for is_walled in mesh.walled]
+    rules = [_gauss_rule(divisions) if is_broken else even for is_broken in breaks]
     return {
         tuple(shift for shift, _ in nodes): math.prod(weight for _, weight in nodes)
         for nodes in itertools.product(*rules)
@@ -38,6 +39,7 @@ def _gauss_rule(count: int) -> list[tuple[float, float]]:
 def refinement(
     sums: dict[Shift, tuple[float, float]],
     mesh: Mesh,
+    breaks: Flags,
     features: Features,
     jumps: bool,
     agreement: float,
@@ -53,7 +55,7 @@ def refinement(
     divisions = _MOST_DIVISIONS[dim] if rough else 1
     before = None
     while True:
-        rule = lattice(divisions, mesh)
+        rule = lattice(divisions, breaks)
         shifts = list(rule)
         weights = list(rule.values())
         yield shifts
@@ -66,10 +68,10 @@ def refinement(
         allowed = agreement * max(sums[shifts[0]][1], least_size)
         error = 0.0 if before is None else abs(mean - before)
         is_last = divisions == _MOST_DIVISIONS[dim] or not math.isfinite(mean)
-        is_compared = before is not None or not mesh.walls
+        is_compared = before is not None or not breaks.any()
         if is_last or (is_compared and error <= allowed and not len(missed)):
             for odd in ODD_SHIFTS[: 2 if divisions == 1 else 1]:
-                others = np.where(mesh.walled, shifts, np.add(shifts, odd[:dim]) % 1)
+                others = np.where(breaks, shifts, np.add(shifts, odd[:dim]) % 1)
                 moved = list(map(tuple, others.tolist()))
                 yield moved
                 error = max(error, 2 * abs(np.dot(weights, [sums[s][0] for s in moved]) - mean))

@@ -75,7 +75,7 @@ def _summits(
     grid = moment.fourier.grid
     heights = np.full(grid.shape, -np.inf)
     is_finite = True
-    for shift in lattice(divisions, grid.mesh):
+    for shift in lattice(divisions, moment.breaks_at_cells):
         slabs = moment.slabs_at(shift, formula.names)
         with grid.team.agreed():
             for rows, at in slabs:

@@ -6,24 +6,27 @@ The frame's carrier and a gauge's phases are put back analytically: the grid res
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from distnls._arrays import AXIS_NAMES, Complex, Real, densities, open_mesh, slabs
-from distnls._diagnostics.distributions import Distributions
+from distnls._arrays import AXIS_NAMES, Complex, Flags, Real, densities, open_mesh, slabs
+from distnls._diagnostics.distributions import Distributions, distributions_of
 from distnls._formulas.field_names import field_name, is_complex_name
+from distnls._formulas.formula import ONE, Formula, applied
 from distnls._formulas.functions import Variables, density_names, variables_at
 from distnls._formulas.vector_field import VectorField
-from distnls._mesh import MovedGauge
+from distnls._mesh import Mesh, MovedGauge
 from distnls._parallel.gauged import gauged
+from distnls._parallel.round.section import on_the_section, section_of
 from distnls._parallel.sweeps import Fourier
-from distnls._physics.frame import Placement
+from distnls._physics.frame import Frame, Placement
 from distnls._physics.gauges import LabGauge, MovingGauge
 from distnls._physics.interfaces.local import LEAST_DENSITY
 
 Shift = tuple[float, ...]  # of the grid's points, in cells
+_ON_THE_AXIS = 1e-7  # of a cell: nearer to it, φ/r is mostly round-off
 
 
 def _slope_at(shift: float, _component: int, k: Real) -> Complex:
@@ -42,11 +45,41 @@ class Moment:
     t: float
     epsilon: float
     moves: bool  # whether the grid is a window, with more space beyond it
+    section_of: Mesh | None = None  # the round mesh, if the grid is its section
+
+    @cached_property
+    def straight(self) -> "Moment":
+        """The same on an ordinary grid, which for a round field is its section. Collective."""
+        grid = self.fourier.grid
+        if grid.mesh.symmetry is None:
+            return self
+        fourier = section_of(grid)
+        field = on_the_section(grid, self.field)
+        work = fourier.grid.new_field(len(field))
+        at_rest = Frame(fourier.grid.dim).placement(self.t)
+        found = distributions_of(fourier, field)
+        return Moment(fourier, field, work, found, at_rest, self.t, self.epsilon, False, grid.mesh)
+
+    @property
+    def breaks_at_cells(self) -> Flags:
+        """The axes on which an integrand is smooth only within each cell: by walls or a centre."""
+        flags = self.fourier.grid.mesh.walled
+        flags[0] |= self.section_of is not None
+        return flags
+
+    @property
+    def jacobian(self) -> Formula:
+        """The volume that each unit of a section stands for. Elsewhere it is 1."""
+        if self.section_of is None:
+            return ONE
+        if len(self.section_of.round_axes) == 2:
+            return applied(np.abs, Formula("x")) * math.pi
+        return applied(np.power, Formula("x"), 2) * (2 * math.pi)
 
     @property
     def unit(self) -> float:
         """ε^N, by which integrals are divided."""
-        return self.epsilon**self.fourier.grid.dim
+        return self.epsilon ** (self.section_of or self.fourier.grid.mesh).dim
 
     @property
     def gauge_fields(self) -> Sequence[VectorField]:
@@ -124,6 +157,12 @@ class Moment:
                         canonical += potentials[j % len(potentials)].component(axis, point)
                     part = part + 1j * canonical / self.epsilon * psi[j]
                 at[field_name(j, axis)] = wave * part
+        if self.section_of and self.section_of.symmetry:  # see `directions.py`
+            for j, charge in enumerate(self.section_of.symmetry.charges):
+                is_off = np.abs(point[0]) > _ON_THE_AXIS * self.section_of.spacing[0]
+                limit = at.get(field_name(j, 0), 0)
+                ratio = np.where(is_off, psi[j] / np.where(is_off, point[0], 1), limit)
+                at[field_name(j, 2)] = 1j * charge * ratio
         return at
 
     def _fourier_at(self, moved: Real) -> Fourier:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from distnls._arrays import Real, densities
-from distnls._bases import PERIODIC
+from distnls._arrays import AXIS_NAMES, Real, densities
+from distnls._bases.straight import PERIODIC
+from distnls._bases.symmetry import Symmetry
 from distnls._case.case import Case
 from distnls._case.scope import Scope
+from distnls._diagnostics.observables.directions import Directions
 from distnls._elementary.table import step
 from distnls._errors import InputError
 from distnls._formulas.complex_parts import is_real
@@ -75,10 +77,12 @@ class Observable:
         return Reading(value, float(together([reading.error for reading in readings])), worst.cause)
 
 
-def observables_of(case: Case, equation: Equation) -> dict[str, Observable]:
+def observables_of(
+    case: Case, equation: Equation, symmetry: Symmetry | None = None
+) -> dict[str, Observable]:
     """By their names. One that cannot be served is refused."""
     scope = case.scope()
-    probes = _probes(case) if case.observables else {}
+    probes = _probes(case, case.dim) if case.observables else {}
     observables = {}
     for name, given in case.observables.items():
         observable = _observable(scope, f"observables.{name}", given, probes)
@@ -90,8 +94,20 @@ def observables_of(case: Case, equation: Equation) -> dict[str, Observable]:
             )
         if observable.kind == "spectrum":
             _require_even_between_walls(observable, case, probes)
-        observables[name] = observable
+        observables[name] = _over_directions(observable, case, symmetry) if symmetry else observable
     return observables
+
+
+def _over_directions(observable: Observable, case: Case, symmetry: Symmetry) -> Observable:
+    if observable.kind == "spectrum" and not (observable.is_linear and observable.is_polynomial):
+        raise InputError(
+            f"{observable.key}: with grid.symmetry it must be rho times a polynomial in the "
+            "momentum, as the modes are not those of the box. Change it, or remove grid.symmetry."
+        )
+    probes = _probes(case, len(AXIS_NAMES))
+    directions = Directions(case.dim, len(case.round_axes), symmetry.charges, probes)
+    mean = directions.mean(observable.key, observable.formula, observable.kind == "max")
+    return replace(observable, formula=mean)
 
 
 def _require_even_between_walls(observable: Observable, case: Case, probes: Variables) -> None:
@@ -226,8 +242,8 @@ def _require_real(key: str, fault: str, formula: Formula, probes: Variables) -> 
         )
 
 
-def _probes(case: Case) -> Variables:
-    """Made-up fields and modes, at places that the run may reach."""
+def _probes(case: Case, dim: int) -> Variables:
+    """Made-up fields and modes in that dimension, at places that the run may reach."""
     random = np.random.default_rng(0)
 
     def of_any_size() -> Real:
@@ -240,7 +256,7 @@ def _probes(case: Case) -> Variables:
         point = [random.uniform(*ends, _PROBES) for ends in case.grid.box or ()]
     at = variables_at(point, 0.0)
     at |= {name: of_any_size() for name in momentum_names(case.dim)}
-    for name in field_names(case.equation.components, case.dim):
+    for name in field_names(case.equation.components, dim):
         at[name] = of_any_size() * np.exp(1j * random.uniform(0, math.pi, _PROBES))
     for j, name in enumerate(density_names(case.equation.components)):
         at[name] = densities(at[field_name(j)])

@@ -15,11 +15,16 @@ from distnls._diagnostics.observables.observable import (
 )
 from distnls._diagnostics.observables.sharp import SharpPlaces
 from distnls._diagnostics.observables.spectra import spectral_sums
+from distnls._parallel.round.section import section_of
 from distnls._parallel.sweeps import Fourier
 
 _BEYOND = (
     "it is not 0 where φ is, and that part of it reaches beyond the co-moving window. Use "
     'frame = "lab", with a grid.box that holds it.'
+)
+_BEYOND_THE_RIM = (
+    "it is not 0 where φ is, and that part of it reaches the rim of the round grid, which leaves "
+    "the box's corners out. Remove grid.symmetry."
 )
 
 
@@ -28,8 +33,12 @@ class Observer:
 
     def __init__(self, fourier: Fourier, peak: float, periodic: Sequence[bool]) -> None:
         self._periodic = periodic
-        self._sharp = SharpPlaces(fourier.grid, peak)
-        self._integrals = Integrals(fourier.grid, self._sharp, periodic)
+        grid = fourier.grid
+        if grid.mesh.symmetry:
+            periodic = [False, *periodic[grid.mesh.round_axes[-1] + 1 :]]
+            grid = section_of(grid).grid
+        self._sharp = SharpPlaces(grid, peak)
+        self._integrals = Integrals(grid, self._sharp, periodic)
 
     def readings(
         self, observables: Mapping[str, Observable], moment: Moment, level: float
@@ -38,17 +47,21 @@ class Observer:
         integrals = [o for o in observables.values() if o.kind == "integral"]
         spectra = [o for o in observables.values() if o.kind == "spectrum"]
         found = {
-            o: maximum(o, moment, self._sharp) for o in observables.values() if o.kind == "max"
+            o: maximum(o, moment.straight, self._sharp)
+            for o in observables.values()
+            if o.kind == "max"
         }
         if integrals:
-            found |= zip(integrals, self._integrals(integrals, moment, level), strict=True)
+            found |= zip(integrals, self._integrals(integrals, moment.straight, level), strict=True)
         if spectra:
             found |= zip(spectra, spectral_sums(spectra, moment, self._periodic), strict=True)
         for observable, reading in found.items():
-            if moment.moves and not observable.vanishes and observable.kind != "spectrum":
-                beyond = _beyond_the_window(observable, reading, moment)
+            is_cut = moment.moves or moment.fourier.grid.mesh.symmetry
+            if is_cut and not observable.vanishes and observable.kind != "spectrum":
+                beyond = _beyond_the_window(observable, reading, moment.straight)
                 if beyond > reading.error:
-                    found[observable] = Reading(reading.value, beyond, _BEYOND)
+                    cause = _BEYOND if moment.moves else _BEYOND_THE_RIM
+                    found[observable] = Reading(reading.value, beyond, cause)
         return {name: found[observable] for name, observable in observables.items()}
 
 
@@ -67,6 +80,8 @@ def _beyond_the_window(observable: Observable, reading: Reading, moment: Moment)
             sizes = np.nan_to_num(np.abs(values_of(observable.formula, in_empty_space(at))))
             inside = max(inside, sizes.max(initial=0))
             for axis, part in enumerate(grid.region_of(rows)):
+                if axis and moment.section_of:
+                    continue
                 is_face = np.isin(range(part.start, part.stop), [0, grid.mesh.points[axis] - 1])
                 on_faces = max(on_faces, sizes.compress(is_face, axis).max(initial=0))
     inside, on_faces = grid.team.max([inside, on_faces]).tolist()
@@ -74,4 +89,4 @@ def _beyond_the_window(observable: Observable, reading: Reading, moment: Moment)
         return abs(reading.value)
     if observable.kind == "max":
         return max(on_faces - reading.value, 0.0)
-    return float(on_faces * np.prod(grid.mesh.lengths) / moment.unit)
+    return float(on_faces * np.prod((moment.section_of or grid.mesh).lengths) / moment.unit)

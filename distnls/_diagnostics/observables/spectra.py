@@ -9,6 +9,7 @@ from distnls._diagnostics.observables.moment import Moment
 from distnls._diagnostics.observables.observable import Observable, Reading, real_values
 from distnls._formulas.field_names import momentum_names
 from distnls._formulas.functions import Variables, density_names
+from distnls._parallel.spectral.transform import whole_transform
 from distnls._physics.interfaces.local import LEAST_DENSITY
 
 # Of the modes' spacing. Unequal, so that a jump across a diagonal is moved against the modes too.
@@ -41,6 +42,8 @@ def mode_slabs(moment: Moment, offsets: Real) -> Iterator[Variables]:
     mesh = grid.mesh
     field = moment.work
     np.copyto(field, moment.field)
+    if mesh.symmetry:
+        return _round_mode_slabs(moment)
     moves = 2 * np.pi * offsets / mesh.lengths
     if offsets.any():
         for move, x in zip(moves, open_mesh(grid.axes), strict=True):
@@ -65,6 +68,20 @@ def mode_slabs(moment: Moment, offsets: Real) -> Iterator[Variables]:
             yield {**at, "t": moment.t}
 
     return along_the_first_axis()
+
+
+def _round_mode_slabs(moment: Moment) -> Iterator[Variables]:
+    """A component at a time, as each has modes of its own. So the formula must be linear."""
+    transform = whole_transform(moment.fourier.grid)
+    names = density_names(len(moment.field))
+    shares = densities(transform.modes_of(moment.field)) * transform.cell / moment.unit
+    slabs: list[Variables] = []
+    for j, own in enumerate(shares):
+        momenta = [moment.epsilon * k for k in transform.wavenumbers_of(j)]
+        at = dict(zip(momentum_names(len(momenta)), momenta, strict=True))
+        at |= {name: own * (name == names[j]) + LEAST_DENSITY for name in names}
+        slabs.append({**at, "t": moment.t})
+    return iter(slabs)
 
 
 def _sums(observables: Sequence[Observable], moment: Moment, offsets: Real) -> Real:

@@ -39,10 +39,10 @@ class Vicinity:
                 if turn is not None:
                     values = values * turn
                 for axis in reversed(range(grid.dim)):
-                    basis = grid.mesh.bases[axis]
+                    basis = grid.mesh.straight(axis)
                     basis = basis.of_slopes if axis == along else basis
                     weights = np.roll(_to_series(basis.periodic.count), index[axis], axis=0)
-                    weights = basis.folded(weights)
+                    weights = basis.restricted(weights)
                     values = np.moveaxis(values @ weights[grid.region[axis]], -1, 0)
                 own.append(np.moveaxis(values, -1, 0))
         self._axes = list(fields)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._bases import WalledBasis
+from distnls._bases.straight import WalledBasis
 
 # On a panel, which is half a cell at most: enough for the fastest wave.
 _NODES, _SHARES = np.polynomial.legendre.leggauss(12)

@@ -28,10 +28,14 @@ def in_shells(transform: WholeTransform, field: Complex, momentum: Real, epsilon
     carried = float(np.linalg.norm(momentum))
     first = int(max(carried - reach, 0) / thickness)
     sums = np.zeros((len(field), int((carried + reach) / thickness) + 2 - first))
-    along, *across = (epsilon * k + p for k, p in zip(transform.wavenumbers, momentum, strict=True))
+    momenta = [
+        [epsilon * k + p for k, p in zip(transform.wavenumbers_of(j), momentum, strict=True)]
+        for j in range(len(field))
+    ]
     for lines, j, modes in transform.modes_by_blocks(field):
+        along, *across = momenta[j]
         moduli = np.sqrt(sum((k[lines] ** 2 for k in across), along**2))
-        shells = np.rint(moduli / thickness).astype(int) - first
+        shells = np.minimum(np.rint(moduli / thickness).astype(int) - first, sums.shape[1] - 1)
         sums[j] += np.bincount(shells.ravel(), densities(modes).ravel(), sums.shape[1])
     masses = transform.grid.team.sum(sums) * transform.cell / epsilon**mesh.dim
     return _view((first - 0.5) * thickness, thickness, masses)

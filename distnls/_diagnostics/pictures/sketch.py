@@ -6,6 +6,7 @@ import numpy as np
 
 from distnls._arrays import Real, Region
 from distnls._mesh import Mesh
+from distnls._round_field import whole_space_mesh
 
 _MOST_POINTS = {1: 4096, 2: 256, 3: 64}  # on an axis
 
@@ -13,6 +14,11 @@ _MOST_POINTS = {1: 4096, 2: 256, 3: 64}  # on an axis
 class Sketch(NamedTuple):
     axes: list[Real]
     values: Any  # with an axis of components first
+
+
+def sketched_mesh(mesh: Mesh) -> Mesh:
+    """Of the whole space, for a field with a symmetry."""
+    return whole_space_mesh(mesh, _MOST_POINTS[mesh.dim])
 
 
 def sketched_points(mesh: Mesh) -> Region:

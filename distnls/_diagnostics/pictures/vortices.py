@@ -10,7 +10,7 @@ import scipy
 from scipy.sparse.csgraph import connected_components
 
 from distnls._arrays import Complex, Real, densities
-from distnls._bases import WalledBasis
+from distnls._bases.straight import WalledBasis
 from distnls._mesh import Gauge, Mesh
 from distnls._physics.gauges import LabGauge
 
@@ -149,7 +149,7 @@ def find_vortices(
 
 def _with_images(mesh: Mesh, strip: Strip) -> Complex:
     """With a halo along both axes. Beyond a wall, that is the field's image."""
-    first, second = mesh.bases
+    first, second = map(mesh.straight, range(2))
     values = strip.padded
     if isinstance(first, WalledBasis):
         rows = np.arange(values.shape[1]) + strip.first - HALO

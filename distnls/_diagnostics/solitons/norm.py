@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from distnls._arrays import Complex, Real
+from distnls._bases.straight import StraightBasis
 from distnls._diagnostics.bumps import Bump
 from distnls._diagnostics.distributions import in_the_tail
 from distnls._kernels.fields import modulus, squared_slope_of_modulus
@@ -24,7 +25,7 @@ _NODE = 1e-9  # of a cell: a point that is nearer to a zero of ψ is on it, but 
 
 def squared_norm(fourier: Fourier, field: Complex, epsilon: float, carrier: Real) -> float:
     grid = fourier.grid
-    fourier = fourier.free if grid.mesh.walls else fourier
+    fourier = fourier.for_any_field if grid.mesh.walls else fourier
     spectra = [spectrum.sum(axis=0) for spectrum in fourier.local_spectra(field)[0]]
     square = spectra[0].sum()
     for sweep, spectrum, momentum in zip(fourier.sweeps, spectra, carrier, strict=True):
@@ -45,13 +46,13 @@ def squared_modulus_error(
     modulus(field.ravel(), work.ravel())
     for bump in bumps:
         bump.add_modulus_to(work[0], -1)
-    mass, slopes = _spectra_of_slopes(fourier.free, work)
+    mass, slopes = _spectra_of_slopes(fourier.for_any_field, work)
     square = sum(own.sum() for own in slopes)
     placed = zip(slopes, grid.mesh.bases, strict=True)
     tails = np.array([own[in_the_tail(basis)].sum() for own, basis in placed])
     if tails.max() > _KINKED * square:
         modulus(field.ravel(), work.ravel())
-        _, of_modulus = _spectra_of_slopes(fourier.free, work)
+        _, of_modulus = _spectra_of_slopes(fourier.for_any_field, work)
         for axis, series in enumerate(of_modulus):
             if tails[axis] > max(_KINKED * square, _FAINT_KINK * series.sum()):
                 square += _squared_slope(fourier, field, work, axis) - series.sum()
@@ -114,6 +115,7 @@ def _squared_slope_between_walls(
     """It is half of that over the line and its image."""
     grid = fourier.grid
     basis = fourier.sweeps[axis].basis
+    assert isinstance(basis, StraightBasis)
     k = basis.periodic.wavenumbers()
     fineness = _KINK_POINTS[grid.dim]
     np.copyto(work, field)

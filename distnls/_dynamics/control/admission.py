@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Complex, Real, densities
-from distnls._bases import PERIODIC
+from distnls._bases.straight import PERIODIC
 from distnls._case.case import Case
 from distnls._diagnostics.conserved import placed_slabs
 from distnls._diagnostics.distributions import Distributions, distributions_of, peak_density

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import scipy
 
+from distnls._mesh import Mesh
 from distnls._physics.equation import Equation
 from distnls._states.solitons.radial import unit_profile
 
@@ -22,6 +23,8 @@ _STEADY = 1.02  # an α that is 1 but for the errors of the peak
 _SPEEDING_UP = 0.9  # an α under this leaves no doubt
 _DOUBT = 0.03  # of the time that is left: α drifts, as by the log log law, where fits cannot see
 _WELL_KNOWN = 7e-4  # of the time of a blow-up: with this error, it is followed no further
+_WELL_KNOWN_ON_A_RAY = 5e-5  # the same where points are cheap, so that α has settled too
+_BESSEL_NODES = 800  # a step costs their square, and the steps grow as that too
 _FAR_ABOVE = 1e12  # times the peak density
 _CRITICAL = 1 - 1e-6  # of the critical mass: what data that are meant to have it may have
 # The points beyond which a blow-up is not followed, by dimension.
@@ -33,12 +36,16 @@ class BlowUp(NamedTuple):
     time: float
     error: float
     power: float  # the largest α of the fits
+    latest_power: float
+    power_error: float  # from its drift among the fits, were that to go on for as long again
 
-    def is_followed_far_enough(self, points: tuple[int, ...]) -> bool:
-        if self.error < _WELL_KNOWN * self.time:
+    def is_followed_far_enough(self, mesh: Mesh) -> bool:
+        if self.error < (_WELL_KNOWN_ON_A_RAY if mesh.symmetry else _WELL_KNOWN) * self.time:
+            return True
+        if len(mesh.round_axes) == 2 and mesh.radial.count > _BESSEL_NODES:
             return True
         limits = _POINTS_IF_SURE if self.power < _SPEEDING_UP else _POINTS_IF_STEADY
-        return math.prod(points) > limits[len(points)]
+        return mesh.size > limits[mesh.live_dim]
 
 
 @dataclass
@@ -76,7 +83,10 @@ class Focusing:
         if max(powers) > _STEADY:
             return None
         scatter = max(abs(time - times[0]) for time in times)
-        return BlowUp(times[0], 2 * scatter + _DOUBT * (times[0] - points[0][0]), max(powers))
+        error = 2 * scatter + _DOUBT * (times[0] - points[0][0])
+        spans = math.log(points[0][1]) / math.log(points[0][1] / points[_FITS - 1][1])
+        drift = (max(powers) - min(powers)) * spans
+        return BlowUp(times[0], error, max(powers), powers[0], drift)
 
 
 def _fit(*points: tuple[float, float]) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from distnls._dynamics.control.workspace import Workspace
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.marching import Marcher
 from distnls._errors import NumericalError
+from distnls._mesh import Mesh
 
 _LOST_TAIL = 3e-3  # with more in its spectral tail, a field that focuses is followed no further
 
@@ -40,14 +41,12 @@ class FocusGuard:
         if is_lost and self._is_self_focusing(space, marcher, found):
             raise self._end_of_the_focus(self._blow_up(space, found), found, t)
 
-    def stop_at_a_blow_up(
-        self, space: Workspace, found: Distributions, points: tuple[int, ...]
-    ) -> None:
-        """Where more `points` than are worth while would only follow it further."""
+    def stop_at_a_blow_up(self, space: Workspace, found: Distributions, mesh: Mesh) -> None:
+        """Where a `mesh` that is finer than is worth while would only follow it further."""
         blow_up = self._blow_up(space, found)
         if blow_up is None or blow_up.time + blow_up.error > self._plan.duration:
             return
-        if blow_up.is_followed_far_enough(points):
+        if blow_up.is_followed_far_enough(mesh):
             raise self._end_of_the_focus(blow_up, found, self._ledger.focusing.times[-1])
 
     def _is_self_focusing(self, space: Workspace, marcher: Marcher, found: Distributions) -> bool:
@@ -87,10 +86,13 @@ class FocusGuard:
             guards.distrust(self._plan.time_at(lost), "focusing amplifies small errors.")
         if blow_up:
             time = self._plan.time_at(blow_up.time)
-            guards.note_blow_up(time, blow_up.error)
+            half = found.mesh.dim / 2  # the peak is L^(−N/2)
+            rate = half * blow_up.latest_power
+            guards.note_blow_up(time, blow_up.error, rate, half * blow_up.power_error)
             return NumericalError(
                 f"collapse at t = {time:.6g} ± {blow_up.error:.1e}, as extrapolated from the "
-                f"peak's growth up to t = {t:.6g}. Less mass avoids it."
+                f"peak's growth up to t = {t:.6g}, which goes as "
+                f"(T − t)^−{rate:.3f}. Less mass avoids it."
             )
         outlook = "It cannot blow up: its mass is too small, or its attraction does not last."
         if self._could_blow_up(found):

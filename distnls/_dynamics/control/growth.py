@@ -85,11 +85,11 @@ def larger_mesh(
     unresolved = (tails > tail_level) | (resolution_errors.aliased > _ALIASING_SHARE * level)
     rough = resolution_errors.stuck
     refine = np.where(rough, tails > _ROUGH_TAIL, unresolved)
-    modest = np.multiply(first.points, _ROUGH_GROWTH[mesh.dim])
+    modest = np.multiply(first.points, _ROUGH_GROWTH[mesh.live_dim])
     wanted = np.where(rough, np.minimum(resolution_errors.points, modest), resolution_errors.points)
     box = list(mesh.box)
     points = list(mesh.points)
-    for axis in range(mesh.dim):
+    for axis in mesh.live_axes:
         unseen = wanted[axis] > points[axis]
         if widen[axis] and "box" in allowed:  # by whole cells, so that the old points stay points
             added = fast_size(_LEAST_GROWTH * points[axis]) - points[axis]
@@ -99,7 +99,7 @@ def larger_mesh(
             points[axis] += added
         if (refine[axis] or unseen) and "points" in allowed:
             points[axis] = fast_size(max(_LEAST_GROWTH * points[axis], wanted[axis]))
-    larger = Mesh(tuple(box), tuple(points), mesh.walls)
+    larger = mesh.with_box(box, points)
     limit = most_points(plan, guard_state, mesh, bool(rough.any()), featured)
     return larger if larger != mesh and larger.size <= limit else None
 
@@ -121,12 +121,12 @@ def most_points(
     """To which a grid may grow from this mesh. `rough` says that the field is on a jump."""
     first = plan.mesh
     can_collapse = plan.equation.can_collapse(guard_state.peak)
-    limit = max(_MOST_GROWTH[mesh.dim] * first.size, _LEAST_LIMIT)
+    limit = max(_MOST_GROWTH[mesh.live_dim] * first.size, _LEAST_LIMIT)
     if "tolerance" in guard_state.warnings and not can_collapse:  # it may be all noise by now
-        return _MOST_GROWTH[mesh.dim] * first.size // _UNTRUSTED
+        return _MOST_GROWTH[mesh.live_dim] * first.size // _UNTRUSTED
     if rough:
-        return int(max(2 * first.size * _ROUGH_GROWTH[mesh.dim] ** mesh.dim, mesh.size))
+        return int(max(2 * first.size * _ROUGH_GROWTH[mesh.live_dim] ** mesh.live_dim, mesh.size))
     is_smooth = plan.equation.is_analytic and not mesh.walls  # which may make a kink
     if featured or (is_smooth and not can_collapse and not guard_state.warnings):
-        return max(limit, _SMOOTH_LIMIT[mesh.dim])
-    return max(limit, _FOCUSING_LIMIT[mesh.dim]) if can_collapse else limit
+        return max(limit, _SMOOTH_LIMIT[mesh.live_dim])
+    return max(limit, _FOCUSING_LIMIT[mesh.live_dim]) if can_collapse else limit

@@ -107,8 +107,8 @@ class Guards:
     def note_searched(self) -> None:
         self.state.searched = True
 
-    def note_blow_up(self, time: float, error: float) -> None:
-        self.state.blow_up = [time, error]
+    def note_blow_up(self, time: float, error: float, rate: float, rate_error: float) -> None:
+        self.state.blow_up = [time, error, rate, rate_error]
 
     def mark_small_figures(self, floors: dict[str, float]) -> None:
         self.state.floors = floors
@@ -121,7 +121,7 @@ class Guards:
         edges = levels.edges.max(axis=0)
         self.state.worst_edge = max(self.state.worst_edge, float(edges.max()))
         if edges.max() > self.level:
-            self.warn("edge", edge_warning(edges, t, way_to_let_go(self._case)))
+            self.warn("edge", edge_warning(self._case, edges, t, way_to_let_go(self._case)))
 
     def check_resolution(
         self,
@@ -155,7 +155,7 @@ class Guards:
 
     def check_growth(self, first: Mesh, mesh: Mesh, errors: ResolutionErrors, t: float) -> None:
         """Say what a grid that has grown much is following."""
-        wider = np.prod(mesh.lengths / first.lengths)
+        wider = np.prod((mesh.lengths / first.lengths)[mesh.live_axes])
         level = accuracy(self._case)
         early = 5 * (t - self._case.time.start) < (self._case.time.duration or 0)
         much = _MUCH_EARLY_GROWTH if early else _MUCH_GROWTH
@@ -166,7 +166,11 @@ class Guards:
                 f"down to {level:g} of the L² norm. If four digits will do, try time.tolerance = "
                 f"{COARSEST_ACCURACY:g}; or {way_to_let_go(self._case)}.",
             )
-        if errors.points.any() and mesh.size >= _MANY_POINTS[mesh.dim] and not errors.stuck.any():
+        if (
+            errors.points.any()
+            and mesh.size >= _MANY_POINTS[mesh.live_dim]
+            and not errors.stuck.any()
+        ):
             self.advise(
                 "narrow",
                 f"At t = {t:.4g} the grid needs {list(mesh.points)} points for a narrow feature of "
@@ -176,7 +180,7 @@ class Guards:
     def check_chase(self, plan: Plan, mesh: Mesh, elapsed: float, most_points: int) -> None:
         """Of a grid that has just grown, and may grow to `most_points`."""
         first = plan.mesh
-        wider = np.prod(mesh.lengths / first.lengths)
+        wider = np.prod((mesh.lengths / first.lengths)[mesh.live_axes])
         if mesh.box != first.box:
             self.state.growths.append([elapsed, mesh.size])
         needed = points_at_this_pace(self.state.growths, plan.duration)

@@ -172,10 +172,8 @@ class Inspector:
             guards.distrust(t, "the motion amplifies the grid's errors. Mend those first.")
             return None
         tolerance = guards.tolerance or 0.0
-        points = space.grid.mesh.points
-        finer = attempt.next(
-            marcher.clock, error, tolerance, scheme, points, self.ledger.grid_errors
-        )
+        mesh = space.grid.mesh
+        finer = attempt.next(marcher.clock, error, tolerance, scheme, mesh, self.ledger.grid_errors)
         if finer:
             cause = f"By t = {t:.4g} small errors have grown past the tolerance"
             return Restart(finer, cause, lost)

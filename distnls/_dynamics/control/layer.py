@@ -51,13 +51,13 @@ class LayerGuard:
 
     def _absorption_spectra(self, field: Complex) -> list[Real]:
         """For each axis, those of √σ·φ by component: the rate at which each wave is absorbed."""
-        spectra = [np.zeros((len(field), n)) for n in self._mesh.points]
+        spectra = [np.zeros((len(field), n)) for n in self._mesh.shape]
         for sweep in self._fourier.outward(field):
             window = np.sqrt(self._rates[sweep.axis] / sweep.n)
-            for _, block in sweep.blocks(field, store=False):
+            for lines, block in sweep.blocks(field, store=False):
                 inside = np.multiply(block, window, out=aligned_block(*block.shape))
                 for j, part in enumerate(inside):
-                    spectra[sweep.axis][j] += densities(sweep.forward(part)).sum(axis=0)
+                    spectra[sweep.axis][j] += densities(sweep.spectrum(part, lines, j)).sum(axis=0)
         return self._fourier.grid.team.sum_each(spectra)
 
 

@@ -28,6 +28,8 @@ from distnls._dynamics.stepping.schemes import (
 )
 from distnls._errors import InputError
 from distnls._grids.resources import SIZING_MARGIN, accuracy
+from distnls._grids.symmetry.meshes import mesh_for, symmetry_of
+from distnls._grids.symmetry.refusals import require_symmetry
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.team import Team
 from distnls._physics.equation import Equation, equation_of
@@ -85,7 +87,7 @@ class Plan:
     def soliton_model(self) -> SolitonModel | None:
         return soliton_model(self.case, self.equation, self.solitons) if self.solitons else None
 
-    @property
+    @cached_property
     def mesh(self) -> Mesh:
         return mesh_of(self.case)
 
@@ -101,7 +103,7 @@ def box_unit(case: Case) -> float:
 def mesh_of(case: Case) -> Mesh:
     """A filled case's mesh, in units of x."""
     box = np.multiply(case.grid.box or (), box_unit(case))
-    return Mesh.of(box, case.grid.points or (), case.walls)
+    return mesh_for(case, box, case.grid.points or ())
 
 
 def make_plan(case: Case, team: Team) -> Plan:
@@ -116,7 +118,9 @@ def make_plan(case: Case, team: Team) -> Plan:
             states = soliton_states(case)
             orbits = Orbits(case, equation.potentials, duration, states)
             solitons = Solitons(case.equation.epsilon, states, orbits, orbits.potential)
-        observables = observables_of(case, equation)
+        if team.is_root:
+            require_symmetry(case, equation)
+        observables = observables_of(case, equation, symmetry_of(case))
         of_arrays = remarks_on_arrays(case)
         warnings = _warnings(equation, solitons) | of_arrays.warnings
         warnings |= doubts_about_observables(case, observables)
@@ -196,7 +200,7 @@ def _soliton_grid(
     may_grow = case.grid.enlarge or ()
     if not case.grid.force and "box" not in may_grow:
         judged = needs.points(physical) if "points" in may_grow else points
-        solitons.require_fit(Mesh(physical, judged, case.walls), comoving, level)
+        solitons.require_fit(mesh_for(case, physical, judged), comoving, level)
     return {"grid.frame": frame, "grid.box": box, "grid.points": points}, notes
 
 

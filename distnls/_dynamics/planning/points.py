@@ -7,6 +7,7 @@ from distnls._grids.first_data import Start
 from distnls._grids.remedies import with_room
 from distnls._grids.resources import accuracy, first_mesh
 from distnls._grids.sources import case_of_the_sources
+from distnls._grids.symmetry.meshes import mesh_for
 from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._parallel.team import Team
@@ -48,4 +49,4 @@ def points_that_would_do(case: Case, team: Team) -> list[int]:
 
 
 def _mesh(case: Case, points: tuple[int, ...]) -> Mesh:
-    return Mesh(case.grid.box or (), points, case.walls)
+    return mesh_for(case, case.grid.box or (), points)

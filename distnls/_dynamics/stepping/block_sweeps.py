@@ -21,7 +21,7 @@ class BlockSweeps:
         self._sweeps = fourier.plain.sweeps
         self._pointwise = pointwise
         self._twists = [sweep.twist for sweep in fourier.sweeps]
-        self.orders = [np.arange(n) for n in fourier.grid.mesh.points]  # of the wavenumbers
+        self.orders = [np.arange(n) for n in fourier.grid.mesh.shape]  # of the wavenumbers
         self.failure: BaseException | None = None
         self.take_sums = pointwise.program.take_sums
         self._run = self._grid.stopwatch.timed("kernels", pointwise.program.run)

@@ -31,7 +31,8 @@ class Factors(NamedTuple):
 
 def kinetic_sweeps(equation: Equation, stages: Stages) -> tuple[Records, tuple[float, ...]]:
     """As from `sweeps_for`, with each flow as an index into the durations."""
-    shape = equation.dim, len(stages), not stages.scheme.is_nystrom
+    needless = max(equation.round_axes, default=0)  # the first axes, which a symmetry spares
+    shape = equation.dim - needless, len(stages), not stages.scheme.is_nystrom
     needs_whole_field = bool(equation.terms.whole_field)
     sweeps = (sweeps_from_home if needs_whole_field else sweeps_for)(*shape)
     flows = stages.kinetic
@@ -43,6 +44,7 @@ def kinetic_sweeps(equation: Equation, stages: Stages) -> tuple[Records, tuple[f
         sweeps = with_pauses(sweeps)
     durations, numbers = np.unique(flows, return_inverse=True)
     sweeps = sweeps.copy()
+    sweeps["axis"] += needless
     numbers = np.append(numbers, ABSENT)  # which is −1, and so finds itself
     for flow in "before", "after":
         sweeps[flow] = numbers[sweeps[flow]]
@@ -57,15 +59,17 @@ def kinetic_factors(
     gauge_term = equation.terms.gauge_term
     times = np.zeros((mesh.dim, len(durations), equation.components))
     values = np.zeros((*times.shape, max(map(len, orders))), dtype=complex)
-    for axis, order in enumerate(orders):
+    for axis in mesh.live_axes:
+        order = orders[axis]
         times[axis] = np.array(durations)[:, None]
         if gauge_term:
             times[axis] = gauge_term.flow_times(axis, np.array(durations))
         flows: dict[tuple[bytes, bytes], Complex] = {}  # most components are alike
         for j, own in enumerate(times[axis].T):
-            frequencies = (
-                dispersion.along(axis, j, mesh.wavenumbers(axis)[order]) / equation.epsilon
-            )
+            energies = dispersion.along(axis, j, mesh.bases[axis].of(j).wavenumbers()[order])
+            if mesh.is_round[axis]:  # a constant may stand on any axis
+                energies = energies + sum(dispersion.along(a, j, np.zeros(1)) for a in range(axis))
+            frequencies = energies / equation.epsilon
             key = own.tobytes(), frequencies.tobytes()
             if key not in flows:
                 flows[key] = np.full((len(own), len(order)), 1 / len(order), dtype=complex)

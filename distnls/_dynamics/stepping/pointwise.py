@@ -24,6 +24,7 @@ from distnls._parallel.sweeps import Sweep
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
 from distnls._physics.interfaces.layer import absorbing_factors
+from distnls._physics.interfaces.local import SHARES
 from distnls._physics.potential import Potential
 from distnls._physics.terms.nonlinearity.power_law import PowerLaw
 
@@ -78,7 +79,7 @@ class Pointwise:
         self._power = law.p if isinstance(law, PowerLaw) and alone else None
         self._absorbing = functools.lru_cache(maxsize=48)(self._absorbing_factors)
         self.batch_size = max(
-            1, _BATCH_POINTS // max(grid.mesh.points) // len(self.program.loop.rows)
+            1, _BATCH_POINTS // max(grid.mesh.shape) // len(self.program.loop.rows)
         )
         if frame.has_uneven_field:
             self.batch_size = max(1, min(self.batch_size, _BATCH_POINTS // grid.mesh.size))
@@ -205,7 +206,7 @@ class Pointwise:
 
     def blank_rows(self, stages: int) -> Real:
         return np.zeros(
-            (stages, len(self.program.loop.rows), self._grid.dim, max(self._grid.mesh.points))
+            (stages, len(self.program.loop.rows), self._grid.dim, max(self._grid.mesh.shape))
         )
 
     def tables(
@@ -238,6 +239,8 @@ class Pointwise:
         if row.kind == "drift":
             return {}
         if isinstance(source, int):
+            if row.kind == SHARES:
+                return {source: self._grid.mesh.radial.shares[None]}
             if row.kind == "rate":
                 return {source: (self._layer_rates or [])[source][None]}
             halves = zip(at["before"][:, 0], at["after"][:, 0], strict=True)

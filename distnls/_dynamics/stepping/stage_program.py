@@ -19,7 +19,7 @@ from distnls._formulas.complex_parts import Pair, turn
 from distnls._formulas.formula import ONE, ZERO, Formula, in_order, total
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
-from distnls._physics.interfaces.local import Flow, Waves, with_densities
+from distnls._physics.interfaces.local import SHARES, Flow, Waves, with_densities
 from distnls._physics.potential import Potential
 
 DURATIONS = "whole", "before", "after"
@@ -33,8 +33,9 @@ _TalliedFlow = tuple[Flow, list[Formula] | None]
 class Row(NamedTuple):
     """An input that is a sum over the axes, and if `tabled`, has a part that is not."""
 
-    kind: str  # a potential's "height" or "power"; a layer's "rate", "before" or "after"; "drift"
-    source: Potential | int  # or the layer's axis
+    # A potential's "height" or "power"; a layer's "rate", "before" or "after"; "drift"; `SHARES`.
+    kind: str
+    source: Potential | int  # or an axis
     tabled: bool = False
 
 
@@ -91,6 +92,7 @@ class StageRows:
             if (v.time_dependent or frame_varies) and self._meters
         ]
         rows += layer_rows
+        rows += [Row(SHARES, ray) for ray in equation.round_axes[-1:]]
         if frame.has_uneven_field:
             rows.append(Row("drift", 0, tabled=True))
         self._rows = sorted(rows, key=lambda row: not row.tabled)
@@ -123,7 +125,8 @@ class StageRows:
         moves = self._frame.moves
         moving = total(rest for v, rest in self._rests.items() if rest and (moves or v.moving_rest))
         results = [part for wave in waves for part in wave]
-        sums = [absorbed, lost, work, moving]
+        shares = next((own for (kind, _), own in self.given.items() if kind == SHARES), ONE)
+        sums = [absorbed * shares, lost * shares, work * shares, moving]
         tabled = sum(row.tabled for row in self._rows)
         given = list(self.given.values())
         program = Program(self._equation.dim, self.parts, given, results, sums, tabled)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import Complex, Real
-from distnls._bases import Basis, WalledBasis
+from distnls._bases.basis import Basis
+from distnls._bases.straight import StraightBasis, WalledBasis
 from distnls._dynamics.stepping.kinetic_flows import Factors
 from distnls._dynamics.stepping.pointwise import Batch, Pointwise
 from distnls._dynamics.stepping.stages import have_work
@@ -52,7 +53,7 @@ _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 def suit_tiles(fourier: Fourier, pointwise: Pointwise) -> bool:
     points = fourier.grid.mesh.points
     equation = pointwise.equation
-    if any(sweep.twist.shifts is not None for sweep in fourier.sweeps):
+    if equation.round_axes or any(sweep.twist.shifts is not None for sweep in fourier.sweeps):
         return False
     gauge_term = equation.terms.gauge_term
     if gauge_term and len(gauge_term.fields) > 1 and not equation.terms.are_real_potentials:
@@ -76,7 +77,7 @@ def _convolution_of(basis: Basis, is_folded: bool) -> MachineCode:
     return convolution(basis.count, Factor.FOLDED if is_folded else Factor.SHARED)
 
 
-def _order_of(basis: Basis, is_folded: bool) -> Any:
+def _order_of(basis: StraightBasis, is_folded: bool) -> Any:
     """In which that takes the factors of the wavenumbers."""
     if is_folded:
         return basis.nearest_modes()[folded_order(basis.periodic.count)]
@@ -96,9 +97,10 @@ class TileSweeps:
         self._grid = grid = fourier.grid
         loop = pointwise.program.loop
         points = grid.mesh.points
+        bases = list(map(grid.mesh.straight, range(grid.dim)))
         self._folded = _is_folded(points)
         self._fold = LANES if self._folded else 1  # the lanes that a line takes
-        self.orders = [_order_of(basis, self._folded) for basis in grid.mesh.bases]
+        self.orders = [_order_of(basis, self._folded) for basis in bases]
         self.failure: BaseException | None = None
         self._components = pointwise.equation.components
         self._known_segments: dict[tuple[int, int], Records] = {}
@@ -119,7 +121,7 @@ class TileSweeps:
         if grid.dim == 1:  # one tile cannot be shared
             threads = 1
         tiles = 1 if grid.dim == 1 else _MOST_TILES
-        room = max(basis.periodic.count for basis in grid.mesh.bases)
+        room = max(basis.periodic.count for basis in bases)
         shape = tiles, self._components, (room // self._fold + 1) * LANES
         self._shares = [
             ThreadShare(

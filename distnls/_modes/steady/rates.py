@@ -101,7 +101,7 @@ class LinearFlow:
 
     def _diagonal_sizes(self) -> Real:
         symbol = self.operator.symbol
-        return np.abs(np.einsum("jj...->j...", symbol) if symbol.ndim > 3 else symbol)
+        return np.asarray(np.abs(np.einsum("jj...->j...", symbol) if symbol.ndim > 3 else symbol))
 
     def _propagated(self, vector: Real) -> Real:
         time = _TIME / self.scale

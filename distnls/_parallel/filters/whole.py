@@ -9,8 +9,8 @@ import numpy as np
 from mpi4py_fft import fftw
 
 from distnls._arrays import Real
+from distnls._parallel.filters.by_transform import TransformFilter, transform_filter
 from distnls._parallel.filters.layouts import Layouts, Plan, line_filter, plans_between
-from distnls._parallel.filters.walled import WalledFilter
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import AxisSymbol
 
@@ -64,7 +64,7 @@ class WholeFilter:
         out[...] = self._values
 
 
-def whole_filter(grid: Grid, real: bool) -> WholeFilter | WalledFilter:
-    if grid.mesh.walls:
-        return grid.kept(WalledFilter, lambda: WalledFilter(grid))
+def whole_filter(grid: Grid, real: bool, component: int) -> WholeFilter | TransformFilter:
+    if grid.mesh.walls or grid.mesh.symmetry:
+        return transform_filter(grid, grid.mesh.of_component(component).bases)
     return grid.kept((WholeFilter, real), lambda: WholeFilter(grid, real))

@@ -78,6 +78,7 @@ class Dispersion(ABC):
             sum(
                 np.abs(self.along(a, j, top * band)).max()
                 for a, top in enumerate(mesh.top_wavenumbers)
+                if a in mesh.live_axes
             )
             for j in range(len(self.masses))
         ]

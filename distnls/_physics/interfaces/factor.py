@@ -20,6 +20,9 @@ class FactorTerm(Term):
     is_analytic = True
     least_stiffness = 0.0
 
+    def symmetry_obstacle(self, has_axis: bool) -> str | None:
+        return "singles out the x axis" if self.slope else None
+
     @property
     def is_zero(self) -> bool:
         return self.overall == 1 and not self.slope

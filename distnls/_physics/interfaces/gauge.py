@@ -31,6 +31,9 @@ class GaugeTerm(Term):
     def takes_walls(self, axis: int) -> bool:
         return False
 
+    def symmetry_obstacle(self, has_axis: bool) -> str | None:
+        return "cannot act on Bessel's functions, though on one charge it may be a mere potential"
+
     @property
     @abstractmethod
     def is_uniform(self) -> bool:

@@ -20,6 +20,7 @@ from distnls._physics.interfaces.term import Linearisation, Term, Values
 Waves = list[Pair]  # the components at one point, as formulas
 Flow = Callable[[Waves, Formula], Waves]  # over some duration
 
+SHARES = "shares"  # the variable that holds the points' weights, where those differ
 LEAST_DENSITY = 1e-200  # is added to each, so that log ρ has a value where φ is 0
 
 
@@ -52,7 +53,7 @@ class LocalTerm(Term):
 
     @abstractmethod
     def energy(self, phi: Values, at: Variables) -> float:
-        """Its energy density, summed over the points."""
+        """Its energy density, `summed` over the points."""
 
     def linearised(self, phi: Values, change: Values, at: Variables) -> Values:
         """The derivative of the action along `change`."""
@@ -130,6 +131,11 @@ class LocalTerm(Term):
             with suppress(InputError):  # the check of the data names a term that has no value
                 formulas[with_densities(formula, rho)] = None
         return [formula_finder(formula, dim) for formula in formulas if formula.names]
+
+
+def summed(density: Values, at: Variables) -> float:
+    """Its real part, with the points' `SHARES` if they have any."""
+    return float(np.sum(density.real * at[SHARES] if SHARES in at else density.real))
 
 
 def with_densities(formula: Formula, rho: Sequence[Formula]) -> Formula:

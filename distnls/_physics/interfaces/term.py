@@ -134,6 +134,10 @@ class Term(ABC):
         """Whether it acts alike on a field and on its mirror image along that axis."""
         return True
 
+    def symmetry_obstacle(self, has_axis: bool) -> str | None:
+        """Why it cannot act on a round grid, or on a cylinder. A `LocalTerm` is probed too."""
+        return None
+
     def periodic_axes(self, box: Box) -> list[bool]:
         """Those along which the field may cross the faces, for all that this term cares."""
         return [True] * len(box)

@@ -70,6 +70,10 @@ class FieldOperator(ABC):
     def linearisation(self, u: Values) -> Linearisation:
         return Linearisation(partial(self.linearised, u))
 
+    def response_in_sector(self, u: Values, number: int) -> Callable[[Values], Values]:
+        """On a round grid, that `rest` for changes of the density with an angular number."""
+        raise NotImplementedError
+
     def _as_field(self, u: Values) -> Complex:
         field = self.grid.new_field(len(u))
         field[...] = u
@@ -144,6 +148,9 @@ class FieldTerm(Term):
     @abstractmethod
     def octave(self, low: float, farthest: float) -> Octave:
         """From the wavenumber `low` to twice that, in a box that is `farthest` across."""
+
+    def symmetry_obstacle(self, has_axis: bool) -> str | None:
+        return "has no form for a round grid"
 
     def at(self, t: float) -> Self:
         """Held as it is at that time."""

@@ -13,7 +13,7 @@ from distnls._errors import InputError
 from distnls._formulas.complex_parts import Pair, pair_of
 from distnls._formulas.formula import ZERO, Formula, total
 from distnls._formulas.functions import Variables
-from distnls._physics.interfaces.local import LocalTerm, Waves
+from distnls._physics.interfaces.local import LocalTerm, Waves, summed
 from distnls._physics.interfaces.term import Linearisation, Values
 
 _HERMITIAN_ROUND_OFF = 1e-11  # of an entry: two ways to write it may differ by this much
@@ -75,7 +75,7 @@ class Coupling(LocalTerm):
         return Linearisation(partial(self.action, at=at), is_hermitian=True)
 
     def energy(self, phi: Values, at: Variables) -> float:
-        return float(np.vdot(phi, self.action(phi, at)).real)
+        return summed(phi.conj() * self.action(phi, at), at)
 
     def height(self, component: int) -> Formula:
         return self.entry(component, component).real

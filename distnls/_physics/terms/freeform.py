@@ -21,7 +21,13 @@ from distnls._formulas.formula import ZERO, Formula, applied, as_formula, in_ord
 from distnls._formulas.functions import Variables, density_names
 from distnls._formulas.structure import degree
 from distnls._numbers import NUDGE
-from distnls._physics.interfaces.local import LEAST_DENSITY, LocalTerm, Waves, with_densities
+from distnls._physics.interfaces.local import (
+    LEAST_DENSITY,
+    LocalTerm,
+    Waves,
+    summed,
+    with_densities,
+)
 from distnls._physics.interfaces.term import Values
 from distnls._physics.probes import probes_in
 
@@ -95,7 +101,7 @@ class Freeform(LocalTerm):
         count = int(min(self._degree + 1, _RAY_NODES))
         nodes, weights = np.polynomial.legendre.leggauss(count)
         return sum(
-            float(2 * u * weight * np.vdot(phi, self.action(u * u * phi, at)).real)
+            float(2 * u * weight) * summed(phi.conj() * self.action(u * u * phi, at), at)
             for u, weight in zip((nodes + 1) / 2, weights, strict=True)
         )
 

@@ -1,5 +1,7 @@
 """A dispersion other than k²/2m on one grid, as its bands: the eigenvalues of its symbol."""
 
+from functools import partial
+
 import numpy as np
 
 from distnls._arrays import Complex, Real
@@ -18,9 +20,10 @@ class Bands:
     def __init__(self, grid: Grid, dispersion: Dispersion) -> None:
         self._grid = grid
         self._transform = whole_transform(grid)
+        self._dispersion = dispersion
         self._vectors: Complex | None = None
         with grid.team.agreed():
-            energies = dispersion.symbol(self._transform.wavenumbers, 0.0)
+            energies = self._transform.symbol(partial(dispersion.symbol, t=0.0))
             if dispersion.links:
                 energies, vectors = np.linalg.eigh(np.moveaxis(energies, (0, 1), (-2, -1)))
                 energies = np.moveaxis(energies, -1, 0)
@@ -29,6 +32,10 @@ class Bands:
         if dispersion.lowest_wavenumber() < np.inf:
             self.bottom = -float(grid.team.max(-energies.min(initial=np.inf)))
         self.energies: Real = energies - self.bottom
+
+    def energies_at(self, wavenumbers: list[Real]) -> Real:
+        """By component, where it links none."""
+        return np.asarray(np.real(self._dispersion.symbol(wavenumbers, 0.0)) - self.bottom)
 
     def times(self, u: Values, values: Real) -> Values:
         """u, after each band of each mode has been multiplied by its value."""

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from distnls._arrays import Real, densities, open_mesh, quotient
-from distnls._formulas.functions import variables_at
+from distnls._diagnostics.conserved import variables_on
 from distnls._mesh import INTERIOR
 from distnls._parallel.filters.by_axes import GaugedSum
 from distnls._parallel.filters.layouts import Plan
 from distnls._parallel.filters.whole import whole_filter
 from distnls._parallel.gauged import gauged, summed_over_axes
-from distnls._parallel.sweeps import Fourier, squared
+from distnls._parallel.sweeps import AxisSymbol, Fourier, squared
 from distnls._physics.equation import Equation
 from distnls._physics.gauges import LabGauge, lab_gauge
 from distnls._physics.interfaces.term import Values
@@ -51,7 +51,7 @@ class Functional:
         self._centring: Values | None = None
         self.epsilon = equation.epsilon
         team = fourier.grid.team
-        self.at = variables_at(open_mesh(self.grid.axes), 0.0)
+        self.at = variables_on(self.grid, open_mesh(self.grid.axes), 0.0)
         shared = len(equation.distinct_potentials) == 1
         with team.agreed():
             values = np.array(
@@ -112,6 +112,7 @@ class Functional:
         sums = []
         for a, b in pairs:
             whole = b if b.shape == a.shape else np.broadcast_to(b, a.shape)
+            whole = self.grid.weighted(whole)
             sums.append([np.vdot(a[j], whole[j]).real for j in range(len(a))])
         return self._weight * self.grid.team.sum(sums)
 
@@ -164,18 +165,18 @@ class Functional:
             self._symbols[np.isrealobj(u)] = self._prepared(u, lambda symbol: symbol)
         return self._symbols[np.isrealobj(u)]
 
-    def _prepared(self, u: Values, response: Callable[[Real], Real]) -> list[Plan]:
-        """A function of each component's kinetic term, for states of the type of u."""
-        whole = whole_filter(self.grid, np.isrealobj(u))
-        along = self.equation.dispersion.along
-        components = range(self.equation.components)
-        return [whole.prepared(response(whole.symbol(along, j))) for j in components]
+    def _prepared(
+        self, u: Values, response: Callable[[Real], Real], along: AxisSymbol | None = None
+    ) -> list[Plan]:
+        """A function of each component's kinetic term, or of another, for states like u."""
+        along = along or self.equation.dispersion.along
+        filters = [whole_filter(self.grid, np.isrealobj(u), j) for j in range(len(u))]
+        return [own.prepared(response(own.symbol(along, j))) for j, own in enumerate(filters)]
 
     def _multiplied(self, u: Values, multipliers: list[Plan]) -> Values:
-        apply = whole_filter(self.grid, np.isrealobj(u))
         result = np.empty(u.shape, dtype=u.dtype)
         for j in range(len(u)):
-            apply(u[j], multipliers[j], result[j])
+            whole_filter(self.grid, np.isrealobj(u), j)(u[j], multipliers[j], result[j])
         return result
 
     def energy_in_the_tail(self, u: Values) -> float:
@@ -205,7 +206,7 @@ class Functional:
         """In a vector potential, the covariant one."""
         work = self.grid.new_field(len(u))
         work[...] = u
-        self.fourier.filter_along(work, axis, lambda _j, k: 1j * k)
+        self.fourier.differentiate(work, axis)
         return work if np.iscomplexobj(u) else np.array(work.real)
 
     def preconditioned(self, u: Values, shift: float) -> Values:
@@ -239,8 +240,7 @@ class Functional:
 
     def filtered(self, u: Values, response: Callable[[Real], Real]) -> Values:
         """By a function of k²."""
-        whole = whole_filter(self.grid, np.isrealobj(u))
-        return self._multiplied(u, [whole.prepared(response(whole.symbol(squared, 0)))] * len(u))
+        return self._multiplied(u, self._prepared(u, response, squared))
 
     def action(self, u: Values) -> Values:
         """Of the terms but the kinetic one and the potential."""
@@ -309,14 +309,18 @@ class Functional:
 
     def _moments(self, u: Values) -> tuple[Real, Real]:
         """The mean and the variance of each coordinate."""
-        density = densities(u)
+        density = self.grid.weighted(densities(u))
         every = np.arange(density.ndim)
         marginals = [density.sum(axis=tuple(np.delete(every, 1 + a))) for a in range(self.grid.dim)]
         weighted = list(zip(marginals, self.grid.axes, strict=True))
         mass, *first = self.grid.team.sum([marginals[0].sum(), *(m @ x for m, x in weighted)])
-        centre = np.divide(first, mass)
+        mesh = self.grid.mesh
+        centre = np.where(mesh.is_round, 0, np.divide(first, mass))
         squares = [m @ (x - c) ** 2 for (m, x), c in zip(weighted, centre, strict=True)]
-        return centre, self.grid.team.sum(squares) / mass
+        variances = self.grid.team.sum(squares) / mass
+        if mesh.symmetry:
+            variances[mesh.is_round] = variances[mesh.is_round].mean()
+        return centre, variances
 
     def shape_of(self, u: Values) -> tuple[Real, Real, float]:
         """The centre and the widths of |u|², and the share of ∫|∇u|² in the top wavenumbers."""

@@ -34,7 +34,9 @@ class HeldCentre:
         variances = np.diag(second) / masses.sum() - (first.sum(axis=0) / masses.sum()) ** 2
         # A state that fills a periodic axis has no centre there.
         is_localised = variances < (mesh.lengths / _LOCALISED) ** 2
-        self._axes = np.flatnonzero((is_localised | terms.is_in_free_space) & ~mesh.walled)
+        self._axes = np.flatnonzero(
+            (is_localised | terms.is_in_free_space) & ~(mesh.walled | mesh.is_round)
+        )
         means = quotient(energy.masses.pooled(first), energy.masses.pooled(masses)[:, None])
         gram = (second - first.T @ means)[np.ix_(self._axes, self._axes)]
         self._means = means[:, self._axes]
@@ -56,6 +58,7 @@ class HeldCentre:
 
     def _moments(self, values: Real, order: int) -> Real:
         """By component, and by the power of each offset up to that `order`."""
+        values = self._energy.grid.weighted(values)
         for x in reversed(self._offsets):
             values = np.moveaxis(values @ np.vander(x, order + 1, increasing=True), -1, 1)
         return self._energy.grid.team.sum(values)

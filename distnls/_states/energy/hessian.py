@@ -1,8 +1,11 @@
 """The second derivative H of E − μ·mass at a state u. A small change obeys iε ∂t δ = Hδ."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
-from distnls._arrays import Real
+from distnls._arrays import Real, open_mesh
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 
@@ -15,12 +18,14 @@ class Hessian:
     `mu` counts from the potential's lowest value. Components without mass are left out.
     """
 
+    number = 0  # the angular one of its changes, on a round grid
+
     def __init__(self, energy: Functional, u: Values, mu: Real) -> None:
         self.energy = energy
-        self.u = u
+        self.state = self.u = u
         with energy.grid.team.agreed():
-            local = [term.linearisation(u, energy.at) for term in energy.equation.terms.local]
-        self._parts = local + [operator.linearisation(u) for operator in energy.operators]
+            self.local = [term.linearisation(u, energy.at) for term in energy.equation.terms.local]
+        self._parts = self.local + [operator.linearisation(u) for operator in energy.operators]
         heights = sum((part.heights for part in self._parts), np.zeros(u.shape))
         self.levels = energy.potential + heights - energy.column(mu)
         self.present = energy.column(energy.masses.held > 0)
@@ -46,5 +51,23 @@ class Hessian:
 
     def preconditioned(self, change: Values, shift: float) -> Values:
         """Positive, and roughly the inverse of |H| + shift."""
-        root = np.sqrt(shift / (shift + self._walls)) * self.present
+        root = self.easing(shift)
         return np.asarray(root * self.energy.preconditioned(root * change, shift))
+
+    def easing(self, shift: float) -> Real:
+        """The pointwise factor on both sides of that."""
+        return np.asarray(np.sqrt(shift / (shift + self._walls)) * self.present)
+
+    def motions(self) -> Iterator[Values]:
+        """Changes that hold the zero modes."""
+        energy = self.energy
+        u = self.u
+        centre = energy.shape_of(u)[0]
+        offsets = [x - c for x, c in zip(open_mesh(energy.grid.axes), centre, strict=True)]
+        axes = np.flatnonzero(~energy.grid.mesh.is_round).tolist()
+        slopes = [energy.derivative(u, axis) for axis in axes]
+        for row, part in itertools.product(np.eye(len(u)), u):
+            yield energy.column(row) * part * self.present
+        yield from slopes
+        for axis in axes:
+            yield from (offsets[axis] * field for field in (u, *slopes))

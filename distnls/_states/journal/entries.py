@@ -55,7 +55,7 @@ def _sketch(grid: Grid, field: Values) -> list[float]:
     """For each component, log ‖u‖ and a few sums that a change δu moves by about ‖δu‖/‖u‖."""
     norms = np.sqrt(grid.team.sum([np.vdot(part, part).real for part in field]))
     norms = np.where(norms > 0, norms, 1)
-    chirps = [chirps_along(axis, n)[grid.region[axis]] for axis, n in enumerate(grid.mesh.points)]
+    chirps = [chirps_along(axis, n)[grid.region[axis]] for axis, n in enumerate(grid.mesh.shape)]
     sums = field @ chirps[-1]
     for along in reversed(chirps[:-1]):
         sums = (sums * along).sum(axis=-2)

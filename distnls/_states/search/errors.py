@@ -34,11 +34,12 @@ def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
     figures = dict(state.search.best.figures)
     field = state.field
     gauge = lab_gauge(state.equation.terms.gauge_term, state.mesh.box)
-    if gauge:
-        centre = state.found.centre_and_widths()[0]
+    if gauge or (state.mesh.symmetry and any(state.mesh.symmetry.charges)):
         origin = np.zeros(grid.dim)
         about = angular_momentum(momenta(state.equation, state.found, origin, origin)[1])
         figures["angular_momentum"] = (about / state.equation.epsilon**grid.dim).tolist()
+    if gauge:
+        centre = state.found.centre_and_widths()[0]
         if np.any(
             state.plain_tails > _GAUGE_TAILS * state.tails
         ):  # its modulus is all that counts here
@@ -58,7 +59,7 @@ def differences(
     with Grid(team, other.mesh) as grid:
         gauge = lab_gauge(other.equation.terms.gauge_term, other.mesh.box)
         field = carried(state.mesh, state.field, grid, gauge)
-        overlaps = np.array([np.vdot(*parts) for parts in zip(field, other.field, strict=True)])
+        overlaps = np.array(list(map(np.vdot, field, grid.weighted(other.field))))
         phases = np.angle(team.sum(overlaps.view(float)).view(complex))  # they are arbitrary
         field = field * np.exp(1j * phases).reshape(-1, *[1] * grid.dim)
         parts = zip(field, other.field, other.found.components, strict=True)
@@ -126,13 +127,13 @@ def rough_errors(
     place = np.where(np.isnan(place), low, place)
     for share in _COARSER:
         points = tuple(max(round(n * share), 2) for n in mesh.points)
-        if process_grid(points, team.size) is None:
+        if process_grid(mesh.with_points(points).shape, team.size) is None:
             points = tuple(round(n / share) for n in mesh.points)
             share = 1 / share
         cell = mesh.lengths / points
         shift = ((place - low) / cell - (place - low) / mesh.spacing + 0.5) % 1 - 0.5
-        moves = np.where(mesh.walled, 0, shift * cell)
-        other = Mesh.of(np.array(mesh.box) + moves[:, None], points, mesh.walls)
+        moves = np.where(mesh.walled | mesh.is_round, 0, shift * cell)
+        other = mesh.with_box(np.array(mesh.box) + moves[:, None], points)
         coarser = solved_on(other, case, team, state, search=False)
         for name, change in differences(state, figures, coarser, team).items():
             errors[name] = max(errors.get(name, 0), 2 * change / abs(1 / share - 1))

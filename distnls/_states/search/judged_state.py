@@ -82,7 +82,9 @@ class TrappedState:
         grid = fourier.grid
         field = self.field
         series = gauged(fourier, lab_gauge(self.equation.terms.gauge_term, grid.mesh.box))
-        if grid.mesh != self.mesh:
+        if self.mesh.symmetry:  # the grid's own charges may be others
+            series = fourier.on(grid.mesh.with_charges(self.mesh.symmetry.charges).bases)
+        if (grid.mesh.box, grid.mesh.shape) != (self.mesh.box, self.mesh.shape):
             field = carried(self.mesh, field, grid, series.gauge)
         remarks = self.notes, tuple(self.warnings.items())
         return Start(field, self.tails, np.zeros(grid.dim), None, *remarks, series=series)

@@ -187,11 +187,12 @@ def among_rivals(
         patience = 2 * _SCOUTING_ITERATIONS
         loses = creeping_above(best.energy, patience) if are_soft else back_at(energy, best)
         state = minimise(energy, start, _SCOUTING_RESIDUAL, patience, loses)
-        same = _SAME_ENERGY * energy.masses.total * state.scale
+        size = energy.masses.total * state.scale
+        same = _SAME_ENERGY * size
         if state.energy < best.energy - same:
             best = state = _polished(energy, state)
         if not state.settled:  # it may only be turning, and then its energy is good to that
-            same *= _TURNING_RESIDUAL / _SAME_ENERGY
+            same = _TURNING_RESIDUAL * size
         has_arrived = state.settled or (are_soft and state.figures["residual"] < _TURNING_RESIDUAL)
         if has_arrived and all(abs(state.energy - m.energy) > same for m in minima):
             minima.append(_described(energy, state))

@@ -1,11 +1,14 @@
 """A case's state on a given grid, or on the points that it needs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from distnls._arrays import Real
 from distnls._case.case import Case
 from distnls._grids.resolution import ROUGH_POINTS
 from distnls._grids.resources import accuracy, affordable
+from distnls._grids.symmetry.meshes import symmetry_of
 from distnls._mesh import INTERIOR, Mesh, fast_size
 from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Fourier
@@ -32,6 +35,10 @@ _ALIASING_MARGIN = 3  # likewise, the error from the potential's aliasing
 
 def state_on(case: Case, fourier: Fourier, trap: Trap | None = None) -> TrappedState:
     grid = fourier.grid
+    own = replace(grid.mesh, symmetry=symmetry_of(case, of_the_state=True))
+    if own != grid.mesh:  # `initial.factor` adds a charge
+        with Grid(grid.team, own) as other:
+            return state_on(case, Fourier(other), trap)
     if trap is None:
         trap = trap_for(case, grid.team, grid.mesh.box)
     elif trap.box != grid.mesh.box:
@@ -76,7 +83,9 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
     resolution_errors = state.resolution_errors
     # A state that the boundary cuts off has a kink there, which no grid removes.
     cut_off = state.edges > missed
-    cut_off |= mesh.walled & np.greater(mesh.points, ROUGH_POINTS[mesh.dim])  # as at a wall's kink
+    cut_off |= mesh.walled & np.greater(
+        mesh.points, ROUGH_POINTS[mesh.live_dim]
+    )  # as at a wall's kink
     stalled = (missed > before / _LEAST_PROGRESS) & (cut_off | (missed < _TAIL_ROUND_OFF))
     rival = len(state.search.minima) > 1 and state.has_blurred_rival
     tails = np.maximum(state.tails, np.where(cut_off, 0, state.plain_tails / _PLAIN_TAIL_MARGIN))
@@ -95,7 +104,9 @@ def _finer_mesh(state: TrappedState, before: Real, level: float) -> Mesh:
         worst = np.max(excess * (refine & ~resolution_errors.stuck))
         waits = (worst > _FAR_COARSER) & (excess < worst / _FAR_COARSER)
     wanted = np.maximum(np.where(refine, factors * mesh.points, 0), seen) * ~waits
-    wanted = np.where(resolution_errors.stuck, np.minimum(wanted, ROUGH_POINTS[mesh.dim]), wanted)
+    wanted = np.where(
+        resolution_errors.stuck, np.minimum(wanted, ROUGH_POINTS[mesh.live_dim]), wanted
+    )
     points = [fast_size(m) if m > n else n for m, n in zip(wanted, mesh.points, strict=True)]
     return mesh.with_points(points)
 

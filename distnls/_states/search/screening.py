@@ -145,9 +145,11 @@ def _coarse_mesh(energy: Functional, best: Minimiser, roton: float) -> Mesh | No
         top = max(k[falling][np.argmax(needed)] / INTERIOR, _HARMONICS * roton)
         count = max(top * mesh.lengths[axis] / np.pi, _FEWEST_ON_AN_AXIS)
         points.append(min(fast_size(count), mesh.points[axis]))
-    if _LEAST_SAVING * np.prod(points) > mesh.size:
+    if _LEAST_SAVING * mesh.with_points(points).size > mesh.size:
         return None
-    while process_grid(points, energy.grid.team.size) is None:  # the state's own points do fit
+    while (
+        process_grid(mesh.with_points(points).shape, energy.grid.team.size) is None
+    ):  # the state's own points do fit
         axis = min((n, a) for a, n in enumerate(points) if n < mesh.points[a])[1]
         points[axis] = min(fast_size(points[axis] + 1), mesh.points[axis])
     return mesh.with_points(points)

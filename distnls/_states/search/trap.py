@@ -1,5 +1,6 @@
 """The search for a case's ground state or stationary state, one grid at a time."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from distnls._formulas.feature_finders import INSTANT, FeatureMap
 from distnls._formulas.functions import variables_at
 from distnls._grids.resolution import ROUGH_POINTS, Resolution
 from distnls._grids.resources import UNUSABLE, accuracy, first_mesh, require_room
+from distnls._grids.symmetry.meshes import mesh_for
+from distnls._grids.symmetry.refusals import require_symmetry
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._numbers import CRITICAL_POWER
 from distnls._parallel.resample import carried
@@ -42,17 +45,18 @@ from distnls._states.solitons.branch import weights_text
 from distnls._states.solitons.radial import unit_profile
 from distnls._states.solvers.descent import Minimiser, minimise
 from distnls._states.solvers.newton import VANISHED, Newton
+from distnls._states.solvers.stability import symmetry_breaking_number
 from distnls._states.starts.guesses import guessed_field, mesh_for_the_guess, no_state_nearby
 from distnls._states.starts.waves import wave_starts
 
 _SHALLOW = 0.03  # of the state's own energies: a well shallower than this changes no winner
 METASTABLE = "metastable"
+SYMMETRIC = "a minimum within its symmetry"
 _CONTENDS = 3e-4  # of its own energies: a coarse grid's state this much higher may yet win
 _MOST_POINTS_TO_LIST = 2**16  # on more, those that cannot win are not worth refining
 _MOST_POINTS_TO_ROUND_OFF = 2**16  # on so few, a state's last digits cost little
-_RESIDUAL_SHARE = (
-    10  # of the accuracy's square: a mode 1000 times softer than the state then meets it
-)
+# Times the accuracy's square: a mode 1000 times softer than the state then meets the accuracy.
+_RESIDUAL_FACTOR = 10
 _LOST_TAIL = 0.03  # of the L² norm: with so much at the top wavenumbers, the grid holds no state
 _LEAST_OVERLAP = 0.5  # a stationary state less like its guess is warned of
 _PAST_THE_VALLEYS = 2  # times the wavenumber at which the dispersion is least: the first grid's top
@@ -97,6 +101,8 @@ class Trap:
         self._feature_map: tuple[float, FeatureMap] | None = None
         with team.agreed():
             self.equation = self._pose()
+            if team.is_root:
+                require_symmetry(self._start or case, self.equation, of_the_state=True)
             # The state's equation holds these as they are at the start.
             held = further_terms(case, case.initial.state).whole_field
             is_driven = any(term.time_dependent for term in held)
@@ -144,10 +150,10 @@ class Trap:
         own = self.equation.mesh_of_arrays
         if own and own.box == self.box and process_grid(own.points, self._team.size):
             require_room(self._case, own, self._team)
-            return Mesh(own.box, own.points, self._case.walls)
+            return mesh_for(self._case, own.box, own.points)
         if self._start:
             return mesh_for_the_guess(self._start, self._team)
-        mesh = first_mesh(self._case, self._team)
+        mesh = first_mesh(self._case, self._team, of_the_state=True)
         if self._scouted is None:
             top = _PAST_THE_VALLEYS * self.equation.dispersion.lowest_wavenumber()
             points = np.maximum(mesh.lengths * top / np.pi, mesh.points)
@@ -202,7 +208,8 @@ class Trap:
             found = Search(known, []) if known else self._among_starts(energy, None)
         if guess is not None:
             closeness = overlap(energy, found.best.field, guess)
-        return self._judged(energy, found, closeness)
+        state = self._judged(energy, found, closeness)
+        return self._beyond_the_symmetry(energy, state) if search else state
 
     def search_beside(self, fourier: Fourier, state: TrappedState) -> TrappedState:
         if self._has_collapsed(state.found):
@@ -217,13 +224,31 @@ class Trap:
         if self._start:
             guess = guessed_field(self._start, energy.fourier)
             closeness = overlap(energy, found.best.field, guess)
-        return self._judged(energy, found, closeness)
+        return self._beyond_the_symmetry(energy, self._judged(energy, found, closeness))
+
+    def _beyond_the_symmetry(self, energy: Functional, state: TrappedState) -> TrappedState:
+        """Say what a minimum among the round states is worth among all."""
+        is_sure = energy.has_one_minimum and not self.is_guessed
+        if not state.mesh.symmetry or self._is_stationary or is_sure or self.is_lost(state):
+            return state
+        best = state.search.best
+        number = symmetry_breaking_number(energy, best.field, state.found, best.scale)
+        if number is None:
+            text = "No small change that breaks the symmetry lowers the energy; a large one may."
+            return replace(state, remarks=(*state.remarks, text))
+        text = (
+            f"The state is a minimum only among those with its symmetry: a change with the angular "
+            f"number {number} lowers its energy. For the true minimum, remove grid.symmetry."
+        )
+        if self.is_guessed:
+            return replace(state, remarks=(*state.remarks, text), label=SYMMETRIC)
+        return replace(state, doubts=state.doubts | {"symmetry": text})
 
     def _functional(self, fourier: Fourier) -> Functional:
         energy = Functional(fourier, self.equation, self._masses)
         if not self._is_exact and fourier.grid.mesh.size > _MOST_POINTS_TO_ROUND_OFF:
             energy.settled_residual = max(
-                _RESIDUAL_SHARE * accuracy(self._case) ** 2, LEAST_RESIDUAL
+                _RESIDUAL_FACTOR * accuracy(self._case) ** 2, LEAST_RESIDUAL
             )
         if energy.matrix.is_frustrated and not (self._is_stationary or self.is_guessed):
             energy.is_complex = True
@@ -393,7 +418,9 @@ class Trap:
             return unseen[np.zeros(len(unseen), dtype=bool)]
         unseen = unseen[unseen.height > _SHALLOW * best.scale]
         if unseen.rough.any():  # a jump is tall at every spacing
-            unseen = unseen[unseen.spacing > (mesh.lengths / ROUGH_POINTS[mesh.dim])[unseen.axis]]
+            unseen = unseen[
+                unseen.spacing > (mesh.lengths / ROUGH_POINTS[mesh.live_dim])[unseen.axis]
+            ]
         if not len(unseen) or self.equation.terms.spatial:
             return unseen
         fills = unseen.sides[:-1] > mesh.lengths[:, None] / _FILLING

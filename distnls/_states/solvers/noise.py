@@ -14,7 +14,7 @@ _SPLITMIX64 = (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 0x9E3779B
 def value_numbers(grid: Grid, components: int) -> Values:
     """Of this rank's values, in the whole state."""
     indices = np.ix_(range(components), *(range(part.start, part.stop) for part in grid.region))
-    return np.asarray(np.ravel_multi_index(indices, (components, *grid.mesh.points)))
+    return np.asarray(np.ravel_multi_index(indices, (components, *grid.mesh.shape)))
 
 
 def noise(grid: Grid, components: int, seed: int) -> Real:

@@ -6,14 +6,17 @@ curvature, which LOBPCG finds from noise.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 
+from distnls._diagnostics.distributions import Distributions
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.hessian import Hessian
 from distnls._states.energy.preconditioner import Preconditioner
+from distnls._states.energy.sectors import SectorHessian, last_doubtful_number
 from distnls._states.journal.entries import Iterate
 from distnls._states.journal.tasks import Task
 from distnls._states.solvers.descent import Minimiser, minimise
@@ -104,10 +107,50 @@ def least_curvature(
             rough += 1j * noise(energy.grid, len(u), 1)
         return eased(eased(rough))
 
+    task = Task("test of stability", energy, u, np.iscomplexobj(u))
+    return _by_lobpcg(energy, task, start, image, eased)
+
+
+def symmetry_breaking_number(
+    energy: Functional, state: Values, found: Distributions, scale: float
+) -> int | None:
+    """The first angular number of a change that lowers a round state's energy. Collective."""
+    u = energy.normalised(state)
+    whole = Hessian(energy, u.astype(complex), energy.chemical_potentials(u))
+    least = max(_FALLING, _PINNING * energy.energy_in_the_tail(u) / (energy.masses.total * scale))
+    for number in range(1, last_doubtful_number(whole, found) + 1):
+        if _least_in_a_sector(SectorHessian(whole, number), scale) < -least:
+            return number
+    return None
+
+
+def _least_in_a_sector(sector: SectorHessian, scale: float) -> float:
+    energy = sector.energy
+
+    def eased(change: Values) -> Values:
+        change = sector.preconditioned(change, scale)
+        return np.asarray(change / math.sqrt(energy.inner(change, change)))
+
+    def start() -> Values:
+        real, imaginary = (noise(energy.grid, len(sector.u), seed) for seed in range(2))
+        return eased(eased(real + 1j * imaginary))
+
+    task = Task("test of stability", energy, sector.state, sector.number, "sector")
+    return _by_lobpcg(energy, task, start, lambda change: sector(change) / scale, eased)[0]
+
+
+def _by_lobpcg(
+    energy: Functional,
+    task: Task,
+    start: Callable[[], Values],
+    image: Callable[[Values], Values],
+    eased: Callable[[Values], Values],
+) -> tuple[float, Values]:
+    """The least eigenvalue of `image`, and its vector. `eased` preconditions, and normalises."""
+
     def iterate() -> Iterate:
         return Iterate(basis, {"steps": steps})
 
-    task = Task("test of stability", energy, u, np.iscomplexobj(u))
     basis = list(task.resumed.fields) if task.resumed else [start()]
     steps = task.resumed.record["steps"] if task.resumed else 0
     images = list(map(image, basis))
@@ -120,7 +163,7 @@ def least_curvature(
         basis.append(eased(residual))
         images.append(image(basis[-1]))
         steps += 1
-        task.stepped(size, _CONVERGED, len(basis) * len(u), iterate)
+        task.stepped(size, _CONVERGED, len(basis) * len(basis[0]), iterate)
     del basis[1:]
     task.finish(iterate)
     return curvature, basis[0]

@@ -45,7 +45,7 @@ def guessed_field(case: Case, fourier: Fourier, may_vanish: bool = False) -> Com
 
 def mesh_for_the_guess(case: Case, team: Team) -> Mesh:
     data = case_of_the_guess(case)
-    mesh = first_mesh(case, team)
+    mesh = first_mesh(case, team, of_the_state=True)
     with _under_its_own_key(case):
         if data.initial and data.initial.file:
             points = team.on_root(lambda: points_for_file(data, GUESS_ACCURACY))

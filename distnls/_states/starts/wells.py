@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distnls._arrays import Flags, Real, open_mesh
-from distnls._bases import NEUMANN
+from distnls._bases.straight import NEUMANN
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.functional import Functional
 
@@ -121,12 +121,15 @@ def _gaussian_energies(energy: Functional, width: float) -> Real:
 
 def _blurred(energy: Functional, heights: Real, width: float) -> Real:
     blur = partial(_blur, width=width, energy=energy)
-    if not energy.grid.mesh.walls:
+    grid = energy.grid
+    if not (grid.mesh.walls or grid.mesh.symmetry):
         return np.asarray(energy.filtered(heights, blur)[0])
-    work = energy.grid.new_field(1)
-    work[...] = heights
-    energy.fourier.free.filter(work, blur)
-    return np.asarray(work[0].real)
+    # At a rim the modes vanish, which must make no well there.
+    rim = float(grid.team.max(heights.max(initial=-np.inf))) if grid.mesh.symmetry else 0.0
+    work = grid.new_field(1)
+    work[...] = heights - rim
+    energy.fourier.for_any_field.filter(work, blur)
+    return np.asarray(work[0].real + rim)
 
 
 def _blur(k2: Real, width: float, energy: Functional) -> Real:
@@ -140,6 +143,8 @@ def neighbours(energy: Functional, values: Real, width: float) -> tuple[Flags, F
     marked = energy.grid.new_field(1)
     marked[...] = values
     for sweep in energy.fourier.plain.there_and_back(marked):
+        if sweep.n == 1:
+            continue
         cells = math.ceil(min(width / energy.grid.mesh.spacing[sweep.axis], sweep.n / 4))
         for _, block in sweep.blocks(marked):
             line = block.real

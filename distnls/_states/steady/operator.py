@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
 from distnls._arrays import Complex, Real, open_mesh
-from distnls._formulas.functions import variables_at
+from distnls._diagnostics.conserved import variables_on
 from distnls._parallel.gauged import gauged, summed_over_axes
 from distnls._parallel.spectral.transform import times, whole_transform
 from distnls._parallel.sweeps import Fourier
@@ -47,11 +47,13 @@ class SteadyOperator:
         self.fourier = gauged(fourier, lab_gauge(equation.terms.gauge_term, grid.mesh.box))
         self._transform = whole_transform(grid)
         self._overall = equation.terms.overall_factor
-        self._at = variables_at(open_mesh(grid.axes), 0.0)
+        self._at = variables_on(grid, open_mesh(grid.axes), 0.0)
         self._weight = grid.mesh.cell / equation.epsilon**grid.dim
         self._operators = [term.on(grid) for term in equation.terms.whole_field]
         with grid.team.agreed():
-            self.symbol = self._overall * equation.dispersion.symbol(self._transform.wavenumbers, 0)
+            self.symbol = self._overall * self._transform.symbol(
+                partial(equation.dispersion.symbol, t=0)
+            )
             self.potential = np.array(
                 [
                     potential(open_mesh(grid.axes), 0.0) if 0 not in grid.shape else []
@@ -67,11 +69,13 @@ class SteadyOperator:
 
     def products(self, first: Values, second: Values) -> Real:
         """ε^−N Re ∫ ā b, by component."""
-        own = [np.vdot(a, b).real for a, b in zip(first, second, strict=True)]
+        own = [np.vdot(a, self.grid.weighted(b)).real for a, b in zip(first, second, strict=True)]
         return self._weight * self.grid.team.sum(own)
 
     def inner(self, first: Values, second: Values) -> float:
-        return self._weight * float(self.grid.team.sum(np.vdot(first, second).real))
+        return self._weight * float(
+            self.grid.team.sum(np.vdot(first, self.grid.weighted(second)).real)
+        )
 
     def norm(self, u: Values) -> float:
         return float(np.sqrt(self.inner(u, u)))

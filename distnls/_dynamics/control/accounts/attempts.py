@@ -7,7 +7,7 @@ from distnls._case.case import Case
 from distnls._dynamics.control.accounts.disturbances import GridErrors, scattered_rounding
 from distnls._dynamics.stepping.marching import Clock
 from distnls._dynamics.stepping.schemes import Scheme
-from distnls._mesh import fast_size
+from distnls._mesh import Mesh, fast_size
 
 _MARGIN = 3.0  # under the tolerance, at which a new attempt is meant to end
 _LEAST_TIGHTENING = 10.0  # less would be lost in the estimate's own scatter
@@ -62,7 +62,7 @@ class Attempt:
         error: float,
         tolerance: float,
         scheme: Scheme,
-        points: tuple[int, ...],
+        mesh: Mesh,
         sources: GridErrors,
     ) -> "Attempt | None":
         """One that could hold the tolerance, where this has that `error`. None if there is none."""
@@ -78,7 +78,7 @@ class Attempt:
             room, (step_errors + grid_errors) / max(scattered_rounding(stages), _TIGHTEST_STEPS)
         )
         needed = math.log(_MARGIN * error / tolerance) + self._growth_ahead(clock, error)
-        work = (math.prod(points) + _LEG_OVERHEAD) * stages * runs
+        work = (mesh.size + _LEG_OVERHEAD) * stages * runs
         hopeless = needed > math.log(_BENEFIT_OF_THE_DOUBT * max(room, 1.0))
         # A first failure does not tell exponential growth from a power of t.
         limit = _SLIGHT_WORK if self.lost_at else _GREAT_WORK
@@ -100,12 +100,13 @@ class Attempt:
             chooses_scheme=self.chooses_scheme,
             step_aim=max(min(target, step_errors / math.sqrt(tightening)), _TIGHTEST_STEPS),
             grid_level=max(min(target, grid_errors / math.sqrt(tightening)), _TIGHTEST_GRID),
-            most_points=_MORE_POINTS[len(points)] * math.prod(points),
+            most_points=_MORE_POINTS[mesh.live_dim] * mesh.size,
             tightening=tightening,
             lost_at=[*self.lost_at, clock.t],
             shares=self.shares,
             least_points=[
-                fast_size(FINER * n) if more else n for n, more in zip(points, short, strict=True)
+                fast_size(FINER * n) if more else n
+                for n, more in zip(mesh.points, short, strict=True)
             ],
         )
 

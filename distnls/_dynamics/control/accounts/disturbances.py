@@ -8,10 +8,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy import fft
 
 from distnls._arrays import Complex, Flags, Real, open_mesh, quotient, slabs
-from distnls._bases import Basis, WalledBasis
 from distnls._diagnostics.distributions import Distributions, in_the_tail, near_the_faces
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher
 from distnls._parallel.grid import Grid
@@ -163,7 +161,7 @@ def _disturb(
     """
     screens = []
     phases = []
-    for axis, (n, own) in enumerate(zip(grid.mesh.points, grid.region, strict=True)):
+    for axis, (n, own) in enumerate(zip(grid.mesh.shape, grid.region, strict=True)):
         screens.append(1j * _screen(found, axis, masses[:, axis], random)[own])
         phases.append(np.exp(2j * np.pi * random.random(n))[own])
     phases[0] *= math.sqrt(masses[Kind.ANYWHERE].sum() / np.prod(grid.mesh.lengths))
@@ -175,11 +173,13 @@ def _disturb(
 def _screen(found: Distributions, axis: int, masses: Real, random: np.random.Generator) -> Real:
     basis = found.mesh.bases[axis]
     n = basis.count
+    if n == 1:
+        return np.zeros(1)
     wavenumbers = np.abs(found.mesh.wavenumbers(axis))
     noise = random.normal(size=n)
     top = max(_width_of_the_spectrum(found, axis), wavenumbers[1])
     bands = {Kind.RESOLVED: wavenumbers <= _WITH_ITS_END * top, Kind.TAIL: in_the_tail(basis)}
-    shapes = {kind: _within(band, noise, basis) for kind, band in bands.items() if masses[kind]}
+    shapes = {kind: basis.within(band, noise) for kind, band in bands.items() if masses[kind]}
     shapes[Kind.EDGE] = random.choice([-1.0, 1.0]) * near_the_faces(basis)
     screen = np.zeros(n)
     for kind, shape in shapes.items():
@@ -190,16 +190,10 @@ def _screen(found: Distributions, axis: int, masses: Real, random: np.random.Gen
     return screen
 
 
-def _within(band: Flags, noise: Real, basis: Basis) -> Real:
-    if isinstance(basis, WalledBasis):  # in cosines, so that the field keeps its parity
-        return np.asarray(fft.idct(fft.dct(noise) * band))
-    return np.fft.irfft(np.fft.rfft(noise) * band[: len(noise) // 2 + 1], len(noise))
-
-
 def _width_of_the_spectrum(found: Distributions, axis: int) -> float:
     if not found.total:
         return 0.0
     wavenumbers = found.mesh.wavenumbers(axis)
     shares = found.spectra[axis] / found.total
-    mean = 0.0 if found.mesh.walled[axis] else shares @ wavenumbers
+    mean = 0.0 if found.mesh.bases[axis].stands else shares @ wavenumbers
     return 3 * math.sqrt(shares @ (wavenumbers - mean) ** 2)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distnls._arrays import Real
+from distnls._bases.basis import MARGIN
 from distnls._diagnostics.distributions import Distributions
-from distnls._mesh import MARGIN
 
 
 @dataclass
@@ -35,7 +35,7 @@ class GuardState:
     observable_errors: dict[str, float] = field(default_factory=dict)  # the worst that warned
     floors: dict[str, float] = field(default_factory=dict)  # of the last figures that are too small
     margins: list[float] = field(default_factory=list)  # the share of each axis that is its edge
-    blow_up: list[float] = field(default_factory=list)  # its time and that time's error, if seen
+    blow_up: list[float] = field(default_factory=list)  # its time and its rate, each with its error
     ripple_frequency: float = 0.0  # on a background that may be unstable
     growth_rate: float = 0.0  # of the ripple that grows fastest there
     growths: list[list[float]] = field(default_factory=list)  # see `points_at_this_pace`

@@ -1,5 +1,6 @@
 """The dispersion's share of ∂t φ̂, L φ̂, in a basis of the components that makes it diagonal."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class LinearPart:
 
     def __init__(self, transform: WholeTransform, equation: Equation) -> None:
         self._dispersion = equation.dispersion
-        self._wavenumbers = transform.wavenumbers
+        self._transform = transform
         self._factor = equation.terms.overall_factor / (1j * equation.epsilon)
         self._basis: Complex | None = None
         self._inverse: Complex | None = None
@@ -44,10 +45,13 @@ class LinearPart:
     def out_of_basis(self, modes: Complex) -> Complex:
         return modes if self._basis is None else times(self._basis, modes)
 
+    def _symbol(self, t: float) -> Complex:
+        return np.asarray(self._transform.symbol(partial(self._dispersion.symbol, t=t)))
+
     def _choose_basis(self, t: float) -> None:
         if not self._dispersion.links:
             return
-        matrices = np.moveaxis(self._dispersion.symbol(self._wavenumbers, t), (0, 1), (-2, -1))
+        matrices = np.moveaxis(self._symbol(t), (0, 1), (-2, -1))
         _, vectors = np.linalg.eigh(matrices + matrices.conj().swapaxes(-1, -2))
         inverse = vectors.conj().swapaxes(-1, -2)
         self._is_exact = not self.time_dependent
@@ -65,7 +69,7 @@ class LinearPart:
         self._inverse = np.ascontiguousarray(np.moveaxis(inverse, (-2, -1), (0, 1)))
 
     def _rates_at(self, t: float) -> Rates:
-        symbol = self._dispersion.symbol(self._wavenumbers, t)
+        symbol = self._symbol(t)
         if self._basis is None or self._inverse is None:
             are_alike = all(np.array_equal(own, symbol[0]) for own in symbol[1:])
             return Rates(self._factor * (symbol[:1] if are_alike else symbol), None)

@@ -1,5 +1,6 @@
 """The potentials W_j of a nonlocal term, on one grid."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,11 +9,12 @@ from distnls._arrays import Complex, Real, densities
 from distnls._kernels.fields import fill_density, turn_by
 from distnls._parallel.convolver import Access, Convolver
 from distnls._parallel.grid import Grid
+from distnls._parallel.round.convolver import RoundConvolver
 from distnls._physics.interfaces.term import Linearisation, Values
 from distnls._physics.interfaces.whole_field import FieldOperator
 from distnls._physics.terms.interaction.channels import Channel, channels_of
 from distnls._physics.terms.interaction.kernel import Kernel
-from distnls._physics.terms.interaction.multipliers import Lattice, multiplier_of
+from distnls._physics.terms.interaction.multipliers import Lattice, multiplier_of, round_multiplier
 from distnls._physics.terms.interaction.strength import Strength
 
 _SAME_DENSITY = 1e-14  # relative: what a state's arithmetic changes by round-off alone
@@ -22,14 +24,22 @@ class MeanField(FieldOperator):
     """It is cheap to make, as the grid keeps the multiplier."""
 
     def __init__(
-        self, grid: Grid, kernel: Kernel, strength: Strength, periodic: bool, epsilon: float
+        self,
+        grid: Grid,
+        kernel: Kernel,
+        strength: Strength,
+        periodic: bool,
+        epsilon: float,
+        number: int = 0,
     ) -> None:
+        """On a round grid, its densities have that angular `number`."""
         super().__init__(grid)
+        self._in_sector = partial(MeanField, grid, kernel, strength, periodic, epsilon)
         self._strength = strength
         self._epsilon = epsilon
-        self._n = grid.mesh.points[-1]
-        key = kernel, periodic, epsilon
-        convolver = grid.kept(key, partial(self._convolver, kernel, periodic))
+        self._n = grid.mesh.shape[-1]
+        key = kernel, periodic, epsilon, number
+        convolver = grid.kept(key, partial(self._convolver, kernel, periodic, number))
         self._convolve = grid.stopwatch.timed("convolution", convolver)
         self._channels = self._channels_at([0.0])
         self._last_height = np.zeros(()), np.zeros(())
@@ -84,7 +94,7 @@ class MeanField(FieldOperator):
         return self._height(u) * u
 
     def energy_of_state(self, u: Values) -> float:
-        own = float(np.sum(self._height(u) * densities(u))) / 2
+        own = float(np.sum(self.grid.weighted(self._height(u) * densities(u)))) / 2
         return float(self.grid.team.sum(own)) * self.grid.mesh.cell
 
     def linearised(self, u: Values, change: Values) -> Values:
@@ -92,6 +102,9 @@ class MeanField(FieldOperator):
 
     def linearisation(self, u: Values) -> Linearisation:
         return Linearisation(partial(self._response, u), self._height(u))
+
+    def response_in_sector(self, u: Values, number: int) -> Callable[[Values], Values]:
+        return partial(self._in_sector(number)._response, u)
 
     def _channels_at(self, times: list[float]) -> list[Channel]:
         """Their receivers are by time and component. One rank counts them, so that all agree."""
@@ -123,7 +136,7 @@ class MeanField(FieldOperator):
 
     def _overlaps(self, field: Complex, rows: slice, buffer: Real) -> Real:
         """Of each component's density with a convolution, on some lines."""
-        rho = densities(self._lines(field)[:, rows])
+        rho = self.grid.weighted(densities(self._lines(field)[:, rows]))
         return np.asarray(np.sum(buffer[:, : self._n] * rho, axis=(1, 2)))
 
     def _response(self, u: Values, change: Values) -> Values:
@@ -144,11 +157,27 @@ class MeanField(FieldOperator):
         fill = partial(fill_density, self._lines(field), sources)
         return lambda rows, buffer: fill(rows.start, buffer)
 
-    def _convolver(self, kernel: Kernel, periodic: bool) -> Convolver:
+    def _convolver(self, kernel: Kernel, periodic: bool, number: int) -> Convolver | RoundConvolver:
         grid = self.grid
         grid.load_kernels(fill_density, turn_by)
+        if grid.mesh.symmetry:
+            return self._round_convolver(kernel, number)
         convolver = Convolver(grid, padded=not periodic)
         sides = grid.mesh.lengths / self._epsilon
         modes = Lattice(sides, grid.mesh.points, periodic, convolver.modes)
         convolver.set_multiplier(multiplier_of(kernel, modes, grid.team))
         return convolver
+
+    def _round_convolver(self, kernel: Kernel, number: int) -> RoundConvolver:
+        mesh = self.grid.mesh
+        epsilon = self._epsilon
+        sides = mesh.lengths[mesh.live_axes] / epsilon
+        make = partial(
+            round_multiplier, kernel, sides, epsilon * mesh.top_wavenumbers[mesh.live_axes]
+        )
+        multiplier, reach = self.grid.kept((kernel, epsilon), partial(self.grid.team.on_root, make))
+
+        def scaled(along: Real, upwards: Real) -> Real:
+            return multiplier(epsilon * along, epsilon * upwards)
+
+        return RoundConvolver(self.grid, scaled, epsilon * reach, number)

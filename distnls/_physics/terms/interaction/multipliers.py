@@ -174,6 +174,27 @@ def _tabulated(kernel: Kernel, modes: Lattice, odd: bool = False) -> tuple[Panel
     return refined(transform, np.linspace(least, top, 3), coarse, _MOST_TABLE_PANELS), reach
 
 
+def round_multiplier(kernel: Kernel, sides: Real, tops: Real) -> tuple[Callable[..., Real], float]:
+    """Of the wavenumbers along a ray and along z, for K cut off at the diagonal; and its reach."""
+    if kernel.name is None or kernel.dim == 2:
+        counts = tuple(np.ceil(sides * tops / np.pi).astype(int).tolist())
+        table, reach = _tabulated(kernel, Lattice(sides, counts, False, []))
+        return partial(_of_the_modulus, table), reach
+    reach = math.hypot(*sides)
+    return partial(_of_a_named_kernel_in_a_ball, kernel.name, reach), reach
+
+
+def _of_the_modulus(table: Panels, along: Real, upwards: Real) -> Real:
+    return np.asarray(table(np.hypot(along, upwards)))
+
+
+def _of_a_named_kernel_in_a_ball(name: str, radius: float, along: Real, upwards: Real) -> Real:
+    coulomb = 2 * np.pi * (radius * np.sinc(np.hypot(along, upwards) * radius / 2 / np.pi)) ** 2
+    if name == "dipolar":
+        return np.asarray(upwards**2 * coulomb - 4 * np.pi / 3)
+    return np.asarray(coulomb / (4 * np.pi) if name == "poisson" else coulomb)
+
+
 def _of_an_uneven_kernel(kernel: Kernel, modes: Lattice, team: Team) -> Complex:
     """From the cosine and sine transforms of its two halves. A real line's modes have k ≥ 0."""
     values = np.zeros(modes.shape, dtype=complex)

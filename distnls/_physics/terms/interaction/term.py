@@ -122,6 +122,14 @@ class Interaction(FieldTerm):
     def takes_walls(self, axis: int) -> bool:
         return False
 
+    def symmetry_obstacle(self, has_axis: bool) -> str | None:
+        if self.periodic:
+            return "is periodic, and the box's images are not round"
+        is_upright = has_axis and self.kernel.name == "dipolar" and not any(self.kernel.axis[:2])
+        if not (self.kernel.is_radial or is_upright):
+            return "on a round grid it takes a kernel of r alone, or in a cylinder dipoles along z"
+        return None
+
     def periodic_axes(self, box: Box) -> list[bool]:
         return [self.periodic] * len(box)
 

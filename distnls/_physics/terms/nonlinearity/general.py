@@ -22,6 +22,7 @@ from distnls._physics.interfaces.local import (
     evaluated,
     probed,
     require_real,
+    summed,
     surer,
     with_densities,
 )
@@ -75,7 +76,7 @@ class Nonlinearity(LocalTerm):
         return self.heights(densities(phi), at) * phi
 
     def energy(self, phi: Values, at: Variables) -> float:
-        return float(self.energy_density(densities(phi), at).sum())
+        return summed(self.energy_density(densities(phi), at), at)
 
     def energy_density(self, rho: Real, at: Variables) -> Real:
         """F = ∫₀¹ Σ ρ_j f_j(sρ) ds, which has ∂F/∂ρ_j = f_j."""

@@ -8,6 +8,7 @@ from distnls._arrays import Real, densities
 from distnls._formulas.formula import Formula, applied
 from distnls._formulas.functions import Variables
 from distnls._numbers import CRITICAL_POWER
+from distnls._physics.interfaces.local import SHARES, summed
 from distnls._physics.interfaces.term import Values
 from distnls._physics.terms.nonlinearity.general import Nonlinearity
 
@@ -43,9 +44,9 @@ class PowerLaw(Nonlinearity):
         from distnls._kernels.fields import density_moment  # reading a run needs no compiler
 
         moment = density_moment(np.asarray(phi, dtype=complex).ravel(), self.p)
-        if not _LEAST_MOMENT < moment < 1 / _LEAST_MOMENT:
+        if SHARES in at or not _LEAST_MOMENT < moment < 1 / _LEAST_MOMENT:
             rho = densities(phi)
-            return float(np.sum(self.heights(rho, at) * rho)) / (self.p + 1)
+            return summed(self.heights(rho, at) * rho, at) / (self.p + 1)
         return self.g / (self.p + 1) * moment
 
     def gaussian_energy(self, peaks: Real, at: Variables) -> Any:

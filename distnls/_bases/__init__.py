@@ -1,0 +1,1 @@
+"""The functions in which a field is expanded along each axis."""
