@@ -1,5 +1,6 @@
 """Run the races, and print Markdown tables. Every ratio is the median over interleaved rounds."""
 
+import itertools
 import logging
 import math
 import platform
@@ -13,6 +14,9 @@ from typing import Any
 
 import numpy as np
 from trials.launch import ENVIRONMENT, command_line, json_from
+
+import distnls
+from distnls._case.case_file import changed
 
 Row = tuple[Any, ...]
 
@@ -280,6 +284,24 @@ def terms() -> Iterator[Row]:
     )
 
 
+def symmetry() -> Iterator[Row]:
+    yield "points", "whole grid, ms a stage", "radial", "cylindrical"
+    for n in 64, 128:
+        case = distnls.Case(
+            equation={"epsilon": 1, "p": 1, "g": 5, "potential": "r^2/2"},
+            initial={"formula": "exp(-r^2/2)"},
+            grid={"box": [[-8, 8]] * 3, "points": [n] * 3},
+            time={"end": 0.2, "step": 0.002, "method": "strang"},
+            output={"samples": 1, "snapshots": 0},
+        )
+        times: dict[str | None, list[float]] = {None: [], "radial": [], "cylindrical": []}
+        for _, kind in itertools.product(range(5), times):
+            summary = distnls.run(changed(case, {"grid.symmetry": kind})).summary
+            times[kind].append(summary["stepping_seconds"] / summary["steps"])
+        whole, *others = times.values()
+        yield f"{n}³", milliseconds(whole), *(ratio(whole, own) for own in others)
+
+
 def release() -> Iterator[Row]:
     from benchmarks.cases import RELEASE, races
 
@@ -348,6 +370,7 @@ SECTIONS = {
         threads,
         steps,
         terms,
+        symmetry,
         xmds,
         rotating,
         gravity,

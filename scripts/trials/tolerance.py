@@ -20,13 +20,14 @@ import numpy as np
 import tomli_w
 
 import distnls
-from trials import windows
+from trials import bounded, windows
 from trials.crossed import cases, judge
 from trials.families import SEEDS, problem_of
 from trials.wider import cases as wider_cases
 from trials.wider import judge as wider_judge
 
-_PARTS = (cases, judge), (windows, windows), (wider_cases, wider_judge)  # each draws, and judges
+# Each draws, and judges.
+_PARTS = (cases, judge), (windows, windows), (wider_cases, wider_judge), (bounded, bounded)
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def trial(seed: int, folder: Path) -> Outcome:
     return Outcome(family, ratio, problem.smooth, run.case, dict(run.summary))
 
 
-def main(count: int = wider_cases.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
+def main(count: int = bounded.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
     logging.disable(logging.WARNING)
     seeds = range(first, first + count * stride, stride)
     of_families = [seed for seed in seeds if seed < SEEDS]

@@ -1,13 +1,17 @@
 """Runs on a ray or a half plane, against closed forms and against the whole grid."""
 
+import h5py
 import numpy as np
 import pytest
+from benchmarks import xmds
 from helpers import case_of, distance, ends, orders, quiet_run, stop_once
 from scipy.special import gammainc
+from trials import bounded
 
 import distnls
 from distnls._bases.radial import radial_basis
 from distnls._case.case_file import changed
+from distnls._round_field import in_whole_space
 
 SHAPES = [("radial", 2), ("radial", 3), ("cylindrical", 3)]
 FIGURES = ("mass", "energy", "center", "width", "momentum", "angular_momentum", "peak")
@@ -95,7 +99,11 @@ PLANAR = {
         ["exp(-r^2/2)", 0],
         {"equation.damping": 0.05},
     ),
-    "quartic dispersion": ({**TRAP, "dispersion": "1 + k^2/2 + k^4/2000"}, "exp(-r^2/2)", {"time.end": 0.3}),
+    "quartic dispersion": (
+        {**TRAP, "dispersion": "1 + k^2/2 + k^4/2000"},
+        "exp(-r^2/2)",
+        {"time.end": 0.3},
+    ),
     "kernel": (TRAP, "(x + i*y)*exp(-r^2/2)", {"interaction": {"kernel": "exp(-r^2)"}}),
     "logarithm": (TRAP, "exp(-r^2/2)", {"interaction": {"kernel": "poisson", "strength": -3}}),
 }
@@ -267,3 +275,31 @@ def test_check_tells_of_a_symmetry_and_of_steep_walls(caplog, changes, hint):
         distnls.check(case)
     output = caplog.text
     assert hint in output if hint else "symmetry" not in output and "walls" not in output
+
+
+@pytest.mark.system
+def test_walls_against_xmds2(tmp_path):
+    theirs = xmds.xmds('algorithm="RK9" steps="400"', tmp_path / "xmds", "walls")()[1]
+    equation = {"g": 2, "p": 1, "potential": "cos(pi*x/3)"}
+    data = {"formula": "exp(-r^2 + 3*i*x - 2*i*y)"}
+    case = case_of(equation, data, 6, [96, 80], 2, 2, step=0.005, method="rkn-6")
+    assert distance(ends(changed(case, {"grid.walls": ["dirichlet", "neumann"]}))[2], theirs) < 1e-7
+
+
+@pytest.mark.system
+def test_a_vortex_against_xmds2s_bessel_grid(tmp_path):
+    """Its nodes are the zeros of J₁."""
+    theirs = xmds.xmds('algorithm="RK9" steps="1000"', tmp_path / "xmds", "bessel")()[1]
+    with h5py.File(tmp_path / "xmds" / "final.h5") as file:
+        radii = file["1/r"][:]
+    case = round_case(
+        "radial", 2, TRAP | {"g": 2}, "(x + i*y)*exp(-r^2/2)", 12, None, 2, tolerance=1e-9
+    )
+    last = quiet_run(case, tmp_path / "run").snapshot(-1)
+    ours = in_whole_space(last.own_mesh, last.own_block(()), [radii, np.zeros(1)])
+    assert distance(ours.ravel(), theirs) < 1e-7
+
+
+@pytest.mark.parametrize("seed", [2833, 2838, 2840, 2844])
+def test_seeded_cases_meet_their_tolerance(tmp_path, seed):
+    assert bounded.trial(seed, tmp_path).ratio < 5

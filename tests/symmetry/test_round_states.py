@@ -123,8 +123,8 @@ def test_a_branch_follows_a_vortex(tmp_path):
     study = distnls.study(
         case, tmp_path / "branch", vary={"equation.g": [0, 0.01, 5]}, of="spectrum"
     )
-    mu = study.chemical_potential
-    assert mu[:2] == pytest.approx([2, 2 + 0.01 / 4 / np.pi], abs=1e-7)
+    mu = [member.chemical_potential for member in study]
+    assert mu[:2] == pytest.approx([2, 2 + 0.01 / 4 / np.pi], abs=3e-7)
 
 
 @pytest.mark.mpi

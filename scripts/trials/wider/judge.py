@@ -40,7 +40,7 @@ def trial(seed: int, folder: Path) -> WiderVerdict:
     truth = None if summary["warnings"] else _truth(drawn, last.axes)
     if truth is None:
         return WiderVerdict(seed, None, summary)
-    error = _worst_error(last.phi.reshape(truth.shape), truth)
+    error = worst_error(last.phi.reshape(truth.shape), truth)
     return WiderVerdict(seed, error / run.case.time.tolerance, summary)
 
 
@@ -48,7 +48,7 @@ def summed_up(verdicts: list[WiderVerdict]) -> tuple[str, bool]:
     warned = sum(bool(verdict.summary["warnings"]) for verdict in verdicts)
     ratios = [verdict.ratio for verdict in verdicts if verdict.ratio is not None]
     text = (
-        f"{len(verdicts)} cases of the wider equation. {warned} warned, and "
+        f"{len(verdicts)} cases. {warned} warned, and "
         f"{len(verdicts) - warned - len(ratios)} have no truth. The others' error/tolerance: "
         f"median {np.median(ratios):.2g}, largest {max(ratios):.2g}."
     )
@@ -63,12 +63,12 @@ def _truth(drawn: Drawn, axes: list[Array]) -> Array | None:
         equation = WiderEquation(drawn, _FIRST_TOP[len(axes)] * _REFINEMENT**refinements)
         phi = equation.solved(max(tolerance / 300, 1e-13))
         fine = np.array([plain.series_at(part, equation.axes, axes) for part in phi])
-        if coarse is not None and _worst_error(coarse, fine) < tolerance:
+        if coarse is not None and worst_error(coarse, fine) < tolerance:
             return fine
         coarse = fine
     return None
 
 
-def _worst_error(phi: Array, truth: Array) -> float:
+def worst_error(phi: Array, truth: Array) -> float:
     pairs = zip(phi, truth, strict=True)
     return max(float(np.linalg.norm(a - b) / np.linalg.norm(b)) for a, b in pairs)

@@ -14,7 +14,7 @@ _FUNCTIONS = "exp", "sqrt", "sin", "cos", "conj", "real", "imag", "pi"
 _WIDER = 1.25  # than the case's box, which stands for free space
 
 
-def _value(formula: Any, names: dict[str, Any]) -> Any:
+def value_of(formula: Any, names: dict[str, Any]) -> Any:
     known = {name: getattr(np, name) for name in _FUNCTIONS} | {"i": 1j}
     return eval(str(formula), known, names)
 
@@ -88,4 +88,4 @@ class WiderEquation:
 
     def _each(self, given: Any, names: dict[str, Any]) -> Array:
         formulas = given if isinstance(given, list) else [given] * self._count
-        return np.array([_value(formula, names) + self._zero for formula in formulas])
+        return np.array([value_of(formula, names) + self._zero for formula in formulas])
