@@ -36,6 +36,7 @@ FLOORS = [
     "_dynamics.planning",
     "_dynamics.control",
     "_dynamics.windows",
+    "_dynamics.ensemble",
     "_run",
     "_study",
     "_plots",

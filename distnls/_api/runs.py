@@ -15,6 +15,7 @@ from distnls._parallel.team import Communicator
 from distnls._results.runs import Run, shown
 from distnls._run.check import check as sized
 from distnls._run.driver import Context, execute
+from distnls._run.ensemble.driver import execute_ensemble
 from distnls._run.in_folder import run_in_folder
 from distnls._stopwatch import Stopwatch
 
@@ -54,7 +55,8 @@ def run(
     stopper = stopper_at(max_walltime)
     context = Context(team, reporter, stopper, profile)
     if folder is None:
-        return shown(execute(loaded(case, team), None, context))
+        own = loaded(case, team)
+        return shown((execute_ensemble if own.paths > 1 else execute)(own, None, context))
     with stopper:
         return shown(
             run_in_folder(loaded(case, team), Path(folder), context, resume, overwrite, verify)
@@ -73,6 +75,10 @@ def _evolve(
 ) -> Generator[State, None, None]:
     team, reporter = join(comm, threads)
     plan = make_plan(loaded(case, team), team)
+    if plan.case.paths > 1:
+        raise InputError(
+            "noise.paths: evolve follows one path. Set it to 1, and choose noise.path."
+        )
     with Evolution(plan, team, reporter, Stopwatch()) as evolution:
         yield from states(evolution)
 

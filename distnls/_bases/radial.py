@@ -21,6 +21,9 @@ from distnls._bases.straight import FourierBasis, WalledBasis
 
 MOST_BESSEL_NODES = 4096  # a transform is a dense matrix, which then takes 134 MB
 _NEARLY_ORTHOGONAL = 1e-8  # one step of Newton and Schulz leaves the square of this
+_LEAST_SQUARE = (
+    1e-5  # of a singular value, whose vector would lose more digits than that step mends
+)
 _NEWTON_STEPS = 5  # from a secant across less than a third of the gap between two zeros
 _SURFACES = {2: 2 * math.pi, 3: 4 * math.pi}  # of the unit sphere
 
@@ -232,9 +235,19 @@ def _transform_matrix(dim: int, count: int, number: int) -> Real:
     basis = RadialBasis(0.0, 1.0, count, dim, (number,))
     sampled = np.sqrt(basis.shares * basis.weight)[:, None] * basis.waves(basis.nodes())
     defect = sampled.T @ sampled - np.eye(count)
-    if np.abs(defect).max() < _NEARLY_ORTHOGONAL:
-        return np.asarray(sampled - sampled @ defect / 2)
-    return np.asarray(scipy.linalg.polar(sampled)[0])
+    if np.abs(defect).max() > _NEARLY_ORTHOGONAL:
+        # Only a few singular values are far from 1, and LAPACK's SVD may fail on such a cluster.
+        squares, mixes = scipy.linalg.eigh(defect + np.eye(count))
+        is_sound = squares > _LEAST_SQUARE
+        images = sampled @ mixes
+        sound = images[:, is_sound] / np.sqrt(squares[is_sound])
+        # The modes vanish at the first nodes, which are left for the shortest waves.
+        rest = np.eye(count, count - sound.shape[1])
+        for _ in range(2):
+            rest = np.linalg.qr(rest - sound @ (sound.T @ rest))[0]
+        sampled = np.hstack([rest, sound]) @ mixes.T
+        defect = sampled.T @ sampled - np.eye(count)
+    return np.asarray(sampled - sampled @ defect / 2)
 
 
 @functools.lru_cache(maxsize=4)

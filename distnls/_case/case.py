@@ -36,6 +36,7 @@ from distnls._case.tables import (
     GridTable,
     Initial,
     InteractionTable,
+    NoiseTable,
     Observables,
     Output,
     Soliton,
@@ -52,6 +53,7 @@ from distnls._numbers import CRITICAL_POWER
 from distnls._version import FORMAT_VERSION
 
 DEFAULT_TOLERANCE = 1e-6  # of the field's L² norm: well under what a figure can show
+NOISY_TOLERANCE = 1e-3  # steps with noise have a low order, and means a sampling error
 MOST_WINDOWS = 250  # each takes up to 4 communicators, of which MPICH has 2048
 _UNWRITTEN_DEFAULTS = {"equation": ("components", "particle_mass"), "time": ("start",)}
 
@@ -70,6 +72,7 @@ class Case(Table):
     parameters: dict[str, Parameter] = Field(default_factory=dict)
     equation: EquationTable
     interaction: InteractionTable | None = None
+    noise: NoiseTable | None = None
     soliton: Annotated[tuple[Soliton, ...], BeforeValidator(_tables)] = ()
     initial: Initial | None = None
     grid: GridTable = GridTable()
@@ -112,6 +115,14 @@ class Case(Table):
         if set(given) <= {PERIODIC}:
             return ()
         return given * self.dim if len(given) == 1 else given
+
+    @property
+    def paths(self) -> int:
+        return self.noise.paths if self.noise else 1
+
+    @property
+    def default_tolerance(self) -> float:
+        return NOISY_TOLERANCE if self.noise else DEFAULT_TOLERANCE
 
     @property
     def round_axes(self) -> tuple[int, ...]:
@@ -217,6 +228,28 @@ class Case(Table):
                     f"grid.walls: flat walls along {name} break the {kind} symmetry. Confine the "
                     "field by a round potential, or remove grid.symmetry."
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _noise_possible(self) -> Self:
+        noise = self.noise
+        has_cutoff = self.equation.cutoff is not None
+        if noise and noise.in_space and not has_cutoff:
+            raise ValueError(
+                f"noise.{noise.in_space[0]}: is white in space, which has no limit as the grid is "
+                "refined. Give equation.cutoff, the largest momentum that exists."
+            )
+        if noise and noise.temperature is not None and not self.equation.damping:
+            raise ValueError(
+                "noise.temperature: is that of a bath, which equation.damping couples to the "
+                "field. Give a damping above 0."
+            )
+        if self.grid.symmetry and (noise or has_cutoff):
+            raise ValueError("grid.symmetry: takes no noise and no cutoff. Remove it.")
+        if has_cutoff and (self.grid.box is None or "box" in (self.grid.enlarge or ())):
+            raise ValueError(
+                "grid.box: the modes under equation.cutoff need one that stays. Give it."
+            )
         return self
 
     @model_validator(mode="after")
@@ -379,6 +412,8 @@ class Case(Table):
             return "has one carrier wave, and unlike particle masses need one each"
         if self.walls:
             return "has no walls"
+        if self.noise or self.equation.cutoff:
+            return "takes no noise and no cutoff"
         if self.array_files():
             return "needs a potential given as a formula or a function, not a file"
         if self.interaction and self.interaction.periodic:

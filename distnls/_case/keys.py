@@ -17,6 +17,9 @@ PER_COMPONENT = (
     "guess",
     "mass",
     "chemical_potential",
+    "temperature",
+    "additive",
+    "initial",
 )
 OBSERVABLE_KINDS = ("max", "spectrum")  # besides an integral, which is a formula by itself
 GAUGE_KEYS = ("vector_potential", "rotation")  # they fix the gauge that a field is in
@@ -39,6 +42,8 @@ _OF_PLACE = (
     "guess",
     "kernel",
     "strength",
+    "temperature",
+    "additive",
 )
 
 

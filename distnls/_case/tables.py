@@ -43,6 +43,8 @@ from distnls._case.values import (
 from distnls._errors import suggestion
 
 MAX_OUTPUTS = 999_999  # of samples or snapshots: more is a slip, and would fill a disk
+MAX_PATHS = 10**7  # of an ensemble: its sampling error is then 3e-4 of a path's scatter
+_LAST_KEY = 2**32 - 1  # a seed and a path are the two words of the generator's key
 KERNELS = {"coulomb": (2, 3), "poisson": (1, 2, 3), "dipolar": (3,)}  # and their dimensions
 _TIGHTEST_TOLERANCE = 1e-13  # round-off allows no less
 _LOOSEST_TOLERANCE = 0.1  # errors are estimated on the assumption that they are small
@@ -156,6 +158,7 @@ class EquationTable(TermsTable):
     term: Expressions | None = None
     damping: Number | None = None
     steepening: Number | None = None
+    cutoff: Positive | None = None
 
     @model_validator(mode="after")
     def _one_dispersion(self) -> Self:
@@ -324,6 +327,31 @@ class Output(Table):
     checkpoint_interval: Annotated[float, BeforeValidator(parse_duration)] = 900.0
 
 
+class NoiseTable(Table):
+    temperature: Expressions | None = None
+    additive: Expressions | None = None
+    potential: Expressions | None = None
+    initial: Numbers | None = None
+    seed: Annotated[int, whole_number(0, _LAST_KEY)] = 0
+    paths: Annotated[int, whole_number(1, MAX_PATHS)] = 1
+    path: Annotated[int, whole_number(0, _LAST_KEY - MAX_PATHS)] = 0  # the first one's number
+
+    @model_validator(mode="after")
+    def _some_noise(self) -> Self:
+        if self.potential is None and not self.in_space:
+            raise ValueError("has no noise. Give temperature, additive, potential or initial.")
+        if np.any(np.less(self.initial or 0, 0)):
+            raise ValueError("initial is a mass in each mode. Give 0 or more, as in 0.5.")
+        return self
+
+    @property
+    def in_space(self) -> list[str]:
+        """Its keys that are white in space."""
+        return [
+            key for key in ("temperature", "additive", "initial") if getattr(self, key) is not None
+        ]
+
+
 class AbsorberTable(Table):
     speed: Positive
     width: Positive | None = None
@@ -357,6 +385,7 @@ def _placement(key: str, table: type[Table]) -> str:
         "equation": EquationTable,
         "[soliton]": Soliton,
         "interaction": InteractionTable,
+        "noise": NoiseTable,
         "grid": GridTable,
         "time": Time,
         "output": Output,

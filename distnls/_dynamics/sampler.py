@@ -17,11 +17,19 @@ from distnls._dynamics.vouching import observable_floor
 from distnls._errors import NumericalError
 from distnls._formulas.functions import Variables
 from distnls._grids.images import image_error
+from distnls._physics.equation import Equation
 from distnls._storage.folder import OBSERVABLES
 
 _LEAST_LEFT = 1e-3  # of the mass that has come and gone, whose round-off stays
 
 Row = dict[str, float | Real]
+
+
+def tallies_mass(equation: Equation) -> bool:
+    """Whether its rows have `absorbed_mass`."""
+    if equation.noise and equation.noise.is_in_space:
+        return True
+    return not (equation.keeps_mass and all(term.keeps_mass for term in equation.terms.stated))
 
 
 def sample(
@@ -40,7 +48,7 @@ def sample(
         raise NumericalError(f"the energy is no longer finite at t = {t:.6g}. Check the data.")
     unit = equation.epsilon**equation.dim
     gone = clock.absorbed + clock.lost
-    if not (equation.keeps_mass and all(term.keeps_mass for term in equation.terms.stated)):
+    if tallies_mass(equation):
         row["absorbed_mass"] = gone / unit
     if clock.t == 0:
         guards.note_first_energy(float(row["energy"]), scale)

@@ -38,6 +38,7 @@ from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.sampler import Row, floors_of, readings_of, sample
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher, Goal, cheapest_scheme
 from distnls._dynamics.stepping.marching import Clock, Marcher, StepLimits
+from distnls._dynamics.stepping.noise.stepper import NoisyMarcher, NoisyStepper
 from distnls._dynamics.stepping.schemes import METHODS
 from distnls._errors import NumericalError
 from distnls._grids.first_data import Start
@@ -376,6 +377,8 @@ class Simulation:
         mesh = self.grid.mesh
         guard_state = self.guards.state
         attempt = self.inspector.ledger.attempt
+        if self.plan.unprojected:  # its modes are all there are
+            return None
         if self._waves and "points" in (self.case.grid.enlarge or ()):
             finer = mesh_for(self._waves, mesh, guard_state.periodic)
             if finer != mesh and affordable(self.case, finer, self.team):
@@ -409,7 +412,7 @@ class Simulation:
                 self._distributions, references, self.plan.duration, self.guards
             )
         is_filled = np.any(self.guards.state.periodic & ~self.grid.mesh.walled)
-        if is_filled and not self.plan.equation.terms.frees_the_faces:
+        if is_filled and not (self.plan.equation.terms.frees_the_faces or self.plan.unprojected):
             self.reporter.note(
                 "The initial data fill the box, so the problem is taken as periodic."
             )
@@ -425,7 +428,7 @@ class Simulation:
             goal = self._goal()
             schemes = self.space.planner.schemes(goal.aim)
             with self.stopwatch.section("stepping"):
-                scheme, clock = cheapest_scheme(self.space.splitting, fields, goal, limits, schemes)
+                scheme, clock = cheapest_scheme(self.space.stepper, fields, goal, limits, schemes)
             self.case = changed(self.case, {"time.method": scheme.name})
         self._march(clock, fields)
 
@@ -502,9 +505,10 @@ class Simulation:
             self.marcher.goal = self._goal()
 
     def _march(self, clock: Clock, fields: list[Complex]) -> None:
-        parts = (self.space.splitting, METHODS[self.case.time.method or ""], clock, fields)
+        parts = (self.space.stepper, METHODS[self.case.time.method or ""], clock, fields)
+        adaptive = NoisyMarcher if isinstance(self.space.stepper, NoisyStepper) else AdaptiveMarcher
         self.marcher = (
-            AdaptiveMarcher(*parts, self._goal())
+            adaptive(*parts, self._goal())
             if self.case.time.tolerance
             else Marcher(*parts, undoable=bool(self.case.grid.enlarge))
         )

@@ -14,6 +14,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import Sweep
 from distnls._physics.equation import Equation
 from distnls._physics.potential import ArrayPotential, Potential
+from distnls._physics.stochastic.cutoff import ProjectedPotential
 
 _MOST_KEPT_POINTS = 2**18  # on a rank: the values of an array are kept if they are so few
 _NODES = range(-15, 17)  # of the polynomial that shifts an array along its own points
@@ -93,6 +94,8 @@ class Products:
             and np.isclose(array.mesh.spacing[axis], mesh.spacing[axis], atol=0)
         )
         point = self._point(origin, sweep, lines, 0.0 if on_its_points else shift)
+        if isinstance(potential, ProjectedPotential):  # only its rest has aliases
+            return potential.rest(point, t) if potential.has_rest else np.zeros(())
         values: Real = _finite(np.real(potential.finder([*point, t])))
         if shift and on_its_points:
             values = np.sum([w * np.roll(values, -j, axis=1) for j, w in _shift_weights()], axis=0)

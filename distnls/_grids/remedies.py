@@ -104,7 +104,7 @@ def _gained(
 def smoothing_advice(mesh: Mesh, errors: ResolutionErrors) -> str:
     """With a width that a modest grid resolves."""
     length = mesh.lengths[np.argmax(errors.stuck)]
-    width = float(f"{length / _SMOOTHING[mesh.dim]:.1g}")
+    width = float(f"{length / _SMOOTHING[mesh.live_dim]:.1g}")
     return (
         f"Smooth the potential: write (1 + tanh(u/{width:g}))/2 for heaviside(u), and "
         f"sqrt(u^2 + {width:g}^2) for abs(u) or a distance u. For a box trap, use grid.walls."

@@ -17,6 +17,7 @@ from distnls._mesh import Mesh
 from distnls._parallel.sweeps import Fourier
 from distnls._physics.equation import Equation
 from distnls._physics.potential import ArrayPotential
+from distnls._physics.stochastic.cutoff import within
 
 ROUGH_POINTS = {1: 4096, 2: 320, 3: 96}  # on an axis: a jump or a kink is not followed further
 _SEARCH_ERROR = 1e-6  # of the box, in a feature's place
@@ -209,7 +210,8 @@ class Resolution:
             if nonlinear and term.is_homogeneous:
                 defects = nonlocal_defects(fourier, field, term.at(t).on(fourier.grid))
                 sources.append((defects, own_horizon))
-        if len(self.fine) or (nonlinear and self._mesh.walls):  # a slope at a wall is a kink
+        # A slope at a wall is a kink, and so is one at a face that the field crosses.
+        if len(self.fine) or (nonlinear and (self._mesh.walls or equation.cutoff)):
             product = partial(self._products.of_spatial_terms, origin, t)
             sources.append((local_defects(fourier, field, product), horizon))
         if self._products.has_sources and (nonlinear or len(self.fine)):
@@ -217,6 +219,8 @@ class Resolution:
             sources.append((_as_far_as_fed(defects, found, horizon / kinetic.epsilon), horizon))
         errors, rates, drifts = np.zeros((3, len(field), self._mesh.dim))
         for defects, duration in sources:
+            for axis in range(self._mesh.dim) if equation.cutoff else ():
+                defects[axis] *= within(equation.cutoff or 0.0, [self._mesh.wavenumbers(axis)])
             whole, adding_up = aliasing_errors(defects, found, kinetic, duration)
             errors += whole
             rates += adding_up**2 / duration

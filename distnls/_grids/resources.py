@@ -26,11 +26,13 @@ CURVATURE_PAIRS = 12  # of L-BFGS: more save few iterations, and each costs four
 CURVATURE_BYTES = 2**29  # of all those pairs, on all ranks; a larger grid keeps fewer
 _FIXED_STEP_LEVEL = 1e-3  # a fixed step states no tolerance; this much shows in a picture
 _MOST_SEARCHED_POINTS = 2**25  # a search for points that goes further has met a jump
+_MOST_SEARCHED_NODES = 1024  # likewise, of a Bessel transform, whose making costs their cube
 _MINIMISER_FIELDS = 12  # the state, its gradients and directions, and their terms
 _RESAMPLING_FIELDS = 3  # on their way from one mesh to another
 _EXPONENTIAL_FIELDS = 11  # the modes, a stage, four rates, and the fields that the terms act on
 _WEIGHT_FIELDS = 7  # of such steps of one length
 _FRAME_BYTES = 2e5  # of one frame's pictures
+_NOISE_FIELDS = 50  # each has the modes under the cutoff, at one depth of a Brownian bridge
 _BESSEL_MATRICES = 6  # the transform, and the modes between the nodes and on the diameter
 _LINE_FIELDS = 12  # in 1-D the FFT's blocks, factors and coordinates are as long as the field
 
@@ -67,6 +69,8 @@ def memory_needed(case: Case, mesh: Mesh, ranks: int) -> float:
         fields += 2 if terms.keeps_mass else 3  # the look for aliasing, and the copy that is ahead
     if takes_exponential_steps(case):
         fields += _EXPONENTIAL_FIELDS + _WEIGHT_FIELDS * (1 if case.time.step else 2)
+    if case.noise and case.noise.in_space:
+        fields += _NOISE_FIELDS / 2**mesh.dim
     fields += fields_for_observables(case)
     if mesh.live_dim == 1 or mesh.symmetry:
         fields += _LINE_FIELDS
@@ -81,7 +85,8 @@ def _bessel_nodes(mesh: Mesh) -> int:
 
 def takes_exponential_steps(case: Case) -> bool:
     parts: list[Term | Dispersion] = [dispersion_of(case, own_length(case)), *further_terms(case)]
-    return case.time.method == "exponential-4" or not all(part.has_flow for part in parts)
+    is_asked = case.time.method == "exponential-4" or case.equation.cutoff is not None
+    return is_asked or not all(part.has_flow for part in parts)
 
 
 def disk_needed(case: Case, mesh: Mesh) -> float:
@@ -124,4 +129,5 @@ def first_mesh(case: Case, team: Team, of_the_state: bool = False) -> Mesh:
 
 def affordable(case: Case, mesh: Mesh, team: Team) -> bool:
     """Whether a search for points may go on to this mesh."""
-    return mesh.size <= _MOST_SEARCHED_POINTS and fits_in_memory(case, mesh, team)
+    is_modest = mesh.size <= _MOST_SEARCHED_POINTS and _bessel_nodes(mesh) <= _MOST_SEARCHED_NODES
+    return is_modest and fits_in_memory(case, mesh, team)

@@ -1,4 +1,7 @@
-"""The sums of an exponential Runge–Kutta step. Weights may have one row for all components."""
+"""The sums of an exponential Runge–Kutta step.
+
+Weights may have one row for all components, and one line for all paths.
+"""
 
 from distnls._arrays import Complex
 from distnls._kernels.jit import kernel
@@ -14,9 +17,10 @@ def combine(
     for j in range(u.shape[0]):
         row = j % e.shape[0]
         for line in range(u.shape[1]):
+            shared = line % e.shape[1]
             for k in range(u.shape[2]):
                 own = j, line, k
-                at = row, line, k
+                at = row, shared, k
                 stage[own] = e[at] * u[own] + w1[at] * n1[own] + w2[at] * (n2[own] - n1[own])
 
 
@@ -36,9 +40,10 @@ def end_step(
     for j in range(u.shape[0]):
         row = j % e.shape[0]
         for line in range(u.shape[1]):
+            shared = line % e.shape[1]
             for k in range(u.shape[2]):
                 own = j, line, k
-                at = row, line, k
+                at = row, shared, k
                 middle = n2[own] + n3[own]
                 slope = middle - 1.5 * n1[own] - 0.5 * n4[own]
                 bend = n1[own] - middle + n4[own]

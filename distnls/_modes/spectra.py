@@ -39,7 +39,13 @@ from distnls._reporter import Reporter
 from distnls._states.energy.functional import Functional
 from distnls._states.energy.hessian import Hessian
 from distnls._states.energy.short_waves import softest_short_wave
-from distnls._states.record import held, record_of, require_kept_mass, solved_state
+from distnls._states.record import (
+    held,
+    record_of,
+    require_kept_mass,
+    require_no_cutoff,
+    solved_state,
+)
 from distnls._states.search.errors import on_other_points, solved_on
 from distnls._states.search.judged_state import TrappedState
 from distnls._states.search.steady_trap import STEADY, has_steady_states
@@ -167,6 +173,7 @@ def spectrum_record(
 ) -> SpectrumRecord:
     """Of the case's initial state or first soliton, which is itself written to any `state_path`."""
     require_count(count)
+    require_no_cutoff(case, "spectrum")
     require_kept_mass(case, team, "linear spectrum")
     if case.soliton:
         return soliton_spectrum(case, count, team, reporter, path, verify)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
+from numpy.typing import NDArray
 
 from distnls._arrays import Complex, Real, Region
 from distnls._kernels.fields import squared_distance
@@ -58,8 +59,12 @@ def _has_room(field: Complex, size: int) -> bool:
 class Grid:
     """Slabs in 2-D, pencils in 3-D. Rank 0 holds a single line, and the others nothing."""
 
-    def __init__(self, team: Team, mesh: Mesh, stopwatch: Stopwatch | None = None) -> None:
+    def __init__(
+        self, team: Team, mesh: Mesh, stopwatch: Stopwatch | None = None, paths: int = 1
+    ) -> None:
+        """On one rank, a 1-D field may be a *bundle*: several `paths`, as lines side by side."""
         self.mesh = mesh
+        self.paths = paths
         self.dim = mesh.dim
         self.home = mesh.dim - 1
         self.stopwatch = stopwatch or Stopwatch()
@@ -114,7 +119,12 @@ class Grid:
         return cast(Value, self._tools[key])
 
     def new_field(self, components: int) -> Complex:
-        return aligned_zeros((components, *self.shape))
+        lines = (self.paths,) if self.paths > 1 else ()
+        return aligned_zeros((components, *lines, *self.shape))
+
+    def for_each_path(self, values: NDArray[Any]) -> NDArray[Any]:
+        """One path's, with an axis of components first, shaped to broadcast against a field."""
+        return values[:, None] if self.paths > 1 else values
 
     def region_of(self, rows: slice) -> Region:
         """Where some rows of this rank's block lie in the whole field."""

@@ -49,7 +49,7 @@ class Sweep:
         self.wavenumbers = basis.wavenumbers()
         self.twist = Twist(None, None)
         self._last_shift: tuple[float, Any] = math.nan, None  # with its factors
-        self.count = math.prod(grid.layout_shape(axis)) // self.n
+        self.count = grid.paths * math.prod(grid.layout_shape(axis)) // self.n
         # Powers of two keep gathered rows on whole cache lines, and blocks aligned for FFTW.
         self._block_lines = 1 << max(_BLOCK_POINTS // self.n, 2).bit_length() - 1
         self._tile_lines = max(self._block_lines, _LEAST_GATHERED_LINES)
@@ -179,7 +179,7 @@ class Sweep:
 
     def across(self, values: Real) -> Real:
         """For each row and line, the sum of the other axes' `values`: (rows, N, points)."""
-        total = np.zeros((len(values), 1))
+        total = np.zeros((len(values), self._grid.paths))
         for axis, part in enumerate(self._grid.regions[self.axis]):
             if axis != self.axis:
                 total = (total[:, :, None] + values[:, None, axis, part]).reshape(len(values), -1)

@@ -25,6 +25,8 @@ from distnls._physics.interfaces.whole_field import FieldTerm
 from distnls._physics.potential import ArrayPotential, Potential, potentials_of
 from distnls._physics.probes import probes_in
 from distnls._physics.scales import own_densities, own_length
+from distnls._physics.stochastic.cutoff import ProjectedPotential, bases_of
+from distnls._physics.stochastic.noise import Noise, noise_of
 from distnls._physics.terms.catalogue import stated_terms
 from distnls._physics.terms.dispersion.stated import dispersion_of
 from distnls._physics.terms.nonlinearity.general import Nonlinearity, nonlinearity_formulas
@@ -45,6 +47,8 @@ class Equation:
     nonlinearity: Nonlinearity
     further: tuple[Term, ...]
     round_axes: tuple[int, ...] = ()  # of a symmetry, with which it is solved along their last
+    cutoff: float | None = None  # the largest wavenumber that exists
+    noise: Noise | None = None
 
     @property
     def epsilon(self) -> float:
@@ -122,7 +126,7 @@ class Equation:
 
     def can_collapse(self, peak: float) -> bool:
         """From a density of about `peak`."""
-        if not self.dispersion.is_galilean:  # nothing is known of it
+        if self.cutoff or not self.dispersion.is_galilean:  # nothing is known of the latter
             return False
         if any(term.arrests_collapse(peak) for term in self.others):
             return False
@@ -150,6 +154,7 @@ class Equation:
         peaks = np.array([_FIRST_DENSITY * peak * DENSITY_RATIO**j for j in range(self.components)])
         finders = [potential.finder for potential in self.distinct_potentials]
         finders += self.dispersion.finders()
+        finders += self.noise.finders(self.dim) if self.noise else []
         finders += [finder for term in self.terms for finder in term.finders(peaks, self.dim)]
         finders = [finder.at_zero(self.round_axes[:-1]) for finder in finders]
         switches = np.unique(np.concatenate([finder.switches(low, high) for finder in finders]))
@@ -193,6 +198,26 @@ def equation_of(case: Case) -> Equation:
         further.stated,
         case.round_axes,
     )
+
+
+def equation_of_the_run(case: Case) -> Equation:
+    """With its noise and its cutoff, which states leave out."""
+    equation = equation_of(case)
+    noise = noise_of(case, equation.terms.overall_factor)
+    if case.equation.cutoff is None:
+        return replace(equation, noise=noise)
+    if gauge_term := equation.terms.gauge_term:
+        raise InputError(
+            f"{gauge_term.key}: cannot act under equation.cutoff, whose modes would depend on the "
+            "gauge. Remove one of them."
+        )
+    cutoff = case.equation.cutoff / case.equation.epsilon
+    whole = dict.fromkeys([*equation.potentials, *(noise.potential if noise else ())])
+    projected = {v: ProjectedPotential(v, bases_of(case), cutoff) for v in whole}
+    if noise:
+        noise = replace(noise, potential=tuple(projected[u] for u in noise.potential))
+    potentials = tuple(projected[v] for v in equation.potentials)
+    return replace(equation, potentials=potentials, cutoff=cutoff, noise=noise)
 
 
 def _require_galilean(case: Case, dispersion: Dispersion, further: TermSum) -> None:

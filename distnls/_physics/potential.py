@@ -144,7 +144,7 @@ class Potential:
 
 
 class FormulaPotential(Potential):
-    def __init__(self, key: str, scope: Scope, text: str, length: float = 1.0) -> None:
+    def __init__(self, key: str, scope: Scope, text: str | Formula, length: float = 1.0) -> None:
         """Where its slope takes differences, they resolve the `length`."""
         dim = scope.dim
         super().__init__(key, dim, length / _DIFFERENCES_IN_A_LENGTH, scope.start)

@@ -11,7 +11,7 @@ from matplotlib.figure import FigureBase
 from distnls._diagnostics.drifts import drifts, newton_distances
 from distnls._plots.labels import finish, plain
 from distnls._plots.panels import Curve, calm, sharing_axes
-from distnls._storage.folder import OBSERVABLES
+from distnls._storage.folder import ERRORS_OF_MEANS, OBSERVABLES
 from distnls._storage.reader import StoredRun
 
 ROWS = 4  # of panels: more would be too low to read
@@ -38,18 +38,35 @@ def run_panels(run: StoredRun) -> tuple[list[Panel], list[Panel]]:
     rows = run.diagnostics
     panels = _of_solitons(run) if "error" in rows else _of_the_shape(run)
     masses = np.transpose(rows.get("component_mass", []))
-    curves = [Curve(f"mass {j + 1}", mass) for j, mass in enumerate(masses)]
-    if "absorbed_mass" in rows:
+    curves = [_curve(run, f"mass {j + 1}", "component_mass", j) for j in range(len(masses))]
+    if run.case.noise:
+        curves += [_curve(run, name, name) for name in ("mass", "energy")]
+    elif "absorbed_mass" in rows:
         curves.append(Curve("absorbed mass", rows.absorbed_mass))
     panels += map(Panel, sharing_axes(curves))
-    observables = [Curve(_label(name, run.summary), x) for name, x in rows.observables.items()]
+    observables = [
+        _curve(run, _label(name, run.summary), OBSERVABLES + name) for name in rows.observables
+    ]
     panels += map(Panel, sharing_axes(observables))
     mass, energy = (np.maximum(x, _FLOOR) for x in drifts(rows, run.summary["energy_scale"]))
     mass[0] = np.nan
     energy[0] = np.nan
     name = "energy drift" if run.summary["conserves_energy"] else "energy change"
     last = Panel([Curve(name, energy), Curve("mass drift", mass)], "drifts")
+    if run.case.noise:  # nothing is conserved
+        return panels[:MOST_PANELS], panels[MOST_PANELS:]
     return [*panels[: MOST_PANELS - 1], last], panels[MOST_PANELS - 1 :]
+
+
+def _curve(
+    run: StoredRun, label: str, name: str, column: int | None = None, style: str = "-"
+) -> Curve:
+    """Of a diagnostic. An ensemble's band is one standard error to each side."""
+    values, error = (run.diagnostics.get(group + name) for group in ("", ERRORS_OF_MEANS[0]))
+    assert values is not None
+    if column is None:
+        return Curve(label, values, style, error)
+    return Curve(label, values[:, column], style, None if error is None else error[:, column])
 
 
 def column_count(panels: Sequence[Panel]) -> int:
@@ -68,7 +85,10 @@ def draw_panels(figure: FigureBase, run: StoredRun, panels: Sequence[Panel]) -> 
 
 def _draw_panel(axes: Axes, run: StoredRun, panel: Panel) -> None:
     for curve in panel.curves:
-        axes.plot(run.diagnostics.t, curve.values, curve.style, label=curve.label)
+        (line,) = axes.plot(run.diagnostics.t, curve.values, curve.style, label=curve.label)
+        if curve.error is not None:
+            band = curve.values - curve.error, curve.values + curve.error
+            axes.fill_between(run.diagnostics.t, *band, color=line.get_color(), alpha=0.25, lw=0)
     axes.ticklabel_format(axis="y", style="sci", scilimits=(-3, 4), useMathText=True)
     axes.yaxis.offsetText.set_horizontalalignment("right")  # clear of the legend
     if panel.kind == "drifts":
@@ -86,7 +106,7 @@ def _of_solitons(run: StoredRun) -> list[Panel]:
     rows = run.diagnostics
     styles = ("-", "--", ":")
     errors = [
-        Curve(label, rows[name], style)
+        _curve(run, label, name, style=style)
         for (name, label), style in zip(_ERRORS.items(), styles, strict=True)
         if name in rows and np.isfinite(rows[name]).any()
     ]
@@ -103,10 +123,10 @@ def _of_the_shape(run: StoredRun) -> list[Panel]:
     rows = run.diagnostics
     widths = []
     centres = []
-    for x, center, width in zip("xyz", rows.center.T, rows.width.T, strict=False):
-        widths.append(Curve(f"width in ${x}$", width))
-        if np.abs(center).max() > _NO_OFFSET * width.max():
-            centres.append(Curve(f"centre in ${x}$", center, "--"))
+    for axis, x in enumerate("xyz"[: run.case.dim]):
+        widths.append(_curve(run, f"width in ${x}$", "width", axis))
+        if np.abs(rows.center[:, axis]).max() > _NO_OFFSET * rows.width[:, axis].max():
+            centres.append(_curve(run, f"centre in ${x}$", "center", axis, "--"))
     return list(map(Panel, sharing_axes(widths + centres)))
 
 

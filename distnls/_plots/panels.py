@@ -18,6 +18,7 @@ class Curve(NamedTuple):
     label: str
     values: Real
     style: str = "-"
+    error: Real | None = None  # of a mean, which is drawn as a band
 
     @property
     def ends(self) -> tuple[float, float]:

@@ -40,7 +40,7 @@ def _numbers(value: Any, layout: str) -> str:
     """One, or one for each component."""
     if not isinstance(value, list):
         return _digits(value, layout)
-    return f"[{', '.join(_digits(entry, layout) for entry in value)}]"
+    return f"[{', '.join(_numbers(entry, layout) for entry in value)}]"
 
 
 def _margin(error: float | None) -> str:
@@ -78,7 +78,37 @@ def _headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
+def _ensemble_text(summary: Mapping[str, Any], path: Path | None) -> Report:
+    failures = f", and {summary['failures']:,} that failed" if summary["failures"] else ""
+    rows = [
+        ("status", summary["status"] + (f": {summary['message']}" if "message" in summary else "")),
+        ("paths", f"{summary['paths']:,}{failures}"),
+        ("grid", grid_text(summary["points"])),
+        ("steps", f"{summary['steps']:,} of {summary['method']}, {summary['step']!r} long"),
+        ("time", f"{summary['wall_seconds']:.1f} s"),
+        ("ranks", str(summary["ranks"])),
+        ("files", str(path or "none")),
+    ]
+    tables: list[Rows] = [rows]
+    if "sampling_error" in summary:
+        means = [[f"mean at t = {summary['end']:.6g}", "", "sampling error", "steps' error"]]
+        columns = summary, summary["sampling_error"], summary["step_error"]
+        own = [name for name in columns[1] if name != "observables"]
+        for names, source in (
+            (own, columns),
+            (summary.get("observables", ()), [c.get("observables", {}) for c in columns]),
+        ):
+            for name in names:
+                means.append(
+                    [name, *map(_numbers, (c[name] for c in source), (".7g", ".1e", ".1e"))]
+                )
+        tables.append(means)
+    return Report(tables, [f"warning: {text}" for text in summary["warnings"]])
+
+
 def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
+    if "paths" in summary:
+        return _ensemble_text(summary, path)
     verification = summary.get("verification", {})
     rows = [("status", f"{summary['status']} at t = {summary['t']:.6g} of {summary['end']:.6g}")]
     if "message" in summary:
@@ -86,6 +116,9 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
     if "blow_up_time" in summary:
         margin = _margin(summary["blow_up_time_error"])
         rows.append(("blow-up time (extrapolated)", f"{summary['blow_up_time']:.6g}{margin}"))
+    if "blow_up_rate" in summary:
+        rate = f"{summary['blow_up_rate']:.3g}{_margin(summary['blow_up_rate_error'])}"
+        rows.append(("β of the peak's growth as (T − t)^−β", rate))
     if "lambda" in summary:
         rows.append(
             ("λ (lambda)", ", ".join(_numbers(value, ".11g") for value in summary["lambda"]))

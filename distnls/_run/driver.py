@@ -12,7 +12,7 @@ from distnls._arrays import as_shown
 from distnls._case.case import Case
 from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.planning.plan import Plan, make_plan
-from distnls._errors import RunStopped, StorageError
+from distnls._errors import InputError, RunStopped, StorageError
 from distnls._grids.resources import disk_needed
 from distnls._mesh import Mesh
 from distnls._parallel.team import Team
@@ -84,6 +84,8 @@ def execute(
     stored = team.on_root(lambda: stored_run(folder)) if folder and resume else None
     summary = stored[1] if stored else {}
     finished = summary.get("status") == "finished"
+    if stored and stored[0].paths > 1:
+        raise InputError("noise.paths: is 1, but the folder holds an ensemble. Use another folder.")
     if stored:
         case = continued_case(case, *stored)
     inputs = team.on_root(lambda: continued_inputs(case, folder, summary)) if folder else {}

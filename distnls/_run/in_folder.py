@@ -4,6 +4,7 @@ from pathlib import Path
 
 from distnls._case.case import Case
 from distnls._run.driver import Context, claimed, execute
+from distnls._run.ensemble.driver import execute_ensemble
 from distnls._run.verify import verified
 from distnls._storage.arrays import store_arrays, with_stored_arrays
 from distnls._storage.folder import RunFolder
@@ -17,5 +18,7 @@ def run_in_folder(
     with claimed(context.team, folder, case, resume, overwrite):
         context.team.on_root(lambda: store_arrays(case, folder.path))
         stored = with_stored_arrays(case, folder.path)
+        if case.paths > 1:
+            return execute_ensemble(stored, folder, context, resume, verify)
         result = execute(stored, folder, context, resume)
         return verified(result, stored, folder, context) if verify else result

@@ -11,12 +11,12 @@ from distnls._dynamics.planning.plan import default_tolerance
 from distnls._dynamics.stepping.schemes import method_for_a_step
 from distnls._errors import InputError
 from distnls._formulas.spelling import plain_spelling
-from distnls._physics.equation import equation_of
+from distnls._physics.equation import equation_of_the_run
 from distnls._storage.files import read_json
 from distnls._storage.folder import RunFolder
 from distnls._storage.inputs import Fingerprints, fingerprints, require_same_inputs
 
-FREE_TO_CHANGE = ("time.end", "output.", "grid.force", "format_version")
+FREE_TO_CHANGE = ("time.end", "noise.paths", "output.", "grid.force", "format_version")
 
 
 def require_resume_or_overwrite_alone(resume: bool, overwrite: bool) -> None:
@@ -75,7 +75,7 @@ def continued_case(case: Case, stored: Case, summary: dict[str, Any]) -> Case:
     if _has_gained_windows(case, stored, summary):
         new["grid.frame"] = "lab"
     if case.time.step:
-        new.setdefault("time.method", method_for_a_step(equation_of(case)))
+        new.setdefault("time.method", method_for_a_step(equation_of_the_run(case)))
     for key in {**new, **old}:
         if key.startswith(FREE_TO_CHANGE) or (key in CHOSEN_KEYS and key not in new):
             continue

@@ -54,11 +54,20 @@ def state_record(
     neighbour: Path | None = None,
 ) -> StateRecord:
     """Of the case's initial state or first soliton, which is written to `path` if given."""
+    require_no_cutoff(case, "state")
     if case.soliton:
         return soliton_record(case, team, reporter, path, verify, method)
     if case.initial and case.initial.stationary:
         require_kept_mass(case, team, "stationary state")
     return record_of(case, solved_state(case, team, neighbour), team, reporter, path, verify)
+
+
+def require_no_cutoff(case: Case, wanted: str) -> None:
+    if case.equation.cutoff is not None:
+        raise InputError(
+            f"equation.cutoff: is for runs, and the {wanted} is that of the whole equation. "
+            "Remove it, and any [noise], for this."
+        )
 
 
 def require_kept_mass(case: Case, team: Team, wanted: str) -> None:

@@ -15,7 +15,9 @@ from distnls._storage.files import new_hdf5, open_hdf5, remove_leftovers, tempor
 from distnls._storage.lock import LOCK_NAME
 
 OBSERVABLES = "observables/"  # the group of the diagnostics that holds them
+ERRORS_OF_MEANS = ("sampling_error/", "step_error/")  # likewise, in an ensemble
 WINDOWS = "windows"  # the group of a snapshot or a checkpoint that holds one group for each
+PARTS = "parts"
 _SINGLE_RANGE = 1e25  # single precision holds densities within this factor of 1, and their tails
 
 # What plot, movie and export make of a run. They go stale with it.
@@ -53,6 +55,7 @@ class RunFolder:
         self.spectra = path / "spectra.h5"
         self.checkpoint = path / "checkpoint.h5"
         self.previous_checkpoint = path / "checkpoint.previous.h5"
+        self.tally = path / "tally.h5"  # an ensemble's sums
         self.search = path / "search"  # for the initial state, until there is a checkpoint
         self.snapshots = Series(path / "snapshots")
         self.frames = Series(path / "frames")
@@ -61,8 +64,17 @@ class RunFolder:
     def verification(self) -> "RunFolder":
         return RunFolder(self.path / "verify")
 
+    @property
+    def sampling_error(self) -> "RunFolder":
+        """Of an ensemble's mean densities."""
+        return RunFolder(self.path / "sampling_error")
+
+    def part(self, first_path: int) -> "RunFolder":
+        """Some paths of an ensemble, which a job of an array takes."""
+        return RunFolder(self.path / PARTS / f"from-{first_path}")
+
     def is_empty(self) -> bool:
-        ours = (LOCK_NAME, temporary_name(self.summary).name)
+        ours = (LOCK_NAME, PARTS, temporary_name(self.summary).name)
         return not self.path.exists() or all(
             p.name in ours or holds_only_arrays(p) for p in self.path.iterdir()
         )
@@ -70,8 +82,9 @@ class RunFolder:
     def results(self) -> list[Path]:
         """The files here that a new run would replace, checkpoints first, but for the summary."""
         named = [self.previous_checkpoint, self.checkpoint, self.case, self.diagnostics]
-        named += [self.lines, self.spectra]
-        series = self.snapshots.paths() + self.frames.paths()
+        errors = self.sampling_error
+        named += [self.lines, self.spectra, self.tally, errors.lines, errors.spectra]
+        series = self.snapshots.paths() + self.frames.paths() + errors.frames.paths()
         return [path for path in named if path.exists()] + series + self._derived()
 
     def clear(self) -> None:
@@ -82,7 +95,7 @@ class RunFolder:
         self.rewind(0, 0)
 
     def has_checkpoint(self) -> bool:
-        return self.checkpoint.exists() or self.previous_checkpoint.exists()
+        return self.checkpoint.exists() or self.previous_checkpoint.exists() or self.tally.exists()
 
     def rewind(self, snapshots: int, frames: int) -> None:
         """Drop what was written after a checkpoint, or made from that."""

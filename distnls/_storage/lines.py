@@ -28,6 +28,18 @@ class MomentumSpectrum(NamedTuple):
         return np.asarray(self.density.sum(axis=0))
 
 
+class LineDensity(NamedTuple):
+    """|φ|² on one grid, by component, in bins whose middles are `x`."""
+
+    t: float
+    x: Real
+    density: Real
+
+    @property
+    def total(self) -> Real:
+        return np.asarray(self.density.sum(axis=0))
+
+
 def read_spectra(path: Path) -> list[MomentumSpectrum]:
     spectra = []
     for t, views in read_lines(path):

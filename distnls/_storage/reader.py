@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,9 +20,9 @@ from distnls._mesh import Mesh, stored_mesh
 from distnls._round_field import in_whole_space, whole_space_mesh
 from distnls._storage.assembly import add_window, lab_mesh_over, require_one_mesh
 from distnls._storage.files import open_hdf5, read_json, tables_in
-from distnls._storage.folder import OBSERVABLES, WINDOWS, RunFolder
+from distnls._storage.folder import ERRORS_OF_MEANS, OBSERVABLES, WINDOWS, RunFolder
 from distnls._storage.gauges import stored_gauge
-from distnls._storage.lines import MomentumSpectrum, read_spectra
+from distnls._storage.lines import LineDensity, MomentumSpectrum, read_spectra
 
 if TYPE_CHECKING:
     import xarray
@@ -34,6 +34,9 @@ _FIT = "fit/"
 
 def plain_name(name: str, taken: Collection[str]) -> str:
     """For a column: an observable's own name, unless that is taken."""
+    if name.startswith(ERRORS_OF_MEANS):
+        group, _, own = name.partition("/")
+        return f"{plain_name(own, taken)}_{group}"
     if name in _YIELDING:
         return f"diagnostics_{name}" if OBSERVABLES + name in taken else name
     if name.startswith(_FIT):
@@ -47,7 +50,7 @@ def plain_name(name: str, taken: Collection[str]) -> str:
 
 def dimensions_of(name: str, ndim: int) -> tuple[str, ...]:
     """What each axis of a dataset in diagnostics.h5 counts. `name` is its name in that file."""
-    if name == "component_mass":
+    if name.rpartition("/")[2] == "component_mass":
         return "t", "component"
     if name.startswith(_FIT):
         return ("t", "soliton", "axis")[:ndim]
@@ -60,19 +63,22 @@ class Diagnostics(dict[str, Real]):
     @property
     def observables(self) -> "Diagnostics":
         """By their own names. Here they have keys such as "observables/passed"."""
-        own = [name for name in self if name.startswith(OBSERVABLES)]
-        return Diagnostics({name.removeprefix(OBSERVABLES): self[name] for name in own})
+        return self._group(OBSERVABLES)
+
+    def _group(self, prefix: str) -> "Diagnostics":
+        own = [name for name in self if name.startswith(prefix)]
+        return Diagnostics({name.removeprefix(prefix): self[name] for name in own})
 
     def plainly_named(self) -> dict[str, Real]:
         return {plain_name(name, self): rows for name, rows in self.items()}
 
     def __missing__(self, name: str) -> Any:
-        if name != "observables":
+        if name != "observables" and not self._group(f"{name}/"):
             raise KeyError(name)
-        return self.observables
+        return self._group(f"{name}/")
 
     def __getattr__(self, name: str) -> Real:
-        if name not in self:
+        if name not in self and not self._group(f"{name}/"):
             raise AttributeError(f"this run has no '{name}'; it has {', '.join(self)}")
         return self[name]
 
@@ -207,6 +213,21 @@ class StoredRun:
     def spectra(self) -> list[MomentumSpectrum]:
         """The density in the momentum through time. Each has `t`, `k`, `density` and `total`."""
         return read_spectra(RunFolder(self.path).spectra) if self.path else []
+
+    @property
+    def densities(self) -> list[LineDensity]:
+        """In 1-D, |φ|² through time. Each has `t`, `x`, `density` and `total`."""
+        lines = read_spectra(RunFolder(self.path).lines) if self.path else []
+        return [LineDensity(*line) for line in lines]
+
+    @property
+    def sampling_error(self) -> "StoredRun":
+        """Of an ensemble. Its `diagnostics`, `densities` and `spectra` are the standard errors."""
+        if "sampling_error" not in self.summary:
+            raise AttributeError("only an ensemble has a sampling error. Give noise.paths.")
+        path = RunFolder(self.path).sampling_error.path if self.path else None
+        rows: Any = self.diagnostics["sampling_error"]
+        return replace(self, path=path, diagnostics=rows)
 
     def snapshot(self, index: int) -> StoredSnapshot:
         return StoredSnapshot(self._snapshot_path(index))

@@ -67,7 +67,7 @@ def follow(
     key, values = list(sweep.swept.items())[-1]
     for index, (name, case) in enumerate(sweep.cases.items()):
         value = values[index % len(values)]
-        if index % len(values) == 0:
+        if index % len(values) == 0 or key.endswith(".guess"):  # each guess is a start of its own
             neighbour = None
         file = member_file(path, name)
         member = team.on_root(partial(_finished, file, modes, verify))

@@ -76,7 +76,7 @@ def simulation(case: distnls.Case, comm: MPI.Intracomm, profile: bool = False) -
 
 
 def ours(run: Simulation) -> Stepper:
-    splitting, scheme = run.marcher.splitting, run.marcher.scheme
+    splitting, scheme = run.marcher.stepper, run.marcher.scheme
     return lambda count: splitting.advance(run.field, scheme, 0.0, np.full(count, STEP))
 
 

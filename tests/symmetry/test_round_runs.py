@@ -303,3 +303,18 @@ def test_a_vortex_against_xmds2s_bessel_grid(tmp_path):
 @pytest.mark.parametrize("seed", [2833, 2838, 2840, 2844])
 def test_seeded_cases_meet_their_tolerance(tmp_path, seed):
     assert bounded.trial(seed, tmp_path).ratio < 5
+
+
+def test_a_vortex_doubles_its_frequency_and_its_charge():
+    """At each point φ₁ = A sech(|A|t/√2)."""
+    equation = {"g": 0, "components": 2, "particle_mass": ["inf", "inf"]}
+    equation["term"] = ["conj(phi1)*phi2", "phi1^2/2"]
+    run = quiet_run(round_case("radial", 2, equation, ["(x + i*y)*exp(-r^2/2)", 0], end=1))
+    assert run.summary["charges"] == [1, 2]
+    assert run.summary["component_mass"] == pytest.approx([2.78448, 0.17856], abs=1e-5)
+
+
+def test_a_high_charge_has_its_slopes():
+    tables = {"observables": {"slope": "abs(phi_x)^2"}, "initial.mass": 1}
+    case = round_case("radial", 2, TRAP, "(x + i*y)^12*exp(-r^2/2)", 10, tables=tables)
+    assert quiet_run(case).diagnostics.observables.slope[0] == pytest.approx(6.5)

@@ -135,3 +135,25 @@ def test_a_pumped_spot_is_steady():
     assert (ours.mass, ours.peak) == pytest.approx((theirs.mass, theirs.peak), abs=1e-7)
     with pytest.raises(distnls.InputError, match="modes that break the symmetry"):
         distnls.spectrum(case)
+
+
+@pytest.mark.parametrize("charge", [1, 2, 3])
+def test_a_vortex_keeps_the_phase_of_its_guess(charge):
+    guess = f"(x + i*y)^{charge}*exp(-r^2/2)"
+    state = distnls.stationary_state(
+        trapped("radial", 2, {"g": 3}, {"ground_state": {"guess": guess}})
+    )
+    assert np.angle(state.phi[0, 5] / 1j**charge) == pytest.approx(0, abs=1e-9)
+
+
+def test_past_the_end_of_a_branch_there_is_no_state():
+    initial = {"ground_state": {"mass": 7.25, "guess": "exp(-r^2/2)"}}
+    with pytest.raises(distnls.NumericalError, match="collapses"):
+        distnls.stationary_state(trapped("radial", 3, {"g": -1}, initial))
+
+
+def test_a_study_of_guesses_starts_from_each(tmp_path):
+    case = trapped("radial", 2, {"g": 0}, {"stationary": {"guess": VORTEX}})
+    guesses = {"initial.stationary.guess": ["exp(-r^2/2)", VORTEX]}
+    study = distnls.study(case, tmp_path / "study", vary=guesses, of="ground-state")
+    assert [member.energy for member in study] == pytest.approx([1, 2])

@@ -34,8 +34,8 @@ class Directions:
         self._charges = charges
         self._probes = probes
 
-    def mean(self, key: str, formula: Formula, must_be_round: bool) -> Formula:
-        degree = self._degree(formula)
+    def mean(self, key: str, formula: Formula, must_be_round: bool, ignores_phase: bool) -> Formula:
+        degree = self._degree(formula, self._charges[0] if ignores_phase else 0)
         if degree and must_be_round:
             raise InputError(
                 f"{key}: depends on the direction, and with grid.symmetry a maximum must not. "
@@ -82,12 +82,17 @@ class Directions:
                 meanings[field_name(j, axis)] = (along * outwards[axis] + swirl) * phase
         return meanings
 
-    def _degree(self, formula: Formula) -> float:
-        """As a polynomial in the direction. Only a polynomial is sure to have no narrow feature."""
+    def _degree(self, formula: Formula, common: int) -> float:
+        """As a polynomial in the direction, which alone is sure to have no narrow feature.
+
+        The formula does not feel the `common` charge.
+        """
         names = dict.fromkeys([*AXIS_NAMES[: self._round_dim], *momentum_names(self._round_dim)], 1)
         for j, charge in enumerate(self._charges):
-            names |= dict.fromkeys([field_name(j), field_name(j, 2)], abs(charge))
-            names |= {field_name(j, axis): abs(charge) + 1 for axis in range(self._round_dim)}
+            names |= dict.fromkeys([field_name(j), field_name(j, 2)], abs(charge - common))
+            names |= {
+                field_name(j, axis): abs(charge - common) + 1 for axis in range(self._round_dim)
+            }
         degrees: dict[Formula, float] = {}
         for node in in_order([formula]):
             parts = [degrees[argument] for argument in node.arguments]

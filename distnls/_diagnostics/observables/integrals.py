@@ -103,6 +103,15 @@ class Integrals:
         scaled = (totals / moment.unit).tolist()
         return [Reading(value, error, _UNRESOLVED) for value, error in scaled]
 
+    def plain_summands(
+        self, observable: Observable, moment: Moment
+    ) -> list[tuple[Formula, dict[int, Real]]] | None:
+        """Each as from `_separated`. None if one has a jump or a narrow feature besides."""
+        products = self._products_of(observable, len(moment.field))
+        if not all(self._is_plain(observable, product, moment) for product in products):
+            return None
+        return [self._separated(product, moment) for product in products]
+
     def _products_of(self, observable: Observable, components: int) -> list[_Product]:
         formula = observable.formula
         if formula in self._products:

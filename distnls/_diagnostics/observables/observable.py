@@ -106,7 +106,9 @@ def _over_directions(observable: Observable, case: Case, symmetry: Symmetry) -> 
         )
     probes = _probes(case, len(AXIS_NAMES))
     directions = Directions(case.dim, len(case.round_axes), symmetry.charges, probes)
-    mean = directions.mean(observable.key, observable.formula, observable.kind == "max")
+    mean = directions.mean(
+        observable.key, observable.formula, observable.kind == "max", observable.ignores_phase
+    )
     return replace(observable, formula=mean)
 
 

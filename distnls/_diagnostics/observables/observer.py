@@ -38,7 +38,7 @@ class Observer:
             periodic = [False, *periodic[grid.mesh.round_axes[-1] + 1 :]]
             grid = section_of(grid).grid
         self._sharp = SharpPlaces(grid, peak)
-        self._integrals = Integrals(grid, self._sharp, periodic)
+        self.integrals = Integrals(grid, self._sharp, periodic)
 
     def readings(
         self, observables: Mapping[str, Observable], moment: Moment, level: float
@@ -52,7 +52,7 @@ class Observer:
             if o.kind == "max"
         }
         if integrals:
-            found |= zip(integrals, self._integrals(integrals, moment.straight, level), strict=True)
+            found |= zip(integrals, self.integrals(integrals, moment.straight, level), strict=True)
         if spectra:
             found |= zip(spectra, spectral_sums(spectra, moment, self._periodic), strict=True)
         for observable, reading in found.items():

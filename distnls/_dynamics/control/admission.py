@@ -50,11 +50,18 @@ def first_accounts(
     grid = fourier.grid
     better_points = partial(points_that_would_do, case, grid.team)
     sources = sources_on(case, fourier)
-    if found.total or start.points.any() or sources is None:
+    noise = plan.equation.noise
+    is_fed = sources is not None or bool(noise and noise.is_in_space)
+    if not (found.total or is_fed) or (
+        not plan.unprojected and (found.total or start.points.any())
+    ):
         require_held(case, found, start, grid.team, better_points)
-    periodic = periodic_axes(case, plan.equation.others, found)
+    periodic = periodic_axes(case, plan.equation.others, found) | bool(plan.unprojected)
     peak = peak_of(grid, start.field)
     ledger = Ledger.opened(plan.equation, found.totals, attempt)
+    if noise and noise.is_in_space:  # any floor will do, as a field of noise is nowhere faint
+        ledger.references.feed(np.full(len(found.totals), np.finfo(float).tiny ** 0.5))
+        peak = peak or 1.0
     if sources is not None:
         fed = distributions_of(fourier.plain, sources.field)
         require_sources_held(case, sources, better_points)
@@ -80,7 +87,7 @@ def growing_waves_of(
     # A counterflow or a drive can unsettle even a background whose energy is convex.
     is_stable = equation.convex and equation.components == 1 and not equation.time_dependent
     is_stable = is_stable and equation.dispersion.is_galilean
-    if not any(guard_state.periodic) or equation.terms.layer or is_stable:
+    if not any(guard_state.periodic) or equation.terms.layer or is_stable or not found.total:
         return None
     peaks = np.array([peak_density(grid, part[None]) for part in field])
     # Exponential steps' probes see all but the ripples on a steady background, and a field between

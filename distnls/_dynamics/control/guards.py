@@ -203,7 +203,11 @@ class Guards:
         self.state.growth_rate = float(f"{waves.fastest_beyond(0):.3g}")
         reach = np.where(self.state.periodic, mesh.top_wavenumbers, np.inf).min()
         growth = waves.fastest_beyond(reach) * (self._case.time.duration or 0.0)
-        if growth and growth > math.log(self.level / max(seeds, _SEEDS)):
+        if (
+            growth
+            and not self._equation.cutoff
+            and growth > math.log(self.level / max(seeds, _SEEDS))
+        ):
             self.state.wanted_points = list(mesh_for(waves, mesh, self.state.periodic).points)
             self.warn(
                 "tail",

@@ -100,7 +100,7 @@ class Inspector:
         guards.check_dispersion(found, references, t)
         guards.check_timeline(space.planner)
         if self._plan.equation.terms.links and isinstance(marcher, AdaptiveMarcher):
-            guards.check_beat(t, clock, self._plan.duration, space.splitting.fastest_beat)
+            guards.check_beat(t, clock, self._plan.duration, space.stepper.fastest_beat)
         if space.layer:
             absorbed = clock.absorbed - before.absorbed
             space.layer.check_returns(

@@ -21,6 +21,7 @@ from distnls._dynamics.control.step_planner import StepPlanner, feature_map_for
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.exponential.integrator import ExponentialIntegrator
 from distnls._dynamics.stepping.marching import StepLimits
+from distnls._dynamics.stepping.noise.stepper import NoisyStepper
 from distnls._dynamics.stepping.phase_correction import PhaseCorrector
 from distnls._dynamics.stepping.pointwise import Pointwise
 from distnls._dynamics.stepping.splitting import Splitting
@@ -47,9 +48,24 @@ Span = tuple[float, float]
 
 _FIRST_INSTANT = 1e-3  # of the time to the first landing
 _BEAT_TIMES = (0, 0.38, 0.77)  # shares of the run that fit no simple period
+_NO_TURN = 1e-11  # radians in the whole run: such an energy is the round-off of none
 _HEAVIER = 1.0001  # a soliton's neighbour on its branch, for a difference in λ
 _MANY_BEATS = 100.0  # radians in a run; steps that are any good resolve fewer
 _MOST_CORRECTED_POINTS = 2**21  # balancing takes three more fields
+
+
+def stepper_for(plan: Plan, fourier: Fourier, pointwise: Pointwise | None) -> Stepper:
+    """A splitting has a `pointwise` stage."""
+    equation = plan.equation
+    margin = 2 * SAME_TIME * plan.duration
+    plain: Stepper
+    if pointwise:
+        plain = Splitting(fourier, pointwise, margin)
+    else:
+        plain = ExponentialIntegrator(fourier, equation, plan.frame, margin)
+    if equation.noise and equation.noise.lasts:
+        return NoisyStepper(plain, equation, plan.duration, margin)
+    return plain
 
 
 class Workspace:
@@ -77,6 +93,7 @@ class Workspace:
         # Whether the energy changes by metered work alone. A `FieldTerm`'s needs a splitting.
         is_driven = any(term.time_dependent for term in plan.equation.terms.whole_field)
         self.balances = can_meter(plan.equation) and (plan.splits or not is_driven)
+        self.balances &= not (plan.equation.noise and plan.equation.noise.lasts)
 
     def look_ahead(self, guard_state: GuardState, before: "Workspace | None" = None) -> None:
         plan = self._plan
@@ -86,7 +103,7 @@ class Workspace:
             wraps = [p and not plan.equation.terms.layer for p in guard_state.periodic]
             if wraps != gauge.wraps:  # a field that keeps off the faces takes faster sweeps
                 fourier.set_gauge(replace(gauge, wraps=wraps))
-        self.splitting = self._stepper(margin=2 * SAME_TIME * plan.duration)
+        self.stepper = stepper_for(plan, fourier, self._pointwise)
         if before and before._feature_map and before.grid.mesh.box == mesh.box:
             self._feature_map = before._feature_map
         else:
@@ -105,11 +122,6 @@ class Workspace:
         if layer:
             self._margins[:] = layer.width
 
-    def _stepper(self, margin: float) -> Stepper:
-        if self._pointwise:
-            return Splitting(self.fourier, self._pointwise, margin)
-        return ExponentialIntegrator(self.fourier, self._equation, self._plan.frame, margin)
-
     @property
     def first_instant(self) -> float:
         """Up to this time, the potential is taken as it is at the start."""
@@ -122,7 +134,7 @@ class Workspace:
             return 2
         duration = self._plan.duration
         if self._equation.terms.links:
-            beat = max(self.splitting.fastest_beat(share * duration) for share in _BEAT_TIMES)
+            beat = max(self.stepper.fastest_beat(share * duration) for share in _BEAT_TIMES)
             if beat * duration > _MANY_BEATS:
                 return 2
         return self.planner.trusted_order
@@ -157,7 +169,9 @@ class Workspace:
     def step_limits(
         self, t: float, field: Complex, found: Distributions, can_collapse: bool, crossing: float
     ) -> StepLimits:
-        rate = sum(self._decay_rate(term, t, field) for term in self._equation.terms.changing_mass)
+        # All the paths of an ensemble take the same steps.
+        changing = [] if self._equation.noise else self._equation.terms.changing_mass
+        rate = sum(self._decay_rate(term, t, field) for term in changing)
         limits = self.planner.step_limits(t, found, can_collapse, rate, crossing)
         if not self._plan.splits:
             return limits
@@ -232,7 +246,8 @@ class Workspace:
         stretch = self.planner.timeline.stretch(t)
         horizon = min(stretch.horizon, most)
         mass = guard_state.total / epsilon**self.grid.dim
-        if stretch.start > 0 or not guard_state.energy_scale:
+        has_energy = guard_state.energy_scale * horizon > _NO_TURN * epsilon * mass
+        if stretch.start > 0 or not has_energy:
             return horizon
         return max(horizon, epsilon * mass / guard_state.energy_scale)
 

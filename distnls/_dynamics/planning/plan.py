@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distnls._case.arrays import remarks_on_arrays
-from distnls._case.case import DEFAULT_TOLERANCE, Case
+from distnls._case.case import Case
 from distnls._case.case_file import changed
 from distnls._diagnostics.observables.observable import (
     Observable,
@@ -17,6 +17,7 @@ from distnls._diagnostics.observables.observable import (
 )
 from distnls._diagnostics.solitons.model import SolitonModel
 from distnls._dynamics.planning.points import points_for
+from distnls._dynamics.planning.projection import points_for_the_cutoff, without_noise
 from distnls._dynamics.planning.sizing import Solitons
 from distnls._dynamics.planning.soliton_model import soliton_model
 from distnls._dynamics.stepping.schemes import (
@@ -27,12 +28,13 @@ from distnls._dynamics.stepping.schemes import (
     require_scheme,
 )
 from distnls._errors import InputError
+from distnls._grids.periodicity import require_periodic_terms
 from distnls._grids.resources import SIZING_MARGIN, accuracy
 from distnls._grids.symmetry.meshes import mesh_for, symmetry_of
 from distnls._grids.symmetry.refusals import require_symmetry
 from distnls._mesh import Box, Mesh, fast_size, process_grid
 from distnls._parallel.team import Team
-from distnls._physics.equation import Equation, equation_of
+from distnls._physics.equation import Equation, equation_of_the_run
 from distnls._physics.frame import ComovingFrame, Frame
 from distnls._physics.gauges import LabGauge, MovingGauge
 from distnls._physics.orbit import Orbits
@@ -63,6 +65,7 @@ class Plan:
     warnings: dict[str, str]
     observables: dict[str, Observable]
     trap: Trap | None  # of an initial state, with what its search has found so far
+    unprojected: "Plan | None" = None  # under a cutoff, the one that gives the data
     meets_others: bool = False  # whether it is that of one window, in a run of several solitons
     keeps_solitons: bool = True  # until the user assigns another field
 
@@ -111,7 +114,7 @@ def make_plan(case: Case, team: Team) -> Plan:
     if duration is None:
         raise InputError('time.end: is missing. Add it, as in end = "pi" under [time].')
     with team.agreed():
-        equation = equation_of(case)
+        equation = equation_of_the_run(case)
         solitons = None
         require_scheme(case.time.method, equation)
         if case.soliton:
@@ -128,6 +131,8 @@ def make_plan(case: Case, team: Team) -> Plan:
     choices = default_tolerance(case)
     if case.time.step or not can_split(equation):
         choices["time.method"] = case.time.method or method_for_a_step(equation)
+    elif case.time.method is None and equation.noise:  # which has the order 2 at most
+        choices["time.method"] = method_for_a_step(equation)
     elif case.time.method is None and team.on_root(lambda: _meets_a_kink(case, equation)):
         choices["time.method"] = EXPONENTIAL.name
     notes: list[str] = []
@@ -140,11 +145,16 @@ def make_plan(case: Case, team: Team) -> Plan:
     if points is None and (own := equation.mesh_of_arrays) and own.box == case.grid.box:
         points = own.points
     trap = None
-    if case.initial and case.initial.state:
+    unprojected = None
+    if equation.cutoff:
+        require_periodic_terms(equation.terms, case.grid.box or (), np.ones(case.dim, dtype=bool))
+        choices |= {"grid.frame": "lab", "grid.points": points_for_the_cutoff(case, equation)}
+        unprojected = make_plan(without_noise(case), team)
+    elif case.initial and case.initial.state:
         trap = trap_for(case, team, case.grid.box or (), starts_a_run=True)
-    if solitons is None:
+    if solitons is None and not unprojected:
         choices |= {"grid.frame": "lab", "grid.points": points or points_for(case, team, trap)}
-    else:
+    elif solitons and not unprojected:
         grid, notes = team.on_root(
             lambda: _soliton_grid(case, equation, solitons, points, team.size)
         )
@@ -160,7 +170,9 @@ def make_plan(case: Case, team: Team) -> Plan:
             'frame moves. Use grid.frame = "lab".'
         )
     notes += of_arrays.notes + _notes(equation, solitons)
-    return Plan(case, duration, equation, frame, solitons, notes, warnings, observables, trap)
+    return Plan(
+        case, duration, equation, frame, solitons, notes, warnings, observables, trap, unprojected
+    )
 
 
 def _meets_a_kink(case: Case, equation: Equation) -> bool:
@@ -175,7 +187,9 @@ def _meets_a_kink(case: Case, equation: Equation) -> bool:
 
 def default_tolerance(case: Case) -> dict[str, Any]:
     """No step means a tolerance."""
-    return {} if case.time.step else {"time.tolerance": case.time.tolerance or DEFAULT_TOLERANCE}
+    return (
+        {} if case.time.step else {"time.tolerance": case.time.tolerance or case.default_tolerance}
+    )
 
 
 def _soliton_grid(

@@ -79,14 +79,14 @@ class AdaptiveMarcher(Marcher):
     """Marches φ and its shadow."""
 
     def __init__(
-        self, splitting: Stepper, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
+        self, stepper: Stepper, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
     ) -> None:
-        super().__init__(splitting, scheme, clock, fields, undoable=True)
+        super().__init__(stepper, scheme, clock, fields, undoable=True)
         self.goal = goal
         self.divisor = 2 ** min(scheme.order, goal.trusted_order) - 1  # Richardson's
-        self._longest = min(goal.interval, splitting.stable_step(scheme)) / 2
+        self._longest = min(goal.interval, stepper.stable_step(scheme)) / 2
         self._longest = min(self._longest, goal.step_for_ripples(scheme.order))
-        self._resonant = splitting.resonant_step
+        self._resonant = stepper.resonant_step
         if scheme.order == 2:  # the higher orders' resonances are too weak to grow
             self._longest = min(self._longest, self._resonant / 2)
 
@@ -107,7 +107,7 @@ class AdaptiveMarcher(Marcher):
                 excess += (self.divisor - 1) * max(richardson - (start.error - start.excess), 0.0)
             error = richardson + excess
             share = _ANY_LEGS_SHARE + _MOST_GROWTH * step * len(steps) / limits.stretch.horizon
-            overflowed = self.splitting.may_overflow and not math.isfinite(error)
+            overflowed = self.stepper.may_overflow and not math.isfinite(error)
             given = min(start.error, start.disturbed)  # its growth would hide a burst of the steps'
             allowed = given + _MOST_GROWTH * (start.error - given) + share * self.goal.aim
             if not (overflowed or error > allowed + _UNSEEN_DIFFERENCE):
@@ -210,14 +210,14 @@ class AdaptiveMarcher(Marcher):
         return float(self._differences(first, second).max())
 
     def _differences(self, first: Complex, second: Complex) -> Real:
-        grid = self.splitting.grid
+        grid = self.stepper.grid
         references = self.goal.references.at(grid.squared_norms(first), self.clock.absorbed)
         with np.errstate(invalid="ignore"):  # a field that is not finite is reported by the run
             return np.sqrt(grid.squared_distances(first, second) / references)
 
 
 def cheapest_scheme(
-    splitting: Stepper,
+    stepper: Stepper,
     fields: list[Complex],
     goal: Goal,
     limits: StepLimits,
@@ -235,7 +235,7 @@ def cheapest_scheme(
         whole_run = least * goal.end / goal.interval
         if least <= 2 * scheme.stages or whole_run < _WORTH_PROBING * scheme.stages:
             continue
-        marcher = AdaptiveMarcher(splitting, scheme, Clock(), fields, goal)
+        marcher = AdaptiveMarcher(stepper, scheme, Clock(), fields, goal)
         to_better = clock.step * scheme.stages / best.stages
         marcher.settle_step(limits, guess=to_better)
         stages = 2 * scheme.stages * steps_across(goal.interval, 2 * marcher.clock.step)

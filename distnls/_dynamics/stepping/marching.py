@@ -76,17 +76,17 @@ class Marcher:
 
     def __init__(
         self,
-        splitting: Stepper,
+        stepper: Stepper,
         scheme: Scheme,
         clock: Clock,
         fields: list[Complex],
         undoable: bool,
     ) -> None:
-        self.splitting = splitting
+        self.stepper = stepper
         self.scheme = scheme
         self.clock = clock
         self.fields = fields
-        self.spares = [splitting.grid.new_field(len(field)) for field in fields]
+        self.spares = [stepper.grid.new_field(len(field)) for field in fields]
         self.undoable = undoable
         self._before = clock
 
@@ -118,7 +118,7 @@ class Marcher:
         clock = self.clock
         target = limits.target
         longest = min(
-            clock.step, limits.longest_step, self.splitting.stable_step(self.scheme) / multiple
+            clock.step, limits.longest_step, self.stepper.stable_step(self.scheme) / multiple
         )
         left = target - clock.t
         needed = multiple * steps_across(left, multiple * longest)
@@ -156,7 +156,7 @@ class Marcher:
     def _advance(
         self, field: Complex, t: float, steps: Real, limits: StepLimits, metered: bool = False
     ) -> Tally:
-        tally = self.splitting.advance(field, self.scheme, t, steps, metered)
+        tally = self.stepper.advance(field, self.scheme, t, steps, metered)
         if limits.phase_corrector:
             field *= limits.phase_corrector.factor(self.scheme, steps)
         return tally

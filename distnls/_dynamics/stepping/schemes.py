@@ -139,12 +139,14 @@ METHODS = SCHEMES | {EXPONENTIAL.name: EXPONENTIAL}
 
 def accepting(equation: Equation) -> list[str]:
     """The names of the schemes that keep their order on it."""
+    if equation.cutoff:
+        return [EXPONENTIAL.name]
     parts = _parts(equation)
     return [name for name, scheme in METHODS.items() if all(map(scheme.accepts, parts))]
 
 
 def can_split(equation: Equation) -> bool:
-    return all(part.has_flow for part in _parts(equation))
+    return not equation.cutoff and all(part.has_flow for part in _parts(equation))
 
 
 def method_for_a_step(equation: Equation) -> str:
@@ -154,6 +156,11 @@ def method_for_a_step(equation: Equation) -> str:
 
 def require_scheme(name: str | None, equation: Equation) -> None:
     """With no `name`, any will do."""
+    if name and equation.cutoff and METHODS[name].is_splitting:
+        raise InputError(
+            f"time.method: {name} cannot take equation.cutoff, under which no term has an exact "
+            f"flow. Leave it out, or use {EXPONENTIAL.name}."
+        )
     for part in _parts(equation):
         if name and not METHODS[name].accepts(part):
             fault = "loses its order with" if part.has_flow else "cannot take"

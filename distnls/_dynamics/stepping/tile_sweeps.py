@@ -53,7 +53,9 @@ _LEAST_THREAD_POINTS = 2**15  # fewer do not pay for waking a thread
 def suit_tiles(fourier: Fourier, pointwise: Pointwise) -> bool:
     points = fourier.grid.mesh.points
     equation = pointwise.equation
-    if equation.round_axes or any(sweep.twist.shifts is not None for sweep in fourier.sweeps):
+    if equation.round_axes or fourier.grid.paths > 1:
+        return False
+    if any(sweep.twist.shifts is not None for sweep in fourier.sweeps):
         return False
     gauge_term = equation.terms.gauge_term
     if gauge_term and len(gauge_term.fields) > 1 and not equation.terms.are_real_potentials:

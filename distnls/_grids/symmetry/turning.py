@@ -49,7 +49,9 @@ class Turning:
         for finder in finders:
             features = finder.features(low, high, finder.switches(low, high))
             places += [features.point, (features.low + features.high) / 2]
-        return replace(self, places=np.hstack(places))
+        every = np.hstack(places)
+        radii = np.linalg.norm(every[list(self.case.round_axes)], axis=0)
+        return replace(self, places=every[:, radii > _ASIDE * high[0]])  # the axis has no angle
 
     @property
     def is_of_a_ball(self) -> bool:

@@ -271,7 +271,8 @@ class Functional:
 
     def without_nodes(self, u: Values) -> Values:
         """Where no term joins phases, |u| has no more energy than u."""
-        if self.masses.are_exchanged or self.is_complex:
+        symmetry = self.grid.mesh.symmetry
+        if self.masses.are_exchanged or self.is_complex or (symmetry and any(symmetry.charges)):
             return u
         return np.abs(u)
 

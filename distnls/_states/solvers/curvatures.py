@@ -27,6 +27,7 @@ class Curvatures:
 
     def __init__(self, grid: Grid, like: Values) -> None:
         self._team = grid.team
+        self._weighted = grid.weighted
         self._like = like
         affordable = CURVATURE_BYTES // (2 * like.itemsize * len(like) * grid.mesh.size)
         capacity = min(max(affordable, _FEWEST_PAIRS), CURVATURE_PAIRS)
@@ -50,7 +51,8 @@ class Curvatures:
         s = _flat(step)
         y = _flat(change)
         count = len(self)
-        *earlier, sy, ss, yy = self._team.sum([*(self._steps[:count] @ y), s @ y, s @ s, y @ y])
+        ws, wy = (_flat(self._weighted(own)) for own in (step, change))
+        *earlier, sy, ss, yy = self._team.sum([*(self._steps[:count] @ wy), s @ wy, s @ ws, y @ wy])
         if not sy > _LEAST_COSINE * np.sqrt(ss) * np.sqrt(yy):
             return False
         row = count if count < len(self._steps) else self._rows.pop(0)
@@ -69,10 +71,12 @@ class Curvatures:
         steps = self._steps[: len(rows)]
         changes = self._changes[: len(rows)]
         products = self._products[np.ix_(rows, rows)]
-        along = self._team.sum(steps @ _flat(gradient))[rows]
+        along = self._team.sum(steps @ _flat(self._weighted(gradient)))[rows]
         alpha = dtrsv(products, along)
         image = preconditioned(gradient - self._field(alpha[np.argsort(rows)] @ changes))
-        rest = np.diag(products) * alpha - self._team.sum(changes @ _flat(image))[rows]
+        rest = (
+            np.diag(products) * alpha - self._team.sum(changes @ _flat(self._weighted(image)))[rows]
+        )
         weights = dtrsv(products, rest, trans=1)
         return np.asarray(image + self._field(weights[np.argsort(rows)] @ steps))
 

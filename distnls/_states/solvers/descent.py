@@ -200,6 +200,8 @@ def _phases(energy: Functional, u: Values) -> Values:
     """They make the sum of each group's first large component positive, unless that is 0."""
     sums = u.reshape(len(u), -1).sum(axis=1).astype(complex)
     sums = energy.grid.team.sum(sums.view(float)).view(complex)
+    if symmetry := energy.grid.mesh.symmetry:  # a vortex's sum is 0 in the whole space
+        sums *= np.equal(symmetry.charges, 0)
     phases = np.ones(len(u), dtype=complex)
     sizes = energy.grid.team.sum(np.abs(u).reshape(len(u), -1).sum(axis=1))
     for group in energy.masses.groups:

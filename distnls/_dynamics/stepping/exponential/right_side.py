@@ -23,6 +23,7 @@ from distnls._parallel.sweeps import Fourier
 from distnls._physics.equation import Equation
 from distnls._physics.frame import Frame
 from distnls._physics.interfaces.local import LocalTerm
+from distnls._physics.stochastic.cutoff import within
 
 
 class _Summands:
@@ -117,6 +118,7 @@ class RightSide:
         law = equation.nonlinearity
         self._transform = transform
         self._field = fourier.grid.new_field(equation.components)
+        self._inside = within(equation.cutoff, transform.wavenumbers) if equation.cutoff else None
         self._sloped: _Summands | None = None
         self._level: _Summands | None = None
         level = [*equation.others.local, law]
@@ -149,6 +151,8 @@ class RightSide:
             rates *= self._slope
         if len(self.summands) > 1:
             rates += self._modes
+        if self._inside is not None:
+            rates *= self._inside
 
     def take_sums(self) -> Real:
         """Those of a `StageProgram`, over all ranks. A failure waits until here, so none hangs."""

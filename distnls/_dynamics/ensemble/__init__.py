@@ -1,0 +1,1 @@
+"""Many paths of an equation with noise: their figures, and the means of those."""

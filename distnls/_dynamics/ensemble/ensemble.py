@@ -1,0 +1,312 @@
+"""An ensemble: its step and its grid, chosen on its first paths, and the tally of all."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
+from typing import Any, Self
+
+import numpy as np
+
+from distnls._arrays import Real
+from distnls._case.case import NOISY_TOLERANCE
+from distnls._case.case_file import changed
+from distnls._dynamics.ensemble.errors import (
+    Worst,
+    sizes_of,
+    step_errors,
+    sure_step_errors,
+    worst_of,
+)
+from distnls._dynamics.ensemble.paths import LEVELS, Paths
+from distnls._dynamics.ensemble.tally import Tally
+from distnls._dynamics.planning.plan import Plan, make_plan
+from distnls._dynamics.simulation import Simulation
+from distnls._dynamics.stepping.marching import steps_across
+from distnls._dynamics.stepping.schemes import METHODS
+from distnls._errors import NumericalError
+from distnls._features.switches import SAME_TIME
+from distnls._grids.remedies import edge_warning
+from distnls._grids.resources import fits_in_memory, warning_level
+from distnls._mesh import fast_size
+from distnls._parallel.team import Team
+from distnls._reporter import Reporter
+from distnls._stopwatch import Stopwatch
+from distnls._storage.folder import OBSERVABLES
+
+_MOST_POINTS_ALONE = 2**18  # up to 4 MB a field: each rank takes paths of its own
+_PILOT_PATHS = 8  # at least, on a small grid: they choose the step
+_AIM = 0.5  # of the tolerance, for those
+_LOCAL_SHARE = 0.1  # of the tolerance's root: a mean errs by about the square of a path's error
+_PILOT_LUCK = 0.5  # the chance that the pilot's scatter alone shortens the step
+_FINAL_LUCK = 1e-3  # and that all paths are taken again for nothing
+_MOST_SHORTENING = 4.0  # of the step, at a time
+_LEAST_SHORTENING = 1.3
+_MOST_REFINEMENTS = 6  # of the step or the grid, once paths have run to the end
+_MOST_PROBES = 30
+_FINER = 1.5  # times the points
+_HEADROOM = 1.1  # of a step's shortening, as its error is an estimate
+
+Pause = Callable[[float], None]
+
+
+class Ensemble:
+    """Every method is collective. `pause` is called between the legs of a path that ranks share."""
+
+    def __init__(self, plan: Plan, team: Team, reporter: Reporter, step: float = 0.0) -> None:
+        assert plan.case.noise is not None
+        self.plan = plan
+        self.team = team
+        self.reporter = reporter
+        self.first_path = plan.case.noise.path
+        self.step = step or plan.case.time.step or 0.0
+        self.tally = Tally()
+        self.refinements = 0
+        self.steps = 0
+        self.is_settled = bool(self.step)  # whether the step is chosen
+        self._resources = ExitStack()
+        self._set_up()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._resources.close()
+
+    @property
+    def tolerance(self) -> float:
+        return self.plan.case.time.tolerance or NOISY_TOLERANCE
+
+    @property
+    def left(self) -> int:
+        return self.plan.case.paths - self.tally.paths
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        return sizes_of(self.tally, self.paths.simulation.guards.state.energy_scale)
+
+    def choose_the_step(self, pause: Pause) -> None:
+        """On the first paths, whatever the ranks and however many there are in all."""
+        if self.step:
+            self.is_settled = True
+            return
+        interval = self.paths.simulation.schedule.interval
+        scheme = METHODS[self.plan.case.time.method or ""]
+        stepper = self.paths.simulation.space.stepper
+        longest = stepper.stable_step(scheme) / 2
+        if scheme.is_splitting:
+            longest = min(longest, stepper.resonant_step / 2)
+        self._set_step(min(interval / 2, longest))
+        for _ in range(_MOST_PROBES):
+            if not self._shortened_for(self._local_excess(at_the_end=False), order=1):
+                break
+        self.tally = self._pilot(pause)
+        while self._refined(_PILOT_LUCK, _AIM, self._local_excess(at_the_end=True)):
+            self.tally = self._pilot(pause)
+        if self.first_path or self.left < 0:
+            self.tally = Tally()
+        self.is_settled = True
+
+    def advance(self, pause: Pause) -> None:
+        """By one round."""
+        self.tally.add(self._round(self.first_path + self.tally.paths, self.left, pause))
+
+    def judge(self) -> None:
+        """After the last path. All are to be taken again if the steps or the grid do not do."""
+        if self._refined(_FINAL_LUCK, 1.0, 0.0):
+            self.reporter.note(
+                "The first paths did not show every error, so all start again, finer."
+            )
+            self.tally = Tally()
+
+    def warnings(self) -> dict[str, str]:
+        case = self.plan.case
+        tally = self.tally
+        warnings = dict(self.paths.simulation.guards.state.warnings)
+        if tally.failures:
+            others = ", …" if tally.failures > len(tally.failed) else ""
+            warnings["failed"] = (
+                f"{tally.failures} of {tally.paths} paths did not stay finite, and are left out of "
+                f"the means, which that biases: {', '.join(map(str, tally.failed))}{others}. "
+                f"Shorten the step, or look at one: {self.alone(tally.failed[0])}."
+            )
+        if not tally.figures.count:
+            return warnings
+        worst = self._step_error(_FINAL_LUCK)
+        level = warning_level(self.tolerance)
+        sampling = worst_of(tally.figures.errors, {worst.name: self.sizes.get(worst.name, 0.0)})
+        if tally.step_errors.count < tally.figures.count:
+            warnings["steps"] = "The steps are near their limit of stability. Shorten time.step."
+        elif worst.error > max(level, 0 if case.time.tolerance else sampling.error):
+            warnings["steps"] = (
+                f"The steps' error in the mean {worst.name} is {worst.error:.1e} of its size. Give "
+                f"a time.step under {self.step / 2:.2g}."
+            )
+        edges, tails = self._levels()
+        if edges.max() > level:
+            warnings["edge"] = edge_warning(case, edges, case.time.end or 0.0).replace(
+                "At t", "By t"
+            )
+        if tails.max() > level:
+            warnings["tail"] = (
+                f"The grid does not resolve the paths or their terms, which may cost "
+                f"{min(tails.max(), 1):.1e} of their L² norm. Try grid.points = "
+                f"{self._more_points()}."
+            )
+        for name, error in tally.readings.items():
+            if error > level * max(
+                self.sizes.get(OBSERVABLES + name, 0), self.sizes.get("mass", 0)
+            ):
+                warnings[name] = (
+                    f"observables.{name} errs by up to {error:.1e} in a path. Smooth it."
+                )
+        for name, means in tally.figures.means.items():
+            if name.startswith(OBSERVABLES) and np.isnan(means).any():
+                warnings[name] = f"{name.replace('/', '.')} is not real and finite in every path."
+        return warnings
+
+    def advice(self) -> list[str]:
+        """Of the observables if there are any, as those are what the user is after."""
+        sizes = self.sizes
+        sizes = {
+            name: size for name, size in sizes.items() if name.startswith(OBSERVABLES)
+        } or sizes
+        sampling = worst_of(self.tally.figures.errors, sizes)
+        steps = worst_of(step_errors(self.tally), sizes)
+        if not math.isfinite(sampling.error) or sampling.error <= max(steps.error, self.tolerance):
+            return []
+        needed = self.tally.figures.count * (sampling.error / self.tolerance) ** 2
+        return [
+            f"The sampling error is the larger: up to {sampling.error:.1e} of the size of "
+            f"{sampling.name.replace('/', '.')}, against {steps.error:.1e} from the steps. About "
+            f"{float(f'{needed:.2g}'):,.0f} paths would bring it to {self.tolerance:g}. Raise "
+            "noise.paths, and pass --resume."
+        ]
+
+    def alone(self, path: int) -> str:
+        """The flags that run a path by itself."""
+        return f"--set noise.paths=1 --set noise.path={path} --set time.step={self.step!r}"
+
+    def _set_up(self) -> None:
+        self._resources.close()
+        plan = self.plan
+        self.is_dealt = plan.mesh.live_dim == 1 or plan.mesh.size <= _MOST_POINTS_ALONE
+        own = Team.alone() if self.is_dealt else self.team
+        fixed = {"time.step": self.step or plan.duration, "noise.paths": 1, "noise.path": 0}
+        with self.team.agreed() if self.is_dealt else nullcontext():
+            alone = make_plan(changed(plan.case, fixed | {"grid.enlarge": []}), own)
+            simulation = self._resources.enter_context(
+                Simulation(alone, own, Reporter(), Stopwatch())
+            )
+            self.paths = Paths(simulation)
+
+    def _set_step(self, longest: float) -> None:
+        """An even number of them lies between two outputs."""
+        interval = self.paths.simulation.schedule.interval
+        self.step = interval / (2 * steps_across(interval, 2 * longest))
+        if self.step < SAME_TIME * self.plan.duration:
+            raise NumericalError("no step keeps the first paths finite and within time.tolerance.")
+
+    def _shortened_for(self, excess: float, order: int) -> bool:
+        if excess <= 1:
+            return False
+        factor = np.clip(_HEADROOM * excess ** (1 / order), _LEAST_SHORTENING, _MOST_SHORTENING)
+        self._set_step(self.step / float(factor))
+        return True
+
+    def _local_excess(self, at_the_end: bool) -> float:
+        """Under chaos the means hide the steps' error in their scatter, and a few steps do not."""
+        with self.team.agreed() if self.is_dealt else nullcontext():
+            error = self.paths.local_error(self.step, at_the_end)
+        return self.team.share(error) / (_LOCAL_SHARE * math.sqrt(self.tolerance))
+
+    def _pilot(self, pause: Pause) -> Tally:
+        size = self.paths.size
+        count = size * math.ceil(_PILOT_PATHS / size) if self.is_dealt else 2
+        tally = Tally()
+        while tally.paths < count:
+            tally.add(self._round(tally.paths, count - tally.paths, pause))
+        return tally
+
+    def _round(self, first: int, left: int, pause: Pause) -> Tally:
+        """A bundle for each rank, or one path for all."""
+        paths = self.paths
+        if not self.is_dealt:
+            tally = paths.tally(first, 1, self.step, pause)
+            self.steps = paths.steps
+            return tally
+        before = self.team.rank * paths.size
+        own = Tally()
+        with self.team.agreed():
+            if before < left:
+                own = paths.tally(
+                    first + before, min(paths.size, left - before), self.step, lambda _: None
+                )
+        self.steps = self.team.share(paths.steps)
+        tally = Tally()
+        for part in self.team.collect(own):
+            tally.add(part)
+        return tally
+
+    def _step_error(self, chance: float) -> Worst:
+        return worst_of(sure_step_errors(self.tally, chance), self.sizes)
+
+    def _levels(self) -> tuple[Real, Real]:
+        """By axis: what the paths have at the faces; and what the grid misses of them."""
+        simulation = self.paths.simulation
+        means = self.tally.figures.means
+        edges, tails = (np.sqrt(means[LEVELS + name].max(axis=0)) for name in ("edges", "tails"))
+        with self.team.agreed() if self.is_dealt else nullcontext():
+            field = self.paths.one_of(self.paths.last, 0)
+            found = simulation.space.distributions_of(field, self.plan.duration)
+            aliased = np.zeros(len(tails))
+            if 0 < found.total < math.inf:
+                times = 0.0, self.plan.duration
+                measured = found, found.own_references, times
+                aliased = simulation.space.resolution_errors(
+                    simulation.guards.state, field, *measured
+                ).levels
+        if self.plan.equation.cutoff:
+            tails = np.zeros(len(tails))
+        return np.where(simulation.guards.state.periodic, 0, edges), np.maximum(
+            tails, self.team.share(aliased)
+        )
+
+    def _more_points(self) -> list[int]:
+        return [fast_size(_FINER * n) for n in self.plan.mesh.points]
+
+    def _refined(self, chance: float, aim: float, local_excess: float) -> bool:
+        """Whether the step or the grid was made finer, for what the tally shows."""
+        case = self.plan.case
+        tally = self.tally
+        if self.refinements == _MOST_REFINEMENTS:
+            return False
+        changes = self._larger_grid() if tally.figures.count else {}
+        is_shorter = False
+        if case.time.tolerance:
+            excess = max(self._step_error(chance).error / (aim * self.tolerance), local_excess**2)
+            if tally.step_errors.count < tally.figures.count or (
+                tally.failures and not self.refinements
+            ):
+                excess = max(excess, 2.0**self.paths.order)
+            is_shorter = self._shortened_for(excess, self.paths.order)
+        if changes:
+            self.plan = make_plan(changed(case, changes), self.team)
+            self._set_up()
+        self.refinements += is_shorter or bool(changes)
+        return is_shorter or bool(changes)
+
+    def _larger_grid(self) -> dict[str, Any]:
+        case = self.plan.case
+        mesh = self.plan.mesh
+        allowed = case.grid.enlarge or ()
+        edges, tails = (
+            (own.max() > self.tolerance for own in self._levels()) if allowed else (False, False)
+        )
+        if not fits_in_memory(case, mesh.with_points(self._more_points()), self.team):
+            return {}
+        if tails and "points" in allowed:
+            return {"grid.points": self._more_points()}
+        if edges and "box" in allowed:
+            margins = np.outer(mesh.lengths * (_FINER - 1) / 2, [-1, 1])
+            return {"grid.points": self._more_points(), "grid.box": (mesh.box + margins).tolist()}
+        return {}

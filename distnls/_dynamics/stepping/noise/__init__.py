@@ -1,0 +1,1 @@
+"""Steps of an equation with noise."""

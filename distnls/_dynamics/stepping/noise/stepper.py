@@ -1,0 +1,95 @@
+"""Steps with noise: a kick for each half of a step, before and after the equation's own.
+
+That has the order 2 for means and the order 1 for a path.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from distnls._arrays import Complex, Real
+from distnls._dynamics.stepping.adaptive import AdaptiveMarcher, Goal
+from distnls._dynamics.stepping.marching import Clock, StepLimits
+from distnls._dynamics.stepping.noise.bridge import Stream
+from distnls._dynamics.stepping.noise.kicks import AdditiveKick, Kick, PotentialKick
+from distnls._dynamics.stepping.schemes import Scheme
+from distnls._dynamics.stepping.stepper import Stepper, Tally
+from distnls._numbers import IRRATIONAL_SHARE
+from distnls._physics.equation import Equation
+
+_RESOLUTION = IRRATIONAL_SHARE / 12  # of a step: W's corners then add a percent to its error
+_PROBED_PAIRS = 4  # of steps: fewer would tell mostly of their own luck
+_PAST_THE_END = 8  # times the run's length, as probes look ahead
+
+
+class NoisyStepper:
+    """A `Stepper` for one path, or for a bundle of them."""
+
+    def __init__(self, plain: Stepper, equation: Equation, duration: float, margin: float) -> None:
+        noise = equation.noise
+        assert noise is not None
+        self.grid = grid = plain.grid
+        self.may_overflow = plain.may_overflow
+        self.resonant_step = plain.resonant_step
+        self.stable_step = plain.stable_step
+        self.fastest_beat = plain.fastest_beat
+        self._plain = plain
+        self._noise = noise
+        self._duration = duration
+        self._margin = margin
+        in_space = {Stream.THERMAL: noise.thermal, Stream.ADDITIVE: noise.additive}
+        self._kicks: list[Kick] = [
+            AdditiveKick(grid, equation, *own) for own in in_space.items() if own[1]
+        ]
+        if noise.potential:
+            self._kicks.append(PotentialKick(grid, equation, noise.potential))
+        self.take_path(noise.path)
+
+    def take_path(self, first: int) -> None:
+        """A bundle takes those that follow it too."""
+        for kick in self._kicks:
+            kick.begin(self._noise.seed, first, _PAST_THE_END * self._duration)
+
+    def advance(
+        self, field: Complex, scheme: Scheme, t: float, steps: Real, metered: bool = False
+    ) -> Tally:
+        counts_mass = metered and self._noise.is_in_space
+        before = self.grid.squared_norms(field).sum() if counts_mass else 0.0
+        ends = t + np.append(0, np.cumsum(steps))
+        step = float(steps.mean())
+        times = [*(ends[:-1] + steps / 2).tolist(), float(ends[-1])]
+        last = [kick.bridge.at(t) for kick in self._kicks]
+        tally = np.zeros(len(Tally._fields))
+        for j, time in enumerate(times):
+            is_last = j == len(steps)
+            inside = float(np.clip(ends[j], t + self._margin, ends[-1] - self._margin))
+            for index, kick in enumerate(self._kicks):
+                now = kick.bridge.at(time, 0.0 if is_last else _RESOLUTION * step)
+                kick(field, now - last[index], inside, step)
+                last[index] = now
+            if not is_last:
+                tally += self._plain.advance(
+                    field, scheme, float(ends[j]), steps[j : j + 1], metered
+                )
+        absorbed, lost, work = tally.tolist()
+        if counts_mass:
+            lost = float(before - self.grid.squared_norms(field).sum()) - absorbed
+        return Tally(absorbed, lost, work)
+
+
+class NoisyMarcher(AdaptiveMarcher):
+    """For one path, whose steps' errors add up as a random walk does."""
+
+    def __init__(
+        self, stepper: Stepper, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
+    ) -> None:
+        super().__init__(stepper, replace(scheme, order=1), clock, fields, goal)
+
+    def _probe(self, step: float, limits: StepLimits) -> float:
+        """The difference of a pair of steps that would add up to as much, if they all did."""
+        span = 2 * _PROBED_PAIRS * step
+        for length, spare in zip((2 * step, step), self.spares, strict=True):
+            np.copyto(spare, self.fields[0])
+            self._advance(spare, self.clock.t, np.full(round(span / length), length), limits)
+        return self._difference(*self.spares) * 2 * step / math.sqrt(span * self.goal.end)

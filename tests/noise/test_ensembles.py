@@ -1,0 +1,201 @@
+"""Means over paths, against exact laws and against the paths by themselves."""
+
+import numpy as np
+import pytest
+from helpers import case_of, orders, quiet_run, stop_once
+
+import distnls
+from distnls._case.case_file import changed
+
+BATH = {"g": 0, "potential": 1, "damping": 1, "cutoff": 3}
+GAS = {"g": 1, "p": 1, "potential": "x^2/8 - 1", "damping": 0.3, "cutoff": 3}
+OBSERVABLES = {
+    "pairs": "rho^2",
+    "right": "(x > 1)*rho",
+    "current": "x*imag(conj(phi)*phi_x)",
+    "slow": {"spectrum": "rho*(k < 1)"},
+    "top": {"max": "x^2*rho"},
+}
+
+
+def ensemble(equation, noise, paths, formula=0, half=5, end=1, dim=1, tables=None, **time):
+    case = case_of(equation, {"formula": formula}, half, None, end, dim, **time)
+    return changed(case, {"noise": {"seed": 1, "paths": paths, **noise}, **(tables or {})})
+
+
+def assert_covers(run, name, truth, deviations=3.5):
+    rows = run.diagnostics
+    error = np.hypot(rows[f"sampling_error/{name}"], rows[f"step_error/{name}"])[-1]
+    assert np.all(np.abs(rows[name][-1] - truth) < deviations * error), (
+        rows[name][-1],
+        truth,
+        error,
+    )
+    assert np.all(error < 0.1 * np.abs(truth))
+
+
+def momenta(half, cutoff, dim, epsilon=1):
+    k = epsilon * np.pi / half * np.arange(-50, 51)
+    squares = sum(own**2 for own in np.ix_(*[k] * dim))
+    return np.sqrt(squares[squares <= cutoff**2])
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("dim", "epsilon", "paths"), [(1, 1, 1000), (1, 0.4, 300), (2, 0.8, 12)])
+def test_a_free_bath_has_its_occupations(shared, dim, epsilon, paths):
+    equation = BATH | {"epsilon": epsilon}
+    run = quiet_run(
+        ensemble(equation, {"temperature": 0.7}, paths, end=4 * epsilon, dim=dim), shared
+    )
+    k = momenta(5, 3, dim, epsilon)
+    assert_covers(run, "mass", np.sum(0.7 / (k**2 / 2 + 1)))
+    assert_covers(run, "energy", 0.7 * len(k))
+    if dim == 1:
+        last, error = run.spectra[-1], run.sampling_error.spectra[-1]
+        exact = 0.7 / (last.k**2 / 2 + 1) * (np.abs(last.k) <= 3) / np.diff(last.k)[0]
+        assert np.all(np.abs(last.total - exact) < 4 * error.total + 1e-12)
+        assert run.densities[-1].total.sum() * 10 / len(last.k) / epsilon == pytest.approx(
+            run.summary["mass"]
+        )
+
+
+def test_walls_have_their_own_modes():
+    case = ensemble(BATH, {"temperature": 1}, 200, end=4, tables={"grid.walls": "dirichlet"})
+    assert_covers(
+        quiet_run(case), "mass", np.sum(1 / ((np.pi / 10 * np.arange(1, 10)) ** 2 / 2 + 1))
+    )
+
+
+def test_any_gas_has_the_temperature_in_each_mode():
+    virial = {"observables": {"h": "abs(phi_x)^2/2 + (x^2/8 - 1 + rho)*rho"}}
+    run = quiet_run(
+        ensemble(GAS | {"damping": 1}, {"temperature": 0.5}, 1000, end=5, tables=virial)
+    )
+    assert_covers(run, "observables/h", 0.5 * 9)
+
+
+def test_a_cutoff_gas_approaches_the_endless_line():
+    """The transfer integral gives the density 0.651478 at μ = 0 and T = 1."""
+    gaps = []
+    for cutoff in 2, 8:
+        equation = {"g": 1, "p": 1, "damping": 1, "cutoff": cutoff}
+        case = ensemble(equation, {"temperature": 1}, 128, half=20, end=4, tolerance=1e-2)
+        gaps.append(0.651478 - quiet_run(case).summary["mass"] / 40)
+    assert 0 < gaps[1] < gaps[0] / 2.5 and gaps[1] < 2 / (8 * np.pi)
+
+
+def test_each_mode_gains_its_initial_and_its_additive_mass():
+    noise = {"initial": 0.5, "additive": "t*exp(-x^2/2)"}
+    run = quiet_run(ensemble({"g": 0, "cutoff": 6, "epsilon": 0.5}, noise, 500, "exp(-x^2)", end=2))
+    count = len(momenta(5, 6, 1, 0.5))
+    first = np.sqrt(np.pi / 2) / 0.5 + count / 2
+    assert abs(run.diagnostics.mass[0] - first) < 3.5 * run.diagnostics.sampling_error.mass[0]
+    assert_covers(run, "mass", first + 8 / 3 * np.sqrt(np.pi) * count / 10 / 0.5)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("cutoff", [None, 8])
+def test_a_shaken_trap_heats_at_a_steady_rate(cutoff):
+    equation = {"g": 2, "p": 1, "potential": "x^2/2", "cutoff": cutoff}
+    case = ensemble(
+        equation, {"potential": "0.6*x"}, 400, "exp(-x^2/2)", 8, tables={"initial.mass": 1}
+    )
+    run = quiet_run(case)
+    assert_covers(run, "energy", run.diagnostics.energy[0] + 0.36 / 2)
+    assert run.summary["mass"] == pytest.approx(1, abs=1e-4)
+
+
+def test_means_have_the_second_order():
+    """On the same paths. The damping's explicit part, V, is all that the steps get wrong."""
+
+    def mass(step):
+        case = ensemble(BATH | {"cutoff": 2}, {"temperature": 1}, 2000, end=2, step=step)
+        return distnls.run(case).summary["mass"]
+
+    fine, *others = map(mass, (1 / 64, 1 / 2, 1 / 4))
+    assert orders(np.abs(np.subtract(others, fine))) == pytest.approx([2], abs=0.4)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("dim", [1, 2])
+def test_an_ensemble_is_the_mean_of_its_paths_alone(dim):
+    noise = {"temperature": 0.3, "initial": 0.1}
+    tables = {"observables": OBSERVABLES, "output.samples": 2}
+    case = ensemble(GAS, noise, 3, "exp(-r^2/2)", end=0.5, dim=dim, tables=tables)
+    run = distnls.run(case)
+    fixed = {"noise.paths": 1, "time.step": run.summary["step"]}
+    alone = [distnls.run(changed(case, fixed | {"noise.path": j})).diagnostics for j in range(3)]
+    for name in alone[0].keys() - {"t"}:
+        values = np.array([rows[name] for rows in alone])
+        assert run.diagnostics[name] == pytest.approx(values.mean(axis=0), abs=2e-6), name
+        error = values.std(axis=0, ddof=1) / np.sqrt(3)
+        assert run.diagnostics.sampling_error[name] == pytest.approx(error, abs=2e-6), name
+
+
+@pytest.mark.mpi
+def test_it_resumes_and_grows(shared):
+    case = ensemble(GAS, {"temperature": 0.3}, 1000, tables={"observables": {"pairs": "rho^2"}})
+    straight = quiet_run(case)
+    stop_once(changed(case, {"noise.paths": 901}), shared)
+    quiet_run(changed(case, {"noise.paths": 901}), shared, resume=True)
+    grown = quiet_run(case, shared, resume=True)
+    for name, rows in straight.diagnostics.items():
+        assert distnls.open_run(shared).diagnostics[name] == pytest.approx(
+            rows, rel=1e-7, abs=1e-12
+        )
+    assert grown.summary["paths"] == 1000 and "paths would bring it" in grown.summary["advice"][0]
+    assert grown.summary["sampling_error"]["observables"]["pairs"] > 0
+    with pytest.raises(distnls.InputError, match="the folder has 1000"):
+        distnls.run(changed(case, {"noise.paths": 5}), shared, resume=True)
+
+
+def test_paths_that_fail_are_counted():
+    """A gain beats the damping only where the noise starts high."""
+    equation = {"g": 0, "term": "i*(rho - 1)*phi", "cutoff": 0.1}
+    run = distnls.run(ensemble(equation, {"initial": 5}, 100, end=3, step=0.01))
+    summary = run.summary
+    assert 5 < summary["failures"] < 25 and summary["paths"] + summary["failures"] == 100
+    assert f"noise.path={summary['failed_paths'][0]}" in "".join(summary["warnings"])
+    assert np.isfinite(run.diagnostics.mass).all()
+
+
+def test_too_long_a_step_is_warned_of():
+    case = ensemble({"g": 1, "p": 1, "cutoff": 5}, {"initial": 0.01}, 50, "2*exp(-x^2)", step=0.25)
+    assert "steps" in "".join(distnls.run(case).summary["warnings"])
+
+
+@pytest.mark.slow
+def test_standard_errors_cover_the_truth_as_often_as_they_should():
+    """For 32 paths, 67.5% and 94.6% lie within one and two."""
+    case = ensemble(BATH, {"temperature": 1}, 32, step=0.05)
+    energies = momenta(5, 3, 1) ** 2 / 2 + 1
+    truth = np.sum(-np.expm1(-2 * energies) / energies)
+    summaries = [distnls.run(changed(case, {"noise.seed": seed})).summary for seed in range(200)]
+    scores = np.abs([(own["mass"] - truth) / own["sampling_error"]["mass"] for own in summaries])
+    assert 0.58 < np.mean(scores < 1) < 0.77 and 0.9 < np.mean(scores < 2) < 0.99
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_an_ensemble_is_drawn_exported_and_studied(tmp_path, dim):
+    case = ensemble(
+        GAS, {"temperature": 0.3}, 4, dim=dim, end=0.2, tables={"observables": {"n": "rho"}}
+    )
+    study = distnls.study(case, tmp_path, vary={"noise.temperature": [0.1, 0.2]})
+    run = study[1]
+    assert run.plot().axes and study.plot().axes and study.export()
+    header = run.export(csv=True)[0].read_text().partition("\n")[0].split(",")
+    assert {"n", "n_sampling_error", "center_x_step_error"} <= set(header)
+    assert run.to_xarray().n_sampling_error.shape == (2,) and "sampling error" in run._repr_html_()
+
+
+def test_a_solitons_errors_have_their_means():
+    case = distnls.Case(
+        equation={"epsilon": 0.3, "p": 1, "omega": [1]},
+        soliton={"position": [1]},
+        noise={"potential": "0.2*x", "paths": 20},
+        time={"end": 1},
+        output={"samples": 2},
+    )
+    rows = quiet_run(case).diagnostics
+    assert abs(rows.center[-1, 0] - np.cos(1)) < 4 * rows.sampling_error.center[-1, 0] < 0.2
+    assert rows.error[0] < 1e-5 < rows.error[-1]
