@@ -1,9 +1,9 @@
 """Options that several commands share."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -11,6 +11,8 @@ from distnls._errors import InputError
 
 if TYPE_CHECKING:
     from distnls._case.case import Case
+
+Command = TypeVar("Command", bound=Callable[..., None])
 
 PATH = click.Path(path_type=Path)
 
@@ -55,3 +57,24 @@ def case_from(source: str, settings: tuple[str, ...], force: bool = False) -> "C
 
 def show(content: Mapping[str, Any], text: object, as_json: bool) -> None:
     click.echo(json.dumps(content, indent=2) if as_json else str(text))
+
+
+def for_slurm(command: Command) -> Command:
+    flags = [
+        click.option("--slurm", is_flag=True, help="Write job scripts and submit them."),
+        click.option(
+            "--dry-run", is_flag=True, help="Write the cases and any scripts; run nothing."
+        ),
+        click.option(
+            "--ranks", type=click.IntRange(1), help="Ranks for each job.  [default: by its grid]"
+        ),
+        click.option("--time", "limit", metavar="H:MM:SS", help="Each job's time limit."),
+        click.option(
+            "--site",
+            type=PATH,
+            help="Your edited site.sh, as from a --dry-run's jobs/: account, partition, modules.",
+        ),
+    ]
+    for flag in reversed(flags):
+        command = flag(command)
+    return command

@@ -11,7 +11,7 @@ import click
 from distnls._cli import options
 from distnls._cli.options import PATH, case_from, show
 from distnls._cli.session import session, stopper_for
-from distnls._errors import NumericalError, RunStopped
+from distnls._errors import InputError, NumericalError, RunStopped
 
 if TYPE_CHECKING:
     from distnls._reporter import Reporter
@@ -44,6 +44,14 @@ def _default_folder(name: str, reuse: bool) -> Path:
     "--profile", is_flag=True, help="Split the time among FFTs, kernels, transposes, I/O."
 )
 @click.option("--plot/--no-plot", default=True, help="Draw overview.png at the end.")
+@options.for_slurm
+@click.option(
+    "--jobs",
+    type=click.IntRange(1),
+    default=2,
+    show_default=True,
+    help="With --slurm: how many share an ensemble's paths.",
+)
 @options.as_json
 def run(
     case: str,
@@ -57,6 +65,12 @@ def run(
     force: bool,
     profile: bool,
     plot: bool,
+    slurm: bool,
+    dry_run: bool,
+    ranks: int | None,
+    limit: str | None,
+    site: Path | None,
+    jobs: int,
     as_json: bool,
 ) -> None:
     """Evolve a case."""
@@ -69,6 +83,18 @@ def run(
 
         loaded = team.on_root(lambda: case_from(case, settings, force))
         path = output or team.on_root(lambda: _default_folder(Path(case).stem, resume or overwrite))
+        if slurm or dry_run or ranks or limit or site:
+            from distnls._study.parts import write_parts
+            from distnls._study.slurm import job_options, submitted
+
+            wishes = job_options(slurm, ranks, limit, site, verify=False)
+            if wishes is None or overwrite:
+                raise InputError("--dry-run goes with --slurm, and --overwrite does not.")
+            script = team.on_root(lambda: write_parts(loaded, path, jobs, wishes, reporter))
+            queued = team.on_root(lambda: submitted(script, dry_run, reporter))
+            if team.is_root:
+                show(queued | {"folder": str(path)}, f"The means will be in {path}.", as_json)
+            return
         context = Context(team, reporter, stopper, profile)
         try:
             result = run_in_folder(loaded, path, context, resume, overwrite, verify)

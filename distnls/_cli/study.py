@@ -36,15 +36,7 @@ from distnls._errors import InputError
 @options.threads
 @click.option("--verify/--no-verify", default=True, help="Measure each numerical error (default).")
 @options.force
-@click.option("--slurm", is_flag=True, help="Write job scripts and submit them.")
-@click.option("--dry-run", is_flag=True, help="Write the cases and any scripts; run nothing.")
-@click.option("--ranks", type=click.IntRange(1), help="Ranks for each job.  [default: by its grid]")
-@click.option("--time", "limit", metavar="H:MM:SS", help="Each job's time limit.")
-@click.option(
-    "--site",
-    type=PATH,
-    help="Your edited site.sh, as from a --dry-run's jobs/: account, partition, modules.",
-)
+@options.for_slurm
 @options.as_json
 def study(
     case: str,

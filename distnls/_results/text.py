@@ -230,6 +230,7 @@ def _words(value: Any) -> str:
 def check_text(sizes: Mapping[str, Any]) -> str:
     qualifier = {"exact": "", "probed": "about ", "a guess": "very roughly "}[sizes["steps_are"]]
     unit = ", in units of ε about the orbit" if sizes["frame"] == "comoving" else ""
+    paths = f" in each of {sizes['paths']:,} paths" if "paths" in sizes else ""
     enlarge = sizes["case"]["grid"]["enlarge"]
     return aligned(
         [
@@ -240,7 +241,7 @@ def check_text(sizes: Mapping[str, Any]) -> str:
                 grid_text(sizes["points"]) + (" (more if the run needs them)" if enlarge else ""),
             ),
             ("method", sizes["method"] or "chosen when the run starts"),
-            ("steps", f"{qualifier}{sizes['steps']:,}"),
+            ("steps", f"{qualifier}{sizes['steps']:,}{paths}"),
             ("memory per rank", f"{bytes_text(sizes['memory_per_rank'])} on {sizes['ranks']}"),
             ("disk", bytes_text(sizes["disk"])),
             ("ranks that fit", sizes["fitting_ranks"]),

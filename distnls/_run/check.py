@@ -7,6 +7,7 @@ import numpy as np
 from distnls._case.case import Case
 from distnls._case.case_file import storable
 from distnls._dynamics.control.schedule import Schedule
+from distnls._dynamics.ensemble.ensemble import Ensemble
 from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.planning.plan import make_plan
 from distnls._dynamics.simulation import Simulation
@@ -49,7 +50,14 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     least_steps = 0.0
     filled = mesh.walled
     meshes = [mesh] * (len(case.soliton) if case.has_windows else 1)
-    if probed:
+    if probed and case.paths > 1:
+        with Ensemble(plan, team, reporter) as ensemble:
+            if not step:
+                ensemble.guess_the_step()
+            step = ensemble.step
+            filled = np.array(ensemble.paths.simulation.guards.state.periodic)
+            warnings = list(ensemble.paths.simulation.guards.state.warnings.values())
+    elif probed:
         with Evolution(plan, team, reporter, Stopwatch()) as evolution:
             simulation = max(evolution.simulations, key=lambda own: own.grid.mesh.size)
             if isinstance(simulation.marcher, AdaptiveMarcher):
@@ -90,7 +98,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         "steps_are": "exact"
         if case.time.step and not least_steps
         else "probed"
-        if probed
+        if probed and case.paths == 1
         else "a guess",
         "ranks": ranks,
         "memory_per_rank": sum(memory_needed(case, own, ranks) for own in meshes)
@@ -100,7 +108,7 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         "fitting_ranks": fitting_ranks(mesh.shape),
         "warnings": warnings,
         "case": storable(case),
-    }
+    } | ({"paths": case.paths} if case.paths > 1 else {})
 
 
 def _joined_meshes(evolution: Evolution) -> list[Mesh]:

@@ -19,7 +19,7 @@ from distnls._study import results
 from distnls._study.branches import follow, require_same_member
 from distnls._study.combinations import swept_in
 from distnls._study.members import ParameterSweep, failure_of, with_progress
-from distnls._study.slurm import JobOptions, submit, write_jobs
+from distnls._study.slurm import JobOptions, submitted, write_jobs
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,7 @@ def conduct(
             failure = follow(sweep, path, context, running, wishes.modes, wishes.verify)
         table = team.on_root(running.refresh)
     if options:  # only now, as a job may want the folder's lock at once
-        jobs = {
-            "script": str(script),
-            "jobs": [] if wishes.dry_run else team.on_root(lambda: submit(script)),
-        }
-        context.reporter.note(
-            f"Submit with {script}" if wishes.dry_run else f"Submitted jobs {jobs['jobs']}."
-        )
+        jobs = team.on_root(lambda: submitted(script, wishes.dry_run, context.reporter))
     return table | jobs, failure
 
 

@@ -6,8 +6,10 @@ import shlex
 import subprocess
 import sys
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from distnls._case.case import Case
 from distnls._case.case_file import case_text
@@ -82,10 +84,17 @@ def job_options(
     return JobOptions(ranks and int(ranks), time_limit, site, verify) if slurm else None
 
 
-def write_jobs(sweep: ParameterSweep, path: Path, options: JobOptions, reporter: Reporter) -> Path:
+def write_jobs(
+    sweep: ParameterSweep,
+    path: Path,
+    options: JobOptions,
+    reporter: Reporter,
+    last_job: Sequence[str] = (),
+) -> Path:
     """Copy the job scripts into the study's folder, and write the script that submits them.
 
-    The tasks of an array share one size, so there is one array for each size.
+    The tasks of an array share one size, so there is one array for each size. A `last_job`
+    takes the report's place, with the size of the last array.
     """
     if any(FUNCTION_MARK in case_text(case) for case in sweep.cases.values()):
         raise InputError("slurm: a job cannot be given a Python function. Write it as a formula.")
@@ -101,8 +110,8 @@ def write_jobs(sweep: ParameterSweep, path: Path, options: JobOptions, reporter:
     _copy_templates(path / "jobs", options.site)
     lines = [
         "#!/usr/bin/env bash",
-        f"# Submits this study's members, then its report. format_version = {FORMAT_VERSION}",
-        "# `distnls study --slurm` writes it anew. Running it again resumes what is unfinished.",
+        f"# Submits the members, then a job that joins them. format_version = {FORMAT_VERSION}",
+        "# `--slurm` writes it anew. Running it again resumes what is unfinished.",
         "set -euo pipefail",
         'cd -- "$(dirname -- "${BASH_SOURCE[0]}")"',
         "# shellcheck disable=SC2016  # the path is text",
@@ -123,12 +132,19 @@ def write_jobs(sweep: ParameterSweep, path: Path, options: JobOptions, reporter:
             'echo "$job"',
             'after="afterany:$job"',
         ]
-    lines.append('jobs/submit --dependency="$after" jobs/report.sbatch .')
+    last = [*size, *limit, *last_job] if last_job else ["jobs/report.sbatch", "."]
+    lines.append(f'jobs/submit --dependency="$after" {shlex.join(last)}')
     return _write_script(path / "submit.sh", os.fsencode("\n".join([*lines, ""])))
 
 
+def submitted(script: Path, dry_run: bool, reporter: Reporter) -> dict[str, Any]:
+    """The script's path, and the ids of the jobs."""
+    jobs = [] if dry_run else submit(script)
+    reporter.note(f"Submit with {script}" if dry_run else f"Submitted jobs {jobs}.")
+    return {"script": str(script), "jobs": jobs}
+
+
 def submit(script: Path) -> list[str]:
-    """The ids of the jobs."""
     # The folder may keep a jobs/submit that would pass this process's launcher on to the jobs.
     done = subprocess.run(
         ["bash", script.absolute()], capture_output=True, text=True, env=own_environment()

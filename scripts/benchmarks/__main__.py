@@ -16,7 +16,7 @@ import numpy as np
 from trials.launch import ENVIRONMENT, command_line, json_from
 
 import distnls
-from distnls._case.case_file import changed
+from distnls._case.case_file import case_text, changed
 
 Row = tuple[Any, ...]
 
@@ -302,6 +302,26 @@ def symmetry() -> Iterator[Row]:
         yield f"{n}³", milliseconds(whole), *(ratio(whole, own) for own in others)
 
 
+def ensembles() -> Iterator[Row]:
+    """XMDS2's mean mass errs by about 17/steps, and ours by 0.005 at the default tolerance."""
+    from benchmarks.ensembles import by_xmds, gas, means_of
+
+    with tempfile.TemporaryDirectory() as folder:
+        theirs = by_xmds(1, 1000, 'algorithm="RK4" steps="3400"', Path(folder, "xmds"))
+        (case := Path(folder, "gas.toml")).write_text(case_text(gas(1, 1000)))
+        line = "-m", "distnls", "run", case, "-o", Path(folder, "out"), "--overwrite", "--no-plot"
+        rounds = [
+            (theirs(), *(json_from(*line, "--json", ranks=n) for n in (1, 2))) for _ in range(5)
+        ]
+    yield "solver", "mean mass", "ms", "XMDS2 / this", "1 rank / this"
+    seconds = [[own[0][0] for own in rounds]]
+    seconds += [[own[n]["wall_seconds"] for own in rounds] for n in (1, 2)]
+    means = rounds[0][0][1], *map(means_of, rounds[0][1:])
+    for name, own, found in zip(("XMDS2", "1 rank", "2 ranks"), seconds, means, strict=True):
+        mass = "{:.2f} ± {:.2f}".format(*found["mass"])
+        yield name, mass, milliseconds(own), ratio(seconds[0], own), ratio(seconds[1], own)
+
+
 def release() -> Iterator[Row]:
     from benchmarks.cases import RELEASE, races
 
@@ -371,6 +391,7 @@ SECTIONS = {
         steps,
         terms,
         symmetry,
+        ensembles,
         xmds,
         rotating,
         gravity,

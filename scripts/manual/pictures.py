@@ -18,7 +18,7 @@ from manual.ringing import ringing
 
 ROOT = Path(__file__).parents[2]
 WIDTH = 900  # pixels
-LAST_FIELD_ONLY = ("dipolar-droplet", "double-vortex", "stirred", "vortex-lattice")
+LAST_FIELD_ONLY = ("dipolar-droplet", "double-vortex", "kibble-zurek", "stirred", "vortex-lattice")
 # What the quick form changes, beside ending early. These are dear from their first step.
 CHEAPER = {
     "dipolar-droplet": ("grid.points=[32, 32, 40]",),

@@ -1,11 +1,14 @@
 """Means over paths, against exact laws and against the paths by themselves."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
-from helpers import case_of, orders, quiet_run, stop_once
+from benchmarks.ensembles import by_xmds, gas, means_of
+from helpers import case_of, command_json, orders, quiet_run, stop_once
 
 import distnls
-from distnls._case.case_file import changed
+from distnls._case.case_file import case_text, changed
 
 BATH = {"g": 0, "potential": 1, "damping": 1, "cutoff": 3}
 GAS = {"g": 1, "p": 1, "potential": "x^2/8 - 1", "damping": 0.3, "cutoff": 3}
@@ -197,5 +200,32 @@ def test_a_solitons_errors_have_their_means():
         output={"samples": 2},
     )
     rows = quiet_run(case).diagnostics
-    assert abs(rows.center[-1, 0] - np.cos(1)) < 4 * rows.sampling_error.center[-1, 0] < 0.2
+    assert (
+        abs(rows.center[-1, 0] - np.cos(np.sqrt(2))) < 4 * rows.sampling_error.center[-1, 0] < 0.2
+    )
     assert rows.error[0] < 1e-5 < rows.error[-1]
+
+
+@pytest.mark.system
+def test_a_warm_gas_in_2d_agrees_with_xmds(tmp_path):
+    _, theirs = by_xmds(2, 200, 'algorithm="RK4" steps="200"', tmp_path / "xmds")()
+    for name, (mean, error) in means_of(quiet_run(gas(2, 60)).summary).items():
+        assert abs(mean - theirs[name][0]) < 3 * np.hypot(error, theirs[name][1]) < 0.15 * mean
+
+
+def test_an_array_of_jobs_gives_the_same_means(tmp_path):
+    """The jobs are run here as their scripts would run them."""
+    case = changed(gas(1, 9), {"time.end": 0.5})
+    (tmp_path / "gas.toml").write_text(case_text(case))
+    flags = "--slurm", "--dry-run", "--jobs", 2
+    script = Path(
+        command_json("run", tmp_path / "gas.toml", "-o", tmp_path / "out", *flags)["script"]
+    )
+    assert "jobs/run.sbatch cases/whole.toml .." in script.read_text()
+    for name in "from-0", "from-4":
+        distnls.run(script.parent / f"cases/{name}.toml", script.parent / name, resume=True)
+    joined = distnls.run(script.parent / "cases/whole.toml", tmp_path / "out", resume=True)
+    parts = [distnls.open_run(script.parent / name).summary for name in ("from-0", "from-4")]
+    assert joined.summary["stepping_seconds"] == sum(own["stepping_seconds"] for own in parts)
+    assert joined.diagnostics.mass == pytest.approx(distnls.run(case).diagnostics.mass, rel=1e-12)
+    assert distnls.check(case)["paths"] == 9

@@ -53,13 +53,13 @@ def test_a_bridge_has_the_law_of_brownian_motion_whatever_its_length():
     paths = np.arange(40000, dtype=np.uint64)
     short, long = (Bridge(Normals(1, Stream.THERMAL, 0 * paths, paths), end) for end in (3, 700))
     times = [0.013, 0.3, 1.0, 2.7]
-    values = np.array([short.at(t) for t in times])
+    values = np.cumsum(list(short.increments([0, *times], 1e-3)), axis=0)
     assert values @ values.T.conj() / len(paths) == pytest.approx(
         np.minimum.outer(times, times), rel=0.03, abs=4e-3
     )
     assert np.abs(values @ values.T / len(paths)).max() < 0.05
-    assert long.at(2.7) == pytest.approx(values[3], abs=1e-12)
-    assert long.at(0.3) == pytest.approx(values[1], abs=1e-12)
+    assert next(long.increments([0, 0.013], 1e-3)) == pytest.approx(values[0], abs=1e-12)
+    assert distance(next(long.increments([0, 2.7], 1e-6)), values[3]) < 0.02
 
 
 @pytest.mark.parametrize(("law", "degree"), [("rho", 3), ("rho^2 - rho", 5)])
@@ -103,7 +103,7 @@ def test_a_path_is_the_same_on_any_points_and_ranks(shared, team, kind):
 @pytest.mark.mpi
 @pytest.mark.parametrize("time", [{"step": 0.01}, {"tolerance": 1e-2}])
 def test_a_path_goes_on_after_a_stop(shared, time):
-    case = changed(noisy(KINDS["thermal"] | KINDS["potential"], **time), {"output.samples": 4})
+    case = changed(noisy(KINDS["thermal"] | {"potential": "x/100"}, **time), {"output.samples": 4})
     stop_once(case, shared)
     assert quiet_run(case, shared, resume=True).diagnostics.mass == pytest.approx(
         quiet_run(case).diagnostics.mass, rel=1e-10
@@ -130,7 +130,7 @@ def test_a_noisy_force_moves_a_free_packet_by_its_own_walk():
     rows = quiet_run(case).diagnostics
     path = np.zeros(1, dtype=np.uint64)
     bridge = Bridge(Normals(3, Stream.POTENTIAL, path, path), 1)
-    walk = [np.sqrt(2) * bridge.at(t)[0].real for t in rows.t]
+    walk = np.sqrt(2) * np.cumsum([[0], *bridge.increments(rows.t, 1e-9)]).real
     assert rows.momentum[:, 0] / rows.mass == pytest.approx(-np.array(walk), abs=1e-5)
 
 

@@ -75,6 +75,7 @@ def first_accounts(
         searched=True,
         peak=peak,
         margins=watched_margins(case, found),
+        is_projected=plan.unprojected is not None,
     )
     return guard_state, ledger
 

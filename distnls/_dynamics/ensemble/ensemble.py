@@ -63,6 +63,7 @@ class Ensemble:
         self.refinements = 0
         self.steps = 0
         self.is_settled = bool(self.step)  # whether the step is chosen
+        self._ahead: list[Tally] = []  # what other ranks took beside the first paths
         self._resources = ExitStack()
         self._set_up()
 
@@ -84,11 +85,8 @@ class Ensemble:
     def sizes(self) -> dict[str, float]:
         return sizes_of(self.tally, self.paths.simulation.guards.state.energy_scale)
 
-    def choose_the_step(self, pause: Pause) -> None:
-        """On the first paths, whatever the ranks and however many there are in all."""
-        if self.step:
-            self.is_settled = True
-            return
+    def guess_the_step(self) -> None:
+        """From a few steps at the start."""
         interval = self.paths.simulation.schedule.interval
         scheme = METHODS[self.plan.case.time.method or ""]
         stepper = self.paths.simulation.space.stepper
@@ -99,16 +97,26 @@ class Ensemble:
         for _ in range(_MOST_PROBES):
             if not self._shortened_for(self._local_excess(at_the_end=False), order=1):
                 break
+
+    def choose_the_step(self, pause: Pause) -> None:
+        """On the first paths, whatever the ranks and however many there are in all."""
+        if self.step:
+            self.is_settled = True
+            return
+        self.guess_the_step()
         self.tally = self._pilot(pause)
         while self._refined(_PILOT_LUCK, _AIM, self._local_excess(at_the_end=True)):
             self.tally = self._pilot(pause)
+        for part in self._ahead:
+            self.tally.add(part)
         if self.first_path or self.left < 0:
             self.tally = Tally()
         self.is_settled = True
 
     def advance(self, pause: Pause) -> None:
         """By one round."""
-        self.tally.add(self._round(self.first_path + self.tally.paths, self.left, pause))
+        for part in self._round(self.first_path + self.tally.paths, self.left, pause):
+            self.tally.add(part)
 
     def judge(self) -> None:
         """After the last path. All are to be taken again if the steps or the grid do not do."""
@@ -222,18 +230,24 @@ class Ensemble:
     def _pilot(self, pause: Pause) -> Tally:
         size = self.paths.size
         count = size * math.ceil(_PILOT_PATHS / size) if self.is_dealt else 2
+        most = max(count, self.plan.case.paths)
         tally = Tally()
+        self._ahead = []
         while tally.paths < count:
-            tally.add(self._round(tally.paths, count - tally.paths, pause))
+            for part in self._round(tally.paths, most - tally.paths, pause):
+                if tally.paths < count:
+                    tally.add(part)
+                else:
+                    self._ahead.append(part)
         return tally
 
-    def _round(self, first: int, left: int, pause: Pause) -> Tally:
+    def _round(self, first: int, left: int, pause: Pause) -> list[Tally]:
         """A bundle for each rank, or one path for all."""
         paths = self.paths
         if not self.is_dealt:
             tally = paths.tally(first, 1, self.step, pause)
             self.steps = paths.steps
-            return tally
+            return [tally]
         before = self.team.rank * paths.size
         own = Tally()
         with self.team.agreed():
@@ -242,10 +256,7 @@ class Ensemble:
                     first + before, min(paths.size, left - before), self.step, lambda _: None
                 )
         self.steps = self.team.share(paths.steps)
-        tally = Tally()
-        for part in self.team.collect(own):
-            tally.add(part)
-        return tally
+        return self.team.collect(own)
 
     def _step_error(self, chance: float) -> Worst:
         return worst_of(sure_step_errors(self.tally, chance), self.sizes)

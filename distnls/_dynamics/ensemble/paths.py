@@ -125,7 +125,11 @@ class Paths:
         return Tally(figures, step_errors, failed[:MOST_NAMED], len(failed), dict(readings))
 
     def local_error(self, step: float, at_the_end: bool) -> float:
-        """The root mean square of the relative distance that a few steps leave from double ones."""
+        """The root mean square of the relative distance that a few steps leave from double ones.
+
+        They take no noise, whose share of a path's error cancels in the means.
+        """
+        stepper = self._stepper.plain if isinstance(self._stepper, NoisyStepper) else self._stepper
         fields = [self._started(0), self._started(0)]
         span = min(2 * _PROBED_PAIRS * step, self.plan.duration)
         pairs = steps_across(span, 2 * step)
@@ -133,7 +137,7 @@ class Paths:
             if at_the_end:
                 field[...] = self.last
             t = self.plan.duration - span if at_the_end else 0.0
-            self._stepper.advance(field, self._scheme, t, np.full(count, span / count))
+            stepper.advance(field, self._scheme, t, np.full(count, span / count))
         with np.errstate(all="ignore"):
             parts = [
                 densities(own).reshape(len(own), self.size, -1)

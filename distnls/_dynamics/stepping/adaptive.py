@@ -79,11 +79,19 @@ class AdaptiveMarcher(Marcher):
     """Marches φ and its shadow."""
 
     def __init__(
-        self, stepper: Stepper, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
+        self,
+        stepper: Stepper,
+        scheme: Scheme,
+        clock: Clock,
+        fields: list[Complex],
+        goal: Goal,
+        order: float | None = None,
     ) -> None:
+        """Noise gives an `order` below the scheme's."""
         super().__init__(stepper, scheme, clock, fields, undoable=True)
         self.goal = goal
-        self.divisor = 2 ** min(scheme.order, goal.trusted_order) - 1  # Richardson's
+        self._order = order or scheme.order
+        self.divisor = 2 ** min(self._order, goal.trusted_order) - 1  # Richardson's
         self._longest = min(goal.interval, stepper.stable_step(scheme)) / 2
         self._longest = min(self._longest, goal.step_for_ripples(scheme.order))
         self._resonant = stepper.resonant_step
@@ -153,7 +161,7 @@ class AdaptiveMarcher(Marcher):
             factor = (
                 2.0
                 if difference < _UNSEEN_DIFFERENCE
-                else (share * allowed_rate / rate) ** (1 / self.scheme.order)
+                else (share * allowed_rate / rate) ** (1 / self._order)
             )
             if factor < 1:
                 ceiling = step
@@ -161,7 +169,7 @@ class AdaptiveMarcher(Marcher):
             if _NEAR_ENOUGH * step <= wanted <= (2 if settled else 1 / _NEAR_ENOUGH) * step:
                 break
             step = wanted
-        self._set_step(wanted, rate * (wanted / step) ** self.scheme.order)
+        self._set_step(wanted, rate * (wanted / step) ** self._order)
 
     def _correction(self, aim: float, expected: float) -> float:
         """Of the probes' aim: the sum of the local errors, over the global error that they made.
@@ -193,11 +201,11 @@ class AdaptiveMarcher(Marcher):
             )
         rungs = math.floor(_RUNGS_PER_OCTAVE * math.log2(step / self._longest) + COUNT_SLACK)
         rung = self._longest * 2 ** (rungs / _RUNGS_PER_OCTAVE)
-        rate *= (rung / step) ** self.scheme.order
+        rate *= (rung / step) ** self._order
         self.clock = replace(self.clock, step=rung, error_rate=rate, probed_at=self.clock.steps)
 
     def _rate_at(self, step: float) -> float:
-        return self.clock.error_rate * (step / self.clock.step) ** self.scheme.order
+        return self.clock.error_rate * (step / self.clock.step) ** self._order
 
     def _probe(self, step: float, limits: StepLimits) -> float:
         pair = step * (UNEQUAL_PAIR if limits.beats else np.ones(2))

@@ -160,7 +160,7 @@ class _Job:
                 f"no path stayed finite. Look at one: {ensemble.alone(ensemble.first_path)}."
             )
         for text in ensemble.advice():
-            reporter.advise(text)
+            reporter.note(text)
 
     def publish(self, status: str, verify: bool = False) -> StoredRun:
         ensemble = self._ensemble

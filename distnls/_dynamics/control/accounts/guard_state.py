@@ -39,6 +39,7 @@ class GuardState:
     ripple_frequency: float = 0.0  # on a background that may be unstable
     growth_rate: float = 0.0  # of the ripple that grows fastest there
     growths: list[list[float]] = field(default_factory=list)  # see `points_at_this_pace`
+    is_projected: bool = False  # so that no mode lies beyond the grid's
 
     def __post_init__(self) -> None:
         self.margins = self.margins or [MARGIN] * len(self.periodic)
@@ -65,4 +66,5 @@ def levels_of(found: Distributions, references: Real, guard_state: GuardState) -
     edges = np.where(
         guard_state.periodic, 0.0, found.component_edges(references, guard_state.margins)
     )
-    return EdgesAndTails(edges, found.component_tails(references))
+    tails = found.component_tails(references)
+    return EdgesAndTails(edges, np.zeros_like(tails) if guard_state.is_projected else tails)

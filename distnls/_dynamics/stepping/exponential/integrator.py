@@ -7,6 +7,7 @@ exponential of the rest of its integral, which is 1 at both ends of the step.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -79,8 +80,15 @@ class ExponentialIntegrator:
         return 0.0
 
     def advance(
-        self, field: Complex, scheme: Scheme, t: float, steps: Real, metered: bool = False
+        self,
+        field: Complex,
+        scheme: Scheme,
+        t: float,
+        steps: Real,
+        metered: bool = False,
+        between: Callable[[Complex], None] | None = None,
     ) -> Tally:
+        """`between` changes the modes before each step, and after the last."""
         grid = self.grid
         stages = Stages(scheme, t, steps, self._margin)
         counts_mass = metered and bool(self._equation.changing_mass)
@@ -91,7 +99,9 @@ class ExponentialIntegrator:
         self._modes[...] = self._linear.into_basis(self._modes)
         with np.errstate(all="ignore"):
             for index, step in enumerate(steps.tolist()):
+                self._change_modes(between)
                 self._step(step, stages, index * scheme.stages, metered)
+            self._change_modes(between)
             self._transform.backward(self._linear.out_of_basis(self._modes), field)
         absorbed, _, work, moving = self._right_side.take_sums() * grid.mesh.cell
         if not math.isfinite(moving):
@@ -99,6 +109,13 @@ class ExponentialIntegrator:
                 self._right_side.summands[0].pointwise.require_finite_rests(stages.times)
         lost = before - grid.squared_norms(field).sum() - absorbed if counts_mass else 0.0
         return Tally(float(absorbed), float(lost), float(work) if metered else 0.0)
+
+    def _change_modes(self, change: Callable[[Complex], None] | None) -> None:
+        if change:
+            modes = self._linear.out_of_basis(self._modes)
+            change(modes)
+            if modes is not self._modes:
+                self._modes[...] = self._linear.into_basis(modes)
 
     def _step(self, step: float, stages: Stages, first: int, metered: bool) -> None:
         w, linear, turn = self._over(step, stages.times[first : first + 4])

@@ -5,6 +5,7 @@ its place in that tree, the mode and the kind of noise. The seed and the path ar
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -17,8 +18,6 @@ from distnls._kernels.philox import Words, fill_uniforms
 _LEAST_POWER = -2048  # the counter's field for the power of 2 holds those of all floats
 _INDEX_BITS = 48
 _POWER_BITS = 12
-_DEEPEST = 32  # halvings below the time itself: W is then off by 1e-5 of its size
-_ON_A_NODE = 1e-13  # of the time, for its round-off
 _SPINE = 90  # doublings of the run
 
 
@@ -81,24 +80,30 @@ class Bridge:
             last += normals(root + 1 + above, 0, math.sqrt(2.0 ** (root + 1 - above)) / 2)
         self._nested = [_Interval(root, 0, np.zeros_like(last), last)]
 
-    def at(self, t: float, resolution: float = 0.0) -> Complex:
-        """Within intervals as short as the `resolution`, it is taken to be linear."""
+    def increments(self, times: Sequence[float], resolution: float) -> Iterator[Complex]:
+        """Between each two `times`, or between nodes within the `resolution` of those.
+
+        They are scaled to the times' own distances, so their law is exact at any resolution.
+        """
+        power = math.floor(math.log2(resolution))
+        nodes = [math.ldexp(round(math.ldexp(t, -power)), power) for t in times]
+        last = self._at_node(nodes[0])
+        for span, gap, node in zip(np.diff(times), np.diff(nodes), nodes[1:], strict=True):
+            now = self._at_node(node)
+            yield (now - last) * math.sqrt(span / gap)
+            last = now
+
+    def _at_node(self, t: float) -> Complex:
         nested = self._nested
-        slack = _ON_A_NODE * t
-        shortest = max(resolution, math.ldexp(t, -_DEEPEST))
         while len(nested) > 1 and not nested[-1].start <= t <= nested[-1].end:
-            nested.pop()
-        while len(nested) > 1 and math.ldexp(1, nested[-2].power) <= shortest:
             nested.pop()
         while True:
             power, index, first, last = own = nested[-1]
-            if t - own.start <= slack:
+            if t == own.start:
                 return first
-            if own.end - t <= slack:
+            if t == own.end:
                 return last
             length = math.ldexp(1, power)
-            if length <= shortest:
-                return first + (last - first) * ((t - own.start) / length)
             middle = self._normals(power, index, math.sqrt(length) / 2)
             middle += (first + last) * 0.5
             if t < own.start + length / 2:

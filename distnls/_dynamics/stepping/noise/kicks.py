@@ -21,7 +21,7 @@ from distnls._physics.potential import Potential
 from distnls._physics.stochastic.cutoff import MOST_MODE_NUMBER, within
 
 _MODE_BITS = 20
-_SERIES_END = 1e-16  # of the field: a smaller term of Taylor's series is its last
+_SERIES_END = 1e-13  # of the field: a smaller term of Taylor's series is its last
 
 
 class ModeNoise:
@@ -71,13 +71,14 @@ class Kick(ABC):
 
     stream: Stream
     bridge: Bridge
+    rate = 0.0  # of the fastest motion that it drives, if that is known
 
     @abstractmethod
     def begin(self, seed: int, first_path: int, latest: float) -> None: ...
 
     @abstractmethod
-    def __call__(self, field: Complex, increment: Complex, t: float, step: float) -> None:
-        """`increment` is that of its `bridge`, and `step` is the usual length of those."""
+    def __call__(self, state: Complex, increment: Complex, t: float, step: float) -> None:
+        """On a field; or under a cutoff, on its modes. `step` is the usual one."""
 
 
 class AdditiveKick(Kick):
@@ -97,19 +98,23 @@ class AdditiveKick(Kick):
         self._modes = transform.new_modes(len(amplitudes))
         self._added = grid.new_field(len(amplitudes))
         self._decay: Real | float = 0.0
+        with grid.team.agreed():
+            symbol = equation.dispersion.symbol(transform.wavenumbers, 0.0)
+        self.rate = (
+            float(grid.team.max(np.abs(symbol * self._inside).max(initial=0))) / equation.epsilon
+        )
         if not equation.dispersion.links:
-            with grid.team.agreed():
-                symbol = equation.dispersion.symbol(transform.wavenumbers, 0.0)
             self._decay = -np.imag(equation.terms.overall_factor * symbol) / equation.epsilon
         self._factors: tuple[float, Real] = math.nan, np.ones(())
+        self._static = None if any("t" in own.names for own in amplitudes) else self._values(0.0)
 
     def begin(self, seed: int, first_path: int, latest: float) -> None:
         self.bridge = Bridge(self._noise.normals(seed, self.stream, first_path), latest)
 
-    def __call__(self, field: Complex, increment: Complex, t: float, step: float) -> None:
+    def __call__(self, state: Complex, increment: Complex, t: float, step: float) -> None:
         modes = self._modes
         modes[self._noise.chosen] = increment
-        amplitudes = self._values(t)
+        amplitudes = self._values(t) if self._static is None else self._static
         if self._is_even:
             modes *= self._factors_for(step) * amplitudes.reshape(-1, 1, 1)
         else:
@@ -117,8 +122,7 @@ class AdditiveKick(Kick):
             self._added *= self._grid.for_each_path(amplitudes)
             self._transform.forward(self._added, modes)
             modes *= self._factors_for(step)
-        self._transform.backward(modes, self._added)
-        field += self._added
+        state += modes
 
     def _values(self, t: float) -> Complex:
         key = "noise.temperature" if self.stream == Stream.THERMAL else "noise.additive"
@@ -158,27 +162,27 @@ class PotentialKick(Kick):
         paths = np.arange(first_path, first_path + self._grid.paths, dtype=np.uint64)
         self.bridge = Bridge(Normals(seed, self.stream, 0 * paths, paths), latest)
 
-    def __call__(self, field: Complex, increment: Complex, t: float, step: float) -> None:
+    def __call__(self, state: Complex, increment: Complex, t: float, step: float) -> None:
         grid = self._grid
         real = math.sqrt(2) * increment.real.reshape(-1, *[1] * (grid.paths > 1))
         angles = grid.for_each_path(self._values(t)) * (real / -self._equation.epsilon)
         if self._equation.cutoff is None:
-            turn_by(field.reshape(-1), angles.reshape(-1), 1.0)
+            turn_by(state.reshape(-1), angles.reshape(-1), 1.0)
             return
         # Taylor's series, in parts that turn by a radian at most. Each term is projected.
         parts = max(1, math.ceil(float(grid.team.max(np.nanmax(np.abs(angles), initial=0)))))
         transform = whole_transform(grid)
         inside = within(self._equation.cutoff, transform.wavenumbers)
-        term = grid.new_field(len(field))
-        modes = transform.new_modes(len(field))
-        size = float(grid.team.max(np.nanmax(densities(field), initial=0)))
+        field = grid.new_field(len(state))
+        size = float(grid.team.max(np.nanmax(densities(state), initial=0)))
         for _ in range(parts):
-            term[...] = field
+            term = state.copy()
             for order in itertools.count(1):
-                term *= angles * (1j / parts / order)
-                transform.forward(term, modes)
-                transform.backward(modes * inside, term)
-                field += term
+                transform.backward(term, field)
+                field *= angles * (1j / parts / order)
+                transform.forward(field, term)
+                term *= inside
+                state += term
                 if not grid.team.max(np.nanmax(densities(term), initial=0)) > _SERIES_END**2 * size:
                     break
 

@@ -4,21 +4,21 @@ That has the order 2 for means and the order 1 for a path.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from distnls._arrays import Complex, Real
 from distnls._dynamics.stepping.adaptive import AdaptiveMarcher, Goal
+from distnls._dynamics.stepping.exponential.integrator import ExponentialIntegrator
 from distnls._dynamics.stepping.marching import Clock, StepLimits
 from distnls._dynamics.stepping.noise.bridge import Stream
 from distnls._dynamics.stepping.noise.kicks import AdditiveKick, Kick, PotentialKick
 from distnls._dynamics.stepping.schemes import Scheme
 from distnls._dynamics.stepping.stepper import Stepper, Tally
-from distnls._numbers import IRRATIONAL_SHARE
 from distnls._physics.equation import Equation
 
-_RESOLUTION = IRRATIONAL_SHARE / 12  # of a step: W's corners then add a percent to its error
+# Of a step: how far a kick's times may be from their nodes. A path errs by a fifth of that share.
+_RESOLUTIONS = 2.0**-18, 1 / 8
 _PROBED_PAIRS = 4  # of steps: fewer would tell mostly of their own luck
 _PAST_THE_END = 8  # times the run's length, as probes look ahead
 
@@ -34,7 +34,10 @@ class NoisyStepper:
         self.resonant_step = plain.resonant_step
         self.stable_step = plain.stable_step
         self.fastest_beat = plain.fastest_beat
-        self._plain = plain
+        self.plain = plain
+        self._is_projected = equation.cutoff is not None
+        # Noises that do not commute would need Lévy's areas for more.
+        self.path_order = 0.5 if noise.potential and noise.is_in_space else 1.0
         self._noise = noise
         self._duration = duration
         self._margin = margin
@@ -58,21 +61,30 @@ class NoisyStepper:
         before = self.grid.squared_norms(field).sum() if counts_mass else 0.0
         ends = t + np.append(0, np.cumsum(steps))
         step = float(steps.mean())
-        times = [*(ends[:-1] + steps / 2).tolist(), float(ends[-1])]
-        last = [kick.bridge.at(t) for kick in self._kicks]
-        tally = np.zeros(len(Tally._fields))
-        for j, time in enumerate(times):
-            is_last = j == len(steps)
-            inside = float(np.clip(ends[j], t + self._margin, ends[-1] - self._margin))
-            for index, kick in enumerate(self._kicks):
-                now = kick.bridge.at(time, 0.0 if is_last else _RESOLUTION * step)
-                kick(field, now - last[index], inside, step)
-                last[index] = now
-            if not is_last:
-                tally += self._plain.advance(
-                    field, scheme, float(ends[j]), steps[j : j + 1], metered
-                )
-        absorbed, lost, work = tally.tolist()
+        times = [t, *(ends[:-1] + steps / 2).tolist(), float(ends[-1])]
+        insides = iter(np.clip(ends, t + self._margin, ends[-1] - self._margin).tolist())
+        increments = [
+            own.bridge.increments(times, steps.min() * np.clip(own.rate * step, *_RESOLUTIONS))
+            for own in self._kicks
+        ]
+        kicks = list(zip(self._kicks, increments, strict=True))
+
+        def kick(state: Complex) -> None:
+            inside = next(insides)
+            for own, noise in kicks:
+                own(state, next(noise), inside, step)
+            kicks.reverse()  # which keeps the order 2 where they do not commute
+
+        if self._is_projected:
+            assert isinstance(self.plain, ExponentialIntegrator)
+            absorbed, lost, work = self.plain.advance(field, scheme, t, steps, metered, kick)
+        else:
+            tally = np.zeros(len(Tally._fields))
+            for start, own in zip(ends.tolist(), steps[:, None], strict=False):
+                kick(field)
+                tally += self.plain.advance(field, scheme, start, own, metered)
+            kick(field)
+            absorbed, lost, work = tally.tolist()
         if counts_mass:
             lost = float(before - self.grid.squared_norms(field).sum()) - absorbed
         return Tally(absorbed, lost, work)
@@ -84,7 +96,8 @@ class NoisyMarcher(AdaptiveMarcher):
     def __init__(
         self, stepper: Stepper, scheme: Scheme, clock: Clock, fields: list[Complex], goal: Goal
     ) -> None:
-        super().__init__(stepper, replace(scheme, order=1), clock, fields, goal)
+        assert isinstance(stepper, NoisyStepper)
+        super().__init__(stepper, scheme, clock, fields, goal, stepper.path_order)
 
     def _probe(self, step: float, limits: StepLimits) -> float:
         """The difference of a pair of steps that would add up to as much, if they all did."""
