@@ -55,6 +55,7 @@ TERMS = {
     "interaction": {"interaction", "dipolar", "coulomb", "poisson"},
     "loss": {"loss"},
     "magnetic": {"magnetic", "vector_potential"},
+    "spin": {"spin", "zeeman", "singlet"},
     "steepening": {"steepening"},
 }
 COLLISIONS_FIGURE = "mass_loss"  # it has nothing to do with the term

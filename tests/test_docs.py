@@ -13,6 +13,7 @@ from manual.pictures import commands
 from trials.launch import ENVIRONMENT, python
 
 import distnls
+from distnls._case.case_file import changed
 from distnls._case.tables import Table
 from distnls._elementary.table import FUNCTIONS
 
@@ -35,6 +36,10 @@ def test_examples(page, tmp_path):
             stated = sum(np.sum(own.mass) for own in case.soliton) or 1
             if case.equation.term:  # whose source fills it
                 stated = 0
+            if name == "round.toml":
+                stated = 36 * (np.pi / 2) ** 1.5
+            if case.paths > 1:  # it grows from nothing
+                path, stated = changed(case, {"noise.paths": 1}), 0
             if name == "grey.toml":  # the box's length, less the soliton's 2c
                 stated = 45 - 2 * 0.8
             assert next(distnls.evolve(path)).mass() == pytest.approx(stated)

@@ -9,6 +9,8 @@ from pydantic import (
     Field,
     PrivateAttr,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -40,6 +42,7 @@ from distnls._case.tables import (
     Observables,
     Output,
     Soliton,
+    SpinTable,
     Table,
     TableFile,
     Time,
@@ -70,6 +73,7 @@ class Case(Table):
 
     format_version: int = FORMAT_VERSION
     parameters: dict[str, Parameter] = Field(default_factory=dict)
+    spin: SpinTable | None = None  # before the equation, whose components it sets
     equation: EquationTable
     interaction: InteractionTable | None = None
     noise: NoiseTable | None = None
@@ -115,6 +119,17 @@ class Case(Table):
         if set(given) <= {PERIODIC}:
             return ()
         return given * self.dim if len(given) == 1 else given
+
+    @property
+    def projections(self) -> tuple[float, ...]:
+        """The components' m, if they are a spinor's."""
+        return self.spin.projections if self.spin else ()
+
+    def masses(self, given: Any) -> tuple[float, ...]:
+        """For each component. A spinor's one number is its total, which they share."""
+        if self.spin and not isinstance(given, tuple):
+            return self.each(given / self.equation.components)
+        return self.each(given)
 
     @property
     def paths(self) -> int:
@@ -175,11 +190,54 @@ class Case(Table):
             table = getattr(self, name)
             for key in set(keys) - table.model_fields_set:
                 del tables[name][key]
+        if self.spin:
+            tables["equation"].pop("components", None)
         if "chemical_potential" in (own := tables.get("initial", {}).get("stationary", {})):
             del own["mass"]
         if self.equation.nonlinearity is not None:
             del tables["equation"]["g"], tables["equation"]["p"]
         return {name: table for name, table in tables.items() if table not in ([], {})}
+
+    @field_validator("equation")
+    @classmethod
+    def _with_the_spins_components(
+        cls, equation: EquationTable, info: ValidationInfo
+    ) -> EquationTable:
+        spin = info.data.get("spin")
+        if spin is None:
+            return equation
+        count = len(spin.projections)
+        if "components" in equation.model_fields_set and equation.components != count:
+            raise ValueError(
+                f"components is {equation.components}, but spin.total = {spin.total:g} has "
+                f"{count}. Remove it."
+            )
+        return equation.model_copy(update={"components": count})
+
+    @model_validator(mode="after")
+    def _spinor_possible(self) -> Self:
+        own = self.initial and self.initial.state
+        if self.spin is None:
+            for name in "magnetisation", "linear_zeeman", "quadratic_zeeman":
+                if getattr(own, name, None) is not None:
+                    raise ValueError(f"{self.state_key}.{name}: needs a [spin] table.")
+            return self
+        if self.soliton:
+            raise ValueError(
+                "spin: changes the shape of a [[soliton]] with its spinor, which that table does "
+                "not state. Start from an [initial] table."
+            )
+        if own and isinstance(own.mass, tuple):
+            raise ValueError(
+                f"{self.state_key}.mass: with [spin] it is the total, as the components exchange "
+                "mass. Give one number, and perhaps magnetisation."
+            )
+        if own and abs(own.magnetisation or 0) > self.spin.total:
+            raise ValueError(
+                f"{self.state_key}.magnetisation: is {own.magnetisation:g}, but it is per unit "
+                f"mass. Give one from {-self.spin.total:g} to {self.spin.total:g}."
+            )
+        return self
 
     @model_validator(mode="after")
     def _one_start(self) -> Self:
@@ -279,6 +337,9 @@ class Case(Table):
     def _equal_lengths(self) -> Self:
         first = "soliton[0].position" if self.soliton else "grid.box"
         count = self.equation.components
+        source = "equation.components is"
+        if self.spin:
+            source = f"with spin.total = {self.spin.total:g} the number of components is"
         values = self.values()
         for key, value in (flattened(values, split_lists=False) | flattened(values)).items():
             name = kind_of(key)
@@ -293,12 +354,12 @@ class Case(Table):
                 self._require_vector(key, value)
             if name in PER_COMPONENT and isinstance(value, list) and len(value) != count:
                 raise ValueError(
-                    f"{key}: has length {len(value)}, but equation.components is {count}. Give "
+                    f"{key}: has length {len(value)}, but {source} {count}. Give "
                     "one value for all components, or a list with an entry for each."
                 )
             if _is_matrix(key, value) and [len(row) for row in value] != [count] * count:
                 raise ValueError(
-                    f"{key}: is not {count} × {count}, and equation.components is {count}. Give a "
+                    f"{key}: is not {count} × {count}, and {source} {count}. Give a "
                     "row and a column for each component."
                 )
         return self

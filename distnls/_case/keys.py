@@ -44,6 +44,8 @@ _OF_PLACE = (
     "strength",
     "temperature",
     "additive",
+    "linear_zeeman",
+    "quadratic_zeeman",
 )
 
 

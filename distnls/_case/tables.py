@@ -202,6 +202,33 @@ class InteractionTable(Table):
         return self
 
 
+class SpinTable(Table):
+    total: Positive
+    exchange: Number = 0.0
+    singlet: Number = 0.0
+    linear_zeeman: Expression = 0.0
+    quadratic_zeeman: Expression = 0.0
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.total % 0.5 or 2 * self.total + 1 > MAX_COMPONENTS:
+            raise ValueError(
+                f"total is {self.total:g}, but must be a multiple of 1/2 up to "
+                f"{(MAX_COMPONENTS - 1) / 2:g}, for {MAX_COMPONENTS} components at most."
+            )
+        if self.singlet and (self.total < 2 or self.total % 1):
+            reason = "has no such pairs" if self.total % 1 else "has it in g and exchange already"
+            raise ValueError(
+                f"singlet needs a whole total of 2 or more: a spin of {self.total:g} {reason}. "
+                "Remove it."
+            )
+        return self
+
+    @property
+    def projections(self) -> tuple[float, ...]:
+        return tuple(self.total - j for j in range(round(2 * self.total) + 1))
+
+
 class Soliton(Table):
     mass: Masses = 1.0
     position: Vector
@@ -229,6 +256,9 @@ class StateTable(TermsTable):
     guess: Annotated[Any, PlainValidator(_guess), AS_IT_IS] | None = None
     g: Coefficient | None = None
     strength: Strengths | None = None  # of the interaction
+    magnetisation: Number | None = None
+    linear_zeeman: Expression | None = None
+    quadratic_zeeman: Expression | None = None
 
 
 class StationaryTable(StateTable):
@@ -240,6 +270,7 @@ class StationaryTable(StateTable):
             raise ValueError('needs a guess. Add one, as in guess = "x*exp(-x^2/2)".')
         if self.chemical_potential is not None and "mass" in self.model_fields_set:
             raise ValueError("mass and chemical_potential fix each other. Keep one of them.")
+        self._at_most_one("chemical_potential", "magnetisation")
         return self
 
 
@@ -385,6 +416,7 @@ def _placement(key: str, table: type[Table]) -> str:
         "equation": EquationTable,
         "[soliton]": Soliton,
         "interaction": InteractionTable,
+        "spin": SpinTable,
         "noise": NoiseTable,
         "grid": GridTable,
         "time": Time,

@@ -146,4 +146,6 @@ def conserved(
         figures["angular_momentum"] = unit * angular_momentum(moments)
     if len(field) > 1:
         figures["component_mass"] = unit * np.array([part.total for part in found.components])
+    if spinor := equation.terms.spinor:
+        figures["magnetisation"] = float(found.totals @ spinor.projections) / (found.total or 1.0)
     return figures, unit * float(np.abs(terms).sum() + slowest * found.total)

@@ -54,6 +54,8 @@ def require_held(
             "box holds them."
         )
     wanted = case.each(case.initial.mass) if case.initial else ()
+    if case.projections and case.initial and not isinstance(case.initial.mass, tuple):
+        return  # that is their total
     for j, (mass, part) in enumerate(zip(wanted, found.components, strict=False)):
         if mass and not part.total:
             raise InputError(

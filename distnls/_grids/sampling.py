@@ -136,8 +136,10 @@ def mass_factors(case: Case, grid: Grid, field: Complex) -> Real:
     assert case.initial is not None
     factors = np.ones(len(field))
     if case.initial.mass is not None:
-        wanted = np.array(case.each(case.initial.mass)) * case.equation.epsilon**case.dim
+        wanted = np.array(case.masses(case.initial.mass)) * case.equation.epsilon**case.dim
         present = grid.squared_norms(field)
+        if case.projections and not isinstance(case.initial.mass, tuple):
+            present = np.full(len(field), present.mean())  # one factor for all
         usable = (present > 0) & np.isfinite(present)
         factors = np.where(usable, np.sqrt(quotient(wanted, present)), wanted > 0)
     return factors.reshape(-1, *[1] * case.dim)

@@ -59,7 +59,7 @@ def internal_symmetries(
     random = np.random.default_rng(0)
     units = np.eye(count * count).reshape(-1, count, count)
     mixes = (units + units.swapaxes(1, 2)) / 2 + 0.5j * (units - units.swapaxes(1, 2))
-    is_empty = np.diag(gram).real <= 0
+    is_empty = peaks <= 0
     fixed = np.not_equal.outer(kinds, kinds) | is_empty | is_empty[:, None]
     mixes = mixes[~fixed.ravel()]
     amplitudes = np.sqrt(peaks)[:, None]

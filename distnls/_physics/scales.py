@@ -64,7 +64,7 @@ def _given_masses(case: Case) -> Real | None:
     if isinstance(state, StationaryTable) and state.chemical_potential is not None:
         return None
     given = state.mass if state else case.initial.mass
-    return None if given is None else np.array(case.each(given))
+    return None if given is None else np.array(case.masses(given))
 
 
 def _soliton_balance(case: Case) -> _Balance:

@@ -39,6 +39,8 @@ def run_panels(run: StoredRun) -> tuple[list[Panel], list[Panel]]:
     panels = _of_solitons(run) if "error" in rows else _of_the_shape(run)
     masses = np.transpose(rows.get("component_mass", []))
     curves = [_curve(run, f"mass {j + 1}", "component_mass", j) for j in range(len(masses))]
+    if "magnetisation" in rows and np.ptp(rows.magnetisation) > _NO_OFFSET:
+        curves.append(_curve(run, "magnetisation", "magnetisation"))
     if run.case.noise:
         curves += [_curve(run, name, name) for name in ("mass", "energy")]
     elif "absorbed_mass" in rows:

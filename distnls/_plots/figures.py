@@ -13,6 +13,7 @@ from matplotlib.figure import Figure, FigureBase
 from distnls._errors import InputError
 from distnls._plots.curves import MOST_PANELS, Panel, column_count, draw_panels, run_panels
 from distnls._plots.density import draw_density, draw_each
+from distnls._plots.directions import draw_directions
 from distnls._plots.momenta import draw_line_spectra, draw_shell_spectra
 from distnls._plots.phase import PhaseScene, draw_phase
 from distnls._plots.scene import Scene
@@ -30,7 +31,7 @@ from distnls._plots.states import (
 from distnls._plots.studies import draw_study, study_panels
 from distnls._storage.files import write_bytes
 from distnls._storage.reader import StoredRun, open_run
-from distnls._storage.states import SpectrumRecord, StateRecord, read_record
+from distnls._storage.states import Held, SpectrumRecord, StateRecord, read_record
 from distnls._study.branch_table import OF_A_SPECTRUM, OF_A_STATE
 from distnls._study.results import is_study, refresh
 
@@ -99,12 +100,23 @@ def figures_for(path: Path) -> dict[Path, Figure]:
     if run.case.dim == 2 and run.case.initial and len(phases := PhaseScene(run)):
         figures[path / "phase"] = new_figure(scene.width, _HEIGHT)
         phases.draw(figures[path / "phase"], -1)
+    if run.case.projections and run.snapshot_count:
+        figures[path / "direction"] = direction_figure(run, -1)
     spectra = run.spectra
     if spectra and spectra[-1].t > spectra[0].t:
         figures[path / "spectra"] = new_figure(_SPECTRA_WIDTH, _HEIGHT)
         draw = draw_line_spectra if run.case.dim == 1 else draw_shell_spectra
         draw(figures[path / "spectra"], spectra)
     return figures
+
+
+def direction_figure(run: StoredRun, index: int) -> Figure:
+    """Of a spinor, in one snapshot."""
+    snapshot = run.snapshot(index)
+    figure = new_figure(2 * _HEIGHT, _HEIGHT * 0.8)
+    sketch = Held.in_file(snapshot.path, "phi").sketch()
+    draw_directions(figure, sketch, run.case.projections, f"$t = {snapshot.t:.6g}$")
+    return figure
 
 
 def _draw_field(figure: FigureBase, scene: Scene) -> None:

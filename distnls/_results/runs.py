@@ -73,6 +73,12 @@ class Run(reader.StoredRun):
             raise InputError(f"{self.path} has no samples to draw yet. Wait, or resume the run.")
         return cast("Figure", pictures().overview(self))
 
+    def plot_direction(self, index: int = -1) -> "Figure":
+        """With [spin], the direction of F in one snapshot."""
+        if not self.case.projections:
+            raise InputError("the case has no [spin], and so no direction to draw. Use plot.")
+        return cast("Figure", pictures().direction_figure(self, index))
+
     def movie(self, format: str = "mp4", fps: int | None = None, phase: bool = False) -> Path:
         """Film the density or the phase into the run's folder, as "mp4" or "gif"."""
         pictures()

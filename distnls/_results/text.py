@@ -124,6 +124,9 @@ def run_text(summary: Mapping[str, Any], path: Path | None) -> Report:
             ("λ (lambda)", ", ".join(_numbers(value, ".11g") for value in summary["lambda"]))
         )
     rows += _headlines(summary)
+    if "magnetisation" in summary:
+        margin = _margin(verification.get("magnetisation"))
+        rows.append(("magnetisation", f"{summary['magnetisation']:.9g}{margin}"))
     if "component_mass" in summary:
         margin = verification.get("component_mass")
         masses = [

@@ -93,8 +93,9 @@ def summarise(
         summary |= modulation_summary(diagnostics, model)
     if last := {name: float(rows[-1]) for name, rows in diagnostics.observables.items()}:
         summary["observables"] = {name: x if np.isfinite(x) else None for name, x in last.items()}
-    if "component_mass" in diagnostics:
-        summary["component_mass"] = diagnostics.component_mass[-1].tolist()
+    for name in "component_mass", "magnetisation":
+        if name in diagnostics:
+            summary[name] = diagnostics[name][-1].tolist()
     if case.time.start:
         summary["start"] = case.time.start
     if "ffts" in seconds or "sweeps" in seconds:

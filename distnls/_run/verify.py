@@ -55,6 +55,7 @@ _COMPARED = (
     "peak",
     "absorbed_mass",
     "component_mass",
+    "magnetisation",
 )
 
 

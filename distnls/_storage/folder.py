@@ -22,7 +22,7 @@ _SINGLE_RANGE = 1e25  # single precision holds densities within this factor of 1
 
 # What plot, movie and export make of a run. They go stale with it.
 _DERIVED = re.compile(
-    r"(overview|density|errors|phase|spectra|movie|phase-movie)\.(png|pdf|mp4|gif)"
+    r"(overview|density|errors|phase|direction|spectra|movie|phase-movie)\.(png|pdf|mp4|gif)"
     r"|(diagnostics|vortices|spectra)\.csv|fields\.(xdmf|h5)"
 )
 

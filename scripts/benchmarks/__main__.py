@@ -322,6 +322,25 @@ def ensembles() -> Iterator[Row]:
         yield name, mass, milliseconds(own), ratio(seconds[0], own), ratio(seconds[1], own)
 
 
+def spin() -> Iterator[Row]:
+    """PyGPE's steps are the fewest that reach 1e-6."""
+    from benchmarks.spinors import by_pygpe, ours
+
+    logging.disable(logging.WARNING)  # a faint tail touches the boundary, for both solvers
+    exact = ours(tolerance=1e-9)[1]
+
+    def error(phi: np.ndarray) -> float:
+        return float(np.linalg.norm(phi - exact) / np.linalg.norm(exact))
+
+    steps = math.ceil(200 * math.sqrt(error(by_pygpe(200)[1]) / 1e-6))
+    rounds = [(by_pygpe(steps), ours(tolerance=1e-6)) for _ in range(3)]
+    seconds = [[own[j][0] for own in rounds] for j in range(2)]
+    yield "solver", "error", "ms", "PyGPE / this"
+    names = f"PyGPE, {steps} steps", "distnls, tolerance 1e-6"
+    for name, own, (_, phi) in zip(names, seconds, rounds[0], strict=True):
+        yield name, f"{error(phi):.1e}", milliseconds(own), ratio(seconds[0], own)
+
+
 def release() -> Iterator[Row]:
     from benchmarks.cases import RELEASE, races
 
@@ -392,6 +411,7 @@ SECTIONS = {
         terms,
         symmetry,
         ensembles,
+        spin,
         xmds,
         rotating,
         gravity,

@@ -44,8 +44,13 @@ def picture(name: str, runs: Path, images: Path, quick: bool) -> Path:
     if done.returncode != (3 if name == "collapse" and not quick else 0):
         raise RuntimeError(f"{name} ended with status {done.returncode}:\n{done.stderr}")
     run = distnls.open_run(runs / name)
-    figure = run.snapshot(-1).plot() if name in LAST_FIELD_ONLY else run.plot()
-    return saved(figure, images / "gallery" / f"{name}.png")
+    return saved(figure_of(name, run), images / "gallery" / f"{name}.png")
+
+
+def figure_of(name: str, run: distnls.Run) -> Figure:
+    if run.case.spin:
+        return run.plot_direction()
+    return run.snapshot(-1).plot() if name in LAST_FIELD_ONLY else run.plot()
 
 
 def saved(figure: Figure, path: Path) -> Path:

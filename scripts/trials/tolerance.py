@@ -4,8 +4,8 @@ Usage, from scripts/: python -m trials.tolerance [CASES [FIRST_SEED [STRIDE]]]
                       python -m trials.tolerance --case SEED    prints that case as TOML
 
 Seeds under 1430 are of chosen families. The next 1000 are `trials.crossed`, whose truths are kept
-between runs if TRIAL_TRUTHS names a folder. Then 100 are `trials.windows`, and the last 300
-`trials.wider`.
+between runs if TRIAL_TRUTHS names a folder. Then 100 are `trials.windows`, 300 `trials.wider`,
+200 `trials.bounded`, and 100 `trials.spinors`.
 """
 
 import logging
@@ -20,14 +20,20 @@ import numpy as np
 import tomli_w
 
 import distnls
-from trials import bounded, windows
+from trials import bounded, spinors, windows
 from trials.crossed import cases, judge
 from trials.families import SEEDS, problem_of
 from trials.wider import cases as wider_cases
 from trials.wider import judge as wider_judge
 
 # Each draws, and judges.
-_PARTS = (cases, judge), (windows, windows), (wider_cases, wider_judge), (bounded, bounded)
+_PARTS = (
+    (cases, judge),
+    (windows, windows),
+    (wider_cases, wider_judge),
+    (bounded, bounded),
+    (spinors, spinors),
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ def trial(seed: int, folder: Path) -> Outcome:
     return Outcome(family, ratio, problem.smooth, run.case, dict(run.summary))
 
 
-def main(count: int = bounded.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
+def main(count: int = spinors.SEEDS.stop, first: int = 0, stride: int = 1) -> int:
     logging.disable(logging.WARNING)
     seeds = range(first, first + count * stride, stride)
     of_families = [seed for seed in seeds if seed < SEEDS]

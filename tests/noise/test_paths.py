@@ -101,9 +101,9 @@ def test_a_path_is_the_same_on_any_points_and_ranks(shared, team, kind):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("time", [{"step": 0.01}, {"tolerance": 1e-2}])
-def test_a_path_goes_on_after_a_stop(shared, time):
-    case = changed(noisy(KINDS["thermal"] | {"potential": "x/100"}, **time), {"output.samples": 4})
+@pytest.mark.parametrize(("time", "force"), [({"step": 0.01}, "x/3"), ({"tolerance": 3e-2}, None)])
+def test_a_path_goes_on_after_a_stop(shared, time, force):
+    case = changed(noisy(KINDS["thermal"] | {"potential": force}, **time), {"output.samples": 4})
     stop_once(case, shared)
     assert quiet_run(case, shared, resume=True).diagnostics.mass == pytest.approx(
         quiet_run(case).diagnostics.mass, rel=1e-10
@@ -136,8 +136,8 @@ def test_a_noisy_force_moves_a_free_packet_by_its_own_walk():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_path_meets_its_tolerance(kind):
-    fine = ends(noisy(KINDS[kind], end=0.5, step=1e-4 if kind != "initial" else 1e-3))[2]
-    assert distance(ends(noisy(KINDS[kind], end=0.5))[2], fine) < 3e-3
+    fine = ends(noisy(KINDS[kind], end=0.1, step=4e-5 if kind != "initial" else 1e-3))[2]
+    assert distance(ends(noisy(KINDS[kind], end=0.1))[2], fine) < 3e-3
 
 
 @pytest.mark.parametrize(

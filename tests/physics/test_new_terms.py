@@ -239,6 +239,7 @@ STATED = {
     "interaction": {"interaction": {"kernel": "exp(-x^2 - 2*y^2)", "strength": 2}},
     "matrix": {"interaction": {"kernel": "exp(-r^2)", "strength": [["2 + t", 1], [1, -1]]}},
     "absorber": {"absorber": {"speed": 1, "width": 5}},
+    "spin": {"spin": {"total": 0.5, "exchange": 1.5, "linear_zeeman": "x*y"}},
     "freeform": {"equation.term": ["x*conj(phi1)*phi2^2", "x*conj(phi2)*phi1^2"]},
 }
 FACTORS = {"damping", "steepening"}  # they have no action of their own: see test_exponential.py

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from manual.pictures import CHEAPER, LAST_FIELD_ONLY, ROOT, WIDTH, commands, picture, saved
+from manual.pictures import CHEAPER, ROOT, WIDTH, commands, figure_of, picture, saved
 from PIL import Image
 
 import distnls
@@ -80,7 +80,7 @@ def test_the_gallery_in_quick_form(name, tmp_path):
     run = distnls.open_run(tmp_path / name)
     if name not in CHEAPER:
         assert run.case.equation == distnls.load_case(name).equation
-    figure = run.snapshot(-1).plot() if name in LAST_FIELD_ONLY else run.plot()
+    figure = figure_of(name, run)
     others = [other for key, other in stored_thumbnails().items() if key != name]
     require_picture(path, thumbnail(saved(figure, tmp_path / "own.png")), others)
 

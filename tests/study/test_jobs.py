@@ -69,6 +69,18 @@ def test_a_branch_is_one_job(cluster, tmp_path):
 
 
 @pytest.mark.system
+def test_an_ensemble_as_an_array(cluster, tmp_path):
+    folder = tmp_path / AWKWARD
+    line = "run", "wigner-soliton", "--set=time.end=1", "--set=noise.paths=30", "-o"
+    command_json(*line, folder, "--slurm", "--jobs=3", environment=cluster.environment)
+    cluster.drain()
+    logs = "".join(path.read_text() for path in tmp_path.rglob("*.out"))
+    assert logs.count("Took a part") == 3, logs
+    energy = command_json(*line, tmp_path / "alone")["energy"]
+    assert distnls.open_run(folder).summary["energy"] == pytest.approx(energy, rel=1e-12)
+
+
+@pytest.mark.system
 def test_an_array_study_and_its_report(cluster, tmp_path):
     folder = tmp_path / AWKWARD
     study = ("study", "quartic", "--epsilon=0.02,0.01", "--set=time.tolerance=1e-4", "-o", folder)

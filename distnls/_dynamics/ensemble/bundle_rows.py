@@ -56,6 +56,8 @@ class BundleRows:
             "momentum": self._epsilon * self.masses.sum(axis=0) @ mesh.wavenumbers(0)[:, None],
             "peak": self._peaks(),
         }
+        if projections := self._plan.case.projections:
+            figures["magnetisation"] = quotient(by_component @ projections, figures["mass"])
         return figures | ({"component_mass": by_component} if len(self._field) > 1 else {})
 
     def observables(self, moment: Moment) -> Figures:

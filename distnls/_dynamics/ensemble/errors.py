@@ -35,6 +35,7 @@ def sizes_of(tally: Tally, energy_scale: float) -> dict[str, float]:
         "energy": energy,
         "center": sizes["width"],
         "momentum": momentum,
+        "magnetisation": 1.0,
         "absorbed_mass": mass,
     }
     floors |= {"angular_momentum": momentum * sizes["width"]}

@@ -32,12 +32,15 @@ def growing_waves(equation: Equation, mesh: Mesh, peaks: Real, duration: float) 
     low, high = np.transpose([*mesh.box, (0, duration)])
     *point, t = np.random.default_rng(0).uniform(low, high, (_PLACES, len(low))).T
     rho = np.outer(peaks, np.ones(_PLACES))
+    at = variables_at(point, t)
     with np.errstate(all="ignore"):
-        slopes = equation.terms.slopes(rho, variables_at(point, t))
+        slopes = equation.terms.slopes(rho, at)
     stiffness = np.moveaxis(np.nan_to_num(2 * slopes * np.sqrt(rho) * np.sqrt(rho)[:, None]), -1, 0)
     eigenvalues = np.linalg.eigvals(stiffness)
     dispersion = equation.dispersion
     depths = -np.array([eigenvalues.real.min(), eigenvalues.real.max()])
+    if deepest := sum(term.ripple_depth(rho, at) for term in equation.terms.local):
+        depths[0] = max(depths[0], 0) + deepest
     top = _FARTHEST * equation.epsilon * float(mesh.top_wavenumbers.max())
     if dispersion.is_galilean:
         deepest = max(depths[0] + _deepest_pull(equation, mesh, peaks), 0.0)

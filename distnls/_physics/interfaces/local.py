@@ -2,7 +2,7 @@
 
 import functools
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -34,6 +34,8 @@ class LocalTerm(Term):
     coefficients: Sequence[Formula]  # all that it is made of, as energies
     has_real_coefficients = True
     is_scaled = True  # by a `FactorTerm`'s overall factor
+    projections: tuple[float, ...] = ()  # the components' m, if it makes them one spinor
+    held_magnetisation: float | None = None  # of such a state, unless that is free
 
     @property
     def names(self) -> frozenset[str]:
@@ -100,6 +102,14 @@ class LocalTerm(Term):
             others = [self.entry(j, k).times(waves[k]) for k in range(len(waves)) if k != j]
             actions.append(functools.reduce(Pair.plus, others, own))
         return actions
+
+    def known_states(self) -> Iterator[Values]:
+        """Amplitudes of the components, from which to seek a ground state."""
+        return iter(())
+
+    def ripple_depth(self, rho: Real, at: Variables) -> float:
+        """The largest kinetic energy of a ripple that it may make grow, beside its `slopes`."""
+        return 0.0
 
     def source(self, component: int) -> Formula:
         """Its action where the whole field is 0."""

@@ -9,6 +9,8 @@ import numpy as np
 
 from distnls._arrays import AXIS_NAMES, Flags, Real
 from distnls._errors import InputError
+from distnls._formulas.complex_parts import Pair
+from distnls._formulas.formula import ZERO
 from distnls._formulas.functions import Variables, density_names
 from distnls._mesh import Box
 from distnls._physics.interfaces.factor import FactorTerm
@@ -32,6 +34,7 @@ class TermSum:
         self.gauge_term = _only([term for term in self if isinstance(term, GaugeTerm)])
         self.layer = _only([term for term in self if isinstance(term, LayerTerm)])
         self.factors = [term for term in self if isinstance(term, FactorTerm)]
+        self.spinor = _only([term for term in self.local if term.projections])
         self.spatial = [term for term in self.local if term.names & set(AXIS_NAMES)]
 
     def __iter__(self) -> Iterator[Term]:
@@ -99,7 +102,9 @@ class TermSum:
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        return linked_groups(self.links)
+        """Of the components that the local terms' matrix joins."""
+        links = [(term, pair) for term in self.local for pair in term.links]
+        return linked_groups(pair for term, pair in links if term.entry(*pair) != Pair(ZERO, ZERO))
 
     def tell_apart(self, j: int, k: int) -> bool:
         """Whether a term on the whole field does."""

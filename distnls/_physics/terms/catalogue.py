@@ -12,12 +12,14 @@ from distnls._physics.terms.freeform import Freeform
 from distnls._physics.terms.interaction.term import Interaction
 from distnls._physics.terms.loss import Loss
 from distnls._physics.terms.magnetic import Magnetic
+from distnls._physics.terms.spin import Spin
 from distnls._physics.terms.steepening import Steepening
 
 # Flows act in this order.
 CATALOGUE: list[type[Term]] = [
     Absorber,
     Coupling,
+    Spin,
     Loss,
     Magnetic,
     Interaction,

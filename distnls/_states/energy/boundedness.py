@@ -45,7 +45,9 @@ def require_bounded_energy(
         )
     if not (isinstance(law, PowerLaw) and equation.dispersion.is_galilean):
         mixes = [np.array(masses), *np.diag(masses)[np.array(masses) > 0]]
-        if not law.is_convex_beside(0) and any(_sinks(equation, mix, at, length) for mix in mixes):
+        if not law.is_convex_beside(-_pull(equation)) and any(
+            _sinks(equation, mix, at, length) for mix in mixes
+        ):
             raise NoSuchState(
                 f"{_REFUSAL}: the state collapses. Lower its mass, or "
                 f"weaken the attraction in {law.key}.{_METASTABLE}"
@@ -59,6 +61,12 @@ def require_bounded_energy(
             raise NoSuchState(
                 f"{_REFUSAL} from the critical mass {critical:.8g} on. Lower mass or |g|."
             )
+
+
+def _pull(equation: Equation) -> float:
+    """What the best spinor takes from g."""
+    spinor = equation.terms.spinor
+    return float(np.max(spinor.pull_at(1.0, equation.nonlinearity.shares))) if spinor else 0.0
 
 
 def _sinks(equation: Equation, masses: Any, at: Variables, length: float) -> bool:
@@ -76,6 +84,7 @@ def _sinks(equation: Equation, masses: Any, at: Variables, length: float) -> boo
         kinetic = float(masses @ np.abs(bends)) * width**2
     with np.errstate(all="ignore"):
         own = equation.nonlinearity.energy_density(masses[:, None, None] * shape / width**dim, at)
+    own = own - _pull(equation) / 2 * (masses.sum() * shape / width**dim) ** 2
     return bool(np.any(kinetic / width**2 + own @ weights * width**dim < 0))
 
 

@@ -17,6 +17,7 @@ from distnls._states.energy.held_centre import HeldCentre
 _FELT = 1e-5  # of the largest energy among those that move: a smaller one waits for its own turn
 _LAG = 1e3  # times the residual that was reached. Components that moved together differ by less
 _CANCELLED = 1e-10  # of the coupling's terms: a component that is driven by less is their noise
+_EMPTY = 1e-6  # of a spinor: a fainter component is what a descent has left of an empty one
 _RAY_NODES = 8  # of Gauss's rule, which is then exact up to f = ρ⁷
 MOST_TURNS = 24  # a few for each size of component: then they do not converge
 _KINETIC_ROUND_OFF = 1e-16  # of the shortest wave's kinetic energy
@@ -51,7 +52,7 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
     parts = products[:-1]
     masses = products[-1]
     if mu is None:
-        mu = energy.masses.per_mass(parts.sum(axis=0))
+        mu = energy.masses.multipliers(parts.sum(axis=0), masses)
     defect = HeldCentre(energy, u).without(sum(terms) - energy.column(mu) * u)
     defects = np.sqrt(energy.products((defect, defect))[0])
     norms = np.sqrt(masses)
@@ -59,12 +60,16 @@ def residuals_of(energy: Functional, u: Values, mu: Real | None = None) -> Resid
     # A component's equation is no better known than the terms by which others drive it.
     own = quotient(energies, norms)
     drives = (energy.matrix.sizes - np.diag(np.diag(energy.matrix.sizes))) @ norms
+    is_noise = own < _CANCELLED * drives
+    if energy.equation.terms.spinor:  # whose components are parts of one field
+        drives = drives + own.max()
+        is_noise |= norms < _EMPTY * norms.max()
     return Residuals(
         quotient(defects, own + drives),
         quotient(_KINETIC_ROUND_OFF * energy.top * norms, own + drives),
         energies,
         energy.masses.pooled(energies),
-        own < _CANCELLED * drives,
+        is_noise,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distnls._arrays import Real, densities, open_mesh, quotient
+from distnls._arrays import Real, densities, open_mesh
 from distnls._diagnostics.conserved import variables_on
 from distnls._mesh import INTERIOR
 from distnls._parallel.filters.by_axes import GaugedSum
@@ -20,7 +20,7 @@ from distnls._physics.gauges import LabGauge, lab_gauge
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.bands import Bands
 from distnls._states.energy.local_matrix import LocalMatrix
-from distnls._states.energy.masses import Masses
+from distnls._states.energy.masses import MagnetisedMasses, Masses
 
 LEAST_RESIDUAL = 1e-13  # of the state's own energies: a few digits above round-off
 _NO_LOBE = 1e-8  # of a component's mass: less of the other sign is the grid's ringing
@@ -73,6 +73,9 @@ class Functional:
         self.is_complex = self.matrix.is_complex or any(t.is_complex for t in equation.terms)
         self.is_complex |= not equation.dispersion.is_galilean  # it may be least away from k = 0
         self.masses = Masses((self.weights * masses).tolist(), self.matrix.groups)
+        spinor = equation.terms.spinor
+        if spinor and spinor.held_magnetisation is not None:
+            self.masses = MagnetisedMasses(masses, spinor.projections, spinor.held_magnetisation)
         self._weight = self.grid.mesh.cell / self.epsilon**self.grid.dim
         self._shape = equation.components, *self.grid.shape
         self._symbols: dict[bool, list[Plan]] = {}  # the kinetic term's, for real states or not
@@ -261,8 +264,7 @@ class Functional:
 
     def normaliser(self, u: Values) -> Real:
         """The factors that give u its masses."""
-        present = self.masses.pooled(self.products((u, u))[0])
-        return self.column(np.sqrt(quotient(self.masses.held, present)))
+        return self.column(self.masses.factors(self.products((u, u))[0]))
 
     def normalised(self, u: Values) -> Values:
         """Complex if the equation is, and otherwise real."""
@@ -285,12 +287,23 @@ class Functional:
 
     def tangent(self, u: Values, change: Values) -> Values:
         """The part of a change that keeps the masses."""
-        along = self.masses.per_mass(self.products((u, change))[0])
+        along = self.masses.multipliers(*self.products((u, change), (u, u)))
+        if np.any(self.masses.allowed != (self.masses.held > 0)):
+            change = change * self.column(self.masses.allowed)
         return np.asarray(change - self.column(along) * u)
 
     def chemical_potentials(self, u: Values) -> Real:
-        """From the potential's lowest value."""
-        return self.masses.per_mass(self.products((u, self.image(u)))[0])
+        """From the potential's lowest value.
+
+        A spinor in the one component m = M tells nothing of λ. That of a slight pair of atoms in
+        its neighbours makes it stable, if any does.
+        """
+        if isinstance(self.masses, MagnetisedMasses):
+            present = self.products((u, u))[0]
+            if np.count_nonzero(present) == 1 and self.masses.allowed.all():
+                neighbours = self.column(np.abs(self.masses.offsets) == 1)
+                u = u + _NUDGE_SIZE * neighbours * u[np.argmax(present)]
+        return self.masses.multipliers(*self.products((u, self.image(u)), (u, u)))
 
     def nudged(self, u: Values) -> Values:
         """So little that it shows nowhere, but no symmetry can hold it on a saddle."""

@@ -44,6 +44,9 @@ def figures_of(state: TrappedState, grid: Grid) -> dict[str, Any]:
             state.plain_tails > _GAUGE_TAILS * state.tails
         ):  # its modulus is all that counts here
             field = field * np.exp(-1j * gauge.about(centre, grid.axes))
+    if spinor := state.equation.terms.spinor:
+        moment = np.dot(figures["component_mass"], spinor.projections)
+        figures["magnetisation"] = float(moment / figures["mass"])
     return figures | {"peak": peak_modulus(grid, field)}
 
 

@@ -90,7 +90,7 @@ class Trap:
         assert case.initial is not None and case.initial.state is not None
         self._case = case
         self._team = team
-        self._masses = case.each(case.initial.state.mass)
+        self._masses = case.masses(case.initial.state.mass)
         self.box = box
         self.is_guessed = case.initial.state.guess is not None
         self._is_stationary = case.initial.stationary is not None
@@ -120,6 +120,7 @@ class Trap:
                     f"{term.key}: has no energy, so there is no ground state. Give "
                     "initial.stationary for a steady one."
                 )
+        _require_kept_magnetisation(self._case, equation)
         if self._is_stationary:
             self.label = "a stationary state"
             return equation
@@ -350,7 +351,7 @@ class Trap:
             )
         if np.any(energy.weights != 1):
             remarks.append(weights_text(energy.weights))
-        if energy.masses.are_exchanged:
+        if energy.masses.are_exchanged and not self.equation.terms.spinor:
             remarks.append(
                 "The coupling exchanges mass, so components that it joins keep only their total. "
                 f"All together have the mass {sum(self._masses):.12g}."
@@ -449,6 +450,18 @@ class Trap:
             )
             free = unit.energy / unit.mass * np.exp(min(growth, _LARGEST_EXPONENT))
         return unseen[floors + free < best.energy / mass]
+
+
+def _require_kept_magnetisation(case: Case, equation: Equation) -> None:
+    spinor = equation.terms.spinor
+    if spinor is None or spinor.held_magnetisation is None:
+        return
+    for part in equation.dispersion, *equation.terms:
+        if part is not spinor and part.links:
+            raise InputError(
+                f"{case.state_key}.magnetisation: is not conserved under {part.key}, so no "
+                "stationary state holds it. Remove one of them."
+            )
 
 
 def _is_stationary(state: TrappedState) -> bool:

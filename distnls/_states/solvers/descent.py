@@ -193,6 +193,8 @@ def concluded(
         figures["component_mass"] = own.tolist()
         held = zip(figures["chemical_potential"], energy.masses.held, strict=True)
         figures["chemical_potential"] = [value if mass else None for value, mass in held]
+        if energy.equation.terms.spinor and np.count_nonzero(own) == 1:  # it does not precess
+            figures["chemical_potential"] = [figures["chemical_potential"][own.argmax()]] * len(u)
     return Minimiser(field, figures, history, scale, settled)
 
 

@@ -58,7 +58,7 @@ class Descent:
         gradient = energy.action(u)
         *parts, norms = energy.products((u, moving), (u, trapped), (u, gradient), (u, u))
         kinetic, trap, nonlinear = np.sum(parts, axis=1).tolist()
-        mu = energy.masses.per_mass(np.sum(parts, axis=0))
+        mu = energy.masses.multipliers(np.sum(parts, axis=0), norms)
         gradient += moving
         gradient += trapped
         gradient -= energy.column(mu) * u

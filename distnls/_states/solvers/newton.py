@@ -75,7 +75,7 @@ class Newton:
             if any(np.ptp(self._mu[group]) for group in energy.masses.groups):
                 raise InputError(
                     "initial.stationary.chemical_potential: must be the same for components that "
-                    "the coupling joins. Give one value."
+                    "exchange mass. Give one value."
                 )
 
     def nearest(self, guess: Values) -> Minimiser:
@@ -166,7 +166,9 @@ class Newton:
         u = u.astype(complex) if energy.is_complex else u.real
         terms = energy.kinetic(u), energy.potential * u, energy.action(u)
         *parts, masses = energy.products(*((u, term) for term in terms), (u, u))
-        mu = energy.masses.per_mass(np.sum(parts, axis=0)) if self._mu is None else self._mu
+        mu = self._mu
+        if mu is None:
+            mu = energy.masses.multipliers(np.sum(parts, axis=0), masses)
         defect = (sum(terms) - energy.column(mu) * u) * energy.column(self._free)
         mass = float(masses[self._free].sum())
         kinetic, trap, _ = np.sum(parts, axis=1)

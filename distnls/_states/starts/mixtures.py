@@ -28,11 +28,17 @@ def first_start(energy: Functional, shape: Values) -> Values:
 def other_starts(energy: Functional, state: Values) -> Iterator[tuple[Values, bool]]:
     """The cloud of `state`, shared out anew; and whether that is at random, with no symmetry left.
 
-    The components lie side by side along each axis, then one inside the others, then anyhow.
+    After the terms' own states, the components lie side by side along each axis, then one inside
+    the others, then anyhow.
     """
     count = len(state)
     (centre, widths, _) = energy.shape_of(state)
-    cloud = first_start(energy, np.sqrt(densities(state).sum(axis=0)))
+    shape = np.sqrt(densities(state).sum(axis=0))
+    cloud = first_start(energy, shape)
+    seeds = _SEED_AMPLITUDE * np.exp(1j * np.arange(count) ** 3 * energy.is_complex)
+    for term in energy.equation.terms.local:
+        for amplitudes in term.known_states():
+            yield energy.column(amplitudes + seeds) * shape, True
     scaled = [
         (x - c) / w for x, c, w in zip(open_mesh(energy.grid.axes), centre, widths, strict=True)
     ]

@@ -18,6 +18,7 @@ from distnls._kernels.philox import Words, fill_uniforms
 _LEAST_POWER = -2048  # the counter's field for the power of 2 holds those of all floats
 _INDEX_BITS = 48
 _POWER_BITS = 12
+_AT_THE_ENDS = 2.0**-40  # of the time: their resolution. W is then off by 1e-6 of its size
 _SPINE = 90  # doublings of the run
 
 
@@ -67,6 +68,11 @@ class _Interval(NamedTuple):
         return math.ldexp(self.place + 1, self.power)
 
 
+def _node_near(t: float, resolution: float) -> float:
+    power = math.floor(math.log2(resolution))
+    return math.ldexp(round(math.ldexp(t, -power)), power)
+
+
 class Bridge:
     """W(0) = 0 and ⟨|W(t)|²⟩ = t. It is quickest for times that rise, up to `latest`."""
 
@@ -85,8 +91,12 @@ class Bridge:
 
         They are scaled to the times' own distances, so their law is exact at any resolution.
         """
-        power = math.floor(math.log2(resolution))
-        nodes = [math.ldexp(round(math.ldexp(t, -power)), power) for t in times]
+        first, end = (_node_near(t, _AT_THE_ENDS * t or 1.0) for t in (times[0], times[-1]))
+        nodes = [
+            first,
+            *(_node_near(t, max(resolution, _AT_THE_ENDS * t)) for t in times[1:-1]),
+            end,
+        ]
         last = self._at_node(nodes[0])
         for span, gap, node in zip(np.diff(times), np.diff(nodes), nodes[1:], strict=True):
             now = self._at_node(node)
