@@ -1,4 +1,4 @@
-"""Spinors' ground states and spectra. Kawaguchi and Ueda (2012) list the uniform ones."""
+"""Spinors' ground states and spectra. The uniform ones have closed forms."""
 
 import numpy as np
 import pytest
