@@ -18,6 +18,12 @@ NEW_KINDS = {
     "a magnetic field": ("run", "magnetic-soliton", *SHORT),
     "a nonlocal term": ("run", "binary", *SHORT),
     "an excited state and its spectrum": ("spectrum", "double-vortex", "--modes=1"),
+    "a dispersion and a drive": ("run", "cavity-soliton", *SHORT),
+    "windows": ("run", "fast-collision", "--set=time.end=0.002", *SHORT[1:]),
+    "walls": ("run", "box-trap", *SHORT),
+    "a symmetry": ("run", "collapse-3d", "--set=time.end=0.002", *SHORT[1:]),
+    "an ensemble": ("run", "wigner-soliton", *SHORT),
+    "spin and noise": ("run", "spin-quench", *SHORT),
 }
 
 

@@ -84,7 +84,7 @@ def _ensemble_text(summary: Mapping[str, Any], path: Path | None) -> Report:
         ("status", summary["status"] + (f": {summary['message']}" if "message" in summary else "")),
         ("paths", f"{summary['paths']:,}{failures}"),
         ("grid", grid_text(summary["points"])),
-        ("steps", f"{summary['steps']:,} of {summary['method']}, {summary['step']!r} long"),
+        ("steps", f"{summary['steps']:,} of {summary['method']}, up to {summary['step']} long"),
         ("time", f"{summary['wall_seconds']:.1f} s"),
         ("ranks", str(summary["ranks"])),
         ("files", str(path or "none")),

@@ -7,7 +7,7 @@ import numpy as np
 from distnls._case.case import Case
 from distnls._case.case_file import storable
 from distnls._dynamics.control.schedule import Schedule
-from distnls._dynamics.ensemble.ensemble import Ensemble
+from distnls._dynamics.ensemble.ensemble import Ensemble, is_dealt
 from distnls._dynamics.evolution import Evolution
 from distnls._dynamics.planning.plan import make_plan
 from distnls._dynamics.simulation import Simulation
@@ -38,7 +38,8 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
     plan = make_plan(case, team)
     case = plan.case
     mesh = plan.mesh
-    mesh.process_grid(ranks or team.size)
+    sharing = 1 if case.paths > 1 and is_dealt(mesh) else ranks or team.size
+    mesh.process_grid(sharing)
     if ranks is None and not fits_in_memory(case, mesh, team):
         reporter.warn("The grid will not fit in this machine's memory. Size a larger job with -n.")
     ranks = ranks or team.size
@@ -101,14 +102,21 @@ def check(case: Case, team: Team, reporter: Reporter, ranks: int | None = None) 
         if probed and case.paths == 1
         else "a guess",
         "ranks": ranks,
-        "memory_per_rank": sum(memory_needed(case, own, ranks) for own in meshes)
+        "memory_per_rank": sum(memory_needed(case, own, sharing) for own in meshes)
         + INTERPRETER_BYTES,
         "disk": sum(disk_needed(case, own) for own in meshes),
         "max_ranks": most_ranks(mesh.shape),
         "fitting_ranks": fitting_ranks(mesh.shape),
         "warnings": warnings,
         "case": storable(case),
-    } | ({"paths": case.paths} if case.paths > 1 else {})
+    } | _of_an_ensemble(case, mesh)
+
+
+def _of_an_ensemble(case: Case, mesh: Mesh) -> dict[str, Any]:
+    if case.paths == 1:
+        return {}
+    dealt = {"max_ranks": case.paths, "fitting_ranks": "any: each takes paths of its own"}
+    return {"paths": case.paths} | (dealt if is_dealt(mesh) else {})
 
 
 def _joined_meshes(evolution: Evolution) -> list[Mesh]:

@@ -229,3 +229,31 @@ def test_an_array_of_jobs_gives_the_same_means(tmp_path):
     assert joined.summary["stepping_seconds"] == sum(own["stepping_seconds"] for own in parts)
     assert joined.diagnostics.mass == pytest.approx(distnls.run(case).diagnostics.mass, rel=1e-12)
     assert distnls.check(case)["paths"] == 9
+
+
+def test_a_narrow_noise_has_its_power_or_a_warning():
+    case = ensemble({"g": 0, "cutoff": 3}, {"additive": "exp(-(x/0.1)^2)"}, 1000, half=6)
+    assert_covers(quiet_run(case), "mass", 11 / 12 * 0.1 * np.sqrt(np.pi / 2))
+    coarse = changed(case, {"grid.points": [80], "noise.paths": 2})
+    assert "its power errs" in "".join(distnls.run(coarse).summary["warnings"])
+
+
+def test_a_step_that_stability_shortens_still_shows_its_error():
+    trap = {"g": 0, "potential": "x^2/2", "damping": 0.3, "cutoff": 4}
+    summary = distnls.run(ensemble(trap, {"temperature": 1}, 500, half=6, end=3, step=0.25)).summary
+    assert summary["step"] == pytest.approx(3 / summary["steps"]) and summary["warnings"]
+    assert summary["step_error"]["energy"] > 0.3
+
+
+@pytest.mark.parametrize("cutoff", [None, 0.1])
+def test_damping_acts_on_a_noisy_potential(cutoff):
+    """The mass is exp(−2γuW/ε)."""
+    equation = {"g": 0, "damping": 0.3, "epsilon": 0.5, "cutoff": cutoff}
+    run = quiet_run(ensemble(equation, {"potential": 0.5}, 500, 1, half=20, end=2))
+    assert_covers(run, "mass", 80 * np.exp(2 * 0.3**2 * 2))
+
+
+def test_paths_that_collapse_end_the_run():
+    case = ensemble({"g": -1, "p": 2}, {"potential": "x^2/2"}, 8, "1.6*exp(-x^2/2)", 10, end=0.3)
+    with pytest.raises(distnls.NumericalError, match="may collapse"):
+        distnls.run(case)

@@ -237,7 +237,7 @@ class Guards:
         if planner.too_sudden is not None:
             self.warn(
                 "sudden",
-                f"Near t = {self._case.time.start + planner.too_sudden:.6g} the potential has a "
+                f"Near t = {self._case.time.start + planner.too_sudden:.6g} a term has a "
                 "pole, or a pulse too short for the digits of t. Lengthen it, or shorten "
                 "time.end.",
             )

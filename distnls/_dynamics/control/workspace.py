@@ -104,14 +104,14 @@ class Workspace:
             if wraps != gauge.wraps:  # a field that keeps off the faces takes faster sweeps
                 fourier.set_gauge(replace(gauge, wraps=wraps))
         self.stepper = stepper_for(plan, fourier, self._pointwise)
-        if before and before._feature_map and before.grid.mesh.box == mesh.box:
-            self._feature_map = before._feature_map
+        if before and before.feature_map and before.grid.mesh.box == mesh.box:
+            self.feature_map = before.feature_map
         else:
-            self._feature_map = self.grid.team.on_root(
+            self.feature_map = self.grid.team.on_root(
                 partial(feature_map_for, plan, mesh, guard_state.peak)
             )
-        self.planner = StepPlanner(plan, mesh, self._feature_map)
-        self.resolution = Resolution(self.fourier, plan.equation, self._feature_map)
+        self.planner = StepPlanner(plan, mesh, self.feature_map)
+        self.resolution = Resolution(self.fourier, plan.equation, self.feature_map)
         self.balance = EnergyBalance(self.grid, plan.equation, plan.frame, self.planner.timeline)
         self.observer = Observer(self.fourier, guard_state.peak, guard_state.periodic)
         self._periodic = guard_state.periodic

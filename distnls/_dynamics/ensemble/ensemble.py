@@ -22,12 +22,11 @@ from distnls._dynamics.ensemble.tally import Tally
 from distnls._dynamics.planning.plan import Plan, make_plan
 from distnls._dynamics.simulation import Simulation
 from distnls._dynamics.stepping.marching import steps_across
-from distnls._dynamics.stepping.schemes import METHODS
 from distnls._errors import NumericalError
 from distnls._features.switches import SAME_TIME
 from distnls._grids.remedies import edge_warning
 from distnls._grids.resources import fits_in_memory, warning_level
-from distnls._mesh import fast_size
+from distnls._mesh import Mesh, fast_size
 from distnls._parallel.team import Team
 from distnls._reporter import Reporter
 from distnls._stopwatch import Stopwatch
@@ -41,12 +40,19 @@ _PILOT_LUCK = 0.5  # the chance that the pilot's scatter alone shortens the step
 _FINAL_LUCK = 1e-3  # and that all paths are taken again for nothing
 _MOST_SHORTENING = 4.0  # of the step, at a time
 _LEAST_SHORTENING = 1.3
-_MOST_REFINEMENTS = 6  # of the step or the grid, once paths have run to the end
+_MOST_REFINEMENTS = 8  # of the step or the grid, once paths have run to the end
+_REFINEMENTS_IN_A_FOCUS = 3
+_FOCUSED = 3e-3  # of the L² norm in the spectral tail, at which a single run ends too
 _MOST_PROBES = 30
 _FINER = 1.5  # times the points
 _HEADROOM = 1.1  # of a step's shortening, as its error is an estimate
 
 Pause = Callable[[float], None]
+
+
+def is_dealt(mesh: Mesh) -> bool:
+    """Whether each rank takes paths of its own."""
+    return mesh.live_dim == 1 or mesh.size <= _MOST_POINTS_ALONE
 
 
 class Ensemble:
@@ -61,7 +67,6 @@ class Ensemble:
         self.step = step or plan.case.time.step or 0.0
         self.tally = Tally()
         self.refinements = 0
-        self.steps = 0
         self.is_settled = bool(self.step)  # whether the step is chosen
         self._ahead: list[Tally] = []  # what other ranks took beside the first paths
         self._resources = ExitStack()
@@ -87,13 +92,7 @@ class Ensemble:
 
     def guess_the_step(self) -> None:
         """From a few steps at the start."""
-        interval = self.paths.simulation.schedule.interval
-        scheme = METHODS[self.plan.case.time.method or ""]
-        stepper = self.paths.simulation.space.stepper
-        longest = stepper.stable_step(scheme) / 2
-        if scheme.is_splitting:
-            longest = min(longest, stepper.resonant_step / 2)
-        self._set_step(min(interval / 2, longest))
+        self._set_step(self._longest_step)
         for _ in range(_MOST_PROBES):
             if not self._shortened_for(self._local_excess(at_the_end=False), order=1):
                 break
@@ -146,8 +145,9 @@ class Ensemble:
             warnings["steps"] = "The steps are near their limit of stability. Shorten time.step."
         elif worst.error > max(level, 0 if case.time.tolerance else sampling.error):
             warnings["steps"] = (
-                f"The steps' error in the mean {worst.name} is {worst.error:.1e} of its size. Give "
-                f"a time.step under {self.step / 2:.2g}."
+                f"The steps' error in the mean {worst.name.replace('/', '.')} is "
+                f"{worst.error:.1e} of its size. Give "
+                f"a time.step under {self.steps.max() / 2:.2g}."
             )
         edges, tails = self._levels()
         if edges.max() > level:
@@ -185,19 +185,20 @@ class Ensemble:
         needed = self.tally.figures.count * (sampling.error / self.tolerance) ** 2
         return [
             f"The sampling error is the larger: up to {sampling.error:.1e} of the size of "
-            f"{sampling.name.replace('/', '.')}, against {steps.error:.1e} from the steps. About "
+            f"{sampling.name.replace('/', '.')}, against at most {steps.error:.1e} from the "
+            "steps. About "
             f"{float(f'{needed:.2g}'):,.0f} paths would bring it to {self.tolerance:g}. Raise "
             "noise.paths, and pass --resume."
         ]
 
     def alone(self, path: int) -> str:
         """The flags that run a path by itself."""
-        return f"--set noise.paths=1 --set noise.path={path} --set time.step={self.step!r}"
+        return f"--set noise.paths=1 --set noise.path={path} --set time.step={self.step:.12g}"
 
     def _set_up(self) -> None:
         self._resources.close()
         plan = self.plan
-        self.is_dealt = plan.mesh.live_dim == 1 or plan.mesh.size <= _MOST_POINTS_ALONE
+        self.is_dealt = is_dealt(plan.mesh)
         own = Team.alone() if self.is_dealt else self.team
         fixed = {"time.step": self.step or plan.duration, "noise.paths": 1, "noise.path": 0}
         with self.team.agreed() if self.is_dealt else nullcontext():
@@ -206,6 +207,15 @@ class Ensemble:
                 Simulation(alone, own, Reporter(), Stopwatch())
             )
             self.paths = Paths(simulation)
+            self.steps = self.paths.course(self.step).steps if self.step else np.zeros(0)
+
+    @property
+    def _longest_step(self) -> float:
+        """Twice that is still stable, and below resonance."""
+        simulation = self.paths.simulation
+        stepper = simulation.space.stepper
+        longest = min(simulation.schedule.interval, stepper.stable_step(simulation.marcher.scheme))
+        return (min(longest, stepper.resonant_step) if self.plan.splits else longest) / 2
 
     def _set_step(self, longest: float) -> None:
         """An even number of them lies between two outputs."""
@@ -227,7 +237,14 @@ class Ensemble:
             error = self.paths.local_error(self.step, at_the_end)
         return self.team.share(error) / (_LOCAL_SHARE * math.sqrt(self.tolerance))
 
+    def take_step(self, step: float) -> None:
+        self.step = step
+        with self.team.agreed() if self.is_dealt else nullcontext():
+            self.steps = self.paths.course(step).steps
+
     def _pilot(self, pause: Pause) -> Tally:
+        self.take_step(self.step)
+        self.reporter.note(f"Trying the first paths with {len(self.steps):,} steps.")
         size = self.paths.size
         count = size * math.ceil(_PILOT_PATHS / size) if self.is_dealt else 2
         most = max(count, self.plan.case.paths)
@@ -245,9 +262,7 @@ class Ensemble:
         """A bundle for each rank, or one path for all."""
         paths = self.paths
         if not self.is_dealt:
-            tally = paths.tally(first, 1, self.step, pause)
-            self.steps = paths.steps
-            return [tally]
+            return [paths.tally(first, 1, self.step, pause)]
         before = self.team.rank * paths.size
         own = Tally()
         with self.team.agreed():
@@ -255,7 +270,6 @@ class Ensemble:
                 own = paths.tally(
                     first + before, min(paths.size, left - before), self.step, lambda _: None
                 )
-        self.steps = self.team.share(paths.steps)
         return self.team.collect(own)
 
     def _step_error(self, chance: float) -> Worst:
@@ -293,7 +307,7 @@ class Ensemble:
             return False
         changes = self._larger_grid() if tally.figures.count else {}
         is_shorter = False
-        if case.time.tolerance:
+        if case.time.tolerance and not changes:
             excess = max(self._step_error(chance).error / (aim * self.tolerance), local_excess**2)
             if tally.step_errors.count < tally.figures.count or (
                 tally.failures and not self.refinements
@@ -303,8 +317,25 @@ class Ensemble:
         if changes:
             self.plan = make_plan(changed(case, changes), self.team)
             self._set_up()
+            if case.time.tolerance:
+                self._set_step(min(self.step, self._longest_step))
+        self.take_step(self.step)
         self.refinements += is_shorter or bool(changes)
         return is_shorter or bool(changes)
+
+    def _require_no_focus(self) -> None:
+        """No grid follows a collapse, and each finer one takes far longer to show it."""
+        is_late = self.refinements >= _REFINEMENTS_IN_A_FOCUS
+        if (
+            is_late
+            and self.paths.simulation.guards.can_collapse
+            and self._levels()[1].max() > _FOCUSED
+        ):
+            raise NumericalError(
+                f"the paths focus beyond what {list(self.plan.mesh.points)} points can follow, "
+                "and may collapse. Shorten time.end, or give more grid.points. To look at one: "
+                f"{self.alone(0)}."
+            )
 
     def _larger_grid(self) -> dict[str, Any]:
         case = self.plan.case
@@ -316,6 +347,7 @@ class Ensemble:
         if not fits_in_memory(case, mesh.with_points(self._more_points()), self.team):
             return {}
         if tails and "points" in allowed:
+            self._require_no_focus()
             return {"grid.points": self._more_points()}
         if edges and "box" in allowed:
             margins = np.outer(mesh.lengths * (_FINER - 1) / 2, [-1, 1])

@@ -17,13 +17,14 @@ from distnls._diagnostics.pictures.densities import LINE_BINS, View, views
 from distnls._diagnostics.pictures.momenta import along_the_line, in_shells
 from distnls._dynamics.control.workspace import stepper_for
 from distnls._dynamics.ensemble.bundle_rows import BundleRows, has_bundle_rows
+from distnls._dynamics.ensemble.course import Course, Leg, course_of
 from distnls._dynamics.ensemble.tally import MOST_NAMED, Figures, Moments, Tally
 from distnls._dynamics.planning.first_field import data_of
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.sampler import tallies_mass
 from distnls._dynamics.simulation import Simulation
 from distnls._dynamics.stepping.exponential.action_program import is_written
-from distnls._dynamics.stepping.marching import Clock, Marcher, steps_across
+from distnls._dynamics.stepping.marching import steps_across
 from distnls._dynamics.stepping.noise.kicks import add_initial_noise
 from distnls._dynamics.stepping.noise.stepper import NoisyStepper
 from distnls._dynamics.stepping.pointwise import Pointwise
@@ -75,7 +76,7 @@ class Paths:
         self._one, self._work = (space.grid.new_field(len(self._data)) for _ in range(2))
         self.last = self._data  # the fields at the end of the latest paths
         self.views: dict[str, View] = {}  # where each picture lies
-        self.steps = 0
+        self._course: tuple[float, Course] | None = None
         self._pictures(self._data, simulation.distributions)
 
     @property
@@ -104,14 +105,19 @@ class Paths:
                 return
             t = schedule.next_after(t)
 
+    def course(self, step: float) -> Course:
+        if self._course is None or self._course[0] != step:
+            self._course = step, course_of(self.simulation, step, (t for t, _ in self.outputs()))
+        return self._course[1]
+
     def tally(self, first: int, count: int, step: float, pause: Callable[[float], None]) -> Tally:
         """Of up to `size` paths. `pause` is called with the time after each leg."""
         readings: dict[str, float] = defaultdict(float)
-        own, self.steps = self._figures(first, step, pause, readings, with_pictures=True)
+        course = self.course(step)
+        ratio = course.ratio
+        own = self._figures(first, course.legs, pause, readings, with_pictures=True)
         last = self.last
-        interval = self.simulation.schedule.interval
-        ratio = 0.5 if steps_across(interval, step) % 2 else 2.0
-        other, _ = self._figures(first, ratio * step, pause, {}, with_pictures=False)
+        other = self._figures(first, course.other_legs, pause, {}, with_pictures=False)
         self.last = last
         with np.errstate(all="ignore"):
             errors = {name: (other[name] - own[name]) / (ratio**self.order - 1) for name in other}
@@ -164,22 +170,19 @@ class Paths:
     def _figures(
         self,
         first: int,
-        step: float,
+        legs: dict[float, list[Leg]],
         pause: Callable[[float], None],
         readings: dict[str, float],
         with_pictures: bool,
-    ) -> tuple[Figures, int]:
-        """By path and time; and the number of steps."""
+    ) -> Figures:
+        """By path and time."""
         self.last = field = self._started(first)
-        marcher = Marcher(self._stepper, self._scheme, Clock(step=step), [field], undoable=False)
         columns: dict[str, list[Real]] = defaultdict(list)
-        found = self.simulation.distributions
         for t, due in self.outputs():
-            while marcher.clock.t < t:
-                marcher.leg(
-                    self._space.planner.step_limits(marcher.clock.t, found, False, 0.0, np.inf)
-                )
-                pause(marcher.clock.t)
+            for start, steps in legs[t]:
+                with np.errstate(all="ignore"):  # a path that overflows is counted
+                    self._stepper.advance(field, self._scheme, start, steps)
+                pause(start)
             if not with_pictures:
                 due = due - {"pictures"}
             with np.errstate(all="ignore"):
@@ -188,7 +191,7 @@ class Paths:
         figures = {name: np.stack(own, axis=1) for name, own in columns.items()}
         if tallies_mass(self.plan.equation):
             figures["absorbed_mass"] = figures["mass"][:, :1] - figures["mass"]
-        return figures, marcher.clock.steps
+        return figures
 
     def _measured(
         self, field: Complex, t: float, due: set[str], readings: dict[str, float]

@@ -20,6 +20,7 @@ from distnls._dynamics.planning.points import points_for
 from distnls._dynamics.planning.projection import points_for_the_cutoff, without_noise
 from distnls._dynamics.planning.sizing import Solitons
 from distnls._dynamics.planning.soliton_model import soliton_model
+from distnls._dynamics.planning.uneven_noise import points_for_the_noise
 from distnls._dynamics.stepping.schemes import (
     EXPONENTIAL,
     METHODS,
@@ -29,7 +30,7 @@ from distnls._dynamics.stepping.schemes import (
 )
 from distnls._errors import InputError
 from distnls._grids.periodicity import require_periodic_terms
-from distnls._grids.resources import SIZING_MARGIN, accuracy
+from distnls._grids.resources import SIZING_MARGIN, accuracy, warning_level
 from distnls._grids.symmetry.meshes import mesh_for, symmetry_of
 from distnls._grids.symmetry.refusals import require_symmetry
 from distnls._mesh import Box, Mesh, fast_size, process_grid
@@ -148,7 +149,9 @@ def make_plan(case: Case, team: Team) -> Plan:
     unprojected = None
     if equation.cutoff:
         require_periodic_terms(equation.terms, case.grid.box or (), np.ones(case.dim, dtype=bool))
-        choices |= {"grid.frame": "lab", "grid.points": points_for_the_cutoff(case, equation)}
+        projected, doubts = team.on_root(lambda: _projected_grid(case, equation, duration))
+        choices |= {"grid.frame": "lab", "grid.points": projected}
+        warnings |= doubts
         unprojected = make_plan(without_noise(case), team)
     elif case.initial and case.initial.state:
         trap = trap_for(case, team, case.grid.box or (), starts_a_run=True)
@@ -173,6 +176,24 @@ def make_plan(case: Case, team: Team) -> Plan:
     return Plan(
         case, duration, equation, frame, solitons, notes, warnings, observables, trap, unprojected
     )
+
+
+def _projected_grid(
+    case: Case, equation: Equation, duration: float
+) -> tuple[tuple[int, ...], dict[str, str]]:
+    """Its points, and any warning."""
+    mesh = mesh_for(case, case.grid.box or (), points_for_the_cutoff(case, equation))
+    tolerance = case.time.tolerance or case.default_tolerance
+    points, error = points_for_the_noise(
+        equation, mesh, duration, tolerance, case.grid.points is None
+    )
+    if not error > warning_level(tolerance):
+        return points, {}
+    return points, {
+        "noise": "The grid does not resolve how the noise varies in space, and its power errs "
+        "by {min(error, 1):.1e}. Smooth it, make it alike at opposite faces, or give more "
+        "grid.points than {list(points)}."
+    }
 
 
 def _meets_a_kink(case: Case, equation: Equation) -> bool:

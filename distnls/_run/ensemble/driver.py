@@ -53,6 +53,10 @@ def execute_ensemble(
     with Ensemble(make_plan(case, team), team, context.reporter, step) as ensemble:
         job = _Job(ensemble, folder, context, inputs, started)
         job.open(stored)
+        if verify:
+            context.reporter.note(
+                "An ensemble measures its own errors, so nothing is repeated to verify it."
+            )
         try:
             job.run()
         except RunStopped:
@@ -126,7 +130,7 @@ class _Job:
         case = ensemble.plan.case
         reporter.note(
             f"{case.paths:,} paths on {' × '.join(map(str, ensemble.plan.mesh.points))} points, "
-            f"{case.time.method}, step {ensemble.step:.3g}."
+            f"{case.time.method}, {len(ensemble.steps):,} steps each."
         )
         if not ensemble.left:
             ensemble.judge()
@@ -175,7 +179,6 @@ class _Job:
                 if ensemble.is_settled:
                     record = {
                         "step": ensemble.step,
-                        "steps": ensemble.steps,
                         "refinements": ensemble.refinements,
                     }
                     write_tally(
@@ -199,8 +202,7 @@ class _Job:
     def _take(self, stored: Stored) -> None:
         ensemble = self._ensemble
         ensemble.tally.add(stored.tally)
-        ensemble.step = stored.record["step"]
-        ensemble.steps = stored.record["steps"]
+        ensemble.take_step(stored.record["step"])
         ensemble.refinements = stored.record["refinements"]
         for name in self._seconds:
             self._seconds[name] += stored.record["seconds"][name]

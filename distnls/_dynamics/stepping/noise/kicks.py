@@ -166,8 +166,11 @@ class PotentialKick(Kick):
         grid = self._grid
         real = math.sqrt(2) * increment.real.reshape(-1, *[1] * (grid.paths > 1))
         angles = grid.for_each_path(self._values(t)) * (real / -self._equation.epsilon)
+        factor = self._equation.terms.overall_factor  # it acts on all of V
         if self._equation.cutoff is None:
-            turn_by(state.reshape(-1), angles.reshape(-1), 1.0)
+            turn_by(state.reshape(-1), angles.reshape(-1), factor.real)
+            if factor.imag:
+                state *= np.exp(-factor.imag * angles)
             return
         # Taylor's series, in parts that turn by a radian at most. Each term is projected.
         parts = max(1, math.ceil(float(grid.team.max(np.nanmax(np.abs(angles), initial=0)))))
@@ -179,7 +182,7 @@ class PotentialKick(Kick):
             term = state.copy()
             for order in itertools.count(1):
                 transform.backward(term, field)
-                field *= angles * (1j / parts / order)
+                field *= angles * (1j * factor / parts / order)
                 transform.forward(field, term)
                 term *= inside
                 state += term

@@ -39,6 +39,7 @@ class NoisyStepper:
         # Noises that do not commute would need Lévy's areas for more.
         self.path_order = 0.5 if noise.potential and noise.is_in_space else 1.0
         self._noise = noise
+        self._changes_mass = noise.is_in_space or equation.terms.overall_factor != 1
         self._duration = duration
         self._margin = margin
         in_space = {Stream.THERMAL: noise.thermal, Stream.ADDITIVE: noise.additive}
@@ -57,7 +58,7 @@ class NoisyStepper:
     def advance(
         self, field: Complex, scheme: Scheme, t: float, steps: Real, metered: bool = False
     ) -> Tally:
-        counts_mass = metered and self._noise.is_in_space
+        counts_mass = metered and self._changes_mass
         before = self.grid.squared_norms(field).sum() if counts_mass else 0.0
         ends = t + np.append(0, np.cumsum(steps))
         step = float(steps.mean())
