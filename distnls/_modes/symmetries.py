@@ -22,6 +22,7 @@ from distnls._physics.potential import Potential
 from distnls._states.energy.functional import Functional
 
 _UNCHANGED = 1e-7  # a relative rate that is the error of its differences
+_UNMIXED = 1e-9  # likewise of a mix of the components, which takes no differences
 _LEAST_JUMP = 1e-5  # of a function's spread
 _GRAM_ROUND_OFF = 1e-12  # of its trace: a mix that moves the state by less leaves it as it is
 _PROBED_WIDTHS = 3  # the probes' spread, in the state's widths: they cover its tails
@@ -30,11 +31,11 @@ _LEAST_CHANGE = 1e-4  # and by this at least, which is well above the solvers' r
 _SURE_CHANGE = 1e-2  # and this much counts on any grid
 
 
-def _null_space(rows: Real) -> Real:
+def _null_space(rows: Real, unchanged: float = _UNCHANGED) -> Real:
     """As rows. The matrix's entries are of order 1, or round-off."""
     padded = np.vstack([np.nan_to_num(rows, posinf=0, neginf=0), np.zeros((rows.shape[1],) * 2)])
     _, sizes, combinations = np.linalg.svd(padded, full_matrices=False)
-    return np.asarray(combinations[sizes < _UNCHANGED * np.sqrt(PROBES)])
+    return np.asarray(combinations[sizes < unchanged * np.sqrt(PROBES)])
 
 
 def kinds_of(particle_masses: Any, terms: TermSum) -> list[int]:
@@ -67,7 +68,7 @@ def internal_symmetries(
     force = quotient(action(amplitudes * phi), amplitudes)
     changes = np.einsum("jn,gjk,kn->ng", force.conj(), mixes, phi).imag
     size = np.nanmean(np.abs(force * phi)) or 1.0
-    kept = np.tensordot(_null_space(changes / size), mixes, 1)
+    kept = np.tensordot(_null_space(changes / size, _UNMIXED), mixes, 1)
     moved = np.einsum("ajk,bjl,lk->ab", kept.conj(), kept, gram).real
     return int(np.count_nonzero(np.linalg.eigvalsh(moved) > _GRAM_ROUND_OFF * np.trace(gram).real))
 

@@ -139,3 +139,31 @@ def test_an_exchange_that_collapses_is_refused():
     case = changed(trapped(-30, 10), {"grid.box": [[-6, 6]] * 2})
     with pytest.raises(distnls.InputError, match="unbounded below"):
         distnls.stationary_state(case)
+
+
+def test_a_branch_leaves_the_states_in_one_component(tmp_path):
+    case = changed(trapped(3, 30, magnetisation=0), {"spin.quadratic_zeeman": 0.1})
+    vary = {"initial.ground_state.magnetisation": [-1, -0.5, 0, 0.5, 1]}
+    energies = distnls.study(case, tmp_path, vary=vary, of="ground-state", verify=False).results[
+        "energy"
+    ]
+    assert (
+        energies == pytest.approx(energies[::-1], abs=1e-9)
+        and energies[0] > energies[1] > energies[2]
+    )
+
+
+def test_a_bias_field_drops_out_at_a_given_magnetisation():
+    spin = {"total": 1, "exchange": 1, "quadratic_zeeman": 0.3, "linear_zeeman": 100}
+    modes = distnls.spectrum(uniform(spin, magnetisation=0), modes=2)
+    assert modes.frequency == pytest.approx([np.sqrt(0.3 * 2.3)] * 2, abs=1e-6)
+
+
+def test_a_faint_field_is_no_symmetry():
+    spin = {"total": 1, "exchange": 1, "quadratic_zeeman": 3e-7}
+    case = changed(uniform(spin), {"initial": {"stationary": {"mass": "2*pi", "guess": [1, 0, 1]}}})
+    assert distnls.spectrum(case, modes=1).growth_rate[0] == pytest.approx(np.sqrt(6e-7), rel=1e-3)
+
+
+def test_a_saddle_is_not_listed_as_a_minimum():
+    assert len(figures_of(changed(trapped(-2, 30), {"spin.quadratic_zeeman": -0.5}))["minima"]) == 1

@@ -200,6 +200,7 @@ class Inspector:
         attained = references.attained(tolerance)
         errors = references.worst / np.sqrt(attained)
         failed = (errors > guards.level) & (references.overrated(tolerance) > _OVERRATED)
+        failed &= np.greater(references.reached, 0)  # nothing feeds one that stays exactly empty
         if not failed.any() or "tolerance" in guards.state.warnings:
             return None
         j = int(np.argmax(errors * failed))

@@ -74,7 +74,7 @@ class Workspace:
     Every method but `horizon` is collective.
     """
 
-    _feature_map: FeatureMap | None = None
+    feature_map: FeatureMap | None = None
 
     def __init__(self, plan: Plan, mesh: Mesh, team: Team, stopwatch: Stopwatch) -> None:
         self._plan = plan

@@ -46,6 +46,7 @@ def course_of(simulation: Simulation, step: float, outputs: Iterable[float]) -> 
     stepper = simulation.space.stepper
     scheme = simulation.marcher.scheme
     marcher = _Rehearsal(stepper, scheme, Clock(step=step), [simulation.field], undoable=False)
+    assert simulation.space.feature_map is not None
     plan = replace(simulation.plan, case=changed(simulation.plan.case, {"time.step": step}))
     planner = StepPlanner(plan, simulation.grid.mesh, simulation.space.feature_map)
     legs: dict[float, list[Leg]] = {}

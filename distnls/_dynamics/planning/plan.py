@@ -191,8 +191,8 @@ def _projected_grid(
         return points, {}
     return points, {
         "noise": "The grid does not resolve how the noise varies in space, and its power errs "
-        "by {min(error, 1):.1e}. Smooth it, make it alike at opposite faces, or give more "
-        "grid.points than {list(points)}."
+        f"by {min(error, 1):.1e}. Smooth it, make it alike at opposite faces, or give more "
+        f"grid.points than {list(points)}."
     }
 
 

@@ -77,5 +77,12 @@ def _with_those_fed(case: Case, terms: TermSum, charges: Charges) -> tuple[int, 
     for _ in charges:
         for j in (j for j, charge in enumerate(charges) if charge is None):
             charges[j] = turning.charge_of(partial(fed, j))
+    known = [j for j, charge in enumerate(charges) if charge is not None]
+    if terms.spinor and len(known) > 1:  # its charges are linear in m
+        line = np.polyfit(known, [charges[j] or 0 for j in known], 1)
+        charges = [
+            round(float(np.polyval(line, j))) if own is None else own
+            for j, own in enumerate(charges)
+        ]
     first = next((charge for charge in charges if charge is not None), 0)
     return tuple(first if charge is None else charge for charge in charges)

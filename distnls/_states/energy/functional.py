@@ -27,6 +27,7 @@ _NO_LOBE = 1e-8  # of a component's mass: less of the other sign is the grid's r
 _IMAGINARY_ROUND_OFF = 1e-18  # of a group's mass: a state with less in its imaginary part is real
 _LEAST_SCALE = 1e-6  # of the shortest wave's kinetic energy
 _NUDGE_SIZE = 1e-8  # relative: far above round-off, yet its square is lost in the energy
+_SEED = 0.1  # of a spinor: in its empty components, where its magnetisation needs them
 _NUDGE_SLOPES = (1, 0.7, 0.6)  # along each axis: unequal, so that no exchange of axes keeps them
 _SPREAD_HEIGHT = 0.1  # of the mean potential: the spread guess falls off above this height
 _SPREAD_POWER = 4  # of that fall: a power, as an exponential would leave a high well empty
@@ -269,6 +270,10 @@ class Functional:
     def normalised(self, u: Values) -> Values:
         """Complex if the equation is, and otherwise real."""
         u = u.astype(complex) if self.is_complex else u.real
+        if isinstance(self.masses, MagnetisedMasses):
+            present = self.products((u, u))[0]
+            if not self.masses.are_in_reach(present):
+                u = u + _SEED * self.column(present == 0) * u[np.argmax(present)]
         return np.asarray(u * self.normaliser(u))
 
     def without_nodes(self, u: Values) -> Values:

@@ -6,7 +6,6 @@ import numpy as np
 import scipy
 
 from distnls._arrays import Real, quotient
-from distnls._errors import InputError
 
 
 class Masses:
@@ -53,6 +52,11 @@ class MagnetisedMasses(Masses):
         if abs(held) == projections[0]:
             self.allowed = self.offsets == 0
 
+    def are_in_reach(self, present: Real) -> bool:
+        """Whether any `factors` give them to a state with the `present` masses."""
+        signs = set(np.sign(self.offsets[present > 0]))
+        return signs >= {1, -1} or signs == {0} or (0 in signs and not self.allowed.all())
+
     def factors(self, present: Real) -> Real:
         """They are exp(b·m), with the one b that gives M."""
         above, below = (present * sign * self.offsets > 0 for sign in (1, -1))
@@ -66,11 +70,6 @@ class MagnetisedMasses(Masses):
 
             reach = abs(excess(0)) + 1  # as its slope is 2 or more
             tilts = np.exp(scipy.optimize.brentq(excess, -reach, reach, xtol=1e-16) * self.offsets)
-        elif np.isfinite(present).all() and not present @ tilts:
-            raise InputError(
-                "initial: the guess cannot be given that magnetisation. Fill components with an "
-                "m above it and below it."
-            )
         return np.asarray(tilts * super().factors(present * tilts**2))
 
     def multipliers(self, along: Real, present: Real) -> Real:

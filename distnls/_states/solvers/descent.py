@@ -15,6 +15,7 @@ from distnls._errors import InputError, NumericalError
 from distnls._physics.interfaces.term import Values
 from distnls._states.energy.faint_components import MOST_TURNS, residuals_of, without_noise
 from distnls._states.energy.functional import LEAST_RESIDUAL, Functional
+from distnls._states.energy.masses import MagnetisedMasses
 from distnls._states.journal.entries import Iterate
 from distnls._states.journal.tasks import Task
 from distnls._states.solvers.descent_steps import TOP_SHARE, Descent
@@ -193,8 +194,9 @@ def concluded(
         figures["component_mass"] = own.tolist()
         held = zip(figures["chemical_potential"], energy.masses.held, strict=True)
         figures["chemical_potential"] = [value if mass else None for value, mass in held]
-        if energy.equation.terms.spinor and np.count_nonzero(own) == 1:  # it does not precess
-            figures["chemical_potential"] = [figures["chemical_potential"][own.argmax()]] * len(u)
+        if isinstance(energy.masses, MagnetisedMasses) and np.count_nonzero(own) == 1:
+            # The rows' λ is that of components that have died out.
+            figures["chemical_potential"] = (energy.chemical_potentials(u) + energy.lowest).tolist()
     return Minimiser(field, figures, history, scale, settled)
 
 

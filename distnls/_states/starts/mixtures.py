@@ -38,7 +38,7 @@ def other_starts(energy: Functional, state: Values) -> Iterator[tuple[Values, bo
     seeds = _SEED_AMPLITUDE * np.exp(1j * np.arange(count) ** 3 * energy.is_complex)
     for term in energy.equation.terms.local:
         for amplitudes in term.known_states():
-            yield energy.column(amplitudes + seeds) * shape, True
+            yield energy.column(amplitudes + seeds) * shape, False
     scaled = [
         (x - c) / w for x, c, w in zip(open_mesh(energy.grid.axes), centre, widths, strict=True)
     ]

@@ -143,7 +143,8 @@ class GridErrors:
         field, shadow = marcher.fields
         for j, part in enumerate(found.components):
             random = np.random.default_rng([marcher.clock.steps, j])
-            _disturb(marcher.stepper.grid, shadow[j], field[j], part, masses[:, j], random)
+            if part.total:  # an empty component has no round-off
+                _disturb(marcher.stepper.grid, shadow[j], field[j], part, masses[:, j], random)
         marcher.count_disturbance(math.sqrt(taken.sum(axis=(0, 2)).max()))
 
 
