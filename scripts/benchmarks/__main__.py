@@ -303,23 +303,25 @@ def symmetry() -> Iterator[Row]:
 
 
 def ensembles() -> Iterator[Row]:
-    """XMDS2's mean mass errs by about 17/steps, and ours by 0.005 at the default tolerance."""
+    """At equal steps' errors of the mean mass: XMDS2's is about 17/steps, and ours 400/steps²."""
     from benchmarks.ensembles import by_xmds, gas, means_of
 
-    with tempfile.TemporaryDirectory() as folder:
-        theirs = by_xmds(1, 1000, 'algorithm="RK4" steps="3400"', Path(folder, "xmds"))
-        (case := Path(folder, "gas.toml")).write_text(case_text(gas(1, 1000)))
-        line = "-m", "distnls", "run", case, "-o", Path(folder, "out"), "--overwrite", "--no-plot"
-        rounds = [
-            (theirs(), *(json_from(*line, "--json", ranks=n) for n in (1, 2))) for _ in range(5)
-        ]
-    yield "solver", "mean mass", "ms", "XMDS2 / this", "1 rank / this"
-    seconds = [[own[0][0] for own in rounds]]
-    seconds += [[own[n]["wall_seconds"] for own in rounds] for n in (1, 2)]
-    means = rounds[0][0][1], *map(means_of, rounds[0][1:])
-    for name, own, found in zip(("XMDS2", "1 rank", "2 ranks"), seconds, means, strict=True):
-        mass = "{:.2f} ± {:.2f}".format(*found["mass"])
-        yield name, mass, milliseconds(own), ratio(seconds[0], own), ratio(seconds[1], own)
+    yield "steps' error", "solver", "mean mass", "ms", "XMDS2 / this", "1 rank / this"
+    for error, steps, control in (0.005, 3400, {}), (0.04, 430, {"step": 0.04}):
+        with tempfile.TemporaryDirectory() as folder:
+            theirs = by_xmds(1, 1000, f'algorithm="RK4" steps="{steps}"', Path(folder, "xmds"))
+            case = Path(folder, "gas.toml")
+            case.write_text(case_text(gas(1, 1000, **control)))
+            flags = "-o", Path(folder, "out"), "--overwrite", "--no-plot", "--json"
+            line = "-m", "distnls", "run", case, *flags
+            rounds = [(theirs(), *(json_from(*line, ranks=n) for n in (1, 2))) for _ in range(3)]
+        seconds = [[own[0][0] for own in rounds]]
+        seconds += [[own[n]["wall_seconds"] for own in rounds] for n in (1, 2)]
+        means = rounds[0][0][1], *map(means_of, rounds[0][1:])
+        for name, own, found in zip(("XMDS2", "1 rank", "2 ranks"), seconds, means, strict=True):
+            mass = "{:.2f} ± {:.2f}".format(*found["mass"])
+            ratios = ratio(seconds[0], own), ratio(seconds[1], own)
+            yield error, name, mass, milliseconds(own), *ratios
 
 
 def spin() -> Iterator[Row]:

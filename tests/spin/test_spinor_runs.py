@@ -193,7 +193,7 @@ def test_pygpe_converges_to_our_field():
 
 def test_an_empty_component_stays_so_on_a_round_grid():
     formulas = ["(x + i*y)*exp(-r^2/2)", 0, "(x - i*y)*exp(-r^2/2)"]
-    case = spinor({"total": 1, "exchange": -1}, formulas, TRAP | {"potential": "r^2/2"}, 9, dim=2)
+    case = spinor({"total": 1, "exchange": -1}, formulas, TRAP | {"potential": "r^2/2"}, 11, dim=2)
     summary = quiet_run(changed(case, {"grid.symmetry": "radial"})).summary
     assert (summary["charges"], summary["component_mass"][1]) == ([1, 0, -1], 0)
     assert "attempts" not in summary
