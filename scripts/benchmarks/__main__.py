@@ -307,7 +307,7 @@ def ensembles() -> Iterator[Row]:
     from benchmarks.ensembles import by_xmds, gas, means_of
 
     yield "steps' error", "solver", "mean mass", "ms", "XMDS2 / this", "1 rank / this"
-    for error, steps, control in (0.005, 3400, {}), (0.04, 430, {"step": 0.04}):
+    for error, steps, control in (0.008, 2100, {}), (0.04, 430, {"step": 0.04}):
         with tempfile.TemporaryDirectory() as folder:
             theirs = by_xmds(1, 1000, f'algorithm="RK4" steps="{steps}"', Path(folder, "xmds"))
             case = Path(folder, "gas.toml")

@@ -257,3 +257,11 @@ def test_paths_that_collapse_end_the_run():
     case = ensemble({"g": -1, "p": 2}, {"potential": "x^2/2"}, 8, "1.6*exp(-x^2/2)", 10, end=0.3)
     with pytest.raises(distnls.NumericalError, match="may collapse"):
         distnls.run(case)
+
+
+def test_a_finished_ensemble_still_warns_of_aliasing(tmp_path):
+    equation = {"nonlinearity": "30*sqrt(rho)", "cutoff": 3}
+    case = ensemble(equation, {"initial": 0.5}, 4, tables={"grid.points": [18]}, step=0.002)
+    warnings = distnls.run(case, tmp_path).summary["warnings"]
+    assert "does not resolve" in "".join(warnings)
+    assert distnls.run(case, tmp_path, resume=True).summary["warnings"] == warnings

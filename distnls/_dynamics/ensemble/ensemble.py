@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from distnls._case.case_file import changed
 from distnls._dynamics.ensemble.errors import (
     Worst,
     sizes_of,
-    step_errors,
     sure_step_errors,
     worst_of,
 )
@@ -24,20 +23,18 @@ from distnls._dynamics.simulation import Simulation
 from distnls._dynamics.stepping.marching import steps_across
 from distnls._errors import NumericalError
 from distnls._features.switches import SAME_TIME
-from distnls._grids.remedies import edge_warning
-from distnls._grids.resources import fits_in_memory, warning_level
+from distnls._grids.resources import fits_in_memory
 from distnls._mesh import Mesh, fast_size
 from distnls._parallel.team import Team
 from distnls._reporter import Reporter
 from distnls._stopwatch import Stopwatch
-from distnls._storage.folder import OBSERVABLES
 
 _MOST_POINTS_ALONE = 2**18  # up to 4 MB a field: each rank takes paths of its own
 _PILOT_PATHS = 8  # at least, on a small grid: they choose the step
 _AIM = 0.5  # of the tolerance, for those
 _LOCAL_SHARE = 0.1  # of the tolerance's root: a mean errs by about the square of a path's error
 _PILOT_LUCK = 0.5  # the chance that the pilot's scatter alone shortens the step
-_FINAL_LUCK = 1e-3  # and that all paths are taken again for nothing
+FINAL_LUCK = 1e-3  # and that all paths are taken again for nothing
 _MOST_SHORTENING = 4.0  # of the step, at a time
 _LEAST_SHORTENING = 1.3
 _MOST_REFINEMENTS = 8  # of the step or the grid, once paths have run to the end
@@ -119,81 +116,31 @@ class Ensemble:
 
     def judge(self) -> None:
         """After the last path. All are to be taken again if the steps or the grid do not do."""
-        if self._refined(_FINAL_LUCK, 1.0, 0.0):
+        if self._refined(FINAL_LUCK, 1.0, 0.0):
             self.reporter.note(
                 "The first paths did not show every error, so all start again, finer."
             )
             self.tally = Tally()
 
-    def warnings(self) -> dict[str, str]:
-        case = self.plan.case
-        tally = self.tally
-        warnings = dict(self.paths.simulation.guards.state.warnings)
-        if tally.failures:
-            others = ", …" if tally.failures > len(tally.failed) else ""
-            warnings["failed"] = (
-                f"{tally.failures} of {tally.paths} paths did not stay finite, and are left out of "
-                f"the means, which that biases: {', '.join(map(str, tally.failed))}{others}. "
-                f"Shorten the step, or look at one: {self.alone(tally.failed[0])}."
-            )
-        if not tally.figures.count:
-            return warnings
-        worst = self._step_error(_FINAL_LUCK)
-        level = warning_level(self.tolerance)
-        sampling = worst_of(tally.figures.errors, {worst.name: self.sizes.get(worst.name, 0.0)})
-        if tally.step_errors.count < tally.figures.count:
-            warnings["steps"] = "The steps are near their limit of stability. Shorten time.step."
-        elif worst.error > max(level, 0 if case.time.tolerance else sampling.error):
-            warnings["steps"] = (
-                f"The steps' error in the mean {worst.name.replace('/', '.')} is "
-                f"{worst.error:.1e} of its size. Give "
-                f"a time.step under {self.steps.max() / 2:.2g}."
-            )
-        edges, tails = self._levels()
-        if edges.max() > level:
-            warnings["edge"] = edge_warning(case, edges, case.time.end or 0.0).replace(
-                "At t", "By t"
-            )
-        if tails.max() > level:
-            warnings["tail"] = (
-                f"The grid does not resolve the paths or their terms, which may cost "
-                f"{min(tails.max(), 1):.1e} of their L² norm. Try grid.points = "
-                f"{self._more_points()}."
-            )
-        for name, error in tally.readings.items():
-            if error > level * max(
-                self.sizes.get(OBSERVABLES + name, 0), self.sizes.get("mass", 0)
-            ):
-                warnings[name] = (
-                    f"observables.{name} errs by up to {error:.1e} in a path. Smooth it."
-                )
-        for name, means in tally.figures.means.items():
-            if name.startswith(OBSERVABLES) and np.isnan(means).any():
-                warnings[name] = f"{name.replace('/', '.')} is not real and finite in every path."
-        return warnings
+    def step_error(self, chance: float) -> Worst:
+        return worst_of(sure_step_errors(self.tally, chance), self.sizes)
 
-    def advice(self) -> list[str]:
-        """Of the observables if there are any, as those are what the user is after."""
-        sizes = self.sizes
-        sizes = {
-            name: size for name, size in sizes.items() if name.startswith(OBSERVABLES)
-        } or sizes
-        sampling = worst_of(self.tally.figures.errors, sizes)
-        steps = worst_of(step_errors(self.tally), sizes)
-        if not math.isfinite(sampling.error) or sampling.error <= max(steps.error, self.tolerance):
-            return []
-        needed = self.tally.figures.count * (sampling.error / self.tolerance) ** 2
-        return [
-            f"The sampling error is the larger: up to {sampling.error:.1e} of the size of "
-            f"{sampling.name.replace('/', '.')}, against at most {steps.error:.1e} from the "
-            "steps. About "
-            f"{float(f'{needed:.2g}'):,.0f} paths would bring it to {self.tolerance:g}. Raise "
-            "noise.paths, and pass --resume."
-        ]
+    @property
+    def levels(self) -> tuple[Real, float]:
+        """What the paths have at each axis's faces; and what the grid misses of them."""
+        means = self.tally.figures.means
+        edges, tails = (np.sqrt(means[LEVELS + name].max(axis=0)) for name in ("edges", "tails"))
+        tail = 0.0 if self.plan.equation.cutoff else float(tails.max())
+        edges = np.where(self.paths.simulation.guards.state.periodic, 0, edges)
+        return edges, max(tail, self.tally.aliasing)
 
     def alone(self, path: int) -> str:
         """The flags that run a path by itself."""
         return f"--set noise.paths=1 --set noise.path={path} --set time.step={self.step:.12g}"
+
+    def _each_alone(self) -> AbstractContextManager[None]:
+        """Work on paths that are dealt out may fail on one rank only."""
+        return self.team.agreed() if self.is_dealt else nullcontext()
 
     def _set_up(self) -> None:
         self._resources.close()
@@ -201,7 +148,7 @@ class Ensemble:
         self.is_dealt = is_dealt(plan.mesh)
         own = Team.alone() if self.is_dealt else self.team
         fixed = {"time.step": self.step or plan.duration, "noise.paths": 1, "noise.path": 0}
-        with self.team.agreed() if self.is_dealt else nullcontext():
+        with self._each_alone():
             alone = make_plan(changed(plan.case, fixed | {"grid.enlarge": []}), own)
             simulation = self._resources.enter_context(
                 Simulation(alone, own, Reporter(), Stopwatch())
@@ -233,13 +180,13 @@ class Ensemble:
 
     def _local_excess(self, at_the_end: bool) -> float:
         """Under chaos the means hide the steps' error in their scatter, and a few steps do not."""
-        with self.team.agreed() if self.is_dealt else nullcontext():
+        with self._each_alone():
             error = self.paths.local_error(self.step, at_the_end)
         return self.team.share(error) / (_LOCAL_SHARE * math.sqrt(self.tolerance))
 
     def take_step(self, step: float) -> None:
         self.step = step
-        with self.team.agreed() if self.is_dealt else nullcontext():
+        with self._each_alone():
             self.steps = self.paths.course(step).steps
 
     def _pilot(self, pause: Pause) -> Tally:
@@ -261,42 +208,20 @@ class Ensemble:
     def _round(self, first: int, left: int, pause: Pause) -> list[Tally]:
         """A bundle for each rank, or one path for all."""
         paths = self.paths
+        probed = 0, self.first_path
         if not self.is_dealt:
-            return [paths.tally(first, 1, self.step, pause)]
+            return [paths.tally(first, 1, self.step, pause, first in probed)]
         before = self.team.rank * paths.size
         own = Tally()
         with self.team.agreed():
             if before < left:
-                own = paths.tally(
-                    first + before, min(paths.size, left - before), self.step, lambda _: None
-                )
+                count = min(paths.size, left - before)
+                is_probed = first + before in probed
+                own = paths.tally(first + before, count, self.step, lambda _: None, is_probed)
         return self.team.collect(own)
 
-    def _step_error(self, chance: float) -> Worst:
-        return worst_of(sure_step_errors(self.tally, chance), self.sizes)
-
-    def _levels(self) -> tuple[Real, Real]:
-        """By axis: what the paths have at the faces; and what the grid misses of them."""
-        simulation = self.paths.simulation
-        means = self.tally.figures.means
-        edges, tails = (np.sqrt(means[LEVELS + name].max(axis=0)) for name in ("edges", "tails"))
-        with self.team.agreed() if self.is_dealt else nullcontext():
-            field = self.paths.one_of(self.paths.last, 0)
-            found = simulation.space.distributions_of(field, self.plan.duration)
-            aliased = np.zeros(len(tails))
-            if 0 < found.total < math.inf:
-                times = 0.0, self.plan.duration
-                measured = found, found.own_references, times
-                aliased = simulation.space.resolution_errors(
-                    simulation.guards.state, field, *measured
-                ).levels
-        if self.plan.equation.cutoff:
-            tails = np.zeros(len(tails))
-        return np.where(simulation.guards.state.periodic, 0, edges), np.maximum(
-            tails, self.team.share(aliased)
-        )
-
-    def _more_points(self) -> list[int]:
+    @property
+    def more_points(self) -> list[int]:
         return [fast_size(_FINER * n) for n in self.plan.mesh.points]
 
     def _refined(self, chance: float, aim: float, local_excess: float) -> bool:
@@ -308,10 +233,9 @@ class Ensemble:
         changes = self._larger_grid() if tally.figures.count else {}
         is_shorter = False
         if case.time.tolerance and not changes:
-            excess = max(self._step_error(chance).error / (aim * self.tolerance), local_excess**2)
-            if tally.step_errors.count < tally.figures.count or (
-                tally.failures and not self.refinements
-            ):
+            excess = max(self.step_error(chance).error / (aim * self.tolerance), local_excess**2)
+            is_unstable = tally.step_errors.count < tally.figures.count
+            if is_unstable or (tally.failures and not self.refinements):
                 excess = max(excess, 2.0**self.paths.order)
             is_shorter = self._shortened_for(excess, self.paths.order)
         if changes:
@@ -323,14 +247,10 @@ class Ensemble:
         self.refinements += is_shorter or bool(changes)
         return is_shorter or bool(changes)
 
-    def _require_no_focus(self) -> None:
+    def _require_no_focus(self, tail: float) -> None:
         """No grid follows a collapse, and each finer one takes far longer to show it."""
         is_late = self.refinements >= _REFINEMENTS_IN_A_FOCUS
-        if (
-            is_late
-            and self.paths.simulation.guards.can_collapse
-            and self._levels()[1].max() > _FOCUSED
-        ):
+        if is_late and tail > _FOCUSED and self.paths.simulation.guards.can_collapse:
             raise NumericalError(
                 f"the paths focus beyond what {list(self.plan.mesh.points)} points can follow, "
                 "and may collapse. Shorten time.end, or give more grid.points. To look at one: "
@@ -341,15 +261,13 @@ class Ensemble:
         case = self.plan.case
         mesh = self.plan.mesh
         allowed = case.grid.enlarge or ()
-        edges, tails = (
-            (own.max() > self.tolerance for own in self._levels()) if allowed else (False, False)
-        )
-        if not fits_in_memory(case, mesh.with_points(self._more_points()), self.team):
+        edges, tail = self.levels
+        if not fits_in_memory(case, mesh.with_points(self.more_points), self.team):
             return {}
-        if tails and "points" in allowed:
-            self._require_no_focus()
-            return {"grid.points": self._more_points()}
-        if edges and "box" in allowed:
+        if tail > self.tolerance and "points" in allowed:
+            self._require_no_focus(tail)
+            return {"grid.points": self.more_points}
+        if edges.max() > self.tolerance and "box" in allowed:
             margins = np.outer(mesh.lengths * (_FINER - 1) / 2, [-1, 1])
-            return {"grid.points": self._more_points(), "grid.box": (mesh.box + margins).tolist()}
+            return {"grid.points": self.more_points, "grid.box": (mesh.box + margins).tolist()}
         return {}

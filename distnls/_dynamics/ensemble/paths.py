@@ -74,7 +74,7 @@ class Paths:
             pointwise = Pointwise(grid, plan.equation, plan.frame) if plan.splits else None
             self._stepper = stepper_for(plan, Fourier(grid), pointwise)
         self._one, self._work = (space.grid.new_field(len(self._data)) for _ in range(2))
-        self.last = self._data  # the fields at the end of the latest paths
+        self._probed = self._data  # the last fields of the paths that were last probed
         self.views: dict[str, View] = {}  # where each picture lies
         self._course: tuple[float, Course] | None = None
         self._pictures(self._data, simulation.distributions)
@@ -95,12 +95,8 @@ class Paths:
         for number in itertools.count():
             due = schedule.due(t)
             is_line = self.plan.case.dim == 1 and "samples" in due and number % stride == 0
-            is_end = t in (0.0, self.plan.duration)
-            yield (
-                t,
-                due & {"samples"}
-                | ({"pictures"} if is_line or is_end or due - {"samples"} else set()),
-            )
+            is_drawn = is_line or t in (0.0, self.plan.duration) or due - {"samples"}
+            yield t, (due & {"samples"}) | ({"pictures"} if is_drawn else set())
             if t == self.plan.duration:
                 return
             t = schedule.next_after(t)
@@ -110,15 +106,22 @@ class Paths:
             self._course = step, course_of(self.simulation, step, (t for t, _ in self.outputs()))
         return self._course[1]
 
-    def tally(self, first: int, count: int, step: float, pause: Callable[[float], None]) -> Tally:
-        """Of up to `size` paths. `pause` is called with the time after each leg."""
+    def tally(
+        self, first: int, count: int, step: float, pause: Callable[[float], None], probes: bool
+    ) -> Tally:
+        """Of up to `size` paths. `pause` is called with the time after each leg.
+
+        If it `probes`, the last fields are kept, and searched for aliasing.
+        """
         readings: dict[str, float] = defaultdict(float)
         course = self.course(step)
         ratio = course.ratio
-        own = self._figures(first, course.legs, pause, readings, with_pictures=True)
-        last = self.last
-        other = self._figures(first, course.other_legs, pause, {}, with_pictures=False)
-        self.last = last
+        field = self._started(first)
+        own = self._figures(field, course.legs, pause, readings, with_pictures=True)
+        if probes:
+            self._probed = field
+        field = self._started(first)
+        other = self._figures(field, course.other_legs, pause, {}, with_pictures=False)
         with np.errstate(all="ignore"):
             errors = {name: (other[name] - own[name]) / (ratio**self.order - 1) for name in other}
             is_sound = np.all(np.abs([own["mass"], own["energy"]]) < _HUGE, axis=(0, 2))[:count]
@@ -127,8 +130,11 @@ class Paths:
             step_errors = Moments.of(
                 {name: rows[:count][has_error] for name, rows in errors.items()}
             )
+        aliasing = self._aliasing() if probes else 0.0
         failed = (first + np.flatnonzero(~is_sound)).tolist()
-        return Tally(figures, step_errors, failed[:MOST_NAMED], len(failed), dict(readings))
+        return Tally(
+            figures, step_errors, failed[:MOST_NAMED], len(failed), dict(readings), aliasing
+        )
 
     def local_error(self, step: float, at_the_end: bool) -> float:
         """The root mean square of the relative distance that a few steps leave from double ones.
@@ -140,8 +146,8 @@ class Paths:
         span = min(2 * _PROBED_PAIRS * step, self.plan.duration)
         pairs = steps_across(span, 2 * step)
         for field, count in zip(fields, (2 * pairs, pairs), strict=True):
-            if at_the_end:
-                field[...] = self.last
+            if at_the_end and self._probed is not self._data:
+                field[...] = self._probed
             t = self.plan.duration - span if at_the_end else 0.0
             stepper.advance(field, self._scheme, t, np.full(count, span / count))
         with np.errstate(all="ignore"):
@@ -153,10 +159,21 @@ class Paths:
             ratios = quotient(gaps, sizes)[np.isfinite(sizes)]
         return float(np.sqrt(np.nan_to_num(ratios, nan=1).mean())) if len(ratios) else 1.0
 
-    def one_of(self, field: Complex, lane: int) -> Complex:
+    def _one_of(self, field: Complex, lane: int) -> Complex:
         """A path of a bundle, until the next is asked for."""
-        self._one[...] = field[:, lane] if self.size > 1 and field.ndim > 2 else field
+        self._one[...] = field[:, lane] if self.size > 1 else field
         return self._one
+
+    def _aliasing(self) -> float:
+        field = self._one_of(self._probed, 0)
+        duration = self.plan.duration
+        with np.errstate(all="ignore"):
+            found = self._space.distributions_of(field, duration)
+        if not 0 < found.total < _HUGE:
+            return 0.0
+        measured = found, found.own_references, (0.0, duration)
+        errors = self._space.resolution_errors(self.simulation.guards.state, field, *measured)
+        return float(errors.levels.max())
 
     def _started(self, first: int) -> Complex:
         grid = self._stepper.grid
@@ -169,14 +186,13 @@ class Paths:
 
     def _figures(
         self,
-        first: int,
+        field: Complex,
         legs: dict[float, list[Leg]],
         pause: Callable[[float], None],
         readings: dict[str, float],
         with_pictures: bool,
     ) -> Figures:
         """By path and time."""
-        self.last = field = self._started(first)
         columns: dict[str, list[Real]] = defaultdict(list)
         for t, due in self.outputs():
             for start, steps in legs[t]:
@@ -200,7 +216,7 @@ class Paths:
             return {}
         if self.size == 1 or not has_bundle_rows(self.plan):
             lanes = range(self.size)
-            rows = [self._of_one(self.one_of(field, lane), t, due, readings) for lane in lanes]
+            rows = [self._of_one(self._one_of(field, lane), t, due, readings) for lane in lanes]
             return {name: np.array([row[name] for row in rows]) for name in rows[0]}
         bundle = BundleRows(self.plan, self._space, field, t)
         figures = {}
@@ -212,7 +228,7 @@ class Paths:
                 name for name in self.plan.observables if OBSERVABLES + name not in figures
             ]:
                 rows = [
-                    self._observed(self.one_of(field, j), t, left, readings)
+                    self._observed(self._one_of(field, j), t, left, readings)
                     for j in range(self.size)
                 ]
                 figures |= {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -57,6 +57,9 @@ class Tally:
     failed: list[int] = field(default_factory=list)  # the first few paths that did not stay finite
     failures: int = 0
     readings: dict[str, float] = field(default_factory=dict)  # the observables' largest errors
+    aliasing: float = (
+        0.0  # the share of the L² norm that it may cost, in the paths that were probed
+    )
 
     @property
     def paths(self) -> int:
@@ -67,5 +70,6 @@ class Tally:
         self.step_errors.add(other.step_errors)
         self.failed = [*self.failed, *other.failed][:MOST_NAMED]
         self.failures += other.failures
+        self.aliasing = max(self.aliasing, other.aliasing)
         for name, error in other.readings.items():
             self.readings[name] = max(self.readings.get(name, 0.0), error)

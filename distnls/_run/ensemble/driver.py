@@ -7,6 +7,7 @@ from typing import Any
 from distnls._case.case import Case
 from distnls._case.case_file import changed
 from distnls._dynamics.ensemble.ensemble import Ensemble
+from distnls._dynamics.ensemble.remarks import advice_of, warnings_of
 from distnls._dynamics.planning.plan import make_plan
 from distnls._errors import InputError, NumericalError, RunStopped, StorageError
 from distnls._run.driver import Context
@@ -156,14 +157,14 @@ class _Job:
                 self.publish("running")
                 published = time.monotonic()
         reporter.pause()
-        self._warnings = list(ensemble.warnings().values())
+        self._warnings = warnings_of(ensemble)
         for text in self._warnings:
             reporter.warn(text)
         if not ensemble.tally.figures.count:
             raise NumericalError(
                 f"no path stayed finite. Look at one: {ensemble.alone(ensemble.first_path)}."
             )
-        for text in ensemble.advice():
+        for text in advice_of(ensemble):
             reporter.note(text)
 
     def publish(self, status: str, verify: bool = False) -> StoredRun:

@@ -12,6 +12,7 @@ from distnls._diagnostics.drifts import drifts
 from distnls._dynamics.ensemble.ensemble import Ensemble
 from distnls._dynamics.ensemble.errors import step_errors, worst_of
 from distnls._dynamics.ensemble.paths import IN_MOMENTUM, IN_SPACE
+from distnls._dynamics.ensemble.remarks import advice_of
 from distnls._dynamics.ensemble.tally import Figures, Moments, Tally
 from distnls._run.summary import versions
 from distnls._storage.fields import parallel_hdf5
@@ -39,6 +40,7 @@ def write_tally(path: Path, tally: Tally, record: Mapping[str, Any]) -> None:
     parts = {"figures": tally.figures, "step_errors": tally.step_errors}
     plain = {"counts": [part.count for part in parts.values()], **record}
     plain |= {"failed": tally.failed, "failures": tally.failures, "readings": tally.readings}
+    plain["aliasing"] = tally.aliasing
     with new_hdf5(path) as file:
         file.attrs["record"] = json.dumps(plain)
         for name, part in parts.items():
@@ -55,9 +57,8 @@ def read_tally(path: Path) -> Stored | None:
             Moments(count, tables_in(file[f"{name}/means"]), tables_in(file[f"{name}/squares"]))
             for name, count in zip(("figures", "step_errors"), record["counts"], strict=True)
         )
-    return Stored(
-        Tally(figures, errors, record["failed"], record["failures"], record["readings"]), record
-    )
+    plain = (record[name] for name in ("failed", "failures", "readings", "aliasing"))
+    return Stored(Tally(figures, errors, *plain), record)
 
 
 def diagnostics_of(ensemble: Ensemble) -> Diagnostics:
@@ -137,7 +138,7 @@ def summary_of(
         "conserves_energy": simulation.conserves_energy,
         "energy_scale": simulation.guards.state.energy_scale,
         "warnings": warnings,
-        "advice": ensemble.advice() if status == "finished" else [],
+        "advice": advice_of(ensemble) if status == "finished" else [],
         "ranks": ensemble.team.size,
         "threads": ensemble.team.threads,
         "parallel_hdf5": parallel_hdf5(),
