@@ -15,7 +15,7 @@ from distnls._states.energy.hessian import Hessian
 from distnls._states.energy.sectors import MOST_NUMBER, SectorHessian, last_doubtful_number
 
 
-class Turning(NamedTuple):
+class SectorOfMode(NamedTuple):
     """Of a mode: its angular number, and the meshes that have the charges of its u and its v."""
 
     number: int
@@ -30,7 +30,7 @@ class _Mode(NamedTuple):
     residual: float
     u: Complex
     v: Complex
-    turning: Turning
+    turning: SectorOfMode
 
 
 def modes_of_all_sectors(
@@ -39,7 +39,7 @@ def modes_of_all_sectors(
     count: int,
     symmetries: Callable[[int], int],
     scale: float,
-) -> tuple[Modes, list[Turning], int]:
+) -> tuple[Modes, list[SectorOfMode], int]:
     """Each stands once for each of its angular functions. Last is the number of all `symmetries`,
     which are given for each ℓ. Collective.
     """
@@ -91,7 +91,7 @@ def _listed(modes: Modes, hessian: Hessian, mesh: Mesh, number: int) -> list[_Mo
         else:
             meshes = [mesh.with_charges((signed + sign * charges).tolist()) for sign in (1, -1)]
         figures = modes.growth[j], modes.frequency[j], modes.signature[j], modes.residual[j]
-        listed.append(_Mode(*figures, u, v, Turning(signed, *meshes)))
+        listed.append(_Mode(*figures, u, v, SectorOfMode(signed, *meshes)))
     return listed
 
 

@@ -25,7 +25,7 @@ from distnls._modes.figures import (
     zero_mode_warnings,
 )
 from distnls._modes.levels import mode_levels
-from distnls._modes.sectors import Turning, modes_of_all_sectors
+from distnls._modes.sectors import SectorOfMode, modes_of_all_sectors
 from distnls._modes.soliton_spectra import soliton_spectrum
 from distnls._modes.steady.modes import SteadyModes
 from distnls._modes.steady.rates import MOST_VECTORS
@@ -87,7 +87,7 @@ class _ModesOnAMesh:
                 own = symmetries_of(energy, u, mu - energy.lowest, self.filled, blur, number)
                 return own + is_flat
 
-            self.turnings: list[Turning] = []
+            self.turnings: list[SectorOfMode] = []
             if state.mesh.symmetry:
                 self.modes, self.turnings, self.symmetries = modes_of_all_sectors(
                     hessian, state.found, count, symmetries, best.scale

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from distnls._arrays import AXIS_NAMES, LARGE_SLAB, Complex, Real, Region, as_shown, slabs
@@ -16,6 +16,7 @@ from distnls._case.case import Case
 from distnls._case.case_file import load_case
 from distnls._diagnostics.pictures.vortices import HALO, Phases, Strip, Vortices, phases_of
 from distnls._errors import InputError
+from distnls._hdf5 import readable
 from distnls._mesh import Mesh, stored_mesh
 from distnls._round_field import in_whole_space, whole_space_mesh
 from distnls._storage.assembly import add_window, lab_mesh_over, require_one_mesh
@@ -188,12 +189,10 @@ class StoredSnapshot:
 
 def stored_symmetry(path: Path) -> Symmetry | None:
     """Of the field in one of our files. Any other file has none."""
-    if not h5py.is_hdf5(path):
-        return None
-    with open_hdf5(path) as file:
-        if not {"format_version", "symmetry", "charges", "box"} <= file.attrs.keys():
-            return None
-        return Symmetry(file.attrs["symmetry"], tuple(file.attrs["charges"].tolist()))
+    with suppress(OSError), readable(path) as file:  # whoever reads its array names the cause
+        if {"format_version", "symmetry", "charges", "box"} <= file.attrs.keys():
+            return Symmetry(file.attrs["symmetry"], tuple(file.attrs["charges"].tolist()))
+    return None
 
 
 @dataclass(frozen=True, repr=False)
@@ -216,7 +215,7 @@ class StoredRun:
 
     @property
     def densities(self) -> list[LineDensity]:
-        """In 1-D, |φ|² through time. Each has `t`, `x`, `density` and `total`."""
+        """In 1-D, the density through time. Each has `t`, `x`, `density` and `total`."""
         lines = read_spectra(RunFolder(self.path).lines) if self.path else []
         return [LineDensity(*line) for line in lines]
 

@@ -128,6 +128,8 @@ def test_no_call_needs_a_second_compilation():
         distnls.run(small_case(**terms, grid__points=points))
     pair = [{"mass": 2, "position": [x]} for x in (-1, 1)]
     distnls.run(distnls.Case(equation={"epsilon": 0.1, "p": 1}, soliton=pair, time={"end": 0.01}))
+    noisy = {"noise.paths": 2, "time.end": 0.1, "output.samples": 1}
+    distnls.run(distnls.load_case("wigner-soliton", noisy))
     assert len(jit._signatures) > 10
     assert [kernel for kernel in jit._signatures if len(kernel.signatures) != 1] == []
 

@@ -58,8 +58,8 @@ def test_a_bridge_has_the_law_of_brownian_motion_whatever_its_length():
         np.minimum.outer(times, times), rel=0.03, abs=4e-3
     )
     assert np.abs(values @ values.T / len(paths)).max() < 0.05
-    assert next(long.increments([0, 0.013], 1e-3)) == pytest.approx(values[0], abs=1e-12)
-    assert distance(next(long.increments([0, 2.7], 1e-6)), values[3]) < 0.02
+    assert distance(next(long.increments([0, 2.7], 1)), next(short.increments([0, 2.7], 1))) < 1e-12
+    assert distance(next(long.increments([0, 2.7], 1)), values[3]) < 0.02
 
 
 @pytest.mark.parametrize(("law", "degree"), [("rho", 3), ("rho^2 - rho", 5)])

@@ -239,7 +239,7 @@ STATED = {
     "interaction": {"interaction": {"kernel": "exp(-x^2 - 2*y^2)", "strength": 2}},
     "matrix": {"interaction": {"kernel": "exp(-r^2)", "strength": [["2 + t", 1], [1, -1]]}},
     "absorber": {"absorber": {"speed": 1, "width": 5}},
-    "spin": {"spin": {"total": 0.5, "exchange": 1.5, "linear_zeeman": "x*y"}},
+    "spin": {"spin": {"total": 1, "exchange": 1.5, "linear_zeeman": "x*y"}},
     "freeform": {"equation.term": ["x*conj(phi1)*phi2^2", "x*conj(phi2)*phi1^2"]},
 }
 FACTORS = {"damping", "steepening"}  # they have no action of their own: see test_exponential.py
@@ -253,20 +253,22 @@ def test_each_term_of_the_catalogue_is_stated_here():
 @pytest.mark.parametrize("name", [*STATED, *TOYS])
 def test_flow_action_energy_and_linearisation_agree(name, monkeypatch):
     add(name, monkeypatch)
-    bare = {"components": 2, "nonlinearity": "0"}
+    count = 3 if name == "spin" else 2
+    bare = {"components": count, "nonlinearity": "0"}
     case = changed(case_of(bare, {"formula": "1"}, 7, dim=2), STATED.get(name, {}))
     equation = equations.equation_of(case)
     terms, mesh, nudge = equation.terms, Mesh.of(case.grid.box, [48, 48]), 1e-5
     x, y = np.ix_(*map(mesh.coordinates, range(2)))
     cloud = np.exp(-(x**2 + y**2) / 2)
     with Grid(Team(), mesh) as grid:
-        u = scattered(grid, cloud * np.array([1 + 0.3j * x + 0.2 * y, 0.6 - 0.2j * y + 0.1 * x]))
-        change = scattered(grid, cloud * np.array([0.4j + x * y, 1 + 0.5j * x + 0 * y]))
-        functional = Functional(Fourier(grid), equation, [1, 1])
+        shapes = [1 + 0.3j * x + 0.2 * y, 0.6 - 0.2j * y + 0.1 * x, 0.5j + 0.1 * x * y]
+        changes = [0.4j + x * y, 1 + 0.5j * x + 0 * y, 0.3 + x - y]
+        u, change = (scattered(grid, cloud * np.array(own[:count])) for own in (shapes, changes))
+        functional = Functional(Fourier(grid), equation, [1] * count)
         fourier = functional.fourier
 
         def moved(amount):
-            field = grid.new_field(2)
+            field = grid.new_field(count)
             field[...] = u + amount * change
             return field
 
@@ -303,7 +305,8 @@ def test_flow_action_energy_and_linearisation_agree(name, monkeypatch):
             splitting = Splitting(fourier, Pointwise(grid, equation, Frame(2)), margin=0.0)
             assert_equal(1j * slope(partial(flow, splitting, SCHEMES["strang"])), whole)
 
-        assert_equal(Hessian(functional, u, np.zeros(2))(change), slope(lambda h: action(moved(h))))
+        hessian = Hessian(functional, u, np.zeros(count))
+        assert_equal(hessian(change), slope(lambda h: action(moved(h))))
         own_slope = slope(lambda h: functional.action(moved(h)))
         assert_equal(functional.linearised(u, change), own_slope)
 

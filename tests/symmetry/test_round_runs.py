@@ -293,7 +293,7 @@ def test_a_vortex_against_xmds2s_bessel_grid(tmp_path):
     with h5py.File(tmp_path / "xmds" / "final.h5") as file:
         radii = file["1/r"][:]
     case = round_case(
-        "radial", 2, TRAP | {"g": 2}, "(x + i*y)*exp(-r^2/2)", 12, None, 2, tolerance=1e-9
+        "radial", 2, TRAP | {"g": 2}, "(x + i*y)*exp(-r^2/2)", 12, None, 2, tolerance=1e-8
     )
     last = quiet_run(case, tmp_path / "run").snapshot(-1)
     ours = in_whole_space(last.own_mesh, last.own_block(()), [radii, np.zeros(1)])

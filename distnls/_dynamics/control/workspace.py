@@ -246,7 +246,7 @@ class Workspace:
         stretch = self.planner.timeline.stretch(t)
         horizon = min(stretch.horizon, most)
         mass = guard_state.total / epsilon**self.grid.dim
-        has_energy = guard_state.energy_scale * horizon > _NO_TURN * epsilon * mass
+        has_energy = guard_state.energy_scale * self._plan.duration > _NO_TURN * epsilon * abs(mass)
         if stretch.start > 0 or not has_energy:
             return horizon
         return max(horizon, epsilon * mass / guard_state.energy_scale)

@@ -16,8 +16,8 @@ from distnls._dynamics.ensemble.errors import (
     sure_step_errors,
     worst_of,
 )
-from distnls._dynamics.ensemble.paths import LEVELS, Paths
-from distnls._dynamics.ensemble.tally import Tally
+from distnls._dynamics.ensemble.paths import LEVELS, PathTaker
+from distnls._dynamics.ensemble.tally import PathTally
 from distnls._dynamics.planning.plan import Plan, make_plan
 from distnls._dynamics.simulation import Simulation
 from distnls._dynamics.stepping.marching import steps_across
@@ -62,10 +62,10 @@ class Ensemble:
         self.reporter = reporter
         self.first_path = plan.case.noise.path
         self.step = step or plan.case.time.step or 0.0
-        self.tally = Tally()
+        self.tally = PathTally()
         self.refinements = 0
         self.is_settled = bool(self.step)  # whether the step is chosen
-        self._ahead: list[Tally] = []  # what other ranks took beside the first paths
+        self._ahead: list[PathTally] = []  # what other ranks took beside the first paths
         self._resources = ExitStack()
         self._set_up()
 
@@ -106,7 +106,7 @@ class Ensemble:
         for part in self._ahead:
             self.tally.add(part)
         if self.first_path or self.left < 0:
-            self.tally = Tally()
+            self.tally = PathTally()
         self.is_settled = True
 
     def advance(self, pause: Pause) -> None:
@@ -120,7 +120,7 @@ class Ensemble:
             self.reporter.note(
                 "The first paths did not show every error, so all start again, finer."
             )
-            self.tally = Tally()
+            self.tally = PathTally()
 
     def step_error(self, chance: float) -> Worst:
         return worst_of(sure_step_errors(self.tally, chance), self.sizes)
@@ -153,7 +153,7 @@ class Ensemble:
             simulation = self._resources.enter_context(
                 Simulation(alone, own, Reporter(), Stopwatch())
             )
-            self.paths = Paths(simulation)
+            self.paths = PathTaker(simulation)
             self.steps = self.paths.course(self.step).steps if self.step else np.zeros(0)
 
     @property
@@ -189,13 +189,13 @@ class Ensemble:
         with self._each_alone():
             self.steps = self.paths.course(step).steps
 
-    def _pilot(self, pause: Pause) -> Tally:
+    def _pilot(self, pause: Pause) -> PathTally:
         self.take_step(self.step)
         self.reporter.note(f"Trying the first paths with {len(self.steps):,} steps.")
         size = self.paths.size
         count = size * math.ceil(_PILOT_PATHS / size) if self.is_dealt else 2
         most = max(count, self.plan.case.paths)
-        tally = Tally()
+        tally = PathTally()
         self._ahead = []
         while tally.paths < count:
             for part in self._round(tally.paths, most - tally.paths, pause):
@@ -205,14 +205,14 @@ class Ensemble:
                     self._ahead.append(part)
         return tally
 
-    def _round(self, first: int, left: int, pause: Pause) -> list[Tally]:
+    def _round(self, first: int, left: int, pause: Pause) -> list[PathTally]:
         """A bundle for each rank, or one path for all."""
         paths = self.paths
         probed = 0, self.first_path
         if not self.is_dealt:
             return [paths.tally(first, 1, self.step, pause, first in probed)]
         before = self.team.rank * paths.size
-        own = Tally()
+        own = PathTally()
         with self.team.agreed():
             if before < left:
                 count = min(paths.size, left - before)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from distnls._dynamics.ensemble.tally import Figures, Tally
+from distnls._dynamics.ensemble.tally import Figures, PathTally
 from distnls._storage.folder import OBSERVABLES
 
 _FAINT = 1e-6  # of the mass: a smaller observable may be 0 but for round-off
@@ -19,7 +19,7 @@ class Worst(NamedTuple):
     error: float
 
 
-def sizes_of(tally: Tally, energy_scale: float) -> dict[str, float]:
+def sizes_of(tally: PathTally, energy_scale: float) -> dict[str, float]:
     """Each diagnostic's largest root mean square; or more, where its terms may cancel."""
     figures = tally.figures
     sizes = {}
@@ -45,13 +45,13 @@ def sizes_of(tally: Tally, energy_scale: float) -> dict[str, float]:
     return {name: max(size, floors.get(name, 0.0)) for name, size in sizes.items()}
 
 
-def step_errors(tally: Tally) -> Figures:
+def step_errors(tally: PathTally) -> Figures:
     """Their estimates, each with its own standard error added."""
     errors = tally.step_errors.errors
     return {name: np.abs(mean) + errors[name] for name, mean in tally.step_errors.means.items()}
 
 
-def sure_step_errors(tally: Tally, chance: float) -> Figures:
+def sure_step_errors(tally: PathTally, chance: float) -> Figures:
     """What is left of the estimates beyond the luck that any one of them has with that `chance`.
 
     Where chaos has parted the paths from their shadows, it is 0.

@@ -18,7 +18,7 @@ from distnls._diagnostics.pictures.momenta import along_the_line, in_shells
 from distnls._dynamics.control.workspace import stepper_for
 from distnls._dynamics.ensemble.bundle_rows import BundleRows, has_bundle_rows
 from distnls._dynamics.ensemble.course import Course, Leg, course_of
-from distnls._dynamics.ensemble.tally import MOST_NAMED, Figures, Moments, Tally
+from distnls._dynamics.ensemble.tally import MOST_NAMED, Figures, Moments, PathTally
 from distnls._dynamics.planning.first_field import data_of
 from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.sampler import tallies_mass
@@ -55,7 +55,7 @@ def bundle_size(plan: Plan) -> int:
     return int(np.clip(count // 2 * 2, 2, _MOST_IN_A_BUNDLE))
 
 
-class Paths:
+class PathTaker:
     """On the grid of a simulation, whose guards have judged the data.
 
     Every method is collective.
@@ -108,7 +108,7 @@ class Paths:
 
     def tally(
         self, first: int, count: int, step: float, pause: Callable[[float], None], probes: bool
-    ) -> Tally:
+    ) -> PathTally:
         """Of up to `size` paths. `pause` is called with the time after each leg.
 
         If it `probes`, the last fields are kept, and searched for aliasing.
@@ -132,7 +132,7 @@ class Paths:
             )
         aliasing = self._aliasing() if probes else 0.0
         failed = (first + np.flatnonzero(~is_sound)).tolist()
-        return Tally(
+        return PathTally(
             figures, step_errors, failed[:MOST_NAMED], len(failed), dict(readings), aliasing
         )
 

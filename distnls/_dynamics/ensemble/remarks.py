@@ -40,7 +40,9 @@ def advice_of(ensemble: Ensemble) -> list[str]:
     needed = float(f"{tally.figures.count * (sampling.error / tolerance) ** 2:.2g}")
     return [
         f"The sampling error is the larger: up to {sampling.error:.1e} of the size of "
-        f"{_key(sampling.name)}, against at most {steps.error:.1e} from the steps. About {needed:,.0f} paths would bring it to {tolerance:g}. Raise noise.paths, and pass --resume."
+        f"{_key(sampling.name)}, against at most {steps.error:.1e} from the steps. About "
+        f"{needed:,.0f} paths would bring it to {tolerance:g}. Raise noise.paths, and "
+        "pass --resume."
     ]
 
 

@@ -49,7 +49,7 @@ class Moments:
 
 
 @dataclass
-class Tally:
+class PathTally:
     """Of some paths in a row."""
 
     figures: Moments = field(default_factory=Moments)  # by time: diagnostics, and pictures
@@ -65,7 +65,7 @@ class Tally:
     def paths(self) -> int:
         return self.figures.count + self.failures
 
-    def add(self, other: "Tally") -> None:
+    def add(self, other: "PathTally") -> None:
         self.figures.add(other.figures)
         self.step_errors.add(other.step_errors)
         self.failed = [*self.failed, *other.failed][:MOST_NAMED]

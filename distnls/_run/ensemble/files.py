@@ -13,7 +13,7 @@ from distnls._dynamics.ensemble.ensemble import Ensemble
 from distnls._dynamics.ensemble.errors import step_errors, worst_of
 from distnls._dynamics.ensemble.paths import IN_MOMENTUM, IN_SPACE
 from distnls._dynamics.ensemble.remarks import advice_of
-from distnls._dynamics.ensemble.tally import Figures, Moments, Tally
+from distnls._dynamics.ensemble.tally import Figures, Moments, PathTally
 from distnls._run.summary import versions
 from distnls._storage.fields import parallel_hdf5
 from distnls._storage.files import new_hdf5, open_hdf5, tables_in, writing
@@ -32,11 +32,11 @@ _SAMPLING, _STEPS = ERRORS_OF_MEANS
 
 
 class Stored(NamedTuple):
-    tally: Tally
+    tally: PathTally
     record: dict[str, Any]
 
 
-def write_tally(path: Path, tally: Tally, record: Mapping[str, Any]) -> None:
+def write_tally(path: Path, tally: PathTally, record: Mapping[str, Any]) -> None:
     parts = {"figures": tally.figures, "step_errors": tally.step_errors}
     plain = {"counts": [part.count for part in parts.values()], **record}
     plain |= {"failed": tally.failed, "failures": tally.failures, "readings": tally.readings}
@@ -58,7 +58,7 @@ def read_tally(path: Path) -> Stored | None:
             for name, count in zip(("figures", "step_errors"), record["counts"], strict=True)
         )
     plain = (record[name] for name in ("failed", "failures", "readings", "aliasing"))
-    return Stored(Tally(figures, errors, *plain), record)
+    return Stored(PathTally(figures, errors, *plain), record)
 
 
 def diagnostics_of(ensemble: Ensemble) -> Diagnostics:
