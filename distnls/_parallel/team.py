@@ -131,7 +131,7 @@ class Team:
         return _lone_splits if self.size == 1 else nullcontext()
 
     def _reduce(self, values: ArrayLike, operation: MPI.Op) -> Real:
-        result = np.array(values, dtype=float)
+        result = np.array(values, dtype=float, order="C")  # so that all ranks lay it out alike
         if self.size > 1:
             self.comm.Allreduce(MPI.IN_PLACE, result, operation)
         return result

@@ -288,14 +288,14 @@ def test_walls_against_xmds2(tmp_path):
 
 @pytest.mark.system
 def test_a_vortex_against_xmds2s_bessel_grid(tmp_path):
-    """Its nodes are the zeros of J₁."""
+    """Its nodes are the zeros of J₁. The rim reflects a faint wave, alike for both."""
     theirs = xmds.xmds('algorithm="RK9" steps="1000"', tmp_path / "xmds", "bessel")()[1]
     with h5py.File(tmp_path / "xmds" / "final.h5") as file:
         radii = file["1/r"][:]
     case = round_case(
-        "radial", 2, TRAP | {"g": 2}, "(x + i*y)*exp(-r^2/2)", 12, None, 2, tolerance=1e-8
+        "radial", 2, TRAP | {"g": 2}, "(x + i*y)*exp(-r^2/2)", 10, None, 2, tolerance=1e-9
     )
-    last = quiet_run(case, tmp_path / "run").snapshot(-1)
+    last = distnls.run(case, tmp_path / "run").snapshot(-1)
     ours = in_whole_space(last.own_mesh, last.own_block(()), [radii, np.zeros(1)])
     assert distance(ours.ravel(), theirs) < 1e-7
 

@@ -14,10 +14,12 @@ from distnls._parallel.filters.by_axes import GaugedSum
 from distnls._parallel.filters.layouts import Plan
 from distnls._parallel.filters.whole import whole_filter
 from distnls._parallel.gauged import gauged, summed_over_axes
+from distnls._parallel.grid import Grid
 from distnls._parallel.sweeps import AxisSymbol, Fourier, squared
 from distnls._physics.equation import Equation
 from distnls._physics.gauges import LabGauge, lab_gauge
 from distnls._physics.interfaces.term import Values
+from distnls._physics.potential import Potential
 from distnls._states.energy.bands import Bands
 from distnls._states.energy.local_matrix import LocalMatrix
 from distnls._states.energy.masses import MagnetisedMasses, Masses
@@ -32,6 +34,13 @@ _NUDGE_SLOPES = (1, 0.7, 0.6)  # along each axis: unequal, so that no exchange o
 _SPREAD_HEIGHT = 0.1  # of the mean potential: the spread guess falls off above this height
 _SPREAD_POWER = 4  # of that fall: a power, as an exponential would leave a high well empty
 _TOP_BAND = 0.6  # of the top wavenumber's square: about the last quarter of the wavenumbers
+
+
+def first_values(potentials: Sequence[Potential], grid: Grid) -> Real:
+    """On this rank's points, if it has any."""
+    if 0 in grid.shape:
+        return np.zeros((len(potentials), *grid.shape))
+    return np.array([potential(open_mesh(grid.axes), 0.0) for potential in potentials])
 
 
 class Functional:
@@ -55,12 +64,7 @@ class Functional:
         self.at = variables_on(self.grid, open_mesh(self.grid.axes), 0.0)
         shared = len(equation.distinct_potentials) == 1
         with team.agreed():
-            values = np.array(
-                [
-                    potential(open_mesh(self.grid.axes), 0.0) if 0 not in self.grid.shape else []
-                    for potential in equation.potentials[: 1 if shared else None]
-                ]
-            )
+            values = first_values(equation.potentials[: 1 if shared else None], self.grid)
         self.lowest = -float(team.max(-values.min(initial=np.inf)))
         self.potential = values - self.lowest
         self.bands = (

@@ -17,6 +17,7 @@ from distnls._physics.equation import Equation
 from distnls._physics.gauges import lab_gauge
 from distnls._physics.interfaces.local import LocalTerm
 from distnls._physics.interfaces.term import Values
+from distnls._states.energy.functional import first_values
 from distnls._states.solvers.noise import noise
 
 
@@ -54,12 +55,7 @@ class SteadyOperator:
             self.symbol = self._overall * self._transform.symbol(
                 partial(equation.dispersion.symbol, t=0)
             )
-            self.potential = np.array(
-                [
-                    potential(open_mesh(grid.axes), 0.0) if 0 not in grid.shape else []
-                    for potential in equation.potentials
-                ]
-            )
+            self.potential = first_values(equation.potentials, grid)
         self._levels = self._overall * self.potential
         if layer := equation.terms.layer:
             own = [
