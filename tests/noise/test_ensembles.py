@@ -9,6 +9,7 @@ from helpers import case_of, command_json, orders, quiet_run, stop_once
 
 import distnls
 from distnls._case.case_file import case_text, changed
+from distnls._dynamics.ensemble import ensemble as ensembles
 
 BATH = {"g": 0, "potential": 1, "damping": 1, "cutoff": 3}
 GAS = {"g": 1, "p": 1, "potential": "x^2/8 - 1", "damping": 0.3, "cutoff": 3}
@@ -265,3 +266,17 @@ def test_a_finished_ensemble_still_warns_of_aliasing(tmp_path):
     warnings = distnls.run(case, tmp_path).summary["warnings"]
     assert "does not resolve" in "".join(warnings)
     assert distnls.run(case, tmp_path, resume=True).summary["warnings"] == warnings
+
+
+@pytest.mark.mpi
+def test_paths_that_all_ranks_share_give_the_same_means(shared, monkeypatch):
+    noise = {"temperature": 0.3, "potential": "x*y/20"}
+    tables = {"observables": {"pairs": "rho^2"}, "output.samples": 2}
+    case = ensemble(GAS, noise, 3, "exp(-r^2/2)", end=0.2, dim=2, tables=tables, step=0.01)
+    dealt = distnls.run(case).diagnostics
+    monkeypatch.setattr(ensembles, "_MOST_POINTS_ALONE", 0)
+    stop_once(case, shared)
+    for name, rows in distnls.run(case, shared, resume=True).diagnostics.items():
+        assert rows == pytest.approx(dealt[name], rel=1e-7, abs=1e-12), name
+    chosen = distnls.run(changed(case, {"time.tolerance": 1e-3})).summary
+    assert chosen["mass"] == pytest.approx(dealt.mass[-1], rel=1e-2)
