@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 import distnls
 from trials import plain
 from trials.plain import Array
-from trials.wider.judge import WiderVerdict, summed_up, worst_error
+from trials.wider.judge import WiderVerdict, summed_up
 from trials.wider.truth import value_of
 
 __all__ = ["SEEDS", "draw", "summed_up", "trial"]
@@ -135,16 +135,25 @@ def solved(tables: dict[str, Any], points: int, places: list[Array]) -> Array:
     return np.array([plain.series_at(part, [x] * dim, places) for part in phi])
 
 
+def _error(phi: Array, truth: Array, first: Array) -> float:
+    """Components that exchange mass count by their largest share: here the first, or the last."""
+    gaps, sizes = (
+        np.linalg.norm(own.reshape(len(phi), -1), axis=1) for own in (phi - truth, truth)
+    )
+    return float(np.max(gaps / np.maximum(sizes, first * np.linalg.norm(sizes))))
+
+
 def trial(seed: int, folder: Path) -> WiderVerdict:
     tables = draw(seed).tables
     run = distnls.run(distnls.Case(**tables), folder / "run")
     summary = dict(run.summary)
     last = run.snapshot(-1)
     tolerance = run.case.time.tolerance
+    first = np.sqrt(run.diagnostics.component_mass[0] / run.diagnostics.mass[0])
     coarse = None
     for points in () if summary["warnings"] else _POINTS[run.case.dim]:
         fine = solved(tables, points, last.axes)
-        if coarse is not None and worst_error(coarse, fine) < tolerance:
-            return WiderVerdict(seed, worst_error(last.phi, fine) / tolerance, summary)
+        if coarse is not None and _error(coarse, fine, first) < tolerance:
+            return WiderVerdict(seed, _error(last.phi, fine, first) / tolerance, summary)
         coarse = fine
     return WiderVerdict(seed, None, summary)
