@@ -158,3 +158,8 @@ def test_a_path_meets_its_tolerance(kind):
 def test_bad_noise_is_refused(changes, cause):
     with pytest.raises(distnls.InputError, match=cause):
         distnls.run(changed(noisy({"temperature": 1}), changes))
+
+
+def test_a_path_grows_from_nothing_to_its_tolerance():
+    case = changed(noisy({"temperature": 1}, end=0.05), {"initial.formula": 0})
+    assert distance(ends(case)[2], ends(changed(case, {"time.step": 2e-5}))[2]) < 3e-3

@@ -167,3 +167,18 @@ def test_a_faint_field_is_no_symmetry():
 
 def test_a_saddle_is_not_listed_as_a_minimum():
     assert len(figures_of(changed(trapped(-2, 30), {"spin.quadratic_zeeman": -0.5}))["minima"]) == 1
+
+
+def test_a_state_is_turned_alike_on_any_grid(tmp_path):
+    case = changed(trapped(-1, 20, magnetisation=0.3), {"spin.quadratic_zeeman": 0.2})
+    phi = distnls.stationary_state(case).phi
+    assert np.abs(phi.imag).max() < 1e-8 and phi.real.min() > -1e-8
+    assert quiet_run(case, tmp_path, verify=True).summary["verification"]["field"] < 3e-6
+
+
+def test_a_steady_state_takes_no_magnetisation():
+    initial = {"stationary": {"guess": "exp(-x^2)", "magnetisation": 0.2}}
+    with pytest.raises(distnls.InputError, match="is set by the equation"):
+        distnls.stationary_state(
+            changed(trapped(), {"equation.loss": "rho - 1", "initial": initial})
+        )

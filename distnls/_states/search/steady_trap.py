@@ -73,7 +73,13 @@ class SteadyTrap(Trap):
     def _pose(self) -> Equation:
         self.label = STEADY
         self._charges: Charges | None = None
-        return equation_of_the_state(self._case, whole=True)
+        equation = equation_of_the_state(self._case, whole=True)
+        if (spinor := equation.terms.spinor) and spinor.held_magnetisation is not None:
+            raise InputError(
+                "initial.stationary.magnetisation: is set by the equation in a steady state. "
+                "Remove it."
+            )
+        return equation
 
     def first_mesh(self) -> Mesh:
         mesh = super().first_mesh()

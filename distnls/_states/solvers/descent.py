@@ -208,9 +208,24 @@ def _phases(energy: Functional, u: Values) -> Values:
         sums *= np.equal(symmetry.charges, 0)
     phases = np.ones(len(u), dtype=complex)
     sizes = energy.grid.team.sum(np.abs(u).reshape(len(u), -1).sum(axis=1))
+    turn = _turn_about_z(energy, np.where(np.abs(sums) > _CANCELLED_SUM * sizes, sums, 0))
+    sums = sums * turn
     for group in energy.masses.groups:
         moduli = np.abs(sums[group])
         leader = sums[group][np.argmax(moduli > _LARGE_COMPONENT * moduli.max())]
         if abs(leader) > _CANCELLED_SUM * sizes[group].sum():
             phases[group] = leader.conjugate() / abs(leader)
-    return energy.column(phases)
+    return energy.column(phases * turn)
+
+
+def _turn_about_z(energy: Functional, sums: Complex) -> Complex:
+    """Of a spinor that may turn so. It gives the two nearest components that it has one phase."""
+    equation = energy.equation
+    linking = [part for part in (equation.dispersion, *equation.terms) if part.links]
+    present = np.flatnonzero(sums)
+    if linking != [equation.terms.spinor] or len(present) < 2:
+        return np.ones(len(sums), dtype=complex)
+    nearest = np.diff(present).argmin()
+    first, second = present[nearest : nearest + 2]
+    angle = np.angle(sums[first] / sums[second]) / (second - first)
+    return np.asarray(np.exp(1j * angle * np.arange(len(sums))))

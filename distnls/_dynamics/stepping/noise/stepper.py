@@ -18,9 +18,15 @@ from distnls._dynamics.stepping.stepper import Stepper, Tally
 from distnls._physics.equation import Equation
 
 # Of a step: how far a kick's times may be from their nodes. A path errs by a fifth of that share.
-_RESOLUTIONS = 2.0**-18, 1 / 8
+_COARSEST = 1 / 8
+_WITH_NO_RATE = 2.0**-18
 _PROBED_PAIRS = 4  # of steps: fewer would tell mostly of their own luck
 _PAST_THE_END = 8  # times the run's length, as probes look ahead
+
+
+def _resolution(turn: float) -> float:
+    """It falls with the `turn` of the fastest mode in a step, as the steps' own error does."""
+    return min(turn, _COARSEST) or _WITH_NO_RATE
 
 
 class NoisyStepper:
@@ -65,7 +71,7 @@ class NoisyStepper:
         times = [t, *(ends[:-1] + steps / 2).tolist(), float(ends[-1])]
         insides = iter(np.clip(ends, t + self._margin, ends[-1] - self._margin).tolist())
         increments = [
-            own.bridge.increments(times, steps.min() * np.clip(own.rate * step, *_RESOLUTIONS))
+            own.bridge.increments(times, steps.min() * _resolution(own.rate * step))
             for own in self._kicks
         ]
         kicks = list(zip(self._kicks, increments, strict=True))
