@@ -14,9 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from distnls._arrays import AXIS_NAMES
 from distnls._bases.straight import PERIODIC
-from distnls._bases.symmetry import CYLINDRICAL, round_axes
+from distnls._bases.symmetry import round_axes
 from distnls._case.held_arrays import with_arrays_as_files
 from distnls._case.keys import (
     PER_AXIS,
@@ -28,10 +27,10 @@ from distnls._case.keys import (
     kind_of,
     takes_densities,
 )
+from distnls._case.options import require_fitting_options
 from distnls._case.parameters import as_written, definitions_of, in_force
 from distnls._case.scope import Scope
 from distnls._case.tables import (
-    KERNELS,
     AbsorberTable,
     ArrayFile,
     EquationTable,
@@ -215,31 +214,6 @@ class Case(Table):
         return equation.model_copy(update={"components": count})
 
     @model_validator(mode="after")
-    def _spinor_possible(self) -> Self:
-        own = self.initial and self.initial.state
-        if self.spin is None:
-            for name in "magnetisation", "linear_zeeman", "quadratic_zeeman":
-                if getattr(own, name, None) is not None:
-                    raise ValueError(f"{self.state_key}.{name}: needs a [spin] table.")
-            return self
-        if self.soliton:
-            raise ValueError(
-                "spin: changes the shape of a [[soliton]] with its spinor, which that table does "
-                "not state. Start from an [initial] table."
-            )
-        if own and isinstance(own.mass, tuple):
-            raise ValueError(
-                f"{self.state_key}.mass: with [spin] it is the total, as the components exchange "
-                "mass. Give one number, and perhaps magnetisation."
-            )
-        if own and abs(own.magnetisation or 0) > self.spin.total:
-            raise ValueError(
-                f"{self.state_key}.magnetisation: is {own.magnetisation:g}, but it is per unit "
-                f"mass. Give one from {-self.spin.total:g} to {self.spin.total:g}."
-            )
-        return self
-
-    @model_validator(mode="after")
     def _one_start(self) -> Self:
         if bool(self.soliton) == (self.initial is not None):
             raise ValueError("a case starts from [[soliton]] tables or from [initial]. Give one.")
@@ -249,88 +223,8 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
-    def _walls_stand(self) -> Self:
-        given = self.grid.walls
-        if given is not None and len(given) not in (1, self.dim):
-            raise ValueError(
-                f"grid.walls: has length {len(given)}, but the case is {self.dim}-D. Give one kind "
-                "for all axes, or one for each."
-            )
-        if self.walls and self.grid.box is None:
-            raise ValueError("grid.box: grid.walls stand at its ends. Give it.")
-        return self
-
-    @model_validator(mode="after")
-    def _symmetry_possible(self) -> Self:
-        kind = self.grid.symmetry
-        if kind is None:
-            return self
-        if self.soliton:
-            raise ValueError(
-                "grid.symmetry: a [[soliton]] is followed on the whole grid, where the co-moving "
-                "frame saves as much. Remove it, or start from an [initial] table."
-            )
-        if self.dim == 1 or (kind == CYLINDRICAL and self.dim == 2):
-            remedy = 'Use "radial".' if self.dim == 2 else "Remove it."
-            raise ValueError(f'grid.symmetry: "{kind}" has no meaning in {self.dim}-D. {remedy}')
-        for axis in self.round_axes:
-            name = AXIS_NAMES[axis]
-            low, high = (self.grid.box or ())[axis]
-            if not low < 0 < high:
-                raise ValueError(
-                    f"grid.box: must hold {name} = 0, about which grid.symmetry turns. Give the "
-                    "box of the whole space."
-                )
-            if self.walls and self.walls[axis] != PERIODIC:
-                raise ValueError(
-                    f"grid.walls: flat walls along {name} break the {kind} symmetry. Confine the "
-                    "field by a round potential, or remove grid.symmetry."
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _noise_possible(self) -> Self:
-        noise = self.noise
-        has_cutoff = self.equation.cutoff is not None
-        if noise and noise.in_space and not has_cutoff:
-            raise ValueError(
-                f"noise.{noise.in_space[0]}: is white in space, which has no limit as the grid is "
-                "refined. Give equation.cutoff, the largest momentum that exists."
-            )
-        if noise and noise.temperature is not None and not self.equation.damping:
-            raise ValueError(
-                "noise.temperature: is that of a bath, which equation.damping couples to the "
-                "field. Give a damping above 0."
-            )
-        if self.grid.symmetry and (noise or has_cutoff):
-            raise ValueError("grid.symmetry: takes no noise and no cutoff. Remove it.")
-        if has_cutoff and (self.grid.box is None or "box" in (self.grid.enlarge or ())):
-            raise ValueError(
-                "grid.box: the modes under equation.cutoff need one that stays. Give it."
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _interaction_fits(self) -> Self:
-        table = self.interaction
-        own = self.initial and self.initial.state
-        if table is None:
-            if own and own.strength is not None:
-                raise ValueError(f"{self.state_key}.strength: needs an [interaction] table.")
-            return self
-        if table.name and self.dim not in KERNELS[table.name]:
-            raise ValueError(
-                f"interaction.kernel: {table.name} has no meaning in {self.dim}-D, only in "
-                f"{' and '.join(f'{n}-D' for n in KERNELS[table.name])}. Write the kernel of the "
-                "reduced problem as a formula."
-            )
-        word = table.kernel if isinstance(table.kernel, str) and not table.name else ""
-        if word.isalpha() and word not in (*"rxyz", *self.parameters):
-            raise ValueError(
-                f"interaction.kernel: unknown name '{word}'. {suggestion(word, KERNELS)}"
-            )
-        if table.periodic and (self.grid.box is None or "box" in (self.grid.enlarge or ())):
-            raise ValueError("grid.box: a periodic interaction needs one that stays. Give it.")
+    def _options_fit(self) -> Self:
+        require_fitting_options(self)
         return self
 
     @model_validator(mode="after")
