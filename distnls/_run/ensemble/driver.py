@@ -127,7 +127,10 @@ class _Job:
         reporter = self._context.reporter
         self._take_parts()
         began = time.monotonic()
+        had_its_step = bool(ensemble.step)
         ensemble.choose_the_step(self._pause)
+        if ensemble.left and not had_its_step:  # the step is kept, so a chain of jobs still gains
+            self._stop_if_due(0.0)
         case = ensemble.plan.case
         reporter.note(
             f"{case.paths:,} paths on {' × '.join(map(str, ensemble.plan.mesh.points))} points, "
