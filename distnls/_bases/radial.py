@@ -21,9 +21,8 @@ from distnls._bases.straight import FourierBasis, WalledBasis
 
 MOST_BESSEL_NODES = 4096  # a transform is a dense matrix, which then takes 134 MB
 _NEARLY_ORTHOGONAL = 1e-8  # one step of Newton and Schulz leaves the square of this
-_LEAST_SQUARE = (
-    1e-5  # of a singular value, whose vector would lose more digits than that step mends
-)
+# Of a singular value, whose vector would lose more digits than that step mends.
+_LEAST_SQUARE = 1e-5
 _NEWTON_STEPS = 5  # from a secant across less than a third of the gap between two zeros
 _SURFACES = {2: 2 * math.pi, 3: 4 * math.pi}  # of the unit sphere
 

@@ -219,8 +219,9 @@ class Resolution:
             sources.append((_as_far_as_fed(defects, found, horizon / kinetic.epsilon), horizon))
         errors, rates, drifts = np.zeros((3, len(field), self._mesh.dim))
         for defects, duration in sources:
-            for axis in range(self._mesh.dim) if equation.cutoff else ():
-                defects[axis] *= within(equation.cutoff or 0.0, [self._mesh.wavenumbers(axis)])
+            if equation.cutoff:  # what lands beyond it is projected away
+                for axis in range(self._mesh.dim):
+                    defects[axis] *= within(equation.cutoff, [self._mesh.wavenumbers(axis)])
             whole, adding_up = aliasing_errors(defects, found, kinetic, duration)
             errors += whole
             rates += adding_up**2 / duration

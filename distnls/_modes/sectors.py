@@ -30,7 +30,7 @@ class _Mode(NamedTuple):
     residual: float
     u: Complex
     v: Complex
-    turning: SectorOfMode
+    sector: SectorOfMode
 
 
 def modes_of_all_sectors(
@@ -74,7 +74,7 @@ def modes_of_all_sectors(
         whole, growth=growth, frequency=frequency, signature=signature, residual=residual
     )
     whole = replace(whole, u=[mode.u for mode in listed], v=[mode.v for mode in listed])
-    return whole, [mode.turning for mode in listed], expected
+    return whole, [mode.sector for mode in listed], expected
 
 
 def _listed(modes: Modes, hessian: Hessian, mesh: Mesh, number: int) -> list[_Mode]:

@@ -87,9 +87,9 @@ class _ModesOnAMesh:
                 own = symmetries_of(energy, u, mu - energy.lowest, self.filled, blur, number)
                 return own + is_flat
 
-            self.turnings: list[SectorOfMode] = []
+            self.sectors: list[SectorOfMode] = []
             if state.mesh.symmetry:
-                self.modes, self.turnings, self.symmetries = modes_of_all_sectors(
+                self.modes, self.sectors, self.symmetries = modes_of_all_sectors(
                     hessian, state.found, count, symmetries, best.scale
                 )
             else:
@@ -127,8 +127,8 @@ class _ModesOnAMesh:
         modes = self.modes
         table = modes.growth, modes.frequency, modes.signature, modes.residual
         figures = mode_figures(*table, self.edge, self._epsilon) | {"zero_modes": self.zero_modes}
-        if self.turnings:
-            figures["angular_number"] = [turning.number for turning in self.turnings]
+        if self.sectors:
+            figures["angular_number"] = [sector.number for sector in self.sectors]
         return figures
 
     def warnings(self) -> list[str]:
@@ -145,8 +145,8 @@ class _ModesOnAMesh:
 
 def _meshes(search: _ModesOnAMesh | SteadyModes) -> Iterator[Sequence[Mesh]]:
     """For each mode of a round state, those of its u and its v; and for any other, none."""
-    if isinstance(search, _ModesOnAMesh) and search.turnings:
-        return (turning[1:] for turning in search.turnings)
+    if isinstance(search, _ModesOnAMesh) and search.sectors:
+        return (sector[1:] for sector in search.sectors)
     return itertools.repeat(())
 
 

@@ -52,9 +52,10 @@ def first_accounts(
     sources = sources_on(case, fourier)
     noise = plan.equation.noise
     is_fed = sources is not None or bool(noise and noise.is_in_space)
-    if not (found.total or is_fed) or (
-        not plan.unprojected and (found.total or start.points.any())
-    ):
+    stays_empty = not (found.total or is_fed)
+    # Projected data were judged on their own points.
+    has_unjudged_data = not plan.unprojected and (found.total or start.points.any())
+    if stays_empty or has_unjudged_data:
         require_held(case, found, start, grid.team, better_points)
     periodic = periodic_axes(case, plan.equation.others, found) | bool(plan.unprojected)
     peak = peak_of(grid, start.field)

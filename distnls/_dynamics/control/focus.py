@@ -13,7 +13,7 @@ from distnls._dynamics.stepping.marching import Marcher
 from distnls._errors import NumericalError
 from distnls._mesh import Mesh
 
-_LOST_TAIL = 3e-3  # with more in its spectral tail, a field that focuses is followed no further
+LOST_TAIL = 3e-3  # with more in its spectral tail, a field that focuses is followed no further
 
 
 class FocusGuard:
@@ -37,7 +37,7 @@ class FocusGuard:
         elif tail < RESOLVED:
             focusing.note(t, (space.peak(field) ** 2 / guard_state.peak) ** (-1 / space.grid.dim))
         is_narrow = found.wavenumber_spread() > FOCUSED * guard_state.spread
-        is_lost = tail > _LOST_TAIL and (is_high or is_narrow)
+        is_lost = tail > LOST_TAIL and (is_high or is_narrow)
         if is_lost and self._is_self_focusing(space, marcher, found):
             raise self._end_of_the_focus(self._blow_up(space, found), found, t)
 

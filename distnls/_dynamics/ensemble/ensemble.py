@@ -1,22 +1,21 @@
 """An ensemble: its step and its grid, chosen on its first paths, and the tally of all."""
 
 import math
-from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any, Self
 
 import numpy as np
 
 from distnls._arrays import Real
-from distnls._case.case import NOISY_TOLERANCE
 from distnls._case.case_file import changed
+from distnls._dynamics.control.focus import LOST_TAIL
 from distnls._dynamics.ensemble.errors import (
     Worst,
     sizes_of,
     sure_step_errors,
     worst_of,
 )
-from distnls._dynamics.ensemble.paths import LEVELS, PathTaker
+from distnls._dynamics.ensemble.paths import LEVELS, PathTaker, Pause
 from distnls._dynamics.ensemble.tally import PathTally
 from distnls._dynamics.planning.plan import Plan, make_plan
 from distnls._dynamics.simulation import Simulation
@@ -31,20 +30,18 @@ from distnls._stopwatch import Stopwatch
 
 _MOST_POINTS_ALONE = 2**18  # up to 4 MB a field: each rank takes paths of its own
 _PILOT_PATHS = 8  # at least, on a small grid: they choose the step
+_SHARED_PILOT_PATHS = 2  # on a large grid: the fewest that have a scatter
 _AIM = 0.5  # of the tolerance, for those
 _LOCAL_SHARE = 0.1  # of the tolerance's root: a mean errs by about the square of a path's error
 _PILOT_LUCK = 0.5  # the chance that the pilot's scatter alone shortens the step
 FINAL_LUCK = 1e-3  # and that all paths are taken again for nothing
 _MOST_SHORTENING = 4.0  # of the step, at a time
-_LEAST_SHORTENING = 1.3
+_LEAST_SHORTENING = 1.3  # less would not repay taking the paths again
 _MOST_REFINEMENTS = 8  # of the step or the grid, once paths have run to the end
-_REFINEMENTS_IN_A_FOCUS = 3
-_FOCUSED = 3e-3  # of the L² norm in the spectral tail, at which a single run ends too
-_MOST_PROBES = 30
+_REFINEMENTS_IN_A_FOCUS = 3  # a tail that so many leave is no mere lack of points
+_MOST_PROBES = 30  # only a bound on the loop: the shortest step is met sooner
 _FINER = 1.5  # times the points
 _HEADROOM = 1.1  # of a step's shortening, as its error is an estimate
-
-Pause = Callable[[float], None]
 
 
 def is_dealt(mesh: Mesh) -> bool:
@@ -64,7 +61,6 @@ class Ensemble:
         self.step = step or plan.case.time.step or 0.0
         self.tally = PathTally()
         self.refinements = 0
-        self.is_settled = bool(self.step)  # whether the step is chosen
         self._ahead: list[PathTally] = []  # what other ranks took beside the first paths
         self._resources = ExitStack()
         self._set_up()
@@ -77,7 +73,7 @@ class Ensemble:
 
     @property
     def tolerance(self) -> float:
-        return self.plan.case.time.tolerance or NOISY_TOLERANCE
+        return self.plan.case.time.tolerance or self.plan.case.default_tolerance
 
     @property
     def left(self) -> int:
@@ -96,9 +92,6 @@ class Ensemble:
 
     def choose_the_step(self, pause: Pause) -> None:
         """On the first paths, whatever the ranks and however many there are in all."""
-        if self.step:
-            self.is_settled = True
-            return
         self.guess_the_step()
         self.tally = self._pilot(pause)
         while self._refined(_PILOT_LUCK, _AIM, self._local_excess(at_the_end=True)):
@@ -107,7 +100,6 @@ class Ensemble:
             self.tally.add(part)
         if self.first_path or self.left < 0:
             self.tally = PathTally()
-        self.is_settled = True
 
     def advance(self, pause: Pause) -> None:
         """By one round."""
@@ -193,7 +185,7 @@ class Ensemble:
         self.take_step(self.step)
         self.reporter.note(f"Trying the first paths with {len(self.steps):,} steps.")
         size = self.paths.size
-        count = size * math.ceil(_PILOT_PATHS / size) if self.is_dealt else 2
+        count = size * math.ceil(_PILOT_PATHS / size) if self.is_dealt else _SHARED_PILOT_PATHS
         most = max(count, self.plan.case.paths)
         tally = PathTally()
         self._ahead = []
@@ -217,7 +209,7 @@ class Ensemble:
             if before < left:
                 count = min(paths.size, left - before)
                 is_probed = first + before in probed
-                own = paths.tally(first + before, count, self.step, lambda _: None, is_probed)
+                own = paths.tally(first + before, count, self.step, lambda: None, is_probed)
         return self.team.collect(own)
 
     @property
@@ -250,7 +242,7 @@ class Ensemble:
     def _require_no_focus(self, tail: float) -> None:
         """No grid follows a collapse, and each finer one takes far longer to show it."""
         is_late = self.refinements >= _REFINEMENTS_IN_A_FOCUS
-        if is_late and tail > _FOCUSED and self.paths.simulation.guards.can_collapse:
+        if is_late and tail > LOST_TAIL and self.paths.simulation.guards.can_collapse:
             raise NumericalError(
                 f"the paths focus beyond what {list(self.plan.mesh.points)} points can follow, "
                 "and may collapse. Shorten time.end, or give more grid.points. To look at one: "

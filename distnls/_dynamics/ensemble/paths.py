@@ -1,6 +1,7 @@
 """Take some paths from the start to the end, each with a shadow that takes other steps."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -43,6 +44,8 @@ _MOST_IN_A_BUNDLE = 128
 _MOST_LINES = 400  # times at which a 1-D ensemble keeps its densities
 _PROBED_PAIRS = 4  # of steps
 _HUGE = 1e100  # a figure beyond this has overflowed, and its square would too
+
+Pause = Callable[[], None]
 
 
 def bundle_size(plan: Plan) -> int:
@@ -90,7 +93,7 @@ class PathTaker:
     def outputs(self) -> Iterator[tuple[float, set[str]]]:
         """Each time with what is due then: "samples", "pictures", or both."""
         schedule = self.simulation.schedule
-        stride = -(-self.plan.case.output.samples // _MOST_LINES)
+        stride = math.ceil(self.plan.case.output.samples / _MOST_LINES)
         t = 0.0
         for number in itertools.count():
             due = schedule.due(t)
@@ -106,10 +109,8 @@ class PathTaker:
             self._course = step, course_of(self.simulation, step, (t for t, _ in self.outputs()))
         return self._course[1]
 
-    def tally(
-        self, first: int, count: int, step: float, pause: Callable[[float], None], probes: bool
-    ) -> PathTally:
-        """Of up to `size` paths. `pause` is called with the time after each leg.
+    def tally(self, first: int, count: int, step: float, pause: Pause, probes: bool) -> PathTally:
+        """Of up to `size` paths. `pause` is called after each leg.
 
         If it `probes`, the last fields are kept, and searched for aliasing.
         """
@@ -188,7 +189,7 @@ class PathTaker:
         self,
         field: Complex,
         legs: dict[float, list[Leg]],
-        pause: Callable[[float], None],
+        pause: Pause,
         readings: dict[str, float],
         with_pictures: bool,
     ) -> Figures:
@@ -198,7 +199,7 @@ class PathTaker:
             for start, steps in legs[t]:
                 with np.errstate(all="ignore"):  # a path that overflows is counted
                     self._stepper.advance(field, self._scheme, start, steps)
-                pause(start)
+                pause()
             if not with_pictures:
                 due = due - {"pictures"}
             with np.errstate(all="ignore"):

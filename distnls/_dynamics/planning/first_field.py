@@ -45,7 +45,9 @@ def data_of(plan: Plan, fourier: Fourier) -> Start:
             )
     field, _ = resample(own.mesh, lambda _region: start.field, grid, kick=[0.0] * grid.dim)
     project(grid, plan.equation.cutoff, field)
-    cut = max(1 - grid.squared_norms(field).sum() / found.total, 0.0) ** 0.5 if found.total else 0.0
+    cut = 0.0
+    if found.total:
+        cut = max(1 - grid.squared_norms(field).sum() / found.total, 0.0) ** 0.5
     text = f"equation.cutoff takes {cut:.1e} of the initial data's L² norm away."
     if cut > UNUSABLE:
         start = replace(start, warnings=(*start.warnings, ("cutoff", f"{text} Raise it.")))

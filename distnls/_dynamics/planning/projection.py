@@ -40,7 +40,7 @@ def points_for_the_cutoff(case: Case, equation: Equation) -> tuple[int, ...]:
     potentials = [*equation.potentials, *(equation.noise.potential if equation.noise else ())]
     is_exact = math.isfinite(power) and not equation.terms.spatial and not equation.terms.layer
     is_exact = is_exact and not any(potential.has_rest for potential in potentials)
-    amplitudes = [*equation.noise.thermal, *equation.noise.additive] if equation.noise else []
+    amplitudes = equation.noise.amplitudes if equation.noise else []
     is_exact = is_exact and all(own.names <= {"t"} for own in amplitudes)
     power = power if math.isfinite(power) else _CUBIC
     least = []

@@ -23,8 +23,7 @@ def points_for_the_noise(
     equation: Equation, mesh: Mesh, duration: float, level: float, may_grow: bool
 ) -> tuple[tuple[int, ...], float]:
     """And the relative error that is left in the noise's power."""
-    noise = equation.noise
-    amplitudes = dict.fromkeys([*noise.thermal, *noise.additive] if noise else ())
+    amplitudes = equation.noise.amplitudes if equation.noise else []
     points = list(mesh.points)
     worst = 0.0
     for amplitude in amplitudes:

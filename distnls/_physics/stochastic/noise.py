@@ -32,13 +32,17 @@ class Noise:
         return bool(self.thermal or self.additive)
 
     @property
+    def amplitudes(self) -> list[Formula]:
+        """Of all that is white in space, each once."""
+        return list(dict.fromkeys([*self.thermal, *self.additive]))
+
+    @property
     def lasts(self) -> bool:
         return self.is_in_space or bool(self.potential)
 
     def finders(self, dim: int) -> list[FeatureFinder]:
         """Their switches and pulses are the equation's."""
-        formulas = dict.fromkeys([*self.thermal, *self.additive])
-        finders = [formula_finder(formula, dim) for formula in formulas if formula.names]
+        finders = [formula_finder(formula, dim) for formula in self.amplitudes if formula.names]
         return finders + [potential.finder for potential in dict.fromkeys(self.potential)]
 
 

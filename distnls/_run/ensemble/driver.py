@@ -127,10 +127,10 @@ class _Job:
         reporter = self._context.reporter
         self._take_parts()
         began = time.monotonic()
-        had_its_step = bool(ensemble.step)
-        ensemble.choose_the_step(self._pause)
-        if ensemble.left and not had_its_step:  # the step is kept, so a chain of jobs still gains
-            self._stop_if_due(0.0)
+        if not ensemble.step:
+            ensemble.choose_the_step(self._pause)
+            if ensemble.left:  # the step is kept, so a chain of jobs still gains
+                self._stop_if_due(0.0)
         case = ensemble.plan.case
         reporter.note(
             f"{case.paths:,} paths on {' × '.join(map(str, ensemble.plan.mesh.points))} points, "
@@ -180,15 +180,13 @@ class _Job:
                 summary["verification"] = verification_of(summary)
             if folder:
                 self._write_case()
-                if ensemble.is_settled:
-                    record = {
-                        "step": ensemble.step,
-                        "refinements": ensemble.refinements,
-                    }
-                    write_tally(
-                        folder.tally, ensemble.tally, record | {"seconds": self._all_seconds()}
-                    )
-                    write_means(ensemble, folder)
+                record = {
+                    "step": ensemble.step,
+                    "refinements": ensemble.refinements,
+                    "seconds": self._all_seconds(),
+                }
+                write_tally(folder.tally, ensemble.tally, record)
+                write_means(ensemble, folder)
                 write_json(folder.summary, summary)
             return summary
 
@@ -235,7 +233,7 @@ class _Job:
             return stored if is_alike and 0 < stored.tally.paths <= ensemble.left else None
         return None
 
-    def _pause(self, _t: float) -> None:
+    def _pause(self) -> None:
         """Within a path that all ranks share.
 
         Every job ends one round at least, so a chain ends.

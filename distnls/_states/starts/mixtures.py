@@ -35,7 +35,9 @@ def other_starts(energy: Functional, state: Values) -> Iterator[tuple[Values, bo
     (centre, widths, _) = energy.shape_of(state)
     shape = np.sqrt(densities(state).sum(axis=0))
     cloud = first_start(energy, shape)
-    seeds = _SEED_AMPLITUDE * np.exp(1j * np.arange(count) ** 3 * energy.is_complex)
+    seeds = np.full(count, _SEED_AMPLITUDE, dtype=complex)
+    if energy.is_complex:  # phases that no turn about z makes equal
+        seeds *= np.exp(1j * np.arange(count) ** 3)
     for term in energy.equation.terms.local:
         for amplitudes in term.known_states():
             yield energy.column(amplitudes + seeds) * shape, False

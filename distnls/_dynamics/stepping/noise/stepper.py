@@ -26,7 +26,9 @@ _PAST_THE_END = 8  # times the run's length, as probes look ahead
 
 def _resolution(turn: float) -> float:
     """It falls with the `turn` of the fastest mode in a step, as the steps' own error does."""
-    return min(turn, _COARSEST) or _WITH_NO_RATE
+    if not turn:
+        return _WITH_NO_RATE
+    return min(turn, _COARSEST)
 
 
 class NoisyStepper:
