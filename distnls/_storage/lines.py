@@ -10,6 +10,8 @@ from distnls._diagnostics.pictures.densities import View
 from distnls._storage.files import new_hdf5, open_hdf5
 from distnls._storage.folder import compact
 
+MOST_LINES = 400  # of a 1-D run's picture in x and t: it shows no more
+
 
 class Line(NamedTuple):
     t: float

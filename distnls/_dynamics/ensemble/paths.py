@@ -34,6 +34,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.spectral.transform import whole_transform
 from distnls._parallel.sweeps import Fourier
 from distnls._storage.folder import OBSERVABLES
+from distnls._storage.lines import MOST_LINES
 
 IN_SPACE = "pictures/space/"  # the names of the densities, before the number of a view
 IN_MOMENTUM = "pictures/momentum"
@@ -41,7 +42,6 @@ LEVELS = "levels/"  # squares of shares of the L² norm, by axis: in the "tails"
 
 _BUNDLE_POINTS = 2**13  # so that a step's arrays stay in the second cache
 _MOST_IN_A_BUNDLE = 128
-_MOST_LINES = 400  # times at which a 1-D ensemble keeps its densities
 _PROBED_PAIRS = 4  # of steps
 _HUGE = 1e100  # a figure beyond this has overflowed, and its square would too
 
@@ -93,7 +93,7 @@ class PathTaker:
     def outputs(self) -> Iterator[tuple[float, set[str]]]:
         """Each time with what is due then: "samples", "pictures", or both."""
         schedule = self.simulation.schedule
-        stride = math.ceil(self.plan.case.output.samples / _MOST_LINES)
+        stride = math.ceil(self.plan.case.output.samples / MOST_LINES)
         t = 0.0
         for number in itertools.count():
             due = schedule.due(t)
