@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from brake import Brake
 
 
 def world():
@@ -53,6 +54,11 @@ def shared(team):
     yield folder
     world().Barrier()
     team.on_root(lambda: shutil.rmtree(folder))
+
+
+@pytest.fixture
+def brake(tmp_path_factory):
+    return Brake(tmp_path_factory.mktemp("brake"))
 
 
 @pytest.fixture(params=["shared memory", "messages"])

@@ -51,10 +51,10 @@ class Cluster:
     def __init__(self, folder):
         self.environment = {"SLURM_CONF": f"{folder}/slurm.conf"}
 
-    def __call__(self, *arguments, check=True, **options):
+    def __call__(self, *arguments, check=True, environment=None, **options):
         done = subprocess.run(
             list(map(str, arguments)),
-            env=ENVIRONMENT | self.environment,
+            env=ENVIRONMENT | self.environment | (environment or {}),
             capture_output=True,
             text=True,
             timeout=60,

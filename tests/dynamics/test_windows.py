@@ -4,20 +4,19 @@ import contextlib
 import itertools
 import json
 import signal
-import subprocess
-import time
 
 import numpy as np
 import pytest
 from helpers import command, distance, orders, quiet_run, slow, stop_once
 from trials import plain
 from trials import windows as trial
-from trials.launch import ENVIRONMENT, command_line
+from trials.launch import python
 
 import distnls
 from distnls import InputError, RunStopped
 from distnls._case.case_file import case_text, changed
 from distnls._stopping import Stopper
+from distnls._storage.checkpoint import read_checkpoint
 
 
 def pair(epsilon=0.02, half=0.45, dim=1, **changes):
@@ -231,17 +230,35 @@ def test_stopping_in_and_between_meetings_on_changing_ranks(team, shared, monkey
     assert max(distance(a.phi, b.phi) for a, b in zip(*lasts, strict=True)) < 1e-8
 
 
+KILLED_WHILE_JOINED = """
+import signal
+from distnls.__main__ import main
+from distnls._dynamics.windows.convoy import Convoy
+
+advance = Convoy.advance
+joined_legs = 0
+
+def fatal_advance(convoy, latest):
+    global joined_legs
+    restart = advance(convoy, latest)
+    joined_legs += len(convoy.windows) == 1
+    if joined_legs == 2:  # the first has its checkpoint, and this one is lost
+        signal.raise_signal(signal.SIGKILL)
+    return restart
+
+Convoy.advance = fatal_advance
+main()
+"""
+
+
 @pytest.mark.slow
 def test_a_run_that_is_killed_in_a_collision_resumes_on_three_ranks(tmp_path):
-    case = pair(**GLANCING, output__checkpoint_interval=0.2)
+    case = pair(**GLANCING, output__checkpoint_interval=0)
     (tmp_path / "pair.toml").write_text(case_text(case))
     arguments = "run", tmp_path / "pair.toml", "-o", tmp_path / "killed", "--resume", "--no-plot"
-    line = command_line("-m", "distnls", *arguments)
-    with subprocess.Popen(line, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as job:
-        assert any("are joined" in text for text in job.stderr)
-        time.sleep(0.5)
-        job.kill()
-    assert job.returncode == -signal.SIGKILL
+    killed = python("-c", KILLED_WHILE_JOINED, *arguments)
+    assert killed.returncode == -signal.SIGKILL, killed.stderr
+    assert len(read_checkpoint(tmp_path / "killed/checkpoint.h5").windows) == 1
     done = command(*arguments, ranks=3)
     assert done.returncode == 0 and "Resuming" in done.stderr, done.stderr
     runs = distnls.run(case, tmp_path / "whole"), distnls.open_run(tmp_path / "killed")

@@ -207,10 +207,11 @@ def test_sigkill(undisturbed, tmp_path, seed):
     ("number", "ranks"), [(signal.SIGUSR1, 2), (signal.SIGTERM, 1), (signal.SIGINT, 1)]
 )
 @pytest.mark.slow
-def test_a_signal_stops_the_run_with_status_75(tmp_path, number, ranks):
+def test_a_signal_stops_the_run_with_status_75(brake, tmp_path, number, ranks):
     arguments = ("run", "quartic", "--set", "equation.epsilon=1e-4", "-o", tmp_path)
     line = command_line("-m", "distnls", *arguments, ranks=ranks)
-    with subprocess.Popen(line, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as job:
+    braked = ENVIRONMENT | brake.environment
+    with subprocess.Popen(line, env=braked, stderr=subprocess.PIPE, text=True) as job:
         while not (tmp_path / "diagnostics.h5").exists() and job.poll() is None:
             time.sleep(0.02)
         job.send_signal(number)

@@ -156,11 +156,11 @@ def test_an_unwritable_path_is_found_first(tmp_path, monkeypatch, search, name):
 
 
 @pytest.mark.slow
-def test_a_signal_stops_a_search_that_has_shown_its_progress(tmp_path):
+def test_a_signal_stops_a_search_that_has_shown_its_progress(brake, tmp_path):
     search = "ground-state", "vortex-lattice", "--set=equation.rotation=0.9", "-o", "state.h5"
     line = [sys.executable, "-m", "distnls", *search]
     with subprocess.Popen(
-        line, cwd=tmp_path, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True
+        line, cwd=tmp_path, env=ENVIRONMENT | brake.environment, stderr=subprocess.PIPE, text=True
     ) as job:
         assert "descent on" in job.stderr.readline()
         job.send_signal(signal.SIGUSR1)

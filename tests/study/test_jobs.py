@@ -99,34 +99,40 @@ def test_an_array_study_and_its_report(cluster, tmp_path):
 
 @pytest.mark.system
 @pytest.mark.parametrize("launcher", ["mpirun", "srun --mpi=pmix"])
-def test_a_job_is_warned_requeued_and_finished(cluster, tmp_path, launcher):
+def test_a_job_is_warned_requeued_and_finished(cluster, brake, tmp_path, launcher):
     jobs, folder = shutil.copytree(JOBS, tmp_path / "jobs"), tmp_path / AWKWARD
     with (jobs / "site.sh").open("a") as site:
         site.write(f"LAUNCHER=({launcher})\nPARTITION=main\n")
     flags = ["--set=equation.epsilon=1e-3", "--set=time.tolerance=1e-4", "--no-plot"]
-    job = cluster(
-        jobs / "submit", "--ntasks=2", jobs / "run.sbatch", "quartic", folder, *flags, cwd=tmp_path
-    )
+    run = jobs / "run.sbatch", "quartic", folder, *flags
+    job = cluster(jobs / "submit", "--ntasks=2", *run, cwd=tmp_path, environment=brake.environment)
     wait_until((folder / "diagnostics.h5").exists)
     cluster("scancel", "--batch", "--signal=USR1", job)  # as --signal=B:USR1 does at the limit
+    wait_until(lambda: "Requeueing" in log_of(tmp_path, job))
+    brake.release()
     cluster.drain()
     log = log_of(tmp_path, job)
-    assert "stopped by SIGUSR1" in log and "Requeueing" in log and "Resuming from" in log
+    assert "stopped by SIGUSR1" in log and "Resuming from" in log
     assert distnls.open_run(folder).summary["status"] == "finished"
     assert command("run", "quartic", *flags, "-o", tmp_path / "whole").returncode == 0
     assert difference(folder, tmp_path / "whole") < 1e-11
 
 
 @pytest.mark.system
-def test_a_search_is_warned_requeued_and_finished(cluster, tmp_path):
+def test_a_search_is_warned_requeued_and_finished(cluster, brake, tmp_path):
     file = tmp_path / "lattice.h5"
     search = JOBS / "state.sbatch", "ground-state", "vortex-lattice", file
-    job = cluster(JOBS / "submit", "--ntasks=2", *search, cwd=tmp_path)
+    search += ("--set=output.checkpoint_interval=1",)
+    job = cluster(
+        JOBS / "submit", "--ntasks=2", *search, cwd=tmp_path, environment=brake.environment
+    )
     wait_until(lambda: any(tmp_path.glob("lattice.h5.search/*.h5")))
     cluster("scancel", "--batch", "--signal=USR1", job)
+    wait_until(lambda: "Requeueing" in log_of(tmp_path, job))
+    brake.release()
     cluster.drain()
     log = log_of(tmp_path, job)
-    assert "stopped by SIGUSR1" in log and "Requeueing" in log and "Resuming the search" in log
+    assert "stopped by SIGUSR1" in log and "Resuming the search" in log
     assert len(distnls.open_state(file).vortices) > 5
 
 
@@ -136,13 +142,14 @@ def log_of(folder, job):
 
 
 @pytest.mark.system
-def test_a_study_outlives_a_warning_a_crash_and_a_dead_node(cluster, tmp_path):
+def test_a_study_outlives_a_warning_a_crash_and_a_dead_node(cluster, brake, tmp_path):
     folder, member = tmp_path / "study", tmp_path / "study/epsilon-0.001"
     study = ("study", "quartic", "--epsilon=0.001", "--set=time.tolerance=1e-4", "--no-verify")
     study += ("--set=output.checkpoint_interval=0.2",)
-    array, report = command_json(
-        *study, "-o", folder, "--slurm", "--ranks=2", environment=cluster.environment
-    )["jobs"]
+    braked = cluster.environment | brake.environment
+    array, report = command_json(*study, "-o", folder, "--slurm", "--ranks=2", environment=braked)[
+        "jobs"
+    ]
     task = f"{array}_0"
 
     def crash():
@@ -158,6 +165,7 @@ def test_a_study_outlives_a_warning_a_crash_and_a_dead_node(cluster, tmp_path):
         mishap()
         wait_until(lambda n=count: log_of(folder, task).count("Resuming from") == n, 120)
         assert cluster("squeue", "--noheader", "--format=%T", "--job", report) == "PENDING"
+    brake.release()
     cluster.drain()
     assert json.loads((folder / "study.json").read_text())["status"] == ["finished"]
     command_json(*study, "-o", tmp_path / "calm")
