@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from distnls._reporter import Reporter
     from distnls._storage.reader import StoredRun
 
+_JOBS = 2  # the fewest that make an array
+
 
 def _default_folder(name: str, reuse: bool) -> Path:
     """The first of runs/NAME, runs/NAME-2, … that is free; with `reuse`, the one before it."""
@@ -48,9 +50,7 @@ def _default_folder(name: str, reuse: bool) -> Path:
 @click.option(
     "--jobs",
     type=click.IntRange(1),
-    default=2,
-    show_default=True,
-    help="With --slurm: how many share an ensemble's paths.",
+    help=f"With --slurm: how many share an ensemble's paths.  [default: {_JOBS}]",
 )
 @options.as_json
 def run(
@@ -70,7 +70,7 @@ def run(
     ranks: int | None,
     limit: str | None,
     site: Path | None,
-    jobs: int,
+    jobs: int | None,
     as_json: bool,
 ) -> None:
     """Evolve a case."""
@@ -83,14 +83,18 @@ def run(
 
         loaded = team.on_root(lambda: case_from(case, settings, force))
         path = output or team.on_root(lambda: _default_folder(Path(case).stem, resume or overwrite))
-        if slurm or dry_run or ranks or limit or site:
+        if slurm or dry_run or ranks or limit or site or jobs:
             from distnls._study.parts import write_parts
             from distnls._study.slurm import job_options, submitted
 
             wishes = job_options(slurm, ranks, limit, site, verify=False)
-            if wishes is None or overwrite:
-                raise InputError("--dry-run goes with --slurm, and --overwrite does not.")
-            script = team.on_root(lambda: write_parts(loaded, path, jobs, wishes, reporter))
+            if wishes is None:
+                raise InputError("--jobs and --dry-run describe an array of jobs. Add --slurm.")
+            if overwrite:
+                raise InputError("--overwrite does not go with --slurm. Use another folder.")
+            script = team.on_root(
+                lambda: write_parts(loaded, path, jobs or _JOBS, wishes, reporter)
+            )
             queued = team.on_root(lambda: submitted(script, dry_run, reporter))
             if team.is_root:
                 show(queued | {"folder": str(path)}, f"The means will be in {path}.", as_json)

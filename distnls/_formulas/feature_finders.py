@@ -11,6 +11,7 @@ from distnls._arrays import AXIS_NAMES, Real, Region
 from distnls._elementary.bounds import can_bound
 from distnls._errors import FAILURES
 from distnls._features.features import Features
+from distnls._features.flashes import flash_heights
 from distnls._features.search import Found, Function, search
 from distnls._features.spectrum import array_features
 from distnls._features.switches import SAME_TIME, between, bounded_switches, sampled_switches
@@ -24,6 +25,7 @@ _SPACE_SCAN = {1: 2.0**-16, 2: 2.0**-8, 3: 2.0**-6}
 _TIME_SCAN = 2.0**-11  # of the run, likewise
 INSTANT = 1e-120  # in any units, a region that lasts this long is the potential at one time
 _PLACES = 512  # at which the scan in time is made: they are summed, so many cost little
+_TALLEST = 32  # features on which a flash is looked for, besides those places
 _TIMES = 12  # at which the scan in space is made: each is a whole scan
 _SUMS = 3  # of the places' values: what cancels by chance in one shows in another
 _WEIGHTS = (-0.25, 0.25)  # in those sums: of both signs, so that the sums stay small
@@ -36,6 +38,7 @@ class FeatureMap:
     features: Features
     switches: Real
     doubts: Features  # how far an array's interpolant may be from what it was sampled from
+    flashes: Real  # at each switch, the height of a very brief square pulse that begins there
 
 
 class FeatureFinder:
@@ -69,9 +72,25 @@ class FeatureFinder:
         """With those coordinates held at 0, where that makes the search cheaper."""
         return self
 
-    def feature_map(self, low: Real, high: Real) -> FeatureMap:
-        switches = self.switches(low, high)
-        return FeatureMap(self.features(low, high, switches), switches, self.doubts(low, high))
+    def flashes(self, low: Real, high: Real, switches: Real, features: Features) -> Real:
+        """As in a `FeatureMap`. A narrow one lies on one of the `features`."""
+        spread = low[:-1] + (high - low)[:-1] * _evenly_spread(_PLACES, len(low) - 1)
+        tallest = features[np.argsort(-features.height, kind="stable")[:_TALLEST]]
+        places = np.hstack([spread.T, (tallest.low + tallest.high)[:-1] / 2])
+        return flash_heights(self, places, switches, float(high[-1]))
+
+
+def feature_map_of(finders: Sequence[FeatureFinder], low: Real, high: Real) -> FeatureMap:
+    """Of the sum of their functions."""
+    own_switches = [finder.switches(low, high) for finder in finders]
+    switches = np.unique(np.concatenate(own_switches))
+    features = Features.joined([own.features(low, high, switches) for own in finders], len(low))
+    doubts = Features.joined([finder.doubts(low, high) for finder in finders], len(low))
+    flashes = np.zeros(len(switches))
+    for finder, own in zip(finders, own_switches, strict=True):
+        if len(own):
+            flashes += finder.flashes(low, high, switches, features)
+    return FeatureMap(features, switches, doubts, flashes)
 
 
 def _boxes(low: Real, high: Real, switches: Real | None) -> tuple[Real, Real]:

@@ -12,8 +12,7 @@ from distnls._arrays import Real
 from distnls._case.case import Case
 from distnls._case.tables import StateTable
 from distnls._errors import InputError
-from distnls._features.features import Features
-from distnls._formulas.feature_finders import FeatureMap
+from distnls._formulas.feature_finders import FeatureMap, feature_map_of
 from distnls._formulas.functions import variables_at
 from distnls._mesh import Mesh
 from distnls._numbers import DENSITY_RATIO
@@ -157,13 +156,12 @@ class Equation:
         finders += self.noise.finders(self.dim) if self.noise else []
         finders += [finder for term in self.terms for finder in term.finders(peaks, self.dim)]
         finders = [finder.at_zero(self.round_axes[:-1]) for finder in finders]
-        switches = np.unique(np.concatenate([finder.switches(low, high) for finder in finders]))
-        features = Features.joined([t.features(low, high, switches) for t in finders], len(low))
+        found = feature_map_of(finders, low, high)
+        features = found.features
         *point, t = np.hstack([features.point, (features.low + features.high) / 2])
         for term in self.terms.local:  # a flaw in a narrow feature shows nowhere else
             term.require_usable(variables_at(point, t))
-        doubts = Features.joined([finder.doubts(low, high) for finder in finders], len(low))
-        return FeatureMap(features, switches, doubts)
+        return found
 
 
 def further_terms(

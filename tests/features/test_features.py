@@ -10,6 +10,7 @@ from distnls._elementary.table import FUNCTIONS, arity
 from distnls._formulas.feature_finders import (
     FormulaFinder,
     SampledFinder,
+    feature_map_of,
     formula_finder,
     function_finder,
 )
@@ -74,7 +75,7 @@ def test_bounds_hold_every_value_and_slope(text):
 )
 def test_a_needle_is_found_wherever_it_is(shape, width):
     text = "x^2 + " + shape.replace("U", f"((x - 7.3)/{width})")
-    features = finder(text).feature_map(LOW, HIGH).features
+    features = feature_map_of([finder(text)], LOW, HIGH).features
     tall = features[(features.height > 0.01) & (features.spacing < 10 * width)]
     assert np.abs(tall.point[0] - 7.3).min() < 20 * width
     if "abs" not in shape and "max" not in shape:
@@ -83,7 +84,7 @@ def test_a_needle_is_found_wherever_it_is(shape, width):
 
 @pytest.mark.parametrize("text", ["x^4 - 3*x*t", "abs(x)^2", "(x^2 + 1)/(4 + 0*x)"])
 def test_a_polynomial_has_no_features(text):
-    assert len(finder(text).feature_map(LOW, HIGH).features) == 0
+    assert len(feature_map_of([finder(text)], LOW, HIGH).features) == 0
 
 
 @pytest.mark.parametrize(
@@ -114,7 +115,7 @@ def test_a_function_that_branches_is_scanned():
 
     found = function_finder(potential, 1, takes_time=True)
     assert isinstance(found, SampledFinder)
-    feature_map = found.feature_map(LOW, HIGH)
+    feature_map = feature_map_of([found], LOW, HIGH)
     np.testing.assert_allclose(feature_map.switches, [3.333, 3.338, 8], atol=1e-8)
     assert 1e-3 < feature_map.features[feature_map.features.axis == 0].spacing.min() < 8e-3
 
@@ -122,4 +123,4 @@ def test_a_function_that_branches_is_scanned():
 def test_a_function_of_numpy_arithmetic_is_bounded_like_a_formula():
     found = function_finder(lambda x: x - np.exp(-(((x - 3) / 1e-9) ** 2)), 1, takes_time=False)
     assert isinstance(found, FormulaFinder)
-    assert found.feature_map(LOW, HIGH).features.spacing.min() < 2e-9
+    assert feature_map_of([found], LOW, HIGH).features.spacing.min() < 2e-9

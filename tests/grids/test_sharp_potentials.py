@@ -23,6 +23,7 @@ from trials.compare import difference
 import distnls
 from distnls import InputError
 from distnls._case.case_file import changed
+from distnls._formulas.feature_finders import feature_map_of
 from distnls._grids.resolution import Resolution, ResolutionErrors
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import potentials_of
@@ -147,6 +148,40 @@ def test_a_switch_that_is_spelt_with_a_coordinate_in_it(tmp_path):
 def test_a_pulse_too_short_for_the_digits_of_t_is_warned_of():
     case = open_case("x^2/2 + 1e12*x*exp(-((t - 0.5)/1e-12)^2)", "exp(-x^2/2)", 12, 1, step=0.01)
     assert "too short" in " ".join(distnls.run(case).summary["warnings"])
+
+
+def flash(length, shape, key="potential"):
+    """A kick of unit area at t = 0.7."""
+    case = open_case("0", "exp(-x^2/2)", 12, 1, tolerance=1e-8)
+    pulse = f"{shape}*(t > 0.7)*(t < 0.7 + {length})/{length}"
+    return changed(case, {"equation": {"epsilon": 1, "nonlinearity": "0*rho", key: pulse}})
+
+
+@pytest.mark.parametrize(
+    ("length", "shape", "key"),
+    [
+        (1e-10, "cos(x)", "potential"),
+        (1e-10, "1", "potential"),
+        (1e-13, "x", "potential"),  # its ends count as one switch
+        (1e-13, "exp(-100*x^2)", "potential"),
+        (1e-13, "rho", "nonlinearity"),
+    ],
+)
+def test_a_square_pulse_whose_area_is_blurred_is_warned_of(length, shape, key):
+    case = flash(length, shape, key)
+    assert "too short" in " ".join(distnls.run(case).summary["warnings"])
+
+
+def test_a_brief_square_pulse_with_digits_enough_gives_its_momentum():
+    rows = quiet_run(flash(1e-6, "x/4")).diagnostics
+    assert rows.momentum[-1, 0] / rows.mass[-1] == pytest.approx(-1 / 4, abs=1e-8)
+
+
+def test_a_hole_at_one_time_is_no_pulse():
+    potential = "1e9*(t < 0.5) + 2e9*(t > 0.5)"
+    low, high = np.array([-5.0, 0.0]), np.array([5.0, 1.0])
+    (own,) = potentials_of(open_case(potential, "exp(-x^2/2)", 5, 1))
+    assert feature_map_of([own.finder], low, high).flashes == pytest.approx([0], abs=1e-6)
 
 
 @pytest.mark.mpi

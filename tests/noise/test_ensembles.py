@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from benchmarks.ensembles import by_xmds, gas, means_of
 from helpers import case_of, command_json, orders, quiet_run, stop_once
+from in_process import command_here
 
 import distnls
 from distnls._case.case_file import case_text, changed
@@ -230,6 +231,20 @@ def test_an_array_of_jobs_gives_the_same_means(tmp_path):
     assert joined.summary["stepping_seconds"] == sum(own["stepping_seconds"] for own in parts)
     assert joined.diagnostics.mass == pytest.approx(distnls.run(case).diagnostics.mass, rel=1e-12)
     assert distnls.check(case)["paths"] == 9
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--jobs=3"], "Add --slurm"),
+        (["--dry-run"], "Add --slurm"),
+        (["--slurm", "--overwrite"], "another folder"),
+    ],
+)
+def test_the_flags_of_an_array_are_never_ignored(tmp_path, flags, cause):
+    done = command_here("run", "wigner-soliton", "-o", tmp_path / "out", *flags)
+    assert done.returncode == 2 and cause in done.stderr
+    assert not (tmp_path / "out").exists()
 
 
 def test_a_narrow_noise_has_its_power_or_a_warning():

@@ -39,6 +39,14 @@ def feature_map_for(plan: Plan, mesh: Mesh, peak: float) -> FeatureMap:
     return plan.equation.feature_map(np.append(low, 0), np.append(high, plan.duration), peak)
 
 
+def _blurred_switches(plan: Plan, feature_map: FeatureMap) -> Real:
+    """Those by which the rounding of t has put more than the accuracy into the phase."""
+    switches = feature_map.switches
+    rounding = np.spacing(abs(plan.case.time.start) + switches)
+    phases = feature_map.flashes * rounding / plan.case.equation.epsilon
+    return switches[np.sqrt(np.cumsum(phases**2)) > accuracy(plan.case)]
+
+
 class StepPlanner:
     def __init__(self, plan: Plan, mesh: Mesh, feature_map: FeatureMap) -> None:
         self._plan = plan
@@ -51,7 +59,8 @@ class StepPlanner:
         pulses = significant(features[(features.axis == mesh.dim) & on_the_grid], phase)
         areas = pulses.height * pulses.spacing / case.equation.epsilon
         too_short = pulses[(pulses.spacing < SHORTEST * plan.duration) & (areas > accuracy(case))]
-        self.too_sudden = float(too_short.low[-1].min()) if len(too_short) else None
+        sudden = np.append(too_short.low[-1], _blurred_switches(plan, feature_map))
+        self.too_sudden = float(sudden.min()) if len(sudden) else None
         longest = min(case.time.step or math.inf, 2 * self.schedule.interval)
         self.timeline = Timeline(plan.duration, feature_map.switches, pulses, longest)
         self.quickest = float(pulses.spacing.min(initial=plan.duration))

@@ -150,7 +150,8 @@ class Solitons:
             return tops[:-1] + np.inf
         low = np.append(track.min(axis=(0, 2)) - self.orbits.width, 0)
         high = np.append(track.max(axis=(0, 2)) + self.orbits.width, self.orbits.times[-1])
-        features = self.potential.finder.feature_map(low, high).features
+        finder = self.potential.finder
+        features = finder.features(low, high, finder.switches(low, high))
         np.maximum.at(tops, features.axis, 8 / features.spacing)
         return tops[:-1]
 
