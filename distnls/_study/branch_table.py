@@ -12,7 +12,7 @@ BRANCH_PLAN = ("of", "members", "epsilon", "modes", "verify")
 OF_A_STATE = ("energy", "mass", "chemical_potential", "lambda", "peak")
 OF_A_SPECTRUM = ("frequency", "growth_rate", "kind", "stable", "continuum")
 NO_STATE = "no state"
-_JUMP = 0.8  # a smaller overlap with the neighbour is another branch
+JUMP = 0.8  # a smaller overlap with the neighbour is another branch
 
 
 def member_file(folder: Path, member: str) -> Path:
@@ -49,7 +49,7 @@ def _events(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
         }
         return [named[statuses]] if statuses in named else []
     events = []
-    if second.get("overlap_with_neighbour", 1) < _JUMP:
+    if second.get("overlap_with_neighbour", 1) < JUMP:
         events.append("the state jumps")
     if first.get("stable") != second.get("stable"):
         events.append("stability is lost" if first["stable"] else "stability is gained")

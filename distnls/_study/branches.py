@@ -2,32 +2,26 @@
 
 import json
 import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from distnls._case.case import Case
-from distnls._case.case_file import changed, storable
+from distnls._case.case_file import storable
 from distnls._errors import DistnlsError, InputError, NoStateNearby, NoSuchState, RunStopped
 from distnls._modes.spectra import spectrum_record
-from distnls._reporter import Reporter
 from distnls._run.driver import Context
 from distnls._states.journal.entries import remove_entries
 from distnls._states.journal.tasks import Journal, searching
-from distnls._states.record import record_of, solved_state, state_record
+from distnls._states.record import state_record
 from distnls._stopping import time_to_stop
 from distnls._storage.files import read_json, write_json, writing
 from distnls._storage.inputs import changed_inputs, fingerprints
 from distnls._study.branch_table import NO_STATE, member_file
-from distnls._study.members import ParameterSweep, changes_for, failure_of
+from distnls._study.continuation import Continuation, Neighbour
+from distnls._study.members import ParameterSweep, failure_of
 from distnls._study.results import RunningTable
 from distnls._version import FORMAT_VERSION
-
-_SHORTER_STEPS = 4  # between two members, if one step loses the state
-_ON_THE_BRANCH = 0.9  # an overlap
 
 
 def require_same_member(folder: Path, name: str, case: Case, overwrite: bool) -> None:
@@ -61,7 +55,7 @@ def follow(
     """
     team = context.team
     failures = dict[str, DistnlsError]()
-    neighbour: tuple[Any, Path] | None = None
+    neighbour: Neighbour | None = None
     found_any = False
     has_worked = False
     key, values = list(sweep.swept.items())[-1]
@@ -79,13 +73,12 @@ def follow(
             context.reporter.note(f"Member {name} ({index + 1} of {len(sweep.cases)})")
             began = time.monotonic()
             compute = partial(_figures, sweep.of, case, file.parent, context, modes, verify)
+            continuation = Continuation(case, key, value, file.parent, team)
             search = file.with_name("search")
             interval = case.output.checkpoint_interval
             try:
                 with searching(Journal(context.reporter, context.stopper, search, interval), team):
-                    member = {"status": "finished"} | _continued(
-                        compute, key, case, value, neighbour, file.parent, context
-                    )
+                    member = {"status": "finished"} | continuation.reached(compute, neighbour)
             except RunStopped as stop:
                 cause = str(stop).partition(". ")[0]
                 return RunStopped(f"{name} {cause}. Repeat the command to go on.")
@@ -101,57 +94,13 @@ def follow(
             team.on_root(table.refresh_if_due)
         found_any |= member["status"] == "finished"
         if member["status"] == "finished" and case.initial:
-            neighbour = value, file.with_name("state.h5")
+            neighbour = Neighbour(value, file.with_name("state.h5"), member)
     faults = {
         n: e
         for n, e in failures.items()
         if not (found_any and isinstance(e, NoSuchState | NoStateNearby))
     }
     return failure_of(faults, len(sweep.cases))
-
-
-def _continued(
-    compute: Callable[[Path | None], dict[str, Any]],
-    key: str,
-    case: Case,
-    value: Any,
-    neighbour: tuple[Any, Path] | None,
-    folder: Path,
-    context: Context,
-) -> dict[str, Any]:
-    """From the neighbour, in shorter steps if need be; or else from the case's own guess."""
-    if neighbour is None:
-        return compute(None)
-    (before, start) = neighbour
-    team = context.team
-    passing = folder / "passing.h5"
-    is_guessed = case.initial and case.initial.state and case.initial.state.guess
-    try:
-        figures = compute(start)
-        if figures["overlap"] > _ON_THE_BRANCH or not is_guessed:
-            return figures | {"overlap_with_neighbour": figures["overlap"]}
-    except NoStateNearby:
-        pass
-    try:
-        overlaps = []
-        is_number = isinstance(before, float | int) and isinstance(value, float | int)
-        steps = (
-            _SHORTER_STEPS
-            if is_number and not key.startswith(("grid.", "output.", "equation.comp"))
-            else 1
-        )
-        on_the_way = np.linspace(before, value, steps + 1)[1:-1].tolist() if steps > 1 else []
-        for between in on_the_way:
-            own = changed(case, changes_for(case, key, between))
-            step = record_of(own, solved_state(own, team, start), team, Reporter(), passing, False)
-            start = passing
-            overlaps.append(step.figures["overlap"])
-        figures = compute(start)
-        return figures | {"overlap_with_neighbour": min([*overlaps, figures["overlap"]])}
-    except NoStateNearby:
-        return compute(None) | {"overlap_with_neighbour": 0.0}
-    finally:
-        team.on_root(lambda: passing.unlink(missing_ok=True))
 
 
 def _figures(

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 from benchmarks.states import trapped
-from helpers import command, command_json
+from helpers import command, command_json, trap_case
 
 import distnls
 from distnls._case.case_file import case_text, changed
@@ -52,6 +52,27 @@ def test_a_branch_ends_at_the_critical_mass(tmp_path):
     assert table["chemical_potential"][1:] == [pytest.approx(alone.chemical_potential), None]
     with (tmp_path / "s/study.csv").open() as file:
         assert [row["status"] for row in csv.DictReader(file)] == ["finished"] * 2 + ["no state"]
+
+
+def events_along(case, key, values, folder):
+    study = distnls.study(case, folder, vary={key: values}, of="ground-state", verify=False)
+    assert not list(folder.rglob("passing.h5"))
+    return study.results["events"]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("values", [[0, 1000], [1000, 0], [-0.5, -30]])
+def test_a_steady_change_in_one_long_step_is_no_jump(shared, values):
+    """A harmonic trap has one ground state for each g."""
+    assert events_along(trap_case("x^2/2", 20), "equation.g", values, shared) == []
+
+
+@pytest.mark.parametrize("values", [[-0.1, 0.3], [-0.3, 0.1], [-1e-6, 0.3]])
+def test_a_soliton_jumps_to_the_well_that_becomes_the_lower(tmp_path, values):
+    case = trap_case("(x^2 - 9)^2/16", 9, g=-4)
+    case = changed(case, {"parameters.a": 0, "equation.potential": "(x^2 - 9)^2/16 + a*x"})
+    events = events_along(case, "parameters.a", values, tmp_path)
+    assert events == [{"event": "the state jumps", "between": values}]
 
 
 def test_each_member_starts_from_its_neighbour(tmp_path):
