@@ -1,39 +1,62 @@
-"""Square pulses so brief that the rounding of t changes their area."""
+"""Square pulses so brief that the digits of t do not hold their area."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from distnls._arrays import Real
 from distnls._features.search import Function
+from distnls._features.switches import SAME_TIME
 
 _BRIEF = 1e-5  # of the run: a longer pulse has its area to 1e-11
-_MOST_VALUES = 2**20  # in one call of the function, to bound the memory
+_TALL = 4.0  # times the values around it: less is blurred no more than at any switch
+_HALVINGS = 12  # from `SAME_TIME` down to the rounding of t
+_MOST_TIMES = 2**11  # in one call of the function, to bound the memory
 
 
-def flash_heights(function: Function, places: Real, switches: Real, end: float) -> Real:
-    """How far it leaves the range of its values before and after, at each switch or up to the next.
+class Flashes(NamedTuple):
+    """`missed` is the length of one whose ends count as one time, so that no step meets it."""
 
-    `places` are (N, count). A pulse whose ends count as one switch is met at that switch.
-    """
+    times: Real
+    heights: Real
+    missed: Real
+
+    @classmethod
+    def joined(cls, tables: Iterable["Flashes"]) -> "Flashes":
+        return cls(*np.hstack([np.empty((3, 0)), *map(np.array, tables)]))
+
+
+def flashes_of(function: Function, places: Real, switches: Real, end: float) -> Flashes:
+    """At the `places`, which are (N, count). One lies between two switches, or inside one."""
+    marks = np.union1d(switches, [0.0, end])
+    middles = (marks[:-1] + marks[1:]) / 2
+    times = np.append(switches, middles[np.diff(marks) < _BRIEF * end])
+    heights_at = partial(_heights, function, places, end)
+    heights = heights_at(times)
+    times = times[heights > 0]
+    heights = heights[heights > 0]
+    lengths = np.zeros(len(times))
+    reaches = SAME_TIME * end / 2.0 ** np.arange(_HALVINGS)
+    for reach in reaches[::-1]:
+        is_in_the_run = (reach <= times) & (times <= end - reach)
+        sides = [heights_at(np.clip(times + shift, 0, end)) for shift in (-reach, reach)]
+        lengths[is_in_the_run & (np.minimum(*sides) > 0)] = 2 * reach
+    return Flashes(times, heights, np.where(lengths < 2 * reaches[0], lengths, 0.0))
+
+
+def _heights(function: Function, places: Real, end: float, times: Real) -> Real:
+    """Its largest modulus at each time, where that is far above those a little before and after."""
     brief = _BRIEF * end
-    gaps = np.diff(switches, append=np.inf)
-    closes = gaps >= brief  # a burst of switches
-    opens = np.append(True, closes[:-1])
-    burst = np.cumsum(opens) - 1
-    before = np.maximum(switches[opens][burst] - brief / 2, 0)
-    after = np.minimum(switches[closes][burst] + brief / 2, end)
-    inside = switches + np.where(closes, 0, gaps / 2)
-    # Two neighbouring floats, as (t < 1) + (t > 1) has a hole at one.
-    times = np.array([before, after, inside, np.nextafter(inside, np.inf)])
-    parts = 1 + times.size * places.shape[1] // _MOST_VALUES
-    return np.concatenate(
-        [_excess(function, places, own) for own in np.array_split(times, parts, axis=1)]
-    )
-
-
-def _excess(function: Function, places: Real, times: Real) -> Real:
-    *space, t = np.broadcast_arrays(*places, times[..., None])
-    with np.errstate(all="ignore"):
-        before, after, *inside = np.broadcast_to(function([*space, t]), t.shape)
-        detours = [abs(own - before) + abs(own - after) - abs(after - before) for own in inside]
-    excess = np.minimum(*detours) / 2
-    return np.asarray(np.where(np.isfinite(excess), excess, 0.0).max(axis=-1))
+    heights = np.zeros(len(times))
+    for first in range(0, len(times), _MOST_TIMES):
+        own = times[first : first + _MOST_TIMES]
+        before = np.where(own >= brief, own - brief, own + brief)
+        after = np.where(own <= end - brief, own + brief, own - brief)
+        point = np.broadcast_arrays(*places, np.array([own, before, after])[..., None])
+        with np.errstate(all="ignore"):
+            sizes = np.abs(np.broadcast_to(function(point), point[0].shape))
+        is_tall = np.isfinite(sizes[0]) & (sizes[0] > _TALL * sizes[1:].max(axis=0))
+        heights[first : first + _MOST_TIMES] = np.where(is_tall, sizes[0], 0.0).max(axis=-1)
+    return heights

@@ -11,7 +11,7 @@ from distnls._arrays import AXIS_NAMES, Real, Region
 from distnls._elementary.bounds import can_bound
 from distnls._errors import FAILURES
 from distnls._features.features import Features
-from distnls._features.flashes import flash_heights
+from distnls._features.flashes import Flashes, flashes_of
 from distnls._features.search import Found, Function, search
 from distnls._features.spectrum import array_features
 from distnls._features.switches import SAME_TIME, between, bounded_switches, sampled_switches
@@ -38,7 +38,7 @@ class FeatureMap:
     features: Features
     switches: Real
     doubts: Features  # how far an array's interpolant may be from what it was sampled from
-    flashes: Real  # at each switch, the height of a very brief square pulse that begins there
+    flashes: Flashes
 
 
 class FeatureFinder:
@@ -72,25 +72,30 @@ class FeatureFinder:
         """With those coordinates held at 0, where that makes the search cheaper."""
         return self
 
-    def flashes(self, low: Real, high: Real, switches: Real, features: Features) -> Real:
-        """As in a `FeatureMap`. A narrow one lies on one of the `features`."""
+    def flashes(self, low: Real, high: Real, switches: Real, features: Features) -> Flashes:
+        """From its own `switches`. A narrow one lies on one of the `features`."""
         spread = low[:-1] + (high - low)[:-1] * _evenly_spread(_PLACES, len(low) - 1)
         tallest = features[np.argsort(-features.height, kind="stable")[:_TALLEST]]
         places = np.hstack([spread.T, (tallest.low + tallest.high)[:-1] / 2])
-        return flash_heights(self, places, switches, float(high[-1]))
+        return flashes_of(self, places, switches, float(high[-1]))
 
 
-def feature_map_of(finders: Sequence[FeatureFinder], low: Real, high: Real) -> FeatureMap:
-    """Of the sum of their functions."""
+def feature_map_of(
+    finders: Sequence[FeatureFinder], low: Real, high: Real, noises: Sequence[FeatureFinder] = ()
+) -> FeatureMap:
+    """Of the sum of their functions, and of noises with those amplitudes."""
+    finders = [*finders, *noises]
     own_switches = [finder.switches(low, high) for finder in finders]
     switches = np.unique(np.concatenate(own_switches))
     features = Features.joined([own.features(low, high, switches) for own in finders], len(low))
     doubts = Features.joined([finder.doubts(low, high) for finder in finders], len(low))
-    flashes = np.zeros(len(switches))
+    flashes = []
     for finder, own in zip(finders, own_switches, strict=True):
         if len(own):
-            flashes += finder.flashes(low, high, switches, features)
-    return FeatureMap(features, switches, doubts, flashes)
+            found = finder.flashes(low, high, own, features)
+            power = 2 if finder in noises else 1  # it is a noise's variance that adds up in time
+            flashes.append(found._replace(heights=found.heights**power))
+    return FeatureMap(features, switches, doubts, Flashes.joined(flashes))
 
 
 def _boxes(low: Real, high: Real, switches: Real | None) -> tuple[Real, Real]:

@@ -44,13 +44,21 @@ _OF_COMPLEX: dict[str, Callable[..., Any]] = {
 }
 _QUOTED = 60  # characters of a formula in a message, so that it fits a line
 # From the difference of the two sides.
-_COMPARISONS: dict[type, Callable[[Formula], Formula]] = {
-    ast.Gt: lambda lead: applied(np.heaviside, lead, 0),
-    ast.GtE: lambda lead: applied(np.heaviside, lead, 1),
-    ast.Lt: lambda lead: applied(np.heaviside, -lead, 0),
-    ast.LtE: lambda lead: applied(np.heaviside, -lead, 1),
-    ast.NotEq: lambda lead: applied(np.heaviside, applied(np.abs, lead), 0),
-    ast.Eq: lambda lead: applied(np.heaviside, -applied(np.abs, lead), 1),
+COMPARISONS: dict[np.ufunc, Callable[[Formula], Formula]] = {
+    np.greater: lambda lead: applied(np.heaviside, lead, 0),
+    np.greater_equal: lambda lead: applied(np.heaviside, lead, 1),
+    np.less: lambda lead: applied(np.heaviside, -lead, 0),
+    np.less_equal: lambda lead: applied(np.heaviside, -lead, 1),
+    np.not_equal: lambda lead: applied(np.heaviside, applied(np.abs, lead), 0),
+    np.equal: lambda lead: applied(np.heaviside, -applied(np.abs, lead), 1),
+}
+_SIGNS: dict[type, np.ufunc] = {
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.NotEq: np.not_equal,
+    ast.Eq: np.equal,
 }
 
 Definitions = Mapping[str, Formula]
@@ -193,16 +201,17 @@ class _Reader:
                 return total([build(node), *reversed(terms)])
             case ast.BinOp(op=sign) if type(sign) in _OPERATORS:
                 return applied(_OPERATORS[type(sign)], build(node.left), build(node.right))
-            case ast.Compare(ops=signs) if all(type(sign) in _COMPARISONS for sign in signs):
+            case ast.Compare(ops=signs) if all(type(sign) in _SIGNS for sign in signs):
                 sides = pairwise(map(build, [node.left, *node.comparators]))
                 tests = (
-                    _COMPARISONS[type(s)](a - b) for s, (a, b) in zip(signs, sides, strict=True)
+                    COMPARISONS[_SIGNS[type(s)]](a - b)
+                    for s, (a, b) in zip(signs, sides, strict=True)
                 )
                 return math.prod(tests, start=ONE)
             case ast.UnaryOp(op=ast.Not()):
-                return _COMPARISONS[ast.Eq](build(node.operand))
+                return COMPARISONS[np.equal](build(node.operand))
             case ast.BoolOp(op=connective):
-                truths = [_COMPARISONS[ast.NotEq](build(value)) for value in node.values]
+                truths = [COMPARISONS[np.not_equal](build(value)) for value in node.values]
                 if isinstance(connective, ast.And):
                     return math.prod(truths, start=ONE)
                 return ONE - math.prod((ONE - truth for truth in truths), start=ONE)

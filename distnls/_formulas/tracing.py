@@ -9,9 +9,9 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from distnls._elementary.special import STAND_INS
 from distnls._elementary.table import entry_of
 from distnls._errors import FAILURES
-from distnls._formulas.formula import Formula, total
+from distnls._formulas.formula import ONE, Formula, total
 from distnls._formulas.functions import cannot_be_evaluated
-from distnls._formulas.parser import MAX_EXPANDED_DEPTH, MAX_SIZE
+from distnls._formulas.parser import COMPARISONS, MAX_EXPANDED_DEPTH, MAX_SIZE
 
 
 class _Tracer(NDArrayOperatorsMixin):
@@ -29,15 +29,33 @@ class _Tracer(NDArrayOperatorsMixin):
         raise TypeError("a formula is neither true nor false")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if ufunc in STAND_INS and method == "__call__" and not options:
-            return STAND_INS[ufunc](*inputs)
-        if method != "__call__" or options or not entry_of(ufunc).bounds:
+        if method != "__call__" or options:
             return NotImplemented
+        if ufunc in STAND_INS:
+            return STAND_INS[ufunc](*inputs)
         arguments = [_traced(item).formula for item in inputs]
+        if ufunc in COMPARISONS:
+            return _Truth(COMPARISONS[ufunc](arguments[0] - arguments[1]))
+        if all(isinstance(item, _Truth | bool | np.bool_) for item in inputs):
+            return _logical(ufunc, arguments)
+        if not entry_of(ufunc).bounds:
+            return NotImplemented
         if ufunc is np.subtract:
             arguments[1] = Formula(np.negative, (arguments[1],))
         is_sum = ufunc in (np.add, np.subtract)
         return _Tracer(total(arguments) if is_sum else Formula(ufunc, tuple(arguments)))
+
+
+class _Truth(_Tracer):
+    """1 or 0. Among themselves these are no numbers: NumPy's sum of two is their "or"."""
+
+
+def _logical(ufunc: np.ufunc, truths: Sequence[Formula]) -> _Truth:
+    if ufunc in (np.multiply, np.bitwise_and, np.logical_and):
+        return _Truth(truths[0] * truths[1])
+    if ufunc in (np.bitwise_or, np.logical_or):
+        return _Truth(ONE - (ONE - truths[0]) * (ONE - truths[1]))
+    raise TypeError("that differs between Python's truths and NumPy's")
 
 
 def _traced(item: Any) -> _Tracer:

@@ -153,10 +153,10 @@ class Equation:
         peaks = np.array([_FIRST_DENSITY * peak * DENSITY_RATIO**j for j in range(self.components)])
         finders = [potential.finder for potential in self.distinct_potentials]
         finders += self.dispersion.finders()
-        finders += self.noise.finders(self.dim) if self.noise else []
         finders += [finder for term in self.terms for finder in term.finders(peaks, self.dim)]
         finders = [finder.at_zero(self.round_axes[:-1]) for finder in finders]
-        found = feature_map_of(finders, low, high)
+        noises = self.noise.finders(self.dim) if self.noise else []
+        found = feature_map_of(finders, low, high, noises)
         features = found.features
         *point, t = np.hstack([features.point, (features.low + features.high) / 2])
         for term in self.terms.local:  # a flaw in a narrow feature shows nowhere else

@@ -17,8 +17,7 @@ from distnls._study.members import changes_for
 
 _SHORTER_STEPS = 4  # between two members, if one step loses the state
 _ON_THE_BRANCH = 0.9  # an overlap
-_SMOOTH = 0.995  # the overlap across a step that is short for the branch
-_SHORTEST_SHARE = 2.0**-12  # of the way: enough to go from g = 0 to a large condensate
+_SHORTEST_SHARE = 2.0**-12  # of the way: a change within so little of it is a jump
 
 Figures = dict[str, Any]
 
@@ -90,7 +89,6 @@ class Continuation:
         reached = 0.0
         targets = [1.0, 0.5]
         overlaps: list[float] = []
-        smooth_step = 0.0  # the last one, if it hardly changed the state
         while targets:
             step = targets[-1] - reached
             try:
@@ -101,8 +99,7 @@ class Continuation:
                 start = self._passing
                 reached = targets.pop()
                 overlaps.append(overlap)
-                smooth_step = step if overlap > _SMOOTH else 0.0
-            elif step <= max(smooth_step, _SHORTEST_SHARE):
+            elif step <= _SHORTEST_SHARE:
                 return overlap
             else:
                 targets.append(reached + step / 2)

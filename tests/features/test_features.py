@@ -15,6 +15,7 @@ from distnls._formulas.feature_finders import (
     function_finder,
 )
 from distnls._formulas.parser import parse
+from distnls._formulas.tracing import formula_of
 
 LOW, HIGH = np.array([-20.0, 0.0]), np.array([20.0, 10.0])
 
@@ -97,6 +98,7 @@ def test_a_polynomial_has_no_features(text):
         ("exp(-x^2*(1 + heaviside(t^2 - 2)))", [math.sqrt(2)]),
         ("x*atan(tan(t))", np.pi * np.array([0.5, 1.5, 2.5])),
         ("x*sign(cos(300*t))", np.pi * (np.arange(955) + 0.5) / 300),
+        ("x*sign(sin(pi*(t + 1.25)/2.5))", [1.25, 3.75, 6.25, 8.75]),  # on the ends of the halves
         ("x*(mod(t, 4) < 1.5)", [1.5, 4, 5.5, 8, 9.5]),
         ("x*floor(t/3.1)", [3.1, 6.2, 9.3]),
         ("where(t > 2.5, x*sqrt(t - 2.5), x^2)", [2.5]),
@@ -107,6 +109,24 @@ def test_a_polynomial_has_no_features(text):
 )
 def test_switches(text, times):
     np.testing.assert_allclose(finder(text).switches(LOW, HIGH), times, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("function", "is_traced"),
+    [
+        (lambda x: 2.0 * (x >= 0) - (x < 1) * x, True),
+        (lambda x: x * ((x > 1) | (x <= -1)) + ((x != 0) & (x < 2)), True),
+        (lambda x: 1.0 * (x == 1), True),
+        (lambda x: 1.0 * ((x > 0) + (x > 1)), False),  # NumPy's sum is 1 at most
+        (lambda x: 1.0 * ~(x > 0), False),
+    ],
+)
+def test_comparisons_are_traced_as_numpy_has_them(function, is_traced):
+    formula = formula_of(function, "x")
+    assert (formula is not None) == is_traced
+    if formula is not None:
+        x = np.arange(-2, 3, 0.5)
+        np.testing.assert_array_equal(formula({"x": x}), function(x))
 
 
 def test_a_function_that_branches_is_scanned():

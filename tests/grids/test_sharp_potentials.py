@@ -23,7 +23,6 @@ from trials.compare import difference
 import distnls
 from distnls import InputError
 from distnls._case.case_file import changed
-from distnls._formulas.feature_finders import feature_map_of
 from distnls._grids.resolution import Resolution, ResolutionErrors
 from distnls._physics.orbit import Orbits
 from distnls._physics.potential import potentials_of
@@ -177,11 +176,54 @@ def test_a_brief_square_pulse_with_digits_enough_gives_its_momentum():
     assert rows.momentum[-1, 0] / rows.mass[-1] == pytest.approx(-1 / 4, abs=1e-8)
 
 
-def test_a_hole_at_one_time_is_no_pulse():
-    potential = "1e9*(t < 0.5) + 2e9*(t > 0.5)"
-    low, high = np.array([-5.0, 0.0]), np.array([5.0, 1.0])
-    (own,) = potentials_of(open_case(potential, "exp(-x^2/2)", 5, 1))
-    assert feature_map_of([own.finder], low, high).flashes == pytest.approx([0], abs=1e-6)
+@pytest.mark.parametrize(
+    ("pulse", "start"),
+    [
+        ("(t < 1e-13)/1e-13", 0),
+        ("(t < 1e-11)/1e-11", 0),
+        ("(t < 5 + 1e-13)/1e-13", 5),
+        ("(t > 1 - 1e-14)/1e-14", 0),
+        ("(0.3 < t < 0.3 + 3e-13)*1e8", 0),  # faint, but all of it is missed
+    ],
+)
+def test_a_blurred_pulse_is_warned_of_at_any_time(pulse, start):
+    case = open_case(f"x*{pulse}", "exp(-x^2/2)", 12, start + 1, start=start)
+    assert "too short" in " ".join(distnls.run(case).summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        {"additive": "sqrt((0.3 <= t < 0.3 + 1e-13)/1e-13)"},
+        {"potential": "cos(x)*sqrt((0.3 <= t < 0.3 + 1e-14)/1e-14)"},
+    ],
+)
+def test_a_blurred_pulse_of_noise_is_warned_of(noise):
+    case = wave_case("1", [["-pi", "pi"]], None, 1)
+    case = changed(case, {"equation.cutoff": 3.5, "noise": noise | {"paths": 8}})
+    assert "too short" in " ".join(distnls.run(case).summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    "potential",
+    [
+        "x^2/2 + 300*sign(sin(2*pi*t))",
+        "1e3*x^2*(t <= 0)",
+        "x^2/2 + 300*(t < 0.5) + 600*(t > 0.5)",
+        "x^2/2 + 300*(t <= 0.5) + 600*(t >= 0.5)",
+    ],
+)
+def test_a_plain_switch_is_no_pulse(potential):
+    quiet_run(open_case(potential, "exp(-x^2/2)", 12, 1, tolerance=1e-9))
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [lambda t: (t >= 0.3) * (t < 0.3 + 1e-6), lambda t: (t >= 0.3) & (t < 0.3 + 1e-6)],
+)
+def test_a_function_of_comparisons_hides_no_kick(pulse):
+    case = open_case(lambda x, t: -x * pulse(t) / 1e-6, "exp(-x^2/2)", 12, 1)
+    assert quiet_run(case).diagnostics.center[-1, 0] == pytest.approx(0.7 - 5e-7, abs=1e-7)
 
 
 @pytest.mark.mpi

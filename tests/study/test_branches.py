@@ -67,7 +67,15 @@ def test_a_steady_change_in_one_long_step_is_no_jump(shared, values):
     assert events_along(trap_case("x^2/2", 20), "equation.g", values, shared) == []
 
 
-@pytest.mark.parametrize("values", [[-0.1, 0.3], [-0.3, 0.1], [-1e-6, 0.3]])
+@pytest.mark.parametrize("values", [[-0.1, 0, 0.1], [-0.5, 0.7]])
+def test_an_avoided_crossing_is_no_jump(tmp_path, values):
+    case = changed(
+        trap_case("0", 9), {"parameters.a": 0, "equation.potential": "(x^2 - 4)^2/4 + a*x"}
+    )
+    assert events_along(case, "parameters.a", values, tmp_path) == []
+
+
+@pytest.mark.parametrize("values", [[-0.1, 0.3], [-1e-6, 0.3]])
 def test_a_soliton_jumps_to_the_well_that_becomes_the_lower(tmp_path, values):
     case = trap_case("(x^2 - 9)^2/16", 9, g=-4)
     case = changed(case, {"parameters.a": 0, "equation.potential": "(x^2 - 9)^2/16 + a*x"})
