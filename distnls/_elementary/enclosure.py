@@ -14,6 +14,8 @@ from distnls._arrays import Real
 from distnls._elementary.intervals import HUGE, Interval, power
 from distnls._elementary.rules import EXP, FLOOR, LOG, RAMP, STRIDE, Rule, power_rule
 
+_OUTWARD = 1.125  # or the round-off in a centre could hide a zero on a box's very face
+
 
 @dataclass(frozen=True)
 class Enclosure:
@@ -55,7 +57,7 @@ def _chain(
         hidden = hidden + inner.hidden * partial.largest
         switches = switches | inner.switches
     # The mean value theorem is the tighter bound where terms cancel.
-    spread = changes.largest.sum(axis=0) / 2
+    spread = _OUTWARD * changes.largest.sum(axis=0) / 2
     sound = np.abs(centre) < HUGE
     values = values.clipped(
         np.where(sound, centre - spread, -HUGE), np.where(sound, centre + spread, HUGE)

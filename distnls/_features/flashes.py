@@ -32,7 +32,7 @@ def flashes_of(function: Function, places: Real, switches: Real, end: float) -> 
     """At the `places`, which are (N, count). One lies between two switches, or inside one."""
     marks = np.union1d(switches, [0.0, end])
     middles = (marks[:-1] + marks[1:]) / 2
-    times = np.append(switches, middles[np.diff(marks) < _BRIEF * end])
+    times = np.append(marks, middles[np.diff(marks) < _BRIEF * end])
     heights_at = partial(_heights, function, places, end)
     heights = heights_at(times)
     times = times[heights > 0]

@@ -6,7 +6,6 @@ from distnls._arrays import Real
 from distnls._elementary.bounds import Bound
 from distnls._features.features import Features
 from distnls._features.search import Function
-from distnls._numbers import IRRATIONAL_SHARE
 
 SAME_TIME = 4e-13  # of the whole run: a switch this near another time is at that time
 _MOMENT = 1e-7  # of it too: the longest interval that may stand for one switch
@@ -17,11 +16,9 @@ _ONE_SWITCH = 1e-10  # of the run: broken intervals with no more between them ar
 
 def bounded_switches(function: Function, low: Real, high: Real) -> Real:
     """By bisection in time, which is the last axis of the region from `low` to `high`."""
+    starts = low[-1:]
+    ends = high[-1:]
     duration = float(high[-1] - low[-1])
-    # Round-off can hide a switch on an interval's very end, so no end may be a round time.
-    cut = low[-1] + IRRATIONAL_SHARE * duration
-    starts = np.array([low[-1], cut])
-    ends = np.array([cut, high[-1]])
     leaves = []  # round-off can flatten a switch before the last halving
     for _ in range(_HALVINGS):
         middles = (starts + ends) / 2

@@ -181,6 +181,7 @@ def test_a_brief_square_pulse_with_digits_enough_gives_its_momentum():
     [
         ("(t < 1e-13)/1e-13", 0),
         ("(t < 1e-11)/1e-11", 0),
+        ("(t < 1e-18)/1e-18", 0),
         ("(t < 5 + 1e-13)/1e-13", 5),
         ("(t > 1 - 1e-14)/1e-14", 0),
         ("(0.3 < t < 0.3 + 3e-13)*1e8", 0),  # faint, but all of it is missed
@@ -215,6 +216,13 @@ def test_a_blurred_pulse_of_noise_is_warned_of(noise):
 )
 def test_a_plain_switch_is_no_pulse(potential):
     quiet_run(open_case(potential, "exp(-x^2/2)", 12, 1, tolerance=1e-9))
+
+
+@pytest.mark.parametrize(("start", "end"), [(0, 1), (5, 6), (5, 6.3), (-1, 0.7), (1000.1, 1001)])
+def test_a_trap_that_is_switched_off_at_the_start(start, end):
+    case = open_case(f"x^2/2*(t <= {start})", "exp(-x^2/2)", 12, end, start=start)
+    width = math.sqrt((1 + (end - start) ** 2) / 2)
+    assert quiet_run(case).diagnostics.width[-1, 0] == pytest.approx(width)
 
 
 @pytest.mark.parametrize(
