@@ -16,7 +16,7 @@ from distnls._features.flashes import Flashes
 from distnls._features.switches import SAME_TIME
 from distnls._features.timeline import SHORTEST, Timeline, significant
 from distnls._formulas.feature_finders import FeatureMap
-from distnls._grids.resources import accuracy
+from distnls._grids.resources import accuracy, warning_level
 from distnls._mesh import Mesh
 
 _STEPS_NEAR_COLLAPSE = 16  # in a leg, so that a focus is seen as it grows
@@ -41,12 +41,12 @@ def feature_map_for(plan: Plan, mesh: Mesh, peak: float) -> FeatureMap:
 
 
 def _blurred_flashes(plan: Plan, flashes: Flashes) -> Real:
-    """Their times, if the digits of t may put more than the accuracy into the phase."""
+    """Their times, if the digits of t may put an error worth a warning into the phase."""
     rounding = np.spacing(abs(plan.case.time.start) + plan.duration)
     phases = flashes.heights * (flashes.missed + rounding) / plan.case.equation.epsilon
     order = np.argsort(flashes.times)
     so_far = np.sqrt(np.cumsum(phases[order] ** 2))
-    return np.asarray(flashes.times[order][so_far > accuracy(plan.case)])
+    return np.asarray(flashes.times[order][so_far > warning_level(accuracy(plan.case))])
 
 
 class StepPlanner:
