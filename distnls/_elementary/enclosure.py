@@ -14,7 +14,9 @@ from distnls._arrays import Real
 from distnls._elementary.intervals import HUGE, Interval, power
 from distnls._elementary.rules import EXP, FLOOR, LOG, RAMP, STRIDE, Rule, power_rule
 
-_OUTWARD = 1.125  # or the round-off in a centre could hide a zero on a box's very face
+# Widens the mean value bound, or the round-off in a centre could hide a zero on a box's very face.
+# With an eighth more, that takes a box under 16 roundings wide, which locates a switch well enough.
+_OUTWARD = 1.125
 
 
 @dataclass(frozen=True)

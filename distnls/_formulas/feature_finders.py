@@ -10,8 +10,8 @@ import numpy as np
 from distnls._arrays import AXIS_NAMES, Real, Region
 from distnls._elementary.bounds import can_bound
 from distnls._errors import FAILURES
+from distnls._features.brief_pulses import BriefPulses, brief_pulses_of
 from distnls._features.features import Features
-from distnls._features.flashes import Flashes, flashes_of
 from distnls._features.search import Found, Function, search
 from distnls._features.spectrum import array_features
 from distnls._features.switches import SAME_TIME, between, bounded_switches, sampled_switches
@@ -25,7 +25,7 @@ _SPACE_SCAN = {1: 2.0**-16, 2: 2.0**-8, 3: 2.0**-6}
 _TIME_SCAN = 2.0**-11  # of the run, likewise
 INSTANT = 1e-120  # in any units, a region that lasts this long is the potential at one time
 _PLACES = 512  # at which the scan in time is made: they are summed, so many cost little
-_TALLEST = 32  # features on which a flash is looked for, besides those places
+_TALLEST = 32  # features on which a brief pulse is looked for, besides those places
 _TIMES = 12  # at which the scan in space is made: each is a whole scan
 _SUMS = 3  # of the places' values: what cancels by chance in one shows in another
 _WEIGHTS = (-0.25, 0.25)  # in those sums: of both signs, so that the sums stay small
@@ -38,7 +38,7 @@ class FeatureMap:
     features: Features
     switches: Real
     doubts: Features  # how far an array's interpolant may be from what it was sampled from
-    flashes: Flashes
+    brief_pulses: BriefPulses
 
 
 class FeatureFinder:
@@ -72,12 +72,14 @@ class FeatureFinder:
         """With those coordinates held at 0, where that makes the search cheaper."""
         return self
 
-    def flashes(self, low: Real, high: Real, switches: Real, features: Features) -> Flashes:
+    def brief_pulses(
+        self, low: Real, high: Real, switches: Real, features: Features
+    ) -> BriefPulses:
         """From its own `switches`. A narrow one lies on one of the `features`."""
         spread = low[:-1] + (high - low)[:-1] * _evenly_spread(_PLACES, len(low) - 1)
         tallest = features[np.argsort(-features.height, kind="stable")[:_TALLEST]]
         places = np.hstack([spread.T, (tallest.low + tallest.high)[:-1] / 2])
-        return flashes_of(self, places, switches, float(high[-1]))
+        return brief_pulses_of(self, places, switches, float(high[-1]))
 
 
 def feature_map_of(
@@ -89,13 +91,14 @@ def feature_map_of(
     switches = np.unique(np.concatenate(own_switches))
     features = Features.joined([own.features(low, high, switches) for own in finders], len(low))
     doubts = Features.joined([finder.doubts(low, high) for finder in finders], len(low))
-    flashes = []
+    brief_pulses = []
     for finder, own in zip(finders, own_switches, strict=True):
         if len(own):
-            found = finder.flashes(low, high, own, features)
-            power = 2 if finder in noises else 1  # it is a noise's variance that adds up in time
-            flashes.append(found._replace(heights=found.heights**power))
-    return FeatureMap(features, switches, doubts, Flashes.joined(flashes))
+            found = finder.brief_pulses(low, high, own, features)
+            if finder in noises:  # it is a noise's variance that adds up in time
+                found = found._replace(heights=found.heights**2)
+            brief_pulses.append(found)
+    return FeatureMap(features, switches, doubts, BriefPulses.joined(brief_pulses))
 
 
 def _boxes(low: Real, high: Real, switches: Real | None) -> tuple[Real, Real]:

@@ -18,7 +18,7 @@ from distnls._storage.claims import vanished
 from distnls._storage.files import write_bytes, write_json
 from distnls._storage.folder import RunFolder, write_diagnostics
 from distnls._storage.inputs import POTENTIAL, Fingerprints
-from distnls._storage.lines import MOST_LINES, Line, read_lines, write_lines
+from distnls._storage.lines import Line, line_stride, read_lines, write_lines
 from distnls._storage.reader import Diagnostics, StoredRun
 
 
@@ -164,7 +164,7 @@ class Recorder:
 
     def _is_due_a_line(self) -> bool:
         case = self._evolution.case
-        stride = -(-case.output.samples // MOST_LINES)
+        stride = line_stride(case.output.samples)
         is_due = (len(self._rows) - 1) % stride == 0 or self._evolution.finished
         return case.dim == 1 and is_due
 

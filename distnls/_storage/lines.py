@@ -1,5 +1,6 @@
 """Densities along a line through time: in x for a 1-D run, and in the momentum for any."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,12 @@ from distnls._diagnostics.pictures.densities import View
 from distnls._storage.files import new_hdf5, open_hdf5
 from distnls._storage.folder import compact
 
-MOST_LINES = 400  # of a 1-D run's picture in x and t: it shows no more
+_MOST_LINES = 400  # of a 1-D run's picture in x and t: it shows no more
+
+
+def line_stride(samples: int) -> int:
+    """A line is kept at one in so many samples."""
+    return math.ceil(samples / _MOST_LINES)
 
 
 class Line(NamedTuple):

@@ -106,7 +106,7 @@ class Continuation:
         return min(overlaps)
 
     def _step(self, neighbour: Neighbour, share: float, start: Path, least: float = 0.0) -> float:
-        """To that share of the way. The state is kept if its overlap with `start` is `least`."""
+        """To that share of the way. Its overlap with `start`; from `least` up, it is stored."""
         value = neighbour.value + share * (self._value - neighbour.value)
         case = changed(self._case, changes_for(self._case, self._key, value))
         state = solved_state(case, self._team, start)

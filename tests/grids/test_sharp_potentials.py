@@ -149,7 +149,7 @@ def test_a_pulse_too_short_for_the_digits_of_t_is_warned_of():
     assert "too short" in " ".join(distnls.run(case).summary["warnings"])
 
 
-def flash(length, shape, key="potential"):
+def square_kick(length, shape, key="potential"):
     """A kick of unit area at t = 0.7."""
     case = open_case("0", "exp(-x^2/2)", 12, 1, tolerance=1e-8)
     pulse = f"{shape}*(t > 0.7)*(t < 0.7 + {length})/{length}"
@@ -167,12 +167,12 @@ def flash(length, shape, key="potential"):
     ],
 )
 def test_a_square_pulse_whose_area_is_blurred_is_warned_of(length, shape, key):
-    case = flash(length, shape, key)
+    case = square_kick(length, shape, key)
     assert "too short" in " ".join(distnls.run(case).summary["warnings"])
 
 
 def test_a_brief_square_pulse_with_digits_enough_gives_its_momentum():
-    rows = quiet_run(flash(1e-6, "x/4")).diagnostics
+    rows = quiet_run(square_kick(1e-6, "x/4")).diagnostics
     assert rows.momentum[-1, 0] / rows.mass[-1] == pytest.approx(-1 / 4, abs=1e-8)
 
 

@@ -12,7 +12,7 @@ from distnls._dynamics.planning.plan import Plan
 from distnls._dynamics.stepping.marching import LEG_STAGES, StepLimits
 from distnls._dynamics.stepping.schemes import SCHEMES, Scheme, accepting, can_split
 from distnls._errors import NumericalError
-from distnls._features.flashes import Flashes
+from distnls._features.brief_pulses import BriefPulses
 from distnls._features.switches import SAME_TIME
 from distnls._features.timeline import SHORTEST, Timeline, significant
 from distnls._formulas.feature_finders import FeatureMap
@@ -40,13 +40,13 @@ def feature_map_for(plan: Plan, mesh: Mesh, peak: float) -> FeatureMap:
     return plan.equation.feature_map(np.append(low, 0), np.append(high, plan.duration), peak)
 
 
-def _blurred_flashes(plan: Plan, flashes: Flashes) -> Real:
+def _blurred_pulses(plan: Plan, brief_pulses: BriefPulses) -> Real:
     """Their times, if the digits of t may put an error worth a warning into the phase."""
     rounding = np.spacing(abs(plan.case.time.start) + plan.duration)
-    phases = flashes.heights * (flashes.missed + rounding) / plan.case.equation.epsilon
-    order = np.argsort(flashes.times)
+    phases = brief_pulses.heights * (brief_pulses.missed + rounding) / plan.case.equation.epsilon
+    order = np.argsort(brief_pulses.times)
     so_far = np.sqrt(np.cumsum(phases[order] ** 2))
-    return np.asarray(flashes.times[order][so_far > warning_level(accuracy(plan.case))])
+    return np.asarray(brief_pulses.times[order][so_far > warning_level(accuracy(plan.case))])
 
 
 class StepPlanner:
@@ -61,7 +61,7 @@ class StepPlanner:
         pulses = significant(features[(features.axis == mesh.dim) & on_the_grid], phase)
         areas = pulses.height * pulses.spacing / case.equation.epsilon
         too_short = pulses[(pulses.spacing < SHORTEST * plan.duration) & (areas > accuracy(case))]
-        sudden = np.append(too_short.low[-1], _blurred_flashes(plan, feature_map.flashes))
+        sudden = np.append(too_short.low[-1], _blurred_pulses(plan, feature_map.brief_pulses))
         self.too_sudden = float(sudden.min()) if len(sudden) else None
         longest = min(case.time.step or math.inf, 2 * self.schedule.interval)
         self.timeline = Timeline(plan.duration, feature_map.switches, pulses, longest)

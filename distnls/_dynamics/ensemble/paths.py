@@ -1,7 +1,6 @@
 """Take some paths from the start to the end, each with a shadow that takes other steps."""
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -34,7 +33,7 @@ from distnls._parallel.grid import Grid
 from distnls._parallel.spectral.transform import whole_transform
 from distnls._parallel.sweeps import Fourier
 from distnls._storage.folder import OBSERVABLES
-from distnls._storage.lines import MOST_LINES
+from distnls._storage.lines import line_stride
 
 IN_SPACE = "pictures/space/"  # the names of the densities, before the number of a view
 IN_MOMENTUM = "pictures/momentum"
@@ -93,7 +92,7 @@ class PathTaker:
     def outputs(self) -> Iterator[tuple[float, set[str]]]:
         """Each time with what is due then: "samples", "pictures", or both."""
         schedule = self.simulation.schedule
-        stride = math.ceil(self.plan.case.output.samples / MOST_LINES)
+        stride = line_stride(self.plan.case.output.samples)
         t = 0.0
         for number in itertools.count():
             due = schedule.due(t)

@@ -16,7 +16,7 @@ _HALVINGS = 12  # from `SAME_TIME` down to the rounding of t
 _MOST_TIMES = 2**11  # in one call of the function, to bound the memory
 
 
-class Flashes(NamedTuple):
+class BriefPulses(NamedTuple):
     """`missed` is the length of one whose ends count as one time, so that no step meets it."""
 
     times: Real
@@ -24,11 +24,12 @@ class Flashes(NamedTuple):
     missed: Real
 
     @classmethod
-    def joined(cls, tables: Iterable["Flashes"]) -> "Flashes":
-        return cls(*np.hstack([np.empty((3, 0)), *map(np.array, tables)]))
+    def joined(cls, tables: Iterable["BriefPulses"]) -> "BriefPulses":
+        every = [cls(np.empty(0), np.empty(0), np.empty(0)), *tables]
+        return cls(*(np.concatenate(column) for column in zip(*every, strict=True)))
 
 
-def flashes_of(function: Function, places: Real, switches: Real, end: float) -> Flashes:
+def brief_pulses_of(function: Function, places: Real, switches: Real, end: float) -> BriefPulses:
     """At the `places`, which are (N, count). One lies between two switches, or inside one."""
     marks = np.union1d(switches, [0.0, end])
     middles = (marks[:-1] + marks[1:]) / 2
@@ -43,7 +44,8 @@ def flashes_of(function: Function, places: Real, switches: Real, end: float) -> 
         is_in_the_run = (reach <= times) & (times <= end - reach)
         sides = [heights_at(np.clip(times + shift, 0, end)) for shift in (-reach, reach)]
         lengths[is_in_the_run & (np.minimum(*sides) > 0)] = 2 * reach
-    return Flashes(times, heights, np.where(lengths < 2 * reaches[0], lengths, 0.0))
+    is_missed = lengths < 2 * SAME_TIME * end  # the steps land on both ends of a longer one
+    return BriefPulses(times, heights, np.where(is_missed, lengths, 0.0))
 
 
 def _heights(function: Function, places: Real, end: float, times: Real) -> Real:
